@@ -1,0 +1,1 @@
+//! Comparing names as Indians write them.

@@ -1,0 +1,46 @@
+//! What a file or a request says about a school or a district.
+
+use serde::Serialize;
+
+use crate::{DistrictCode, SchoolCode};
+
+/// `None` means "not stated": it leaves a stored value as it is.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct SchoolFields {
+    pub udise_code: SchoolCode,
+    pub name: Option<String>,
+    pub district_code: Option<DistrictCode>,
+    /// Looked up among the state's districts when there is no `district_code`.
+    pub district_name: Option<String>,
+    pub block: Option<String>,
+    pub pincode: Option<String>,
+}
+
+impl SchoolFields {
+    pub fn new(udise_code: SchoolCode) -> Self {
+        Self {
+            udise_code,
+            name: None,
+            district_code: None,
+            district_name: None,
+            block: None,
+            pincode: None,
+        }
+    }
+
+    pub fn parse_pincode(text: &str) -> Result<String, crate::Invalid> {
+        let digits = text.replace(' ', "");
+        let valid = digits.len() == 6 && digits.bytes().all(|byte| byte.is_ascii_digit());
+        if valid && !digits.starts_with('0') {
+            Ok(digits)
+        } else {
+            Err(crate::Invalid("is not a PIN code. Write its six digits."))
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+pub struct District {
+    pub district_code: DistrictCode,
+    pub name: String,
+}

@@ -1,0 +1,152 @@
+//! Who is asking, and which part of the country they may touch.
+
+use std::fmt;
+use std::str::FromStr;
+
+use crate::{DistrictCode, Invalid, SchoolCode, State, as_text};
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Scope {
+    National,
+    State(State),
+    District(DistrictCode),
+    School(SchoolCode),
+}
+
+/// A scope, with the name that history records for its writes.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Caller {
+    pub name: String,
+    pub scope: Scope,
+}
+
+impl Scope {
+    pub fn new(role: &str, code: Option<&str>) -> Result<Self, Invalid> {
+        match (role, code) {
+            ("national", None) => Ok(Self::National),
+            ("state", Some(code)) => code.parse().map(Self::State),
+            ("district", Some(code)) => code.parse().map(Self::District),
+            ("school", Some(code)) => code.parse().map(Self::School),
+            _ => Err(Invalid(
+                "is not a scope. Give national alone, or state, district or school with its code.",
+            )),
+        }
+    }
+
+    pub fn role(self) -> &'static str {
+        match self {
+            Self::National => "national",
+            Self::State(_) => "state",
+            Self::District(_) => "district",
+            Self::School(_) => "school",
+        }
+    }
+
+    pub fn code(&self) -> Option<&str> {
+        match self {
+            Self::National => None,
+            Self::State(state) => Some(state.as_str()),
+            Self::District(district) => Some(district.as_str()),
+            Self::School(school) => Some(school.as_str()),
+        }
+    }
+
+    /// The one state that the scope lies in.
+    pub fn state(self) -> Option<State> {
+        match self {
+            Self::National => None,
+            Self::State(state) => Some(state),
+            Self::District(district) => Some(district.state()),
+            Self::School(school) => Some(school.state()),
+        }
+    }
+
+    pub fn district(self) -> Option<DistrictCode> {
+        if let Self::District(district) = self {
+            Some(district)
+        } else {
+            None
+        }
+    }
+
+    pub fn school(self) -> Option<SchoolCode> {
+        if let Self::School(school) = self {
+            Some(school)
+        } else {
+            None
+        }
+    }
+
+    /// Whether any part of the state is inside.
+    pub fn touches(self, state: State) -> bool {
+        self.state().is_none_or(|own| own == state)
+    }
+
+    pub fn states(self) -> impl Iterator<Item = State> {
+        State::all().filter(move |&state| self.touches(state))
+    }
+
+    pub fn holds_state(self, state: State) -> bool {
+        self == Self::National || self == Self::State(state)
+    }
+
+    pub fn holds_district(self, district: DistrictCode) -> bool {
+        self == Self::District(district) || self.holds_state(district.state())
+    }
+
+    /// `district` must come from the school's record, not from its code.
+    pub fn holds_school(self, school: SchoolCode, district: DistrictCode) -> bool {
+        self == Self::School(school) || self.holds_district(district)
+    }
+}
+
+impl FromStr for Scope {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        match text.split_once(':') {
+            Some((role, code)) => Self::new(role, Some(code)),
+            None => Self::new(text, None),
+        }
+    }
+}
+
+/// `national`, `state:UP`, `district:0925` or `school:09251234567`.
+impl fmt::Display for Scope {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.code() {
+            Some(code) => write!(f, "{}:{code}", self.role()),
+            None => f.write_str(self.role()),
+        }
+    }
+}
+
+as_text!(Scope);
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_school_belongs_to_its_recorded_district_not_its_prefix() {
+        let (school, district) = ("33290103501".parse().unwrap(), "3335".parse().unwrap());
+        for (scope, holds) in [
+            ("national", true),
+            ("state:TN", true),
+            ("state:UP", false),
+            ("district:3335", true),
+            ("district:3329", false),
+            ("school:33290103501", true),
+            ("school:33290103502", false),
+        ] {
+            assert_eq!(
+                scope
+                    .parse::<Scope>()
+                    .unwrap()
+                    .holds_school(school, district),
+                holds,
+                "{scope}"
+            );
+        }
+    }
+}

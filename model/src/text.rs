@@ -1,0 +1,142 @@
+//! Free text as it is stored: one line, in composed form, with nothing invisible but Indic joiners.
+
+use unicode_normalization::UnicodeNormalization;
+
+use crate::Invalid;
+
+/// Trims, joins runs of white space, and drops control and invisible characters.
+pub fn tidy(text: &str) -> String {
+    let mut tidied = String::with_capacity(text.len());
+    let mut gap = false;
+    for c in text.chars() {
+        let joiner = matches!(c, '\u{200C}' | '\u{200D}');
+        let invisible = matches!(
+            c,
+            '\u{AD}' | '\u{200B}' | '\u{200E}' | '\u{200F}' | '\u{202A}'..='\u{202E}'
+                | '\u{2060}'..='\u{2069}' | '\u{FEFF}' | '\u{FFFE}' | '\u{FFFF}'
+        );
+        if c.is_whitespace() {
+            gap = !tidied.is_empty();
+        } else if joiner {
+            if !gap && tidied.ends_with(|before: char| !before.is_ascii()) {
+                tidied.push(c);
+            }
+        } else if !c.is_control() && !invisible {
+            if std::mem::take(&mut gap) {
+                tidied.push(' ');
+            }
+            tidied.push(c);
+        }
+    }
+    if tidied.is_ascii() {
+        tidied
+    } else {
+        tidied.nfc().collect()
+    }
+}
+
+/// A person's name.
+pub fn person(text: &str) -> Result<String, Invalid> {
+    let name = place(text)?;
+    // Names are stored and indexed in the clear, so a misplaced secret must not pass as one.
+    if name.chars().filter(|c| c.is_numeric()).count() >= 10 {
+        return Err(Invalid("holds a long number. Write only the name."));
+    }
+    Ok(name)
+}
+
+/// The name of a school or a district.
+pub fn place(text: &str) -> Result<String, Invalid> {
+    let name = tidy(text);
+    if !name.chars().any(char::is_alphabetic) {
+        return Err(Invalid("is not a name: it has no letters. Write the name."));
+    }
+    at_most(
+        name,
+        200,
+        Invalid("is too long. Write at most 200 characters."),
+    )
+}
+
+/// A short label: a section or an admission number.
+pub fn label(text: &str) -> Result<String, Invalid> {
+    let label = tidy(text);
+    if label.is_empty() {
+        return Err(Invalid("is empty. Write a value or leave it out."));
+    }
+    at_most(
+        label,
+        50,
+        Invalid("is too long. Write at most 50 characters."),
+    )
+}
+
+fn at_most(text: String, limit: usize, too_long: Invalid) -> Result<String, Invalid> {
+    if text.chars().count() <= limit {
+        Ok(text)
+    } else {
+        Err(too_long)
+    }
+}
+
+/// Hides every run of ten or more digits, spaced or not, for text that may hold a stray Aadhaar or
+/// mobile number. A run of exactly eleven that does not start with 0 and 6 to 9 is a code, and stays.
+pub fn redact(text: &str) -> String {
+    let chars: Vec<char> = text.chars().collect();
+    let mut shown = String::with_capacity(text.len());
+    let mut start = 0;
+    while start < chars.len() {
+        let mut end = start + 1;
+        if chars[start].is_numeric() {
+            let digit_at = |place: usize| chars.get(place).is_some_and(|c| c.is_numeric());
+            while digit_at(end) || (digit_at(end + 1) && matches!(chars[end], ' ' | '-')) {
+                end += 1;
+            }
+        }
+        let run = &chars[start..end];
+        let digits = run.iter().filter(|c| c.is_numeric()).count();
+        let code = run.len() == 11 && digits == 11 && !matches!(run, ['0', '6'..='9', ..]);
+        let hidden = if digits >= 10 && !code {
+            run.len() - 4
+        } else {
+            0
+        };
+        shown.extend(
+            run[..hidden]
+                .iter()
+                .map(|c| if c.is_numeric() { 'X' } else { *c }),
+        );
+        shown.extend(&run[hidden..]);
+        start = end;
+    }
+    shown
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn tidying_keeps_joiners_only_where_a_script_needs_them() {
+        assert_eq!(tidy("\u{FEFF} Asha\0\u{A0}\n Rao\u{200D} "), "Asha Rao");
+        assert_eq!(tidy("र्\u{200D}या"), "र्\u{200D}या");
+    }
+
+    #[test]
+    fn a_name_cannot_carry_a_secret() {
+        assert!(person("Asha 9999 0000 0016").is_err());
+        assert_eq!(person("=Asha 2").unwrap(), "=Asha 2");
+    }
+
+    #[test]
+    fn redaction_hides_secrets_and_keeps_codes_and_dates() {
+        assert_eq!(
+            redact("a 9999 0000 0016, 09000000012"),
+            "a XXXX XXXX 0016, XXXXXXX0012"
+        );
+        assert_eq!(
+            redact("33290103501 on 2015-04-03"),
+            "33290103501 on 2015-04-03"
+        );
+    }
+}
