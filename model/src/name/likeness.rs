@@ -1,0 +1,128 @@
+//! Whether two names can belong to one person.
+
+use super::distance::{self, TYPO};
+use super::script::Script;
+use super::{Name, Word, align};
+
+/// How alike two names are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Likeness {
+    /// They differ only in spelling, word order, titles or spaces.
+    Same,
+    /// Plausibly one person, given that something else already links them.
+    Close,
+    /// Not to be taken for one person.
+    Different,
+}
+
+/// Below this length one letter makes another name (Amar, Amir) as often as a typo.
+const SHORTEST_WITH_TYPO: usize = 5;
+
+/// Below this length a last vowel tells brother from sister (Kamal, Kamala), not north from south
+/// (Narayan, Narayana).
+const SHORTEST_WITH_LOOSE_ENDING: usize = 7;
+
+const FULL_MATCH: f32 = 1.0;
+const INITIAL_MATCH: f32 = 0.5;
+
+pub(super) fn between(a: &Name, b: &Name) -> Likeness {
+    if a.spelling() == b.spelling() {
+        return Likeness::Same;
+    }
+    if !numbers(a).eq(numbers(b)) {
+        return Likeness::Different;
+    }
+    // What looks like a title can be part of the name: Sri Devi, Sridevi.
+    let readings = [(a.words(), b.words()), (&a.written[..], &b.written[..])];
+    let readings = &readings[..if a.titles + b.titles > 0 { 2 } else { 1 }];
+    let holds =
+        |test: fn(&[Word], &[Word]) -> bool| readings.iter().any(|(a, b)| test(a, b) || test(b, a));
+    if holds(is_same_but_for_spaces) {
+        Likeness::Same
+    } else if holds(is_within) {
+        Likeness::Close
+    } else {
+        Likeness::Different
+    }
+}
+
+fn numbers(name: &Name) -> impl Iterator<Item = &str> {
+    name.words()
+        .iter()
+        .filter(|word| word.is_number())
+        .map(Word::plain)
+}
+
+fn is_same_but_for_spaces(a: &[Word], b: &[Word]) -> bool {
+    let run_together =
+        |words: &[Word], form: fn(&Word) -> &str| words.iter().map(form).collect::<String>();
+    // An initial is no part of the next word: "A. Nita" is not Anita, nor "Kamal A." Kamala.
+    let initials = |words: &[Word]| words.iter().filter(|word| word.is_initial()).count();
+    if initials(a) != initials(b) {
+        return false;
+    }
+    let same_spelling = |a: &Word, b: &Word| f32::from(a.spelling() == b.spelling());
+    run_together(a, Word::plain) == run_together(b, Word::plain)
+        || run_together(a, Word::spelling) == run_together(b, Word::spelling)
+        || align::pairs(a, b, same_spelling).is_some_and(|pairs| {
+            pairs.iter().map(|pair| pair.theirs.len()).sum::<usize>() == b.len()
+        })
+}
+
+/// Whether every word of `part` is in `whole`, and at least one as more than an initial.
+fn is_within(part: &[Word], whole: &[Word]) -> bool {
+    let strength = |a: &Word, b: &Word| {
+        if a.is_full() && b.is_full() {
+            if is_same_word(a, b) { FULL_MATCH } else { 0.0 }
+        } else if a.spelling() == b.spelling() || a.shares_initial(b) {
+            INITIAL_MATCH
+        } else {
+            0.0
+        }
+    };
+    align::pairs(part, whole, strength)
+        .is_some_and(|pairs| pairs.iter().any(|pair| pair.strength == FULL_MATCH))
+}
+
+fn is_same_word(a: &Word, b: &Word) -> bool {
+    if a.spelling() == b.spelling() {
+        return true;
+    }
+    if !a.starts_like(b) {
+        return false;
+    }
+    let length = |word: &Word| word.spelling().chars().count();
+    let shorter = length(a).min(length(b));
+    let one_script = a.script() == b.script();
+    if shorter < SHORTEST_WITH_LOOSE_ENDING && differs_in_ending(a, b) {
+        return false;
+    }
+    a.key() == b.key()
+        || !one_script && is_transliteration(a, b, shorter)
+        || shorter >= SHORTEST_WITH_TYPO && distance::is_one_typo(a, b)
+}
+
+/// Whether one ends in a vowel and the other does not, where both scripts show it.
+fn differs_in_ending(a: &Word, b: &Word) -> bool {
+    let open = |word: &Word| word.spelling().ends_with(['a', 'i']);
+    let (open, closed) = match (open(a), open(b)) {
+        (true, false) => (a, b),
+        (false, true) => (b, a),
+        _ => return false,
+    };
+    // शिव is Shiv or Shiva, but कमला is never Kamal.
+    let unwritten =
+        closed.script().is_indic() && !open.script().is_indic() && open.spelling().ends_with('a');
+    !unwritten
+}
+
+fn is_transliteration(a: &Word, b: &Word, shorter: usize) -> bool {
+    let loose = |word: &Word| matches!(word.script(), Script::Tamil | Script::Urdu);
+    let allowed = match shorter {
+        SHORTEST_WITH_LOOSE_ENDING.. => TYPO * 3 / 2,
+        SHORTEST_WITH_TYPO.. => TYPO,
+        _ if loose(a) || loose(b) => TYPO / 2,
+        _ => TYPO / 3,
+    };
+    distance::between(a, b) <= allowed
+}

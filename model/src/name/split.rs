@@ -1,0 +1,72 @@
+//! Cutting text into lower-cased words.
+
+use unicode_normalization::UnicodeNormalization;
+use unicode_normalization::char::is_combining_mark;
+
+use super::{Word, script, vocabulary};
+
+/// More than any stored name has. It bounds the work that a search query can ask for.
+const MOST_LETTERS: usize = 256;
+
+pub(super) fn words(text: &str) -> Vec<Word> {
+    if text.is_ascii() {
+        cut(text.chars().map(|c| c.to_ascii_lowercase()))
+    } else {
+        cut(text.nfkc().flat_map(char::to_lowercase))
+    }
+}
+
+fn cut(text: impl Iterator<Item = char>) -> Vec<Word> {
+    let mut words = Vec::with_capacity(4);
+    let mut plain = String::with_capacity(32);
+    let mut letters = 0;
+    for c in text.filter(|c| !is_silent(*c)) {
+        let c = script::ascii_digit(c).unwrap_or(c);
+        let mark = !c.is_ascii() && !plain.is_empty() && is_combining_mark(c);
+        if !c.is_alphanumeric() && !mark {
+            end_word(&mut words, &mut plain, matches!(c, '.' | '॰'));
+            continue;
+        }
+        if c.is_ascii_digit() != plain.starts_with(|first: char| first.is_ascii_digit()) {
+            end_word(&mut words, &mut plain, false);
+        }
+        plain.push(c);
+        letters += 1;
+        if letters == MOST_LETTERS {
+            break;
+        }
+    }
+    end_word(&mut words, &mut plain, false);
+    words
+}
+
+fn end_word(words: &mut Vec<Word>, plain: &mut String, dotted: bool) {
+    if is_run_of_initials(plain) {
+        words.extend((0..plain.len()).map(|at| Word::new(&plain[at..=at], true)));
+    } else if !plain.is_empty() {
+        words.push(Word::new(plain, dotted));
+    }
+    plain.clear();
+}
+
+/// "RK" is two initials, but "Md" is a word and "Ch" is one initial.
+fn is_run_of_initials(plain: &str) -> bool {
+    matches!(plain.len(), 2 | 3)
+        && plain
+            .bytes()
+            .all(|c| c.is_ascii_lowercase() && !b"aeiouy".contains(&c))
+        && !matches!(
+            plain.as_bytes(),
+            [b'b' | b'c' | b'd' | b'g' | b'k' | b'p' | b's' | b't', b'h']
+        )
+        && vocabulary::look_up(plain).is_none()
+}
+
+/// Apostrophes (D'Souza), joiners and the Arabic stretch mark neither sound nor end a word.
+fn is_silent(c: char) -> bool {
+    matches!(
+        c,
+        '\'' | '`' | '‘' | '’' | '\u{AD}' | '\u{640}' | '\u{200B}'
+            ..='\u{200F}' | '\u{2060}' | '\u{FEFF}'
+    )
+}
