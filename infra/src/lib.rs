@@ -1,1 +1,22 @@
-//! Private local services.
+//! Real Postgres, Redis, Kafka and Elasticsearch servers, private to one data folder and bound to
+//! loopback, for `panjika dev`, tests and benchmarks.
+//!
+//! Invariant: only processes started from this data folder are ever signalled.
+
+mod account;
+mod error;
+mod folder;
+mod pid;
+mod ports;
+mod postgres;
+mod process;
+mod programs;
+mod redis;
+mod server;
+mod services;
+
+pub use error::Error;
+pub use services::{Service, Services};
+
+/// Polled during every long wait; true means stop waiting and clear up.
+type Cancelled<'a> = &'a (dyn Fn() -> bool + Sync);
