@@ -17,6 +17,8 @@ mod urdu;
 mod vocabulary;
 mod word;
 
+use std::borrow::Cow;
+
 pub use likeness::Likeness;
 pub use word::Word;
 
@@ -62,6 +64,23 @@ impl Name {
     /// some word of the query matches nothing.
     pub fn score(&self, candidate: &Name) -> f32 {
         score::of(self, candidate)
+    }
+
+    /// The ways to take the name. A title can be part of it (Sri Devi), and a short title or
+    /// abbreviation can be initials (MS Dhoni, SK Sharma).
+    fn readings(&self) -> Vec<Cow<'_, [Word]>> {
+        let starts = if self.titles > 0 {
+            &[self.titles, 0][..]
+        } else {
+            &[0]
+        };
+        let mut readings = Vec::new();
+        for &start in starts {
+            let words = &self.written[start..];
+            readings.push(Cow::Borrowed(words));
+            readings.extend(split::as_initials(words).map(Cow::Owned));
+        }
+        readings
     }
 }
 

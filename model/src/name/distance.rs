@@ -20,6 +20,7 @@ pub(super) fn between(a: &Word, b: &Word) -> u32 {
     let costs = Costs {
         tamil: across(Script::Tamil),
         urdu: across(Script::Urdu),
+        eastern: across(Script::Bengali) || across(Script::Odia),
     };
     costs.cheapest(a.spelling().as_bytes(), b.spelling().as_bytes())
 }
@@ -35,6 +36,8 @@ pub(super) fn is_one_typo(a: &Word, b: &Word) -> bool {
 struct Costs {
     tamil: bool,
     urdu: bool,
+    /// Bengali, Assamese or Odia, whose unwritten vowel is spelt a or o.
+    eastern: bool,
 }
 
 impl Costs {
@@ -86,6 +89,7 @@ impl Costs {
             _ if self.tamil && in_tamil(a) == in_tamil(b) => 5,
             (b'o' | b'u', b'v') if self.urdu => 15,
             _ if self.urdu && is_vowel(a) && is_vowel(b) => 25,
+            (b'a', b'o') | (b'b', b'v') if self.eastern => 15,
             (b'i', b'y') | (b'j', b'z') => 20,
             (b'e', b'i') | (b'o', b'u') | (b'b', b'v') => 30,
             (b'e', b'y') | (b'f', b'p') | (b'o' | b'u', b'v') | (b's', b'z') => 50,

@@ -17,6 +17,7 @@ enum Sound {
 
 use Sound::{Consonant, Inherent, Nasal, Vowel};
 
+const YA: u32 = 0x2F;
 const NUKTA: u32 = 0x3C;
 const VIRAMA: u32 = 0x4D;
 
@@ -39,7 +40,10 @@ fn read(plain: &str, script: Script) -> Option<Vec<Sound>> {
             return None;
         }
         let place = u32::from(c) & 0x7F;
-        if let Some(letters) = consonant(place, script) {
+        if place == YA && matches!(sounds.last(), Some(Consonant(_))) {
+            // Bengali and Odia say this letter as j, except at the end of a cluster.
+            sounds.extend([Consonant("y"), Inherent]);
+        } else if let Some(letters) = consonant(place, script) {
             sounds.extend([Consonant(letters), Inherent]);
         } else if let Some(letters) = vowel_sign(place) {
             sounds.pop_if(|last| *last == Inherent);
@@ -70,7 +74,7 @@ fn consonant(place: u32, script: Script) -> Option<&'static str> {
     ];
     Some(match (script, place) {
         (Script::Tamil, 0x1A) => "s",
-        (Script::Bengali | Script::Odia, 0x2F) => "j",
+        (Script::Bengali | Script::Odia, YA) => "j",
         (Script::Bengali, 0x70) => "r",
         (Script::Bengali | Script::Odia, 0x71) => "v",
         (Script::Odia, 0x5F) => "y",
@@ -142,11 +146,6 @@ fn respell_clusters(sounds: &mut Vec<Sound>, script: Script) {
             (Script::Tamil, "f", "p") => ("f", ""),
             (Script::Malayalam, "rr", "rr") => ("t", "t"),
             (Script::Malayalam, "n", "rr") => ("n", "t"),
-            (Script::Bengali | Script::Odia, _, "j")
-                if !matches!(first, "ny" | "j" | "n" | "b") =>
-            {
-                (first, "y")
-            }
             (Script::Bengali, "sh" | "s" | "t" | "d", "b") => (first, "v"),
             (_, "j", "ny") => ("g", "y"),
             (_, "ng", "ng") | (_, "ny", "ny") => ("", second),

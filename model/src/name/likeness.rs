@@ -32,11 +32,11 @@ pub(super) fn between(a: &Name, b: &Name) -> Likeness {
     if !numbers(a).eq(numbers(b)) {
         return Likeness::Different;
     }
-    // What looks like a title can be part of the name: Sri Devi, Sridevi.
-    let readings = [(a.words(), b.words()), (&a.written[..], &b.written[..])];
-    let readings = &readings[..if a.titles + b.titles > 0 { 2 } else { 1 }];
-    let holds =
-        |test: fn(&[Word], &[Word]) -> bool| readings.iter().any(|(a, b)| test(a, b) || test(b, a));
+    let (ours, theirs) = (a.readings(), b.readings());
+    let holds = |test: fn(&[Word], &[Word]) -> bool| {
+        ours.iter()
+            .any(|a| theirs.iter().any(|b| test(a, b) || test(b, a)))
+    };
     if holds(is_same_but_for_spaces) {
         Likeness::Same
     } else if holds(is_within) {
@@ -99,7 +99,23 @@ fn is_same_word(a: &Word, b: &Word) -> bool {
     }
     a.key() == b.key()
         || !one_script && is_transliteration(a, b, shorter)
-        || shorter >= SHORTEST_WITH_TYPO && distance::is_one_typo(a, b)
+        || shorter >= SHORTEST_WITH_TYPO
+            && distance::is_one_typo(a, b)
+            && !is_other_short_name(a, b)
+}
+
+/// In five letters a changed one still makes another name (Karan, Kiran), unless it is the short
+/// vowel that is spelt both a and e (Varma, Verma).
+fn is_other_short_name(a: &Word, b: &Word) -> bool {
+    let changed: Vec<_> = a
+        .spelling()
+        .chars()
+        .zip(b.spelling().chars())
+        .filter(|(a, b)| a != b)
+        .collect();
+    a.length() == SHORTEST_WITH_TYPO
+        && b.length() == SHORTEST_WITH_TYPO
+        && matches!(changed[..], [pair] if !matches!(pair, ('a', 'e') | ('e', 'a')))
 }
 
 /// Whether one ends in a vowel and the other does not, where both scripts show it.
@@ -120,7 +136,7 @@ fn is_transliteration(a: &Word, b: &Word, shorter: usize) -> bool {
     let loose = |word: &Word| matches!(word.script(), Script::Tamil | Script::Urdu);
     let allowed = match shorter {
         SHORTEST_WITH_LOOSE_ENDING.. => TYPO * 3 / 2,
-        SHORTEST_WITH_TYPO.. => TYPO,
+        SHORTEST_WITH_TYPO.. if !is_other_short_name(a, b) => TYPO,
         _ if loose(a) || loose(b) => TYPO / 2,
         _ => TYPO / 3,
     };

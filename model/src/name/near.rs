@@ -16,29 +16,39 @@ const KEY_LETTERS: &str = "iunrstmlbkdjpghycf";
 /// Runs of a key that are spelt either way.
 const ALTERNATIVES: [(&str, &str); 12] = [
     ("ri", "ru"),  // Amrita, Amruta
-    ("ri", "ir"),  // Krishna, Kirshna; Nritya, Nirtya
-    ("gi", "jn"),  // Gyan, Jnan
-    ("gi", "dni"), // Gyaneshwar, Dnyaneshwar
-    ("ks", "k"),   // Lakshmi, Lakhmi
+    ("ri", "iru"), // Krishnan, Kirushnan
+    ("gi", "jn"),  // Pragya, Prajna
+    ("gi", "gn"),  // Jigyesh, Jignesh
     ("ks", "c"),   // Lakshmi, Lachmi
     ("ng", "n"),   // Sudhangshu, Sudhanshu
+    ("hm", "m"),   // Subrahmanyam, Subramanyam
     ("y", "i"),    // Vaishali, Veshali
     ("y", "j"),    // Yamuna, Jamuna
-    ("b", "u"),    // Madhav, Madhau
+    ("b", "u"),    // Keshav, Keshao
     ("m", "n"),    // Hamsa, Hansa
-    ("f", "p"),    // Phool, Pool
+    ("f", "p"),    // Latif, Latip
 ];
 
 pub(super) fn keys(word: &Word) -> Vec<String> {
     if !word.is_full() || word.script() == Script::Other {
         return Vec::new();
     }
-    let (key, spelling) = (word.key(), word.spelling());
-    let mistypable = word.plain().chars().count().max(spelling.len()) >= SHORTEST_WITH_TYPO;
-    let letters = if mistypable { KEY_LETTERS } else { "iu" };
+    let key = word.key();
+    let typed = if word.plain().is_ascii() {
+        word.plain()
+    } else {
+        word.spelling()
+    };
+    let mistypable = word.length() >= SHORTEST_WITH_TYPO;
+    // Even a short word may be spelt with another vowel or a silent h.
+    let letters = if mistypable { KEY_LETTERS } else { "iuh" };
+    // One slip can change several letters of a key (Deepak, Dxepak), so the word is edited too.
     let slips = mistypable.then(|| {
-        let of_spelling = dropped_or_swapped(spelling).map(|slip| sound::key(&slip));
-        dropped_or_swapped(key).chain(of_spelling)
+        dropped_or_swapped(key).chain(dropped_or_swapped(typed).map(|slip| sound::key(&slip)))
+    });
+    let edits = letters.chars().flat_map(|letter| {
+        let parted = with_vowels_parted(typed, letter).map(|form| sound::key(&form));
+        with_letter(key, letter).chain(parted)
     });
 
     let mut seen = HashSet::from([key.to_owned(), String::new()]);
@@ -47,49 +57,64 @@ pub(super) fn keys(word: &Word) -> Vec<String> {
         .chain(alternatives(key))
         .chain(slips.into_iter().flatten())
         .chain([format!("a{key}"), format!("a{}", &key[1..])])
-        .chain(letters.chars().flat_map(|letter| with_letter(key, letter)))
+        .chain(edits)
         .filter(|near| is_possible(near) && seen.insert(near.clone()))
         .take(MOST_KEYS)
         .collect()
 }
 
-/// Tamil and Urdu leave out what other scripts write, often in several places of one word.
+/// Some scripts leave out what others write, often in several places of one word. A query in such a
+/// script must try every filling; a query in any other need only try the bare form.
 fn across_scripts(word: &Word) -> Vec<String> {
-    let key = word.key();
-    match word.script() {
-        Script::Tamil => {
-            let voiced = combinations(key, 64, |_, letter| match letter {
-                'k' => &["g"],
-                't' => &["d"],
-                'p' => &["b"],
-                's' => &["c"],
-                _ => &[],
-            });
-            // Tamil puts a vowel before or inside a foreign cluster: இராமன், பிரியா.
-            let unpadded = |key: &String| Some(key.replacen("ir", "r", 1)).filter(|new| new != key);
-            let unpadded: Vec<String> = voiced.iter().filter_map(unpadded).collect();
-            [voiced, unpadded].concat()
+    let (key, spelling) = (word.key(), word.spelling());
+    let mut keys = match word.script() {
+        Script::Tamil => return from_tamil(key),
+        Script::Urdu => return with_short_vowels(key),
+        Script::Bengali | Script::Odia => {
+            let rounded = combinations(spelling, 16, |_, letter| (letter == 'a').then_some("o"));
+            rounded.iter().map(|form| sound::key(form)).collect()
         }
-        Script::Urdu => with_short_vowels(key),
-        _ => {
-            let mut keys = combinations(key, 16, |at, letter| match letter {
-                'i' | 'u' if at == 0 => &["a"],
-                'i' | 'u' => &[""],
-                'y' if at > 0 => &["i"],
-                _ => &[],
-            });
-            let tamil = as_tamil(word.spelling());
-            keys.extend([tamil.replacen("pr", "pir", 1), tamil]);
-            keys.reverse();
-            keys
-        }
-    }
+        _ => vec![sound::key(&spelling.replace('o', "a"))],
+    };
+    keys.extend(as_tamil(spelling));
+    keys.extend(as_urdu(key));
+    keys
 }
 
-fn as_tamil(spelling: &str) -> String {
+fn from_tamil(key: &str) -> Vec<String> {
+    // Tamil puts a vowel before or inside a cluster with r: இராமன், பிரியா.
+    let unpadded = [key.to_owned(), key.replace("ir", "r")];
+    let voiced = |_, letter| match letter {
+        'k' => Some("g"),
+        't' => Some("d"),
+        'p' => Some("b"),
+        's' => Some("c"),
+        _ => None,
+    };
+    unpadded
+        .iter()
+        .flat_map(|key| combinations(key, 32, voiced))
+        .collect()
+}
+
+fn as_tamil(spelling: &str) -> [String; 2] {
     let unvoiced = |letter| char::from(sound::in_tamil(letter));
     let tamil: String = spelling.bytes().map(unvoiced).collect();
-    sound::key(&tamil.replace("nk", "ng"))
+    let tamil = tamil.replace("nk", "ng");
+    let padded = tamil
+        .replace("pr", "pir")
+        .replace("tr", "tir")
+        .replace("kr", "kir");
+    [sound::key(&tamil), sound::key(&padded)]
+}
+
+fn as_urdu(key: &str) -> Vec<String> {
+    combinations(key, 16, |at, letter| match (at, letter) {
+        (0, 'i' | 'u') => Some("a"),
+        (1.., 'i' | 'u') => Some(""),
+        (1.., 'y') => Some("i"),
+        _ => None,
+    })
 }
 
 /// The key with one or two vowels put back.
@@ -113,23 +138,23 @@ fn with_short_vowels(key: &str) -> Vec<String> {
     [once, twice].concat()
 }
 
-/// Up to `most` ways to write the key, where each letter stays or becomes one of its `others`.
+/// Up to `most` ways to write a word, where each letter stays or becomes its `other`.
 fn combinations(
-    key: &str,
+    word: &str,
     most: usize,
-    others: impl Fn(usize, char) -> &'static [&'static str],
+    other: impl Fn(usize, char) -> Option<&'static str>,
 ) -> Vec<String> {
-    let mut keys = vec![String::new()];
-    for (at, letter) in key.char_indices() {
-        let changed: Vec<String> = others(at, letter)
-            .iter()
-            .flat_map(|other| keys.iter().map(move |head| format!("{head}{other}")))
-            .collect();
-        keys.iter_mut().for_each(|head| head.push(letter));
-        keys.extend(changed);
-        keys.truncate(most);
+    let mut forms = vec![String::new()];
+    for (at, letter) in word.char_indices() {
+        let changed: Vec<String> = match other(at, letter) {
+            Some(other) => forms.iter().map(|head| [head, other].concat()).collect(),
+            None => Vec::new(),
+        };
+        forms.iter_mut().for_each(|head| head.push(letter));
+        forms.extend(changed);
+        forms.truncate(most);
     }
-    keys
+    forms
 }
 
 fn alternatives(key: &str) -> impl Iterator<Item = String> {
@@ -159,6 +184,19 @@ fn with_letter(key: &str, letter: char) -> impl Iterator<Item = String> {
     let edit = move |from: usize, to: usize| format!("{}{letter}{}", &key[..from], &key[to..]);
     let inserted = (0..=key.len()).map(move |at| edit(at, at));
     inserted.chain((0..key.len()).map(move |at| edit(at, at + 1)))
+}
+
+/// Two vowels left together by a dropped letter make one sound of the key: Sair for Samir.
+fn with_vowels_parted(word: &str, letter: char) -> impl Iterator<Item = String> {
+    let is_gap = |at: &usize| {
+        matches!(
+            word.as_bytes()[at - 1..=*at],
+            [b'a' | b'i', b'i'] | [b'o', b'u']
+        )
+    };
+    (1..word.len())
+        .filter(is_gap)
+        .map(move |at| format!("{}{letter}{}", &word[..at], &word[at..]))
 }
 
 /// No word has a key like these, so they would only use up the allowance.

@@ -8,7 +8,7 @@ const SAME_SPELLING: f32 = 0.94;
 const SIMILAR: f32 = 0.9;
 const SAME_INITIAL: f32 = 0.55;
 
-/// What is left of a score for each way in which the names differ as wholes. Together they stay
+/// What is left of a score for each way in which the names differ as wholes. The losses are
 /// small, so that a name with an extra word outranks a name with a different word.
 const NOT_AS_WRITTEN: f32 = 0.99;
 const OUT_OF_ORDER: f32 = 0.98;
@@ -27,12 +27,19 @@ pub(super) fn of(query: &Name, candidate: &Name) -> f32 {
     {
         return 1.0;
     }
-    let mut score = of_words(query.words(), candidate.words());
-    // What looks like a title can be part of the name: Sri Devi, Sridevi.
-    if query.titles + candidate.titles > 0 {
-        score = score.max(of_words(&query.written, &candidate.written));
-    }
-    score * NOT_AS_WRITTEN
+    let theirs = candidate.readings();
+    let best = |ours: &[Word]| {
+        theirs
+            .iter()
+            .map(|theirs| of_words(ours, theirs))
+            .fold(0.0, f32::max)
+    };
+    query
+        .readings()
+        .iter()
+        .map(|ours| best(ours))
+        .fold(0.0, f32::max)
+        * NOT_AS_WRITTEN
 }
 
 fn of_words(query: &[Word], candidate: &[Word]) -> f32 {
@@ -73,22 +80,24 @@ fn of_word(query: &Word, candidate: &Word) -> f32 {
 }
 
 fn by_sound(query: &Word, candidate: &Word) -> f32 {
-    let length = |word: &Word| word.plain().chars().count().max(word.spelling().len());
-    let longer = length(query).max(length(candidate));
-    let allowed = match longer {
+    let longer = query.length().max(candidate.length());
+    let mut allowed = match longer {
         ..SHORTEST_WITH_TYPO => TYPO / 2,
         SHORTEST_WITH_TYPO..7 => TYPO,
         _ => TYPO * 3 / 2,
     };
+    // Transliteration adds differences of its own.
+    if query.script() != candidate.script() {
+        allowed += TYPO * 2 / 5;
+    }
     let mut cost = distance::between(query, candidate);
-    if cost > allowed {
-        let typo = longer >= SHORTEST_WITH_TYPO && distance::is_one_typo(query, candidate);
-        if !typo && query.key() != candidate.key() {
-            return 0.0;
-        }
-        cost = allowed;
+    if cost > TYPO && longer >= SHORTEST_WITH_TYPO && distance::is_one_typo(query, candidate) {
+        cost = TYPO;
+    }
+    if cost > allowed && query.key() != candidate.key() {
+        return 0.0;
     }
     // An edit says less about a long word than about a short one.
-    let typos = cost as f32 / TYPO as f32;
+    let typos = cost.min(allowed) as f32 / TYPO as f32;
     SIMILAR - typos * (0.15 + 0.5 / longer as f32)
 }

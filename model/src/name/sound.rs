@@ -34,9 +34,13 @@ fn variant(last: Option<u8>, rest: &[u8]) -> Option<(usize, &'static [u8])> {
         (_, [b'e', b'e', ..]) => (2, b"i"),
         (_, [b'o', b'o', ..]) => (2, b"u"),
         (_, [b'o', b'u', ..]) => (2, b"au"),
+        (_, [b'o', b'w', ..]) if consonant_at(2) => (2, b"au"),
+        // Dnyaneshwar, Jnaneshwar and Gyaneshwar begin with one letter.
+        (_, [b'd', b'n', b'y', ..]) => (3, b"gy"),
+        (None, [b'j', b'n', ..]) => (2, b"gy"),
         (_, [b'w', ..]) => (1, b"v"),
         (_, [b'q', ..]) => (1, b"k"),
-        (_, [b'x', b'h', ..]) => (2, b"ks"),
+        (None, [b'x', ..]) => (1, b"z"),
         (_, [b'x', ..]) => (1, b"ks"),
         (_, [b'p', b'h', ..]) => (2, b"f"),
         (_, [b't', b'h', ..]) => (2, b"t"),
@@ -44,7 +48,7 @@ fn variant(last: Option<u8>, rest: &[u8]) -> Option<(usize, &'static [u8])> {
         // Laxmi and Lakshmi; Shreya and Sreya, Ashwin and Aswin.
         (Some(b'k'), [b's', b'h', ..]) => (2, b"s"),
         (_, [b's', b'h', ..]) if consonant_at(2) => (2, b"s"),
-        (_, [b'c', b'h', b'r', ..]) => (2, b"k"),
+        (None, [b'c', b'h', b'r', b'i' | b'y', ..]) => (2, b"k"),
         (_, [b'c', b'c', b'h', ..]) => (3, b"ch"),
         (_, [b'c', b'h', ..]) => (2, b"ch"),
         (_, [b'c', b'e' | b'i' | b'y', ..]) => (1, b"s"),

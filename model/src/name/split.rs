@@ -41,25 +41,39 @@ fn cut(text: impl Iterator<Item = char>) -> Vec<Word> {
 }
 
 fn end_word(words: &mut Vec<Word>, plain: &mut String, dotted: bool) {
-    if is_run_of_initials(plain) {
-        words.extend((0..plain.len()).map(|at| Word::new(&plain[at..=at], true)));
+    if could_be_initials(plain) && vocabulary::look_up(plain).is_none() {
+        words.extend(initials(plain));
     } else if !plain.is_empty() {
         words.push(Word::new(plain, dotted));
     }
     plain.clear();
 }
 
-/// "RK" is two initials, but "Md" is a word and "Ch" is one initial.
-fn is_run_of_initials(plain: &str) -> bool {
-    matches!(plain.len(), 2 | 3)
-        && plain
-            .bytes()
-            .all(|c| c.is_ascii_lowercase() && !b"aeiouy".contains(&c))
-        && !matches!(
-            plain.as_bytes(),
-            [b'b' | b'c' | b'd' | b'g' | b'k' | b'p' | b's' | b't', b'h']
-        )
-        && vocabulary::look_up(plain).is_none()
+/// The words with abbreviations such as "SK" taken as initials instead, if there are any.
+pub(super) fn as_initials(words: &[Word]) -> Option<Vec<Word>> {
+    let doubtful = |word: &Word| could_be_initials(word.plain());
+    let reread = |word: &Word| {
+        if doubtful(word) {
+            initials(word.plain()).collect()
+        } else {
+            vec![word.clone()]
+        }
+    };
+    words
+        .iter()
+        .any(doubtful)
+        .then(|| words.iter().flat_map(reread).collect())
+}
+
+/// "RK" is two initials, but "Ch" is one.
+fn could_be_initials(plain: &str) -> bool {
+    let consonant = |c: u8| c.is_ascii_lowercase() && !b"aeiouy".contains(&c);
+    let one_sound = matches!(plain.as_bytes(), [first, b'h'] if b"bcdgkpst".contains(first));
+    matches!(plain.len(), 2 | 3) && plain.bytes().all(consonant) && !one_sound
+}
+
+fn initials(plain: &str) -> impl Iterator<Item = Word> {
+    (0..plain.len()).map(|at| Word::new(&plain[at..=at], true))
 }
 
 /// Apostrophes (D'Souza), joiners and the Arabic stretch mark neither sound nor end a word.

@@ -145,6 +145,14 @@ impl Word {
         self.kind == Kind::Number
     }
 
+    /// In letters, as written or as spelt, whichever is longer.
+    pub(super) fn length(&self) -> usize {
+        self.plain()
+            .chars()
+            .count()
+            .max(self.spelling().chars().count())
+    }
+
     pub(super) fn script(&self) -> Script {
         self.script
     }
