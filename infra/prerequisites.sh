@@ -69,7 +69,6 @@ need_jvm() {
   apt-cache show "$jre" >/dev/null 2>&1 || jre=default-jre-headless
   need "$jre" have_java
   need maven have mvn
-  need unzip have unzip
 }
 
 as_root() {

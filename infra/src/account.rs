@@ -1,8 +1,9 @@
 //! Whom a child runs as.
 //!
-//! Postgres and Elasticsearch refuse root, yet their data lies below folders that only root may
-//! enter, and those folders are not ours to open up. So they run as `nobody` with one capability
-//! that lets them through. util-linux does the switching, which keeps this crate free of `unsafe`.
+//! Postgres and Elasticsearch refuse root, and Kafka has no need of it. Yet their data lies below
+//! folders that only root may enter, and those are not ours to open up. So they run as `nobody`
+//! with one capability that lets them through. util-linux does the switching, which keeps this
+//! crate free of `unsafe`.
 
 use std::ffi::OsStr;
 use std::fs;

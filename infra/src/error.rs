@@ -31,10 +31,16 @@ pub enum Error {
     },
 
     #[error(
-        "{service} refuses to run as root, and no way to run it as another user works here:\n\
+        "{service} must not run as root, and no way to run it as another user works here:\n\
          {attempts}\nInstall util-linux 2.38 or later, or run Panjika as an ordinary user."
     )]
     Root { service: Service, attempts: String },
+
+    #[error("{variable} is {value:?}, which is not a size. Write it like 512m or 2g.")]
+    Heap {
+        variable: &'static str,
+        value: String,
+    },
 
     #[error("process {0} of an earlier start does not end. Try again once it has gone.")]
     Unkillable(i32),

@@ -6,12 +6,16 @@
 mod account;
 mod error;
 mod folder;
+mod java;
+mod kafka;
+mod maven;
 mod pid;
 mod ports;
 mod postgres;
 mod process;
 mod programs;
 mod redis;
+mod search;
 mod server;
 mod services;
 

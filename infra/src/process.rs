@@ -79,6 +79,10 @@ impl Process {
     pub(crate) fn record(&self) -> Result<(), Error> {
         let family = self.identity.iter().flat_map(Identity::family);
         let lines: String = family.map(|member| format!("{member}\n")).collect();
+        // Once it has died, the last record is the only way to its orphans.
+        if lines.is_empty() || self.folder.read(RECORD)?.as_ref() == Some(&lines) {
+            return Ok(());
+        }
         self.folder.write(RECORD, &lines)
     }
 

@@ -15,6 +15,7 @@ use crate::{Cancelled, Error, Service, ports};
 /// Long enough for crash recovery, or for a JVM on a busy machine.
 const START_TIMEOUT: Duration = Duration::from_secs(300);
 const STOP_TIMEOUT: Duration = Duration::from_secs(20);
+const RECORD_INTERVAL: Duration = Duration::from_millis(250);
 const ATTEMPTS: usize = 10;
 const RETRY_PAUSE: Duration = Duration::from_millis(500);
 
@@ -114,6 +115,7 @@ impl Server {
     fn launch(&self, cancelled: Cancelled) -> Result<Process, Attempt> {
         let mut process = Process::spawn(self.recipe.command(&self.ports)?, &self.folder)?;
         let deadline = Instant::now() + START_TIMEOUT;
+        let mut recorded = Instant::now();
         let service = self.service;
         loop {
             let status = process.exit_status();
@@ -129,6 +131,11 @@ impl Server {
             {
                 process.record()?;
                 return Ok(process);
+            }
+            // Elasticsearch's server is a child of its launcher, and may outlive it while starting.
+            if recorded.elapsed() > RECORD_INTERVAL {
+                process.record()?;
+                recorded = Instant::now();
             }
             if cancelled() {
                 return Err(Error::Cancelled.into());

@@ -7,9 +7,11 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 
 use crate::folder::{Folder, Lock};
+use crate::kafka::{self, Kafka};
 use crate::postgres::Postgres;
 use crate::process::end_leftovers;
 use crate::redis::Redis;
+use crate::search::Search;
 use crate::server::{Recipe, Server};
 use crate::{Cancelled, Error};
 
@@ -38,7 +40,8 @@ impl Service {
         let recipe: Box<dyn Recipe> = match self {
             Service::Postgres => Box::new(Postgres::prepare(&folder, cancelled)?),
             Service::Redis => Box::new(Redis::prepare(&folder)?),
-            Service::Kafka | Service::Search => return Err(Error::NotStarted(self)),
+            Service::Kafka => Box::new(Kafka::prepare(&folder, cancelled)?),
+            Service::Search => Box::new(Search::prepare(&folder, cancelled)?),
         };
         Server::start(self, folder, recipe, cancelled)
     }
@@ -154,7 +157,7 @@ impl Services {
 
     /// A Java class path with Kafka and its command-line tools, fetched if need be.
     pub fn kafka_classpath() -> Result<String, Error> {
-        Err(Error::NotStarted(Service::Kafka))
+        kafka::classpath(&|| false)
     }
 
     fn server(&self, service: Service) -> Result<&Server, Error> {

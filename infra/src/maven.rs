@@ -1,0 +1,71 @@
+//! Fetching a Java server once, by pinned version, into the user's cache.
+//!
+//! Invariant: a folder named after a package is complete, because it appears by a rename.
+
+use std::env;
+use std::path::{Path, PathBuf};
+use std::thread::sleep;
+
+use crate::account::{Account, Orphaned};
+use crate::folder::Folder;
+use crate::process::{POLL, Process, end_leftovers};
+use crate::{Cancelled, Error, programs};
+
+pub(crate) struct Package {
+    pub(crate) name: &'static str,
+    pub(crate) version: &'static str,
+    /// Its default goal fills `./fetched` with version `${pinned}`.
+    pub(crate) pom: &'static str,
+}
+
+impl Package {
+    /// The package's folder in the cache, fetched now if it is not there.
+    pub(crate) fn fetch(&self, cancelled: Cancelled) -> Result<PathBuf, Error> {
+        let cache = Folder::create(&cache_path()?)?;
+        let name = format!("{}-{}", self.name, self.version);
+        let target = cache.join(&name);
+        // One lock for all packages: Maven's local repository is not safe under concurrent runs.
+        while !target.is_dir() {
+            match cache.try_lock("fetch.lock")? {
+                Some(_lock) if !target.is_dir() => self.run_maven(&cache, &name, cancelled)?,
+                _ if cancelled() => return Err(Error::Cancelled),
+                _ => sleep(POLL),
+            }
+        }
+        Ok(target)
+    }
+
+    fn run_maven(&self, cache: &Folder, name: &str, cancelled: Cancelled) -> Result<(), Error> {
+        let mvn = programs::on_path("mvn").into_iter().next();
+        let mvn = mvn.ok_or_else(|| Error::Missing {
+            what: format!("Maven (mvn), which fetches {name},"),
+            cure: "Install maven, or put it on the PATH.".into(),
+        })?;
+        eprintln!("Fetching {name} into {} (once)", cache.path().display());
+
+        end_leftovers(&cache.subfolder("work")?)?;
+        let work = cache.empty_subfolder("work")?;
+        work.write("pom.xml", self.pom)?;
+        let mut command = Account::Own.command(mvn, Orphaned::Kill);
+        command
+            .args(["--batch-mode", "--strict-checksums", "--update-snapshots"])
+            .arg(format!("-Dpinned={}", self.version))
+            .current_dir(work.path());
+        let task = format!("fetch {name}; check the network and Maven's settings.xml");
+        Process::run(command, &work, &task, cancelled)?;
+        cache.rename("work/fetched", name)?;
+        cache.remove("work")
+    }
+}
+
+fn cache_path() -> Result<PathBuf, Error> {
+    let base = env::var_os("XDG_CACHE_HOME")
+        .filter(|path| Path::new(path).is_absolute())
+        .map(PathBuf::from)
+        .or_else(|| Some(env::home_dir()?.join(".cache")));
+    let base = base.ok_or_else(|| Error::Missing {
+        what: "A folder for the cache".into(),
+        cure: "Set XDG_CACHE_HOME or HOME.".into(),
+    })?;
+    Ok(base.join("panjika"))
+}

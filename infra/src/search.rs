@@ -1,0 +1,135 @@
+//! One Elasticsearch node, from the distribution without optional modules that Elastic publishes
+//! as a Maven artifact.
+
+use std::env;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use crate::account::Account;
+use crate::folder::Folder;
+use crate::java::Java;
+use crate::maven::Package;
+use crate::server::Recipe;
+use crate::{Cancelled, Error, Service, ports};
+
+/// The 8 series is the last that runs on Java 17.
+const PACKAGE: Package = Package {
+    name: "elasticsearch",
+    version: "8.19.4",
+    pom: include_str!("../services/elasticsearch.pom.xml"),
+};
+const SETTINGS: &str = include_str!("../services/elasticsearch.yml");
+const LOGGING: &str = include_str!("../services/elasticsearch.log4j2.properties");
+const HEAP_VARIABLE: &str = "PANJIKA_DEV_SEARCH_HEAP";
+
+/// Yellow means that every primary shard has recovered; one node never has replicas.
+const HEALTH_REQUEST: &[u8] =
+    b"GET /_cluster/health?wait_for_status=yellow&timeout=500ms HTTP/1.0\r\n\r\n";
+
+pub(crate) struct Search {
+    folder: Folder,
+    heap: String,
+    java: Java,
+    account: Account,
+    home: PathBuf,
+}
+
+impl Search {
+    pub(crate) fn prepare(folder: &Folder, cancelled: Cancelled) -> Result<Search, Error> {
+        let unpacked = format!("{}-{}", PACKAGE.name, PACKAGE.version);
+        Ok(Search {
+            folder: folder.clone(),
+            heap: heap()?,
+            java: Java::find()?,
+            account: Account::unprivileged(Service::Search, folder)?,
+            home: PACKAGE.fetch(cancelled)?.join(unpacked),
+        })
+    }
+}
+
+impl Recipe for Search {
+    fn port_count(&self) -> usize {
+        2
+    }
+
+    fn command(&self, ports: &[u16]) -> Result<Command, Error> {
+        let config = self.folder.subfolder("config")?;
+        let data = self.folder.subfolder("data")?;
+        let tmp = self.folder.empty_subfolder("tmp")?;
+        // As a list, the data path is not split at its commas.
+        let settings = format!(
+            "{SETTINGS}\n\
+             http.port: {}\n\
+             transport.port: {}\n\
+             path.data: [{}]\n\
+             path.logs: {}\n",
+            ports[0],
+            ports[1],
+            yaml_string(data.path()),
+            yaml_string(tmp.path()),
+        );
+        let jvm_options = format!(
+            "-Xms{heap}\n\
+             -Xmx{heap}\n\
+             -XX:+UseG1GC\n\
+             -XX:-UsePerfData\n\
+             -XX:+ExitOnOutOfMemoryError\n\
+             -Djava.io.tmpdir=${{ES_TMPDIR}}\n",
+            heap = self.heap
+        );
+        config.write("elasticsearch.yml", &settings)?;
+        config.write("jvm.options", &jvm_options)?;
+        config.write("log4j2.properties", LOGGING)?;
+        for folder in [&config, &data, &tmp] {
+            self.account.give(folder.path())?;
+        }
+
+        // The launcher that bin/elasticsearch runs. It starts the server as its child, which ends
+        // when the launcher does.
+        let home = self.home.display();
+        let mut command = self.java.command(self.account);
+        command
+            .args(["-Xmx64m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"])
+            .args(["-Dcli.name=server", "-Dcli.libs=lib/tools/server-cli"])
+            .arg("-Des.distribution.type=zip")
+            .arg(format!("-Des.path.home={home}"))
+            .arg(format!("-Des.path.conf={}", config.path().display()))
+            .arg("-cp")
+            .arg(format!("{home}/lib/*:{home}/lib/cli-launcher/*"))
+            .arg("org.elasticsearch.launcher.CliToolLauncher")
+            .env("ES_TMPDIR", tmp.path())
+            .current_dir(&self.home);
+        Ok(command)
+    }
+
+    fn ready_line(&self) -> &'static str {
+        "[o.e.n.Node] started"
+    }
+
+    fn answers(&self, port: u16) -> io::Result<bool> {
+        let mut status = [0; 12];
+        ports::ask(port, HEALTH_REQUEST)?.read_exact(&mut status)?;
+        Ok(status.ends_with(b" 200"))
+    }
+
+    fn url(&self, port: u16) -> String {
+        format!("http://127.0.0.1:{port}")
+    }
+}
+
+fn heap() -> Result<String, Error> {
+    let value = env::var_os(HEAP_VARIABLE).unwrap_or_else(|| "512m".into());
+    let value = value.to_string_lossy().into_owned();
+    match value.strip_suffix(['m', 'M', 'g', 'G']) {
+        Some(number) if number.parse::<u32>().is_ok() => Ok(value),
+        _ => Err(Error::Heap {
+            variable: HEAP_VARIABLE,
+            value,
+        }),
+    }
+}
+
+fn yaml_string(path: &Path) -> String {
+    format!("'{}'", path.to_string_lossy().replace('\'', "''"))
+}
