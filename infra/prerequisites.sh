@@ -37,7 +37,7 @@ have_postgres() {
 
 have_java() {
   local java version
-  for java in "${JAVA_HOME:-}/bin/java" java; do
+  for java in ${JAVA_HOME:+"$JAVA_HOME/bin/java"} java; do
     version=$("$java" -version 2>&1 | sed -n 's/.* version "\([0-9]*\).*/\1/p')
     ((${version:-0} >= 17)) && return
   done
@@ -64,10 +64,7 @@ need_base() {
 have_certificates() { ! have apt-get || [[ -s /etc/ssl/certs/ca-certificates.crt ]]; }
 
 need_jvm() {
-  local jre=openjdk-17-jre-headless
-  # Newer releases have dropped 17, and their default is later.
-  apt-cache show "$jre" >/dev/null 2>&1 || jre=default-jre-headless
-  need "$jre" have_java
+  need openjdk-17-jre-headless have_java
   need maven have mvn
 }
 
@@ -75,7 +72,10 @@ as_root() {
   if ((EUID == 0)); then "$@"; else sudo "$@"; fi
 }
 
-can_install() { have apt-get && { ((EUID == 0)) || { have sudo && { sudo -n true 2>/dev/null || sudo -v; }; }; }; }
+can_install() {
+  have apt-get || return
+  ((EUID == 0)) || { have sudo && sudo true; }
+}
 
 # Debian's packages start system-wide servers, which Panjika does not use. A policy script that
 # exits with 101 holds them back; one that the administrator wrote is left as it is.
@@ -94,6 +94,8 @@ apt_update() {
   as_root apt-get update --quiet >&2 </dev/null || say "apt-get update failed; using the old lists."
 }
 
+apt_offers() { [[ $(apt-cache show "$1" 2>/dev/null) == *Filename:* ]]; }
+
 install_missing() {
   if ((${#missing[@]})); then
     if ! can_install; then
@@ -102,6 +104,8 @@ install_missing() {
     fi
     say "installing ${missing[*]}"
     apt_update
+    # Newer releases have dropped Java 17, and their default is later.
+    apt_offers openjdk-17-jre-headless || missing=("${missing[@]/openjdk-17/default}")
     apt_install "${missing[@]}"
     missing=()
   fi
@@ -125,7 +129,7 @@ install_rust() {
   # Debian's rustup package would remove its cargo package, which is not ours to remove.
   if ! have rustup && ! have cargo && can_install; then
     apt_update
-    if apt-cache show rustup >/dev/null 2>&1; then apt_install rustup; fi
+    if apt_offers rustup; then apt_install rustup; fi
   fi
   have rustup || die "Rust $minimum or later is needed. Install it from https://rustup.rs and run this again."
 
