@@ -1,1 +1,40 @@
-//! Spreadsheets in and out.
+//! Spreadsheets in and out, with no network or database.
+//!
+//! A file goes through `read` (bytes to cells), `map` (cells to a plan for each sheet) and `rows`
+//! (the plan applied, with the parsers of `value`). `write` makes workbooks.
+
+mod book;
+mod check;
+mod conceal;
+mod field;
+mod limits;
+mod map;
+mod options;
+mod read;
+mod rows;
+mod survey;
+mod value;
+mod vocabulary;
+mod words;
+mod write;
+
+pub use book::Book;
+pub use check::{Check, check};
+pub use limits::{MAX_FILE_BYTES, Unreadable};
+pub use options::{Answers, ColumnAnswer, DateOrder, Isolation, Kind, Layout, Options};
+pub use read::serve_isolated;
+pub use rows::{Kept, Record, Row};
+pub use survey::{Candidate, Column, Question, Sheet, SkippedRows, SkippedSheet, Survey};
+pub use write::{
+    ExportFormat, RosterWriter, RowResult, TableCell, result_workbook, table, template,
+};
+
+/// Property tests run the same cases every time.
+#[cfg(test)]
+fn seeded() -> proptest::test_runner::Config {
+    proptest::test_runner::Config {
+        rng_seed: proptest::test_runner::RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..Default::default()
+    }
+}

@@ -1,0 +1,89 @@
+//! A file that has been opened and mapped, ready to give its rows.
+
+use std::ops::ControlFlow;
+
+use crate::field::Field;
+use crate::limits::MAX_ROWS;
+use crate::map::{self, Plan};
+use crate::read::Source;
+use crate::rows::{Reading, Repeats, SheetReader};
+use crate::{Options, Row, Survey, Unreadable};
+
+pub struct Book {
+    source: Source,
+    options: Options,
+    survey: Survey,
+    /// One for each of the survey's sheets.
+    plans: Vec<Plan>,
+}
+
+impl Book {
+    /// Finds the headers and maps every sheet from a sample of its rows.
+    pub fn open(bytes: Vec<u8>, options: Options) -> Result<Book, Unreadable> {
+        let mut source = Source::open(bytes, options.isolate.as_ref())?;
+        let (survey, plans) = map::survey(&mut source, &options)?;
+        Ok(Self {
+            source,
+            options,
+            survey,
+            plans,
+        })
+    }
+
+    pub fn survey(&self) -> &Survey {
+        &self.survey
+    }
+
+    /// Streams the rows, the same ones for the same bytes and options. The survey that is returned
+    /// accounts for the rows skipped.
+    pub fn rows(self, mut sink: impl FnMut(Row) -> ControlFlow<()>) -> Result<Survey, Unreadable> {
+        self.readings(|reading| sink(reading.into()))
+    }
+
+    pub(crate) fn options(&self) -> &Options {
+        &self.options
+    }
+
+    pub(crate) fn has(&self, field: Field) -> bool {
+        self.plans.iter().any(|plan| plan.has(field))
+    }
+
+    pub(crate) fn readings(
+        self,
+        mut sink: impl FnMut(Reading) -> ControlFlow<()>,
+    ) -> Result<Survey, Unreadable> {
+        let Self {
+            mut source,
+            options,
+            mut survey,
+            plans,
+        } = self;
+        let mut repeats = Repeats::default();
+        let (mut seen, mut delivered) = (0, 0);
+        let mut flow = ControlFlow::Continue(());
+        for (index, (plan, sheet)) in plans.iter().zip(&mut survey.sheets).enumerate() {
+            let merges = &source.sheets[plan.source].merges;
+            let mut reader = SheetReader::new(index, plan, merges, &options, sheet, &mut repeats);
+            source.scan(plan.source, &mut |row, cells| {
+                seen += u32::from(row > plan.header_end);
+                if seen > MAX_ROWS {
+                    return ControlFlow::Break(());
+                }
+                if let Some(reading) = reader.read(row, cells) {
+                    delivered += 1;
+                    flow = sink(reading);
+                }
+                flow
+            })?;
+            if seen > MAX_ROWS {
+                return Err(Unreadable::too_many_rows());
+            }
+            survey.problems.extend(reader.finish());
+            if flow.is_break() {
+                return Ok(survey);
+            }
+        }
+        survey.estimated_rows = Some(delivered);
+        Ok(survey)
+    }
+}

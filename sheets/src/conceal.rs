@@ -1,0 +1,77 @@
+//! Text from a file on its way into a message, a sample or a workbook: never a whole secret.
+
+use panjika_model::text;
+
+/// Any text, with everything that could be an Aadhaar or mobile number masked.
+pub(crate) fn secrets(raw: &str) -> String {
+    let mut chars: Vec<char> = text::tidy(raw).chars().collect();
+    let mut start = 0;
+    while start < chars.len() {
+        let end = start + punctuated_number(&chars[start..]).max(1);
+        let run = &mut chars[start..end];
+        let digits = run.iter().filter(|c| c.is_numeric()).count();
+        // Unbroken runs are left to `redact`, which can tell a school code from a secret.
+        if digits >= 10 && digits < run.len() {
+            mask_all_but_four(run);
+        }
+        start = end;
+    }
+    text::redact(&String::from_iter(chars))
+}
+
+/// The length of the number at the start, however it is punctuated. A time of day ends it.
+fn punctuated_number(chars: &[char]) -> usize {
+    let mut length = 0;
+    for (place, c) in chars.iter().enumerate() {
+        let hour = matches!(chars[place..], [' ', _, _, ':', _, _, ':', ..]);
+        if c.is_numeric() {
+            length = place + 1;
+        } else if length == 0 || c.is_alphabetic() || place - length >= 3 || hour {
+            break;
+        }
+    }
+    length
+}
+
+/// A cell of an Aadhaar or mobile column, where even a mistyped number is a secret.
+pub(crate) fn number(raw: &str) -> String {
+    let mut chars: Vec<char> = text::tidy(raw).chars().collect();
+    mask_all_but_four(&mut chars);
+    String::from_iter(chars)
+}
+
+fn mask_all_but_four(chars: &mut [char]) {
+    for digit in chars.iter_mut().rev().filter(|c| c.is_numeric()).skip(4) {
+        *digit = 'X';
+    }
+}
+
+/// Concealed first and cut afterwards, so that the cut cannot disguise a number.
+pub(crate) fn excerpt(raw: &str, limit: usize) -> String {
+    let mut shown = secrets(raw);
+    if let Some((end, _)) = shown.char_indices().nth(limit) {
+        shown.truncate(end);
+        shown.push('…');
+    }
+    shown
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_secret_is_masked_however_it_is_punctuated() {
+        for (raw, shown) in [
+            ("9999.0000.0016", "XXXX.XXXX.0016"),
+            ("9999 - 0000 - 0016", "XXXX - XXXX - 0016"),
+            ("(900) 000-0012", "(XXX) XXX-0012"),
+            ("no. ९९९९००००००१६", "no. XXXXXXXX००१६"),
+            ("31/02/2014 00:00:00", "31/02/2014 00:00:00"),
+            ("33290103501", "33290103501"),
+        ] {
+            assert_eq!(secrets(raw), shown);
+        }
+        assert_eq!(number("90000000121"), "XXXXXXX0121");
+    }
+}

@@ -1,0 +1,393 @@
+//! Gives each column at most one field, and each field at most one column.
+
+use std::cmp::Reverse;
+
+use super::meaning::{Label, Meaning};
+use super::phrase::Phrase;
+use super::values::Values;
+use crate::field::Field;
+use crate::survey::letters;
+use crate::words::key;
+use crate::{ColumnAnswer, Kind, Options};
+
+/// The least confidence at which a column is mapped.
+pub(super) const SURE: i32 = 60;
+/// The least at which it is offered in a question.
+const POSSIBLE: i32 = 35;
+/// From here a header outweighs a few bad values, which are then reported row by row.
+const PLAIN: i32 = 85;
+
+#[derive(Default)]
+pub(super) struct Choice {
+    pub(super) column: usize,
+    pub(super) field: Option<Field>,
+    pub(super) confidence: i32,
+    pub(super) reason: String,
+    /// Whether a person has said what the column is, now or earlier.
+    pub(super) settled: bool,
+    /// The fields that its header could name.
+    pub(super) possible: Vec<Meaning>,
+    /// The required fields that its values look like.
+    pub(super) suggested: Vec<Field>,
+    /// The field that its header names and its values contradict.
+    pub(super) contradicted: Option<Field>,
+    pub(super) secret: bool,
+}
+
+pub(super) fn assign(
+    labels: &[Label],
+    values: &[Values],
+    sheet: &str,
+    fingerprint: Option<&str>,
+    options: &Options,
+) -> Vec<Choice> {
+    let phrases: Vec<Phrase> = labels.iter().map(Label::phrase).collect();
+    let mut meanings: Vec<_> = labels
+        .iter()
+        .map(|label| label.meanings(options.kind))
+        .collect();
+    if options.kind == Kind::Students {
+        read_name_parts(&mut meanings, &phrases);
+        read_serial_numbers(&mut meanings, &phrases, values);
+        read_relatives(&mut meanings, &phrases);
+    }
+    let mut choices: Vec<Choice> = meanings
+        .into_iter()
+        .enumerate()
+        .map(|(column, meanings)| {
+            weigh(
+                column,
+                meanings,
+                &phrases[column],
+                &values[column],
+                options.kind,
+            )
+        })
+        .collect();
+    recall(&mut choices, labels, fingerprint, options);
+    obey(&mut choices, labels, sheet, options);
+    match_best_first(&mut choices);
+    withdraw_ties(&mut choices, values, options.kind);
+    choices
+}
+
+fn names(meanings: &[Meaning], field: Field) -> bool {
+    meanings
+        .iter()
+        .any(|&(named, score)| named == field && score >= SURE)
+}
+
+/// "Name" beside "Surname" is a given name, and "F Name" beside "L Name" is no father.
+fn read_name_parts(meanings: &mut [Vec<Meaning>], phrases: &[Phrase]) {
+    let first_with =
+        |meanings: &[Vec<Meaning>], field| meanings.iter().position(|column| names(column, field));
+    let Some(surname) = first_with(meanings, Field::LastName) else {
+        return;
+    };
+    if first_with(meanings, Field::FirstName).is_none() {
+        let nearby = || surname.saturating_sub(3)..meanings.len().min(surname + 4);
+        let given = nearby().find(|&column| {
+            names(&meanings[column], Field::FullName)
+                && !phrases[column].has("full")
+                && meanings[column][0].1 < 100
+        });
+        if let Some(column) = nearby()
+            .find(|&column| phrases[column].has("f_name"))
+            .filter(|&column| {
+                given.is_none()
+                    || column + 2 >= surname && column < surname && given > Some(surname)
+            })
+            .or(given)
+        {
+            meanings[column] = vec![(Field::FirstName, 88)];
+        }
+    }
+    if let Some(given) = first_with(meanings, Field::FirstName)
+        && given + 2 == surname
+        && phrases[given + 1].has("m_name")
+    {
+        meanings[given + 1] = vec![(Field::MiddleName, 88)];
+    }
+}
+
+/// "SR No" is the scholar register's number in Rajasthan and a serial number elsewhere.
+fn read_serial_numbers(meanings: &mut [Vec<Meaning>], phrases: &[Phrase], values: &[Values]) {
+    let first = phrases
+        .iter()
+        .position(|phrase| !phrase.ideas.is_empty() || phrase.unknown > 0);
+    for (column, phrase) in phrases.iter().enumerate() {
+        if !phrase.has("sr") || phrase.has("admission") || phrase.has("scholar") {
+            continue;
+        }
+        let values = &values[column];
+        let another = phrases
+            .iter()
+            .enumerate()
+            .any(|(other, phrase)| phrase.has("serial") || (other < column && phrase.has("sr")));
+        let small = values.first_number().is_some_and(|number| number <= 100);
+        let serial = if values.counts_rows() && values.first_number() == Some(1) {
+            true
+        } else if another {
+            false
+        } else {
+            values.counts_rows() && (small || Some(column) == first)
+                || Some(column) == first && (small || values.is_blank())
+        };
+        if serial {
+            meanings[column].clear();
+        }
+    }
+}
+
+/// A bare "Name" or "Aadhaar" that comes again after a parent's column is that parent's.
+fn read_relatives(meanings: &mut [Vec<Meaning>], phrases: &[Phrase]) {
+    let is_relative = |phrase: &Phrase| {
+        ["father", "mother", "guardian", "parent"]
+            .iter()
+            .any(|idea| phrase.has(idea))
+    };
+    for column in 1..meanings.len() {
+        let (earlier, rest) = meanings.split_at_mut(column);
+        if phrases[column].has("student") {
+            continue;
+        }
+        for (field, score) in &mut rest[0] {
+            let first = earlier.iter().position(|meanings| names(meanings, *field));
+            if *field != Field::Mobile
+                && *score < 100
+                && first.is_some_and(|first| {
+                    phrases[first + 1..column].iter().any(is_relative)
+                        && phrases[first].ideas == phrases[column].ideas
+                })
+            {
+                *score -= 15;
+            }
+        }
+    }
+}
+
+/// Moves each of a header's meanings up or down by how well the values fit it.
+fn weigh(
+    column: usize,
+    meanings: Vec<Meaning>,
+    phrase: &Phrase,
+    values: &Values,
+    kind: Kind,
+) -> Choice {
+    let mut choice = Choice {
+        column,
+        reason: "The header names no field that is kept.".into(),
+        suggested: Field::required(kind)
+            .iter()
+            .copied()
+            .filter(|&field| values.suggest(field))
+            .collect(),
+        secret: !phrase.has("name")
+            && (phrase.has("aadhaar") || phrase.has("mobile") || phrase.has("contact")),
+        ..Choice::default()
+    };
+    // A header that is wholly understood as something else is no candidate, whatever its values.
+    if phrase.unknown == 0 && !phrase.ideas.is_empty() && !phrase.has("date") && !phrase.has("code")
+        || phrase.has("other")
+        || phrase.has("previous")
+        || phrase.has("admission")
+    {
+        choice.suggested.clear();
+    }
+    for (field, score) in meanings {
+        let many = values.stated.len() >= 5;
+        let weighed = match values.fit(field) {
+            _ if score == 100 => score,
+            None if values.rows > 0 => score - 4,
+            None => score,
+            Some(80..) if is_distinctive(field) => (score + 12).min(99).min(score.max(90) + 1),
+            Some(30..) => score,
+            Some(_) if score >= PLAIN && !many => score - 20,
+            Some(_) => {
+                choice.contradicted = choice.contradicted.or((score >= PLAIN).then_some(field));
+                score.min(95) - 45
+            }
+        };
+        if weighed >= POSSIBLE {
+            choice.possible.push((field, weighed));
+            choice.reason = format!(
+                "It might be the {}, but that is too doubtful.",
+                field.words()
+            );
+        }
+    }
+    if let Some(field) = choice.contradicted {
+        choice.reason = format!(
+            "The header suggests the {}, but the values do not.",
+            field.words()
+        );
+    }
+    choice
+}
+
+/// Whether values of this form are rare in other columns.
+fn is_distinctive(field: Field) -> bool {
+    use Field::*;
+    matches!(
+        field,
+        Born | Gender | Category | Class | School | Code | DistrictCode | Pen | Pincode
+    )
+}
+
+impl Choice {
+    fn settle(&mut self, field: Option<Field>, reason: &str) {
+        self.field = field;
+        self.confidence = if field.is_some() { 100 } else { 0 };
+        self.reason = reason.into();
+        self.settled = true;
+        self.contradicted = None;
+        self.secret |= field.is_some_and(Field::is_secret);
+    }
+}
+
+fn recall(choices: &mut [Choice], labels: &[Label], fingerprint: Option<&str>, options: &Options) {
+    let Some(layout) = options
+        .remembered
+        .iter()
+        .find(|layout| Some(layout.fingerprint.as_str()) == fingerprint)
+    else {
+        return;
+    };
+    let headed = choices
+        .iter_mut()
+        .filter(|choice| !panjika_model::text::tidy(&labels[choice.column].text()).is_empty());
+    for (choice, name) in headed.zip(&layout.fields) {
+        let field = name
+            .as_deref()
+            .and_then(|name| Field::named(options.kind, name));
+        choice.settle(field, "Confirmed earlier for these headers.");
+    }
+}
+
+impl ColumnAnswer {
+    pub(super) fn is_for(&self, sheet: &str) -> bool {
+        let same = |name: &str| {
+            [sheet.trim(), &crate::conceal::excerpt(sheet, 100)]
+                .iter()
+                .any(|sheet| name.trim().eq_ignore_ascii_case(sheet))
+        };
+        self.sheet.as_deref().is_none_or(same)
+    }
+
+    /// Finds the column among (letters, header) pairs. A header such as "DOB" outranks letters.
+    pub(super) fn find(&self, columns: &[(String, String)]) -> Option<usize> {
+        let (given, wanted) = (self.column.trim(), key(&self.column));
+        let by_letters = columns
+            .iter()
+            .position(|(letters, _)| letters.eq_ignore_ascii_case(given));
+        let by_header = columns
+            .iter()
+            .position(|(_, header)| header == given)
+            .or_else(|| {
+                columns
+                    .iter()
+                    .position(|(_, header)| !wanted.is_empty() && key(header) == wanted)
+            });
+        if given.len() == 1 {
+            by_letters.or(by_header)
+        } else {
+            by_header.or(by_letters)
+        }
+    }
+}
+
+fn obey(choices: &mut [Choice], labels: &[Label], sheet: &str, options: &Options) {
+    let columns: Vec<_> = labels
+        .iter()
+        .enumerate()
+        .map(|(column, label)| (letters(column), label.text()))
+        .collect();
+    let mut answers: Vec<_> = options
+        .answers
+        .columns
+        .iter()
+        .filter(|answer| answer.is_for(sheet))
+        .collect();
+    // An answer for this sheet overrides one for every sheet.
+    answers.sort_by_key(|answer| answer.sheet.is_some());
+    for answer in answers {
+        let Some(column) = answer.find(&columns) else {
+            continue;
+        };
+        let field = answer
+            .field
+            .as_deref()
+            .and_then(|name| Field::named(options.kind, name));
+        for rival in choices
+            .iter_mut()
+            .filter(|choice| field.is_some() && choice.field == field)
+        {
+            rival.settle(None, "Another column was chosen for its field.");
+        }
+        choices[column].settle(field, "As answered.");
+    }
+}
+
+fn match_best_first(choices: &mut [Choice]) {
+    let open = choices.iter().filter(|choice| !choice.settled);
+    let mut pairs: Vec<_> = open
+        .flat_map(|choice| {
+            choice
+                .possible
+                .iter()
+                .map(|&(field, score)| (Reverse(score), choice.column, field))
+        })
+        .filter(|(Reverse(score), ..)| *score >= SURE)
+        .collect();
+    pairs.sort();
+    for (Reverse(score), column, field) in pairs {
+        let holder = choices
+            .iter()
+            .position(|choice| choice.field == Some(field));
+        let choice = &mut choices[column];
+        match (choice.field, holder) {
+            (Some(_), _) => {}
+            (None, Some(holder)) => {
+                choice.reason =
+                    format!("Column {} is a better {}.", letters(holder), field.words());
+            }
+            (None, None) => {
+                (choice.field, choice.confidence, choice.contradicted) = (Some(field), score, None);
+                choice.secret |= field.is_secret();
+                choice.reason = match score {
+                    100 => "The header is the field's own name.".into(),
+                    PLAIN.. => format!("The header means {}.", field.words()),
+                    _ => format!(
+                        "The header, with the values and the other columns, points to the {}.",
+                        field.words()
+                    ),
+                };
+            }
+        }
+    }
+}
+
+/// When two columns are equally good for a required field and disagree, neither is taken.
+fn withdraw_ties(choices: &mut [Choice], values: &[Values], kind: Kind) {
+    for &field in Field::required(kind) {
+        let Some(holder) = choices
+            .iter()
+            .position(|choice| choice.field == Some(field) && !choice.settled)
+        else {
+            continue;
+        };
+        let tied = choices.iter().any(|other| {
+            other.field.is_none()
+                && !other.settled
+                && other
+                    .possible
+                    .contains(&(field, choices[holder].confidence))
+                && values[other.column].stated != values[holder].stated
+        });
+        if tied {
+            let choice = &mut choices[holder];
+            (choice.field, choice.confidence) = (None, 0);
+            choice.reason = format!("Another column could equally be the {}.", field.words());
+        }
+    }
+}

@@ -1,0 +1,264 @@
+//! Finds the header: under titles, in one row or two, in any columns.
+
+use super::assign::SURE;
+use super::meaning::Label;
+use super::sample::{Line, Sample};
+use crate::Kind;
+use crate::field::Field;
+use crate::read::{Cell, Merge};
+use crate::value::date::Calendar;
+use crate::value::{choice, code};
+
+/// Rows that are not blank.
+const SEARCHED_ROWS: usize = 40;
+
+pub(super) struct Header {
+    /// Places in the sample; equal when the sheet has no header.
+    pub(super) start: usize,
+    pub(super) end: usize,
+    /// One for each column of the sample.
+    pub(super) labels: Vec<Label>,
+}
+
+fn labels_of(cells: &[Cell]) -> Vec<Label> {
+    cells
+        .iter()
+        .map(|cell| Label::single(&cell.text()))
+        .collect()
+}
+
+fn fields_of(labels: &[Label], kind: Kind) -> Vec<Field> {
+    let best = |label: &Label| {
+        label
+            .meanings(kind)
+            .into_iter()
+            .max_by_key(|(_, score)| *score)
+    };
+    let labels = labels.iter().filter(|label| **label != Label::default());
+    let mut fields: Vec<Field> = labels
+        .filter_map(best)
+        .filter(|(_, score)| *score >= SURE)
+        .map(|(field, _)| field)
+        .collect();
+    fields.sort();
+    fields.dedup();
+    fields
+}
+
+/// How many different fields a row would name if it were a header.
+pub(crate) fn fields_named(cells: &[Cell], kind: Kind) -> usize {
+    fields_of(&labels_of(cells), kind).len()
+}
+
+fn filled(cells: &[Cell]) -> usize {
+    cells.iter().filter(|cell| !cell.is_empty()).count()
+}
+
+/// Whether a row holds a value that no header would.
+fn holds_data(cells: &[Cell], calendar: Calendar) -> bool {
+    cells
+        .iter()
+        .any(|cell| calendar.written(cell).is_some() || code::is_school_code(cell))
+}
+
+pub(super) fn find(sample: &Sample, merges: &[Merge], kind: Kind, calendar: Calendar) -> Header {
+    let rows = &sample.rows[..sample.rows.len().min(SEARCHED_ROWS)];
+    let mut best: Option<(usize, Header)> = None;
+    for place in 0..rows.len() {
+        // Below a convincing header, a better one belongs to a second table.
+        if best.as_ref().is_some_and(|(fields, header)| {
+            *fields >= 2 && place > header.end && is_record(&rows[place - 1..], calendar)
+        }) {
+            break;
+        }
+        let single = Header {
+            start: place,
+            end: place + 1,
+            labels: labels_of(&rows[place].1),
+        };
+        let double = rows.get(place + 1).and_then(|lower| {
+            let labels = two_rows(&rows[place], lower, merges, kind, calendar)?;
+            Some(Header {
+                start: place,
+                end: place + 2,
+                labels,
+            })
+        });
+        let inside_best = best.as_ref().is_some_and(|(_, header)| place < header.end);
+        for header in double.into_iter().chain((!inside_best).then_some(single)) {
+            let fields = fields_of(&header.labels, kind).len();
+            let wide = header
+                .labels
+                .iter()
+                .filter(|label| **label != Label::default())
+                .count()
+                >= 2;
+            // A title such as "Class" ties with a header of one known column, but is narrow.
+            if fields > best.as_ref().map_or(0, |(most, _)| *most)
+                && (wide || rows.iter().all(|(_, cells)| filled(cells) < 2))
+            {
+                best = Some((fields, header));
+            }
+        }
+    }
+    let mut header = match best {
+        Some((fields, header)) if fields >= 2 || !holds_data(&rows[header.start].1, calendar) => {
+            header
+        }
+        _ => unrecognised(rows, calendar),
+    };
+    let width = sample.rows[header.start..]
+        .iter()
+        .map(|(_, cells)| cells.len())
+        .max();
+    header.labels.resize(width.unwrap_or(0), Label::default());
+    header
+}
+
+/// Whether two rows running look like records, which the "School: …" lines of a title do not.
+fn is_record(rows: &[Line], calendar: Calendar) -> bool {
+    rows.iter().take(2).all(|(_, cells)| {
+        filled(cells) >= 2
+            && (holds_data(cells, calendar)
+                || cells.iter().any(|cell| choice::gender(cell).is_ok()))
+    })
+}
+
+/// The labels of a header in two rows, if these two are one.
+fn two_rows(
+    upper: &Line,
+    lower: &Line,
+    merges: &[Merge],
+    kind: Kind,
+    calendar: Calendar,
+) -> Option<Vec<Label>> {
+    let ((row, above), (next, below)) = (upper, lower);
+    let is_value = |cell: &Cell| {
+        matches!(cell, Cell::Number(_))
+            || cell
+                .text()
+                .starts_with(|c: char| c.is_ascii_digit() || c == '(')
+    };
+    if *next != row + 1
+        || filled(above) < 2
+        || holds_data(below, calendar)
+        || holds_data(above, calendar)
+        || below.iter().filter(|cell| is_value(cell)).count() * 2 > filled(below)
+    {
+        return None;
+    }
+    let merges: Vec<&Merge> = merges.iter().filter(|merge| merge.top == *row).collect();
+    let text = |cells: &[Cell], column: usize| {
+        Label::single(&cells.get(column).map(Cell::text).unwrap_or_default()).own
+    };
+    let mut labels = Vec::new();
+    let mut group = String::new();
+    let (mut spans_down, mut spans_across) = (false, false);
+    for column in 0..above.len().max(below.len()) {
+        let (top, own) = (text(above, column), text(below, column));
+        let merged = merges
+            .iter()
+            .any(|merge| merge.left < column && column <= merge.right);
+        let continues = top.is_empty() && !own.is_empty() && (merged || merges.is_empty());
+        spans_across |= continues && !group.is_empty();
+        spans_down |= own.is_empty() && !top.is_empty();
+        if !continues {
+            group = top;
+        }
+        labels.push(if own.is_empty() {
+            Label::single(&std::mem::take(&mut group))
+        } else {
+            Label {
+                group: group.clone(),
+                own,
+            }
+        });
+    }
+    let together = fields_of(&labels, kind).len();
+    let (top, bottom) = (fields_named(above, kind), fields_named(below, kind));
+    let grouped = spans_across
+        && (spans_down || !merges.is_empty())
+        && !above.iter().any(|cell| cell.text().contains(':'));
+    let is_header = if grouped {
+        together >= top && together + 1 >= bottom
+    } else {
+        together > top.max(bottom) && (spans_across || spans_down || bottom > 0)
+    };
+    is_header.then_some(labels)
+}
+
+/// With no known word to go by: the first full row, unless that is already a record.
+fn unrecognised(rows: &[Line], calendar: Calendar) -> Header {
+    let widest = rows
+        .iter()
+        .map(|(_, cells)| filled(cells))
+        .max()
+        .unwrap_or(0);
+    let start = rows
+        .iter()
+        .position(|(_, cells)| filled(cells) * 2 > widest)
+        .unwrap_or(0);
+    match rows.get(start) {
+        Some((_, cells))
+            if !holds_data(cells, calendar)
+                && cells.iter().all(|cell| !matches!(cell, Cell::Number(_))) =>
+        {
+            Header {
+                start,
+                end: start + 1,
+                labels: labels_of(cells),
+            }
+        }
+        _ => Header {
+            start,
+            end: start,
+            labels: Vec::new(),
+        },
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::sample::{select, subsequence};
+
+    use super::*;
+
+    const TITLES: [&[&str]; 6] = [
+        &["Government Higher Secondary School, Rampur"],
+        &["Class", "VII", "Section", "A"],
+        &["UDISE Code:", "09251234567", "", "Class: 7"],
+        &["विद्यार्थी सूची"],
+        &["Name of School", "GHS Rampur"],
+        &["Date", "01/04/2026"],
+    ];
+    const COLUMNS: [(&str, &str); 4] = [
+        ("Father's Name", "Ram Lal"),
+        ("Sr. No.", "1"),
+        ("Remarks", "Name changed"),
+        ("Mobile", "9000000001"),
+    ];
+
+    proptest! {
+        #![proptest_config(crate::seeded())]
+
+        #[test]
+        fn the_header_is_found_under_any_titles_and_in_any_column(
+            titles in prop::collection::vec(select(&TITLES[..]), 0..5),
+            columns in subsequence(&COLUMNS[..], 0..=4).prop_flat_map(|mut columns| {
+                columns.extend([("Student Name", "Asha"), ("D.O.B.", "21/11/2015"), ("Sex", "F")]);
+                Just(columns).prop_shuffle()
+            }),
+            indent in 0..4usize,
+            records in 0..4usize,
+        ) {
+            let (header, record): (Vec<_>, Vec<_>) = columns.into_iter().unzip();
+            let table = [header].into_iter().chain(vec![record; records]).map(|row| [vec![""; indent], row].concat());
+            let rows = titles.iter().map(|title| title.to_vec()).chain(table);
+            let rows = (1..).zip(rows.map(|row| row.into_iter().map(Cell::borrowed).collect())).collect();
+            let calendar = Calendar { today: "2026-07-01".parse().unwrap(), epoch_1904: false };
+            let found = find(&Sample { rows, complete: true }, &[], Kind::Students, calendar);
+            prop_assert_eq!((found.start, found.end), (titles.len(), titles.len() + 1));
+        }
+    }
+}

@@ -1,0 +1,255 @@
+//! From a sample of each sheet to a plan for reading it.
+//!
+//! A wrong mapping is far worse than a question, so a doubtful column stays unmapped.
+
+mod assign;
+mod dates;
+mod header;
+mod meaning;
+mod phrase;
+mod question;
+mod sample;
+mod select;
+mod title;
+mod values;
+
+use panjika_model::{Class, Problem, SchoolCode};
+
+use crate::field::Field;
+use crate::read::{Cell, Outline};
+use crate::survey::letters;
+use crate::value::code::Codes;
+use crate::value::date::{Calendar, Style};
+use crate::value::name::looks_like_legacy_font;
+use crate::words::key;
+use crate::{Column, Options, Sheet, conceal};
+use assign::Choice;
+use header::Header;
+pub(crate) use header::fields_named;
+use sample::Sample;
+pub(crate) use select::survey;
+pub(crate) use title::{Title, bare_class};
+
+/// How to read one sheet.
+pub(crate) struct Plan {
+    /// The sheet's place in the file.
+    pub(crate) source: usize,
+    /// Rows up to this one are titles and headers.
+    pub(crate) header_end: u32,
+    /// The keys of the title and header rows, which printed lists repeat on every page.
+    pub(crate) heading_keys: Vec<String>,
+    /// The header's number of fields, when a row with more must have slipped sideways.
+    pub(crate) width: Option<usize>,
+    pub(crate) columns: [Option<usize>; Field::COUNT],
+    /// The fields whose column is largely in a legacy font.
+    pub(crate) legacy: Vec<Field>,
+    pub(crate) calendar: Calendar,
+    pub(crate) born: Style,
+    pub(crate) enrolled: Style,
+    pub(crate) title: Title,
+    pub(crate) codes: Codes,
+}
+
+impl Plan {
+    pub(crate) fn column(&self, field: Field) -> Option<usize> {
+        self.columns[field as usize]
+    }
+
+    pub(crate) fn has(&self, field: Field) -> bool {
+        self.column(field).is_some()
+    }
+
+    pub(crate) fn cell<'c>(&self, field: Field, cells: &'c [Cell<'c>]) -> &'c Cell<'c> {
+        self.column(field)
+            .and_then(|column| cells.get(column))
+            .unwrap_or(&Cell::Empty)
+    }
+}
+
+impl Title {
+    /// For a row that names no school.
+    pub(crate) fn school_or(&self, options: &Options) -> Option<SchoolCode> {
+        self.school.or(options.school).or(options.scope.school())
+    }
+
+    /// For a row that names no class.
+    pub(crate) fn class_or(&self, options: &Options) -> Option<Class> {
+        self.placement
+            .as_ref()
+            .map(|placement| placement.class)
+            .or(options.class)
+    }
+}
+
+/// One sheet as it was understood, before it is known whether it is read.
+struct Draft {
+    plan: Plan,
+    sheet: Sheet,
+    /// One for each of `sheet.columns`.
+    choices: Vec<Choice>,
+    dates: [dates::Seen; 2],
+    problems: Vec<Problem>,
+    sampled_rows: u32,
+    /// Whether the sample held the whole sheet.
+    complete: bool,
+    legacy_headers: bool,
+}
+
+fn draft(source: usize, outline: &Outline, sample: &Sample, options: &Options) -> Draft {
+    let calendar = Calendar {
+        today: options.today,
+        epoch_1904: outline.epoch_1904,
+    };
+    let header = header::find(sample, &outline.merges, options.kind, calendar);
+    let (heading, body) = sample.rows.split_at(header.end);
+    let headers: Vec<String> = header
+        .labels
+        .iter()
+        .map(|label| conceal::excerpt(&label.text(), 200))
+        .collect();
+    let fingerprint = fingerprint(&headers, options);
+    let values: Vec<_> = (0..headers.len())
+        .map(|column| values::Values::new(body, column, calendar))
+        .collect();
+    let mut choices = assign::assign(
+        &header.labels,
+        &values,
+        &outline.name,
+        fingerprint.as_deref(),
+        options,
+    );
+    choices
+        .retain(|choice| !headers[choice.column].is_empty() || !values[choice.column].is_blank());
+
+    let mut columns = [None; Field::COUNT];
+    for choice in &choices {
+        if let Some(field) = choice.field {
+            columns[field as usize] = Some(choice.column);
+        }
+    }
+    let values_of = |field: Field| columns[field as usize].map(|column| &values[column]);
+    let mut codes = Codes::new(
+        options
+            .scope
+            .state()
+            .or(options.school.map(SchoolCode::state)),
+    );
+    for cell in values_of(Field::School)
+        .or(values_of(Field::Code))
+        .iter()
+        .flat_map(|values| &values.stated)
+    {
+        codes.observe(cell);
+    }
+    let plan = Plan {
+        source,
+        header_end: heading.last().map_or(0, |(row, _)| *row),
+        heading_keys: heading.iter().map(|(_, cells)| row_key(cells)).collect(),
+        width: heading
+            .last()
+            .filter(|_| outline.delimited)
+            .map(|(_, cells)| cells.len()),
+        columns,
+        legacy: Field::of(options.kind)
+            .iter()
+            .copied()
+            .filter(|&field| values_of(field).is_some_and(|values| values.in_legacy_font()))
+            .collect(),
+        calendar,
+        born: Style::default(),
+        enrolled: Style::default(),
+        title: Title::of_sheet(
+            &outline.name,
+            heading[..header.start]
+                .iter()
+                .map(|(_, cells)| cells.as_slice()),
+        ),
+        codes,
+    };
+    let columns = choices
+        .iter()
+        .map(|choice| describe(choice, &headers[choice.column], &values[choice.column]));
+    let mut sheet = Sheet {
+        name: conceal::excerpt(&outline.name, 100),
+        header_row: (header.start < header.end).then_some(plan.header_end),
+        fingerprint,
+        columns: columns.collect(),
+        skipped_rows: Vec::new(),
+        skipped_row_count: 0,
+    };
+    account_for_heading(&mut sheet, sample, &header);
+    Draft {
+        dates: dates::FIELDS.map(|field| {
+            plan.column(field).map_or_else(Default::default, |column| {
+                dates::Seen::new(&headers[column], &values[column])
+            })
+        }),
+        plan,
+        sheet,
+        choices,
+        problems: Vec::new(),
+        sampled_rows: body.len() as u32,
+        complete: sample.complete,
+        legacy_headers: headers
+            .iter()
+            .filter(|header| looks_like_legacy_font(header))
+            .count()
+            >= 2,
+    }
+}
+
+fn describe(choice: &Choice, header: &str, values: &values::Values) -> Column {
+    Column {
+        column: letters(choice.column),
+        header: header.to_owned(),
+        field: choice.field.map(|field| field.name().to_owned()),
+        confidence: f64::from(choice.confidence.clamp(0, 100)) / 100.0,
+        reason: choice.reason.clone(),
+        samples: values.samples(choice.secret),
+    }
+}
+
+fn account_for_heading(sheet: &mut Sheet, sample: &Sample, header: &Header) {
+    let mut next = 1;
+    for (place, &(row, _)) in sample.rows[..header.end].iter().enumerate() {
+        if row > next {
+            sheet.skip(next, row - 1, "blank");
+        }
+        sheet.skip(
+            row,
+            row,
+            if place < header.start {
+                "title"
+            } else {
+                "header"
+            },
+        );
+        next = row + 1;
+    }
+}
+
+pub(crate) fn row_key(cells: &[Cell]) -> String {
+    cells
+        .iter()
+        .map(|cell| key(&cell.text()))
+        .collect::<Vec<_>>()
+        .join("|")
+        .trim_end_matches('|')
+        .to_owned()
+}
+
+/// FNV-1a, because fingerprints are stored and the standard hashers may change between releases.
+fn fingerprint(headers: &[String], options: &Options) -> Option<String> {
+    let keys: Vec<String> = headers
+        .iter()
+        .filter(|header| !header.is_empty())
+        .map(|header| key(header))
+        .collect();
+    let text = format!("{}|{}", options.kind.as_str(), keys.join("|"));
+    let hash = text
+        .bytes()
+        .fold(0x6c62272e07bb014262b821756295c58d_u128, |hash, byte| {
+            (hash ^ u128::from(byte)).wrapping_mul((1 << 88) + 0x13b)
+        });
+    (!keys.is_empty()).then(|| format!("{hash:032x}"))
+}

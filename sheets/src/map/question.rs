@@ -1,0 +1,189 @@
+//! What must be asked about a sheet's columns, and what its sender should be told.
+
+use std::cmp::Reverse;
+
+use panjika_model::Problem;
+
+use super::Draft;
+use super::assign::Choice;
+use crate::field::Field;
+use crate::value::class::label;
+use crate::{Candidate, Kind, Options, Question};
+
+impl Draft {
+    fn supplies(&self, field: Field, options: &Options) -> bool {
+        self.plan.has(field)
+            || match field {
+                Field::FullName => self.plan.has(Field::FirstName),
+                Field::School => self.plan.title.school_or(options).is_some(),
+                Field::Class => self.plan.title.class_or(options).is_some(),
+                _ => false,
+            }
+    }
+
+    /// The unmapped columns that could hold a field, each with its header's confidence.
+    pub(super) fn candidates(&self, field: Field) -> Vec<(i32, Candidate)> {
+        let score = |choice: &Choice| {
+            let named = choice
+                .possible
+                .iter()
+                .find(|(possible, _)| *possible == field);
+            named
+                .map(|(_, score)| *score)
+                .or(choice.suggested.contains(&field).then_some(0))
+        };
+        let open = self
+            .choices
+            .iter()
+            .zip(&self.sheet.columns)
+            .filter(|(choice, _)| choice.field.is_none() && !choice.settled);
+        let mut candidates: Vec<_> = open
+            .filter_map(|(choice, column)| Some((score(choice)?, column.candidate())))
+            .collect();
+        candidates.sort_by_key(|(score, _)| Reverse(*score));
+        candidates.truncate(8);
+        candidates
+    }
+
+    pub(super) fn questions(&mut self, options: &Options) -> Vec<Question> {
+        // Rows with an id can update children who are registered, whatever else they lack.
+        let can_update =
+            options.kind == Kind::Students && Field::IDS.into_iter().any(|id| self.plan.has(id));
+        let mut questions = Vec::new();
+        for &field in Field::required(options.kind) {
+            let mut candidates = self.candidates(field);
+            if self.supplies(field, options) {
+                // A title or an option must not quietly overrule a column that may say otherwise.
+                candidates.retain(|(score, _)| {
+                    *score >= super::assign::SURE
+                        && !self.plan.has(field)
+                        && field != Field::FullName
+                });
+                if candidates.is_empty() {
+                    continue;
+                }
+            }
+            let declined = self.choices.iter().any(|choice| {
+                let could_be = choice.suggested.contains(&field)
+                    || choice
+                        .possible
+                        .iter()
+                        .any(|(possible, _)| *possible == field);
+                choice.settled && choice.field.is_none() && could_be
+            });
+            if candidates.is_empty() && (can_update || declined) {
+                let message = format!(
+                    "No column holds the {}, so these rows can only update existing records. {}",
+                    field.words(),
+                    cure(field)
+                );
+                self.problems
+                    .push(Problem::warning("missing_column", message).on(field.name()));
+            } else {
+                questions.push(
+                    self.question(
+                        field,
+                        candidates
+                            .into_iter()
+                            .map(|(_, candidate)| candidate)
+                            .collect(),
+                    ),
+                );
+            }
+        }
+        questions
+    }
+
+    fn question(&self, field: Field, candidates: Vec<Candidate>) -> Question {
+        let (sheet, words) = (&self.sheet.name, field.words());
+        let listed: Vec<String> = candidates
+            .iter()
+            .map(|candidate| {
+                format!("{} \"{}\"", candidate.column, candidate.header).replace(" \"\"", "")
+            })
+            .collect();
+        let (code, mut message) = if candidates.is_empty() {
+            (
+                "missing_column",
+                format!(
+                    "{sheet}: No column was found for the {words}. {}",
+                    cure(field)
+                ),
+            )
+        } else {
+            let listed = listed.join(" or ");
+            (
+                "doubtful_column",
+                format!(
+                    "{sheet}: Which column holds the {words}? It may be {listed}. Map one to {}, or leave them unmapped.",
+                    field.name()
+                ),
+            )
+        };
+        if self.legacy_headers {
+            message.push_str(" The headers are in a legacy Hindi font such as Kruti Dev: convert the sheet to Unicode.");
+        }
+        Question {
+            code: code.into(),
+            sheet: sheet.clone(),
+            field: field.name().into(),
+            message,
+            candidates,
+        }
+    }
+
+    /// Warns of columns left out against their header, and of titles that overrule something.
+    pub(super) fn remarks(&mut self, options: &Options) {
+        for (choice, column) in self.choices.iter().zip(&self.sheet.columns) {
+            if let Some(field) = choice.contradicted.filter(|&field| !self.plan.has(field)) {
+                let message = format!(
+                    "Column {}, {}, is left out: its values do not look like the {}. Correct them, or map it to {}.",
+                    column.column,
+                    column.label(),
+                    field.words(),
+                    field.name()
+                );
+                self.problems
+                    .push(Problem::warning("unmapped_column", message));
+            }
+        }
+        if options.kind != Kind::Students {
+            return;
+        }
+        let title = &self.plan.title;
+        let mut overruled = |what: &str, stated: String, other: String, source: &str| {
+            let message = format!(
+                "The sheet says {what} {stated}, but {source} says {other}. Its rows go to {what} {stated}; correct the sheet if that is wrong."
+            );
+            self.problems
+                .push(Problem::warning("title_disagrees", message));
+        };
+        if let (Some(stated), Some(given), false) =
+            (title.school, options.school, self.plan.has(Field::School))
+            && stated != given
+        {
+            overruled(
+                "school",
+                stated.to_string(),
+                given.to_string(),
+                "the upload",
+            );
+        }
+        if let (Some(stated), false) = (&title.placement, self.plan.has(Field::Class)) {
+            let by_name = title.disputed.as_ref().map(|placement| placement.class);
+            for (other, source) in [(options.class, "the upload"), (by_name, "its name")] {
+                if let Some(other) = other.filter(|other| *other != stated.class) {
+                    overruled("class", label(stated.class), label(other), source);
+                }
+            }
+        }
+    }
+}
+
+fn cure(field: Field) -> String {
+    match field {
+        Field::School => "Add a column of UDISE codes, or give the school with the upload.".into(),
+        Field::Class => "Add a column for it, or give the class with the upload.".into(),
+        _ => format!("Add a column for it, or map one to {}.", field.name()),
+    }
+}

@@ -1,0 +1,247 @@
+//! Chooses the sheets to read, and puts the survey together.
+
+use std::ops::ControlFlow;
+
+use panjika_model::Problem;
+
+use super::sample::Sample;
+use super::{Draft, Plan, dates, draft};
+use crate::field::Field;
+use crate::limits::MAX_ROWS;
+use crate::read::{Outline, Source};
+use crate::vocabulary::VOCABULARY;
+use crate::words::words;
+use crate::{Kind, Options, SkippedSheet, Survey, Unreadable, conceal};
+
+/// How well a sheet qualifies. Only the sheets of the best standing in a file are read.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Standing {
+    Empty,
+    Unrecognised,
+    HeaderOnly,
+    OtherPeople,
+    Hidden,
+    List,
+}
+
+pub(crate) fn survey(
+    source: &mut Source,
+    options: &Options,
+) -> Result<(Survey, Vec<Plan>), Unreadable> {
+    let mut all = Vec::new();
+    for index in 0..source.sheets.len() {
+        let sample = Sample::take(source, index)?;
+        let draft = draft(index, &source.sheets[index], &sample, options);
+        all.push((standing(&draft, &source.sheets[index], options), draft));
+    }
+    let mut survey = Survey::default();
+    let mut drafts = choose(all, options.kind, &mut survey.skipped_sheets)?;
+    survey.estimated_rows = Some(count_rows(source, &drafts)?);
+    survey.problems.extend(
+        source
+            .guess
+            .iter()
+            .map(|guess| Problem::warning("encoding_guessed", guess)),
+    );
+    survey.problems.extend(unused_answers(&drafts, options));
+    for draft in &mut drafts {
+        survey.questions.extend(draft.questions(options));
+        draft.remarks(options);
+    }
+    survey.questions.extend(dates::decide(&mut drafts, options));
+    let mut plans = Vec::new();
+    for Draft {
+        plan,
+        sheet,
+        problems,
+        ..
+    } in drafts
+    {
+        survey
+            .problems
+            .extend(problems.into_iter().map(|problem| sheet.remark(problem)));
+        survey.sheets.push(sheet);
+        plans.push(plan);
+    }
+    Ok((survey, plans))
+}
+
+impl Draft {
+    fn mapped(&self) -> usize {
+        self.plan.columns.iter().flatten().count()
+    }
+
+    fn could_hold(&self, field: Field) -> bool {
+        self.plan.has(field) || !self.candidates(field).is_empty()
+    }
+}
+
+fn standing(draft: &Draft, outline: &Outline, options: &Options) -> Standing {
+    let has = |field| draft.plan.has(field);
+    let is_list = match options.kind {
+        Kind::Students => {
+            let named =
+                has(Field::FullName) || has(Field::FirstName) || Field::IDS.into_iter().any(has);
+            named && draft.mapped() >= 2 || has(Field::Born) && draft.could_hold(Field::FullName)
+        }
+        Kind::Schools => has(Field::Code),
+        Kind::Districts => has(Field::DistrictCode),
+    };
+    let asked_for = options.answers.columns.iter().any(|answer| {
+        answer.sheet.is_some() && answer.field.is_some() && answer.is_for(&outline.name)
+    });
+    let names_others = |text: &str| VOCABULARY.row.among(&words(text)).contains(&"others");
+    if draft.sheet.columns.is_empty() {
+        Standing::Empty
+    } else if asked_for {
+        Standing::List
+    } else if !is_list {
+        Standing::Unrecognised
+    } else if draft.sampled_rows == 0 {
+        Standing::HeaderOnly
+    } else if names_others(&outline.name) {
+        Standing::OtherPeople
+    } else if outline.hidden {
+        Standing::Hidden
+    } else {
+        Standing::List
+    }
+}
+
+fn choose(
+    all: Vec<(Standing, Draft)>,
+    kind: Kind,
+    skipped: &mut Vec<SkippedSheet>,
+) -> Result<Vec<Draft>, Unreadable> {
+    let best = all
+        .iter()
+        .map(|(standing, _)| *standing)
+        .max()
+        .unwrap_or(Standing::Empty);
+    let unrecognised = all
+        .iter()
+        .filter(|(standing, _)| *standing == Standing::Unrecognised)
+        .map(|(_, draft)| draft);
+    let likeliest = unrecognised
+        .rev()
+        .max_by_key(|draft| (draft.mapped(), draft.sampled_rows));
+    // With no sheet recognised, the likeliest and those like it are put to a person.
+    let layout = match (best, likeliest) {
+        (Standing::Empty, _) => {
+            return Err(Unreadable::new(
+                "empty_file",
+                "The file has no rows. Send the file that holds the list.",
+            ));
+        }
+        (Standing::Unrecognised, Some(draft)) => {
+            worth_asking(draft, kind)?;
+            Some(draft.sheet.fingerprint.clone())
+        }
+        _ => None,
+    };
+    let mut chosen = Vec::new();
+    for (standing, draft) in all {
+        if standing == best
+            && layout
+                .as_ref()
+                .is_none_or(|layout| *layout == draft.sheet.fingerprint)
+        {
+            chosen.push(draft);
+            continue;
+        }
+        let reason = match standing {
+            Standing::Empty => "It is empty.".into(),
+            Standing::HeaderOnly => "It has a header and no rows.".into(),
+            Standing::Hidden => "It is hidden. Unhide it to have it read.".into(),
+            Standing::OtherPeople => format!(
+                "Its name says that it lists no current {}. Rename it to have it read.",
+                kind.as_str()
+            ),
+            Standing::Unrecognised | Standing::List => {
+                format!("Its headers are not those of a list of {}.", kind.as_str())
+            }
+        };
+        skipped.push(SkippedSheet {
+            name: draft.sheet.name,
+            reason,
+        });
+    }
+    Ok(chosen)
+}
+
+/// Refuses a file that no answer could make readable.
+fn worth_asking(draft: &Draft, kind: Kind) -> Result<(), Unreadable> {
+    let key = Field::required(kind)[0];
+    let has_codes = draft.sampled_rows == 0
+        || draft.choices.iter().any(|choice| {
+            choice.suggested.contains(&key)
+                || choice.field == Some(key)
+                || choice.possible.iter().any(|(field, _)| *field == key)
+                    && choice.contradicted.is_none()
+        });
+    if kind != Kind::Students && !has_codes {
+        let message = format!(
+            "{}: No column holds a {} on its own. If the table was taken from a PDF, its columns \
+             have run together. Put the codes in one column and the names in another.",
+            draft.sheet.name,
+            key.words()
+        );
+        return Err(Unreadable::new("no_code_column", message));
+    }
+    if draft.sheet.columns.len() < 2 && draft.mapped() == 0 {
+        let message = "The file holds no table. Put a row of headers above the records, with one column for each field.";
+        return Err(Unreadable::new("no_table", message));
+    }
+    Ok(())
+}
+
+/// An estimate from the file's outline. Near the limit that is not enough, and rows are counted.
+fn count_rows(source: &mut Source, drafts: &[Draft]) -> Result<u32, Unreadable> {
+    let estimate = |draft: &Draft| match draft.complete {
+        true => draft.sampled_rows,
+        false => source.sheets[draft.plan.source]
+            .rows
+            .saturating_sub(draft.plan.heading_keys.len() as u32),
+    };
+    let estimate = drafts.iter().map(estimate).fold(0, u32::saturating_add);
+    if estimate <= MAX_ROWS {
+        return Ok(estimate);
+    }
+    let mut rows = 0;
+    for Draft { plan, .. } in drafts {
+        source.scan(plan.source, &mut |row, _| {
+            rows += u32::from(row > plan.header_end);
+            if rows > MAX_ROWS {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
+            }
+        })?;
+    }
+    if rows > MAX_ROWS {
+        Err(Unreadable::too_many_rows())
+    } else {
+        Ok(rows)
+    }
+}
+
+fn unused_answers(drafts: &[Draft], options: &Options) -> Vec<Problem> {
+    let unused = options.answers.columns.iter().filter(|answer| {
+        !drafts.iter().any(|Draft { sheet, .. }| {
+            let columns: Vec<_> = sheet
+                .columns
+                .iter()
+                .map(|column| (column.column.clone(), column.header.clone()))
+                .collect();
+            answer.is_for(&sheet.name) && answer.find(&columns).is_some()
+        })
+    });
+    let warn = |answer: &crate::ColumnAnswer| {
+        let column = conceal::excerpt(&answer.column, 60);
+        let message = format!(
+            "The answer for column \"{column}\" fits no sheet that is read. Check the sheet's name and the column."
+        );
+        Problem::warning("unused_answer", message)
+    };
+    unused.map(warn).collect()
+}

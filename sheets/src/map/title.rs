@@ -1,0 +1,199 @@
+//! The school, class and section that a title or a sheet's name states.
+
+use panjika_model::SchoolCode;
+
+use crate::read::Cell;
+use crate::value::class::{self, Placement};
+use crate::vocabulary::VOCABULARY;
+use crate::words::{plain, words};
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Title {
+    pub(crate) school: Option<SchoolCode>,
+    pub(crate) placement: Option<Placement>,
+    /// What the sheet's name says, when the title says otherwise.
+    pub(crate) disputed: Option<Placement>,
+}
+
+impl Title {
+    pub(super) fn of_sheet<'c>(
+        name: &str,
+        rows: impl DoubleEndedIterator<Item = &'c [Cell<'c>]>,
+    ) -> Self {
+        // The line nearest the table speaks for it.
+        let lines: Vec<Self> = rows.rev().map(Self::of_row).collect();
+        let named = Self::of_text(name);
+        let by_name = named.placement.or_else(|| bare_class(name));
+        let by_title = lines.iter().find_map(|line| line.placement.clone());
+        let school = lines.iter().find_map(|line| line.school).or(named.school);
+        match (by_title, by_name) {
+            (Some(title), Some(name)) if title.class != name.class => Self {
+                school,
+                placement: Some(title),
+                disputed: Some(name),
+            },
+            (Some(title), Some(name)) if title.section.is_none() => Self {
+                school,
+                placement: Some(name),
+                disputed: None,
+            },
+            (title, name) => Self {
+                school,
+                placement: title.or(name),
+                disputed: None,
+            },
+        }
+    }
+
+    pub(crate) fn of_row(cells: &[Cell]) -> Self {
+        let texts: Vec<_> = cells
+            .iter()
+            .filter(|cell| !cell.is_empty())
+            .map(Cell::text)
+            .collect();
+        Self::of_text(&texts.join(" "))
+    }
+
+    fn of_text(text: &str) -> Self {
+        let text = &text[..text.floor_char_boundary(1000)];
+        Self {
+            school: school(&plain(text)),
+            placement: placement(&words(text)),
+            disputed: None,
+        }
+    }
+}
+
+/// `VII`, `8-A` or `LKG`, but not `10 Pupils` or `First Term`.
+pub(crate) fn bare_class(text: &str) -> Option<Placement> {
+    let placement = class::parse(&Cell::borrowed(text)).ok()?;
+    placement
+        .section
+        .as_ref()
+        .is_none_or(|section| section.chars().count() <= 2)
+        .then_some(placement)
+}
+
+/// The only school code in the text. A telephone number with its leading 0 has the same form.
+fn school(text: &str) -> Option<SchoolCode> {
+    let pieces: Vec<&str> = text
+        .split(|c: char| c.is_ascii() && !c.is_ascii_alphanumeric())
+        .filter(|piece| !piece.is_empty())
+        .collect();
+    let mut codes = pieces.iter().enumerate().filter_map(|(place, piece)| {
+        let before = VOCABULARY
+            .header
+            .among(&words(&pieces[place.saturating_sub(3)..place].join(" ")));
+        let label = before
+            .iter()
+            .rev()
+            .find(|idea| !matches!(**idea, "number" | "code" | "filler"));
+        match label.copied() {
+            Some("mobile" | "contact" | "pen") => None,
+            Some("udise")
+                if piece.len() == 10 && piece.starts_with(['4', '5', '6', '7', '8', '9']) =>
+            {
+                format!("0{piece}").parse().ok()
+            }
+            _ => piece
+                .parse::<SchoolCode>()
+                .ok()
+                .filter(|_| piece.bytes().filter(u8::is_ascii_digit).count() >= 8),
+        }
+    });
+    let first = codes.next()?;
+    codes.all(|other| other == first).then_some(first)
+}
+
+/// The only class that is written next to a word for "class".
+fn placement(words: &[String]) -> Option<Placement> {
+    let idea = |word: &String| VOCABULARY.header.of_key(word);
+    let mut found: Option<Placement> = None;
+    for place in
+        (0..words.len()).filter(|&place| matches!(idea(&words[place]), Some("class" | "varg")))
+    {
+        let mut after = &words[place + 1..];
+        while after
+            .first()
+            .is_some_and(|word| matches!(idea(word), Some("section" | "name")) || word == "and")
+        {
+            after = &after[1..];
+        }
+        // "7th Class", where the ending shows that the number is no year or count.
+        let before = || {
+            let start = (place.saturating_sub(2)..place).find(|&start| {
+                class::leading(&words[start..place]).is_some_and(|(_, rest)| rest.is_empty())
+            })?;
+            let ranged = start > 0
+                && (words[start - 1] == "to" || class::leading(&words[start - 1..start]).is_some());
+            let bare = crate::words::is_digits(&words[place - 1]);
+            class::leading(&words[start..place])
+                .filter(|_| !ranged && !bare)
+                .map(|(placement, _)| (placement, after))
+        };
+        let Some((mut placement, rest)) = class::leading(after).or_else(before) else {
+            continue;
+        };
+        let joined = rest
+            .first()
+            .is_some_and(|word| VOCABULARY.class.of_key(word) == Some("range"));
+        if class::leading(&rest[usize::from(joined)..]).is_some()
+            || found
+                .as_ref()
+                .is_some_and(|other| other.class != placement.class)
+        {
+            return None;
+        }
+        placement.section = placement.section.or_else(|| section(rest));
+        found = found.or(Some(placement));
+    }
+    found
+}
+
+fn section(words: &[String]) -> Option<String> {
+    let is_letter = |word: &String| word.chars().count() == 1 && word.contains(char::is_alphabetic);
+    let announced = words
+        .iter()
+        .position(|word| matches!(VOCABULARY.header.of_key(word), Some("section" | "varg")));
+    let rest = &words[announced.map_or(0, |place| place + 1)..];
+    match rest {
+        // "A, B" names two sections, and "A.Y. 2026" none.
+        [_, next, ..] if is_letter(next) || next == "and" => None,
+        [letter, ..] if is_letter(letter) => Some(letter.to_uppercase()),
+        _ => None,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_title_gives_a_class_only_when_it_names_one() {
+        for (text, expected) in [
+            ("List of pupils, Class VII-B, 2026-27", Some((7, "B"))),
+            ("Class: 5 Section: A", Some((5, "A"))),
+            ("7th Class Students", Some((7, ""))),
+            ("कक्षा ८ की सूची", Some((8, ""))),
+            ("Class 1 to 8", None),
+            ("Class VI-VIII", None),
+            ("Class 6 & Class 7", None),
+            ("School No. 2 Class Teacher: Asha", None),
+        ] {
+            let found = Title::of_text(text).placement;
+            let found = found
+                .as_ref()
+                .map(|found| (found.class.number(), found.section.as_deref().unwrap_or("")));
+            assert_eq!(found, expected, "{text}");
+        }
+    }
+
+    #[test]
+    fn a_telephone_number_is_no_school() {
+        assert_eq!(school("GHS Rampur, Phone No. 09876543210"), None);
+        assert_eq!(
+            school("UDISE Code: 9251234567, Mob 09876543210"),
+            "09251234567".parse().ok()
+        );
+    }
+}

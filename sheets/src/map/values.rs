@@ -1,0 +1,192 @@
+//! What a column's sampled values say about its field.
+
+use chrono::Datelike;
+use panjika_model::{Aadhaar, SchoolFields};
+
+use super::sample::Line;
+use crate::conceal;
+use crate::field::Field;
+use crate::read::Cell;
+use crate::value::date::{Calendar, Written};
+use crate::value::{choice, class, code, is_nothing, name, number};
+use crate::words::{is_digits, plain};
+
+/// Enough to judge a column by.
+const JUDGED: usize = 60;
+
+pub(super) struct Values<'s> {
+    /// The cells that are neither blank nor a word for nothing.
+    pub(super) stated: Vec<&'s Cell<'static>>,
+    pub(super) rows: usize,
+    pub(super) calendar: Calendar,
+}
+
+impl<'s> Values<'s> {
+    pub(super) fn new(body: &'s [Line], column: usize, calendar: Calendar) -> Self {
+        let numbering = |cells: &[Cell]| crate::rows::is_numbering(cells);
+        let body = &body[usize::from(body.first().is_some_and(|(_, cells)| numbering(cells)))..];
+        let cells = body.iter().filter_map(|(_, cells)| cells.get(column));
+        Self {
+            stated: cells.filter(|cell| !is_nothing(cell)).collect(),
+            rows: body.len(),
+            calendar,
+        }
+    }
+
+    pub(super) fn is_blank(&self) -> bool {
+        self.stated.is_empty()
+    }
+
+    /// The percentage of values that pass a test, or `None` when there are none.
+    fn share(&self, test: impl Fn(&Cell) -> bool) -> Option<usize> {
+        let judged = self
+            .stated
+            .iter()
+            .step_by(self.stated.len().div_ceil(JUDGED).max(1));
+        (judged.clone().filter(|cell| test(cell)).count() * 100).checked_div(judged.len())
+    }
+
+    /// The percentage of values that have the field's form, even if they are not valid.
+    pub(super) fn fit(&self, field: Field) -> Option<usize> {
+        self.share(|cell| self.has_form(field, cell))
+    }
+
+    fn has_form(&self, field: Field, cell: &Cell) -> bool {
+        let digits = |lengths: std::ops::RangeInclusive<usize>| match number::id(cell) {
+            Ok(id) => {
+                number::is_masked(cell)
+                    || lengths.contains(&id.bytes().filter(u8::is_ascii_digit).count())
+            }
+            Err(invalid) => invalid == number::DESTROYED,
+        };
+        match field {
+            Field::Born | Field::Enrolled => self.calendar.written(cell).is_some(),
+            Field::Gender => choice::gender(cell).is_ok(),
+            Field::Category => choice::category(cell).is_ok(),
+            Field::Class => class::parse(cell).is_ok(),
+            Field::Section => {
+                cell.text().chars().count() <= 15
+                    && (cell.text().len() == 1
+                        || (class::parse(cell).is_err() && choice::category(cell).is_err()))
+            }
+            Field::School | Field::Code => {
+                code::is_school_code(cell) || number::id(cell) == Err(number::DESTROYED)
+            }
+            Field::DistrictCode => code::district(cell).is_ok(),
+            Field::Pincode => SchoolFields::parse_pincode(&plain(&cell.text())).is_ok(),
+            Field::Aadhaar => digits(11..=13) || digits(1..=4),
+            Field::Apaar => digits(12..=12),
+            Field::Mobile => digits(9..=24),
+            Field::Pen | Field::UdisePen => digits(11..=11) || number::pen(cell).is_ok(),
+            Field::Cwsn => choice::special_needs(cell).is_ok(),
+            Field::Meal | Field::Textbooks | Field::Uniform => choice::yes_or_no(cell).is_ok(),
+            Field::Scholarship => number::rupees(cell).is_ok(),
+            Field::Admission => {
+                !matches!(cell, Cell::Date(_)) && cell.text().contains(char::is_numeric)
+            }
+            Field::Sealed => true,
+            Field::FullName
+            | Field::FirstName
+            | Field::MiddleName
+            | Field::LastName
+            | Field::Father
+            | Field::Mother
+            | Field::Guardian
+            | Field::Name
+            | Field::DistrictName
+            | Field::Block => cell
+                .text()
+                .contains(|c: char| c.is_alphabetic() || c == '?'),
+        }
+    }
+
+    /// Whether the values alone would make a person think of the field.
+    pub(super) fn suggest(&self, field: Field) -> bool {
+        let telling = |cell: &Cell| match field {
+            Field::Born => match self.calendar.written(cell) {
+                Some(
+                    Written::Stored(date)
+                    | Written::Certain(date)
+                    | Written::Numeric {
+                        day_first: Some(date),
+                        ..
+                    }
+                    | Written::Numeric {
+                        month_first: Some(date),
+                        ..
+                    },
+                ) => (2..30).contains(&(self.calendar.today.year() - date.year())),
+                _ => false,
+            },
+            Field::Gender => {
+                matches!(cell, Cell::Text(text) if !is_digits(text)) && self.has_form(field, cell)
+            }
+            Field::Class => self.has_form(field, cell) && !self.counts_rows(),
+            Field::FullName | Field::Name => {
+                let text = cell.text();
+                text.len() > 3
+                    && text.contains(char::is_alphabetic)
+                    && !text.starts_with(char::is_numeric)
+                    && choice::gender(cell).is_err()
+                    && choice::category(cell).is_err()
+            }
+            _ => self.has_form(field, cell),
+        };
+        self.share(telling).is_some_and(|share| share >= 70)
+    }
+
+    /// Whether the values count upwards as a serial number does, perhaps starting again at 1.
+    pub(super) fn counts_rows(&self) -> bool {
+        let numbers: Vec<u32> = self
+            .stated
+            .iter()
+            .filter_map(|cell| {
+                let text = cell.text();
+                let text = plain(&text);
+                text.trim_end_matches('.')
+                    .parse()
+                    .ok()
+                    .filter(|_| !text.starts_with('0') || text.len() == 2)
+            })
+            .collect();
+        let steps = numbers
+            .windows(2)
+            .filter(|pair| pair[1] == pair[0].wrapping_add(1) || (pair[1] == 1 && pair[0] > 1))
+            .count();
+        numbers.len() * 2 > self.stated.len() && steps * 10 >= (numbers.len() - 1) * 7
+    }
+
+    /// The first value, if it is a whole number.
+    pub(super) fn first_number(&self) -> Option<u64> {
+        plain(&self.stated.first()?.text())
+            .trim_end_matches('.')
+            .parse()
+            .ok()
+    }
+
+    pub(super) fn in_legacy_font(&self) -> bool {
+        self.share(|cell| name::looks_like_legacy_font(&cell.text()))
+            .is_some_and(|share| share >= 40)
+    }
+
+    /// A few different values, fit to be shown.
+    pub(super) fn samples(&self, secret: bool) -> Vec<String> {
+        let secret = secret
+            || self
+                .share(|cell| cell.text().parse::<Aadhaar>().is_ok())
+                .is_some_and(|share| share >= 50);
+        let mut samples = Vec::new();
+        for cell in self.stated.iter().take(20) {
+            let text = if secret {
+                conceal::number(&cell.text()).into()
+            } else {
+                cell.text()
+            };
+            let shown = conceal::excerpt(&text, 40);
+            if samples.len() < 3 && !samples.contains(&shown) {
+                samples.push(shown);
+            }
+        }
+        samples
+    }
+}

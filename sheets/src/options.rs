@@ -1,0 +1,133 @@
+//! What the caller knows about a file.
+
+use std::path::PathBuf;
+
+use chrono::NaiveDate;
+use panjika_model::{Class, SchoolCode, Scope, today};
+use serde::{Deserialize, Serialize};
+
+use crate::conceal;
+use crate::field::Field;
+
+/// What a file lists.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Kind {
+    Students,
+    Schools,
+    Districts,
+}
+
+impl Kind {
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Students => "students",
+            Self::Schools => "schools",
+            Self::Districts => "districts",
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Options {
+    pub kind: Kind,
+    pub scope: Scope,
+    /// For rows whose school is in no column, title or sheet name.
+    pub school: Option<SchoolCode>,
+    /// For rows whose class is in no column, title or sheet name.
+    pub class: Option<Class>,
+    pub today: NaiveDate,
+    pub answers: Answers,
+    pub remembered: Vec<Layout>,
+    /// Without it, xls, xlsb and ods files are read in this process, with no cap on memory.
+    pub isolate: Option<Isolation>,
+}
+
+impl Options {
+    pub fn new(kind: Kind) -> Self {
+        Self {
+            kind,
+            scope: Scope::National,
+            school: None,
+            class: None,
+            today: today(),
+            answers: Answers::default(),
+            remembered: Vec::new(),
+            isolate: None,
+        }
+    }
+}
+
+/// A person's answers to a survey's questions.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Answers {
+    pub columns: Vec<ColumnAnswer>,
+    pub date_order: Option<DateOrder>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ColumnAnswer {
+    /// `None`: every sheet.
+    pub sheet: Option<String>,
+    /// The column's letters, or its header.
+    pub column: String,
+    /// `None`: leave the column unmapped.
+    pub field: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum DateOrder {
+    DayFirst,
+    MonthFirst,
+}
+
+/// A confirmed mapping of one row of headers.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Layout {
+    pub fingerprint: String,
+    /// One for each column that has a header.
+    pub fields: Vec<Option<String>>,
+}
+
+/// A command that runs [`serve_isolated`](crate::serve_isolated).
+#[derive(Clone, Debug)]
+pub struct Isolation {
+    pub program: PathBuf,
+    pub args: Vec<String>,
+}
+
+impl Answers {
+    /// Finds the faults that can be seen without the file.
+    pub fn check(&self, kind: Kind) -> Result<(), String> {
+        if self.columns.len() > 2000 {
+            return Err("There are over 2,000 answers. Answer only the open questions.".into());
+        }
+        for (place, answer) in self.columns.iter().enumerate() {
+            if answer.column.trim().is_empty() {
+                return Err("An answer names no column. Give its letters or its header.".into());
+            }
+            let Some(name) = &answer.field else { continue };
+            if Field::named(kind, name).is_none() {
+                let known: Vec<_> = Field::of(kind).iter().map(|field| field.name()).collect();
+                return Err(format!(
+                    "\"{}\" is not a field of {}. Choose from: {}.",
+                    conceal::excerpt(name, 40),
+                    kind.as_str(),
+                    known.join(", ")
+                ));
+            }
+            let rival = |other: &ColumnAnswer| {
+                other.sheet == answer.sheet
+                    && other.field == answer.field
+                    && other.column != answer.column
+            };
+            if self.columns[..place].iter().any(rival) {
+                return Err(format!("Two columns are given for {name}. Choose one."));
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,125 @@
+//! A zip archive's parts, measured by unpacking them: the sizes that an archive declares can lie.
+
+use std::io::{Cursor, Read};
+
+use memchr::memmem;
+use zip::ZipArchive;
+
+use super::grid::MAX_MERGES;
+use super::{Merge, not_a_spreadsheet};
+use crate::Unreadable;
+use crate::limits::MAX_UNPACKED_BYTES;
+
+const MAX_PARTS: usize = 10_000;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Format {
+    Xlsx,
+    Xlsb,
+    Ods,
+}
+
+pub(super) type Archive<'a> = ZipArchive<Cursor<&'a [u8]>>;
+
+pub(super) fn open(bytes: &[u8]) -> Result<Archive<'_>, Unreadable> {
+    let archive = ZipArchive::new(Cursor::new(bytes)).map_err(Unreadable::damaged)?;
+    let declared = archive.decompressed_size().unwrap_or(0);
+    if archive.len() > MAX_PARTS || declared > MAX_UNPACKED_BYTES.into() {
+        return Err(Unreadable::unpacks_too_large());
+    }
+    Ok(archive)
+}
+
+pub(super) fn format(bytes: &[u8]) -> Result<Format, Unreadable> {
+    let names = part_names(&open(bytes)?);
+    let has = |part: &str| names.iter().any(|name| name.contains(part));
+    if has("workbook.bin") {
+        Ok(Format::Xlsb)
+    } else if has("word/document") {
+        Err(not_a_spreadsheet("a Word document"))
+    } else if has("ppt/presentation") {
+        Err(not_a_spreadsheet("a PowerPoint presentation"))
+    } else if has("_rels/.rels") {
+        Ok(Format::Xlsx)
+    } else if has("content.xml") {
+        Ok(Format::Ods)
+    } else if has(".iwa") {
+        Err(not_a_spreadsheet("an Apple Numbers document"))
+    } else {
+        Err(not_a_spreadsheet("a zip archive"))
+    }
+}
+
+/// In lower case and with forward slashes, in the archive's order.
+pub(super) fn part_names(archive: &Archive) -> Vec<String> {
+    archive
+        .file_names()
+        .map(|name| name.unwrap_or_default().to_lowercase().replace('\\', "/"))
+        .collect()
+}
+
+/// What one pass over a part's bytes can tell without parsing its XML.
+#[derive(Default)]
+pub(super) struct Measure {
+    pub(super) bytes: u64,
+    pub(super) rows: u32,
+    pub(super) merges: Vec<Merge>,
+}
+
+/// Unpacks a part, giving up past `limit` bytes.
+pub(super) fn measure(mut part: impl Read, limit: u64) -> Result<Measure, Unreadable> {
+    const STEP: u64 = 256 << 10;
+    let (row, merge) = (
+        memmem::Finder::new("row>"),
+        memmem::Finder::new("mergeCell "),
+    );
+    let mut measure = Measure::default();
+    let mut window = Vec::new();
+    loop {
+        let read = (&mut part)
+            .take(STEP)
+            .read_to_end(&mut window)
+            .map_err(Unreadable::damaged)?;
+        measure.bytes += read as u64;
+        if measure.bytes > limit {
+            return Err(Unreadable::unpacks_too_large());
+        }
+        // The last tag may be cut short, so it waits for the next round.
+        let whole = match memchr::memrchr(b'<', &window) {
+            Some(last) if read > 0 && window.len() - last < 1024 => last,
+            _ => window.len(),
+        };
+        let tags = &window[..whole];
+        measure.rows += row.find_iter(tags).count() as u32;
+        let room = MAX_MERGES - measure.merges.len();
+        let merges = merge
+            .find_iter(tags)
+            .filter_map(|start| merged_area(&tags[start..]));
+        measure.merges.extend(merges.take(room));
+        window.drain(..whole);
+        if read == 0 {
+            return Ok(measure);
+        }
+    }
+}
+
+/// Reads `mergeCell ref="G4:G7"`. Calamine would parse the whole sheet again to find these.
+fn merged_area(tag: &[u8]) -> Option<Merge> {
+    let tag = &tag[..tag.len().min(64)];
+    let area = tag.split(|byte| matches!(byte, b'"' | b'\'')).nth(1)?;
+    let (first, last) = str::from_utf8(area).ok()?.split_once(':')?;
+    let ((top, left), (bottom, right)) = (position(first)?, position(last)?);
+    Some(Merge {
+        top,
+        bottom,
+        left,
+        right,
+    })
+}
+
+fn position(reference: &str) -> Option<(u32, usize)> {
+    let letters = reference.bytes().take_while(u8::is_ascii_uppercase).take(3);
+    let row = reference[letters.clone().count()..].parse().ok()?;
+    let column = letters.fold(0, |sum, letter| sum * 26 + usize::from(letter - b'A') + 1);
+    Some((row, column.checked_sub(1)?))
+}

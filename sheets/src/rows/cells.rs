@@ -1,0 +1,131 @@
+//! One row's cells by field, with the problems found in them.
+
+use panjika_model::{Invalid, Pen, Problem, SchoolCode};
+
+use super::Context;
+use crate::conceal;
+use crate::field::Field;
+use crate::map::Plan;
+use crate::read::Cell;
+use crate::value::{code, is_nothing, name, number};
+
+pub(super) struct Cells<'r> {
+    pub(super) plan: &'r Plan,
+    cells: &'r [Cell<'r>],
+    pub(super) problems: Vec<Problem>,
+    pub(super) typed: Vec<(Field, String)>,
+}
+
+impl<'r> Cells<'r> {
+    pub(super) fn new(plan: &'r Plan, cells: &'r [Cell<'r>]) -> Self {
+        Self {
+            plan,
+            cells,
+            problems: Vec::new(),
+            typed: Vec::new(),
+        }
+    }
+
+    pub(super) fn cell(&self, field: Field) -> &'r Cell<'r> {
+        self.plan.cell(field, self.cells)
+    }
+
+    /// The field's value. A bad one is reported and gives `None`, as a blank does.
+    pub(super) fn take<T>(
+        &mut self,
+        field: Field,
+        parse: impl FnOnce(&'r Cell<'r>) -> Result<T, Invalid>,
+    ) -> Option<T> {
+        let cell = self.cell(field);
+        if cell.is_empty() || says_nothing(field, cell) {
+            return None;
+        }
+        parse(cell)
+            .map_err(|invalid| self.report(field, invalid))
+            .ok()
+    }
+
+    pub(super) fn person(&mut self, field: Field) -> Option<String> {
+        let legacy = self.plan.legacy.contains(&field);
+        self.take(field, |cell| name::person(cell, legacy))
+    }
+
+    pub(super) fn school(&mut self, field: Field, context: &mut Context) -> Option<SchoolCode> {
+        let district = Some(self.cell(Field::DistrictCode)).filter(|cell| !cell.is_empty());
+        let stated = district
+            .and_then(|cell| code::district(cell).ok())
+            .map(|district| district.state());
+        let (code, padded) = self.take(field, |cell| context.codes.school(cell, stated))?;
+        context.padded += u32::from(padded);
+        Some(code)
+    }
+
+    pub(super) fn is_bad(&self, field: Field) -> bool {
+        self.typed.iter().any(|(bad, _)| *bad == field)
+    }
+
+    pub(super) fn report(&mut self, field: Field, invalid: Invalid) {
+        let text = self.cell(field).text();
+        let typed = if field.is_secret() {
+            conceal::number(&text)
+        } else {
+            conceal::secrets(&text)
+        };
+        let message = format!("{} {invalid}", conceal::excerpt(&typed, 60));
+        let code = code_of(field, invalid);
+        let problem = if self.refuses(field, invalid) {
+            Problem::error(code, message)
+        } else {
+            Problem::warning(code, message)
+        };
+        self.problems.push(problem.on(field.name()));
+        self.typed.push((field, typed));
+    }
+
+    fn refuses(&self, field: Field, invalid: Invalid) -> bool {
+        use Field::*;
+        match field {
+            FullName | FirstName | MiddleName | LastName | Born | Gender | School | Class
+            | Code | Name => true,
+            Pen => invalid == self::Pen::MISTYPED,
+            DistrictCode => !self.plan.has(Code),
+            _ => false,
+        }
+    }
+}
+
+fn says_nothing(field: Field, cell: &Cell) -> bool {
+    is_nothing(cell)
+        && match field {
+            // Some portals number a pre-primary class 0, and nobody can tell which.
+            Field::Class | Field::Code => cell.text() != "0",
+            Field::Cwsn | Field::Meal | Field::Textbooks | Field::Uniform | Field::Scholarship => {
+                cell.text() != "0"
+                    && cell.text() != "0.00"
+                    && !matches!(cell.text().as_ref(), "✓" | "✔" | "√" | "✗" | "✘")
+            }
+            Field::FullName | Field::FirstName => cell.text() != "Nil",
+            _ => true,
+        }
+}
+
+fn code_of(field: Field, invalid: Invalid) -> &'static str {
+    use Field::*;
+    match field {
+        School | Code => "bad_school_code",
+        _ if invalid == number::DESTROYED => "destroyed_number",
+        _ if invalid == name::LEGACY_FONT => "legacy_font",
+        FullName | FirstName | MiddleName | LastName | Father | Mother | Guardian | Name
+        | DistrictName | Block => "bad_name",
+        Born | Enrolled => "bad_date",
+        Pen | UdisePen => "bad_pen",
+        Gender => "bad_gender",
+        Category => "bad_category",
+        Class => "bad_class",
+        Aadhaar => "bad_aadhaar",
+        Mobile => "bad_mobile",
+        DistrictCode => "bad_district_code",
+        Apaar | Section | Admission | Cwsn | Meal | Textbooks | Uniform | Scholarship | Sealed
+        | Pincode => "bad_value",
+    }
+}

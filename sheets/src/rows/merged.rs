@@ -1,0 +1,69 @@
+//! A cell merged downwards speaks for every row that it covers.
+
+use crate::field::Field;
+use crate::map::Plan;
+use crate::read::{Cell, Merge};
+
+/// Fields that neighbouring rows can share. A name or an id merged downwards is one record.
+const SHARED: [Field; 17] = [
+    Field::School,
+    Field::Class,
+    Field::Section,
+    Field::Gender,
+    Field::Category,
+    Field::Father,
+    Field::Mother,
+    Field::Guardian,
+    Field::LastName,
+    Field::Mobile,
+    Field::Born,
+    Field::Enrolled,
+    Field::DistrictName,
+    Field::DistrictCode,
+    Field::Block,
+    Field::Pincode,
+    Field::Scholarship,
+];
+
+pub(super) struct Merged {
+    /// The topmost last.
+    ahead: Vec<Merge>,
+    open: Vec<(Merge, Cell<'static>)>,
+}
+
+impl Merged {
+    pub(super) fn new(plan: &Plan, merges: &[Merge]) -> Self {
+        let shared = |merge: &&Merge| {
+            SHARED
+                .into_iter()
+                .any(|field| plan.column(field) == Some(merge.left))
+        };
+        let downwards = merges
+            .iter()
+            .filter(|merge| merge.top > plan.header_end && merge.bottom > merge.top);
+        let mut ahead: Vec<Merge> = downwards.filter(shared).copied().collect();
+        ahead.sort_by_key(|merge| std::cmp::Reverse(merge.top));
+        Self {
+            ahead,
+            open: Vec::new(),
+        }
+    }
+
+    /// The row with its covered cells filled in, or `None` when it has none.
+    pub(super) fn fill<'c>(&mut self, row: u32, cells: &[Cell<'c>]) -> Option<Vec<Cell<'c>>> {
+        self.open.retain(|(merge, _)| merge.bottom >= row);
+        while let Some(merge) = self.ahead.pop_if(|merge| merge.top <= row) {
+            if let Some(cell) = cells.get(merge.left).filter(|_| merge.top == row) {
+                self.open.retain(|(other, _)| other.left != merge.left);
+                self.open.push((merge, cell.kept()));
+            }
+        }
+        let width = self.open.iter().map(|(merge, _)| merge.left + 1).max()?;
+        let mut filled = cells.to_vec();
+        filled.resize(width.max(cells.len()), Cell::Empty);
+        for (merge, cell) in &self.open {
+            filled[merge.left] = cell.clone();
+        }
+        Some(filled)
+    }
+}

@@ -1,0 +1,250 @@
+//! A sheet's plan applied to its rows. Every row is either delivered or recorded as skipped.
+
+mod cells;
+mod furniture;
+mod merged;
+mod place;
+mod student;
+
+use panjika_model::{District, Problem, SchoolFields, StudentFields};
+
+use crate::field::Field;
+use crate::map::{Plan, Title};
+use crate::read::{Cell, Merge};
+use crate::value::code::Codes;
+use crate::{Kind, Options, Sheet};
+use cells::Cells;
+use furniture::Furniture;
+pub(crate) use furniture::is_numbering;
+use merged::Merged;
+pub(crate) use place::{Place, Repeats};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Row {
+    /// An index into the survey's sheets.
+    pub sheet: usize,
+    /// The number that a spreadsheet shows.
+    pub row: u32,
+    /// `None` when the row is refused.
+    pub record: Option<Record>,
+    pub problems: Vec<Problem>,
+    pub kept: Option<Kept>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Record {
+    Student(StudentFields),
+    School(SchoolFields),
+    District(District),
+}
+
+/// The sealed Aadhaar and mobile numbers that a result workbook carried for a row.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Kept {
+    pub token: String,
+    /// Whether the cell is still masked, so that the sealed number applies.
+    pub aadhaar: bool,
+    pub mobile: bool,
+}
+
+/// The good values of a row, whether or not it is refused.
+#[expect(
+    clippy::large_enum_variant,
+    reason = "nearly all are students; a box would cost an allocation a row"
+)]
+pub(crate) enum Values {
+    Student(StudentFields),
+    Place(Place),
+}
+
+/// A row with all that the result workbook needs.
+pub(crate) struct Reading {
+    pub(crate) sheet: usize,
+    pub(crate) row: u32,
+    pub(crate) values: Values,
+    /// The cells that gave no value, concealed but otherwise as typed.
+    pub(crate) typed: Vec<(Field, String)>,
+    pub(crate) problems: Vec<Problem>,
+    pub(crate) kept: Option<Kept>,
+}
+
+impl From<Reading> for Row {
+    fn from(
+        Reading {
+            sheet,
+            row,
+            values,
+            problems,
+            kept,
+            ..
+        }: Reading,
+    ) -> Self {
+        let record = match values {
+            _ if problems.iter().any(Problem::is_error) => None,
+            Values::Student(student) => Some(Record::Student(student)),
+            Values::Place(place) => place.into_record(),
+        };
+        Self {
+            sheet,
+            row,
+            record,
+            problems,
+            kept,
+        }
+    }
+}
+
+/// Reads one sheet from top to bottom.
+pub(crate) struct SheetReader<'r> {
+    index: usize,
+    plan: &'r Plan,
+    options: &'r Options,
+    sheet: &'r mut Sheet,
+    repeats: &'r mut Repeats,
+    merged: Merged,
+    context: Context,
+    last_row: u32,
+    records: u32,
+    /// The row of a header that differs from the first, under which the plan does not hold.
+    other_table: Option<u32>,
+}
+
+/// What earlier rows have established.
+struct Context {
+    title: Title,
+    codes: Codes,
+    padded: u32,
+}
+
+impl<'r> SheetReader<'r> {
+    pub(crate) fn new(
+        index: usize,
+        plan: &'r Plan,
+        merges: &[Merge],
+        options: &'r Options,
+        sheet: &'r mut Sheet,
+        repeats: &'r mut Repeats,
+    ) -> Self {
+        Self {
+            index,
+            plan,
+            options,
+            sheet,
+            repeats,
+            merged: Merged::new(plan, merges),
+            context: Context {
+                title: plan.title.clone(),
+                codes: plan.codes.clone(),
+                padded: 0,
+            },
+            last_row: plan.header_end,
+            records: 0,
+            other_table: None,
+        }
+    }
+
+    /// `None` for a row that is skipped.
+    pub(crate) fn read(&mut self, row: u32, raw: &[Cell]) -> Option<Reading> {
+        if row <= self.plan.header_end {
+            return None;
+        }
+        if row > self.last_row + 1 {
+            self.sheet.skip(self.last_row + 1, row - 1, "blank");
+        }
+        self.last_row = row;
+        let filled = self.merged.fill(row, raw);
+        let mut cells = Cells::new(self.plan, filled.as_deref().unwrap_or(raw));
+        let (values, kept, evident) = match self.options.kind {
+            Kind::Students => {
+                let student = student::read(&mut cells, &mut self.context, self.options);
+                let evident = student::is_evident(&student);
+                (Values::Student(student), student::kept(&mut cells), evident)
+            }
+            kind => {
+                let place = Place::read(&mut cells, &mut self.context, kind);
+                let evident = place.has_code();
+                (Values::Place(place), None, evident)
+            }
+        };
+        let Cells {
+            mut problems,
+            typed,
+            ..
+        } = cells;
+        let under_header = self.records == 0;
+        if (!evident || under_header) && self.skips(row, raw, evident) {
+            return None;
+        }
+        self.records += 1;
+        problems.extend(self.misplaced(raw));
+        if let Values::Place(place) = &values
+            && !problems.iter().any(Problem::is_error)
+        {
+            problems.extend(self.repeats.check(place, &self.sheet.name, row));
+        }
+        let problems = problems
+            .into_iter()
+            .map(|problem| self.sheet.locate(row, problem))
+            .collect();
+        Some(Reading {
+            sheet: self.index,
+            row,
+            values,
+            typed,
+            problems,
+            kept,
+        })
+    }
+
+    fn skips(&mut self, row: u32, raw: &[Cell], evident: bool) -> bool {
+        let found = match evident {
+            true => furniture::example(raw),
+            false => furniture::recognise(raw, self.plan, self.options.kind, self.records == 0),
+        };
+        let Some(found) = found else { return false };
+        self.sheet.skip(row, row, found.reason());
+        match found {
+            Furniture::RepeatedHeader => self.other_table = None,
+            Furniture::OtherHeader => self.other_table = Some(row),
+            Furniture::Heading(title) => {
+                let current = &mut self.context.title;
+                current.school = title.school.or(current.school);
+                current.placement = title.placement.or(current.placement.take());
+            }
+            _ => {}
+        }
+        true
+    }
+
+    /// Refuses a row whose cells may not be under the headers that the plan was made for.
+    fn misplaced(&self, raw: &[Cell]) -> Option<Problem> {
+        if let Some(header) = self.other_table {
+            let message = format!(
+                "This row is under the different headers of row {header}. Move that table to a sheet of its own."
+            );
+            return Some(Problem::error("second_table", message));
+        }
+        let extra = raw.get(self.plan.width?..)?;
+        extra.iter().any(|cell| !cell.is_empty()).then(|| {
+            let message = "This row has more values than the header has columns, so they may have \
+                           slipped sideways. Put quotation marks around any value that holds the separator.";
+            Problem::error("extra_values", message)
+        })
+    }
+
+    /// What there is to say about the sheet as a whole.
+    pub(crate) fn finish(self) -> Option<Problem> {
+        let field = if self.options.kind == Kind::Students {
+            Field::School
+        } else {
+            Field::Code
+        };
+        let padded = self.context.padded;
+        (padded > 0).then(|| {
+            let message = format!(
+                "The leading zero of the school code was lost, and has been put back in {padded} of the rows. Format the column as Text to keep it."
+            );
+            self.sheet.remark(Problem::warning("zero_restored", message).on(field.name()))
+        })
+    }
+}

@@ -1,0 +1,163 @@
+//! One row as a school or a district.
+
+use std::collections::hash_map::Entry;
+use std::hash::{DefaultHasher, Hash, Hasher};
+
+use foldhash::HashMap;
+use panjika_model::{District, DistrictCode, Invalid, Problem, SchoolCode, SchoolFields};
+
+use super::cells::Cells;
+use super::{Context, Record};
+use crate::Kind;
+use crate::field::Field;
+use crate::value::{code, name, number};
+
+/// A school's values. A district has only `district_code` and `name`.
+#[derive(Default, Hash)]
+pub(crate) struct Place {
+    pub(crate) code: Option<SchoolCode>,
+    pub(crate) name: Option<String>,
+    pub(crate) district_code: Option<DistrictCode>,
+    pub(crate) district_name: Option<String>,
+    pub(crate) block: Option<String>,
+    pub(crate) pincode: Option<String>,
+}
+
+impl Place {
+    pub(super) fn read(cells: &mut Cells, context: &mut Context, kind: Kind) -> Self {
+        let school = cells.school(Field::Code, context);
+        let [name, district_name, block] =
+            [Field::Name, Field::DistrictName, Field::Block].map(|field| {
+                let legacy = cells.plan.legacy.contains(&field);
+                cells.take(field, |cell| name::place(cell, legacy))
+            });
+        let district_code = cells.take(Field::DistrictCode, |cell| match code::district(cell)? {
+            district if school.is_none_or(|school| school.state() == district.state()) => {
+                Ok(district)
+            }
+            _ => Err(Invalid(
+                "is not a district of the school's state. Write the four-digit UDISE code.",
+            )),
+        });
+        let pincode = cells.take(Field::Pincode, |cell| {
+            SchoolFields::parse_pincode(&number::id(cell)?)
+        });
+        let mut require = |field: Field, code: &str, present: bool| {
+            if !present && !cells.is_bad(field) {
+                let message = format!("The {} is missing. Fill it in.", field.words());
+                cells
+                    .problems
+                    .push(Problem::error(code, message).on(field.name()));
+            }
+        };
+        if kind == Kind::Schools {
+            require(Field::Code, "bad_school_code", school.is_some());
+        } else {
+            require(
+                Field::DistrictCode,
+                "bad_district_code",
+                district_code.is_some(),
+            );
+            require(Field::Name, "required", name.is_some());
+        }
+        Self {
+            code: school,
+            name,
+            district_code,
+            district_name,
+            block,
+            pincode,
+        }
+    }
+
+    pub(super) fn has_code(&self) -> bool {
+        self.code.is_some() || (self.district_code.is_some() && self.name.is_some())
+    }
+
+    pub(super) fn into_record(self) -> Option<Record> {
+        let Self {
+            code,
+            name,
+            district_code,
+            district_name,
+            block,
+            pincode,
+        } = self;
+        Some(match code {
+            Some(udise_code) => Record::School(SchoolFields {
+                udise_code,
+                name,
+                district_code,
+                district_name,
+                block,
+                pincode,
+            }),
+            None => Record::District(District {
+                district_code: district_code?,
+                name: name?,
+            }),
+        })
+    }
+}
+
+#[derive(PartialEq, Eq, Hash)]
+enum Key {
+    School(SchoolCode),
+    District(DistrictCode),
+}
+
+struct First {
+    sheet: u8,
+    row: u32,
+    /// A hash, since a million schools' values would not fit in memory.
+    values: u64,
+}
+
+/// The codes met so far in a file.
+#[derive(Default)]
+pub(crate) struct Repeats {
+    first: HashMap<Key, First>,
+    sheets: Vec<String>,
+}
+
+impl Repeats {
+    pub(super) fn check(&mut self, place: &Place, sheet: &str, row: u32) -> Option<Problem> {
+        let (key, field) = match place.code {
+            Some(code) => (Key::School(code), Field::Code),
+            None => (Key::District(place.district_code?), Field::DistrictCode),
+        };
+        if self.sheets.last().is_none_or(|last| last != sheet) {
+            self.sheets.push(sheet.to_owned());
+        }
+        let mut hasher = DefaultHasher::new();
+        place.hash(&mut hasher);
+        let values = hasher.finish();
+        let first = match self.first.entry(key) {
+            Entry::Occupied(first) => first.into_mut(),
+            Entry::Vacant(vacant) => {
+                vacant.insert(First {
+                    sheet: (self.sheets.len() - 1) as u8,
+                    row,
+                    values,
+                });
+                return None;
+            }
+        };
+        let earlier = match &self.sheets[usize::from(first.sheet)] {
+            same if same == sheet => format!("row {}", first.row),
+            other => format!("row {} of {other}", first.row),
+        };
+        let problem = if first.values == values {
+            Problem::warning(
+                "repeated_code",
+                format!("This row repeats {earlier}. Delete one of them."),
+            )
+        } else {
+            let message = format!(
+                "This code is already in {earlier}, with other values. Correct the code, or delete the wrong row."
+            );
+            Problem::error("repeated_code", message)
+        };
+        Some(problem.on(field.name()))
+    }
+}

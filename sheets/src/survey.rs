@@ -1,0 +1,190 @@
+//! What was understood of a file: its sheets, their columns, and the questions left open.
+
+use panjika_model::Problem;
+use serde::{Deserialize, Serialize};
+
+use crate::Layout;
+use crate::field::Field;
+
+/// Beyond this many ranges a sheet's skipped rows are only counted.
+const LISTED_RANGES: usize = 500;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Survey {
+    /// The sheets that are read.
+    pub sheets: Vec<Sheet>,
+    pub skipped_sheets: Vec<SkippedSheet>,
+    /// Findings about a whole sheet or column.
+    pub problems: Vec<Problem>,
+    pub questions: Vec<Question>,
+    /// Exact once the rows have been read.
+    pub estimated_rows: Option<u32>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Sheet {
+    pub name: String,
+    /// The header's last row.
+    pub header_row: Option<u32>,
+    /// The same for every sheet with these headers in this order.
+    pub fingerprint: Option<String>,
+    pub columns: Vec<Column>,
+    pub skipped_rows: Vec<SkippedRows>,
+    pub skipped_row_count: u32,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Column {
+    /// The column's letters.
+    pub column: String,
+    pub header: String,
+    pub field: Option<String>,
+    /// From 0, for an unmapped column, to 1.
+    pub confidence: f64,
+    pub reason: String,
+    pub samples: Vec<String>,
+}
+
+/// Both ends are included.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct SkippedRows {
+    pub from: u32,
+    pub to: u32,
+    pub reason: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct SkippedSheet {
+    pub name: String,
+    pub reason: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Question {
+    /// `missing_column`, `doubtful_column` or `date_order`.
+    pub code: String,
+    pub sheet: String,
+    pub field: String,
+    pub message: String,
+    /// The likeliest first.
+    pub candidates: Vec<Candidate>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Candidate {
+    pub column: String,
+    pub header: String,
+    pub samples: Vec<String>,
+}
+
+impl Survey {
+    pub fn needs_mapping(&self) -> bool {
+        !self.questions.is_empty()
+    }
+
+    /// The mappings to remember once a person has confirmed them.
+    pub fn layouts(&self) -> Vec<Layout> {
+        let mut layouts: Vec<Layout> = Vec::new();
+        for sheet in &self.sheets {
+            let Some(fingerprint) = sheet.fingerprint.clone() else {
+                continue;
+            };
+            let (headed, bare): (Vec<_>, Vec<_>) = sheet
+                .columns
+                .iter()
+                .partition(|column| !column.header.is_empty());
+            // A column with no header could hold anything in the next file.
+            let certain = bare.iter().all(|column| column.field.is_none());
+            if certain && layouts.iter().all(|known| known.fingerprint != fingerprint) {
+                let fields = headed.iter().map(|column| column.field.clone()).collect();
+                layouts.push(Layout {
+                    fingerprint,
+                    fields,
+                });
+            }
+        }
+        layouts
+    }
+
+    /// Gives a problem its column, from its field, and starts its message with the place.
+    pub fn locate(&self, sheet: usize, row: u32, problem: Problem) -> Problem {
+        match self.sheets.get(sheet) {
+            Some(sheet) => sheet.locate(row, problem),
+            None => problem,
+        }
+    }
+}
+
+impl Sheet {
+    fn column_of(&self, field: &str) -> Option<&Column> {
+        let find = |field| {
+            self.columns
+                .iter()
+                .find(|column| column.field.as_deref() == Some(field))
+        };
+        find(field).or_else(|| match field {
+            "udise_pen" => find(Field::Pen.name()),
+            "full_name" => find(Field::FirstName.name()),
+            "district_code" => find(Field::DistrictName.name()),
+            _ => None,
+        })
+    }
+
+    pub(crate) fn locate(&self, row: u32, problem: Problem) -> Problem {
+        self.place(format!("{}, row {row}", self.name), problem)
+    }
+
+    /// For a problem of the whole sheet or of a whole column.
+    pub(crate) fn remark(&self, problem: Problem) -> Problem {
+        self.place(self.name.clone(), problem)
+    }
+
+    fn place(&self, place: String, mut problem: Problem) -> Problem {
+        let column = problem
+            .field
+            .as_deref()
+            .and_then(|field| self.column_of(field));
+        problem.message = match column {
+            Some(column) => format!("{place}, {}: {}", column.label(), problem.message),
+            None => format!("{place}: {}", problem.message),
+        };
+        problem.column = column.map(|column| column.column.clone());
+        problem
+    }
+
+    pub(crate) fn skip(&mut self, from: u32, to: u32, reason: &str) {
+        self.skipped_row_count = self.skipped_row_count.saturating_add(to - from + 1);
+        let room = self.skipped_rows.len() < LISTED_RANGES;
+        match self.skipped_rows.last_mut() {
+            Some(last) if last.to + 1 == from && last.reason == reason => last.to = to,
+            _ if room => {
+                let reason = reason.to_owned();
+                self.skipped_rows.push(SkippedRows { from, to, reason });
+            }
+            _ => {}
+        }
+    }
+}
+
+impl Column {
+    pub(crate) fn label(&self) -> String {
+        if self.header.is_empty() {
+            format!("column {}", self.column)
+        } else {
+            format!("\"{}\"", self.header)
+        }
+    }
+
+    pub(crate) fn candidate(&self) -> Candidate {
+        Candidate {
+            column: self.column.clone(),
+            header: self.header.clone(),
+            samples: self.samples.clone(),
+        }
+    }
+}
+
+/// `A` for column 0.
+pub(crate) fn letters(column: usize) -> String {
+    rust_xlsxwriter::utility::column_number_to_name(column as u16)
+}

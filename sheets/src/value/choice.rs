@@ -1,0 +1,128 @@
+//! Values from a short list: gender, category, yes or no.
+
+use panjika_model::{Category, Gender, Invalid};
+
+use crate::read::Cell;
+use crate::vocabulary::{Spellings, VOCABULARY};
+use crate::words::{is_digits, words};
+
+/// The meaning of the whole text or, in `1-GENERAL` and `SC (अनुसूचित जाति)`, of all its known parts.
+fn meaning(spellings: &Spellings, cell: &Cell) -> Option<&'static str> {
+    let text = cell.text();
+    if text.starts_with('-')
+        || (text.contains('.') && text.parse::<f64>().is_ok_and(|n| n.fract() != 0.0))
+    {
+        return None;
+    }
+    spellings.of_text(text.trim_end_matches(".0")).or_else(|| {
+        // Portals number their lists differently, so a label outranks the number beside it.
+        let mut parts = text
+            .split(['(', ')', '/', '-', ':', ',', '|'])
+            .map(|part| {
+                let mut words = words(part);
+                words.retain(|word| !is_digits(word));
+                words.concat()
+            })
+            .filter(|part| !part.is_empty())
+            .map(|part| spellings.of_key(&part));
+        let first = parts.next()??;
+        parts.flatten().all(|other| other == first).then_some(first)
+    })
+}
+
+pub(crate) fn gender(cell: &Cell) -> Result<Gender, Invalid> {
+    meaning(&VOCABULARY.gender, cell)
+        .unwrap_or_default()
+        .parse()
+}
+
+pub(crate) fn category(cell: &Cell) -> Result<Category, Invalid> {
+    meaning(&VOCABULARY.category, cell)
+        .unwrap_or_default()
+        .parse()
+}
+
+/// `None` for "not applicable".
+pub(crate) fn yes_or_no(cell: &Cell) -> Result<Option<bool>, Invalid> {
+    match (cell.text().as_ref(), meaning(&VOCABULARY.answer, cell)) {
+        ("✓" | "✔" | "√", _) | (_, Some("yes")) => Ok(Some(true)),
+        ("✗" | "✘", _) | (_, Some("no")) => Ok(Some(false)),
+        (_, Some(_)) => Ok(None),
+        _ if super::is_nothing(cell) => Ok(None),
+        _ => Err(Invalid("is neither yes nor no. Write Yes or No.")),
+    }
+}
+
+/// A column of special needs may name the need instead of saying yes.
+pub(crate) fn special_needs(cell: &Cell) -> Result<Option<bool>, Invalid> {
+    yes_or_no(cell)
+        .or_else(|invalid| {
+            let named = VOCABULARY.answer.among(&words(&cell.text()));
+            if named.contains(&"impairment") && !named.contains(&"no") {
+                Ok(Some(true))
+            } else {
+                Err(invalid)
+            }
+        })
+        .map(|answer| {
+            answer.or_else(|| {
+                (meaning(&VOCABULARY.answer, cell) == Some("impairment")).then_some(true)
+            })
+        })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn spellings_of_gender_and_category() {
+        for (text, expected) in [
+            ("MALE", "M"),
+            ("2", "F"),
+            ("T", "O"),
+            ("लड़का", "M"),
+            ("કન્યા", "F"),
+            ("1-Female", "F"),
+        ] {
+            assert_eq!(
+                gender(&Cell::borrowed(text)).unwrap().as_str(),
+                expected,
+                "{text}"
+            );
+        }
+        for (text, expected) in [
+            ("1-GENERAL", "GEN"),
+            ("Gen-EWS", "GEN"),
+            ("OPEN", "GEN"),
+            ("NT-B", "OBC"),
+            ("SC (અનુસૂચિત જાતિ)", "SC"),
+            ("3", "ST"),
+        ] {
+            assert_eq!(
+                category(&Cell::borrowed(text)).unwrap().as_str(),
+                expected,
+                "{text}"
+            );
+        }
+    }
+
+    #[test]
+    fn a_cell_with_two_meanings_has_none() {
+        assert!(gender(&Cell::borrowed("M/F")).is_err());
+        assert!(gender(&Cell::borrowed("-1")).is_err());
+        assert!(category(&Cell::borrowed("SC/ST")).is_err());
+        assert!(category(&Cell::borrowed("Non-SC")).is_err());
+    }
+
+    #[test]
+    fn one_is_yes_two_is_no_and_nine_is_neither() {
+        let answers = [1.0, 2.0, 9.0].map(|code| yes_or_no(&Cell::Number(code)));
+        assert_eq!(answers, [Ok(Some(true)), Ok(Some(false)), Ok(None)]);
+        assert_eq!(special_needs(&Cell::borrowed("Low Vision")), Ok(Some(true)));
+        assert_eq!(
+            special_needs(&Cell::borrowed("No disability")),
+            Ok(Some(false))
+        );
+    }
+}

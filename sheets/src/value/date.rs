@@ -1,0 +1,355 @@
+//! Dates. Whether `03/04/2015` is in April or March is decided for a column, never for a cell.
+
+use chrono::{Datelike, NaiveDate};
+use panjika_model::Invalid;
+
+use crate::DateOrder;
+use crate::read::{Cell, serial_date};
+use crate::vocabulary::VOCABULARY;
+use crate::words::{is_digits, plain, words};
+
+const UNKNOWN: Invalid = Invalid("is not a date. Write it as day/month/year.");
+
+/// What a cell can mean on its own.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Written {
+    /// A date cell or a serial number: a spreadsheet program has chosen the order.
+    Stored(NaiveDate),
+    /// The year comes first, or the month is named.
+    Certain(NaiveDate),
+    /// Two numbers and a year. At least one reading exists.
+    Numeric {
+        day_first: Option<NaiveDate>,
+        month_first: Option<NaiveDate>,
+    },
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Calendar {
+    pub(crate) today: NaiveDate,
+    pub(crate) epoch_1904: bool,
+}
+
+/// How one column's dates are read.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Habit {
+    #[default]
+    DayFirst,
+    MonthFirst,
+    /// Both orders occur and nobody has said which the doubtful dates follow.
+    Mixed,
+}
+
+/// Whether a spreadsheet program set to the other order exchanged day and month in the date cells.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Exchange {
+    #[default]
+    No,
+    Perhaps,
+    Yes,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Style {
+    pub(crate) habit: Habit,
+    pub(crate) exchange: Exchange,
+}
+
+impl Calendar {
+    pub(crate) fn written(self, cell: &Cell) -> Option<Written> {
+        match cell {
+            Cell::Empty => None,
+            Cell::Date(date) => Some(Written::Stored(*date)),
+            Cell::Number(_) => self.of_text(&cell.text()),
+            Cell::Text(text) => self.of_text(&plain(text)),
+        }
+    }
+
+    fn of_text(self, text: &str) -> Option<Written> {
+        let text = without_time(text.trim_start_matches('\''));
+        let mut parts = text
+            .split(['/', '-', '.', ' ', '\\', ',', '_'])
+            .filter(|part| !part.is_empty());
+        match [parts.next(), parts.next(), parts.next(), parts.next()] {
+            [Some(a), Some(b), Some(c), None] if [a, b, c].into_iter().all(is_digits) => {
+                self.of_numbers(a, b, c)
+            }
+            [Some(packed), None | Some("0"), None, _]
+                if is_digits(packed) && matches!(packed.len(), 7 | 8) =>
+            {
+                let packed = format!("{packed:0>8}");
+                let year_last = matches!(&packed[4..6], "19" | "20");
+                if year_last {
+                    self.of_numbers(&packed[..2], &packed[2..4], &packed[4..])
+                } else {
+                    self.of_numbers(&packed[..4], &packed[4..6], &packed[6..])
+                }
+            }
+            _ => match text.parse() {
+                Ok(serial) => serial_date(serial, self.epoch_1904).map(Written::Stored),
+                Err(_) => self.with_month_name(text).map(Written::Certain),
+            },
+        }
+    }
+
+    fn of_numbers(self, first: &str, second: &str, third: &str) -> Option<Written> {
+        if first.len() == 4 {
+            let date = NaiveDate::from_ymd_opt(
+                self.year(first)?,
+                second.parse().ok()?,
+                third.parse().ok()?,
+            );
+            return date.map(Written::Certain);
+        }
+        let (year, first, second) = (self.year(third)?, first.parse().ok()?, second.parse().ok()?);
+        let day_first = NaiveDate::from_ymd_opt(year, second, first);
+        let month_first = NaiveDate::from_ymd_opt(year, first, second);
+        day_first.or(month_first).map(|_| Written::Numeric {
+            day_first,
+            month_first,
+        })
+    }
+
+    fn with_month_name(self, text: &str) -> Option<NaiveDate> {
+        let words = words(text);
+        let (mut month, mut numbers) = (None, Vec::new());
+        for word in &words {
+            match VOCABULARY.month.of_key(word) {
+                _ if is_digits(word) => numbers.push(word.as_str()),
+                Some("ignored") => {}
+                Some(number) if month.is_none() => month = number.parse().ok(),
+                _ => return None,
+            }
+        }
+        let (day, year) = match numbers[..] {
+            [year, day] if year.len() == 4 => (day, year),
+            [day, year] => (day, year),
+            _ => return None,
+        };
+        NaiveDate::from_ymd_opt(self.year(year)?, month?, day.parse().ok()?)
+    }
+
+    /// A two-digit year is the latest that is at most next year.
+    fn year(self, digits: &str) -> Option<i32> {
+        let (year, latest) = (digits.parse::<i32>().ok()?, self.today.year() + 1);
+        match digits.len() {
+            2 => Some(latest - (latest - year).rem_euclid(100)),
+            4 => Some(year),
+            _ => None,
+        }
+    }
+}
+
+/// Cuts off a time of day and all after it. The date is taken as written, in no time zone.
+fn without_time(text: &str) -> &str {
+    let date = text
+        .split_once(':')
+        .map(|(before, _)| before.trim_end_matches(|c: char| c.is_ascii_digit()));
+    date.and_then(|date| date.strip_suffix([' ', 'T', 't']))
+        .unwrap_or(text)
+}
+
+fn exchanged(date: NaiveDate) -> Option<NaiveDate> {
+    NaiveDate::from_ymd_opt(date.year(), date.day(), date.month()).filter(|other| *other != date)
+}
+
+impl Style {
+    /// The date, with a warning's code and message when it is doubtful.
+    pub(crate) fn read(
+        self,
+        written: Option<Written>,
+    ) -> Result<(NaiveDate, Option<(&'static str, String)>), Invalid> {
+        let spelt = |date: NaiveDate| {
+            let month =
+                chrono::Month::try_from(date.month() as u8).map_or("", |month| month.name());
+            format!("{} {month} {}", date.day(), date.year())
+        };
+        match written.ok_or(UNKNOWN)? {
+            Written::Certain(date) => Ok((date, None)),
+            Written::Stored(date) => Ok(match (self.exchange, exchanged(date)) {
+                (Exchange::Yes, Some(typed)) => {
+                    let message = format!(
+                        "Excel swapped day and month in this column, so {} was read as {}. Check it.",
+                        spelt(date),
+                        spelt(typed)
+                    );
+                    (typed, Some(("day_month_swapped", message)))
+                }
+                (Exchange::Perhaps, Some(other)) => {
+                    let message = format!(
+                        "Read as {}, but Excel may have swapped day and month of {}. Check it.",
+                        spelt(date),
+                        spelt(other)
+                    );
+                    (date, Some(("day_month_swapped", message)))
+                }
+                _ => (date, None),
+            }),
+            Written::Numeric {
+                day_first,
+                month_first,
+            } => match (self.habit, day_first, month_first) {
+                (Habit::DayFirst, Some(date), _) | (Habit::MonthFirst, _, Some(date)) => {
+                    Ok((date, None))
+                }
+                (Habit::DayFirst, None, _) => Err(Invalid(
+                    "is not a date with the day first, as this column is read. Write it as day/month/year.",
+                )),
+                (Habit::MonthFirst, _, None) => Err(Invalid(
+                    "is not a date with the month first, as this column is read. Write it as month/day/year.",
+                )),
+                (Habit::Mixed, Some(one), Some(other)) if one != other => Err(Invalid(
+                    "could have the day or the month first, and the column has both. Write the month's name.",
+                )),
+                (Habit::Mixed, one, other) => Ok((one.or(other).ok_or(UNKNOWN)?, None)),
+            },
+        }
+    }
+}
+
+/// What a column's cells say about its order.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Evidence {
+    pub(crate) day_first: usize,
+    pub(crate) month_first: usize,
+    /// Text that is a different date in each order.
+    pub(crate) either: usize,
+    stored_exchangeable: usize,
+    stored_past_twelfth: usize,
+}
+
+impl Evidence {
+    pub(crate) fn add(&mut self, written: Written) {
+        match written {
+            Written::Numeric {
+                month_first: None, ..
+            } => self.day_first += 1,
+            Written::Numeric {
+                day_first: None, ..
+            } => self.month_first += 1,
+            Written::Numeric {
+                day_first,
+                month_first,
+            } => self.either += usize::from(day_first != month_first),
+            Written::Stored(date) if date.day() > 12 => self.stored_past_twelfth += 1,
+            Written::Stored(date) => {
+                self.stored_exchangeable += usize::from(exchanged(date).is_some())
+            }
+            Written::Certain(_) => {}
+        }
+    }
+
+    /// `None` when no cell tells. A few cells against many are slips, and are refused one by one.
+    pub(crate) fn habit(self) -> Option<Habit> {
+        match (self.day_first, self.month_first) {
+            (0, 0) => None,
+            (day, month) if day >= month * 3 => Some(Habit::DayFirst),
+            (day, month) if month >= day * 5 => Some(Habit::MonthFirst),
+            _ => Some(Habit::Mixed),
+        }
+    }
+
+    /// Such a program converts every date that fits its own order and leaves the rest as text.
+    pub(crate) fn exchange(self) -> Exchange {
+        let left_as_text = self.day_first + self.month_first;
+        if self.stored_past_twelfth > 0 || self.either > 0 || left_as_text == 0 {
+            Exchange::No
+        } else if self.stored_exchangeable >= 4 && left_as_text >= 2 {
+            Exchange::Yes
+        } else {
+            Exchange::Perhaps
+        }
+    }
+}
+
+impl From<DateOrder> for Habit {
+    fn from(order: DateOrder) -> Self {
+        match order {
+            DateOrder::DayFirst => Self::DayFirst,
+            DateOrder::MonthFirst => Self::MonthFirst,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    fn read(text: &str, habit: Habit) -> Option<NaiveDate> {
+        let calendar = Calendar {
+            today: "2026-07-01".parse().unwrap(),
+            epoch_1904: false,
+        };
+        let style = Style {
+            habit,
+            ..Style::default()
+        };
+        style
+            .read(calendar.written(&Cell::borrowed(text)))
+            .ok()
+            .map(|(date, _)| date)
+    }
+
+    #[test]
+    fn real_spellings() {
+        for text in [
+            "5/6/14",
+            "०५.०६.२०१४",
+            "Jun 05, 2014",
+            "5th June 2014",
+            "Thursday, June 5, 2014",
+            "05-JUN-14",
+            "5 जून 2014",
+            "2014-06-05T00:00:00+05:30",
+            "05/06/2014 12:00:00 AM",
+            "41795",
+            "41795.0",
+            "05062014",
+            "20140605",
+        ] {
+            assert_eq!(
+                read(text, Habit::DayFirst),
+                "2014-06-05".parse().ok(),
+                "{text}"
+            );
+        }
+    }
+
+    #[test]
+    fn nothing_is_rolled_over_or_completed() {
+        for text in [
+            "31/02/2014",
+            "29/02/2015",
+            "04/25/2015",
+            "2014",
+            "June 2014",
+            "12",
+            "5/6",
+            "5/6/201",
+            "inf",
+        ] {
+            assert_eq!(read(text, Habit::DayFirst), None, "{text}");
+        }
+    }
+
+    proptest! {
+        #![proptest_config(crate::seeded())]
+
+        #[test]
+        fn three_numbers_give_exactly_their_date_or_none(
+            day in 0..40u32, month in 0..15u32, year in 1990..2026i32, gap in "[-/. ]",
+        ) {
+            let date = NaiveDate::from_ymd_opt(year, month, day);
+            prop_assert_eq!(read(&format!("{day}{gap}{month}{gap}{year}"), Habit::DayFirst), date);
+            prop_assert_eq!(read(&format!("{month:02}{gap}{day:02}{gap}{:02}", year % 100), Habit::MonthFirst), date);
+            prop_assert_eq!(read(&format!("{year}{gap}{month:02}{gap}{day:02}"), Habit::Mixed), date);
+        }
+
+        #[test]
+        fn text_without_digits_is_no_date(text in "[\\PC&&\\PN]{0,20}") {
+            prop_assert_eq!(read(&text, Habit::DayFirst), None);
+        }
+    }
+}

@@ -1,0 +1,59 @@
+//! Workbooks and CSV files going out. Those with records can all be uploaded again.
+
+mod normal;
+mod result;
+mod roster;
+mod table;
+mod template;
+
+use rust_xlsxwriter::{Format, Worksheet, XlsxError};
+
+use crate::Unreadable;
+use crate::field::Field;
+pub use result::{RowResult, result_workbook};
+pub use roster::RosterWriter;
+pub use table::{ExportFormat, TableCell, table};
+pub use template::template;
+
+fn unwritable(cause: impl std::fmt::Display) -> Unreadable {
+    let cause = crate::conceal::excerpt(&cause.to_string(), 200);
+    Unreadable::new(
+        "write_failed",
+        format!("The file could not be written ({cause}). Try again."),
+    )
+}
+
+/// Text-typed columns keep Excel from eating leading zeros and swapping day and month.
+fn text_format() -> Format {
+    Format::new().set_num_format("@")
+}
+
+/// A bold, frozen header over columns of the given widths.
+fn write_header<'h>(
+    sheet: &mut Worksheet,
+    columns: impl Iterator<Item = (&'h str, u16)>,
+) -> Result<(), XlsxError> {
+    let bold = Format::new().set_bold().set_background_color("#E8EEF4");
+    for (column, (header, width)) in (0..).zip(columns) {
+        sheet.write_string_with_format(0, column, header, &bold)?;
+        sheet.set_column_width(column, width.max(header.chars().count().min(60) as u16 + 3))?;
+    }
+    sheet.set_freeze_panes(1, 0)?;
+    Ok(())
+}
+
+fn heading(field: Field) -> (&'static str, u16) {
+    let width = match field {
+        Field::Name => 40,
+        Field::FullName
+        | Field::Father
+        | Field::Mother
+        | Field::Guardian
+        | Field::DistrictName
+        | Field::Block => 24,
+        Field::Pen | Field::Aadhaar => 19,
+        Field::Gender | Field::Category | Field::Section | Field::Cwsn => 9,
+        _ => 14,
+    };
+    (field.name(), width)
+}

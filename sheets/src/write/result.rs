@@ -1,0 +1,178 @@
+//! The result of an upload: every row with its outcome, ready to be corrected and sent again.
+//!
+//! Rows pass through a temporary file, so no whole Aadhaar or mobile number is ever written.
+
+use std::ops::ControlFlow;
+
+use panjika_model::{Aadhaar, Mobile, Pen, Problem};
+use rust_xlsxwriter::{Format, Workbook, Worksheet, XlsxError};
+
+use super::{heading, normal, text_format, unwritable, write_header};
+use crate::field::Field;
+use crate::rows::{Reading, Values};
+use crate::{Book, Kind, Unreadable};
+
+const REPORT: [(&str, u16); 4] = [
+    ("outcome", 11),
+    ("problems", 70),
+    ("source_sheet", 14),
+    ("source_row", 12),
+];
+
+pub struct RowResult {
+    pub outcome: &'static str,
+    pub pen: Option<Pen>,
+    /// All of the row's problems, including those found when it was read.
+    pub problems: Vec<Problem>,
+}
+
+/// `results` has one item for each of the book's rows, in order. `keep` seals the numbers of a row
+/// that was not stored, which come back as [`Kept`](crate::Kept) when the workbook is uploaded.
+pub fn result_workbook(
+    book: Book,
+    mut results: impl Iterator<Item = RowResult>,
+    keep: impl Fn(Option<Aadhaar>, Option<Mobile>) -> String,
+) -> Result<Vec<u8>, Unreadable> {
+    let mut workbook = Workbook::new();
+    let sheet = workbook
+        .add_worksheet_with_constant_memory()
+        .map_err(unwritable)?;
+    let mut writer = Writer::new(sheet, &book).map_err(unwritable)?;
+    let mut written = Ok(());
+    book.readings(|reading| {
+        let Some(result) = results.next() else {
+            return ControlFlow::Break(());
+        };
+        written = writer.push(&reading, &result, sealed(&reading, &result, &keep));
+        if written.is_ok() {
+            ControlFlow::Continue(())
+        } else {
+            ControlFlow::Break(())
+        }
+    })?;
+    written.and_then(|()| writer.finish()).map_err(unwritable)?;
+    workbook.save_to_buffer().map_err(unwritable)
+}
+
+fn sealed(
+    reading: &Reading,
+    result: &RowResult,
+    keep: impl Fn(Option<Aadhaar>, Option<Mobile>) -> String,
+) -> Option<String> {
+    let Values::Student(student) = &reading.values else {
+        return None;
+    };
+    // A new child in a dry run has no PEN, and has not been stored either.
+    if result.pen.is_some() && !result.problems.iter().any(Problem::is_error) {
+        None
+    } else if student.aadhaar.is_some() || student.mobile.is_some() {
+        Some(keep(student.aadhaar, student.mobile))
+    } else {
+        reading.kept.as_ref().map(|kept| kept.token.clone())
+    }
+}
+
+struct Writer<'w> {
+    sheet: &'w mut Worksheet,
+    fields: Vec<Field>,
+    seals: bool,
+    source_names: Vec<String>,
+    row: u32,
+    at_fault: Format,
+}
+
+impl<'w> Writer<'w> {
+    fn new(sheet: &'w mut Worksheet, book: &Book) -> Result<Self, XlsxError> {
+        let kind = book.options().kind;
+        let wanted = |&field: &Field| {
+            book.has(field)
+                || Field::required(kind).contains(&field)
+                || matches!(field, Field::Pen | Field::Section)
+                || (field == Field::UdisePen && book.has(Field::Pen))
+        };
+        let fields: Vec<Field> = Field::stored(kind).filter(wanted).collect();
+        let seals = kind == Kind::Students && fields.iter().any(|field| field.is_secret());
+        sheet.set_name("Result")?;
+        sheet.set_column_range_format(0, fields.len() as u16 - 1, &text_format())?;
+        let last = seals.then(|| heading(Field::Sealed));
+        write_header(
+            sheet,
+            fields
+                .iter()
+                .copied()
+                .map(heading)
+                .chain(REPORT)
+                .chain(last),
+        )?;
+        Ok(Self {
+            sheet,
+            fields,
+            seals,
+            source_names: book
+                .survey()
+                .sheets
+                .iter()
+                .map(|sheet| sheet.name.clone())
+                .collect(),
+            row: 0,
+            at_fault: text_format().set_background_color("#FDE3E1"),
+        })
+    }
+
+    fn push(
+        &mut self,
+        reading: &Reading,
+        result: &RowResult,
+        sealed: Option<String>,
+    ) -> Result<(), XlsxError> {
+        self.row += 1;
+        for (column, &field) in (0..).zip(&self.fields) {
+            let text = match (&reading.values, result.pen) {
+                (_, Some(pen)) if field == Field::Pen => Some(pen.to_string()),
+                (Values::Student(student), _) => normal::of_student(student, field),
+                (Values::Place(place), _) => normal::of_place(place, field),
+            };
+            let typed = || {
+                reading
+                    .typed
+                    .iter()
+                    .find(|(bad, _)| *bad == field)
+                    .map(|(_, typed)| typed.clone())
+            };
+            let text = text.or_else(typed).unwrap_or_default();
+            if result
+                .problems
+                .iter()
+                .any(|problem| problem.field.as_deref() == Some(field.name()))
+            {
+                self.sheet
+                    .write_string_with_format(self.row, column, text, &self.at_fault)?;
+            } else {
+                self.sheet.write_string(self.row, column, text)?;
+            }
+        }
+        let messages: Vec<&str> = result
+            .problems
+            .iter()
+            .map(|problem| problem.message.as_str())
+            .collect();
+        let column = self.fields.len() as u16;
+        self.sheet.write_string(self.row, column, result.outcome)?;
+        self.sheet
+            .write_string(self.row, column + 1, messages.join("\n"))?;
+        self.sheet
+            .write_string(self.row, column + 2, &self.source_names[reading.sheet])?;
+        self.sheet.write_number(self.row, column + 3, reading.row)?;
+        if let Some(token) = sealed.filter(|_| self.seals) {
+            self.sheet.write_string(self.row, column + 4, token)?;
+        }
+        Ok(())
+    }
+
+    fn finish(self) -> Result<(), XlsxError> {
+        let columns = self.fields.len() + REPORT.len() + usize::from(self.seals);
+        self.sheet
+            .autofilter(0, 0, self.row, columns as u16 - 1)
+            .map(drop)
+    }
+}

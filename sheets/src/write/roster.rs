@@ -1,0 +1,43 @@
+//! A list of registered students, which uploads back unchanged.
+
+use panjika_model::{Aadhaar, StudentFields};
+
+use super::table::TableWriter;
+use super::{ExportFormat, TableCell, heading, normal};
+use crate::field::Field;
+use crate::{Kind, Unreadable};
+
+/// Holds everything in memory, because mobile numbers are written whole.
+pub struct RosterWriter(TableWriter);
+
+impl RosterWriter {
+    pub fn new(format: ExportFormat) -> Result<Self, Unreadable> {
+        let columns: Vec<_> = Field::stored(Kind::Students).map(heading).collect();
+        let mut writer = TableWriter::new(format, "Students", &columns)?;
+        writer.type_as_text(columns.len())?;
+        Ok(Self(writer))
+    }
+
+    pub fn push(
+        &mut self,
+        student: &StudentFields,
+        aadhaar_last_four: Option<u16>,
+    ) -> Result<(), Unreadable> {
+        let cell = |field| {
+            let text = match field {
+                Field::Aadhaar if aadhaar_last_four.is_some() => {
+                    aadhaar_last_four.map(Aadhaar::mask)
+                }
+                Field::Mobile => student.mobile.map(|number| number.expose().to_owned()),
+                _ => normal::of_student(student, field),
+            };
+            TableCell::Text(text.unwrap_or_default())
+        };
+        self.0
+            .push(&Vec::from_iter(Field::stored(Kind::Students).map(cell)))
+    }
+
+    pub fn finish(self) -> Result<Vec<u8>, Unreadable> {
+        self.0.finish()
+    }
+}

@@ -1,0 +1,69 @@
+//! An empty workbook to fill in.
+
+use panjika_model::{Category, Class, Gender};
+use rust_xlsxwriter::{DataValidation, Workbook, XlsxError};
+
+use super::{heading, text_format, unwritable, write_header};
+use crate::field::Field;
+use crate::value::class;
+use crate::{Kind, Unreadable};
+
+const LAST_ROW: u32 = 1_048_575;
+
+/// Every column is typed as text, and has a dropdown or a hint that shows when a cell is selected.
+pub fn template(kind: Kind) -> Result<Vec<u8>, Unreadable> {
+    build(kind).map_err(unwritable)
+}
+
+fn build(kind: Kind) -> Result<Vec<u8>, XlsxError> {
+    let fields: Vec<Field> = Field::stored(kind).collect();
+    let mut workbook = Workbook::new();
+    let sheet = workbook.add_worksheet().set_name(kind.as_str())?;
+    sheet.set_column_range_format(0, fields.len() as u16 - 1, &text_format())?;
+    write_header(sheet, fields.iter().copied().map(heading))?;
+    for (column, &field) in (0..).zip(&fields) {
+        let need = if Field::required(kind).contains(&field) {
+            "Required"
+        } else {
+            "Optional"
+        };
+        let mut validation = DataValidation::new()
+            .set_input_title(need)?
+            .set_input_message(hint(field))?;
+        if let Some(choices) = choices(field) {
+            validation = validation.allow_list_strings(&choices)?;
+        }
+        sheet.add_data_validation(1, column, LAST_ROW, column, &validation)?;
+    }
+    workbook.save_to_buffer()
+}
+
+fn choices(field: Field) -> Option<Vec<String>> {
+    Some(match field {
+        Field::Gender => Gender::ALL.iter().map(Gender::to_string).collect(),
+        Field::Category => Category::ALL.iter().map(Category::to_string).collect(),
+        Field::Class => Class::all().map(class::label).collect(),
+        Field::Cwsn | Field::Meal | Field::Textbooks | Field::Uniform => {
+            vec!["Yes".into(), "No".into()]
+        }
+        _ => return None,
+    })
+}
+
+fn hint(field: Field) -> String {
+    let hint = match field {
+        Field::Pen => "Leave it empty for a new student.",
+        Field::Born | Field::Enrolled => "Day/month/year, such as 21/11/2015.",
+        Field::School | Field::Code => "The school's UDISE code: 11 characters.",
+        Field::DistrictCode => "The district's UDISE code: 4 digits.",
+        Field::Aadhaar | Field::Apaar => "12 digits.",
+        Field::UdisePen => "The 11 digits from UDISE+.",
+        Field::Mobile => "10 digits.",
+        Field::Pincode => "6 digits.",
+        Field::Scholarship => "Rupees, such as 1500.50.",
+        Field::Cwsn => "Is this a child with special needs?",
+        _ if choices(field).is_some() => "Choose from the list.",
+        _ => return format!("The {}, in any script.", field.words()),
+    };
+    hint.to_owned()
+}
