@@ -1,0 +1,261 @@
+//! One lazy pool per database, inside one budget per server.
+//!
+//! A server never has more connections from us than its budget, idle ones included; one database
+//! never holds more than its share; and no caller waits on a silent server past a deadline.
+
+use std::ops::{Deref, DerefMut};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use deadpool::managed::{self, Metrics, Object, PoolError, RecycleError, RecycleResult, WeakPool};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::time::{Instant, sleep, timeout};
+use tokio_postgres_rustls::MakeRustlsConnect;
+
+use crate::error::describe;
+use crate::{Client, Database, Error};
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
+/// After a failed connection, callers are refused at once for this long.
+const REST_AFTER_FAILURE: Duration = Duration::from_millis(500);
+const WATCH_EVERY: Duration = Duration::from_millis(500);
+/// A connection idle for longer may have been cut with no word to us, so it is tried first.
+const TRUST_IDLE_FOR: Duration = Duration::from_secs(2);
+
+type Moment = Arc<Mutex<Option<Instant>>>;
+
+fn read(moment: &Moment) -> Option<Instant> {
+    *moment.lock().expect("never poisoned")
+}
+
+fn set(moment: &Moment, value: Option<Instant>) {
+    *moment.lock().expect("never poisoned") = value;
+}
+
+/// What the pools of one server share.
+pub(crate) struct Budget {
+    /// Callers queue here, first come first served.
+    in_use: Arc<Semaphore>,
+    open: Arc<Semaphore>,
+    pools: Mutex<Vec<WeakPool<Connector>>>,
+}
+
+impl Budget {
+    pub(crate) fn new(connections: usize) -> Arc<Self> {
+        Arc::new(Self {
+            in_use: Arc::new(Semaphore::new(connections)),
+            open: Arc::new(Semaphore::new(connections)),
+            pools: Mutex::default(),
+        })
+    }
+
+    /// The caller holds an `in_use` permit, so when the budget is spent some connection is idle.
+    async fn make_room(&self) -> OwnedSemaphorePermit {
+        loop {
+            if let Ok(permit) = self.open.clone().try_acquire_owned() {
+                return permit;
+            }
+            self.close_one_idle();
+            if let Ok(Ok(permit)) =
+                timeout(Duration::from_millis(20), self.open.clone().acquire_owned()).await
+            {
+                return permit;
+            }
+        }
+    }
+
+    fn close_one_idle(&self) {
+        let mut pools = self.pools.lock().expect("never poisoned");
+        pools.rotate_left(1);
+        let fullest = pools
+            .iter()
+            .filter_map(WeakPool::upgrade)
+            .max_by_key(|pool| pool.status().available);
+        if let Some(pool) = fullest {
+            let mut closed = false;
+            pool.retain(|_, _| std::mem::replace(&mut closed, true));
+        }
+    }
+}
+
+pub(crate) struct Link {
+    client: Client,
+    deadline: Moment,
+}
+
+pub(crate) struct Connector {
+    pub(crate) config: tokio_postgres::Config,
+    pub(crate) tls: MakeRustlsConnect,
+    budget: Arc<Budget>,
+}
+
+impl managed::Manager for Connector {
+    type Type = Link;
+    type Error = String;
+
+    async fn create(&self) -> Result<Link, String> {
+        let permit = self.budget.make_room().await;
+        let (client, socket) = timeout(CONNECT_TIMEOUT, self.config.connect(self.tls.clone()))
+            .await
+            .map_err(|_| "the server did not answer".to_owned())?
+            .map_err(|error| describe(&error))?;
+        let deadline = Moment::default();
+        let watched = deadline.clone();
+        let task = tokio::spawn(async move {
+            let _permit = permit;
+            let overdue = async {
+                while read(&watched).is_none_or(|deadline| Instant::now() < deadline) {
+                    sleep(WATCH_EVERY).await;
+                }
+            };
+            // Dropping the socket fails every query that waits on it.
+            tokio::select! {
+                _ = socket => {}
+                () = overdue => tracing::warn!("closed a database connection that passed its deadline"),
+            }
+        });
+        Ok(Link {
+            client: Client::new(client, task),
+            deadline,
+        })
+    }
+
+    async fn recycle(&self, link: &mut Link, metrics: &Metrics) -> RecycleResult<String> {
+        let alive = !link.client.is_closed()
+            && (metrics.last_used() < TRUST_IDLE_FOR
+                || matches!(
+                    timeout(WATCH_EVERY, link.client.simple_query("")).await,
+                    Ok(Ok(_))
+                ));
+        if alive {
+            Ok(())
+        } else {
+            Err(RecycleError::message("closed"))
+        }
+    }
+}
+
+pub(crate) struct Pool {
+    database: Database,
+    pool: managed::Pool<Connector>,
+    share: Arc<Semaphore>,
+    resting_until: Moment,
+}
+
+impl Pool {
+    pub(crate) fn new(
+        database: Database,
+        config: tokio_postgres::Config,
+        tls: MakeRustlsConnect,
+        budget: &Arc<Budget>,
+        share: usize,
+    ) -> Self {
+        let pool = managed::Pool::builder(Connector {
+            config,
+            tls,
+            budget: budget.clone(),
+        })
+        .max_size(share)
+        .queue_mode(managed::QueueMode::Lifo)
+        .build()
+        .expect("building fails only when timeouts are set");
+        budget
+            .pools
+            .lock()
+            .expect("never poisoned")
+            .push(pool.weak());
+        Self {
+            database,
+            pool,
+            share: Arc::new(Semaphore::new(share)),
+            resting_until: Moment::default(),
+        }
+    }
+
+    pub(crate) fn connector(&self) -> &Connector {
+        self.pool.manager()
+    }
+
+    /// Waits for a connection, and lets it be used, for at most `patience` each.
+    pub(crate) async fn get(&self, patience: Duration) -> Result<Connection, Error> {
+        let reason = match timeout(patience, self.wait_in_line()).await {
+            Ok(Ok(connection)) => {
+                connection.allow(patience);
+                return Ok(connection);
+            }
+            Ok(Err(reason)) => reason,
+            Err(_) => "no connection came free in time".to_owned(),
+        };
+        Err(Error::Unavailable {
+            database: self.database,
+            reason,
+        })
+    }
+
+    async fn wait_in_line(&self) -> Result<Connection, String> {
+        let share = self
+            .share
+            .clone()
+            .acquire_owned()
+            .await
+            .expect("never closed");
+        if read(&self.resting_until).is_some_and(|until| Instant::now() < until) {
+            return Err("it refused a connection a moment ago".to_owned());
+        }
+        let in_use = self
+            .connector()
+            .budget
+            .in_use
+            .clone()
+            .acquire_owned()
+            .await
+            .expect("never closed");
+        match self.pool.get().await {
+            Ok(link) => Ok(Connection {
+                link,
+                _permits: [share, in_use],
+            }),
+            Err(PoolError::Backend(reason)) => {
+                set(
+                    &self.resting_until,
+                    Some(Instant::now() + REST_AFTER_FAILURE),
+                );
+                Err(reason)
+            }
+            Err(other) => Err(other.to_string()),
+        }
+    }
+}
+
+/// A borrowed connection. It is cut, failing its queries, if it is still held at its deadline.
+pub struct Connection {
+    link: Object<Connector>,
+    _permits: [OwnedSemaphorePermit; 2],
+}
+
+impl Connection {
+    /// Moves the deadline to `time` from now.
+    pub fn allow(&self, time: Duration) {
+        set(&self.link.deadline, Some(Instant::now() + time));
+    }
+}
+
+impl Drop for Connection {
+    fn drop(&mut self) {
+        set(&self.link.deadline, None);
+    }
+}
+
+impl Deref for Connection {
+    type Target = Client;
+
+    fn deref(&self) -> &Client {
+        &self.link.client
+    }
+}
+
+impl DerefMut for Connection {
+    fn deref_mut(&mut self) -> &mut Client {
+        &mut self.link.client
+    }
+}
