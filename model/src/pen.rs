@@ -38,6 +38,12 @@ impl Pen {
         self.state
     }
 
+    pub fn year(self) -> u16 {
+        self.text[3..7]
+            .iter()
+            .fold(0, |year, digit| year * 10 + u16::from(digit - b'0'))
+    }
+
     pub fn as_str(&self) -> &str {
         ascii(&self.text)
     }
