@@ -1,0 +1,216 @@
+//! A consumer as a member of its Kafka group.
+//!
+//! Offsets only say where to resume reading. What has been applied is settled by the positions in
+//! Postgres, so two members that overlap during a rebalance do no harm.
+
+use std::collections::{BTreeMap, HashMap};
+use std::time::Duration;
+
+use futures_util::{FutureExt, StreamExt, stream};
+use panjika_model::State;
+use panjika_router::Database;
+use rdkafka::consumer::{Consumer as _, StreamConsumer};
+use rdkafka::message::OwnedMessage;
+use rdkafka::{Message, Offset, TopicPartitionList};
+use tokio::time::{Instant, MissedTickBehavior, interval};
+use tokio_util::sync::CancellationToken;
+
+use crate::consumer::{catch_up, deliver, position};
+use crate::{ChangeLog, Consumer, Error, KafkaSettings, SetAside, kafka};
+
+const ROUND_BYTES: usize = 4 * 1024 * 1024;
+const STATES_AT_ONCE: usize = 4;
+const RETRY_EVERY: Duration = Duration::from_secs(1);
+/// A published batch that has not arrived after this long is taken to be lost by Kafka.
+const LOST_AFTER: Duration = Duration::from_secs(20);
+
+/// Runs a member of the consumer's group until `stop`. Fails only on bad settings.
+pub async fn consume<C: Consumer>(
+    settings: &KafkaSettings,
+    log: &ChangeLog,
+    consumer: &C,
+    stop: &CancellationToken,
+) -> Result<(), Error> {
+    let group = format!("{}.{}", settings.topic, C::NAME);
+    let defaults = [
+        ("session.timeout.ms", "10000"),
+        ("heartbeat.interval.ms", "1000"),
+        ("fetch.wait.max.ms", "100"),
+        ("fetch.queue.backoff.ms", "50"),
+        ("queued.max.messages.kbytes", "16384"),
+        ("topic.metadata.refresh.interval.ms", "10000"),
+    ];
+    let required = [
+        ("group.id", group.as_str()),
+        ("auto.offset.reset", "earliest"),
+        ("enable.auto.offset.store", "false"),
+    ];
+    let kafka: StreamConsumer = settings.client(&defaults, &required).create()?;
+    let member = Member {
+        kafka,
+        settings,
+        log,
+        consumer,
+    };
+    let outcome = stop.run_until_cancelled(member.run()).await;
+    // Leaving the group blocks, for a whole session timeout if the broker is away.
+    let kafka = member.kafka;
+    let _ = tokio::time::timeout(
+        Duration::from_secs(2),
+        tokio::task::spawn_blocking(move || drop(kafka)),
+    )
+    .await;
+    outcome.unwrap_or(Ok(()))
+}
+
+struct Member<'a, C> {
+    kafka: StreamConsumer,
+    settings: &'a KafkaSettings,
+    log: &'a ChangeLog,
+    consumer: &'a C,
+}
+
+impl<C: Consumer> Member<'_, C> {
+    async fn run(&self) -> Result<(), Error> {
+        while let Err(error) = self.settings.ensure_topic().await {
+            tracing::warn!(consumer = C::NAME, %error, "waiting for Kafka");
+            tokio::time::sleep(RETRY_EVERY).await;
+        }
+        self.kafka.subscribe(&[&self.settings.topic])?;
+        tokio::join!(self.read(), self.recover_lost_batches());
+        Ok(())
+    }
+
+    async fn read(&self) {
+        let mut retry = interval(RETRY_EVERY);
+        retry.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        let mut paused = TopicPartitionList::new();
+        loop {
+            let first = tokio::select! {
+                received = self.kafka.recv() => received.map(|message| message.detach()),
+                _ = retry.tick(), if paused.count() > 0 => {
+                    let _ = self.kafka.resume(&std::mem::take(&mut paused));
+                    continue;
+                }
+            };
+            let round = match first {
+                Ok(first) => self.gather(first),
+                Err(error) => {
+                    tracing::debug!(consumer = C::NAME, %error, "Kafka is not answering");
+                    continue;
+                }
+            };
+            let work: Vec<_> = round
+                .into_iter()
+                .map(|(partition, messages)| self.take(partition, messages))
+                .collect();
+            let failed: Vec<Option<i32>> = stream::iter(work)
+                .buffer_unordered(STATES_AT_ONCE)
+                .collect()
+                .await;
+            for partition in failed.into_iter().flatten() {
+                paused.add_partition(&self.settings.topic, partition);
+            }
+        }
+    }
+
+    /// The first message and all that has arrived behind it, by partition.
+    fn gather(&self, first: OwnedMessage) -> BTreeMap<i32, Vec<OwnedMessage>> {
+        let rest = std::iter::from_fn(|| Some(self.kafka.recv().now_or_never()?.ok()?.detach()));
+        let (mut round, mut bytes) = (BTreeMap::<_, Vec<_>>::new(), 0);
+        for message in std::iter::once(first).chain(rest) {
+            bytes += message.payload().map_or(1, <[u8]>::len);
+            round.entry(message.partition()).or_default().push(message);
+            if bytes >= ROUND_BYTES {
+                break;
+            }
+        }
+        round
+    }
+
+    /// Applies one partition's messages. On failure rewinds and pauses it, so that the other
+    /// states go on, and returns its number.
+    async fn take(&self, partition: i32, messages: Vec<OwnedMessage>) -> Option<i32> {
+        let state = State::from_index(partition as usize)?;
+        let (first, last) = (messages.first()?.offset(), messages.last()?.offset());
+        let outcome = self.apply(state, &messages).await;
+        let mut list = TopicPartitionList::new();
+        let next = Offset::Offset(if outcome.is_ok() { last + 1 } else { first });
+        list.add_partition_offset(&self.settings.topic, partition, next)
+            .ok()?;
+        // These calls fail when the partition has gone to another member, who will read it again.
+        let Err(error) = outcome else {
+            let _ = self.kafka.store_offsets(&list);
+            return None;
+        };
+        tracing::warn!(consumer = C::NAME, %state, %error, "changes could not be applied yet");
+        let _ = self.kafka.pause(&list);
+        let _ = self.kafka.seek(
+            &self.settings.topic,
+            partition,
+            next,
+            Duration::from_millis(500),
+        );
+        Some(partition)
+    }
+
+    async fn apply(&self, state: State, messages: &[OwnedMessage]) -> Result<(), Error> {
+        let mut batches = Vec::new();
+        for message in messages {
+            let payload = message.payload().unwrap_or_default();
+            match kafka::decode(state, payload) {
+                Ok(batch) => batches.push(batch),
+                Err(reason) => {
+                    let stray =
+                        SetAside::message(format!("offset {}", message.offset()), payload, reason);
+                    let national = self.log.shards.patient(Database::National).await?;
+                    stray.record(&national, C::NAME, state).await?;
+                }
+            }
+        }
+        deliver(self.log, self.consumer, state, batches).await
+    }
+
+    /// A gap shows when the next batch arrives. This finds a gap that has nothing behind it.
+    async fn recover_lost_batches(&self) {
+        let mut stuck = HashMap::new();
+        loop {
+            tokio::time::sleep(LOST_AFTER / 4).await;
+            let assigned = self.kafka.assignment().map(|list| {
+                list.elements()
+                    .iter()
+                    .map(|one| one.partition())
+                    .collect::<Vec<_>>()
+            });
+            for state in assigned
+                .unwrap_or_default()
+                .into_iter()
+                .filter_map(|partition| State::from_index(partition as usize))
+            {
+                if let Err(error) = self.recover(state, &mut stuck).await {
+                    tracing::debug!(consumer = C::NAME, %state, %error, "could not look for lost batches");
+                }
+            }
+        }
+    }
+
+    async fn recover(
+        &self,
+        state: State,
+        stuck: &mut HashMap<State, (i64, Instant)>,
+    ) -> Result<(), Error> {
+        let published = self.log.published(state).await?;
+        let applied = position(&self.log.shards, C::NAME, state).await?;
+        let seen = stuck
+            .remove(&state)
+            .filter(|(position, _)| *position == applied);
+        match seen {
+            _ if applied >= published => {}
+            Some((_, since)) if since.elapsed() >= LOST_AFTER => {
+                catch_up(self.log, self.consumer, state, published).await?
+            }
+            _ => drop(stuck.insert(state, seen.unwrap_or((applied, Instant::now())))),
+        }
+        Ok(())
+    }
+}
