@@ -1,0 +1,135 @@
+//! One state's share of a chunk of an upload: one transaction, which also records its own outcome,
+//! so that doing it twice equals doing it once.
+
+use panjika_model::{Caller, Pen, Problem, State};
+use panjika_router::{Connection, Transaction};
+use serde::{Deserialize, Serialize};
+use uuid::Uuid;
+
+use crate::{Error, Registry};
+
+#[derive(Clone, Copy)]
+pub struct Chunk<'a> {
+    pub caller: &'a Caller,
+    pub upload: Uuid,
+    pub number: i32,
+    pub state: State,
+    pub dry_run: bool,
+    pub register_schools: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Outcome {
+    Created,
+    Updated,
+    Unchanged,
+    Rejected,
+}
+
+impl Outcome {
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Created => "created",
+            Self::Updated => "updated",
+            Self::Unchanged => "unchanged",
+            Self::Rejected => "rejected",
+        }
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct RowOutcome {
+    pub outcome: Outcome,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub pen: Option<Pen>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub problems: Vec<Problem>,
+}
+
+impl RowOutcome {
+    pub fn rejected(problems: Vec<Problem>) -> Self {
+        Self {
+            outcome: Outcome::Rejected,
+            pen: None,
+            problems,
+        }
+    }
+
+    pub fn out_of_scope(field: &str) -> Self {
+        let message = "This is outside your scope. Check the code, or leave the row to those in charge of it.";
+        Self::rejected(vec![Problem::error("out_of_scope", message).on(field)])
+    }
+}
+
+impl Chunk<'_> {
+    fn place(&self) -> String {
+        format!("chunk {} {} {}", self.upload, self.number, self.state)
+    }
+}
+
+/// Starts a write. Its lookups are all by key, and on a young table, which has no statistics yet,
+/// Postgres would settle on a scan and keep that plan while the table grows.
+pub(crate) async fn begin(shard: &mut Connection) -> Result<Transaction<'_>, Error> {
+    let transaction = shard.transaction().await?;
+    transaction
+        .batch_execute("SET LOCAL enable_seqscan = off")
+        .await?;
+    Ok(transaction)
+}
+
+impl Registry {
+    /// The chunk's outcome, if an earlier attempt committed it.
+    pub(crate) async fn recall(
+        &self,
+        transaction: &Transaction<'_>,
+        chunk: Chunk<'_>,
+    ) -> Result<Option<Vec<RowOutcome>>, Error> {
+        let recall = transaction
+            .prepare_cached(
+                "SELECT results_sealed FROM upload_chunks WHERE upload_id = $1 AND chunk = $2",
+            )
+            .await?;
+        let Some(row) = transaction
+            .query_opt(&recall, &[&chunk.upload, &chunk.number])
+            .await?
+        else {
+            return Ok(None);
+        };
+        Ok(Some(
+            self.vault
+                .open_json(&chunk.place(), row.try_get(0)?)
+                .map_err(panjika_router::Error::from)?,
+        ))
+    }
+
+    /// Commits the chunk with its outcome; a dry run is rolled back.
+    pub(crate) async fn finish(
+        &self,
+        transaction: Transaction<'_>,
+        chunk: Chunk<'_>,
+        outcomes: &[RowOutcome],
+    ) -> Result<(), Error> {
+        if chunk.dry_run {
+            return Ok(transaction.rollback().await?);
+        }
+        let record = transaction
+            .prepare_cached("INSERT INTO upload_chunks VALUES ($1, $2, $3)")
+            .await?;
+        let sealed = self.vault.seal_json(&chunk.place(), &outcomes);
+        transaction
+            .execute(&record, &[&chunk.upload, &chunk.number, &sealed])
+            .await?;
+        self.commit(transaction, chunk.state).await
+    }
+
+    pub(crate) async fn commit(
+        &self,
+        transaction: Transaction<'_>,
+        state: State,
+    ) -> Result<(), Error> {
+        transaction.commit().await?;
+        self.log.committed(state);
+        Ok(())
+    }
+}

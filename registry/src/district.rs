@@ -1,0 +1,142 @@
+//! Districts: a name for each code, so that a school list may give its district by name.
+
+use std::collections::HashMap;
+
+use panjika_model::{District, DistrictCode, Scope, State};
+use panjika_router::{Columns, Shards};
+use panjika_stream::event::{self, Change, change::Record};
+
+use crate::chunk::begin;
+use crate::error::despite_races;
+use crate::{Chunk, Error, Outcome, Registry, RowOutcome};
+
+pub(crate) async fn all(
+    shard: &tokio_postgres::Client,
+) -> Result<Vec<District>, panjika_router::Error> {
+    let rows = shard
+        .query(
+            "SELECT district_code, name FROM districts ORDER BY district_code",
+            &[],
+        )
+        .await?;
+    rows.iter()
+        .map(|row| {
+            Ok(District {
+                district_code: row.parsed(0)?,
+                name: row.try_get(1)?,
+            })
+        })
+        .collect()
+}
+
+/// Finds a state's districts by name, ignoring case, spaces and punctuation.
+pub(crate) struct Names(HashMap<String, Vec<DistrictCode>>);
+
+fn fold(name: &str) -> String {
+    let name = name.to_lowercase().replace('&', "and");
+    name.chars()
+        .filter(|c| !c.is_ascii_punctuation() && !c.is_whitespace())
+        .collect()
+}
+
+impl Names {
+    pub(crate) fn new(districts: Vec<District>) -> Self {
+        let mut names = HashMap::<_, Vec<_>>::new();
+        for district in districts {
+            names
+                .entry(fold(&district.name))
+                .or_default()
+                .push(district.district_code);
+        }
+        Self(names)
+    }
+
+    /// `likely` settles a name that two codes share.
+    pub(crate) fn find(&self, name: &str, likely: DistrictCode) -> Option<DistrictCode> {
+        match self.0.get(&fold(name))?.as_slice() {
+            [only] => Some(*only),
+            several => several.contains(&likely).then_some(likely),
+        }
+    }
+}
+
+impl Registry {
+    /// The named districts of the caller's states, and the states that did not answer.
+    pub async fn districts(
+        &self,
+        scope: Scope,
+        state: Option<State>,
+    ) -> Result<(Vec<District>, Vec<State>), Error> {
+        let states = scope
+            .states()
+            .filter(|own| state.is_none_or(|state| state == *own));
+        let (lists, missing) = Shards::ask_each(states, |state| async move {
+            let shard = self.shards.quick(state).await?;
+            all(&shard).await
+        })
+        .await?;
+        Ok((lists.concat(), missing))
+    }
+
+    pub async fn load_districts(
+        &self,
+        chunk: Chunk<'_>,
+        rows: &[&District],
+    ) -> Result<Vec<RowOutcome>, Error> {
+        despite_races(|| self.try_load_districts(chunk, rows)).await
+    }
+
+    async fn try_load_districts(
+        &self,
+        chunk: Chunk<'_>,
+        rows: &[&District],
+    ) -> Result<Vec<RowOutcome>, Error> {
+        let mut shard = self.shards.patient(chunk.state).await?;
+        let transaction = begin(&mut shard).await?;
+        if let Some(outcomes) = self.recall(&transaction, chunk).await? {
+            return Ok(outcomes);
+        }
+        let write = "INSERT INTO districts AS known VALUES ($1, $2, 1)
+                     ON CONFLICT (district_code) DO UPDATE SET name = $2, data_version = known.data_version + 1
+                     WHERE known.name <> $2
+                     RETURNING data_version";
+        let write = transaction.prepare_cached(write).await?;
+        let (mut outcomes, mut changes) = (Vec::new(), Vec::new());
+        // Row by row: a state has at most a hundred districts.
+        for District {
+            district_code,
+            name,
+        } in rows
+        {
+            if !chunk.caller.scope.holds_district(*district_code) {
+                outcomes.push(RowOutcome::out_of_scope("district_code"));
+                continue;
+            }
+            let version = transaction
+                .query_opt(&write, &[&district_code.as_str(), name])
+                .await?
+                .map(|row| row.get(0));
+            let district = event::District {
+                district_code: district_code.to_string(),
+                name: name.clone(),
+            };
+            changes.extend(version.map(|version| Change {
+                version,
+                record: Some(Record::District(district)),
+            }));
+            let outcome = match version {
+                None => Outcome::Unchanged,
+                Some(1) => Outcome::Created,
+                Some(_) => Outcome::Updated,
+            };
+            outcomes.push(RowOutcome {
+                outcome,
+                pen: None,
+                problems: Vec::new(),
+            });
+        }
+        panjika_stream::append(&transaction, changes.into_iter()).await?;
+        self.finish(transaction, chunk, &outcomes).await?;
+        Ok(outcomes)
+    }
+}

@@ -1,0 +1,71 @@
+//! Why a read or a write did not happen.
+
+use panjika_model::Problem;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    /// There is no such record, or it is outside the caller's scope. Nobody is told which.
+    #[error("there is no such {0} within your scope")]
+    NotFound(&'static str),
+    #[error("{}", .0.message)]
+    Forbidden(Problem),
+    #[error("some fields are not acceptable")]
+    Invalid(Vec<Problem>),
+    /// The write clashes with another record, or with this record's status.
+    #[error("{}", .0.message)]
+    Conflict(Problem),
+    #[error("the record has changed, and is now at version {0}")]
+    Stale(i32),
+    /// The caller already has too much under way.
+    #[error("{0}")]
+    Busy(String),
+    #[error(transparent)]
+    Store(#[from] panjika_router::Error),
+}
+
+impl From<tokio_postgres::Error> for Error {
+    fn from(error: tokio_postgres::Error) -> Self {
+        Self::Store(error.into())
+    }
+}
+
+impl Error {
+    pub fn invalid(code: &str, field: &str, message: &str) -> Self {
+        Self::Invalid(vec![Problem::error(code, message).on(field)])
+    }
+
+    /// Fails unless the caller has seen the present version, or did not say which it saw.
+    pub(crate) fn unless_current(seen: Option<i32>, version: i32) -> Result<(), Self> {
+        if seen.is_none_or(|seen| seen == version) {
+            Ok(())
+        } else {
+            Err(Self::Stale(version))
+        }
+    }
+
+    /// A row's refusal as the error of a single write.
+    pub(crate) fn refused(mut problems: Vec<Problem>) -> Self {
+        problems.retain(Problem::is_error);
+        match problems.first().map(|problem| problem.code.as_str()) {
+            Some("out_of_scope") => Self::Forbidden(problems.remove(0)),
+            Some("enrolled_elsewhere" | "different_child" | "archived" | "ambiguous") => {
+                Self::Conflict(problems.remove(0))
+            }
+            _ => Self::Invalid(problems),
+        }
+    }
+}
+
+/// Runs a transaction again when it loses a race, so that it can see what the winner wrote.
+pub(crate) async fn despite_races<T, F>(mut attempt: impl FnMut() -> F) -> Result<T, Error>
+where
+    F: Future<Output = Result<T, Error>>,
+{
+    let mut tries_left = 8;
+    loop {
+        match attempt().await {
+            Err(Error::Store(error)) if error.is_race() && tries_left > 0 => tries_left -= 1,
+            outcome => return outcome,
+        }
+    }
+}

@@ -1,0 +1,177 @@
+//! The rules that tie a row to a record: by PEN, UDISE+ PEN or Aadhaar, and else within the school.
+//!
+//! A record that another row of the file has claimed is held to more: two rows that differ are
+//! two children far more often than one row is a correction of the other.
+
+use panjika_model::name::Likeness::{Close, Different, Same};
+use panjika_model::{Problem, SchoolCode};
+
+use super::evidence::Evidence;
+use super::evidence::Sign::{Agrees, Conflicts, Silent};
+use super::{Entry, Roll};
+
+pub(super) enum Identity {
+    /// A place in the roll.
+    Known(usize),
+    /// With a warning, if a record came close.
+    New(Option<Problem>),
+}
+
+pub(super) fn identify(
+    roll: &Roll,
+    entry: &Entry<'_>,
+    school: SchoolCode,
+) -> Result<Identity, Problem> {
+    let by_id = [
+        (
+            "pen",
+            "PEN",
+            entry.fields.pen.and_then(|pen| roll.by_pen.get(&pen)),
+        ),
+        (
+            "udise_pen",
+            "UDISE+ PEN",
+            entry
+                .fields
+                .udise_pen
+                .and_then(|id| roll.by_udise_pen.get(&id)),
+        ),
+        (
+            "aadhaar",
+            "Aadhaar number",
+            entry
+                .aadhaar
+                .and_then(|aadhaar| roll.by_aadhaar.get(&aadhaar.digest)),
+        ),
+    ];
+    if entry.fields.pen.is_some() && by_id[0].2.is_none() {
+        return Err(unknown_pen());
+    }
+    let mut hits = by_id
+        .into_iter()
+        .filter_map(|(field, words, place)| Some((field, words, *place?)));
+    let Some((field, words, place)) = hits.next() else {
+        return within_school(roll, entry);
+    };
+    if roll.records[place].student.school_udise_code != school {
+        let message = format!(
+            "This {words} is on a record at another school. If the child has moved here, \
+             the record must be transferred; if not, correct the {words}."
+        );
+        return Err(Problem::error("enrolled_elsewhere", message).on(field));
+    }
+    let wrong = if is_another_child(roll, entry, place, field == "pen") {
+        Some((field, words, place))
+    } else {
+        hits.find(|(_, _, other)| *other != place)
+    };
+    match wrong {
+        Some((field, words, _)) => {
+            let message = format!(
+                "This {words} belongs to a child with other details, so nothing was changed. \
+                 Correct it or leave it blank. If that record is what is wrong, edit the record."
+            );
+            Err(Problem::error("different_child", message).on(field))
+        }
+        None => Ok(Identity::Known(place)),
+    }
+}
+
+pub(super) fn unknown_pen() -> Problem {
+    let message =
+        "No child here has this PEN. Correct it, or leave it blank to register a new child.";
+    Problem::error("unknown_pen", message).on("pen")
+}
+
+/// Whether the record that an id points at is plainly not the row's child.
+fn is_another_child(roll: &Roll, entry: &Entry<'_>, place: usize, by_our_pen: bool) -> bool {
+    let record = &roll.records[place];
+    let evidence = Evidence::new(entry, &record.student);
+    if evidence.is_exact() {
+        return false;
+    }
+    let conflicts = evidence.personal_conflicts() + usize::from(evidence.admission == Conflicts);
+    let claimed = record.claim.is_some();
+    let differs = match evidence.name {
+        // Twins differ in little but the name, so only our own PEN can carry a change of name.
+        Some(Different) => {
+            claimed
+                || !by_our_pen
+                || evidence.birth != Agrees
+                || conflicts > 0
+                || evidence.id_conflicts()
+        }
+        Some(Close) if claimed || evidence.admission == Conflicts => true,
+        _ => conflicts > usize::from(!claimed),
+    };
+    let fits_another = || {
+        let mut others = roll.namesakes(entry).filter(|other| *other != place);
+        others.any(|other| Evidence::new(entry, &roll.records[other].student).is_exact())
+    };
+    differs || fits_another()
+}
+
+fn within_school(roll: &Roll, entry: &Entry<'_>) -> Result<Identity, Problem> {
+    let mut places: Vec<usize> = roll
+        .same_admission(entry)
+        .chain(roll.namesakes(entry))
+        .collect();
+    places.sort_unstable();
+    places.dedup();
+    let (mut fits, mut near_miss) = (Vec::new(), None);
+    for place in places {
+        let record = &roll.records[place];
+        let evidence = Evidence::new(entry, &record.student);
+        let claimed = record.claim.is_some();
+        if is_same_child(&evidence, claimed) {
+            fits.push(((evidence.rank(), !claimed), place));
+        } else {
+            near_miss = near_miss.or_else(|| warning(&evidence));
+        }
+    }
+    fits.sort_unstable();
+    match fits.as_slice() {
+        [] => Ok(Identity::New(near_miss)),
+        [.., (second, _), (best, _)] if second == best => {
+            let message = "More than one child of the school fits this row. Add the PEN, the admission number or the parents' names.";
+            Err(Problem::error("ambiguous", message).on("full_name"))
+        }
+        [.., (_, place)] => Ok(Identity::Known(*place)),
+    }
+}
+
+fn is_same_child(evidence: &Evidence, claimed: bool) -> bool {
+    let conflicts = evidence.personal_conflicts() + usize::from(evidence.id_conflicts());
+    let corroborated = evidence.birth == Agrees || evidence.parent_agrees();
+    match (evidence.admission, evidence.name) {
+        (Agrees, Some(Same)) => conflicts <= usize::from(!claimed),
+        (Agrees, Some(Close)) => conflicts == 0 && corroborated && !claimed,
+        (Agrees, None) => conflicts == 0,
+        (Silent | Conflicts, Some(Same)) => {
+            let contradicted = evidence.birth == Conflicts
+                || evidence.parent_conflicts()
+                || evidence.id_conflicts();
+            let corrected = evidence.admission == Conflicts || evidence.gender == Conflicts;
+            match (claimed, evidence.parent_agrees()) {
+                _ if contradicted || !corroborated => false,
+                (false, true) => true,
+                (true, false) => !corrected && !evidence.seat_conflicts(),
+                _ => !corrected,
+            }
+        }
+        _ => false,
+    }
+}
+
+fn warning(evidence: &Evidence) -> Option<Problem> {
+    if evidence.admission == Agrees {
+        let message = "Another child of the school has this admission number. Both are kept; correct the number if it is wrong.";
+        Some(Problem::warning("repeated_admission_number", message).on("admission_number"))
+    } else if evidence.birth == Agrees && (evidence.parent_agrees() || !evidence.parent_conflicts())
+    {
+        let message = "The school has another child with this name and birth date. If they are one child, archive one record.";
+        Some(Problem::warning("possible_duplicate", message).on("full_name"))
+    } else {
+        None
+    }
+}

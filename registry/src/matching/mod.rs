@@ -1,0 +1,93 @@
+//! Which child is a row about? No I/O: rows and candidate records in, outcomes and writes out.
+//!
+//! When in doubt a row is refused or becomes a new record, and never overwrites another child's.
+
+mod evidence;
+mod identify;
+mod roll;
+#[cfg(test)]
+mod tests;
+
+use std::collections::HashMap;
+use std::sync::Mutex;
+
+use panjika_access::Vault;
+use panjika_model::name::Name;
+use panjika_model::{Pen, SchoolCode, StudentFields};
+
+use crate::{RowOutcome, StoredAadhaar};
+pub(crate) use roll::Roll;
+
+/// A dry run writes nothing, so it holds its pretended records in memory: this many for a state.
+const DRY_RUN_MEMORY: usize = 100_000;
+
+/// A row, with the keys that it is matched by.
+pub(crate) struct Entry<'a> {
+    row: u32,
+    pub(crate) fields: &'a StudentFields,
+    pub(crate) school: Option<SchoolCode>,
+    pub(crate) aadhaar: Option<StoredAadhaar>,
+    pub(crate) admission: Option<String>,
+    pub(crate) spelling: Option<String>,
+}
+
+impl<'a> Entry<'a> {
+    pub(crate) fn new(
+        row: u32,
+        fields: &'a StudentFields,
+        school: Option<SchoolCode>,
+        vault: &Vault,
+    ) -> Self {
+        Self {
+            row,
+            fields,
+            school,
+            aadhaar: StoredAadhaar::of(fields, vault),
+            admission: school
+                .zip(fields.admission_number.as_deref())
+                .map(|(school, number)| admission_key(school, number)),
+            spelling: fields
+                .full_name
+                .as_deref()
+                .map(|name| Name::new(name).spelling()),
+        }
+    }
+}
+
+/// The same text as the index `students_by_admission` holds.
+fn admission_key(school: SchoolCode, number: &str) -> String {
+    let mut key = [school.as_str(), number.trim_start_matches('0')].concat();
+    key.make_ascii_uppercase();
+    key
+}
+
+/// What an upload's earlier chunks did in one state.
+#[derive(Default)]
+pub struct Progress {
+    /// The first row that was about each child.
+    rows: HashMap<Pen, u32>,
+    dry_run: Mutex<Roll>,
+}
+
+impl Progress {
+    /// Notes a row's outcome. A resumed upload calls this for the chunks that it skips.
+    pub fn note(&mut self, row: u32, outcome: &RowOutcome) {
+        if let Some(pen) = outcome.pen {
+            self.rows.entry(pen).or_insert(row);
+        }
+    }
+
+    pub(crate) fn children(&self) -> usize {
+        self.rows.len()
+    }
+
+    pub(crate) fn take_roll(&self) -> Roll {
+        std::mem::take(&mut self.dry_run.lock().expect("never poisoned"))
+    }
+
+    pub(crate) fn keep_roll(&self, roll: Roll) {
+        if roll.records.len() <= DRY_RUN_MEMORY {
+            *self.dry_run.lock().expect("never poisoned") = roll;
+        }
+    }
+}

@@ -1,0 +1,267 @@
+//! The records that a chunk's rows could be about, as the rows leave them.
+
+use std::collections::HashMap;
+
+use chrono::NaiveDate;
+use panjika_access::AadhaarDigest;
+use panjika_model::name::Name;
+use panjika_model::{Pen, Problem, SchoolCode, UdisePen};
+
+use super::evidence::Evidence;
+use super::identify::{Identity, identify, unknown_pen};
+use super::{Entry, Progress, admission_key};
+use crate::school::Schools;
+use crate::student::{Stamp, Write};
+use crate::{Outcome, RowOutcome, School, Status, Student};
+
+/// Past this many children with one admission number, the number says nothing.
+const SHARING_A_NUMBER: usize = 20;
+
+pub(super) struct Record {
+    pub(super) student: Student,
+    stored: Stored,
+    /// The row of this file that is about the child.
+    pub(super) claim: Option<u32>,
+}
+
+enum Stored {
+    No,
+    AsIs,
+    As(Box<Student>),
+}
+
+#[derive(Default)]
+pub(crate) struct Roll {
+    pub(super) records: Vec<Record>,
+    pub(super) by_pen: HashMap<Pen, usize>,
+    pub(super) by_udise_pen: HashMap<UdisePen, usize>,
+    pub(super) by_aadhaar: HashMap<AadhaarDigest, usize>,
+    by_admission: HashMap<String, Vec<usize>>,
+    by_name: HashMap<String, Vec<(SchoolCode, NaiveDate, usize)>>,
+}
+
+impl Roll {
+    pub(crate) fn add_stored(&mut self, students: Vec<Student>) {
+        for student in students {
+            if !self.by_pen.contains_key(&student.pen) {
+                self.records.push(Record {
+                    student,
+                    stored: Stored::AsIs,
+                    claim: None,
+                });
+                self.index(self.records.len() - 1, None);
+            }
+        }
+    }
+
+    /// Makes a record findable by its present values. Old values stay findable, so that an id is
+    /// not passed from one child to another within a chunk.
+    fn index(&mut self, place: usize, spelling: Option<String>) {
+        let student = &self.records[place].student;
+        let school = student.school_udise_code;
+        self.by_pen.insert(student.pen, place);
+        self.by_udise_pen
+            .extend(student.udise_pen.map(|id| (id, place)));
+        self.by_aadhaar
+            .extend(student.aadhaar.map(|aadhaar| (aadhaar.digest, place)));
+        if let Some(number) = &student.admission_number {
+            self.by_admission
+                .entry(admission_key(school, number))
+                .or_default()
+                .push(place);
+        }
+        let spelling = spelling.unwrap_or_else(|| Name::new(&student.full_name).spelling());
+        self.by_name
+            .entry(spelling)
+            .or_default()
+            .push((school, student.date_of_birth, place));
+    }
+
+    pub(super) fn same_admission(&self, entry: &Entry<'_>) -> impl Iterator<Item = usize> {
+        let places = entry
+            .admission
+            .as_ref()
+            .and_then(|key| self.by_admission.get(key));
+        places.into_iter().flatten().take(SHARING_A_NUMBER).copied()
+    }
+
+    /// The school's records with the row's name and, if it has one, its birth date.
+    pub(super) fn namesakes(&self, entry: &Entry<'_>) -> impl Iterator<Item = usize> {
+        let (school, born) = (entry.school, entry.fields.date_of_birth);
+        let named = entry
+            .spelling
+            .as_ref()
+            .and_then(|spelling| self.by_name.get(spelling));
+        named
+            .into_iter()
+            .flatten()
+            .filter(move |other| Some(other.0) == school && born.is_none_or(|born| born == other.1))
+            .map(|other| other.2)
+    }
+
+    /// Decides every row, and changes the roll to match. Outcomes are in the rows' order.
+    pub(crate) fn settle(
+        &mut self,
+        entries: &[Entry<'_>],
+        schools: &Schools,
+        progress: &Progress,
+        pens: &mut dyn Iterator<Item = Pen>,
+        stamp: Stamp<'_>,
+    ) -> Vec<RowOutcome> {
+        for record in &mut self.records {
+            record.claim = progress.rows.get(&record.student.pen).copied();
+        }
+        // Rows that fit a record exactly go first, so that a twin's row cannot take it from them.
+        let mut order: Vec<usize> = (0..entries.len()).collect();
+        order.sort_by_cached_key(|&index| {
+            let entry = &entries[index];
+            !self
+                .namesakes(entry)
+                .any(|place| Evidence::new(entry, &self.records[place].student).is_exact())
+        });
+        let mut outcomes = vec![RowOutcome::rejected(Vec::new()); entries.len()];
+        for index in order {
+            let entry = &entries[index];
+            outcomes[index] = school_of(entry, schools, stamp)
+                .and_then(|school| self.settle_row(entry, school, pens, stamp))
+                .unwrap_or_else(RowOutcome::rejected);
+        }
+        outcomes
+    }
+
+    fn settle_row(
+        &mut self,
+        entry: &Entry<'_>,
+        school: &School,
+        pens: &mut dyn Iterator<Item = Pen>,
+        stamp: Stamp<'_>,
+    ) -> Result<RowOutcome, Vec<Problem>> {
+        let warning =
+            match identify(self, entry, school.udise_code).map_err(|problem| vec![problem])? {
+                Identity::Known(place) => return self.update(place, entry, stamp),
+                Identity::New(warning) => warning,
+            };
+        let missing = entry.fields.missing();
+        if !missing.is_empty() {
+            return Err(missing);
+        }
+        let pen = pens.next().expect("a PEN is reserved for every row");
+        let student =
+            Student::new(pen, entry.fields, entry.aadhaar, school, stamp).ok_or(missing)?;
+        self.records.push(Record {
+            student,
+            stored: Stored::No,
+            claim: Some(entry.row),
+        });
+        self.index(self.records.len() - 1, entry.spelling.clone());
+        Ok(RowOutcome {
+            outcome: Outcome::Created,
+            pen: Some(pen),
+            problems: warning.into_iter().collect(),
+        })
+    }
+
+    fn update(
+        &mut self,
+        place: usize,
+        entry: &Entry<'_>,
+        stamp: Stamp<'_>,
+    ) -> Result<RowOutcome, Vec<Problem>> {
+        let record = &mut self.records[place];
+        let pen = record.student.pen;
+        if record.student.status == Status::Archived {
+            let message = format!(
+                "This child's record, {pen}, is archived. Restore it if the child is back, or remove the row."
+            );
+            return Err(vec![Problem::error("archived", message)]);
+        }
+        let mut revised = record.student.clone();
+        let mut problems = Vec::new();
+        if let Some(first) = record.claim {
+            // If the later row won, each upload of the file would change the record twice.
+            revised.fill_blanks(entry.fields, entry.aadhaar);
+            let message = format!(
+                "This is the same child as in row {first}. Where the two differ, that row's values are kept."
+            );
+            problems.push(Problem::warning("repeated_row", message));
+        } else {
+            record.claim = Some(entry.row);
+            revised.overwrite(entry.fields, entry.aadhaar);
+            keep_leading_zeros(&record.student, &mut revised);
+        }
+        if revised == record.student {
+            return Ok(RowOutcome {
+                outcome: Outcome::Unchanged,
+                pen: Some(pen),
+                problems,
+            });
+        }
+        let before = std::mem::replace(&mut record.student, revised);
+        if matches!(record.stored, Stored::AsIs) {
+            record.student.restamp(stamp);
+            record.stored = Stored::As(Box::new(before));
+        }
+        self.index(place, None);
+        Ok(RowOutcome {
+            outcome: Outcome::Updated,
+            pen: Some(pen),
+            problems,
+        })
+    }
+
+    pub(crate) fn writes(&self) -> Vec<Write<'_>> {
+        let changed = self
+            .records
+            .iter()
+            .filter_map(|record| match &record.stored {
+                Stored::AsIs => None,
+                Stored::No => Some(Write {
+                    before: None,
+                    after: &record.student,
+                }),
+                Stored::As(before) => Some(Write {
+                    before: Some(before),
+                    after: &record.student,
+                }),
+            });
+        changed.collect()
+    }
+}
+
+/// 101 over a stored 0101 is Excel's doing, not a correction.
+fn keep_leading_zeros(stored: &Student, revised: &mut Student) {
+    if stored
+        .admission_number
+        .as_deref()
+        .map(|number| number.trim_start_matches('0'))
+        == revised.admission_number.as_deref()
+    {
+        revised
+            .admission_number
+            .clone_from(&stored.admission_number);
+    }
+}
+
+fn school_of<'a>(
+    entry: &Entry<'_>,
+    schools: &'a Schools,
+    stamp: Stamp<'_>,
+) -> Result<&'a School, Vec<Problem>> {
+    let scope = stamp.caller.scope;
+    let school = entry.school.and_then(|code| schools.get(&code));
+    match (school, entry.fields.school_udise_code) {
+        (Some(school), _) if school.is_within(scope) => Ok(school),
+        // A PEN outside the scope must look like one that does not exist.
+        (_, None) => Err(vec![unknown_pen()]),
+        (None, Some(code)) if scope.holds_school(code, code.default_district()) => {
+            let message = format!(
+                "School {code} is not registered. Check the code, or have the district register the school \
+                 (it can upload with register_schools=true)."
+            );
+            Err(vec![
+                Problem::error("unknown_school", message).on("school_udise_code"),
+            ])
+        }
+        _ => Err(RowOutcome::out_of_scope("school_udise_code").problems),
+    }
+}

@@ -1,0 +1,73 @@
+//! Lists come in pages. A cursor holds the last item's sort key, so writes never shift a page.
+
+use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::Error;
+
+#[derive(Clone, Debug)]
+pub struct Paging {
+    pub limit: u16,
+    pub cursor: Option<String>,
+}
+
+pub struct Page<T> {
+    pub items: Vec<T>,
+    pub next_cursor: Option<String>,
+}
+
+impl Paging {
+    /// The key that the cursor holds.
+    pub fn after<K: DeserializeOwned>(&self) -> Result<Option<K>, Error> {
+        let decode = |cursor: &String| {
+            let json = String::from_utf8(BASE64_URL_SAFE_NO_PAD.decode(cursor).ok()?).ok()?;
+            // Postgres takes no NUL in text, and no key that we gave out has one.
+            serde_json::from_str(&json)
+                .ok()
+                .filter(|_| !json.contains("\\u0000"))
+        };
+        let bad = || {
+            Error::invalid(
+                "bad_cursor",
+                "cursor",
+                "This is not a cursor of this list. Send next_cursor unchanged.",
+            )
+        };
+        self.cursor
+            .as_ref()
+            .map(|cursor| decode(cursor).ok_or_else(bad))
+            .transpose()
+    }
+
+    /// One more than a page holds, which shows whether another follows.
+    pub fn fetch(&self) -> i64 {
+        i64::from(self.limit) + 1
+    }
+
+    /// A page of a list that is short enough to have been read whole.
+    pub fn page_of<K: Ord + Serialize + DeserializeOwned, T>(
+        &self,
+        mut all: Vec<T>,
+        key: impl Fn(&T) -> K,
+    ) -> Result<Page<T>, Error> {
+        let after = self.after()?;
+        all.retain(|item| Some(key(item)) > after);
+        all.sort_by_key(&key);
+        Ok(self.page(all.into_iter().map(|item| (key(&item), item)).collect()))
+    }
+
+    /// `keyed` holds up to [`Self::fetch`] items that follow the cursor, in order.
+    pub fn page<K: Serialize, T>(&self, mut keyed: Vec<(K, T)>) -> Page<T> {
+        let more = keyed.len() > self.limit.into();
+        keyed.truncate(self.limit.into());
+        let last = keyed
+            .last()
+            .filter(|_| more)
+            .and_then(|(key, _)| serde_json::to_vec(key).ok());
+        Page {
+            items: keyed.into_iter().map(|(_, item)| item).collect(),
+            next_cursor: last.map(|key| BASE64_URL_SAFE_NO_PAD.encode(key)),
+        }
+    }
+}

@@ -1,0 +1,246 @@
+//! Creating and changing schools, one at a time or from a list. Both follow the same rules.
+
+use std::collections::hash_map::Entry;
+
+use chrono::{DateTime, Utc};
+use panjika_model::{Caller, Problem, SchoolCode, SchoolFields, Scope};
+use panjika_router::Transaction;
+
+use super::{School, Schools, lock, save};
+use crate::chunk::begin;
+use crate::error::despite_races;
+use crate::student::{Stamp, now};
+use crate::{Chunk, Error, Outcome, Registry, RowOutcome, district};
+
+/// Values to set, and the names of optional fields to empty.
+pub struct SchoolEdit {
+    pub set: SchoolFields,
+    pub clear: Vec<&'static str>,
+}
+
+/// The school as it would be with `fields` written, or the row's refusal.
+fn revise(
+    scope: Scope,
+    stored: Option<&School>,
+    fields: &SchoolFields,
+    now: DateTime<Utc>,
+) -> Result<School, RowOutcome> {
+    let refuse = |code, field, message: &str| {
+        RowOutcome::rejected(vec![Problem::error(code, message).on(field)])
+    };
+    let mut school = stored
+        .cloned()
+        .unwrap_or_else(|| School::provisional(fields.udise_code, now));
+    school.district_code = fields.district_code.unwrap_or(school.district_code);
+    if school.district_code.state() != school.udise_code.state() {
+        let message =
+            "The district is in another state than the school's code. Correct one of them.";
+        return Err(refuse("wrong_state", "district_code", message));
+    }
+    let allowed = match stored {
+        Some(stored) if stored.district_code == school.district_code => stored.is_within(scope),
+        Some(stored) => {
+            scope.holds_district(stored.district_code) && scope.holds_district(school.district_code)
+        }
+        None => scope.holds_district(school.district_code),
+    };
+    if !allowed {
+        return Err(RowOutcome::out_of_scope("udise_code"));
+    }
+    match &fields.name {
+        Some(name) => (school.name, school.provisional) = (name.clone(), false),
+        None if stored.is_none() => {
+            return Err(refuse(
+                "required",
+                "name",
+                "A school needs a name. Fill it in.",
+            ));
+        }
+        None => {}
+    }
+    school.block = fields.block.clone().or(school.block);
+    school.pincode = fields.pincode.clone().or(school.pincode);
+    Ok(school)
+}
+
+impl Registry {
+    pub async fn create_school(
+        &self,
+        caller: &Caller,
+        fields: SchoolFields,
+    ) -> Result<School, Error> {
+        let edit = SchoolEdit {
+            set: fields,
+            clear: Vec::new(),
+        };
+        if !caller.scope.touches(edit.set.udise_code.state()) {
+            return Err(Error::refused(
+                RowOutcome::out_of_scope("udise_code").problems,
+            ));
+        }
+        despite_races(|| {
+            self.write_school(caller, &edit, |stored| match stored {
+                Some(stored) if stored.is_within(caller.scope) => {
+                    let message = "A school with this code exists. Update it instead.";
+                    Err(Error::Conflict(
+                        Problem::error("already_exists", message).on("udise_code"),
+                    ))
+                }
+                _ => Ok(()),
+            })
+        })
+        .await
+    }
+
+    pub async fn edit_school(
+        &self,
+        caller: &Caller,
+        edit: &SchoolEdit,
+        seen: Option<i32>,
+    ) -> Result<School, Error> {
+        if !caller.scope.touches(edit.set.udise_code.state()) {
+            return Err(Error::NotFound("school"));
+        }
+        despite_races(|| {
+            self.write_school(caller, edit, |stored| {
+                let stored = stored
+                    .filter(|stored| stored.is_within(caller.scope))
+                    .ok_or(Error::NotFound("school"))?;
+                Error::unless_current(seen, stored.data_version)
+            })
+        })
+        .await
+    }
+
+    async fn write_school(
+        &self,
+        caller: &Caller,
+        edit: &SchoolEdit,
+        check: impl Fn(Option<&School>) -> Result<(), Error>,
+    ) -> Result<School, Error> {
+        let code = edit.set.udise_code;
+        let mut shard = self.shards.quick(code.state()).await?;
+        let transaction = begin(&mut shard).await?;
+        let stored = lock(&transaction, &[code]).await?;
+        check(stored.get(&code))?;
+        let stamp = Stamp {
+            caller,
+            upload: None,
+            at: now(),
+        };
+        let mut school = revise(caller.scope, stored.get(&code), &edit.set, stamp.at)
+            .map_err(|refusal| Error::refused(refusal.problems))?;
+        school.block.take_if(|_| edit.clear.contains(&"block"));
+        school.pincode.take_if(|_| edit.clear.contains(&"pincode"));
+        let mut revised = Schools::from([(code, school)]);
+        self.save_schools(&transaction, stamp, &stored, &mut revised)
+            .await?;
+        self.commit(transaction, code.state()).await?;
+        Ok(revised.remove(&code).expect("inserted above"))
+    }
+
+    /// Saves those of `revised` that differ from `stored`. Students follow their school's district.
+    async fn save_schools(
+        &self,
+        transaction: &Transaction<'_>,
+        stamp: Stamp<'_>,
+        stored: &Schools,
+        revised: &mut Schools,
+    ) -> Result<(), Error> {
+        let mut changed = Vec::new();
+        for school in revised.values_mut() {
+            match stored.get(&school.udise_code) {
+                Some(before) if before == school => continue,
+                Some(before) => {
+                    (school.data_version, school.updated_at) = (before.data_version + 1, stamp.at);
+                    if before.district_code != school.district_code {
+                        self.follow_school(transaction, stamp, school).await?;
+                    }
+                }
+                None => {}
+            }
+            changed.push(&*school);
+        }
+        save(transaction, changed).await
+    }
+
+    pub async fn load_schools(
+        &self,
+        chunk: Chunk<'_>,
+        rows: &[&SchoolFields],
+    ) -> Result<Vec<RowOutcome>, Error> {
+        despite_races(|| self.try_load_schools(chunk, rows)).await
+    }
+
+    async fn try_load_schools(
+        &self,
+        chunk: Chunk<'_>,
+        rows: &[&SchoolFields],
+    ) -> Result<Vec<RowOutcome>, Error> {
+        let mut shard = self.shards.patient(chunk.state).await?;
+        let names = district::Names::new(district::all(&shard).await?);
+        let transaction = begin(&mut shard).await?;
+        let codes: Vec<SchoolCode> = rows.iter().map(|row| row.udise_code).collect();
+        let stored = lock(&transaction, &codes).await?;
+        if let Some(outcomes) = self.recall(&transaction, chunk).await? {
+            return Ok(outcomes);
+        }
+        let stamp = Stamp {
+            caller: chunk.caller,
+            upload: Some(chunk.upload),
+            at: now(),
+        };
+        let mut revised = stored.clone();
+        let outcomes: Vec<RowOutcome> = rows
+            .iter()
+            .map(|row| load_row(stamp, &names, &mut revised, (*row).clone()))
+            .collect();
+        if !chunk.dry_run {
+            self.save_schools(&transaction, stamp, &stored, &mut revised)
+                .await?;
+        }
+        self.finish(transaction, chunk, &outcomes).await?;
+        Ok(outcomes)
+    }
+}
+
+fn load_row(
+    stamp: Stamp<'_>,
+    names: &district::Names,
+    schools: &mut Schools,
+    mut row: SchoolFields,
+) -> RowOutcome {
+    let stored = schools.get(&row.udise_code);
+    let mut problems = Vec::new();
+    if let (None, Some(name)) = (row.district_code, &row.district_name) {
+        let likely = stored.map_or(row.udise_code.default_district(), |school| {
+            school.district_code
+        });
+        row.district_code = names.find(name, likely);
+        if row.district_code.is_none() {
+            let message = format!(
+                "\"{}\" is not in {}'s list of districts, so the school is under district {likely}. \
+                 If that is wrong, upload the districts and then this file again.",
+                panjika_model::text::redact(name),
+                likely.state().name(),
+            );
+            problems.push(Problem::warning("unknown_district", message).on("district_name"));
+        }
+    }
+    let school = match revise(stamp.caller.scope, stored, &row, stamp.at) {
+        Ok(school) => school,
+        Err(refusal) => return refusal,
+    };
+    let entry = schools.entry(row.udise_code);
+    let outcome = match &entry {
+        Entry::Vacant(_) => Outcome::Created,
+        Entry::Occupied(before) if *before.get() == school => Outcome::Unchanged,
+        Entry::Occupied(_) => Outcome::Updated,
+    };
+    entry.insert_entry(school);
+    RowOutcome {
+        outcome,
+        pen: None,
+        problems,
+    }
+}

@@ -1,0 +1,203 @@
+//! A chunk of roster rows: lock the schools, match as a set, write, and record the outcome.
+
+use std::collections::HashMap;
+
+use panjika_model::{Pen, SchoolCode, StudentFields, UdisePen};
+use panjika_router::{Client, Columns, Transaction};
+
+use super::table::columns;
+use super::{Stamp, Student, now};
+use crate::chunk::begin;
+use crate::error::despite_races;
+use crate::matching::{Entry, Progress};
+use crate::school::{self, Schools};
+use crate::{Chunk, Error, Outcome, Registry, RowOutcome, School};
+
+/// The year in the PENs that a dry run pretends to issue.
+const NO_YEAR: u16 = 0;
+
+impl Registry {
+    /// Loads rows, given with their row numbers. A state's chunks go in the file's order, with the
+    /// same `progress`. A row belongs to its school's state or, with no school, to its PEN's.
+    pub async fn load_students(
+        &self,
+        chunk: Chunk<'_>,
+        rows: &[(u32, &StudentFields)],
+        progress: &mut Progress,
+    ) -> Result<Vec<RowOutcome>, Error> {
+        let seen = &*progress;
+        let mut outcomes = despite_races(|| self.try_load_students(chunk, rows, seen)).await?;
+        for ((row, _), outcome) in rows.iter().zip(&mut outcomes) {
+            progress.note(*row, outcome);
+            outcome.pen.take_if(|pen| pen.year() == NO_YEAR);
+        }
+        Ok(outcomes)
+    }
+
+    async fn try_load_students(
+        &self,
+        chunk: Chunk<'_>,
+        rows: &[(u32, &StudentFields)],
+        progress: &Progress,
+    ) -> Result<Vec<RowOutcome>, Error> {
+        let mut shard = self.shards.patient(chunk.state).await?;
+        let enrolled = schools_by_pen(&shard, rows).await?;
+        let entries: Vec<Entry<'_>> = rows
+            .iter()
+            .map(|&(row, fields)| {
+                let school = fields
+                    .school_udise_code
+                    .or_else(|| enrolled.get(&fields.pen?).copied());
+                Entry::new(row, fields, school, &self.vault)
+            })
+            .collect();
+        let mut pens: Box<dyn Iterator<Item = Pen> + Send> = if chunk.dry_run {
+            Box::new(
+                (progress.children() as u32..)
+                    .map(move |serial| Pen::new(chunk.state, NO_YEAR, serial)),
+            )
+        } else {
+            Box::new(self.issuer.reserve(&shard, chunk.state, rows.len()).await?)
+        };
+
+        let transaction = begin(&mut shard).await?;
+        let mut codes: Vec<SchoolCode> = entries.iter().filter_map(|entry| entry.school).collect();
+        codes.sort_unstable();
+        codes.dedup();
+        let mut schools = school::lock(&transaction, &codes).await?;
+        if let Some(outcomes) = self.recall(&transaction, chunk).await? {
+            return Ok(outcomes);
+        }
+        let stamp = Stamp {
+            caller: chunk.caller,
+            upload: Some(chunk.upload),
+            at: now(),
+        };
+        codes.retain(|code| {
+            chunk.register_schools
+                && !schools.contains_key(code)
+                && chunk.caller.scope.holds_district(code.default_district())
+        });
+        schools.extend(
+            codes
+                .iter()
+                .map(|&code| (code, School::provisional(code, stamp.at))),
+        );
+
+        let stored = self.candidates(&transaction, &entries).await?;
+        let mut roll = progress.take_roll();
+        roll.add_stored(stored);
+        let outcomes = roll.settle(&entries, &schools, progress, &mut pens, stamp);
+        if chunk.dry_run {
+            progress.keep_roll(roll);
+        } else {
+            school::save(
+                &transaction,
+                newly_attended(&schools, &codes, &entries, &outcomes),
+            )
+            .await?;
+            self.save(&transaction, &roll.writes()).await?;
+        }
+        self.finish(transaction, chunk, &outcomes).await?;
+        Ok(outcomes)
+    }
+
+    pub(super) async fn candidates(
+        &self,
+        transaction: &Transaction<'_>,
+        entries: &[Entry<'_>],
+    ) -> Result<Vec<Student>, Error> {
+        let query = transaction
+            .prepare_cached(concat!(
+                "SELECT ",
+                columns!(),
+                "\n",
+                include_str!("candidates.sql")
+            ))
+            .await?;
+        let pens: Vec<&str> = entries
+            .iter()
+            .filter_map(|entry| entry.fields.pen.as_ref().map(Pen::as_str))
+            .collect();
+        let udise_pens: Vec<&str> = entries
+            .iter()
+            .filter_map(|entry| entry.fields.udise_pen.as_ref().map(UdisePen::as_str))
+            .collect();
+        let digests: Vec<&[u8]> = entries
+            .iter()
+            .filter_map(|entry| Some(entry.aadhaar.as_ref()?.digest.as_slice()))
+            .collect();
+        let admissions: Vec<&str> = entries
+            .iter()
+            .filter_map(|entry| entry.admission.as_deref())
+            .collect();
+        let (mut schools, mut spellings, mut births) = (Vec::new(), Vec::new(), Vec::new());
+        for entry in entries {
+            if let (Some(school), Some(spelling)) = (&entry.school, &entry.spelling) {
+                schools.push(school.as_str());
+                spellings.push(spelling.as_str());
+                births.push(entry.fields.date_of_birth);
+            }
+        }
+        let rows = transaction
+            .query(
+                &query,
+                &[
+                    &pens,
+                    &udise_pens,
+                    &digests,
+                    &admissions,
+                    &schools,
+                    &spellings,
+                    &births,
+                ],
+            )
+            .await?;
+        Ok(self.decode_all(&rows)?)
+    }
+}
+
+/// The schools of the rows that give a PEN and no school.
+async fn schools_by_pen(
+    shard: &Client,
+    rows: &[(u32, &StudentFields)],
+) -> Result<HashMap<Pen, SchoolCode>, Error> {
+    let unplaced = rows
+        .iter()
+        .filter(|(_, fields)| fields.school_udise_code.is_none());
+    let pens: Vec<&str> = unplaced
+        .filter_map(|(_, fields)| fields.pen.as_ref().map(Pen::as_str))
+        .collect();
+    if pens.is_empty() {
+        return Ok(HashMap::new());
+    }
+    let rows = shard
+        .query(
+            "SELECT pen, school_udise_code FROM students WHERE pen = ANY($1)",
+            &[&pens],
+        )
+        .await?;
+    rows.iter()
+        .map(|row| Ok((row.parsed(0)?, row.parsed(1)?)))
+        .collect()
+}
+
+/// Those of the `unknown` schools, which are sorted, that got a student. A refused row registers nothing.
+fn newly_attended<'a>(
+    schools: &'a Schools,
+    unknown: &[SchoolCode],
+    entries: &[Entry<'_>],
+    outcomes: &[RowOutcome],
+) -> Vec<&'a School> {
+    let created = entries
+        .iter()
+        .zip(outcomes)
+        .filter(|(_, result)| result.outcome == Outcome::Created);
+    let mut codes: Vec<SchoolCode> = created
+        .filter_map(|(entry, _)| entry.school)
+        .filter(|code| unknown.binary_search(code).is_ok())
+        .collect();
+    codes.sort_unstable();
+    codes.dedup();
+    codes.iter().map(|code| &schools[code]).collect()
+}

@@ -1,0 +1,273 @@
+//! Reading students: by an id, by school, and through their history.
+
+use std::time::Duration;
+
+use panjika_model::{
+    ApaarId, Category, Class, DistrictCode, Gender, Invalid, Pen, SchoolCode, Scope, State,
+    UdisePen,
+};
+use panjika_router::{Database, Shards};
+
+use super::table::columns;
+use super::{Status, Student};
+use crate::{Error, Page, Paging, Registry};
+
+pub(super) const BY_PENS: &str =
+    concat!("SELECT ", columns!(), " FROM students WHERE pen = ANY($1)");
+const BY_PEN: &str = concat!("SELECT ", columns!(), " FROM students WHERE pen = $1");
+const BY_UDISE_PEN: &str = concat!("SELECT ", columns!(), " FROM students WHERE udise_pen = $1");
+const BY_APAAR_ID: &str = concat!(
+    "SELECT ",
+    columns!(),
+    " FROM students WHERE apaar_id = $1 LIMIT 100"
+);
+
+#[derive(Clone, Copy, Debug)]
+pub enum Identifier {
+    Pen(Pen),
+    UdisePen(UdisePen),
+    ApaarId(ApaarId),
+}
+
+impl std::str::FromStr for Identifier {
+    type Err = Invalid;
+
+    /// Either kind of PEN. An APAAR id may be on several records, so it names none.
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        text.parse()
+            .map(Self::UdisePen)
+            .or_else(|_| text.parse().map(Self::Pen))
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Sort {
+    /// A place in `SORTS`.
+    by: usize,
+    descending: bool,
+}
+
+/// Each sort key is text, so that one form of cursor serves them all.
+const SORTS: [(&str, &str); 6] = [
+    ("full_name", "lower(full_name)"),
+    (
+        "current_class",
+        "concat(current_class + 20, ' ', section, ' ', lower(full_name))",
+    ),
+    (
+        "admission_number",
+        "lpad(coalesce(admission_number, ''), 50, '0')",
+    ),
+    ("date_of_birth", "to_char(date_of_birth, 'YYYYMMDD')"),
+    (
+        "updated_at",
+        "to_char(updated_at AT TIME ZONE 'UTC', 'YYYYMMDDHH24MISSUS')",
+    ),
+    ("pen", "pen"),
+];
+
+impl std::str::FromStr for Sort {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        let field = text.strip_prefix('-').unwrap_or(text);
+        let by = SORTS.iter().position(|(name, _)| *name == field).ok_or(Invalid(
+            "is not a sort order. Write full_name, current_class, admission_number, date_of_birth, \
+             updated_at or pen, with - in front to reverse it.",
+        ))?;
+        Ok(Self {
+            by,
+            descending: field != text,
+        })
+    }
+}
+
+pub struct StudentFilter {
+    pub school: SchoolCode,
+    pub status: Status,
+    pub class: Option<Class>,
+    pub section: Option<String>,
+    pub gender: Option<Gender>,
+    pub category: Option<Category>,
+    pub cwsn: Option<bool>,
+}
+
+impl Registry {
+    /// Every record in scope that has the id, and the states that could not be asked. Only a PEN
+    /// names its shard; for the other ids each state in scope is asked.
+    pub async fn find_students(
+        &self,
+        scope: Scope,
+        id: Identifier,
+    ) -> Result<(Vec<Student>, Vec<State>), Error> {
+        let (query, key, home) = match &id {
+            Identifier::Pen(pen) => (BY_PEN, pen.as_str(), Some(pen.state())),
+            Identifier::UdisePen(id) => (BY_UDISE_PEN, id.as_str(), None),
+            Identifier::ApaarId(id) => (BY_APAAR_ID, id.as_str(), None),
+        };
+        let ask = |state: State| async move {
+            let shard = self.shards.quick(state).await?;
+            self.decode_all(
+                &shard
+                    .query(&shard.prepare_cached(query).await?, &[&key])
+                    .await?,
+            )
+        };
+        let (mut found, missing) = match home.or(scope.state()) {
+            Some(state) if !scope.touches(state) => (Vec::new(), Vec::new()),
+            Some(state) => (ask(state).await?, Vec::new()),
+            None => Shards::ask_each(State::all(), ask)
+                .await
+                .map(|(found, missing)| (found.concat(), missing))?,
+        };
+        found.retain(|student| student.is_within(scope));
+        Ok((found, missing))
+    }
+
+    pub async fn student(&self, scope: Scope, id: Identifier) -> Result<Student, Error> {
+        let (found, missing) = self.find_students(scope, id).await?;
+        // Two states can each hold a UDISE+ PEN; the record in use is the likelier answer.
+        let latest = found
+            .into_iter()
+            .max_by_key(|student| (student.status == Status::Active, student.updated_at));
+        latest.ok_or_else(|| match missing.first() {
+            Some(&state) => panjika_router::Error::Unavailable {
+                database: Database::Shard(state),
+                reason: "it may hold the record".into(),
+            }
+            .into(),
+            None => Error::NotFound("student"),
+        })
+    }
+
+    /// Those of one state's `pens` that are in scope.
+    pub async fn students_by_pen(
+        &self,
+        scope: Scope,
+        state: State,
+        pens: &[&str],
+    ) -> Result<Vec<Student>, panjika_router::Error> {
+        let shard = self.shards.quick(state).await?;
+        let mut found = self.decode_all(&shard.query(BY_PENS, &[&pens]).await?)?;
+        found.retain(|student| student.is_within(scope));
+        Ok(found)
+    }
+
+    pub async fn students(
+        &self,
+        scope: Scope,
+        filter: &StudentFilter,
+        sort: Sort,
+        paging: &Paging,
+    ) -> Result<Page<Student>, Error> {
+        let school = self.school(scope, filter.school).await?.udise_code;
+        let (after_key, after_pen) = paging.after::<(String, String)>()?.unzip();
+        let (beyond, direction) = if sort.descending {
+            ("<", "DESC")
+        } else {
+            (">", "ASC")
+        };
+        let list = format!(
+            r#"SELECT {columns}, sort_key
+               FROM students, LATERAL (SELECT {key} COLLATE "C" AS sort_key) AS sorting
+               WHERE school_udise_code = $1 AND status = $2
+                 AND ($3::smallint IS NULL OR current_class = $3)
+                 AND ($4::text IS NULL OR upper(section) = upper($4))
+                 AND ($5::text IS NULL OR gender = $5)
+                 AND ($6::text IS NULL OR category = $6)
+                 AND ($7::boolean IS NULL OR coalesce(cwsn, false) = $7)
+                 AND ($8::text IS NULL OR (sort_key, pen) {beyond} ($8, $9))
+               ORDER BY sort_key {direction}, pen {direction}
+               LIMIT $10"#,
+            columns = columns!(),
+            key = SORTS[sort.by].1,
+        );
+        let shard = self.shards.quick(school.state()).await?;
+        let rows = shard
+            .query(
+                &list,
+                &[
+                    &school.as_str(),
+                    &filter.status.as_str(),
+                    &filter.class.map(Class::number),
+                    &filter.section,
+                    &filter.gender.map(Gender::as_str),
+                    &filter.category.map(Category::as_str),
+                    &filter.cwsn,
+                    &after_key,
+                    &after_pen,
+                    &paging.fetch(),
+                ],
+            )
+            .await?;
+        let keyed = rows.iter().map(|row| {
+            let student = self.decode(row)?;
+            Ok((
+                (row.try_get::<_, String>("sort_key")?, student.pen),
+                student,
+            ))
+        });
+        Ok(paging.page(keyed.collect::<Result<_, Error>>()?))
+    }
+
+    /// Up to `limit` enrolled students of a school or a district, by school, class and name.
+    pub async fn roster(
+        &self,
+        scope: Scope,
+        area: Scope,
+        limit: i64,
+    ) -> Result<Vec<Student>, Error> {
+        let state = match area {
+            Scope::School(code) => self.school(scope, code).await?.udise_code.state(),
+            Scope::District(code) if scope.holds_district(code) => code.state(),
+            _ => return Err(Error::NotFound("district")),
+        };
+        let roster = concat!(
+            "SELECT ",
+            columns!(),
+            " FROM students
+             WHERE status = 'active' AND school_udise_code IN
+                 (SELECT udise_code FROM schools WHERE udise_code = $1 OR district_code = $2)
+             ORDER BY school_udise_code, current_class, section, full_name, pen
+             LIMIT $3"
+        );
+        let (school, district) = (area.school(), area.district());
+        let (school, district) = (
+            school.as_ref().map(SchoolCode::as_str),
+            district.as_ref().map(DistrictCode::as_str),
+        );
+        let shard = self.shards.quick(state).await?;
+        shard.allow(Duration::from_secs(30));
+        Ok(self.decode_all(&shard.query(roster, &[&school, &district, &limit]).await?)?)
+    }
+
+    /// Every version of a record, oldest first and ending with the present one.
+    pub async fn history(
+        &self,
+        scope: Scope,
+        id: Identifier,
+        paging: &Paging,
+    ) -> Result<Page<Student>, Error> {
+        let student = self.student(scope, id).await?;
+        let after = paging.after::<i32>()?.unwrap_or(0);
+        let history = concat!(
+            "SELECT ",
+            columns!(),
+            " FROM (SELECT * FROM student_versions UNION ALL SELECT * FROM students) AS versions
+             WHERE pen = $1 AND data_version > $2
+             ORDER BY data_version LIMIT $3"
+        );
+        let shard = self.shards.quick(student.school_udise_code.state()).await?;
+        let versions = self.decode_all(
+            &shard
+                .query(history, &[&student.pen.as_str(), &after, &paging.fetch()])
+                .await?,
+        )?;
+        Ok(paging.page(
+            versions
+                .into_iter()
+                .map(|version| (version.data_version, version))
+                .collect(),
+        ))
+    }
+}

@@ -1,0 +1,198 @@
+//! The `students` table: a row becomes a record, and every write goes through one binary COPY.
+
+use std::pin::pin;
+
+use panjika_model::name::Name;
+use panjika_model::{ApaarId, Category, Mobile, Pen, Rupees, UdisePen};
+use panjika_router::{Columns, Transaction};
+use panjika_stream::event::{Change, StudentChange, change::Record};
+use tokio_postgres::Row;
+use tokio_postgres::binary_copy::BinaryCopyInWriter;
+use tokio_postgres::types::Type;
+
+use super::{StoredAadhaar, Student};
+use crate::{Error, Registry};
+
+/// The columns that make a [`Student`], in the order that this file reads and writes them.
+macro_rules! columns {
+    () => {
+        "pen, udise_pen, apaar_id, full_name, father_name, mother_name, guardian_name, date_of_birth, \
+         enrollment_date, gender, category, school_udise_code, district_code, current_class, section, \
+         admission_number, aadhaar_digest, aadhaar_last_four, mobile_sealed, cwsn, midday_meal, \
+         free_textbooks, uniform_received, scholarship_paise, status, data_version, created_at, \
+         updated_at, updated_by, upload_id"
+    };
+}
+pub(super) use columns;
+
+const COPY: &str = concat!(
+    "COPY students (",
+    columns!(),
+    ", name_spelling, name_keys) FROM STDIN BINARY"
+);
+
+#[rustfmt::skip]
+const TYPES: &[Type] = &[
+    Type::TEXT, Type::TEXT, Type::TEXT, Type::TEXT, Type::TEXT, Type::TEXT, Type::TEXT, Type::DATE,
+    Type::DATE, Type::TEXT, Type::TEXT, Type::TEXT, Type::TEXT, Type::INT2, Type::TEXT,
+    Type::TEXT, Type::BYTEA, Type::INT2, Type::BYTEA, Type::BOOL, Type::BOOL,
+    Type::BOOL, Type::BOOL, Type::INT8, Type::TEXT, Type::INT4, Type::TIMESTAMPTZ,
+    Type::TIMESTAMPTZ, Type::TEXT, Type::UUID, Type::TEXT, Type::TEXT_ARRAY,
+];
+
+/// A new record, or a record's next version with the one that it replaces.
+pub(crate) struct Write<'a> {
+    pub(crate) before: Option<&'a Student>,
+    pub(crate) after: &'a Student,
+}
+
+impl Write<'_> {
+    fn change(&self) -> Change {
+        let student = StudentChange {
+            pen: self.after.pen.as_str().into(),
+            before: self.before.map(Student::event),
+            after: Some(self.after.event()),
+        };
+        Change {
+            version: self.after.data_version,
+            record: Some(Record::Student(student)),
+        }
+    }
+}
+
+impl Registry {
+    pub(super) fn decode(&self, row: &Row) -> Result<Student, panjika_router::Error> {
+        let pen: Pen = row.parsed(0)?;
+        let corrupt = |what: &str| panjika_router::Error::Corrupt(format!("the {what} of {pen}"));
+        let aadhaar = match (
+            row.try_get::<_, Option<&[u8]>>(16)?,
+            row.try_get::<_, Option<i16>>(17)?,
+        ) {
+            (Some(digest), Some(last_four)) => Some(StoredAadhaar {
+                digest: digest.try_into().map_err(|_| corrupt("Aadhaar digest"))?,
+                last_four: last_four as u16,
+            }),
+            _ => None,
+        };
+        let open = |sealed: &[u8]| -> Option<Mobile> {
+            str::from_utf8(&self.vault.open(pen.as_str(), sealed).ok()?)
+                .ok()?
+                .parse()
+                .ok()
+        };
+        let mobile = row
+            .try_get::<_, Option<&[u8]>>(18)?
+            .map(|sealed| open(sealed).ok_or_else(|| corrupt("mobile number")));
+        Ok(Student {
+            pen,
+            udise_pen: row.parsed_or_null(1)?,
+            apaar_id: row.parsed_or_null(2)?,
+            full_name: row.try_get(3)?,
+            father_name: row.try_get(4)?,
+            mother_name: row.try_get(5)?,
+            guardian_name: row.try_get(6)?,
+            date_of_birth: row.try_get(7)?,
+            enrollment_date: row.try_get(8)?,
+            gender: row.parsed(9)?,
+            category: row.parsed_or_null(10)?,
+            school_udise_code: row.parsed(11)?,
+            district_code: row.parsed(12)?,
+            current_class: row.class(13)?,
+            section: row.try_get(14)?,
+            admission_number: row.try_get(15)?,
+            aadhaar,
+            mobile: mobile.transpose()?,
+            cwsn: row.try_get(19)?,
+            midday_meal: row.try_get(20)?,
+            free_textbooks: row.try_get(21)?,
+            uniform_received: row.try_get(22)?,
+            scholarship_amount: row.try_get::<_, Option<i64>>(23)?.map(Rupees::from_paise),
+            status: row.parsed(24)?,
+            data_version: row.try_get(25)?,
+            created_at: row.try_get(26)?,
+            updated_at: row.try_get(27)?,
+            updated_by: row.try_get(28)?,
+            upload_id: row.try_get(29)?,
+        })
+    }
+
+    pub(super) fn decode_all(&self, rows: &[Row]) -> Result<Vec<Student>, panjika_router::Error> {
+        rows.iter().map(|row| self.decode(row)).collect()
+    }
+
+    /// Moves replaced versions to the history, copies the records in, and appends their events.
+    /// The transaction must hold their schools' locks.
+    pub(super) async fn save(
+        &self,
+        transaction: &Transaction<'_>,
+        writes: &[Write<'_>],
+    ) -> Result<(), Error> {
+        if writes.is_empty() {
+            return Ok(());
+        }
+        let replaced: Vec<&str> = writes
+            .iter()
+            .filter_map(|write| Some(write.before?.pen.as_str()))
+            .collect();
+        if !replaced.is_empty() {
+            let retire = "WITH replaced AS (DELETE FROM students WHERE pen = ANY($1) RETURNING *)
+                          INSERT INTO student_versions SELECT * FROM replaced";
+            transaction
+                .execute(&transaction.prepare_cached(retire).await?, &[&replaced])
+                .await?;
+        }
+        let sink = transaction
+            .copy_in(&transaction.prepare_cached(COPY).await?)
+            .await?;
+        let mut copy = pin!(BinaryCopyInWriter::new(sink, TYPES));
+        for Write { after: student, .. } in writes {
+            let name = Name::new(&student.full_name);
+            let keys: Vec<&str> = name.words().iter().map(|word| word.key()).collect();
+            let mobile = student.mobile.map(|mobile| {
+                self.vault
+                    .seal(student.pen.as_str(), mobile.expose().as_bytes())
+            });
+            copy.as_mut()
+                .write(&[
+                    &student.pen.as_str(),
+                    &student.udise_pen.as_ref().map(UdisePen::as_str),
+                    &student.apaar_id.as_ref().map(ApaarId::as_str),
+                    &student.full_name,
+                    &student.father_name,
+                    &student.mother_name,
+                    &student.guardian_name,
+                    &student.date_of_birth,
+                    &student.enrollment_date,
+                    &student.gender.as_str(),
+                    &student.category.map(Category::as_str),
+                    &student.school_udise_code.as_str(),
+                    &student.district_code.as_str(),
+                    &student.current_class.number(),
+                    &student.section,
+                    &student.admission_number,
+                    &student
+                        .aadhaar
+                        .as_ref()
+                        .map(|aadhaar| aadhaar.digest.as_slice()),
+                    &student.aadhaar.map(|aadhaar| aadhaar.last_four as i16),
+                    &mobile,
+                    &student.cwsn,
+                    &student.midday_meal,
+                    &student.free_textbooks,
+                    &student.uniform_received,
+                    &student.scholarship_amount.map(Rupees::paise),
+                    &student.status.as_str(),
+                    &student.data_version,
+                    &student.created_at,
+                    &student.updated_at,
+                    &student.updated_by,
+                    &student.upload_id,
+                    &name.spelling(),
+                    &keys,
+                ])
+                .await?;
+        }
+        copy.finish().await?;
+        Ok(panjika_stream::append(transaction, writes.iter().map(Write::change)).await?)
+    }
+}
