@@ -1,0 +1,159 @@
+//! One run of a job: a blocking thread reads the next chunks while this task writes the last.
+
+use std::collections::HashSet;
+use std::ops::ControlFlow;
+
+use panjika_router::{Database, Error};
+use panjika_sheets::{Book, Layout, Options, Row, Survey, Unreadable};
+use tokio::sync::mpsc;
+use tokio_postgres::types::Json;
+
+use crate::queue::{Claim, Ending};
+use crate::upload::place;
+use crate::writer::Writer;
+use crate::{Failure, Upload, Uploads, blocking, kept};
+
+/// Chunks that may wait between the reader and the writer.
+const READ_AHEAD: usize = 4;
+
+impl From<Unreadable> for Ending {
+    fn from(unreadable: Unreadable) -> Self {
+        Self::Failed(Failure {
+            code: unreadable.code.into(),
+            message: unreadable.message,
+        })
+    }
+}
+
+impl Uploads {
+    /// Opens the stored file, the same way every time.
+    pub(crate) async fn open(&self, upload: &Upload) -> Result<Result<Book, Unreadable>, Error> {
+        let national = self.shards.patient(Database::National).await?;
+        let layouts = "SELECT DISTINCT ON (fingerprint) layout FROM confirmed_layouts
+                       WHERE scope = $1 AND kind = $2 AND confirmed_at <= $3
+                       ORDER BY fingerprint, confirmed_at DESC";
+        let layouts = national.prepare_cached(layouts).await?;
+        let layouts = national
+            .query(
+                &layouts,
+                &[
+                    &upload.sender.scope.to_string(),
+                    &upload.kind.as_str(),
+                    &upload.created_at,
+                ],
+            )
+            .await?;
+        let file = national
+            .prepare_cached("SELECT file_sealed FROM upload_files WHERE upload_id = $1")
+            .await?;
+        let file = national.query_one(&file, &[&upload.id]).await?;
+        drop(national);
+
+        let request = &upload.settings.request;
+        let options = Options {
+            kind: upload.kind,
+            scope: upload.sender.scope,
+            school: request.school,
+            class: request.class,
+            today: upload.settings.today,
+            answers: request.answers.clone(),
+            remembered: layouts
+                .iter()
+                .map(|row| row.try_get(0).map(|Json::<Layout>(layout)| layout))
+                .collect::<Result<_, _>>()?,
+            isolate: self.isolation.clone(),
+        };
+        let (vault, id) = (self.vault.clone(), upload.id);
+        blocking(move || {
+            let bytes = vault.open(&place("file", id), file.try_get(0)?)?;
+            drop(file);
+            Ok(Book::open(bytes, options))
+        })
+        .await
+    }
+}
+
+impl Claim {
+    pub(crate) async fn run(&self) -> Result<Ending, Error> {
+        let book = match self.uploads.open(&self.upload).await? {
+            Ok(book) if book.survey().needs_mapping() => {
+                return Ok(Ending::NeedsMapping(book.survey().clone()));
+            }
+            Ok(book) => book,
+            Err(unreadable) => return Ok(unreadable.into()),
+        };
+        let survey = book.survey().clone();
+        if !self.start(&survey).await? {
+            return Ok(Ending::Postponed(Vec::new()));
+        }
+        let done = self.recorded_chunks().await?;
+        let (sender, mut chunks) = mpsc::channel(READ_AHEAD);
+        let (vault, chunk_rows) = (self.uploads.vault.clone(), self.upload.settings.chunk_rows);
+        let read =
+            blocking(move || read(book, chunk_rows, &sender, |row| kept::restore(&vault, row)));
+
+        let mut writer = Writer::new(self, &survey);
+        let write = async {
+            let mut number = 0;
+            while let Some(rows) = chunks.recv().await {
+                if done.contains(&number) {
+                    writer.skip(number, &rows).await?;
+                } else {
+                    writer.write(number, rows).await?;
+                }
+                number += 1;
+            }
+            Ok::<_, Error>(())
+        };
+        let (read, ()) = tokio::try_join!(async { Ok(read.await) }, write)?;
+        Ok(match (read, writer.unreachable()) {
+            (_, states) if !states.is_empty() => Ending::Postponed(states),
+            (Ok(survey), _) => Ending::Done(survey),
+            (Err(unreadable), _) => unreadable.into(),
+        })
+    }
+
+    async fn recorded_chunks(&self) -> Result<HashSet<i32>, Error> {
+        if self.upload.counts.rows() == 0 {
+            return Ok(HashSet::new());
+        }
+        let national = self.uploads.shards.patient(Database::National).await?;
+        let rows = national
+            .query(
+                "SELECT chunk FROM upload_results WHERE upload_id = $1",
+                &[&self.upload.id],
+            )
+            .await?;
+        rows.iter().map(|row| Ok(row.try_get(0)?)).collect()
+    }
+}
+
+/// Stops early when the writer has gone.
+fn read(
+    book: Book,
+    chunk_rows: usize,
+    sender: &mpsc::Sender<Vec<Row>>,
+    restore: impl Fn(&mut Row),
+) -> Result<Survey, Unreadable> {
+    let mut chunk = Vec::new();
+    let survey = book.rows(|mut row| {
+        restore(&mut row);
+        chunk.push(row);
+        let full = chunk.len() == chunk_rows;
+        if full
+            && sender
+                .blocking_send(std::mem::replace(
+                    &mut chunk,
+                    Vec::with_capacity(chunk_rows),
+                ))
+                .is_err()
+        {
+            return ControlFlow::Break(());
+        }
+        ControlFlow::Continue(())
+    })?;
+    if !chunk.is_empty() {
+        let _ = sender.blocking_send(chunk);
+    }
+    Ok(survey)
+}

@@ -1,0 +1,40 @@
+//! A result workbook shows Aadhaar and mobile numbers masked. So that a refused row does not lose
+//! them on its way back, it carries them sealed, in a form that only this register can open.
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use panjika_access::Vault;
+use panjika_model::{Aadhaar, Mobile, Problem};
+use panjika_sheets::{Record, Row};
+
+const PLACE: &str = "result workbook";
+
+pub(crate) fn seal(vault: &Vault, aadhaar: Option<Aadhaar>, mobile: Option<Mobile>) -> String {
+    let numbers = [
+        aadhaar.as_ref().map(Aadhaar::expose),
+        mobile.as_ref().map(Mobile::expose),
+    ];
+    BASE64_STANDARD.encode(vault.seal_json(PLACE, &numbers))
+}
+
+/// Puts the numbers back where the clerk has left the masks in place.
+pub(crate) fn restore(vault: &Vault, row: &mut Row) {
+    let (Some(kept), Some(Record::Student(student))) = (&row.kept, &mut row.record) else {
+        return;
+    };
+    let sealed = BASE64_STANDARD.decode(&kept.token).unwrap_or_default();
+    let Ok([aadhaar, mobile]) = vault.open_json::<[Option<String>; 2]>(PLACE, &sealed) else {
+        let message = format!(
+            "Row {}: the sealed numbers cannot be read, so they are left empty. Type the Aadhaar and mobile numbers again.",
+            row.row
+        );
+        return row
+            .problems
+            .push(Problem::warning("bad_sealed_numbers", message));
+    };
+    student.aadhaar = student.aadhaar.or(aadhaar
+        .filter(|_| kept.aadhaar)
+        .and_then(|text| text.parse().ok()));
+    student.mobile = student.mobile.or(mobile
+        .filter(|_| kept.mobile)
+        .and_then(|text| text.parse().ok()));
+}

@@ -1,0 +1,74 @@
+//! Upload jobs: a stored file becomes records, chunk by chunk.
+//!
+//! An upload is accepted only once its file and its job are durable. Any process can then run the
+//! job, or take it over from one that died, and every row takes effect once.
+
+mod job;
+mod kept;
+mod queue;
+mod results;
+mod upload;
+mod webhook;
+mod worker;
+mod writer;
+
+use std::sync::Arc;
+
+use panjika_access::Vault;
+use panjika_registry::Registry;
+use panjika_router::Shards;
+use panjika_sheets::Isolation;
+use tokio::sync::{Notify, Semaphore, broadcast};
+use uuid::Uuid;
+
+pub use panjika_registry::Error;
+pub use results::RowReport;
+pub use upload::{Counts, Failure, Request, Status, Upload};
+pub use webhook::{WebhookSettings, Webhooks};
+
+/// Building a result workbook reads the whole file again, so only this many are built at once.
+const WORKBOOKS_AT_ONCE: usize = 2;
+
+#[derive(Clone)]
+pub struct Uploads {
+    shards: Shards,
+    vault: Arc<Vault>,
+    registry: Registry,
+    webhooks: Webhooks,
+    isolation: Option<Isolation>,
+    /// These two spare this process's workers and waiters a poll.
+    queued: Arc<Notify>,
+    stopped: broadcast::Sender<Uuid>,
+    workbooks: Arc<Semaphore>,
+}
+
+impl Uploads {
+    pub fn new(
+        shards: Shards,
+        vault: Arc<Vault>,
+        registry: Registry,
+        webhooks: Webhooks,
+        isolation: Option<Isolation>,
+    ) -> Self {
+        Self {
+            shards,
+            vault,
+            registry,
+            webhooks,
+            isolation,
+            queued: Arc::default(),
+            stopped: broadcast::Sender::new(1024),
+            workbooks: Arc::new(Semaphore::new(WORKBOOKS_AT_ONCE)),
+        }
+    }
+}
+
+/// Runs blocking work off the async threads. A panic in it carries on in the caller.
+async fn blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> T {
+    match tokio::task::spawn_blocking(work).await {
+        Ok(value) => value,
+        Err(error) if error.is_panic() => std::panic::resume_unwind(error.into_panic()),
+        // Only when the runtime is shutting down, which is about to drop the caller too.
+        Err(_) => std::future::pending().await,
+    }
+}

@@ -1,0 +1,168 @@
+//! The job queue. A claim is a lease, and every write to a job is fenced by it.
+
+use std::time::Duration;
+
+use panjika_model::State;
+use panjika_router::{Database, Error};
+use panjika_sheets::Survey;
+use tokio_postgres::types::{Json, ToSql};
+use uuid::Uuid;
+
+use crate::upload::{columns, place};
+use crate::{Counts, Failure, Upload, Uploads};
+
+/// How long after its process dies a job is taken over.
+pub(crate) const LEASE: Duration = Duration::from_secs(10);
+
+pub(crate) struct Claim {
+    pub(crate) uploads: Uploads,
+    pub(crate) upload: Upload,
+    pub(crate) file_bytes: i32,
+    /// Starts since the job last made progress, this one included.
+    pub(crate) attempts: i32,
+    worker: Uuid,
+}
+
+/// How a run of a job ended.
+pub(crate) enum Ending {
+    Done(Survey),
+    NeedsMapping(Survey),
+    Failed(Failure),
+    /// To be run again: when these states may be back, or at once if there are none.
+    Postponed(Vec<State>),
+}
+
+impl Uploads {
+    pub(crate) async fn claim(&self, largest: i32) -> Result<Option<Claim>, Error> {
+        let worker = Uuid::new_v4();
+        let national = self.shards.patient(Database::National).await?;
+        let claim = national
+            .prepare_cached(concat!(
+                include_str!("claim.sql"),
+                columns!(),
+                ", file_bytes, attempts"
+            ))
+            .await?;
+        let Some(row) = national
+            .query_opt(&claim, &[&worker, &LEASE.as_secs_f64(), &largest])
+            .await?
+        else {
+            return Ok(None);
+        };
+        let (file_bytes, attempts) = (row.try_get("file_bytes")?, row.try_get("attempts")?);
+        Ok(Some(Claim {
+            uploads: self.clone(),
+            upload: self.decode(&row)?,
+            file_bytes,
+            attempts,
+            worker,
+        }))
+    }
+}
+
+impl Claim {
+    /// Runs a statement whose `$1` and `$2` are the job and the worker. False if the claim is lost.
+    async fn fenced(&self, statement: &str, more: &[&(dyn ToSql + Sync)]) -> Result<bool, Error> {
+        let national = self.uploads.shards.patient(Database::National).await?;
+        let values = [
+            &[&self.upload.id as &(dyn ToSql + Sync), &self.worker],
+            more,
+        ]
+        .concat();
+        Ok(national
+            .execute(&national.prepare_cached(statement).await?, &values)
+            .await?
+            > 0)
+    }
+
+    pub(crate) async fn renew(&self) -> Result<bool, Error> {
+        let renew = "UPDATE uploads SET due_at = now() + make_interval(secs => $3) WHERE id = $1 AND worker = $2";
+        self.fenced(renew, &[&LEASE.as_secs_f64()]).await
+    }
+
+    fn seal(&self, survey: &Survey) -> Vec<u8> {
+        self.uploads
+            .vault
+            .seal_json(&place("survey", self.upload.id), survey)
+    }
+
+    /// Records how the file will be read, and remembers a layout that a person has confirmed.
+    pub(crate) async fn start(&self, survey: &Survey) -> Result<bool, Error> {
+        let start = "WITH job AS (
+                         UPDATE uploads SET survey_sealed = $3, estimated_rows = $4 WHERE id = $1 AND worker = $2 RETURNING *
+                     ), remembered AS (
+                         INSERT INTO confirmed_layouts (scope, kind, fingerprint, upload_id, layout)
+                         SELECT scope, kind, layout->>'fingerprint', id, layout FROM job, jsonb_array_elements($5) AS layout
+                         ON CONFLICT DO NOTHING
+                     )
+                     SELECT FROM job";
+        let confirmed = !self.upload.settings.request.answers.columns.is_empty();
+        let layouts = serde_json::json!(if confirmed {
+            survey.layouts()
+        } else {
+            Vec::new()
+        });
+        self.fenced(
+            start,
+            &[
+                &self.seal(survey),
+                &survey.estimated_rows.map(|rows| rows as i32),
+                &layouts,
+            ],
+        )
+        .await
+    }
+
+    /// Stores a finished chunk's results and counts them, once.
+    pub(crate) async fn record(
+        &self,
+        chunk: i32,
+        sealed: &[u8],
+        counts: Counts,
+    ) -> Result<bool, Error> {
+        let record = "WITH job AS (
+                          UPDATE uploads
+                          SET created = created + $5, updated = updated + $6, unchanged = unchanged + $7,
+                              rejected = rejected + $8, warned = warned + $9, attempts = 1
+                          WHERE id = $1 AND worker = $2
+                          RETURNING id
+                      )
+                      INSERT INTO upload_results SELECT id, $3, $4 FROM job";
+        let Counts {
+            created,
+            updated,
+            unchanged,
+            rejected,
+            warned,
+        } = counts;
+        self.fenced(
+            record,
+            &[
+                &chunk, &sealed, &created, &updated, &unchanged, &rejected, &warned,
+            ],
+        )
+        .await
+    }
+
+    pub(crate) async fn end(&self, ending: Ending) -> Result<(), Error> {
+        let (status, survey, failure, waiting) = match ending {
+            Ending::Done(survey) => ("done", Some(survey), None, Vec::new()),
+            Ending::NeedsMapping(survey) => ("needs_mapping", Some(survey), None, Vec::new()),
+            Ending::Failed(failure) => ("failed", None, Some(Json(failure)), Vec::new()),
+            Ending::Postponed(states) => ("queued", None, None, states),
+        };
+        let waiting: Vec<&str> = waiting.into_iter().map(State::as_str).collect();
+        let survey = survey.map(|survey| self.seal(&survey));
+        if self
+            .fenced(
+                include_str!("end.sql"),
+                &[&status, &survey, &failure, &waiting],
+            )
+            .await?
+        {
+            tracing::info!(upload = %self.upload.id, status, ?waiting, "upload stopped running");
+            let _ = self.uploads.stopped.send(self.upload.id);
+        }
+        Ok(())
+    }
+}

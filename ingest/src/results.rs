@@ -1,0 +1,123 @@
+//! What became of each row: as pages, and as a workbook to correct and send again.
+
+use panjika_model::{Problem, Scope};
+use panjika_registry::{Outcome, Page, Paging, RowOutcome};
+use panjika_router::Database;
+use panjika_sheets::{RowResult, Unreadable, result_workbook};
+use serde::{Deserialize, Serialize};
+use uuid::Uuid;
+
+use crate::upload::place;
+use crate::{Error, Status, Uploads, blocking, kept};
+
+/// A row's sheet, number and outcome, as a chunk of results holds them.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Stored(pub(crate) usize, pub(crate) u32, pub(crate) RowOutcome);
+
+pub struct RowReport {
+    pub sheet: String,
+    pub row: u32,
+    pub result: RowOutcome,
+}
+
+impl Uploads {
+    /// The first recorded chunk whose number is `from` or more.
+    pub(crate) async fn chunk_from(
+        &self,
+        id: Uuid,
+        from: i32,
+    ) -> Result<Option<(i32, Vec<Stored>)>, panjika_router::Error> {
+        let national = self.shards.quick(Database::National).await?;
+        let next = "SELECT chunk, rows_sealed FROM upload_results WHERE upload_id = $1 AND chunk >= $2 ORDER BY chunk LIMIT 1";
+        let Some(row) = national
+            .query_opt(&national.prepare_cached(next).await?, &[&id, &from])
+            .await?
+        else {
+            return Ok(None);
+        };
+        let number = row.try_get(0)?;
+        Ok(Some((
+            number,
+            self.vault.open_json(&place(number, id), row.try_get(1)?)?,
+        )))
+    }
+
+    /// The rows handled so far, in the file's order: all, or those with an outcome or with problems.
+    pub async fn rows(
+        &self,
+        scope: Scope,
+        id: Uuid,
+        outcome: Option<Outcome>,
+        with_problems: bool,
+        paging: &Paging,
+    ) -> Result<Page<RowReport>, Error> {
+        let sheets = self
+            .upload(scope, id)
+            .await?
+            .survey
+            .map(|survey| survey.sheets)
+            .unwrap_or_default();
+        let after: Option<(i32, usize)> = paging.after()?;
+        let (mut found, mut from) = (Vec::new(), after.map_or(0, |(chunk, _)| chunk));
+        while found.len() < paging.fetch() as usize
+            && let Some((chunk, results)) = self.chunk_from(id, from).await?
+        {
+            for (index, Stored(sheet, row, result)) in results.into_iter().enumerate() {
+                let wanted = outcome.is_none_or(|outcome| outcome == result.outcome)
+                    && !(with_problems && result.problems.is_empty());
+                if wanted && Some((chunk, index)) > after {
+                    let sheet = sheets
+                        .get(sheet)
+                        .map(|sheet| sheet.name.clone())
+                        .unwrap_or_default();
+                    found.push(((chunk, index), RowReport { sheet, row, result }));
+                }
+            }
+            from = chunk + 1;
+        }
+        Ok(paging.page(found))
+    }
+
+    pub async fn result_workbook(&self, scope: Scope, id: Uuid) -> Result<Vec<u8>, Error> {
+        let upload = self.upload(scope, id).await?;
+        if upload.status != Status::Done {
+            let message = "Only an upload that is done has a result workbook. Check its status.";
+            return Err(Error::Conflict(Problem::error("not_done", message)));
+        }
+        let permit = self
+            .workbooks
+            .clone()
+            .acquire_owned()
+            .await
+            .expect("never closed");
+        let (mut results, mut from) = (Vec::new(), 0);
+        while let Some((chunk, stored)) = self.chunk_from(id, from).await? {
+            results.extend(stored.into_iter().map(
+                |Stored(
+                    _,
+                    _,
+                    RowOutcome {
+                        outcome,
+                        pen,
+                        problems,
+                    },
+                )| RowResult {
+                    outcome: outcome.as_str(),
+                    pen,
+                    problems,
+                },
+            ));
+            from = chunk + 1;
+        }
+        let (book, vault) = (self.open(&upload).await?, self.vault.clone());
+        let built = blocking(move || {
+            let _permit = permit;
+            result_workbook(book?, results.into_iter(), |aadhaar, mobile| {
+                kept::seal(&vault, aadhaar, mobile)
+            })
+        });
+        built
+            .await
+            .map_err(|Unreadable { code, message }| Error::Conflict(Problem::error(code, message)))
+    }
+}

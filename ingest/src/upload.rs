@@ -1,0 +1,362 @@
+//! An upload as its sender sees it: sending it, watching it, and answering its questions.
+
+use std::time::Duration;
+
+use chrono::{DateTime, NaiveDate, Utc};
+use panjika_model::{Caller, Class, Problem, SchoolCode, Scope, State, text, today};
+use panjika_registry::{Outcome, Page, Paging, RowOutcome};
+use panjika_router::{Columns, Database};
+use panjika_sheets::{Answers, Kind, Survey};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use tokio::time::{Instant, timeout_at};
+use tokio_postgres::Row;
+use tokio_postgres::types::Json;
+use uuid::Uuid;
+
+use crate::{Error, Uploads, blocking};
+
+/// Rows in a transaction: enough to spread its cost, few enough to hold schools' locks briefly.
+const CHUNK_ROWS: usize = 2000;
+/// The most uploads that one scope may have queued or running.
+const WAITING_PER_SCOPE: i64 = 500;
+const POLL: Duration = Duration::from_millis(500);
+
+/// The columns that make an [`Upload`].
+macro_rules! columns {
+    () => {
+        "id, to_jsonb(kind), to_jsonb(status), uploaded_by, scope, file_name, settings, survey_sealed, \
+         estimated_rows, created, updated, unchanged, rejected, warned, waiting_for, failure, \
+         created_at, finished_at"
+    };
+}
+pub(crate) use columns;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Status {
+    Queued,
+    Running,
+    NeedsMapping,
+    Done,
+    Failed,
+}
+
+/// What the sender asked for.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Request {
+    pub school: Option<SchoolCode>,
+    pub class: Option<Class>,
+    pub dry_run: bool,
+    pub register_schools: bool,
+    pub answers: Answers,
+}
+
+/// All that decides how the file is read, fixed so that a resumed job cuts the same chunks.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Settings {
+    #[serde(flatten)]
+    pub(crate) request: Request,
+    pub(crate) today: NaiveDate,
+    pub(crate) chunk_rows: usize,
+}
+
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+pub struct Counts {
+    pub created: i32,
+    pub updated: i32,
+    pub unchanged: i32,
+    pub rejected: i32,
+    /// Rows that loaded with a warning.
+    pub warned: i32,
+}
+
+impl Counts {
+    pub fn rows(&self) -> i32 {
+        self.created + self.updated + self.unchanged + self.rejected
+    }
+
+    pub(crate) fn add(&mut self, row: &RowOutcome) {
+        *match row.outcome {
+            Outcome::Created => &mut self.created,
+            Outcome::Updated => &mut self.updated,
+            Outcome::Unchanged => &mut self.unchanged,
+            Outcome::Rejected => &mut self.rejected,
+        } += 1;
+        self.warned += i32::from(row.outcome != Outcome::Rejected && !row.problems.is_empty());
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Failure {
+    pub code: String,
+    pub message: String,
+}
+
+#[derive(Clone)]
+pub struct Upload {
+    pub id: Uuid,
+    pub kind: Kind,
+    pub status: Status,
+    pub sender: Caller,
+    pub file_name: String,
+    pub(crate) settings: Settings,
+    /// The file's sheets and columns, once it has been opened.
+    pub survey: Option<Survey>,
+    pub estimated_rows: Option<i32>,
+    pub counts: Counts,
+    /// States whose shards are down. Their rows load when they return.
+    pub waiting_for: Vec<State>,
+    pub failure: Option<Failure>,
+    pub created_at: DateTime<Utc>,
+    pub finished_at: Option<DateTime<Utc>>,
+}
+
+impl Upload {
+    pub fn is_dry_run(&self) -> bool {
+        self.settings.request.dry_run
+    }
+}
+
+/// Where a sealed part of an upload belongs.
+pub(crate) fn place(part: impl std::fmt::Display, id: Uuid) -> String {
+    format!("upload {id} {part}")
+}
+
+fn json<T: DeserializeOwned>(row: &Row, column: usize) -> Result<T, tokio_postgres::Error> {
+    row.try_get(column).map(|Json(value)| value)
+}
+
+fn check(answers: &Answers, kind: Kind) -> Result<(), Error> {
+    let has_nul = serde_json::to_string(answers).is_ok_and(|json| json.contains("\\u0000"));
+    let checked = if has_nul {
+        Err("Remove the NUL character from the mapping.".into())
+    } else {
+        answers.check(kind)
+    };
+    checked.map_err(|message| {
+        Error::Invalid(vec![Problem::error("bad_mapping", message).on("mapping")])
+    })
+}
+
+impl Uploads {
+    pub(crate) fn decode(&self, row: &Row) -> Result<Upload, panjika_router::Error> {
+        let id = row.try_get(0)?;
+        let survey = row
+            .try_get::<_, Option<&[u8]>>(7)?
+            .map(|sealed| self.vault.open_json(&place("survey", id), sealed));
+        Ok(Upload {
+            id,
+            kind: json(row, 1)?,
+            status: json(row, 2)?,
+            sender: Caller {
+                name: row.try_get(3)?,
+                scope: row.parsed(4)?,
+            },
+            file_name: row.try_get(5)?,
+            settings: json(row, 6)?,
+            survey: survey.transpose()?,
+            estimated_rows: row.try_get(8)?,
+            counts: Counts {
+                created: row.try_get(9)?,
+                updated: row.try_get(10)?,
+                unchanged: row.try_get(11)?,
+                rejected: row.try_get(12)?,
+                warned: row.try_get(13)?,
+            },
+            waiting_for: row
+                .try_get::<_, Vec<&str>>(14)?
+                .iter()
+                .filter_map(|state| state.parse().ok())
+                .collect(),
+            failure: row
+                .try_get::<_, Option<Json<Failure>>>(15)?
+                .map(|Json(failure)| failure),
+            created_at: row.try_get(16)?,
+            finished_at: row.try_get(17)?,
+        })
+    }
+
+    /// Refuses what can be refused before the file is received.
+    pub fn admit(
+        &self,
+        caller: &Caller,
+        kind: Kind,
+        request: &Request,
+        callback_url: Option<&str>,
+    ) -> Result<(), Error> {
+        if request.register_schools && caller.scope.school().is_some() {
+            let message =
+                "Only a district or higher can register schools. Leave register_schools out.";
+            return Err(Error::Forbidden(
+                Problem::error("out_of_scope", message).on("register_schools"),
+            ));
+        }
+        if let Some(url) = callback_url {
+            let refuse = |message| {
+                Error::Invalid(vec![
+                    Problem::error("callback_not_allowed", message).on("callback_url"),
+                ])
+            };
+            self.webhooks.allowed(url).map_err(refuse)?;
+        }
+        check(&request.answers, kind)
+    }
+
+    /// Returns once the file and its job are durable.
+    pub async fn submit(
+        &self,
+        caller: &Caller,
+        kind: Kind,
+        (file_name, file): (&str, Vec<u8>),
+        request: Request,
+        callback_url: Option<&str>,
+    ) -> Result<Upload, Error> {
+        self.admit(caller, kind, &request, callback_url)?;
+        let (id, size, vault) = (Uuid::now_v7(), file.len() as i32, self.vault.clone());
+        let sealed = blocking(move || vault.seal(&place("file", id), &file)).await;
+        let file_name: String = text::redact(&text::tidy(file_name))
+            .chars()
+            .take(200)
+            .collect();
+        let settings = Settings {
+            request,
+            today: today(),
+            chunk_rows: CHUNK_ROWS,
+        };
+
+        let national = self.shards.quick(Database::National).await?;
+        national.allow(Duration::from_secs(60));
+        let submit = national
+            .prepare_cached(concat!(
+                include_str!("submit.sql"),
+                "SELECT ",
+                columns!(),
+                " FROM job"
+            ))
+            .await?;
+        let row = national
+            .query_opt(&submit, &[
+                &id,
+                &kind.as_str(),
+                &caller.name,
+                &caller.scope.to_string(),
+                &file_name,
+                &size,
+                &serde_json::to_value(&settings).expect("settings have only text keys"),
+                &sealed,
+                &callback_url,
+                &WAITING_PER_SCOPE,
+            ])
+            .await?
+            .ok_or_else(|| Error::Busy(format!("{WAITING_PER_SCOPE} of your uploads are waiting. Send this one when some have finished.")))?;
+        self.queued.notify_one();
+        Ok(self.decode(&row)?)
+    }
+
+    /// An upload is seen from its sender's scope and from every scope around it.
+    pub async fn upload(&self, scope: Scope, id: Uuid) -> Result<Upload, Error> {
+        let upload = self.fetch(id).await?;
+        let visible = match upload.sender.scope {
+            sender if sender == scope => true,
+            Scope::National => false,
+            Scope::State(state) => scope.holds_state(state),
+            Scope::District(district) => scope.holds_district(district),
+            Scope::School(school) if scope.holds_state(school.state()) => true,
+            Scope::School(school) => match self.registry.school(scope, school).await {
+                Err(Error::NotFound(_)) => false,
+                found => found.map(|_| true)?,
+            },
+        };
+        if visible {
+            Ok(upload)
+        } else {
+            Err(Error::NotFound("upload"))
+        }
+    }
+
+    pub(crate) async fn fetch(&self, id: Uuid) -> Result<Upload, Error> {
+        let national = self.shards.quick(Database::National).await?;
+        let fetch = national
+            .prepare_cached(concat!(
+                "SELECT ",
+                columns!(),
+                " FROM uploads WHERE id = $1"
+            ))
+            .await?;
+        Ok(self.decode(
+            &national
+                .query_opt(&fetch, &[&id])
+                .await?
+                .ok_or(Error::NotFound("upload"))?,
+        )?)
+    }
+
+    /// Returns as soon as the upload is neither queued nor running, or else after `patience`.
+    pub async fn wait(&self, scope: Scope, id: Uuid, patience: Duration) -> Result<Upload, Error> {
+        let deadline = Instant::now() + patience;
+        let mut stopped = self.stopped.subscribe();
+        loop {
+            let upload = self.upload(scope, id).await?;
+            if !matches!(upload.status, Status::Queued | Status::Running)
+                || Instant::now() >= deadline
+            {
+                return Ok(upload);
+            }
+            let news = async { while stopped.recv().await.is_ok_and(|other| other != id) {} };
+            let _ = timeout_at(deadline.min(Instant::now() + POLL), news).await;
+        }
+    }
+
+    /// The uploads sent from exactly this scope, newest first.
+    pub async fn list(&self, scope: Scope, paging: &Paging) -> Result<Page<Upload>, Error> {
+        let before = paging.after()?.unwrap_or(Uuid::max());
+        let list = concat!(
+            "SELECT ",
+            columns!(),
+            " FROM uploads WHERE scope = $1 AND id < $2 ORDER BY id DESC LIMIT $3"
+        );
+        let national = self.shards.quick(Database::National).await?;
+        let rows = national
+            .query(list, &[&scope.to_string(), &before, &paging.fetch()])
+            .await?;
+        let uploads = rows
+            .iter()
+            .map(|row| self.decode(row).map(|upload| (upload.id, upload)));
+        Ok(paging.page(uploads.collect::<Result<_, _>>()?))
+    }
+
+    /// Adds answers to an upload that waits for them, and queues it again.
+    pub async fn answer(&self, scope: Scope, id: Uuid, answers: Answers) -> Result<Upload, Error> {
+        let Upload {
+            kind, mut settings, ..
+        } = self.upload(scope, id).await?;
+        check(&answers, kind)?;
+        let known = &mut settings.request.answers;
+        // A new answer replaces earlier ones about its column, and about its field.
+        known.columns.retain(|old| {
+            !answers.columns.iter().any(|new| {
+                (new.sheet.is_none() || new.sheet == old.sheet)
+                    && (new.column == old.column || (new.field.is_some() && new.field == old.field))
+            })
+        });
+        known.columns.extend(answers.columns);
+        known.date_order = answers.date_order.or(known.date_order.take());
+        let requeue = concat!(
+            "UPDATE uploads SET status = 'queued', settings = $2, due_at = now(), attempts = 0
+             WHERE id = $1 AND status = 'needs_mapping' RETURNING ",
+            columns!()
+        );
+        let settings = serde_json::to_value(&settings).expect("settings have only text keys");
+        let row = self
+            .shards
+            .quick(Database::National)
+            .await?
+            .query_opt(requeue, &[&id, &settings])
+            .await?;
+        let message = "This upload is not waiting for a mapping. To map it differently, send the file again with the mapping.";
+        let row = row.ok_or_else(|| Error::Conflict(Problem::error("not_waiting", message)))?;
+        self.queued.notify_one();
+        Ok(self.decode(&row)?)
+    }
+}

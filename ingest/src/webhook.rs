@@ -1,0 +1,214 @@
+//! Telling the sender's system that an upload has finished, signed as Standard Webhooks lays out.
+//!
+//! A call goes only to a host on the operator's list, and follows no redirect.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use aws_lc_rs::hmac;
+use base64::prelude::{BASE64_STANDARD, Engine};
+use futures_util::future::join_all;
+use panjika_router::Database;
+use reqwest::{Client, Url, redirect};
+use serde::Deserialize;
+use serde_json::json;
+use tokio_util::sync::CancellationToken;
+use uuid::Uuid;
+
+use crate::{Error, Upload, Uploads};
+
+const PATIENCE: Duration = Duration::from_secs(10);
+/// With the wait doubling from a second, the last attempt comes some 18 hours after the first.
+const MAX_ATTEMPTS: i32 = 17;
+const POLL: Duration = Duration::from_millis(500);
+
+#[derive(Clone, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct WebhookSettings {
+    /// Each is `host`, for any port, or `host:port`.
+    pub allowed_hosts: Vec<String>,
+    pub secret: String,
+}
+
+#[derive(Clone)]
+pub struct Webhooks {
+    allowed_hosts: Arc<[String]>,
+    key: hmac::Key,
+    client: Client,
+}
+
+impl Webhooks {
+    pub fn new(settings: &WebhookSettings) -> Result<Self, String> {
+        let secret = match settings.secret.strip_prefix("whsec_") {
+            Some(encoded) => BASE64_STANDARD
+                .decode(encoded)
+                .map_err(|_| "webhooks.secret: what follows whsec_ must be base64")?,
+            None => settings.secret.clone().into_bytes(),
+        };
+        if !settings.allowed_hosts.is_empty() && secret.len() < 24 {
+            return Err("webhooks.secret: give at least 24 random bytes, or allow no hosts".into());
+        }
+        let client = Client::builder()
+            .redirect(redirect::Policy::none())
+            .no_proxy()
+            .timeout(PATIENCE)
+            .user_agent("panjika")
+            .build();
+        Ok(Self {
+            allowed_hosts: settings
+                .allowed_hosts
+                .iter()
+                .map(|host| host.to_lowercase())
+                .collect(),
+            key: hmac::Key::new(hmac::HMAC_SHA256, &secret),
+            client: client.map_err(|error| error.to_string())?,
+        })
+    }
+
+    pub(crate) fn allowed(&self, text: &str) -> Result<Url, &'static str> {
+        let url = Url::parse(text)
+            .ok()
+            .filter(|_| text.len() <= 2000 && !text.contains(char::is_control))
+            .filter(|url| {
+                matches!(url.scheme(), "http" | "https")
+                    && url.username().is_empty()
+                    && url.password().is_none()
+            })
+            .ok_or("This is not a usable address. Write an http or https URL with no user name.")?;
+        let host = url.host_str().unwrap_or_default();
+        let with_port = format!("{host}:{}", url.port_or_known_default().unwrap_or_default());
+        if self
+            .allowed_hosts
+            .iter()
+            .any(|allowed| allowed == host || *allowed == with_port)
+        {
+            Ok(url)
+        } else {
+            Err(
+                "This host is not on the allow-list. Ask the operator to add it to webhooks.allowed_hosts.",
+            )
+        }
+    }
+
+    async fn call(&self, url: &str, upload: &Upload) -> Result<(), String> {
+        // Checked again: the list may have changed since the upload was sent.
+        let url = self.allowed(url)?;
+        let mut data = json!(upload.counts);
+        data["id"] = json!(upload.id);
+        data["status"] = json!(upload.status);
+        data["dry_run"] = json!(upload.is_dry_run());
+        data["rows"] = json!(upload.counts.rows());
+        let body =
+            json!({"type": "upload.finished", "timestamp": upload.finished_at, "data": data})
+                .to_string();
+        let now = chrono::Utc::now().timestamp();
+        let signature = hmac::sign(&self.key, format!("{}.{now}.{body}", upload.id).as_bytes());
+        let request = self
+            .client
+            .post(url)
+            .header("content-type", "application/json")
+            .header("webhook-id", upload.id.to_string())
+            .header("webhook-timestamp", now)
+            .header(
+                "webhook-signature",
+                format!("v1,{}", BASE64_STANDARD.encode(signature)),
+            );
+        let status = request
+            .body(body)
+            .send()
+            .await
+            .map_err(|error| error.without_url().to_string())?
+            .status();
+        if status.is_success() {
+            Ok(())
+        } else {
+            Err(format!("the receiver answered {status}"))
+        }
+    }
+}
+
+impl Uploads {
+    /// Delivers webhooks, at least once each, until `stop`.
+    pub async fn deliver_webhooks(&self, stop: &CancellationToken) {
+        while stop
+            .run_until_cancelled(tokio::time::sleep(POLL))
+            .await
+            .is_some()
+        {
+            if let Some(Err(error)) = stop.run_until_cancelled(self.deliver_due()).await {
+                tracing::debug!(%error, "cannot read the webhook queue");
+            }
+        }
+    }
+
+    async fn deliver_due(&self) -> Result<(), Error> {
+        let claim = "UPDATE webhooks SET attempts = attempts + 1, due_at = now() + interval '30 s'
+                     WHERE upload_id IN (
+                         SELECT upload_id FROM webhooks JOIN uploads ON id = upload_id
+                         WHERE webhooks.status = 'pending' AND webhooks.due_at <= now() AND finished_at IS NOT NULL
+                         LIMIT 32 FOR UPDATE OF webhooks SKIP LOCKED)
+                     RETURNING upload_id, url, attempts";
+        let national = self.shards.patient(Database::National).await?;
+        let due = national
+            .query(&national.prepare_cached(claim).await?, &[])
+            .await?;
+        drop(national);
+        join_all(
+            due.iter()
+                .map(|row| self.deliver(row.get(0), row.get(1), row.get(2))),
+        )
+        .await
+        .into_iter()
+        .collect()
+    }
+
+    async fn deliver(&self, id: Uuid, url: &str, attempts: i32) -> Result<(), Error> {
+        let error = self.webhooks.call(url, &self.fetch(id).await?).await.err();
+        let status = match &error {
+            None => "delivered",
+            Some(error) => {
+                tracing::warn!(upload = %id, attempts, error, "a webhook was not delivered");
+                if attempts < MAX_ATTEMPTS {
+                    "pending"
+                } else {
+                    "abandoned"
+                }
+            }
+        };
+        let note = "UPDATE webhooks SET status = $2, last_error = $3, due_at = now() + make_interval(secs => 2 ^ (attempts - 1))
+                    WHERE upload_id = $1";
+        self.shards
+            .patient(Database::National)
+            .await?
+            .execute(note, &[&id, &status, &error])
+            .await?;
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_listed_hosts_are_allowed() {
+        let allowed_hosts = vec!["Hooks.example".into(), "127.0.0.1:8443".into()];
+        let webhooks = Webhooks::new(&WebhookSettings {
+            allowed_hosts,
+            secret: "s".repeat(24),
+        })
+        .unwrap();
+        for (url, allowed) in [
+            ("https://hooks.example/done", true),
+            ("http://HOOKS.example:81/", true),
+            ("https://127.0.0.1:8443/", true),
+            ("https://127.0.0.1/", false),
+            ("https://hooks.example.other.example/", false),
+            ("https://hooks.example@other.example/", false),
+            ("https://other.example/hooks.example", false),
+            ("ftp://hooks.example/", false),
+        ] {
+            assert_eq!(webhooks.allowed(url).is_ok(), allowed, "{url}");
+        }
+    }
+}

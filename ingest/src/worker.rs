@@ -1,0 +1,100 @@
+//! The loop that takes jobs from the queue. Large files never fill every place.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::Semaphore;
+use tokio::time::{sleep, timeout};
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+
+use crate::queue::{Claim, Ending, LEASE};
+use crate::{Failure, Uploads};
+
+/// A file above this size is large: some 5,000 rows of xlsx, more than nearly any one school has.
+const LARGE_BYTES: i32 = 400_000;
+/// A job that has been started this often with no progress is taken to be what kills its process.
+const MAX_ATTEMPTS: i32 = 5;
+const POLL: Duration = Duration::from_millis(500);
+
+impl Uploads {
+    /// Runs up to `places` jobs at once until `stop`, and then hands unfinished ones back.
+    pub async fn work(&self, places: usize, stop: &CancellationToken) {
+        let (any, large) = (
+            Arc::new(Semaphore::new(places)),
+            Arc::new(Semaphore::new(places.div_ceil(2))),
+        );
+        let jobs = TaskTracker::new();
+        while let Some(Ok(place)) = stop.run_until_cancelled(any.clone().acquire_owned()).await {
+            let large_place = large.clone().try_acquire_owned().ok();
+            match stop
+                .run_until_cancelled(self.claim(if large_place.is_some() {
+                    i32::MAX
+                } else {
+                    LARGE_BYTES
+                }))
+                .await
+            {
+                Some(Ok(Some(claim))) => {
+                    let places = (
+                        place,
+                        large_place.filter(|_| claim.file_bytes > LARGE_BYTES),
+                    );
+                    let stop = stop.clone();
+                    jobs.spawn(async move {
+                        attend(&claim, &stop).await;
+                        drop(places);
+                        claim.uploads.queued.notify_one();
+                    });
+                    continue;
+                }
+                Some(Err(error)) => tracing::warn!(%error, "cannot read the upload queue"),
+                Some(Ok(None)) | None => {}
+            }
+            stop.run_until_cancelled(timeout(POLL, self.queued.notified()))
+                .await;
+        }
+        jobs.close();
+        jobs.wait().await;
+    }
+}
+
+fn internal(claim: &Claim) -> Ending {
+    let message = format!(
+        "The upload stopped on a fault in the register. Rows counted so far are saved, and sending the file \
+         again is safe. If it stops again, give the operator this id: {}.",
+        claim.upload.id
+    );
+    Ending::Failed(Failure {
+        code: "internal".into(),
+        message,
+    })
+}
+
+async fn attend(claim: &Claim, stop: &CancellationToken) {
+    let upload = claim.upload.id;
+    let keep_lease = async {
+        loop {
+            sleep(LEASE / 5).await;
+            if matches!(claim.renew().await, Ok(false)) {
+                break;
+            }
+        }
+    };
+    let ending = if claim.attempts > MAX_ATTEMPTS {
+        tracing::error!(%upload, "giving up on an upload that never gets further");
+        internal(claim)
+    } else {
+        tokio::select! {
+            outcome = claim.run() => outcome.unwrap_or_else(|error| {
+                tracing::error!(%upload, %error, "an upload was interrupted");
+                if error.is_outage() { Ending::Postponed(Vec::new()) } else { internal(claim) }
+            }),
+            () = keep_lease => return tracing::warn!(%upload, "another process has taken the upload over"),
+            () = stop.cancelled() => Ending::Postponed(Vec::new()),
+        }
+    };
+    if let Err(error) = claim.end(ending).await {
+        tracing::warn!(%upload, %error, "the upload will be resumed when its lease runs out");
+    }
+}

@@ -1,0 +1,247 @@
+//! Routes a chunk's rows each to its own state, and gathers the outcomes.
+//!
+//! When a state's shard is down its rows wait, in order, while the other states' rows go on.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use futures_util::{StreamExt, stream};
+use panjika_model::{Pen, Problem, SchoolCode, State};
+use panjika_registry::{Chunk, Progress, RowOutcome};
+use panjika_router::Error;
+use panjika_sheets::{Kind, Record, Row, Survey};
+
+use crate::Counts;
+use crate::queue::Claim;
+use crate::results::Stored;
+use crate::upload::place;
+
+const STATES_AT_ONCE: usize = 4;
+
+pub(crate) struct Writer<'a> {
+    claim: &'a Claim,
+    survey: &'a Survey,
+    progress: BTreeMap<State, Progress>,
+    unreachable: BTreeSet<State>,
+}
+
+fn state_of(record: &Record) -> Option<State> {
+    match record {
+        Record::Student(student) => student
+            .school_udise_code
+            .map(SchoolCode::state)
+            .or(student.pen.map(Pen::state)),
+        Record::School(school) => Some(school.udise_code.state()),
+        Record::District(district) => Some(district.district_code.state()),
+    }
+}
+
+impl<'a> Writer<'a> {
+    pub(crate) fn new(claim: &'a Claim, survey: &'a Survey) -> Self {
+        Self {
+            claim,
+            survey,
+            progress: BTreeMap::new(),
+            unreachable: BTreeSet::new(),
+        }
+    }
+
+    pub(crate) fn unreachable(&self) -> Vec<State> {
+        self.unreachable.iter().copied().collect()
+    }
+
+    /// Passes over a chunk that an earlier run finished.
+    pub(crate) async fn skip(&mut self, number: i32, rows: &[Row]) -> Result<(), Error> {
+        let results = self
+            .claim
+            .uploads
+            .chunk_from(self.claim.upload.id, number)
+            .await?;
+        for (row, Stored(_, _, outcome)) in rows
+            .iter()
+            .zip(results.map(|(_, results)| results).unwrap_or_default())
+        {
+            if let Some(state) = row.record.as_ref().and_then(state_of) {
+                self.progress
+                    .entry(state)
+                    .or_default()
+                    .note(row.row, &outcome);
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) async fn write(&mut self, number: i32, rows: Vec<Row>) -> Result<(), Error> {
+        let (mut outcomes, routes) = self.route(&rows);
+        let parts: Vec<_> = routes
+            .into_iter()
+            .filter(|(state, _)| !self.unreachable.contains(state))
+            .map(|(state, places)| {
+                load(
+                    self.claim,
+                    number,
+                    state,
+                    &rows,
+                    places,
+                    self.progress.remove(&state).unwrap_or_default(),
+                )
+            })
+            .collect();
+        let parts: Vec<Part> = stream::iter(parts)
+            .buffer_unordered(STATES_AT_ONCE)
+            .collect()
+            .await;
+        for Part {
+            state,
+            places,
+            progress,
+            loaded,
+        } in parts
+        {
+            self.progress.insert(state, progress);
+            match loaded {
+                Ok(loaded) => places
+                    .into_iter()
+                    .zip(loaded)
+                    .for_each(|(place, outcome)| outcomes[place] = Some(outcome)),
+                Err(error)
+                    if error.is_outage() || error.is_race() || matches!(error, Error::Setup(_)) =>
+                {
+                    tracing::warn!(upload = %self.claim.upload.id, %state, %error, "a state's rows must wait");
+                    self.unreachable.insert(state);
+                }
+                Err(error) => return Err(error),
+            }
+        }
+        match outcomes.into_iter().collect() {
+            Some(outcomes) => self.record(number, rows, outcomes).await,
+            None if self.unreachable.is_empty() => Err(Error::Corrupt(format!(
+                "chunk {number} no longer has the rows it had"
+            ))),
+            None => Ok(()),
+        }
+    }
+
+    /// The outcomes of the rows that need no shard, and the places of the others by state.
+    fn route(&self, rows: &[Row]) -> (Vec<Option<RowOutcome>>, BTreeMap<State, Vec<usize>>) {
+        let code_field = match self.claim.upload.kind {
+            Kind::Students => "school_udise_code",
+            Kind::Schools => "udise_code",
+            Kind::Districts => "district_code",
+        };
+        let mut routes = BTreeMap::<State, Vec<usize>>::new();
+        let outcomes = rows.iter().enumerate().map(|(place, row)| {
+            match row.record.as_ref().map(state_of) {
+                None => Some(RowOutcome::rejected(Vec::new())),
+                Some(None) => {
+                    let message =
+                        "The row has no school. Add its code, or name the school when uploading.";
+                    Some(RowOutcome::rejected(vec![
+                        Problem::error("required", message).on(code_field),
+                    ]))
+                }
+                Some(Some(state)) if !self.claim.upload.sender.scope.touches(state) => {
+                    Some(RowOutcome::out_of_scope(code_field))
+                }
+                Some(Some(state)) => {
+                    routes.entry(state).or_default().push(place);
+                    None
+                }
+            }
+        });
+        (outcomes.collect(), routes)
+    }
+
+    async fn record(
+        &self,
+        number: i32,
+        rows: Vec<Row>,
+        outcomes: Vec<RowOutcome>,
+    ) -> Result<(), Error> {
+        let mut counts = Counts::default();
+        let mut results = Vec::with_capacity(rows.len());
+        for (
+            Row {
+                sheet,
+                row,
+                mut problems,
+                ..
+            },
+            mut outcome,
+        ) in rows.into_iter().zip(outcomes)
+        {
+            problems.extend(
+                outcome
+                    .problems
+                    .into_iter()
+                    .map(|problem| self.survey.locate(sheet, row, problem)),
+            );
+            problems.sort_by_key(|problem| !problem.is_error());
+            outcome.problems = problems;
+            counts.add(&outcome);
+            results.push(Stored(sheet, row, outcome));
+        }
+        let sealed = self
+            .claim
+            .uploads
+            .vault
+            .seal_json(&place(number, self.claim.upload.id), &results);
+        if self.claim.record(number, &sealed, counts).await? {
+            metrics::counter!("panjika_upload_rows_total").increment(results.len() as u64);
+        }
+        Ok(())
+    }
+}
+
+struct Part {
+    state: State,
+    places: Vec<usize>,
+    progress: Progress,
+    loaded: Result<Vec<RowOutcome>, Error>,
+}
+
+async fn load(
+    claim: &Claim,
+    number: i32,
+    state: State,
+    rows: &[Row],
+    places: Vec<usize>,
+    mut progress: Progress,
+) -> Part {
+    let (upload, registry) = (&claim.upload, &claim.uploads.registry);
+    let chunk = Chunk {
+        caller: &upload.sender,
+        upload: upload.id,
+        number,
+        state,
+        dry_run: upload.is_dry_run(),
+        register_schools: upload.settings.request.register_schools,
+    };
+    let (mut students, mut schools, mut districts) = (Vec::new(), Vec::new(), Vec::new());
+    for &place in &places {
+        match &rows[place].record {
+            Some(Record::Student(student)) => students.push((rows[place].row, student)),
+            Some(Record::School(school)) => schools.push(school),
+            Some(Record::District(district)) => districts.push(district),
+            None => {}
+        }
+    }
+    let loaded = match upload.kind {
+        Kind::Students => {
+            registry
+                .load_students(chunk, &students, &mut progress)
+                .await
+        }
+        Kind::Schools => registry.load_schools(chunk, &schools).await,
+        Kind::Districts => registry.load_districts(chunk, &districts).await,
+    };
+    let loaded = loaded.map_err(|error| match error {
+        crate::Error::Store(error) => error,
+        other => Error::Corrupt(other.to_string()),
+    });
+    Part {
+        state,
+        places,
+        progress,
+        loaded,
+    }
+}
