@@ -1,0 +1,168 @@
+//! The consumer that keeps the index equal to the shards.
+
+use chrono::{DateTime, Utc};
+use futures_util::{StreamExt, TryStreamExt, stream};
+use panjika_model::State;
+use panjika_router::{Columns, Database, Shards};
+use panjika_stream::event::change::Record;
+use panjika_stream::{Batch, ChangeLog, Consumer, Error, SetAside, advance, lock_position};
+
+use crate::{Document, Engine, EngineError};
+
+const BULK_DOCUMENTS: usize = 4000;
+const BULKS_AT_ONCE: usize = 2;
+
+pub struct Indexer {
+    pub(crate) engine: Engine,
+    pub(crate) shards: Shards,
+    log: ChangeLog,
+}
+
+impl Indexer {
+    pub fn new(engine: Engine, shards: Shards, log: ChangeLog) -> Self {
+        Self {
+            engine,
+            shards,
+            log,
+        }
+    }
+
+    /// Writes to the live index and, first, to one being built. If none is being built at this
+    /// moment, a later build reads these changes from the shards, where they are already committed.
+    async fn write(&self, documents: &[Document]) -> Result<Vec<(usize, String)>, EngineError> {
+        if documents.is_empty() {
+            return Ok(Vec::new());
+        }
+        let next = self.engine.next_alias();
+        if !self.engine.indices(&next).await?.is_empty() {
+            match self.write_to(&next, documents).await {
+                // It has just become the live one.
+                Ok(_) | Err(EngineError::NoIndex) => {}
+                Err(error) => return Err(error),
+            }
+        }
+        self.write_to(self.engine.live_alias(), documents).await
+    }
+
+    async fn write_to(
+        &self,
+        alias: &str,
+        documents: &[Document],
+    ) -> Result<Vec<(usize, String)>, EngineError> {
+        let bulks: Vec<_> = documents
+            .chunks(BULK_DOCUMENTS)
+            .map(|bulk| self.engine.write(alias, bulk))
+            .collect();
+        let replies: Vec<_> = stream::iter(bulks)
+            .buffered(BULKS_AT_ONCE)
+            .try_collect()
+            .await?;
+        let placed = replies.into_iter().enumerate().flat_map(|(bulk, refused)| {
+            refused
+                .into_iter()
+                .map(move |(place, reason)| (bulk * BULK_DOCUMENTS + place, reason))
+        });
+        Ok(placed.collect())
+    }
+
+    /// Copies a state's students from its shard: through `alias`, or else as changes are written.
+    pub(crate) async fn copy(&self, state: State, alias: Option<&str>) -> Result<u64, Error> {
+        let page = "SELECT pen, data_version, full_name, to_char(date_of_birth, 'YYYY-MM-DD'), school_udise_code,
+                           district_code, status = 'active'
+                    FROM students WHERE pen > $1 ORDER BY pen LIMIT $2";
+        let (mut after, mut copied) = (String::new(), 0);
+        loop {
+            let limit = (BULK_DOCUMENTS * BULKS_AT_ONCE) as i64;
+            let rows = self
+                .shards
+                .patient(state)
+                .await?
+                .query(page, &[&after, &limit])
+                .await?;
+            let documents: Vec<Document> = rows.iter().map(document).collect::<Result<_, _>>()?;
+            let Some(last) = documents.last() else {
+                return Ok(copied);
+            };
+            let refused = match alias {
+                Some(alias) => self.write_to(alias, &documents).await?,
+                None => self.write(&documents).await?,
+            };
+            if let Some((place, reason)) = refused.first() {
+                return Err(Error::Consumer(format!(
+                    "the search engine refuses {}: {reason}",
+                    documents[*place].pen
+                )));
+            }
+            after = last.pen.to_string();
+            copied += documents.len() as u64;
+        }
+    }
+
+    async fn reach(
+        &self,
+        state: State,
+        to: (i64, DateTime<Utc>),
+        aside: &[SetAside],
+    ) -> Result<(), Error> {
+        let mut national = self.shards.patient(Database::National).await?;
+        let transaction = national.transaction().await?;
+        if lock_position(&transaction, Self::NAME, state).await? < to.0 {
+            advance(&transaction, Self::NAME, state, to, aside).await?;
+        }
+        Ok(transaction.commit().await?)
+    }
+}
+
+fn document(row: &tokio_postgres::Row) -> Result<Document, panjika_router::Error> {
+    Ok(Document {
+        pen: row.parsed(0)?,
+        version: row.try_get(1)?,
+        name: row.try_get(2)?,
+        born: row.try_get(3)?,
+        school: row.parsed(4)?,
+        district: row.try_get(5)?,
+        active: row.try_get(6)?,
+    })
+}
+
+impl Consumer for Indexer {
+    const NAME: &str = "indexer";
+
+    async fn apply(&self, state: State, _after: i64, batches: &[Batch]) -> Result<(), Error> {
+        let (mut documents, mut origins, mut aside) = (Vec::new(), Vec::new(), Vec::new());
+        for batch in batches {
+            for (index, change) in SetAside::decode(batch, &mut aside).into_iter().enumerate() {
+                let Some(Record::Student(student)) = &change.record else {
+                    continue;
+                };
+                match Document::from_change(change.version, student) {
+                    Ok(document) => {
+                        documents.push(document);
+                        origins.push((batch.position, index, change));
+                    }
+                    Err(reason) => {
+                        aside.push(SetAside::change(batch.position, index, &change, reason))
+                    }
+                }
+            }
+        }
+        for (place, reason) in self.write(&documents).await? {
+            let (position, index, change) = &origins[place];
+            aside.push(SetAside::change(*position, *index, change, reason));
+        }
+        match batches.last() {
+            Some(last) => {
+                self.reach(state, (last.position, last.written_at), &aside)
+                    .await
+            }
+            None => Ok(()),
+        }
+    }
+
+    async fn rebuild(&self, state: State) -> Result<(), Error> {
+        let started = Utc::now();
+        let head = self.log.head(state).await?;
+        self.copy(state, None).await?;
+        self.reach(state, (head, started), &[]).await
+    }
+}

@@ -1,0 +1,308 @@
+//! The one query box: an id is answered from the shards; a name is fetched widely and then ranked.
+
+use std::collections::{BTreeSet, HashMap};
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use chrono::NaiveDate;
+use panjika_model::name::Name;
+use panjika_model::{DistrictCode, Pen, SchoolCode, Scope, State, text};
+use panjika_registry::{Error, Identifier, Page, Paging, Registry, Student};
+use panjika_router::{Database, Shards};
+
+use crate::terms::{CANDIDATES, Terms};
+use crate::{Engine, shard_query};
+
+const MAX_WORDS: usize = 8;
+/// How long the engine is left alone after it failed, so that its outage costs little time.
+const REST: Duration = Duration::from_secs(1);
+
+#[derive(Clone, Copy, Default)]
+pub struct Filters {
+    pub state: Option<State>,
+    pub district: Option<DistrictCode>,
+    pub school: Option<SchoolCode>,
+    pub date_of_birth: Option<NaiveDate>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Source {
+    Engine,
+    Shards,
+}
+
+pub struct Answer {
+    pub page: Page<Student>,
+    pub source: Source,
+    /// States that could not be searched.
+    pub missing: Vec<State>,
+    /// Something that the person searching should know.
+    pub notice: Option<String>,
+}
+
+impl Answer {
+    fn from_shards(items: Vec<Student>, missing: Vec<State>, notice: Option<String>) -> Self {
+        Self {
+            page: Page {
+                items,
+                next_cursor: None,
+            },
+            source: Source::Shards,
+            missing,
+            notice,
+        }
+    }
+}
+
+pub(crate) struct Candidate {
+    pub(crate) pen: Pen,
+    pub(crate) name: String,
+    pub(crate) state: State,
+}
+
+/// Where the scope and the filters overlap.
+pub(crate) struct Within {
+    state: Option<State>,
+    pub(crate) district: Option<DistrictCode>,
+    pub(crate) school: Option<SchoolCode>,
+    pub(crate) born: Option<NaiveDate>,
+}
+
+/// The one value that all the given ones share. `None` if they differ.
+fn agreed<T: PartialEq>(values: impl IntoIterator<Item = Option<T>>) -> Option<Option<T>> {
+    let mut given = values.into_iter().flatten();
+    let first = given.next();
+    given.all(|other| Some(other) == first).then_some(first)
+}
+
+impl Within {
+    /// `None` when they do not overlap.
+    fn new(scope: Scope, filters: Filters) -> Option<Self> {
+        let states = [
+            scope.state(),
+            filters.state,
+            filters.district.map(DistrictCode::state),
+            filters.school.map(SchoolCode::state),
+        ];
+        Some(Self {
+            state: agreed(states)?,
+            district: agreed([scope.district(), filters.district])?,
+            school: agreed([scope.school(), filters.school])?,
+            born: filters.date_of_birth,
+        })
+    }
+
+    /// As the engine's fields and values.
+    pub(crate) fn conditions(&self) -> impl Iterator<Item = (&'static str, String)> {
+        [
+            self.state.map(|state| ("state", state.to_string())),
+            self.district.map(|code| ("district", code.to_string())),
+            self.school.map(|code| ("school", code.to_string())),
+            self.born.map(|date| ("born", date.to_string())),
+        ]
+        .into_iter()
+        .flatten()
+    }
+
+    fn holds(&self, student: &Student) -> bool {
+        self.state
+            .is_none_or(|state| state == student.school_udise_code.state())
+            && self
+                .district
+                .is_none_or(|code| code == student.district_code)
+            && self
+                .school
+                .is_none_or(|code| code == student.school_udise_code)
+            && self.born.is_none_or(|date| date == student.date_of_birth)
+    }
+}
+
+enum Query {
+    Id(Identifier),
+    MistypedPen,
+    Name(Name),
+}
+
+fn parse(typed: &str) -> Result<Query, Error> {
+    let typed = text::tidy(typed);
+    match typed.parse() {
+        Ok(pen) => return Ok(Query::Id(Identifier::Pen(pen))),
+        Err(Pen::MISTYPED) => return Ok(Query::MistypedPen),
+        Err(_) => {}
+    }
+    if let Ok(id) = typed
+        .parse()
+        .map(Identifier::UdisePen)
+        .or_else(|_| typed.parse().map(Identifier::ApaarId))
+    {
+        return Ok(Query::Id(id));
+    }
+    let name = text::person(&typed).map(|name| Name::new(&name)).ok();
+    name.filter(|name| (1..=MAX_WORDS).contains(&name.words().len())).map(Query::Name).ok_or_else(|| {
+        let message = "Type a name of up to 8 words, a PEN, an 11-digit UDISE+ PEN or a 12-digit APAAR id.";
+        Error::invalid("bad_query", "q", message)
+    })
+}
+
+#[derive(Clone)]
+pub struct Search {
+    shards: Shards,
+    registry: Registry,
+    engine: Option<Engine>,
+    failed_at: Arc<Mutex<Option<Instant>>>,
+}
+
+impl Search {
+    pub fn new(shards: Shards, registry: Registry, engine: Option<Engine>) -> Self {
+        Self {
+            shards,
+            registry,
+            engine,
+            failed_at: Arc::default(),
+        }
+    }
+
+    pub async fn students(
+        &self,
+        scope: Scope,
+        typed: &str,
+        filters: Filters,
+        paging: &Paging,
+    ) -> Result<Answer, Error> {
+        let query = parse(typed)?;
+        let Some(within) = Within::new(scope, filters) else {
+            return Ok(Answer::from_shards(Vec::new(), Vec::new(), None));
+        };
+        let mut answer = match query {
+            Query::Id(id) => {
+                let (items, missing) = self.registry.find_students(scope, id).await?;
+                Answer::from_shards(items, missing, None)
+            }
+            Query::MistypedPen => Answer::from_shards(
+                Vec::new(),
+                Vec::new(),
+                Some(format!("This PEN {}", Pen::MISTYPED)),
+            ),
+            Query::Name(name) => self.by_name(scope, &name, &within, paging).await?,
+        };
+        answer.page.items.retain(|student| within.holds(student));
+        match (within.state, answer.missing.is_empty()) {
+            (Some(state), false) => Err(panjika_router::Error::Unavailable {
+                database: Database::Shard(state),
+                reason: "it did not answer a search".into(),
+            }
+            .into()),
+            _ => Ok(answer),
+        }
+    }
+
+    async fn by_name(
+        &self,
+        scope: Scope,
+        name: &Name,
+        within: &Within,
+        paging: &Paging,
+    ) -> Result<Answer, Error> {
+        let shown: usize = paging.after()?.unwrap_or(0);
+        let (candidates, source, mut missing) = self.candidates(&Terms::new(name), within).await?;
+        let ranked = rank(name, candidates)
+            .into_iter()
+            .zip(1..)
+            .map(|(candidate, place): (_, usize)| (place, candidate));
+        let page = paging.page(ranked.skip(shown).collect());
+
+        let states: BTreeSet<State> = page.items.iter().map(|candidate| candidate.state).collect();
+        let wanted = &page.items;
+        let fetch = |state: State| async move {
+            let pens: Vec<&str> = wanted
+                .iter()
+                .filter(|candidate| candidate.state == state)
+                .map(|candidate| candidate.pen.as_str())
+                .collect();
+            self.registry.students_by_pen(scope, state, &pens).await
+        };
+        let (found, down) = Shards::ask_each(states.into_iter(), fetch).await?;
+        missing.extend(down);
+        let mut found: HashMap<Pen, Student> = found
+            .into_iter()
+            .flatten()
+            .map(|student| (student.pen, student))
+            .collect();
+        let items = wanted
+            .iter()
+            .filter_map(|candidate| found.remove(&candidate.pen));
+        let items = items
+            .filter(|student| student.status == panjika_registry::Status::Active)
+            .collect();
+        let fell_back = source == Source::Shards && self.engine.is_some();
+        let notice = fell_back
+            .then(|| "The search engine is unavailable, so the shards answered.".to_owned());
+        Ok(Answer {
+            page: Page {
+                items,
+                next_cursor: page.next_cursor,
+            },
+            source,
+            missing,
+            notice,
+        })
+    }
+
+    async fn candidates(
+        &self,
+        terms: &Terms<'_>,
+        within: &Within,
+    ) -> Result<(Vec<Candidate>, Source, Vec<State>), Error> {
+        let resting = self
+            .failed_at
+            .lock()
+            .expect("never poisoned")
+            .is_some_and(|at| at.elapsed() < REST);
+        if let Some(engine) = self.engine.as_ref().filter(|_| !resting) {
+            match engine.candidates(terms, within).await {
+                Ok(candidates) => return Ok((candidates, Source::Engine, Vec::new())),
+                Err(error) => {
+                    tracing::warn!(%error, "searching the shards instead");
+                    *self.failed_at.lock().expect("never poisoned") = Some(Instant::now());
+                }
+            }
+        }
+        let states = within.state.map_or(Scope::National, Scope::State).states();
+        let (found, missing) = Shards::ask_each(states, |state| {
+            shard_query::candidates(&self.shards, state, terms, within)
+        })
+        .await?;
+        Ok((
+            found.into_iter().flatten().collect(),
+            Source::Shards,
+            missing,
+        ))
+    }
+}
+
+/// The candidates that match, best first, in an order that is the same from page to page.
+fn rank(query: &Name, candidates: Vec<Candidate>) -> Vec<Candidate> {
+    let mut scores: HashMap<String, f32> = HashMap::new();
+    let mut scored: Vec<(f32, Candidate)> = candidates
+        .into_iter()
+        .map(|candidate| {
+            (
+                *scores
+                    .entry(candidate.name.clone())
+                    .or_insert_with_key(|name| query.score(&Name::new(name))),
+                candidate,
+            )
+        })
+        .filter(|(score, _)| *score > 0.0)
+        .collect();
+    scored.sort_by(|(a_score, a), (b_score, b)| {
+        b_score
+            .total_cmp(a_score)
+            .then_with(|| (&a.name, a.pen).cmp(&(&b.name, b.pen)))
+    });
+    scored
+        .into_iter()
+        .take(CANDIDATES)
+        .map(|(_, candidate)| candidate)
+        .collect()
+}
