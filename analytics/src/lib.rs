@@ -1,0 +1,29 @@
+//! The aggregator, the rollups, and the figures read from them.
+//!
+//! A state's counts and its position in the change log are stored in one transaction, so every
+//! change is counted exactly once.
+
+mod aggregator;
+mod enrolment;
+mod figures;
+mod ranking;
+mod tally;
+
+use panjika_registry::Registry;
+use panjika_router::Shards;
+
+pub use aggregator::Aggregator;
+pub use enrolment::Enrolment;
+pub use ranking::{Measure, Ranking};
+
+#[derive(Clone)]
+pub struct Analytics {
+    shards: Shards,
+    registry: Registry,
+}
+
+impl Analytics {
+    pub fn new(shards: Shards, registry: Registry) -> Self {
+        Self { shards, registry }
+    }
+}

@@ -1,0 +1,159 @@
+//! States or districts side by side, in the order of one measure.
+
+use std::collections::BTreeMap;
+
+use panjika_model::{Scope, State};
+use panjika_registry::Error;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::Analytics;
+use crate::enrolment::{Freshness, percent};
+use crate::tally::Counts;
+
+#[derive(Clone, Copy, Default, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Measure {
+    #[default]
+    Total,
+    GirlsPercent,
+    CwsnPercent,
+    AadhaarPercent,
+    MiddayMealPercent,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Ranking {
+    pub by: Measure,
+    /// Highest first, and always whole.
+    pub items: Vec<Ranked>,
+    pub next_cursor: Option<String>,
+    #[serde(flatten)]
+    pub freshness: Freshness,
+}
+
+/// The percentages are null where nobody is enrolled.
+#[derive(Serialize, ToSchema)]
+pub struct Ranked {
+    /// Equal values share a rank.
+    pub rank: usize,
+    pub code: String,
+    /// Null for a district whose name has not been uploaded.
+    pub name: Option<String>,
+    pub total: i64,
+    pub girls_percent: Option<f64>,
+    pub cwsn_percent: Option<f64>,
+    pub aadhaar_percent: Option<f64>,
+    pub midday_meal_percent: Option<f64>,
+}
+
+impl Ranked {
+    fn value(&self, measure: Measure) -> f64 {
+        let value = match measure {
+            Measure::Total => Some(self.total as f64),
+            Measure::GirlsPercent => self.girls_percent,
+            Measure::CwsnPercent => self.cwsn_percent,
+            Measure::AadhaarPercent => self.aadhaar_percent,
+            Measure::MiddayMealPercent => self.midday_meal_percent,
+        };
+        value.unwrap_or(-1.0)
+    }
+}
+
+#[derive(Default)]
+struct Part {
+    name: Option<String>,
+    all: Counts,
+    girls: i64,
+}
+
+impl Analytics {
+    pub async fn rank_states(&self, scope: Scope, by: Measure) -> Result<Ranking, Error> {
+        let names = State::all().map(|state| (state.to_string(), state.name().to_owned()));
+        self.rank(scope, Scope::National, "state, gender", names.collect(), by)
+            .await
+    }
+
+    /// The districts of one state, or of the nation.
+    pub async fn rank_districts(
+        &self,
+        scope: Scope,
+        state: Option<State>,
+        by: Measure,
+    ) -> Result<Ranking, Error> {
+        let (districts, _) = self.registry.districts(scope, state).await?;
+        let names = districts
+            .into_iter()
+            .map(|district| (district.district_code.to_string(), district.name));
+        self.rank(
+            scope,
+            state.map_or(Scope::National, Scope::State),
+            "district_code, gender",
+            names.collect(),
+            by,
+        )
+        .await
+    }
+
+    async fn rank(
+        &self,
+        scope: Scope,
+        area: Scope,
+        grouping: &str,
+        names: Vec<(String, String)>,
+        by: Measure,
+    ) -> Result<Ranking, Error> {
+        let (rows, freshness) = self.roll_up(scope, area, grouping).await?;
+        let mut parts: BTreeMap<String, Part> = names
+            .into_iter()
+            .map(|(code, name)| {
+                (
+                    code,
+                    Part {
+                        name: Some(name),
+                        ..Part::default()
+                    },
+                )
+            })
+            .collect();
+        for row in &rows {
+            let (part, counts) = (
+                parts.entry(row.try_get(0)?).or_default(),
+                Counts::from_row(row, 2)?,
+            );
+            part.all.add(counts, 1);
+            if row.try_get::<_, &str>(1)? == "F" {
+                part.girls += counts.named().students;
+            }
+        }
+        let ranked = |(code, Part { name, all, girls })| {
+            let all = all.named();
+            Ranked {
+                rank: 1,
+                code,
+                name,
+                total: all.students,
+                girls_percent: percent(girls, all.students),
+                cwsn_percent: percent(all.cwsn, all.students),
+                aadhaar_percent: percent(all.with_aadhaar, all.students),
+                midday_meal_percent: percent(all.midday_meal, all.students),
+            }
+        };
+        let mut items: Vec<Ranked> = parts.into_iter().map(ranked).collect();
+        items.sort_by(|a, b| b.value(by).total_cmp(&a.value(by)));
+        for place in 1..items.len() {
+            let tied = items[place].value(by) == items[place - 1].value(by);
+            items[place].rank = if tied {
+                items[place - 1].rank
+            } else {
+                place + 1
+            };
+        }
+        Ok(Ranking {
+            by,
+            items,
+            next_cursor: None,
+            freshness,
+        })
+    }
+}

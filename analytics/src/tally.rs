@@ -1,0 +1,171 @@
+//! Counts by district, class, gender and category: from events, or from a shard's records.
+
+use std::collections::BTreeMap;
+
+use panjika_model::{Category, Class, DistrictCode, Gender, Invalid, State};
+use panjika_router::{Columns, Error};
+use panjika_stream::event::{Student, change::Record};
+use panjika_stream::{Batch, SetAside};
+use tokio_postgres::Row;
+
+/// Counts a shard's students. `$1` is a school, or null for all. Its columns are a [`Cell`]'s and
+/// then the [`Counts`], as in the `enrolment` table.
+pub(crate) const RECOUNT: &str = include_str!("recount.sql");
+
+/// The `enrolment` table's counts, added up.
+pub(crate) const SUMS: &str = "sum(students)::bigint, sum(cwsn)::bigint, sum(midday_meal)::bigint, \
+    sum(free_textbooks)::bigint, sum(uniform_received)::bigint, sum(with_aadhaar)::bigint, \
+    sum(with_scholarship)::bigint, sum(scholarship_paise)::bigint";
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Group {
+    pub(crate) class: Class,
+    pub(crate) gender: Gender,
+    pub(crate) category: Option<Category>,
+}
+
+impl Group {
+    pub(crate) fn from_row(row: &Row, first: usize) -> Result<Self, Error> {
+        Ok(Self {
+            class: row.class(first)?,
+            gender: row.parsed(first + 1)?,
+            category: row.parsed_or_null(first + 2)?,
+        })
+    }
+}
+
+pub(crate) type Cell = (DistrictCode, Group);
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct Counts(pub(crate) [i64; 8]);
+
+impl Counts {
+    pub(crate) fn from_row(row: &Row, first: usize) -> Result<Self, Error> {
+        let mut counts = Self::default();
+        for (offset, count) in counts.0.iter_mut().enumerate() {
+            *count = row.try_get(first + offset)?;
+        }
+        Ok(counts)
+    }
+
+    pub(crate) fn add(&mut self, other: Self, sign: i64) {
+        self.0
+            .iter_mut()
+            .zip(other.0)
+            .for_each(|(count, more)| *count += sign * more);
+    }
+
+    pub(crate) fn named(self) -> Named {
+        let [
+            students,
+            cwsn,
+            midday_meal,
+            free_textbooks,
+            uniform_received,
+            with_aadhaar,
+            with_scholarship,
+            scholarship_paise,
+        ] = self.0;
+        Named {
+            students,
+            cwsn,
+            midday_meal,
+            free_textbooks,
+            uniform_received,
+            with_aadhaar,
+            with_scholarship,
+            scholarship_paise,
+        }
+    }
+}
+
+pub(crate) struct Named {
+    pub(crate) students: i64,
+    pub(crate) cwsn: i64,
+    pub(crate) midday_meal: i64,
+    pub(crate) free_textbooks: i64,
+    pub(crate) uniform_received: i64,
+    pub(crate) with_aadhaar: i64,
+    pub(crate) with_scholarship: i64,
+    pub(crate) scholarship_paise: i64,
+}
+
+#[derive(Default)]
+pub(crate) struct Tally(pub(crate) BTreeMap<Cell, Counts>);
+
+impl Tally {
+    /// From the rows of [`RECOUNT`].
+    pub(crate) fn from_rows(rows: &[Row]) -> Result<Self, Error> {
+        let cell = |row: &Row| {
+            Ok((
+                (row.parsed(0)?, Group::from_row(row, 1)?),
+                Counts::from_row(row, 4)?,
+            ))
+        };
+        rows.iter().map(cell).collect::<Result<_, _>>().map(Self)
+    }
+
+    /// Adds the batches' effect, or with a `sign` of -1 takes it away. Returns what cannot be counted.
+    pub(crate) fn add(&mut self, state: State, batches: &[Batch], sign: i64) -> Vec<SetAside> {
+        let mut aside = Vec::new();
+        for batch in batches {
+            for (index, change) in SetAside::decode(batch, &mut aside).iter().enumerate() {
+                let Some(Record::Student(student)) = &change.record else {
+                    continue;
+                };
+                match (
+                    share(state, student.before.as_ref()),
+                    share(state, student.after.as_ref()),
+                ) {
+                    (Ok(before), Ok(after)) => {
+                        for (share, sign) in [(before, -sign), (after, sign)] {
+                            if let Some((cell, counts)) = share {
+                                self.0.entry(cell).or_default().add(counts, sign);
+                            }
+                        }
+                    }
+                    (Err(why), _) | (_, Err(why)) => aside.push(SetAside::change(
+                        batch.position,
+                        index,
+                        change,
+                        format!("a value {why}"),
+                    )),
+                }
+            }
+        }
+        aside
+    }
+}
+
+/// What one student adds to the counts.
+fn share(state: State, student: Option<&Student>) -> Result<Option<(Cell, Counts)>, Invalid> {
+    let Some(student) = student.filter(|student| student.status == "active") else {
+        return Ok(None);
+    };
+    let district: DistrictCode = student.district_code.parse()?;
+    if district.state() != state || !(0..=i64::from(i32::MAX)).contains(&student.scholarship_paise)
+    {
+        return Err(Invalid(
+            "is out of range: the district, or the scholarship.",
+        ));
+    }
+    let group = Group {
+        class: i64::from(student.current_class).try_into()?,
+        gender: student.gender.parse()?,
+        category: Some(&student.category)
+            .filter(|code| !code.is_empty())
+            .map(|code| code.parse())
+            .transpose()?,
+    };
+    let counts = [
+        1,
+        student.cwsn.into(),
+        student.midday_meal.into(),
+        student.free_textbooks.into(),
+        student.uniform_received.into(),
+        student.has_aadhaar.into(),
+        (student.scholarship_paise > 0).into(),
+        student.scholarship_paise,
+    ];
+    Ok(Some(((district, group), Counts(counts))))
+}
