@@ -1,1 +1,80 @@
-fn main() {}
+//! The command line, and the wiring of the crates into one program.
+
+mod check;
+mod cli;
+mod config;
+mod dev;
+mod logs;
+mod operate;
+mod serve;
+mod status;
+mod system;
+mod upload;
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::Parser;
+
+use crate::cli::Command;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// The command did its work, and found something wrong: refused rows, or a service down.
+const FOUND_FAULTS: u8 = 1;
+/// The command could not do its work.
+const COULD_NOT_RUN: u8 = 2;
+
+fn main() -> ExitCode {
+    let outcome = match Command::parse() {
+        Command::Check(arguments) => check::run(&arguments),
+        Command::ReadCells => panjika_sheets::serve_isolated()
+            .map(|()| ExitCode::SUCCESS)
+            .map_err(Into::into),
+        Command::Dev(arguments) => block_on(dev::run(arguments)),
+        Command::Serve { config, roles } => block_on(serve::run(&config, roles)),
+        Command::Token(arguments) => operate::token(&arguments),
+        Command::Upload(arguments) => block_on(upload::send(&arguments)),
+        Command::Map(arguments) => block_on(upload::answer(&arguments)),
+        Command::Status { installation, json } => block_on(status::run(&installation, json)),
+        Command::Migrate {
+            installation,
+            create,
+        } => block_on(operate::migrate(&installation, create)),
+        Command::Keys(cli::Keys::New { file }) => operate::new_keys(&file),
+        Command::Reindex { installation } => block_on(operate::reindex(&installation)),
+        Command::Recount {
+            installation,
+            state,
+        } => block_on(operate::recount(&installation, state)),
+    };
+    outcome.unwrap_or_else(|error| {
+        eprintln!("panjika: {error:#}");
+        ExitCode::from(COULD_NOT_RUN)
+    })
+}
+
+fn block_on(work: impl Future<Output = Result<ExitCode>>) -> Result<ExitCode> {
+    // Two TLS providers are linked in, so the Redis client must be told which to use.
+    let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
+    let runtime = tokio::runtime::Runtime::new()?;
+    let outcome = runtime.block_on(work);
+    // A thread that is still reading an abandoned file must not keep the process alive.
+    runtime.shutdown_background();
+    outcome
+}
+
+/// Prints a line. A reader that has gone, as `head` does, is no error.
+fn say(text: impl std::fmt::Display) {
+    let _ = writeln!(std::io::stdout(), "{text}");
+}
+
+fn exit_code(faults: bool) -> ExitCode {
+    if faults {
+        ExitCode::from(FOUND_FAULTS)
+    } else {
+        ExitCode::SUCCESS
+    }
+}

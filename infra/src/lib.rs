@@ -15,6 +15,7 @@ mod postgres;
 mod process;
 mod programs;
 mod redis;
+pub mod sample;
 mod search;
 mod server;
 mod services;

@@ -1,0 +1,155 @@
+//! A JSON body, read field by field, so that one reply can name every field at fault.
+
+use axum::body::Bytes;
+use axum::extract::{FromRequest, Request};
+use axum::http::StatusCode;
+use panjika_model::{Invalid, Problem, text};
+use panjika_registry::Error;
+use serde_json::{Map, Value};
+
+use crate::MAX_BODY_BYTES;
+use crate::error::{ApiError, Reply};
+
+pub(crate) struct Body {
+    unread: Map<String, Value>,
+    problems: Vec<Problem>,
+    nulls: Vec<&'static str>,
+    absent: Vec<&'static str>,
+}
+
+impl<S: Send + Sync> FromRequest<S> for Body {
+    type Rejection = ApiError;
+
+    async fn from_request(request: Request, state: &S) -> Reply<Self> {
+        let bytes =
+            Bytes::from_request(request, state)
+                .await
+                .map_err(|rejection| match rejection.status() {
+                    StatusCode::PAYLOAD_TOO_LARGE => {
+                        let detail = format!(
+                            "The body is over {} KiB. Send many records as a bulk upload.",
+                            MAX_BODY_BYTES / 1024
+                        );
+                        ApiError::new(StatusCode::PAYLOAD_TOO_LARGE, "too_large", detail)
+                    }
+                    _ => ApiError::new(
+                        StatusCode::BAD_REQUEST,
+                        "bad_json",
+                        "The body did not arrive whole. Send it again.",
+                    ),
+                })?;
+        let unread = serde_json::from_slice(&bytes).map_err(|error| {
+            let detail = format!(
+                "The body is not a JSON object: see line {}, column {}.",
+                error.line(),
+                error.column()
+            );
+            ApiError::new(StatusCode::BAD_REQUEST, "bad_json", detail)
+        })?;
+        Ok(Self {
+            unread,
+            problems: Vec::new(),
+            nulls: Vec::new(),
+            absent: Vec::new(),
+        })
+    }
+}
+
+impl Body {
+    /// What has not been read yet, with its keys in order.
+    pub(crate) fn json(&self) -> Value {
+        let mut json = Value::Object(self.unread.clone());
+        json.sort_all_objects();
+        json
+    }
+
+    /// `None` for a field that is absent, null, empty or at fault.
+    pub(crate) fn value<T>(
+        &mut self,
+        field: &'static str,
+        read: impl FnOnce(&Value) -> Result<T, Invalid>,
+    ) -> Option<T> {
+        match self.unread.remove(field) {
+            None => self.absent.push(field),
+            Some(value)
+                if value.is_null() || value.as_str().is_some_and(|text| text.trim().is_empty()) =>
+            {
+                self.nulls.push(field)
+            }
+            Some(value) => match read(&value) {
+                Ok(value) => return Some(value),
+                Err(why) => self.refuse(field, "bad_value", why),
+            },
+        }
+        None
+    }
+
+    pub(crate) fn text<T>(
+        &mut self,
+        field: &'static str,
+        parse: impl FnOnce(&str) -> Result<T, Invalid>,
+    ) -> Option<T> {
+        self.value(field, |value| {
+            parse(
+                value
+                    .as_str()
+                    .ok_or(Invalid("is not text. Put it in quotes."))?
+                    .trim(),
+            )
+        })
+    }
+
+    pub(crate) fn flag(&mut self, field: &'static str) -> Option<bool> {
+        self.value(field, |value| {
+            value
+                .as_bool()
+                .ok_or(Invalid("is not a boolean. Write true or false."))
+        })
+    }
+
+    /// The version in a record that was read, changed and sent back.
+    pub(crate) fn version(&mut self) -> Option<i32> {
+        self.value("data_version", |value| {
+            value
+                .as_i64()
+                .and_then(|number| number.try_into().ok())
+                .ok_or(Invalid("is not a version. Leave it as it was read."))
+        })
+    }
+
+    /// Passes over fields that the system sets, so that a record as read can be sent back.
+    pub(crate) fn ignore(&mut self, fields: &[&str]) {
+        self.unread
+            .retain(|field, _| !fields.contains(&field.as_str()));
+    }
+
+    /// Refuses those of `fields`, already read, that are null or, in a `whole` record, absent.
+    pub(crate) fn require(&mut self, fields: &[&'static str], whole: bool) {
+        for field in fields {
+            if self.nulls.contains(field) || (whole && self.absent.contains(field)) {
+                self.refuse(field, "required", Invalid("is required. Give a value."));
+            }
+        }
+    }
+
+    pub(crate) fn refuse(&mut self, field: &str, code: &str, why: Invalid) {
+        self.problems
+            .push(Problem::error(code, format!("{field} {why}")).on(field));
+    }
+
+    /// The fields to empty: the null ones and, in a `whole` record, the absent ones.
+    pub(crate) fn finish(mut self, whole: bool) -> Reply<Vec<&'static str>> {
+        for field in std::mem::take(&mut self.unread).keys() {
+            self.refuse(
+                &text::redact(field),
+                "unknown_field",
+                Invalid("is not a field. Check its spelling in /api/v2/docs."),
+            );
+        }
+        if !self.problems.is_empty() {
+            return Err(Error::Invalid(self.problems).into());
+        }
+        self.nulls.extend(self.absent.into_iter().filter(|_| whole));
+        Ok(self.nulls)
+    }
+}

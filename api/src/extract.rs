@@ -1,0 +1,168 @@
+//! What handlers take from a request's head. Every refusal is in the one error format.
+
+use std::str::FromStr;
+use std::sync::Arc;
+
+use axum::extract::{FromRequestParts, Path};
+use axum::http::StatusCode;
+use axum::http::header::{AUTHORIZATION, IF_MATCH};
+use axum::http::request::Parts;
+use panjika_access::TokenError;
+use panjika_model::{Caller, Invalid};
+use panjika_registry::Paging;
+use serde::de::{DeserializeOwned, Error as _};
+use serde::{Deserialize, Deserializer};
+use utoipa::IntoParams;
+
+use crate::App;
+use crate::error::{ApiError, Reply};
+
+/// The bearer of a valid token.
+pub(crate) struct Auth(pub(crate) Caller);
+
+impl FromRequestParts<Arc<App>> for Auth {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Reply<Self> {
+        let refuse = |code, detail: String| ApiError::new(StatusCode::UNAUTHORIZED, code, detail);
+        let header = parts
+            .headers
+            .get(AUTHORIZATION)
+            .and_then(|value| value.to_str().ok()?.split_once(' '));
+        let Some((_, token)) = header.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
+        else {
+            return Err(refuse(
+                "no_token",
+                "Send a token, as Authorization: Bearer TOKEN.".into(),
+            ));
+        };
+        app.tokens
+            .verify(token.trim())
+            .map(Self)
+            .map_err(|error| match error {
+                TokenError::Expired => refuse("token_expired", error.to_string()),
+                TokenError::Invalid => refuse("bad_token", error.to_string()),
+            })
+    }
+}
+
+/// The one variable part of the path. What cannot be an id names no record, so it is a 404.
+pub(crate) struct Id<T>(pub(crate) T);
+
+impl<T: FromStr<Err = Invalid>, S: Send + Sync> FromRequestParts<S> for Id<T> {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Reply<Self> {
+        let text = Path::<String>::from_request_parts(parts, state)
+            .await
+            .map(|path| path.0)
+            .unwrap_or_default();
+        text.parse().map(Self).map_err(|why: Invalid| {
+            let code = if why == panjika_model::Pen::MISTYPED {
+                "mistyped_pen"
+            } else {
+                "not_found"
+            };
+            ApiError::new(
+                StatusCode::NOT_FOUND,
+                code,
+                format!("The id in the path {why}"),
+            )
+        })
+    }
+}
+
+pub(crate) struct Query<T>(pub(crate) T);
+
+impl<T: DeserializeOwned, S: Sync> FromRequestParts<S> for Query<T> {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Reply<Self> {
+        let pairs = form_urlencoded::parse(parts.uri.query().unwrap_or_default().as_bytes());
+        serde_path_to_error::deserialize(serde_urlencoded::Deserializer::new(pairs))
+            .map(Self)
+            .map_err(|error| {
+                let (name, why) = (error.path().to_string(), error.inner());
+                match why.to_string().split('`').nth(1) {
+                    Some(field) if name == "." => ApiError::bad_parameter(
+                        field,
+                        format!("The query has a {why}. See /api/v2/docs."),
+                    ),
+                    _ => ApiError::bad_parameter(&name, format!("{name}: {why}")),
+                }
+            })
+    }
+}
+
+/// For a query parameter whose type has `FromStr` and no serde form.
+pub(crate) fn parsed<'de, T: FromStr<Err = Invalid>, D: Deserializer<'de>>(
+    input: D,
+) -> Result<Option<T>, D::Error> {
+    String::deserialize(input)?
+        .parse()
+        .map(Some)
+        .map_err(D::Error::custom)
+}
+
+/// For a yes-or-no query parameter, in the spellings that clients send.
+pub(crate) fn flag<'de, T: From<bool>, D: Deserializer<'de>>(input: D) -> Result<T, D::Error> {
+    match String::deserialize(input)?.to_lowercase().as_str() {
+        "true" | "1" => Ok(true.into()),
+        "false" | "0" => Ok(false.into()),
+        _ => Err(D::Error::custom(
+            "is neither true nor false. Write one of them.",
+        )),
+    }
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub(crate) struct PageQuery {
+    /// The most items on a page: 100 unless given, and 20 in a search.
+    #[param(minimum = 1, maximum = 1000)]
+    limit: Option<i64>,
+    /// The `next_cursor` of the page before.
+    cursor: Option<String>,
+}
+
+pub(crate) struct Paged<const DEFAULT: i64 = 100>(pub(crate) Paging);
+
+impl<const DEFAULT: i64, S: Sync> FromRequestParts<S> for Paged<DEFAULT> {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Reply<Self> {
+        let Query(PageQuery { limit, cursor }) = Query::from_request_parts(parts, state).await?;
+        match limit.unwrap_or(DEFAULT) {
+            limit @ 1..=1000 => Ok(Self(Paging {
+                limit: limit as u16,
+                cursor: cursor.filter(|cursor| !cursor.is_empty()),
+            })),
+            _ => Err(ApiError::bad_parameter(
+                "limit",
+                "limit is out of range. Write 1 to 1000.",
+            )),
+        }
+    }
+}
+
+/// The version that the client last saw, from `If-Match`.
+pub(crate) struct Seen(pub(crate) Option<i32>);
+
+impl<S: Sync> FromRequestParts<S> for Seen {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Reply<Self> {
+        let tag = parts
+            .headers
+            .get(IF_MATCH)
+            .map(|tag| tag.to_str().unwrap_or_default().trim())
+            .filter(|tag| *tag != "*");
+        // No record has version 0, so a tag that is not ours fails as any stale one does.
+        Ok(Self(tag.map(|tag| {
+            tag.trim_start_matches("W/")
+                .trim_matches('"')
+                .parse()
+                .unwrap_or(0)
+        })))
+    }
+}

@@ -1,0 +1,136 @@
+//! `/health`, `/ready` and `/metrics`, and the report behind `panjika status`.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::Ordering;
+
+use axum::Json;
+use axum::http::StatusCode;
+use metrics::gauge;
+use panjika_analytics::Aggregator;
+use panjika_model::State;
+use panjika_router::Database;
+use panjika_search::Indexer;
+use panjika_stream::{Consumer, Lag, lag, set_aside_counts};
+use serde::Serialize;
+use utoipa::ToSchema;
+use utoipa_axum::routes;
+
+use crate::error::{ApiError, Reply};
+use crate::{App, AppState, Routes};
+
+pub(crate) fn routes() -> Routes {
+    Routes::new()
+        .routes(routes!(health))
+        .routes(routes!(ready))
+        .routes(routes!(metrics))
+}
+
+#[derive(Serialize)]
+pub struct Health {
+    /// Whether each part besides the shards answered.
+    pub up: BTreeMap<&'static str, bool>,
+    pub shards_down: Vec<State>,
+    /// By consumer and state. Empty when the national database is down.
+    pub lag: BTreeMap<&'static str, BTreeMap<State, Lag>>,
+    /// Events that can never be applied, by consumer.
+    pub set_aside: BTreeMap<&'static str, i64>,
+}
+
+impl Health {
+    pub async fn check(app: &App) -> Self {
+        let mut health = Self {
+            up: BTreeMap::new(),
+            shards_down: Vec::new(),
+            lag: BTreeMap::new(),
+            set_aside: BTreeMap::new(),
+        };
+        let mut consumers = vec![Aggregator::NAME];
+        if let Some(engine) = &app.engine {
+            consumers.push(Indexer::NAME);
+            health.up.insert("search", engine.is_ready().await);
+        }
+        health.up.insert("redis", app.issuer.redis_is_up().await);
+        health.shards_down = app.shards.down().await;
+        let aside = set_aside_counts(&app.shards).await;
+        health.up.insert("national", aside.is_ok());
+        for consumer in consumers {
+            if let Ok(aside) = &aside
+                && let Ok(lag) = lag(&app.shards, consumer, State::all()).await
+            {
+                health.lag.insert(consumer, lag);
+                health
+                    .set_aside
+                    .insert(consumer, aside.get(consumer).copied().unwrap_or(0));
+            }
+        }
+        health
+    }
+
+    pub fn is_healthy(&self) -> bool {
+        self.up.values().all(|up| *up)
+            && self.shards_down.is_empty()
+            && self.set_aside.values().all(|count| *count == 0)
+    }
+
+    /// Whether every consumer has applied every change.
+    pub fn is_caught_up(&self) -> bool {
+        !self.lag.is_empty()
+            && self
+                .lag
+                .values()
+                .flat_map(BTreeMap::values)
+                .all(|lag| lag.batches == Some(0))
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+struct Fine {
+    status: &'static str,
+}
+
+/// Whether the process is alive.
+#[utoipa::path(get, path = "/health", tag = "operations", responses((status = 200, body = Fine)))]
+async fn health() -> Json<Fine> {
+    Json(Fine { status: "ok" })
+}
+
+/// Whether requests can be served. One state's outage does not make the process unready.
+#[utoipa::path(get, path = "/ready", tag = "operations", responses((status = 200, body = Fine)))]
+async fn ready(app: AppState) -> Reply<Json<Fine>> {
+    if !app.ready.load(Ordering::Relaxed) {
+        return Err(ApiError::new(
+            StatusCode::SERVICE_UNAVAILABLE,
+            "not_ready",
+            "The process is starting or stopping.",
+        ));
+    }
+    app.shards.quick(Database::National).await?;
+    Ok(Json(Fine { status: "ready" }))
+}
+
+/// Metrics, in Prometheus's text format.
+#[utoipa::path(get, path = "/metrics", tag = "operations", responses((status = 200, body = String)))]
+async fn metrics(app: AppState) -> String {
+    let health = Health::check(&app).await;
+    for (part, up) in health.up {
+        gauge!("panjika_up", "part" => part).set(u8::from(up));
+    }
+    for state in State::all() {
+        gauge!("panjika_shard_up", "state" => state.as_str())
+            .set(u8::from(!health.shards_down.contains(&state)));
+    }
+    for (consumer, count) in health.set_aside {
+        gauge!("panjika_events_set_aside", "consumer" => consumer).set(count as f64);
+    }
+    let count = |batches: Option<i64>| batches.map_or(f64::NAN, |batches| batches as f64);
+    for (consumer, states) in health.lag {
+        for (state, lag) in states {
+            let labels = [("consumer", consumer), ("state", state.as_str())];
+            gauge!("panjika_lag_batches", &labels).set(count(lag.batches));
+            gauge!("panjika_lag_seconds", &labels).set(lag.seconds.unwrap_or(f64::NAN));
+            gauge!("panjika_unpublished_batches", "state" => state.as_str())
+                .set(count(lag.unpublished));
+        }
+    }
+    app.metrics.render()
+}

@@ -1,0 +1,104 @@
+//! The HTTP front. A handler extracts, calls one function of another crate, and shapes the reply.
+
+mod analytics;
+mod body;
+mod districts;
+mod error;
+mod extract;
+mod health;
+mod observe;
+mod openapi;
+mod reply;
+mod schools;
+mod search;
+mod students;
+mod uploads;
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use axum::extract::DefaultBodyLimit;
+use axum::http::StatusCode;
+use axum::{Router, middleware};
+use metrics_exporter_prometheus::PrometheusHandle;
+use panjika_access::Tokens;
+use panjika_analytics::Analytics;
+use panjika_ingest::Uploads;
+use panjika_pen::Issuer;
+use panjika_registry::Registry;
+use panjika_router::Shards;
+use panjika_search::{Engine, Search};
+use tower_http::catch_panic::CatchPanicLayer;
+use tower_http::compression::CompressionLayer;
+use tower_http::compression::predicate::{NotForContentType, Predicate, SizeAbove};
+use utoipa_axum::router::OpenApiRouter;
+
+use crate::error::ApiError;
+pub use crate::health::Health;
+
+const BASE: &str = "/api/v2";
+/// For every body but an upload's.
+const MAX_BODY_BYTES: usize = 64 * 1024;
+
+/// Everything that handlers call.
+pub struct App {
+    pub shards: Shards,
+    pub tokens: Tokens,
+    pub issuer: Arc<Issuer>,
+    pub registry: Registry,
+    pub uploads: Uploads,
+    pub engine: Option<Engine>,
+    pub search: Search,
+    pub analytics: Analytics,
+    pub metrics: PrometheusHandle,
+    /// False while the process is starting or stopping.
+    pub ready: AtomicBool,
+}
+
+type Routes = OpenApiRouter<Arc<App>>;
+type AppState = axum::extract::State<Arc<App>>;
+
+/// The health routes, and with `api` all the others.
+pub fn router(app: Arc<App>, api: bool) -> Router {
+    let mut routes = health::routes();
+    if api {
+        let families = [
+            students::routes(),
+            schools::routes(),
+            districts::routes(),
+            uploads::routes(),
+            search::routes(),
+            analytics::routes(),
+        ];
+        routes = routes.nest(
+            BASE,
+            families.into_iter().fold(Routes::new(), Routes::merge),
+        );
+    }
+    let (router, paths) = routes.split_for_parts();
+    // Under a packet's size, compressing saves a slow link nothing. Workbooks are zipped already.
+    let worth_compressing = SizeAbove::new(1400).and(NotForContentType::const_new(reply::XLSX));
+    router
+        .merge(openapi::routes(paths))
+        .fallback(async || {
+            ApiError::new(
+                StatusCode::NOT_FOUND,
+                "no_such_route",
+                "There is no such route. See /api/v2/docs.",
+            )
+        })
+        .method_not_allowed_fallback(async || {
+            ApiError::new(
+                StatusCode::METHOD_NOT_ALLOWED,
+                "method_not_allowed",
+                "This route does not take that method. See /api/v2/docs.",
+            )
+        })
+        .layer(DefaultBodyLimit::max(MAX_BODY_BYTES))
+        .layer(CatchPanicLayer::custom(|_| {
+            axum::response::IntoResponse::into_response(ApiError::internal(&"a handler panicked"))
+        }))
+        .layer(CompressionLayer::new().compress_when(worth_compressing))
+        .layer(middleware::from_fn(observe::observe))
+        .with_state(app)
+}

@@ -1,0 +1,76 @@
+//! The OpenAPI document, completed with what all routes share, and Swagger UI.
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::response::Redirect;
+use axum::routing::get;
+use panjika_analytics::{Enrolment, Measure, Ranking};
+use utoipa::OpenApi as _;
+use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityRequirement, SecurityScheme};
+use utoipa::openapi::{Content, OpenApi, Ref, ResponseBuilder};
+use utoipa_swagger_ui::{Config, SwaggerUi};
+
+use crate::error::ProblemDetails;
+use crate::reply::{File, Format};
+use crate::{App, BASE};
+
+#[derive(utoipa::OpenApi)]
+#[openapi(
+    info(
+        title = "Panjika",
+        description = "A national register of school students."
+    ),
+    components(schemas(ProblemDetails, File, Format, Enrolment, Measure, Ranking))
+)]
+struct Base;
+
+fn document(paths: OpenApi) -> OpenApi {
+    let mut document = Base::openapi().merge_from(paths);
+    let bearer = SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer));
+    document
+        .components
+        .get_or_insert_default()
+        .add_security_scheme("token", bearer);
+    let refusal = ResponseBuilder::new()
+        .description("The request was refused, or could not be served.")
+        .content(
+            "application/problem+json",
+            Content::new(Some(Ref::from_schema_name("ProblemDetails"))),
+        )
+        .build();
+    for (path, item) in &mut document.paths.paths {
+        for operation in [
+            &mut item.get,
+            &mut item.post,
+            &mut item.put,
+            &mut item.patch,
+            &mut item.delete,
+        ]
+        .into_iter()
+        .flatten()
+        {
+            operation
+                .responses
+                .responses
+                .insert("default".into(), refusal.clone().into());
+            if path.starts_with(BASE) {
+                operation.security = Some(vec![SecurityRequirement::new("token", [""; 0])]);
+            }
+        }
+    }
+    document
+}
+
+pub(crate) fn routes(paths: OpenApi) -> Router<Arc<App>> {
+    let (docs, json) = (format!("{BASE}/docs"), format!("{BASE}/openapi.json"));
+    // The default validator would send the document's address to another site.
+    let config = Config::from(json.clone()).validator_url("none");
+    let to_docs = Redirect::temporary(&format!("{docs}/"));
+    Router::from(
+        SwaggerUi::new(docs)
+            .url(json, document(paths))
+            .config(config),
+    )
+    .route("/", get(async || to_docs))
+}

@@ -1,0 +1,196 @@
+//! Schools: create, read, list and update.
+
+use axum::Json;
+use axum::http::StatusCode;
+use axum::response::Response;
+use chrono::{DateTime, Utc};
+use panjika_model::{DistrictCode, Invalid, SchoolCode, SchoolFields, Scope, State, text};
+use panjika_registry::SchoolEdit;
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+use utoipa_axum::routes;
+
+use crate::body::Body;
+use crate::error::{ApiError, Reply};
+use crate::extract::{Auth, Id, PageQuery, Paged, Query, Seen};
+use crate::reply::{List, located, versioned};
+use crate::{AppState, Routes};
+
+pub(crate) fn routes() -> Routes {
+    Routes::new()
+        .routes(routes!(create_school, list_schools))
+        .routes(routes!(read_school, replace_school, patch_school))
+}
+
+#[derive(Serialize, ToSchema)]
+struct School {
+    #[schema(example = "09251234567")]
+    udise_code: String,
+    name: String,
+    /// For a new school, the start of its code unless given.
+    #[schema(required = false, example = "0925")]
+    district_code: String,
+    #[schema(read_only)]
+    state_code: &'static str,
+    block: Option<String>,
+    pincode: Option<String>,
+    /// Registered from a student roster, and not yet confirmed with its name.
+    #[schema(read_only)]
+    provisional: bool,
+    #[schema(read_only)]
+    data_version: i32,
+    #[schema(read_only)]
+    created_at: DateTime<Utc>,
+    #[schema(read_only)]
+    updated_at: DateTime<Utc>,
+}
+
+impl From<panjika_registry::School> for School {
+    fn from(school: panjika_registry::School) -> Self {
+        Self {
+            udise_code: school.udise_code.to_string(),
+            name: school.name,
+            district_code: school.district_code.to_string(),
+            state_code: school.udise_code.state().as_str(),
+            block: school.block,
+            pincode: school.pincode,
+            provisional: school.provisional,
+            data_version: school.data_version,
+            created_at: school.created_at,
+            updated_at: school.updated_at,
+        }
+    }
+}
+
+fn reply(school: panjika_registry::School) -> Response {
+    versioned(school.data_version, School::from(school))
+}
+
+/// Reads a `whole` record or a patch, for the school in the path if there is one.
+fn read(
+    mut body: Body,
+    in_path: Option<SchoolCode>,
+    whole: bool,
+) -> Reply<(SchoolEdit, Option<i32>)> {
+    let in_body: Option<SchoolCode> = body.text("udise_code", str::parse);
+    if in_path
+        .zip(in_body)
+        .is_some_and(|(in_path, in_body)| in_path != in_body)
+    {
+        body.refuse(
+            "udise_code",
+            "read_only",
+            Invalid("differs from the code in the path. Leave it out."),
+        );
+    }
+    let (name, district_code) = (
+        body.text("name", text::place),
+        body.text("district_code", str::parse),
+    );
+    let (block, pincode) = (
+        body.text("block", text::place),
+        body.text("pincode", SchoolFields::parse_pincode),
+    );
+    let version = body.version();
+    body.require(&["name"], whole);
+    body.require(&["udise_code"], in_path.is_none());
+    body.ignore(&["state_code", "provisional", "created_at", "updated_at"]);
+    let clear = body.finish(whole)?;
+    let udise_code = in_path
+        .or(in_body)
+        .ok_or_else(|| ApiError::internal(&"a required field was not required"))?;
+    let set = SchoolFields {
+        name,
+        district_code,
+        block,
+        pincode,
+        ..SchoolFields::new(udise_code)
+    };
+    Ok((SchoolEdit { set, clear }, version))
+}
+
+/// Registers a school. For a district or higher.
+#[utoipa::path(post, path = "/schools", tag = "schools", request_body = School, responses((status = 201, body = School)))]
+async fn create_school(app: AppState, Auth(caller): Auth, body: Body) -> Reply<Response> {
+    let school = app
+        .registry
+        .create_school(&caller, read(body, None, true)?.0.set)
+        .await?;
+    Ok(located(
+        StatusCode::CREATED,
+        &format!("schools/{}", school.udise_code),
+        reply(school),
+    ))
+}
+
+/// Reads a school.
+#[utoipa::path(get, path = "/schools/{code}", tag = "schools", params(("code" = String, Path)), responses((status = 200, body = School)))]
+async fn read_school(
+    app: AppState,
+    Auth(caller): Auth,
+    Id(code): Id<SchoolCode>,
+) -> Reply<Response> {
+    Ok(reply(app.registry.school(caller.scope, code).await?))
+}
+
+/// Replaces a school's details. Its district stays unless given.
+#[utoipa::path(put, path = "/schools/{code}", tag = "schools", request_body = School,
+    params(("code" = String, Path), ("If-Match" = Option<String>, Header)), responses((status = 200, body = School)))]
+async fn replace_school(
+    app: AppState,
+    Auth(caller): Auth,
+    Id(code): Id<SchoolCode>,
+    Seen(seen): Seen,
+    body: Body,
+) -> Reply<Response> {
+    let (edit, version) = read(body, Some(code), true)?;
+    Ok(reply(
+        app.registry
+            .edit_school(&caller, &edit, seen.or(version))
+            .await?,
+    ))
+}
+
+/// Changes the fields given. A change of district needs both districts in scope, and the students follow.
+#[utoipa::path(patch, path = "/schools/{code}", tag = "schools", request_body(content = Object, example = json!({"block": "North"})),
+    params(("code" = String, Path), ("If-Match" = Option<String>, Header)), responses((status = 200, body = School)))]
+async fn patch_school(
+    app: AppState,
+    Auth(caller): Auth,
+    Id(code): Id<SchoolCode>,
+    Seen(seen): Seen,
+    body: Body,
+) -> Reply<Response> {
+    let (edit, version) = read(body, Some(code), false)?;
+    Ok(reply(
+        app.registry
+            .edit_school(&caller, &edit, seen.or(version))
+            .await?,
+    ))
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct ListQuery {
+    #[param(value_type = Option<String>)]
+    state: Option<State>,
+    #[param(value_type = Option<String>)]
+    district: Option<DistrictCode>,
+}
+
+/// Lists the schools in scope, by state and code.
+#[utoipa::path(get, path = "/schools", tag = "schools", params(ListQuery, PageQuery), responses((status = 200, body = List<School>)))]
+async fn list_schools(
+    app: AppState,
+    Auth(caller): Auth,
+    Query(query): Query<ListQuery>,
+    Paged(paging): Paged,
+) -> Reply<Json<List<School>>> {
+    let area = query
+        .district
+        .map(Scope::District)
+        .or(query.state.map(Scope::State))
+        .unwrap_or(Scope::National);
+    let (page, missing) = app.registry.schools(caller.scope, area, &paging).await?;
+    Ok(Json(List::new(page, &missing)))
+}

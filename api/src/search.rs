@@ -1,0 +1,84 @@
+//! The search box.
+
+use axum::Json;
+use chrono::NaiveDate;
+use panjika_model::{DistrictCode, SchoolCode, State};
+use panjika_search::{Filters, Source};
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+use utoipa_axum::routes;
+
+use crate::error::Reply;
+use crate::extract::{Auth, PageQuery, Paged, Query};
+use crate::reply::List;
+use crate::students::Student;
+use crate::{AppState, Routes};
+
+pub(crate) fn routes() -> Routes {
+    Routes::new().routes(routes!(search_students))
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct SearchQuery {
+    /// A PEN, an 11-digit UDISE+ PEN, an APAAR id, or a name in any Indian script.
+    #[param(example = "Lakshmi")]
+    q: String,
+    #[param(value_type = Option<String>)]
+    state: Option<State>,
+    #[param(value_type = Option<String>)]
+    district: Option<DistrictCode>,
+    #[param(value_type = Option<String>)]
+    school: Option<SchoolCode>,
+    date_of_birth: Option<NaiveDate>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Found {
+    #[serde(flatten)]
+    list: List<Student>,
+    /// What answered: `elasticsearch` or `postgres`.
+    engine: &'static str,
+    /// Says that a PEN looks mistyped, or that the engine is down.
+    notice: Option<String>,
+}
+
+/// Finds students in scope, the best match first.
+#[utoipa::path(get, path = "/search/students", tag = "search", params(SearchQuery, PageQuery), responses((status = 200, body = Found)))]
+async fn search_students(
+    app: AppState,
+    Auth(caller): Auth,
+    Query(query): Query<SearchQuery>,
+    Paged(paging): Paged<20>,
+) -> Reply<Json<Found>> {
+    let SearchQuery {
+        q,
+        state,
+        district,
+        school,
+        date_of_birth,
+    } = query;
+    let answer = app
+        .search
+        .students(
+            caller.scope,
+            &q,
+            Filters {
+                state,
+                district,
+                school,
+                date_of_birth,
+            },
+            &paging,
+        )
+        .await?;
+    let engine = match answer.source {
+        Source::Engine => "elasticsearch",
+        Source::Shards => "postgres",
+    };
+    Ok(Json(Found {
+        list: List::new(answer.page, &answer.missing),
+        engine,
+        notice: answer.notice,
+    }))
+}

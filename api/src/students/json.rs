@@ -1,0 +1,182 @@
+//! A student in JSON, as read and as written.
+
+use chrono::{DateTime, NaiveDate, Utc};
+use panjika_model::{Aadhaar, Invalid, StudentFields, text};
+use panjika_registry::Edit;
+use serde::Serialize;
+use utoipa::ToSchema;
+use uuid::Uuid;
+
+use crate::body::Body;
+use crate::error::Reply;
+
+/// A request takes the same fields. Those that the system sets are ignored in it, a masked
+/// Aadhaar number means "as it is", and null empties a field.
+#[derive(Serialize, ToSchema)]
+pub(crate) struct Student {
+    #[schema(read_only, example = "UP-2026-1A2B3C4D")]
+    pen: String,
+    /// The 11-digit PEN from UDISE+.
+    udise_pen: Option<String>,
+    apaar_id: Option<String>,
+    #[schema(max_length = 200, example = "Asha Rao")]
+    full_name: String,
+    father_name: Option<String>,
+    mother_name: Option<String>,
+    guardian_name: Option<String>,
+    #[schema(example = "2015-04-03")]
+    date_of_birth: NaiveDate,
+    enrollment_date: Option<NaiveDate>,
+    #[schema(pattern = "^[MFO]$", example = "F")]
+    gender: &'static str,
+    #[schema(pattern = "^(GEN|SC|ST|OBC)$")]
+    category: Option<&'static str>,
+    #[schema(example = "09251234567")]
+    school_udise_code: String,
+    #[schema(read_only)]
+    district_code: String,
+    #[schema(read_only)]
+    state_code: &'static str,
+    /// -3 (nursery), -2 (LKG), -1 (UKG), or 1 to 12.
+    #[schema(minimum = -3, maximum = 12, example = 6)]
+    current_class: i16,
+    section: Option<String>,
+    admission_number: Option<String>,
+    /// Written whole, and always read back masked: `XXXX-XXXX-4321`.
+    aadhaar: Option<String>,
+    mobile: Option<String>,
+    /// A child with special needs.
+    cwsn: Option<bool>,
+    midday_meal: Option<bool>,
+    free_textbooks: Option<bool>,
+    uniform_received: Option<bool>,
+    /// Rupees, as an exact decimal.
+    scholarship_amount: Option<String>,
+    /// `active` or `archived`.
+    #[schema(read_only)]
+    status: &'static str,
+    #[schema(read_only)]
+    data_version: i32,
+    #[schema(read_only)]
+    created_at: DateTime<Utc>,
+    #[schema(read_only)]
+    updated_at: DateTime<Utc>,
+    #[schema(read_only)]
+    updated_by: String,
+    /// The upload that wrote this version, if one did.
+    #[schema(read_only)]
+    upload_id: Option<Uuid>,
+}
+
+impl From<panjika_registry::Student> for Student {
+    fn from(student: panjika_registry::Student) -> Self {
+        Self {
+            pen: student.pen.to_string(),
+            udise_pen: student.udise_pen.map(|id| id.to_string()),
+            apaar_id: student.apaar_id.map(|id| id.to_string()),
+            full_name: student.full_name,
+            father_name: student.father_name,
+            mother_name: student.mother_name,
+            guardian_name: student.guardian_name,
+            date_of_birth: student.date_of_birth,
+            enrollment_date: student.enrollment_date,
+            gender: student.gender.as_str(),
+            category: student.category.map(|category| category.as_str()),
+            school_udise_code: student.school_udise_code.to_string(),
+            district_code: student.district_code.to_string(),
+            state_code: student.school_udise_code.state().as_str(),
+            current_class: student.current_class.number(),
+            section: student.section,
+            admission_number: student.admission_number,
+            aadhaar: student
+                .aadhaar
+                .map(|aadhaar| Aadhaar::mask(aadhaar.last_four)),
+            mobile: student.mobile.map(|mobile| mobile.expose().to_owned()),
+            cwsn: student.cwsn,
+            midday_meal: student.midday_meal,
+            free_textbooks: student.free_textbooks,
+            uniform_received: student.uniform_received,
+            scholarship_amount: student.scholarship_amount.map(|amount| amount.to_string()),
+            status: student.status.as_str(),
+            data_version: student.data_version,
+            created_at: student.created_at,
+            updated_at: student.updated_at,
+            updated_by: student.updated_by,
+            upload_id: student.upload_id,
+        }
+    }
+}
+
+fn date(text: &str) -> Result<NaiveDate, Invalid> {
+    text.parse()
+        .ok()
+        .filter(|_| text.len() == 10)
+        .ok_or(Invalid("is not a date. Write it as YYYY-MM-DD."))
+}
+
+/// Reads a `whole` record or a patch. Also returns the version that the body says it was read at.
+pub(super) fn read(mut body: Body, whole: bool) -> Reply<(Edit, Option<i32>)> {
+    let aadhaar = |text: &str| {
+        if text.starts_with("XXXX-XXXX-") {
+            Ok(None)
+        } else {
+            text.parse().map(Some)
+        }
+    };
+    let set = StudentFields {
+        pen: body.text("pen", str::parse),
+        udise_pen: body.text("udise_pen", str::parse),
+        apaar_id: body.text("apaar_id", str::parse),
+        full_name: body.text("full_name", text::person),
+        father_name: body.text("father_name", text::person),
+        mother_name: body.text("mother_name", text::person),
+        guardian_name: body.text("guardian_name", text::person),
+        date_of_birth: body.text("date_of_birth", date),
+        enrollment_date: body.text("enrollment_date", date),
+        gender: body.text("gender", str::parse),
+        category: body.text("category", str::parse),
+        school_udise_code: body.text("school_udise_code", str::parse),
+        current_class: body.value("current_class", |value| {
+            value
+                .as_i64()
+                .ok_or(Invalid("is not a number. Write it without quotes."))?
+                .try_into()
+        }),
+        section: body.text("section", text::label),
+        admission_number: body.text("admission_number", text::label),
+        aadhaar: body.text("aadhaar", aadhaar).flatten(),
+        mobile: body.text("mobile", str::parse),
+        cwsn: body.flag("cwsn"),
+        midday_meal: body.flag("midday_meal"),
+        free_textbooks: body.flag("free_textbooks"),
+        uniform_received: body.flag("uniform_received"),
+        scholarship_amount: body.text("scholarship_amount", str::parse),
+    };
+    let version = body.version();
+    body.require(
+        &[
+            "full_name",
+            "date_of_birth",
+            "gender",
+            "school_udise_code",
+            "current_class",
+        ],
+        whole,
+    );
+    body.ignore(&[
+        "district_code",
+        "state_code",
+        "status",
+        "created_at",
+        "updated_at",
+        "updated_by",
+        "upload_id",
+    ]);
+    Ok((
+        Edit {
+            set,
+            clear: body.finish(whole)?,
+        },
+        version,
+    ))
+}

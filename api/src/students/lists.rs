@@ -1,0 +1,160 @@
+//! Many students: a school's list, and a roster to download.
+
+use axum::Json;
+use axum::http::StatusCode;
+use axum::response::Response;
+use panjika_model::{Category, Class, DistrictCode, Gender, SchoolCode, Scope, text};
+use panjika_registry::{Sort, Status, StudentFilter};
+use panjika_sheets::{ExportFormat, RosterWriter};
+use serde::Deserialize;
+use tokio::sync::Semaphore;
+use utoipa::IntoParams;
+use utoipa_axum::routes;
+
+use super::Student;
+use crate::error::{ApiError, Reply};
+use crate::extract::{Auth, PageQuery, Paged, Query, flag, parsed};
+use crate::reply::{File, Format, List};
+use crate::{AppState, Routes};
+
+/// An export holds whole mobile numbers, so it is built in memory, and both limits bound that.
+const MAX_EXPORT_ROWS: usize = 100_000;
+static EXPORTS: Semaphore = Semaphore::const_new(2);
+
+pub(super) fn routes() -> Routes {
+    Routes::new()
+        .routes(routes!(list_students))
+        .routes(routes!(export_students))
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct ListQuery {
+    /// Required, unless the token is a school's.
+    #[param(value_type = Option<String>, example = "09251234567")]
+    school: Option<SchoolCode>,
+    /// `active` unless given, or `archived`.
+    #[param(value_type = Option<String>)]
+    #[serde(default, deserialize_with = "parsed")]
+    status: Option<Status>,
+    #[param(value_type = Option<i16>)]
+    #[serde(alias = "current_class")]
+    class: Option<Class>,
+    section: Option<String>,
+    #[param(value_type = Option<String>)]
+    gender: Option<Gender>,
+    #[param(value_type = Option<String>)]
+    category: Option<Category>,
+    #[serde(default, deserialize_with = "flag")]
+    cwsn: Option<bool>,
+    /// `full_name` (the default), `current_class`, `admission_number`, `date_of_birth`,
+    /// `updated_at` or `pen`. A `-` in front reverses it.
+    #[param(value_type = Option<String>)]
+    #[serde(default, deserialize_with = "parsed")]
+    sort: Option<Sort>,
+}
+
+/// Lists a school's students.
+#[utoipa::path(get, path = "/students", tag = "students", params(ListQuery, PageQuery), responses((status = 200, body = List<Student>)))]
+async fn list_students(
+    app: AppState,
+    Auth(caller): Auth,
+    Query(query): Query<ListQuery>,
+    Paged(paging): Paged,
+) -> Reply<Json<List<Student>>> {
+    let ListQuery {
+        school,
+        status,
+        class,
+        section,
+        gender,
+        category,
+        cwsn,
+        sort,
+    } = query;
+    let school = school
+        .or(caller.scope.school())
+        .ok_or_else(|| ApiError::bad_parameter("school", "Name the school, as school=CODE."))?;
+    let section = section.as_deref().map(text::tidy);
+    let filter = StudentFilter {
+        school,
+        status: status.unwrap_or(Status::Active),
+        class,
+        section,
+        gender,
+        category,
+        cwsn,
+    };
+    Ok(Json(List::new(
+        app.registry
+            .students(caller.scope, &filter, sort.unwrap_or_default(), &paging)
+            .await?,
+        &[],
+    )))
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct ExportQuery {
+    /// A school or a district; the token's own unless given.
+    #[param(value_type = Option<String>)]
+    school: Option<SchoolCode>,
+    #[param(value_type = Option<String>)]
+    district: Option<DistrictCode>,
+    /// `xlsx` unless given, or `csv`.
+    format: Option<Format>,
+}
+
+/// The enrolled students of a school or a district, as a file that uploads back unchanged.
+#[utoipa::path(get, path = "/students/export", tag = "students", params(ExportQuery),
+    responses((status = 200, content((File = "text/csv"), (File = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet")))))]
+async fn export_students(
+    app: AppState,
+    Auth(caller): Auth,
+    Query(query): Query<ExportQuery>,
+) -> Reply<Response> {
+    let area = query
+        .school
+        .map(Scope::School)
+        .or(query.district.map(Scope::District))
+        .unwrap_or(caller.scope);
+    if matches!(area, Scope::National | Scope::State(_)) {
+        return Err(ApiError::bad_parameter(
+            "school",
+            "Name a school or a district, as school=CODE or district=CODE.",
+        ));
+    }
+    let format = query.format.map_or(Some(ExportFormat::Xlsx), Format::file);
+    let format = format.ok_or_else(|| {
+        ApiError::bad_parameter("format", "Write xlsx or csv. For JSON, list the students.")
+    })?;
+    let permit = EXPORTS.acquire().await.expect("never closed");
+    let students = app
+        .registry
+        .roster(caller.scope, area, MAX_EXPORT_ROWS as i64 + 1)
+        .await?;
+    if students.len() > MAX_EXPORT_ROWS {
+        let detail =
+            format!("An export holds at most {MAX_EXPORT_ROWS} students. Export school by school.");
+        return Err(ApiError::new(
+            StatusCode::UNPROCESSABLE_ENTITY,
+            "too_many_rows",
+            detail,
+        ));
+    }
+    let file = File::build(move || {
+        let _permit = permit;
+        let mut roster = RosterWriter::new(format)?;
+        for student in students {
+            roster.push(
+                &student.fields(),
+                student.aadhaar.map(|aadhaar| aadhaar.last_four),
+            )?;
+        }
+        roster.finish()
+    });
+    Ok(file.await?.download(
+        &format!("students-{}", area.code().unwrap_or_default()),
+        format,
+    ))
+}

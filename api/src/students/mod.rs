@@ -1,0 +1,169 @@
+//! One student: create, read, replace, patch, archive, restore and history.
+
+mod json;
+mod lists;
+
+use axum::Json;
+use axum::http::{HeaderMap, StatusCode};
+use axum::response::Response;
+use panjika_registry::{Idempotency, Identifier, Status};
+use utoipa::IntoParams;
+use utoipa_axum::routes;
+
+use crate::body::Body;
+use crate::error::{ApiError, Reply};
+use crate::extract::{Auth, Id, PageQuery, Paged, Seen};
+use crate::reply::{List, located, versioned};
+use crate::{AppState, Routes};
+pub(crate) use json::Student;
+
+pub(crate) fn routes() -> Routes {
+    Routes::new()
+        .routes(routes!(create_student))
+        .routes(routes!(read_student, replace_student, patch_student))
+        .routes(routes!(archive_student))
+        .routes(routes!(restore_student))
+        .routes(routes!(student_history))
+        .merge(lists::routes())
+}
+
+#[derive(IntoParams)]
+#[into_params(names("pen"), parameter_in = Path)]
+struct PenPath(
+    /// Our PEN, or an 11-digit UDISE+ PEN.
+    #[expect(dead_code, reason = "it only describes the parameter")]
+    String,
+);
+
+fn reply(student: panjika_registry::Student) -> Response {
+    versioned(student.data_version, Student::from(student))
+}
+
+/// Registers a child and issues a PEN. A child whom the school already has is a 409.
+#[utoipa::path(post, path = "/students", tag = "students", request_body = Student,
+    params(("Idempotency-Key" = Option<String>, Header, description = "The same key and body again give the same student.")),
+    responses((status = 201, body = Student)))]
+async fn create_student(
+    app: AppState,
+    Auth(caller): Auth,
+    headers: HeaderMap,
+    body: Body,
+) -> Reply<Response> {
+    let key = match headers.get("idempotency-key").map(|key| key.to_str()) {
+        Some(Ok(key)) if (1..=255).contains(&key.len()) => Some(key),
+        Some(_) => {
+            return Err(ApiError::bad_parameter(
+                "Idempotency-Key",
+                "Write the Idempotency-Key as 1 to 255 ASCII characters.",
+            ));
+        }
+        None => None,
+    };
+    let request = body.json().to_string();
+    let once = key.map(|key| Idempotency {
+        key,
+        request: request.as_bytes(),
+    });
+    let student = app
+        .registry
+        .create_student(&caller, &json::read(body, true)?.0.set, once)
+        .await?;
+    Ok(located(
+        StatusCode::CREATED,
+        &format!("students/{}", student.pen),
+        reply(student),
+    ))
+}
+
+/// Reads a student.
+#[utoipa::path(get, path = "/students/{pen}", tag = "students", params(PenPath), responses((status = 200, body = Student)))]
+async fn read_student(
+    app: AppState,
+    Auth(caller): Auth,
+    Id(id): Id<Identifier>,
+) -> Reply<Response> {
+    Ok(reply(app.registry.student(caller.scope, id).await?))
+}
+
+/// Replaces a student's details. Optional fields that are left out are emptied.
+#[utoipa::path(put, path = "/students/{pen}", tag = "students", request_body = Student,
+    params(PenPath, ("If-Match" = Option<String>, Header)), responses((status = 200, body = Student)))]
+async fn replace_student(
+    app: AppState,
+    Auth(caller): Auth,
+    Id(id): Id<Identifier>,
+    Seen(seen): Seen,
+    body: Body,
+) -> Reply<Response> {
+    let (edit, version) = json::read(body, true)?;
+    Ok(reply(
+        app.registry
+            .edit_student(&caller, id, &edit, seen.or(version))
+            .await?,
+    ))
+}
+
+/// Changes the fields given, which are any of a student's. Null empties a field.
+#[utoipa::path(patch, path = "/students/{pen}", tag = "students", request_body(content = Object, example = json!({"section": "B"})),
+    params(PenPath, ("If-Match" = Option<String>, Header)), responses((status = 200, body = Student)))]
+async fn patch_student(
+    app: AppState,
+    Auth(caller): Auth,
+    Id(id): Id<Identifier>,
+    Seen(seen): Seen,
+    body: Body,
+) -> Reply<Response> {
+    let (edit, version) = json::read(body, false)?;
+    Ok(reply(
+        app.registry
+            .edit_student(&caller, id, &edit, seen.or(version))
+            .await?,
+    ))
+}
+
+/// Archives a student, who is then no longer counted or listed. The PEN is never reused.
+#[utoipa::path(delete, path = "/students/{pen}/archive", tag = "students",
+    params(PenPath, ("If-Match" = Option<String>, Header)), responses((status = 200, body = Student)))]
+async fn archive_student(
+    app: AppState,
+    Auth(caller): Auth,
+    Id(id): Id<Identifier>,
+    Seen(seen): Seen,
+) -> Reply<Response> {
+    Ok(reply(
+        app.registry
+            .set_status(&caller, id, Status::Archived, seen)
+            .await?,
+    ))
+}
+
+/// Brings an archived student back.
+#[utoipa::path(post, path = "/students/{pen}/restore", tag = "students",
+    params(PenPath, ("If-Match" = Option<String>, Header)), responses((status = 200, body = Student)))]
+async fn restore_student(
+    app: AppState,
+    Auth(caller): Auth,
+    Id(id): Id<Identifier>,
+    Seen(seen): Seen,
+) -> Reply<Response> {
+    Ok(reply(
+        app.registry
+            .set_status(&caller, id, Status::Active, seen)
+            .await?,
+    ))
+}
+
+/// Every version of a student, oldest first, with who wrote it, when, and from which upload.
+#[utoipa::path(get, path = "/students/{pen}/history", tag = "students", params(PenPath, PageQuery),
+    responses((status = 200, body = List<Student>)))]
+async fn student_history(
+    app: AppState,
+    Auth(caller): Auth,
+    Id(id): Id<Identifier>,
+    Paged(paging): Paged,
+) -> Reply<Json<List<Student>>> {
+    Ok(Json(List::new(
+        app.registry.history(caller.scope, id, &paging).await?,
+        &[],
+    )))
+}

@@ -1,0 +1,135 @@
+//! An upload and its rows in JSON.
+
+use chrono::{DateTime, Utc};
+use panjika_ingest::{Failure, RowReport, Status};
+use panjika_model::Problem;
+use panjika_sheets::Survey;
+use serde::Serialize;
+use utoipa::ToSchema;
+use uuid::Uuid;
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct Upload {
+    id: Uuid,
+    /// `students`, `schools` or `districts`.
+    kind: &'static str,
+    /// `queued`, `running`, `needs_mapping`, `done` or `failed`.
+    #[schema(value_type = String)]
+    status: Status,
+    file_name: String,
+    uploaded_by: String,
+    dry_run: bool,
+    /// Rows handled so far: the sum of the next four.
+    rows: i32,
+    created: i32,
+    updated: i32,
+    unchanged: i32,
+    rejected: i32,
+    /// Rows that loaded with a warning.
+    warned: i32,
+    /// About how many rows the file has.
+    estimated_rows: Option<i32>,
+    /// States whose shards are down. Their rows load when they return.
+    waiting_for: Vec<&'static str>,
+    /// Why the upload failed: a `code` and a `message`.
+    #[schema(value_type = Option<Object>)]
+    error: Option<Failure>,
+    created_at: DateTime<Utc>,
+    finished_at: Option<DateTime<Utc>>,
+    /// Each roster sheet, with its columns' fields, confidences and reasons, and its skipped rows.
+    #[schema(value_type = Vec<Object>)]
+    sheets: serde_json::Value,
+    #[schema(value_type = Vec<Object>)]
+    skipped_sheets: serde_json::Value,
+    /// Findings about the file as a whole.
+    #[schema(value_type = Vec<Finding>)]
+    problems: serde_json::Value,
+    /// What must be answered while the status is `needs_mapping`.
+    #[schema(value_type = Vec<Object>)]
+    questions: serde_json::Value,
+}
+
+impl From<panjika_ingest::Upload> for Upload {
+    fn from(upload: panjika_ingest::Upload) -> Self {
+        let part = |pick: fn(&Survey) -> serde_json::Value| {
+            upload.survey.as_ref().map_or(serde_json::json!([]), pick)
+        };
+        Self {
+            id: upload.id,
+            kind: upload.kind.as_str(),
+            status: upload.status,
+            dry_run: upload.is_dry_run(),
+            rows: upload.counts.rows(),
+            created: upload.counts.created,
+            updated: upload.counts.updated,
+            unchanged: upload.counts.unchanged,
+            rejected: upload.counts.rejected,
+            warned: upload.counts.warned,
+            estimated_rows: upload.estimated_rows,
+            waiting_for: upload
+                .waiting_for
+                .iter()
+                .map(|state| state.as_str())
+                .collect(),
+            created_at: upload.created_at,
+            finished_at: upload.finished_at,
+            sheets: part(|survey| serde_json::json!(survey.sheets)),
+            skipped_sheets: part(|survey| serde_json::json!(survey.skipped_sheets)),
+            problems: part(|survey| serde_json::json!(survey.problems)),
+            questions: part(|survey| serde_json::json!(survey.questions)),
+            file_name: upload.file_name,
+            uploaded_by: upload.sender.name,
+            error: upload.failure,
+        }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+struct Finding {
+    code: String,
+    /// `warning` or `error`. An error refuses its row.
+    #[schema(value_type = String)]
+    severity: panjika_model::Severity,
+    field: Option<String>,
+    /// The column's letters.
+    column: Option<String>,
+    message: String,
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct UploadRow {
+    sheet: String,
+    /// The number that a spreadsheet shows.
+    row: u32,
+    /// `created`, `updated`, `unchanged` or `rejected`.
+    outcome: &'static str,
+    /// Null for a refused row, and for a new child in a dry run.
+    pen: Option<String>,
+    problems: Vec<Finding>,
+}
+
+impl From<RowReport> for UploadRow {
+    fn from(RowReport { sheet, row, result }: RowReport) -> Self {
+        let finding = |Problem {
+                           code,
+                           severity,
+                           field,
+                           column,
+                           message,
+                       }| Finding {
+            code,
+            severity,
+            field,
+            column,
+            message,
+        };
+        let problems = result.problems.into_iter().map(finding).collect();
+        Self {
+            sheet,
+            row,
+            outcome: result.outcome.as_str(),
+            pen: result.pen.map(|pen| pen.to_string()),
+            problems,
+        }
+    }
+}

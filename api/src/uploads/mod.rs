@@ -1,0 +1,182 @@
+//! Uploads: following one, answering its questions, and reading its results.
+
+mod json;
+mod receive;
+
+use std::str::FromStr;
+use std::time::Duration;
+
+use axum::Json;
+use axum::http::StatusCode;
+use axum::response::Response;
+use panjika_model::{Invalid, Problem};
+use panjika_registry::Outcome;
+use panjika_sheets::{Answers, ExportFormat, Kind, template};
+use serde::Deserialize;
+use utoipa::IntoParams;
+use utoipa_axum::routes;
+use uuid::Uuid;
+
+use crate::body::Body;
+use crate::error::{ApiError, Reply};
+use crate::extract::{Auth, Id, PageQuery, Paged, Query, flag};
+use crate::reply::{File, List};
+use crate::{AppState, MAX_BODY_BYTES, Routes};
+use json::{Upload, UploadRow};
+
+const MAX_WAIT_SECONDS: u32 = 300;
+
+pub(crate) fn routes() -> Routes {
+    Routes::new()
+        .routes(routes!(list_uploads))
+        .routes(routes!(read_upload))
+        .routes(routes!(upload_rows))
+        .routes(routes!(upload_result))
+        .routes(routes!(answer_upload))
+        .routes(routes!(upload_template))
+        .merge(receive::routes())
+}
+
+struct UploadId(Uuid);
+
+impl FromStr for UploadId {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        text.parse().map(Self).map_err(|_| {
+            Invalid("is not an upload's id. Use the id that sending the file returned.")
+        })
+    }
+}
+
+fn answers(json: &[u8]) -> Reply<Answers> {
+    let refuse = |why: &dyn std::fmt::Display| {
+        let message = format!(
+            r#"The mapping cannot be read: {why}. Write it as {{"columns": [{{"column": "C", "field": "full_name"}}]}}."#
+        );
+        ApiError::of(
+            StatusCode::UNPROCESSABLE_ENTITY,
+            Problem::error("bad_mapping", message).on("mapping"),
+        )
+    };
+    if json.len() > MAX_BODY_BYTES {
+        return Err(refuse(&"it is too long"));
+    }
+    serde_json::from_slice(json).map_err(|error| refuse(&error))
+}
+
+/// Lists the uploads sent from the token's own scope, newest first.
+#[utoipa::path(get, path = "/uploads", tag = "uploads", params(PageQuery), responses((status = 200, body = List<Upload>)))]
+async fn list_uploads(
+    app: AppState,
+    Auth(caller): Auth,
+    Paged(paging): Paged,
+) -> Reply<Json<List<Upload>>> {
+    Ok(Json(List::new(
+        app.uploads.list(caller.scope, &paging).await?,
+        &[],
+    )))
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct WaitQuery {
+    /// Seconds to wait for the upload to stop running. More than 300 counts as 300.
+    #[serde(default)]
+    wait: u32,
+}
+
+/// Reads an upload's status and counts.
+#[utoipa::path(get, path = "/uploads/{id}", tag = "uploads", params(("id" = Uuid, Path), WaitQuery), responses((status = 200, body = Upload)))]
+async fn read_upload(
+    app: AppState,
+    Auth(caller): Auth,
+    Id(UploadId(id)): Id<UploadId>,
+    Query(query): Query<WaitQuery>,
+) -> Reply<Json<Upload>> {
+    let patience = Duration::from_secs(query.wait.min(MAX_WAIT_SECONDS).into());
+    Ok(Json(
+        app.uploads.wait(caller.scope, id, patience).await?.into(),
+    ))
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct RowsQuery {
+    /// Only rows that were `created`, `updated`, `unchanged` or `rejected`.
+    #[param(value_type = Option<String>)]
+    outcome: Option<Outcome>,
+    /// Only rows with a warning or an error.
+    #[serde(default, deserialize_with = "flag")]
+    problems: bool,
+}
+
+/// What became of each row, in the file's order.
+#[utoipa::path(get, path = "/uploads/{id}/rows", tag = "uploads", params(("id" = Uuid, Path), RowsQuery, PageQuery),
+    responses((status = 200, body = List<UploadRow>)))]
+async fn upload_rows(
+    app: AppState,
+    Auth(caller): Auth,
+    Id(UploadId(id)): Id<UploadId>,
+    Query(query): Query<RowsQuery>,
+    Paged(paging): Paged,
+) -> Reply<Json<List<UploadRow>>> {
+    Ok(Json(List::new(
+        app.uploads
+            .rows(caller.scope, id, query.outcome, query.problems, &paging)
+            .await?,
+        &[],
+    )))
+}
+
+/// Each row with its PEN or its problem, as a workbook that can be corrected and uploaded again.
+#[utoipa::path(get, path = "/uploads/{id}/result.xlsx", tag = "uploads", params(("id" = Uuid, Path)),
+    responses((status = 200, body = File, content_type = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet")))]
+async fn upload_result(
+    app: AppState,
+    Auth(caller): Auth,
+    Id(UploadId(id)): Id<UploadId>,
+) -> Reply<Response> {
+    let workbook = File(app.uploads.result_workbook(caller.scope, id).await?);
+    Ok(workbook.download(&format!("result-{id}"), ExportFormat::Xlsx))
+}
+
+/// Answers an upload that is in `needs_mapping`, and runs it again. The answer is remembered for
+/// this layout and the sender's scope.
+#[utoipa::path(post, path = "/uploads/{id}/mapping", tag = "uploads", params(("id" = Uuid, Path)),
+    request_body(content = Object, example = json!({"columns": [{"column": "C", "field": "date_of_birth"}], "date_order": "day_first"})),
+    responses((status = 202, body = Upload)))]
+async fn answer_upload(
+    app: AppState,
+    Auth(caller): Auth,
+    Id(UploadId(id)): Id<UploadId>,
+    body: Body,
+) -> Reply<(StatusCode, Json<Upload>)> {
+    let upload = app
+        .uploads
+        .answer(
+            caller.scope,
+            id,
+            answers(body.json().to_string().as_bytes())?,
+        )
+        .await?;
+    Ok((StatusCode::ACCEPTED, Json(upload.into())))
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct TemplateQuery {
+    /// `students` unless given, or `schools` or `districts`.
+    #[param(value_type = Option<String>)]
+    kind: Option<Kind>,
+}
+
+/// An empty workbook to fill in, with dropdowns, and with id columns typed as text.
+#[utoipa::path(get, path = "/uploads/template.xlsx", tag = "uploads", params(TemplateQuery),
+    responses((status = 200, body = File, content_type = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet")))]
+async fn upload_template(_: Auth, Query(query): Query<TemplateQuery>) -> Reply<Response> {
+    let kind = query.kind.unwrap_or(Kind::Students);
+    Ok(File::build(move || template(kind))
+        .await?
+        .download(&format!("{}-template", kind.as_str()), ExportFormat::Xlsx))
+}

@@ -1,0 +1,234 @@
+//! Receiving a file. It is held in memory, never on disk, until it is stored encrypted.
+
+use axum::Json;
+use axum::extract::multipart::{Field, MultipartError};
+use axum::extract::{DefaultBodyLimit, FromRequest, Multipart, Request};
+use axum::http::StatusCode;
+use axum::http::header::CONTENT_LENGTH;
+use axum::response::Response;
+use panjika_model::{Caller, Class, Problem, SchoolCode};
+use panjika_sheets::{Answers, Kind, MAX_FILE_BYTES};
+use serde::Deserialize;
+use tokio::sync::{Semaphore, SemaphorePermit};
+use utoipa::{IntoParams, ToSchema};
+use utoipa_axum::routes;
+
+use super::json::Upload;
+use crate::error::{ApiError, Reply};
+use crate::extract::{Auth, Query, flag};
+use crate::reply::{File, located};
+use crate::{App, AppState, MAX_BODY_BYTES, Routes};
+
+const MAX_FORM_BYTES: usize = MAX_FILE_BYTES + 2 * MAX_BODY_BYTES;
+/// Bytes of files on their way in, over all requests. They are counted as they arrive, so a slow
+/// link holds little.
+static ROOM: Semaphore = Semaphore::const_new(10 * MAX_FILE_BYTES);
+
+pub(super) fn routes() -> Routes {
+    Routes::new()
+        .routes(routes!(upload_students))
+        .routes(routes!(upload_schools))
+        .routes(routes!(upload_districts))
+        .layer(DefaultBodyLimit::max(MAX_FORM_BYTES))
+}
+
+/// Unknown parameters are refused: a misspelt `dry_run` must not write.
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+struct UploadQuery {
+    /// For rows whose file names no school.
+    #[param(value_type = Option<String>)]
+    school: Option<SchoolCode>,
+    /// For rows whose file names no class.
+    #[param(value_type = Option<i16>)]
+    class: Option<Class>,
+    /// Report what would happen, and write nothing.
+    #[serde(default, deserialize_with = "flag")]
+    dry_run: bool,
+    /// Register unknown schools as provisional. For a district or higher.
+    #[serde(default, deserialize_with = "flag")]
+    register_schools: bool,
+    /// Gets a signed POST when the upload is done or has failed.
+    callback_url: Option<String>,
+}
+
+#[derive(ToSchema)]
+struct UploadForm {
+    #[schema(inline)]
+    file: File,
+    /// JSON, as `POST /uploads/{id}/mapping` takes it.
+    #[schema(value_type = Option<String>)]
+    mapping: Answers,
+}
+
+fn too_large() -> ApiError {
+    let detail = format!(
+        "The file is over {} MB. Split it, or save it as xlsx, which is smaller.",
+        MAX_FILE_BYTES >> 20
+    );
+    ApiError::new(StatusCode::PAYLOAD_TOO_LARGE, "too_large", detail)
+}
+
+fn bad_form(why: &str) -> ApiError {
+    let message = format!(
+        "{why} Send one file as multipart/form-data, in a part named file: curl -F file=@roster.xlsx"
+    );
+    ApiError::of(
+        StatusCode::BAD_REQUEST,
+        Problem::error("bad_form", message).on("file"),
+    )
+}
+
+impl From<MultipartError> for ApiError {
+    fn from(error: MultipartError) -> Self {
+        if error.status() == StatusCode::PAYLOAD_TOO_LARGE {
+            too_large()
+        } else {
+            bad_form("The form did not arrive whole.")
+        }
+    }
+}
+
+async fn read_part(mut part: Field<'_>, held: &mut SemaphorePermit<'static>) -> Reply<Vec<u8>> {
+    let mut bytes = Vec::new();
+    while let Some(piece) = part.chunk().await? {
+        if bytes.len() + piece.len() > MAX_FILE_BYTES {
+            return Err(too_large());
+        }
+        held.merge(make_room(piece.len())?);
+        bytes.extend_from_slice(&piece);
+    }
+    Ok(bytes)
+}
+
+fn make_room(bytes: usize) -> Reply<SemaphorePermit<'static>> {
+    let busy = |_| {
+        ApiError::new(
+            StatusCode::SERVICE_UNAVAILABLE,
+            "busy",
+            "Too many files are arriving at once. Try again shortly.",
+        )
+    };
+    ROOM.try_acquire_many(bytes as u32).map_err(busy)
+}
+
+async fn read_form(
+    request: Request,
+    held: &mut SemaphorePermit<'static>,
+) -> Reply<(String, UploadForm)> {
+    let length = request
+        .headers()
+        .get(CONTENT_LENGTH)
+        .and_then(|length| length.to_str().ok()?.parse::<usize>().ok());
+    if length.is_some_and(|length| length > MAX_FORM_BYTES) {
+        return Err(too_large());
+    }
+    let mut parts = Multipart::from_request(request, &())
+        .await
+        .map_err(|_| bad_form("The request is not a form."))?;
+    let (mut file, mut mapping) = (None, Answers::default());
+    while let Some(part) = parts.next_field().await? {
+        match part.name() {
+            Some("file") if file.is_none() => {
+                file = Some((
+                    part.file_name().unwrap_or_default().to_owned(),
+                    read_part(part, held).await?,
+                ))
+            }
+            Some("mapping") => mapping = super::answers(&read_part(part, held).await?)?,
+            _ => {
+                return Err(bad_form(
+                    "The form has a second file, or a part other than file and mapping; options go in the query.",
+                ));
+            }
+        }
+    }
+    let (name, bytes) = file.ok_or_else(|| bad_form("The form has no file."))?;
+    Ok((
+        name,
+        UploadForm {
+            file: File(bytes),
+            mapping,
+        },
+    ))
+}
+
+async fn receive(
+    app: &App,
+    caller: &Caller,
+    kind: Kind,
+    query: UploadQuery,
+    request: Request,
+) -> Reply<Response> {
+    let UploadQuery {
+        school,
+        class,
+        dry_run,
+        register_schools,
+        callback_url,
+    } = query;
+    let mut wishes = panjika_ingest::Request {
+        school,
+        class,
+        dry_run,
+        register_schools,
+        answers: Answers::default(),
+    };
+    app.uploads
+        .admit(caller, kind, &wishes, callback_url.as_deref())?;
+    let mut held = make_room(0)?;
+    let (name, form) = read_form(request, &mut held).await?;
+    wishes.answers = form.mapping;
+    let upload = app
+        .uploads
+        .submit(
+            caller,
+            kind,
+            (&name, form.file.0),
+            wishes,
+            callback_url.as_deref(),
+        )
+        .await?;
+    Ok(located(
+        StatusCode::ACCEPTED,
+        &format!("uploads/{}", upload.id),
+        Json(Upload::from(upload)),
+    ))
+}
+
+/// Uploads a roster. The answer comes once the file and its job are durable.
+#[utoipa::path(post, path = "/students/bulk-upload", tag = "uploads", params(UploadQuery),
+    request_body(content = UploadForm, content_type = "multipart/form-data"), responses((status = 202, body = Upload)))]
+async fn upload_students(
+    app: AppState,
+    Auth(caller): Auth,
+    Query(query): Query<UploadQuery>,
+    request: Request,
+) -> Reply<Response> {
+    receive(&app, &caller, Kind::Students, query, request).await
+}
+
+/// Uploads a list of schools. The answer comes once the file and its job are durable.
+#[utoipa::path(post, path = "/schools/bulk-upload", tag = "uploads", params(UploadQuery),
+    request_body(content = UploadForm, content_type = "multipart/form-data"), responses((status = 202, body = Upload)))]
+async fn upload_schools(
+    app: AppState,
+    Auth(caller): Auth,
+    Query(query): Query<UploadQuery>,
+    request: Request,
+) -> Reply<Response> {
+    receive(&app, &caller, Kind::Schools, query, request).await
+}
+
+/// Uploads a list of districts, by code and name. The answer comes once the file and its job are durable.
+#[utoipa::path(post, path = "/districts/bulk-upload", tag = "uploads", params(UploadQuery),
+    request_body(content = UploadForm, content_type = "multipart/form-data"), responses((status = 202, body = Upload)))]
+async fn upload_districts(
+    app: AppState,
+    Auth(caller): Auth,
+    Query(query): Query<UploadQuery>,
+    request: Request,
+) -> Reply<Response> {
+    receive(&app, &caller, Kind::Districts, query, request).await
+}

@@ -1,0 +1,247 @@
+//! The commands and their arguments.
+
+use std::path::PathBuf;
+
+use anyhow::{Result, ensure};
+use clap::{Args, Parser, Subcommand};
+use panjika_model::{Class, Invalid, SchoolCode, State};
+use panjika_sheets::{Answers, ColumnAnswer, DateOrder, Kind};
+use serde::de::DeserializeOwned;
+
+use crate::config::{Config, DEV_CONFIG, Role};
+
+const DEFAULT_DATA: &str = ".panjika";
+
+/// A national register of school students.
+#[derive(Parser)]
+#[command(name = "panjika", version)]
+pub(crate) enum Command {
+    /// Run the whole system on this machine, with private services
+    Dev(Dev),
+    /// Run in production, against existing services
+    Serve {
+        /// The configuration file
+        #[arg(long, env = "PANJIKA_CONFIG", value_name = "FILE")]
+        config: PathBuf,
+        /// What this process does [default: everything]
+        #[arg(long, value_delimiter = ',', num_args = 1..)]
+        roles: Vec<Role>,
+    },
+    /// Print an administrator's bearer token, good for 8 hours
+    Token(Token),
+    /// Read, map and validate a file, with no server. Exits 0 if fine, 1 if rows are refused, 2 if unreadable
+    Check(Check),
+    /// Upload a file and save its result workbook. Exits 0 if every row loaded, 1 if not, 2 if the upload failed
+    Upload(Upload),
+    /// Answer the questions of an upload that waits for a mapping
+    Map(Map),
+    /// Show health and lag. Exits 1 if a service is down or an event was set aside
+    Status {
+        #[command(flatten)]
+        installation: Installation,
+        /// Print JSON, which includes the services' addresses and passwords
+        #[arg(long)]
+        json: bool,
+    },
+    /// Bring every database up to date
+    Migrate {
+        #[command(flatten)]
+        installation: Installation,
+        /// First create the databases that do not exist
+        #[arg(long)]
+        create: bool,
+    },
+    /// Manage the key file
+    #[command(subcommand)]
+    Keys(Keys),
+    /// Rebuild the search index from the shards, with no downtime
+    Reindex {
+        #[command(flatten)]
+        installation: Installation,
+    },
+    /// Rebuild the dashboards' rollups from the shards, while writes go on
+    Recount {
+        #[command(flatten)]
+        installation: Installation,
+        /// Only this state
+        #[arg(long)]
+        state: Option<State>,
+    },
+    /// The child process that reads risky file formats under memory and time limits
+    #[command(hide = true)]
+    ReadCells,
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Keys {
+    /// Write a new key file. It never replaces an existing one
+    New { file: PathBuf },
+}
+
+#[derive(Args)]
+pub(crate) struct Dev {
+    /// Where the databases, keys and logs are kept
+    #[arg(long, env = "PANJIKA_DATA", value_name = "DIR", default_value = DEFAULT_DATA)]
+    pub(crate) data: PathBuf,
+    /// The port to serve on [default: 8080, or any free one]
+    #[arg(long, env = "PANJIKA_PORT")]
+    pub(crate) port: Option<u16>,
+    /// Also run Kafka and Elasticsearch, which need Java and Maven
+    #[arg(long, env = "PANJIKA_FULL", value_parser = clap::builder::BoolishValueParser::new())]
+    pub(crate) full: bool,
+    /// Load no sample data
+    #[arg(long, env = "PANJIKA_EMPTY", value_parser = clap::builder::BoolishValueParser::new())]
+    pub(crate) empty: bool,
+}
+
+/// Which installation an operator's command is about.
+#[derive(Args)]
+pub(crate) struct Installation {
+    /// The data folder of `panjika dev`
+    #[arg(long, env = "PANJIKA_DATA", value_name = "DIR", default_value = DEFAULT_DATA)]
+    data: PathBuf,
+    /// The configuration file of `panjika serve`, in place of --data
+    #[arg(long, env = "PANJIKA_CONFIG", value_name = "FILE")]
+    config: Option<PathBuf>,
+}
+
+impl Installation {
+    pub(crate) fn config(&self) -> Result<Config> {
+        if let Some(file) = &self.config {
+            return Config::load(file);
+        }
+        let file = self.data.join(DEV_CONFIG);
+        ensure!(
+            file.exists(),
+            "`panjika dev` has not run in {}. Start it there, or give --data DIR or --config FILE.",
+            self.data.display()
+        );
+        Config::load(&file)
+    }
+}
+
+#[derive(Args)]
+pub(crate) struct Token {
+    #[command(flatten)]
+    pub(crate) installation: Installation,
+    /// What the token may touch
+    #[arg(long, value_parser = ["national", "state", "district", "school"])]
+    pub(crate) role: String,
+    /// The state (UP), district (0925) or school (09251234567)
+    #[arg(long, value_name = "CODE")]
+    pub(crate) scope: Option<String>,
+    /// Who holds it, as records' histories will show
+    #[arg(long)]
+    pub(crate) name: Option<String>,
+}
+
+/// A file, and what it does not say itself.
+#[derive(Args)]
+pub(crate) struct Source {
+    /// A spreadsheet or a CSV file
+    pub(crate) file: PathBuf,
+    /// What the file lists: students, schools or districts
+    #[arg(long, default_value = "students", value_parser = word::<Kind>)]
+    pub(crate) kind: Kind,
+    /// For rows whose file names no school
+    #[arg(long, value_name = "CODE")]
+    pub(crate) school: Option<SchoolCode>,
+    /// For rows whose file names no class
+    #[arg(long, value_name = "N", value_parser = class, allow_negative_numbers = true)]
+    pub(crate) class: Option<Class>,
+    #[command(flatten)]
+    pub(crate) mapping: Mapping,
+}
+
+#[derive(Args)]
+pub(crate) struct Mapping {
+    /// What a column holds, by its letters or its header: C=date_of_birth. C= leaves it out; 'Sheet 2!C=gender' is for one sheet
+    #[arg(long = "map", value_name = "COLUMN=FIELD", value_parser = column_answer)]
+    columns: Vec<ColumnAnswer>,
+    /// How dates such as 03/04/2015 are written: day_first or month_first
+    #[arg(long, value_name = "ORDER", value_parser = word::<DateOrder>)]
+    date_order: Option<DateOrder>,
+}
+
+impl Mapping {
+    pub(crate) fn answers(&self) -> Answers {
+        Answers {
+            columns: self.columns.clone(),
+            date_order: self.date_order,
+        }
+    }
+}
+
+#[derive(Args)]
+pub(crate) struct Check {
+    #[command(flatten)]
+    pub(crate) source: Source,
+    /// Print every column and row as JSON
+    #[arg(long)]
+    pub(crate) json: bool,
+}
+
+/// Where an upload goes, and where its result is saved.
+#[derive(Args)]
+pub(crate) struct Remote {
+    /// The server [default: that of --data or --config]
+    #[arg(long, env = "PANJIKA_URL")]
+    pub(crate) url: Option<String>,
+    /// A bearer token [default: a national one, made from the keys of --data or --config]
+    #[arg(long, env = "PANJIKA_TOKEN", hide_env_values = true)]
+    pub(crate) token: Option<String>,
+    #[command(flatten)]
+    pub(crate) installation: Installation,
+    /// Where to save the result workbook [default: NAME.result.xlsx, here]
+    #[arg(long, value_name = "FILE")]
+    pub(crate) out: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub(crate) struct Upload {
+    #[command(flatten)]
+    pub(crate) source: Source,
+    /// Report what would happen, and write nothing
+    #[arg(long)]
+    pub(crate) dry_run: bool,
+    /// Register unknown schools as provisional
+    #[arg(long)]
+    pub(crate) register_schools: bool,
+    #[command(flatten)]
+    pub(crate) remote: Remote,
+}
+
+#[derive(Args)]
+pub(crate) struct Map {
+    /// The upload's id
+    pub(crate) upload: uuid::Uuid,
+    #[command(flatten)]
+    pub(crate) mapping: Mapping,
+    #[command(flatten)]
+    pub(crate) remote: Remote,
+}
+
+/// One of an enum's words, as the API spells it.
+fn word<T: DeserializeOwned>(text: &str) -> Result<T, serde_json::Error> {
+    serde_json::from_value(text.replace('-', "_").into())
+}
+
+fn class(text: &str) -> Result<Class, Invalid> {
+    text.parse().unwrap_or(0i64).try_into()
+}
+
+fn column_answer(text: &str) -> Result<ColumnAnswer, &'static str> {
+    let (place, field) = text
+        .rsplit_once('=')
+        .ok_or("write it as COLUMN=FIELD, such as C=date_of_birth")?;
+    let (sheet, column) = place
+        .rsplit_once('!')
+        .map_or((None, place), |(sheet, column)| {
+            (Some(sheet.to_owned()), column)
+        });
+    Ok(ColumnAnswer {
+        sheet,
+        column: column.to_owned(),
+        field: Some(field.to_owned()).filter(|field| !field.is_empty()),
+    })
+}

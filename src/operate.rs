@@ -1,0 +1,97 @@
+//! The operator's short commands.
+
+use std::path::Path;
+use std::process::ExitCode;
+
+use anyhow::{Context, Result, anyhow, bail};
+use panjika_access::{KeyFile, Tokens};
+use panjika_model::{Caller, Scope, State, text};
+use panjika_stream::Consumer;
+
+use crate::cli::{Installation, Token};
+use crate::system::System;
+use crate::{exit_code, say};
+
+pub(crate) fn issue(tokens: &Tokens, scope: Scope, name: Option<&str>) -> Result<String> {
+    let name = match name {
+        Some(name) => text::person(name).map_err(|why| anyhow!("--name {why}"))?,
+        None => format!("administrator ({scope})"),
+    };
+    Ok(tokens.issue(&Caller { name, scope }, chrono::Utc::now())?)
+}
+
+pub(crate) fn tokens(installation: &Installation) -> Result<Tokens> {
+    Ok(Tokens::new(&KeyFile::load(
+        &installation.config()?.key_file,
+    )?)?)
+}
+
+pub(crate) fn token(arguments: &Token) -> Result<ExitCode> {
+    let scope = Scope::new(&arguments.role, arguments.scope.as_deref())
+        .map_err(|why| anyhow!("--role with --scope {why}"))?;
+    say(issue(
+        &tokens(&arguments.installation)?,
+        scope,
+        arguments.name.as_deref(),
+    )?);
+    Ok(ExitCode::SUCCESS)
+}
+
+pub(crate) fn new_keys(file: &Path) -> Result<ExitCode> {
+    KeyFile::generate(false)?.save_new(file)?;
+    say(format_args!(
+        "Wrote {}. Back it up: without it, the encrypted data cannot be read.",
+        file.display()
+    ));
+    Ok(ExitCode::SUCCESS)
+}
+
+/// Migrates every database that can be reached, and fails if any cannot.
+pub(crate) async fn prepare(system: &System, create: bool) -> Result<()> {
+    let failures = system.app.shards.prepare(create).await;
+    if let Some((_, first)) = failures.first() {
+        let names: Vec<String> = failures
+            .iter()
+            .map(|(database, _)| database.to_string())
+            .collect();
+        bail!(
+            "not up to date: {}. The first error: {first}. It is safe to run this again.",
+            names.join(", ")
+        );
+    }
+    Ok(system.keys.check_against(&system.app.shards).await?)
+}
+
+pub(crate) async fn migrate(installation: &Installation, create: bool) -> Result<ExitCode> {
+    prepare(&System::new(installation.config()?)?, create).await?;
+    say("The national database and all 36 shards are up to date.");
+    Ok(ExitCode::SUCCESS)
+}
+
+pub(crate) async fn reindex(installation: &Installation) -> Result<ExitCode> {
+    let system = System::new(installation.config()?)?;
+    let indexer = system.indexer.context("there is no search engine here: searches use the shards' own index, which needs no rebuilding")?;
+    let students = indexer
+        .reindex()
+        .await?
+        .context("another process is building the index. Wait for it to finish.")?;
+    say(format_args!(
+        "The new index is live, with {students} students."
+    ));
+    Ok(ExitCode::SUCCESS)
+}
+
+pub(crate) async fn recount(installation: &Installation, state: Option<State>) -> Result<ExitCode> {
+    let system = System::new(installation.config()?)?;
+    let mut failed = false;
+    for state in state.map_or(Scope::National, Scope::State).states() {
+        match system.aggregator.rebuild(state).await {
+            Ok(()) => say(format_args!("{state} recounted")),
+            Err(error) => {
+                failed = true;
+                say(format_args!("{state} not recounted: {error}"));
+            }
+        }
+    }
+    Ok(exit_code(failed))
+}

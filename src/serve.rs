@@ -1,0 +1,199 @@
+//! Running a process's roles until it is told to stop. `panjika dev` runs the same code.
+
+use std::path::Path;
+use std::process::ExitCode;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use axum::serve::ListenerExt;
+use panjika_model::State;
+use panjika_stream::{Direct, catch_up, consume, relay};
+use tokio::net::TcpListener;
+use tokio::signal::unix::{SignalKind, signal};
+use tokio::task::JoinSet;
+use tokio::time::{interval, sleep, timeout};
+use tokio_util::sync::CancellationToken;
+
+use crate::config::{Config, Role};
+use crate::logs;
+use crate::system::System;
+
+/// How long requests under way get to finish.
+const GRACE: Duration = Duration::from_secs(5);
+const TIDY_EVERY: Duration = Duration::from_secs(600);
+/// How long an idempotency key, or a chunk's outcome on its shard, is remembered.
+const REPEATS_WITHIN: Duration = Duration::from_secs(7 * 24 * 3600);
+
+pub(crate) async fn run(file: &Path, roles: Vec<Role>) -> Result<ExitCode> {
+    let stop = stop_on_signal()?;
+    let mut config = Config::load(file)?;
+    if !roles.is_empty() {
+        config.set_roles(roles);
+    }
+    logs::start(&config.log, None)?;
+    let listener = TcpListener::bind(config.listen)
+        .await
+        .with_context(|| format!("cannot listen on {}", config.listen))?;
+    let system = Arc::new(System::new(config)?);
+    let started = async {
+        let checked = system.keys.check_against(&system.app.shards).await;
+        checked.context(
+            "cannot start. If the databases do not exist yet, run `panjika migrate --create`",
+        )
+    };
+    if stop
+        .run_until_cancelled(started)
+        .await
+        .transpose()?
+        .is_some()
+    {
+        tracing::info!(address = %listener.local_addr()?, "serving");
+        system.app.ready.store(true, Ordering::Relaxed);
+        serve(system, listener, stop).await?;
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+/// A token that Ctrl-C, SIGTERM or a closed terminal cancels.
+pub(crate) fn stop_on_signal() -> Result<CancellationToken> {
+    let stop = CancellationToken::new();
+    for kind in [
+        SignalKind::interrupt(),
+        SignalKind::terminate(),
+        SignalKind::hangup(),
+    ] {
+        let (mut signals, stop) = (signal(kind)?, stop.clone());
+        tokio::spawn(async move {
+            signals.recv().await;
+            stop.cancel();
+        });
+    }
+    Ok(stop)
+}
+
+/// Runs each role as a task. If one of them fails, all stop.
+pub(crate) async fn serve(
+    system: Arc<System>,
+    listener: TcpListener,
+    stop: CancellationToken,
+) -> Result<()> {
+    let mut tasks = JoinSet::new();
+    tasks.spawn(http(system.clone(), listener, stop.clone()));
+    tasks.spawn(tidy(system.clone(), stop.clone()));
+    for role in [Role::Uploads, Role::Relay, Role::Aggregator, Role::Indexer] {
+        if system.config.has_role(role) {
+            tasks.spawn(play(system.clone(), role, stop.clone()));
+        }
+    }
+    let failure = async {
+        while let Some(ended) = tasks.join_next().await {
+            ended??;
+        }
+        Ok(())
+    };
+    let outcome = stop.run_until_cancelled(failure).await.unwrap_or(Ok(()));
+    system.app.ready.store(false, Ordering::Relaxed);
+    stop.cancel();
+    let _ = timeout(GRACE, async { while tasks.join_next().await.is_some() {} }).await;
+    outcome
+}
+
+async fn http(system: Arc<System>, listener: TcpListener, stop: CancellationToken) -> Result<()> {
+    let router = panjika_api::router(system.app.clone(), system.config.has_role(Role::Api));
+    let listener = listener.tap_io(|socket| drop(socket.set_nodelay(true)));
+    Ok(axum::serve(listener, router)
+        .with_graceful_shutdown(stop.cancelled_owned())
+        .await?)
+}
+
+async fn play(system: Arc<System>, role: Role, stop: CancellationToken) -> Result<()> {
+    let System {
+        config,
+        app,
+        log,
+        aggregator,
+        indexer,
+        ..
+    } = &*system;
+    match (role, &config.kafka, indexer) {
+        (Role::Uploads, _, _) => {
+            tokio::join!(
+                app.uploads.work(config.upload_workers, &stop),
+                app.uploads.deliver_webhooks(&stop)
+            );
+        }
+        (Role::Relay, _, _) => run_relay(&system, &stop).await?,
+        (Role::Aggregator, Some(kafka), _) => consume(kafka, log, aggregator, &stop).await?,
+        (Role::Indexer, Some(kafka), Some(indexer)) => {
+            tokio::try_join!(consume(kafka, log, indexer, &stop), async {
+                indexer.keep_index(&stop).await;
+                Ok(())
+            })?;
+        }
+        (Role::Api | Role::Aggregator | Role::Indexer, _, _) => {}
+    }
+    Ok(())
+}
+
+async fn run_relay(system: &System, stop: &CancellationToken) -> Result<()> {
+    let (log, poll) = (
+        &system.log,
+        Duration::from_millis(system.config.stream.poll_ms),
+    );
+    if let Some(producer) = system.producer()? {
+        relay(log, &producer, poll, stop).await;
+        return Ok(());
+    }
+    // An earlier run may have published to Kafka what no aggregator then read.
+    let left_over = async {
+        for state in State::all() {
+            let caught_up = async {
+                catch_up(log, &system.aggregator, state, log.published(state).await?).await
+            };
+            if let Err(error) = caught_up.await {
+                tracing::warn!(%state, %error, "could not check for changes left over");
+            }
+        }
+    };
+    let direct = Direct(log, &system.aggregator);
+    tokio::join!(
+        stop.run_until_cancelled(left_over),
+        relay(log, &direct, poll, stop)
+    );
+    Ok(())
+}
+
+/// Drains the metrics' buffers, and in a relay prunes the shards' logs.
+async fn tidy(system: Arc<System>, stop: CancellationToken) -> Result<()> {
+    let drain = async {
+        loop {
+            sleep(Duration::from_secs(5)).await;
+            system.app.metrics.run_upkeep();
+        }
+    };
+    let prune = async {
+        let retention = Duration::from_secs(u64::from(system.config.stream.retention_hours) * 3600);
+        let mut timer = interval(TIDY_EVERY);
+        while system.config.has_role(Role::Relay) {
+            timer.tick().await;
+            for state in State::all() {
+                let pruned = async {
+                    system.log.prune(state, retention).await?;
+                    system
+                        .app
+                        .registry
+                        .forget_older_than(state, REPEATS_WITHIN)
+                        .await
+                };
+                if let Err(error) = pruned.await {
+                    tracing::warn!(%state, %error, "could not prune");
+                }
+            }
+        }
+    };
+    stop.run_until_cancelled(futures_util::future::join(drain, prune))
+        .await;
+    Ok(())
+}

@@ -1,0 +1,90 @@
+//! `panjika status`: health and lag, asked of the services directly.
+
+use std::collections::BTreeMap;
+use std::process::ExitCode;
+
+use anyhow::Result;
+use panjika_api::Health;
+use panjika_model::State;
+use panjika_router::Database;
+use serde_json::json;
+
+use crate::cli::Installation;
+use crate::system::System;
+use crate::{exit_code, say};
+
+pub(crate) async fn run(installation: &Installation, as_json: bool) -> Result<ExitCode> {
+    let system = System::new(installation.config()?)?;
+    let mut health = Health::check(&system.app).await;
+    if let Some(kafka) = &system.config.kafka {
+        health.up.insert("kafka", kafka.is_up().await);
+    }
+    if as_json {
+        let (config, map) = (&system.config, system.config.shard_map()?);
+        let mut report = json!(health);
+        let addresses = json!({
+            "healthy": health.is_healthy(),
+            "caught_up": health.is_caught_up(),
+            "url": config.url(),
+            "national": map.url(Database::National),
+            "shards": State::all().map(|state| (state, map.url(state.into()))).collect::<BTreeMap<_, _>>(),
+            "redis": config.redis.url,
+            "kafka": config.kafka.as_ref().map(|kafka| &kafka.brokers),
+            "search": config.search.as_ref().map(|search| &search.url),
+        });
+        for (name, value) in addresses.as_object().into_iter().flatten() {
+            report[name] = value.clone();
+        }
+        say(format_args!("{report:#}"));
+    } else {
+        print(&health);
+    }
+    Ok(exit_code(!health.is_healthy()))
+}
+
+fn print(health: &Health) {
+    for (part, up) in &health.up {
+        say(format_args!(
+            "{part:<11} {}",
+            if *up { "up" } else { "DOWN" }
+        ));
+    }
+    let down: String = health
+        .shards_down
+        .iter()
+        .map(|state| format!(" {state}"))
+        .collect();
+    let up = State::COUNT - health.shards_down.len();
+    say(format_args!(
+        "{:<11} {up} up{}{down}",
+        "shards",
+        if down.is_empty() { "" } else { ", DOWN:" }
+    ));
+    for (consumer, states) in &health.lag {
+        let behind: Vec<_> = states
+            .iter()
+            .filter_map(|(state, lag)| {
+                Some((state, lag.batches.filter(|batches| *batches > 0)?, lag))
+            })
+            .collect();
+        say(format_args!(
+            "{consumer:<11} {}",
+            if behind.is_empty() {
+                "caught up"
+            } else {
+                "behind"
+            }
+        ));
+        for (state, batches, lag) in behind {
+            let (unpublished, seconds) = (lag.unpublished.unwrap_or(0), lag.seconds.unwrap_or(0.0));
+            say(format_args!(
+                "  {state}: {batches} batches ({unpublished} unpublished), the oldest {seconds:.1} s old"
+            ));
+        }
+    }
+    for (consumer, count) in health.set_aside.iter().filter(|(_, count)| **count > 0) {
+        say(format_args!(
+            "ALARM: the {consumer} has set {count} events aside. See the table set_aside in the national database."
+        ));
+    }
+}
