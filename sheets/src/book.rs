@@ -3,9 +3,9 @@
 use std::ops::ControlFlow;
 
 use crate::field::Field;
-use crate::limits::MAX_ROWS;
+use crate::limits::{MAX_ROWS, MAX_TEXT_BYTES};
 use crate::map::{self, Plan};
-use crate::read::Source;
+use crate::read::{Cell, Source};
 use crate::rows::{Reading, Repeats, SheetReader};
 use crate::{Options, Row, Survey, Unreadable};
 
@@ -59,14 +59,14 @@ impl Book {
             plans,
         } = self;
         let mut repeats = Repeats::default();
-        let (mut seen, mut delivered) = (0, 0);
+        let (mut text_bytes, mut delivered) = (0, 0);
         let mut flow = ControlFlow::Continue(());
         for (index, (plan, sheet)) in plans.iter().zip(&mut survey.sheets).enumerate() {
             let merges = &source.sheets[plan.source].merges;
             let mut reader = SheetReader::new(index, plan, merges, &options, sheet, &mut repeats);
             source.scan(plan.source, &mut |row, cells| {
-                seen += u32::from(row > plan.header_end);
-                if seen > MAX_ROWS {
+                text_bytes += cells.iter().map(Cell::text_bytes).sum::<usize>();
+                if text_bytes > MAX_TEXT_BYTES || delivered > MAX_ROWS {
                     return ControlFlow::Break(());
                 }
                 if let Some(reading) = reader.read(row, cells) {
@@ -75,7 +75,11 @@ impl Book {
                 }
                 flow
             })?;
-            if seen > MAX_ROWS {
+            if text_bytes > MAX_TEXT_BYTES {
+                return Err(Unreadable::unpacks_too_large());
+            }
+            // `open` has refused such a file already, unless its outline understated its rows.
+            if delivered > MAX_ROWS {
                 return Err(Unreadable::too_many_rows());
             }
             survey.problems.extend(reader.finish());

@@ -206,6 +206,7 @@ fn describe(sheet: &Sheet, f: &mut fmt::Formatter<'_>) -> fmt::Result {
                     column.column, column.header
                 )?;
             }
+            None if column.header.is_empty() && column.samples.is_empty() => {}
             None => unmapped.push(column.label()),
         }
     }

@@ -36,7 +36,10 @@ fn punctuated_number(chars: &[char]) -> usize {
 /// A cell of an Aadhaar or mobile column, where even a mistyped number is a secret.
 pub(crate) fn number(raw: &str) -> String {
     let mut chars: Vec<char> = text::tidy(raw).chars().collect();
-    mask_all_but_four(&mut chars);
+    // So few digits are no secret, and `9.9999E+11` has to be recognised.
+    if chars.iter().filter(|c| c.is_numeric()).count() > 7 {
+        mask_all_but_four(&mut chars);
+    }
     String::from_iter(chars)
 }
 

@@ -6,7 +6,9 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use crate::conceal;
 
 pub const MAX_FILE_BYTES: usize = 50 << 20;
-pub(crate) const MAX_UNPACKED_BYTES: u64 = 1 << 30;
+pub(crate) const MAX_UNPACKED_BYTES: u64 = 640 << 20;
+/// A workbook can show one long shared string in any number of cells.
+pub(crate) const MAX_TEXT_BYTES: usize = 400 << 20;
 pub(crate) const MAX_ROWS: u32 = 1_000_000;
 pub(crate) const MAX_COLUMNS: usize = 500;
 pub(crate) const MAX_SHEETS: usize = 200;

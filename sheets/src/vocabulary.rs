@@ -13,7 +13,23 @@ macro_rules! languages {
     };
 }
 
-const LANGUAGES: &[&str] = &languages!("english", "hindi");
+const LANGUAGES: &[&str] = &languages!(
+    "english",
+    "hindi",
+    "hindi-kruti-dev",
+    "foreign",
+    "marathi",
+    "gujarati",
+    "bengali",
+    "assamese",
+    "odia",
+    "punjabi",
+    "tamil",
+    "telugu",
+    "kannada",
+    "malayalam",
+    "urdu"
+);
 
 /// One section of the files: every spelling, by its key, with its meaning.
 #[derive(Default)]

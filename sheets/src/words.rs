@@ -46,6 +46,21 @@ fn is_optional_mark(c: char) -> bool {
     )
 }
 
+/// Malayalam's final consonants have two encodings. This gives the older: a letter and a virama.
+fn without_chillu(c: char) -> impl Iterator<Item = char> {
+    let letter = match c {
+        'ൺ' => Some('ണ'),
+        'ൻ' => Some('ന'),
+        'ർ' => Some('ര'),
+        'ൽ' => Some('ല'),
+        'ൾ' => Some('ള'),
+        _ => None,
+    };
+    [letter.unwrap_or(c)]
+        .into_iter()
+        .chain(letter.map(|_| '\u{D4D}'))
+}
+
 fn is_letter(c: char) -> bool {
     c.is_alphabetic() || matches!(c, '\u{900}'..='\u{963}' | '\u{971}'..='\u{D7F}')
 }
@@ -54,6 +69,7 @@ fn is_letter(c: char) -> bool {
 pub(crate) fn words(text: &str) -> Vec<String> {
     let chars: Vec<char> = text
         .nfkd()
+        .flat_map(without_chillu)
         .filter(|&c| !is_invisible(c) && !is_optional_mark(c))
         .map(|c| match c {
             'ँ' => 'ं',

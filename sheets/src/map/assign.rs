@@ -85,20 +85,14 @@ fn read_name_parts(meanings: &mut [Vec<Meaning>], phrases: &[Phrase]) {
         return;
     };
     if first_with(meanings, Field::FirstName).is_none() {
-        let nearby = || surname.saturating_sub(3)..meanings.len().min(surname + 4);
-        let given = nearby().find(|&column| {
-            names(&meanings[column], Field::FullName)
-                && !phrases[column].has("full")
-                && meanings[column][0].1 < 100
+        let abbreviated =
+            (surname.saturating_sub(2)..surname).find(|&column| phrases[column].has("f_name"));
+        let nearby = surname.saturating_sub(3)..meanings.len().min(surname + 4);
+        let plain = nearby.into_iter().find(|&column| {
+            names(&meanings[column], Field::FullName) && !phrases[column].has("full")
         });
-        if let Some(column) = nearby()
-            .find(|&column| phrases[column].has("f_name"))
-            .filter(|&column| {
-                given.is_none()
-                    || column + 2 >= surname && column < surname && given > Some(surname)
-            })
-            .or(given)
-        {
+        // In "Name, F Name, Surname" the F is the father after all.
+        if let Some(column) = plain.into_iter().chain(abbreviated).min() {
             meanings[column] = vec![(Field::FirstName, 88)];
         }
     }
@@ -124,14 +118,12 @@ fn read_serial_numbers(meanings: &mut [Vec<Meaning>], phrases: &[Phrase], values
             .iter()
             .enumerate()
             .any(|(other, phrase)| phrase.has("serial") || (other < column && phrase.has("sr")));
-        let small = values.first_number().is_some_and(|number| number <= 100);
-        let serial = if values.counts_rows() && values.first_number() == Some(1) {
-            true
-        } else if another {
-            false
-        } else {
-            values.counts_rows() && (small || Some(column) == first)
-                || Some(column) == first && (small || values.is_blank())
+        let (counts, leftmost) = (values.counts_rows(), Some(column) == first);
+        let serial = match values.first_number() {
+            Some(1) if counts => true,
+            _ if another => false,
+            Some(..=100) => counts || leftmost,
+            _ => leftmost && (counts || values.is_blank()),
         };
         if serial {
             meanings[column].clear();
@@ -153,13 +145,11 @@ fn read_relatives(meanings: &mut [Vec<Meaning>], phrases: &[Phrase]) {
         }
         for (field, score) in &mut rest[0] {
             let first = earlier.iter().position(|meanings| names(meanings, *field));
-            if *field != Field::Mobile
-                && *score < 100
-                && first.is_some_and(|first| {
-                    phrases[first + 1..column].iter().any(is_relative)
-                        && phrases[first].ideas == phrases[column].ideas
-                })
-            {
+            let repeats_after_relative = first.is_some_and(|first| {
+                phrases[first].ideas == phrases[column].ideas
+                    && phrases[first + 1..column].iter().any(is_relative)
+            });
+            if *score < 100 && repeats_after_relative {
                 *score -= 15;
             }
         }
@@ -187,11 +177,12 @@ fn weigh(
         ..Choice::default()
     };
     // A header that is wholly understood as something else is no candidate, whatever its values.
-    if phrase.unknown == 0 && !phrase.ideas.is_empty() && !phrase.has("date") && !phrase.has("code")
-        || phrase.has("other")
-        || phrase.has("previous")
-        || phrase.has("admission")
-    {
+    let vague = phrase.unknown > 0
+        || phrase
+            .ideas
+            .iter()
+            .all(|idea| matches!(*idea, "date" | "code" | "id" | "number"));
+    if !vague || phrase.has("other") || phrase.has("previous") {
         choice.suggested.clear();
     }
     for (field, score) in meanings {
@@ -230,7 +221,15 @@ fn is_distinctive(field: Field) -> bool {
     use Field::*;
     matches!(
         field,
-        Born | Gender | Category | Class | School | Code | DistrictCode | Pen | Pincode
+        Born | Gender
+            | Category
+            | Class
+            | School
+            | Code
+            | DistrictCode
+            | Pen
+            | Pincode
+            | Scholarship
     )
 }
 

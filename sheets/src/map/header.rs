@@ -3,6 +3,7 @@
 use super::assign::SURE;
 use super::meaning::Label;
 use super::sample::{Line, Sample};
+use super::title::Title;
 use crate::Kind;
 use crate::field::Field;
 use crate::read::{Cell, Merge};
@@ -65,10 +66,13 @@ pub(super) fn find(sample: &Sample, merges: &[Merge], kind: Kind, calendar: Cale
     let rows = &sample.rows[..sample.rows.len().min(SEARCHED_ROWS)];
     let mut best: Option<(usize, Header)> = None;
     for place in 0..rows.len() {
-        // Below a convincing header, a better one belongs to a second table.
-        if best.as_ref().is_some_and(|(fields, header)| {
-            *fields >= 2 && place > header.end && is_record(&rows[place - 1..], calendar)
-        }) {
+        // Once records have followed a header, a better one belongs to a second table.
+        if let Some((2.., header)) = &best
+            && place > header.end
+            && is_record(&rows[place - 1].1, calendar)
+            && !holds_data(&rows[header.start].1, calendar)
+            && Title::of_row(&rows[header.start].1) == Title::default()
+        {
             break;
         }
         let single = Header {
@@ -115,13 +119,9 @@ pub(super) fn find(sample: &Sample, merges: &[Merge], kind: Kind, calendar: Cale
     header
 }
 
-/// Whether two rows running look like records, which the "School: …" lines of a title do not.
-fn is_record(rows: &[Line], calendar: Calendar) -> bool {
-    rows.iter().take(2).all(|(_, cells)| {
-        filled(cells) >= 2
-            && (holds_data(cells, calendar)
-                || cells.iter().any(|cell| choice::gender(cell).is_ok()))
-    })
+fn is_record(cells: &[Cell], calendar: Calendar) -> bool {
+    filled(cells) >= 2
+        && (holds_data(cells, calendar) || cells.iter().any(|cell| choice::gender(cell).is_ok()))
 }
 
 /// The labels of a header in two rows, if these two are one.
@@ -133,18 +133,15 @@ fn two_rows(
     calendar: Calendar,
 ) -> Option<Vec<Label>> {
     let ((row, above), (next, below)) = (upper, lower);
-    let is_value = |cell: &Cell| {
-        matches!(cell, Cell::Number(_))
-            || cell
-                .text()
-                .starts_with(|c: char| c.is_ascii_digit() || c == '(')
+    let is_value = |cell: &&Cell| {
+        cell.text()
+            .starts_with(|c: char| c.is_ascii_digit() || matches!(c, '(' | '-'))
     };
-    if *next != row + 1
-        || filled(above) < 2
+    let is_title = filled(above) < 2 || Title::of_row(above) != Title::default();
+    let is_data = holds_data(above, calendar)
         || holds_data(below, calendar)
-        || holds_data(above, calendar)
-        || below.iter().filter(|cell| is_value(cell)).count() * 2 > filled(below)
-    {
+        || below.iter().filter(is_value).count() * 2 > filled(below);
+    if *next != row + 1 || is_title || is_data {
         return None;
     }
     let merges: Vec<&Merge> = merges.iter().filter(|merge| merge.top == *row).collect();
@@ -153,16 +150,17 @@ fn two_rows(
     };
     let mut labels = Vec::new();
     let mut group = String::new();
-    let (mut spans_down, mut spans_across) = (false, false);
+    let mut spans = false;
     for column in 0..above.len().max(below.len()) {
         let (top, own) = (text(above, column), text(below, column));
-        let merged = merges
-            .iter()
-            .any(|merge| merge.left < column && column <= merge.right);
-        let continues = top.is_empty() && !own.is_empty() && (merged || merges.is_empty());
-        spans_across |= continues && !group.is_empty();
-        spans_down |= own.is_empty() && !top.is_empty();
-        if !continues {
+        // CSV has no merged cells, but shows their trace: a blank after a group's heading.
+        let merged = merges.is_empty()
+            || merges
+                .iter()
+                .any(|merge| merge.left < column && column <= merge.right);
+        if top.is_empty() && !own.is_empty() && merged {
+            spans |= !group.is_empty();
+        } else {
             group = top;
         }
         labels.push(if own.is_empty() {
@@ -176,13 +174,20 @@ fn two_rows(
     }
     let together = fields_of(&labels, kind).len();
     let (top, bottom) = (fields_named(above, kind), fields_named(below, kind));
-    let grouped = spans_across
-        && (spans_down || !merges.is_empty())
-        && !above.iter().any(|cell| cell.text().contains(':'));
+    // A group such as "Bank details" rightly takes a field away from the row under it.
+    let grouped =
+        spans && !merges.is_empty() && !above.iter().any(|cell| cell.text().contains(':'));
+    // "Name" twice in the lower row can only be told apart by the upper.
+    let repeats = labels.iter().any(|one| {
+        labels
+            .iter()
+            .any(|other| one.own == other.own && one.group != other.group)
+    });
     let is_header = if grouped {
         together >= top && together + 1 >= bottom
     } else {
-        together > top.max(bottom) && (spans_across || spans_down || bottom > 0)
+        together > top.max(bottom) && (spans || bottom > 0)
+            || repeats && spans && together >= bottom
     };
     is_header.then_some(labels)
 }

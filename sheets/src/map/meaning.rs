@@ -178,10 +178,26 @@ impl Label {
                 }
             }
         }
-        cuts.iter()
+        let mut views: Vec<View> = cuts
+            .iter()
             .map(|(kept, aside)| View::new(kept, aside))
-            .collect()
+            .collect();
+        views.extend(without_source(&whole));
+        views
     }
+}
+
+/// "Name as per SSC" is a name, though a plain "Name" beside it is the better one.
+fn without_source(text: &str) -> Option<View> {
+    let lower = text.to_ascii_lowercase().replace('_', " ");
+    let cut = [" as per ", " as in ", " as on ", " according to "]
+        .iter()
+        .find_map(|mark| lower.find(mark))?;
+    let copied = Phrase::read(&text[cut..]).has("aadhaar") || lower.contains("bank");
+    (!copied).then(|| View {
+        cost: 12,
+        ..View::new(&text[..cut], "")
+    })
 }
 
 fn brackets(text: &str) -> (String, String) {

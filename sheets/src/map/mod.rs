@@ -5,6 +5,7 @@
 mod assign;
 mod dates;
 mod header;
+mod legend;
 mod meaning;
 mod phrase;
 mod question;
@@ -26,7 +27,7 @@ use crate::{Column, Options, Sheet, conceal};
 use assign::Choice;
 use header::Header;
 pub(crate) use header::fields_named;
-use sample::Sample;
+use sample::{Line, Sample};
 pub(crate) use select::survey;
 pub(crate) use title::{Title, bare_class};
 
@@ -38,11 +39,12 @@ pub(crate) struct Plan {
     pub(crate) header_end: u32,
     /// The keys of the title and header rows, which printed lists repeat on every page.
     pub(crate) heading_keys: Vec<String>,
-    /// The header's number of fields, when a row with more must have slipped sideways.
+    /// In delimited text, the usual number of fields. A row with more has slipped sideways.
     pub(crate) width: Option<usize>,
     pub(crate) columns: [Option<usize>; Field::COUNT],
     /// The fields whose column is largely in a legacy font.
     pub(crate) legacy: Vec<Field>,
+    pub(crate) legends: Vec<(Field, legend::Legend)>,
     pub(crate) calendar: Calendar,
     pub(crate) born: Style,
     pub(crate) enrolled: Style,
@@ -118,8 +120,8 @@ fn draft(source: usize, outline: &Outline, sample: &Sample, options: &Options) -
         fingerprint.as_deref(),
         options,
     );
-    choices
-        .retain(|choice| !headers[choice.column].is_empty() || !values[choice.column].is_blank());
+    let used = |column: &usize| !headers[*column].is_empty() || !values[*column].is_blank();
+    choices.truncate((0..headers.len()).rfind(used).map_or(0, |last| last + 1));
 
     let mut columns = [None; Field::COUNT];
     for choice in &choices {
@@ -141,14 +143,18 @@ fn draft(source: usize, outline: &Outline, sample: &Sample, options: &Options) -
     {
         codes.observe(cell);
     }
+    let mapped = choices
+        .iter()
+        .filter_map(|choice| Some((choice.field?, choice.column)));
     let plan = Plan {
         source,
         header_end: heading.last().map_or(0, |(row, _)| *row),
         heading_keys: heading.iter().map(|(_, cells)| row_key(cells)).collect(),
-        width: heading
-            .last()
-            .filter(|_| outline.delimited)
-            .map(|(_, cells)| cells.len()),
+        width: outline.delimited.then(|| usual_width(heading, body)),
+        legends: mapped
+            .map(|(field, column)| (field, legend::of(field, &headers[column], &values[column])))
+            .filter(|(_, legend)| !legend.is_empty())
+            .collect(),
         columns,
         legacy: Field::of(options.kind)
             .iter()
@@ -196,6 +202,19 @@ fn draft(source: usize, outline: &Outline, sample: &Sample, options: &Options) -
             .count()
             >= 2,
     }
+}
+
+/// The header's width, or the median row's where the last columns have no header.
+fn usual_width(heading: &[Line], body: &[Line]) -> usize {
+    let mut widths: Vec<usize> = body.iter().map(|(_, cells)| cells.len()).collect();
+    widths.sort_unstable();
+    let median = widths
+        .get(widths.len() / 2)
+        .filter(|_| widths.len() >= 3 || heading.is_empty());
+    heading
+        .last()
+        .map_or(0, |(_, cells)| cells.len())
+        .max(median.copied().unwrap_or(0))
 }
 
 fn describe(choice: &Choice, header: &str, values: &values::Values) -> Column {

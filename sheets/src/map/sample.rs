@@ -28,7 +28,7 @@ impl Sample {
                 sample.complete = false;
                 return ControlFlow::Break(());
             }
-            bytes += cells.iter().map(|cell| cell.text().len()).sum::<usize>();
+            bytes += cells.iter().map(Cell::text_bytes).sum::<usize>();
             sample
                 .rows
                 .push((row, cells.iter().map(Cell::kept).collect()));

@@ -7,6 +7,7 @@ use super::sample::Line;
 use crate::conceal;
 use crate::field::Field;
 use crate::read::Cell;
+use crate::rows::is_numbering;
 use crate::value::date::{Calendar, Written};
 use crate::value::{choice, class, code, is_nothing, name, number};
 use crate::words::{is_digits, plain};
@@ -17,16 +18,18 @@ const JUDGED: usize = 60;
 pub(super) struct Values<'s> {
     /// The cells that are neither blank nor a word for nothing.
     pub(super) stated: Vec<&'s Cell<'static>>,
+    pub(super) zeros: usize,
     pub(super) rows: usize,
     pub(super) calendar: Calendar,
 }
 
 impl<'s> Values<'s> {
     pub(super) fn new(body: &'s [Line], column: usize, calendar: Calendar) -> Self {
-        let numbering = |cells: &[Cell]| crate::rows::is_numbering(cells);
-        let body = &body[usize::from(body.first().is_some_and(|(_, cells)| numbering(cells)))..];
+        let numbered = body.first().is_some_and(|(_, cells)| is_numbering(cells));
+        let body = &body[usize::from(numbered)..];
         let cells = body.iter().filter_map(|(_, cells)| cells.get(column));
         Self {
+            zeros: cells.clone().filter(|cell| cell.text() == "0").count(),
             stated: cells.filter(|cell| !is_nothing(cell)).collect(),
             rows: body.len(),
             calendar,
@@ -80,7 +83,8 @@ impl<'s> Values<'s> {
             Field::Pen | Field::UdisePen => digits(11..=11) || number::pen(cell).is_ok(),
             Field::Cwsn => choice::special_needs(cell).is_ok(),
             Field::Meal | Field::Textbooks | Field::Uniform => choice::yes_or_no(cell).is_ok(),
-            Field::Scholarship => number::rupees(cell).is_ok(),
+            // A column of 1 and 2 says yes and no.
+            Field::Scholarship => number::rupees(cell).is_ok_and(|amount| amount.paise() >= 1000),
             Field::Admission => {
                 !matches!(cell, Cell::Date(_)) && cell.text().contains(char::is_numeric)
             }
@@ -166,7 +170,7 @@ impl<'s> Values<'s> {
 
     pub(super) fn in_legacy_font(&self) -> bool {
         self.share(|cell| name::looks_like_legacy_font(&cell.text()))
-            .is_some_and(|share| share >= 40)
+            .is_some_and(|share| share >= 50 && self.stated.len() >= 2)
     }
 
     /// A few different values, fit to be shown.

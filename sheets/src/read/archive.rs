@@ -1,4 +1,5 @@
-//! A zip archive's parts, measured by unpacking them: the sizes that an archive declares can lie.
+//! A zip archive's parts. The `zip` crate fails a part that outgrows its declared size, so the
+//! declared sizes are real bounds.
 
 use std::io::{Cursor, Read};
 
@@ -11,6 +12,9 @@ use crate::Unreadable;
 use crate::limits::MAX_UNPACKED_BYTES;
 
 const MAX_PARTS: usize = 10_000;
+/// Real sheets shrink 5 to 30 times. A large part that shrinks far more is a bomb.
+const MAX_RATIO: u64 = 150;
+const SMALL_PART_BYTES: u64 = 32 << 20;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Format {
@@ -22,10 +26,18 @@ pub(super) enum Format {
 pub(super) type Archive<'a> = ZipArchive<Cursor<&'a [u8]>>;
 
 pub(super) fn open(bytes: &[u8]) -> Result<Archive<'_>, Unreadable> {
-    let archive = ZipArchive::new(Cursor::new(bytes)).map_err(Unreadable::damaged)?;
-    let declared = archive.decompressed_size().unwrap_or(0);
-    if archive.len() > MAX_PARTS || declared > MAX_UNPACKED_BYTES.into() {
+    let mut archive = ZipArchive::new(Cursor::new(bytes)).map_err(Unreadable::damaged)?;
+    if archive.len() > MAX_PARTS {
         return Err(Unreadable::unpacks_too_large());
+    }
+    let mut total: u64 = 0;
+    for index in 0..archive.len() {
+        let part = archive.by_index_raw(index).map_err(Unreadable::damaged)?;
+        total = total.saturating_add(part.size());
+        let packed = part.compressed_size().min(bytes.len() as u64);
+        if total > MAX_UNPACKED_BYTES || part.size() > SMALL_PART_BYTES.max(packed * MAX_RATIO) {
+            return Err(Unreadable::unpacks_too_large());
+        }
     }
     Ok(archive)
 }
@@ -58,17 +70,16 @@ pub(super) fn part_names(archive: &Archive) -> Vec<String> {
         .collect()
 }
 
-/// What one pass over a part's bytes can tell without parsing its XML.
+/// What one pass over a sheet's bytes can tell without parsing its XML.
 #[derive(Default)]
 pub(super) struct Measure {
-    pub(super) bytes: u64,
     pub(super) rows: u32,
     pub(super) merges: Vec<Merge>,
 }
 
-/// Unpacks a part, giving up past `limit` bytes.
-pub(super) fn measure(mut part: impl Read, limit: u64) -> Result<Measure, Unreadable> {
+pub(super) fn measure(archive: &mut Archive, index: usize) -> Result<Measure, Unreadable> {
     const STEP: u64 = 256 << 10;
+    let mut part = archive.by_index(index).map_err(Unreadable::damaged)?;
     let (row, merge) = (
         memmem::Finder::new("row>"),
         memmem::Finder::new("mergeCell "),
@@ -80,10 +91,6 @@ pub(super) fn measure(mut part: impl Read, limit: u64) -> Result<Measure, Unread
             .take(STEP)
             .read_to_end(&mut window)
             .map_err(Unreadable::damaged)?;
-        measure.bytes += read as u64;
-        if measure.bytes > limit {
-            return Err(Unreadable::unpacks_too_large());
-        }
         // The last tag may be cut short, so it waits for the next round.
         let whole = match memchr::memrchr(b'<', &window) {
             Some(last) if read > 0 && window.len() - last < 1024 => last,

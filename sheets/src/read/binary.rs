@@ -13,17 +13,10 @@ use super::archive::{self, Format};
 use super::grid::Grid;
 use super::{COMPOUND, Cell, Merge, Outline, not_a_spreadsheet};
 use crate::Unreadable;
-use crate::limits::MAX_UNPACKED_BYTES;
 
 pub(super) fn read(bytes: &[u8]) -> Result<Grid, Unreadable> {
     if bytes.starts_with(COMPOUND) {
         return xls(bytes);
-    }
-    let mut archive = archive::open(bytes)?;
-    let mut left = MAX_UNPACKED_BYTES;
-    for index in 0..archive.len() {
-        left -=
-            archive::measure(archive.by_index(index).map_err(Unreadable::damaged)?, left)?.bytes;
     }
     match archive::format(bytes)? {
         Format::Xlsb => xlsb(bytes),

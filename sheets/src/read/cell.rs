@@ -27,6 +27,9 @@ pub(crate) enum Cell<'a> {
 }
 
 fn trimmed(text: &str) -> &str {
+    if let [b'!'..=b'~', .., b'!'..=b'~'] | [b'!'..=b'~'] = text.as_bytes() {
+        return text;
+    }
     text.trim_matches(|c: char| {
         c.is_whitespace() || matches!(c, '\0' | '\u{200B}' | '\u{FEFF}' | '\u{1A}')
     })
@@ -65,6 +68,14 @@ impl<'a> Cell<'a> {
                 rounded.to_string().into()
             }
             Self::Date(date) => date.to_string().into(),
+        }
+    }
+
+    pub(crate) fn text_bytes(&self) -> usize {
+        if let Self::Text(text) = self {
+            text.len()
+        } else {
+            0
         }
     }
 

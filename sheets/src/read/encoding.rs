@@ -1,7 +1,7 @@
 //! Bytes to text: a byte-order mark first, then UTF-16 or UTF-8 by their form, then a code page.
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252, WINDOWS_1256};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use super::not_a_spreadsheet;
 use crate::Unreadable;
@@ -74,9 +74,15 @@ fn code_page(bytes: &[u8]) -> (String, Option<String>) {
     let first = Encoding::ascii_valid_up_to(bytes).saturating_sub(64);
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
     detector.feed(&bytes[first..bytes.len().min(first + (256 << 10))], false);
-    // Indian Windows has only these two. A few accents are too little to tell the others apart.
-    let arabic = detector.guess(None, Utf8Detection::Deny) == WINDOWS_1256;
-    let encoding = if arabic { WINDOWS_1256 } else { WINDOWS_1252 };
+    // A few accents cannot tell the Latin code pages apart, and Indian Windows uses the Western.
+    let whole_words = bytes[first..]
+        .windows(3)
+        .any(|run| run.iter().all(|byte| !byte.is_ascii()));
+    let encoding = if whole_words {
+        detector.guess(None, Utf8Detection::Deny)
+    } else {
+        WINDOWS_1252
+    };
     let guess = format!(
         "The file is not in Unicode and was read as {}. If letters look wrong, save it as \"CSV UTF-8\".",
         encoding.name()

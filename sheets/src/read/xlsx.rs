@@ -1,27 +1,56 @@
 //! xlsx and xlsm, streamed cell by cell.
 
 use std::io::{BufReader, Cursor};
+use std::sync::Arc;
+use std::thread;
 
 use calamine::{Reader, SheetType, SheetVisible, Xlsx};
 use foldhash::HashMap;
 use quick_xml::events::Event;
 
-use super::archive::{self, Archive, Measure};
+use super::archive::{self, Archive};
 use super::cell::Gather;
 use super::xml2003::attribute;
 use super::{Cells, Outline, Source, Visit};
 use crate::Unreadable;
-use crate::limits::{MAX_SHEETS, MAX_UNPACKED_BYTES, contained};
+use crate::limits::{MAX_SHEETS, contained};
 
 /// Calamine holds these parts in memory, at up to five times their size.
 const MAX_SHARED_STRINGS_BYTES: u64 = 160 << 20;
 const MAX_LOADED_PART_BYTES: u64 = 24 << 20;
 
-pub(super) type Workbook = Xlsx<Cursor<Vec<u8>>>;
+pub(super) type Workbook = Xlsx<Cursor<Shared>>;
+
+/// The file, for two readers at once and with no copy.
+pub(super) struct Shared(Arc<Vec<u8>>);
+
+impl AsRef<[u8]> for Shared {
+    fn as_ref(&self) -> &[u8] {
+        &self.0
+    }
+}
 
 pub(super) fn open(bytes: Vec<u8>) -> Result<Source, Unreadable> {
-    let mut measures = measure_sheets(&bytes)?;
-    let workbook = Workbook::new(Cursor::new(bytes)).map_err(Unreadable::damaged)?;
+    let bytes = Arc::new(bytes);
+    let mut archive = archive::open(&bytes)?;
+    let parts = sheet_parts(&mut archive)?;
+    // Merged cells are listed after the rows, so each sheet is unpacked twice. The first time
+    // overlaps with the loading of the shared strings.
+    let (workbook, measures) = thread::scope(|threads| {
+        let measure = |(name, part)| Ok((name, archive::measure(&mut archive, part)?));
+        let measures = threads.spawn(|| {
+            parts
+                .into_iter()
+                .map(measure)
+                .collect::<Result<HashMap<_, _>, _>>()
+        });
+        (
+            Workbook::new(Cursor::new(Shared(bytes.clone()))),
+            measures.join(),
+        )
+    });
+    let workbook = workbook.map_err(Unreadable::damaged)?;
+    let mut measures = measures.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
     let mut sheets = Vec::new();
     for sheet in workbook.sheets_metadata() {
         if sheet.typ != SheetType::WorkSheet {
@@ -46,29 +75,16 @@ pub(super) fn open(bytes: Vec<u8>) -> Result<Source, Unreadable> {
     })
 }
 
-/// Measures every part before calamine sees any, and returns the sheets' measures by name.
-fn measure_sheets(bytes: &[u8]) -> Result<HashMap<String, Measure>, Unreadable> {
-    let mut archive = archive::open(bytes)?;
-    let names = archive::part_names(&archive);
-    let mut measures = Vec::new();
-    let mut left = MAX_UNPACKED_BYTES;
-    for (index, name) in names.iter().enumerate() {
-        let limit = if name.ends_with("sharedstrings.xml") {
-            MAX_SHARED_STRINGS_BYTES
-        } else if ["styles.xml", "workbook.xml", ".rels"]
-            .iter()
-            .any(|end| name.ends_with(end))
-        {
-            MAX_LOADED_PART_BYTES
-        } else {
-            left
-        };
-        let part = archive.by_index(index).map_err(Unreadable::damaged)?;
-        let measure = archive::measure(part, limit.min(left))?;
-        left -= measure.bytes;
-        measures.push(Some(measure));
+/// Each sheet's name and part, after a check on the size of the parts that calamine loads whole.
+fn sheet_parts(archive: &mut Archive) -> Result<Vec<(String, usize)>, Unreadable> {
+    let names = archive::part_names(archive);
+    for (part, name) in names.iter().enumerate() {
+        if name.ends_with("sharedstrings.xml") {
+            check_size(archive, part, MAX_SHARED_STRINGS_BYTES)?;
+        } else if name.ends_with("styles.xml") || name.ends_with(".rels") {
+            check_size(archive, part, MAX_LOADED_PART_BYTES)?;
+        }
     }
-
     let find = |path: &str| {
         let path = path.to_lowercase();
         let path = path.trim_start_matches(['/', '.']);
@@ -76,42 +92,48 @@ fn measure_sheets(bytes: &[u8]) -> Result<HashMap<String, Measure>, Unreadable> 
             name.strip_suffix(path)
                 .is_some_and(|folder| folder.ends_with('/'))
         };
-        names
-            .iter()
-            .position(|name| name == path)
+        let exact = names.iter().position(|name| name == path);
+        exact
             .or_else(|| names.iter().position(within))
+            .ok_or_else(|| Unreadable::damaged("a part is missing"))
     };
-    let missing = || Unreadable::damaged("it has no workbook");
-    let package = pairs(
-        &mut archive,
-        find("_rels/.rels").ok_or_else(missing)?,
-        "Type",
-        "Target",
-    )?;
-    let (_, main) = package
+    let package = pairs(archive, find("_rels/.rels")?, "Type", "Target")?;
+    let main = package
         .iter()
-        .find(|(kind, _)| kind.ends_with("/officeDocument"))
-        .ok_or_else(missing)?;
-    let links = format!("_rels/{}.rels", main.rsplit('/').next().unwrap_or(main));
-    let (main, links) = find(main).zip(find(&links)).ok_or_else(missing)?;
-    if measures[main]
-        .as_ref()
-        .is_some_and(|part| part.bytes > MAX_LOADED_PART_BYTES)
-    {
-        return Err(Unreadable::unpacks_too_large());
-    }
-    let sheets = pairs(&mut archive, main, "name", "id")?;
+        .rfind(|(kind, _)| kind.ends_with("/officeDocument"));
+    let main = main.map_or("xl/workbook.xml", |(_, target)| target);
+    let links = find(&format!(
+        "_rels/{}.rels",
+        main.rsplit('/').next().unwrap_or(main)
+    ))?;
+    check_size(archive, find(main)?, MAX_LOADED_PART_BYTES)?;
+    let sheets = pairs(archive, find(main)?, "name", "id")?;
     if sheets.len() > MAX_SHEETS {
         return Err(Unreadable::too_many_sheets());
     }
-    let targets: HashMap<_, _> = pairs(&mut archive, links, "Id", "Target")?
-        .into_iter()
-        .collect();
-    // Each measure is taken once, so sheets that share one part cannot multiply the work.
-    Ok(sheets
-        .into_iter()
-        .filter_map(|(name, id)| Some((name, measures[find(targets.get(&id)?)?].take()?)))
-        .collect())
+    let targets: HashMap<_, _> = pairs(archive, links, "Id", "Target")?.into_iter().collect();
+    let mut parts: Vec<(String, usize)> = Vec::new();
+    for (name, id) in sheets {
+        // Sheets that shared one part would multiply the work.
+        if let Some(Ok(part)) = targets.get(&id).map(|target| find(target))
+            && parts.iter().all(|(_, taken)| *taken != part)
+        {
+            parts.push((name, part));
+        }
+    }
+    Ok(parts)
+}
+
+fn check_size(archive: &mut Archive, part: usize, limit: u64) -> Result<(), Unreadable> {
+    let size = archive
+        .by_index_raw(part)
+        .map_err(Unreadable::damaged)?
+        .size();
+    if size > limit {
+        Err(Unreadable::unpacks_too_large())
+    } else {
+        Ok(())
+    }
 }
 
 /// Two attributes of every element of a part that has both.

@@ -31,6 +31,7 @@ impl<'r> Cells<'r> {
     }
 
     /// The field's value. A bad one is reported and gives `None`, as a blank does.
+    #[inline]
     pub(super) fn take<T>(
         &mut self,
         field: Field,
@@ -40,7 +41,10 @@ impl<'r> Cells<'r> {
         if cell.is_empty() || says_nothing(field, cell) {
             return None;
         }
-        parse(cell)
+        let legend = self.plan.legends.iter().find(|(coded, _)| *coded == field);
+        let decoded =
+            legend.and_then(|(_, legend)| legend.iter().find(|(code, _)| *code == cell.text()));
+        parse(decoded.map_or(cell, |(_, meaning)| meaning))
             .map_err(|invalid| self.report(field, invalid))
             .ok()
     }
@@ -95,16 +99,16 @@ impl<'r> Cells<'r> {
 }
 
 fn says_nothing(field: Field, cell: &Cell) -> bool {
+    use Field::*;
     is_nothing(cell)
         && match field {
-            // Some portals number a pre-primary class 0, and nobody can tell which.
-            Field::Class | Field::Code => cell.text() != "0",
-            Field::Cwsn | Field::Meal | Field::Textbooks | Field::Uniform | Field::Scholarship => {
-                cell.text() != "0"
-                    && cell.text() != "0.00"
-                    && !matches!(cell.text().as_ref(), "✓" | "✔" | "√" | "✗" | "✘")
+            // Here a 0 is a value: a wrong one, a no, or no rupees.
+            Class | Code | Gender => cell.text() != "0",
+            Cwsn | Meal | Textbooks | Uniform | Scholarship => {
+                !cell.text().contains(['0', '✓', '✔', '√', '✗', '✘'])
             }
-            Field::FullName | Field::FirstName => cell.text() != "Nil",
+            // A Bengali name.
+            FullName | FirstName => cell.text() != "Nil",
             _ => true,
         }
 }

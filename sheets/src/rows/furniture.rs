@@ -10,6 +10,9 @@ use crate::value::{choice, is_nothing};
 use crate::vocabulary::VOCABULARY;
 use crate::words::{plain, words};
 
+/// Reading a row as a header is slow, so a sheet may ask for it only so often.
+const HEADER_SEARCHES: u32 = 200;
+
 pub(super) enum Furniture {
     Blank,
     Numbering,
@@ -63,98 +66,121 @@ fn starts_with(cell: &Cell, meaning: &str) -> bool {
 pub(super) fn example(cells: &[Cell]) -> Option<Furniture> {
     let first = cells.iter().find(|cell| matches!(cell, Cell::Text(_)))?;
     // "E. G. Suresh" is a child.
-    (starts_with(first, "example")
-        && !first.text().starts_with("E. G")
-        && !first.text().starts_with("E.G")
-        && !first.text().starts_with("E G")
-        && !first.text().starts_with("EG"))
-    .then_some(Furniture::Hint)
+    let initials = first
+        .text()
+        .chars()
+        .filter(|c| c.is_alphabetic())
+        .take(2)
+        .eq(['E', 'G']);
+    (starts_with(first, "example") && !initials).then_some(Furniture::Hint)
 }
 
-pub(super) fn recognise(
-    cells: &[Cell],
-    plan: &Plan,
+/// Judges the rows whose values do not prove them to be records.
+pub(super) struct Judge<'p> {
+    plan: &'p Plan,
     kind: Kind,
-    under_header: bool,
-) -> Option<Furniture> {
-    let stated: Vec<&Cell> = cells.iter().filter(|cell| !is_nothing(cell)).collect();
-    let has = |field: Field| !is_nothing(plan.cell(field, cells));
-    let names = [Field::FullName, Field::FirstName, Field::Name];
-    let named = names.into_iter().any(has);
-    let worded_gender = matches!(plan.cell(Field::Gender, cells), cell @ Cell::Text(text) if !text.starts_with(char::is_numeric) && choice::gender(cell).is_ok());
-    let mentions = |meaning: &str| {
-        let among = |cell: &&&Cell| matches!(cell, Cell::Text(text) if VOCABULARY.row.among(&words(text)).contains(&meaning));
-        stated.iter().filter(among).count()
-    };
-    if named && worded_gender && !under_header {
-        return None;
+    header_searches_left: u32,
+}
+
+impl<'p> Judge<'p> {
+    pub(super) fn new(plan: &'p Plan, kind: Kind) -> Self {
+        Self {
+            plan,
+            kind,
+            header_searches_left: HEADER_SEARCHES,
+        }
     }
-    if plan.heading_keys.last() == Some(&row_key(cells)) {
-        return Some(Furniture::RepeatedHeader);
-    }
-    if is_numbering(cells) {
-        return Some(Furniture::Numbering);
-    }
-    if under_header && (mentions("hint") * 3 >= stated.len().max(1) || example(cells).is_some()) {
-        return Some(Furniture::Hint);
-    }
-    if named && worded_gender {
-        return None;
-    }
-    let name_is_own = names.into_iter().any(|field| {
-        has(field)
-            && !starts_with(plan.cell(field, cells), "total")
-            && plan.cell(field, cells).text().contains(char::is_alphabetic)
-    });
-    if stated.iter().any(|cell| starts_with(cell, "total")) && (!name_is_own || stated.len() <= 3) {
-        return Some(Furniture::Total);
-    }
-    if let Some(title) = heading(cells, &stated, kind) {
-        return Some(Furniture::Heading(title));
-    }
-    if plan.heading_keys.contains(&row_key(cells)) {
-        return Some(Furniture::RepeatedHeader);
-    }
-    if fields_named(cells, kind) >= 3.min(Field::of(kind).len()) {
-        // Right under the header it is a translation, or the fields' names for a program.
-        return Some(if under_header {
-            Furniture::Hint
-        } else {
-            Furniture::OtherHeader
+
+    pub(super) fn recognise(&mut self, cells: &[Cell], under_header: bool) -> Option<Furniture> {
+        let plan = self.plan;
+        let stated: Vec<&Cell> = cells.iter().filter(|cell| !is_nothing(cell)).collect();
+        let name = [Field::FullName, Field::FirstName, Field::Name]
+            .map(|field| plan.cell(field, cells))
+            .into_iter()
+            .find(|cell| matches!(cell, Cell::Text(_)) && !is_nothing(cell));
+        if under_header && (is_mostly("hint", 3, &stated) || example(cells).is_some()) {
+            return Some(Furniture::Hint);
+        }
+        let gender = plan.cell(Field::Gender, cells);
+        if name.is_some()
+            && choice::gender(gender).is_ok()
+            && !gender.text().contains(char::is_numeric)
+        {
+            return None;
+        }
+        if is_numbering(cells) {
+            return Some(Furniture::Numbering);
+        }
+        let key = row_key(cells);
+        if plan.heading_keys.last() == Some(&key) {
+            return Some(Furniture::RepeatedHeader);
+        }
+        let own_name = name.is_some_and(|name| {
+            !starts_with(name, "total") && name.text().contains(char::is_alphabetic)
         });
+        if stated.iter().any(|cell| starts_with(cell, "total")) && (!own_name || stated.len() <= 3)
+        {
+            return Some(Furniture::Total);
+        }
+        if let Some(title) = heading(cells, &stated).filter(|_| self.kind == Kind::Students) {
+            return Some(Furniture::Heading(title));
+        }
+        if plan.heading_keys.contains(&key) {
+            return Some(Furniture::RepeatedHeader);
+        }
+        if self.is_header(cells, &stated) {
+            // Right under the header it is a translation, or the fields' names for a program.
+            return Some(if under_header {
+                Furniture::Hint
+            } else {
+                Furniture::OtherHeader
+            });
+        }
+        if stated.len() <= 4 && is_mostly("note", 2, &stated) {
+            return Some(Furniture::Note);
+        }
+        // Templates come with the serial number, the school and the class filled in.
+        let prefilled = [Field::School, Field::Class, Field::Section];
+        let mut own = Field::of(self.kind)
+            .iter()
+            .filter(|field| !prefilled.contains(field));
+        own.all(|&field| is_nothing(plan.cell(field, cells)))
+            .then_some(Furniture::Blank)
     }
-    if stated.len() <= 4 && mentions("note") * 2 >= stated.len().max(1) {
-        return Some(Furniture::Note);
+
+    fn is_header(&mut self, cells: &[Cell], stated: &[&Cell]) -> bool {
+        let least = Field::of(self.kind).len().min(3);
+        let known = |cell: &&&Cell| matches!(cell, Cell::Text(text) if !VOCABULARY.header.among(&words(text)).is_empty());
+        if self.header_searches_left == 0 || stated.iter().filter(known).count() < least {
+            return false;
+        }
+        self.header_searches_left -= 1;
+        fields_named(cells, self.kind) >= least
     }
-    // Templates come with the serial number, the school and the class filled in.
-    let prefilled = [Field::School, Field::Class, Field::Section];
-    let mut own = Field::of(kind)
-        .iter()
-        .filter(|field| !prefilled.contains(field));
-    (!own.any(|&field| has(field))).then_some(Furniture::Blank)
+}
+
+/// Whether at least one cell in `every` has a word of this meaning.
+fn is_mostly(meaning: &str, every: usize, stated: &[&Cell]) -> bool {
+    let mentions = |cell: &&&Cell| matches!(cell, Cell::Text(text) if VOCABULARY.row.among(&words(text)).contains(&meaning));
+    stated.iter().filter(mentions).count() * every >= stated.len().max(1)
 }
 
 /// "Class VII", alone on its row, between the pupils of two classes.
-fn heading(cells: &[Cell], stated: &[&Cell], kind: Kind) -> Option<Title> {
-    if kind != Kind::Students || stated.len() > 4 {
-        return None;
-    }
-    let mut title = Title::of_row(cells);
-    match stated {
-        // A lone number is a serial number, and a lone "Pratham" may be a child.
-        [Cell::Text(text)]
-            if !text.contains(char::is_lowercase)
-                && text.contains(|c: char| c.is_ascii_uppercase())
-                && text.len() <= 6
-                || text.starts_with(char::is_numeric) && text.contains(char::is_alphabetic)
-                || text.eq_ignore_ascii_case("nursery") =>
-        {
-            title.placement = title.placement.or_else(|| bare_class(text));
+fn heading(cells: &[Cell], stated: &[&Cell]) -> Option<Title> {
+    let labelled = |cell: &Cell| VOCABULARY.header.leading(&words(&cell.text())).is_some();
+    let title = match stated {
+        [Cell::Text(text)] => {
+            // A lone number is a serial number, and a lone "Pratham" may be a child.
+            let terse = text.len() <= 8 && text.contains(|c: char| c.is_ascii_alphabetic());
+            let mut title = Title::of_row(cells);
+            title.placement = title
+                .placement
+                .or_else(|| bare_class(text).filter(|_| terse));
+            title
         }
-        [_] => {}
         // With several cells it must start with a label, or it could be a child with few values.
-        [first, ..] if VOCABULARY.header.leading(&words(&first.text())).is_some() => {}
+        [first, _, ..] if stated.len() <= 4 && labelled(first) => Title::of_row(cells),
         _ => return None,
-    }
+    };
     (title.school.is_some() || title.placement.is_some()).then_some(title)
 }

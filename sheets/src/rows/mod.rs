@@ -14,8 +14,8 @@ use crate::read::{Cell, Merge};
 use crate::value::code::Codes;
 use crate::{Kind, Options, Sheet};
 use cells::Cells;
-use furniture::Furniture;
 pub(crate) use furniture::is_numbering;
+use furniture::{Furniture, Judge};
 use merged::Merged;
 pub(crate) use place::{Place, Repeats};
 
@@ -48,10 +48,6 @@ pub struct Kept {
 }
 
 /// The good values of a row, whether or not it is refused.
-#[expect(
-    clippy::large_enum_variant,
-    reason = "nearly all are students; a box would cost an allocation a row"
-)]
 pub(crate) enum Values {
     Student(StudentFields),
     Place(Place),
@@ -102,6 +98,7 @@ pub(crate) struct SheetReader<'r> {
     sheet: &'r mut Sheet,
     repeats: &'r mut Repeats,
     merged: Merged,
+    judge: Judge<'r>,
     context: Context,
     last_row: u32,
     records: u32,
@@ -132,6 +129,7 @@ impl<'r> SheetReader<'r> {
             sheet,
             repeats,
             merged: Merged::new(plan, merges),
+            judge: Judge::new(plan, options.kind),
             context: Context {
                 title: plan.title.clone(),
                 codes: plan.codes.clone(),
@@ -199,7 +197,7 @@ impl<'r> SheetReader<'r> {
     fn skips(&mut self, row: u32, raw: &[Cell], evident: bool) -> bool {
         let found = match evident {
             true => furniture::example(raw),
-            false => furniture::recognise(raw, self.plan, self.options.kind, self.records == 0),
+            false => self.judge.recognise(raw, self.records == 0),
         };
         let Some(found) = found else { return false };
         self.sheet.skip(row, row, found.reason());

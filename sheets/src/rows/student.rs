@@ -116,9 +116,9 @@ fn full_name(cells: &mut Cells) -> Option<String> {
 fn date(cells: &mut Cells, field: Field, style: Style) -> Option<NaiveDate> {
     let calendar = cells.plan.calendar;
     let (date, doubt) = cells.take(field, |cell| style.read(calendar.written(cell)))?;
-    cells
-        .problems
-        .extend(doubt.map(|(code, message)| Problem::warning(code, message).on(field.name())));
+    cells.problems.extend(
+        doubt.map(|message| Problem::warning("day_month_swapped", message).on(field.name())),
+    );
     Some(date)
 }
 

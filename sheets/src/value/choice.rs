@@ -9,12 +9,13 @@ use crate::words::{is_digits, words};
 /// The meaning of the whole text or, in `1-GENERAL` and `SC (अनुसूचित जाति)`, of all its known parts.
 fn meaning(spellings: &Spellings, cell: &Cell) -> Option<&'static str> {
     let text = cell.text();
-    if text.starts_with('-')
-        || (text.contains('.') && text.parse::<f64>().is_ok_and(|n| n.fract() != 0.0))
+    // The key of a number would lose its sign and its point.
+    if !text.starts_with(char::is_alphabetic)
+        && let Ok(number) = text.parse::<f64>()
     {
-        return None;
+        return spellings.of_key(&number.to_string());
     }
-    spellings.of_text(text.trim_end_matches(".0")).or_else(|| {
+    spellings.of_text(&text).or_else(|| {
         // Portals number their lists differently, so a label outranks the number beside it.
         let mut parts = text
             .split(['(', ')', '/', '-', ':', ',', '|'])
@@ -55,20 +56,14 @@ pub(crate) fn yes_or_no(cell: &Cell) -> Result<Option<bool>, Invalid> {
 
 /// A column of special needs may name the need instead of saying yes.
 pub(crate) fn special_needs(cell: &Cell) -> Result<Option<bool>, Invalid> {
-    yes_or_no(cell)
-        .or_else(|invalid| {
-            let named = VOCABULARY.answer.among(&words(&cell.text()));
-            if named.contains(&"impairment") && !named.contains(&"no") {
-                Ok(Some(true))
-            } else {
-                Err(invalid)
-            }
-        })
-        .map(|answer| {
-            answer.or_else(|| {
-                (meaning(&VOCABULARY.answer, cell) == Some("impairment")).then_some(true)
-            })
-        })
+    let answer = yes_or_no(cell);
+    if let Ok(Some(_)) = answer {
+        return answer;
+    }
+    match VOCABULARY.answer.among(&words(&cell.text())) {
+        named if named.contains(&"impairment") && !named.contains(&"no") => Ok(Some(true)),
+        _ => answer,
+    }
 }
 
 #[cfg(test)]

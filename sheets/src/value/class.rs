@@ -26,11 +26,17 @@ pub(crate) fn parse(cell: &Cell) -> Result<Placement, Invalid> {
         Cell::Number(number) => whole(*number),
         Cell::Text(text) => {
             let text = plain(text);
-            if text
-                .bytes()
-                .all(|byte| matches!(byte, b'0'..=b'9' | b'.' | b'-'))
-                && let Ok(number) = text.parse()
-            {
+            if let Some(years) = text.strip_prefix('+') {
+                // The years after class 10.
+                return match years.trim() {
+                    "1" => whole(11.0),
+                    "2" => whole(12.0),
+                    _ => Err(UNKNOWN),
+                };
+            }
+            // `1E1` is class 1, section E1.
+            let numeric = !text.contains(['E', 'e']) || text.contains('+');
+            if let (true, Ok(number)) = (numeric, text.parse()) {
                 return whole(number);
             }
             match VOCABULARY.class.of_text(&text).and_then(numbered) {
@@ -180,6 +186,8 @@ mod tests {
             ("Balwatika", -1, ""),
             ("-2", -2, ""),
             ("6.0", 6, ""),
+            ("6.0E+00", 6, ""),
+            ("+2", 12, ""),
         ] {
             assert_eq!(read(text), Some((class, section.into())), "{text}");
         }

@@ -154,11 +154,11 @@ fn exchanged(date: NaiveDate) -> Option<NaiveDate> {
 }
 
 impl Style {
-    /// The date, with a warning's code and message when it is doubtful.
+    /// The date, with a warning when day and month may have been swapped.
     pub(crate) fn read(
         self,
         written: Option<Written>,
-    ) -> Result<(NaiveDate, Option<(&'static str, String)>), Invalid> {
+    ) -> Result<(NaiveDate, Option<String>), Invalid> {
         let spelt = |date: NaiveDate| {
             let month =
                 chrono::Month::try_from(date.month() as u8).map_or("", |month| month.name());
@@ -173,7 +173,7 @@ impl Style {
                         spelt(date),
                         spelt(typed)
                     );
-                    (typed, Some(("day_month_swapped", message)))
+                    (typed, Some(message))
                 }
                 (Exchange::Perhaps, Some(other)) => {
                     let message = format!(
@@ -181,7 +181,7 @@ impl Style {
                         spelt(date),
                         spelt(other)
                     );
-                    (date, Some(("day_month_swapped", message)))
+                    (date, Some(message))
                 }
                 _ => (date, None),
             }),

@@ -9,7 +9,7 @@ pub(crate) mod number;
 
 use crate::read::Cell;
 use crate::vocabulary::VOCABULARY;
-use crate::words::with_key;
+use crate::words::{is_digits, with_key};
 
 /// Whether a cell says that there is no value: blank, `NA`, `-`, `0`, `7-NA`, `PEN-PENDING`.
 pub(crate) fn is_nothing(cell: &Cell) -> bool {
@@ -17,20 +17,17 @@ pub(crate) fn is_nothing(cell: &Cell) -> bool {
         Cell::Empty => true,
         Cell::Number(number) => *number == 0.0,
         Cell::Date(_) => false,
+        Cell::Text(text) if is_digits(text) => text.bytes().all(|digit| digit == b'0'),
         // Question marks are what is left of a script that the file's encoding could not hold.
         Cell::Text(text) if text.len() > 80 || text.starts_with("??") => false,
-        Cell::Text(text) => with_key(text, |key| {
-            let coded = text
-                .as_bytes()
-                .get(1)
-                .is_some_and(|byte| matches!(byte, b'-' | b' '));
-            let words = if coded {
-                key.strip_prefix(|c: char| c.is_ascii_digit())
-                    .unwrap_or(key)
-            } else {
-                key
+        Cell::Text(text) => {
+            let words = match text.as_bytes() {
+                [b'1'..=b'9', b'-' | b' ', ..] if text.contains(char::is_alphabetic) => &text[2..],
+                _ => text,
             };
-            key.bytes().all(|byte| byte == b'0') || VOCABULARY.nothing.of_key(words).is_some()
-        }),
+            with_key(words, |key| {
+                key.bytes().all(|digit| digit == b'0') || VOCABULARY.nothing.of_key(key).is_some()
+            })
+        }
     }
 }

@@ -15,25 +15,44 @@ const LOST_LETTERS: Invalid = Invalid(
     "has lost letters to the file's encoding. Save the original as xlsx or as \"CSV UTF-8\".",
 );
 
-static KRUTI_DEV: LazyLock<Vec<&str>> = LazyLock::new(|| {
-    lines(include_str!("../../vocabulary/kruti-dev.txt"))
-        .flat_map(str::split_whitespace)
-        .collect()
+/// The groups that are certain, and those that are only likely.
+static KRUTI_DEV: LazyLock<[Vec<&str>; 2]> = LazyLock::new(|| {
+    let file = include_str!("../../vocabulary/legacy-font-signs.txt");
+    let (certain, likely) = file.split_once("[likely]").unwrap_or_default();
+    let groups = |section| {
+        lines(section)
+            .filter(|line| *line != "[certain]")
+            .flat_map(str::split_whitespace)
+            .collect()
+    };
+    [certain, likely].map(groups)
 });
 
-/// Whether text holds letter groups that are common in Kruti Dev and absent from Latin names.
-pub(crate) fn looks_like_legacy_font(text: &str) -> bool {
-    !is_plainly_latin(text) && {
-        let spaced = format!("_{}_", text.replace(' ', "_"));
-        KRUTI_DEV.iter().any(|group| spaced.contains(group))
-    }
+fn has_any(text: &str, groups: &[&str]) -> bool {
+    let edged = format!("_{}_", text.replace(' ', "_"));
+    groups.iter().any(|group| edged.contains(group))
 }
 
-/// `Asha Rao` or `ASHA RAO`. Kruti Dev words seldom start with a capital, and never all do for long.
-fn is_plainly_latin(text: &str) -> bool {
-    let capitalised = |word: &str| !word.starts_with(|c: char| !c.is_ascii_uppercase());
-    !text.bytes().any(|byte| byte.is_ascii_lowercase())
-        || (text.split(' ').all(capitalised) && !text.contains("Hk"))
+/// Evidence about a column, which is too weak to refuse a cell on.
+pub(crate) fn looks_like_legacy_font(text: &str) -> bool {
+    could_be_legacy_font(text) && KRUTI_DEV.iter().any(|groups| has_any(text, groups))
+}
+
+/// Not `Asha Rao` or `ASHA RAO`: Kruti Dev words seldom start with a capital.
+fn could_be_legacy_font(text: &str) -> bool {
+    let capitalised = |word: &[u8]| word.first().is_none_or(u8::is_ascii_uppercase);
+    text.bytes().any(|byte| byte.is_ascii_lowercase())
+        && !text.as_bytes().split(|&byte| byte == b' ').all(capitalised)
+}
+
+/// The usual name, which needs no tidying and no further checks: `Asha Rao`, `K. LAKSHMI`.
+fn is_ordinary(text: &str) -> bool {
+    let mut before = b' ';
+    let fits = |byte: u8| match std::mem::replace(&mut before, byte) {
+        b' ' => byte.is_ascii_uppercase(),
+        _ => byte.is_ascii_alphabetic() || matches!(byte, b' ' | b'.'),
+    };
+    text.len() <= 200 && text.bytes().all(fits)
 }
 
 fn legible<'c>(cell: &'c Cell, legacy_column: bool) -> Result<&'c str, Invalid> {
@@ -51,7 +70,7 @@ fn legible<'c>(cell: &'c Cell, legacy_column: bool) -> Result<&'c str, Invalid> 
         Err(LOST_LETTERS)
     } else if text.starts_with('#') && text.ends_with(['!', '?']) {
         Err(Invalid("is a formula's error. Write the name."))
-    } else if looks_like_legacy_font(text) || (legacy_column && !is_plainly_latin(text)) {
+    } else if could_be_legacy_font(text) && (legacy_column || has_any(text, &KRUTI_DEV[0])) {
         Err(LEGACY_FONT)
     } else {
         Ok(text)
@@ -60,7 +79,10 @@ fn legible<'c>(cell: &'c Cell, legacy_column: bool) -> Result<&'c str, Invalid> 
 
 /// `legacy_column`: many other cells of the column are in a legacy font.
 pub(crate) fn person(cell: &Cell, legacy_column: bool) -> Result<String, Invalid> {
-    text::person(legible(cell, legacy_column)?)
+    match cell {
+        Cell::Text(name) if is_ordinary(name) => Ok(String::from(name.as_ref())),
+        _ => text::person(legible(cell, legacy_column)?),
+    }
 }
 
 pub(crate) fn place(cell: &Cell, legacy_column: bool) -> Result<String, Invalid> {
@@ -89,6 +111,7 @@ mod tests {
         for text in [
             "maria d'souza",
             "k.kavya",
+            "vk singh",
             "rajkumar sikka",
             "McKenzie",
             "र्\u{200D}या",

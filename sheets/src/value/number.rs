@@ -15,6 +15,7 @@ pub(crate) const DESTROYED: Invalid = Invalid(
 /// The id that was meant by `="0101"`, `'0101`, `9000000000.0` or `9.99900000016E+11`.
 pub(crate) fn id<'c>(cell: &'c Cell) -> Result<Cow<'c, str>, Invalid> {
     match cell {
+        Cell::Text(text) if is_digits(text) => Ok(Cow::Borrowed(text)),
         Cell::Text(text) => match plain(text) {
             Cow::Borrowed(text) => bare(text),
             Cow::Owned(text) => bare(&text).map(|id| id.into_owned().into()),
@@ -60,16 +61,15 @@ fn bare(text: &str) -> Result<Cow<'_, str>, Invalid> {
             Err(DESTROYED)
         };
     }
-    let grouped = text.trim_end_matches(".00");
-    let thousands = grouped
-        .rsplit(',')
-        .next()
-        .is_some_and(|last| last.len() == 3)
-        && grouped
-            .split(',')
-            .all(|group| is_digits(group) && group.len() <= 3);
+    let grouped = text.strip_suffix(".00").unwrap_or(text);
+    let groups: Vec<&str> = grouped.split([',', '.']).collect();
+    let thousands = groups
+        .iter()
+        .all(|group| is_digits(group) && group.len() <= 3)
+        && groups.last().is_some_and(|last| last.len() == 3)
+        && (groups.len() > 2 || grouped.contains(','));
     Ok(if thousands {
-        grouped.replace(',', "").into()
+        groups.concat().into()
     } else {
         text.into()
     })
@@ -79,7 +79,8 @@ fn bare(text: &str) -> Result<Cow<'_, str>, Invalid> {
 pub(crate) fn is_masked(cell: &Cell) -> bool {
     let Cell::Text(text) = cell else { return false };
     let is_mask = |c: &char| matches!(c, '*' | 'X' | 'x' | '•' | '●');
-    text.chars().filter(is_mask).count() >= 3
+    !is_digits(text)
+        && text.chars().filter(is_mask).count() >= 3
         && text.chars().all(|c| is_mask(&c) || !c.is_alphabetic())
 }
 

@@ -1,0 +1,59 @@
+//! What a column's numeric codes stand for, where that is not the usual 1, 2, 3.
+
+use super::phrase::Phrase;
+use super::values::Values;
+use crate::field::Field;
+use crate::read::Cell;
+use crate::vocabulary::VOCABULARY;
+use crate::words::{is_digits, words};
+
+/// Codes, each with the cell that is read in its place.
+pub(crate) type Legend = Vec<(String, Cell<'static>)>;
+
+pub(super) fn of(field: Field, header: &str, values: &Values) -> Legend {
+    let spellings = match field {
+        Field::Gender => &VOCABULARY.gender,
+        Field::Category => &VOCABULARY.category,
+        Field::Cwsn | Field::Meal | Field::Textbooks | Field::Uniform => &VOCABULARY.answer,
+        _ => return Legend::new(),
+    };
+    // "Gender (1-Female, 2-Male)"
+    let written = header
+        .split_once(['(', '[', ':'])
+        .map_or("", |(_, rest)| rest);
+    let entry = |item: &str| {
+        let (codes, label): (Vec<_>, Vec<_>) =
+            words(item).into_iter().partition(|word| is_digits(word));
+        let [code] = <[String; 1]>::try_from(codes)
+            .ok()
+            .filter(|_| !label.is_empty())?;
+        let label = label.concat();
+        Some((
+            code,
+            spellings
+                .of_key(&label)
+                .map_or(Cell::owned(label), Cell::borrowed),
+        ))
+    };
+    let legend: Legend = written.split([',', ';', '/']).filter_map(entry).collect();
+    if legend.len() >= 2 {
+        return legend;
+    }
+    // Under "No. of uniform sets" and "Type of disability", a 2 is not a no.
+    let phrase = Phrase::read(header);
+    let counts = phrase.has("set") && phrase.has("number") && !phrase.has("yesno");
+    if counts || (field == Field::Cwsn && phrase.has("type")) {
+        let last = if counts { 4 } else { 21 };
+        return (1..=last)
+            .map(|code| (code.to_string(), Cell::borrowed("yes")))
+            .collect();
+    }
+    // Where the genders are 0 and 1, nothing says which is which.
+    if field == Field::Gender
+        && values.zeros > 0
+        && values.stated.iter().all(|cell| cell.text() == "1")
+    {
+        return vec![("1".into(), Cell::borrowed("unexplained"))];
+    }
+    Legend::new()
+}

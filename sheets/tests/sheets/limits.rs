@@ -1,0 +1,123 @@
+//! Files that are too large, damaged or built to exhaust a reader.
+
+use std::io::{Cursor, Read};
+
+use panjika_sheets::{Book, Isolation, MAX_FILE_BYTES, Options, check};
+
+use crate::files::{read, refusal, sample, school, workbook, xlsx, zip};
+use crate::formats::ods;
+
+const HEADER: &str = "Name,DOB,Gender,Class\n";
+
+/// The clean sample with one part rewritten.
+fn altered(part: &str, change: impl Fn(String) -> String) -> Vec<u8> {
+    let mut archive = zip::ZipArchive::new(Cursor::new(sample("clean.xlsx"))).unwrap();
+    let mut parts = Vec::new();
+    for index in 0..archive.len() {
+        let mut file = archive.by_index(index).unwrap();
+        let (name, mut text) = (file.name().unwrap().to_string(), String::new());
+        file.read_to_string(&mut text).unwrap();
+        parts.push((
+            name.clone(),
+            if name.ends_with(part) {
+                change(text)
+            } else {
+                text
+            },
+        ));
+    }
+    zip(&Vec::from_iter(
+        parts
+            .iter()
+            .map(|(name, text)| (name.as_str(), text.as_bytes())),
+    ))
+}
+
+#[test]
+fn each_limit_refuses_before_any_row_is_given() {
+    let names: Vec<String> = (0..201).map(|number| format!("S{number}")).collect();
+    let sheets: Vec<_> = names.iter().map(|name| (name.as_str(), "a")).collect();
+    for (bytes, code) in [
+        (vec![b'a'; MAX_FILE_BYTES + 1], "file_too_large"),
+        (
+            format!("{HEADER}{}", "a\n".repeat(1_000_001)).into_bytes(),
+            "too_many_rows",
+        ),
+        (
+            format!("{HEADER}{}", "a,".repeat(600)).into_bytes(),
+            "too_many_columns",
+        ),
+        (xlsx(&"a|".repeat(600)), "too_many_columns"),
+        (
+            format!("{HEADER}{}", "a".repeat(40_000)).into_bytes(),
+            "cell_too_long",
+        ),
+        (
+            workbook(&sheets).save_to_buffer().unwrap(),
+            "too_many_sheets",
+        ),
+    ] {
+        assert_eq!(refusal(bytes), code);
+    }
+}
+
+#[test]
+fn a_zip_bomb_is_refused() {
+    let padding = format!("{}</sheetData>", " ".repeat(33 << 20));
+    let bomb = altered("sheet1.xml", |xml| xml.replace("</sheetData>", &padding));
+    assert!(bomb.len() < 1 << 20);
+    assert_eq!(refusal(bomb), "unpacked_too_large");
+}
+
+#[test]
+fn a_claimed_size_is_not_believed() {
+    let boastful = altered("sharedStrings.xml", |xml| {
+        xml.replace("uniqueCount=\"", "uniqueCount=\"9999999999")
+    });
+    assert_eq!(read(boastful, school()).students().len(), 12);
+
+    let repeated = r#"<table:table-row table:number-rows-repeated="1000000"><table:table-cell
+        table:number-columns-repeated="16000" office:value-type="float" office:value="1"/></table:table-row>"#;
+    assert_eq!(refusal(ods(repeated)), "unpacked_too_large");
+}
+
+#[test]
+fn a_file_cut_short_is_refused_or_read_whole() {
+    for name in ["clean.xlsx", "excel-97.xls"] {
+        let whole = sample(name);
+        for length in (8..whole.len()).step_by(397) {
+            match check(whole[..length].to_vec(), school()) {
+                Ok(checked) => assert!(
+                    checked.to_string().contains("12 fine"),
+                    "{name} at {length}"
+                ),
+                Err(refusal) => assert_eq!(refusal.code, "damaged_file", "{name} at {length}"),
+            }
+        }
+    }
+}
+
+#[test]
+fn a_reader_that_dies_or_is_missing_refuses_only_the_formats_that_need_it() {
+    let open = |name: &str, program: &str| {
+        let isolate = Some(Isolation {
+            program: program.into(),
+            args: Vec::new(),
+        });
+        Book::open(
+            sample(name),
+            Options {
+                isolate,
+                ..school()
+            },
+        )
+        .err()
+        .map(|refusal| refusal.code)
+    };
+    assert_eq!(open("excel-97.xls", "false"), Some("too_costly"));
+    assert_eq!(
+        open("excel-97.xls", "/no/such/reader"),
+        Some("reader_unavailable")
+    );
+    assert_eq!(open("clean.xlsx", "false"), None);
+}

@@ -1,0 +1,10 @@
+//! The crate through its public API.
+
+mod files;
+mod formats;
+mod limits;
+mod mapping;
+mod public_data;
+mod rows;
+mod samples;
+mod writing;

@@ -1,0 +1,176 @@
+//! What we write can be uploaded again.
+
+use std::io::Cursor;
+
+use calamine::{Reader, Xlsx};
+use panjika_model::{Pen, StudentFields};
+use panjika_sheets::{
+    Book, ExportFormat, Kept, Kind, Options, RosterWriter, RowResult, TableCell, result_workbook,
+    table, template,
+};
+
+use crate::files::{options, read, sample, school, xlsx};
+
+/// The first sheet in the form that `xlsx` takes.
+fn lines(bytes: &[u8]) -> String {
+    let range = Xlsx::new(Cursor::new(bytes))
+        .unwrap()
+        .worksheet_range_at(0)
+        .unwrap()
+        .unwrap();
+    let rows = range.rows().map(|row| {
+        Vec::from_iter(row.iter().map(|cell| cell.to_string().replace('\n', " "))).join("|")
+    });
+    Vec::from_iter(rows).join("\n")
+}
+
+fn pen(serial: u32) -> Pen {
+    Pen::new("UP".parse().unwrap(), 2026, serial)
+}
+
+fn result_of(bytes: &[u8], options: Options) -> Vec<u8> {
+    let students = options.kind == Kind::Students;
+    let results = read(bytes, options.clone())
+        .rows
+        .into_iter()
+        .map(|row| RowResult {
+            outcome: if row.record.is_some() {
+                "created"
+            } else {
+                "rejected"
+            },
+            pen: (students && row.record.is_some()).then(|| pen(row.row)),
+            problems: row.problems,
+        });
+    let book = Book::open(bytes.to_vec(), options).unwrap();
+    result_workbook(book, results, |aadhaar, _| {
+        format!("sealed{}", aadhaar.unwrap().last_four())
+    })
+    .unwrap()
+}
+
+#[test]
+fn a_result_can_be_corrected_and_sent_again_without_losing_its_secrets() {
+    let roster = xlsx(
+        "Class VI-B
+        Pupil|Born|Sex|Aadhaar|Mobile|Bank A/c
+        Asha|21/11/2015|Girl|999900000016|9000000001|12345
+        Ravi|31/02/2015|Boy|999900000028|9000000002|12345",
+    );
+    let result = result_of(&roster, school());
+    let shown = lines(&result);
+    for hidden in ["99990000", "900000000", "12345|"] {
+        assert!(!shown.contains(hidden), "{shown}");
+    }
+    let kept = Kept {
+        token: "sealed28".into(),
+        aadhaar: true,
+        mobile: true,
+    };
+    let corrected = xlsx(&shown.replace("|31/02/2015|", "|28/02/2015|"));
+    let again = read(corrected, options(Kind::Students));
+    assert_eq!((again.asked(), again.problems()), (vec![], vec![]));
+    assert_eq!(
+        again.brief(),
+        ["Asha 2015-11-21 F 6B", "Ravi 2015-02-28 M 6B"]
+    );
+    assert_eq!(again.students()[0].pen, Some(pen(3)));
+    assert_eq!(
+        (&again.rows[0].kept, again.rows[1].kept.as_ref()),
+        (&None, Some(&kept))
+    );
+
+    let uncorrected = read(
+        result_of(&result, options(Kind::Students)),
+        options(Kind::Students),
+    );
+    assert_eq!(uncorrected.rows[1].kept, Some(kept));
+}
+
+#[test]
+fn results_of_schools_and_districts_load_as_their_source_did() {
+    for (kind, list) in [
+        (
+            Kind::Schools,
+            "UDISE,School,District,PIN\n9251234567,GHS Agra,Agra,282001\n12,GHS Etah,Etah,\n",
+        ),
+        (Kind::Districts, "Code,District\n925,Agra\n99999,Etah\n"),
+    ] {
+        let (first, again) = (
+            read(list, options(kind)),
+            read(result_of(list.as_bytes(), options(kind)), options(kind)),
+        );
+        assert!(first.rows[0].record.is_some() && !again.survey.needs_mapping());
+        assert_eq!(again.rows[0].record, first.rows[0].record);
+        assert_eq!(again.problems(), first.problems());
+    }
+}
+
+#[test]
+fn a_filled_template_loads_with_no_question() {
+    for (kind, row) in [
+        (Kind::Students, "|Asha||||21/11/2022|F|SC|09251234567|LKG"),
+        (Kind::Schools, "09251234567|GHS Agra"),
+        (Kind::Districts, "0925|Agra"),
+    ] {
+        let header = lines(&template(kind).unwrap());
+        let read = read(xlsx(&format!("{header}\n{row}")), options(kind));
+        assert_eq!(read.fields(), header.replace('|', " "));
+        assert!(
+            read.rows[0].record.is_some()
+                && read.problems().is_empty()
+                && !read.survey.needs_mapping()
+        );
+    }
+}
+
+#[test]
+fn an_exported_roster_comes_back_exactly() {
+    let clean = read(sample("clean.xlsx"), school());
+    let mut students: Vec<StudentFields> = clean.students().into_iter().cloned().collect();
+    let awkward = [
+        "=SUM(A1)",
+        "+Asha",
+        "-Asha",
+        "@Asha",
+        "'=Asha",
+        "Rao, \"Asha\"",
+        "आशा",
+    ];
+    for (serial, (student, name)) in (0..).zip(students.iter_mut().zip(awkward)) {
+        student.pen = Some(pen(serial));
+        student.full_name = Some(name.into());
+        student.section = Some(name.into());
+        student.cwsn = Some(serial % 2 == 0);
+        student.scholarship_amount = format!("{serial}").parse().ok();
+    }
+    for student in &mut students {
+        student.aadhaar = None;
+    }
+    for format in [ExportFormat::Xlsx, ExportFormat::Csv] {
+        let mut writer = RosterWriter::new(format).unwrap();
+        for student in &students {
+            writer.push(student, Some(16)).unwrap();
+        }
+        let back = read(writer.finish().unwrap(), options(Kind::Students));
+        assert_eq!(
+            (back.asked(), back.remarks(), back.problems()),
+            (vec![], vec![], vec![])
+        );
+        assert_eq!(back.students(), Vec::from_iter(&students));
+    }
+}
+
+#[test]
+fn a_table_keeps_numbers_as_numbers_and_formulas_as_text() {
+    let rows = [vec![
+        TableCell::Text("=1+1".into()),
+        TableCell::Number(-2.5),
+    ]];
+    let write = |format| table(format, "Dropout rate: 2026/27", &["level", "rate"], &rows).unwrap();
+    assert_eq!(
+        write(ExportFormat::Csv),
+        "\u{FEFF}level,rate\r\n'=1+1,-2.5\r\n".as_bytes()
+    );
+    assert_eq!(lines(&write(ExportFormat::Xlsx)), "level|rate\n=1+1|-2.5");
+}
