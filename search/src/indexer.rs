@@ -15,7 +15,7 @@ const BULKS_AT_ONCE: usize = 2;
 pub struct Indexer {
     pub(crate) engine: Engine,
     pub(crate) shards: Shards,
-    log: ChangeLog,
+    pub(crate) log: ChangeLog,
 }
 
 impl Indexer {
@@ -98,7 +98,7 @@ impl Indexer {
         }
     }
 
-    async fn reach(
+    pub(crate) async fn reach(
         &self,
         state: State,
         to: (i64, DateTime<Utc>),

@@ -1,0 +1,82 @@
+//! The benchmarks behind docs/performance.md. Each runs the shipped program against real services,
+//! beside its yardstick in the same run. Name some of `upload`, `large` and `stream` to run only those.
+
+#[path = "../../tests/e2e/harness/mod.rs"]
+#[expect(unused, reason = "the tests use more of it")]
+mod harness;
+mod large;
+mod search;
+mod stream;
+mod upload;
+
+use std::process::ExitCode;
+use std::time::Instant;
+
+/// One line of the table.
+struct Figure {
+    work: String,
+    measured: String,
+    beside: String,
+    target: &'static str,
+    met: bool,
+}
+
+/// The seconds that `work` takes, and its result.
+async fn timed<T>(work: impl Future<Output = T>) -> (f64, T) {
+    let started = Instant::now();
+    let result = work.await;
+    (started.elapsed().as_secs_f64(), result)
+}
+
+fn percentile(samples: &[f64], percent: usize) -> f64 {
+    let mut sorted = samples.to_vec();
+    sorted.sort_by(f64::total_cmp);
+    sorted[(sorted.len() * percent).div_ceil(100) - 1]
+}
+
+fn median(samples: &[f64]) -> f64 {
+    percentile(samples, 50)
+}
+
+#[tokio::main(flavor = "current_thread")]
+async fn main() -> ExitCode {
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    // `cargo test --all-targets` starts this program too, unoptimised and without the flag.
+    if !arguments.contains(&"--bench".to_owned()) {
+        return ExitCode::SUCCESS;
+    }
+    let named: Vec<&String> = arguments
+        .iter()
+        .filter(|argument| !argument.starts_with('-'))
+        .collect();
+    let wanted = |name: &str| named.is_empty() || named.iter().any(|given| *given == name);
+    let mut figures = Vec::new();
+    if wanted("upload") {
+        figures.extend(upload::run().await);
+    }
+    if wanted("large") {
+        figures.extend(large::run().await);
+    }
+    if wanted("stream") {
+        figures.extend(stream::run().await);
+    }
+    println!("\n| work | measured | beside it | target |\n| --- | --- | --- | --- |");
+    for Figure {
+        work,
+        measured,
+        beside,
+        target,
+        met,
+    } in &figures
+    {
+        println!(
+            "| {work} | {measured} | {beside} | {target}{} |",
+            if *met { "" } else { ": **missed**" }
+        );
+    }
+    if !figures.is_empty() && figures.iter().all(|figure| figure.met) {
+        ExitCode::SUCCESS
+    } else {
+        ExitCode::FAILURE
+    }
+}

@@ -1,0 +1,60 @@
+//! Real services, real `panjika` processes, and a client that talks to them over HTTP.
+
+mod client;
+mod process;
+mod site;
+
+use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
+use std::sync::atomic::AtomicBool;
+use std::time::{Duration, Instant};
+
+pub(crate) use client::{Client, Reply};
+use panjika_infra::{Service, Services, sample};
+pub(crate) use process::{Process, panjika};
+pub(crate) use site::{Profile, Site};
+
+/// Emptied at the start of a run, and left afterwards for its logs.
+static SCRATCH: LazyLock<PathBuf> = LazyLock::new(|| {
+    let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(env!("CARGO_CRATE_NAME"));
+    let _ = std::fs::remove_dir_all(&path);
+    path
+});
+
+pub(crate) fn scratch(name: &str) -> PathBuf {
+    let path = SCRATCH.join(name);
+    std::fs::create_dir_all(&path).unwrap();
+    path
+}
+
+pub(crate) fn start_services(name: &str, wanted: &[Service]) -> Services {
+    Services::start(&scratch(name), wanted, &AtomicBool::new(false))
+        .unwrap_or_else(|error| panic!("{error}"))
+}
+
+/// Kafka and the search engine, started once. Sites share them under names of their own.
+pub(crate) static JVMS: LazyLock<Services> =
+    LazyLock::new(|| start_services("jvms", &[Service::Kafka, Service::Search]));
+
+/// Waits until `check` gives `Ok`, and fails with its last `Err` after two minutes.
+pub(crate) async fn eventually<T>(mut check: impl AsyncFnMut() -> Result<T, String>) -> T {
+    let deadline = Instant::now() + Duration::from_secs(120);
+    loop {
+        match check().await {
+            Ok(value) => return value,
+            Err(why) => assert!(Instant::now() < deadline, "gave up waiting: {why}"),
+        }
+        tokio::time::sleep(Duration::from_millis(20)).await;
+    }
+}
+
+/// A roster as a workbook with shared strings, as Excel saves one.
+pub(crate) fn xlsx(rows: impl Iterator<Item = [String; 15]>) -> Vec<u8> {
+    let mut workbook = rust_xlsxwriter::Workbook::new();
+    let sheet = workbook.add_worksheet_with_low_memory().unwrap();
+    sheet.write_row(0, 0, sample::STUDENT_HEADER).unwrap();
+    for (number, row) in (1..).zip(rows) {
+        sheet.write_row(number, 0, row).unwrap();
+    }
+    workbook.save_to_buffer().unwrap()
+}

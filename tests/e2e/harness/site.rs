@@ -1,0 +1,239 @@
+use std::io::{Read, Write};
+use std::net::{TcpListener, TcpStream};
+use std::path::PathBuf;
+use std::process::Output;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{LazyLock, Mutex};
+use std::time::{Duration, Instant};
+
+use panjika_access::{KeyFile, Tokens};
+use panjika_infra::{Service, Services, sample};
+use panjika_model::{Caller, SchoolCode, State};
+use serde_json::{Value, json};
+
+use super::{Client, JVMS, Process, eventually, panjika, scratch, start_services};
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Profile {
+    Small,
+    Full,
+}
+
+/// An installation with its own Postgres and Redis, and a `panjika serve` process.
+pub(crate) struct Site {
+    server: Mutex<Option<Process>>,
+    pub(crate) name: String,
+    pub(crate) profile: Profile,
+    pub(crate) services: Services,
+    pub(crate) folder: PathBuf,
+    pub(crate) url: String,
+    pub(crate) tokens: Tokens,
+    districts_used: AtomicUsize,
+}
+
+/// A port below the range that the system hands out, so that it stays free across a restart.
+fn free_port() -> u16 {
+    static NEXT: LazyLock<AtomicUsize> =
+        LazyLock::new(|| AtomicUsize::new(std::process::id() as usize * 50));
+    let ports =
+        std::iter::repeat_with(|| 20_000 + (NEXT.fetch_add(1, Ordering::Relaxed) % 10_000) as u16);
+    ports
+        .take(10_000)
+        .find(|port| TcpListener::bind(("127.0.0.1", *port)).is_ok())
+        .unwrap()
+}
+
+fn is_ready(address: &str) -> bool {
+    let mut reply = String::new();
+    let asked = TcpStream::connect(address).and_then(|mut socket| {
+        socket.write_all(b"GET /ready HTTP/1.0\r\n\r\n")?;
+        socket.read_to_string(&mut reply)
+    });
+    asked.is_ok() && reply.contains(" 200 ")
+}
+
+async fn connect(url: &str) -> tokio_postgres::Client {
+    let (client, socket) = tokio_postgres::connect(url, tokio_postgres::NoTls)
+        .await
+        .unwrap();
+    tokio::spawn(socket);
+    client
+}
+
+impl Site {
+    pub(crate) fn start(name: &str, profile: Profile) -> Self {
+        let site = Self::prepare(name, profile, |_| String::new());
+        site.restart(&[]);
+        site
+    }
+
+    /// Creates the databases, with `more` added to the configuration, and starts no process.
+    pub(crate) fn prepare(
+        name: &str,
+        profile: Profile,
+        more: impl FnOnce(&Services) -> String,
+    ) -> Self {
+        let (folder, port) = (scratch(name), free_port());
+        let services = start_services(name, &[Service::Postgres, Service::Redis]);
+        let mut config = format!(
+            "listen = '127.0.0.1:{port}'\nkey_file = 'keys.json'\n[redis]\nurl = '{}'\n[postgres.main]\nurl = '{}'\n{}\n",
+            services.redis_url(),
+            services.postgres_url("postgres"),
+            more(&services),
+        );
+        if profile == Profile::Full {
+            let (brokers, engine) = JVMS.kafka_brokers().zip(JVMS.search_url()).unwrap();
+            config += &format!(
+                "[kafka]\nbrokers = '{brokers}'\ntopic = '{name}'\n[search]\nurl = '{engine}'\nindex = '{name}'\nreplicas = 0\n"
+            );
+        }
+        std::fs::write(folder.join("panjika.toml"), config).unwrap();
+        assert!(
+            panjika()
+                .args(["keys", "new"])
+                .arg(folder.join("keys.json"))
+                .output()
+                .unwrap()
+                .status
+                .success()
+        );
+        let tokens = Tokens::new(&KeyFile::load(&folder.join("keys.json")).unwrap()).unwrap();
+        let url = format!("http://127.0.0.1:{port}");
+        let site = Self {
+            server: Mutex::default(),
+            name: name.into(),
+            profile,
+            services,
+            folder,
+            url,
+            tokens,
+            districts_used: 0.into(),
+        };
+        site.run_ok(&["migrate", "--create"]);
+        site
+    }
+
+    /// Kills the server with SIGKILL, if it runs, and starts it with these roles. Returns its id.
+    pub(crate) fn restart(&self, roles: &[&str]) -> u32 {
+        let mut server = self.server.lock().unwrap();
+        *server = None;
+        server
+            .insert(self.spawn(self.url.trim_start_matches("http://"), roles))
+            .id()
+    }
+
+    /// One more process, on a port of its own.
+    pub(crate) fn add_process(&self, roles: &[&str]) -> Process {
+        self.spawn(&format!("127.0.0.1:{}", free_port()), roles)
+    }
+
+    fn spawn(&self, address: &str, roles: &[&str]) -> Process {
+        let log = self.folder.join("panjika.log");
+        let mut command = self.command();
+        command
+            .arg("serve")
+            .args(roles.iter().flat_map(|role| ["--roles", role]))
+            .env("PANJIKA_LISTEN", address);
+        let mut process = Process::start(&mut command, &log);
+        let deadline = Instant::now() + Duration::from_secs(120);
+        while !is_ready(address) {
+            assert!(
+                !process.has_ended() && Instant::now() < deadline,
+                "no server: {}",
+                std::fs::read_to_string(&log).unwrap()
+            );
+            std::thread::sleep(Duration::from_millis(20));
+        }
+        process
+    }
+
+    pub(crate) fn command(&self) -> std::process::Command {
+        let mut command = panjika();
+        command
+            .env("PANJIKA_CONFIG", self.folder.join("panjika.toml"))
+            .current_dir(&self.folder);
+        command
+    }
+
+    pub(crate) fn run(&self, arguments: &[&str]) -> Output {
+        self.command().args(arguments).output().unwrap()
+    }
+
+    pub(crate) fn run_ok(&self, arguments: &[&str]) -> String {
+        let output = self.run(arguments);
+        assert!(output.status.success(), "{arguments:?}: {output:?}");
+        String::from_utf8(output.stdout).unwrap()
+    }
+
+    pub(crate) fn status(&self) -> Value {
+        serde_json::from_slice(&self.run(&["status", "--json"]).stdout).unwrap()
+    }
+
+    /// `scope` is `national`, or such as `school:09251234567`.
+    pub(crate) fn client(&self, scope: &str) -> Client {
+        let caller = Caller {
+            name: format!("tester at {scope}"),
+            scope: scope.parse().unwrap(),
+        };
+        Client::new(
+            &self.url,
+            &self.tokens.issue(&caller, chrono::Utc::now()).unwrap(),
+        )
+    }
+
+    /// `name` is `national` or a state's letters.
+    pub(crate) async fn database(&self, name: &str) -> tokio_postgres::Client {
+        connect(
+            &self
+                .services
+                .postgres_url(&format!("panjika_{}", name.to_lowercase())),
+        )
+        .await
+    }
+
+    /// Registers schools in a district of `state` that no other test uses.
+    pub(crate) async fn fresh_schools<const N: usize>(&self, state: &str) -> [SchoolCode; N] {
+        let (state, district): (State, _) = (
+            state.parse().unwrap(),
+            self.districts_used.fetch_add(1, Ordering::Relaxed),
+        );
+        let schools = std::array::from_fn(|number| {
+            sample::school(
+                state,
+                (district % 70 + 28) * 50 + district / 70 * 10 + number,
+            )
+        });
+        for code in schools {
+            self.client("national")
+                .post(
+                    "schools",
+                    json!({"udise_code": code, "name": "Test School"}),
+                )
+                .await
+                .expect(201);
+        }
+        schools
+    }
+
+    /// Waits until every consumer has applied every change.
+    pub(crate) async fn settle(&self) {
+        eventually(async || {
+            let metrics = reqwest::get(format!("{}/metrics", self.url))
+                .await
+                .unwrap()
+                .text()
+                .await
+                .unwrap();
+            let behind: Vec<&str> = metrics
+                .lines()
+                .filter(|line| line.starts_with("panjika_lag_batches") && !line.ends_with(" 0"))
+                .collect();
+            if behind.is_empty() && metrics.contains("panjika_lag_batches") {
+                return Ok(());
+            }
+            tokio::time::sleep(Duration::from_millis(200)).await;
+            Err(behind.join("\n"))
+        })
+        .await;
+    }
+}

@@ -1,0 +1,42 @@
+//! End-to-end tests: real services and real processes, driven as users drive them.
+
+mod agreement;
+mod fixtures;
+mod harness;
+
+mod analytics;
+mod command_line;
+mod dev;
+mod outages;
+mod pens;
+mod real_files;
+mod scopes;
+mod search;
+mod secrets;
+mod stream_faults;
+mod students;
+mod uploads;
+mod webhooks;
+mod workbooks;
+
+/// Makes each named `async fn(&Site)` a test on the small profile, and one on the full profile.
+macro_rules! on_both_profiles {
+    ($($test:ident),+ $(,)?) => {
+        mod small {$(
+            #[tokio::test]
+            async fn $test() {
+                super::$test(&crate::fixtures::SMALL).await;
+            }
+        )+}
+        mod full {$(
+            #[tokio::test]
+            async fn $test() {
+                if crate::fixtures::has_jvm() {
+                    let _shared = crate::fixtures::JVMS_IN_USE.read().await;
+                    super::$test(crate::fixtures::full().await).await;
+                }
+            }
+        )+}
+    };
+}
+pub(crate) use on_both_profiles;

@@ -1,0 +1,152 @@
+//! The sample rosters, and real lists of schools, through the server.
+
+use panjika_model::State;
+use serde_json::{Value, json};
+
+use crate::agreement::on_every_shard;
+use crate::fixtures::{counts, each, public_data, sample_file, text};
+use crate::harness::{Profile, Site};
+
+#[tokio::test]
+async fn every_sample_is_the_same_twelve_children() {
+    let site = Site::start("samples", Profile::Small);
+    let client = site.client("district:0925");
+    client
+        .post(
+            "schools",
+            json!({"udise_code": "09251234567", "name": "Sample School"}),
+        )
+        .await
+        .expect(201);
+    let upload = async |name: &str| {
+        counts(
+            &client
+                .upload("students?school=09251234567", sample_file(name))
+                .await,
+        )
+    };
+
+    assert_eq!(upload("udise-all-students.xlsx").await, [0, 0, 0, 12]);
+    assert_eq!(
+        counts(
+            &client
+                .upload("students", sample_file("udise-active-students.xlsx"))
+                .await
+        ),
+        [12, 0, 0, 0]
+    );
+    assert_eq!(upload("udise-all-students.xlsx").await, [0, 12, 0, 0]);
+    assert_eq!(upload("clean.xlsx").await, [0, 12, 0, 0]);
+    for name in [
+        "excel-97.xls",
+        "xlsx-named-xls.xls",
+        "dates-1904.xlsx",
+        "udise-active-students.xlsx",
+        "udise-all-students.xlsx",
+        "html-table.xls",
+        "hindi-utf16.csv",
+        "sheet-per-class.xlsx",
+        "merged-header-and-total.xlsx",
+        "resaved-by-excel.csv",
+        "stray-far-cell.xlsx",
+        "day-month-swapped.xlsx",
+    ] {
+        assert_eq!(upload(name).await, [0, 0, 12, 0], "{name}");
+    }
+
+    let expected = String::from_utf8(sample_file("expected.csv")).unwrap();
+    let mut lines = expected
+        .lines()
+        .map(|line| line.split(',').collect::<Vec<_>>());
+    let fields = lines.next().unwrap();
+    for (number, values) in lines.enumerate() {
+        let student = [client
+            .read(&format!("students/{}", 20_000_000_000 + number))
+            .await];
+        for (field, value) in fields.iter().zip(values) {
+            let value = if *field == "aadhaar" {
+                format!("XXXX-XXXX-{}", &value[8..])
+            } else {
+                value.to_owned()
+            };
+            assert_eq!(each(&student, field), [value]);
+        }
+    }
+}
+
+#[tokio::test]
+async fn real_school_lists_land_on_their_shards_with_their_faults_reported() {
+    let Some(mixed) = public_data("schools/mixed-states.xlsx") else {
+        return;
+    };
+    let site = Site::start("lists", Profile::Small);
+    let client = site.client("national");
+    assert_eq!(
+        counts(
+            &client
+                .upload("districts", public_data("districts.csv").unwrap())
+                .await
+        ),
+        [740, 0, 0, 0]
+    );
+
+    let upload = client.upload("schools", mixed.clone()).await;
+    let rows = client.rows(&upload).await;
+    let with_problem = |code: &str| {
+        rows.iter()
+            .filter(|row| {
+                each(row["problems"].as_array().unwrap(), "code").contains(&code.to_owned())
+            })
+            .count()
+    };
+    let (created, unusable, repeated) = (
+        counts(&upload)[0] as usize,
+        with_problem("bad_school_code"),
+        with_problem("repeated_code"),
+    );
+    assert!(
+        unusable == 2 && repeated > 0 && created + unusable + repeated == 10_000,
+        "{created} {unusable} {repeated}"
+    );
+    let placed = on_every_shard(
+        &site,
+        "SELECT left(udise_code, 2) || state FROM schools, shard",
+    )
+    .await;
+    assert_eq!(placed.len(), created);
+    assert!(
+        placed
+            .iter()
+            .all(|line| State::from_prefix(&line[..2]).unwrap().as_str() == &line[2..])
+    );
+    assert_eq!(counts(&client.upload("schools", mixed).await)[..2], [0, 0]);
+
+    client
+        .upload("districts", "District Code,District Name\n3399,Tenkasi")
+        .await;
+    let tamil_nadu = client
+        .upload("schools", public_data("schools/tamil-nadu.csv").unwrap())
+        .await;
+    assert_eq!(
+        json!([tamil_nadu["rows"], tamil_nadu["rejected"]]),
+        json!([11_817, 0])
+    );
+    let tenkasi: Vec<Value> = client.items("schools?district=3399&limit=1000").await;
+    assert!(tenkasi.len() > 1000 && text(&tenkasi[0]["udise_code"]).starts_with("3329"));
+
+    let mangled = client
+        .wait(
+            &client
+                .send_file(
+                    "schools",
+                    public_data("schools/delhi-from-pdf.csv").unwrap(),
+                )
+                .await
+                .expect(202),
+        )
+        .await;
+    assert!(
+        mangled["status"] != "done" && mangled["created"] == 0,
+        "{mangled}"
+    );
+}

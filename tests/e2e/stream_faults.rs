@@ -1,0 +1,389 @@
+//! The stream under faults. After each, the rollups and the index must equal the shards exactly.
+
+use std::process::{Command, Stdio};
+use std::time::Duration;
+
+use panjika_infra::{Service, Services, sample};
+use panjika_model::{SchoolCode, State};
+use panjika_stream::event::{Change, ChangeBatch, Student, StudentChange, change::Record};
+use prost::Message;
+use rdkafka::consumer::{BaseConsumer, CommitMode, Consumer};
+use rdkafka::producer::{FutureProducer, FutureRecord};
+use rdkafka::{ClientConfig, Offset, TopicPartitionList};
+use serde_json::json;
+
+use crate::agreement::{assert_index_equals_shards, assert_rollups_equal_shards, engine};
+use crate::fixtures::{JVMS_IN_USE, child, each, engine_answers, enrol, has_jvm, text};
+use crate::harness::{Client, JVMS, Profile, Site, eventually};
+use crate::search::finds;
+
+/// Uploads that each create children, change those of the round before, and then archive one.
+struct Traffic {
+    client: Client,
+    schools: Vec<SchoolCode>,
+    round: usize,
+}
+
+impl Traffic {
+    async fn new(site: &Site) -> Self {
+        let mut schools = Vec::new();
+        for state in ["UP", "BR", "KL", "TN"] {
+            schools.extend(site.fresh_schools::<1>(state).await);
+        }
+        Self {
+            client: site.client("national"),
+            schools,
+            round: 0,
+        }
+    }
+
+    async fn round(&mut self) {
+        self.round += 1;
+        let rows = (self.round * 300..self.round * 300 + 600).map(|number| {
+            let mut row = sample::student(number, self.schools[number % 4]);
+            row[7] = (self.round % 12 + 1).to_string();
+            row
+        });
+        let upload = self
+            .client
+            .upload("students", sample::students_csv(rows))
+            .await;
+        let pen = text(&self.client.rows(&upload).await[0]["pen"]);
+        self.client
+            .delete(&format!("students/{pen}/archive"))
+            .await
+            .expect(200);
+    }
+
+    /// Rounds before, during and after a fault, which strikes while changes are on their way.
+    async fn around(&mut self, fault: impl FnOnce() + Send) {
+        self.round().await;
+        std::thread::scope(|threads| {
+            threads.spawn(fault);
+            tokio::task::block_in_place(|| {
+                tokio::runtime::Handle::current().block_on(self.round())
+            });
+        });
+        self.round().await;
+    }
+}
+
+async fn assert_exact(site: &Site) {
+    site.settle().await;
+    assert_rollups_equal_shards(site).await;
+    assert_index_equals_shards(site).await;
+}
+
+fn kafka() -> ClientConfig {
+    let mut config = ClientConfig::new();
+    config.set("bootstrap.servers", JVMS.kafka_brokers().unwrap());
+    config
+}
+
+/// The offsets that a group has committed, added up.
+fn committed(site: &Site, group: &str) -> i64 {
+    let member: BaseConsumer = kafka()
+        .set("group.id", format!("{}.{group}", site.name))
+        .create()
+        .unwrap();
+    let mut partitions = TopicPartitionList::new();
+    partitions.add_partition_range(&site.name, 0, State::COUNT as i32 - 1);
+    let offsets = member
+        .committed_offsets(partitions, Duration::from_secs(30))
+        .unwrap();
+    offsets
+        .elements()
+        .iter()
+        .filter_map(|partition| partition.offset().to_raw())
+        .filter(|offset| *offset > 0)
+        .sum()
+}
+
+fn rewind(site: &Site, group: &str) {
+    let member: BaseConsumer = kafka()
+        .set("group.id", format!("{}.{group}", site.name))
+        .create()
+        .unwrap();
+    let mut partitions = TopicPartitionList::new();
+    partitions.add_partition_range(&site.name, 0, State::COUNT as i32 - 1);
+    partitions.set_all_offsets(Offset::Offset(0)).unwrap();
+    member.commit(&partitions, CommitMode::Sync).unwrap();
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 1)]
+async fn counts_and_documents_survive_the_death_of_every_part_and_a_replay() {
+    if !has_jvm() {
+        return;
+    }
+    let _alone = JVMS_IN_USE.write().await;
+    let site = Site::prepare("faults", Profile::Full, |_| {
+        "connections = 12\n[stream]\npoll_ms = 60000".into()
+    });
+    site.restart(&["api", "uploads"]);
+    let mut traffic = Traffic::new(&site).await;
+    // The relays learn of changes only by polling, as they are not the processes that write.
+    let config = site.folder.join("panjika.toml");
+    let polling = std::fs::read_to_string(&config)
+        .unwrap()
+        .replace("connections = 12", "connections = 38")
+        .replace("60000", "300");
+    std::fs::write(&config, polling).unwrap();
+    let roles = ["relay", "aggregator", "indexer"];
+    let mut processes: Vec<_> = roles.iter().map(|role| site.add_process(&[role])).collect();
+    traffic.round().await;
+    assert_exact(&site).await;
+
+    // A second process joins every group; then each of the first three dies, and it takes over.
+    let survivor = site.add_process(&roles);
+    for process in processes.drain(..) {
+        traffic.around(move || drop(process)).await;
+    }
+    assert_exact(&site).await;
+
+    traffic.around(|| JVMS.kill(Service::Kafka).unwrap()).await;
+    let status = site.status();
+    assert!(
+        status["up"]["kafka"] == false
+            && status["lag"]["aggregator"]["UP"]["unpublished"].as_i64() > Some(0),
+        "{status}"
+    );
+    traffic
+        .around(|| JVMS.restart(Service::Kafka).unwrap())
+        .await;
+    assert_exact(&site).await;
+
+    traffic.around(|| JVMS.kill(Service::Search).unwrap()).await;
+    let pen = enrol(&traffic.client, child(traffic.schools[0], "Zarina Quadri")).await;
+    let found = traffic.client.search("Zareena Kadri", "state=UP").await;
+    assert_eq!(
+        json!([found["items"][0]["pen"], found["engine"]]),
+        json!([pen, "postgres"])
+    );
+    assert!(text(&found["notice"]).contains("unavailable"));
+    traffic
+        .around(|| JVMS.restart(Service::Search).unwrap())
+        .await;
+    assert_exact(&site).await;
+
+    assert!(survivor.stop("TERM").success());
+    let read = ["aggregator", "indexer"].map(|group| committed(&site, group));
+    assert!(
+        read[0] > 50 && read[1] > 50,
+        "the changes did not come through Kafka: {read:?}"
+    );
+    ["aggregator", "indexer"]
+        .into_iter()
+        .for_each(|group| rewind(&site, group));
+    let _again = site.add_process(&roles);
+    eventually(async || {
+        let replayed = ["aggregator", "indexer"].map(|group| committed(&site, group));
+        if replayed[0] >= read[0] && replayed[1] >= read[1] {
+            Ok(())
+        } else {
+            Err(format!("{replayed:?} of {read:?}"))
+        }
+    })
+    .await;
+    assert_exact(&site).await;
+    assert_eq!(
+        site.status()["set_aside"],
+        json!({"aggregator": 0, "indexer": 0})
+    );
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 1)]
+async fn derived_stores_are_rebuilt_while_writes_go_on() {
+    if !has_jvm() {
+        return;
+    }
+    let _shared = JVMS_IN_USE.read().await;
+    let site = Site::start("rebuilds", Profile::Full);
+    let mut traffic = Traffic::new(&site).await;
+    engine_answers(&site).await;
+    let pen = enrol(&traffic.client, child(traffic.schools[0], "Zarina Quadri")).await;
+    finds(&traffic.client, "Zarina Quadri", "", &pen).await;
+    let indices = async || {
+        engine("GET", &format!("{}-*/_alias", site.name), None)
+            .await
+            .as_object()
+            .unwrap()
+            .keys()
+            .cloned()
+            .collect::<Vec<_>>()
+    };
+    let old = indices().await;
+
+    site.database("national")
+        .await
+        .batch_execute("UPDATE enrolment SET students = students + 7")
+        .await
+        .unwrap();
+    for command in ["reindex", "recount"] {
+        traffic.round().await;
+        let mut rebuild = site
+            .command()
+            .arg(command)
+            .stdout(Stdio::null())
+            .spawn()
+            .unwrap();
+        while rebuild.try_wait().unwrap().is_none() {
+            traffic.round().await;
+            assert_eq!(
+                traffic.client.search("Zarina Quadri", "").await["items"][0]["pen"],
+                pen
+            );
+        }
+        assert!(rebuild.wait().unwrap().success());
+    }
+    assert_exact(&site).await;
+    let new = indices().await;
+    assert!(new.len() == 1 && new != old, "{old:?} {new:?}");
+
+    engine("DELETE", &new[0], None).await;
+    traffic.round().await;
+    assert_exact(&site).await;
+
+    // Batches that count as published and never reach Kafka: some kept, and UP's already pruned.
+    site.restart(&["api", "uploads"]);
+    traffic.client = site.client("national");
+    traffic.round().await;
+    for state in ["UP", "BR"] {
+        let shard = site.database(state).await;
+        shard
+            .batch_execute(include_str!("../../stream/src/stamp.sql"))
+            .await
+            .unwrap();
+        shard
+            .batch_execute("UPDATE change_log SET published = stamped")
+            .await
+            .unwrap();
+    }
+    site.database("UP")
+        .await
+        .batch_execute("UPDATE outbox SET created_at = now() - interval '8 days'")
+        .await
+        .unwrap();
+    let _relay = site.add_process(&["relay"]);
+    let up = site.database("UP").await;
+    eventually(async || {
+        if up
+            .query("SELECT FROM outbox", &[])
+            .await
+            .unwrap()
+            .is_empty()
+        {
+            Ok(())
+        } else {
+            Err("not pruned".into())
+        }
+    })
+    .await;
+    let _consumers = site.add_process(&["aggregator", "indexer"]);
+    enrol(&traffic.client, child(traffic.schools[0], "After The Gap")).await;
+    assert_exact(&site).await;
+}
+
+#[tokio::test]
+async fn a_bad_event_is_set_aside_and_a_standard_client_reads_the_good_ones() {
+    if !has_jvm() {
+        return;
+    }
+    let _shared = JVMS_IN_USE.read().await;
+    let site = Site::start("poison", Profile::Full);
+    let (client, [school]) = (site.client("national"), site.fresh_schools("GA").await);
+    let partition = school.state().index();
+    site.settle().await;
+
+    let console = Command::new("java")
+        .args([
+            "-cp",
+            &Services::kafka_classpath().unwrap(),
+            "org.apache.kafka.tools.consumer.ConsoleConsumer",
+        ])
+        .args([
+            "--bootstrap-server",
+            &JVMS.kafka_brokers().unwrap(),
+            "--topic",
+            &site.name,
+            "--partition",
+            &partition.to_string(),
+        ])
+        .args([
+            "--offset",
+            "earliest",
+            "--max-messages",
+            "1",
+            "--timeout-ms",
+            "60000",
+        ])
+        .output()
+        .unwrap();
+    let batch = ChangeBatch::decode(
+        console
+            .stdout
+            .strip_suffix(b"\n")
+            .unwrap_or_else(|| panic!("{console:?}")),
+    )
+    .unwrap();
+    assert_eq!(
+        (batch.schema_version, batch.state.as_str(), batch.position),
+        (1, "GA", 1)
+    );
+    assert!(
+        matches!(&batch.changes[0].record, Some(Record::School(created)) if created.udise_code == school.as_str())
+    );
+
+    let producer: FutureProducer = kafka().create().unwrap();
+    let junk = FutureRecord::<(), _>::to(&site.name)
+        .partition(partition as i32)
+        .payload("not protobuf");
+    producer.send(junk, Duration::from_secs(30)).await.unwrap();
+    let after = Some(Student {
+        status: "active".into(),
+        ..Default::default()
+    });
+    let impossible = Change {
+        version: 1,
+        record: Some(Record::Student(StudentChange {
+            pen: "?".into(),
+            before: None,
+            after,
+        })),
+    };
+    let payload = ChangeBatch {
+        changes: vec![impossible],
+        ..Default::default()
+    }
+    .encode_to_vec();
+    site.database("GA")
+        .await
+        .execute("INSERT INTO outbox (changes) VALUES ($1)", &[&payload])
+        .await
+        .unwrap();
+
+    enrol(&client, child(school, "Maria")).await;
+    assert_exact(&site).await;
+    assert_eq!(site.run(&["status"]).status.code(), Some(1));
+    assert_eq!(
+        site.status()["set_aside"],
+        json!({"aggregator": 2, "indexer": 2})
+    );
+    let metrics = reqwest::get(format!("{}/metrics", site.url))
+        .await
+        .unwrap()
+        .text()
+        .await
+        .unwrap();
+    assert!(metrics.contains("panjika_events_set_aside{consumer=\"indexer\"} 2"));
+    let kept = site
+        .database("national")
+        .await
+        .query(
+            "SELECT to_jsonb(set_aside) FROM set_aside WHERE consumer = 'indexer' ORDER BY place",
+            &[],
+        )
+        .await;
+    let kept: Vec<serde_json::Value> = kept.unwrap().iter().map(|row| row.get(0)).collect();
+    assert_eq!(each(&kept, "place"), ["offset 1", "position 2, change 0"]);
+    assert!(text(&kept[1]["reason"]).contains("is not a PEN"));
+}
