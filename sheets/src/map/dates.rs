@@ -11,6 +11,10 @@ use crate::{Options, Question};
 
 pub(super) const FIELDS: [Field; 2] = [Field::Born, Field::Enrolled];
 
+const MONTH_FIRST: &str = "Some dates fit only month/day/year, so all are read that way.";
+const NO_EVIDENCE: &str = "Nothing shows whether the day or the month comes first, so dates are read as \
+     day/month/year.";
+
 #[derive(Clone, Copy, Default)]
 pub(super) struct Seen {
     evidence: Evidence,
@@ -52,19 +56,34 @@ pub(super) fn decide(drafts: &mut [Draft], options: &Options) -> Vec<Question> {
     let mut questions = Vec::new();
     for draft in drafts {
         let [born, enrolled] = [0, 1].map(|place| {
-            let (field, Seen { evidence, announced }) = (FIELDS[place], draft.dates[place]);
+            let (
+                field,
+                Seen {
+                    evidence,
+                    announced,
+                },
+            ) = (FIELDS[place], draft.dates[place]);
             let own = evidence.habit();
-            let habit = answered.or(own).or(announced).or(elsewhere).unwrap_or_default();
+            let habit = answered
+                .or(own)
+                .or(announced)
+                .or(elsewhere)
+                .unwrap_or_default();
             if evidence.either > 0 && answered.is_none() {
                 let guessed = own.or(announced).or(elsewhere).is_none();
                 match habit {
                     Habit::Mixed if field == Field::Born => questions.push(question(draft, field)),
-                    Habit::MonthFirst if announced != Some(habit) => draft.problems.push(remark(field, "Some dates fit only month/day/year, so all are read that way.")),
-                    Habit::DayFirst if guessed => draft.problems.push(remark(field, "Nothing shows whether the day or the month comes first, so dates are read as day/month/year.")),
+                    Habit::MonthFirst if announced != Some(habit) => {
+                        draft.problems.push(remark(field, MONTH_FIRST))
+                    }
+                    Habit::DayFirst if guessed => draft.problems.push(remark(field, NO_EVIDENCE)),
                     _ => {}
                 }
             }
-            Style { habit, exchange: evidence.exchange() }
+            Style {
+                habit,
+                exchange: evidence.exchange(),
+            }
         });
         (draft.plan.born, draft.plan.enrolled) = (born, enrolled);
     }

@@ -10,9 +10,6 @@ use crate::read::{Cell, Merge};
 use crate::value::date::Calendar;
 use crate::value::{choice, code};
 
-/// Rows that are not blank.
-const SEARCHED_ROWS: usize = 40;
-
 pub(super) struct Header {
     /// Places in the sample; equal when the sheet has no header.
     pub(super) start: usize,
@@ -63,7 +60,7 @@ fn holds_data(cells: &[Cell], calendar: Calendar) -> bool {
 }
 
 pub(super) fn find(sample: &Sample, merges: &[Merge], kind: Kind, calendar: Calendar) -> Header {
-    let rows = &sample.rows[..sample.rows.len().min(SEARCHED_ROWS)];
+    let rows = &sample.rows[..sample.searched];
     let mut best: Option<(usize, Header)> = None;
     for place in 0..rows.len() {
         // Once records have followed a header, a better one belongs to a second table.
@@ -260,9 +257,9 @@ mod tests {
             let (header, record): (Vec<_>, Vec<_>) = columns.into_iter().unzip();
             let table = [header].into_iter().chain(vec![record; records]).map(|row| [vec![""; indent], row].concat());
             let rows = titles.iter().map(|title| title.to_vec()).chain(table);
-            let rows = (1..).zip(rows.map(|row| row.into_iter().map(Cell::borrowed).collect())).collect();
+            let rows: Vec<Line> = (1..).zip(rows.map(|row| row.into_iter().map(Cell::borrowed).collect())).collect();
             let calendar = Calendar { today: "2026-07-01".parse().unwrap(), epoch_1904: false };
-            let found = find(&Sample { rows, complete: true }, &[], Kind::Students, calendar);
+            let found = find(&Sample { searched: rows.len(), rows, complete: true }, &[], Kind::Students, calendar);
             prop_assert_eq!((found.start, found.end), (titles.len(), titles.len() + 1));
         }
     }

@@ -18,9 +18,14 @@ pub(super) struct Phrase {
 
 impl Phrase {
     pub(super) fn read(text: &str) -> Self {
-        let words = words(text);
+        let words = words(&text.replace('#', " number ").replace('%', " percent "));
         let mut phrase = Self::default();
         let mut rest = without_numbering(&words);
+        // "Has Aadhaar" asks a question about the number.
+        if matches!(rest, [first, _, ..] if matches!(first.as_str(), "is" | "has" | "have" | "whether"))
+        {
+            phrase.add("yesno");
+        }
         while let Some(word) = rest.first() {
             let known = VOCABULARY.header.leading(rest);
             match known {
@@ -87,7 +92,10 @@ fn run_together(word: &str, parts: usize) -> Option<Vec<&'static str>> {
     // Short pieces would find words in anything, so only a few are allowed.
     let solid = |piece: &str| {
         piece.chars().count() >= 3
-            || matches!(piece, "no" | "id" | "of" | "cd" | "dt" | "nm" | "is")
+            || matches!(
+                piece,
+                "no" | "id" | "of" | "cd" | "dt" | "nm" | "is" | "gr" | "sr"
+            )
     };
     word.char_indices().rev().find_map(|(cut, _)| {
         let (start, rest) = word.split_at(cut);

@@ -115,7 +115,8 @@ impl Draft {
             (
                 "doubtful_column",
                 format!(
-                    "{sheet}: Which column holds the {words}? It may be {listed}. Map one to {}, or leave them unmapped.",
+                    "{sheet}: Which column holds the {words}? It may be {listed}. Map one to {}, \
+                     or leave them unmapped.",
                     field.name()
                 ),
             )
@@ -137,7 +138,8 @@ impl Draft {
         for (choice, column) in self.choices.iter().zip(&self.sheet.columns) {
             if let Some(field) = choice.contradicted.filter(|&field| !self.plan.has(field)) {
                 let message = format!(
-                    "Column {}, {}, is left out: its values do not look like the {}. Correct them, or map it to {}.",
+                    "Column {}, {}, is left out: its values do not look like the {}. Correct \
+                     them, or map it to {}.",
                     column.column,
                     column.label(),
                     field.words(),
@@ -153,7 +155,8 @@ impl Draft {
         let title = &self.plan.title;
         let mut overruled = |what: &str, stated: String, other: String, source: &str| {
             let message = format!(
-                "The sheet says {what} {stated}, but {source} says {other}. Its rows go to {what} {stated}; correct the sheet if that is wrong."
+                "The sheet says {what} {stated}, but {source} says {other}. Its rows go to \
+                 {what} {stated}; correct the sheet if that is wrong."
             );
             self.problems
                 .push(Problem::warning("title_disagrees", message));

@@ -6,34 +6,50 @@ use crate::Unreadable;
 use crate::read::{Cell, Source};
 
 const ROWS: usize = 400;
-const TEXT_BYTES: usize = 2 << 20;
+const CELL_BYTES: usize = 400;
+/// Rows that are not blank.
+const SEARCHED_ROWS: usize = 40;
 
 /// A row that is not blank, after the number that a spreadsheet shows for it.
 pub(super) type Line = (u32, Vec<Cell<'static>>);
 
 pub(super) struct Sample {
     pub(super) rows: Vec<Line>,
+    /// How many of the rows could be the header.
+    pub(super) searched: usize,
     pub(super) complete: bool,
 }
 
 impl Sample {
     pub(super) fn take(source: &mut Source, sheet: usize) -> Result<Self, Unreadable> {
+        // Mapping is slow for each byte, so the sheets of a large workbook get smaller shares.
+        let header_bytes = ((640 << 10) / source.sheets.len()).clamp(6 << 10, 48 << 10);
         let mut sample = Self {
             rows: Vec::new(),
+            searched: 0,
             complete: true,
         };
         let mut bytes = 0;
         source.scan(sheet, &mut |row, cells| {
-            if sample.rows.len() == ROWS || bytes > TEXT_BYTES {
+            if sample.rows.len() == ROWS || bytes > header_bytes * 16 {
                 sample.complete = false;
                 return ControlFlow::Break(());
             }
-            bytes += cells.iter().map(Cell::text_bytes).sum::<usize>();
-            sample
-                .rows
-                .push((row, cells.iter().map(Cell::kept).collect()));
+            let cells: Vec<_> = cells.iter().map(shortened).collect();
+            bytes += cells.len() + cells.iter().map(Cell::text_bytes).sum::<usize>();
+            sample.rows.push((row, cells));
+            if bytes <= header_bytes {
+                sample.searched = sample.rows.len().min(SEARCHED_ROWS);
+            }
             ControlFlow::Continue(())
         })?;
         Ok(sample)
+    }
+}
+
+fn shortened(cell: &Cell) -> Cell<'static> {
+    match cell {
+        Cell::Text(text) => Cell::owned(text[..text.floor_char_boundary(CELL_BYTES)].to_owned()),
+        other => other.kept(),
     }
 }

@@ -189,7 +189,8 @@ fn worth_asking(draft: &Draft, kind: Kind) -> Result<(), Unreadable> {
         return Err(Unreadable::new("no_code_column", message));
     }
     if draft.sheet.columns.len() < 2 && draft.mapped() == 0 {
-        let message = "The file holds no table. Put a row of headers above the records, with one column for each field.";
+        let message = "The file holds no table. Put a row of headers above the records, with one column \
+             for each field.";
         return Err(Unreadable::new("no_table", message));
     }
     Ok(())

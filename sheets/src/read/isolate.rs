@@ -63,7 +63,10 @@ pub fn serve_isolated() -> io::Result<()> {
 
 pub(super) fn read(bytes: &[u8], isolation: &Isolation) -> Result<Grid, Unreadable> {
     let output = run(bytes, isolation).map_err(|error| {
-        let message = format!("The reader of xls, xlsb and ods files did not start ({error}). Try again, or send xlsx.");
+        let message = format!(
+            "The reader of xls, xlsb and ods files did not start ({error}). Try again, or send \
+             xlsx."
+        );
         Unreadable::new("reader_unavailable", message)
     })?;
     match postcard::from_bytes::<Reply>(&output) {

@@ -10,8 +10,11 @@ use crate::value::{choice, is_nothing};
 use crate::vocabulary::VOCABULARY;
 use crate::words::{plain, words};
 
-/// Reading a row as a header is slow, so a sheet may ask for it only so often.
-const HEADER_SEARCHES: u32 = 200;
+/// Reading cells as words is slow. Rows of a few short cells, as totals and notes are, always get
+/// it; a sheet's larger rows get it up to this much text.
+const STUDIED_BYTES: usize = 256 << 10;
+const FEW_CELLS: usize = 4;
+const SHORT_ROW_BYTES: usize = 200;
 
 pub(super) enum Furniture {
     Blank,
@@ -58,8 +61,19 @@ pub(crate) fn is_numbering(cells: &[Cell]) -> bool {
     })
 }
 
+/// The words of a text cell. Numbers and dates have none.
+fn words_of(cell: &Cell) -> Vec<String> {
+    match cell {
+        Cell::Text(text) => words(text),
+        _ => Vec::new(),
+    }
+}
+
 fn starts_with(cell: &Cell, meaning: &str) -> bool {
-    matches!(cell, Cell::Text(text) if VOCABULARY.row.leading(&words(text)).is_some_and(|(found, _)| found == meaning))
+    VOCABULARY
+        .row
+        .leading(&words_of(cell))
+        .is_some_and(|(found, _)| found == meaning)
 }
 
 /// A template's sample record, marked as one: "e.g. Asha Rao".
@@ -79,7 +93,7 @@ pub(super) fn example(cells: &[Cell]) -> Option<Furniture> {
 pub(super) struct Judge<'p> {
     plan: &'p Plan,
     kind: Kind,
-    header_searches_left: u32,
+    studied_bytes: usize,
 }
 
 impl<'p> Judge<'p> {
@@ -87,13 +101,20 @@ impl<'p> Judge<'p> {
         Self {
             plan,
             kind,
-            header_searches_left: HEADER_SEARCHES,
+            studied_bytes: 0,
         }
     }
 
     pub(super) fn recognise(&mut self, cells: &[Cell], under_header: bool) -> Option<Furniture> {
         let plan = self.plan;
         let stated: Vec<&Cell> = cells.iter().filter(|cell| !is_nothing(cell)).collect();
+        let bytes: usize = stated.iter().map(|cell| cell.text_bytes()).sum();
+        if stated.len() > FEW_CELLS || bytes > SHORT_ROW_BYTES {
+            self.studied_bytes += bytes;
+            if self.studied_bytes > STUDIED_BYTES {
+                return self.blank(cells);
+            }
+        }
         let name = [Field::FullName, Field::FirstName, Field::Name]
             .map(|field| plan.cell(field, cells))
             .into_iter()
@@ -136,38 +157,43 @@ impl<'p> Judge<'p> {
                 Furniture::OtherHeader
             });
         }
-        if stated.len() <= 4 && is_mostly("note", 2, &stated) {
+        if stated.len() <= FEW_CELLS && is_mostly("note", 2, &stated) {
             return Some(Furniture::Note);
         }
+        self.blank(cells)
+    }
+
+    fn blank(&self, cells: &[Cell]) -> Option<Furniture> {
         // Templates come with the serial number, the school and the class filled in.
         let prefilled = [Field::School, Field::Class, Field::Section];
         let mut own = Field::of(self.kind)
             .iter()
             .filter(|field| !prefilled.contains(field));
-        own.all(|&field| is_nothing(plan.cell(field, cells)))
+        own.all(|&field| is_nothing(self.plan.cell(field, cells)))
             .then_some(Furniture::Blank)
     }
 
     fn is_header(&mut self, cells: &[Cell], stated: &[&Cell]) -> bool {
         let least = Field::of(self.kind).len().min(3);
-        let known = |cell: &&&Cell| matches!(cell, Cell::Text(text) if !VOCABULARY.header.among(&words(text)).is_empty());
-        if self.header_searches_left == 0 || stated.iter().filter(known).count() < least {
+        let known = |cell: &&&Cell| !VOCABULARY.header.among(&words_of(cell)).is_empty();
+        if self.studied_bytes > STUDIED_BYTES || stated.iter().filter(known).count() < least {
             return false;
         }
-        self.header_searches_left -= 1;
-        fields_named(cells, self.kind) >= least
+        // Matching headers costs about ten times as much as reading words.
+        self.studied_bytes += 10 * stated.iter().map(|cell| cell.text_bytes()).sum::<usize>();
+        self.studied_bytes <= STUDIED_BYTES && fields_named(cells, self.kind) >= least
     }
 }
 
 /// Whether at least one cell in `every` has a word of this meaning.
 fn is_mostly(meaning: &str, every: usize, stated: &[&Cell]) -> bool {
-    let mentions = |cell: &&&Cell| matches!(cell, Cell::Text(text) if VOCABULARY.row.among(&words(text)).contains(&meaning));
+    let mentions = |cell: &&&Cell| VOCABULARY.row.among(&words_of(cell)).contains(&meaning);
     stated.iter().filter(mentions).count() * every >= stated.len().max(1)
 }
 
 /// "Class VII", alone on its row, between the pupils of two classes.
 fn heading(cells: &[Cell], stated: &[&Cell]) -> Option<Title> {
-    let labelled = |cell: &Cell| VOCABULARY.header.leading(&words(&cell.text())).is_some();
+    let labelled = |cell: &Cell| VOCABULARY.header.leading(&words_of(cell)).is_some();
     let title = match stated {
         [Cell::Text(text)] => {
             // A lone number is a serial number, and a lone "Pratham" may be a child.
@@ -179,7 +205,7 @@ fn heading(cells: &[Cell], stated: &[&Cell]) -> Option<Title> {
             title
         }
         // With several cells it must start with a label, or it could be a child with few values.
-        [first, _, ..] if stated.len() <= 4 && labelled(first) => Title::of_row(cells),
+        [first, _, ..] if stated.len() <= FEW_CELLS && labelled(first) => Title::of_row(cells),
         _ => return None,
     };
     (title.school.is_some() || title.placement.is_some()).then_some(title)

@@ -218,7 +218,8 @@ impl<'r> SheetReader<'r> {
     fn misplaced(&self, raw: &[Cell]) -> Option<Problem> {
         if let Some(header) = self.other_table {
             let message = format!(
-                "This row is under the different headers of row {header}. Move that table to a sheet of its own."
+                "This row is under the different headers of row {header}. Move that table to a \
+                 sheet of its own."
             );
             return Some(Problem::error("second_table", message));
         }
@@ -240,9 +241,11 @@ impl<'r> SheetReader<'r> {
         let padded = self.context.padded;
         (padded > 0).then(|| {
             let message = format!(
-                "The leading zero of the school code was lost, and has been put back in {padded} of the rows. Format the column as Text to keep it."
+                "The leading zero of the school code was lost, and has been put back in {padded} \
+                 of the rows. Format the column as Text to keep it."
             );
-            self.sheet.remark(Problem::warning("zero_restored", message).on(field.name()))
+            self.sheet
+                .remark(Problem::warning("zero_restored", message).on(field.name()))
         })
     }
 }

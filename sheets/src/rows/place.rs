@@ -154,7 +154,8 @@ impl Repeats {
             )
         } else {
             let message = format!(
-                "This code is already in {earlier}, with other values. Correct the code, or delete the wrong row."
+                "This code is already in {earlier}, with other values. Correct the code, or \
+                 delete the wrong row."
             );
             Problem::error("repeated_code", message)
         };

@@ -6,7 +6,7 @@ use crate::read::Cell;
 use crate::vocabulary::{Spellings, VOCABULARY};
 use crate::words::{is_digits, words};
 
-/// The meaning of the whole text or, in `1-GENERAL` and `SC (अनुसूचित जाति)`, of all its known parts.
+/// The meaning of the whole text or, as in `1-GENERAL`, of all its known parts.
 fn meaning(spellings: &Spellings, cell: &Cell) -> Option<&'static str> {
     let text = cell.text();
     // The key of a number would lose its sign and its point.

@@ -108,6 +108,7 @@ fn of_words(words: &[String]) -> Option<Placement> {
         } else if let Some(("stream", length)) = VOCABULARY.class.leading(rest) {
             count = length;
         } else if is_label(word) {
+            // As in "1st Class".
         } else if announced
             || (is_digits(word) && section.last().is_some_and(|last| last.len() == 1))
         {

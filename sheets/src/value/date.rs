@@ -169,7 +169,8 @@ impl Style {
             Written::Stored(date) => Ok(match (self.exchange, exchanged(date)) {
                 (Exchange::Yes, Some(typed)) => {
                     let message = format!(
-                        "Excel swapped day and month in this column, so {} was read as {}. Check it.",
+                        "Excel swapped day and month in this column, so {} was read as {}. Check \
+                         it.",
                         spelt(date),
                         spelt(typed)
                     );

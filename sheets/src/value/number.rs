@@ -152,10 +152,10 @@ pub(crate) fn pen(cell: &Cell) -> Result<Option<AnyPen>, Invalid> {
 
 /// Also true with a character lost or misread, so that such a row cannot create a second child.
 fn has_our_shape(text: &str) -> bool {
-    matches!(
-        text.split('-').collect::<Vec<_>>()[..],
-        [state, year, serial] if state.len() == 2 && year.len() == 4 && is_digits(year) && (7..=9).contains(&serial.len())
-    )
+    let [state, year, serial] = text.split('-').collect::<Vec<_>>()[..] else {
+        return false;
+    };
+    state.len() == 2 && year.len() == 4 && is_digits(year) && (7..=9).contains(&serial.len())
 }
 
 /// Takes `Rs. 1,500/-` and `₹1,50,000.50`.

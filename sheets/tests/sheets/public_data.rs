@@ -14,11 +14,8 @@ fn shared(name: &str) -> Option<Vec<u8>> {
     ));
     if bytes.is_err() {
         // Not `eprintln!`, which the test harness hides when a test passes.
-        writeln!(
-            std::io::stderr(),
-            "skipped: ../shared/data/{name} is not there"
-        )
-        .unwrap();
+        let notice = format!("skipped: ../shared/data/{name} is not there\n");
+        std::io::stderr().write_all(notice.as_bytes()).unwrap();
     }
     bytes.ok()
 }
