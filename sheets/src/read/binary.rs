@@ -1,6 +1,7 @@
 //! xls, xlsb and ods. Calamine sizes its memory by what these files claim, so a server reads them
 //! through `isolate`.
 
+use std::fmt::Display;
 use std::io::Cursor;
 
 use calamine::{
@@ -42,12 +43,7 @@ fn xls(bytes: &[u8]) -> Result<Grid, Unreadable> {
             .merge_cells_by_sheet_name(&sheet.name)
             .unwrap_or_default();
         grid.start_sheet(outline(&sheet, merges, workbook.has_1904_epoch()))?;
-        copy(
-            &workbook
-                .worksheet_range(&sheet.name)
-                .map_err(Unreadable::damaged)?,
-            &mut grid,
-        )?;
+        copy(workbook.worksheet_range(&sheet.name), &mut grid)?;
     }
     Ok(grid)
 }
@@ -62,12 +58,7 @@ fn ods(bytes: &[u8]) -> Result<Grid, Unreadable> {
     let mut grid = Grid::default();
     for sheet in worksheets(workbook.sheets_metadata()) {
         grid.start_sheet(outline(&sheet, Vec::new(), false))?;
-        copy(
-            &workbook
-                .worksheet_range(&sheet.name)
-                .map_err(Unreadable::damaged)?,
-            &mut grid,
-        )?;
+        copy(workbook.worksheet_range(&sheet.name), &mut grid)?;
     }
     Ok(grid)
 }
@@ -113,7 +104,8 @@ fn outline(sheet: &Sheet, merges: Vec<Dimensions>, epoch_1904: bool) -> Outline 
     }
 }
 
-fn copy(range: &Range<Data>, grid: &mut Grid) -> Result<(), Unreadable> {
+fn copy(range: Result<Range<Data>, impl Display>, grid: &mut Grid) -> Result<(), Unreadable> {
+    let range = range.map_err(Unreadable::damaged)?;
     let (top, left) = range.start().unwrap_or_default();
     for (row, column, data) in range.used_cells() {
         let data = match data {
