@@ -104,10 +104,8 @@ async fn real_school_lists_land_on_their_shards_with_their_faults_reported() {
         with_problem("bad_school_code"),
         with_problem("repeated_code"),
     );
-    assert!(
-        unusable == 2 && repeated > 0 && created + unusable + repeated == 10_000,
-        "{created} {unusable} {repeated}"
-    );
+    // Two codes are 0, and two start with no state.
+    assert_eq!((created, unusable, repeated), (9994, 4, 2));
     let placed = on_every_shard(
         &site,
         "SELECT left(udise_code, 2) || state FROM schools, shard",
@@ -129,7 +127,7 @@ async fn real_school_lists_land_on_their_shards_with_their_faults_reported() {
         .await;
     assert_eq!(
         json!([tamil_nadu["rows"], tamil_nadu["rejected"]]),
-        json!([11_817, 0])
+        json!([11_817, 3]), "three codes are fractions"
     );
     let tenkasi: Vec<Value> = client.items("schools?district=3399&limit=1000").await;
     assert!(tenkasi.len() > 1000 && text(&tenkasi[0]["udise_code"]).starts_with("3329"));
