@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 use clap::{Args, Parser, Subcommand};
-use panjika_model::{Class, Invalid, SchoolCode, State};
+use panjika_model::{Class, Invalid, SchoolCode, State, Year};
 use panjika_sheets::{Answers, ColumnAnswer, DateOrder, Kind};
 use serde::de::DeserializeOwned;
 
@@ -43,6 +43,8 @@ pub(crate) enum Command {
         #[arg(long)]
         json: bool,
     },
+    /// Compare every store with the shards, and look for duplicates. Exits 1 if differences remain
+    Reconcile(Reconcile),
     /// Bring every database up to date
     Migrate {
         #[command(flatten)]
@@ -118,6 +120,24 @@ impl Installation {
         );
         Config::load(&file)
     }
+}
+
+#[derive(Args)]
+pub(crate) struct Reconcile {
+    #[command(flatten)]
+    pub(crate) installation: Installation,
+    /// Only this state
+    #[arg(long)]
+    pub(crate) state: Option<State>,
+    /// Mend what is derived. A child's details are never changed
+    #[arg(long)]
+    pub(crate) repair: bool,
+    /// After each step, rest for this percentage of the time that it took
+    #[arg(long, default_value_t = 0, value_name = "N", value_parser = clap::value_parser!(u32).range(..=10_000))]
+    pub(crate) rest_percent: u32,
+    /// Print the findings and steps as JSON
+    #[arg(long)]
+    pub(crate) json: bool,
 }
 
 #[derive(Args)]
@@ -204,6 +224,9 @@ pub(crate) struct Upload {
     /// Report what would happen, and write nothing
     #[arg(long)]
     pub(crate) dry_run: bool,
+    /// The academic year of the children that the file creates [default: the present one]
+    #[arg(long, value_name = "2026-27")]
+    pub(crate) year: Option<Year>,
     /// Register unknown schools as provisional
     #[arg(long)]
     pub(crate) register_schools: bool,

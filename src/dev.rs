@@ -10,13 +10,13 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, bail};
 use panjika_access::KeyFile;
 use panjika_api::Health;
-use panjika_infra::{Service, Services, sample};
-use panjika_ingest::{Request, Status};
-use panjika_model::{Caller, Scope};
-use panjika_sheets::Kind;
+use panjika_infra::{Service, Services};
+
+use panjika_model::{Scope, State};
+
 use tokio::net::TcpListener;
 use tokio::task::spawn_blocking;
 use tokio::time::{sleep, timeout};
@@ -25,7 +25,7 @@ use tokio_util::sync::CancellationToken;
 use crate::cli::Dev;
 use crate::config::{Config, DEV_CONFIG};
 use crate::system::System;
-use crate::{logs, operate, say, serve};
+use crate::{logs, operate, sample, say, serve};
 
 const KEY_FILE: &str = "keys.json";
 const LOG_FILE: &str = "panjika.log";
@@ -166,11 +166,15 @@ fn write_config(data: &Path, services: &Services, address: SocketAddr) -> Result
 
 /// Loads the sample if it is due, declares the process ready, and says how to use it.
 async fn greet(system: &System, arguments: &Dev) -> Result<()> {
+    // The private Redis saves nothing, so every start finds it empty.
+    for state in State::all() {
+        system.app.registry.restore_claims(state).await?;
+    }
     let due = arguments.data.join(SAMPLE_DUE);
     if due.exists() {
         if !arguments.empty {
             eprintln!("Loading sample data");
-            load_sample(system)
+            sample::load(system)
                 .await
                 .context("cannot load the sample data")?;
         }
@@ -201,51 +205,5 @@ async fn greet(system: &System, arguments: &Dev) -> Result<()> {
          curl -H \"Authorization: Bearer $PANJIKA_TOKEN\" {url}/api/v2/analytics/state/UP/enrollment\n\n\
          Ctrl-C stops everything."
     ));
-    Ok(())
-}
-
-/// Through the same uploads as anyone's files, so an interrupted load is simply done again.
-async fn load_sample(system: &System) -> Result<()> {
-    let schools = sample::schools(1000);
-    let with_example = schools
-        .iter()
-        .copied()
-        .chain(sample::EXAMPLE_SCHOOL.parse());
-    let files = [
-        (Kind::Schools, sample::schools_csv(with_example)),
-        (
-            Kind::Students,
-            sample::students_csv(sample::students(0..50_000, &schools)),
-        ),
-    ];
-    let (uploads, caller) = (
-        &system.app.uploads,
-        Caller {
-            name: "sample".into(),
-            scope: Scope::National,
-        },
-    );
-    for (kind, file) in files {
-        let name = format!("sample-{}.csv", kind.as_str());
-        let id = uploads
-            .submit(
-                &caller,
-                kind,
-                (&name, file.into_bytes()),
-                Request::default(),
-                None,
-            )
-            .await?
-            .id;
-        let upload = uploads
-            .wait(caller.scope, id, Duration::from_secs(3600))
-            .await?;
-        ensure!(
-            upload.status == Status::Done && upload.counts.rejected == 0,
-            "upload {id} is {:?}, with {:?}",
-            upload.status,
-            upload.counts
-        );
-    }
     Ok(())
 }

@@ -6,6 +6,8 @@ mod config;
 mod dev;
 mod logs;
 mod operate;
+mod reconcile;
+mod sample;
 mod serve;
 mod status;
 mod system;
@@ -28,6 +30,10 @@ const FOUND_FAULTS: u8 = 1;
 const COULD_NOT_RUN: u8 = 2;
 
 fn main() -> ExitCode {
+    // A parser's panic may quote the cell that it choked on.
+    std::panic::set_hook(Box::new(|panic| {
+        eprintln!("{}", panjika_model::text::redact(&panic.to_string()))
+    }));
     let outcome = match Command::parse() {
         Command::Check(arguments) => check::run(&arguments),
         Command::ReadCells => panjika_sheets::serve_isolated()
@@ -44,6 +50,7 @@ fn main() -> ExitCode {
             create,
         } => block_on(operate::migrate(&installation, create)),
         Command::Keys(cli::Keys::New { file }) => operate::new_keys(&file),
+        Command::Reconcile(arguments) => block_on(reconcile::run(&arguments)),
         Command::Reindex { installation } => block_on(operate::reindex(&installation)),
         Command::Recount {
             installation,

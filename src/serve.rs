@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use axum::serve::ListenerExt;
+use futures_util::future::{OptionFuture, join, join_all};
 use panjika_model::State;
 use panjika_stream::{Direct, catch_up, consume, relay};
 use tokio::net::TcpListener;
@@ -17,11 +18,12 @@ use tokio::time::{interval, sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
 use crate::config::{Config, Role};
-use crate::logs;
 use crate::system::System;
+use crate::{logs, reconcile};
 
 /// How long requests under way get to finish.
 const GRACE: Duration = Duration::from_secs(5);
+const RESUME_EVERY: Duration = Duration::from_secs(2);
 const TIDY_EVERY: Duration = Duration::from_secs(600);
 /// How long an idempotency key, or a chunk's outcome on its shard, is remembered.
 const REPEATS_WITHIN: Duration = Duration::from_secs(7 * 24 * 3600);
@@ -82,7 +84,13 @@ pub(crate) async fn serve(
     let mut tasks = JoinSet::new();
     tasks.spawn(http(system.clone(), listener, stop.clone()));
     tasks.spawn(tidy(system.clone(), stop.clone()));
-    for role in [Role::Uploads, Role::Relay, Role::Aggregator, Role::Indexer] {
+    for role in [
+        Role::Uploads,
+        Role::Relay,
+        Role::Aggregator,
+        Role::Indexer,
+        Role::Jobs,
+    ] {
         if system.config.has_role(role) {
             tasks.spawn(play(system.clone(), role, stop.clone()));
         }
@@ -124,6 +132,16 @@ async fn play(system: Arc<System>, role: Role, stop: CancellationToken) -> Resul
                 app.uploads.deliver_webhooks(&stop)
             );
         }
+        (Role::Jobs, _, _) => {
+            let nightly = OptionFuture::from(
+                config
+                    .reconcile
+                    .time()?
+                    .map(|at| Box::pin(reconcile::nightly(&system, at))),
+            );
+            let moves = join_all(State::all().map(|state| resume_moves(&system, state)));
+            stop.run_until_cancelled(join(nightly, moves)).await;
+        }
         (Role::Relay, _, _) => run_relay(&system, &stop).await?,
         (Role::Aggregator, Some(kafka), _) => consume(kafka, log, aggregator, &stop).await?,
         (Role::Indexer, Some(kafka), Some(indexer)) => {
@@ -135,6 +153,15 @@ async fn play(system: Arc<System>, role: Role, stop: CancellationToken) -> Resul
         (Role::Api | Role::Aggregator | Role::Indexer, _, _) => {}
     }
     Ok(())
+}
+
+async fn resume_moves(system: &System, state: State) {
+    loop {
+        if let Err(error) = system.app.registry.resume_moves(state).await {
+            tracing::debug!(%state, %error, "cannot look for unfinished moves");
+        }
+        sleep(RESUME_EVERY).await;
+    }
 }
 
 async fn run_relay(system: &System, stop: &CancellationToken) -> Result<()> {
@@ -193,7 +220,6 @@ async fn tidy(system: Arc<System>, stop: CancellationToken) -> Result<()> {
             }
         }
     };
-    stop.run_until_cancelled(futures_util::future::join(drain, prune))
-        .await;
+    stop.run_until_cancelled(join(drain, prune)).await;
     Ok(())
 }

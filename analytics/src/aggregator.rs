@@ -1,15 +1,19 @@
 //! The consumer that keeps the rollups equal to the shards.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use chrono::Utc;
 use panjika_model::{Category, State};
+use panjika_registry::{Finding, Findings};
 use panjika_router::{Database, Shards, Transaction};
-use panjika_stream::{Batch, ChangeLog, Consumer, Error, advance, lock_position, pending};
+use panjika_stream::{
+    Batch, ChangeLog, Consumer, Error, advance, lock_position, pending, wait_for,
+};
 use tokio_postgres::IsolationLevel;
 use tokio_postgres::types::ToSql;
 
-use crate::tally::{Counts, RECOUNT, Tally};
+use crate::tally::{COUNTS, Counts, GROUP, RECOUNT, SUMS, Tally};
 
 pub struct Aggregator {
     shards: Shards,
@@ -36,7 +40,72 @@ impl Aggregator {
         let mut tally = Tally::from_rows(&snapshot.query(RECOUNT, &[&None::<&str>]).await?)?;
         // The records already show these batches, which are yet to come through the log.
         tally.add(state, &unplaced, -1);
+        // A record on the wrong shard is not this state's to count.
+        tally.0.retain(|(district, _), _| district.state() == state);
         Ok((position, tally))
+    }
+
+    /// Locks the state's position, and brings a recount up to it: the running aggregator may have
+    /// gone further meanwhile, and figures must not go back.
+    async fn align(
+        &self,
+        national: &Transaction<'_>,
+        state: State,
+        (mut position, mut tally): (i64, Tally),
+    ) -> Result<(i64, Tally), Error> {
+        let applied = lock_position(national, Self::NAME, state).await?;
+        while position < applied {
+            let mut batches = self.log.following(state, position).await?;
+            batches.retain(|batch| batch.position <= applied);
+            let Some(last) = batches.last() else { break };
+            position = last.position;
+            tally.add(state, &batches, 1);
+        }
+        tally.0.retain(|_, counts| *counts != Counts::default());
+        Ok((position, tally))
+    }
+
+    /// Compares the rollups with a recount at the same position in the log, so that writes under
+    /// way raise no alarm.
+    pub async fn verify(
+        &self,
+        state: State,
+        repair: bool,
+        findings: &mut Findings,
+    ) -> Result<(), Error> {
+        let recount = self.recount(state).await?;
+        wait_for(&self.log, self, state, recount.0).await?;
+        let mut national = self.shards.patient(Database::National).await?;
+        let transaction = national.transaction().await?;
+        let (position, exact) = self.align(&transaction, state, recount).await?;
+        let stored = format!(
+            "SELECT district_code, {GROUP}, {SUMS} FROM enrolment WHERE state = $1 GROUP BY district_code, {GROUP}"
+        );
+        let stored = Tally::from_rows(&transaction.query(&stored, &[&state.as_str()]).await?)?;
+        let counts = |tally: &Tally, cell| tally.0.get(cell).copied().unwrap_or_default();
+        let differing = exact
+            .0
+            .keys()
+            .chain(stored.0.keys())
+            .filter(|cell| counts(&exact, cell) != counts(&stored, cell));
+        let districts: BTreeSet<_> = differing.map(|(district, _)| *district).collect();
+        if repair && !districts.is_empty() {
+            replace(&transaction, state, (position, Utc::now()), exact).await?;
+        }
+        transaction.commit().await?;
+        for district in districts {
+            let finding = Finding::difference(
+                "wrong_rollup",
+                district,
+                "The district's figures differ from a recount of its records.",
+                repair,
+            );
+            findings.add(Finding {
+                district: Some(district),
+                ..finding
+            });
+        }
+        Ok(())
     }
 }
 
@@ -47,16 +116,26 @@ async fn add(national: &Transaction<'_>, state: State, mut tally: Tally) -> Resu
     }
     let cells = || tally.0.keys();
     let districts: Vec<&str> = cells().map(|(district, _)| district.as_str()).collect();
+    let (years, closed): (Vec<i16>, Vec<bool>) = cells()
+        .map(|(_, group)| (group.year.start(), group.closed))
+        .unzip();
     let classes: Vec<i16> = cells().map(|(_, group)| group.class.number()).collect();
     let genders: Vec<&str> = cells().map(|(_, group)| group.gender.as_str()).collect();
     let categories: Vec<&str> = cells()
         .map(|(_, group)| group.category.map_or("", Category::as_str))
         .collect();
-    let counts: [Vec<i64>; 8] =
+    let counts: [Vec<i64>; COUNTS] =
         std::array::from_fn(|column| tally.0.values().map(|counts| counts.0[column]).collect());
     let state = state.as_str();
-    let mut values: Vec<&(dyn ToSql + Sync)> =
-        vec![&state, &districts, &classes, &genders, &categories];
+    let mut values: Vec<&(dyn ToSql + Sync)> = vec![
+        &state,
+        &districts,
+        &years,
+        &closed,
+        &classes,
+        &genders,
+        &categories,
+    ];
     values.extend(counts.iter().map(|column| column as &(dyn ToSql + Sync)));
     national
         .execute(
@@ -65,6 +144,19 @@ async fn add(national: &Transaction<'_>, state: State, mut tally: Tally) -> Resu
         )
         .await?;
     Ok(())
+}
+
+async fn replace(
+    national: &Transaction<'_>,
+    state: State,
+    at: (i64, chrono::DateTime<Utc>),
+    tally: Tally,
+) -> Result<(), Error> {
+    national
+        .execute("DELETE FROM enrolment WHERE state = $1", &[&state.as_str()])
+        .await?;
+    add(national, state, tally).await?;
+    advance(national, Aggregator::NAME, state, at, &[]).await
 }
 
 impl Consumer for Aggregator {
@@ -97,22 +189,11 @@ impl Consumer for Aggregator {
 
     async fn rebuild(&self, state: State) -> Result<(), Error> {
         let started = Utc::now();
-        let (mut position, mut tally) = self.recount(state).await?;
+        let recount = self.recount(state).await?;
         let mut national = self.shards.patient(Database::National).await?;
         let transaction = national.transaction().await?;
-        // The running aggregator may have gone further meanwhile, and figures must not go back.
-        let applied = lock_position(&transaction, Self::NAME, state).await?;
-        while position < applied {
-            let batches = self.log.following(state, position).await?;
-            let Some(last) = batches.last() else { break };
-            position = last.position;
-            tally.add(state, &batches, 1);
-        }
-        transaction
-            .execute("DELETE FROM enrolment WHERE state = $1", &[&state.as_str()])
-            .await?;
-        add(&transaction, state, tally).await?;
-        advance(&transaction, Self::NAME, state, (position, started), &[]).await?;
+        let (position, tally) = self.align(&transaction, state, recount).await?;
+        replace(&transaction, state, (position, started), tally).await?;
         Ok(transaction.commit().await?)
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use chrono::{DateTime, Utc};
-use panjika_model::{Category, Class, Gender, Rupees, Scope};
+use panjika_model::{Category, Class, Gender, Rupees, Scope, Year};
 use serde::Serialize;
 use utoipa::ToSchema;
 
@@ -23,6 +23,9 @@ pub struct Enrolment {
     /// `national`, `state`, `district` or `school`.
     pub area: &'static str,
     pub code: Option<String>,
+    /// Null for the students enrolled now, whichever year their school has reached.
+    #[schema(value_type = Option<String>)]
+    pub year: Option<Year>,
     /// Students enrolled.
     pub total: i64,
     pub by_class: BTreeMap<i16, i64>,
@@ -60,7 +63,12 @@ pub(crate) fn percent(part: i64, whole: i64) -> Option<f64> {
 
 impl Enrolment {
     /// Every class, level, gender and category is listed, also when it has nobody.
-    pub(crate) fn new(area: Scope, groups: &[(Group, Counts)], freshness: Freshness) -> Self {
+    pub(crate) fn new(
+        area: Scope,
+        year: Option<Year>,
+        groups: &[(Group, Counts)],
+        freshness: Freshness,
+    ) -> Self {
         let count = |wanted: &dyn Fn(&Group) -> bool| -> i64 {
             groups
                 .iter()
@@ -86,6 +94,7 @@ impl Enrolment {
         Self {
             area: area.role(),
             code: area.code().map(str::to_owned),
+            year,
             total: all.students,
             by_class: Class::all()
                 .map(|class| (class.number(), count(&|group| group.class == class)))

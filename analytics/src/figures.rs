@@ -1,36 +1,37 @@
 //! Reading enrolment: a school's from its shard, and anything wider from the rollups.
 
 use chrono::Utc;
-use panjika_model::{SchoolCode, Scope};
+use panjika_model::{SchoolCode, Scope, Year};
 use panjika_registry::Error;
 use panjika_router::Database;
 use panjika_stream::{Consumer, lag};
 use tokio_postgres::Row;
 
 use crate::enrolment::Freshness;
-use crate::tally::{Counts, Group, RECOUNT, SUMS, Tally};
+use crate::tally::{Counts, GROUP, Group, RECOUNT, SUMS, Tally};
 use crate::{Aggregator, Analytics, Enrolment};
 
+type Groups = (Vec<(Group, Counts)>, Freshness);
+
 impl Analytics {
-    pub async fn enrolment(&self, scope: Scope, area: Scope) -> Result<Enrolment, Error> {
-        if let Scope::School(code) = area {
-            return self.school(scope, code).await;
-        }
-        let (rows, freshness) = self
-            .roll_up(scope, area, "class, gender, nullif(category, '')")
-            .await?;
-        let groups = rows
-            .iter()
-            .map(|row| Ok((Group::from_row(row, 0)?, Counts::from_row(row, 3)?)));
-        Ok(Enrolment::new(
-            area,
-            &groups.collect::<Result<Vec<_>, Error>>()?,
-            freshness,
-        ))
+    /// The students enrolled now or, given a year, those of that year.
+    pub async fn enrolment(
+        &self,
+        scope: Scope,
+        area: Scope,
+        year: Option<Year>,
+    ) -> Result<Enrolment, Error> {
+        let (area, (groups, freshness)) = match area {
+            Scope::School(code) => {
+                let code = self.registry.school(scope, code).await?.udise_code;
+                (Scope::School(code), self.school(code, year).await?)
+            }
+            _ => (area, self.groups(scope, area, year.as_slice()).await?),
+        };
+        Ok(Enrolment::new(area, year, &groups, freshness))
     }
 
-    async fn school(&self, scope: Scope, code: SchoolCode) -> Result<Enrolment, Error> {
-        self.registry.school(scope, code).await?;
+    async fn school(&self, code: SchoolCode, year: Option<Year>) -> Result<Groups, Error> {
         let freshness = Freshness {
             as_of: Utc::now(),
             missing_states: Vec::new(),
@@ -41,28 +42,41 @@ impl Analytics {
             .await?
             .query(RECOUNT, &[&code.as_str()])
             .await?;
-        let groups: Vec<_> = Tally::from_rows(&rows)?
+        let groups = Tally::from_rows(&rows)?
             .0
             .into_iter()
-            .map(|((_, group), counts)| (group, counts))
-            .collect();
-        Ok(Enrolment::new(Scope::School(code), &groups, freshness))
+            .map(|((_, group), counts)| (group, counts));
+        Ok((
+            groups
+                .filter(|(group, _)| year.map_or(!group.closed, |year| year == group.year))
+                .collect(),
+            freshness,
+        ))
     }
 
-    /// The area's rollups, grouped `by` some columns, which the counts follow in each row.
+    pub(crate) async fn groups(
+        &self,
+        scope: Scope,
+        area: Scope,
+        years: &[Year],
+    ) -> Result<Groups, Error> {
+        let (rows, freshness) = self.roll_up(scope, area, years, GROUP).await?;
+        let groups = rows
+            .iter()
+            .map(|row| Ok((Group::from_row(row, 0)?, Counts::from_row(row, 5)?)));
+        Ok((groups.collect::<Result<_, Error>>()?, freshness))
+    }
+
+    /// The area's rollups for some years or, with none, for those enrolled now. They are grouped
+    /// `by` some columns, which the counts follow in each row.
     pub(crate) async fn roll_up(
         &self,
         scope: Scope,
         area: Scope,
+        years: &[Year],
         by: &str,
     ) -> Result<(Vec<Row>, Freshness), Error> {
-        let allowed = match area {
-            Scope::National => scope == Scope::National,
-            Scope::State(state) => scope.holds_state(state),
-            Scope::District(district) => scope.holds_district(district),
-            Scope::School(_) => false,
-        };
-        if !allowed {
+        if !scope.holds_area(area) {
             return Err(Error::NotFound("area"));
         }
         // Asked first: the counts can then only be newer than we say.
@@ -81,6 +95,7 @@ impl Analytics {
         let query = format!(
             "SELECT {by}, {SUMS} FROM enrolment
              WHERE ($1::text IS NULL OR state = $1) AND ($2::text IS NULL OR district_code = $2)
+               AND (academic_year = ANY($3) OR (cardinality($3) = 0 AND NOT closed))
              GROUP BY {by}"
         );
         let (state, district) = (
@@ -91,7 +106,14 @@ impl Analytics {
             self.shards
                 .quick(Database::National)
                 .await?
-                .query(&query, &[&state, &district])
+                .query(
+                    &query,
+                    &[
+                        &state,
+                        &district,
+                        &years.iter().map(|year| year.start()).collect::<Vec<_>>(),
+                    ],
+                )
                 .await?,
             freshness,
         ))

@@ -4,16 +4,21 @@
 //! change is counted exactly once.
 
 mod aggregator;
+mod dropouts;
 mod enrolment;
 mod figures;
+mod indicators;
 mod ranking;
+mod rates;
 mod tally;
 
 use panjika_registry::Registry;
 use panjika_router::Shards;
 
 pub use aggregator::Aggregator;
+pub use dropouts::Dropout;
 pub use enrolment::Enrolment;
+pub use indicators::Indicators;
 pub use ranking::{Measure, Ranking};
 
 #[derive(Clone)]

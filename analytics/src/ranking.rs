@@ -103,7 +103,7 @@ impl Analytics {
         names: Vec<(String, String)>,
         by: Measure,
     ) -> Result<Ranking, Error> {
-        let (rows, freshness) = self.roll_up(scope, area, grouping).await?;
+        let (rows, freshness) = self.roll_up(scope, area, &[], grouping).await?;
         let mut parts: BTreeMap<String, Part> = names
             .into_iter()
             .map(|(code, name)| {

@@ -1,8 +1,8 @@
-//! Counts by district, class, gender and category: from events, or from a shard's records.
+//! Counts by district, year, class, gender and category: from events, or from a shard's records.
 
 use std::collections::BTreeMap;
 
-use panjika_model::{Category, Class, DistrictCode, Gender, Invalid, State};
+use panjika_model::{Category, Class, DistrictCode, Gender, Invalid, Passage, State, Year};
 use panjika_router::{Columns, Error};
 use panjika_stream::event::{Student, change::Record};
 use panjika_stream::{Batch, SetAside};
@@ -15,10 +15,17 @@ pub(crate) const RECOUNT: &str = include_str!("recount.sql");
 /// The `enrolment` table's counts, added up.
 pub(crate) const SUMS: &str = "sum(students)::bigint, sum(cwsn)::bigint, sum(midday_meal)::bigint, \
     sum(free_textbooks)::bigint, sum(uniform_received)::bigint, sum(with_aadhaar)::bigint, \
-    sum(with_scholarship)::bigint, sum(scholarship_paise)::bigint";
+    sum(with_scholarship)::bigint, sum(scholarship_paise)::bigint, sum(repeaters)::bigint, \
+    sum(passed_out)::bigint";
+
+/// The `enrolment` table's columns that make a [`Group`].
+pub(crate) const GROUP: &str = "academic_year, closed, class, gender, nullif(category, '')";
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Group {
+    pub(crate) year: Year,
+    /// The year is over for these children.
+    pub(crate) closed: bool,
     pub(crate) class: Class,
     pub(crate) gender: Gender,
     pub(crate) category: Option<Category>,
@@ -27,17 +34,21 @@ pub(crate) struct Group {
 impl Group {
     pub(crate) fn from_row(row: &Row, first: usize) -> Result<Self, Error> {
         Ok(Self {
-            class: row.class(first)?,
-            gender: row.parsed(first + 1)?,
-            category: row.parsed_or_null(first + 2)?,
+            year: Year::starting(row.try_get(first)?),
+            closed: row.try_get(first + 1)?,
+            class: row.class(first + 2)?,
+            gender: row.parsed(first + 3)?,
+            category: row.parsed_or_null(first + 4)?,
         })
     }
 }
 
+pub(crate) const COUNTS: usize = 10;
+
 pub(crate) type Cell = (DistrictCode, Group);
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub(crate) struct Counts(pub(crate) [i64; 8]);
+pub(crate) struct Counts(pub(crate) [i64; COUNTS]);
 
 impl Counts {
     pub(crate) fn from_row(row: &Row, first: usize) -> Result<Self, Error> {
@@ -65,6 +76,8 @@ impl Counts {
             with_aadhaar,
             with_scholarship,
             scholarship_paise,
+            repeaters,
+            passed_out,
         ] = self.0;
         Named {
             students,
@@ -75,6 +88,8 @@ impl Counts {
             with_aadhaar,
             with_scholarship,
             scholarship_paise,
+            repeaters,
+            passed_out,
         }
     }
 }
@@ -88,6 +103,8 @@ pub(crate) struct Named {
     pub(crate) with_aadhaar: i64,
     pub(crate) with_scholarship: i64,
     pub(crate) scholarship_paise: i64,
+    pub(crate) repeaters: i64,
+    pub(crate) passed_out: i64,
 }
 
 #[derive(Default)]
@@ -99,7 +116,7 @@ impl Tally {
         let cell = |row: &Row| {
             Ok((
                 (row.parsed(0)?, Group::from_row(row, 1)?),
-                Counts::from_row(row, 4)?,
+                Counts::from_row(row, 6)?,
             ))
         };
         rows.iter().map(cell).collect::<Result<_, _>>().map(Self)
@@ -110,7 +127,8 @@ impl Tally {
         let mut aside = Vec::new();
         for batch in batches {
             for (index, change) in SetAside::decode(batch, &mut aside).iter().enumerate() {
-                let Some(Record::Student(student)) = &change.record else {
+                let Some(Record::Student(student) | Record::ClosedYear(student)) = &change.record
+                else {
                     continue;
                 };
                 match (
@@ -150,6 +168,8 @@ fn share(state: State, student: Option<&Student>) -> Result<Option<(Cell, Counts
         ));
     }
     let group = Group {
+        year: student.academic_year.to_string().parse()?,
+        closed: !student.outcome.is_empty(),
         class: i64::from(student.current_class).try_into()?,
         gender: student.gender.parse()?,
         category: Some(&student.category)
@@ -166,6 +186,8 @@ fn share(state: State, student: Option<&Student>) -> Result<Option<(Cell, Counts
         student.has_aadhaar.into(),
         (student.scholarship_paise > 0).into(),
         student.scholarship_paise,
+        student.repeater.into(),
+        (student.outcome == Passage::PassedOut.as_str()).into(),
     ];
     Ok(Some(((district, group), Counts(counts))))
 }

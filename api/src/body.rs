@@ -3,7 +3,8 @@
 use axum::body::Bytes;
 use axum::extract::{FromRequest, Request};
 use axum::http::StatusCode;
-use panjika_model::{Invalid, Problem, text};
+use chrono::NaiveDate;
+use panjika_model::{Class, Invalid, Problem, text};
 use panjika_registry::Error;
 use serde_json::{Map, Value};
 
@@ -38,14 +39,16 @@ impl<S: Send + Sync> FromRequest<S> for Body {
                         "The body did not arrive whole. Send it again.",
                     ),
                 })?;
-        let unread = serde_json::from_slice(&bytes).map_err(|error| {
-            let detail = format!(
-                "The body is not a JSON object: see line {}, column {}.",
-                error.line(),
-                error.column()
-            );
-            ApiError::new(StatusCode::BAD_REQUEST, "bad_json", detail)
-        })?;
+        // A request that needs no field may have no body.
+        let unread = serde_json::from_slice(if bytes.is_empty() { b"{}" } else { &bytes })
+            .map_err(|error| {
+                let detail = format!(
+                    "The body is not a JSON object: see line {}, column {}.",
+                    error.line(),
+                    error.column()
+                );
+                ApiError::new(StatusCode::BAD_REQUEST, "bad_json", detail)
+            })?;
         Ok(Self {
             unread,
             problems: Vec::new(),
@@ -99,6 +102,24 @@ impl Body {
         })
     }
 
+    pub(crate) fn date(&mut self, field: &'static str) -> Option<NaiveDate> {
+        self.text(field, |text| {
+            text.parse()
+                .ok()
+                .filter(|_| text.len() == 10)
+                .ok_or(Invalid("is not a date. Write it as YYYY-MM-DD."))
+        })
+    }
+
+    pub(crate) fn class(&mut self, field: &'static str) -> Option<Class> {
+        self.value(field, |value| {
+            value
+                .as_i64()
+                .ok_or(Invalid("is not a number. Write it without quotes."))?
+                .try_into()
+        })
+    }
+
     pub(crate) fn flag(&mut self, field: &'static str) -> Option<bool> {
         self.value(field, |value| {
             value
@@ -135,6 +156,13 @@ impl Body {
     pub(crate) fn refuse(&mut self, field: &str, code: &str, why: Invalid) {
         self.problems
             .push(Problem::error(code, format!("{field} {why}")).on(field));
+    }
+
+    /// Ends a body that must have had `field`, which was read as `value`.
+    pub(crate) fn finish_with<T>(mut self, field: &'static str, value: Option<T>) -> Reply<T> {
+        self.require(&[field], true);
+        self.finish(false)?;
+        value.ok_or_else(|| ApiError::internal(&"a field was neither read nor refused"))
     }
 
     /// The fields to empty: the null ones and, in a `whole` record, the absent ones.

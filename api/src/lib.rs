@@ -2,16 +2,21 @@
 
 mod analytics;
 mod body;
+mod certifications;
 mod districts;
+mod duplicates;
 mod error;
 mod extract;
 mod health;
 mod observe;
 mod openapi;
+mod progression;
+mod reconciliations;
 mod reply;
 mod schools;
 mod search;
 mod students;
+mod transfers;
 mod uploads;
 
 use std::sync::Arc;
@@ -69,6 +74,11 @@ pub fn router(app: Arc<App>, api: bool) -> Router {
             uploads::routes(),
             search::routes(),
             analytics::routes(),
+            transfers::routes(),
+            progression::routes(),
+            certifications::routes(),
+            duplicates::routes(),
+            reconciliations::routes(),
         ];
         routes = routes.nest(
             BASE,

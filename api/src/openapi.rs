@@ -5,7 +5,7 @@ use std::sync::Arc;
 use axum::Router;
 use axum::response::Redirect;
 use axum::routing::get;
-use panjika_analytics::{Enrolment, Measure, Ranking};
+use panjika_analytics::{Enrolment, Indicators, Measure, Ranking};
 use utoipa::OpenApi as _;
 use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityRequirement, SecurityScheme};
 use utoipa::openapi::{Content, OpenApi, Ref, ResponseBuilder};
@@ -21,7 +21,7 @@ use crate::{App, BASE};
         title = "Panjika",
         description = "A national register of school students."
     ),
-    components(schemas(ProblemDetails, File, Format, Enrolment, Measure, Ranking))
+    components(schemas(ProblemDetails, File, Format, Enrolment, Indicators, Measure, Ranking))
 )]
 struct Base;
 

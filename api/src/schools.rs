@@ -20,6 +20,9 @@ pub(crate) fn routes() -> Routes {
     Routes::new()
         .routes(routes!(create_school, list_schools))
         .routes(routes!(read_school, replace_school, patch_school))
+        .routes(routes!(close_school))
+        .routes(routes!(reopen_school))
+        .routes(routes!(recode_school))
 }
 
 #[derive(Serialize, ToSchema)]
@@ -38,6 +41,8 @@ struct School {
     #[schema(read_only)]
     provisional: bool,
     #[schema(read_only)]
+    closed: bool,
+    #[schema(read_only)]
     data_version: i32,
     #[schema(read_only)]
     created_at: DateTime<Utc>,
@@ -55,6 +60,7 @@ impl From<panjika_registry::School> for School {
             block: school.block,
             pincode: school.pincode,
             provisional: school.provisional,
+            closed: school.closed,
             data_version: school.data_version,
             created_at: school.created_at,
             updated_at: school.updated_at,
@@ -94,7 +100,13 @@ fn read(
     let version = body.version();
     body.require(&["name"], whole);
     body.require(&["udise_code"], in_path.is_none());
-    body.ignore(&["state_code", "provisional", "created_at", "updated_at"]);
+    body.ignore(&[
+        "state_code",
+        "provisional",
+        "closed",
+        "created_at",
+        "updated_at",
+    ]);
     let clear = body.finish(whole)?;
     let udise_code = in_path
         .or(in_body)
@@ -123,7 +135,7 @@ async fn create_school(app: AppState, Auth(caller): Auth, body: Body) -> Reply<R
     ))
 }
 
-/// Reads a school.
+/// Reads a school. An old code leads to the school under its new one.
 #[utoipa::path(get, path = "/schools/{code}", tag = "schools", params(("code" = String, Path)), responses((status = 200, body = School)))]
 async fn read_school(
     app: AppState,
@@ -165,6 +177,52 @@ async fn patch_school(
     Ok(reply(
         app.registry
             .edit_school(&caller, &edit, seen.or(version))
+            .await?,
+    ))
+}
+
+/// Closes a school, and releases its students. For its district or higher.
+#[utoipa::path(post, path = "/schools/{code}/close", tag = "schools", params(("code" = String, Path)), responses((status = 200, body = School)))]
+async fn close_school(
+    app: AppState,
+    Auth(caller): Auth,
+    Id(code): Id<SchoolCode>,
+) -> Reply<Response> {
+    Ok(reply(app.registry.set_closed(&caller, code, true).await?))
+}
+
+/// Opens a closed school again. Released students come back by transfer.
+#[utoipa::path(post, path = "/schools/{code}/reopen", tag = "schools", params(("code" = String, Path)), responses((status = 200, body = School)))]
+async fn reopen_school(
+    app: AppState,
+    Auth(caller): Auth,
+    Id(code): Id<SchoolCode>,
+) -> Reply<Response> {
+    Ok(reply(app.registry.set_closed(&caller, code, false).await?))
+}
+
+/// Gives a school a new code, and optionally a `district_code`, in any state. Its students follow,
+/// and the old code stays as an alias.
+#[utoipa::path(post, path = "/schools/{code}/recode", tag = "schools", params(("code" = String, Path)),
+    request_body(content = Object, example = json!({"udise_code": "37070100101"})), responses((status = 200, body = School)))]
+async fn recode_school(
+    app: AppState,
+    Auth(caller): Auth,
+    Id(code): Id<SchoolCode>,
+    mut body: Body,
+) -> Reply<Response> {
+    let (new_code, district) = (
+        body.text("udise_code", str::parse),
+        body.text("district_code", str::parse),
+    );
+    Ok(reply(
+        app.registry
+            .recode(
+                &caller,
+                code,
+                body.finish_with("udise_code", new_code)?,
+                district,
+            )
             .await?,
     ))
 }

@@ -5,6 +5,7 @@
 #[expect(unused, reason = "the tests use more of it")]
 mod harness;
 mod large;
+mod nightly;
 mod search;
 mod stream;
 mod upload;

@@ -4,12 +4,12 @@ use std::time::Duration;
 
 use futures_util::{StreamExt, stream};
 use panjika_infra::sample;
-use panjika_model::State;
+use panjika_model::{SchoolCode, State};
 use panjika_search::Document;
 use serde_json::{Value, json};
 
 use crate::harness::{JVMS, Profile, Reply, Site, eventually};
-use crate::{Figure, median, search, timed};
+use crate::{Figure, median, nightly, search, timed};
 
 pub(crate) const STUDENTS: usize = 1_000_000;
 const ROUNDS: usize = 5;
@@ -127,6 +127,11 @@ async fn best_concurrency(bodies: &[String]) -> usize {
     best.1
 }
 
+/// The school that the student with this number is loaded into.
+pub(crate) fn school_of(number: usize, schools: &[SchoolCode]) -> SchoolCode {
+    schools[number % ROUND * schools.len() / ROUND]
+}
+
 pub(crate) async fn run() -> Vec<Figure> {
     let site = Site::prepare("stream", Profile::Full, |_| String::new());
     site.run_ok(&["reindex"]);
@@ -146,10 +151,10 @@ pub(crate) async fn run() -> Vec<Figure> {
         let upload = client
             .upload(
                 "students",
-                sample::students_csv(sample::students(
-                    round * ROUND..(round + 1) * ROUND,
-                    &schools,
-                )),
+                sample::students_csv(
+                    (round * ROUND..(round + 1) * ROUND)
+                        .map(|number| sample::student(number, school_of(number, &schools))),
+                ),
             )
             .await;
         let (bodies, batches) = (
@@ -195,6 +200,7 @@ pub(crate) async fn run() -> Vec<Figure> {
     }];
     let _indexer = site.add_process(&["indexer"]);
     figures.push(search::names(&site, schools[0]).await);
+    figures.extend(nightly::run(&site, &schools).await);
     figures.extend(search::freshness(&site, &schools).await);
     figures
 }

@@ -162,6 +162,32 @@ pub fn student(number: usize, school: SchoolCode) -> [String; 15] {
     ]
 }
 
+/// Moves a row's birth by some years, to the 28th at the latest, which every month has.
+fn born_later(row: &mut [String; 15], years: i32) {
+    let born = NaiveDate::parse_from_str(&row[3], "%d/%m/%Y").expect("written by this module");
+    row[3] = format!(
+        "{:02}/{:02}/{}",
+        born.day().min(28),
+        born.month(),
+        born.year() + years
+    );
+}
+
+/// The student as one who was in the row's class last year.
+pub fn a_year_earlier(mut row: [String; 15]) -> [String; 15] {
+    born_later(&mut row, -1);
+    row
+}
+
+/// The student as one who is starting school.
+pub fn in_class_one(mut row: [String; 15]) -> [String; 15] {
+    let class: i32 = std::mem::replace(&mut row[7], "1".into())
+        .parse()
+        .expect("written by this module");
+    born_later(&mut row, class - 1);
+    row
+}
+
 /// The students with these numbers, filling the schools evenly and in order.
 pub fn students(
     numbers: std::ops::Range<usize>,

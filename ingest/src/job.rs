@@ -9,7 +9,7 @@ use tokio::sync::mpsc;
 use tokio_postgres::types::Json;
 
 use crate::queue::{Claim, Ending};
-use crate::upload::place;
+
 use crate::writer::Writer;
 use crate::{Failure, Upload, Uploads, blocking, kept};
 
@@ -43,10 +43,9 @@ impl Uploads {
                 ],
             )
             .await?;
-        let file = national
-            .prepare_cached("SELECT file_sealed FROM upload_files WHERE upload_id = $1")
+        let file = self
+            .stored_file(&national, upload.id, upload.file_bytes as usize)
             .await?;
-        let file = national.query_one(&file, &[&upload.id]).await?;
         drop(national);
 
         let request = &upload.settings.request;
@@ -63,13 +62,7 @@ impl Uploads {
                 .collect::<Result<_, _>>()?,
             isolate: self.isolation.clone(),
         };
-        let (vault, id) = (self.vault.clone(), upload.id);
-        blocking(move || {
-            let bytes = vault.open(&place("file", id), file.try_get(0)?)?;
-            drop(file);
-            Ok(Book::open(bytes, options))
-        })
-        .await
+        Ok(blocking(move || Book::open(file, options)).await)
     }
 }
 
@@ -97,7 +90,7 @@ impl Claim {
             let mut number = 0;
             while let Some(rows) = chunks.recv().await {
                 if done.contains(&number) {
-                    writer.skip(number, &rows).await?;
+                    writer.skip(number, rows).await?;
                 } else {
                     writer.write(number, rows).await?;
                 }

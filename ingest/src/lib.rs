@@ -3,10 +3,12 @@
 //! An upload is accepted only once its file and its job are durable. Any process can then run the
 //! job, or take it over from one that died, and every row takes effect once.
 
+mod file;
 mod job;
 mod kept;
 mod queue;
 mod results;
+mod tables;
 mod upload;
 mod webhook;
 mod worker;
@@ -26,7 +28,7 @@ pub use results::RowReport;
 pub use upload::{Counts, Failure, Request, Status, Upload};
 pub use webhook::{WebhookSettings, Webhooks};
 
-/// Building a result workbook reads the whole file again, so only this many are built at once.
+/// Result workbooks and short tables are read while their caller waits: only this many at once.
 const WORKBOOKS_AT_ONCE: usize = 2;
 
 #[derive(Clone)]

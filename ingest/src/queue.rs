@@ -17,7 +17,7 @@ pub(crate) const LEASE: Duration = Duration::from_secs(10);
 pub(crate) struct Claim {
     pub(crate) uploads: Uploads,
     pub(crate) upload: Upload,
-    pub(crate) file_bytes: i32,
+
     /// Starts since the job last made progress, this one included.
     pub(crate) attempts: i32,
     worker: Uuid,
@@ -37,11 +37,7 @@ impl Uploads {
         let worker = Uuid::new_v4();
         let national = self.shards.patient(Database::National).await?;
         let claim = national
-            .prepare_cached(concat!(
-                include_str!("claim.sql"),
-                columns!(),
-                ", file_bytes, attempts"
-            ))
+            .prepare_cached(concat!(include_str!("claim.sql"), columns!(), ", attempts"))
             .await?;
         let Some(row) = national
             .query_opt(&claim, &[&worker, &LEASE.as_secs_f64(), &largest])
@@ -49,11 +45,10 @@ impl Uploads {
         else {
             return Ok(None);
         };
-        let (file_bytes, attempts) = (row.try_get("file_bytes")?, row.try_get("attempts")?);
+        let attempts = row.try_get("attempts")?;
         Ok(Some(Claim {
             uploads: self.clone(),
             upload: self.decode(&row)?,
-            file_bytes,
             attempts,
             worker,
         }))
@@ -113,7 +108,8 @@ impl Claim {
         .await
     }
 
-    /// Stores a finished chunk's results and counts them, once.
+    /// Stores a finished chunk's results and counts them, once. It need not wait for the disk:
+    /// the shards can give the results again, and the job's last write flushes it.
     pub(crate) async fn record(
         &self,
         chunk: i32,
@@ -127,7 +123,8 @@ impl Claim {
                           WHERE id = $1 AND worker = $2
                           RETURNING id
                       )
-                      INSERT INTO upload_results SELECT id, $3, $4 FROM job";
+                      INSERT INTO upload_results SELECT id, $3, $4 FROM job, set_config('synchronous_commit', 'off', true)
+                      WHERE set_config = 'off'";
         let Counts {
             created,
             updated,

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use chrono::{DateTime, NaiveDate, Utc};
-use panjika_model::{Caller, Class, Problem, SchoolCode, Scope, State, text, today};
+use panjika_model::{Caller, Class, Problem, SchoolCode, Scope, State, Year, text, today};
 use panjika_registry::{Outcome, Page, Paging, RowOutcome};
 use panjika_router::{Columns, Database};
 use panjika_sheets::{Answers, Kind, Survey};
@@ -14,7 +14,7 @@ use tokio_postgres::Row;
 use tokio_postgres::types::Json;
 use uuid::Uuid;
 
-use crate::{Error, Uploads, blocking};
+use crate::{Error, Uploads};
 
 /// Rows in a transaction: enough to spread its cost, few enough to hold schools' locks briefly.
 const CHUNK_ROWS: usize = 2000;
@@ -27,7 +27,7 @@ macro_rules! columns {
     () => {
         "id, to_jsonb(kind), to_jsonb(status), uploaded_by, scope, file_name, settings, survey_sealed, \
          estimated_rows, created, updated, unchanged, rejected, warned, waiting_for, failure, \
-         created_at, finished_at"
+         created_at, finished_at, file_bytes"
     };
 }
 pub(crate) use columns;
@@ -47,6 +47,8 @@ pub enum Status {
 pub struct Request {
     pub school: Option<SchoolCode>,
     pub class: Option<Class>,
+    /// The academic year of the children that the file creates.
+    pub year: Option<Year>,
     pub dry_run: bool,
     pub register_schools: bool,
     pub answers: Answers,
@@ -100,6 +102,7 @@ pub struct Upload {
     pub status: Status,
     pub sender: Caller,
     pub file_name: String,
+    pub(crate) file_bytes: i32,
     pub(crate) settings: Settings,
     /// The file's sheets and columns, once it has been opened.
     pub survey: Option<Survey>,
@@ -174,6 +177,7 @@ impl Uploads {
                 .map(|Json(failure)| failure),
             created_at: row.try_get(16)?,
             finished_at: row.try_get(17)?,
+            file_bytes: row.try_get(18)?,
         })
     }
 
@@ -213,8 +217,7 @@ impl Uploads {
         callback_url: Option<&str>,
     ) -> Result<Upload, Error> {
         self.admit(caller, kind, &request, callback_url)?;
-        let (id, size, vault) = (Uuid::now_v7(), file.len() as i32, self.vault.clone());
-        let sealed = blocking(move || vault.seal(&place("file", id), &file)).await;
+        let (id, size) = (Uuid::now_v7(), file.len() as i32);
         let file_name: String = text::redact(&text::tidy(file_name))
             .chars()
             .take(200)
@@ -225,8 +228,9 @@ impl Uploads {
             chunk_rows: CHUNK_ROWS,
         };
 
-        let national = self.shards.quick(Database::National).await?;
+        let mut national = self.shards.quick(Database::National).await?;
         national.allow(Duration::from_secs(60));
+        let national = national.transaction().await?;
         let submit = national
             .prepare_cached(concat!(
                 include_str!("submit.sql"),
@@ -244,12 +248,14 @@ impl Uploads {
                 &file_name,
                 &size,
                 &serde_json::to_value(&settings).expect("settings have only text keys"),
-                &sealed,
+
                 &callback_url,
                 &WAITING_PER_SCOPE,
             ])
             .await?
             .ok_or_else(|| Error::Busy(format!("{WAITING_PER_SCOPE} of your uploads are waiting. Send this one when some have finished.")))?;
+        self.store_file(&national, id, &file).await?;
+        national.commit().await?;
         self.queued.notify_one();
         Ok(self.decode(&row)?)
     }
@@ -257,18 +263,7 @@ impl Uploads {
     /// An upload is seen from its sender's scope and from every scope around it.
     pub async fn upload(&self, scope: Scope, id: Uuid) -> Result<Upload, Error> {
         let upload = self.fetch(id).await?;
-        let visible = match upload.sender.scope {
-            sender if sender == scope => true,
-            Scope::National => false,
-            Scope::State(state) => scope.holds_state(state),
-            Scope::District(district) => scope.holds_district(district),
-            Scope::School(school) if scope.holds_state(school.state()) => true,
-            Scope::School(school) => match self.registry.school(scope, school).await {
-                Err(Error::NotFound(_)) => false,
-                found => found.map(|_| true)?,
-            },
-        };
-        if visible {
+        if self.registry.holds(scope, upload.sender.scope).await? {
             Ok(upload)
         } else {
             Err(Error::NotFound("upload"))

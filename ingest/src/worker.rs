@@ -38,7 +38,7 @@ impl Uploads {
                 Some(Ok(Some(claim))) => {
                     let places = (
                         place,
-                        large_place.filter(|_| claim.file_bytes > LARGE_BYTES),
+                        large_place.filter(|_| claim.upload.file_bytes > LARGE_BYTES),
                     );
                     let stop = stop.clone();
                     jobs.spawn(async move {

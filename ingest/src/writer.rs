@@ -2,10 +2,10 @@
 //!
 //! When a state's shard is down its rows wait, in order, while the other states' rows go on.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use futures_util::{StreamExt, stream};
-use panjika_model::{Pen, Problem, SchoolCode, State};
+use panjika_model::{Pen, Problem, SchoolCode, State, StudentFields, Year};
 use panjika_registry::{Chunk, Progress, RowOutcome};
 use panjika_router::Error;
 use panjika_sheets::{Kind, Record, Row, Survey};
@@ -21,6 +21,7 @@ pub(crate) struct Writer<'a> {
     claim: &'a Claim,
     survey: &'a Survey,
     progress: BTreeMap<State, Progress>,
+    aliases: BTreeMap<State, HashMap<SchoolCode, SchoolCode>>,
     unreachable: BTreeSet<State>,
 }
 
@@ -41,6 +42,7 @@ impl<'a> Writer<'a> {
             claim,
             survey,
             progress: BTreeMap::new(),
+            aliases: BTreeMap::new(),
             unreachable: BTreeSet::new(),
         }
     }
@@ -49,8 +51,52 @@ impl<'a> Writer<'a> {
         self.unreachable.iter().copied().collect()
     }
 
+    /// Gives rows that name a school by an old code its present one.
+    async fn follow_aliases(&mut self, rows: &mut [Row]) -> Result<(), Error> {
+        for row in rows {
+            let Some(Record::Student(StudentFields {
+                school_udise_code: Some(code),
+                ..
+            })) = &mut row.record
+            else {
+                continue;
+            };
+            while let Some(present) = self.aliases_of(code.state()).await?.get(code) {
+                *code = *present;
+            }
+        }
+        Ok(())
+    }
+
+    async fn aliases_of(
+        &mut self,
+        state: State,
+    ) -> Result<&HashMap<SchoolCode, SchoolCode>, Error> {
+        if !self.aliases.contains_key(&state) {
+            let aliases = match self.claim.uploads.registry.aliases(state).await {
+                // Rows outside the scope are refused either way.
+                Err(_) if !self.claim.upload.sender.scope.touches(state) => HashMap::new(),
+                Err(error) => self.postpone(state, error).map(|()| HashMap::new())?,
+                Ok(aliases) => aliases,
+            };
+            self.aliases.insert(state, aliases);
+        }
+        Ok(&self.aliases[&state])
+    }
+
+    /// Makes a state's rows wait, if the error is one that passes.
+    fn postpone(&mut self, state: State, error: Error) -> Result<(), Error> {
+        if !error.is_outage() && !error.is_race() && !matches!(error, Error::Setup(_)) {
+            return Err(error);
+        }
+        tracing::warn!(upload = %self.claim.upload.id, %state, %error, "a state's rows must wait");
+        self.unreachable.insert(state);
+        Ok(())
+    }
+
     /// Passes over a chunk that an earlier run finished.
-    pub(crate) async fn skip(&mut self, number: i32, rows: &[Row]) -> Result<(), Error> {
+    pub(crate) async fn skip(&mut self, number: i32, mut rows: Vec<Row>) -> Result<(), Error> {
+        self.follow_aliases(&mut rows).await?;
         let results = self
             .claim
             .uploads
@@ -70,7 +116,8 @@ impl<'a> Writer<'a> {
         Ok(())
     }
 
-    pub(crate) async fn write(&mut self, number: i32, rows: Vec<Row>) -> Result<(), Error> {
+    pub(crate) async fn write(&mut self, number: i32, mut rows: Vec<Row>) -> Result<(), Error> {
+        self.follow_aliases(&mut rows).await?;
         let (mut outcomes, routes) = self.route(&rows);
         let parts: Vec<_> = routes
             .into_iter()
@@ -99,24 +146,21 @@ impl<'a> Writer<'a> {
         {
             self.progress.insert(state, progress);
             match loaded {
+                // A school recoded between two runs of the job changes which rows a state's part has.
+                Ok(loaded) if loaded.len() != places.len() => {
+                    return Err(Error::Corrupt(format!(
+                        "chunk {number} no longer has the rows it had"
+                    )));
+                }
                 Ok(loaded) => places
                     .into_iter()
                     .zip(loaded)
                     .for_each(|(place, outcome)| outcomes[place] = Some(outcome)),
-                Err(error)
-                    if error.is_outage() || error.is_race() || matches!(error, Error::Setup(_)) =>
-                {
-                    tracing::warn!(upload = %self.claim.upload.id, %state, %error, "a state's rows must wait");
-                    self.unreachable.insert(state);
-                }
-                Err(error) => return Err(error),
+                Err(error) => self.postpone(state, error)?,
             }
         }
         match outcomes.into_iter().collect() {
             Some(outcomes) => self.record(number, rows, outcomes).await,
-            None if self.unreachable.is_empty() => Err(Error::Corrupt(format!(
-                "chunk {number} no longer has the rows it had"
-            ))),
             None => Ok(()),
         }
     }
@@ -215,6 +259,11 @@ async fn load(
         state,
         dry_run: upload.is_dry_run(),
         register_schools: upload.settings.request.register_schools,
+        year: upload
+            .settings
+            .request
+            .year
+            .unwrap_or(Year::of(upload.settings.today)),
     };
     let (mut students, mut schools, mut districts) = (Vec::new(), Vec::new(), Vec::new());
     for &place in &places {

@@ -11,7 +11,7 @@ use crate::Invalid;
 #[serde(try_from = "i64", into = "i64")]
 pub struct Class(i8);
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Level {
     PrePrimary,
     Primary,
@@ -27,6 +27,11 @@ impl Class {
 
     pub fn number(self) -> i16 {
         self.0.into()
+    }
+
+    /// `None` after class 12. There is no class 0, so -1 leads to 1.
+    pub fn next(self) -> Option<Self> {
+        Self::all().find(|class| *class > self)
     }
 
     pub fn level(self) -> Level {
@@ -46,6 +51,18 @@ impl Class {
 }
 
 impl Level {
+    pub const ALL: [Self; 5] = [
+        Self::PrePrimary,
+        Self::Primary,
+        Self::UpperPrimary,
+        Self::Secondary,
+        Self::HigherSecondary,
+    ];
+
+    pub fn classes(self) -> impl Iterator<Item = Class> {
+        Class::all().filter(move |class| class.level() == self)
+    }
+
     pub fn as_str(self) -> &'static str {
         match self {
             Self::PrePrimary => "pre_primary",
@@ -54,6 +71,17 @@ impl Level {
             Self::Secondary => "secondary",
             Self::HigherSecondary => "higher_secondary",
         }
+    }
+}
+
+impl std::str::FromStr for Level {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        let word = text.to_lowercase().replace([' ', '-'], "_");
+        Self::ALL.into_iter().find(|level| level.as_str() == word).ok_or(Invalid(
+            "is not a level. Write pre_primary, primary, upper_primary, secondary or higher_secondary.",
+        ))
     }
 }
 

@@ -12,6 +12,7 @@ mod scope;
 mod state;
 mod student;
 pub mod text;
+mod year;
 
 pub use class::{Class, Level};
 pub use code::{DistrictCode, SchoolCode};
@@ -22,7 +23,8 @@ pub use problem::{Invalid, Problem, Severity};
 pub use school::{District, SchoolFields};
 pub use scope::{Caller, Scope};
 pub use state::State;
-pub use student::{Category, Gender, StudentFields, today};
+pub use student::{Category, Gender, Passage, StudentFields, today};
+pub use year::Year;
 
 /// Gives a type with `Display` and `FromStr` the same text form in `Debug` and serde.
 macro_rules! as_text {

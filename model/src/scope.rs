@@ -94,6 +94,16 @@ impl Scope {
         self == Self::District(district) || self.holds_state(district.state())
     }
 
+    /// Whether a district, a state or the nation is inside. For a school, see [`Self::holds_school`].
+    pub fn holds_area(self, area: Scope) -> bool {
+        match area {
+            Self::National => self == area,
+            Self::State(state) => self.holds_state(state),
+            Self::District(district) => self.holds_district(district),
+            Self::School(school) => self == area || self.holds_state(school.state()),
+        }
+    }
+
     /// `district` must come from the school's record, not from its code.
     pub fn holds_school(self, school: SchoolCode, district: DistrictCode) -> bool {
         self == Self::School(school) || self.holds_district(district)

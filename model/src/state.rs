@@ -98,6 +98,14 @@ impl State {
         STATES[self.index()].1
     }
 
+    /// Every prefix that leads to this state, old ones included.
+    pub fn prefixes(self) -> Vec<String> {
+        (1..100)
+            .map(|number| format!("{number:02}"))
+            .filter(|prefix| Self::from_prefix(prefix) == Some(self))
+            .collect()
+    }
+
     pub fn name(self) -> &'static str {
         STATES[self.index()].2
     }

@@ -58,6 +58,11 @@ coded!(
     "is not a category. Write GEN, SC, ST or OBC."
 );
 
+coded!(
+    Passage { Promoted = "promoted", Repeating = "repeating", PassedOut = "passed_out", Left = "left" },
+    "is not an outcome of the year. Write promoted, repeating, passed_out or left."
+);
+
 /// `None` means "not stated".
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct StudentFields {

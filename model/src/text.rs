@@ -71,6 +71,19 @@ pub fn label(text: &str) -> Result<String, Invalid> {
     )
 }
 
+/// A few sentences, such as a reason. A stray Aadhaar or mobile number in them is hidden.
+pub fn note(text: &str) -> Result<String, Invalid> {
+    let note = redact(&tidy(text));
+    if !note.chars().any(char::is_alphabetic) {
+        return Err(Invalid("has no words. Write a sentence."));
+    }
+    at_most(
+        note,
+        1000,
+        Invalid("is too long. Write at most 1,000 characters."),
+    )
+}
+
 fn at_most(text: String, limit: usize, too_long: Invalid) -> Result<String, Invalid> {
     if text.chars().count() <= limit {
         Ok(text)

@@ -27,6 +27,17 @@ impl Bitmaps {
 
     /// Sets the blocks' bits and says which were set already. `None` when Redis is down.
     pub(crate) async fn claim(&self, state: State, year: i16, blocks: &[i32]) -> Option<Vec<bool>> {
+        self.bits(state, year, blocks, true).await
+    }
+
+    /// Says which of the blocks' bits are set, and then sets them all if `set`.
+    pub(crate) async fn bits(
+        &self,
+        state: State,
+        year: i16,
+        blocks: &[i32],
+        set: bool,
+    ) -> Option<Vec<bool>> {
         if self
             .failed_at
             .lock()
@@ -38,7 +49,11 @@ impl Bitmaps {
         let mut command = redis::cmd("BITFIELD");
         command.arg(format!("panjika:pen:{state}:{year}"));
         for block in blocks {
-            command.arg("SET").arg("u1").arg(block).arg(1);
+            command
+                .arg(if set { "SET" } else { "GET" })
+                .arg("u1")
+                .arg(block)
+                .arg(set.then_some(1));
         }
         self.send(&command).await
     }

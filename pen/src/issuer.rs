@@ -111,6 +111,20 @@ impl Issuer {
     /// Copies a state's claims from its shard into Redis. Returns how many Redis lacked, or
     /// `None` when Redis is down.
     pub async fn restore(&self, shard: &Client, state: State) -> Result<Option<usize>, Error> {
+        self.compare(shard, state, true).await
+    }
+
+    /// The same count, changing nothing.
+    pub async fn unclaimed(&self, shard: &Client, state: State) -> Result<Option<usize>, Error> {
+        self.compare(shard, state, false).await
+    }
+
+    async fn compare(
+        &self,
+        shard: &Client,
+        state: State,
+        restore: bool,
+    ) -> Result<Option<usize>, Error> {
         let mut lacked = 0;
         for row in shard
             .query(
@@ -121,7 +135,11 @@ impl Issuer {
         {
             let blocks: Vec<i32> = row.try_get(1)?;
             for blocks in blocks.chunks(4096) {
-                let Some(taken) = self.bitmaps.claim(state, row.try_get(0)?, blocks).await else {
+                let Some(taken) = self
+                    .bitmaps
+                    .bits(state, row.try_get(0)?, blocks, restore)
+                    .await
+                else {
                     return Ok(None);
                 };
                 lacked += taken.iter().filter(|taken| !**taken).count();

@@ -1,7 +1,7 @@
 //! One state's share of a chunk of an upload: one transaction, which also records its own outcome,
 //! so that doing it twice equals doing it once.
 
-use panjika_model::{Caller, Pen, Problem, State};
+use panjika_model::{Caller, Pen, Problem, State, Year};
 use panjika_router::{Connection, Transaction};
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
@@ -16,6 +16,8 @@ pub struct Chunk<'a> {
     pub state: State,
     pub dry_run: bool,
     pub register_schools: bool,
+    /// The academic year of new students.
+    pub year: Year,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -34,6 +34,10 @@ impl Error {
         Self::Invalid(vec![Problem::error(code, message).on(field)])
     }
 
+    pub(crate) fn conflict(code: &str, message: impl Into<String>) -> Self {
+        Self::Conflict(Problem::error(code, message))
+    }
+
     /// Fails unless the caller has seen the present version, or did not say which it saw.
     pub(crate) fn unless_current(seen: Option<i32>, version: i32) -> Result<(), Self> {
         if seen.is_none_or(|seen| seen == version) {
@@ -48,9 +52,10 @@ impl Error {
         problems.retain(Problem::is_error);
         match problems.first().map(|problem| problem.code.as_str()) {
             Some("out_of_scope") => Self::Forbidden(problems.remove(0)),
-            Some("enrolled_elsewhere" | "different_child" | "archived" | "ambiguous") => {
-                Self::Conflict(problems.remove(0))
-            }
+            Some(
+                "enrolled_elsewhere" | "different_child" | "archived" | "ambiguous"
+                | "not_enrolled" | "transferred" | "year_certified" | "school_closed",
+            ) => Self::Conflict(problems.remove(0)),
             _ => Self::Invalid(problems),
         }
     }

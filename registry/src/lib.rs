@@ -3,13 +3,18 @@
 //! Every function takes the caller's scope. Every write locks the schools that it touches, and
 //! commits its records, their replaced versions and their change events together.
 
+mod certification;
 mod chunk;
 mod district;
+mod duplicates;
 mod error;
 mod matching;
 mod page;
+mod progression;
+mod reconcile;
 mod school;
 mod student;
+mod transfer;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -17,17 +22,22 @@ use std::time::Duration;
 use panjika_access::Vault;
 use panjika_model::State;
 use panjika_pen::Issuer;
-use panjika_router::Shards;
+use panjika_router::{Database, Shards};
 use panjika_stream::ChangeLog;
 
+pub use certification::{Certification, CertificationEntry};
 pub use chunk::{Chunk, Outcome, RowOutcome};
+pub use duplicates::{Decision, Duplicate};
 pub use error::Error;
 pub use matching::Progress;
 pub use page::{Page, Paging};
+pub use progression::{Passed, Progression};
+pub use reconcile::{Finding, Findings, Run, RunRequest, Step};
 pub use school::{School, SchoolEdit};
 pub use student::{
-    Edit, Idempotency, Identifier, Sort, Status, StoredAadhaar, Student, StudentFilter,
+    Edit, Idempotency, Identifier, Previous, Sort, Status, StoredAadhaar, Student, StudentFilter,
 };
+pub use transfer::{Transfer, TransferId, TransferRequest, TransferStatus, Verdict};
 
 #[derive(Clone)]
 pub struct Registry {
@@ -45,6 +55,29 @@ impl Registry {
             vault,
             log,
         }
+    }
+
+    /// Runs `work` unless some process is doing work of the same name. The lock goes with this
+    /// process if it dies.
+    pub async fn exclusively<T>(
+        &self,
+        name: &str,
+        work: impl Future<Output = T>,
+    ) -> Result<Option<T>, Error> {
+        let mut national = self.shards.quick(Database::National).await?;
+        national.allow(Duration::from_secs(7 * 24 * 3600));
+        let lock = national.transaction().await?;
+        if !lock
+            .query_one("SELECT pg_try_advisory_xact_lock(hashtext($1))", &[&name])
+            .await?
+            .try_get::<_, bool>(0)?
+        {
+            return Ok(None);
+        }
+        let outcome = work.await;
+        // Awaited, so that the lock is free by the time the caller goes on.
+        let _ = lock.rollback().await;
+        Ok(Some(outcome))
     }
 
     /// Forgets idempotency keys and chunk results that are too old for anyone to repeat.

@@ -15,8 +15,10 @@ macro_rules! embedded {
     };
 }
 
-const SHARD: &[(&str, &str)] = embedded!("shard": "V1__records", "V2__change_log");
-const NATIONAL: &[(&str, &str)] = embedded!("national": "V1__uploads", "V2__consumers");
+const SHARD: &[(&str, &str)] =
+    embedded!("shard": "V1__records", "V2__change_log", "V3__life_cycle");
+const NATIONAL: &[(&str, &str)] =
+    embedded!("national": "V1__uploads", "V2__consumers", "V3__life_cycle");
 
 pub(crate) async fn migrate(connection: &mut Connection, database: Database) -> Result<(), Error> {
     let files = if database == Database::National {

@@ -21,6 +21,8 @@ pub struct Document {
 #[derive(Serialize)]
 struct Source<'a> {
     pen: Pen,
+    bucket: &'a str,
+    checksum: u32,
     name: &'a str,
     whole: String,
     plain: Vec<&'a str>,
@@ -55,6 +57,28 @@ impl Document {
         })
     }
 
+    /// The start of the PEN, which up to 4,096 documents share.
+    pub(crate) fn bucket(&self) -> &str {
+        &self.pen.as_str()[..12]
+    }
+
+    /// A CRC of all that the document says. A bucket's add up exactly in the engine's floating point.
+    pub(crate) fn checksum(&self) -> u32 {
+        let mut crc = crc32fast::Hasher::new();
+        [
+            self.pen.as_str(),
+            &self.name,
+            &self.born,
+            self.school.as_str(),
+            &self.district,
+        ]
+        .iter()
+        .for_each(|text| crc.update(text.as_bytes()));
+        crc.update(&[self.active.into()]);
+        crc.update(&self.version.to_be_bytes());
+        crc.finalize()
+    }
+
     /// The two lines of a bulk request. With the record's version as the document's, a repeated or
     /// late write changes nothing.
     pub fn bulk_lines(&self) -> String {
@@ -63,6 +87,8 @@ impl Document {
         let joined = joined_keys(&name);
         let source = Source {
             pen: self.pen,
+            bucket: self.bucket(),
+            checksum: self.checksum(),
             name: &self.name,
             whole: name.spelling(),
             plain: each(Word::plain),

@@ -9,8 +9,10 @@ use panjika_stream::{Batch, ChangeLog, Consumer, Error, SetAside, advance, lock_
 
 use crate::{Document, Engine, EngineError};
 
+/// The columns that make a [`Document`].
+pub(crate) const COLUMNS: &str = "pen, data_version, full_name, date_of_birth, school_udise_code, district_code, status = 'active'";
 const BULK_DOCUMENTS: usize = 4000;
-const BULKS_AT_ONCE: usize = 2;
+const BULKS_AT_ONCE: usize = 4;
 
 pub struct Indexer {
     pub(crate) engine: Engine,
@@ -29,7 +31,10 @@ impl Indexer {
 
     /// Writes to the live index and, first, to one being built. If none is being built at this
     /// moment, a later build reads these changes from the shards, where they are already committed.
-    async fn write(&self, documents: &[Document]) -> Result<Vec<(usize, String)>, EngineError> {
+    pub(crate) async fn write(
+        &self,
+        documents: &[Document],
+    ) -> Result<Vec<(usize, String)>, EngineError> {
         if documents.is_empty() {
             return Ok(Vec::new());
         }
@@ -67,9 +72,7 @@ impl Indexer {
 
     /// Copies a state's students from its shard: through `alias`, or else as changes are written.
     pub(crate) async fn copy(&self, state: State, alias: Option<&str>) -> Result<u64, Error> {
-        let page = "SELECT pen, data_version, full_name, to_char(date_of_birth, 'YYYY-MM-DD'), school_udise_code,
-                           district_code, status = 'active'
-                    FROM students WHERE pen > $1 ORDER BY pen LIMIT $2";
+        let page = &format!("SELECT {COLUMNS} FROM students WHERE pen > $1 ORDER BY pen LIMIT $2");
         let (mut after, mut copied) = (String::new(), 0);
         loop {
             let limit = (BULK_DOCUMENTS * BULKS_AT_ONCE) as i64;
@@ -113,12 +116,12 @@ impl Indexer {
     }
 }
 
-fn document(row: &tokio_postgres::Row) -> Result<Document, panjika_router::Error> {
+pub(crate) fn document(row: &tokio_postgres::Row) -> Result<Document, panjika_router::Error> {
     Ok(Document {
         pen: row.parsed(0)?,
         version: row.try_get(1)?,
         name: row.try_get(2)?,
-        born: row.try_get(3)?,
+        born: row.try_get::<_, chrono::NaiveDate>(3)?.to_string(),
         school: row.parsed(4)?,
         district: row.try_get(5)?,
         active: row.try_get(6)?,

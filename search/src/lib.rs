@@ -11,6 +11,7 @@ mod query;
 mod reindex;
 mod shard_query;
 mod terms;
+mod verify;
 
 pub use document::Document;
 pub use engine::{Engine, EngineError, EngineSettings};

@@ -118,6 +118,8 @@ impl Engine {
                 "number_of_replicas": self.settings.replicas,
                 // Stated, because by default an index that nobody has searched lately is not refreshed.
                 "refresh_interval": "1s",
+                // Only repair deletes, and it must then be able to write any version.
+                "gc_deletes": "0s",
             },
             "mappings": serde_json::from_str::<Value>(include_str!("mapping.json")).expect("embedded JSON"),
             "aliases": { self.next_alias(): {} },
@@ -133,15 +135,22 @@ impl Engine {
         .map(drop)
     }
 
-    async fn switch_to(&self, index: &str) -> Result<(), EngineError> {
-        let indices = self.client.indices();
+    /// Makes what has been written searchable.
+    pub(crate) async fn refresh(&self, index: &str) -> Result<(), EngineError> {
         read::<Value>(
-            indices
+            self.client
+                .indices()
                 .refresh(IndicesRefreshParts::Index(&[index]))
                 .send()
                 .await?,
         )
-        .await?;
+        .await
+        .map(drop)
+    }
+
+    async fn switch_to(&self, index: &str) -> Result<(), EngineError> {
+        let indices = self.client.indices();
+        self.refresh(index).await?;
         let mut actions = vec![
             json!({"remove": {"index": index, "alias": self.next_alias()}}),
             json!({"add": {"index": index, "alias": self.live_alias()}}),

@@ -5,6 +5,7 @@
 
 mod book;
 mod check;
+mod columns;
 mod conceal;
 mod field;
 mod limits;
@@ -20,6 +21,7 @@ mod write;
 
 pub use book::Book;
 pub use check::{Check, check};
+pub use columns::{TableRow, read_columns};
 pub use limits::{MAX_FILE_BYTES, Unreadable};
 pub use options::{Answers, ColumnAnswer, DateOrder, Isolation, Kind, Layout, Options};
 pub use read::serve_isolated;

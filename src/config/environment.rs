@@ -11,8 +11,16 @@ const TOP_LEVEL: [&str; 6] = [
     "upload_workers",
     "database_prefix",
 ];
-const SECTIONS: [&str; 5] = ["redis", "stream", "kafka", "search", "webhooks"];
-const NUMBERS: [&str; 6] = [
+const SECTIONS: [&str; 6] = [
+    "redis",
+    "reconcile",
+    "stream",
+    "kafka",
+    "search",
+    "webhooks",
+];
+const NUMBERS: [&str; 7] = [
+    "rest_percent",
     "upload_workers",
     "connections",
     "poll_ms",
@@ -59,6 +67,11 @@ pub(super) fn setting(name: &str, text: &str) -> Result<Table> {
         Value::Integer(
             text.parse()
                 .with_context(|| format!("{name} must be a whole number"))?,
+        )
+    } else if key == "repair" {
+        Value::Boolean(
+            text.parse()
+                .with_context(|| format!("{name} must be true or false"))?,
         )
     } else if LISTS.contains(&key.as_str()) {
         Value::Array(

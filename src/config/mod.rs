@@ -7,6 +7,7 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
+use chrono::NaiveTime;
 use panjika_ingest::WebhookSettings;
 use panjika_router::{Database, Server, ShardMap};
 use panjika_search::EngineSettings;
@@ -24,6 +25,8 @@ pub(crate) enum Role {
     Relay,
     Aggregator,
     Indexer,
+    /// Resumes moves between states, and runs the nightly job.
+    Jobs,
 }
 
 #[derive(Deserialize)]
@@ -40,6 +43,7 @@ pub(crate) struct Config {
     shards: BTreeMap<String, String>,
     pub(crate) redis: Redis,
     pub(crate) stream: Stream,
+    pub(crate) reconcile: Reconcile,
     pub(crate) kafka: Option<KafkaSettings>,
     pub(crate) search: Option<EngineSettings>,
     pub(crate) webhooks: WebhookSettings,
@@ -65,6 +69,24 @@ pub(crate) struct Redis {
 pub(crate) struct Stream {
     pub(crate) poll_ms: u64,
     pub(crate) retention_hours: u32,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Reconcile {
+    at: String,
+    pub(crate) repair: bool,
+    pub(crate) rest_percent: u32,
+}
+
+impl Reconcile {
+    /// `None` when the schedule is off.
+    pub(crate) fn time(&self) -> Result<Option<NaiveTime>> {
+        let time = (self.at != "off").then(|| NaiveTime::parse_from_str(&self.at, "%H:%M"));
+        time.transpose()
+            .ok()
+            .context("reconcile.at: write India's time as \"02:00\", or \"off\"")
+    }
 }
 
 /// Under Postgres's default limit of 100, and enough for an idle connection to each database.
@@ -145,6 +167,7 @@ impl Config {
             config.search.is_none() || config.kafka.is_some(),
             "[search] needs [kafka], which feeds it. Add that, or remove [search]."
         );
+        config.reconcile.time()?;
         config.shard_map()?;
         Ok(config)
     }

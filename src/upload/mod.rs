@@ -89,6 +89,7 @@ pub(crate) async fn send(arguments: &cli::Upload) -> Result<ExitCode> {
         )
         .query(&[("school", source.school)])
         .query(&[("class", source.class)])
+        .query(&[("year", arguments.year)])
         .query(&[
             ("dry_run", arguments.dry_run),
             ("register_schools", arguments.register_schools),

@@ -195,6 +195,27 @@ pub async fn catch_up<C: Consumer>(
     }
 }
 
+/// Returns once the consumer has reached `target`. If its own process does not get there soon,
+/// this one does the work, which may lose a race with it and is then tried again.
+pub async fn wait_for<C: Consumer>(
+    log: &ChangeLog,
+    consumer: &C,
+    state: State,
+    target: i64,
+) -> Result<(), Error> {
+    let mut outcome = Ok(());
+    for _ in 0..3 {
+        for _ in 0..100 {
+            if position(&log.shards, C::NAME, state).await? >= target {
+                return Ok(());
+            }
+            tokio::time::sleep(std::time::Duration::from_millis(20)).await;
+        }
+        outcome = catch_up(log, consumer, state, target).await;
+    }
+    outcome
+}
+
 /// The small profile's sink: the relay hands batches straight to a consumer.
 pub struct Direct<'a, C>(pub &'a ChangeLog, pub &'a C);
 

@@ -19,7 +19,7 @@ pub mod event {
     include!(concat!(env!("OUT_DIR"), "/panjika.v1.rs"));
 }
 
-pub use consumer::{Consumer, Direct, SetAside, advance, catch_up, lock_position};
+pub use consumer::{Consumer, Direct, SetAside, advance, catch_up, lock_position, wait_for};
 pub use group::consume;
 pub use kafka::{KafkaSettings, Producer};
 pub use lag::{Lag, lag, set_aside_counts};

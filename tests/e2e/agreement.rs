@@ -44,10 +44,11 @@ pub(crate) async fn assert_rollups_equal_shards(site: &Site) {
                        sum((cwsn IS TRUE)::int), sum((midday_meal IS TRUE)::int), sum((free_textbooks IS TRUE)::int),
                        sum((uniform_received IS TRUE)::int), count(aadhaar_last_four),
                        count(nullif(scholarship_paise, 0)), sum(coalesce(scholarship_paise, 0)))
-                   FROM students WHERE status <> 'archived' GROUP BY district_code, current_class, gender, category";
+                   FROM students WHERE status = 'active' GROUP BY district_code, current_class, gender, category";
     let rollups = "SELECT line FROM (
-                       SELECT concat_ws(' ', district_code, class, gender, category, students, cwsn, midday_meal, free_textbooks,
-                           uniform_received, with_aadhaar, with_scholarship, scholarship_paise) AS line FROM enrolment) AS cells
+                       SELECT concat_ws(' ', district_code, class, gender, category, sum(students), sum(cwsn), sum(midday_meal),
+                           sum(free_textbooks), sum(uniform_received), sum(with_aadhaar), sum(with_scholarship), sum(scholarship_paise))
+                       FROM enrolment WHERE NOT closed GROUP BY district_code, class, gender, category) AS cells (line)
                    WHERE line NOT LIKE '% 0 0 0 0 0 0 0 0'";
     assert_same(
         on_every_shard(site, recount).await,

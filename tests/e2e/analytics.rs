@@ -10,7 +10,7 @@ crate::on_both_profiles!(
 );
 
 /// The figures, once they say that they include everything written until now.
-async fn current(client: &Client, path: &str) -> Value {
+pub(crate) async fn current(client: &Client, path: &str) -> Value {
     let now = Utc::now();
     eventually(async || {
         let figures = client.read(&format!("analytics/{path}")).await;

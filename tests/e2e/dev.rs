@@ -108,6 +108,14 @@ async fn the_readmes_walk_works_and_its_data_outlives_kills_restarts_and_a_chang
         50_000
     );
 
+    let dropout = &client.read("analytics/national/dropout-rate").await["items"][0]["dropout_rate"];
+    assert!(
+        dropout
+            .as_f64()
+            .is_some_and(|rate| (1.0..10.0).contains(&rate)),
+        "{dropout}"
+    );
+
     let printed = run(
         &folder,
         &[
@@ -126,6 +134,7 @@ async fn the_readmes_walk_works_and_its_data_outlives_kills_restarts_and_a_chang
     process.stop("KILL");
     let (process, client) = start(&folder, &[]).await;
     assert_eq!(client.read(&format!("students/{pen}")).await, student);
+    run(&folder, &["reconcile"]);
     assert_stops(&folder, process, "INT");
 
     let _alone = JVMS_IN_USE.write().await;

@@ -7,17 +7,21 @@ mod harness;
 mod analytics;
 mod command_line;
 mod dev;
+mod model;
 mod outages;
 mod pens;
 mod real_files;
+mod reconcile;
 mod scopes;
 mod search;
 mod secrets;
 mod stream_faults;
 mod students;
+mod transfers;
 mod uploads;
 mod webhooks;
 mod workbooks;
+mod years;
 
 /// Makes each named `async fn(&Site)` a test on the small profile, and one on the full profile.
 macro_rules! on_both_profiles {

@@ -149,6 +149,17 @@ async fn a_states_outage_is_that_states_alone() {
         );
     }
     assert_eq!(site.status()["shards_down"], json!(["KL"]));
+    let reply = client
+        .post(
+            &format!("students/{near}/transfers"),
+            json!({"to_school": kl}),
+        )
+        .await;
+    assert_eq!(reply.status, 503);
+    assert_eq!(
+        client.read(&format!("students/{near}")).await["status"],
+        "active"
+    );
     site.restart(&[]);
 
     let client = site.client("national");

@@ -127,7 +127,8 @@ async fn real_school_lists_land_on_their_shards_with_their_faults_reported() {
         .await;
     assert_eq!(
         json!([tamil_nadu["rows"], tamil_nadu["rejected"]]),
-        json!([11_817, 3]), "three codes are fractions"
+        json!([11_817, 3]),
+        "three codes are fractions"
     );
     let tenkasi: Vec<Value> = client.items("schools?district=3399&limit=1000").await;
     assert!(tenkasi.len() > 1000 && text(&tenkasi[0]["udise_code"]).starts_with("3329"));

@@ -1,7 +1,7 @@
 //! A student in JSON, as read and as written.
 
 use chrono::{DateTime, NaiveDate, Utc};
-use panjika_model::{Aadhaar, Invalid, StudentFields, text};
+use panjika_model::{Aadhaar, StudentFields, text};
 use panjika_registry::Edit;
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -52,7 +52,17 @@ pub(crate) struct Student {
     uniform_received: Option<bool>,
     /// Rupees, as an exact decimal.
     scholarship_amount: Option<String>,
-    /// `active` or `archived`.
+    /// The year that the child is enrolled for. It may be given for a new student, and is then
+    /// moved on by progression.
+    #[schema(required = false, example = "2026-27")]
+    academic_year: String,
+    /// In the same class as the year before.
+    #[schema(read_only)]
+    repeater: bool,
+    /// The PEN that this record was merged into.
+    #[schema(read_only)]
+    merged_into: Option<String>,
+    /// `active` (enrolled), `released`, `moving`, `passed_out`, `left`, `merged` or `archived`.
     #[schema(read_only)]
     status: &'static str,
     #[schema(read_only)]
@@ -72,6 +82,9 @@ impl From<panjika_registry::Student> for Student {
     fn from(student: panjika_registry::Student) -> Self {
         Self {
             pen: student.pen.to_string(),
+            academic_year: student.academic_year.to_string(),
+            repeater: student.is_repeater(),
+            merged_into: student.merged_into.map(|pen| pen.to_string()),
             udise_pen: student.udise_pen.map(|id| id.to_string()),
             apaar_id: student.apaar_id.map(|id| id.to_string()),
             full_name: student.full_name,
@@ -107,13 +120,6 @@ impl From<panjika_registry::Student> for Student {
     }
 }
 
-fn date(text: &str) -> Result<NaiveDate, Invalid> {
-    text.parse()
-        .ok()
-        .filter(|_| text.len() == 10)
-        .ok_or(Invalid("is not a date. Write it as YYYY-MM-DD."))
-}
-
 /// Reads a `whole` record or a patch. Also returns the version that the body says it was read at.
 pub(super) fn read(mut body: Body, whole: bool) -> Reply<(Edit, Option<i32>)> {
     let aadhaar = |text: &str| {
@@ -131,17 +137,12 @@ pub(super) fn read(mut body: Body, whole: bool) -> Reply<(Edit, Option<i32>)> {
         father_name: body.text("father_name", text::person),
         mother_name: body.text("mother_name", text::person),
         guardian_name: body.text("guardian_name", text::person),
-        date_of_birth: body.text("date_of_birth", date),
-        enrollment_date: body.text("enrollment_date", date),
+        date_of_birth: body.date("date_of_birth"),
+        enrollment_date: body.date("enrollment_date"),
         gender: body.text("gender", str::parse),
         category: body.text("category", str::parse),
         school_udise_code: body.text("school_udise_code", str::parse),
-        current_class: body.value("current_class", |value| {
-            value
-                .as_i64()
-                .ok_or(Invalid("is not a number. Write it without quotes."))?
-                .try_into()
-        }),
+        current_class: body.class("current_class"),
         section: body.text("section", text::label),
         admission_number: body.text("admission_number", text::label),
         aadhaar: body.text("aadhaar", aadhaar).flatten(),
@@ -171,6 +172,9 @@ pub(super) fn read(mut body: Body, whole: bool) -> Reply<(Edit, Option<i32>)> {
         "updated_at",
         "updated_by",
         "upload_id",
+        "academic_year",
+        "repeater",
+        "merged_into",
     ]);
     Ok((
         Edit {

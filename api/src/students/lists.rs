@@ -33,7 +33,7 @@ struct ListQuery {
     /// Required, unless the token is a school's.
     #[param(value_type = Option<String>, example = "09251234567")]
     school: Option<SchoolCode>,
-    /// `active` unless given, or `archived`.
+    /// `active` unless given; any status that a student can have.
     #[param(value_type = Option<String>)]
     #[serde(default, deserialize_with = "parsed")]
     status: Option<Status>,

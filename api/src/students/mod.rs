@@ -47,7 +47,7 @@ async fn create_student(
     app: AppState,
     Auth(caller): Auth,
     headers: HeaderMap,
-    body: Body,
+    mut body: Body,
 ) -> Reply<Response> {
     let key = match headers.get("idempotency-key").map(|key| key.to_str()) {
         Some(Ok(key)) if (1..=255).contains(&key.len()) => Some(key),
@@ -60,13 +60,14 @@ async fn create_student(
         None => None,
     };
     let request = body.json().to_string();
+    let year = body.text("academic_year", str::parse);
     let once = key.map(|key| Idempotency {
         key,
         request: request.as_bytes(),
     });
     let student = app
         .registry
-        .create_student(&caller, &json::read(body, true)?.0.set, once)
+        .create_student(&caller, &json::read(body, true)?.0.set, year, once)
         .await?;
     Ok(located(
         StatusCode::CREATED,

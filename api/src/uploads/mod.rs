@@ -23,6 +23,7 @@ use crate::extract::{Auth, Id, PageQuery, Paged, Query, flag};
 use crate::reply::{File, List};
 use crate::{AppState, MAX_BODY_BYTES, Routes};
 use json::{Upload, UploadRow};
+pub(crate) use receive::{MAX_FORM_BYTES, UploadForm, receive_table};
 
 const MAX_WAIT_SECONDS: u32 = 300;
 

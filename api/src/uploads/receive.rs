@@ -6,7 +6,7 @@ use axum::extract::{DefaultBodyLimit, FromRequest, Multipart, Request};
 use axum::http::StatusCode;
 use axum::http::header::CONTENT_LENGTH;
 use axum::response::Response;
-use panjika_model::{Caller, Class, Problem, SchoolCode};
+use panjika_model::{Caller, Class, Problem, SchoolCode, Year};
 use panjika_sheets::{Answers, Kind, MAX_FILE_BYTES};
 use serde::Deserialize;
 use tokio::sync::{Semaphore, SemaphorePermit};
@@ -19,7 +19,7 @@ use crate::extract::{Auth, Query, flag};
 use crate::reply::{File, located};
 use crate::{App, AppState, MAX_BODY_BYTES, Routes};
 
-const MAX_FORM_BYTES: usize = MAX_FILE_BYTES + 2 * MAX_BODY_BYTES;
+pub(crate) const MAX_FORM_BYTES: usize = MAX_FILE_BYTES + 2 * MAX_BODY_BYTES;
 /// Bytes of files on their way in, over all requests. They are counted as they arrive, so a slow
 /// link holds little.
 static ROOM: Semaphore = Semaphore::const_new(10 * MAX_FILE_BYTES);
@@ -43,6 +43,9 @@ struct UploadQuery {
     /// For rows whose file names no class.
     #[param(value_type = Option<i16>)]
     class: Option<Class>,
+    /// The academic year of the children that the file creates; the present one unless given.
+    #[param(value_type = Option<String>, example = "2026-27")]
+    year: Option<Year>,
     /// Report what would happen, and write nothing.
     #[serde(default, deserialize_with = "flag")]
     dry_run: bool,
@@ -54,7 +57,7 @@ struct UploadQuery {
 }
 
 #[derive(ToSchema)]
-struct UploadForm {
+pub(crate) struct UploadForm {
     #[schema(inline)]
     file: File,
     /// JSON, as `POST /uploads/{id}/mapping` takes it.
@@ -90,8 +93,13 @@ impl From<MultipartError> for ApiError {
     }
 }
 
-async fn read_part(mut part: Field<'_>, held: &mut SemaphorePermit<'static>) -> Reply<Vec<u8>> {
-    let mut bytes = Vec::new();
+/// Room for `expected` bytes is set aside at once. Memory is only used as it is written to.
+async fn read_part(
+    mut part: Field<'_>,
+    expected: usize,
+    held: &mut SemaphorePermit<'static>,
+) -> Reply<Vec<u8>> {
+    let mut bytes = Vec::with_capacity(expected);
     while let Some(piece) = part.chunk().await? {
         if bytes.len() + piece.len() > MAX_FILE_BYTES {
             return Err(too_large());
@@ -133,10 +141,10 @@ async fn read_form(
             Some("file") if file.is_none() => {
                 file = Some((
                     part.file_name().unwrap_or_default().to_owned(),
-                    read_part(part, held).await?,
+                    read_part(part, length.unwrap_or(0), held).await?,
                 ))
             }
-            Some("mapping") => mapping = super::answers(&read_part(part, held).await?)?,
+            Some("mapping") => mapping = super::answers(&read_part(part, 0, held).await?)?,
             _ => {
                 return Err(bad_form(
                     "The form has a second file, or a part other than file and mapping; options go in the query.",
@@ -154,6 +162,19 @@ async fn read_form(
     ))
 }
 
+/// Receives a short table, and has `read` make values of it.
+pub(crate) async fn receive_table<T, F>(
+    request: Request,
+    read: impl FnOnce(Vec<u8>) -> F,
+) -> Reply<T>
+where
+    F: Future<Output = Result<T, panjika_ingest::Error>>,
+{
+    let mut held = make_room(0)?;
+    let (_, form) = read_form(request, &mut held).await?;
+    Ok(read(form.file.0).await?)
+}
+
 async fn receive(
     app: &App,
     caller: &Caller,
@@ -164,6 +185,7 @@ async fn receive(
     let UploadQuery {
         school,
         class,
+        year,
         dry_run,
         register_schools,
         callback_url,
@@ -171,6 +193,7 @@ async fn receive(
     let mut wishes = panjika_ingest::Request {
         school,
         class,
+        year,
         dry_run,
         register_schools,
         answers: Answers::default(),

@@ -9,6 +9,7 @@ use panjika_model::{Problem, SchoolCode};
 use super::evidence::Evidence;
 use super::evidence::Sign::{Agrees, Conflicts, Silent};
 use super::{Entry, Roll};
+use crate::Status;
 
 pub(super) enum Identity {
     /// A place in the roll.
@@ -56,7 +57,7 @@ pub(super) fn identify(
     if roll.records[place].student.school_udise_code != school {
         let message = format!(
             "This {words} is on a record at another school. If the child has moved here, \
-             the record must be transferred; if not, correct the {words}."
+             ask for a transfer; if not, correct the {words}."
         );
         return Err(Problem::error("enrolled_elsewhere", message).on(field));
     }
@@ -124,7 +125,14 @@ fn within_school(roll: &Roll, entry: &Entry<'_>) -> Result<Identity, Problem> {
         let evidence = Evidence::new(entry, &record.student);
         let claimed = record.claim.is_some();
         if is_same_child(&evidence, claimed) {
-            fits.push(((evidence.rank(), !claimed), place));
+            fits.push((
+                (
+                    record.student.status == Status::Active,
+                    evidence.rank(),
+                    !claimed,
+                ),
+                place,
+            ));
         } else {
             near_miss = near_miss.or_else(|| warning(&evidence));
         }
@@ -169,7 +177,7 @@ fn warning(evidence: &Evidence) -> Option<Problem> {
         Some(Problem::warning("repeated_admission_number", message).on("admission_number"))
     } else if evidence.birth == Agrees && (evidence.parent_agrees() || !evidence.parent_conflicts())
     {
-        let message = "The school has another child with this name and birth date. If they are one child, archive one record.";
+        let message = "The school has another child with this name and birth date. If they are one child, merge the records.";
         Some(Problem::warning("possible_duplicate", message).on("full_name"))
     } else {
         None

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use chrono::NaiveDate;
 use panjika_access::AadhaarDigest;
 use panjika_model::name::Name;
-use panjika_model::{Pen, Problem, SchoolCode, UdisePen};
+use panjika_model::{Pen, Problem, SchoolCode, UdisePen, Year};
 
 use super::evidence::Evidence;
 use super::identify::{Identity, identify, unknown_pen};
@@ -38,6 +38,8 @@ pub(crate) struct Roll {
     pub(super) by_aadhaar: HashMap<AadhaarDigest, usize>,
     by_admission: HashMap<String, Vec<usize>>,
     by_name: HashMap<String, Vec<(SchoolCode, NaiveDate, usize)>>,
+    /// The children who have been transferred out of each school.
+    departed: HashMap<SchoolCode, Roll>,
 }
 
 impl Roll {
@@ -51,6 +53,15 @@ impl Roll {
                 });
                 self.index(self.records.len() - 1, None);
             }
+        }
+    }
+
+    pub(crate) fn add_departed(&mut self, students: Vec<Student>) {
+        for student in students {
+            self.departed
+                .entry(student.school_udise_code)
+                .or_default()
+                .add_stored(vec![student]);
         }
     }
 
@@ -103,7 +114,7 @@ impl Roll {
     pub(crate) fn settle(
         &mut self,
         entries: &[Entry<'_>],
-        schools: &Schools,
+        (schools, year): (&Schools, Year),
         progress: &Progress,
         pens: &mut dyn Iterator<Item = Pen>,
         stamp: Stamp<'_>,
@@ -123,7 +134,7 @@ impl Roll {
         for index in order {
             let entry = &entries[index];
             outcomes[index] = school_of(entry, schools, stamp)
-                .and_then(|school| self.settle_row(entry, school, pens, stamp))
+                .and_then(|school| self.settle_row(entry, (school, year), pens, stamp))
                 .unwrap_or_else(RowOutcome::rejected);
         }
         outcomes
@@ -132,22 +143,33 @@ impl Roll {
     fn settle_row(
         &mut self,
         entry: &Entry<'_>,
-        school: &School,
+        (school, year): (&School, Year),
         pens: &mut dyn Iterator<Item = Pen>,
         stamp: Stamp<'_>,
     ) -> Result<RowOutcome, Vec<Problem>> {
         let warning =
             match identify(self, entry, school.udise_code).map_err(|problem| vec![problem])? {
-                Identity::Known(place) => return self.update(place, entry, stamp),
+                Identity::Known(place) => return self.update(place, entry, school, stamp),
                 Identity::New(warning) => warning,
             };
+        let departed = self
+            .departed
+            .get(&school.udise_code)
+            .map(|departed| identify(departed, entry, school.udise_code));
+        if matches!(departed, Some(Ok(Identity::Known(_)))) {
+            let message = "This child was transferred out of the school. Remove the row, or ask for a transfer back.";
+            return Err(vec![Problem::error("transferred", message)]);
+        }
         let missing = entry.fields.missing();
         if !missing.is_empty() {
             return Err(missing);
         }
         let pen = pens.next().expect("a PEN is reserved for every row");
         let student =
-            Student::new(pen, entry.fields, entry.aadhaar, school, stamp).ok_or(missing)?;
+            Student::new(pen, entry.fields, entry.aadhaar, (school, year), stamp).ok_or(missing)?;
+        school
+            .permits(None, &student)
+            .map_err(|problem| vec![problem])?;
         self.records.push(Record {
             student,
             stored: Stored::No,
@@ -165,15 +187,26 @@ impl Roll {
         &mut self,
         place: usize,
         entry: &Entry<'_>,
+        school: &School,
         stamp: Stamp<'_>,
     ) -> Result<RowOutcome, Vec<Problem>> {
         let record = &mut self.records[place];
         let pen = record.student.pen;
-        if record.student.status == Status::Archived {
-            let message = format!(
-                "This child's record, {pen}, is archived. Restore it if the child is back, or remove the row."
-            );
-            return Err(vec![Problem::error("archived", message)]);
+        match record.student.status {
+            Status::Active => {}
+            // The school's list goes on naming the child, and nothing is wrong with that.
+            Status::Merged => {
+                let problems = vec![Problem::warning(
+                    "merged",
+                    record.student.not_enrolled().message,
+                )];
+                return Ok(RowOutcome {
+                    outcome: Outcome::Unchanged,
+                    pen: Some(pen),
+                    problems,
+                });
+            }
+            _ => return Err(vec![record.student.not_enrolled()]),
         }
         let mut revised = record.student.clone();
         let mut problems = Vec::new();
@@ -196,6 +229,9 @@ impl Roll {
                 problems,
             });
         }
+        school
+            .permits(Some(&record.student), &revised)
+            .map_err(|problem| vec![problem])?;
         let before = std::mem::replace(&mut record.student, revised);
         if matches!(record.stored, Stored::AsIs) {
             record.student.restamp(stamp);

@@ -1,7 +1,7 @@
 use std::sync::LazyLock;
 
 use panjika_access::{KeyFile, Vault};
-use panjika_model::{Caller, Class, Pen, Scope, StudentFields};
+use panjika_model::{Caller, Class, Pen, Scope, StudentFields, Year};
 
 use super::{Entry, Progress, Roll};
 use crate::school::Schools;
@@ -53,7 +53,7 @@ fn upload(stored: &mut Vec<Student>, rows: &[&str]) -> Vec<String> {
     roll.add_stored(std::mem::take(stored));
     let outcomes = roll.settle(
         &entries,
-        &schools,
+        (&schools, Year::current()),
         &Progress::default(),
         &mut pens,
         Stamp {

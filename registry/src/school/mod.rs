@@ -1,21 +1,22 @@
 //! Schools: the record, its table, and reading it.
 
+mod changes;
 mod write;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use chrono::{DateTime, Utc};
-use panjika_model::{DistrictCode, SchoolCode, Scope, State};
+use panjika_model::{DistrictCode, Problem, SchoolCode, Scope, State, Year};
 use panjika_router::{Columns, Transaction};
 use panjika_stream::event::{self, Change, change::Record};
 use tokio_postgres::Row;
 
-use crate::{Error, Page, Paging, Registry};
+use crate::{Error, Page, Paging, Registry, Status, Student};
 pub use write::SchoolEdit;
 
 macro_rules! select {
     ($rest:literal) => {
-        concat!("SELECT udise_code, name, district_code, block, pincode, provisional, data_version, created_at, updated_at FROM schools ", $rest)
+        concat!("SELECT udise_code, name, district_code, block, pincode, provisional, data_version, created_at, updated_at, closed, recoded_to FROM schools ", $rest)
     };
 }
 
@@ -31,6 +32,10 @@ pub struct School {
     pub data_version: i32,
     pub created_at: DateTime<Utc>,
     pub updated_at: DateTime<Utc>,
+    pub closed: bool,
+    pub(crate) recoded_to: Option<SchoolCode>,
+    /// The years that it, its district or its state has certified. Known only once it is locked.
+    pub(crate) certified: Vec<Year>,
 }
 
 pub(crate) type Schools = HashMap<SchoolCode, School>;
@@ -47,11 +52,59 @@ impl School {
             data_version: 1,
             created_at: now,
             updated_at: now,
+            closed: false,
+            recoded_to: None,
+            certified: Vec::new(),
         }
     }
 
     pub(crate) fn is_within(&self, scope: Scope) -> bool {
         scope.holds_school(self.udise_code, self.district_code)
+    }
+
+    pub(crate) fn uncertified(&self, year: Year) -> Result<(), Problem> {
+        if !self.certified.contains(&year) {
+            return Ok(());
+        }
+        let message = format!(
+            "This would change the figures of {year}, which are certified for school {}. Reopen that year first.",
+            self.udise_code
+        );
+        Err(Problem::error("year_certified", message))
+    }
+
+    /// Whether the school can enrol a child for the year.
+    pub(crate) fn admits(&self, year: Year) -> Result<(), Problem> {
+        if self.closed {
+            let message = format!(
+                "School {} is closed. Check the code, or have the district reopen it.",
+                self.udise_code
+            );
+            return Err(Problem::error("school_closed", message));
+        }
+        if year > Year::current().next() {
+            return Err(Problem::error(
+                "bad_year",
+                format!("{year} is too far ahead. Give this year or the next."),
+            )
+            .on("academic_year"));
+        }
+        self.uncertified(year)
+    }
+
+    /// Whether one of the school's records may change so: certified figures must stay as they are.
+    pub(crate) fn permits(&self, before: Option<&Student>, after: &Student) -> Result<(), Problem> {
+        let enrolled = |student: &&Student| student.status == Status::Active;
+        let Some(before) = before.filter(enrolled) else {
+            return Some(after)
+                .filter(enrolled)
+                .map_or(Ok(()), |after| self.admits(after.academic_year));
+        };
+        if self.certified.is_empty() || before.counted() == after.counted() {
+            Ok(())
+        } else {
+            self.uncertified(before.academic_year)
+        }
     }
 
     fn from_row(row: &Row) -> Result<Self, Error> {
@@ -65,6 +118,9 @@ impl School {
             data_version: row.try_get(6)?,
             created_at: row.try_get(7)?,
             updated_at: row.try_get(8)?,
+            closed: row.try_get(9)?,
+            recoded_to: row.parsed_or_null(10)?,
+            certified: Vec::new(),
         })
     }
 
@@ -74,6 +130,11 @@ impl School {
             name: self.name.clone(),
             district_code: self.district_code.to_string(),
             provisional: self.provisional,
+            closed: self.closed,
+            recoded_to: self
+                .recoded_to
+                .map(|code| code.to_string())
+                .unwrap_or_default(),
         };
         Change {
             version: self.data_version,
@@ -94,9 +155,56 @@ pub(crate) async fn lock(
         .await?;
     let codes: Vec<&str> = codes.iter().map(SchoolCode::as_str).collect();
     let rows = transaction.query(&lock, &[&codes]).await?;
-    rows.iter()
-        .map(|row| School::from_row(row).map(|school| (school.udise_code, school)))
-        .collect()
+    let schools = rows
+        .iter()
+        .map(|row| School::from_row(row).map(|school| (school.udise_code, school)));
+    let mut schools = schools.collect::<Result<_, _>>()?;
+    note_certified(transaction, &mut schools).await?;
+    Ok(schools)
+}
+
+pub(crate) async fn lock_one(
+    transaction: &Transaction<'_>,
+    code: SchoolCode,
+) -> Result<School, Error> {
+    lock(transaction, &[code])
+        .await?
+        .remove(&code)
+        .ok_or(Error::NotFound("school"))
+}
+
+/// A statement of its own, after the lock, so that it sees a certification that the lock waited for.
+pub(crate) async fn note_certified(
+    transaction: &Transaction<'_>,
+    schools: &mut Schools,
+) -> Result<(), Error> {
+    let around = |school: &School| {
+        [
+            Scope::School(school.udise_code),
+            Scope::District(school.district_code),
+            Scope::State(school.udise_code.state()),
+        ]
+    };
+    let areas: HashSet<Scope> = schools.values().flat_map(around).collect();
+    let areas: Vec<String> = areas.iter().map(Scope::to_string).collect();
+    let read = transaction
+        .prepare_cached(
+            "SELECT area, array_agg(year) FROM certifications WHERE area = ANY($1) GROUP BY area",
+        )
+        .await?;
+    let mut years = HashMap::<Scope, Vec<i16>>::new();
+    for row in transaction.query(&read, &[&areas]).await? {
+        years.insert(row.parsed(0)?, row.try_get(1)?);
+    }
+    for school in schools.values_mut() {
+        school.certified = around(school)
+            .iter()
+            .filter_map(|area| years.get(area))
+            .flatten()
+            .map(|year| Year::starting(*year))
+            .collect();
+    }
+    Ok(())
 }
 
 /// Writes new and changed schools. If another transaction has just created one, this loses the race.
@@ -126,6 +234,8 @@ pub(crate) async fn save(
                 column!(school => school.provisional),
                 column!(school => school.data_version),
                 column!(school => school.updated_at),
+                column!(school => school.closed),
+                column!(school => school.recoded_to.as_ref().map(SchoolCode::as_str)),
             ],
         )
         .await?;
@@ -134,10 +244,31 @@ pub(crate) async fn save(
 }
 
 impl Registry {
+    /// The school with this code, or with the code that has replaced it.
     pub async fn school(&self, scope: Scope, code: SchoolCode) -> Result<School, Error> {
-        if !scope.touches(code.state()) {
-            return Err(Error::NotFound("school"));
+        let mut code = code;
+        // A new code is always one that no school has had, so aliases form no loop.
+        loop {
+            let school = match self.stored_school(code).await {
+                // Another state is asked only in case the code is an alias. Its outage is not ours.
+                Err(_) if !scope.touches(code.state()) => None,
+                read => read?,
+            };
+            match school {
+                Some(School {
+                    recoded_to: Some(new),
+                    ..
+                }) => code = new,
+                school => {
+                    return school
+                        .filter(|school| school.is_within(scope))
+                        .ok_or(Error::NotFound("school"));
+                }
+            }
         }
+    }
+
+    async fn stored_school(&self, code: SchoolCode) -> Result<Option<School>, Error> {
         let shard = self.shards.quick(code.state()).await?;
         let row = shard
             .query_opt(
@@ -147,10 +278,39 @@ impl Registry {
                 &[&code.as_str()],
             )
             .await?;
-        let school = row.as_ref().map(School::from_row).transpose()?;
-        school
-            .filter(|school| school.is_within(scope))
-            .ok_or(Error::NotFound("school"))
+        row.as_ref().map(School::from_row).transpose()
+    }
+
+    /// A state's old codes, each with the code that replaced it.
+    pub async fn aliases(
+        &self,
+        state: State,
+    ) -> Result<HashMap<SchoolCode, SchoolCode>, panjika_router::Error> {
+        let shard = self.shards.quick(state).await?;
+        let aliases = shard
+            .prepare_cached(
+                "SELECT udise_code, recoded_to FROM schools WHERE recoded_to IS NOT NULL",
+            )
+            .await?;
+        shard
+            .query(&aliases, &[])
+            .await?
+            .iter()
+            .map(|row| Ok((row.parsed(0)?, row.parsed(1)?)))
+            .collect()
+    }
+
+    /// Whether `area` lies inside `scope`. A school's district is that of its record.
+    pub async fn holds(&self, scope: Scope, area: Scope) -> Result<bool, Error> {
+        match area {
+            Scope::School(code) if !scope.holds_area(area) => {
+                match self.school(scope, code).await {
+                    Err(Error::NotFound(_)) => Ok(false),
+                    found => found.map(|_| true),
+                }
+            }
+            _ => Ok(scope.holds_area(area)),
+        }
     }
 
     /// The schools that lie in both `scope` and `area`, a district or wider, by state and code. Also names the states
@@ -193,7 +353,7 @@ impl Registry {
         limit: i64,
     ) -> Result<Vec<School>, Error> {
         let list = select!(
-            "WHERE udise_code > $1
+            "WHERE udise_code > $1 AND recoded_to IS NULL
                AND ($2::text IS NULL OR district_code = $2)
                AND ($3::text IS NULL OR district_code = $3)
                AND ($4::text IS NULL OR udise_code = $4)

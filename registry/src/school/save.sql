@@ -1,13 +1,17 @@
 WITH given AS (
     SELECT *
-    FROM unnest($1::text[], $2::text[], $3::text[], $4::text[], $5::text[], $6::boolean[], $7::integer[], $8::timestamptz[])
-        AS given (udise_code, name, district_code, block, pincode, provisional, data_version, written_at)
+    FROM unnest($1::text[], $2::text[], $3::text[], $4::text[], $5::text[], $6::boolean[], $7::integer[],
+                $8::timestamptz[], $9::boolean[], $10::text[])
+        AS given (udise_code, name, district_code, block, pincode, provisional, data_version,
+                  updated_at, closed, recoded_to)
 ), changed AS (
     UPDATE schools
-    SET (name, district_code, block, pincode, provisional, data_version, updated_at)
-      = (given.name, given.district_code, given.block, given.pincode, given.provisional, given.data_version, given.written_at)
+    SET (name, district_code, block, pincode, provisional, data_version, updated_at, closed, recoded_to)
+      = (given.name, given.district_code, given.block, given.pincode, given.provisional, given.data_version,
+         given.updated_at, given.closed, given.recoded_to)
     FROM given
     WHERE given.data_version > 1 AND schools.udise_code = given.udise_code
 )
-INSERT INTO schools
-SELECT *, written_at FROM given WHERE data_version = 1
+INSERT INTO schools (udise_code, name, district_code, block, pincode, provisional, data_version,
+                     updated_at, closed, recoded_to, created_at)
+SELECT *, updated_at FROM given WHERE data_version = 1

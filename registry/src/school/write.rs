@@ -47,6 +47,13 @@ fn revise(
     if !allowed {
         return Err(RowOutcome::out_of_scope("udise_code"));
     }
+    if let Some(new) = school.recoded_to {
+        return Err(refuse(
+            "recoded",
+            "udise_code",
+            &format!("This school's code is now {new}. Write that code."),
+        ));
+    }
     match &fields.name {
         Some(name) => (school.name, school.provisional) = (name.clone(), false),
         None if stored.is_none() => {
@@ -140,7 +147,7 @@ impl Registry {
     }
 
     /// Saves those of `revised` that differ from `stored`. Students follow their school's district.
-    async fn save_schools(
+    pub(super) async fn save_schools(
         &self,
         transaction: &Transaction<'_>,
         stamp: Stamp<'_>,
@@ -154,7 +161,8 @@ impl Registry {
                 Some(before) => {
                     (school.data_version, school.updated_at) = (before.data_version + 1, stamp.at);
                     if before.district_code != school.district_code {
-                        self.follow_school(transaction, stamp, school).await?;
+                        self.follow_school(transaction, stamp, before, school)
+                            .await?;
                     }
                 }
                 None => {}
@@ -191,10 +199,19 @@ impl Registry {
             at: now(),
         };
         let mut revised = stored.clone();
-        let outcomes: Vec<RowOutcome> = rows
+        let mut outcomes: Vec<RowOutcome> = rows
             .iter()
             .map(|row| load_row(stamp, &names, &mut revised, (*row).clone()))
             .collect();
+        for (code, outcome) in codes.iter().zip(&mut outcomes) {
+            if let (Some(before), Some(after)) = (stored.get(code), revised.get(code))
+                && before.district_code != after.district_code
+                && let Err(problem) = self.movable(&transaction, before, after).await?
+            {
+                *outcome = RowOutcome::rejected(vec![problem.on("district_code")]);
+                revised.insert(*code, before.clone());
+            }
+        }
         if !chunk.dry_run {
             self.save_schools(&transaction, stamp, &stored, &mut revised)
                 .await?;

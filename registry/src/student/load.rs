@@ -9,7 +9,7 @@ use super::table::columns;
 use super::{Stamp, Student, now};
 use crate::chunk::begin;
 use crate::error::despite_races;
-use crate::matching::{Entry, Progress};
+use crate::matching::{Entry, Progress, Roll};
 use crate::school::{self, Schools};
 use crate::{Chunk, Error, Outcome, Registry, RowOutcome, School};
 
@@ -84,10 +84,13 @@ impl Registry {
                 .map(|&code| (code, School::provisional(code, stamp.at))),
         );
 
-        let stored = self.candidates(&transaction, &entries).await?;
+        if !codes.is_empty() {
+            school::note_certified(&transaction, &mut schools).await?;
+        }
+
         let mut roll = progress.take_roll();
-        roll.add_stored(stored);
-        let outcomes = roll.settle(&entries, &schools, progress, &mut pens, stamp);
+        self.fill(&mut roll, &transaction, &entries).await?;
+        let outcomes = roll.settle(&entries, (&schools, chunk.year), progress, &mut pens, stamp);
         if chunk.dry_run {
             progress.keep_roll(roll);
         } else {
@@ -102,7 +105,35 @@ impl Registry {
         Ok(outcomes)
     }
 
-    pub(super) async fn candidates(
+    /// Adds the records that the rows could be about, and those who have left the rows' schools.
+    pub(super) async fn fill(
+        &self,
+        roll: &mut Roll,
+        transaction: &Transaction<'_>,
+        entries: &[Entry<'_>],
+    ) -> Result<(), Error> {
+        roll.add_stored(self.candidates(transaction, entries).await?);
+        let mut schools: Vec<&str> = entries
+            .iter()
+            .filter_map(|entry| entry.school.as_ref().map(SchoolCode::as_str))
+            .collect();
+        schools.dedup();
+        let departed = concat!(
+            "SELECT ",
+            columns!(),
+            " FROM departures WHERE school_udise_code = ANY($1)"
+        );
+        roll.add_departed(
+            self.decode_all(
+                &transaction
+                    .query(&transaction.prepare_cached(departed).await?, &[&schools])
+                    .await?,
+            )?,
+        );
+        Ok(())
+    }
+
+    async fn candidates(
         &self,
         transaction: &Transaction<'_>,
         entries: &[Entry<'_>],

@@ -1,5 +1,6 @@
 //! A student's record, and how given fields are written into it.
 
+mod find;
 mod load;
 mod read;
 mod table;
@@ -8,20 +9,30 @@ mod write;
 use chrono::{DateTime, NaiveDate, SubsecRound, Utc};
 use panjika_access::{AadhaarDigest, Vault};
 use panjika_model::{
-    ApaarId, Caller, Category, Class, DistrictCode, Gender, Invalid, Mobile, Pen, Rupees,
-    SchoolCode, Scope, StudentFields, UdisePen,
+    ApaarId, Caller, Category, Class, DistrictCode, Gender, Invalid, Mobile, Pen, Problem, Rupees,
+    SchoolCode, Scope, StudentFields, UdisePen, Year,
 };
 use panjika_stream::event;
 use uuid::Uuid;
 
 use crate::School;
-pub use read::{Identifier, Sort, StudentFilter};
-pub(crate) use table::Write;
+pub use find::Identifier;
+pub use read::{Sort, StudentFilter};
+pub(crate) use table::{Write, columns, remove};
 pub use write::{Edit, Idempotency};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Status {
+    /// Enrolled, and counted. No other status is.
     Active,
+    /// Let go by the school, and not yet admitted elsewhere.
+    Released,
+    /// On the way to another state's shard.
+    Moving,
+    PassedOut,
+    Left,
+    /// Found to be the same child as another record.
+    Merged,
     Archived,
 }
 
@@ -29,8 +40,18 @@ impl Status {
     pub fn as_str(self) -> &'static str {
         match self {
             Self::Active => "active",
+            Self::Released => "released",
+            Self::Moving => "moving",
+            Self::PassedOut => "passed_out",
+            Self::Left => "left",
+            Self::Merged => "merged",
             Self::Archived => "archived",
         }
+    }
+
+    /// A real child, whom any school may admit.
+    pub(crate) fn is_out_of_school(self) -> bool {
+        matches!(self, Self::Released | Self::PassedOut | Self::Left)
     }
 }
 
@@ -38,11 +59,28 @@ impl std::str::FromStr for Status {
     type Err = Invalid;
 
     fn from_str(text: &str) -> Result<Self, Invalid> {
-        let known = [Self::Active, Self::Archived]
-            .into_iter()
-            .find(|status| status.as_str() == text);
-        known.ok_or(Invalid("is not a status. Write active or archived."))
+        let all = [
+            Self::Active,
+            Self::Released,
+            Self::Moving,
+            Self::PassedOut,
+            Self::Left,
+            Self::Merged,
+            Self::Archived,
+        ];
+        all.into_iter().find(|status| status.as_str() == text).ok_or(Invalid(
+            "is not a status. Write active, released, moving, passed_out, left, merged or archived.",
+        ))
     }
+}
+
+/// A child's last closed year.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Previous {
+    pub year: Year,
+    pub class: Class,
+    pub school: SchoolCode,
+    pub district: DistrictCode,
 }
 
 /// All that is kept of an Aadhaar number.
@@ -86,6 +124,9 @@ pub struct Student {
     pub free_textbooks: Option<bool>,
     pub uniform_received: Option<bool>,
     pub scholarship_amount: Option<Rupees>,
+    pub academic_year: Year,
+    pub previous: Option<Previous>,
+    pub merged_into: Option<Pen>,
     pub status: Status,
     pub data_version: i32,
     pub created_at: DateTime<Utc>,
@@ -101,6 +142,16 @@ pub(crate) struct Stamp<'a> {
     pub(crate) caller: &'a Caller,
     pub(crate) upload: Option<Uuid>,
     pub(crate) at: DateTime<Utc>,
+}
+
+impl<'a> Stamp<'a> {
+    pub(crate) fn now(caller: &'a Caller) -> Self {
+        Self {
+            caller,
+            upload: None,
+            at: now(),
+        }
+    }
 }
 
 /// The time, as exactly as Postgres keeps it.
@@ -137,7 +188,7 @@ impl Student {
         pen: Pen,
         fields: &StudentFields,
         aadhaar: Option<StoredAadhaar>,
-        school: &School,
+        (school, academic_year): (&School, Year),
         stamp: Stamp<'_>,
     ) -> Option<Self> {
         macro_rules! build {
@@ -151,6 +202,9 @@ impl Student {
                     school_udise_code: school.udise_code,
                     district_code: school.district_code,
                     aadhaar,
+                    academic_year,
+                    previous: None,
+                    merged_into: None,
                     status: Status::Active,
                     data_version: 1,
                     created_at: stamp.at,
@@ -233,6 +287,48 @@ impl Student {
         scope.holds_school(self.school_udise_code, self.district_code)
     }
 
+    /// In the same class as the year before.
+    pub fn is_repeater(&self) -> bool {
+        self.previous.is_some_and(|previous| {
+            previous.year.next() == self.academic_year && previous.class == self.current_class
+        })
+    }
+
+    /// What the record adds to its year's figures.
+    pub(crate) fn counted(&self) -> Option<event::Student> {
+        (self.status == Status::Active).then(|| event::Student {
+            full_name: String::new(),
+            date_of_birth: String::new(),
+            ..self.event()
+        })
+    }
+
+    /// Why a record that is not enrolled cannot be written to, and the cure.
+    pub(crate) fn not_enrolled(&self) -> Problem {
+        let pen = self.pen;
+        match (self.status, self.merged_into) {
+            (Status::Archived, _) => Problem::error(
+                "archived",
+                format!("The record {pen} is archived. Restore it if the child is back."),
+            ),
+            (Status::Moving, _) => Problem::error(
+                "not_enrolled",
+                format!("The record {pen} is on its way to another state. Try again shortly."),
+            ),
+            (_, Some(kept)) => Problem::error(
+                "not_enrolled",
+                format!("The record {pen} was merged into {kept}. Use that PEN."),
+            ),
+            (status, None) => Problem::error(
+                "not_enrolled",
+                format!(
+                    "The child {pen} is no longer enrolled here ({}). If they are back, admit them by a transfer.",
+                    status.as_str()
+                ),
+            ),
+        }
+    }
+
     /// What consumers are told of the record.
     fn event(&self) -> event::Student {
         event::Student {
@@ -250,6 +346,9 @@ impl Student {
             uniform_received: self.uniform_received == Some(true),
             has_aadhaar: self.aadhaar.is_some(),
             scholarship_paise: self.scholarship_amount.map_or(0, Rupees::paise),
+            academic_year: self.academic_year.start().into(),
+            repeater: self.is_repeater(),
+            outcome: String::new(),
         }
     }
 }

@@ -1,44 +1,12 @@
-//! Reading students: by an id, by school, and through their history.
+//! Reading a school's students, and a student's history.
 
 use std::time::Duration;
 
-use panjika_model::{
-    ApaarId, Category, Class, DistrictCode, Gender, Invalid, Pen, SchoolCode, Scope, State,
-    UdisePen,
-};
-use panjika_router::{Database, Shards};
+use panjika_model::{Category, Class, DistrictCode, Gender, Invalid, SchoolCode, Scope};
 
 use super::table::columns;
-use super::{Status, Student};
+use super::{Identifier, Status, Student};
 use crate::{Error, Page, Paging, Registry};
-
-pub(super) const BY_PENS: &str =
-    concat!("SELECT ", columns!(), " FROM students WHERE pen = ANY($1)");
-const BY_PEN: &str = concat!("SELECT ", columns!(), " FROM students WHERE pen = $1");
-const BY_UDISE_PEN: &str = concat!("SELECT ", columns!(), " FROM students WHERE udise_pen = $1");
-const BY_APAAR_ID: &str = concat!(
-    "SELECT ",
-    columns!(),
-    " FROM students WHERE apaar_id = $1 LIMIT 100"
-);
-
-#[derive(Clone, Copy, Debug)]
-pub enum Identifier {
-    Pen(Pen),
-    UdisePen(UdisePen),
-    ApaarId(ApaarId),
-}
-
-impl std::str::FromStr for Identifier {
-    type Err = Invalid;
-
-    /// Either kind of PEN. An APAAR id may be on several records, so it names none.
-    fn from_str(text: &str) -> Result<Self, Invalid> {
-        text.parse()
-            .map(Self::UdisePen)
-            .or_else(|_| text.parse().map(Self::Pen))
-    }
-}
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Sort {
@@ -93,66 +61,6 @@ pub struct StudentFilter {
 }
 
 impl Registry {
-    /// Every record in scope that has the id, and the states that could not be asked. Only a PEN
-    /// names its shard; for the other ids each state in scope is asked.
-    pub async fn find_students(
-        &self,
-        scope: Scope,
-        id: Identifier,
-    ) -> Result<(Vec<Student>, Vec<State>), Error> {
-        let (query, key, home) = match &id {
-            Identifier::Pen(pen) => (BY_PEN, pen.as_str(), Some(pen.state())),
-            Identifier::UdisePen(id) => (BY_UDISE_PEN, id.as_str(), None),
-            Identifier::ApaarId(id) => (BY_APAAR_ID, id.as_str(), None),
-        };
-        let ask = |state: State| async move {
-            let shard = self.shards.quick(state).await?;
-            self.decode_all(
-                &shard
-                    .query(&shard.prepare_cached(query).await?, &[&key])
-                    .await?,
-            )
-        };
-        let (mut found, missing) = match home.or(scope.state()) {
-            Some(state) if !scope.touches(state) => (Vec::new(), Vec::new()),
-            Some(state) => (ask(state).await?, Vec::new()),
-            None => Shards::ask_each(State::all(), ask)
-                .await
-                .map(|(found, missing)| (found.concat(), missing))?,
-        };
-        found.retain(|student| student.is_within(scope));
-        Ok((found, missing))
-    }
-
-    pub async fn student(&self, scope: Scope, id: Identifier) -> Result<Student, Error> {
-        let (found, missing) = self.find_students(scope, id).await?;
-        // Two states can each hold a UDISE+ PEN; the record in use is the likelier answer.
-        let latest = found
-            .into_iter()
-            .max_by_key(|student| (student.status == Status::Active, student.updated_at));
-        latest.ok_or_else(|| match missing.first() {
-            Some(&state) => panjika_router::Error::Unavailable {
-                database: Database::Shard(state),
-                reason: "it may hold the record".into(),
-            }
-            .into(),
-            None => Error::NotFound("student"),
-        })
-    }
-
-    /// Those of one state's `pens` that are in scope.
-    pub async fn students_by_pen(
-        &self,
-        scope: Scope,
-        state: State,
-        pens: &[&str],
-    ) -> Result<Vec<Student>, panjika_router::Error> {
-        let shard = self.shards.quick(state).await?;
-        let mut found = self.decode_all(&shard.query(BY_PENS, &[&pens]).await?)?;
-        found.retain(|student| student.is_within(scope));
-        Ok(found)
-    }
-
     pub async fn students(
         &self,
         scope: Scope,
@@ -217,9 +125,12 @@ impl Registry {
         area: Scope,
         limit: i64,
     ) -> Result<Vec<Student>, Error> {
-        let state = match area {
-            Scope::School(code) => self.school(scope, code).await?.udise_code.state(),
-            Scope::District(code) if scope.holds_district(code) => code.state(),
+        let (state, area) = match area {
+            Scope::School(code) => self
+                .school(scope, code)
+                .await
+                .map(|school| (school.udise_code.state(), Scope::School(school.udise_code)))?,
+            Scope::District(code) if scope.holds_district(code) => (code.state(), area),
             _ => return Err(Error::NotFound("district")),
         };
         let roster = concat!(
@@ -248,7 +159,7 @@ impl Registry {
         id: Identifier,
         paging: &Paging,
     ) -> Result<Page<Student>, Error> {
-        let student = self.student(scope, id).await?;
+        let student = self.record(scope, id).await?;
         let after = paging.after::<i32>()?.unwrap_or(0);
         let history = concat!(
             "SELECT ",

@@ -3,14 +3,14 @@
 use std::pin::pin;
 
 use panjika_model::name::Name;
-use panjika_model::{ApaarId, Category, Mobile, Pen, Rupees, UdisePen};
+use panjika_model::{ApaarId, Category, Mobile, Pen, Rupees, UdisePen, Year};
 use panjika_router::{Columns, Transaction};
 use panjika_stream::event::{Change, StudentChange, change::Record};
 use tokio_postgres::Row;
 use tokio_postgres::binary_copy::BinaryCopyInWriter;
 use tokio_postgres::types::Type;
 
-use super::{StoredAadhaar, Student};
+use super::{Previous, Stamp, StoredAadhaar, Student};
 use crate::{Error, Registry};
 
 /// The columns that make a [`Student`], in the order that this file reads and writes them.
@@ -20,16 +20,23 @@ macro_rules! columns {
          enrollment_date, gender, category, school_udise_code, district_code, current_class, section, \
          admission_number, aadhaar_digest, aadhaar_last_four, mobile_sealed, cwsn, midday_meal, \
          free_textbooks, uniform_received, scholarship_paise, status, data_version, created_at, \
-         updated_at, updated_by, upload_id"
+         updated_at, updated_by, upload_id, academic_year, previous_year, previous_class, \
+         previous_school, previous_district, merged_into"
     };
 }
-pub(super) use columns;
+pub(crate) use columns;
 
-const COPY: &str = concat!(
-    "COPY students (",
-    columns!(),
-    ", name_spelling, name_keys) FROM STDIN BINARY"
-);
+macro_rules! copy_into {
+    ($table:literal) => {
+        concat!(
+            "COPY ",
+            $table,
+            " (",
+            columns!(),
+            ", mobile_digest, name_spelling, name_keys) FROM STDIN BINARY"
+        )
+    };
+}
 
 #[rustfmt::skip]
 const TYPES: &[Type] = &[
@@ -37,7 +44,8 @@ const TYPES: &[Type] = &[
     Type::DATE, Type::TEXT, Type::TEXT, Type::TEXT, Type::TEXT, Type::INT2, Type::TEXT,
     Type::TEXT, Type::BYTEA, Type::INT2, Type::BYTEA, Type::BOOL, Type::BOOL,
     Type::BOOL, Type::BOOL, Type::INT8, Type::TEXT, Type::INT4, Type::TIMESTAMPTZ,
-    Type::TIMESTAMPTZ, Type::TEXT, Type::UUID, Type::TEXT, Type::TEXT_ARRAY,
+    Type::TIMESTAMPTZ, Type::TEXT, Type::UUID, Type::INT2, Type::INT2, Type::INT2,
+    Type::TEXT, Type::TEXT, Type::TEXT, Type::BYTEA, Type::TEXT, Type::TEXT_ARRAY,
 ];
 
 /// A new record, or a record's next version with the one that it replaces.
@@ -47,7 +55,7 @@ pub(crate) struct Write<'a> {
 }
 
 impl Write<'_> {
-    fn change(&self) -> Change {
+    pub(crate) fn change(&self) -> Change {
         let student = StudentChange {
             pen: self.after.pen.as_str().into(),
             before: self.before.map(Student::event),
@@ -61,7 +69,7 @@ impl Write<'_> {
 }
 
 impl Registry {
-    pub(super) fn decode(&self, row: &Row) -> Result<Student, panjika_router::Error> {
+    pub(crate) fn decode(&self, row: &Row) -> Result<Student, panjika_router::Error> {
         let pen: Pen = row.parsed(0)?;
         let corrupt = |what: &str| panjika_router::Error::Corrupt(format!("the {what} of {pen}"));
         let aadhaar = match (
@@ -83,6 +91,14 @@ impl Registry {
         let mobile = row
             .try_get::<_, Option<&[u8]>>(18)?
             .map(|sealed| open(sealed).ok_or_else(|| corrupt("mobile number")));
+        let previous = |year: i16| {
+            Ok::<_, panjika_router::Error>(Previous {
+                year: Year::starting(year),
+                class: row.class(32)?,
+                school: row.parsed(33)?,
+                district: row.parsed(34)?,
+            })
+        };
         Ok(Student {
             pen,
             udise_pen: row.parsed_or_null(1)?,
@@ -113,16 +129,22 @@ impl Registry {
             updated_at: row.try_get(27)?,
             updated_by: row.try_get(28)?,
             upload_id: row.try_get(29)?,
+            academic_year: Year::starting(row.try_get(30)?),
+            previous: row
+                .try_get::<_, Option<i16>>(31)?
+                .map(previous)
+                .transpose()?,
+            merged_into: row.parsed_or_null(35)?,
         })
     }
 
-    pub(super) fn decode_all(&self, rows: &[Row]) -> Result<Vec<Student>, panjika_router::Error> {
+    pub(crate) fn decode_all(&self, rows: &[Row]) -> Result<Vec<Student>, panjika_router::Error> {
         rows.iter().map(|row| self.decode(row)).collect()
     }
 
     /// Moves replaced versions to the history, copies the records in, and appends their events.
     /// The transaction must hold their schools' locks.
-    pub(super) async fn save(
+    pub(crate) async fn save(
         &self,
         transaction: &Transaction<'_>,
         writes: &[Write<'_>],
@@ -141,11 +163,71 @@ impl Registry {
                 .execute(&transaction.prepare_cached(retire).await?, &[&replaced])
                 .await?;
         }
+        let students: Vec<&Student> = writes.iter().map(|write| write.after).collect();
+        self.copy(transaction, copy_into!("students"), &students)
+            .await?;
+        Ok(panjika_stream::append(transaction, writes.iter().map(Write::change)).await?)
+    }
+
+    /// Saves each of `before` as `change` leaves it.
+    pub(crate) async fn save_changed(
+        &self,
+        transaction: &Transaction<'_>,
+        stamp: Stamp<'_>,
+        before: &[Student],
+        mut change: impl FnMut(&mut Student) + Send,
+    ) -> Result<Vec<Student>, Error> {
+        let mut after = before.to_vec();
+        for student in &mut after {
+            change(student);
+            student.restamp(stamp);
+        }
+        let writes: Vec<Write<'_>> = before
+            .iter()
+            .zip(&after)
+            .map(|(before, after)| Write {
+                before: Some(before),
+                after,
+            })
+            .collect();
+        self.save(transaction, &writes).await?;
+        Ok(after)
+    }
+
+    /// Puts a record that comes from another shard here, with its earlier versions, in place of
+    /// anything that this shard has of it. No event is written.
+    pub(crate) async fn import(
+        &self,
+        transaction: &Transaction<'_>,
+        earlier: &[Student],
+        present: &Student,
+    ) -> Result<(), Error> {
+        remove(transaction, present.pen).await?;
+        self.copy(
+            transaction,
+            copy_into!("student_versions"),
+            &earlier.iter().collect::<Vec<_>>(),
+        )
+        .await?;
+        self.copy(transaction, copy_into!("students"), &[present])
+            .await
+    }
+
+    async fn copy(
+        &self,
+        transaction: &Transaction<'_>,
+        statement: &str,
+        students: &[&Student],
+    ) -> Result<(), Error> {
         let sink = transaction
-            .copy_in(&transaction.prepare_cached(COPY).await?)
+            .copy_in(&transaction.prepare_cached(statement).await?)
             .await?;
         let mut copy = pin!(BinaryCopyInWriter::new(sink, TYPES));
-        for Write { after: student, .. } in writes {
+        for student in students {
+            let previous = student.previous.as_ref();
+            let mobile_digest = student
+                .mobile
+                .map(|mobile| self.vault.digest("mobile", mobile.expose().as_bytes()));
             let name = Name::new(&student.full_name);
             let keys: Vec<&str> = name.words().iter().map(|word| word.key()).collect();
             let mobile = student.mobile.map(|mobile| {
@@ -187,12 +269,29 @@ impl Registry {
                     &student.updated_at,
                     &student.updated_by,
                     &student.upload_id,
+                    &student.academic_year.start(),
+                    &previous.map(|previous| previous.year.start()),
+                    &previous.map(|previous| previous.class.number()),
+                    &previous.map(|previous| previous.school.as_str()),
+                    &previous.map(|previous| previous.district.as_str()),
+                    &student.merged_into.as_ref().map(Pen::as_str),
+                    // Enough of it to count how many children share a number.
+                    &mobile_digest.as_ref().map(|digest| &digest[..10]),
                     &name.spelling(),
                     &keys,
                 ])
                 .await?;
         }
         copy.finish().await?;
-        Ok(panjika_stream::append(transaction, writes.iter().map(Write::change)).await?)
+        Ok(())
     }
+}
+
+/// Deletes a record and its history, which another shard now holds.
+pub(crate) async fn remove(transaction: &Transaction<'_>, pen: Pen) -> Result<(), Error> {
+    let remove = "WITH history AS (DELETE FROM student_versions WHERE pen = $1) DELETE FROM students WHERE pen = $1";
+    transaction
+        .execute(&transaction.prepare_cached(remove).await?, &[&pen.as_str()])
+        .await?;
+    Ok(())
 }

@@ -1,15 +1,13 @@
 //! Writing one student: create, edit, archive and restore.
 
-use panjika_model::{Caller, Problem, StudentFields, today};
+use panjika_model::{Caller, Pen, Problem, StudentFields, Year, today};
 use panjika_router::{Columns, Transaction};
 
-use super::read::BY_PENS;
-use super::table::columns;
-use super::{Identifier, Stamp, Status, StoredAadhaar, Student, Write, now};
+use super::{Identifier, Stamp, Status, StoredAadhaar, Student, Write};
 use crate::chunk::begin;
 use crate::error::despite_races;
 use crate::matching::{Entry, Progress, Roll};
-use crate::{Error, Outcome, Registry, RowOutcome, School, school};
+use crate::{Error, Outcome, Registry, RowOutcome, school};
 
 /// Values to set, and the names of optional fields to empty.
 pub struct Edit {
@@ -44,6 +42,7 @@ impl Registry {
         &self,
         caller: &Caller,
         fields: &StudentFields,
+        year: Option<Year>,
         once: Option<Idempotency<'_>>,
     ) -> Result<Student, Error> {
         review(fields)?;
@@ -61,15 +60,37 @@ impl Registry {
                 self.vault.digest("request", request),
             ]
         });
-        despite_races(|| self.try_create(caller, fields, digests.as_ref())).await
+
+        let code = fields
+            .school_udise_code
+            .ok_or_else(|| Error::Invalid(fields.missing()))?;
+        let code = if caller.scope.touches(code.state()) {
+            self.aliases(code.state())
+                .await?
+                .get(&code)
+                .copied()
+                .unwrap_or(code)
+        } else {
+            code
+        };
+        let fields = StudentFields {
+            school_udise_code: Some(code),
+            ..fields.clone()
+        };
+        let year = year.unwrap_or_else(Year::current);
+        match despite_races(|| self.try_create(caller, &fields, year, digests.as_ref())).await? {
+            Created::Now(student) => Ok(*student),
+            Created::Before(pen) => self.student(caller.scope, Identifier::Pen(pen)).await,
+        }
     }
 
     async fn try_create(
         &self,
         caller: &Caller,
         fields: &StudentFields,
+        year: Year,
         once: Option<&[[u8; 18]; 2]>,
-    ) -> Result<Student, Error> {
+    ) -> Result<Created, Error> {
         let code = fields
             .school_udise_code
             .filter(|code| caller.scope.touches(code.state()));
@@ -81,20 +102,21 @@ impl Registry {
         let transaction = begin(&mut shard).await?;
         let schools = school::lock(&transaction, &[code]).await?;
         if let Some([key, request]) = once
-            && let Some(student) = self.replay(&transaction, caller, key, request).await?
+            && let Some(pen) = replay(&transaction, key, request).await?
         {
-            return Ok(student);
+            return Ok(Created::Before(pen));
         }
         let entries = [Entry::new(0, fields, Some(code), &self.vault)];
         let mut roll = Roll::default();
-        roll.add_stored(self.candidates(&transaction, &entries).await?);
-        let stamp = Stamp {
-            caller,
-            upload: None,
-            at: now(),
-        };
+        self.fill(&mut roll, &transaction, &entries).await?;
         let result = roll
-            .settle(&entries, &schools, &Progress::default(), &mut pens, stamp)
+            .settle(
+                &entries,
+                (&schools, year),
+                &Progress::default(),
+                &mut pens,
+                Stamp::now(caller),
+            )
             .remove(0);
         match (result.outcome, result.pen) {
             (Outcome::Created, _) => {}
@@ -121,55 +143,7 @@ impl Registry {
                 .await?;
         }
         self.commit(transaction, code.state()).await?;
-        Ok(student)
-    }
-
-    /// The student that this key created before, if it did.
-    async fn replay(
-        &self,
-        transaction: &Transaction<'_>,
-        caller: &Caller,
-        key: &[u8],
-        request: &[u8],
-    ) -> Result<Option<Student>, Error> {
-        let seen = transaction
-            .prepare_cached(
-                "SELECT pen, request_digest = $2 FROM idempotency_keys WHERE key_digest = $1",
-            )
-            .await?;
-        let Some(row) = transaction.query_opt(&seen, &[&key, &request]).await? else {
-            return Ok(None);
-        };
-        if !row.try_get::<_, bool>(1)? {
-            let message =
-                "This key was used for a different request. Use a new key for each student.";
-            return Err(Error::invalid(
-                "idempotency_key_reused",
-                "Idempotency-Key",
-                message,
-            ));
-        }
-        self.locked_student(transaction, caller, row.parsed(0)?)
-            .await
-            .map(Some)
-    }
-
-    async fn locked_student(
-        &self,
-        transaction: &Transaction<'_>,
-        caller: &Caller,
-        pen: panjika_model::Pen,
-    ) -> Result<Student, Error> {
-        let rows = transaction
-            .query(
-                &transaction.prepare_cached(BY_PENS).await?,
-                &[&[pen.as_str()].as_slice()],
-            )
-            .await?;
-        self.decode_all(&rows)?
-            .pop()
-            .filter(|student| student.is_within(caller.scope))
-            .ok_or(Error::NotFound("student"))
+        Ok(Created::Now(Box::new(student)))
     }
 
     pub async fn edit_student(
@@ -181,11 +155,8 @@ impl Registry {
     ) -> Result<Student, Error> {
         let aadhaar = StoredAadhaar::of(&edit.set, &self.vault);
         self.revise(caller, id, seen, |student| {
-            if student.status == Status::Archived {
-                return Err(Error::Conflict(Problem::error(
-                    "archived",
-                    "This record is archived. Restore it before editing it.",
-                )));
+            if student.status != Status::Active && !student.status.is_out_of_school() {
+                return Err(Error::Conflict(student.not_enrolled()));
             }
             if edit.set.pen.is_some_and(|pen| pen != student.pen) {
                 return Err(Error::invalid(
@@ -223,41 +194,64 @@ impl Registry {
         status: Status,
         seen: Option<i32>,
     ) -> Result<Student, Error> {
+        let student = self.record(caller.scope, id).await?;
+        // A child who had left is not enrolled again by being archived and restored.
+        let restored = if status == Status::Active && student.status == Status::Archived {
+            self.status_before(&student).await?
+        } else {
+            student.status
+        };
         self.revise(caller, id, seen, |student| {
-            student.status = status;
+            match (student.status, status) {
+                (Status::Moving | Status::Merged, _) => {
+                    return Err(Error::Conflict(student.not_enrolled()));
+                }
+                (_, Status::Archived) => student.status = status,
+                (Status::Archived, _) => student.status = restored,
+                (Status::Active, _) => {}
+                _ => return Err(Error::Conflict(student.not_enrolled())),
+            }
             Ok(())
         })
         .await
     }
 
-    async fn revise(
+    /// The status that a record had before its present one.
+    pub(crate) async fn status_before(&self, student: &Student) -> Result<Status, Error> {
+        let before = "SELECT status FROM student_versions WHERE pen = $1 AND status <> $2 ORDER BY data_version DESC LIMIT 1";
+        let shard = self.shards.quick(student.school_udise_code.state()).await?;
+        let row = shard
+            .query_opt(before, &[&student.pen.as_str(), &student.status.as_str()])
+            .await?;
+        Ok(row
+            .map(|row| row.parsed(0))
+            .transpose()?
+            .unwrap_or(Status::Active))
+    }
+
+    pub(crate) async fn revise(
         &self,
         caller: &Caller,
         id: Identifier,
         seen: Option<i32>,
         change: impl Fn(&mut Student) -> Result<(), Error>,
     ) -> Result<Student, Error> {
-        let Student {
-            pen,
-            school_udise_code: code,
-            ..
-        } = self.student(caller.scope, id).await?;
-        let change = &change;
+        let found = &self.record(caller.scope, id).await?;
+        let (code, change) = (found.school_udise_code, &change);
         despite_races(|| async move {
             let mut shard = self.shards.quick(code.state()).await?;
             let transaction = begin(&mut shard).await?;
-            school::lock(&transaction, &[code]).await?;
-            let before = self.locked_student(&transaction, caller, pen).await?;
+            let school = school::lock_one(&transaction, code).await?;
+            let before = self.reread(&transaction, found).await?;
             Error::unless_current(seen, before.data_version)?;
             let mut after = before.clone();
             change(&mut after)?;
             if after != before {
+                school
+                    .permits(Some(&before), &after)
+                    .map_err(Error::Conflict)?;
                 refuse_taken_ids(&transaction, &after).await?;
-                after.restamp(Stamp {
-                    caller,
-                    upload: None,
-                    at: now(),
-                });
+                after.restamp(Stamp::now(caller));
                 self.save(
                     &transaction,
                     &[Write {
@@ -272,39 +266,37 @@ impl Registry {
         })
         .await
     }
+}
 
-    /// Gives a locked school's students its new district.
-    pub(crate) async fn follow_school(
-        &self,
-        transaction: &Transaction<'_>,
-        stamp: Stamp<'_>,
-        school: &School,
-    ) -> Result<(), Error> {
-        let pupils = concat!(
-            "SELECT ",
-            columns!(),
-            " FROM students WHERE school_udise_code = $1"
-        );
-        let before = self.decode_all(
-            &transaction
-                .query(pupils, &[&school.udise_code.as_str()])
-                .await?,
-        )?;
-        let mut after = before.clone();
-        for student in &mut after {
-            student.district_code = school.district_code;
-            student.restamp(stamp);
-        }
-        let writes: Vec<Write<'_>> = before
-            .iter()
-            .zip(&after)
-            .map(|(before, after)| Write {
-                before: Some(before),
-                after,
-            })
-            .collect();
-        self.save(transaction, &writes).await
+enum Created {
+    Now(Box<Student>),
+    /// By an earlier request with the same idempotency key.
+    Before(Pen),
+}
+
+/// The student that this key created before, if it did.
+async fn replay(
+    transaction: &Transaction<'_>,
+    key: &[u8],
+    request: &[u8],
+) -> Result<Option<Pen>, Error> {
+    let seen = transaction
+        .prepare_cached(
+            "SELECT pen, request_digest = $2 FROM idempotency_keys WHERE key_digest = $1",
+        )
+        .await?;
+    let Some(row) = transaction.query_opt(&seen, &[&key, &request]).await? else {
+        return Ok(None);
+    };
+    if !row.try_get::<_, bool>(1)? {
+        let message = "This key was used for a different request. Use a new key for each student.";
+        return Err(Error::invalid(
+            "idempotency_key_reused",
+            "Idempotency-Key",
+            message,
+        ));
     }
+    Ok(Some(row.parsed(0)?))
 }
 
 async fn refuse_taken_ids(transaction: &Transaction<'_>, student: &Student) -> Result<(), Error> {
@@ -323,7 +315,7 @@ async fn refuse_taken_ids(transaction: &Transaction<'_>, student: &Student) -> R
         .await?;
     match rows.first() {
         Some(row) => {
-            let message = "This number is on another record in the state. Check it against the child's papers.";
+            let message = "This number is on another record in the state. Check it against the child's papers; if it is the same child, ask for a transfer.";
             Err(Error::Conflict(
                 Problem::error("id_taken", message).on(row.try_get(0)?),
             ))

@@ -33,11 +33,14 @@ CREATE TABLE uploads (
 CREATE INDEX uploads_due ON uploads (due_at) WHERE status IN ('queued', 'running');
 CREATE INDEX uploads_by_scope ON uploads (scope, id);
 
+-- In pieces, so that no connection ever buffers a whole file.
 CREATE TABLE upload_files (
-    upload_id   uuid PRIMARY KEY REFERENCES uploads ON DELETE CASCADE,
-    file_sealed bytea NOT NULL
+    upload_id    uuid NOT NULL REFERENCES uploads ON DELETE CASCADE,
+    piece        integer NOT NULL,
+    piece_sealed bytea NOT NULL,
+    PRIMARY KEY (upload_id, piece)
 );
-ALTER TABLE upload_files ALTER file_sealed SET STORAGE EXTERNAL;
+ALTER TABLE upload_files ALTER piece_sealed SET STORAGE EXTERNAL;
 
 CREATE TABLE upload_results (
     upload_id   uuid NOT NULL REFERENCES uploads ON DELETE CASCADE,

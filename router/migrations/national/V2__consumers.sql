@@ -22,6 +22,9 @@ CREATE TABLE set_aside (
 CREATE TABLE enrolment (
     state             text COLLATE "C" NOT NULL,
     district_code     text COLLATE "C" NOT NULL,
+    academic_year     smallint NOT NULL,
+    -- False for students enrolled now, and true for those whose year has been closed.
+    closed            boolean NOT NULL,
     class             smallint NOT NULL,
     gender            text COLLATE "C" NOT NULL,
     category          text COLLATE "C" NOT NULL,
@@ -33,7 +36,9 @@ CREATE TABLE enrolment (
     with_aadhaar      bigint NOT NULL,
     with_scholarship  bigint NOT NULL,
     scholarship_paise bigint NOT NULL,
-    PRIMARY KEY (state, district_code, class, gender, category)
+    repeaters         bigint NOT NULL,
+    passed_out        bigint NOT NULL,
+    PRIMARY KEY (state, district_code, academic_year, closed, class, gender, category)
 ) WITH (fillfactor = 70);
 
 -- A lease, so that one process at a time rebuilds the search index.

@@ -20,9 +20,13 @@ CREATE TABLE schools (
     provisional   boolean NOT NULL,
     data_version  integer NOT NULL,
     created_at    timestamptz NOT NULL DEFAULT now(),
-    updated_at    timestamptz NOT NULL DEFAULT now()
+    updated_at    timestamptz NOT NULL DEFAULT now(),
+    -- An old code stays as an alias: its row is closed, and names the new one.
+    closed        boolean NOT NULL,
+    recoded_to    text COLLATE "C"
 );
 CREATE INDEX schools_by_district ON schools (district_code, udise_code);
+CREATE INDEX schools_recoded ON schools (udise_code) WHERE recoded_to IS NOT NULL;
 
 -- Fixed-width columns come first, widest first, so that no bytes go to alignment.
 CREATE TABLE students (
@@ -34,6 +38,11 @@ CREATE TABLE students (
     enrollment_date   date,
     current_class     smallint NOT NULL,
     aadhaar_last_four smallint,
+    academic_year     smallint NOT NULL,
+    -- The previous_* columns are the child's last closed year. They travel with the record, so
+    -- that a child who leaves school in another state is still traced to a district.
+    previous_year     smallint,
+    previous_class    smallint,
     cwsn              boolean,
     midday_meal       boolean,
     free_textbooks    boolean,
@@ -55,6 +64,10 @@ CREATE TABLE students (
     apaar_id          text COLLATE "C",
     aadhaar_digest    bytea,
     mobile_sealed     bytea,
+    mobile_digest     bytea,
+    previous_school   text COLLATE "C",
+    previous_district text COLLATE "C",
+    merged_into       text COLLATE "C",
     updated_by        text NOT NULL,
     name_spelling     text COLLATE "C" NOT NULL,
     name_keys         text[] COLLATE "C" NOT NULL

@@ -49,6 +49,11 @@ impl Client {
         }
     }
 
+    /// The same token, for another process.
+    pub(crate) fn at(&self, url: &str) -> Self {
+        Self::new(url, &self.token)
+    }
+
     pub(crate) fn request(&self, method: Method, path: &str) -> RequestBuilder {
         self.http
             .request(method, format!("{}/api/v2/{path}", self.url))
@@ -91,12 +96,13 @@ impl Client {
     /// `what` is the kind and any query: `students?dry_run=true`.
     pub(crate) async fn send_file(&self, what: &str, file: impl Into<Vec<u8>>) -> Reply {
         let (kind, query) = what.split_once('?').unwrap_or((what, ""));
+        self.send_form(&format!("{kind}/bulk-upload?{query}"), file)
+            .await
+    }
+
+    pub(crate) async fn send_form(&self, path: &str, file: impl Into<Vec<u8>>) -> Reply {
         let form = Form::new().part("file", Part::bytes(file.into()).file_name("roster"));
-        Reply::to(
-            self.request(Method::POST, &format!("{kind}/bulk-upload?{query}"))
-                .multipart(form),
-        )
-        .await
+        Reply::to(self.request(Method::POST, path).multipart(form)).await
     }
 
     pub(crate) async fn wait(&self, upload: &Value) -> Value {

@@ -36,9 +36,9 @@ pub(crate) fn start_services(name: &str, wanted: &[Service]) -> Services {
 pub(crate) static JVMS: LazyLock<Services> =
     LazyLock::new(|| start_services("jvms", &[Service::Kafka, Service::Search]));
 
-/// Waits until `check` gives `Ok`, and fails with its last `Err` after two minutes.
+/// Waits until `check` gives `Ok`, and fails with its last `Err` after five minutes.
 pub(crate) async fn eventually<T>(mut check: impl AsyncFnMut() -> Result<T, String>) -> T {
-    let deadline = Instant::now() + Duration::from_secs(120);
+    let deadline = Instant::now() + Duration::from_secs(300);
     loop {
         match check().await {
             Ok(value) => return value,

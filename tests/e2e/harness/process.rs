@@ -7,6 +7,8 @@ pub(crate) fn panjika() -> Command {
     for (name, _) in std::env::vars().filter(|(name, _)| name.starts_with("PANJIKA_")) {
         command.env_remove(name);
     }
+    // Else a test that happens to run at night would have its drift mended under it.
+    command.env("PANJIKA_RECONCILE_AT", "off");
     command
 }
 

@@ -118,22 +118,36 @@ impl Site {
         let mut server = self.server.lock().unwrap();
         *server = None;
         server
-            .insert(self.spawn(self.url.trim_start_matches("http://"), roles))
+            .insert(self.spawn(self.url.trim_start_matches("http://"), roles, &[]))
             .id()
     }
 
     /// One more process, on a port of its own.
     pub(crate) fn add_process(&self, roles: &[&str]) -> Process {
-        self.spawn(&format!("127.0.0.1:{}", free_port()), roles)
+        self.add_process_with(roles, &[]).0
     }
 
-    fn spawn(&self, address: &str, roles: &[&str]) -> Process {
+    /// The same with some variables set. Also returns its URL.
+    pub(crate) fn add_process_with(
+        &self,
+        roles: &[&str],
+        variables: &[(&str, &str)],
+    ) -> (Process, String) {
+        let address = format!("127.0.0.1:{}", free_port());
+        (
+            self.spawn(&address, roles, variables),
+            format!("http://{address}"),
+        )
+    }
+
+    fn spawn(&self, address: &str, roles: &[&str], variables: &[(&str, &str)]) -> Process {
         let log = self.folder.join("panjika.log");
         let mut command = self.command();
         command
             .arg("serve")
             .args(roles.iter().flat_map(|role| ["--roles", role]))
-            .env("PANJIKA_LISTEN", address);
+            .env("PANJIKA_LISTEN", address)
+            .envs(variables.iter().copied());
         let mut process = Process::start(&mut command, &log);
         let deadline = Instant::now() + Duration::from_secs(120);
         while !is_ready(address) {

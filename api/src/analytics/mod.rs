@@ -1,5 +1,7 @@
 //! Enrolment and rankings, as JSON or as a file.
 
+mod indicators;
+
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::marker::PhantomData;
@@ -7,7 +9,7 @@ use std::marker::PhantomData;
 use axum::Json;
 use axum::response::{IntoResponse, Response};
 use panjika_analytics::{Enrolment, Measure, Ranking};
-use panjika_model::{Caller, DistrictCode, SchoolCode, Scope, State};
+use panjika_model::{Caller, DistrictCode, SchoolCode, Scope, State, Year};
 use panjika_sheets::{TableCell, table};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -29,11 +31,15 @@ pub(crate) fn routes() -> Routes {
         .routes(routes!(rank_states))
         .routes(routes!(rank_all_districts))
         .routes(routes!(rank_districts))
+        .merge(indicators::routes())
 }
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
 struct FormatQuery {
+    /// An academic year. Without it, enrolment is of those enrolled now, and indicators are this year's.
+    #[param(value_type = Option<String>, example = "2025-26")]
+    year: Option<Year>,
     /// `json` unless given.
     format: Option<Format>,
 }
@@ -53,12 +59,12 @@ async fn answer(
     format: Option<Format>,
     stem: String,
     header: &'static [&str],
-    rows: fn(&Value) -> Vec<Vec<TableCell>>,
+    rows: fn(&Value, &[&str]) -> Vec<Vec<TableCell>>,
 ) -> Reply<Response> {
     let Some(format) = format.and_then(Format::file) else {
         return Ok(Json(figures).into_response());
     };
-    let rows = rows(&serde_json::json!(figures));
+    let rows = rows(&serde_json::json!(figures), header);
     Ok(File::build(move || table(format, "Figures", header, &rows))
         .await?
         .download(&stem, format))
@@ -79,7 +85,7 @@ fn cell(value: &Value) -> TableCell {
 }
 
 /// A row for each figure: its name, the group that it is about, and its value.
-fn figure_rows(figures: &Value) -> Vec<Vec<TableCell>> {
+fn figure_rows(figures: &Value, _header: &[&str]) -> Vec<Vec<TableCell>> {
     fn walk(path: &[&str], value: &Value, rows: &mut Vec<Vec<TableCell>>) {
         match (value.as_object(), path) {
             (Some(parts), _) => {
@@ -122,14 +128,15 @@ const RANKING: &[&str] = &[
     "missing_states",
 ];
 
-fn ranking_rows(ranking: &Value) -> Vec<Vec<TableCell>> {
+/// A row for each item. A column that the items lack is taken from the answer around them.
+fn item_rows(figures: &Value, header: &[&str]) -> Vec<Vec<TableCell>> {
     let row = |item: &Value| {
-        RANKING
+        header
             .iter()
-            .map(|column| cell(item.get(column).unwrap_or(&ranking[column])))
+            .map(|column| cell(item.get(column).unwrap_or(&figures[column])))
             .collect()
     };
-    ranking["items"]
+    figures["items"]
         .as_array()
         .into_iter()
         .flatten()
@@ -138,7 +145,10 @@ fn ranking_rows(ranking: &Value) -> Vec<Vec<TableCell>> {
 }
 
 async fn enrolment(app: &App, caller: &Caller, area: Scope, query: FormatQuery) -> Reply<Response> {
-    let figures = app.analytics.enrolment(caller.scope, area).await?;
+    let figures = app
+        .analytics
+        .enrolment(caller.scope, area, query.year)
+        .await?;
     let stem = format!("enrolment-{}", area.code().unwrap_or("national"));
     answer(
         figures,
@@ -234,14 +244,7 @@ async fn rank_states(
         .analytics
         .rank_states(caller.scope, query.by.unwrap_or_default())
         .await?;
-    answer(
-        ranking,
-        query.format,
-        "states".into(),
-        RANKING,
-        ranking_rows,
-    )
-    .await
+    answer(ranking, query.format, "states".into(), RANKING, item_rows).await
 }
 
 /// Ranks the nation's districts.
@@ -266,7 +269,7 @@ async fn rank_all_districts(
         query.format,
         "districts".into(),
         RANKING,
-        ranking_rows,
+        item_rows,
     )
     .await
 }
@@ -288,7 +291,7 @@ async fn rank_districts(
         query.format,
         format!("districts-{state}"),
         RANKING,
-        ranking_rows,
+        item_rows,
     )
     .await
 }

@@ -1,0 +1,133 @@
+//! The nightly job's runs and findings.
+
+use axum::Json;
+use chrono::{DateTime, Utc};
+use panjika_model::State;
+use serde::Serialize;
+use utoipa::ToSchema;
+use utoipa_axum::routes;
+
+use crate::error::Reply;
+use crate::extract::{Auth, Id, Number, PageQuery, Paged};
+use crate::reply::List;
+use crate::{AppState, Routes};
+
+pub(crate) fn routes() -> Routes {
+    Routes::new()
+        .routes(routes!(list_runs))
+        .routes(routes!(read_run))
+        .routes(routes!(list_findings))
+}
+
+/// For a state or a district, the figures are those of its state.
+#[derive(Serialize, ToSchema)]
+struct Run {
+    id: i64,
+    /// Null for a run over all states.
+    state: Option<&'static str>,
+    repair: bool,
+    scheduled: bool,
+    started_at: DateTime<Utc>,
+    finished_at: Option<DateTime<Utc>>,
+    /// It has finished, everything was checked, and the stores agree or were repaired.
+    clean: bool,
+    differences: i64,
+    repaired: i64,
+    /// The steps that could not be done, such as `KL rollups`.
+    not_checked: Vec<String>,
+}
+
+impl From<panjika_registry::Run> for Run {
+    fn from(run: panjika_registry::Run) -> Self {
+        let not_checked = run.steps.iter().filter(|step| step.not_checked.is_some());
+        Self {
+            id: run.id,
+            state: run.state.map(State::as_str),
+            repair: run.repair,
+            scheduled: run.scheduled,
+            started_at: run.started_at,
+            finished_at: run.finished_at,
+            clean: run.is_clean(),
+            differences: run.steps.iter().map(|step| step.differences).sum(),
+            repaired: run.steps.iter().map(|step| step.repaired).sum(),
+            not_checked: not_checked
+                .map(|step| format!("{} {}", step.state.map_or("all", State::as_str), step.step))
+                .collect(),
+        }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+struct RunFinding {
+    kind: String,
+    /// The PEN, code or id that it is about.
+    subject: String,
+    detail: String,
+    state: Option<&'static str>,
+    district: Option<String>,
+    /// True when stores disagree, and false for a doubt about the data itself.
+    is_difference: bool,
+    repaired: bool,
+}
+
+impl From<panjika_registry::Finding> for RunFinding {
+    fn from(
+        panjika_registry::Finding {
+            kind,
+            subject,
+            detail,
+            state,
+            district,
+            is_difference,
+            repaired,
+        }: panjika_registry::Finding,
+    ) -> Self {
+        Self {
+            kind,
+            subject,
+            detail,
+            state: state.map(State::as_str),
+            district: district.map(|code| code.to_string()),
+            is_difference,
+            repaired,
+        }
+    }
+}
+
+/// Lists the runs of the last 90 days, newest first. For a district or higher.
+#[utoipa::path(get, path = "/reconciliations", tag = "reconciliation", params(PageQuery), responses((status = 200, body = List<Run>)))]
+async fn list_runs(
+    app: AppState,
+    Auth(caller): Auth,
+    Paged(paging): Paged,
+) -> Reply<Json<List<Run>>> {
+    Ok(Json(List::new(
+        app.registry.runs(caller.scope, &paging).await?,
+        &[],
+    )))
+}
+
+/// Reads a run.
+#[utoipa::path(get, path = "/reconciliations/{id}", tag = "reconciliation", params(("id" = i64, Path)), responses((status = 200, body = Run)))]
+async fn read_run(
+    app: AppState,
+    Auth(caller): Auth,
+    Id(Number(id)): Id<Number>,
+) -> Reply<Json<Run>> {
+    Ok(Json(app.registry.run(caller.scope, id).await?.into()))
+}
+
+/// Lists a run's findings that lie in scope.
+#[utoipa::path(get, path = "/reconciliations/{id}/findings", tag = "reconciliation", params(("id" = i64, Path), PageQuery),
+    responses((status = 200, body = List<RunFinding>)))]
+async fn list_findings(
+    app: AppState,
+    Auth(caller): Auth,
+    Id(Number(id)): Id<Number>,
+    Paged(paging): Paged,
+) -> Reply<Json<List<RunFinding>>> {
+    Ok(Json(List::new(
+        app.registry.findings(caller.scope, id, &paging).await?,
+        &[],
+    )))
+}

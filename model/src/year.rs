@@ -1,0 +1,93 @@
+//! The academic year, which runs from April to March.
+
+use std::fmt;
+use std::str::FromStr;
+
+use chrono::{Datelike, NaiveDate};
+
+use crate::{Invalid, as_text, today};
+
+/// Held as the calendar year in which it starts, and written as `2026-27`.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Year(i16);
+
+impl Year {
+    pub fn starting(year: i16) -> Self {
+        Self(year)
+    }
+
+    pub fn of(date: NaiveDate) -> Self {
+        Self(date.year() as i16 - i16::from(date.month() < 4))
+    }
+
+    pub fn current() -> Self {
+        Self::of(today())
+    }
+
+    pub fn start(self) -> i16 {
+        self.0
+    }
+
+    pub fn next(self) -> Self {
+        Self(self.0 + 1)
+    }
+
+    pub fn previous(self) -> Self {
+        Self(self.0 - 1)
+    }
+}
+
+impl FromStr for Year {
+    type Err = Invalid;
+
+    /// Takes `2026-27`, `2026-2027` and `2026`.
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        let (start, end) = text
+            .split_once(['-', '–', '/'])
+            .map_or((text, None), |(start, end)| (start, Some(end)));
+        let ends_well = |start: &i16| {
+            end.is_none_or(|end| {
+                end.parse()
+                    .is_ok_and(|end: i16| end == start + 1 || end == (start + 1) % 100)
+            })
+        };
+        let start = start
+            .parse()
+            .ok()
+            .filter(|start| (1990..2200).contains(start))
+            .filter(ends_well);
+        start
+            .map(Self)
+            .ok_or(Invalid("is not an academic year. Write it as 2026-27."))
+    }
+}
+
+impl fmt::Display for Year {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}-{:02}", self.0, (self.0 + 1) % 100)
+    }
+}
+
+as_text!(Year);
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_year_turns_in_april_and_its_two_halves_must_agree() {
+        assert_eq!(
+            Year::of("2027-03-31".parse().unwrap()).to_string(),
+            "2026-27"
+        );
+        assert_eq!(
+            Year::of("2027-04-01".parse().unwrap()).to_string(),
+            "2027-28"
+        );
+        assert_eq!(
+            ["2026", "2026-27", "2026-2027"].map(str::parse),
+            [Ok(Year(2026)); 3]
+        );
+        assert!("2026-28".parse::<Year>().is_err());
+    }
+}

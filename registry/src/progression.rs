@@ -1,0 +1,361 @@
+//! Closing a school's year. Each child's year becomes a past enrolment, with the same share in that
+//! year's figures, and the record goes on to the next year or out of the school.
+
+use std::collections::HashMap;
+
+use panjika_model::{Caller, Class, Passage, Pen, Problem, SchoolCode, Year};
+use panjika_router::{Columns, Transaction};
+use panjika_stream::event::{self, Change, StudentChange, change::Record};
+use tokio_postgres::Row;
+
+use crate::chunk::begin;
+use crate::student::{Stamp, columns};
+use crate::{Error, Previous, Registry, School, Status, Student, school};
+
+pub struct Progression {
+    pub year: Year,
+    /// Only this class, if given.
+    pub class: Option<Class>,
+    /// For the children who are not in `outcomes`. With none, they stay as they are.
+    pub default: Option<Passage>,
+    pub outcomes: HashMap<Pen, Passage>,
+    pub dry_run: bool,
+}
+
+/// What a progression does, or its undoing takes back, for one child.
+pub struct Passed {
+    pub pen: Pen,
+    pub full_name: String,
+    pub outcome: Passage,
+    pub class: Class,
+    /// `None` for a child who goes out of the school.
+    pub next_class: Option<Class>,
+}
+
+impl Passed {
+    fn new(student: &Student, class: Class, outcome: Passage) -> Self {
+        let next_class = match outcome {
+            Passage::Promoted => class.next(),
+            Passage::Repeating => Some(class),
+            Passage::PassedOut | Passage::Left => None,
+        };
+        let outcome = if outcome == Passage::Promoted && next_class.is_none() {
+            Passage::PassedOut
+        } else {
+            outcome
+        };
+        Self {
+            pen: student.pen,
+            full_name: student.full_name.clone(),
+            outcome,
+            class,
+            next_class,
+        }
+    }
+
+    fn status(&self) -> Status {
+        match self.outcome {
+            Passage::Promoted | Passage::Repeating => Status::Active,
+            Passage::PassedOut => Status::PassedOut,
+            Passage::Left => Status::Left,
+        }
+    }
+}
+
+/// A row of `past_enrolments` as an event tells it.
+fn closed_year(row: &Row) -> event::Student {
+    event::Student {
+        status: Status::Active.as_str().into(),
+        academic_year: row.get::<_, i16>("academic_year").into(),
+        school_udise_code: row.get("school_udise_code"),
+        district_code: row.get("district_code"),
+        current_class: row.get::<_, i16>("current_class").into(),
+        gender: row.get("gender"),
+        category: row.get::<_, Option<String>>("category").unwrap_or_default(),
+        cwsn: row.get("cwsn"),
+        midday_meal: row.get("midday_meal"),
+        free_textbooks: row.get("free_textbooks"),
+        uniform_received: row.get("uniform_received"),
+        has_aadhaar: row.get("has_aadhaar"),
+        scholarship_paise: row.get("scholarship_paise"),
+        repeater: row.get("repeater"),
+        outcome: row.get("outcome"),
+        ..event::Student::default()
+    }
+}
+
+/// Appends an event for each row. `sides` gives its before and after.
+async fn announce(
+    transaction: &Transaction<'_>,
+    rows: &[Row],
+    sides: impl Fn(event::Student) -> [Option<event::Student>; 2],
+) -> Result<(), Error> {
+    let change = |row: &Row| {
+        let [before, after] = sides(closed_year(row));
+        Change {
+            version: row.get("data_version"),
+            record: Some(Record::ClosedYear(StudentChange {
+                pen: row.get("pen"),
+                before,
+                after,
+            })),
+        }
+    };
+    let changes: Vec<Change> = rows.iter().map(change).collect();
+    Ok(panjika_stream::append(transaction, changes.into_iter()).await?)
+}
+
+/// Moves a school's past years, but for the `frozen` ones, to its new district or code.
+pub(crate) async fn relocate(
+    transaction: &Transaction<'_>,
+    from: &School,
+    to: &School,
+    frozen: &[Year],
+) -> Result<(), Error> {
+    let relocate = "UPDATE past_enrolments AS moved SET school_udise_code = $2, district_code = $3
+                    FROM past_enrolments AS old
+                    WHERE old.school_udise_code = $1 AND old.academic_year <> ALL($4)
+                      AND (moved.pen, moved.academic_year) = (old.pen, old.academic_year)
+                    RETURNING old.*";
+    let frozen: Vec<i16> = frozen.iter().map(|year| year.start()).collect();
+    let rows = transaction
+        .query(
+            relocate,
+            &[
+                &from.udise_code.as_str(),
+                &to.udise_code.as_str(),
+                &to.district_code.as_str(),
+                &frozen,
+            ],
+        )
+        .await?;
+    announce(transaction, &rows, |old| {
+        let moved = event::Student {
+            school_udise_code: to.udise_code.to_string(),
+            district_code: to.district_code.to_string(),
+            ..old.clone()
+        };
+        [Some(old), Some(moved)]
+    })
+    .await
+}
+
+/// The outcome of each child whose year the school has closed, and the record's version before it.
+async fn closed(
+    transaction: &Transaction<'_>,
+    school: SchoolCode,
+    year: Year,
+) -> Result<HashMap<Pen, (Passage, i32)>, Error> {
+    let closed = "SELECT pen, outcome, data_version FROM past_enrolments WHERE school_udise_code = $1 AND academic_year = $2";
+    let rows = transaction
+        .query(
+            &transaction.prepare_cached(closed).await?,
+            &[&school.as_str(), &year.start()],
+        )
+        .await?;
+    rows.iter()
+        .map(|row| Ok((row.parsed(0)?, (row.parsed(1)?, row.try_get(2)?))))
+        .collect()
+}
+
+/// An error for each named child that this progression cannot reach. The same outcome again is none.
+fn unreachable(
+    progression: &Progression,
+    due: &[Student],
+    closed: &HashMap<Pen, (Passage, i32)>,
+) -> Vec<Problem> {
+    let mut named: Vec<_> = progression
+        .outcomes
+        .iter()
+        .filter(|(pen, _)| due.iter().all(|student| student.pen != **pen))
+        .collect();
+    named.sort();
+    let problem = |(pen, wanted): (&Pen, &Passage)| match closed.get(pen) {
+        Some((done, _))
+            if done == wanted || (*done, *wanted) == (Passage::PassedOut, Passage::Promoted) =>
+        {
+            None
+        }
+        Some((done, _)) => Some(format!(
+            "{pen} is already marked {done}. Undo the progression first."
+        )),
+        None => Some(format!(
+            "{pen} is not enrolled in this school and class in {}. Check the PEN and the year.",
+            progression.year
+        )),
+    };
+    named
+        .into_iter()
+        .filter_map(problem)
+        .map(|message| Problem::error("not_due", message).on("outcomes"))
+        .collect()
+}
+
+impl Registry {
+    /// All or nothing. A child whose year is closed already is passed over, so repeating it is safe.
+    pub async fn progress(
+        &self,
+        caller: &Caller,
+        code: SchoolCode,
+        progression: &Progression,
+    ) -> Result<Vec<Passed>, Error> {
+        let (code, year) = (
+            self.school(caller.scope, code).await?.udise_code,
+            progression.year,
+        );
+        if year > Year::current() {
+            return Err(Error::invalid(
+                "bad_year",
+                "year",
+                "A year cannot be closed before it starts. Give the year that is ending.",
+            ));
+        }
+        let mut shard = self.shards.patient(code.state()).await?;
+        let transaction = begin(&mut shard).await?;
+        let school = school::lock_one(&transaction, code).await?;
+        let mut due = self.pupils(&transaction, code).await?;
+        due.retain(|student| {
+            student.status == Status::Active
+                && student.academic_year == year
+                && progression
+                    .class
+                    .is_none_or(|class| class == student.current_class)
+        });
+        let problems = unreachable(progression, &due, &closed(&transaction, code, year).await?);
+        if !problems.is_empty() {
+            return Err(Error::Invalid(problems));
+        }
+        let outcome = |student: &Student| {
+            progression
+                .outcomes
+                .get(&student.pen)
+                .copied()
+                .or(progression.default)
+        };
+        due.retain(|student| outcome(student).is_some());
+        let passed: Vec<Passed> = due
+            .iter()
+            .filter_map(|student| {
+                Some(Passed::new(
+                    student,
+                    student.current_class,
+                    outcome(student)?,
+                ))
+            })
+            .collect();
+        if passed.iter().any(|child| child.next_class.is_some()) {
+            school.uncertified(year.next()).map_err(Error::Conflict)?;
+        }
+        if progression.dry_run {
+            return Ok(passed);
+        }
+
+        let (pens, outcomes): (Vec<&str>, Vec<&str>) = passed
+            .iter()
+            .map(|child| (child.pen.as_str(), child.outcome.as_str()))
+            .unzip();
+        let rows = transaction
+            .query(
+                &transaction
+                    .prepare_cached(include_str!("close_year.sql"))
+                    .await?,
+                &[&code.as_str(), &pens, &outcomes],
+            )
+            .await?;
+        announce(&transaction, &rows, |closed| [None, Some(closed)]).await?;
+        let mut plans = passed.iter();
+        let go_on = |student: &mut Student| {
+            let Some(plan) = plans.next() else { return };
+            student.previous = Some(Previous {
+                year,
+                class: plan.class,
+                school: code,
+                district: student.district_code,
+            });
+            student.status = plan.status();
+            if let Some(class) = plan.next_class {
+                (student.academic_year, student.current_class) = (year.next(), class);
+            }
+        };
+        self.save_changed(&transaction, Stamp::now(caller), &due, go_on)
+            .await?;
+        self.commit(transaction, code.state()).await?;
+        Ok(passed)
+    }
+
+    /// Takes a progression back for the children who are still as it left them: all of the school
+    /// or of a class, or only `pens`.
+    pub async fn undo_progression(
+        &self,
+        caller: &Caller,
+        code: SchoolCode,
+        year: Year,
+        (class, pens): (Option<Class>, &[Pen]),
+        dry_run: bool,
+    ) -> Result<Vec<Passed>, Error> {
+        let code = self.school(caller.scope, code).await?.udise_code;
+        let mut shard = self.shards.patient(code.state()).await?;
+        let transaction = begin(&mut shard).await?;
+        let school = school::lock_one(&transaction, code).await?;
+        school.admits(year).map_err(Error::Conflict)?;
+        let closed = closed(&transaction, code, year).await?;
+        let (mut students, mut passed, mut versions) = (Vec::new(), Vec::new(), Vec::new());
+        for student in self.pupils(&transaction, code).await? {
+            let previous = student.previous.filter(|previous| {
+                previous.year == year && class.is_none_or(|class| class == previous.class)
+            });
+            let Some((previous, (outcome, version))) = previous.zip(closed.get(&student.pen))
+            else {
+                continue;
+            };
+            let plan = Passed::new(&student, previous.class, *outcome);
+            if student.status == plan.status() && (pens.is_empty() || pens.contains(&student.pen)) {
+                if student.status == Status::Active {
+                    school
+                        .uncertified(student.academic_year)
+                        .map_err(Error::Conflict)?;
+                }
+                students.push(student);
+                passed.push(plan);
+                versions.push(*version);
+            }
+        }
+        if dry_run {
+            return Ok(passed);
+        }
+
+        let pens: Vec<&str> = passed.iter().map(|child| child.pen.as_str()).collect();
+        let before = concat!(
+            "SELECT ",
+            columns!(),
+            " FROM student_versions JOIN unnest($1::text[], $2::integer[]) AS wanted (pen, data_version) USING (pen, data_version)"
+        );
+        let before = self.decode_all(&transaction.query(before, &[&pens, &versions]).await?)?;
+        let before: HashMap<Pen, Option<Previous>> = before
+            .iter()
+            .map(|student| (student.pen, student.previous))
+            .collect();
+        let reopen =
+            "DELETE FROM past_enrolments WHERE pen = ANY($1) AND academic_year = $2 RETURNING *";
+        announce(
+            &transaction,
+            &transaction.query(reopen, &[&pens, &year.start()]).await?,
+            |closed| [Some(closed), None],
+        )
+        .await?;
+        let go_back = |student: &mut Student| {
+            student.current_class = student
+                .previous
+                .map_or(student.current_class, |previous| previous.class);
+            (student.status, student.academic_year, student.previous) = (
+                Status::Active,
+                year,
+                before.get(&student.pen).copied().flatten(),
+            );
+        };
+        self.save_changed(&transaction, Stamp::now(caller), &students, go_back)
+            .await?;
+        self.commit(transaction, code.state()).await?;
+        Ok(passed)
+    }
+}

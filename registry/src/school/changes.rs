@@ -1,0 +1,262 @@
+//! What a school's students do when it changes district, closes or gets a new code.
+
+use std::time::Duration;
+
+use panjika_model::{Caller, DistrictCode, Problem, SchoolCode, SchoolFields, Year};
+use panjika_router::Transaction;
+
+use super::{School, Schools, lock, lock_one, note_certified};
+use crate::chunk::begin;
+use crate::error::despite_races;
+use crate::progression::relocate;
+use crate::student::Stamp;
+use crate::{Error, Registry, RowOutcome, Status, Student};
+
+fn out_of_scope(field: &str) -> Error {
+    Error::refused(RowOutcome::out_of_scope(field).problems)
+}
+
+impl Registry {
+    /// The years that are certified where the school is or where it is going.
+    async fn frozen_years(
+        &self,
+        transaction: &Transaction<'_>,
+        from: &School,
+        to: &School,
+    ) -> Result<School, Error> {
+        let mut moved = Schools::from([(to.udise_code, to.clone())]);
+        note_certified(transaction, &mut moved).await?;
+        let certified = [from.certified.as_slice(), &moved[&to.udise_code].certified].concat();
+        Ok(School {
+            certified,
+            ..from.clone()
+        })
+    }
+
+    /// Whether the school's enrolled students can go to another district.
+    pub(super) async fn movable(
+        &self,
+        transaction: &Transaction<'_>,
+        from: &School,
+        to: &School,
+    ) -> Result<Result<(), Problem>, Error> {
+        let frozen = self.frozen_years(transaction, from, to).await?;
+        let years = "SELECT DISTINCT academic_year FROM students WHERE school_udise_code = $1 AND status = 'active'";
+        let years = transaction
+            .query(years, &[&from.udise_code.as_str()])
+            .await?;
+        Ok(years
+            .iter()
+            .try_for_each(|row| frozen.uncertified(Year::starting(row.get(0)))))
+    }
+
+    /// Gives a locked school's students, and its past years that are not certified, its new
+    /// district or its new code in the same state.
+    pub(super) async fn follow_school(
+        &self,
+        transaction: &Transaction<'_>,
+        stamp: Stamp<'_>,
+        from: &School,
+        to: &School,
+    ) -> Result<(), Error> {
+        self.movable(transaction, from, to)
+            .await?
+            .map_err(Error::Conflict)?;
+        let frozen = self.frozen_years(transaction, from, to).await?.certified;
+        let mut pupils = self.pupils(transaction, from.udise_code).await?;
+        pupils.retain(|student| student.status != Status::Moving);
+        let follow = |student: &mut Student| {
+            (student.school_udise_code, student.district_code) = (to.udise_code, to.district_code);
+            if let Some(previous) = student.previous.as_mut().filter(|previous| {
+                previous.school == from.udise_code && !frozen.contains(&previous.year)
+            }) {
+                (previous.school, previous.district) = (to.udise_code, to.district_code);
+            }
+        };
+        self.save_changed(transaction, stamp, &pupils, follow)
+            .await?;
+        relocate(transaction, from, to, &frozen).await?;
+        let rest = "WITH departed AS (
+                        UPDATE departures SET school_udise_code = $2, district_code = $3 WHERE school_udise_code = $1
+                    )
+                    UPDATE transfers SET from_school = $2, from_district = $3
+                    WHERE from_district = $4 AND from_school = $1 AND status IN ('requested', 'released')";
+        let codes = [
+            from.udise_code.as_str(),
+            to.udise_code.as_str(),
+            to.district_code.as_str(),
+            from.district_code.as_str(),
+        ];
+        transaction
+            .execute(rest, &[&codes[0], &codes[1], &codes[2], &codes[3]])
+            .await?;
+        Ok(())
+    }
+
+    /// Closes or reopens a school. Closing releases its students, so the district can follow them up.
+    pub async fn set_closed(
+        &self,
+        caller: &Caller,
+        code: SchoolCode,
+        closed: bool,
+    ) -> Result<School, Error> {
+        let code = self.school(caller.scope, code).await?.udise_code;
+        let mut shard = self.shards.patient(code.state()).await?;
+        let transaction = begin(&mut shard).await?;
+        let school = lock_one(&transaction, code).await?;
+        if !caller.scope.holds_district(school.district_code) {
+            return Err(out_of_scope("udise_code"));
+        }
+        let stamp = Stamp::now(caller);
+        if closed {
+            let mut pupils = self.pupils(&transaction, code).await?;
+            pupils.retain(|student| student.status == Status::Active);
+            self.release(&transaction, stamp, &school, &pupils, None)
+                .await?;
+        }
+        let mut revised = Schools::from([(
+            code,
+            School {
+                closed,
+                ..school.clone()
+            },
+        )]);
+        self.save_schools(
+            &transaction,
+            stamp,
+            &Schools::from([(code, school)]),
+            &mut revised,
+        )
+        .await?;
+        self.commit(transaction, code.state()).await?;
+        revised.remove(&code).ok_or(Error::NotFound("school"))
+    }
+
+    /// Gives a school a new code, in its own state or another. The old code stays as an alias.
+    /// If this is interrupted, the same call finishes it.
+    pub async fn recode(
+        &self,
+        caller: &Caller,
+        code: SchoolCode,
+        new_code: SchoolCode,
+        district: Option<DistrictCode>,
+    ) -> Result<School, Error> {
+        let old = self.school(caller.scope, code).await?;
+        if old.udise_code == new_code {
+            return Ok(old);
+        }
+        if !caller.scope.holds_district(old.district_code) {
+            return Err(out_of_scope("udise_code"));
+        }
+        let new = match self.stored_school(new_code).await? {
+            Some(begun) if self.is_begun_copy(caller, &old, &begun).await? => begun,
+            Some(_) => {
+                return Err(Error::Conflict(
+                    Problem::error(
+                        "already_exists",
+                        "Another school has had this code. Give an unused one.",
+                    )
+                    .on("udise_code"),
+                ));
+            }
+            None => {
+                let School {
+                    name,
+                    block,
+                    pincode,
+                    ..
+                } = old.clone();
+                self.create_school(
+                    caller,
+                    SchoolFields {
+                        name: Some(name),
+                        district_code: district,
+                        block,
+                        pincode,
+                        ..SchoolFields::new(new_code)
+                    },
+                )
+                .await?
+            }
+        };
+        for transfer in despite_races(|| self.hand_over(caller, old.udise_code, &new)).await? {
+            self.try_to_finish(transfer).await;
+        }
+        Ok(new)
+    }
+
+    /// Whether `new` is what an interrupted recoding left. Many schools share a name, so it must also be empty.
+    async fn is_begun_copy(
+        &self,
+        caller: &Caller,
+        old: &School,
+        new: &School,
+    ) -> Result<bool, Error> {
+        let shard = self.shards.quick(new.udise_code.state()).await?;
+        let pupil = shard
+            .query_opt(
+                "SELECT FROM students WHERE school_udise_code = $1 LIMIT 1",
+                &[&new.udise_code.as_str()],
+            )
+            .await?;
+        Ok(pupil.is_none()
+            && new.name == old.name
+            && new.data_version == 1
+            && new.is_within(caller.scope))
+    }
+
+    /// Returns the moves to another state that are now under way.
+    async fn hand_over(
+        &self,
+        caller: &Caller,
+        code: SchoolCode,
+        new: &School,
+    ) -> Result<Vec<crate::Transfer>, Error> {
+        let mut shard = self.shards.patient(code.state()).await?;
+        shard.allow(Duration::from_secs(120));
+        let transaction = begin(&mut shard).await?;
+        let mut stored = lock(&transaction, &[code, new.udise_code]).await?;
+        stored.retain(|locked, school| *locked == code && school.recoded_to.is_none());
+        let (old, stamp) = (
+            stored.get(&code).ok_or(Error::NotFound("school"))?,
+            Stamp::now(caller),
+        );
+        let mut moves = Vec::new();
+        if code.state() == new.udise_code.state() {
+            self.follow_school(&transaction, stamp, old, new).await?;
+            let certified = "INSERT INTO certifications SELECT 'school:' || $2, year FROM certifications WHERE area = 'school:' || $1
+                             ON CONFLICT DO NOTHING";
+            transaction
+                .execute(certified, &[&code.as_str(), &new.udise_code.as_str()])
+                .await?;
+        } else {
+            for student in self
+                .pupils(&transaction, code)
+                .await?
+                .iter()
+                .filter(|student| student.status == Status::Active)
+            {
+                let transfer = crate::Transfer {
+                    recode: true,
+                    ..crate::Transfer::new(stamp, student, Some(new), None)
+                };
+                moves.push(
+                    self.depart(&transaction, stamp, transfer, student, (old, new))
+                        .await?,
+                );
+            }
+        }
+        let mut revised = Schools::from([(
+            code,
+            School {
+                closed: true,
+                recoded_to: Some(new.udise_code),
+                ..old.clone()
+            },
+        )]);
+        self.save_schools(&transaction, stamp, &stored, &mut revised)
+            .await?;
+        self.commit(transaction, code.state()).await?;
+        Ok(moves)
+    }
+}

@@ -1,0 +1,226 @@
+//! Finding a student by an id, wherever the record has moved and whatever it was merged into.
+
+use panjika_model::{ApaarId, Invalid, Pen, Scope, State, UdisePen};
+use panjika_router::{Columns, Database, Shards, Transaction};
+
+use super::table::columns;
+use super::{Status, Student};
+use crate::{Error, Registry};
+
+const BY_PENS: &str = concat!("SELECT ", columns!(), " FROM students WHERE pen = ANY($1)");
+const BY_PEN: &str = concat!("SELECT ", columns!(), " FROM students WHERE pen = $1");
+const BY_UDISE_PEN: &str = concat!("SELECT ", columns!(), " FROM students WHERE udise_pen = $1");
+const BY_APAAR_ID: &str = concat!(
+    "SELECT ",
+    columns!(),
+    " FROM students WHERE apaar_id = $1 LIMIT 100"
+);
+/// The longest chain of merges that is followed.
+const MERGES: usize = 10;
+
+#[derive(Clone, Copy, Debug)]
+pub enum Identifier {
+    Pen(Pen),
+    UdisePen(UdisePen),
+    ApaarId(ApaarId),
+}
+
+impl std::str::FromStr for Identifier {
+    type Err = Invalid;
+
+    /// Either kind of PEN. An APAAR id may be on several records, so it names none.
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        text.parse()
+            .map(Self::UdisePen)
+            .or_else(|_| text.parse().map(Self::Pen))
+    }
+}
+
+type Found = (Vec<Student>, Vec<State>);
+
+/// Two states can each hold a UDISE+ PEN; the record in use is the likelier answer.
+fn best((found, missing): Found) -> Result<Student, Error> {
+    let latest = found
+        .into_iter()
+        .max_by_key(|student| (student.status == Status::Active, student.updated_at));
+    latest.ok_or_else(|| match missing.first() {
+        Some(&state) => panjika_router::Error::Unavailable {
+            database: Database::Shard(state),
+            reason: "it may hold the record".into(),
+        }
+        .into(),
+        None => Error::NotFound("student"),
+    })
+}
+
+impl Registry {
+    async fn ask(
+        &self,
+        state: State,
+        query: &str,
+        key: &str,
+    ) -> Result<Vec<Student>, panjika_router::Error> {
+        let shard = self.shards.quick(state).await?;
+        self.decode_all(
+            &shard
+                .query(&shard.prepare_cached(query).await?, &[&key])
+                .await?,
+        )
+    }
+
+    /// The record, if this shard has it.
+    pub(crate) async fn on_shard(
+        &self,
+        state: State,
+        pen: Pen,
+    ) -> Result<Option<Student>, panjika_router::Error> {
+        Ok(self.ask(state, BY_PEN, pen.as_str()).await?.pop())
+    }
+
+    /// The record on its PEN's own shard, or one hop from it.
+    pub(crate) async fn locate(&self, pen: Pen) -> Result<Option<Student>, panjika_router::Error> {
+        if let Some(student) = self.on_shard(pen.state(), pen).await? {
+            return Ok(Some(student));
+        }
+        let mut followed = None;
+        loop {
+            let home = self.shards.quick(pen.state()).await?;
+            let pointer = home
+                .prepare_cached("SELECT state, data_version FROM pointers WHERE pen = $1")
+                .await?;
+            let pointer = home.query_opt(&pointer, &[&pen.as_str()]).await?;
+            drop(home);
+            let pointer = pointer
+                .map(|row| {
+                    Ok::<(State, i32), panjika_router::Error>((row.parsed(0)?, row.try_get(1)?))
+                })
+                .transpose()?;
+            // A miss is final only if the pointer has not changed: the record may have just moved on.
+            let Some((state, _)) = pointer.filter(|pointer| Some(*pointer) != followed) else {
+                return Ok(None);
+            };
+            if let Some(student) = self.on_shard(state, pen).await? {
+                return Ok(Some(student));
+            }
+            followed = pointer;
+        }
+    }
+
+    /// The records with the id in the states of `scope`, and the states that could not be asked.
+    async fn records(&self, scope: Scope, id: Identifier) -> Result<Found, Error> {
+        let (query, key) = match &id {
+            Identifier::Pen(pen) if scope == Scope::National => {
+                return Ok((self.locate(*pen).await?.into_iter().collect(), Vec::new()));
+            }
+            Identifier::Pen(pen) => (BY_PEN, pen.as_str()),
+            Identifier::UdisePen(id) => (BY_UDISE_PEN, id.as_str()),
+            Identifier::ApaarId(id) => (BY_APAAR_ID, id.as_str()),
+        };
+        Ok(match scope.state() {
+            Some(state) => (self.ask(state, query, key).await?, Vec::new()),
+            None => Shards::ask_each(State::all(), |state| self.ask(state, query, key))
+                .await
+                .map(|(found, missing)| (found.concat(), missing))?,
+        })
+    }
+
+    /// The very record that has the id, merged or not. Writes go by this.
+    pub(crate) async fn record(&self, scope: Scope, id: Identifier) -> Result<Student, Error> {
+        let (mut found, missing) = self.records(scope, id).await?;
+        found.retain(|student| student.is_within(scope));
+        best((found, missing))
+    }
+
+    /// The children in scope who have the id, and the states that could not be asked. A merged
+    /// record gives way to the one that was kept, if that is in scope.
+    pub async fn find_students(&self, scope: Scope, id: Identifier) -> Result<Found, Error> {
+        let (mut records, missing) = self.records(scope, id).await?;
+        if let (Identifier::Pen(pen), Some(_), true) = (id, scope.state(), records.is_empty()) {
+            // It may have been merged, in another state, into a record here. That state's outage is not ours.
+            records.extend(self.locate(pen).await.ok().flatten());
+        }
+        let mut found: Vec<Student> = Vec::new();
+        for record in records {
+            let mut chain = vec![record];
+            while let Some(kept) = chain
+                .last()
+                .and_then(|last| last.merged_into)
+                .filter(|_| chain.len() <= MERGES)
+            {
+                match self.locate(kept).await? {
+                    Some(student) => chain.push(student),
+                    None => break,
+                }
+            }
+            let visible = chain.into_iter().rfind(|student| student.is_within(scope));
+            found.extend(
+                visible.filter(|student| found.iter().all(|other| other.pen != student.pen)),
+            );
+        }
+        Ok((found, missing))
+    }
+
+    pub async fn student(&self, scope: Scope, id: Identifier) -> Result<Student, Error> {
+        best(self.find_students(scope, id).await?)
+    }
+
+    /// Those of `pens` that are on this shard and in scope.
+    pub async fn students_by_pen(
+        &self,
+        scope: Scope,
+        state: State,
+        pens: &[&str],
+    ) -> Result<Vec<Student>, panjika_router::Error> {
+        let shard = self.shards.quick(state).await?;
+        let mut found = self.decode_all(&shard.query(BY_PENS, &[&pens]).await?)?;
+        found.retain(|student| student.is_within(scope));
+        Ok(found)
+    }
+
+    /// Reads a record again under its school's lock. It may have gone since it was first found.
+    pub(crate) async fn reread(
+        &self,
+        transaction: &Transaction<'_>,
+        found: &Student,
+    ) -> Result<Student, Error> {
+        let row = transaction
+            .query_opt(
+                &transaction.prepare_cached(BY_PEN).await?,
+                &[&found.pen.as_str()],
+            )
+            .await?;
+        let student = row.map(|row| self.decode(&row)).transpose()?;
+        student
+            .filter(|student| {
+                (student.school_udise_code, student.district_code)
+                    == (found.school_udise_code, found.district_code)
+            })
+            .ok_or_else(|| {
+                Error::conflict(
+                    "just_moved",
+                    "The child's school or district has just changed. Read the record again.",
+                )
+            })
+    }
+
+    /// All the records at a school, whatever their status.
+    pub(crate) async fn pupils(
+        &self,
+        transaction: &Transaction<'_>,
+        school: panjika_model::SchoolCode,
+    ) -> Result<Vec<Student>, Error> {
+        let pupils = concat!(
+            "SELECT ",
+            columns!(),
+            " FROM students WHERE school_udise_code = $1 ORDER BY current_class, full_name, pen"
+        );
+        Ok(self.decode_all(
+            &transaction
+                .query(
+                    &transaction.prepare_cached(pupils).await?,
+                    &[&school.as_str()],
+                )
+                .await?,
+        )?)
+    }
+}

@@ -1,0 +1,267 @@
+//! Transfers between schools. A transfer is kept on the shard that the child is leaving.
+
+mod decide;
+mod moves;
+
+use std::fmt;
+use std::str::FromStr;
+
+use chrono::{DateTime, Utc};
+use panjika_model::{Class, DistrictCode, Invalid, Pen, SchoolCode, Scope, State, Year};
+use panjika_router::{Columns, Shards, Transaction};
+use serde::{Deserialize, Serialize};
+use tokio_postgres::Row;
+use tokio_postgres::types::Json;
+use uuid::Uuid;
+
+use crate::student::Stamp;
+use crate::{Error, Page, Paging, Registry, School, Student};
+pub use decide::{TransferRequest, Verdict};
+pub(crate) use moves::point;
+
+macro_rules! select {
+    ($rest:literal) => {
+        concat!(
+            "SELECT id, pen, to_jsonb(transfers.status), from_school, from_district, to_school, to_district, class, \
+                    transfers.academic_year, recode, requested_by, decided_by, transfers.created_at, transfers.updated_at, full_name, \
+                    transfers.data_version \
+             FROM transfers LEFT JOIN students USING (pen) ",
+            $rest
+        )
+    };
+}
+use select;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum TransferStatus {
+    /// The new school has asked, and the old one has not decided.
+    Requested,
+    /// The old school has let the child go, and no school has admitted them.
+    Released,
+    /// Decided, and on the way between two states' shards.
+    Moving,
+    Completed,
+    Rejected,
+    Cancelled,
+}
+
+/// Names the shard too: `UP-` and 32 hex digits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct TransferId(State, Uuid);
+
+impl fmt::Display for TransferId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}-{}", self.0, self.1.simple())
+    }
+}
+
+impl FromStr for TransferId {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        let parts = text
+            .split_once('-')
+            .and_then(|(state, id)| Some(Self(state.parse().ok()?, id.parse().ok()?)));
+        parts.ok_or(Invalid(
+            "is not a transfer's id. Take it from the list of transfers.",
+        ))
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Transfer {
+    pub id: TransferId,
+    pub pen: Pen,
+    /// Only for a caller who holds the old school, and while the record is in its state.
+    pub full_name: Option<String>,
+    pub status: TransferStatus,
+    pub from: (SchoolCode, DistrictCode),
+    pub to: Option<(SchoolCode, DistrictCode)>,
+    pub(crate) class: Option<Class>,
+    pub(crate) year: Option<Year>,
+    /// The record's version that holds the intent of a move between states.
+    pub(crate) version: Option<i32>,
+    /// The whole school is moving, so the child keeps their section and admission number.
+    pub(crate) recode: bool,
+    pub requested_by: String,
+    pub decided_by: Option<String>,
+    pub created_at: DateTime<Utc>,
+    pub updated_at: DateTime<Utc>,
+}
+
+impl Transfer {
+    pub(crate) fn new(
+        stamp: Stamp<'_>,
+        student: &Student,
+        to: Option<&School>,
+        class: Option<Class>,
+    ) -> Self {
+        Self {
+            id: TransferId(student.school_udise_code.state(), Uuid::now_v7()),
+            pen: student.pen,
+            full_name: Some(student.full_name.clone()),
+            status: TransferStatus::Requested,
+            from: (student.school_udise_code, student.district_code),
+            to: to.map(|school| (school.udise_code, school.district_code)),
+            class,
+            year: None,
+            version: None,
+            recode: false,
+            requested_by: stamp.caller.name.clone(),
+            decided_by: None,
+            created_at: stamp.at,
+            updated_at: stamp.at,
+        }
+    }
+
+    fn from_row(row: &Row) -> Result<Self, panjika_router::Error> {
+        let from: SchoolCode = row.parsed(3)?;
+        Ok(Self {
+            id: TransferId(from.state(), row.try_get(0)?),
+            pen: row.parsed(1)?,
+            status: row.try_get::<_, Json<_>>(2)?.0,
+            from: (from, row.parsed(4)?),
+            to: row.parsed_or_null(5)?.zip(row.parsed_or_null(6)?),
+            class: row
+                .try_get::<_, Option<i16>>(7)?
+                .map(|_| row.class(7))
+                .transpose()?,
+            year: row.try_get::<_, Option<i16>>(8)?.map(Year::starting),
+            recode: row.try_get(9)?,
+            requested_by: row.try_get(10)?,
+            decided_by: row.try_get(11)?,
+            created_at: row.try_get(12)?,
+            updated_at: row.try_get(13)?,
+            full_name: row.try_get(14)?,
+            version: row.try_get(15)?,
+        })
+    }
+
+    fn decided(self, stamp: Stamp<'_>, status: TransferStatus) -> Self {
+        Self {
+            status,
+            decided_by: Some(stamp.caller.name.clone()),
+            updated_at: stamp.at,
+            ..self
+        }
+    }
+
+    /// Whether the scope holds the old school, and the new one.
+    fn sides(&self, scope: Scope) -> (bool, bool) {
+        let holds = |(school, district)| scope.holds_school(school, district);
+        (holds(self.from), self.to.is_some_and(holds))
+    }
+
+    fn seen_from(mut self, scope: Scope) -> Self {
+        let (old_school, _) = self.sides(scope);
+        self.full_name.take_if(|_| !old_school);
+        self
+    }
+
+    async fn save(self, transaction: &Transaction<'_>) -> Result<Self, Error> {
+        let (school, district) = self
+            .to
+            .map(|(school, district)| (school.to_string(), district.to_string()))
+            .unzip();
+        transaction
+            .execute(
+                &transaction.prepare_cached(include_str!("save.sql")).await?,
+                &[
+                    &self.id.1,
+                    &self.pen.as_str(),
+                    &serde_json::json!(self.status).as_str(),
+                    &self.from.0.as_str(),
+                    &self.from.1.as_str(),
+                    &school,
+                    &district,
+                    &self.class.map(Class::number),
+                    &self.year.map(Year::start),
+                    &self.recode,
+                    &self.requested_by,
+                    &self.decided_by,
+                    &self.updated_at,
+                    &self.version,
+                ],
+            )
+            .await?;
+        Ok(self)
+    }
+}
+
+impl Registry {
+    async fn stored_transfer(
+        &self,
+        id: TransferId,
+    ) -> Result<Option<Transfer>, panjika_router::Error> {
+        let row = self
+            .shards
+            .quick(id.0)
+            .await?
+            .query_opt(select!("WHERE id = $1"), &[&id.1])
+            .await?;
+        row.as_ref().map(Transfer::from_row).transpose()
+    }
+
+    /// A transfer is seen from either school's side.
+    pub async fn transfer(&self, scope: Scope, id: TransferId) -> Result<Transfer, Error> {
+        let transfer = self
+            .stored_transfer(id)
+            .await?
+            .filter(|transfer| transfer.sides(scope) != (false, false));
+        Ok(transfer
+            .ok_or(Error::NotFound("transfer"))?
+            .seen_from(scope))
+    }
+
+    /// Transfers into and out of the scope, newest first, and the states that did not answer.
+    pub async fn transfers(
+        &self,
+        scope: Scope,
+        status: Option<TransferStatus>,
+        pen: Option<Pen>,
+        paging: &Paging,
+    ) -> Result<(Page<Transfer>, Vec<State>), Error> {
+        let list = select!(
+            "WHERE id < $1 AND ($2::text IS NULL OR transfers.status = $2) AND ($3::text IS NULL OR pen = $3)
+               AND (transfers.status <> 'released' OR students.status = 'released')
+               AND ((left(from_district, 2) = ANY($4) AND ($5::text IS NULL OR from_district = $5) AND ($6::text IS NULL OR from_school = $6))
+                 OR (left(to_district, 2) = ANY($4) AND ($5 IS NULL OR to_district = $5) AND ($6 IS NULL OR to_school = $6)))
+             ORDER BY id DESC LIMIT $7"
+        );
+        let before = paging.after()?.unwrap_or(Uuid::max());
+        let (status, pen) = (
+            status.map(|status| serde_json::json!(status)),
+            pen.map(|pen| pen.to_string()),
+        );
+        let prefixes: Vec<String> = scope.states().flat_map(State::prefixes).collect();
+        let (district, school) = (
+            scope.district().map(|code| code.to_string()),
+            scope.school().map(|code| code.to_string()),
+        );
+        let values: [&(dyn tokio_postgres::types::ToSql + Sync); 7] = [
+            &before,
+            &status.as_ref().and_then(|status| status.as_str()),
+            &pen,
+            &prefixes,
+            &district,
+            &school,
+            &paging.fetch(),
+        ];
+        let ask = |state: State| async move {
+            let rows = self.shards.quick(state).await?.query(list, &values).await?;
+            rows.iter()
+                .map(Transfer::from_row)
+                .collect::<Result<Vec<_>, _>>()
+        };
+        // A request for a child waits on the child's shard, which may be any.
+        let (found, missing) = Shards::ask_each(State::all(), ask).await?;
+        let mut found: Vec<_> = found
+            .into_iter()
+            .flatten()
+            .map(|transfer| (transfer.id.1, transfer.seen_from(scope)))
+            .collect();
+        found.sort_by_key(|(id, _)| std::cmp::Reverse(*id));
+        Ok((paging.page(found), missing))
+    }
+}

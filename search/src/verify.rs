@@ -1,0 +1,312 @@
+//! Does the index equal a shard? Buckets of neighbouring PENs are compared by count and checksum,
+//! and only those that differ are compared record by record.
+//!
+//! A difference counts only if the record stayed the same from before the indexer caught up until
+//! after its document was read, so writes under way raise no alarm.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::pin::pin;
+use std::time::Duration;
+
+use elasticsearch::{BulkParts, SearchParts};
+use futures_util::TryStreamExt;
+use panjika_model::State;
+use panjika_registry::{Finding, Findings, Registry};
+use panjika_stream::{Error, wait_for};
+use serde_json::{Value, json};
+
+use crate::engine::read;
+use crate::indexer::{COLUMNS, document};
+use crate::{Document, Engine, EngineError, Indexer};
+
+/// A bucket holds at most 4,096 PENs, and a search returns at most 10,000 documents.
+const BUCKETS_A_SEARCH: usize = 2;
+const BUCKETS_A_ROUND: usize = 50;
+
+/// Count and checksum by bucket. The empty name is for documents that have no bucket.
+type Buckets = BTreeMap<String, (u64, u64)>;
+
+struct Indexed {
+    version: i64,
+    checksum: u64,
+    state: Option<State>,
+}
+
+/// Documents with no known state are the first state's to report.
+fn of_state(state: State) -> Value {
+    match state.index() {
+        0 => {
+            json!({"bool": {"must_not": {"terms": {"state": State::all().skip(1).collect::<Vec<_>>()}}}})
+        }
+        _ => json!({"term": {"state": state}}),
+    }
+}
+
+impl Engine {
+    async fn search(&self, body: Value) -> Result<Value, EngineError> {
+        let index = [self.live_alias()];
+        read(
+            self.client
+                .search(SearchParts::Index(&index))
+                .allow_partial_search_results(false)
+                .body(body)
+                .send()
+                .await?,
+        )
+        .await
+    }
+
+    async fn buckets(&self, state: State) -> Result<Buckets, EngineError> {
+        let mut buckets = Buckets::new();
+        let mut composite = json!({"size": 10_000, "sources": [{"name": {"terms": {"field": "bucket", "missing_bucket": true}}}]});
+        loop {
+            let aggregation =
+                json!({"composite": composite, "aggs": {"sum": {"sum": {"field": "checksum"}}}});
+            let reply = self
+                .search(
+                    json!({"size": 0, "query": of_state(state), "aggs": {"buckets": aggregation}}),
+                )
+                .await?;
+            let page = reply["aggregations"]["buckets"]["buckets"]
+                .as_array()
+                .map(Vec::as_slice)
+                .unwrap_or_default();
+            for bucket in page {
+                let figures = (
+                    bucket["doc_count"].as_u64().unwrap_or(0),
+                    bucket["sum"]["value"].as_f64().unwrap_or(0.0) as u64,
+                );
+                buckets.insert(
+                    bucket["key"]["name"].as_str().unwrap_or_default().into(),
+                    figures,
+                );
+            }
+            if page.len() < 10_000 {
+                return Ok(buckets);
+            }
+            composite["after"] = reply["aggregations"]["buckets"]["after_key"].clone();
+        }
+    }
+
+    async fn documents(&self, buckets: &[&str]) -> Result<BTreeMap<String, Indexed>, EngineError> {
+        let mut documents = BTreeMap::new();
+        for buckets in buckets.chunks(BUCKETS_A_SEARCH) {
+            let mut any = vec![json!({"terms": {"bucket": buckets}})];
+            any.extend(
+                buckets
+                    .contains(&"")
+                    .then(|| json!({"bool": {"must_not": {"exists": {"field": "bucket"}}}})),
+            );
+            let body = json!({"size": 10_000, "version": true, "_source": ["checksum", "state"], "query": {"bool": {"should": any}}});
+            for hit in self.search(body).await?["hits"]["hits"]
+                .as_array()
+                .into_iter()
+                .flatten()
+            {
+                let indexed = Indexed {
+                    version: hit["_version"].as_i64().unwrap_or(0),
+                    checksum: hit["_source"]["checksum"].as_u64().unwrap_or(0),
+                    state: hit["_source"]["state"]
+                        .as_str()
+                        .and_then(|state| state.parse().ok()),
+                };
+                documents.insert(hit["_id"].as_str().unwrap_or_default().into(), indexed);
+            }
+        }
+        Ok(documents)
+    }
+
+    async fn delete(&self, ids: &[&str]) -> Result<(), EngineError> {
+        let body: String = ids
+            .iter()
+            .map(|id| format!("{}\n", json!({"delete": {"_id": id}})))
+            .collect();
+        let reply: Value = read(
+            self.client
+                .bulk(BulkParts::Index(self.live_alias()))
+                .body(vec![body])
+                .send()
+                .await?,
+        )
+        .await?;
+        if reply["errors"] == true {
+            Err(EngineError::Refused("an error for a deletion".into()))
+        } else {
+            Ok(())
+        }
+    }
+}
+
+impl Indexer {
+    pub async fn verify(
+        &self,
+        registry: &Registry,
+        state: State,
+        repair: bool,
+        findings: &mut Findings,
+    ) -> Result<(), Error> {
+        self.settle(state).await?;
+        let (indexed, stored) = tokio::try_join!(
+            async { Ok(self.engine.buckets(state).await?) },
+            self.stored_buckets(state)
+        )?;
+        let names = indexed
+            .keys()
+            .chain(stored.keys())
+            .filter(|name| indexed.get(*name) != stored.get(*name));
+        let differing: Vec<&str> = BTreeSet::from_iter(names.map(String::as_str))
+            .into_iter()
+            .collect();
+        for buckets in differing.chunks(BUCKETS_A_ROUND) {
+            let found = self.compare(registry, state, buckets).await?;
+            if repair && !found.is_empty() {
+                self.rewrite(
+                    state,
+                    buckets,
+                    &found
+                        .iter()
+                        .map(|finding| finding.subject.as_str())
+                        .collect::<Vec<_>>(),
+                )
+                .await?;
+            }
+            found.into_iter().for_each(|finding| {
+                findings.add(Finding {
+                    repaired: repair,
+                    ..finding
+                })
+            });
+        }
+        Ok(())
+    }
+
+    /// Makes everything committed so far searchable.
+    async fn settle(&self, state: State) -> Result<(), Error> {
+        wait_for(&self.log, self, state, self.log.head(state).await?).await?;
+        Ok(self.engine.refresh(self.engine.live_alias()).await?)
+    }
+
+    async fn stored_buckets(&self, state: State) -> Result<Buckets, Error> {
+        let shard = self.shards.patient(state).await?;
+        shard.allow(Duration::from_secs(3600));
+        let mut rows = pin!(
+            shard
+                .query_raw(&format!("SELECT {COLUMNS} FROM students"), [""; 0])
+                .await?
+        );
+        let mut buckets = Buckets::new();
+        while let Some(row) = rows.try_next().await? {
+            let document = document(&row)?;
+            if document.school.state() == state {
+                let (count, sum) = buckets.entry(document.bucket().into()).or_default();
+                (*count, *sum) = (*count + 1, *sum + u64::from(document.checksum()));
+            }
+        }
+        Ok(buckets)
+    }
+
+    /// The buckets' records, but for those on their way out or on the wrong shard.
+    async fn stored(
+        &self,
+        state: State,
+        buckets: &[&str],
+    ) -> Result<BTreeMap<String, Document>, Error> {
+        let query = format!(
+            "SELECT {COLUMNS} FROM unnest($1::text[]) AS bucket JOIN students ON pen BETWEEN bucket || '0000' AND bucket || 'FFFF'
+             WHERE status <> 'moving'"
+        );
+        let rows = self
+            .shards
+            .patient(state)
+            .await?
+            .query(&query, &[&buckets])
+            .await?;
+        let documents = rows
+            .iter()
+            .map(document)
+            .collect::<Result<Vec<_>, _>>()?
+            .into_iter();
+        Ok(documents
+            .filter(|document| document.school.state() == state)
+            .map(|document| (document.pen.to_string(), document))
+            .collect())
+    }
+
+    async fn compare(
+        &self,
+        registry: &Registry,
+        state: State,
+        buckets: &[&str],
+    ) -> Result<Vec<Finding>, Error> {
+        let before = self.stored(state, buckets).await?;
+        self.settle(state).await?;
+        let indexed = self.engine.documents(buckets).await?;
+        let after = self.stored(state, buckets).await?;
+
+        let mut found = Vec::new();
+        for (pen, record) in after.iter().filter(|(pen, record)| {
+            before
+                .get(*pen)
+                .is_some_and(|before| before.version == record.version)
+        }) {
+            let (kind, detail) = match indexed.get(pen) {
+                None => (
+                    "missing_document",
+                    "The index lacks this record.".to_owned(),
+                ),
+                Some(document) if document.checksum == u64::from(record.checksum()) => continue,
+                Some(document) => (
+                    "stale_document",
+                    format!(
+                        "The document, at version {}, differs from the record, at version {}.",
+                        document.version, record.version
+                    ),
+                ),
+            };
+            found.push(Finding {
+                district: record.district.parse().ok(),
+                ..Finding::difference(kind, pen, detail, false)
+            });
+        }
+        let ours = |document: &Indexed| document.state.map_or(state.index() == 0, |of| of == state);
+        for (id, _) in indexed
+            .iter()
+            .filter(|(id, document)| ours(document) && !after.contains_key(*id))
+        {
+            let exists = match id.parse::<panjika_model::Pen>() {
+                Ok(pen) if pen.as_str() == id => registry
+                    .exists(pen)
+                    .await
+                    .map_err(|error| Error::Consumer(error.to_string()))?,
+                _ => false,
+            };
+            found.extend((!exists).then(|| {
+                Finding::difference(
+                    "extra_document",
+                    id,
+                    "No shard has a record for this document.",
+                    false,
+                )
+            }));
+        }
+        Ok(found)
+    }
+
+    /// Deleting comes first, as a wrong document may claim any version. The records are read
+    /// afterwards, so a write that the deletion took with it is written again.
+    async fn rewrite(&self, state: State, buckets: &[&str], ids: &[&str]) -> Result<(), Error> {
+        for ids in ids.chunks(10_000) {
+            self.engine.delete(ids).await?;
+        }
+        // The engine forgets a deleted version once its clock, which ticks five times a second, has moved on.
+        tokio::time::sleep(Duration::from_millis(600)).await;
+        let mut stored = self.stored(state, buckets).await?;
+        self.write(
+            &ids.iter()
+                .filter_map(|id| stored.remove(*id))
+                .collect::<Vec<_>>(),
+        )
+        .await?;
+        Ok(self.engine.refresh(self.engine.live_alias()).await?)
+    }
+}

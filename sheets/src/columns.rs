@@ -1,0 +1,73 @@
+//! A short table with known headers, in any format that a roster may have.
+
+use std::ops::ControlFlow;
+
+use crate::read::Source;
+use crate::words::key;
+use crate::{Isolation, Unreadable};
+
+const MAX_ROWS: usize = 100_000;
+
+pub struct TableRow<const N: usize> {
+    /// The sheet and the row, as messages name them.
+    pub place: String,
+    pub cells: [String; N],
+}
+
+/// The rows of every sheet that has all the columns. Each column is given by the headers that it
+/// may have, the usual one first. Other columns are ignored.
+pub fn read_columns<const N: usize>(
+    bytes: Vec<u8>,
+    isolate: Option<&Isolation>,
+    headers: [&[&str]; N],
+) -> Result<Vec<TableRow<N>>, Unreadable> {
+    let mut source = Source::open(bytes, isolate)?;
+    let (mut rows, mut found) = (Vec::new(), false);
+    for sheet in 0..source.sheets.len() {
+        let (name, mut columns) = (source.sheets[sheet].name.clone(), None::<Vec<usize>>);
+        source.scan(sheet, &mut |row, cells| {
+            let column = |names: &[&str]| {
+                names
+                    .iter()
+                    .find_map(|name| cells.iter().position(|cell| key(&cell.text()) == key(name)))
+            };
+            match &columns {
+                None => columns = headers.into_iter().map(column).collect(),
+                Some(columns) => {
+                    let cells: [String; N] = std::array::from_fn(|wanted| {
+                        cells
+                            .get(columns[wanted])
+                            .map(|cell| cell.text().chars().take(100).collect())
+                            .unwrap_or_default()
+                    });
+                    if cells.iter().any(|cell| !cell.is_empty()) {
+                        rows.push(TableRow {
+                            place: format!("{name}, row {row}"),
+                            cells,
+                        });
+                    }
+                }
+            }
+            if rows.len() > MAX_ROWS {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
+            }
+        })?;
+        found |= columns.is_some();
+    }
+    if !found {
+        let names = headers.map(|names| names[0]).join(", ");
+        return Err(Unreadable::new(
+            "no_header",
+            format!("No sheet has the columns {names}. Add a header row with them."),
+        ));
+    }
+    if rows.len() > MAX_ROWS {
+        return Err(Unreadable::new(
+            "too_many_rows",
+            format!("The table has over {MAX_ROWS} rows. Split it."),
+        ));
+    }
+    Ok(rows)
+}
