@@ -119,9 +119,6 @@ async fn real_school_lists_land_on_their_shards_with_their_faults_reported() {
     );
     assert_eq!(counts(&client.upload("schools", mixed).await)[..2], [0, 0]);
 
-    client
-        .upload("districts", "District Code,District Name\n3399,Tenkasi")
-        .await;
     let tamil_nadu = client
         .upload("schools", public_data("schools/tamil-nadu.csv").unwrap())
         .await;
@@ -130,8 +127,8 @@ async fn real_school_lists_land_on_their_shards_with_their_faults_reported() {
         json!([11_817, 3]),
         "three codes are fractions"
     );
-    let tenkasi: Vec<Value> = client.items("schools?district=3399&limit=1000").await;
-    assert!(tenkasi.len() > 1000 && text(&tenkasi[0]["udise_code"]).starts_with("3329"));
+    let tenkasi: Vec<Value> = client.items("schools?district=3335&limit=1000").await;
+    assert!(tenkasi.len() == 1314 && text(&tenkasi[0]["udise_code"]).starts_with("3329"));
 
     let mangled = client
         .wait(
