@@ -5,7 +5,8 @@ use std::sync::LazyLock;
 use super::phrase::Phrase;
 use crate::Kind;
 use crate::field::Field;
-use crate::vocabulary::lines;
+use crate::vocabulary::{VOCABULARY, lines};
+use crate::words::words;
 
 /// A header, under the heading of its group of columns when there are two rows.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -44,8 +45,9 @@ static RULES: LazyLock<Vec<Rule>> = LazyLock::new(|| {
 });
 
 /// Ideas that change whose value a column holds, or what kind, even from inside brackets.
-const DECISIVE: [&str; 12] = [
+const DECISIVE: [&str; 13] = [
     "other",
+    "marks",
     "previous",
     "alternate",
     "father",
@@ -80,7 +82,7 @@ impl Rule {
     }
 
     fn accepts(&self, idea: &str) -> bool {
-        idea == "student" && self.kind == Kind::Students
+        idea == "student" && self.kind == Kind::Students && !self.allowed.contains(&"-student")
             || self.allowed.contains(&idea)
             || self.needed.iter().any(|choice| choice.contains(&idea))
     }
@@ -117,6 +119,10 @@ impl View {
         // A whole sentence is an instruction, in which any word may occur.
         let sentence = aside.split_whitespace().count() > 5;
         decisive.retain(|idea| DECISIVE.contains(idea) && !sentence);
+        // In "Category (SC/ST/OBC/EWS)" the EWS is one of the answers.
+        if VOCABULARY.category.among(&words(aside)).len() >= 2 {
+            decisive.retain(|idea| *idea != "other");
+        }
         // "Name (First Middle Last)" describes one name; it does not pick a part of it.
         if decisive.contains(&"first") && decisive.contains(&"last") {
             decisive.retain(|idea| !matches!(*idea, "first" | "middle" | "last"));
@@ -189,7 +195,7 @@ impl Label {
 
 /// "Name as per SSC" is a name, though a plain "Name" beside it is the better one.
 fn without_source(text: &str) -> Option<View> {
-    let lower = text.to_ascii_lowercase().replace('_', " ");
+    let lower = text.to_ascii_lowercase().replace(['_', '(', '\n'], " ");
     let cut = [" as per ", " as in ", " as on ", " according to "]
         .iter()
         .find_map(|mark| lower.find(mark))?;
@@ -252,7 +258,6 @@ fn not_latin(text: &str) -> (String, String) {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::vocabulary::VOCABULARY;
 
     #[test]
     fn every_idea_in_a_rule_has_a_spelling() {
@@ -270,7 +275,10 @@ mod tests {
                 .chain(&rule.allowed)
                 .chain(&DECISIVE)
             {
-                assert!(*idea == "?" || spelt.contains(idea), "{idea}");
+                assert!(
+                    matches!(*idea, "?" | "-student") || spelt.contains(idea),
+                    "{idea}"
+                );
             }
         }
     }

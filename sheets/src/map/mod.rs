@@ -7,6 +7,7 @@ mod dates;
 mod header;
 mod legend;
 mod meaning;
+mod neighbours;
 mod phrase;
 mod question;
 mod sample;

@@ -18,13 +18,19 @@ pub(super) struct Phrase {
 
 impl Phrase {
     pub(super) fn read(text: &str) -> Self {
-        let words = words(&text.replace('#', " number ").replace('%', " percent "));
+        let mut words = words(&text.replace('#', " number ").replace('%', " percent "));
+        // Hindi typists abbreviate with a zero, as in "एस0आर0".
+        words.dedup_by(|word, before| word == "0" && !before.is_ascii());
         let mut phrase = Self::default();
         let mut rest = without_numbering(&words);
         // "Has Aadhaar" asks a question about the number.
         if matches!(rest, [first, _, ..] if matches!(first.as_str(), "is" | "has" | "have" | "whether"))
         {
             phrase.add("yesno");
+        }
+        if has_student_prefix(rest) {
+            phrase.add("student");
+            rest = &rest[1..];
         }
         while let Some(word) = rest.first() {
             let known = VOCABULARY.header.leading(rest);
@@ -62,6 +68,16 @@ impl Phrase {
             None => self.unknown += 1,
         }
     }
+}
+
+/// In `std_dob` and "St. Aadhaar" the first word is neither a standard nor a scheduled tribe.
+fn has_student_prefix(words: &[String]) -> bool {
+    const PERSONAL: [&str; 14] = [
+        "first", "middle", "last", "surname", "full", "father", "mother", "guardian", "dob",
+        "gender", "aadhaar", "mobile", "contact", "class",
+    ];
+    matches!(words, [first, rest @ ..] if matches!(first.as_str(), "st" | "std")
+        && VOCABULARY.header.leading(rest).is_some_and(|(idea, _)| PERSONAL.contains(&idea)))
 }
 
 /// Drops the `4.1.2 (a)` or `Q7` of a form's question.

@@ -6,7 +6,7 @@ use std::io::{Cursor, Read};
 use memchr::memmem;
 use zip::ZipArchive;
 
-use super::grid::MAX_MERGES;
+use super::weigh::{HARMLESS_BYTES, Scales};
 use super::{Merge, not_a_spreadsheet};
 use crate::Unreadable;
 use crate::limits::MAX_UNPACKED_BYTES;
@@ -77,9 +77,20 @@ pub(super) struct Measure {
     pub(super) merges: Vec<Merge>,
 }
 
-pub(super) fn measure(archive: &mut Archive, index: usize) -> Result<Measure, Unreadable> {
-    const STEP: u64 = 256 << 10;
+/// Adds the next stretch of a part to `window`, and says whether there was any.
+pub(super) fn refill(part: impl Read, window: &mut Vec<u8>) -> Result<bool, Unreadable> {
+    let read = part.take(256 << 10).read_to_end(window);
+    Ok(read.map_err(Unreadable::damaged)? > 0)
+}
+
+/// Refuses a sheet that would be costly to parse, or has more than `room` merged areas.
+pub(super) fn measure(
+    archive: &mut Archive,
+    index: usize,
+    room: usize,
+) -> Result<Measure, Unreadable> {
     let mut part = archive.by_index(index).map_err(Unreadable::damaged)?;
+    let mut scales = (part.size() > HARMLESS_BYTES).then(Scales::default);
     let (row, merge) = (
         memmem::Finder::new("row>"),
         memmem::Finder::new("mergeCell "),
@@ -87,24 +98,24 @@ pub(super) fn measure(archive: &mut Archive, index: usize) -> Result<Measure, Un
     let mut measure = Measure::default();
     let mut window = Vec::new();
     loop {
-        let read = (&mut part)
-            .take(STEP)
-            .read_to_end(&mut window)
-            .map_err(Unreadable::damaged)?;
+        let more = refill(&mut part, &mut window)?;
         // The last tag may be cut short, so it waits for the next round.
-        let whole = match memchr::memrchr(b'<', &window) {
-            Some(last) if read > 0 && window.len() - last < 1024 => last,
+        let whole = match (&mut scales, memchr::memrchr(b'<', &window)) {
+            (Some(scales), _) => scales.take(&window)?,
+            (None, Some(last)) if more && window.len() - last < 1024 => last,
             _ => window.len(),
         };
         let tags = &window[..whole];
         measure.rows += row.find_iter(tags).count() as u32;
-        let room = MAX_MERGES - measure.merges.len();
         let merges = merge
             .find_iter(tags)
             .filter_map(|start| merged_area(&tags[start..]));
-        measure.merges.extend(merges.take(room));
+        measure.merges.extend(merges);
+        if measure.merges.len() > room {
+            return Err(Unreadable::unpacks_too_large());
+        }
         window.drain(..whole);
-        if read == 0 {
+        if !more {
             return Ok(measure);
         }
     }

@@ -8,6 +8,7 @@ mod encoding;
 mod grid;
 mod html;
 mod isolate;
+mod weigh;
 mod xlsx;
 mod xml2003;
 

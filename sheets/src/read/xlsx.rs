@@ -8,16 +8,22 @@ use calamine::{Reader, SheetType, SheetVisible, Xlsx};
 use foldhash::HashMap;
 use quick_xml::events::Event;
 
-use super::archive::{self, Archive};
+use super::archive::{self, Archive, Measure};
 use super::cell::Gather;
+use super::weigh::{self, HARMLESS_BYTES};
 use super::xml2003::attribute;
 use super::{Cells, Outline, Source, Visit};
 use crate::Unreadable;
 use crate::limits::{MAX_SHEETS, contained};
 
-/// Calamine holds these parts in memory, at up to five times their size.
+/// Calamine holds these parts in memory. `weigh` bounds the first two more closely.
 const MAX_SHARED_STRINGS_BYTES: u64 = 160 << 20;
-const MAX_LOADED_PART_BYTES: u64 = 24 << 20;
+const MAX_STYLES_BYTES: u64 = 24 << 20;
+const MAX_WORKBOOK_PART_BYTES: u64 = 8 << 20;
+/// In all sheets together.
+const MAX_MERGES: usize = 1_000_000;
+/// Of a sheet's name and the path of its part, which are copied many times.
+const MAX_NAME_BYTES: usize = 1024;
 
 pub(super) type Workbook = Xlsx<Cursor<Shared>>;
 
@@ -36,20 +42,15 @@ pub(super) fn open(bytes: Vec<u8>) -> Result<Source, Unreadable> {
     let parts = sheet_parts(&mut archive)?;
     // Merged cells are listed after the rows, so each sheet is unpacked twice. The first time
     // overlaps with the loading of the shared strings.
+    let mut loaded = archive.clone();
     let (workbook, measures) = thread::scope(|threads| {
-        let measure = |(name, part)| Ok((name, archive::measure(&mut archive, part)?));
-        let measures = threads.spawn(|| {
-            parts
-                .into_iter()
-                .map(measure)
-                .collect::<Result<HashMap<_, _>, _>>()
+        let measures = threads.spawn(|| measure_sheets(&mut archive, parts));
+        let workbook = check_loaded_parts(&mut loaded).and_then(|()| {
+            Workbook::new(Cursor::new(Shared(bytes.clone()))).map_err(Unreadable::damaged)
         });
-        (
-            Workbook::new(Cursor::new(Shared(bytes.clone()))),
-            measures.join(),
-        )
+        (workbook, measures.join())
     });
-    let workbook = workbook.map_err(Unreadable::damaged)?;
+    let workbook = workbook?;
     let mut measures = measures.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
     let mut sheets = Vec::new();
     for sheet in workbook.sheets_metadata() {
@@ -75,47 +76,88 @@ pub(super) fn open(bytes: Vec<u8>) -> Result<Source, Unreadable> {
     })
 }
 
-/// Each sheet's name and part, after a check on the size of the parts that calamine loads whole.
-fn sheet_parts(archive: &mut Archive) -> Result<Vec<(String, usize)>, Unreadable> {
-    let names = archive::part_names(archive);
-    for (part, name) in names.iter().enumerate() {
+fn measure_sheets(
+    archive: &mut Archive,
+    parts: Vec<(String, usize)>,
+) -> Result<HashMap<String, Measure>, Unreadable> {
+    let mut room = MAX_MERGES;
+    let measure = |(name, part)| {
+        let measure = archive::measure(archive, part, room)?;
+        room -= measure.merges.len();
+        Ok((name, measure))
+    };
+    parts.into_iter().map(measure).collect()
+}
+
+/// Checks the parts that calamine finds by their usual names and loads whole.
+fn check_loaded_parts(archive: &mut Archive) -> Result<(), Unreadable> {
+    for (part, name) in archive::part_names(archive).iter().enumerate() {
         if name.ends_with("sharedstrings.xml") {
             check_size(archive, part, MAX_SHARED_STRINGS_BYTES)?;
-        } else if name.ends_with("styles.xml") || name.ends_with(".rels") {
-            check_size(archive, part, MAX_LOADED_PART_BYTES)?;
+            let strings = archive.by_index(part).map_err(Unreadable::damaged)?;
+            if strings.size() > HARMLESS_BYTES {
+                weigh::shared_strings(strings)?;
+            }
+        } else if name.ends_with("styles.xml") {
+            check_size(archive, part, MAX_STYLES_BYTES)?;
+            weigh::styles(archive.by_index(part).map_err(Unreadable::damaged)?)?;
+        } else if name.ends_with("theme1.xml") {
+            check_size(archive, part, HARMLESS_BYTES)?;
         }
     }
-    let find = |path: &str| {
-        let path = path.to_lowercase();
-        let path = path.trim_start_matches(['/', '.']);
-        let within = |name: &String| {
-            name.strip_suffix(path)
-                .is_some_and(|folder| folder.ends_with('/'))
-        };
-        let exact = names.iter().position(|name| name == path);
-        exact
-            .or_else(|| names.iter().position(within))
-            .ok_or_else(|| Unreadable::damaged("a part is missing"))
+    Ok(())
+}
+
+/// The part at `path`, which may leave out its folder. Were there two, calamine might read the one
+/// that was not checked.
+fn find(names: &[String], path: &str) -> Result<Option<usize>, Unreadable> {
+    let path = path.to_lowercase().replace('\\', "/");
+    let path = path.trim_start_matches(['/', '.']);
+    let mut found = (0..names.len()).filter(|&part| {
+        let folder = names[part].strip_suffix(path);
+        folder.is_some_and(|folder| folder.is_empty() || folder.ends_with('/'))
+    });
+    match (found.next(), found.next()) {
+        (part, None) => Ok(part),
+        _ => Err(Unreadable::damaged("two of its parts have one name")),
+    }
+}
+
+/// Each sheet's name and part.
+fn sheet_parts(archive: &mut Archive) -> Result<Vec<(String, usize)>, Unreadable> {
+    let names = archive::part_names(archive);
+    let mut list = |path: &str, limit, element, attributes| {
+        let part = find(&names, path)?.ok_or_else(|| Unreadable::damaged("a part is missing"))?;
+        check_size(archive, part, limit)?;
+        pairs(archive, part, element, attributes)
     };
-    let package = pairs(archive, find("_rels/.rels")?, "Type", "Target")?;
+    let package = list(
+        "_rels/.rels",
+        HARMLESS_BYTES,
+        "Relationship",
+        ["Type", "Target"],
+    )?;
     let main = package
         .iter()
-        .rfind(|(kind, _)| kind.ends_with("/officeDocument"));
+        .rfind(|(kind, _)| kind.ends_with("/relationships/officeDocument"));
     let main = main.map_or("xl/workbook.xml", |(_, target)| target);
-    let links = find(&format!(
-        "_rels/{}.rels",
-        main.rsplit('/').next().unwrap_or(main)
-    ))?;
-    check_size(archive, find(main)?, MAX_LOADED_PART_BYTES)?;
-    let sheets = pairs(archive, find(main)?, "name", "id")?;
+    let sheets = list(main, MAX_WORKBOOK_PART_BYTES, "sheet", ["name", "id"])?;
     if sheets.len() > MAX_SHEETS {
         return Err(Unreadable::too_many_sheets());
     }
-    let targets: HashMap<_, _> = pairs(archive, links, "Id", "Target")?.into_iter().collect();
+    let links = format!("_rels/{}.rels", main.rsplit('/').next().unwrap_or(main));
+    let links = list(&links, HARMLESS_BYTES, "Relationship", ["Id", "Target"])?;
+    let targets: HashMap<_, _> = links.into_iter().collect();
     let mut parts: Vec<(String, usize)> = Vec::new();
     for (name, id) in sheets {
+        let Some(target) = targets.get(&id) else {
+            continue;
+        };
+        if name.len() + target.len() > MAX_NAME_BYTES {
+            return Err(Unreadable::damaged("a sheet's name is too long"));
+        }
         // Sheets that shared one part would multiply the work.
-        if let Some(Ok(part)) = targets.get(&id).map(|target| find(target))
+        if let Some(part) = find(&names, target)?
             && parts.iter().all(|(_, taken)| *taken != part)
         {
             parts.push((name, part));
@@ -136,12 +178,12 @@ fn check_size(archive: &mut Archive, part: usize, limit: u64) -> Result<(), Unre
     }
 }
 
-/// Two attributes of every element of a part that has both.
+/// Two attributes of each `element` in a part. One that is missing is empty.
 fn pairs(
     archive: &mut Archive,
     part: usize,
-    first: &str,
-    second: &str,
+    element: &str,
+    attributes: [&str; 2],
 ) -> Result<Vec<(String, String)>, Unreadable> {
     let part = archive.by_index(part).map_err(Unreadable::damaged)?;
     let mut xml = quick_xml::Reader::from_reader(BufReader::new(part));
@@ -151,8 +193,9 @@ fn pairs(
             .read_event_into(&mut buffer)
             .map_err(Unreadable::damaged)?
         {
-            Event::Start(tag) | Event::Empty(tag) => {
-                pairs.extend(attribute(&tag, first).zip(attribute(&tag, second)));
+            Event::Start(tag) | Event::Empty(tag) if tag.local_name().as_ref() == element => {
+                let values = attributes.map(|name| attribute(&tag, name).unwrap_or_default());
+                pairs.push(values.into());
             }
             Event::Eof => return Ok(pairs),
             _ => {}

@@ -19,6 +19,9 @@ const REPORT: [(&str, u16); 4] = [
     ("source_row", 12),
 ];
 
+/// Stands for a number that could not be carried. Sent back as it is, it draws a warning.
+const TYPE_AGAIN: &str = "Type again";
+
 pub struct RowResult {
     pub outcome: &'static str,
     pub pen: Option<Pen>,
@@ -39,11 +42,12 @@ pub fn result_workbook(
         .map_err(unwritable)?;
     let mut writer = Writer::new(sheet, &book).map_err(unwritable)?;
     let mut written = Ok(());
-    book.readings(|reading| {
-        let Some(result) = results.next() else {
+    book.readings(|mut reading| {
+        let Some(mut result) = results.next() else {
             return ControlFlow::Break(());
         };
-        written = writer.push(&reading, &result, sealed(&reading, &result, &keep));
+        let token = sealed(&mut reading, &mut result, &keep);
+        written = writer.push(&reading, &result, token);
         if written.is_ok() {
             ControlFlow::Continue(())
         } else {
@@ -55,8 +59,8 @@ pub fn result_workbook(
 }
 
 fn sealed(
-    reading: &Reading,
-    result: &RowResult,
+    reading: &mut Reading,
+    result: &mut RowResult,
     keep: impl Fn(Option<Aadhaar>, Option<Mobile>) -> String,
 ) -> Option<String> {
     let Values::Student(student) = &reading.values else {
@@ -66,9 +70,38 @@ fn sealed(
     if result.pen.is_some() && !result.problems.iter().any(Problem::is_error) {
         None
     } else if student.aadhaar.is_some() || student.mobile.is_some() {
-        Some(keep(student.aadhaar, student.mobile))
+        let token = keep(student.aadhaar, student.mobile);
+        ask_again(reading, result);
+        Some(token)
     } else {
-        reading.kept.as_ref().map(|kept| kept.token.clone())
+        let kept = reading.kept.as_ref()?;
+        // A mistyped number is shown masked, which would bring back the one it was to replace.
+        for (field, text) in &mut reading.typed {
+            if *field == Field::Aadhaar && !kept.aadhaar || *field == Field::Mobile && !kept.mobile
+            {
+                *text = TYPE_AGAIN.into();
+            }
+        }
+        Some(kept.token.clone())
+    }
+}
+
+/// A row has one token, and only the caller can open it. So a new one cannot take over a number
+/// that is still masked, and that number is asked for instead of seeming to be kept.
+fn ask_again(reading: &mut Reading, result: &mut RowResult) {
+    let Some(kept) = &reading.kept else { return };
+    for (field, masked) in [(Field::Aadhaar, kept.aadhaar), (Field::Mobile, kept.mobile)] {
+        if masked {
+            reading.typed.retain(|(other, _)| *other != field);
+            reading.typed.push((field, TYPE_AGAIN.into()));
+            let message = format!(
+                "The {} could not be kept together with the number that was retyped. Type it again.",
+                field.words()
+            );
+            result
+                .problems
+                .push(Problem::warning("number_not_kept", message).on(field.name()));
+        }
     }
 }
 

@@ -70,6 +70,51 @@ fn a_zip_bomb_is_refused() {
 }
 
 #[test]
+fn a_part_that_would_swell_in_memory_is_refused() {
+    let (large, damaged) = ("unpacked_too_large", "damaged_file");
+    let cell = |text: String| format!("<row><c t=\"str\"><v>{text}</v></c></row>");
+    let long_format = format!(
+        "<numFmts><numFmt numFmtId=\"200\" formatCode=\"{}\"/></numFmts><cellXfs>{}</cellXfs>",
+        "0".repeat(100_000),
+        "<xf numFmtId=\"200\"/>".repeat(1000)
+    );
+    for (part, end, addition, code) in [
+        (
+            "sheet1.xml",
+            "</sheetData>",
+            cell("a".repeat(5 << 20)),
+            large,
+        ),
+        (
+            "sheet1.xml",
+            "</sheetData>",
+            cell("a<!--</c>-->".repeat(1 << 19)),
+            large,
+        ),
+        (
+            "sheet1.xml",
+            "</sheetData>",
+            cell("a</b>".repeat(1 << 20)),
+            damaged,
+        ),
+        ("sheet1.xml", "</sheetData>", "<a>".repeat(2 << 20), damaged),
+        ("sharedStrings.xml", "</sst>", " ".repeat(5 << 20), large),
+        ("styles.xml", "</cellXfs>", "<xf/>".repeat(200_000), large),
+        ("styles.xml", "</styleSheet>", long_format, large),
+        ("theme1.xml", "</a:theme>", " ".repeat(5 << 20), large),
+        (
+            "workbook.xml",
+            "</sheets>",
+            "<sheet/>".repeat(200),
+            "too_many_sheets",
+        ),
+    ] {
+        let file = altered(part, |xml| xml.replace(end, &format!("{addition}{end}")));
+        assert_eq!(refusal(file), code, "{part}: {}", &addition[..40]);
+    }
+}
+
+#[test]
 fn a_claimed_size_is_not_believed() {
     let boastful = altered("sharedStrings.xml", |xml| {
         xml.replace("uniqueCount=\"", "uniqueCount=\"9999999999")

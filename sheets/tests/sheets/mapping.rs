@@ -49,7 +49,8 @@ fn headers_in_every_language() {
 fn look_alikes_stay_unmapped() {
     let alikes = "Father's Aadhaar|Aadhaar (Mother)|Aadhaar (Yes/No)|Previous Class|Class (Last Year)|Roll No|Session|ifsc_code|\
         Bank Name|Account Holder Name|Student State Code|Mother Tongue|Place of Birth|Date of Birth (in words)|Fee Category|\
-        Class Teacher|Name of School|Father's Occupation|Jan Aadhaar No|Alternate Mobile|class_id|उपजाति|पिता का आधार";
+        Class Teacher|Name of School|Father's Occupation|Jan Aadhaar No|Alternate Mobile|class_id|\
+        Student UDISE No|Child UID|Socio-economic Category|Stream|उपजाति|पिता का आधार";
     let fields = read(xlsx(&format!("Name|Gender|{alikes}")), school()).fields();
     assert_eq!(
         fields,
@@ -84,6 +85,23 @@ fn values_and_neighbours_settle_what_a_header_cannot() {
             "full_name current_class category",
         ),
         ("Surname|Name|F.Name", "last_name first_name father_name"),
+        (
+            "Name|Standard|Class Section",
+            "full_name current_class section",
+        ),
+        ("Name|Class Section|Sex", "full_name current_class gender"),
+        ("Name|Sex|Marks|Grade|Division", "full_name gender - - -"),
+        ("Name|Marks|Grade\nAsha|71|VI", "full_name - current_class"),
+        (
+            "std_name|std_dob|Std & Div",
+            "full_name date_of_birth current_class",
+        ),
+        ("क्र0सं0|एस0आर0 नं0|नाम", "- admission_number full_name"),
+        (
+            "Name|Student UDISE Code\nAsha|09251234567",
+            "full_name school_udise_code",
+        ),
+        ("Name|Category (SC/ST/OBC/EWS)", "full_name category"),
         ("fname|mname|lname", "first_name middle_name last_name"),
         (
             "Name|Aadhaar|Father|Aadhaar",

@@ -88,6 +88,33 @@ fn a_result_can_be_corrected_and_sent_again_without_losing_its_secrets() {
 }
 
 #[test]
+fn a_number_that_a_second_result_cannot_carry_is_asked_for() {
+    let roster = xlsx(
+        "Name|DOB|Sex|Class|Aadhaar|Mobile
+        Ravi|31/02/2015|M|6|999900000028|9000000002",
+    );
+    let first = lines(&result_of(&roster, school()));
+    let retyped = xlsx(&first.replace("XXXX-XXXX-0028", "999900000016"));
+    let second = lines(&result_of(&retyped, school()));
+    for expected in ["|Type again|", "Type it again.", "|sealed16"] {
+        assert!(second.contains(expected), "{second}");
+    }
+
+    let mistyped = xlsx(&first.replace("XXXX-XXXX-0028", "999900000017"));
+    let stale = read(result_of(&mistyped, school()), school())
+        .rows
+        .remove(0);
+    assert_eq!(stale.kept.map(|kept| kept.aadhaar), Some(false));
+
+    let ignored = xlsx(&second.replace("|31/02/2015|", "|28/02/2015|"));
+    let row = read(ignored, school()).rows.remove(0);
+    let kept = row.kept.unwrap();
+    assert_eq!((kept.aadhaar, kept.mobile), (true, false));
+    let warned = row.problems.iter().map(|problem| problem.field.as_deref());
+    assert_eq!(Vec::from_iter(warned), [Some("mobile")]);
+}
+
+#[test]
 fn results_of_schools_and_districts_load_as_their_source_did() {
     for (kind, list) in [
         (

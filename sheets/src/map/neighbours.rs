@@ -1,0 +1,117 @@
+//! Meanings that depend on the columns around a student's column.
+
+use super::assign::SURE;
+use super::meaning::{Label, Meaning};
+use super::phrase::Phrase;
+use super::values::Values;
+use crate::field::Field;
+use crate::words::key;
+
+pub(super) fn adjust(
+    meanings: &mut [Vec<Meaning>],
+    labels: &[Label],
+    phrases: &[Phrase],
+    values: &[Values],
+) {
+    read_name_parts(meanings, phrases);
+    read_serial_numbers(meanings, phrases, values);
+    read_relatives(meanings, phrases);
+    read_results(meanings, labels, phrases);
+}
+
+fn names(meanings: &[Meaning], field: Field) -> bool {
+    meanings
+        .iter()
+        .any(|&(named, score)| named == field && score >= SURE)
+}
+
+/// "Name" beside "Surname" is a given name, and "F Name" beside "L Name" is no father.
+fn read_name_parts(meanings: &mut [Vec<Meaning>], phrases: &[Phrase]) {
+    let first_with =
+        |meanings: &[Vec<Meaning>], field| meanings.iter().position(|column| names(column, field));
+    let Some(surname) = first_with(meanings, Field::LastName) else {
+        return;
+    };
+    if first_with(meanings, Field::FirstName).is_none() {
+        let abbreviated =
+            (surname.saturating_sub(2)..surname).find(|&column| phrases[column].has("f_name"));
+        let nearby = surname.saturating_sub(3)..meanings.len().min(surname + 4);
+        let plain = nearby.into_iter().find(|&column| {
+            names(&meanings[column], Field::FullName) && !phrases[column].has("full")
+        });
+        // In "Name, F Name, Surname" the F is the father after all.
+        if let Some(column) = plain.into_iter().chain(abbreviated).min() {
+            meanings[column] = vec![(Field::FirstName, 88)];
+        }
+    }
+    if let Some(given) = first_with(meanings, Field::FirstName)
+        && given + 2 == surname
+        && phrases[given + 1].has("m_name")
+    {
+        meanings[given + 1] = vec![(Field::MiddleName, 88)];
+    }
+}
+
+/// "SR No" is the scholar register's number in Rajasthan and a serial number elsewhere.
+fn read_serial_numbers(meanings: &mut [Vec<Meaning>], phrases: &[Phrase], values: &[Values]) {
+    let first = phrases
+        .iter()
+        .position(|phrase| !phrase.ideas.is_empty() || phrase.unknown > 0);
+    for (column, phrase) in phrases.iter().enumerate() {
+        if !phrase.has("sr") || phrase.has("admission") || phrase.has("scholar") {
+            continue;
+        }
+        let values = &values[column];
+        let another = phrases
+            .iter()
+            .enumerate()
+            .any(|(other, phrase)| phrase.has("serial") || (other < column && phrase.has("sr")));
+        let (counts, leftmost) = (values.counts_rows(), Some(column) == first);
+        let serial = match values.first_number() {
+            Some(1) if counts => true,
+            _ if another => false,
+            Some(..=100) => counts || leftmost,
+            _ => leftmost && (counts || values.is_blank()),
+        };
+        if serial {
+            meanings[column].clear();
+        }
+    }
+}
+
+/// A bare "Name" or "Aadhaar" that comes again after a parent's column is that parent's.
+fn read_relatives(meanings: &mut [Vec<Meaning>], phrases: &[Phrase]) {
+    let is_relative = |phrase: &Phrase| {
+        ["father", "mother", "guardian", "parent"]
+            .iter()
+            .any(|idea| phrase.has(idea))
+    };
+    for column in 1..meanings.len() {
+        let (earlier, rest) = meanings.split_at_mut(column);
+        if phrases[column].has("student") {
+            continue;
+        }
+        for (field, score) in &mut rest[0] {
+            let first = earlier.iter().position(|meanings| names(meanings, *field));
+            let repeats_after_relative = first.is_some_and(|first| {
+                phrases[first].ideas == phrases[column].ideas
+                    && phrases[first + 1..column].iter().any(is_relative)
+            });
+            if *score < 100 && repeats_after_relative {
+                *score -= 15;
+            }
+        }
+    }
+}
+
+/// "Grade" or "Division" straight after the marks is a result, unless its values say otherwise.
+fn read_results(meanings: &mut [Vec<Meaning>], labels: &[Label], phrases: &[Phrase]) {
+    let mut after_marks = false;
+    for ((meanings, label), phrase) in meanings.iter_mut().zip(labels).zip(phrases) {
+        if after_marks && matches!(key(&label.own).as_str(), "grade" | "division" | "div") {
+            meanings.iter_mut().for_each(|(_, score)| *score -= 40);
+        } else {
+            after_marks = phrase.has("marks");
+        }
+    }
+}
