@@ -110,12 +110,16 @@ impl Evidence {
         count(&[self.birth, self.gender], Conflicts) + count(&self.parents, Conflicts)
     }
 
-    /// Nothing that tells children apart differs.
-    pub(super) fn is_exact(&self) -> bool {
+    /// Nothing differs but, perhaps, an id.
+    pub(super) fn details_fit(&self) -> bool {
         self.name == Some(Likeness::Same)
             && self.personal_conflicts() == 0
             && self.admission != Conflicts
-            && !self.id_conflicts()
+    }
+
+    /// Nothing that tells children apart differs.
+    pub(super) fn is_exact(&self) -> bool {
+        self.details_fit() && !self.id_conflicts()
     }
 
     /// Higher for the likelier of two records that a row could be about.

@@ -107,7 +107,11 @@ fn is_another_child(roll: &Roll, entry: &Entry<'_>, place: usize, by_our_pen: bo
     };
     let fits_another = || {
         let mut others = roll.namesakes(entry).filter(|other| *other != place);
-        others.any(|other| Evidence::new(entry, &roll.records[other].student).is_exact())
+        others.any(|other| {
+            // The id that led here conflicts with the namesake's own, and is the very thing in doubt.
+            let namesake = Evidence::new(entry, &roll.records[other].student);
+            namesake.is_exact() || (namesake.details_fit() && !evidence.details_fit())
+        })
     };
     differs || fits_another()
 }
