@@ -68,6 +68,11 @@ need_jvm() {
   need maven have mvn
 }
 
+need_test_tools() {
+  need openssl have openssl
+  need python3-aiosmtpd /usr/bin/python3 -c 'import aiosmtpd'
+}
+
 as_root() {
   if ((EUID == 0)); then "$@"; else sudo "$@"; fi
 }
@@ -139,4 +144,11 @@ install_rust() {
   say "installing Rust $minimum"
   rustup toolchain install "$minimum" --profile minimal --no-self-update >&2
   have_rust "$minimum" || die "an older cargo hides rustup's. Put rustup's first on the PATH."
+}
+
+# Prints where Cargo put the binary, wherever CARGO_TARGET_DIR or its configuration points.
+build_release() {
+  cargo build --release --locked --manifest-path "$repo/Cargo.toml" --bin panjika \
+    --message-format json-render-diagnostics |
+    sed -n 's/.*"executable":"\([^"]*\)".*/\1/p'
 }

@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 use clap::{Args, Parser, Subcommand};
-use panjika_model::{Class, Invalid, SchoolCode, State, Year};
+use panjika_access::Account;
+use panjika_model::{Class, Invalid, SchoolCode, Scope, State, Year, text};
 use panjika_sheets::{Answers, ColumnAnswer, DateOrder, Kind};
 use serde::de::DeserializeOwned;
 
@@ -56,6 +57,12 @@ pub(crate) enum Command {
     /// Manage the key file
     #[command(subcommand)]
     Keys(Keys),
+    /// Create the first administrator, or let one back in
+    #[command(subcommand)]
+    Accounts(Accounts),
+    /// Check the audit log
+    #[command(subcommand)]
+    Audit(Audit),
     /// Rebuild the search index from the shards, with no downtime
     Reindex {
         #[command(flatten)]
@@ -78,6 +85,60 @@ pub(crate) enum Command {
 pub(crate) enum Keys {
     /// Write a new key file. It never replaces an existing one
     New { file: PathBuf },
+    /// Move to new signing, encryption and Aadhaar keys while the system runs. Run it again to resume
+    Rotate {
+        #[command(flatten)]
+        installation: Installation,
+        /// Only add the new keys to the file, so that it can first be copied to other hosts
+        #[arg(long)]
+        prepare: bool,
+    },
+    /// Remove the keys from before the last rotation. Tokens that they signed stop working
+    Retire {
+        #[command(flatten)]
+        installation: Installation,
+    },
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Accounts {
+    /// Create an account, and mail or print the link at which its password is chosen
+    Create {
+        #[command(flatten)]
+        installation: Installation,
+        #[arg(long, value_parser = Account::parse_email)]
+        email: String,
+        #[arg(long, value_parser = text::person)]
+        name: String,
+        /// administrator, data_entry or viewer
+        #[arg(long, default_value = "administrator")]
+        role: panjika_model::Role,
+        /// national, state:UP, district:0925 or school:09251234567
+        #[arg(long, default_value = "national")]
+        scope: Scope,
+    },
+    /// Activate an account, end its password and tokens, and mail or print a new link
+    Reset {
+        #[command(flatten)]
+        installation: Installation,
+        #[arg(long, value_parser = Account::parse_email)]
+        email: String,
+        /// Remove its second factor too
+        #[arg(long)]
+        second_factor: bool,
+    },
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Audit {
+    /// Walk every database's chain. Exits 1 if an entry was edited or removed, or a database did not answer
+    Verify {
+        #[command(flatten)]
+        installation: Installation,
+        /// Print each database's count, last position and faults as JSON
+        #[arg(long)]
+        json: bool,
+    },
 }
 
 #[derive(Args)]

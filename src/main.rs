@@ -1,9 +1,11 @@
 //! The command line, and the wiring of the crates into one program.
 
+mod accounts;
 mod check;
 mod cli;
 mod config;
 mod dev;
+mod keys;
 mod logs;
 mod operate;
 mod reconcile;
@@ -11,6 +13,7 @@ mod sample;
 mod serve;
 mod status;
 mod system;
+mod upkeep;
 mod upload;
 
 use std::io::Write;
@@ -49,7 +52,11 @@ fn main() -> ExitCode {
             installation,
             create,
         } => block_on(operate::migrate(&installation, create)),
-        Command::Keys(cli::Keys::New { file }) => operate::new_keys(&file),
+        Command::Keys(command) => block_on(keys::run(command)),
+        Command::Accounts(command) => block_on(accounts::run(command)),
+        Command::Audit(cli::Audit::Verify { installation, json }) => {
+            block_on(keys::verify_audit(&installation, json))
+        }
         Command::Reconcile(arguments) => block_on(reconcile::run(&arguments)),
         Command::Reindex { installation } => block_on(operate::reindex(&installation)),
         Command::Recount {

@@ -1,10 +1,9 @@
 //! The operator's short commands.
 
-use std::path::Path;
 use std::process::ExitCode;
 
 use anyhow::{Context, Result, anyhow, bail};
-use panjika_access::{KeyFile, Tokens};
+use panjika_access::{KeyFile, Tokens, Vault};
 use panjika_model::{Caller, Scope, State, text};
 use panjika_stream::Consumer;
 
@@ -17,13 +16,13 @@ pub(crate) fn issue(tokens: &Tokens, scope: Scope, name: Option<&str>) -> Result
         Some(name) => text::person(name).map_err(|why| anyhow!("--name {why}"))?,
         None => format!("administrator ({scope})"),
     };
-    Ok(tokens.issue(&Caller { name, scope }, chrono::Utc::now())?)
+    Ok(tokens.issue(&Caller::operator(name, scope), chrono::Utc::now())?)
 }
 
 pub(crate) fn tokens(installation: &Installation) -> Result<Tokens> {
-    Ok(Tokens::new(&KeyFile::load(
-        &installation.config()?.key_file,
-    )?)?)
+    Ok(Tokens::new(
+        Vault::new(&KeyFile::load(&installation.config()?.key_file)?)?.into(),
+    ))
 }
 
 pub(crate) fn token(arguments: &Token) -> Result<ExitCode> {
@@ -37,13 +36,9 @@ pub(crate) fn token(arguments: &Token) -> Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
-pub(crate) fn new_keys(file: &Path) -> Result<ExitCode> {
-    KeyFile::generate(false)?.save_new(file)?;
-    say(format_args!(
-        "Wrote {}. Back it up: without it, the encrypted data cannot be read.",
-        file.display()
-    ));
-    Ok(ExitCode::SUCCESS)
+/// Who the audit log says has run a command.
+pub(crate) fn operator() -> Caller {
+    Caller::operator("command line", Scope::National)
 }
 
 /// Migrates every database that can be reached, and fails if any cannot.

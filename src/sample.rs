@@ -18,10 +18,7 @@ const STUDENTS: usize = 50_000;
 const LAST_YEAR: usize = 49_000;
 
 pub(crate) async fn load(system: &System) -> Result<()> {
-    let caller = Caller {
-        name: "sample".into(),
-        scope: Scope::National,
-    };
+    let caller = Caller::operator("sample", Scope::National);
     let (schools, year) = (sample::schools(1000), Year::current());
     let upload = async |kind: Kind, year: Year, file: String| {
         let (uploads, request) = (

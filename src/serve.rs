@@ -6,27 +6,24 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-use anyhow::{Context, Result};
-use axum::serve::ListenerExt;
-use futures_util::future::{OptionFuture, join, join_all};
+use anyhow::{Context, Result, ensure};
+
+use futures_util::FutureExt;
+use futures_util::future::{OptionFuture, join, join3};
 use panjika_model::State;
 use panjika_stream::{Direct, catch_up, consume, relay};
 use tokio::net::TcpListener;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::task::JoinSet;
-use tokio::time::{interval, sleep, timeout};
+use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
 use crate::config::{Config, Role};
 use crate::system::System;
-use crate::{logs, reconcile};
+use crate::{logs, reconcile, upkeep};
 
 /// How long requests under way get to finish.
 const GRACE: Duration = Duration::from_secs(5);
-const RESUME_EVERY: Duration = Duration::from_secs(2);
-const TIDY_EVERY: Duration = Duration::from_secs(600);
-/// How long an idempotency key, or a chunk's outcome on its shard, is remembered.
-const REPEATS_WITHIN: Duration = Duration::from_secs(7 * 24 * 3600);
 
 pub(crate) async fn run(file: &Path, roles: Vec<Role>) -> Result<ExitCode> {
     let stop = stop_on_signal()?;
@@ -39,6 +36,11 @@ pub(crate) async fn run(file: &Path, roles: Vec<Role>) -> Result<ExitCode> {
         .await
         .with_context(|| format!("cannot listen on {}", config.listen))?;
     let system = Arc::new(System::new(config)?);
+    ensure!(
+        !system.keys.is_for_development(),
+        "{} was made by `panjika dev`, and is not for real records. Make a key file with `panjika keys new`, for new databases.",
+        system.config.key_file.display()
+    );
     let started = async {
         let checked = system.keys.check_against(&system.app.shards).await;
         checked.context(
@@ -81,9 +83,21 @@ pub(crate) async fn serve(
     listener: TcpListener,
     stop: CancellationToken,
 ) -> Result<()> {
-    let mut tasks = JoinSet::new();
-    tasks.spawn(http(system.clone(), listener, stop.clone()));
-    tasks.spawn(tidy(system.clone(), stop.clone()));
+    let (config, app) = (&system.config, system.app.clone());
+    let mut server =
+        panjika_api::server(app.clone(), config.transport()?, config.has_role(Role::Api));
+    if let Some(tls) = &config.tls {
+        server = server
+            .with_tls(&tls.certificate, &tls.key)
+            .map_err(anyhow::Error::msg)?;
+    }
+    let (mut tasks, served) = (JoinSet::new(), CancellationToken::new());
+    let flushing = tokio::spawn({
+        let served = served.clone();
+        async move { app.audit.keep_flushing(served.cancelled()).await }
+    });
+    tasks.spawn(server.run(listener, stop.clone()).map(Ok));
+    tasks.spawn(attend(system.clone(), stop.clone()));
     for role in [
         Role::Uploads,
         Role::Relay,
@@ -105,15 +119,10 @@ pub(crate) async fn serve(
     system.app.ready.store(false, Ordering::Relaxed);
     stop.cancel();
     let _ = timeout(GRACE, async { while tasks.join_next().await.is_some() {} }).await;
+    // Last, so that what the last requests were shown is in the audit log too.
+    served.cancel();
+    let _ = timeout(GRACE, flushing).await;
     outcome
-}
-
-async fn http(system: Arc<System>, listener: TcpListener, stop: CancellationToken) -> Result<()> {
-    let router = panjika_api::router(system.app.clone(), system.config.has_role(Role::Api));
-    let listener = listener.tap_io(|socket| drop(socket.set_nodelay(true)));
-    Ok(axum::serve(listener, router)
-        .with_graceful_shutdown(stop.cancelled_owned())
-        .await?)
 }
 
 async fn play(system: Arc<System>, role: Role, stop: CancellationToken) -> Result<()> {
@@ -139,8 +148,12 @@ async fn play(system: Arc<System>, role: Role, stop: CancellationToken) -> Resul
                     .time()?
                     .map(|at| Box::pin(reconcile::nightly(&system, at))),
             );
-            let moves = join_all(State::all().map(|state| resume_moves(&system, state)));
-            stop.run_until_cancelled(join(nightly, moves)).await;
+            stop.run_until_cancelled(join3(
+                nightly,
+                upkeep::resume(&system),
+                upkeep::prune(&system),
+            ))
+            .await;
         }
         (Role::Relay, _, _) => run_relay(&system, &stop).await?,
         (Role::Aggregator, Some(kafka), _) => consume(kafka, log, aggregator, &stop).await?,
@@ -153,15 +166,6 @@ async fn play(system: Arc<System>, role: Role, stop: CancellationToken) -> Resul
         (Role::Api | Role::Aggregator | Role::Indexer, _, _) => {}
     }
     Ok(())
-}
-
-async fn resume_moves(system: &System, state: State) {
-    loop {
-        if let Err(error) = system.app.registry.resume_moves(state).await {
-            tracing::debug!(%state, %error, "cannot look for unfinished moves");
-        }
-        sleep(RESUME_EVERY).await;
-    }
 }
 
 async fn run_relay(system: &System, stop: &CancellationToken) -> Result<()> {
@@ -192,34 +196,15 @@ async fn run_relay(system: &System, stop: &CancellationToken) -> Result<()> {
     Ok(())
 }
 
-/// Drains the metrics' buffers, and in a relay prunes the shards' logs.
-async fn tidy(system: Arc<System>, stop: CancellationToken) -> Result<()> {
+/// What every process does: it drains the metrics' buffers, and follows revocations and keys.
+async fn attend(system: Arc<System>, stop: CancellationToken) -> Result<()> {
     let drain = async {
         loop {
             sleep(Duration::from_secs(5)).await;
             system.app.metrics.run_upkeep();
         }
     };
-    let prune = async {
-        let retention = Duration::from_secs(u64::from(system.config.stream.retention_hours) * 3600);
-        let mut timer = interval(TIDY_EVERY);
-        while system.config.has_role(Role::Relay) {
-            timer.tick().await;
-            for state in State::all() {
-                let pruned = async {
-                    system.log.prune(state, retention).await?;
-                    system
-                        .app
-                        .registry
-                        .forget_older_than(state, REPEATS_WITHIN)
-                        .await
-                };
-                if let Err(error) = pruned.await {
-                    tracing::warn!(%state, %error, "could not prune");
-                }
-            }
-        }
-    };
-    stop.run_until_cancelled(join(drain, prune)).await;
+    stop.run_until_cancelled(join(drain, system.app.revocations.follow()))
+        .await;
     Ok(())
 }

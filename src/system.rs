@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use metrics_exporter_prometheus::PrometheusBuilder;
-use panjika_access::{KeyFile, Tokens, Vault};
+use panjika_access::{Accounts, Audit, KeyFile, Limiter, Mailer, Revocations, Tokens, Vault};
 use panjika_analytics::{Aggregator, Analytics};
 use panjika_api::App;
 use panjika_ingest::{Uploads, Webhooks};
@@ -24,6 +24,7 @@ const LATENCY_BUCKETS: [f64; 11] = [
 pub(crate) struct System {
     pub(crate) config: Config,
     pub(crate) keys: KeyFile,
+    pub(crate) vault: Arc<Vault>,
     pub(crate) app: Arc<App>,
     pub(crate) log: ChangeLog,
     pub(crate) aggregator: Aggregator,
@@ -63,18 +64,38 @@ fn redis_client(settings: &Redis) -> Result<redis::Client> {
 impl System {
     pub(crate) fn new(config: Config) -> Result<Self> {
         let keys = KeyFile::load(&config.key_file)?;
-        let vault = Arc::new(Vault::new(&keys)?);
+        let vault = Arc::new(Vault::watching(&config.key_file)?);
         let shards = Shards::new(&config.shard_map()?)?;
-        let issuer = Arc::new(Issuer::new(redis_client(&config.redis).context("redis")?)?);
+        let redis = redis_client(&config.redis).context("redis")?;
+        let issuer = Arc::new(Issuer::new(redis.clone())?);
+        let audit = Audit::new(shards.clone(), vault.clone());
+        let mailer =
+            Mailer::new(config.mail.as_ref(), &config.public_url()).map_err(anyhow::Error::msg)?;
         let log = ChangeLog::new(shards.clone());
-        let registry = Registry::new(shards.clone(), issuer.clone(), vault.clone(), log.clone());
+        let registry = Registry::new(
+            shards.clone(),
+            issuer.clone(),
+            vault.clone(),
+            log.clone(),
+            audit.clone(),
+        );
         let webhooks = Webhooks::new(&config.webhooks).map_err(anyhow::Error::msg)?;
         let engine = config.search.as_ref().map(Engine::new).transpose()?;
         let app = App {
-            tokens: Tokens::new(&keys)?,
+            tokens: Tokens::new(vault.clone()),
+            revocations: Revocations::new(shards.clone(), vault.clone()),
+            limiter: Limiter::new(redis, config.limits())?,
+            accounts: Accounts::new(
+                shards.clone(),
+                vault.clone(),
+                audit.clone(),
+                mailer,
+                !keys.is_for_development(),
+            ),
+            audit,
             uploads: Uploads::new(
                 shards.clone(),
-                vault,
+                vault.clone(),
                 registry.clone(),
                 webhooks,
                 Some(isolation()?),
@@ -96,6 +117,7 @@ impl System {
             app: Arc::new(app),
             config,
             keys,
+            vault,
             log,
         })
     }

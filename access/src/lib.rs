@@ -1,9 +1,21 @@
-//! Tokens and keys. Every secret that is stored names the key that protects it.
+//! Accounts, tokens, rate limits, keys and the audit log.
 
-mod key_file;
+mod accounts;
+mod audit;
+mod error;
+mod keys;
+mod limits;
+mod mail;
+mod revocations;
 mod tokens;
-mod vault;
 
-pub use key_file::{KeyError, KeyFile};
-pub use tokens::{TOKEN_LIFETIME, TokenError, Tokens};
-pub use vault::{AadhaarDigest, Unsealable, Vault};
+pub use accounts::{Account, Accounts, Enrolment, Grant, NewAccount};
+pub use audit::{Audit, Entry, EntryFilter, Verdict};
+pub use error::Error;
+pub use keys::{
+    AadhaarDigest, KeyError, KeyFile, Protected, Rotation, ShardKeys, Unsealable, Vault,
+};
+pub use limits::{Limiter, Limits, OverLimit};
+pub use mail::{MailSettings, Mailer};
+pub use revocations::Revocations;
+pub use tokens::{Session, TOKEN_LIFETIME, TokenError, Tokens};

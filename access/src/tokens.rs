@@ -1,16 +1,18 @@
 //! Bearer tokens: RS256 JWTs that carry a role and its scope.
 
+use std::sync::Arc;
+
 use aws_lc_rs::signature::{KeyPair, RsaKeyPair};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use chrono::{DateTime, TimeDelta, Utc};
 use jsonwebtoken::errors::ErrorKind;
+use jsonwebtoken::jwk::{Jwk, PublicKeyUse};
 use jsonwebtoken::{Algorithm, DecodingKey, EncodingKey, Header, Validation};
-use panjika_model::{Caller, Scope};
+use panjika_model::{Caller, Role, Scope};
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
-use crate::key_file::Key;
-use crate::{KeyError, KeyFile};
+use crate::{KeyError, Vault};
 
 pub const TOKEN_LIFETIME: TimeDelta = TimeDelta::hours(8);
 const ISSUER: &str = "panjika";
@@ -23,6 +25,17 @@ pub enum TokenError {
     Invalid,
 }
 
+/// What a token says.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Session {
+    pub caller: Caller,
+    /// The holder may do nothing but set up a second factor.
+    pub must_enrol: bool,
+    pub(crate) id: Uuid,
+    /// The account's when the token was issued. Raising it revokes all its tokens.
+    pub(crate) epoch: i32,
+}
+
 #[derive(Serialize, Deserialize)]
 struct Claims {
     iss: String,
@@ -31,52 +44,63 @@ struct Claims {
     jti: Uuid,
     iat: i64,
     exp: i64,
-    role: String,
-    scope: Option<String>,
+    role: Role,
+    scope: Scope,
+    account: Option<Uuid>,
+    epoch: i32,
+    must_enrol: bool,
 }
 
-struct SigningKey {
-    id: String,
+pub(crate) struct SigningKey {
     private: EncodingKey,
     public: DecodingKey,
+    published: Jwk,
 }
 
+impl SigningKey {
+    pub(crate) fn new(pkcs8: &[u8]) -> Option<Self> {
+        let pem = format!(
+            "-----BEGIN PRIVATE KEY-----\n{}\n-----END PRIVATE KEY-----\n",
+            BASE64_STANDARD.encode(pkcs8)
+        );
+        let private = EncodingKey::from_rsa_pem(pem.as_bytes()).ok()?;
+        Some(Self {
+            public: DecodingKey::from_rsa_der(
+                RsaKeyPair::from_pkcs8(pkcs8).ok()?.public_key().as_ref(),
+            ),
+            published: Jwk::from_encoding_key(&private, Algorithm::RS256).ok()?,
+            private,
+        })
+    }
+}
+
+#[derive(Clone)]
 pub struct Tokens {
-    /// Never empty; the last one signs.
-    keys: Vec<SigningKey>,
+    vault: Arc<Vault>,
     validation: Validation,
 }
 
-fn signing_key(key: &Key) -> Option<SigningKey> {
-    let pkcs8 = key.bytes()?;
-    let pem = format!(
-        "-----BEGIN PRIVATE KEY-----\n{}\n-----END PRIVATE KEY-----\n",
-        BASE64_STANDARD.encode(&pkcs8)
-    );
-    Some(SigningKey {
-        id: key.id.to_string(),
-        private: EncodingKey::from_rsa_pem(pem.as_bytes()).ok()?,
-        public: DecodingKey::from_rsa_der(
-            RsaKeyPair::from_pkcs8(&pkcs8).ok()?.public_key().as_ref(),
-        ),
-    })
-}
-
 impl Tokens {
-    pub fn new(keys: &KeyFile) -> Result<Self, KeyError> {
-        let keys: Option<Vec<SigningKey>> = keys.signing.iter().map(signing_key).collect();
-        let keys = keys
-            .filter(|keys| !keys.is_empty())
-            .ok_or(KeyError::Unusable("signing"))?;
+    pub fn new(vault: Arc<Vault>) -> Self {
         let mut validation = Validation::new(Algorithm::RS256);
         validation.set_issuer(&[ISSUER]);
         validation.set_audience(&[ISSUER]);
         validation.leeway = 0;
-        Ok(Self { keys, validation })
+        Self { vault, validation }
     }
 
+    /// A token for a caller with no account.
     pub fn issue(&self, caller: &Caller, now: DateTime<Utc>) -> Result<String, KeyError> {
-        let key = self.keys.last().expect("checked when loaded");
+        self.sign(caller, 0, false, now)
+    }
+
+    pub(crate) fn sign(
+        &self,
+        caller: &Caller,
+        epoch: i32,
+        must_enrol: bool,
+        now: DateTime<Utc>,
+    ) -> Result<String, KeyError> {
         let claims = Claims {
             iss: ISSUER.into(),
             aud: ISSUER.into(),
@@ -84,37 +108,57 @@ impl Tokens {
             jti: Uuid::new_v4(),
             iat: now.timestamp(),
             exp: (now + TOKEN_LIFETIME).timestamp(),
-            role: caller.scope.role().into(),
-            scope: caller.scope.code().map(str::to_owned),
+            role: caller.role,
+            scope: caller.scope,
+            account: caller.account,
+            epoch,
+            must_enrol,
         };
-        let mut header = Header::new(Algorithm::RS256);
-        header.kid = Some(key.id.clone());
-        jsonwebtoken::encode(&header, &claims, &key.private)
+        let (keys, mut header) = (self.vault.in_use(), Header::new(Algorithm::RS256));
+        header.kid = Some(keys.id.to_string());
+        jsonwebtoken::encode(&header, &claims, &keys.signing.private)
             .map_err(|_| KeyError::Unusable("signing"))
     }
 
-    pub fn verify(&self, token: &str) -> Result<Caller, TokenError> {
+    /// Checks the signature and the time. Whether it was revoked is for [`crate::Revocations`] to say.
+    pub fn verify(&self, token: &str) -> Result<Session, TokenError> {
         let id = jsonwebtoken::decode_header(token)
-            .map_err(|_| TokenError::Invalid)?
-            .kid;
-        let key = self
-            .keys
-            .iter()
-            .find(|key| id.as_ref() == Some(&key.id))
+            .ok()
+            .and_then(|header| header.kid?.parse().ok());
+        let keys = id
+            .and_then(|id| self.vault.generation(id))
             .ok_or(TokenError::Invalid)?;
-        let claims = match jsonwebtoken::decode::<Claims>(token, &key.public, &self.validation) {
-            Ok(data) => data.claims,
-            Err(error) if matches!(error.kind(), ErrorKind::ExpiredSignature) => {
-                return Err(TokenError::Expired);
-            }
-            Err(_) => return Err(TokenError::Invalid),
-        };
-        let scope =
-            Scope::new(&claims.role, claims.scope.as_deref()).map_err(|_| TokenError::Invalid)?;
-        Ok(Caller {
-            name: claims.sub,
-            scope,
+        let claims =
+            match jsonwebtoken::decode::<Claims>(token, &keys.signing.public, &self.validation) {
+                Ok(data) => data.claims,
+                Err(error) if matches!(error.kind(), ErrorKind::ExpiredSignature) => {
+                    return Err(TokenError::Expired);
+                }
+                Err(_) => return Err(TokenError::Invalid),
+            };
+        Ok(Session {
+            caller: Caller {
+                name: claims.sub,
+                scope: claims.scope,
+                role: claims.role,
+                account: claims.account,
+                address: None,
+            },
+            must_enrol: claims.must_enrol,
+            id: claims.jti,
+            epoch: claims.epoch,
         })
+    }
+
+    /// The public keys, as a JWK set.
+    pub fn published(&self) -> serde_json::Value {
+        let keys = self.vault.all().into_iter().map(|keys| {
+            let mut key = keys.signing.published.clone();
+            key.common.key_id = Some(keys.id.to_string());
+            key.common.public_key_use = Some(PublicKeyUse::Signature);
+            key
+        });
+        serde_json::json!({"keys": keys.collect::<Vec<_>>()})
     }
 }
 
@@ -123,27 +167,48 @@ mod tests {
     use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 
     use super::*;
+    use crate::KeyFile;
+
+    fn tokens() -> Tokens {
+        Tokens::new(
+            Vault::new(&KeyFile::generate(true).unwrap())
+                .unwrap()
+                .into(),
+        )
+    }
 
     #[test]
     fn a_token_holds_for_eight_hours_and_only_as_signed() {
-        let tokens = Tokens::new(&KeyFile::generate(true).unwrap()).unwrap();
-        let caller = Caller {
-            name: "clerk".into(),
-            scope: "district:0925".parse().unwrap(),
-        };
+        let (tokens, stranger) = (tokens(), tokens());
+        let caller = Caller::operator("clerk", "district:0925".parse().unwrap());
         let aged = |minutes| {
             tokens
                 .issue(&caller, Utc::now() - TimeDelta::minutes(minutes))
                 .unwrap()
         };
-        assert_eq!(tokens.verify(&aged(479)), Ok(caller.clone()));
+        assert_eq!(tokens.verify(&aged(479)).unwrap().caller, caller);
         assert_eq!(tokens.verify(&aged(481)), Err(TokenError::Expired));
-
-        let stranger = Tokens::new(&KeyFile::generate(true).unwrap()).unwrap();
         assert_eq!(stranger.verify(&aged(0)), Err(TokenError::Invalid));
 
         let header = BASE64_URL_SAFE_NO_PAD.encode(r#"{"alg":"none","kid":"1"}"#);
         let unsigned = format!("{header}.{}.", aged(0).split('.').nth(1).unwrap());
         assert_eq!(tokens.verify(&unsigned), Err(TokenError::Invalid));
+    }
+
+    #[test]
+    fn the_published_key_verifies_a_token() {
+        let tokens = tokens();
+        let token = tokens
+            .issue(&Caller::operator("clerk", Scope::National), Utc::now())
+            .unwrap();
+        let set: jsonwebtoken::jwk::JwkSet = serde_json::from_value(tokens.published()).unwrap();
+        let key = DecodingKey::from_jwk(set.find("1").unwrap()).unwrap();
+        assert_eq!(
+            jsonwebtoken::decode::<Claims>(&token, &key, &tokens.validation)
+                .unwrap()
+                .claims
+                .sub,
+            "clerk"
+        );
     }
 }

@@ -1,7 +1,7 @@
 //! An area's children of last year who are now enrolled nowhere. They may have moved and then
 //! left, so every shard is asked.
 
-use panjika_model::{Class, DistrictCode, Gender, Scope, State, Year};
+use panjika_model::{Class, DistrictCode, Gender, Pen, Scope, State, Year};
 use panjika_registry::{Error, Page, Paging};
 use panjika_router::{Columns, Shards};
 use serde::Serialize;
@@ -16,7 +16,8 @@ const DROPOUTS: &str = "FROM students
 
 #[derive(Serialize, ToSchema)]
 pub struct Dropout {
-    pub pen: String,
+    #[schema(value_type = String)]
+    pub pen: Pen,
     pub full_name: String,
     pub gender: String,
     /// `left`, `passed_out` of a school that ends before class 12, or `released`.
@@ -101,16 +102,20 @@ impl Analytics {
                 .await?)
         };
         let (rows, missing) = Shards::ask_each(State::all(), ask).await?;
-        let dropouts = rows.iter().flatten().map(|row| Dropout {
-            pen: row.get(0),
-            full_name: row.get(1),
-            gender: row.get(2),
-            status: row.get(3),
-            school_udise_code: row.get(4),
-            class: row.get(5),
+        let dropouts = rows.iter().flatten().map(|row| {
+            Ok(Dropout {
+                pen: row.parsed(0)?,
+                full_name: row.get(1),
+                gender: row.get(2),
+                status: row.get(3),
+                school_udise_code: row.get(4),
+                class: row.get(5),
+            })
         });
         Ok((
-            paging.page_of(dropouts.collect(), |dropout| dropout.pen.clone())?,
+            paging.page_of(dropouts.collect::<Result<_, Error>>()?, |dropout| {
+                dropout.pen.to_string()
+            })?,
             missing,
         ))
     }

@@ -2,7 +2,8 @@
 
 use std::collections::HashMap;
 
-use panjika_model::{Class, Gender, Level, Scope, Year};
+use panjika_access::Entry;
+use panjika_model::{Caller, Class, Gender, Level, Scope, Year};
 use panjika_registry::{Error, RowOutcome};
 use panjika_router::{Columns, Database};
 use serde::Serialize;
@@ -207,10 +208,10 @@ impl Analytics {
     /// Stores the boys and girls of each level's ages, in place of earlier figures. All or nothing.
     pub async fn set_population(
         &self,
-        scope: Scope,
+        caller: &Caller,
         rows: &[(Scope, Year, Level, [i64; 2])],
     ) -> Result<(), Error> {
-        if !rows.iter().all(|(area, ..)| scope.holds_area(*area)) {
+        if !rows.iter().all(|(area, ..)| caller.scope.holds_area(*area)) {
             return Err(Error::Forbidden(
                 RowOutcome::out_of_scope("file").problems.remove(0),
             ));
@@ -233,6 +234,8 @@ impl Analytics {
                 )
                 .await?;
         }
+        let entry = Entry::new(caller, "population.set").about(format!("{} rows", rows.len()));
+        self.registry.audit().record(&transaction, entry).await?;
         Ok(transaction.commit().await?)
     }
 }

@@ -102,6 +102,16 @@ impl Body {
         })
     }
 
+    /// Text that must stay as it was typed, such as a password.
+    pub(crate) fn exact(&mut self, field: &'static str) -> Option<String> {
+        self.value(field, |value| {
+            value
+                .as_str()
+                .map(str::to_owned)
+                .ok_or(Invalid("is not text. Put it in quotes."))
+        })
+    }
+
     pub(crate) fn date(&mut self, field: &'static str) -> Option<NaiveDate> {
         self.text(field, |text| {
             text.parse()
@@ -158,9 +168,9 @@ impl Body {
             .push(Problem::error(code, format!("{field} {why}")).on(field));
     }
 
-    /// Ends a body that must have had `field`, which was read as `value`.
-    pub(crate) fn finish_with<T>(mut self, field: &'static str, value: Option<T>) -> Reply<T> {
-        self.require(&[field], true);
+    /// Ends a body that must have had `fields`, which were read as `value`.
+    pub(crate) fn finish_with<T>(mut self, fields: &[&'static str], value: Option<T>) -> Reply<T> {
+        self.require(fields, true);
         self.finish(false)?;
         value.ok_or_else(|| ApiError::internal(&"a field was neither read nor refused"))
     }

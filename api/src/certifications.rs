@@ -121,7 +121,7 @@ async fn reopen_year(
     mut body: Body,
 ) -> Reply<Json<Certification>> {
     let reason = body.text("reason", text::note);
-    let reason = body.finish_with("reason", reason)?;
+    let reason = body.finish_with(&["reason"], reason)?;
     Ok(reply(
         app.registry
             .certify(

@@ -121,7 +121,7 @@ async fn merge_duplicate(
         &caller,
         id,
         Decision::Merge {
-            keep: body.finish_with("keep", keep)?,
+            keep: body.finish_with(&["keep"], keep)?,
         },
     )
     .await

@@ -17,7 +17,12 @@ pub(crate) struct ApiError {
     code: String,
     detail: String,
     problems: Vec<Problem>,
+    retry_after: u64,
 }
+
+/// On a response: the code that it was refused with, for the audit log.
+#[derive(Clone)]
+pub(crate) struct Code(pub(crate) String);
 
 pub(crate) type Reply<T> = Result<T, ApiError>;
 
@@ -49,15 +54,22 @@ impl ApiError {
             code: code.into(),
             detail: detail.into(),
             problems: Vec::new(),
+            retry_after: 5,
         }
     }
 
     pub(crate) fn of(status: StatusCode, problem: Problem) -> Self {
+        let error = Self::new(status, &problem.code, &problem.message);
         Self {
-            status,
-            code: problem.code.clone(),
-            detail: problem.message.clone(),
             problems: vec![problem],
+            ..error
+        }
+    }
+
+    pub(crate) fn retry_after(self, seconds: u64) -> Self {
+        Self {
+            retry_after: seconds,
+            ..self
         }
     }
 
@@ -126,8 +138,29 @@ impl From<Error> for ApiError {
                 );
                 Self::new(StatusCode::PRECONDITION_FAILED, "stale_version", detail)
             }
+            Error::Gone(problem) => Self::of(StatusCode::GONE, problem),
             Error::Busy(detail) => Self::new(StatusCode::TOO_MANY_REQUESTS, "busy", detail),
             Error::Store(error) => error.into(),
+        }
+    }
+}
+
+impl From<panjika_access::Error> for ApiError {
+    fn from(error: panjika_access::Error) -> Self {
+        use panjika_access::Error as Access;
+        match error {
+            Access::NotFound => Error::NotFound("account").into(),
+            Access::Unproven(problem) => Self::of(StatusCode::UNAUTHORIZED, problem),
+            Access::Forbidden(problem) => Error::Forbidden(problem).into(),
+            Access::Invalid(problem) => Error::Invalid(vec![problem]).into(),
+            Access::Conflict(problem) => Error::Conflict(problem).into(),
+            Access::Wait(seconds) => Self::new(
+                StatusCode::TOO_MANY_REQUESTS,
+                "too_many_attempts",
+                error.to_string(),
+            )
+            .retry_after(seconds),
+            Access::Store(error) => error.into(),
         }
     }
 }
@@ -151,12 +184,17 @@ impl IntoResponse for ApiError {
             r#type: "about:blank",
             title: self.status.canonical_reason().unwrap_or_default(),
             status: self.status.as_u16(),
-            code: self.code,
+            code: self.code.clone(),
             detail: self.detail,
             request_id: request_id(),
             fields: self.problems.into_iter().filter_map(fault).collect(),
         };
-        let mut response = (self.status, axum::Json(body)).into_response();
+        let mut response = (
+            self.status,
+            axum::Extension(Code(self.code)),
+            axum::Json(body),
+        )
+            .into_response();
         let headers = response.headers_mut();
         headers.insert(
             CONTENT_TYPE,
@@ -167,7 +205,7 @@ impl IntoResponse for ApiError {
                 headers.insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"))
             }
             StatusCode::SERVICE_UNAVAILABLE | StatusCode::TOO_MANY_REQUESTS => {
-                headers.insert(RETRY_AFTER, HeaderValue::from(5))
+                headers.insert(RETRY_AFTER, self.retry_after.into())
             }
             _ => None,
         };

@@ -1,48 +1,46 @@
 //! What handlers take from a request's head. Every refusal is in the one error format.
 
+use std::convert::Infallible;
+use std::net::IpAddr;
 use std::str::FromStr;
-use std::sync::Arc;
 
 use axum::extract::{FromRequestParts, Path};
 use axum::http::StatusCode;
-use axum::http::header::{AUTHORIZATION, IF_MATCH};
+use axum::http::header::IF_MATCH;
 use axum::http::request::Parts;
-use panjika_access::TokenError;
+use panjika_access::Session;
 use panjika_model::{Caller, Invalid};
 use panjika_registry::Paging;
 use serde::de::{DeserializeOwned, Error as _};
 use serde::{Deserialize, Deserializer};
 use utoipa::IntoParams;
+use uuid::Uuid;
 
-use crate::App;
 use crate::error::{ApiError, Reply};
 
-/// The bearer of a valid token.
+/// The caller whom the guard has let in.
 pub(crate) struct Auth(pub(crate) Caller);
 
-impl FromRequestParts<Arc<App>> for Auth {
+impl<S: Sync> FromRequestParts<S> for Auth {
     type Rejection = ApiError;
 
-    async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Reply<Self> {
-        let refuse = |code, detail: String| ApiError::new(StatusCode::UNAUTHORIZED, code, detail);
-        let header = parts
-            .headers
-            .get(AUTHORIZATION)
-            .and_then(|value| value.to_str().ok()?.split_once(' '));
-        let Some((_, token)) = header.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
-        else {
-            return Err(refuse(
-                "no_token",
-                "Send a token, as Authorization: Bearer TOKEN.".into(),
-            ));
-        };
-        app.tokens
-            .verify(token.trim())
-            .map(Self)
-            .map_err(|error| match error {
-                TokenError::Expired => refuse("token_expired", error.to_string()),
-                TokenError::Invalid => refuse("bad_token", error.to_string()),
-            })
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Reply<Self> {
+        let session = parts.extensions.get::<Session>();
+        session
+            .map(|session| Self(session.caller.clone()))
+            .ok_or_else(|| ApiError::internal(&"a public route asked for its caller"))
+    }
+}
+
+/// The client's, behind any trusted proxies.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Address(pub(crate) Option<IpAddr>);
+
+impl<S: Sync> FromRequestParts<S> for Address {
+    type Rejection = Infallible;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Infallible> {
+        Ok(parts.extensions.get().copied().unwrap_or_default())
     }
 }
 
@@ -82,6 +80,19 @@ impl FromStr for Number {
         text.parse()
             .map(Self)
             .map_err(|_| Invalid("is not a number. Take the id from the list."))
+    }
+}
+
+/// An id that is a UUID.
+pub(crate) struct Unique(pub(crate) Uuid);
+
+impl FromStr for Unique {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        text.parse()
+            .map(Self)
+            .map_err(|_| Invalid("is not a UUID. Take the id from the list."))
     }
 }
 

@@ -1,22 +1,28 @@
 //! The HTTP front. A handler extracts, calls one function of another crate, and shapes the reply.
 
+mod accounts;
 mod analytics;
+mod audit;
 mod body;
 mod certifications;
 mod districts;
 mod duplicates;
 mod error;
 mod extract;
+mod guard;
 mod health;
 mod observe;
 mod openapi;
+mod privacy;
 mod progression;
 mod reconciliations;
 mod reply;
 mod schools;
 mod search;
+mod server;
 mod students;
 mod transfers;
+mod transport;
 mod uploads;
 
 use std::sync::Arc;
@@ -24,9 +30,9 @@ use std::sync::atomic::AtomicBool;
 
 use axum::extract::DefaultBodyLimit;
 use axum::http::StatusCode;
-use axum::{Router, middleware};
+use axum::middleware;
 use metrics_exporter_prometheus::PrometheusHandle;
-use panjika_access::Tokens;
+use panjika_access::{Accounts, Audit, Limiter, Revocations, Tokens};
 use panjika_analytics::Analytics;
 use panjika_ingest::Uploads;
 use panjika_pen::Issuer;
@@ -40,6 +46,8 @@ use utoipa_axum::router::OpenApiRouter;
 
 use crate::error::ApiError;
 pub use crate::health::Health;
+pub use crate::server::Server;
+pub use crate::transport::Transport;
 
 const BASE: &str = "/api/v2";
 /// For every body but an upload's.
@@ -49,6 +57,10 @@ const MAX_BODY_BYTES: usize = 64 * 1024;
 pub struct App {
     pub shards: Shards,
     pub tokens: Tokens,
+    pub revocations: Revocations,
+    pub limiter: Limiter,
+    pub accounts: Accounts,
+    pub audit: Audit,
     pub issuer: Arc<Issuer>,
     pub registry: Registry,
     pub uploads: Uploads,
@@ -64,7 +76,7 @@ type Routes = OpenApiRouter<Arc<App>>;
 type AppState = axum::extract::State<Arc<App>>;
 
 /// The health routes, and with `api` all the others.
-pub fn router(app: Arc<App>, api: bool) -> Router {
+pub fn server(app: Arc<App>, transport: Transport, api: bool) -> Server {
     let mut routes = health::routes();
     if api {
         let families = [
@@ -79,8 +91,11 @@ pub fn router(app: Arc<App>, api: bool) -> Router {
             certifications::routes(),
             duplicates::routes(),
             reconciliations::routes(),
+            accounts::routes(),
+            audit::routes(),
+            privacy::routes(),
         ];
-        routes = routes.nest(
+        routes = routes.merge(accounts::root_routes()).nest(
             BASE,
             families.into_iter().fold(Routes::new(), Routes::merge),
         );
@@ -88,7 +103,8 @@ pub fn router(app: Arc<App>, api: bool) -> Router {
     let (router, paths) = routes.split_for_parts();
     // Under a packet's size, compressing saves a slow link nothing. Workbooks are zipped already.
     let worth_compressing = SizeAbove::new(1400).and(NotForContentType::const_new(reply::XLSX));
-    router
+    let router = router
+        .route_layer(middleware::from_fn_with_state(app.clone(), guard::guard))
         .merge(openapi::routes(paths))
         .fallback(async || {
             ApiError::new(
@@ -97,18 +113,21 @@ pub fn router(app: Arc<App>, api: bool) -> Router {
                 "There is no such route. See /api/v2/docs.",
             )
         })
-        .method_not_allowed_fallback(async || {
-            ApiError::new(
-                StatusCode::METHOD_NOT_ALLOWED,
-                "method_not_allowed",
-                "This route does not take that method. See /api/v2/docs.",
-            )
-        })
         .layer(DefaultBodyLimit::max(MAX_BODY_BYTES))
         .layer(CatchPanicLayer::custom(|_| {
             axum::response::IntoResponse::into_response(ApiError::internal(&"a handler panicked"))
         }))
-        .layer(CompressionLayer::new().compress_when(worth_compressing))
-        .layer(middleware::from_fn(observe::observe))
-        .with_state(app)
+        .layer(CompressionLayer::new().compress_when(worth_compressing));
+    let router = match transport.cors() {
+        Some(cors) => router.layer(cors),
+        None => router,
+    };
+    let patience = transport.patience;
+    let router = router
+        .layer(middleware::from_fn_with_state(
+            Arc::new(transport),
+            transport::edge,
+        ))
+        .layer(middleware::from_fn(observe::observe));
+    Server::new(router.with_state(app), patience)
 }

@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use axum::extract::{MatchedPath, Request};
 use axum::http::HeaderValue;
-use axum::http::header::{CACHE_CONTROL, X_CONTENT_TYPE_OPTIONS};
+
 use axum::middleware::Next;
 use axum::response::Response;
 use tracing::Instrument;
@@ -47,14 +47,10 @@ pub(crate) async fn observe(request: Request, next: Next) -> Response {
     let (status, seconds) = (response.status().as_u16(), started.elapsed().as_secs_f64());
     tracing::info!(request_id = id, method, route, status, seconds, "request");
     metrics::histogram!("panjika_request_seconds", "method" => method, "route" => route, "status" => status.to_string()).record(seconds);
-    let headers = response.headers_mut();
-    headers.insert(
+    response.headers_mut().insert(
         "x-request-id",
         HeaderValue::try_from(id).expect("a UUID is a valid header"),
     );
-    headers.insert(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
-    headers
-        .entry(CACHE_CONTROL)
-        .or_insert(HeaderValue::from_static("no-store"));
+
     response
 }

@@ -12,6 +12,7 @@ use utoipa::openapi::{Content, OpenApi, Ref, ResponseBuilder};
 use utoipa_swagger_ui::{Config, SwaggerUi};
 
 use crate::error::ProblemDetails;
+use crate::guard::rules::{self, Rule};
 use crate::reply::{File, Format};
 use crate::{App, BASE};
 
@@ -40,21 +41,30 @@ fn document(paths: OpenApi) -> OpenApi {
         )
         .build();
     for (path, item) in &mut document.paths.paths {
-        for operation in [
-            &mut item.get,
-            &mut item.post,
-            &mut item.put,
-            &mut item.patch,
-            &mut item.delete,
-        ]
-        .into_iter()
-        .flatten()
-        {
+        let operations = [
+            ("GET", &mut item.get),
+            ("POST", &mut item.post),
+            ("PUT", &mut item.put),
+            ("PATCH", &mut item.patch),
+            ("DELETE", &mut item.delete),
+        ];
+        for (method, operation) in operations {
+            let Some(operation) = operation else { continue };
             operation
                 .responses
                 .responses
                 .insert("default".into(), refusal.clone().into());
-            if path.starts_with(BASE) {
+            let role = match rules::of(method, path).map(|(rule, _)| rule) {
+                None => continue,
+                Some(Rule::Probe | Rule::Public) => "public",
+                Some(Rule::SignedIn) => "any",
+                Some(Rule::Needs(role)) => role.as_str(),
+            };
+            operation
+                .extensions
+                .get_or_insert_default()
+                .insert("x-least-role".into(), role.into());
+            if role != "public" {
                 operation.security = Some(vec![SecurityRequirement::new("token", [""; 0])]);
             }
         }

@@ -13,6 +13,7 @@ use utoipa_axum::routes;
 use crate::body::Body;
 use crate::error::Reply;
 use crate::extract::{Auth, Id, Query, flag};
+use crate::guard::visit;
 use crate::uploads::{MAX_FORM_BYTES, UploadForm, receive_table};
 use crate::{AppState, Routes};
 
@@ -78,7 +79,7 @@ fn reply(query: &YearQuery, passed: Vec<Passed>) -> Json<Progressed> {
                      class,
                      next_class,
                  }| Child {
-        pen: pen.to_string(),
+        pen: visit::show(pen),
         full_name,
         outcome: outcome.as_str(),
         class: class.number(),

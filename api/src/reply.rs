@@ -12,6 +12,7 @@ use utoipa::ToSchema;
 
 use crate::BASE;
 use crate::error::{ApiError, Reply};
+use crate::guard::visit;
 
 pub(crate) const XLSX: &str = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet";
 
@@ -81,6 +82,7 @@ impl File {
 
     /// `stem` is made of our own words and codes, never of a user's text.
     pub(crate) fn download(self, stem: &str, format: ExportFormat) -> Response {
+        visit::mark("export", Some(stem.into()));
         let (content_type, extension) = match format {
             ExportFormat::Csv => ("text/csv; charset=utf-8", "csv"),
             ExportFormat::Xlsx => (XLSX, "xlsx"),

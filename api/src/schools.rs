@@ -220,7 +220,7 @@ async fn recode_school(
             .recode(
                 &caller,
                 code,
-                body.finish_with("udise_code", new_code)?,
+                body.finish_with(&["udise_code"], new_code)?,
                 district,
             )
             .await?,

@@ -10,6 +10,7 @@ use utoipa_axum::routes;
 
 use crate::error::Reply;
 use crate::extract::{Auth, PageQuery, Paged, Query};
+use crate::guard::visit;
 use crate::reply::List;
 use crate::students::Student;
 use crate::{AppState, Routes};
@@ -72,6 +73,8 @@ async fn search_students(
             &paging,
         )
         .await?;
+    // Not the words typed: they would keep a name in the log after its erasure.
+    visit::mark("search", None);
     let engine = match answer.source {
         Source::Engine => "elasticsearch",
         Source::Shards => "postgres",

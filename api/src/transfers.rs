@@ -13,6 +13,7 @@ use utoipa_axum::routes;
 use crate::body::Body;
 use crate::error::Reply;
 use crate::extract::{Auth, Id, PageQuery, Paged, Query};
+use crate::guard::visit;
 use crate::reply::{List, located};
 use crate::{App, AppState, Routes};
 
@@ -27,7 +28,7 @@ pub(crate) fn routes() -> Routes {
 }
 
 #[derive(Serialize, ToSchema)]
-struct Transfer {
+pub(crate) struct Transfer {
     id: String,
     pen: String,
     /// Only for the old school's side, and while the record is in its state.
@@ -47,7 +48,7 @@ impl From<panjika_registry::Transfer> for Transfer {
     fn from(transfer: panjika_registry::Transfer) -> Self {
         Self {
             id: transfer.id.to_string(),
-            pen: transfer.pen.to_string(),
+            pen: visit::show(transfer.pen),
             full_name: transfer.full_name,
             status: transfer.status,
             from_school: transfer.from.0.to_string(),

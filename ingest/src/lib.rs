@@ -8,6 +8,7 @@ mod job;
 mod kept;
 mod queue;
 mod results;
+mod storage;
 mod tables;
 mod upload;
 mod webhook;

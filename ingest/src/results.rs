@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use crate::upload::place;
-use crate::{Error, Status, Uploads, blocking, kept};
+use crate::{Error, Status, Upload, Uploads, blocking, kept};
 
 /// A row's sheet, number and outcome, as a chunk of results holds them.
 #[derive(Serialize, Deserialize)]
@@ -21,6 +21,16 @@ pub struct RowReport {
 }
 
 impl Uploads {
+    async fn unexpired(&self, scope: Scope, id: Uuid) -> Result<Upload, Error> {
+        let message = "The file and its results have expired. The records that it wrote are in the school's list.";
+        let upload = self.upload(scope, id).await?;
+        if upload.expired {
+            Err(Error::Gone(Problem::error("expired", message)))
+        } else {
+            Ok(upload)
+        }
+    }
+
     /// The first recorded chunk whose number is `from` or more.
     pub(crate) async fn chunk_from(
         &self,
@@ -52,7 +62,7 @@ impl Uploads {
         paging: &Paging,
     ) -> Result<Page<RowReport>, Error> {
         let sheets = self
-            .upload(scope, id)
+            .unexpired(scope, id)
             .await?
             .survey
             .map(|survey| survey.sheets)
@@ -79,7 +89,7 @@ impl Uploads {
     }
 
     pub async fn result_workbook(&self, scope: Scope, id: Uuid) -> Result<Vec<u8>, Error> {
-        let upload = self.upload(scope, id).await?;
+        let upload = self.unexpired(scope, id).await?;
         if upload.status != Status::Done {
             let message = "Only an upload that is done has a result workbook. Check its status.";
             return Err(Error::Conflict(Problem::error("not_done", message)));

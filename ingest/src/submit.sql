@@ -1,6 +1,6 @@
 -- A column list follows.
 WITH job AS (
-    INSERT INTO uploads (id, kind, uploaded_by, scope, file_name, file_bytes, settings)
+    INSERT INTO uploads (id, kind, sender, scope, file_name, file_bytes, settings)
     SELECT $1, $2, $3, $4, $5, $6, $7
     WHERE (SELECT count(*) FROM uploads WHERE status IN ('queued', 'running') AND scope = $4) < $9
     RETURNING *

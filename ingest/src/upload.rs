@@ -3,9 +3,10 @@
 use std::time::Duration;
 
 use chrono::{DateTime, NaiveDate, Utc};
+use panjika_access::Entry;
 use panjika_model::{Caller, Class, Problem, SchoolCode, Scope, State, Year, text, today};
 use panjika_registry::{Outcome, Page, Paging, RowOutcome};
-use panjika_router::{Columns, Database};
+use panjika_router::Database;
 use panjika_sheets::{Answers, Kind, Survey};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -25,7 +26,7 @@ const POLL: Duration = Duration::from_millis(500);
 /// The columns that make an [`Upload`].
 macro_rules! columns {
     () => {
-        "id, to_jsonb(kind), to_jsonb(status), uploaded_by, scope, file_name, settings, survey_sealed, \
+        "id, to_jsonb(kind), to_jsonb(status), sender, expired, file_name, settings, survey_sealed, \
          estimated_rows, created, updated, unchanged, rejected, warned, waiting_for, failure, \
          created_at, finished_at, file_bytes"
     };
@@ -101,6 +102,8 @@ pub struct Upload {
     pub kind: Kind,
     pub status: Status,
     pub sender: Caller,
+    /// Its file and its results have been deleted.
+    pub expired: bool,
     pub file_name: String,
     pub(crate) file_bytes: i32,
     pub(crate) settings: Settings,
@@ -152,10 +155,8 @@ impl Uploads {
             id,
             kind: json(row, 1)?,
             status: json(row, 2)?,
-            sender: Caller {
-                name: row.try_get(3)?,
-                scope: row.parsed(4)?,
-            },
+            sender: json(row, 3)?,
+            expired: row.try_get(4)?,
             file_name: row.try_get(5)?,
             settings: json(row, 6)?,
             survey: survey.transpose()?,
@@ -243,8 +244,7 @@ impl Uploads {
             .query_opt(&submit, &[
                 &id,
                 &kind.as_str(),
-                &caller.name,
-                &caller.scope.to_string(),
+                &Json(caller), &caller.scope.to_string(),
                 &file_name,
                 &size,
                 &serde_json::to_value(&settings).expect("settings have only text keys"),
@@ -255,6 +255,10 @@ impl Uploads {
             .await?
             .ok_or_else(|| Error::Busy(format!("{WAITING_PER_SCOPE} of your uploads are waiting. Send this one when some have finished.")))?;
         self.store_file(&national, id, &file).await?;
+        self.registry
+            .audit()
+            .record(&national, Entry::new(caller, "upload.send").about(id))
+            .await?;
         national.commit().await?;
         self.queued.notify_one();
         Ok(self.decode(&row)?)
@@ -322,10 +326,15 @@ impl Uploads {
     }
 
     /// Adds answers to an upload that waits for them, and queues it again.
-    pub async fn answer(&self, scope: Scope, id: Uuid, answers: Answers) -> Result<Upload, Error> {
+    pub async fn answer(
+        &self,
+        caller: &Caller,
+        id: Uuid,
+        answers: Answers,
+    ) -> Result<Upload, Error> {
         let Upload {
             kind, mut settings, ..
-        } = self.upload(scope, id).await?;
+        } = self.upload(caller.scope, id).await?;
         check(&answers, kind)?;
         let known = &mut settings.request.answers;
         // A new answer replaces earlier ones about its column, and about its field.
@@ -343,14 +352,16 @@ impl Uploads {
             columns!()
         );
         let settings = serde_json::to_value(&settings).expect("settings have only text keys");
-        let row = self
-            .shards
-            .quick(Database::National)
-            .await?
-            .query_opt(requeue, &[&id, &settings])
-            .await?;
+        let mut national = self.shards.quick(Database::National).await?;
+        let transaction = national.transaction().await?;
+        let row = transaction.query_opt(requeue, &[&id, &settings]).await?;
         let message = "This upload is not waiting for a mapping. To map it differently, send the file again with the mapping.";
         let row = row.ok_or_else(|| Error::Conflict(Problem::error("not_waiting", message)))?;
+        self.registry
+            .audit()
+            .record(&transaction, Entry::new(caller, "upload.map").about(id))
+            .await?;
+        transaction.commit().await?;
         self.queued.notify_one();
         Ok(self.decode(&row)?)
     }

@@ -1,5 +1,6 @@
 //! Plain types and rules, with no I/O. Text is parsed into these types once, at the edge.
 
+mod caller;
 mod class;
 mod code;
 mod identity;
@@ -14,6 +15,7 @@ mod student;
 pub mod text;
 mod year;
 
+pub use caller::{Caller, Reach, Role};
 pub use class::{Class, Level};
 pub use code::{DistrictCode, SchoolCode};
 pub use identity::{Aadhaar, ApaarId, Mobile, UdisePen};
@@ -21,9 +23,9 @@ pub use money::Rupees;
 pub use pen::Pen;
 pub use problem::{Invalid, Problem, Severity};
 pub use school::{District, SchoolFields};
-pub use scope::{Caller, Scope};
+pub use scope::Scope;
 pub use state::State;
-pub use student::{Category, Gender, Passage, StudentFields, today};
+pub use student::{Category, Gender, Giver, Passage, Purpose, StudentFields, today};
 pub use year::Year;
 
 /// Gives a type with `Display` and `FromStr` the same text form in `Debug` and serde.
@@ -49,3 +51,43 @@ macro_rules! as_text {
     )+};
 }
 pub(crate) use as_text;
+
+/// An enum whose variants each have one fixed word.
+macro_rules! coded {
+    ($name:ident { $($variant:ident = $code:literal),+ }, $invalid:literal) => {
+        #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        pub enum $name {
+            $($variant),+
+        }
+
+        impl $name {
+            pub const ALL: &[Self] = &[$(Self::$variant),+];
+
+            pub fn as_str(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $code),+
+                }
+            }
+        }
+
+        impl std::str::FromStr for $name {
+            type Err = crate::Invalid;
+
+            fn from_str(text: &str) -> Result<Self, crate::Invalid> {
+                match text {
+                    $($code => Ok(Self::$variant),)+
+                    _ => Err(crate::Invalid($invalid)),
+                }
+            }
+        }
+
+        impl std::fmt::Display for $name {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.pad(self.as_str())
+            }
+        }
+
+        crate::as_text!($name);
+    };
+}
+pub(crate) use coded;

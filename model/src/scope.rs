@@ -1,4 +1,4 @@
-//! Who is asking, and which part of the country they may touch.
+//! The part of the country that a caller may touch.
 
 use std::fmt;
 use std::str::FromStr;
@@ -11,13 +11,6 @@ pub enum Scope {
     State(State),
     District(DistrictCode),
     School(SchoolCode),
-}
-
-/// A scope, with the name that history records for its writes.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Caller {
-    pub name: String,
-    pub scope: Scope,
 }
 
 impl Scope {

@@ -1,55 +1,12 @@
 //! What a file or a request says about a child, and the rules that hold for it.
 
-use std::fmt;
-use std::str::FromStr;
-
 use chrono::{Datelike, NaiveDate, TimeDelta, Utc};
 
-use crate::{
-    Aadhaar, ApaarId, Class, Invalid, Mobile, Pen, Problem, Rupees, SchoolCode, UdisePen, as_text,
-};
+use crate::{Aadhaar, ApaarId, Class, Mobile, Pen, Problem, Rupees, SchoolCode, UdisePen, coded};
 
 /// The date in India.
 pub fn today() -> NaiveDate {
     (Utc::now() + TimeDelta::minutes(330)).date_naive()
-}
-
-macro_rules! coded {
-    ($name:ident { $($variant:ident = $code:literal),+ }, $invalid:literal) => {
-        #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-        pub enum $name {
-            $($variant),+
-        }
-
-        impl $name {
-            pub const ALL: &[Self] = &[$(Self::$variant),+];
-
-            pub fn as_str(self) -> &'static str {
-                match self {
-                    $(Self::$variant => $code),+
-                }
-            }
-        }
-
-        impl FromStr for $name {
-            type Err = Invalid;
-
-            fn from_str(text: &str) -> Result<Self, Invalid> {
-                match text {
-                    $($code => Ok(Self::$variant),)+
-                    _ => Err(Invalid($invalid)),
-                }
-            }
-        }
-
-        impl fmt::Display for $name {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                f.pad(self.as_str())
-            }
-        }
-
-        as_text!($name);
-    };
 }
 
 coded!(Gender { Male = "M", Female = "F", Other = "O" }, "is not a gender. Write M, F or O.");
@@ -61,6 +18,15 @@ coded!(
 coded!(
     Passage { Promoted = "promoted", Repeating = "repeating", PassedOut = "passed_out", Left = "left" },
     "is not an outcome of the year. Write promoted, repeating, passed_out or left."
+);
+
+coded!(
+    Purpose { Record = "record", Aadhaar = "aadhaar", Contact = "contact", Benefits = "benefits" },
+    "is not a purpose of consent. Write record, aadhaar, contact or benefits."
+);
+coded!(
+    Giver { Father = "father", Mother = "mother", Guardian = "guardian", Student = "student" },
+    "is not someone who can consent. Write father, mother, guardian or student."
 );
 
 /// `None` means "not stated".

@@ -2,6 +2,7 @@
 //! year's figures is refused, until the year is reopened with a reason.
 
 use chrono::{DateTime, Utc};
+use panjika_access::Entry;
 use panjika_model::{Caller, Scope, State, Year};
 use panjika_router::Transaction;
 
@@ -187,7 +188,12 @@ impl Registry {
             )
             .await?;
         let after = read(&transaction, area, year).await?;
-        transaction.commit().await?;
+        self.commit(
+            transaction,
+            state,
+            Entry::new(caller, &format!("year.{action}")).about(format!("{area} {year}")),
+        )
+        .await?;
         Ok(after)
     }
 }

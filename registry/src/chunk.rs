@@ -1,6 +1,7 @@
 //! One state's share of a chunk of an upload: one transaction, which also records its own outcome,
 //! so that doing it twice equals doing it once.
 
+use panjika_access::Entry;
 use panjika_model::{Caller, Pen, Problem, State, Year};
 use panjika_router::{Connection, Transaction};
 use serde::{Deserialize, Serialize};
@@ -122,14 +123,28 @@ impl Registry {
         transaction
             .execute(&record, &[&chunk.upload, &chunk.number, &sealed])
             .await?;
-        self.commit(transaction, chunk.state).await
+        let subject = format!(
+            "{} chunk {}, {} rows",
+            chunk.upload,
+            chunk.number,
+            outcomes.len()
+        );
+        self.commit(
+            transaction,
+            chunk.state,
+            Entry::new(chunk.caller, "upload.chunk").about(subject),
+        )
+        .await
     }
 
+    /// The one way in which a write to a shard ends, so that none is without its audit entry.
     pub(crate) async fn commit(
         &self,
         transaction: Transaction<'_>,
         state: State,
+        entry: Entry,
     ) -> Result<(), Error> {
+        self.audit.record(&transaction, entry).await?;
         transaction.commit().await?;
         self.log.committed(state);
         Ok(())

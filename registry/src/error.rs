@@ -16,6 +16,9 @@ pub enum Error {
     Conflict(Problem),
     #[error("the record has changed, and is now at version {0}")]
     Stale(i32),
+    /// It has been erased, or has expired.
+    #[error("{}", .0.message)]
+    Gone(Problem),
     /// The caller already has too much under way.
     #[error("{0}")]
     Busy(String),

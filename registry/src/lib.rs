@@ -1,7 +1,7 @@
 //! Reading and writing records on a shard.
 //!
 //! Every function takes the caller's scope. Every write locks the schools that it touches, and
-//! commits its records, their replaced versions and their change events together.
+//! commits its records, their replaced versions, their change events and an audit entry together.
 
 mod certification;
 mod chunk;
@@ -10,8 +10,10 @@ mod duplicates;
 mod error;
 mod matching;
 mod page;
+mod privacy;
 mod progression;
 mod reconcile;
+mod rotation;
 mod school;
 mod student;
 mod transfer;
@@ -19,7 +21,7 @@ mod transfer;
 use std::sync::Arc;
 use std::time::Duration;
 
-use panjika_access::Vault;
+use panjika_access::{Audit, Vault};
 use panjika_model::State;
 use panjika_pen::Issuer;
 use panjika_router::{Database, Shards};
@@ -31,6 +33,7 @@ pub use duplicates::{Decision, Duplicate};
 pub use error::Error;
 pub use matching::Progress;
 pub use page::{Page, Paging};
+pub use privacy::{ClosedYear, Consent, Erasure, WholeRecord};
 pub use progression::{Passed, Progression};
 pub use reconcile::{Finding, Findings, Run, RunRequest, Step};
 pub use school::{School, SchoolEdit};
@@ -45,16 +48,29 @@ pub struct Registry {
     issuer: Arc<Issuer>,
     vault: Arc<Vault>,
     log: ChangeLog,
+    audit: Audit,
 }
 
 impl Registry {
-    pub fn new(shards: Shards, issuer: Arc<Issuer>, vault: Arc<Vault>, log: ChangeLog) -> Self {
+    pub fn new(
+        shards: Shards,
+        issuer: Arc<Issuer>,
+        vault: Arc<Vault>,
+        log: ChangeLog,
+        audit: Audit,
+    ) -> Self {
         Self {
             shards,
             issuer,
             vault,
             log,
+            audit,
         }
+    }
+
+    /// For the writes that other crates make.
+    pub fn audit(&self) -> &Audit {
+        &self.audit
     }
 
     /// Runs `work` unless some process is doing work of the same name. The lock goes with this

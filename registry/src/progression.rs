@@ -3,6 +3,7 @@
 
 use std::collections::HashMap;
 
+use panjika_access::Entry;
 use panjika_model::{Caller, Class, Passage, Pen, Problem, SchoolCode, Year};
 use panjika_router::{Columns, Transaction};
 use panjika_stream::event::{self, Change, StudentChange, change::Record};
@@ -103,6 +104,22 @@ async fn announce(
     };
     let changes: Vec<Change> = rows.iter().map(change).collect();
     Ok(panjika_stream::append(transaction, changes.into_iter()).await?)
+}
+
+/// Makes the open year of each of a school's enrolled children a past one, with its outcome.
+pub(crate) async fn close_years(
+    transaction: &Transaction<'_>,
+    school: SchoolCode,
+    pens: &[&str],
+    outcomes: &[&str],
+) -> Result<(), Error> {
+    let close = transaction
+        .prepare_cached(include_str!("close_year.sql"))
+        .await?;
+    let rows = transaction
+        .query(&close, &[&school.as_str(), &pens, &outcomes])
+        .await?;
+    announce(transaction, &rows, |closed| [None, Some(closed)]).await
 }
 
 /// Moves a school's past years, but for the `frozen` ones, to its new district or code.
@@ -254,15 +271,7 @@ impl Registry {
             .iter()
             .map(|child| (child.pen.as_str(), child.outcome.as_str()))
             .unzip();
-        let rows = transaction
-            .query(
-                &transaction
-                    .prepare_cached(include_str!("close_year.sql"))
-                    .await?,
-                &[&code.as_str(), &pens, &outcomes],
-            )
-            .await?;
-        announce(&transaction, &rows, |closed| [None, Some(closed)]).await?;
+        close_years(&transaction, code, &pens, &outcomes).await?;
         let mut plans = passed.iter();
         let go_on = |student: &mut Student| {
             let Some(plan) = plans.next() else { return };
@@ -279,7 +288,14 @@ impl Registry {
         };
         self.save_changed(&transaction, Stamp::now(caller), &due, go_on)
             .await?;
-        self.commit(transaction, code.state()).await?;
+        self.commit(
+            transaction,
+            code.state(),
+            Entry::new(caller, "year.close")
+                .about(format!("{code} {year}"))
+                .of(due.iter().map(|student| student.pen)),
+        )
+        .await?;
         Ok(passed)
     }
 
@@ -355,7 +371,14 @@ impl Registry {
         };
         self.save_changed(&transaction, Stamp::now(caller), &students, go_back)
             .await?;
-        self.commit(transaction, code.state()).await?;
+        self.commit(
+            transaction,
+            code.state(),
+            Entry::new(caller, "year.undo")
+                .about(format!("{code} {year}"))
+                .of(students.iter().map(|student| student.pen)),
+        )
+        .await?;
         Ok(passed)
     }
 }

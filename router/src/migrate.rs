@@ -10,15 +10,24 @@ use crate::pool::Connector;
 use crate::{Connection, Database, Error};
 
 macro_rules! embedded {
-    ($folder:literal: $($name:literal),+) => {
+    ($($folder:literal / $name:literal),+ $(,)?) => {
         &[$(($name, include_str!(concat!("../migrations/", $folder, "/", $name, ".sql")))),+]
     };
 }
 
-const SHARD: &[(&str, &str)] =
-    embedded!("shard": "V1__records", "V2__change_log", "V3__life_cycle");
-const NATIONAL: &[(&str, &str)] =
-    embedded!("national": "V1__uploads", "V2__consumers", "V3__life_cycle");
+const SHARD: &[(&str, &str)] = embedded![
+    "shard" / "V1__records",
+    "shard" / "V2__change_log",
+    "shard" / "V3__life_cycle",
+    "both" / "V4__audit",
+];
+const NATIONAL: &[(&str, &str)] = embedded![
+    "national" / "V1__uploads",
+    "national" / "V2__consumers",
+    "national" / "V3__life_cycle",
+    "both" / "V4__audit",
+    "national" / "V5__access",
+];
 
 pub(crate) async fn migrate(connection: &mut Connection, database: Database) -> Result<(), Error> {
     let files = if database == Database::National {

@@ -185,7 +185,9 @@ impl Search {
             ),
             Query::Name(name) => self.by_name(scope, &name, &within, paging).await?,
         };
-        answer.page.items.retain(|student| within.holds(student));
+        answer.page.items.retain(|student| {
+            within.holds(student) && student.status != panjika_registry::Status::Erased
+        });
         match (within.state, answer.missing.is_empty()) {
             (Some(state), false) => Err(panjika_router::Error::Unavailable {
                 database: Database::Shard(state),

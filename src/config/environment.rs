@@ -3,32 +3,45 @@
 use anyhow::{Context, Result};
 use toml::{Table, Value};
 
-const TOP_LEVEL: [&str; 6] = [
+const TOP_LEVEL: &[&str] = &[
     "listen",
+    "public_url",
     "roles",
     "key_file",
     "log",
     "upload_workers",
+    "upload_retention_days",
     "database_prefix",
+    "rate_limit_per_minute",
+    "higher_rate_limit_per_minute",
+    "trusted_proxies",
+    "cors_origins",
+    "client_timeout_seconds",
 ];
-const SECTIONS: [&str; 6] = [
+const SECTIONS: &[&str] = &[
     "redis",
     "reconcile",
     "stream",
     "kafka",
     "search",
     "webhooks",
+    "mail",
+    "tls",
 ];
-const NUMBERS: [&str; 7] = [
+const NUMBERS: &[&str] = &[
     "rest_percent",
     "upload_workers",
+    "upload_retention_days",
+    "rate_limit_per_minute",
+    "higher_rate_limit_per_minute",
+    "client_timeout_seconds",
     "connections",
     "poll_ms",
     "retention_hours",
     "shards",
     "replicas",
 ];
-const LISTS: [&str; 2] = ["roles", "allowed_hosts"];
+const LISTS: &[&str] = &["roles", "allowed_hosts", "trusted_proxies", "cors_origins"];
 
 fn place(name: &str) -> Option<Vec<String>> {
     let name = name.strip_prefix("PANJIKA_")?.to_lowercase();

@@ -5,9 +5,12 @@ mod environment;
 use std::collections::BTreeMap;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use chrono::NaiveTime;
+use panjika_access::{Limits, MailSettings};
+use panjika_api::Transport;
 use panjika_ingest::WebhookSettings;
 use panjika_router::{Database, Server, ShardMap};
 use panjika_search::EngineSettings;
@@ -25,7 +28,7 @@ pub(crate) enum Role {
     Relay,
     Aggregator,
     Indexer,
-    /// Resumes moves between states, and runs the nightly job.
+    /// Resumes moves and erasures, chains the audit log, prunes, and runs the nightly job.
     Jobs,
 }
 
@@ -33,11 +36,20 @@ pub(crate) enum Role {
 #[serde(deny_unknown_fields)]
 pub(crate) struct Config {
     pub(crate) listen: SocketAddr,
+    public_url: Option<String>,
     roles: Vec<Role>,
     pub(crate) key_file: PathBuf,
     pub(crate) log: String,
     pub(crate) upload_workers: usize,
+    pub(crate) upload_retention_days: u32,
     database_prefix: String,
+    rate_limit_per_minute: u32,
+    higher_rate_limit_per_minute: Option<u32>,
+    trusted_proxies: Vec<String>,
+    cors_origins: Vec<String>,
+    client_timeout_seconds: u32,
+    pub(crate) tls: Option<Tls>,
+    pub(crate) mail: Option<MailSettings>,
     postgres: BTreeMap<String, Postgres>,
     /// A server's name for `default`, for `national`, or for a state.
     shards: BTreeMap<String, String>,
@@ -47,6 +59,13 @@ pub(crate) struct Config {
     pub(crate) kafka: Option<KafkaSettings>,
     pub(crate) search: Option<EngineSettings>,
     pub(crate) webhooks: WebhookSettings,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Tls {
+    pub(crate) certificate: PathBuf,
+    pub(crate) key: PathBuf,
 }
 
 #[derive(Deserialize)]
@@ -123,7 +142,11 @@ impl Config {
                 .as_mut()
                 .and_then(|search| search.ca_file.as_mut()),
         ];
-        for path in servers.chain(others.into_iter().flatten()) {
+        let tls = config
+            .tls
+            .iter_mut()
+            .flat_map(|tls| [&mut tls.certificate, &mut tls.key]);
+        for path in servers.chain(tls).chain(others.into_iter().flatten()) {
             *path = file.parent().unwrap_or(Path::new("")).join(&path);
         }
         Ok(config)
@@ -167,6 +190,19 @@ impl Config {
             config.search.is_none() || config.kafka.is_some(),
             "[search] needs [kafka], which feeds it. Add that, or remove [search]."
         );
+        ensure!(
+            config.client_timeout_seconds > 0 && config.upload_retention_days > 0,
+            "client_timeout_seconds and upload_retention_days: give at least 1"
+        );
+        let is_web = |url: &String| url.starts_with("https://") || url.starts_with("http://");
+        ensure!(
+            config
+                .public_url
+                .as_ref()
+                .map_or(config.mail.is_none(), is_web),
+            "public_url: give the address that people use, such as https://register.example. Mailed links are made from it."
+        );
+        config.transport()?;
         config.reconcile.time()?;
         config.shard_map()?;
         Ok(config)
@@ -185,7 +221,37 @@ impl Config {
         let ip = Some(self.listen.ip())
             .filter(|ip| !ip.is_unspecified())
             .unwrap_or(Ipv4Addr::LOCALHOST.into());
-        format!("http://{}", SocketAddr::new(ip, self.listen.port()))
+        match (&self.tls, &self.public_url) {
+            // The certificate is for that name.
+            (Some(_), Some(url)) => url.trim_end_matches('/').into(),
+            (tls, _) => format!(
+                "http{}://{}",
+                if tls.is_some() { "s" } else { "" },
+                SocketAddr::new(ip, self.listen.port())
+            ),
+        }
+    }
+
+    pub(crate) fn public_url(&self) -> String {
+        self.public_url.clone().unwrap_or_else(|| self.url())
+    }
+
+    pub(crate) fn limits(&self) -> Limits {
+        let school = self.rate_limit_per_minute;
+        let higher = self.higher_rate_limit_per_minute.filter(|_| school > 0);
+        Limits {
+            school,
+            higher: higher.unwrap_or(school.saturating_mul(10)),
+        }
+    }
+
+    pub(crate) fn transport(&self) -> Result<Transport> {
+        let (secure, patience) = (
+            self.public_url().starts_with("https:"),
+            Duration::from_secs(self.client_timeout_seconds.into()),
+        );
+        Transport::new(&self.trusted_proxies, &self.cors_origins, secure, patience)
+            .map_err(anyhow::Error::msg)
     }
 
     pub(crate) fn shard_map(&self) -> Result<ShardMap> {

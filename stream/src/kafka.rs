@@ -19,6 +19,9 @@ use crate::event::ChangeBatch;
 use crate::{Batch, Error, Sink};
 
 const SCHEMA_VERSION: u32 = 1;
+/// Seven days, in segments of a day, which bounds how long an erased child's name stays in Kafka.
+const RETENTION_MS: &str = "604800000";
+const SEGMENT_MS: &str = "86400000";
 /// Shorter than the relay's lease, so that a relay has given up before another takes over.
 const PATIENCE: Duration = Duration::from_secs(5);
 
@@ -74,7 +77,9 @@ impl KafkaSettings {
             &self.topic,
             State::COUNT as i32,
             TopicReplication::Fixed(-1),
-        );
+        )
+        .set("retention.ms", RETENTION_MS)
+        .set("segment.ms", SEGMENT_MS);
         let options = AdminOptions::new()
             .request_timeout(Some(PATIENCE))
             .operation_timeout(Some(PATIENCE));

@@ -4,6 +4,7 @@ mod agreement;
 mod fixtures;
 mod harness;
 
+mod access;
 mod analytics;
 mod command_line;
 mod dev;
@@ -12,9 +13,7 @@ mod outages;
 mod pens;
 mod real_files;
 mod reconcile;
-mod scopes;
 mod search;
-mod secrets;
 mod stream_faults;
 mod students;
 mod transfers;

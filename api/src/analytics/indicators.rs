@@ -12,6 +12,7 @@ use utoipa_axum::routes;
 use super::{FormatQuery, InAnyFormat, answer, item_rows};
 use crate::error::Reply;
 use crate::extract::{Auth, Id, PageQuery, Paged, Query};
+use crate::guard::visit;
 use crate::reply::List;
 use crate::uploads::{MAX_FORM_BYTES, UploadForm, receive_table};
 use crate::{App, AppState, Routes};
@@ -132,6 +133,9 @@ async fn list_dropouts(
             &paging,
         )
         .await?;
+    page.items
+        .iter()
+        .for_each(|dropout| drop(visit::show(dropout.pen)));
     Ok(Json(List::new(page, &missing)))
 }
 
@@ -149,6 +153,6 @@ async fn upload_population(
     request: Request,
 ) -> Reply<Json<Stored>> {
     let rows = receive_table(request, |file| app.uploads.read_population(file)).await?;
-    app.analytics.set_population(caller.scope, &rows).await?;
+    app.analytics.set_population(&caller, &rows).await?;
     Ok(Json(Stored { rows: rows.len() }))
 }

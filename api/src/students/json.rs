@@ -1,5 +1,7 @@
 //! A student in JSON, as read and as written.
 
+use std::collections::BTreeMap;
+
 use chrono::{DateTime, NaiveDate, Utc};
 use panjika_model::{Aadhaar, StudentFields, text};
 use panjika_registry::Edit;
@@ -9,9 +11,10 @@ use uuid::Uuid;
 
 use crate::body::Body;
 use crate::error::Reply;
+use crate::guard::visit;
 
 /// A request takes the same fields. Those that the system sets are ignored in it, a masked
-/// Aadhaar number means "as it is", and null empties a field.
+/// Aadhaar or mobile number means "as it is", and null empties a field.
 #[derive(Serialize, ToSchema)]
 pub(crate) struct Student {
     #[schema(read_only, example = "UP-2026-1A2B3C4D")]
@@ -44,6 +47,7 @@ pub(crate) struct Student {
     admission_number: Option<String>,
     /// Written whole, and always read back masked: `XXXX-XXXX-4321`.
     aadhaar: Option<String>,
+    /// Read back masked, as `XXXXXX4321`, by all but administrators.
     mobile: Option<String>,
     /// A child with special needs.
     cwsn: Option<bool>,
@@ -62,6 +66,9 @@ pub(crate) struct Student {
     /// The PEN that this record was merged into.
     #[schema(read_only)]
     merged_into: Option<String>,
+    /// The latest word on each purpose.
+    #[schema(read_only)]
+    consents: BTreeMap<String, Consent>,
     /// `active` (enrolled), `released`, `moving`, `passed_out`, `left`, `merged` or `archived`.
     #[schema(read_only)]
     status: &'static str,
@@ -78,10 +85,39 @@ pub(crate) struct Student {
     upload_id: Option<Uuid>,
 }
 
+#[derive(Serialize, ToSchema)]
+struct Consent {
+    /// False once it is withdrawn.
+    given: bool,
+    by: &'static str,
+    recorded_by: String,
+    at: DateTime<Utc>,
+}
+
+/// The only way that a record gets into a reply, so it is where it is masked and noted as seen.
 impl From<panjika_registry::Student> for Student {
     fn from(student: panjika_registry::Student) -> Self {
+        let consent = |(
+            purpose,
+            panjika_registry::Consent {
+                given,
+                by,
+                recorded_by,
+                at,
+            },
+        ): (panjika_model::Purpose, _)| {
+            (
+                purpose.to_string(),
+                Consent {
+                    given,
+                    by: by.as_str(),
+                    recorded_by,
+                    at,
+                },
+            )
+        };
         Self {
-            pen: student.pen.to_string(),
+            pen: visit::show(student.pen),
             academic_year: student.academic_year.to_string(),
             repeater: student.is_repeater(),
             merged_into: student.merged_into.map(|pen| pen.to_string()),
@@ -104,7 +140,14 @@ impl From<panjika_registry::Student> for Student {
             aadhaar: student
                 .aadhaar
                 .map(|aadhaar| Aadhaar::mask(aadhaar.last_four)),
-            mobile: student.mobile.map(|mobile| mobile.expose().to_owned()),
+            mobile: student.mobile.map(|mobile| {
+                if visit::may_see_mobiles() {
+                    mobile.expose().to_owned()
+                } else {
+                    mobile.masked()
+                }
+            }),
+            consents: student.consents.into_iter().map(consent).collect(),
             cwsn: student.cwsn,
             midday_meal: student.midday_meal,
             free_textbooks: student.free_textbooks,
@@ -120,15 +163,16 @@ impl From<panjika_registry::Student> for Student {
     }
 }
 
+fn unless_masked<T: std::str::FromStr>(text: &str) -> Result<Option<T>, T::Err> {
+    if text.starts_with("XXXX") {
+        Ok(None)
+    } else {
+        text.parse().map(Some)
+    }
+}
+
 /// Reads a `whole` record or a patch. Also returns the version that the body says it was read at.
 pub(super) fn read(mut body: Body, whole: bool) -> Reply<(Edit, Option<i32>)> {
-    let aadhaar = |text: &str| {
-        if text.starts_with("XXXX-XXXX-") {
-            Ok(None)
-        } else {
-            text.parse().map(Some)
-        }
-    };
     let set = StudentFields {
         pen: body.text("pen", str::parse),
         udise_pen: body.text("udise_pen", str::parse),
@@ -145,8 +189,8 @@ pub(super) fn read(mut body: Body, whole: bool) -> Reply<(Edit, Option<i32>)> {
         current_class: body.class("current_class"),
         section: body.text("section", text::label),
         admission_number: body.text("admission_number", text::label),
-        aadhaar: body.text("aadhaar", aadhaar).flatten(),
-        mobile: body.text("mobile", str::parse),
+        aadhaar: body.text("aadhaar", unless_masked).flatten(),
+        mobile: body.text("mobile", unless_masked).flatten(),
         cwsn: body.flag("cwsn"),
         midday_meal: body.flag("midday_meal"),
         free_textbooks: body.flag("free_textbooks"),
@@ -175,6 +219,7 @@ pub(super) fn read(mut body: Body, whole: bool) -> Reply<(Edit, Option<i32>)> {
         "academic_year",
         "repeater",
         "merged_into",
+        "consents",
     ]);
     Ok((
         Edit {

@@ -14,6 +14,7 @@ use utoipa_axum::routes;
 use super::Student;
 use crate::error::{ApiError, Reply};
 use crate::extract::{Auth, PageQuery, Paged, Query, flag, parsed};
+use crate::guard::visit;
 use crate::reply::{File, Format, List};
 use crate::{AppState, Routes};
 
@@ -142,9 +143,13 @@ async fn export_students(
             detail,
         ));
     }
+    students
+        .iter()
+        .for_each(|student| drop(visit::show(student.pen)));
+    let whole_mobiles = visit::may_see_mobiles();
     let file = File::build(move || {
         let _permit = permit;
-        let mut roster = RosterWriter::new(format)?;
+        let mut roster = RosterWriter::new(format, whole_mobiles)?;
         for student in students {
             roster.push(
                 &student.fields(),

@@ -19,6 +19,8 @@ pub(super) struct Upload {
     file_name: String,
     uploaded_by: String,
     dry_run: bool,
+    /// Its file, results and sample values have been deleted.
+    expired: bool,
     /// Rows handled so far: the sum of the next four.
     rows: i32,
     created: i32,
@@ -59,6 +61,7 @@ impl From<panjika_ingest::Upload> for Upload {
             kind: upload.kind.as_str(),
             status: upload.status,
             dry_run: upload.is_dry_run(),
+            expired: upload.expired,
             rows: upload.counts.rows(),
             created: upload.counts.created,
             updated: upload.counts.updated,

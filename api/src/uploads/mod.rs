@@ -3,23 +3,22 @@
 mod json;
 mod receive;
 
-use std::str::FromStr;
 use std::time::Duration;
 
 use axum::Json;
 use axum::http::StatusCode;
 use axum::response::Response;
-use panjika_model::{Invalid, Problem};
+use panjika_model::Problem;
 use panjika_registry::Outcome;
 use panjika_sheets::{Answers, ExportFormat, Kind, template};
 use serde::Deserialize;
 use utoipa::IntoParams;
 use utoipa_axum::routes;
-use uuid::Uuid;
 
 use crate::body::Body;
 use crate::error::{ApiError, Reply};
-use crate::extract::{Auth, Id, PageQuery, Paged, Query, flag};
+use crate::extract::{Auth, Id, PageQuery, Paged, Query, Unique, flag};
+use crate::guard::visit;
 use crate::reply::{File, List};
 use crate::{AppState, MAX_BODY_BYTES, Routes};
 use json::{Upload, UploadRow};
@@ -36,18 +35,6 @@ pub(crate) fn routes() -> Routes {
         .routes(routes!(answer_upload))
         .routes(routes!(upload_template))
         .merge(receive::routes())
-}
-
-struct UploadId(Uuid);
-
-impl FromStr for UploadId {
-    type Err = Invalid;
-
-    fn from_str(text: &str) -> Result<Self, Invalid> {
-        text.parse().map(Self).map_err(|_| {
-            Invalid("is not an upload's id. Use the id that sending the file returned.")
-        })
-    }
 }
 
 fn answers(json: &[u8]) -> Reply<Answers> {
@@ -88,11 +75,11 @@ struct WaitQuery {
 }
 
 /// Reads an upload's status and counts.
-#[utoipa::path(get, path = "/uploads/{id}", tag = "uploads", params(("id" = Uuid, Path), WaitQuery), responses((status = 200, body = Upload)))]
+#[utoipa::path(get, path = "/uploads/{id}", tag = "uploads", params(("id" = uuid::Uuid, Path), WaitQuery), responses((status = 200, body = Upload)))]
 async fn read_upload(
     app: AppState,
     Auth(caller): Auth,
-    Id(UploadId(id)): Id<UploadId>,
+    Id(Unique(id)): Id<Unique>,
     Query(query): Query<WaitQuery>,
 ) -> Reply<Json<Upload>> {
     let patience = Duration::from_secs(query.wait.min(MAX_WAIT_SECONDS).into());
@@ -113,15 +100,16 @@ struct RowsQuery {
 }
 
 /// What became of each row, in the file's order.
-#[utoipa::path(get, path = "/uploads/{id}/rows", tag = "uploads", params(("id" = Uuid, Path), RowsQuery, PageQuery),
+#[utoipa::path(get, path = "/uploads/{id}/rows", tag = "uploads", params(("id" = uuid::Uuid, Path), RowsQuery, PageQuery),
     responses((status = 200, body = List<UploadRow>)))]
 async fn upload_rows(
     app: AppState,
     Auth(caller): Auth,
-    Id(UploadId(id)): Id<UploadId>,
+    Id(Unique(id)): Id<Unique>,
     Query(query): Query<RowsQuery>,
     Paged(paging): Paged,
 ) -> Reply<Json<List<UploadRow>>> {
+    visit::mark("read", Some(format!("the rows of upload {id}")));
     Ok(Json(List::new(
         app.uploads
             .rows(caller.scope, id, query.outcome, query.problems, &paging)
@@ -131,12 +119,12 @@ async fn upload_rows(
 }
 
 /// Each row with its PEN or its problem, as a workbook that can be corrected and uploaded again.
-#[utoipa::path(get, path = "/uploads/{id}/result.xlsx", tag = "uploads", params(("id" = Uuid, Path)),
+#[utoipa::path(get, path = "/uploads/{id}/result.xlsx", tag = "uploads", params(("id" = uuid::Uuid, Path)),
     responses((status = 200, body = File, content_type = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet")))]
 async fn upload_result(
     app: AppState,
     Auth(caller): Auth,
-    Id(UploadId(id)): Id<UploadId>,
+    Id(Unique(id)): Id<Unique>,
 ) -> Reply<Response> {
     let workbook = File(app.uploads.result_workbook(caller.scope, id).await?);
     Ok(workbook.download(&format!("result-{id}"), ExportFormat::Xlsx))
@@ -144,22 +132,18 @@ async fn upload_result(
 
 /// Answers an upload that is in `needs_mapping`, and runs it again. The answer is remembered for
 /// this layout and the sender's scope.
-#[utoipa::path(post, path = "/uploads/{id}/mapping", tag = "uploads", params(("id" = Uuid, Path)),
+#[utoipa::path(post, path = "/uploads/{id}/mapping", tag = "uploads", params(("id" = uuid::Uuid, Path)),
     request_body(content = Object, example = json!({"columns": [{"column": "C", "field": "date_of_birth"}], "date_order": "day_first"})),
     responses((status = 202, body = Upload)))]
 async fn answer_upload(
     app: AppState,
     Auth(caller): Auth,
-    Id(UploadId(id)): Id<UploadId>,
+    Id(Unique(id)): Id<Unique>,
     body: Body,
 ) -> Reply<(StatusCode, Json<Upload>)> {
     let upload = app
         .uploads
-        .answer(
-            caller.scope,
-            id,
-            answers(body.json().to_string().as_bytes())?,
-        )
+        .answer(&caller, id, answers(body.json().to_string().as_bytes())?)
         .await?;
     Ok((StatusCode::ACCEPTED, Json(upload.into())))
 }

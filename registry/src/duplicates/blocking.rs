@@ -13,6 +13,7 @@ use std::time::Duration;
 
 use chrono::{Datelike, NaiveDate};
 use futures_util::TryStreamExt;
+use panjika_access::Vault;
 use panjika_model::name::Word;
 use panjika_model::{SchoolCode, Scope, State};
 use panjika_router::Database;
@@ -30,7 +31,7 @@ const READ: &str = "SELECT pen, school_udise_code, district_code, full_name, fat
                            aadhaar_digest, udise_pen, apaar_id
                     FROM students WHERE status IN ('active', 'released', 'passed_out', 'left')";
 
-fn person(row: &Row) -> Person<'_> {
+fn person<'a>(row: &'a Row, aadhaar: Option<&'a [u8]>) -> Person<'a> {
     let id = |column| row.get::<_, Option<&str>>(column).map(str::as_bytes);
     Person {
         pen: row.get(0),
@@ -39,7 +40,7 @@ fn person(row: &Row) -> Person<'_> {
         names: [row.get(3), row.get(4), row.get(5)],
         born: row.get::<_, NaiveDate>(6).num_days_from_ce(),
         gender: row.get(7),
-        ids: [row.get(8), id(9), id(10)],
+        ids: [aadhaar, id(9), id(10)],
         analysed: Default::default(),
     }
 }
@@ -83,8 +84,13 @@ impl Blocks {
         ids.chain(by_names.into_iter().flatten()).collect()
     }
 
-    fn add(&mut self, rows: &[Row]) -> io::Result<()> {
-        for person in rows.iter().map(person) {
+    fn add(&mut self, rows: &[Row], vault: &Vault) -> io::Result<()> {
+        for row in rows {
+            // During a rotation, one number has two stored forms.
+            let aadhaar = row
+                .get::<_, Option<&[u8]>>(8)
+                .and_then(|stored| vault.unwrap(stored).ok());
+            let person = person(row, aadhaar.as_ref().map(|digest| digest.as_slice()));
             let record = postcard::to_stdvec(&person).map_err(io::Error::other)?;
             for key in self.keys(&person) {
                 let file = &mut self.files[key as usize % FILES];
@@ -235,7 +241,7 @@ impl Registry {
         let shard = self.shards.patient(state).await?;
         let mut pages = pin!(shard.query_raw(READ, [""; 0]).await?.try_chunks(10_000));
         while let Some(rows) = pages.try_next().await.map_err(|error| error.1)? {
-            block_in_place(|| blocks.add(&rows)).map_err(scratch_error)?;
+            block_in_place(|| blocks.add(&rows, &self.vault)).map_err(scratch_error)?;
             shard.allow(Duration::from_secs(60));
         }
         Ok(())

@@ -3,6 +3,7 @@
 mod blocking;
 mod judge;
 
+use panjika_access::Entry;
 use panjika_model::{Caller, Pen, Scope, State};
 use panjika_router::{Columns, Database};
 use tokio_postgres::Row;
@@ -122,7 +123,7 @@ impl Registry {
         for row in &page.items {
             match self.pair(scope, row).await {
                 Ok(pair) => items.push(pair),
-                Err(Error::NotFound(_)) => {}
+                Err(Error::NotFound(_) | Error::Gone(_)) => {}
                 Err(Error::Store(panjika_router::Error::Unavailable {
                     database: Database::Shard(down),
                     ..
@@ -208,6 +209,7 @@ impl Registry {
                 };
                 self.revise(
                     caller,
+                    "student.unmerge",
                     Identifier::Pen(dropped.pen),
                     Some(dropped.data_version),
                     restore,
@@ -218,14 +220,18 @@ impl Registry {
         };
         let note =
             "UPDATE duplicates SET status = $2, kept_pen = $3, decided_by = $4 WHERE id = $1";
-        self.shards
-            .quick(Database::National)
-            .await?
+        let mut national = self.shards.quick(Database::National).await?;
+        let transaction = national.transaction().await?;
+        transaction
             .execute(
                 note,
                 &[&id, &status, &kept.as_ref().map(Pen::as_str), &caller.name],
             )
             .await?;
+        let entry = Entry::new(caller, &format!("duplicate.{status}")).of([first.pen, second.pen]);
+        self.audit.record(&transaction, entry).await?;
+        transaction.commit().await?;
+        drop(national);
         self.duplicate(caller.scope, id).await
     }
 
@@ -251,6 +257,7 @@ impl Registry {
         };
         self.revise(
             caller,
+            "student.merge",
             Identifier::Pen(dropped.pen),
             Some(dropped.data_version),
             merge,

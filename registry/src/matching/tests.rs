@@ -44,10 +44,7 @@ fn upload(stored: &mut Vec<Student>, rows: &[&str]) -> Vec<String> {
         .collect();
     let code = rows[0].school_udise_code.unwrap();
     let schools = Schools::from([(code, School::provisional(code, now()))]);
-    let caller = Caller {
-        name: "test".into(),
-        scope: Scope::National,
-    };
+    let caller = Caller::operator("tester", Scope::National);
     let mut roll = Roll::default();
     let mut pens = (stored.len() as u32..).map(pen);
     roll.add_stored(std::mem::take(stored));

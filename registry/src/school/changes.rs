@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use panjika_access::Entry;
 use panjika_model::{Caller, DistrictCode, Problem, SchoolCode, SchoolFields, Year};
 use panjika_router::Transaction;
 
@@ -128,7 +129,17 @@ impl Registry {
             &mut revised,
         )
         .await?;
-        self.commit(transaction, code.state()).await?;
+        let action = if closed {
+            "school.close"
+        } else {
+            "school.reopen"
+        };
+        self.commit(
+            transaction,
+            code.state(),
+            Entry::new(caller, action).about(code),
+        )
+        .await?;
         revised.remove(&code).ok_or(Error::NotFound("school"))
     }
 
@@ -256,7 +267,9 @@ impl Registry {
         )]);
         self.save_schools(&transaction, stamp, &stored, &mut revised)
             .await?;
-        self.commit(transaction, code.state()).await?;
+        let entry =
+            Entry::new(caller, "school.recode").about(format!("{code} to {}", new.udise_code));
+        self.commit(transaction, code.state(), entry).await?;
         Ok(moves)
     }
 }

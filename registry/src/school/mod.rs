@@ -6,7 +6,7 @@ mod write;
 use std::collections::{HashMap, HashSet};
 
 use chrono::{DateTime, Utc};
-use panjika_model::{DistrictCode, Problem, SchoolCode, Scope, State, Year};
+use panjika_model::{DistrictCode, Problem, Reach, SchoolCode, Scope, State, Year};
 use panjika_router::{Columns, Transaction};
 use panjika_stream::event::{self, Change, change::Record};
 use tokio_postgres::Row;
@@ -311,6 +311,23 @@ impl Registry {
             }
             _ => Ok(scope.holds_area(area)),
         }
+    }
+
+    pub async fn reach(&self, scope: Scope) -> Result<Reach, Error> {
+        let mut schools = HashSet::new();
+        if let Some(district) = scope.district() {
+            let shard = self.shards.quick(district.state()).await?;
+            for row in shard
+                .query(
+                    "SELECT udise_code FROM schools WHERE district_code = $1",
+                    &[&district.as_str()],
+                )
+                .await?
+            {
+                schools.insert(row.parsed(0)?);
+            }
+        }
+        Ok(Reach { scope, schools })
     }
 
     /// The schools that lie in both `scope` and `area`, a district or wider, by state and code. Also names the states

@@ -142,7 +142,17 @@ impl Registry {
         let mut revised = Schools::from([(code, school)]);
         self.save_schools(&transaction, stamp, &stored, &mut revised)
             .await?;
-        self.commit(transaction, code.state()).await?;
+        let action = if stored.is_empty() {
+            "school.create"
+        } else {
+            "school.edit"
+        };
+        self.commit(
+            transaction,
+            code.state(),
+            panjika_access::Entry::new(caller, action).about(code),
+        )
+        .await?;
         Ok(revised.remove(&code).expect("inserted above"))
     }
 

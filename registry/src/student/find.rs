@@ -43,6 +43,7 @@ fn best((found, missing): Found) -> Result<Student, Error> {
     let latest = found
         .into_iter()
         .max_by_key(|student| (student.status == Status::Active, student.updated_at));
+
     latest.ok_or_else(|| match missing.first() {
         Some(&state) => panjika_router::Error::Unavailable {
             database: Database::Shard(state),
@@ -51,6 +52,14 @@ fn best((found, missing): Found) -> Result<Student, Error> {
         .into(),
         None => Error::NotFound("student"),
     })
+}
+
+fn unerased(student: Student) -> Result<Student, Error> {
+    if student.status == Status::Erased {
+        Err(Error::Gone(student.not_enrolled()))
+    } else {
+        Ok(student)
+    }
 }
 
 impl Registry {
@@ -126,6 +135,14 @@ impl Registry {
 
     /// The very record that has the id, merged or not. Writes go by this.
     pub(crate) async fn record(&self, scope: Scope, id: Identifier) -> Result<Student, Error> {
+        unerased(self.record_or_erased(scope, id).await?)
+    }
+
+    pub(crate) async fn record_or_erased(
+        &self,
+        scope: Scope,
+        id: Identifier,
+    ) -> Result<Student, Error> {
         let (mut found, missing) = self.records(scope, id).await?;
         found.retain(|student| student.is_within(scope));
         best((found, missing))
@@ -161,7 +178,7 @@ impl Registry {
     }
 
     pub async fn student(&self, scope: Scope, id: Identifier) -> Result<Student, Error> {
-        best(self.find_students(scope, id).await?)
+        unerased(best(self.find_students(scope, id).await?)?)
     }
 
     /// Those of `pens` that are on this shard and in scope.

@@ -154,10 +154,12 @@ impl Registry {
             .iter()
             .filter_map(|entry| entry.fields.udise_pen.as_ref().map(UdisePen::as_str))
             .collect();
-        let digests: Vec<&[u8]> = entries
-            .iter()
-            .filter_map(|entry| Some(entry.aadhaar.as_ref()?.digest.as_slice()))
-            .collect();
+        let keys = self.vault.of_shard(transaction).await?;
+        let digests = keys.forms(
+            entries
+                .iter()
+                .filter_map(|entry| Some(entry.aadhaar?.digest)),
+        );
         let admissions: Vec<&str> = entries
             .iter()
             .filter_map(|entry| entry.admission.as_deref())

@@ -16,6 +16,7 @@ use panjika_stream::event;
 use uuid::Uuid;
 
 use crate::School;
+use crate::privacy::Consents;
 pub use find::Identifier;
 pub use read::{Sort, StudentFilter};
 pub(crate) use table::{Write, columns, remove};
@@ -34,6 +35,8 @@ pub enum Status {
     /// Found to be the same child as another record.
     Merged,
     Archived,
+    /// Only the PEN is left. The other fields hold placeholders, and nobody is shown them.
+    Erased,
 }
 
 impl Status {
@@ -46,6 +49,7 @@ impl Status {
             Self::Left => "left",
             Self::Merged => "merged",
             Self::Archived => "archived",
+            Self::Erased => "erased",
         }
     }
 
@@ -67,6 +71,7 @@ impl std::str::FromStr for Status {
             Self::Left,
             Self::Merged,
             Self::Archived,
+            Self::Erased,
         ];
         all.into_iter().find(|status| status.as_str() == text).ok_or(Invalid(
             "is not a status. Write active, released, moving, passed_out, left, merged or archived.",
@@ -127,6 +132,7 @@ pub struct Student {
     pub academic_year: Year,
     pub previous: Option<Previous>,
     pub merged_into: Option<Pen>,
+    pub consents: Consents,
     pub status: Status,
     pub data_version: i32,
     pub created_at: DateTime<Utc>,
@@ -205,6 +211,7 @@ impl Student {
                     academic_year,
                     previous: None,
                     merged_into: None,
+                consents: Consents::new(),
                     status: Status::Active,
                     data_version: 1,
                     created_at: stamp.at,
@@ -310,6 +317,12 @@ impl Student {
             (Status::Archived, _) => Problem::error(
                 "archived",
                 format!("The record {pen} is archived. Restore it if the child is back."),
+            ),
+            (Status::Erased, _) => Problem::error(
+                "erased",
+                format!(
+                    "The record {pen} has been erased. Only its PEN is kept, and is never issued again."
+                ),
             ),
             (Status::Moving, _) => Problem::error(
                 "not_enrolled",

@@ -78,7 +78,7 @@ impl Registry {
         let list = format!(
             r#"SELECT {columns}, sort_key
                FROM students, LATERAL (SELECT {key} COLLATE "C" AS sort_key) AS sorting
-               WHERE school_udise_code = $1 AND status = $2
+               WHERE school_udise_code = $1 AND status = $2 AND status <> 'erased'
                  AND ($3::smallint IS NULL OR current_class = $3)
                  AND ($4::text IS NULL OR upper(section) = upper($4))
                  AND ($5::text IS NULL OR gender = $5)

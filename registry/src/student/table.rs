@@ -8,7 +8,7 @@ use panjika_router::{Columns, Transaction};
 use panjika_stream::event::{Change, StudentChange, change::Record};
 use tokio_postgres::Row;
 use tokio_postgres::binary_copy::BinaryCopyInWriter;
-use tokio_postgres::types::Type;
+use tokio_postgres::types::{Json, Type};
 
 use super::{Previous, Stamp, StoredAadhaar, Student};
 use crate::{Error, Registry};
@@ -21,7 +21,7 @@ macro_rules! columns {
          admission_number, aadhaar_digest, aadhaar_last_four, mobile_sealed, cwsn, midday_meal, \
          free_textbooks, uniform_received, scholarship_paise, status, data_version, created_at, \
          updated_at, updated_by, upload_id, academic_year, previous_year, previous_class, \
-         previous_school, previous_district, merged_into"
+         previous_school, previous_district, merged_into, consents"
     };
 }
 pub(crate) use columns;
@@ -45,7 +45,8 @@ const TYPES: &[Type] = &[
     Type::TEXT, Type::BYTEA, Type::INT2, Type::BYTEA, Type::BOOL, Type::BOOL,
     Type::BOOL, Type::BOOL, Type::INT8, Type::TEXT, Type::INT4, Type::TIMESTAMPTZ,
     Type::TIMESTAMPTZ, Type::TEXT, Type::UUID, Type::INT2, Type::INT2, Type::INT2,
-    Type::TEXT, Type::TEXT, Type::TEXT, Type::BYTEA, Type::TEXT, Type::TEXT_ARRAY,
+    Type::TEXT, Type::TEXT, Type::TEXT, Type::JSONB,
+    Type::BYTEA, Type::TEXT, Type::TEXT_ARRAY,
 ];
 
 /// A new record, or a record's next version with the one that it replaces.
@@ -77,7 +78,10 @@ impl Registry {
             row.try_get::<_, Option<i16>>(17)?,
         ) {
             (Some(digest), Some(last_four)) => Some(StoredAadhaar {
-                digest: digest.try_into().map_err(|_| corrupt("Aadhaar digest"))?,
+                digest: self
+                    .vault
+                    .unwrap(digest)
+                    .map_err(|_| corrupt("Aadhaar digest"))?,
                 last_four: last_four as u16,
             }),
             _ => None,
@@ -135,6 +139,10 @@ impl Registry {
                 .map(previous)
                 .transpose()?,
             merged_into: row.parsed_or_null(35)?,
+            consents: row
+                .try_get::<_, Option<Json<_>>>(36)?
+                .map(|Json(consents)| consents)
+                .unwrap_or_default(),
         })
     }
 
@@ -219,6 +227,7 @@ impl Registry {
         statement: &str,
         students: &[&Student],
     ) -> Result<(), Error> {
+        let keys = self.vault.of_shard(transaction).await?;
         let sink = transaction
             .copy_in(&transaction.prepare_cached(statement).await?)
             .await?;
@@ -227,13 +236,13 @@ impl Registry {
             let previous = student.previous.as_ref();
             let mobile_digest = student
                 .mobile
-                .map(|mobile| self.vault.digest("mobile", mobile.expose().as_bytes()));
+                .map(|mobile| keys.wrap(&self.vault.digest("mobile", mobile.expose().as_bytes())));
             let name = Name::new(&student.full_name);
-            let keys: Vec<&str> = name.words().iter().map(|word| word.key()).collect();
-            let mobile = student.mobile.map(|mobile| {
-                self.vault
-                    .seal(student.pen.as_str(), mobile.expose().as_bytes())
-            });
+            let aadhaar_digest = student.aadhaar.map(|aadhaar| keys.wrap(&aadhaar.digest));
+            let name_keys: Vec<&str> = name.words().iter().map(|word| word.key()).collect();
+            let mobile = student
+                .mobile
+                .map(|mobile| keys.seal(student.pen.as_str(), mobile.expose().as_bytes()));
             copy.as_mut()
                 .write(&[
                     &student.pen.as_str(),
@@ -252,10 +261,7 @@ impl Registry {
                     &student.current_class.number(),
                     &student.section,
                     &student.admission_number,
-                    &student
-                        .aadhaar
-                        .as_ref()
-                        .map(|aadhaar| aadhaar.digest.as_slice()),
+                    &aadhaar_digest.as_ref().map(|digest| digest.as_slice()),
                     &student.aadhaar.map(|aadhaar| aadhaar.last_four as i16),
                     &mobile,
                     &student.cwsn,
@@ -275,10 +281,11 @@ impl Registry {
                     &previous.map(|previous| previous.school.as_str()),
                     &previous.map(|previous| previous.district.as_str()),
                     &student.merged_into.as_ref().map(Pen::as_str),
-                    // Enough of it to count how many children share a number.
-                    &mobile_digest.as_ref().map(|digest| &digest[..10]),
+                    &(!student.consents.is_empty()).then_some(Json(&student.consents)),
+                    // To count how many children share a number.
+                    &mobile_digest.as_ref().map(|digest| digest.as_slice()),
                     &name.spelling(),
-                    &keys,
+                    &name_keys,
                 ])
                 .await?;
         }

@@ -1,5 +1,6 @@
 //! Writing one student: create, edit, archive and restore.
 
+use panjika_access::Entry as AuditEntry;
 use panjika_model::{Caller, Pen, Problem, StudentFields, Year, today};
 use panjika_router::{Columns, Transaction};
 
@@ -89,7 +90,7 @@ impl Registry {
         caller: &Caller,
         fields: &StudentFields,
         year: Year,
-        once: Option<&[[u8; 18]; 2]>,
+        once: Option<&[[u8; 16]; 2]>,
     ) -> Result<Created, Error> {
         let code = fields
             .school_udise_code
@@ -142,7 +143,12 @@ impl Registry {
                 )
                 .await?;
         }
-        self.commit(transaction, code.state()).await?;
+        self.commit(
+            transaction,
+            code.state(),
+            AuditEntry::new(caller, "student.create").of([student.pen]),
+        )
+        .await?;
         Ok(Created::Now(Box::new(student)))
     }
 
@@ -154,7 +160,7 @@ impl Registry {
         seen: Option<i32>,
     ) -> Result<Student, Error> {
         let aadhaar = StoredAadhaar::of(&edit.set, &self.vault);
-        self.revise(caller, id, seen, |student| {
+        self.revise(caller, "student.edit", id, seen, |student| {
             if student.status != Status::Active && !student.status.is_out_of_school() {
                 return Err(Error::Conflict(student.not_enrolled()));
             }
@@ -201,7 +207,12 @@ impl Registry {
         } else {
             student.status
         };
-        self.revise(caller, id, seen, |student| {
+        let action = if status == Status::Archived {
+            "student.archive"
+        } else {
+            "student.restore"
+        };
+        self.revise(caller, action, id, seen, |student| {
             match (student.status, status) {
                 (Status::Moving | Status::Merged, _) => {
                     return Err(Error::Conflict(student.not_enrolled()));
@@ -232,6 +243,7 @@ impl Registry {
     pub(crate) async fn revise(
         &self,
         caller: &Caller,
+        action: &str,
         id: Identifier,
         seen: Option<i32>,
         change: impl Fn(&mut Student) -> Result<(), Error>,
@@ -242,7 +254,7 @@ impl Registry {
             let mut shard = self.shards.quick(code.state()).await?;
             let transaction = begin(&mut shard).await?;
             let school = school::lock_one(&transaction, code).await?;
-            let before = self.reread(&transaction, found).await?;
+            let before = self.reread(&transaction, found).await?; if before.status == Status::Erased { return Err(Error::Gone(before.not_enrolled())); }
             Error::unless_current(seen, before.data_version)?;
             let mut after = before.clone();
             change(&mut after)?;
@@ -250,7 +262,12 @@ impl Registry {
                 school
                     .permits(Some(&before), &after)
                     .map_err(Error::Conflict)?;
-                refuse_taken_ids(&transaction, &after).await?;
+                if let Some(clash) = self.clashes(&transaction, &after).await?.first() {
+let message = "This number is on another record in the state. Check it against the child's papers; \
+                                   if it is the same child, ask for a transfer.";
+let field = if clash.udise_pen { "udise_pen" } else { "aadhaar" };
+return Err(Error::Conflict(Problem::error("id_taken", message).on(field)));
+}
                 after.restamp(Stamp::now(caller));
                 self.save(
                     &transaction,
@@ -260,9 +277,7 @@ impl Registry {
                     }],
                 )
                 .await?;
-                self.commit(transaction, code.state()).await?;
-            }
-            Ok(after)
+                self.commit(transaction, code.state(), AuditEntry::new(caller, action).of([after.pen])).await?; } Ok(after)
         })
         .await
     }
@@ -299,27 +314,42 @@ async fn replay(
     Ok(Some(row.parsed(0)?))
 }
 
-async fn refuse_taken_ids(transaction: &Transaction<'_>, student: &Student) -> Result<(), Error> {
-    let taken = "SELECT CASE WHEN udise_pen = $2 THEN 'udise_pen' ELSE 'aadhaar' END
-                 FROM students WHERE (udise_pen = $2 OR aadhaar_digest = $3) AND pen <> $1";
-    let udise_pen = student.udise_pen.map(|id| id.to_string());
-    let digest = student
-        .aadhaar
-        .as_ref()
-        .map(|aadhaar| aadhaar.digest.as_slice());
-    let rows = transaction
-        .query(
-            &transaction.prepare_cached(taken).await?,
-            &[&student.pen.as_str(), &udise_pen, &digest],
-        )
-        .await?;
-    match rows.first() {
-        Some(row) => {
-            let message = "This number is on another record in the state. Check it against the child's papers; if it is the same child, ask for a transfer.";
-            Err(Error::Conflict(
-                Problem::error("id_taken", message).on(row.try_get(0)?),
-            ))
-        }
-        None => Ok(()),
+/// Another record that has one of a student's ids, and which of them it has.
+pub(crate) struct Clash {
+    pub(crate) pen: Pen,
+    pub(crate) udise_pen: bool,
+    pub(crate) aadhaar: bool,
+}
+
+impl Registry {
+    pub(crate) async fn clashes(
+        &self,
+        transaction: &Transaction<'_>,
+        student: &Student,
+    ) -> Result<Vec<Clash>, Error> {
+        let taken =
+            "SELECT pen, (udise_pen = $2) IS TRUE, (aadhaar_digest = ANY($3)) IS TRUE FROM students
+                     WHERE (udise_pen = $2 OR aadhaar_digest = ANY($3)) AND pen <> $1";
+        let udise_pen = student.udise_pen.map(|id| id.to_string());
+        let digests = self
+            .vault
+            .of_shard(transaction)
+            .await?
+            .forms(student.aadhaar.map(|aadhaar| aadhaar.digest));
+        let rows = transaction
+            .query(
+                &transaction.prepare_cached(taken).await?,
+                &[&student.pen.as_str(), &udise_pen, &digests],
+            )
+            .await?;
+        rows.iter()
+            .map(|row| {
+                Ok(Clash {
+                    pen: row.parsed(0)?,
+                    udise_pen: row.try_get(1)?,
+                    aadhaar: row.try_get(2)?,
+                })
+            })
+            .collect()
     }
 }

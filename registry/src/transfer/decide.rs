@@ -1,6 +1,7 @@
 //! Who may move a child: both schools must agree, or the child must be in no school.
 
 use chrono::NaiveDate;
+use panjika_access::Entry;
 use panjika_model::{Caller, Class, Problem, SchoolCode, Scope, Year};
 use panjika_router::Transaction;
 
@@ -86,7 +87,10 @@ impl Registry {
                 if request.date_of_birth.is_some()
                     && to.as_ref().is_some_and(|to| to.is_within(caller.scope)) =>
             {
-                let student = self.student(Scope::National, id).await?;
+                let student = match self.student(Scope::National, id).await {
+                    Err(Error::Gone(_)) => return Err(Error::NotFound("student")),
+                    found => found?,
+                };
                 let known = Some(student.date_of_birth) == request.date_of_birth
                     && student.status != Status::Archived;
                 known.then_some(student).ok_or(Error::NotFound("student"))?
@@ -148,7 +152,8 @@ impl Registry {
                     .decided(Stamp::now(caller), status)
                     .save(&transaction)
                     .await?;
-                transaction.commit().await?;
+                self.commit(transaction, id.0, transfer.entry(caller))
+                    .await?;
                 Ok(transfer)
             }
             _ => Err(decided()),
@@ -202,7 +207,7 @@ impl Registry {
 
         let transfer = match (student.status, wanted, earlier) {
             (Status::Moving, _, Some(under_way)) if under_way.status == Moving => under_way.clone(),
-            (Status::Moving | Status::Merged | Status::Archived, _, _) => {
+            (Status::Moving | Status::Merged | Status::Archived | Status::Erased, _, _) => {
                 return Err(Error::Conflict(student.not_enrolled()));
             }
             (_, _, None) if approving.is_some() => return Err(decided()),
@@ -248,7 +253,8 @@ impl Registry {
                 .cloned()
                 .ok_or_else(|| Error::Conflict(student.not_enrolled()))?,
         };
-        self.commit(transaction, code.state()).await?;
+        self.commit(transaction, code.state(), transfer.entry(caller))
+            .await?;
         Ok(transfer)
     }
 
@@ -343,6 +349,16 @@ impl Registry {
         self.save_changed(transaction, stamp, std::slice::from_ref(student), go)
             .await?;
         Ok(transfer)
+    }
+}
+
+impl Transfer {
+    fn entry(&self, by: &Caller) -> Entry {
+        let action = format!(
+            "transfer.{}",
+            serde_json::json!(self.status).as_str().unwrap_or_default()
+        );
+        Entry::new(by, &action).about(self.id).of([self.pen])
     }
 }
 

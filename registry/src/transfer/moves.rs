@@ -6,6 +6,7 @@
 
 use std::time::Duration;
 
+use panjika_access::Entry;
 use panjika_model::{Caller, Pen, Scope, State};
 
 use super::TransferStatus::{Completed, Moving};
@@ -183,10 +184,7 @@ impl Registry {
         let Some(mut student) = versions.last().cloned().filter(|_| first_time) else {
             return Ok(());
         };
-        let caller = Caller {
-            name: student.updated_by.clone(),
-            scope: Scope::National,
-        };
+        let caller = Caller::operator(&student.updated_by, Scope::National);
         admit(&mut student, transfer, &school);
         student.restamp(Stamp::now(&caller));
         // The year was open when the move was decided. If it has been certified since, it stays frozen.
@@ -195,27 +193,10 @@ impl Registry {
         }
         // This state may hold the child twice. The move must not fail for it: the number stays in
         // the history, and the pair goes to the review queue.
-        let taken = "SELECT pen, udise_pen = $2, aadhaar_digest = $3 FROM students WHERE (udise_pen = $2 OR aadhaar_digest = $3) AND pen <> $1";
-        let (udise_pen, digest) = (
-            student.udise_pen.map(|id| id.to_string()),
-            student.aadhaar.map(|aadhaar| aadhaar.digest.to_vec()),
-        );
-        let clashes = transaction
-            .query(taken, &[&student.pen.as_str(), &udise_pen, &digest])
-            .await?;
-        for clash in &clashes {
-            student
-                .udise_pen
-                .take_if(|_| clash.get::<_, Option<bool>>(1) == Some(true));
-            student
-                .aadhaar
-                .take_if(|_| clash.get::<_, Option<bool>>(2) == Some(true));
-            self.suspect(
-                student.pen,
-                panjika_router::Columns::parsed(clash, 0)?,
-                to.state(),
-            )
-            .await?;
+        for clash in self.clashes(&transaction, &student).await? {
+            student.udise_pen.take_if(|_| clash.udise_pen);
+            student.aadhaar.take_if(|_| clash.aadhaar);
+            self.suspect(student.pen, clash.pen, to.state()).await?;
         }
         self.import(&transaction, versions, &student).await?;
         let back = "DELETE FROM departures WHERE school_udise_code = $1 AND pen = $2";
@@ -233,6 +214,9 @@ impl Registry {
         )
         .await?;
         failpoint("move-arriving");
-        self.commit(transaction, to.state()).await
+        let entry = Entry::new(&caller, "transfer.arrive")
+            .about(transfer.id)
+            .of([student.pen]);
+        self.commit(transaction, to.state(), entry).await
     }
 }

@@ -8,7 +8,7 @@ CREATE TABLE uploads (
     id             uuid PRIMARY KEY,
     kind           text NOT NULL,
     status         text NOT NULL DEFAULT 'queued',
-    uploaded_by    text NOT NULL,
+    sender         jsonb NOT NULL,
     scope          text NOT NULL,
     file_name      text NOT NULL,
     file_bytes     integer NOT NULL,
@@ -28,10 +28,13 @@ CREATE TABLE uploads (
     -- Starts since the last progress. It stops a job that brings its process down.
     attempts       integer NOT NULL DEFAULT 0,
     created_at     timestamptz NOT NULL DEFAULT now(),
-    finished_at    timestamptz
+    finished_at    timestamptz,
+    -- Its file, results and sample values have been deleted.
+    expired        boolean NOT NULL DEFAULT false
 );
 CREATE INDEX uploads_due ON uploads (due_at) WHERE status IN ('queued', 'running');
 CREATE INDEX uploads_by_scope ON uploads (scope, id);
+CREATE INDEX uploads_kept ON uploads (created_at) WHERE NOT expired;
 
 -- In pieces, so that no connection ever buffers a whole file.
 CREATE TABLE upload_files (

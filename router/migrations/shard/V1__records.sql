@@ -1,7 +1,10 @@
 -- Whose data this is, so that a mistake in the shard map is refused.
 CREATE TABLE shard (
     only_row boolean PRIMARY KEY DEFAULT true CHECK (only_row),
-    state    text NOT NULL
+    state    text NOT NULL,
+    -- The key generations that its secrets are under. They differ only during a rotation.
+    oldest_key integer NOT NULL DEFAULT 1,
+    newest_key integer NOT NULL DEFAULT 1
 );
 
 CREATE TABLE districts (
@@ -68,6 +71,7 @@ CREATE TABLE students (
     previous_school   text COLLATE "C",
     previous_district text COLLATE "C",
     merged_into       text COLLATE "C",
+    consents          jsonb,
     updated_by        text NOT NULL,
     name_spelling     text COLLATE "C" NOT NULL,
     name_keys         text[] COLLATE "C" NOT NULL

@@ -94,3 +94,4 @@ CREATE TABLE departures (
     LIKE students,
     PRIMARY KEY (school_udise_code, pen)
 );
+CREATE INDEX departures_by_pen ON departures (pen);

@@ -7,15 +7,21 @@ use super::{ExportFormat, TableCell, heading, normal};
 use crate::field::Field;
 use crate::{Kind, Unreadable};
 
-/// Holds everything in memory, because mobile numbers are written whole.
-pub struct RosterWriter(TableWriter);
+/// Holds everything in memory, because mobile numbers may be written whole.
+pub struct RosterWriter {
+    writer: TableWriter,
+    whole_mobiles: bool,
+}
 
 impl RosterWriter {
-    pub fn new(format: ExportFormat) -> Result<Self, Unreadable> {
+    pub fn new(format: ExportFormat, whole_mobiles: bool) -> Result<Self, Unreadable> {
         let columns: Vec<_> = Field::stored(Kind::Students).map(heading).collect();
         let mut writer = TableWriter::new(format, "Students", &columns)?;
         writer.type_as_text(columns.len())?;
-        Ok(Self(writer))
+        Ok(Self {
+            writer,
+            whole_mobiles,
+        })
     }
 
     pub fn push(
@@ -28,16 +34,19 @@ impl RosterWriter {
                 Field::Aadhaar if aadhaar_last_four.is_some() => {
                     aadhaar_last_four.map(Aadhaar::mask)
                 }
+                Field::Mobile if !self.whole_mobiles => {
+                    student.mobile.map(|number| number.masked())
+                }
                 Field::Mobile => student.mobile.map(|number| number.expose().to_owned()),
                 _ => normal::of_student(student, field),
             };
             TableCell::Text(text.unwrap_or_default())
         };
-        self.0
+        self.writer
             .push(&Vec::from_iter(Field::stored(Kind::Students).map(cell)))
     }
 
     pub fn finish(self) -> Result<Vec<u8>, Unreadable> {
-        self.0.finish()
+        self.writer.finish()
     }
 }

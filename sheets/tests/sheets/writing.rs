@@ -175,7 +175,7 @@ fn an_exported_roster_comes_back_exactly() {
         student.aadhaar = None;
     }
     for format in [ExportFormat::Xlsx, ExportFormat::Csv] {
-        let mut writer = RosterWriter::new(format).unwrap();
+        let mut writer = RosterWriter::new(format, true).unwrap();
         for student in &students {
             writer.push(student, Some(16)).unwrap();
         }

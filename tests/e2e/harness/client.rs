@@ -36,17 +36,29 @@ impl Reply {
             "{}",
             String::from_utf8_lossy(&self.body)
         );
-        serde_json::from_slice(&self.body).unwrap()
+        if self.body.is_empty() {
+            Value::Null
+        } else {
+            serde_json::from_slice(&self.body).unwrap()
+        }
     }
 }
 
 impl Client {
     pub(crate) fn new(url: &str, token: &str) -> Self {
         Self {
-            http: reqwest::Client::builder().no_proxy().build().unwrap(),
+            http: reqwest::Client::builder()
+                .no_proxy()
+                .tls_built_in_root_certs(false)
+                .build()
+                .unwrap(),
             url: url.into(),
             token: token.into(),
         }
+    }
+
+    pub(crate) fn token(&self) -> &str {
+        &self.token
     }
 
     /// The same token, for another process.

@@ -12,7 +12,7 @@ use std::time::{Duration, Instant};
 pub(crate) use client::{Client, Reply};
 use panjika_infra::{Service, Services, sample};
 pub(crate) use process::{Process, panjika};
-pub(crate) use site::{Profile, Site};
+pub(crate) use site::{Profile, Site, free_port};
 
 /// Emptied at the start of a run, and left afterwards for its logs.
 static SCRATCH: LazyLock<PathBuf> = LazyLock::new(|| {

@@ -9,6 +9,8 @@ pub(crate) fn panjika() -> Command {
     }
     // Else a test that happens to run at night would have its drift mended under it.
     command.env("PANJIKA_RECONCILE_AT", "off");
+    // The limiter runs, and stops nobody.
+    command.env("PANJIKA_RATE_LIMIT_PER_MINUTE", "100000000");
     command
 }
 

@@ -6,9 +6,9 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{LazyLock, Mutex};
 use std::time::{Duration, Instant};
 
-use panjika_access::{KeyFile, Tokens};
+use panjika_access::{Tokens, Vault};
 use panjika_infra::{Service, Services, sample};
-use panjika_model::{Caller, SchoolCode, State};
+use panjika_model::{Caller, Role, SchoolCode, State};
 use serde_json::{Value, json};
 
 use super::{Client, JVMS, Process, eventually, panjika, scratch, start_services};
@@ -32,7 +32,7 @@ pub(crate) struct Site {
 }
 
 /// A port below the range that the system hands out, so that it stays free across a restart.
-fn free_port() -> u16 {
+pub(crate) fn free_port() -> u16 {
     static NEXT: LazyLock<AtomicUsize> =
         LazyLock::new(|| AtomicUsize::new(std::process::id() as usize * 50));
     let ports =
@@ -97,7 +97,7 @@ impl Site {
                 .status
                 .success()
         );
-        let tokens = Tokens::new(&KeyFile::load(&folder.join("keys.json")).unwrap()).unwrap();
+        let tokens = Tokens::new(Vault::watching(&folder.join("keys.json")).unwrap().into());
         let url = format!("http://127.0.0.1:{port}");
         let site = Self {
             server: Mutex::default(),
@@ -185,9 +185,13 @@ impl Site {
 
     /// `scope` is `national`, or such as `school:09251234567`.
     pub(crate) fn client(&self, scope: &str) -> Client {
+        self.client_as(Role::Administrator, scope)
+    }
+
+    pub(crate) fn client_as(&self, role: Role, scope: &str) -> Client {
         let caller = Caller {
-            name: format!("tester at {scope}"),
-            scope: scope.parse().unwrap(),
+            role,
+            ..Caller::operator(format!("tester at {scope}"), scope.parse().unwrap())
         };
         Client::new(
             &self.url,

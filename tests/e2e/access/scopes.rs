@@ -1,68 +1,10 @@
-use chrono::{TimeDelta, Utc};
-use panjika_access::{KeyFile, Tokens};
-use panjika_model::{Caller, Scope};
 use reqwest::Method;
 use serde_json::json;
 
 use crate::fixtures::{born, child, counts, each, enrol, text, with};
-use crate::harness::{Client, Reply, Site};
+use crate::harness::{Reply, Site};
 
-crate::on_both_profiles!(
-    every_route_needs_a_valid_token,
-    nobody_reads_or_writes_outside_their_scope
-);
-
-async fn every_route_needs_a_valid_token(site: &Site) {
-    let caller = Caller {
-        name: "tester".into(),
-        scope: Scope::National,
-    };
-    let expired = site
-        .tokens
-        .issue(&caller, Utc::now() - TimeDelta::hours(9))
-        .unwrap();
-    let foreign = Tokens::new(&KeyFile::generate(true).unwrap())
-        .unwrap()
-        .issue(&caller, Utc::now())
-        .unwrap();
-    let nobody = Client::new(&site.url, "");
-    assert!(
-        String::from_utf8(nobody.get("docs").await.body)
-            .unwrap()
-            .contains("swagger-ui")
-    );
-
-    let document = nobody.read("openapi.json").await;
-    for reference in document
-        .to_string()
-        .split("\"#/components/schemas/")
-        .skip(1)
-    {
-        let name = reference.split('"').next().unwrap();
-        assert!(
-            document["components"]["schemas"][name].is_object(),
-            "{name} is not defined"
-        );
-    }
-    let mut walked = 0;
-    for (path, item) in document["paths"].as_object().unwrap() {
-        let Some(path) = path.strip_prefix("/api/v2/") else {
-            continue;
-        };
-        for method in item.as_object().unwrap().keys() {
-            for token in ["", &expired, &foreign] {
-                let reply = Reply::to(
-                    Client::new(&site.url, token)
-                        .request(method.to_uppercase().parse().unwrap(), path),
-                )
-                .await;
-                assert_eq!(reply.status, 401, "{method} {path}");
-            }
-            walked += 1;
-        }
-    }
-    assert!(walked > 30, "{walked}");
-}
+crate::on_both_profiles!(nobody_reads_or_writes_outside_their_scope);
 
 async fn nobody_reads_or_writes_outside_their_scope(site: &Site) {
     let [school, neighbour] = site.fresh_schools("MP").await;

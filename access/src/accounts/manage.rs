@@ -1,0 +1,184 @@
+//! What administrators do to the accounts within their own scope.
+
+use chrono::TimeDelta;
+use panjika_model::{Caller, Problem, Reach, Role, Scope, State};
+use panjika_router::Database;
+use uuid::Uuid;
+
+use super::{Account, Accounts, random_secret};
+use crate::{Entry, Error};
+
+/// A link that someone did not ask for themselves may wait over a weekend.
+const INVITATION: TimeDelta = TimeDelta::hours(72);
+
+pub struct NewAccount {
+    /// `None` makes an account for a program.
+    pub email: Option<String>,
+    pub name: String,
+    pub role: Role,
+    pub scope: Scope,
+}
+
+impl Accounts {
+    /// Also returns what the administrator must pass on, once: a program's secret, or a link that
+    /// could not be mailed.
+    pub async fn create(
+        &self,
+        by: &Caller,
+        reach: &Reach,
+        new: NewAccount,
+    ) -> Result<(Account, Option<String>), Error> {
+        let NewAccount {
+            email,
+            name,
+            role,
+            scope,
+        } = new;
+        if !reach.holds(scope) || role > by.role {
+            let message = "You can grant only what you hold. Give your own scope, or a registered one inside it.";
+            return Err(Error::Forbidden(
+                Problem::error("out_of_scope", message).on("scope"),
+            ));
+        }
+        if email.is_none() && role == Role::Administrator {
+            let message = "A program has no second factor, so it cannot administer. Give data_entry or viewer.";
+            return Err(Error::Invalid(
+                Problem::error("bad_value", message).on("role"),
+            ));
+        }
+        let mut national = self.shards.quick(Database::National).await?;
+        let transaction = national.transaction().await?;
+        let insert = "INSERT INTO accounts (id, email, name, role, scope, state) VALUES ($1, $2, $3, $4, $5, $6)
+                      ON CONFLICT DO NOTHING RETURNING *";
+        let (id, state) = (Uuid::now_v7(), scope.state().map(State::as_str));
+        let row = transaction
+            .query_opt(
+                insert,
+                &[
+                    &id,
+                    &email,
+                    &name,
+                    &role.as_str(),
+                    &scope.to_string(),
+                    &state,
+                ],
+            )
+            .await?;
+        let taken = Problem::error(
+            "already_exists",
+            "This address has an account. Reset that one, or give another address.",
+        );
+        let account = Account::from_row(&row.ok_or(Error::Conflict(taken.on("email")))?)?;
+        let subject = format!("{} as {role} of {scope}", account.caller(None).name);
+        self.audit
+            .record(
+                &transaction,
+                Entry::new(by, "account.create").about(subject),
+            )
+            .await?;
+        transaction.commit().await?;
+        drop(national);
+        self.issue_secret(by, account).await
+    }
+
+    async fn issue_secret(
+        &self,
+        by: &Caller,
+        account: Account,
+    ) -> Result<(Account, Option<String>), Error> {
+        if account.email.is_some() {
+            let unsent = self.send_link(by, &account, INVITATION).await?;
+            return Ok((account, unsent));
+        }
+        let secret = random_secret();
+        let account = self
+            .change(
+                by,
+                "account.secret",
+                &account,
+                "secret_digest = $3",
+                &[&self.secret_digest(&secret)],
+            )
+            .await?;
+        Ok((account, Some(secret)))
+    }
+
+    /// Up to `limit` accounts that follow `after`, oldest first.
+    pub async fn list(
+        &self,
+        reach: &Reach,
+        after: Uuid,
+        limit: i64,
+    ) -> Result<Vec<Account>, Error> {
+        let list = "SELECT * FROM accounts
+                    WHERE id > $1 AND ($2::text IS NULL OR state = $2) AND ($3::text[] IS NULL OR scope = ANY($3))
+                    ORDER BY id LIMIT $4";
+        let (state, scopes) = reach.filter();
+        let national = self.shards.quick(Database::National).await?;
+        national
+            .query(list, &[&after, &state, &scopes, &limit])
+            .await?
+            .iter()
+            .map(Account::from_row)
+            .collect()
+    }
+
+    pub async fn account(&self, reach: &Reach, id: Uuid) -> Result<Account, Error> {
+        self.find("id = $1", &[&id])
+            .await?
+            .filter(|account| reach.holds(account.scope))
+            .ok_or(Error::NotFound)
+    }
+
+    /// A stolen token must not be enough to take an account over, and nobody locks themselves out.
+    async fn another(&self, by: &Caller, reach: &Reach, id: Uuid) -> Result<Account, Error> {
+        if by.account == Some(id) {
+            return Err(Error::Conflict(Problem::error(
+                "own_account",
+                "This is your own account. Ask another administrator.",
+            )));
+        }
+        self.account(reach, id).await
+    }
+
+    pub async fn set_active(
+        &self,
+        by: &Caller,
+        reach: &Reach,
+        id: Uuid,
+        active: bool,
+    ) -> Result<Account, Error> {
+        let account = self.another(by, reach, id).await?;
+        if active {
+            self.change(by, "account.activate", &account, "active = true", &[])
+                .await
+        } else {
+            self.change(
+                by,
+                "account.deactivate",
+                &account,
+                "active = false, link_digest = NULL, epoch = epoch + 1",
+                &[],
+            )
+            .await
+        }
+    }
+
+    /// Ends the account's password or secret, its tokens and, if asked, its second factor. Returns
+    /// what [`Self::create`] does.
+    pub async fn reset(
+        &self,
+        by: &Caller,
+        reach: &Reach,
+        id: Uuid,
+        second_factor: bool,
+    ) -> Result<(Account, Option<String>), Error> {
+        let account = self.another(by, reach, id).await?;
+        let set = "password_hash = NULL, secret_digest = NULL, epoch = epoch + 1,
+                   totp_confirmed = totp_confirmed AND NOT $3, totp_sealed = CASE WHEN NOT $3 THEN totp_sealed END";
+        let account = self
+            .change(by, "account.reset", &account, set, &[&second_factor])
+            .await?;
+        self.issue_secret(by, account).await
+    }
+}

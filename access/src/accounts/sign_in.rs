@@ -1,0 +1,203 @@
+//! Signing in and out. Nothing in a reply shows whether an account exists.
+
+use std::net::IpAddr;
+
+use chrono::Utc;
+use panjika_model::{Caller, Problem, Role, Scope};
+use panjika_router::Database;
+use uuid::Uuid;
+
+use super::{Account, Accounts, passwords};
+use crate::revocations::commit_with;
+use crate::{Entry, Error, Session};
+
+pub struct Grant {
+    pub token: String,
+    pub role: Role,
+    pub scope: Scope,
+    /// The token is good only for setting up a second factor.
+    pub must_enrol: bool,
+}
+
+impl Accounts {
+    pub(super) fn grant(&self, account: &Account, scope: Scope) -> Result<Grant, Error> {
+        let needs_factor =
+            self.strict && account.role == Role::Administrator && account.scope.school().is_none();
+        let must_enrol = needs_factor && !account.has_second_factor;
+        let token = self.tokens.sign(
+            &Caller {
+                scope,
+                ..account.caller(None)
+            },
+            account.epoch,
+            must_enrol,
+            Utc::now(),
+        )?;
+        Ok(Grant {
+            token,
+            role: account.role,
+            scope,
+            must_enrol,
+        })
+    }
+
+    /// What is typed as a name is sometimes a password, so only a digest of it is kept.
+    fn attempts_key(&self, email: &str) -> Vec<u8> {
+        self.vault
+            .digest("sign-in", email.trim().to_lowercase().as_bytes())
+            .to_vec()
+    }
+
+    /// Counts an attempt before it is judged, so that guesses sent at once gain nothing.
+    pub(super) async fn attempt(&self, email: &str) -> Result<(), Error> {
+        let (national, key) = (
+            self.shards.quick(Database::National).await?,
+            self.attempts_key(email),
+        );
+        if national
+            .execute(include_str!("attempt.sql"), &[&key])
+            .await?
+            > 0
+        {
+            return Ok(());
+        }
+        let left = "SELECT ceil(extract(epoch FROM not_before - now()))::bigint FROM sign_in_attempts WHERE key = $1";
+        let left = national
+            .query_opt(left, &[&key])
+            .await?
+            .map_or(1, |row| row.get::<_, i64>(0));
+        Err(Error::Wait(left.max(1) as u64))
+    }
+
+    pub(super) async fn forgive(&self, email: &str) -> Result<(), Error> {
+        let forget =
+            "DELETE FROM sign_in_attempts WHERE key = $1 OR not_before < now() - interval '1 day'";
+        self.shards
+            .quick(Database::National)
+            .await?
+            .execute(forget, &[&self.attempts_key(email)])
+            .await?;
+        Ok(())
+    }
+
+    /// `code` is from the authenticator, or a recovery code.
+    pub async fn login(
+        &self,
+        email: &str,
+        password: &str,
+        code: Option<&str>,
+        address: Option<IpAddr>,
+    ) -> Result<Grant, Error> {
+        self.attempt(email).await?;
+        let account = self.by_email(email).await?.filter(|account| account.active);
+        let right = passwords::is_right(account.as_ref(), password).await?;
+        let refuse = |code: &str, message: &str| {
+            if let Some(account) = &account {
+                self.audit
+                    .note(Entry::new(&account.caller(address), "login.failed").about(code));
+            }
+            Error::Unproven(Problem::error(code, message))
+        };
+        let Some(account) = account.as_ref().filter(|_| right) else {
+            return Err(refuse(
+                "bad_credentials",
+                "The email address or the password is wrong. Check both, or reset the password.",
+            ));
+        };
+        match code {
+            _ if !account.has_second_factor => {}
+            None => {
+                return Err(refuse(
+                    "code_required",
+                    "Give the code from your authenticator app, or a recovery code.",
+                ));
+            }
+            Some(code) if self.spend_code(account, code).await? => {}
+            Some(_) => {
+                return Err(refuse(
+                    "bad_code",
+                    "The code is wrong or has been used. Wait for the next one.",
+                ));
+            }
+        }
+        self.forgive(email).await?;
+        self.admit(account, account.scope, address).await
+    }
+
+    async fn admit(
+        &self,
+        account: &Account,
+        scope: Scope,
+        address: Option<IpAddr>,
+    ) -> Result<Grant, Error> {
+        self.grant(
+            &self
+                .change(
+                    &account.caller(address),
+                    "login",
+                    account,
+                    "last_login_at = now()",
+                    &[],
+                )
+                .await?,
+            scope,
+        )
+    }
+
+    /// The program's account, if that is its secret.
+    pub async fn client(&self, id: &str, secret: &str) -> Result<Account, Error> {
+        let values: super::Values<'_> = &[&id.parse::<Uuid>().ok(), &self.secret_digest(secret)];
+        let wrong = Problem::error("invalid_client", "The client id or the secret is wrong.");
+        self.find("id = $1 AND secret_digest = $2 AND active", values)
+            .await?
+            .ok_or(Error::Unproven(wrong))
+    }
+
+    /// A token for a program, for `scope` if its own `reach` holds that.
+    pub async fn client_login(
+        &self,
+        client: &Account,
+        reach: &panjika_model::Reach,
+        scope: Scope,
+        address: Option<IpAddr>,
+    ) -> Result<Grant, Error> {
+        if !reach.holds(scope) {
+            return Err(Error::Invalid(Problem::error(
+                "invalid_scope",
+                "Ask for the client's own scope, or one inside it.",
+            )));
+        }
+        self.admit(client, scope, address).await
+    }
+
+    /// Before a change that a stolen token must not be enough for.
+    pub(super) async fn confirm_password(
+        &self,
+        caller: &Caller,
+        password: &str,
+    ) -> Result<Account, Error> {
+        let account = self.own(caller).await?;
+        self.attempt(&caller.name).await?;
+        if !passwords::is_right(Some(&account), password).await? {
+            let message = "This is not your present password. Type it again.";
+            return Err(Error::Invalid(
+                Problem::error("wrong_password", message).on("password"),
+            ));
+        }
+        self.forgive(&caller.name).await?;
+        Ok(account)
+    }
+
+    /// Ends one token, on every process.
+    pub async fn logout(&self, session: &Session) -> Result<(), Error> {
+        let mut national = self.shards.quick(Database::National).await?;
+        let transaction = national.transaction().await?;
+        self.audit
+            .record(&transaction, Entry::new(&session.caller, "logout"))
+            .await?;
+        let spreading = commit_with(transaction, session.id, i32::MAX).await?;
+        drop(national);
+        spreading.wait().await;
+        Ok(())
+    }
+}

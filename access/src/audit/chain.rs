@@ -1,0 +1,270 @@
+//! The hash chain. Each link attests the one before it and its own entry, under the audit key.
+//!
+//! The head attests both ends, so neither can be cut off. Another database notes how far the chain
+//! has come, so the head cannot be put back to an earlier one either.
+
+use std::pin::pin;
+use std::time::Duration;
+
+use chrono::{DateTime, Datelike, Months, NaiveDate, Utc};
+use panjika_model::{Caller, Scope, State};
+use panjika_router::{Database, Error, Transaction};
+use tokio::time::timeout;
+use tokio_postgres::binary_copy::BinaryCopyInWriter;
+use tokio_postgres::types::Type;
+
+use super::entry::{TYPES, columns};
+use super::{Audit, Entry};
+use crate::Vault;
+
+const RETENTION: Months = Months::new(7 * 12);
+const PENDING_AT_ONCE: usize = 2000;
+const WITNESS_PATIENCE: Duration = Duration::from_millis(500);
+/// The action of the entry that keeps a damaged head from being signed over and forgotten.
+pub(super) const BROKEN: &str = "audit.broken";
+
+pub(super) struct Head {
+    /// The position and link that come before the first entry kept.
+    pub(super) start: (i64, Vec<u8>),
+    pub(super) end: (i64, Vec<u8>),
+    chained_at: Option<DateTime<Utc>>,
+    mac: Vec<u8>,
+}
+
+impl Head {
+    pub(super) async fn read(transaction: &Transaction<'_>, locking: &str) -> Result<Self, Error> {
+        let read = format!(
+            "SELECT start_position, start_link, position, link, chained_at, mac FROM audit_head {locking}"
+        );
+        let row = transaction
+            .query_opt(&transaction.prepare_cached(&read).await?, &[])
+            .await?;
+        let row =
+            row.ok_or_else(|| Error::Corrupt("the head of the audit log has been deleted".into()))?;
+        Ok(Self {
+            start: (row.try_get(0)?, row.try_get(1)?),
+            end: (row.try_get(2)?, row.try_get(3)?),
+            chained_at: row.try_get(4)?,
+            mac: row.try_get(5)?,
+        })
+    }
+
+    fn expected_mac(&self, vault: &Vault, database: Database) -> [u8; 16] {
+        let ends = (database.to_string(), &self.start, &self.end);
+        vault.attest("head", &serde_json::to_vec(&ends).expect("it has no keys"))
+    }
+
+    /// What is wrong with it, given the position that the other database has noted.
+    pub(super) fn fault(
+        &self,
+        vault: &Vault,
+        database: Database,
+        witnessed: i64,
+    ) -> Option<String> {
+        let untouched = self.start == (0, Vec::new()) && self.end == self.start;
+        if self.end.0 < witnessed {
+            Some(format!(
+                "entries {} to {witnessed} are gone",
+                self.end.0 + 1
+            ))
+        } else {
+            (!untouched && self.mac != self.expected_mac(vault, database))
+                .then(|| "the head has been altered".into())
+        }
+    }
+
+    async fn write(
+        &self,
+        transaction: &Transaction<'_>,
+        vault: &Vault,
+        database: Database,
+    ) -> Result<(), Error> {
+        let write = "UPDATE audit_head
+                     SET (start_position, start_link, position, link, chained_at, mac) = ($1, $2, $3, $4, $5, $6)";
+        let mac = self.expected_mac(vault, database).to_vec();
+        let Self {
+            start,
+            end,
+            chained_at,
+            ..
+        } = self;
+        transaction
+            .execute(
+                &transaction.prepare_cached(write).await?,
+                &[&start.0, &start.1, &end.0, &end.1, chained_at, &mac],
+            )
+            .await?;
+        Ok(())
+    }
+}
+
+/// The position and link of the entry that follows `before`.
+pub(super) fn follow(
+    vault: &Vault,
+    before: &(i64, Vec<u8>),
+    at: DateTime<Utc>,
+    entry: &Entry,
+) -> (i64, Vec<u8>) {
+    let position = before.0 + 1;
+    let parts: [&[u8]; 4] = [
+        &position.to_be_bytes(),
+        &at.timestamp_micros().to_be_bytes(),
+        &entry.mac,
+        &before.1,
+    ];
+    (position, vault.attest("link", &parts.concat()).into())
+}
+
+fn month(time: DateTime<Utc>) -> NaiveDate {
+    time.date_naive()
+        .with_day(1)
+        .expect("every month has a first day")
+}
+
+fn witness(database: Database) -> Database {
+    match (database, State::all().next()) {
+        (Database::National, Some(first)) => first.into(),
+        _ => Database::National,
+    }
+}
+
+impl Audit {
+    pub(super) async fn witnessed(&self, database: Database) -> Result<i64, Error> {
+        let witness = self.shards.quick(witness(database)).await?;
+        let read = witness
+            .prepare_cached("SELECT position FROM audit_witness WHERE database = $1")
+            .await?;
+        Ok(witness
+            .query_opt(&read, &[&database.to_string()])
+            .await?
+            .map_or(0, |row| row.get(0)))
+    }
+
+    /// The noted position only falls once the fault is on the chain.
+    async fn bear_witness(
+        &self,
+        database: Database,
+        position: i64,
+        broken: bool,
+    ) -> Result<(), Error> {
+        let witness = self.shards.quick(witness(database)).await?;
+        let note = "INSERT INTO audit_witness AS known VALUES ($1, $2)
+                    ON CONFLICT (database) DO UPDATE SET position = $2 WHERE known.position < $2 OR $3";
+        witness
+            .execute(
+                &witness.prepare_cached(note).await?,
+                &[&database.to_string(), &position, &broken],
+            )
+            .await?;
+        Ok(())
+    }
+
+    /// Chains some pending entries, and then `fresh` ones. Returns whether more are pending.
+    pub(super) async fn chain(&self, database: Database, fresh: &[Entry]) -> Result<bool, Error> {
+        let witnessed = timeout(WITNESS_PATIENCE, self.witnessed(database))
+            .await
+            .ok()
+            .and_then(Result::ok);
+        let mut connection = self.shards.quick(database).await?;
+        connection.allow(Duration::from_secs(30));
+        let transaction = connection.transaction().await?;
+        let mut head = Head::read(&transaction, "FOR UPDATE").await?;
+        let broken = head.fault(&self.vault, database, witnessed.unwrap_or(0)).map(|fault| {
+            tracing::error!(%database, fault, "the audit log has been tampered with, or restored from a backup");
+            Entry::new(&Caller::operator("panjika", Scope::National), BROKEN).about(fault).signed(&self.vault)
+        });
+        let take = format!(
+            "DELETE FROM audit_pending WHERE ctid = ANY(ARRAY(SELECT ctid FROM audit_pending LIMIT {PENDING_AT_ONCE})) RETURNING {}",
+            columns!()
+        );
+        let pending = transaction
+            .query(&transaction.prepare_cached(&take).await?, &[])
+            .await?;
+        let mut pending: Vec<Entry> = pending
+            .iter()
+            .map(Entry::from_row)
+            .collect::<Result<_, _>>()?;
+        pending.sort_by_key(|entry| entry.id);
+
+        // Never earlier than the last, so that a month's partition is one stretch of the chain.
+        let at = Utc::now().max(head.chained_at.unwrap_or_default());
+        if head.chained_at.map(month) != Some(month(at)) {
+            let (from, to) = (month(at), month(at) + Months::new(1));
+            let create = format!(
+                "CREATE TABLE IF NOT EXISTS audit_log_{} PARTITION OF audit_log FOR VALUES FROM ('{from} UTC') TO ('{to} UTC')",
+                from.year() * 100 + from.month() as i32
+            );
+            transaction.batch_execute(&create).await?;
+        }
+        let copy = concat!(
+            "COPY audit_log (",
+            columns!(),
+            ", chained_at, position, link) FROM STDIN BINARY"
+        );
+        let sink = transaction
+            .copy_in(&transaction.prepare_cached(copy).await?)
+            .await?;
+        let mut copy = pin!(BinaryCopyInWriter::new(
+            sink,
+            &[&TYPES[..], &[Type::TIMESTAMPTZ, Type::INT8, Type::BYTEA]].concat()
+        ));
+        for entry in broken.iter().chain(&pending).chain(fresh) {
+            head.end = follow(&self.vault, &head.end, at, entry);
+            copy.as_mut()
+                .write(&[&entry.values()[..], &[&at, &head.end.0, &head.end.1]].concat())
+                .await?;
+        }
+        copy.finish().await?;
+        head.chained_at = Some(at);
+        head.write(&transaction, &self.vault, database).await?;
+        transaction.commit().await?;
+        drop(connection);
+        if witnessed.is_some() {
+            let _ = timeout(
+                WITNESS_PATIENCE,
+                self.bear_witness(database, head.end.0, broken.is_some()),
+            )
+            .await;
+        }
+        Ok(pending.len() == PENDING_AT_ONCE)
+    }
+
+    /// Drops the oldest month if it ended over seven years before `now`. Returns whether it did.
+    pub async fn expire(&self, database: Database, now: DateTime<Utc>) -> Result<bool, Error> {
+        let mut connection = self.shards.patient(database).await?;
+        let transaction = connection.transaction().await?;
+        let oldest = "SELECT min(inhrelid::regclass::text) FROM pg_inherits WHERE inhparent = 'audit_log'::regclass";
+        let Some(oldest) = transaction
+            .query_one(oldest, &[])
+            .await?
+            .get::<_, Option<String>>(0)
+        else {
+            return Ok(false);
+        };
+        let last = format!(
+            "SELECT {}, chained_at, position, link FROM {oldest} ORDER BY position DESC LIMIT 1",
+            columns!()
+        );
+        let Some(last) = transaction.query_opt(&last, &[]).await? else {
+            return Ok(false);
+        };
+        // The entry's own time is attested too, so an altered date cannot have a month dropped early.
+        let entry = Entry::from_row(&last)?;
+        let ended = month(entry.at.max(last.try_get("chained_at")?)) + Months::new(1);
+        if ended + RETENTION > now.date_naive() || entry.mac != entry.expected_mac(&self.vault) {
+            return Ok(false);
+        }
+        let mut head = Head::read(&transaction, "FOR UPDATE").await?;
+        if head.fault(&self.vault, database, 0).is_some() {
+            return Ok(false);
+        }
+        head.start = (last.try_get("position")?, last.try_get("link")?);
+        head.chained_at.take_if(|_| head.start == head.end);
+        head.write(&transaction, &self.vault, database).await?;
+        transaction
+            .batch_execute(&format!("DROP TABLE {oldest}"))
+            .await?;
+        transaction.commit().await?;
+        Ok(true)
+    }
+}

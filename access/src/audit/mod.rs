@@ -1,0 +1,235 @@
+//! The audit log. Each database has its own, so a write's entry commits with the write.
+//!
+//! What is not a write waits in memory for at most [`WINDOW`]. An entry about children goes to the
+//! shard of their PENs, which never changes, so one query finds all who have seen a child.
+
+mod chain;
+mod entry;
+mod verify;
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use futures_util::future::join_all;
+use panjika_model::{Pen, Reach, State};
+use panjika_router::{Database, Error, Shards, Transaction};
+use tokio_postgres::types::ToSql;
+use uuid::Uuid;
+
+use crate::Vault;
+pub use entry::Entry;
+use entry::columns;
+pub use verify::Verdict;
+
+const WINDOW: Duration = Duration::from_secs(1);
+/// Entries and their PENs that may wait in memory. Past it, nothing more is shown to anyone.
+const MOST_WAITING: usize = 1_000_000;
+const PENS_PER_ENTRY: usize = 1000;
+
+#[derive(Default)]
+struct Waiting {
+    entries: BTreeMap<Database, Vec<Entry>>,
+    weight: usize,
+}
+
+#[derive(Clone)]
+pub struct Audit {
+    shards: Shards,
+    vault: Arc<Vault>,
+    waiting: Arc<Mutex<Waiting>>,
+}
+
+#[derive(Default)]
+pub struct EntryFilter {
+    pub actor: Option<String>,
+    pub action: Option<String>,
+}
+
+impl Audit {
+    pub fn new(shards: Shards, vault: Arc<Vault>) -> Self {
+        Self {
+            shards,
+            vault,
+            waiting: Arc::default(),
+        }
+    }
+
+    /// Adds an entry in the transaction of the write that it tells of.
+    pub async fn record(&self, transaction: &Transaction<'_>, entry: Entry) -> Result<(), Error> {
+        let add = concat!(
+            "INSERT INTO audit_pending (",
+            columns!(),
+            ") VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)"
+        );
+        transaction
+            .execute(
+                &transaction.prepare_cached(add).await?,
+                &entry.signed(&self.vault).values(),
+            )
+            .await?;
+        Ok(())
+    }
+
+    /// Adds an entry soon.
+    pub fn note(&self, mut entry: Entry) {
+        let home = |state: Option<&str>| {
+            state
+                .and_then(|state| state.parse().ok())
+                .map_or(Database::National, Database::Shard)
+        };
+        let mut pens = std::mem::take(&mut entry.pens);
+        if pens.is_empty() {
+            return self.queue(
+                home(entry.state.as_deref()),
+                vec![entry.signed(&self.vault)],
+            );
+        }
+        pens.sort_unstable();
+        pens.dedup();
+        for pens in pens.chunk_by(|one, other| one[..2] == other[..2]) {
+            let part = |pens: &[String]| {
+                Entry {
+                    id: Uuid::now_v7(),
+                    pens: pens.to_vec(),
+                    ..entry.clone()
+                }
+                .signed(&self.vault)
+            };
+            self.queue(
+                home(Some(&pens[0][..2])),
+                pens.chunks(PENS_PER_ENTRY).map(part).collect(),
+            );
+        }
+    }
+
+    fn queue(&self, database: Database, entries: Vec<Entry>) {
+        let mut waiting = self.waiting.lock().expect("never poisoned");
+        waiting.weight += entries
+            .iter()
+            .map(|entry| 10 + entry.pens.len())
+            .sum::<usize>();
+        waiting.entries.entry(database).or_default().extend(entries);
+    }
+
+    /// Whether so much waits that no more can be taken.
+    pub fn is_full(&self) -> bool {
+        self.waiting.lock().expect("never poisoned").weight > MOST_WAITING
+    }
+
+    /// Stores what waits. The entries of a shard that is down go to the national database.
+    pub async fn flush(&self) {
+        let waiting = std::mem::take(&mut *self.waiting.lock().expect("never poisoned"));
+        let store = async |(database, entries): (Database, Vec<Entry>)| {
+            if self.chain(database, &entries).await.is_err()
+                && let Err(error) = self.chain(Database::National, &entries).await
+            {
+                tracing::warn!(%error, "audit entries must wait");
+                self.queue(database, entries);
+            }
+        };
+        join_all(waiting.entries.into_iter().map(store)).await;
+    }
+
+    /// Flushes until `stop` is ready, and once more.
+    pub async fn keep_flushing(&self, stop: impl Future) {
+        let mut stop = std::pin::pin!(stop);
+        while tokio::time::timeout(WINDOW, &mut stop).await.is_err() {
+            self.flush().await;
+        }
+        self.flush().await;
+    }
+
+    /// Puts the entries of committed writes on the database's chain.
+    pub async fn chain_writes(&self, database: Database) -> Result<(), Error> {
+        loop {
+            let connection = self.shards.quick(database).await?;
+            let any = connection
+                .prepare_cached("SELECT FROM audit_pending LIMIT 1")
+                .await?;
+            if connection.query_opt(&any, &[]).await?.is_none() {
+                return Ok(());
+            }
+            drop(connection);
+            if !self.chain(database, &[]).await? {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Up to `limit` entries before `before`, newest first, and the states that did not answer.
+    async fn select(
+        &self,
+        states: impl Iterator<Item = State>,
+        (condition, more): (&str, &[&(dyn ToSql + Sync)]),
+        before: Uuid,
+        limit: i64,
+    ) -> Result<(Vec<Entry>, Vec<State>), Error> {
+        let query = &format!(
+            "SELECT {} FROM audit WHERE id < $1 AND {condition} ORDER BY id DESC LIMIT $2",
+            columns!()
+        );
+        let values = &[&[&before as &(dyn ToSql + Sync), &limit], more].concat();
+        let ask = |database: Database| async move {
+            Ok::<_, Error>(
+                self.shards
+                    .quick(database)
+                    .await?
+                    .query(query, values)
+                    .await?,
+            )
+        };
+        let (mut rows, missing) = Shards::ask_each(states, |state| ask(state.into())).await?;
+        rows.push(ask(Database::National).await?);
+        let mut entries: Vec<Entry> = rows
+            .iter()
+            .flatten()
+            .map(Entry::from_row)
+            .collect::<Result<_, _>>()?;
+        entries.sort_by_key(|entry| std::cmp::Reverse(entry.id));
+        // A batch whose commit was never confirmed is stored again.
+        entries.dedup_by_key(|entry| entry.id);
+        Ok((entries, missing))
+    }
+
+    /// What was done by those whose scope lies in `reach`.
+    pub async fn entries(
+        &self,
+        reach: &Reach,
+        filter: &EntryFilter,
+        before: Uuid,
+        limit: i64,
+    ) -> Result<(Vec<Entry>, Vec<State>), Error> {
+        let condition = "($3::text IS NULL OR state = $3) AND ($4::text[] IS NULL OR scope = ANY($4))
+                         AND ($5::text IS NULL OR actor = $5) AND ($6::text IS NULL OR action = $6)";
+        let (state, scopes) = reach.filter();
+        self.select(
+            State::all(),
+            (condition, &[&state, &scopes, &filter.actor, &filter.action]),
+            before,
+            limit,
+        )
+        .await
+    }
+
+    /// Who has seen or written a child's record, which is now in `state`. Other children are left out.
+    pub async fn of_child(
+        &self,
+        pen: Pen,
+        state: State,
+        before: Uuid,
+        limit: i64,
+    ) -> Result<(Vec<Entry>, Vec<State>), Error> {
+        let (states, pens) = (
+            State::all().filter(|other| [pen.state(), state].contains(other)),
+            vec![pen.to_string()],
+        );
+        let (mut entries, missing) = self
+            .select(states, ("pens @> $3", &[&pens]), before, limit)
+            .await?;
+        entries
+            .iter_mut()
+            .for_each(|entry| entry.pens.clone_from(&pens));
+        Ok((entries, missing))
+    }
+}

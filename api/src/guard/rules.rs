@@ -1,0 +1,150 @@
+//! The least that each route asks of its caller. A route that is not listed answers nobody.
+//!
+//! Where the caller may act is not said here: each function behind a route takes the scope.
+
+use panjika_model::Role::{self, Administrator, DataEntry, Viewer};
+
+use crate::BASE;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Rule {
+    /// For a supervisor's probes, which must never be limited.
+    Probe,
+    Public,
+    /// Any valid token, even one whose holder has yet to set up a second factor.
+    SignedIn,
+    Needs(Role),
+}
+
+use Rule::{Needs, Probe, Public, SignedIn};
+
+const RULES: &[(Rule, &[&str])] = &[
+    (Probe, &["GET /health", "GET /ready"]),
+    (
+        Public,
+        &[
+            "GET /metrics",
+            "GET /.well-known/jwks.json",
+            "POST /auth/login",
+            "POST /auth/password-reset",
+            "POST /auth/password-reset/confirm",
+            "POST /oauth/token",
+        ],
+    ),
+    (
+        SignedIn,
+        &[
+            "GET /auth/me",
+            "POST /auth/logout",
+            "POST /auth/password",
+            "POST /auth/totp",
+            "POST /auth/totp/confirm",
+        ],
+    ),
+    (
+        Needs(Viewer),
+        &[
+            "GET /analytics/school/{code}/summary",
+            "GET /analytics/district/{code}/enrollment",
+            "GET /analytics/district/{code}/dropout-rate",
+            "GET /analytics/state/{code}/enrollment",
+            "GET /analytics/state/{code}/dropout-rate",
+            "GET /analytics/state/{code}/districts",
+            "GET /analytics/national/enrollment",
+            "GET /analytics/national/dropout-rate",
+            "GET /analytics/national/states",
+            "GET /analytics/national/districts",
+            "GET /certifications",
+            "GET /districts",
+            "GET /schools",
+            "GET /schools/{code}",
+        ],
+    ),
+    (
+        Needs(DataEntry),
+        &[
+            "GET /analytics/district/{code}/dropouts",
+            "POST /districts/bulk-upload",
+            "GET /duplicates",
+            "GET /duplicates/{id}",
+            "POST /duplicates/{id}/dismiss",
+            "GET /reconciliations",
+            "GET /reconciliations/{id}",
+            "GET /reconciliations/{id}/findings",
+            "POST /schools",
+            "POST /schools/bulk-upload",
+            "PUT /schools/{code}",
+            "PATCH /schools/{code}",
+            "POST /schools/{code}/progression",
+            "POST /schools/{code}/progression/undo",
+            "POST /schools/{code}/progression/upload",
+            "GET /search/students",
+            "GET /students",
+            "POST /students",
+            "POST /students/bulk-upload",
+            "GET /students/export",
+            "GET /students/{pen}",
+            "PUT /students/{pen}",
+            "PATCH /students/{pen}",
+            "DELETE /students/{pen}/archive",
+            "POST /students/{pen}/consents",
+            "POST /students/{pen}/erasure",
+            "GET /students/{pen}/history",
+            "POST /students/{pen}/restore",
+            "POST /students/{pen}/transfers",
+            "GET /transfers",
+            "GET /transfers/{id}",
+            "POST /transfers/{id}/approve",
+            "POST /transfers/{id}/cancel",
+            "POST /transfers/{id}/reject",
+            "GET /uploads",
+            "GET /uploads/template.xlsx",
+            "GET /uploads/{id}",
+            "POST /uploads/{id}/mapping",
+            "GET /uploads/{id}/result.xlsx",
+            "GET /uploads/{id}/rows",
+        ],
+    ),
+    (
+        Needs(Administrator),
+        &[
+            "GET /accounts",
+            "POST /accounts",
+            "GET /accounts/{id}",
+            "POST /accounts/{id}/activate",
+            "POST /accounts/{id}/deactivate",
+            "POST /accounts/{id}/reset",
+            "POST /analytics/population",
+            "GET /audit",
+            "POST /certifications",
+            "POST /certifications/reopen",
+            "POST /duplicates/{id}/merge",
+            "POST /duplicates/{id}/undo",
+            "GET /erasures",
+            "POST /erasures/{id}/approve",
+            "POST /erasures/{id}/reject",
+            "POST /schools/{code}/close",
+            "POST /schools/{code}/recode",
+            "POST /schools/{code}/reopen",
+            "GET /students/{pen}/audit",
+            "GET /students/{pen}/export",
+        ],
+    ),
+];
+
+/// The methods that a route's pattern takes, each with its rule and the route's name.
+pub(crate) fn of_path(path: &str) -> impl Iterator<Item = (&'static str, Rule, &'static str)> {
+    let path = path.strip_prefix(BASE).unwrap_or(path);
+    RULES.iter().flat_map(move |(rule, routes)| {
+        routes.iter().filter_map(move |route| {
+            Some((route.strip_suffix(path)?.strip_suffix(' ')?, *rule, *route))
+        })
+    })
+}
+
+pub(crate) fn of(method: &str, path: &str) -> Option<(Rule, &'static str)> {
+    let method = if method == "HEAD" { "GET" } else { method };
+    of_path(path)
+        .find(|(taken, ..)| *taken == method)
+        .map(|(_, rule, route)| (rule, route))
+}

@@ -1,0 +1,47 @@
+//! What the request in hand has been shown. Whatever puts a child into a reply says so here, and
+//! the guard then writes the audit entry, so that no handler has to remember to.
+
+use std::cell::RefCell;
+
+use panjika_model::{Pen, Role};
+
+#[derive(Default)]
+pub(super) struct Visit {
+    role: Option<Role>,
+    pub(super) pens: Vec<Pen>,
+    /// Set for what is audited even when it shows no child.
+    pub(super) action: Option<&'static str>,
+    pub(super) subject: Option<String>,
+}
+
+tokio::task_local! {
+    static VISIT: RefCell<Visit>;
+}
+
+pub(super) async fn during<T>(role: Role, work: impl Future<Output = T>) -> (T, Visit) {
+    let visit = RefCell::new(Visit {
+        role: Some(role),
+        ..Visit::default()
+    });
+    VISIT
+        .scope(visit, async { (work.await, VISIT.with(RefCell::take)) })
+        .await
+}
+
+/// Notes that a child is in the reply, and gives the PEN as text.
+pub(crate) fn show(pen: Pen) -> String {
+    VISIT.with(|visit| visit.borrow_mut().pens.push(pen));
+    pen.to_string()
+}
+
+/// `subject` is made of our own words and codes, never of a user's text.
+pub(crate) fn mark(action: &'static str, subject: Option<String>) {
+    VISIT.with(|visit| {
+        let mut visit = visit.borrow_mut();
+        (visit.action, visit.subject) = (Some(action), subject);
+    });
+}
+
+pub(crate) fn may_see_mobiles() -> bool {
+    VISIT.with(|visit| visit.borrow().role == Some(Role::Administrator))
+}

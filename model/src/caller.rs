@@ -1,0 +1,67 @@
+//! Who is asking: what they may do, and where.
+
+use std::collections::HashSet;
+use std::net::IpAddr;
+
+use serde::{Deserialize, Serialize};
+use uuid::Uuid;
+
+use crate::{SchoolCode, Scope, coded};
+
+// Each role may do all that those before it may.
+coded!(
+    Role { Viewer = "viewer", DataEntry = "data_entry", Administrator = "administrator" },
+    "is not a role. Write administrator, data_entry or viewer."
+);
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Caller {
+    /// As histories and the audit log show it.
+    pub name: String,
+    pub scope: Scope,
+    pub role: Role,
+    /// `None` for a token from the command line, and for the system's own work.
+    pub account: Option<Uuid>,
+    pub address: Option<IpAddr>,
+}
+
+impl Caller {
+    /// An administrator with no account.
+    pub fn operator(name: impl Into<String>, scope: Scope) -> Self {
+        Self {
+            name: name.into(),
+            scope,
+            role: Role::Administrator,
+            account: None,
+            address: None,
+        }
+    }
+}
+
+/// A scope with all the scopes inside it. A district's schools cannot be told from their codes.
+pub struct Reach {
+    pub scope: Scope,
+    /// Only for a district.
+    pub schools: HashSet<SchoolCode>,
+}
+
+impl Reach {
+    pub fn holds(&self, area: Scope) -> bool {
+        self.scope.holds_area(area)
+            || area
+                .school()
+                .is_some_and(|code| self.schools.contains(&code))
+    }
+
+    /// For a query: the one state, if there is one, and below a state every scope, as text.
+    pub fn filter(&self) -> (Option<&'static str>, Option<Vec<String>>) {
+        let listed = matches!(self.scope, Scope::District(_) | Scope::School(_)).then(|| {
+            let schools = self.schools.iter().map(|&code| Scope::School(code));
+            schools
+                .chain([self.scope])
+                .map(|scope| scope.to_string())
+                .collect()
+        });
+        (self.scope.state().map(|state| state.as_str()), listed)
+    }
+}

@@ -1,0 +1,76 @@
+//! The work that goes on in the background beside the roles: finishing, chaining and pruning.
+
+use std::time::Duration;
+
+use anyhow::Result;
+use futures_util::future::join_all;
+use panjika_router::Database;
+use tokio::time::sleep;
+
+use crate::system::System;
+
+const RESUME_EVERY: Duration = Duration::from_secs(2);
+const PRUNE_EVERY: Duration = Duration::from_secs(600);
+/// How long an idempotency key, or a chunk's outcome on its shard, is remembered.
+const REPEATS_WITHIN: Duration = Duration::from_secs(7 * 24 * 3600);
+
+/// Finishes moves and erasures that were left under way, and chains the audit entries of writes.
+pub(crate) async fn resume(system: &System) {
+    let app = &system.app;
+    let tend = |database: Database| async move {
+        loop {
+            let resumed = match database {
+                Database::Shard(state) => app.registry.resume_moves(state).await,
+                Database::National => app.registry.resume_erasures().await,
+            };
+            if let Err(error) = app
+                .audit
+                .chain_writes(database)
+                .await
+                .map_err(Into::into)
+                .and(resumed)
+            {
+                tracing::debug!(%database, %error, "cannot look for unfinished work");
+            }
+            sleep(RESUME_EVERY).await;
+        }
+    };
+    join_all(Database::all().map(tend)).await;
+}
+
+/// Deletes whatever has been kept for long enough.
+pub(crate) async fn prune(system: &System) {
+    loop {
+        for database in Database::all() {
+            if let Err(error) = prune_one(system, database).await {
+                tracing::warn!(%database, %error, "could not prune");
+            }
+        }
+        sleep(PRUNE_EVERY).await;
+    }
+}
+
+async fn prune_one(
+    System {
+        app, config, log, ..
+    }: &System,
+    database: Database,
+) -> Result<()> {
+    let hours = |hours: u32| Duration::from_secs(u64::from(hours) * 3600);
+    match database {
+        Database::National => {
+            app.uploads
+                .expire(hours(config.upload_retention_days) * 24)
+                .await?
+        }
+        Database::Shard(state) => {
+            log.prune(state, hours(config.stream.retention_hours))
+                .await?;
+            app.registry
+                .forget_older_than(state, REPEATS_WITHIN)
+                .await?;
+        }
+    }
+    app.audit.expire(database, chrono::Utc::now()).await?;
+    Ok(())
+}
