@@ -73,6 +73,16 @@ need_test_tools() {
   need python3-aiosmtpd /usr/bin/python3 -c 'import aiosmtpd'
 }
 
+have_chromium() { [[ -n ${CHROMIUM:-} ]] || have chromium || have chromium-browser; }
+
+need_browser() {
+  need nodejs have node
+  need npm have npm
+  need chromium have_chromium
+  # Without fonts for the Indian scripts, the pages would be measured with boxes for letters.
+  need fonts-noto-core test -e /usr/share/fonts/truetype/noto/NotoSansDevanagari-Regular.ttf -o ! -e /etc/debian_version
+}
+
 as_root() {
   if ((EUID == 0)); then "$@"; else sudo "$@"; fi
 }
@@ -146,9 +156,14 @@ install_rust() {
   have_rust "$minimum" || die "an older cargo hides rustup's. Put rustup's first on the PATH."
 }
 
-# Prints where Cargo put the binary, wherever CARGO_TARGET_DIR or its configuration points.
-build_release() {
-  cargo build --release --locked --manifest-path "$repo/Cargo.toml" --bin panjika \
-    --message-format json-render-diagnostics |
-    sed -n 's/.*"executable":"\([^"]*\)".*/\1/p'
+# build ARGS: prints where Cargo put the binary, wherever CARGO_TARGET_DIR or its configuration points.
+build() {
+  cargo build "$@" --locked --manifest-path "$repo/Cargo.toml" --message-format json-render-diagnostics |
+    sed -n 's/.*"executable":"\([^"]*\/panjika\)".*/\1/p'
+}
+
+# The tools that test and check the portal's scripts.
+install_node_tools() {
+  local installed=$repo/web/node_modules/.package-lock.json
+  [[ $installed -nt $repo/web/package-lock.json ]] || npm ci --prefix "$repo/web" --ignore-scripts --no-audit --no-fund >&2
 }

@@ -25,7 +25,7 @@ use tokio_util::sync::CancellationToken;
 use crate::cli::Dev;
 use crate::config::{Config, DEV_CONFIG};
 use crate::system::System;
-use crate::{logs, operate, sample, say, serve};
+use crate::{demo, logs, operate, sample, say, serve};
 
 const KEY_FILE: &str = "keys.json";
 const LOG_FILE: &str = "panjika.log";
@@ -180,6 +180,7 @@ async fn greet(system: &System, arguments: &Dev) -> Result<()> {
         }
         fs::remove_file(due)?;
     }
+    let logins = demo::logins(system).await?;
     let settled = async {
         while !Some(Health::check(&system.app).await)
             .is_some_and(|health| health.is_caught_up() && health.up.values().all(|up| *up))
@@ -200,6 +201,7 @@ async fn greet(system: &System, arguments: &Dev) -> Result<()> {
         "\nPanjika is ready at {url}\n\
          API docs: {url}/api/v2/docs\n\
          Log:      {data}/{LOG_FILE}\n\n\
+         Sign in there with one of these:\n\n{logins}\n\
          A national token, good for 8 hours, and a request to try:\n\n\
          export PANJIKA_TOKEN={token}\n\
          curl -H \"Authorization: Bearer $PANJIKA_TOKEN\" {url}/api/v2/analytics/state/UP/enrollment\n\n\

@@ -4,6 +4,7 @@ mod accounts;
 mod check;
 mod cli;
 mod config;
+mod demo;
 mod dev;
 mod keys;
 mod logs;

@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use futures_util::{StreamExt, TryStreamExt, stream};
 use panjika_infra::sample;
-use panjika_ingest::{Request, Status};
+use panjika_ingest::{Request, Sent, Status};
 use panjika_model::{Caller, Passage, SchoolCode, Scope, Year};
 use panjika_registry::Progression;
 use panjika_sheets::Kind;
@@ -32,10 +32,11 @@ pub(crate) async fn load(system: &System) -> Result<()> {
             .submit(
                 &caller,
                 kind,
-                (
-                    &format!("sample-{}-{year}.csv", kind.as_str()),
-                    file.into_bytes(),
-                ),
+                Sent {
+                    name: &format!("sample-{}-{year}.csv", kind.as_str()),
+                    file: file.into_bytes(),
+                    draft: None,
+                },
                 request,
                 None,
             )

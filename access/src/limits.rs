@@ -52,6 +52,15 @@ struct Local {
     counts: HashMap<String, u64>,
 }
 
+/// Whom an address stands for. One subscriber has a whole /64.
+pub(crate) fn network(address: Option<IpAddr>) -> String {
+    match address {
+        Some(IpAddr::V6(address)) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).to_string(),
+        Some(address) => address.to_string(),
+        None => "unknown".into(),
+    }
+}
+
 impl Limiter {
     /// Must be called inside a Tokio runtime. Redis need not be up.
     pub fn new(client: redis::Client, limits: Limits) -> redis::RedisResult<Self> {
@@ -63,8 +72,12 @@ impl Limiter {
         })
     }
 
-    pub async fn admit(&self, caller: &Caller) -> Result<(), OverLimit> {
+    /// With `apart`, a school's account does not share its school's count.
+    pub async fn admit(&self, caller: &Caller, apart: bool) -> Result<(), OverLimit> {
         match (caller.scope, caller.account) {
+            (Scope::School(_), Some(account)) if apart => {
+                self.count(account.to_string(), self.limits.school).await
+            }
             (Scope::School(_), _) => {
                 self.count(caller.scope.to_string(), self.limits.school)
                     .await
@@ -78,15 +91,7 @@ impl Limiter {
     }
 
     pub async fn admit_stranger(&self, address: Option<IpAddr>) -> Result<(), OverLimit> {
-        let key = match address {
-            // One subscriber has a whole /64.
-            Some(IpAddr::V6(address)) => {
-                Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).to_string()
-            }
-            Some(address) => address.to_string(),
-            None => "unknown".into(),
-        };
-        self.count(key, self.limits.school).await
+        self.count(network(address), self.limits.school).await
     }
 
     async fn count(&self, key: String, limit: u32) -> Result<(), OverLimit> {
@@ -124,6 +129,7 @@ impl Limiter {
         if let Ok(Ok((count, left))) = tokio::time::timeout(PATIENCE, call).await {
             return Some((count, Duration::from_millis(left)));
         }
+        tracing::warn!("Redis did not answer, so requests are counted in this process alone");
         self.local.lock().expect("never poisoned").redis_failed_at = Some(Instant::now());
         None
     }

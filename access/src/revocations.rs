@@ -121,6 +121,9 @@ impl Revocations {
             tracing::error!(%error, "cannot use the keys in use");
         }
         let mut list = self.list.write().expect("never poisoned");
+        if let (Err(error), false) = (&rows, list.failing) {
+            tracing::warn!(%error, "cannot read the list of ended tokens");
+        }
         list.failing = rows.is_err();
         let Ok(rows) = rows else { return };
         for row in rows {

@@ -31,6 +31,8 @@ pub struct Session {
     pub caller: Caller,
     /// The holder may do nothing but set up a second factor.
     pub must_enrol: bool,
+    /// The holder has one.
+    pub second_factor: bool,
     pub(crate) id: Uuid,
     /// The account's when the token was issued. Raising it revokes all its tokens.
     pub(crate) epoch: i32,
@@ -48,6 +50,7 @@ struct Claims {
     scope: Scope,
     account: Option<Uuid>,
     epoch: i32,
+    second_factor: bool,
     must_enrol: bool,
 }
 
@@ -91,14 +94,14 @@ impl Tokens {
 
     /// A token for a caller with no account.
     pub fn issue(&self, caller: &Caller, now: DateTime<Utc>) -> Result<String, KeyError> {
-        self.sign(caller, 0, false, now)
+        self.sign(caller, 0, [false; 2], now)
     }
 
     pub(crate) fn sign(
         &self,
         caller: &Caller,
         epoch: i32,
-        must_enrol: bool,
+        [second_factor, must_enrol]: [bool; 2],
         now: DateTime<Utc>,
     ) -> Result<String, KeyError> {
         let claims = Claims {
@@ -112,6 +115,7 @@ impl Tokens {
             scope: caller.scope,
             account: caller.account,
             epoch,
+            second_factor,
             must_enrol,
         };
         let (keys, mut header) = (self.vault.in_use(), Header::new(Algorithm::RS256));
@@ -145,6 +149,7 @@ impl Tokens {
                 address: None,
             },
             must_enrol: claims.must_enrol,
+            second_factor: claims.second_factor,
             id: claims.jti,
             epoch: claims.epoch,
         })

@@ -33,14 +33,13 @@ impl<S: Sync> FromRequestParts<S> for Auth {
 }
 
 /// The client's, behind any trusted proxies.
-#[derive(Clone, Copy, Default)]
 pub(crate) struct Address(pub(crate) Option<IpAddr>);
 
 impl<S: Sync> FromRequestParts<S> for Address {
     type Rejection = Infallible;
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Infallible> {
-        Ok(parts.extensions.get().copied().unwrap_or_default())
+        Ok(Self(parts.extensions.get().copied()))
     }
 }
 

@@ -16,6 +16,7 @@ use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use crate::error::{ApiError, Reply};
+use crate::extract::Auth;
 use crate::{App, AppState, Routes};
 
 pub(crate) fn routes() -> Routes {
@@ -23,6 +24,10 @@ pub(crate) fn routes() -> Routes {
         .routes(routes!(health))
         .routes(routes!(ready))
         .routes(routes!(metrics))
+}
+
+pub(crate) fn api_routes() -> Routes {
+    Routes::new().routes(routes!(status))
 }
 
 #[derive(Serialize)]
@@ -106,6 +111,50 @@ async fn ready(app: AppState) -> Reply<Json<Fine>> {
     }
     app.shards.quick(Database::National).await?;
     Ok(Json(Fine { status: "ready" }))
+}
+
+#[derive(Serialize, ToSchema)]
+struct Status {
+    /// Whether each part besides the shards answers.
+    up: BTreeMap<&'static str, bool>,
+    /// The states that the scope lies in.
+    shards: Vec<ShardStatus>,
+    /// Events that can never be applied. Any at all is an alarm.
+    set_aside: i64,
+}
+
+#[derive(Serialize, ToSchema)]
+struct ShardStatus {
+    state: &'static str,
+    up: bool,
+    /// For each consumer, the age of the oldest change that it has yet to apply; null if not known.
+    lag_seconds: BTreeMap<&'static str, Option<f64>>,
+}
+
+/// Health and lag.
+#[utoipa::path(get, path = "/status", tag = "operations", responses((status = 200, body = Status)))]
+async fn status(app: AppState, Auth(caller): Auth) -> Json<Status> {
+    let health = Health::check(&app).await;
+    let shard = |state: State| ShardStatus {
+        state: state.as_str(),
+        up: !health.shards_down.contains(&state),
+        lag_seconds: health
+            .lag
+            .iter()
+            .map(|(consumer, lags)| {
+                (
+                    *consumer,
+                    lags.get(&state)
+                        .and_then(|lag| lag.batches.and(lag.seconds)),
+                )
+            })
+            .collect(),
+    };
+    Json(Status {
+        shards: caller.scope.states().map(shard).collect(),
+        set_aside: health.set_aside.values().sum(),
+        up: health.up,
+    })
 }
 
 /// Metrics, in Prometheus's text format.

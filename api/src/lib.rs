@@ -31,6 +31,7 @@ use std::sync::atomic::AtomicBool;
 use axum::extract::DefaultBodyLimit;
 use axum::http::StatusCode;
 use axum::middleware;
+use axum::routing::any;
 use metrics_exporter_prometheus::PrometheusHandle;
 use panjika_access::{Accounts, Audit, Limiter, Revocations, Tokens};
 use panjika_analytics::Analytics;
@@ -75,7 +76,15 @@ pub struct App {
 type Routes = OpenApiRouter<Arc<App>>;
 type AppState = axum::extract::State<Arc<App>>;
 
-/// The health routes, and with `api` all the others.
+async fn no_such_route() -> ApiError {
+    ApiError::new(
+        StatusCode::NOT_FOUND,
+        "no_such_route",
+        "There is no such route. See /api/v2/docs.",
+    )
+}
+
+/// The health routes, and with `api` all the others and the portal.
 pub fn server(app: Arc<App>, transport: Transport, api: bool) -> Server {
     let mut routes = health::routes();
     if api {
@@ -94,6 +103,7 @@ pub fn server(app: Arc<App>, transport: Transport, api: bool) -> Server {
             accounts::routes(),
             audit::routes(),
             privacy::routes(),
+            health::api_routes(),
         ];
         routes = routes.merge(accounts::root_routes()).nest(
             BASE,
@@ -106,14 +116,17 @@ pub fn server(app: Arc<App>, transport: Transport, api: bool) -> Server {
     let router = router
         .route_layer(middleware::from_fn_with_state(app.clone(), guard::guard))
         .merge(openapi::routes(paths))
-        .fallback(async || {
-            ApiError::new(
-                StatusCode::NOT_FOUND,
-                "no_such_route",
-                "There is no such route. See /api/v2/docs.",
-            )
-        })
+        .route(&format!("{BASE}/{{*rest}}"), any(no_such_route))
         .layer(DefaultBodyLimit::max(MAX_BODY_BYTES))
+        .with_state(app);
+    let router = if api {
+        router
+            .clone()
+            .merge(panjika_web::router(router, transport.secure))
+    } else {
+        router.fallback(no_such_route)
+    };
+    let router = router
         .layer(CatchPanicLayer::custom(|_| {
             axum::response::IntoResponse::into_response(ApiError::internal(&"a handler panicked"))
         }))
@@ -129,5 +142,5 @@ pub fn server(app: Arc<App>, transport: Transport, api: bool) -> Server {
             transport::edge,
         ))
         .layer(middleware::from_fn(observe::observe));
-    Server::new(router.with_state(app), patience)
+    Server::new(router, patience)
 }

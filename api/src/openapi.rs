@@ -3,8 +3,7 @@
 use std::sync::Arc;
 
 use axum::Router;
-use axum::response::Redirect;
-use axum::routing::get;
+
 use panjika_analytics::{Enrolment, Indicators, Measure, Ranking};
 use utoipa::OpenApi as _;
 use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityRequirement, SecurityScheme};
@@ -76,11 +75,10 @@ pub(crate) fn routes(paths: OpenApi) -> Router<Arc<App>> {
     let (docs, json) = (format!("{BASE}/docs"), format!("{BASE}/openapi.json"));
     // The default validator would send the document's address to another site.
     let config = Config::from(json.clone()).validator_url("none");
-    let to_docs = Redirect::temporary(&format!("{docs}/"));
+
     Router::from(
         SwaggerUi::new(docs)
             .url(json, document(paths))
             .config(config),
     )
-    .route("/", get(async || to_docs))
 }

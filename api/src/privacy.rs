@@ -2,6 +2,8 @@
 
 use axum::Json;
 use axum::http::StatusCode;
+use axum::http::header::CONTENT_DISPOSITION;
+use axum::response::IntoResponse;
 use chrono::{DateTime, Utc};
 use panjika_model::text;
 use panjika_registry::Identifier;
@@ -84,9 +86,9 @@ async fn export_record(
     app: AppState,
     Auth(caller): Auth,
     Id(id): Id<Identifier>,
-) -> Reply<Json<WholeRecord>> {
+) -> Reply<impl IntoResponse> {
     let mut record = app.registry.whole_record(caller.scope, id).await?;
-    let (_, (entries, _)) = app
+    let (pen, (entries, _)) = app
         .registry
         .trail(caller.scope, id, Uuid::max(), AUDIT_ENTRIES)
         .await?;
@@ -97,18 +99,25 @@ async fn export_record(
         outcome: closed.outcome,
     };
     visit::mark("export", None);
-    Ok(Json(WholeRecord {
-        student: record.versions.pop().map(Student::from),
-        history: record.versions.into_iter().map(Student::from).collect(),
-        closed_years: record.years.into_iter().map(year).collect(),
-        transfers: record.transfers.into_iter().map(Transfer::from).collect(),
-        audit: entries
-            .into_iter()
-            .take(AUDIT_ENTRIES as usize)
-            .map(AuditEntry::from)
-            .collect(),
-        missing_states: record.missing.iter().map(ToString::to_string).collect(),
-    }))
+    let as_file = [(
+        CONTENT_DISPOSITION,
+        format!("attachment; filename=\"{pen}.json\""),
+    )];
+    Ok((
+        as_file,
+        Json(WholeRecord {
+            student: record.versions.pop().map(Student::from),
+            history: record.versions.into_iter().map(Student::from).collect(),
+            closed_years: record.years.into_iter().map(year).collect(),
+            transfers: record.transfers.into_iter().map(Transfer::from).collect(),
+            audit: entries
+                .into_iter()
+                .take(AUDIT_ENTRIES as usize)
+                .map(AuditEntry::from)
+                .collect(),
+            missing_states: record.missing.iter().map(ToString::to_string).collect(),
+        }),
+    ))
 }
 
 #[derive(Serialize, ToSchema)]

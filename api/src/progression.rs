@@ -138,7 +138,10 @@ async fn upload_progression(
     request: Request,
 ) -> Reply<Json<Progressed>> {
     app.registry.school(caller.scope, code).await?;
-    let outcomes = receive_table(request, |file| app.uploads.read_outcomes(file)).await?;
+    let outcomes = receive_table(caller.scope, request, |file| {
+        app.uploads.read_outcomes(file)
+    })
+    .await?;
     let progression = Progression {
         year: query.year,
         class: query.class,

@@ -12,7 +12,7 @@ use utoipa_axum::routes;
 
 use crate::body::Body;
 use crate::error::{ApiError, Reply};
-use crate::extract::{Auth, Id, PageQuery, Paged, Query, Seen};
+use crate::extract::{Auth, Id, PageQuery, Paged, Query, Seen, flag};
 use crate::reply::{List, located, versioned};
 use crate::{AppState, Routes};
 
@@ -234,6 +234,9 @@ struct ListQuery {
     state: Option<State>,
     #[param(value_type = Option<String>)]
     district: Option<DistrictCode>,
+    /// Only the open schools that have, or have not, any student enrolled for this academic year.
+    #[serde(default, deserialize_with = "flag")]
+    reported: Option<bool>,
 }
 
 /// Lists the schools in scope, by state and code.
@@ -249,6 +252,9 @@ async fn list_schools(
         .map(Scope::District)
         .or(query.state.map(Scope::State))
         .unwrap_or(Scope::National);
-    let (page, missing) = app.registry.schools(caller.scope, area, &paging).await?;
+    let (page, missing) = app
+        .registry
+        .schools(caller.scope, area, query.reported, &paging)
+        .await?;
     Ok(Json(List::new(page, &missing)))
 }

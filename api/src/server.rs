@@ -90,11 +90,11 @@ impl Server {
                 let _place = place;
                 match &server.tls {
                     None => server.converse(socket, peer, &stop).await,
-                    Some(tls) => {
-                        if let Ok(Ok(socket)) = timeout(server.patience, tls.accept(socket)).await {
-                            server.converse(socket, peer, &stop).await;
-                        }
-                    }
+                    Some(tls) => match timeout(server.patience, tls.accept(socket)).await {
+                        Ok(Ok(socket)) => server.converse(socket, peer, &stop).await,
+                        Ok(Err(error)) => tracing::info!(%error, "a TLS handshake failed"),
+                        Err(_) => {}
+                    },
                 }
             });
         }

@@ -16,8 +16,6 @@ use ipnet::IpNet;
 use tokio::time::{Instant, timeout_at};
 use tower_http::cors::CorsLayer;
 
-use crate::extract::Address;
-
 /// A tenth of what a poor 2G link sends.
 const SLOWEST_BYTES_A_SECOND: u64 = 250;
 const POLICY: &str = "default-src 'self'; img-src 'self' data:; object-src 'none'; base-uri 'none'; \
@@ -142,9 +140,10 @@ pub(crate) async fn edge(
     mut request: Request,
     next: Next,
 ) -> Response {
-    let peer = request.extensions().get::<SocketAddr>().map(SocketAddr::ip);
-    let address = Address(peer.map(|peer| transport.client(peer, request.headers())));
-    request.extensions_mut().insert(address);
+    if let Some(peer) = request.extensions().get::<SocketAddr>() {
+        let client = transport.client(peer.ip(), request.headers());
+        request.extensions_mut().insert(client);
+    }
     if !request.body().is_end_stream() {
         request = request.map(|body| paced(body, transport.patience));
     }

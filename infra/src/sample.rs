@@ -56,8 +56,14 @@ pub fn schools(count: usize) -> Vec<SchoolCode> {
         .collect();
     let nation: usize = states.iter().map(|(_, enrolled)| enrolled).sum();
     let of_state = |(state, enrolled): (State, usize)| {
+        // So that the example school's district is not empty.
+        let first = if EXAMPLE_SCHOOL.starts_with(state.prefix()) {
+            22 * 50
+        } else {
+            0
+        };
         (0..((count * enrolled + nation / 2) / nation).max(1))
-            .map(move |number| school(state, number))
+            .map(move |number| school(state, first + number))
     };
     states.into_iter().flat_map(of_state).collect()
 }

@@ -3,10 +3,12 @@
 //! An upload is accepted only once its file and its job are durable. Any process can then run the
 //! job, or take it over from one that died, and every row takes effect once.
 
+mod draft;
 mod file;
 mod job;
 mod kept;
 mod queue;
+mod rerun;
 mod results;
 mod storage;
 mod tables;
@@ -26,7 +28,7 @@ use uuid::Uuid;
 
 pub use panjika_registry::Error;
 pub use results::RowReport;
-pub use upload::{Counts, Failure, Request, Status, Upload};
+pub use upload::{Counts, Failure, Request, Sent, Status, Upload};
 pub use webhook::{WebhookSettings, Webhooks};
 
 /// Result workbooks and short tables are read while their caller waits: only this many at once.

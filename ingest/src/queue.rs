@@ -88,7 +88,7 @@ impl Claim {
                      ), remembered AS (
                          INSERT INTO confirmed_layouts (scope, kind, fingerprint, upload_id, layout)
                          SELECT scope, kind, layout->>'fingerprint', id, layout FROM job, jsonb_array_elements($5) AS layout
-                         ON CONFLICT DO NOTHING
+                         ON CONFLICT (scope, kind, fingerprint, upload_id) DO UPDATE SET layout = excluded.layout
                      )
                      SELECT FROM job";
         let confirmed = !self.upload.settings.request.answers.columns.is_empty();

@@ -8,7 +8,16 @@ use panjika_router::Database;
 use crate::{Error, Uploads};
 
 impl Uploads {
-    pub const PROTECTED: [Protected; 3] = [
+    pub const PROTECTED: [Protected; 4] = [
+        Protected {
+            table: "draft_pieces",
+            sealed: &[(
+                "piece_sealed",
+                "concat_ws(' ', 'draft', owner, draft, start)",
+            )],
+            wrapped: &[],
+            batch: 16,
+        },
         Protected {
             table: "uploads",
             sealed: &[("survey_sealed", "'upload ' || id || ' survey'")],
@@ -33,7 +42,15 @@ impl Uploads {
     ];
 
     /// Deletes the files, results and sample values of uploads older than `age`. Their counts stay.
+    /// Drafts last two days.
     pub async fn expire(&self, age: Duration) -> Result<(), Error> {
+        let drafts = "DELETE FROM draft_pieces WHERE (owner, draft) IN (
+                          SELECT owner, draft FROM draft_pieces GROUP BY 1, 2 HAVING max(created_at) < now() - interval '2 days')";
+        self.shards
+            .patient(Database::National)
+            .await?
+            .execute(drafts, &[])
+            .await?;
         loop {
             let national = self.shards.patient(Database::National).await?;
             if national

@@ -1,4 +1,4 @@
-//! An upload as its sender sees it: sending it, watching it, and answering its questions.
+//! An upload as its sender sees it: sending it, and watching it.
 
 use std::time::Duration;
 
@@ -41,6 +41,13 @@ pub enum Status {
     NeedsMapping,
     Done,
     Failed,
+}
+
+pub struct Sent<'a> {
+    pub name: &'a str,
+    pub file: Vec<u8>,
+    /// The draft that the file was gathered in.
+    pub draft: Option<Uuid>,
 }
 
 /// What the sender asked for.
@@ -119,6 +126,10 @@ pub struct Upload {
 }
 
 impl Upload {
+    pub fn request(&self) -> &Request {
+        &self.settings.request
+    }
+
     pub fn is_dry_run(&self) -> bool {
         self.settings.request.dry_run
     }
@@ -133,7 +144,7 @@ fn json<T: DeserializeOwned>(row: &Row, column: usize) -> Result<T, tokio_postgr
     row.try_get(column).map(|Json(value)| value)
 }
 
-fn check(answers: &Answers, kind: Kind) -> Result<(), Error> {
+pub(crate) fn check(answers: &Answers, kind: Kind) -> Result<(), Error> {
     let has_nul = serde_json::to_string(answers).is_ok_and(|json| json.contains("\\u0000"));
     let checked = if has_nul {
         Err("Remove the NUL character from the mapping.".into())
@@ -213,7 +224,11 @@ impl Uploads {
         &self,
         caller: &Caller,
         kind: Kind,
-        (file_name, file): (&str, Vec<u8>),
+        Sent {
+            name: file_name,
+            file,
+            draft,
+        }: Sent<'_>,
         request: Request,
         callback_url: Option<&str>,
     ) -> Result<Upload, Error> {
@@ -255,6 +270,9 @@ impl Uploads {
             .await?
             .ok_or_else(|| Error::Busy(format!("{WAITING_PER_SCOPE} of your uploads are waiting. Send this one when some have finished.")))?;
         self.store_file(&national, id, &file).await?;
+        if let Some(draft) = draft {
+            crate::draft::close(&national, caller, draft, id).await?;
+        }
         self.registry
             .audit()
             .record(&national, Entry::new(caller, "upload.send").about(id))
@@ -323,46 +341,5 @@ impl Uploads {
             .iter()
             .map(|row| self.decode(row).map(|upload| (upload.id, upload)));
         Ok(paging.page(uploads.collect::<Result<_, _>>()?))
-    }
-
-    /// Adds answers to an upload that waits for them, and queues it again.
-    pub async fn answer(
-        &self,
-        caller: &Caller,
-        id: Uuid,
-        answers: Answers,
-    ) -> Result<Upload, Error> {
-        let Upload {
-            kind, mut settings, ..
-        } = self.upload(caller.scope, id).await?;
-        check(&answers, kind)?;
-        let known = &mut settings.request.answers;
-        // A new answer replaces earlier ones about its column, and about its field.
-        known.columns.retain(|old| {
-            !answers.columns.iter().any(|new| {
-                (new.sheet.is_none() || new.sheet == old.sheet)
-                    && (new.column == old.column || (new.field.is_some() && new.field == old.field))
-            })
-        });
-        known.columns.extend(answers.columns);
-        known.date_order = answers.date_order.or(known.date_order.take());
-        let requeue = concat!(
-            "UPDATE uploads SET status = 'queued', settings = $2, due_at = now(), attempts = 0
-             WHERE id = $1 AND status = 'needs_mapping' RETURNING ",
-            columns!()
-        );
-        let settings = serde_json::to_value(&settings).expect("settings have only text keys");
-        let mut national = self.shards.quick(Database::National).await?;
-        let transaction = national.transaction().await?;
-        let row = transaction.query_opt(requeue, &[&id, &settings]).await?;
-        let message = "This upload is not waiting for a mapping. To map it differently, send the file again with the mapping.";
-        let row = row.ok_or_else(|| Error::Conflict(Problem::error("not_waiting", message)))?;
-        self.registry
-            .audit()
-            .record(&transaction, Entry::new(caller, "upload.map").about(id))
-            .await?;
-        transaction.commit().await?;
-        self.queued.notify_one();
-        Ok(self.decode(&row)?)
     }
 }

@@ -12,10 +12,12 @@ use uuid::Uuid;
 use crate::BLOCK;
 use crate::bitmap::Bitmaps;
 
+type Serials = Vec<Range<u32>>;
+
 pub struct Issuer {
     bitmaps: Bitmaps,
     /// Claimed and unused serials. They are lost, never reissued, when the process ends.
-    stock: Mutex<HashMap<(State, i16), Vec<Range<u32>>>>,
+    stock: Mutex<HashMap<(State, i16), Serials>>,
 }
 
 /// Serials that one writer may use. Those that it does not take go back into stock.
@@ -23,7 +25,7 @@ pub struct Reservation<'a> {
     issuer: &'a Issuer,
     state: State,
     year: i16,
-    serials: Vec<Range<u32>>,
+    serials: Serials,
 }
 
 impl Issuer {

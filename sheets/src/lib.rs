@@ -28,7 +28,8 @@ pub use read::serve_isolated;
 pub use rows::{Kept, Record, Row};
 pub use survey::{Candidate, Column, Question, Sheet, SkippedRows, SkippedSheet, Survey};
 pub use write::{
-    ExportFormat, RosterWriter, RowResult, TableCell, result_workbook, table, template,
+    ExportFormat, RosterWriter, RowResult, TableCell, refused_rows, result_workbook, table,
+    template,
 };
 
 /// Property tests run the same cases every time.

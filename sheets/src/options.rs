@@ -19,6 +19,11 @@ pub enum Kind {
 }
 
 impl Kind {
+    /// The fields that a column of such a file can be mapped to.
+    pub fn fields(self) -> Vec<&'static str> {
+        Field::of(self).iter().map(|field| field.name()).collect()
+    }
+
     pub fn as_str(self) -> &'static str {
         match self {
             Self::Students => "students",

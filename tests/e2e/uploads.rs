@@ -349,3 +349,63 @@ async fn what_cannot_be_a_roster_is_refused_with_the_reason(site: &Site) {
         "bad_form"
     );
 }
+
+#[tokio::test]
+async fn a_draft_takes_each_piece_once_and_its_preview_is_confirmed_once() {
+    let site = &*crate::fixtures::SMALL;
+    let ([school], draft) = (site.fresh_schools("AR").await, uuid::Uuid::new_v4());
+    let (client, other) = (
+        site.client(&format!("school:{school}")),
+        site.client("state:AR"),
+    );
+    let file = format!("Name,DOB,Gender,Class\nTaba Yami,{},F,6", born());
+    let add = async |client: &crate::harness::Client, piece: std::ops::Range<usize>| {
+        let request = client.request(
+            reqwest::Method::PUT,
+            &format!("drafts/{draft}?offset={}", piece.start),
+        );
+        crate::harness::Reply::to(request.body(file[piece].to_owned()))
+            .await
+            .expect(200)["received"]
+            .clone()
+    };
+    for (piece, received) in [
+        (0..10, 10),
+        (0..10, 10),
+        (20..30, 10),
+        (10..file.len(), file.len()),
+    ] {
+        assert_eq!(add(&client, piece).await, received);
+    }
+    assert_eq!(add(&other, 0..0).await, 0);
+    let submit = format!("students/bulk-upload?draft={draft}&dry_run=true");
+    other.post(&submit, json!({})).await.expect(422);
+    let upload = client.post(&submit, json!({})).await.expect(202);
+    assert_eq!(
+        client.post(&submit, json!({})).await.expect(202)["id"],
+        upload["id"]
+    );
+    assert_eq!(counts(&client.wait(&upload).await), [1, 0, 0, 0]);
+    assert_eq!(client.items("students?").await.len(), 0);
+    for _ in 0..2 {
+        client
+            .post(
+                &format!("uploads/{}/confirm", text(&upload["id"])),
+                json!({}),
+            )
+            .await
+            .expect(202);
+        assert_eq!(counts(&client.wait(&upload).await), [1, 0, 0, 0]);
+    }
+    assert_eq!(
+        each(&client.items("students?").await, "pen"),
+        each(&client.rows(&upload).await, "pen")
+    );
+    client
+        .post(
+            &format!("uploads/{}/mapping", text(&upload["id"])),
+            json!({}),
+        )
+        .await
+        .expect(409);
+}

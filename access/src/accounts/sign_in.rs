@@ -30,7 +30,7 @@ impl Accounts {
                 ..account.caller(None)
             },
             account.epoch,
-            must_enrol,
+            [account.has_second_factor, must_enrol],
             Utc::now(),
         )?;
         Ok(Grant {

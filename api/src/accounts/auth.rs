@@ -83,6 +83,7 @@ struct Holder {
     scope: String,
     /// Null for a token from the command line.
     account: Option<Uuid>,
+    second_factor: bool,
     second_factor_required: bool,
 }
 
@@ -90,10 +91,14 @@ struct Holder {
 #[utoipa::path(get, path = "/auth/me", tag = "signing in", responses((status = 200, body = Holder)))]
 async fn me(
     Extension(Session {
-        caller, must_enrol, ..
+        caller,
+        must_enrol,
+        second_factor,
+        ..
     }): Extension<Session>,
 ) -> Json<Holder> {
     Json(Holder {
+        second_factor,
         name: caller.name,
         role: caller.role.as_str(),
         scope: caller.scope.to_string(),

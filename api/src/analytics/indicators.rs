@@ -152,7 +152,10 @@ async fn upload_population(
     Auth(caller): Auth,
     request: Request,
 ) -> Reply<Json<Stored>> {
-    let rows = receive_table(request, |file| app.uploads.read_population(file)).await?;
+    let rows = receive_table(caller.scope, request, |file| {
+        app.uploads.read_population(file)
+    })
+    .await?;
     app.analytics.set_population(&caller, &rows).await?;
     Ok(Json(Stored { rows: rows.len() }))
 }

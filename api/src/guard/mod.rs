@@ -13,6 +13,8 @@ use axum::response::{IntoResponse, Response};
 use panjika_access::{Entry, OverLimit, Session, TokenError};
 use panjika_model::{Caller, Pen, Role, Scope};
 
+use panjika_web::SamePage;
+
 use crate::error::{ApiError, Code, Reply};
 use crate::extract::Address;
 use crate::{App, AppState};
@@ -98,10 +100,15 @@ pub(crate) async fn guard(
             .await
             .map(Some),
     };
+    // One account that uses up its school's requests must not stop its own deactivation.
+    let apart = route.contains(" /accounts") || route.ends_with("/logout");
     let (caller, admitted) = match &session {
+        Ok(Some(session)) if request.extensions().get::<SamePage>().is_some() => {
+            (session.caller.clone(), Ok(()))
+        }
         Ok(Some(session)) => (
             session.caller.clone(),
-            app.limiter.admit(&session.caller).await,
+            app.limiter.admit(&session.caller, apart).await,
         ),
         _ => (
             Caller {

@@ -65,6 +65,7 @@ const RULES: &[(Rule, &[&str])] = &[
         &[
             "GET /analytics/district/{code}/dropouts",
             "POST /districts/bulk-upload",
+            "PUT /drafts/{id}",
             "GET /duplicates",
             "GET /duplicates/{id}",
             "POST /duplicates/{id}/dismiss",
@@ -100,6 +101,7 @@ const RULES: &[(Rule, &[&str])] = &[
             "GET /uploads",
             "GET /uploads/template.xlsx",
             "GET /uploads/{id}",
+            "POST /uploads/{id}/confirm",
             "POST /uploads/{id}/mapping",
             "GET /uploads/{id}/result.xlsx",
             "GET /uploads/{id}/rows",
@@ -126,6 +128,7 @@ const RULES: &[(Rule, &[&str])] = &[
             "POST /schools/{code}/close",
             "POST /schools/{code}/recode",
             "POST /schools/{code}/reopen",
+            "GET /status",
             "GET /students/{pen}/audit",
             "GET /students/{pen}/export",
         ],

@@ -19,6 +19,9 @@ pub(super) struct Upload {
     file_name: String,
     uploaded_by: String,
     dry_run: bool,
+    register_schools: bool,
+    /// The academic year that was asked for.
+    year: Option<String>,
     /// Its file, results and sample values have been deleted.
     expired: bool,
     /// Rows handled so far: the sum of the next four.
@@ -62,6 +65,8 @@ impl From<panjika_ingest::Upload> for Upload {
             status: upload.status,
             dry_run: upload.is_dry_run(),
             expired: upload.expired,
+            register_schools: upload.request().register_schools,
+            year: upload.request().year.map(|year| year.to_string()),
             rows: upload.counts.rows(),
             created: upload.counts.created,
             updated: upload.counts.updated,

@@ -1,14 +1,16 @@
 //! Uploads: following one, answering its questions, and reading its results.
 
+mod draft;
 mod json;
 mod receive;
+mod room;
 
 use std::time::Duration;
 
 use axum::Json;
 use axum::http::StatusCode;
 use axum::response::Response;
-use panjika_model::Problem;
+use panjika_model::{Class, Problem, SchoolCode};
 use panjika_registry::Outcome;
 use panjika_sheets::{Answers, ExportFormat, Kind, template};
 use serde::Deserialize;
@@ -34,6 +36,8 @@ pub(crate) fn routes() -> Routes {
         .routes(routes!(upload_result))
         .routes(routes!(answer_upload))
         .routes(routes!(upload_template))
+        .routes(routes!(confirm_upload))
+        .merge(draft::routes())
         .merge(receive::routes())
 }
 
@@ -60,6 +64,7 @@ async fn list_uploads(
     Auth(caller): Auth,
     Paged(paging): Paged,
 ) -> Reply<Json<List<Upload>>> {
+    visit::mark("read", None);
     Ok(Json(List::new(
         app.uploads.list(caller.scope, &paging).await?,
         &[],
@@ -82,6 +87,8 @@ async fn read_upload(
     Id(Unique(id)): Id<Unique>,
     Query(query): Query<WaitQuery>,
 ) -> Reply<Json<Upload>> {
+    // Its columns come with sample values.
+    visit::mark("read", Some(format!("upload {id}")));
     let patience = Duration::from_secs(query.wait.min(MAX_WAIT_SECONDS).into());
     Ok(Json(
         app.uploads.wait(caller.scope, id, patience).await?.into(),
@@ -130,20 +137,50 @@ async fn upload_result(
     Ok(workbook.download(&format!("result-{id}"), ExportFormat::Xlsx))
 }
 
-/// Answers an upload that is in `needs_mapping`, and runs it again. The answer is remembered for
-/// this layout and the sender's scope.
-#[utoipa::path(post, path = "/uploads/{id}/mapping", tag = "uploads", params(("id" = uuid::Uuid, Path)),
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct PlaceQuery {
+    /// For rows whose file names no school.
+    #[param(value_type = Option<String>)]
+    school: Option<SchoolCode>,
+    /// For rows whose file names no class.
+    #[param(value_type = Option<i16>)]
+    class: Option<Class>,
+}
+
+/// Runs a dry run that is done for real, under the same id.
+#[utoipa::path(post, path = "/uploads/{id}/confirm", tag = "uploads", params(("id" = uuid::Uuid, Path)), responses((status = 202, body = Upload)))]
+async fn confirm_upload(
+    app: AppState,
+    Auth(caller): Auth,
+    Id(Unique(id)): Id<Unique>,
+) -> Reply<(StatusCode, Json<Upload>)> {
+    Ok((
+        StatusCode::ACCEPTED,
+        Json(app.uploads.confirm(&caller, id).await?.into()),
+    ))
+}
+
+/// Answers an upload that is in `needs_mapping`, or corrects a dry run that is done, and runs it again.
+/// The answer is remembered for this layout and the sender's scope.
+#[utoipa::path(post, path = "/uploads/{id}/mapping", tag = "uploads", params(("id" = uuid::Uuid, Path), PlaceQuery),
     request_body(content = Object, example = json!({"columns": [{"column": "C", "field": "date_of_birth"}], "date_order": "day_first"})),
     responses((status = 202, body = Upload)))]
 async fn answer_upload(
     app: AppState,
     Auth(caller): Auth,
     Id(Unique(id)): Id<Unique>,
+    Query(place): Query<PlaceQuery>,
     body: Body,
 ) -> Reply<(StatusCode, Json<Upload>)> {
     let upload = app
         .uploads
-        .answer(&caller, id, answers(body.json().to_string().as_bytes())?)
+        .answer(
+            &caller,
+            id,
+            answers(body.json().to_string().as_bytes())?,
+            (place.school, place.class),
+        )
         .await?;
     Ok((StatusCode::ACCEPTED, Json(upload.into())))
 }

@@ -6,23 +6,24 @@ use axum::extract::{DefaultBodyLimit, FromRequest, Multipart, Request};
 use axum::http::StatusCode;
 use axum::http::header::CONTENT_LENGTH;
 use axum::response::Response;
-use panjika_model::{Caller, Class, Problem, SchoolCode, Year};
+use panjika_ingest::Sent;
+use panjika_model::{Caller, Class, Problem, SchoolCode, Scope, Year};
 use panjika_sheets::{Answers, Kind, MAX_FILE_BYTES};
 use serde::Deserialize;
-use tokio::sync::{Semaphore, SemaphorePermit};
+
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
+use uuid::Uuid;
+
 use super::json::Upload;
+use super::room::Room;
 use crate::error::{ApiError, Reply};
 use crate::extract::{Auth, Query, flag};
 use crate::reply::{File, located};
 use crate::{App, AppState, MAX_BODY_BYTES, Routes};
 
 pub(crate) const MAX_FORM_BYTES: usize = MAX_FILE_BYTES + 2 * MAX_BODY_BYTES;
-/// Bytes of files on their way in, over all requests. They are counted as they arrive, so a slow
-/// link holds little.
-static ROOM: Semaphore = Semaphore::const_new(10 * MAX_FILE_BYTES);
 
 pub(super) fn routes() -> Routes {
     Routes::new()
@@ -54,6 +55,10 @@ struct UploadQuery {
     register_schools: bool,
     /// Gets a signed POST when the upload is done or has failed.
     callback_url: Option<String>,
+    /// Takes the file from this draft, and not from the body. The same draft again gives the same upload.
+    draft: Option<Uuid>,
+    /// The name of the draft's file.
+    file_name: Option<String>,
 }
 
 #[derive(ToSchema)]
@@ -94,37 +99,19 @@ impl From<MultipartError> for ApiError {
 }
 
 /// Room for `expected` bytes is set aside at once. Memory is only used as it is written to.
-async fn read_part(
-    mut part: Field<'_>,
-    expected: usize,
-    held: &mut SemaphorePermit<'static>,
-) -> Reply<Vec<u8>> {
+async fn read_part(mut part: Field<'_>, expected: usize, held: &mut Room) -> Reply<Vec<u8>> {
     let mut bytes = Vec::with_capacity(expected);
     while let Some(piece) = part.chunk().await? {
         if bytes.len() + piece.len() > MAX_FILE_BYTES {
             return Err(too_large());
         }
-        held.merge(make_room(piece.len())?);
+        held.take(piece.len())?;
         bytes.extend_from_slice(&piece);
     }
     Ok(bytes)
 }
 
-fn make_room(bytes: usize) -> Reply<SemaphorePermit<'static>> {
-    let busy = |_| {
-        ApiError::new(
-            StatusCode::SERVICE_UNAVAILABLE,
-            "busy",
-            "Too many files are arriving at once. Try again shortly.",
-        )
-    };
-    ROOM.try_acquire_many(bytes as u32).map_err(busy)
-}
-
-async fn read_form(
-    request: Request,
-    held: &mut SemaphorePermit<'static>,
-) -> Reply<(String, UploadForm)> {
+async fn read_form(request: Request, held: &mut Room) -> Reply<(String, UploadForm)> {
     let length = request
         .headers()
         .get(CONTENT_LENGTH)
@@ -164,13 +151,14 @@ async fn read_form(
 
 /// Receives a short table, and has `read` make values of it.
 pub(crate) async fn receive_table<T, F>(
+    scope: Scope,
     request: Request,
     read: impl FnOnce(Vec<u8>) -> F,
 ) -> Reply<T>
 where
     F: Future<Output = Result<T, panjika_ingest::Error>>,
 {
-    let mut held = make_room(0)?;
+    let mut held = Room::new(scope);
     let (_, form) = read_form(request, &mut held).await?;
     Ok(read(form.file.0).await?)
 }
@@ -189,6 +177,8 @@ async fn receive(
         dry_run,
         register_schools,
         callback_url,
+        draft,
+        file_name,
     } = query;
     let mut wishes = panjika_ingest::Request {
         school,
@@ -200,19 +190,35 @@ async fn receive(
     };
     app.uploads
         .admit(caller, kind, &wishes, callback_url.as_deref())?;
-    let mut held = make_room(0)?;
-    let (name, form) = read_form(request, &mut held).await?;
-    wishes.answers = form.mapping;
-    let upload = app
-        .uploads
-        .submit(
-            caller,
-            kind,
-            (&name, form.file.0),
-            wishes,
-            callback_url.as_deref(),
-        )
-        .await?;
+    let mut held = Room::new(caller.scope);
+    let upload = match draft {
+        None => {
+            let (name, form) = read_form(request, &mut held).await?;
+            wishes.answers = form.mapping;
+            let sent = Sent {
+                name: &name,
+                file: form.file.0,
+                draft,
+            };
+            app.uploads
+                .submit(caller, kind, sent, wishes, callback_url.as_deref())
+                .await?
+        }
+        Some(id) => match app.uploads.of_draft(caller, id).await? {
+            Some(upload) => upload,
+            None => {
+                held.take(MAX_FILE_BYTES)?;
+                let sent = Sent {
+                    name: &file_name.unwrap_or_default(),
+                    file: app.uploads.draft_file(caller, id).await?,
+                    draft,
+                };
+                app.uploads
+                    .submit(caller, kind, sent, wishes, callback_url.as_deref())
+                    .await?
+            }
+        },
+    };
     Ok(located(
         StatusCode::ACCEPTED,
         &format!("uploads/{}", upload.id),

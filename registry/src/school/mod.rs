@@ -336,6 +336,7 @@ impl Registry {
         &self,
         scope: Scope,
         area: Scope,
+        reported: Option<bool>,
         paging: &Paging,
     ) -> Result<(Page<School>, Vec<State>), Error> {
         let after: Option<SchoolCode> = paging.after()?;
@@ -349,7 +350,10 @@ impl Registry {
                 break;
             }
             let after = after.filter(|after| after.state() == state);
-            match self.schools_of(state, [scope, area], after, wanted).await {
+            match self
+                .schools_of(state, [scope, area], reported, after, wanted)
+                .await
+            {
                 Ok(schools) => found.extend(
                     schools
                         .into_iter()
@@ -366,6 +370,7 @@ impl Registry {
         &self,
         state: State,
         [scope, area]: [Scope; 2],
+        reported: Option<bool>,
         after: Option<SchoolCode>,
         limit: i64,
     ) -> Result<Vec<School>, Error> {
@@ -374,6 +379,9 @@ impl Registry {
                AND ($2::text IS NULL OR district_code = $2)
                AND ($3::text IS NULL OR district_code = $3)
                AND ($4::text IS NULL OR udise_code = $4)
+               AND ($6::boolean IS NULL OR (NOT closed AND $6 = EXISTS (
+                   SELECT FROM students
+                   WHERE school_udise_code = udise_code AND status = 'active' AND academic_year >= $7 OFFSET 0)))
              ORDER BY udise_code LIMIT $5"
         );
         let [own, asked] = [scope, area].map(|scope| scope.district().map(|code| code.to_string()));
@@ -383,7 +391,18 @@ impl Registry {
             .shards
             .quick(state)
             .await?
-            .query(list, &[&after, &own, &asked, &school, &limit])
+            .query(
+                list,
+                &[
+                    &after,
+                    &own,
+                    &asked,
+                    &school,
+                    &limit,
+                    &reported,
+                    &Year::current().start(),
+                ],
+            )
             .await?;
         rows.iter().map(School::from_row).collect()
     }

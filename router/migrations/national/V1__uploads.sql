@@ -29,6 +29,8 @@ CREATE TABLE uploads (
     attempts       integer NOT NULL DEFAULT 0,
     created_at     timestamptz NOT NULL DEFAULT now(),
     finished_at    timestamptz,
+    -- The owner and id of the draft that it was made from.
+    draft          text UNIQUE,
     -- Its file, results and sample values have been deleted.
     expired        boolean NOT NULL DEFAULT false
 );
@@ -45,6 +47,18 @@ CREATE TABLE upload_files (
 );
 ALTER TABLE upload_files ALTER piece_sealed SET STORAGE EXTERNAL;
 
+-- A file on its way in. Its id is the sender's own choice, so it counts only with its owner.
+CREATE TABLE draft_pieces (
+    owner        text NOT NULL,
+    draft        uuid NOT NULL,
+    start        integer NOT NULL,
+    length       integer NOT NULL,
+    piece_sealed bytea NOT NULL,
+    created_at   timestamptz NOT NULL DEFAULT now(),
+    PRIMARY KEY (owner, draft, start)
+);
+ALTER TABLE draft_pieces ALTER piece_sealed SET STORAGE EXTERNAL;
+
 CREATE TABLE upload_results (
     upload_id   uuid NOT NULL REFERENCES uploads ON DELETE CASCADE,
     chunk       integer NOT NULL,
@@ -53,7 +67,7 @@ CREATE TABLE upload_results (
 );
 ALTER TABLE upload_results ALTER rows_sealed SET STORAGE EXTERNAL;
 
--- Only ever added to: a resumed upload must see the layouts that it started with.
+-- An upload changes only its own rows, which it does not read: a resumed upload must see the layouts that it started with.
 CREATE TABLE confirmed_layouts (
     scope        text NOT NULL,
     kind         text NOT NULL,

@@ -1,6 +1,7 @@
 //! Workbooks and CSV files going out. Those with records can all be uploaded again.
 
 mod normal;
+mod refused;
 mod result;
 mod roster;
 mod table;
@@ -10,6 +11,7 @@ use rust_xlsxwriter::{Format, Worksheet, XlsxError};
 
 use crate::Unreadable;
 use crate::field::Field;
+pub use refused::refused_rows;
 pub use result::{RowResult, result_workbook};
 pub use roster::RosterWriter;
 pub use table::{ExportFormat, TableCell, table};

@@ -12,7 +12,7 @@ use crate::field::Field;
 use crate::rows::{Reading, Values};
 use crate::{Book, Kind, Unreadable};
 
-const REPORT: [(&str, u16); 4] = [
+pub(super) const REPORT: [(&str, u16); 4] = [
     ("outcome", 11),
     ("problems", 70),
     ("source_sheet", 14),

@@ -70,6 +70,10 @@ async fn a_rotation_killed_half_way_loses_nothing_and_resumes() {
         .await
         .expect(200);
 
+    let draft = format!("drafts/{}?offset=0", uuid::Uuid::nil());
+    Reply::to(early.request(reqwest::Method::PUT, &draft).body("Name"))
+        .await
+        .expect(200);
     let reads = [
         format!("students/{moved}/history"),
         format!("uploads/{}/rows", text(&upload["id"])),

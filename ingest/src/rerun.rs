@@ -1,0 +1,119 @@
+//! Running an upload again without sending its file again: with answers, or for real after a preview.
+
+use panjika_access::Entry;
+use panjika_model::{Caller, Class, Problem, SchoolCode};
+use panjika_router::Database;
+use panjika_sheets::{Answers, ColumnAnswer};
+use tokio_postgres::types::Json;
+use uuid::Uuid;
+
+use crate::upload::{check, columns};
+use crate::{Error, Status, Upload, Uploads};
+
+/// Mapped to one of these, a column of Aadhaar or mobile numbers would lose its mask.
+const SHOW_DIGITS: [&str; 6] = [
+    "admission_number",
+    "section",
+    "pen",
+    "udise_pen",
+    "apaar_id",
+    "scholarship_amount",
+];
+
+impl Uploads {
+    /// Adds answers to an upload that waits for them, or to a finished dry run.
+    pub async fn answer(
+        &self,
+        caller: &Caller,
+        id: Uuid,
+        answers: Answers,
+        (school, class): (Option<SchoolCode>, Option<Class>),
+    ) -> Result<Upload, Error> {
+        let before = self.upload(caller.scope, id).await?;
+        check(&answers, before.kind)?;
+        let shows_digits = |answer: &ColumnAnswer| {
+            answer
+                .field
+                .as_deref()
+                .is_some_and(|field| SHOW_DIGITS.contains(&field))
+        };
+        if (&caller.name, caller.scope) != (&before.sender.name, before.sender.scope)
+            && answers.columns.iter().any(shows_digits)
+        {
+            let message = "Only the file's sender can map a column to a number that is shown whole. Ask them, or send the file yourself.";
+            return Err(Error::Forbidden(
+                Problem::error("bad_mapping", message).on("mapping"),
+            ));
+        }
+        let mut after = before.clone();
+        let request = &mut after.settings.request;
+        // A new answer replaces earlier ones about its column, and about its field.
+        request.answers.columns.retain(|old| {
+            !answers.columns.iter().any(|new| {
+                (new.sheet.is_none() || new.sheet == old.sheet)
+                    && (new.column == old.column || (new.field.is_some() && new.field == old.field))
+            })
+        });
+        request.answers.columns.extend(answers.columns);
+        request.answers.date_order = answers.date_order.or(request.answers.date_order);
+        (request.school, request.class) = (school.or(request.school), class.or(request.class));
+        let message = "This upload is not waiting for a mapping. To map it differently, send the file again with the mapping.";
+        self.rerun(caller, "upload.map", &before, &after)
+            .await?
+            .ok_or_else(|| Error::Conflict(Problem::error("not_waiting", message)))
+    }
+
+    /// Runs a finished dry run for real, in the caller's name. Confirming twice does it once.
+    pub async fn confirm(&self, caller: &Caller, id: Uuid) -> Result<Upload, Error> {
+        let before = self.upload(caller.scope, id).await?;
+        let mut after = Upload {
+            sender: Caller {
+                scope: before.sender.scope,
+                ..caller.clone()
+            },
+            ..before.clone()
+        };
+        after.settings.request.dry_run = false;
+        if before.status == Status::Done {
+            self.rerun(caller, "upload.confirm", &before, &after)
+                .await?;
+        }
+        let message =
+            "Only a dry run that is done, and has not expired, can be confirmed. Check its status.";
+        Some(self.fetch(id).await?)
+            .filter(|now| !now.is_dry_run())
+            .ok_or_else(|| Error::Conflict(Problem::error("not_done", message)))
+    }
+
+    /// `None` if the upload has written anything, is running, or is no longer as `before`.
+    async fn rerun(
+        &self,
+        caller: &Caller,
+        action: &str,
+        before: &Upload,
+        after: &Upload,
+    ) -> Result<Option<Upload>, Error> {
+        let rerun = concat!(
+            include_str!("rerun.sql"),
+            "SELECT ",
+            columns!(),
+            " FROM job"
+        );
+        let mut national = self.shards.quick(Database::National).await?;
+        let transaction = national.transaction().await?;
+        let [was, settings] = [before, after].map(|upload| serde_json::json!(upload.settings));
+        let Some(row) = transaction
+            .query_opt(rerun, &[&before.id, &was, &settings, &Json(&after.sender)])
+            .await?
+        else {
+            return Ok(None);
+        };
+        self.registry
+            .audit()
+            .record(&transaction, Entry::new(caller, action).about(before.id))
+            .await?;
+        transaction.commit().await?;
+        self.queued.notify_one();
+        Ok(Some(self.decode(&row)?))
+    }
+}

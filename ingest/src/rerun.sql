@@ -1,0 +1,13 @@
+-- Queues upload $1 afresh, if its settings are still $2. A column list follows.
+WITH job AS (
+    UPDATE uploads
+    SET status = 'queued', settings = $3, sender = $4, due_at = now(), attempts = 0, finished_at = NULL,
+        created = 0, updated = 0, unchanged = 0, rejected = 0, warned = 0
+    WHERE id = $1 AND settings @> $2 AND NOT expired
+      AND (status = 'needs_mapping' OR (status = 'done' AND settings @> '{"dry_run": true}'))
+    RETURNING *
+), results AS (
+    DELETE FROM upload_results WHERE upload_id IN (SELECT id FROM job)
+), webhook AS (
+    UPDATE webhooks SET status = 'pending', attempts = 0, due_at = now() WHERE upload_id IN (SELECT id FROM job)
+)

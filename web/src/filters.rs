@@ -1,0 +1,259 @@
+//! The templates, and what they can call. Everything that they print is escaped as HTML.
+
+use std::sync::Arc;
+
+use chrono::{DateTime, Datelike, NaiveDate, TimeDelta};
+use fluent_bundle::FluentArgs;
+use minijinja::value::Kwargs;
+use minijinja::{Environment, Error, HtmlEscape, UndefinedBehavior, Value};
+use qrcode::{Color, QrCode};
+use rust_embed::RustEmbed;
+use serde_json::{Value as Json, json};
+
+use crate::words::{self, Words};
+use crate::{api, assets};
+
+#[derive(RustEmbed)]
+#[folder = "templates"]
+struct Templates;
+
+/// A null becomes undefined, which prints as nothing.
+pub(crate) fn value(json: &Json) -> Value {
+    match json {
+        Json::Null => Value::UNDEFINED,
+        Json::Bool(flag) => Value::from(*flag),
+        Json::Number(number) => number.as_i64().map_or_else(
+            || Value::from(number.as_f64().unwrap_or_default()),
+            Value::from,
+        ),
+        Json::String(text) => Value::from(text.as_str()),
+        Json::Array(items) => Value::from(items.iter().map(value).collect::<Vec<_>>()),
+        Json::Object(fields) => {
+            let fields = fields
+                .iter()
+                .map(|(name, field)| (name.clone(), value(field)));
+            Value::from(fields.collect::<std::collections::BTreeMap<_, _>>())
+        }
+    }
+}
+
+pub(crate) fn environment(words: Words) -> Environment<'static> {
+    let (mut templates, words) = (Environment::new(), Arc::new(words));
+    templates.set_undefined_behavior(UndefinedBehavior::Chainable);
+    templates.set_loader(|name| {
+        Ok(Templates::get(name).map(|file| unindented(&String::from_utf8_lossy(&file.data))))
+    });
+    let named = |words: Words| json!({"code": words.code, "name": words.get("language-name", &FluentArgs::new())});
+    templates.add_global("languages", value(&words::languages().map(named).collect()));
+    templates.add_global("language", words.code.as_str());
+    templates.add_global(
+        "states",
+        value(
+            &panjika_model::State::all()
+                .map(|state| state.as_str())
+                .collect(),
+        ),
+    );
+    templates.add_global(
+        "classes",
+        value(
+            &panjika_model::Class::all()
+                .map(|class| class.number())
+                .collect(),
+        ),
+    );
+    // For a menu: each value with the words of its key, after a blank one if that has words.
+    let known = words.clone();
+    templates.add_function(
+        "choices",
+        move |prefix: String, values: Vec<Value>, blank: Option<String>| {
+            let choice = |value: Value| {
+                let words = known.get(&format!("{prefix}{value}"), &FluentArgs::new());
+                Value::from(vec![value.clone(), words.map_or(value, Value::from)])
+            };
+            let blank = blank.map(|words| Value::from(vec![String::new(), words]));
+            blank
+                .into_iter()
+                .chain(values.into_iter().map(choice))
+                .collect::<Vec<_>>()
+        },
+    );
+    // With `fallback`, a key may be missing.
+    templates.add_function(
+        "t",
+        move |key: String, given: Kwargs| -> Result<String, Error> {
+            let mut arguments = FluentArgs::new();
+            for name in given.args() {
+                let argument: Value = given.get::<Option<Value>>(name)?.unwrap_or_default();
+                match argument.as_i64() {
+                    Some(number) => arguments.set(name, number),
+                    None => arguments.set(name, argument.to_string()),
+                }
+            }
+            let fallback = given
+                .has("fallback")
+                .then(|| given.get::<Option<String>>("fallback"))
+                .transpose()?;
+            Ok(words
+                .get(&key, &arguments)
+                .unwrap_or_else(|| fallback.map_or(key, Option::unwrap_or_default)))
+        },
+    );
+    templates.add_function("asset", |name: &str| assets::address(name));
+    templates.add_function("with_query", with_query);
+    templates.add_filter("lakh", |number: Option<i64>| {
+        number.map(lakh).unwrap_or_default()
+    });
+    templates.add_filter("percent", |share: Option<f64>| {
+        share.map_or("–".into(), |share| format!("{share:.1}%"))
+    });
+    templates.add_filter("date", |text: Option<&str>| {
+        date(text.unwrap_or_default(), "%d/%m/%Y")
+    });
+    templates.add_filter("time", |text: Option<&str>| {
+        date(text.unwrap_or_default(), "%d/%m/%Y %H:%M")
+    });
+    templates.add_filter("clock", clock);
+    templates.add_filter("encode", |text: Value| api::encode(&text.to_string()));
+    templates.add_filter("axis_top", axis_top);
+    templates.add_filter("qr", qr);
+    templates.add_filter("labelled", labelled);
+    templates
+}
+
+fn unindented(source: &str) -> String {
+    source
+        .lines()
+        .map(str::trim)
+        .filter(|line| !line.is_empty())
+        .collect::<Vec<_>>()
+        .join("\n")
+}
+
+/// An address with one parameter set. Any other change starts a list from its first page.
+fn with_query(address: &str, name: &str, given: Value) -> String {
+    let (path, query) = address.split_once('?').unwrap_or((address, ""));
+    let kept = form_urlencoded::parse(query.as_bytes())
+        .filter(|(other, _)| other != name && other != "cursor");
+    format!(
+        "{path}?{}",
+        form_urlencoded::Serializer::new(String::new())
+            .extend_pairs(kept)
+            .append_pair(name, &given.to_string())
+            .finish()
+    )
+}
+
+/// Gives each cell of a table's rows its column's heading. The rows are escaped already, so every
+/// tag in them is a template's.
+fn labelled(rows: Value, headings: Vec<String>) -> Value {
+    if !rows.is_safe() {
+        return rows;
+    }
+    let (rows, mut html, mut column) = (rows.to_string(), String::new(), 0);
+    for part in rows.split_inclusive('<') {
+        match (
+            part.get(..2).filter(|_| html.ends_with('<')),
+            headings.get(column),
+        ) {
+            (Some("td"), Some(heading)) => {
+                html += &format!("td data-label=\"{}\"{}", HtmlEscape(heading), &part[2..]);
+                column += 1;
+                continue;
+            }
+            (Some("tr"), _) => column = 0,
+            (Some("th"), _) => column += 1,
+            _ => {}
+        }
+        html += part;
+    }
+    Value::from_safe_string(html)
+}
+
+/// India's grouping: thousands, and then lakhs and crores.
+fn lakh(number: i64) -> String {
+    let digits = number.unsigned_abs().to_string();
+    let mut grouped = String::from(if number < 0 { "-" } else { "" });
+    for (place, digit) in digits.chars().enumerate() {
+        let left = digits.len() - place;
+        if place > 0 && left >= 3 && left % 2 == 1 {
+            grouped.push(',');
+        }
+        grouped.push(digit);
+    }
+    grouped
+}
+
+/// A date, or a moment in India's time.
+fn date(text: &str, format: &str) -> String {
+    let moment = DateTime::parse_from_rfc3339(text)
+        .map(|moment| moment.naive_utc() + TimeDelta::minutes(330));
+    let moment = moment
+        .or_else(|_| text.parse::<NaiveDate>().map(Into::into))
+        .ok()
+        .filter(|moment| moment.year() >= 1000);
+    moment
+        .map(|moment| moment.format(format).to_string())
+        .unwrap_or_default()
+}
+
+pub(crate) fn clock(text: &str) -> String {
+    date(text, "%d/%m/%Y %H:%M:%S")
+}
+
+/// The round number at which an axis of four steps ends, to hold `highest`.
+fn axis_top(highest: f64) -> i64 {
+    let mut steps = (0..16).flat_map(|power| [1, 2, 3, 5].map(|step| step * 10_i64.pow(power)));
+    4 * steps
+        .find(|step| 4.0 * *step as f64 >= highest)
+        .unwrap_or(1)
+}
+
+/// The width of a QR code, and an SVG path of its dark squares.
+fn qr(text: &str) -> Value {
+    let Ok(code) = QrCode::new(text) else {
+        return Value::UNDEFINED;
+    };
+    let dark = code
+        .to_colors()
+        .into_iter()
+        .enumerate()
+        .filter(|(_, colour)| *colour == Color::Dark);
+    let path: String = dark
+        .map(|(place, _)| format!("M{} {}h1v1h-1z", place % code.width(), place / code.width()))
+        .collect();
+    value(&json!({"width": code.width(), "path": path}))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn numbers_and_times_are_written_as_in_india() {
+        assert_eq!(
+            [0, 999, 1000, 100_000, -265_012_345].map(lakh),
+            ["0", "999", "1,000", "1,00,000", "-26,50,12,345"]
+        );
+        assert_eq!(clock("2026-03-31T20:00:05Z"), "01/04/2026 01:30:05");
+        assert_eq!([0.0, 4.1, 95.0, 4000.0].map(axis_top), [4, 8, 120, 4000]);
+    }
+
+    #[test]
+    fn every_template_parses_and_none_turns_escaping_off() {
+        let templates = environment(words::languages().next().unwrap());
+        for name in Templates::iter() {
+            let source = templates
+                .get_template(&name)
+                .unwrap()
+                .source()
+                .replace(' ', "");
+            assert!(
+                name.ends_with(".html")
+                    && !source.contains("|safe")
+                    && !source.contains("autoescape"),
+                "{name}"
+            );
+        }
+    }
+}

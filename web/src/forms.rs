@@ -1,0 +1,153 @@
+//! A posted form becomes a call to the API.
+//!
+//! A form posts to its own page, and its button is named `_call`, with the value
+//! `METHOD PATH [NEXT [NOTICE]]`. A `{name}` in the path is taken from the form, and one in `NEXT`
+//! from the reply. With no `NEXT`, or on a refusal, the page is shown again with the outcome.
+
+use std::collections::BTreeMap;
+
+use axum::http::Method;
+use chrono::{Datelike, NaiveDate};
+use serde_json::{Map, Value};
+
+use crate::api::{Api, Failure, Reply, fill, text};
+
+/// The fields that the API takes as numbers or booleans.
+const NOT_TEXT: [&str; 8] = [
+    "current_class",
+    "data_version",
+    "cwsn",
+    "midday_meal",
+    "free_textbooks",
+    "uniform_received",
+    "given",
+    "second_factor",
+];
+
+/// People type these day first, and the API takes them year first.
+const DATES: [&str; 2] = ["date_of_birth", "enrollment_date"];
+
+/// The parts of a reply that `NEXT` may name. It can come from a link, so never a token.
+const IN_ADDRESSES: [&str; 2] = ["pen", "status"];
+
+pub(crate) type Fields = BTreeMap<String, String>;
+
+pub(crate) fn parse(encoded: &[u8]) -> Fields {
+    let field = |(name, typed): (String, String)| {
+        let date = DATES
+            .contains(&name.as_str())
+            .then(|| day_first(&typed))
+            .flatten();
+        (name, date.map_or(typed, |date| date.to_string()))
+    };
+    form_urlencoded::parse(encoded)
+        .into_owned()
+        .map(field)
+        .collect()
+}
+
+/// The year must be whole: 03/04/15 could be read in too many ways.
+fn day_first(typed: &str) -> Option<NaiveDate> {
+    let date = NaiveDate::parse_from_str(&typed.trim().replace(['.', '-', ' '], "/"), "%d/%m/%Y");
+    date.ok().filter(|date| date.year() >= 1000)
+}
+
+/// Leaves out the form's own fields, which start with `_`. `a.b` goes inside `a`, unless it is blank.
+fn body(fields: &Fields) -> Value {
+    let mut body = Value::Object(Map::new());
+    for (name, typed) in fields.iter().filter(|(name, _)| !name.starts_with('_')) {
+        match name.split_once('.') {
+            Some((outer, inner)) if !typed.is_empty() && !fields.contains_key(outer) => {
+                body[outer][inner] = typed.as_str().into()
+            }
+            Some(_) => {}
+            None => {
+                let other = NOT_TEXT
+                    .contains(&name.as_str())
+                    .then(|| serde_json::from_str(typed).ok());
+                body[name] = other.flatten().unwrap_or_else(|| typed.as_str().into());
+            }
+        }
+    }
+    body
+}
+
+/// Whether a browser would take the address to be on this site.
+pub(crate) fn is_ours(address: &str) -> bool {
+    address.starts_with('/')
+        && !address.starts_with("//")
+        && address
+            .bytes()
+            .all(|byte| byte.is_ascii_graphic() && byte != b'\\')
+}
+
+pub(crate) struct Done {
+    pub(crate) reply: Value,
+    pub(crate) next: Option<String>,
+}
+
+pub(crate) async fn submit(api: &Api, call: &str, fields: &Fields) -> Reply<Done> {
+    let (mut words, mut fields) = (call.split(' '), fields.clone());
+    let method: Method = words
+        .next()
+        .and_then(|method| method.parse().ok())
+        .ok_or_else(Failure::not_found)?;
+    let path = fill(words.next().unwrap_or_default(), |name| {
+        fields.remove(name).unwrap_or_default().trim().into()
+    });
+    let reply = api.call(method, &path, body(&fields).to_string()).await?;
+    let next = words.next().map(|next| {
+        let next = fill(next, |name| {
+            if IN_ADDRESSES.contains(&name) {
+                text(&reply[name])
+            } else {
+                String::new()
+            }
+        });
+        let notice = words.next().map(|notice| {
+            format!(
+                "{}done={notice}",
+                if next.contains('?') { '&' } else { '?' }
+            )
+        });
+        Some(next + &notice.unwrap_or_default())
+            .filter(|next| is_ours(next))
+            .unwrap_or_else(|| "/".into())
+    });
+    Ok(Done { reply, next })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_form_keeps_text_as_text_and_leads_nowhere_else() {
+        let fields =
+            parse(b"_token=x&section=12&current_class=-1&cwsn=&outcomes.A=left&outcomes.B=");
+        let expected = serde_json::json!({"section": "12", "current_class": -1, "cwsn": "", "outcomes": {"A": "left"}});
+        assert_eq!(body(&fields), expected);
+        for (typed, sent) in [
+            ("3/4/2015", "2015-04-03"),
+            ("03-04-2015", "2015-04-03"),
+            ("03/04/15", "03/04/15"),
+            ("2015-04-03", "2015-04-03"),
+        ] {
+            assert_eq!(
+                parse(format!("date_of_birth={typed}").as_bytes())["date_of_birth"],
+                sent
+            );
+        }
+        assert!(is_ours("/students?q=a%20b"));
+        assert!(
+            ![
+                "//other.example",
+                "/\\other.example",
+                "https://other.example",
+                "/\t/other.example"
+            ]
+            .into_iter()
+            .any(is_ours)
+        );
+    }
+}

@@ -1,0 +1,245 @@
+//! The pages. Most are a template and the replies of the API that it shows.
+
+mod figures;
+mod fix;
+mod send;
+mod uploads;
+
+use std::collections::HashMap;
+
+use axum::extract::Path;
+use axum::http::header::CONTENT_DISPOSITION;
+use axum::http::{HeaderMap, Method, StatusCode, Uri};
+use axum::response::{IntoResponse, Redirect, Response};
+use axum::routing::{get, post};
+use axum::{Extension, Router};
+use serde_json::{Value, json};
+
+use crate::api::{Failure, Reply, fill, text};
+use crate::page::{self, Asked, Page};
+
+/// Something that a page shows, and the route that gives it.
+struct Source {
+    name: &'static str,
+    /// A `{name}` is one of the page's variables, or else a parameter of its query.
+    route: &'static str,
+    /// Parameters of the page's query that go to the route.
+    passed: &'static [&'static str],
+    /// Without it there is no page. Otherwise it is left out for those who may not see it.
+    needed: bool,
+}
+
+const fn needs(name: &'static str, route: &'static str, passed: &'static [&'static str]) -> Source {
+    Source {
+        name,
+        route,
+        passed,
+        needed: true,
+    }
+}
+
+const fn wants(name: &'static str, route: &'static str, passed: &'static [&'static str]) -> Source {
+    Source {
+        name,
+        route,
+        passed,
+        needed: false,
+    }
+}
+
+const SCHOOL: Source = needs("school", "schools/{code}?", &[]);
+const STUDENT: Source = needs("student", "students/{pen}?", &[]);
+
+#[rustfmt::skip]
+const PLAIN: &[(&str, &str, &[Source])] = &[
+    ("/sign-in", "sign_in.html", &[]),
+    ("/forgot", "forgot.html", &[]),
+    ("/reset", "reset.html", &[]),
+    ("/account", "account.html", &[]),
+    ("/account/second-factor", "second_factor.html", &[]),
+    ("/schools", "schools.html", &[needs("list", "schools?limit=50", &["state", "district", "reported", "cursor"])]),
+    ("/schools/{code}", "school.html", &[
+        SCHOOL,
+        needs("summary", "analytics/school/{code}/summary?", &[]),
+        wants("list", "students?school={code}&limit=50&sort=current_class", &["class", "status", "cursor"]),
+    ]),
+    ("/schools/{code}/admit", "student_form.html", &[SCHOOL]),
+    ("/students/{pen}", "student.html", &[
+        STUDENT,
+        wants("history", "students/{pen}/history?limit=200", &[]),
+    ]),
+    ("/students/{pen}/edit", "student_form.html", &[STUDENT]),
+    ("/students/{pen}/transfer", "student_transfer.html", &[STUDENT]),
+    ("/students/{pen}/privacy", "student_privacy.html", &[
+        STUDENT,
+        wants("list", "students/{pen}/audit?limit=30", &["cursor"]),
+    ]),
+    ("/uploads", "uploads.html", &[needs("list", "uploads?limit=20", &["cursor"])]),
+    ("/transfers", "transfers.html", &[needs("list", "transfers?limit=30", &["status", "cursor"])]),
+    ("/duplicates", "duplicates.html", &[needs("list", "duplicates?limit=10", &["status", "cursor"])]),
+    ("/checks", "checks.html", &[needs("list", "reconciliations?limit=30", &["cursor"])]),
+    ("/checks/{id}", "findings.html", &[
+        needs("run", "reconciliations/{id}?", &[]),
+        needs("list", "reconciliations/{id}/findings?limit=50", &["cursor"]),
+    ]),
+    ("/erasures", "erasures.html", &[needs("list", "erasures?limit=30", &["cursor"])]),
+    ("/accounts", "accounts.html", &[needs("list", "accounts?limit=50", &["cursor"])]),
+    ("/audit", "audit.html", &[needs("list", "audit?limit=50", &["actor", "action", "cursor"])]),
+    ("/status", "status.html", &[needs("status", "status?", &[])]),
+];
+
+async fn gather(
+    page: &Page,
+    variables: &HashMap<String, String>,
+    sources: &[Source],
+) -> Reply<Value> {
+    let mut data = json!({});
+    for source in sources {
+        let route = fill(source.route, |name| {
+            variables
+                .get(name)
+                .map_or(page.asked(name), String::as_str)
+                .into()
+        });
+        let route = route + &page.pass_on(source.passed);
+        data[source.name] = if source.needed {
+            page.api.get(&route).await?
+        } else {
+            page.api.get_if_allowed(&route).await?
+        };
+    }
+    if let Some(pen) = data["student"]["pen"].as_str().map(str::to_owned) {
+        let school = format!("schools/{}", text(&data["student"]["school_udise_code"]));
+        data["school"] = page.api.get_if_allowed(&school).await?;
+        data["transfers"] = page.api.get(&format!("transfers?pen={pen}")).await?;
+    }
+    Ok(data)
+}
+
+pub(crate) fn routes() -> Router {
+    let mut router = Router::new();
+    for &(path, template, sources) in PLAIN {
+        let show = move |Extension(page): Asked, Path(variables): Path<HashMap<String, String>>| async move {
+            page.show(template, gather(&page, &variables, sources).await?)
+        };
+        router = router.route(path, get(show).post(show));
+    }
+    router
+        .route("/", get(home))
+        .route("/search", get(search))
+        .route(
+            "/schools/{code}/progression",
+            get(progression).post(progression),
+        )
+        .route("/certification", get(certification).post(certification))
+        .route("/figures/{*area}", get(figures::show))
+        .route("/download/{*route}", get(download))
+        .route("/sign-out", post(page::sign_out))
+        .merge(uploads::routes())
+        .merge(send::routes())
+        .merge(fix::routes())
+        .fallback(async || Failure::not_found())
+}
+
+/// A school or a district starts with what waits for it, and everyone else with their figures.
+async fn home(Extension(page): Asked) -> Reply<Response> {
+    let area = text(&page.me["area"]);
+    if page.me["role"] == "viewer" || page.me["level"] == "state" || page.me["level"] == "national"
+    {
+        return Ok(Redirect::to(&format!("/figures/{area}")).into_response());
+    }
+    let sources = [
+        needs("uploads", "uploads?limit=5", &[]),
+        needs("requests", "transfers?status=requested&limit=99", &[]),
+        needs("released", "transfers?status=released&limit=99", &[]),
+        needs("pairs", "duplicates?limit=20", &[]),
+    ];
+    let mut data = gather(&page, &HashMap::new(), &sources).await?;
+    data["figures"] = page
+        .api
+        .get_if_allowed(&figures::enrolment_route(&area))
+        .await?;
+    data["name"] = figures::name_of(&page, &area).await?;
+    page.show("home.html", data)
+}
+
+async fn search(Extension(page): Asked) -> Reply<Response> {
+    if page.asked("q").is_empty() {
+        return page.show("search.html", json!({}));
+    }
+    let route = format!(
+        "search/students?{}",
+        page.pass_on(&["q", "state", "school", "date_of_birth", "cursor"])
+    );
+    match page.api.get(&route).await {
+        Err(failure) if matches!(failure.status.as_u16(), 400 | 422) => {
+            page.show("search.html", json!({"problem": failure.problem}))
+        }
+        found => page.show("search.html", json!({"list": found?})),
+    }
+}
+
+/// The year in the query, or else this one.
+fn year(page: &Page) -> panjika_model::Year {
+    page.asked("year")
+        .parse()
+        .unwrap_or_else(|_| panjika_model::Year::current())
+}
+
+async fn progression(
+    Extension(page): Asked,
+    Path(variables): Path<HashMap<String, String>>,
+) -> Reply<Response> {
+    let class = [
+        SCHOOL,
+        needs("list", "students?school={code}&limit=1000", &["class"]),
+    ];
+    let mut data = gather(
+        &page,
+        &variables,
+        &class[..if page.asked("class").is_empty() { 1 } else { 2 }],
+    )
+    .await?;
+    data["year"] = json!(year(&page));
+    page.show("progression.html", data)
+}
+
+async fn certification(Extension(page): Asked) -> Reply<Response> {
+    if page.me["level"] == "national" && page.asked("area").is_empty() {
+        return page.show("certification.html", json!({"year": year(&page)}));
+    }
+    let state = page
+        .api
+        .get(&format!(
+            "certifications?year={}{}",
+            year(&page),
+            page.pass_on(&["area"])
+        ))
+        .await?;
+    page.show(
+        "certification.html",
+        json!({"year": year(&page), "certification": state}),
+    )
+}
+
+/// Hands on a file that the API makes. Another site's link cannot start a download.
+async fn download(Extension(page): Asked, uri: Uri, headers: HeaderMap) -> Reply<Response> {
+    if headers
+        .get("sec-fetch-site")
+        .is_some_and(|site| site == "cross-site")
+    {
+        return Err(Failure::new(StatusCode::FORBIDDEN, "stale_form"));
+    }
+    let route = uri
+        .path_and_query()
+        .and_then(|route| route.as_str().strip_prefix("/download/"));
+    let file = page
+        .api
+        .send(Method::GET, route.unwrap_or_default(), ())
+        .await?;
+    if file.headers().contains_key(CONTENT_DISPOSITION) {
+        Ok(file)
+    } else {
+        Err(Failure::not_found())
+    }
+}

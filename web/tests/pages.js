@@ -1,0 +1,123 @@
+// What must hold for every page. With PANJIKA_SCREENSHOTS=FOLDER, each is also saved as a picture.
+
+import assert from "node:assert/strict";
+import { readFileSync, readdirSync } from "node:fs";
+import { createRequire } from "node:module";
+
+import { SCHOOL, born, chooseFile, press, shows, submit } from "./site.js";
+import { untidy } from "./uploads.js";
+
+const HTML = `<i id=planted>"Eve'</i>`;
+const axe = readFileSync(createRequire(import.meta.url).resolve("axe-core/axe.min.js"), "utf8");
+const folder = (name) => new URL(`../${name}/`, import.meta.url);
+
+/** Puts HTML wherever a person's text is kept. Returns who visits which page, and whether that shows it. */
+async function furnish(site) {
+  const [code, birthday] = ["09250000004", born(21).reverse().join("-")];
+  await site.api("POST", "schools", { udise_code: code, name: `School ${HTML}`, block: HTML });
+  const child = (school_udise_code, full_name, more) =>
+    site.api("POST", "students", { full_name, father_name: "Mohan Sethi", date_of_birth: birthday, gender: "F", current_class: 6, school_udise_code, ...more });
+  const { pen } = await child(SCHOOL, `Sethi ${HTML}`, { mother_name: HTML, aadhaar: "999900000016", mobile: "9876500130" });
+  await child(code, `Sethi ${HTML}`, { mother_name: HTML });
+  for (const name of ["முருகன் செல்வம்", "পূজা দাস", "عائشہ خان", "ਹਰਪ੍ਰੀਤ ਕੌਰ", "శ్రీనివాస్ రెడ్డి", "ലക്ഷ്മി നായർ"]) await child(code, name);
+  const named = site.run("token", "--role", "school", "--scope", code, "--name", HTML).trim();
+  await site.api("POST", `students/${pen}/transfers`, { to_school: code, date_of_birth: birthday }, named);
+  await site.api("PATCH", `students/${pen}`, { section: HTML });
+  await site.api("POST", `students/${pen}/erasure`, { reason: HTML });
+  await site.api("POST", "accounts", { email: "planted.name@example.org", name: HTML, role: "data_entry", scope: `school:${code}` });
+  const certification = `?year=2001-02&area=school:${code}`;
+  await site.api("POST", `certifications${certification}`);
+  await site.api("POST", `certifications/reopen${certification}`, { reason: HTML });
+  await child(code, "Very Young", { date_of_birth: `${new Date().getFullYear() - 3}-01-01` });
+  const run = JSON.parse(site.run("reconcile", "--state", "UP", "--json")).id;
+
+  const clerk = await site.signIn("school");
+  const upload = async (name, file) => {
+    await clerk.goto("/uploads/new");
+    await chooseFile(clerk, name, file);
+    await clerk.waitForURL(/uploads\/[0-9a-f-]{36}/);
+    await clerk.locator("h1").getByText(/Check the columns|could not be loaded/).waitFor();
+    return new URL(clerk.url()).pathname.replace("/columns", "");
+  };
+  const planted = untidy(HTML.replaceAll('"', ""), "Din");
+  const [failed, waiting] = [await upload("scan.pdf", "%PDF-1.4\n"), await upload("Class 6 register.csv", untidy("Rao", "Date"))];
+  const [asking, preview] = [await upload("asking.csv", planted), await upload("preview.csv", planted.replace("Din", "DOB"))];
+  const done = await upload(`${HTML.replace("/", "")}.csv`, planted.replace("Din", "DOB"));
+  await press(clerk, "See the preview");
+  await press(clerk, "Confirm and save");
+  await shows(clerk, "The upload is done");
+
+  const student = `/students/${pen}`;
+  return [
+    [null, ["/sign-in", "/forgot", `/reset?token=${encodeURIComponent(HTML)}`]],
+    ["school", ["/account", "/account/second-factor", "/uploads/new", failed, `${waiting}/columns`, preview, "/nowhere", `/schools/${SCHOOL}/admit`]],
+    ["school", ["/", "/uploads", `${asking}/columns`, done, `${done}/fix`, "/transfers?status=requested", `/schools/${SCHOOL}/progression?class=6`], true],
+    ["school", [student, `${student}/edit`, `${student}/transfer`, `${student}/privacy`, `/search?q=${encodeURIComponent(`Sethi ${HTML}`)}`], true],
+    ["district", ["/figures/district/0925", `/figures/school/${code}`, "/schools", `/schools/${code}`, "/duplicates", "/erasures"], true],
+    ["district", ["/accounts", `/audit?actor=${encodeURIComponent(HTML)}`, `/certification${certification}`], true],
+    ["district", ["/checks", `/checks/${run}`]],
+    ["national", ["/figures/national", "/figures/state/UP", "/status"]],
+  ].flatMap(([who, paths, hasHtml]) => paths.map((path) => ({ who, path, hasHtml })));
+}
+
+let furnished;
+
+export const checks = {
+  async "every page shows HTML as text, passes axe, and fits a phone, in both languages"(site) {
+    const [visits, browsers, faults] = [await (furnished ??= furnish(site)), {}, []];
+    const templates = readdirSync(folder("templates")).filter((name) => readFileSync(new URL(name, folder("templates")), "utf8").includes("{% extends"));
+    assert.equal(templates.length, 30, "a new page needs a visit here");
+    const keys = new Set(readFileSync(new URL("en.ftl", folder("locales")), "utf8").match(/^[a-z]+(?=-)/gm));
+    const rawKey = new RegExp(`(^|\\s)(${[...keys].join("|")})-[a-z_A-Z]*(\\s|$)`);
+    for (const [number, { who, path, hasHtml }] of visits.entries()) {
+      const page = (browsers[who] ??= await (who ? site.signIn(who) : site.open()));
+      for (const language of ["en", "hi"]) {
+        const fault = (what) => faults.push(`${path} in ${language}: ${what}`);
+        const reply = await page.goto(`${path}${path.includes("?") ? "&" : "?"}lang=${language}`);
+        if (reply.status() !== (path === "/nowhere" ? 404 : 200)) fault(reply.status());
+        const text = await page.innerText("main");
+        if ((await page.locator("#planted").count()) || (hasHtml && !text.includes("<i id=planted>"))) fault("HTML is not shown as text");
+        if (rawKey.test(text) || text.includes("&amp;") || text.includes("&lt;")) fault(`raw text ${text.match(rawKey)}`);
+        for (const width of [1200, 360]) {
+          await page.setViewportSize({ width, height: 800 });
+          if ((await page.evaluate(() => document.documentElement.scrollWidth)) > width) fault(`wider than ${width}`);
+          if (process.env.PANJIKA_SCREENSHOTS) {
+            await page.screenshot({ path: `${process.env.PANJIKA_SCREENSHOTS}/${language}-${width}-${String(number).padStart(2, "0")}.png`, fullPage: true });
+          }
+          if ((language === "en") !== (width === 1200)) continue;
+          await page.evaluate(axe);
+          const { violations } = await page.evaluate(() => window.axe.run({ resultTypes: ["violations"] }));
+          for (const { id, impact, nodes } of violations) if (/serious|critical/.test(impact)) fault(`${id} at ${nodes[0].target}`);
+        }
+      }
+    }
+    assert.deepEqual([...faults, ...Object.values(browsers).flatMap((page) => page.faults)], []);
+  },
+
+  async "a first visit to any page transfers at most 60 KB"(site, context) {
+    const [sessions, sizes] = [{}, []];
+    const visits = await (furnished ??= furnish(site));
+    for (const { who } of visits) {
+      if (who && !sessions[who]) sessions[who] = await (await site.signIn(who)).context().storageState();
+    }
+    await site.closePages();
+    for (const { who, path } of visits) {
+      // Hindi is the larger, and all that crosses the link counts: headers, and what the service worker stores.
+      const [before, page] = [site.link.received, await site.open({ storageState: sessions[who], locale: "hi-IN" })];
+      await page.goto(path);
+      if (who) await page.waitForFunction(() => navigator.serviceWorker.controller);
+      await page.context().close();
+      sizes.push([site.link.received - before, path]);
+    }
+    const [bytes, path] = sizes.sort(([one], [other]) => other - one)[0];
+    context.diagnostic(`the largest is ${path}, with ${bytes} bytes`);
+    assert.ok(bytes > 10_000 && bytes <= 60_000, `${path}: ${bytes}`);
+  },
+
+  async "a refused form says what is wrong in Hindi"(site) {
+    const page = await site.signIn("school", { locale: "hi-IN" });
+    await page.goto(`/schools/${SCHOOL}/admit`);
+    await submit(page, { full_name: "रानी", date_of_birth: "2015-04-03", gender: "F", current_class: "6", aadhaar: "1234" });
+    assert.match(await page.getByRole("alert").innerText(), /^[^a-z]*आधार संख्या मान्य नहीं है[^a-z]*$/);
+  },
+};
