@@ -83,7 +83,7 @@ fn slip(random: &mut SmallRng, row: &mut Row) {
 /// Second entries, twins and namesakes of stored students. Returns the admission numbers of the true pairs.
 async fn plant(site: &Site, schools: &[SchoolCode]) -> BTreeSet<[String; 2]> {
     let (mut random, mut rows, mut truth) =
-        (SmallRng::seed_from_u64(1), Vec::new(), BTreeSet::new());
+        (SmallRng::seed_from_u64(2), Vec::new(), BTreeSet::new());
     for number in 0..3 * PLANTED {
         let stored = number * 61;
         let original = sample::student(stored, crate::stream::school_of(stored, schools));

@@ -55,6 +55,7 @@ type Pairs = BTreeMap<(String, String), (Vec<&'static str>, [Option<String>; 3])
 
 impl Blocks {
     /// One block survives any one slip: in the birth date, in the child's name, or in a parent's.
+    /// The last survives slips in both of the first two.
     fn keys(&self, person: &Person<'_>) -> Vec<u64> {
         let sorted_keys = |whose| {
             let mut keys: Vec<&str> = person.name(whose)?.words().iter().map(Word::key).collect();
@@ -68,6 +69,10 @@ impl Blocks {
             .enumerate()
             .filter(|(_, id)| id.is_some())
             .map(|id| self.hasher.hash_one(id));
+        let initial = person
+            .name(0)
+            .and_then(|name| name.words().first())
+            .map(Word::initial);
         let by_names = [
             Some(self.hasher.hash_one(("child", person.born, &child))),
             father
@@ -80,6 +85,10 @@ impl Blocks {
                 .as_ref()
                 .or(mother.as_ref())
                 .map(|parent| self.hasher.hash_one(("family", &child, parent))),
+            father
+                .as_ref()
+                .zip(mother.as_ref())
+                .map(|parents| self.hasher.hash_one(("parents", initial, parents))),
         ];
         ids.chain(by_names.into_iter().flatten()).collect()
     }

@@ -51,6 +51,12 @@ fn is_slip(one: i32, other: i32) -> bool {
     }
 }
 
+/// One letter added, dropped, changed or swapped, other than the first.
+fn is_one_keystroke(one: &str, other: &str) -> bool {
+    let [one, other] = [one, other].map(str::to_lowercase);
+    one.chars().next() == other.chars().next() && strsim::osa_distance(&one, &other) <= 1
+}
+
 /// The evidence that two records are one child, or `None`.
 pub(super) fn evidence(one: &Person<'_>, other: &Person<'_>) -> Option<Vec<&'static str>> {
     let ids = [0, 1, 2].map(|id| {
@@ -72,13 +78,22 @@ pub(super) fn evidence(one: &Person<'_>, other: &Person<'_>) -> Option<Vec<&'sta
     if ids[0] == Some(false) || !(same_day || is_slip(one.born, other.born)) {
         return None;
     }
-    let likeness = |whose| {
-        one.name(whose)
-            .zip(other.name(whose))
-            .map(|(one, other)| one.likeness(other))
+    // In a short name one letter may make another, so a row is never matched on it. Here a person
+    // decides, so it counts as a doubt.
+    let mut parents_mistyped = 0;
+    let mut alike = |whose: usize| {
+        let Some((ours, theirs)) = one.name(whose).zip(other.name(whose)) else {
+            return Some(None);
+        };
+        match ours.likeness(theirs) {
+            Likeness::Different => {
+                parents_mistyped += usize::from(whose > 0);
+                is_one_keystroke(one.names[whose]?, other.names[whose]?)
+                    .then_some(Some(Likeness::Close))
+            }
+            likeness => Some(Some(likeness)),
+        }
     };
-    let alike =
-        |whose| Some(likeness(whose)).filter(|likeness| *likeness != Some(Likeness::Different));
     let (name, father, mother) = (alike(0)??, alike(1)?, alike(2)?);
     let (same_name, same_gender, same_school) = (
         name == Likeness::Same,
@@ -87,9 +102,12 @@ pub(super) fn evidence(one: &Person<'_>, other: &Person<'_>) -> Option<Vec<&'sta
     );
     let parents = usize::from(father.is_some()) + usize::from(mother.is_some());
 
-    let doubts = usize::from(!same_name) + usize::from(!same_day) + usize::from(!same_gender);
+    let doubts = usize::from(!same_name)
+        + usize::from(!same_day)
+        + usize::from(!same_gender)
+        + parents_mistyped;
     let enough = match parents {
-        2 => doubts <= 1 || (same_gender && same_school),
+        2 => doubts <= 1 || (same_gender && (doubts == 2 || same_school)),
         1 => doubts == 0 || (doubts == 1 && same_school),
         _ => doubts == 0 && same_school,
     };
@@ -162,6 +180,10 @@ mod tests {
             ("Ramesh Yadav|2015-03-04|Mohan Yadav|Geeta Devi", true),
             ("Ramesh Yadav|2016-04-03|Mohan Yadav|Geeta Devi", true),
             ("Ramesh Yadav|2015-04-03|||own", true),
+            ("Ramesh Yadav|2015-04-03|Mohan Yadiv|Geeta Devi", true),
+            ("Ramesh|2016-04-03|Mohan Yadav|Geeta Devi", true),
+            ("Ramesh|2016-04-03|Mohan Yadiv|Geeta Devi", false),
+            ("Ramesh Yadav|2015-04-03|Mohan Yadiv", false),
             ("Ramesh Yadav|2015-04-03", false),
             ("Ramesh Yadav|2015-04-03|Sohan Yadav|Geeta Devi", false),
             ("Ramesh Yadav|2015-04-03|Mohan Yadav|Geeta Devi||2", false),
