@@ -1,5 +1,6 @@
 //! Accounts of people and of programs. A change and its audit entry commit together.
 
+mod attempts;
 mod manage;
 mod passwords;
 mod second_factor;

@@ -8,9 +8,11 @@ use argon2::password_hash::phc::PasswordHash;
 use argon2::password_hash::{PasswordHasher, PasswordVerifier};
 use chrono::{TimeDelta, Utc};
 use panjika_model::{Caller, Problem};
+use panjika_router::Database;
 use tokio::sync::Semaphore;
 use zxcvbn::{Score, zxcvbn};
 
+use super::attempts::Guess;
 use super::{Account, Accounts, Grant, random_secret};
 use crate::Error;
 
@@ -93,12 +95,17 @@ impl Accounts {
         let hash = hashed.await?.map_err(|why| {
             Error::Invalid(Problem::error("weak_password", why).on("new_password"))
         })?;
-        let set = "password_hash = $3, link_digest = NULL, epoch = epoch + 1";
+        // A secret that was never confirmed may be known to whoever had the old password.
+        let set = "password_hash = $3, link_digest = NULL, epoch = epoch + 1,
+                   totp_sealed = CASE WHEN totp_confirmed THEN totp_sealed END";
         let changed = self
             .change(by, "account.password", account, set, &[&hash])
             .await?;
-        self.forgive(changed.email.as_deref().unwrap_or_default())
-            .await?;
+        self.forgive(&Guess::of_password(
+            changed.email.as_deref().unwrap_or_default(),
+            by.address,
+        ))
+        .await?;
         if account.has_password() {
             self.tell(account, "Your Panjika password was changed");
         }
@@ -137,7 +144,7 @@ impl Accounts {
         lifetime: TimeDelta,
     ) -> Result<Option<String>, Error> {
         let token = random_secret();
-        let set = "link_digest = $3, link_expires_at = $4, link_sent_at = now()";
+        let set = "link_digest = $3, link_expires_at = $4";
         self.change(
             by,
             "account.link",
@@ -168,8 +175,15 @@ impl Accounts {
     pub fn forgot_password(&self, email: String, address: Option<IpAddr>) {
         let accounts = self.clone();
         let send = async move {
-            let due = "email = $1 AND active AND (link_digest IS NULL OR link_sent_at < now() - interval '1 minute')";
-            match accounts.find(due, &[&email]).await? {
+            let due = "UPDATE accounts SET link_asked_at = now()
+                       WHERE email = $1 AND active AND link_asked_at < now() - interval '1 minute' RETURNING *";
+            let row = accounts
+                .shards
+                .quick(Database::National)
+                .await?
+                .query_opt(due, &[&email])
+                .await?;
+            match row.as_ref().map(Account::from_row).transpose()? {
                 Some(account) if accounts.mailer.is_on() => {
                     accounts
                         .send_link(&account.caller(address), &account, LINK_LIFETIME)

@@ -4,6 +4,7 @@ use panjika_model::{Caller, Problem};
 use panjika_router::Database;
 use totp_rs::{Builder, Secret, Totp};
 
+use super::attempts::Guess;
 use super::{Account, Accounts, Grant};
 use crate::Error;
 
@@ -21,10 +22,10 @@ fn place(account: &Account) -> String {
     format!("totp {}", account.id)
 }
 
-/// 80 random bits, as four groups of four characters.
+/// 160 random bits, as eight groups of four characters.
 fn recovery_code() -> String {
-    let code = Secret::new(rand::random::<[u8; 10]>().into()).to_base32();
-    [0, 4, 8, 12].map(|start| &code[start..start + 4]).join("-")
+    let code = Secret::new(rand::random::<[u8; 20]>().into()).to_base32();
+    std::array::from_fn::<_, 8, _>(|group| &code[4 * group..][..4]).join("-")
 }
 
 fn bare(code: &str) -> String {
@@ -57,15 +58,22 @@ impl Accounts {
     }
 
     pub(super) async fn spend_code(&self, account: &Account, code: &str) -> Result<bool, Error> {
+        self.attempt(&[Guess::Code(account.id)]).await?;
         let spend = "UPDATE accounts
                      SET totp_step = greatest(totp_step, $2), recovery_digests = array_remove(recovery_digests, $3)
                      WHERE id = $1 AND ($2 > totp_step OR $3 = ANY(recovery_digests))";
         let (step, digest) = (self.step(account, code)?, self.secret_digest(&bare(code)));
-        let national = self.shards.quick(Database::National).await?;
-        Ok(national
+        let spent = self
+            .shards
+            .quick(Database::National)
+            .await?
             .execute(spend, &[&account.id, &step, &digest])
             .await?
-            > 0)
+            > 0;
+        if spent {
+            self.forgive(&[Guess::Code(account.id)]).await?;
+        }
+        Ok(spent)
     }
 
     /// Gives a secret, which counts once a code from it is confirmed. Asking again gives the same one.
@@ -101,13 +109,13 @@ impl Accounts {
         code: &str,
     ) -> Result<(Vec<String>, Grant), Error> {
         let account = unenrolled(self.own(caller).await?)?;
-        self.attempt(&caller.name).await?;
+        self.attempt(&[Guess::Code(account.id)]).await?;
         let message =
             "The code is wrong. Check that the phone's clock is right, and type the next one.";
         let step = self
             .step(&account, code)?
             .ok_or_else(|| Error::Invalid(Problem::error("bad_code", message).on("code")))?;
-        self.forgive(&caller.name).await?;
+        self.forgive(&[Guess::Code(account.id)]).await?;
         let codes: Vec<String> = std::iter::repeat_with(recovery_code)
             .take(RECOVERY_CODES)
             .collect();

@@ -7,6 +7,7 @@ use panjika_model::{Caller, Problem, Role, Scope};
 use panjika_router::Database;
 use uuid::Uuid;
 
+use super::attempts::Guess;
 use super::{Account, Accounts, passwords};
 use crate::revocations::commit_with;
 use crate::{Entry, Error, Session};
@@ -41,45 +42,6 @@ impl Accounts {
         })
     }
 
-    /// What is typed as a name is sometimes a password, so only a digest of it is kept.
-    fn attempts_key(&self, email: &str) -> Vec<u8> {
-        self.vault
-            .digest("sign-in", email.trim().to_lowercase().as_bytes())
-            .to_vec()
-    }
-
-    /// Counts an attempt before it is judged, so that guesses sent at once gain nothing.
-    pub(super) async fn attempt(&self, email: &str) -> Result<(), Error> {
-        let (national, key) = (
-            self.shards.quick(Database::National).await?,
-            self.attempts_key(email),
-        );
-        if national
-            .execute(include_str!("attempt.sql"), &[&key])
-            .await?
-            > 0
-        {
-            return Ok(());
-        }
-        let left = "SELECT ceil(extract(epoch FROM not_before - now()))::bigint FROM sign_in_attempts WHERE key = $1";
-        let left = national
-            .query_opt(left, &[&key])
-            .await?
-            .map_or(1, |row| row.get::<_, i64>(0));
-        Err(Error::Wait(left.max(1) as u64))
-    }
-
-    pub(super) async fn forgive(&self, email: &str) -> Result<(), Error> {
-        let forget =
-            "DELETE FROM sign_in_attempts WHERE key = $1 OR not_before < now() - interval '1 day'";
-        self.shards
-            .quick(Database::National)
-            .await?
-            .execute(forget, &[&self.attempts_key(email)])
-            .await?;
-        Ok(())
-    }
-
     /// `code` is from the authenticator, or a recovery code.
     pub async fn login(
         &self,
@@ -88,7 +50,8 @@ impl Accounts {
         code: Option<&str>,
         address: Option<IpAddr>,
     ) -> Result<Grant, Error> {
-        self.attempt(email).await?;
+        let guesses = Guess::of_password(email, address);
+        self.attempt(&guesses).await?;
         let account = self.by_email(email).await?.filter(|account| account.active);
         let right = passwords::is_right(account.as_ref(), password).await?;
         let refuse = |code: &str, message: &str| {
@@ -104,6 +67,7 @@ impl Accounts {
                 "The email address or the password is wrong. Check both, or reset the password.",
             ));
         };
+        self.forgive(&guesses).await?;
         match code {
             _ if !account.has_second_factor => {}
             None => {
@@ -120,7 +84,6 @@ impl Accounts {
                 ));
             }
         }
-        self.forgive(email).await?;
         self.admit(account, account.scope, address).await
     }
 
@@ -177,14 +140,15 @@ impl Accounts {
         password: &str,
     ) -> Result<Account, Error> {
         let account = self.own(caller).await?;
-        self.attempt(&caller.name).await?;
+        let guesses = Guess::of_password(&caller.name, caller.address);
+        self.attempt(&guesses).await?;
         if !passwords::is_right(Some(&account), password).await? {
             let message = "This is not your present password. Type it again.";
             return Err(Error::Invalid(
                 Problem::error("wrong_password", message).on("password"),
             ));
         }
-        self.forgive(&caller.name).await?;
+        self.forgive(&guesses).await?;
         Ok(account)
     }
 

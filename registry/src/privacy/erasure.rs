@@ -198,11 +198,15 @@ impl Registry {
                     "An erasure needs a second person, who administers the district or more.";
                 return Err(Error::Forbidden(Problem::error("second_person", message)));
             }
-            // The child may have moved out of the scope since.
-            ("requested", true) => drop(
-                self.record(caller.scope, Identifier::Pen(erasure.pen))
-                    .await?,
-            ),
+            // Since the request, the child may have left the scope, or come to live on in another record.
+            ("requested", true) => {
+                let student = self
+                    .record(caller.scope, Identifier::Pen(erasure.pen))
+                    .await?;
+                if student.status == Status::Merged {
+                    return Err(Error::Conflict(student.not_enrolled()));
+                }
+            }
             _ => {}
         }
         let (status, action) = if approve {

@@ -3,7 +3,7 @@
 use chrono::NaiveDate;
 use panjika_access::Entry;
 use panjika_model::{Caller, Class, Problem, SchoolCode, Scope, Year};
-use panjika_router::Transaction;
+use panjika_router::{Database, Transaction};
 
 use super::TransferStatus::{Cancelled, Completed, Moving, Rejected, Released, Requested};
 use super::moves::admit;
@@ -12,6 +12,8 @@ use crate::chunk::begin;
 use crate::error::despite_races;
 use crate::student::Stamp;
 use crate::{Error, Identifier, Registry, School, Status, Student, school};
+
+const MISSES_A_DAY: i32 = 20;
 
 #[derive(Clone, Copy, Default)]
 pub struct TransferRequest {
@@ -87,19 +89,53 @@ impl Registry {
                 if request.date_of_birth.is_some()
                     && to.as_ref().is_some_and(|to| to.is_within(caller.scope)) =>
             {
-                let student = match self.student(Scope::National, id).await {
-                    Err(Error::Gone(_)) => return Err(Error::NotFound("student")),
-                    found => found?,
-                };
-                let known = Some(student.date_of_birth) == request.date_of_birth
-                    && student.status != Status::Archived;
-                known.then_some(student).ok_or(Error::NotFound("student"))?
+                self.known_to(caller.scope, id, request.date_of_birth)
+                    .await?
             }
             found => found?,
         };
         let transfer =
             despite_races(|| self.act(caller, &student, to.as_ref(), request.class, None)).await?;
         Ok(self.try_to_finish(transfer).await.seen_from(caller.scope))
+    }
+
+    /// A child outside the scope, for a caller who knows their birth date. PENs run in series and a
+    /// class has few birth dates, so misses are rationed. Each is counted before it is judged.
+    async fn known_to(
+        &self,
+        scope: Scope,
+        id: Identifier,
+        born: Option<NaiveDate>,
+    ) -> Result<Student, Error> {
+        let count = "INSERT INTO wrong_birth_dates AS known VALUES ($1, current_date, $2)
+                     ON CONFLICT (scope) DO UPDATE
+                     SET day = current_date, misses = $2 + CASE WHEN known.day = current_date THEN known.misses ELSE 0 END
+                     RETURNING misses";
+        let add = |misses: i32| async move {
+            Ok::<i32, Error>(
+                self.shards
+                    .quick(Database::National)
+                    .await?
+                    .query_one(count, &[&scope.to_string(), &misses])
+                    .await?
+                    .get(0),
+            )
+        };
+        if add(1).await? > MISSES_A_DAY {
+            let message = "Too many PENs and birth dates have not matched today. Try tomorrow, or have the old school send the child.";
+            return Err(Error::Forbidden(Problem::error("too_many_misses", message)));
+        }
+        let found = match self.student(Scope::National, id).await {
+            Ok(student)
+                if Some(student.date_of_birth) == born && student.status != Status::Archived =>
+            {
+                Ok(student)
+            }
+            Err(outage @ Error::Store(_)) => Err(outage),
+            _ => return Err(Error::NotFound("student")),
+        };
+        add(-1).await?;
+        found
     }
 
     /// Decides a request. Whoever holds the old school can, so its district can when it does not.

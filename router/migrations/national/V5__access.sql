@@ -25,7 +25,7 @@ CREATE TABLE accounts (
     totp_step        bigint NOT NULL DEFAULT 0,
     recovery_digests bytea[] NOT NULL DEFAULT '{}',
     link_digest      bytea UNIQUE,
-    link_sent_at     timestamptz,
+    link_asked_at    timestamptz NOT NULL DEFAULT '-infinity',
     link_expires_at  timestamptz,
     created_at       timestamptz NOT NULL DEFAULT now(),
     last_login_at    timestamptz
@@ -33,7 +33,7 @@ CREATE TABLE accounts (
 CREATE INDEX accounts_by_scope ON accounts (scope);
 CREATE INDEX accounts_by_state ON accounts (state, id);
 
--- By a digest of the name that was typed, whether or not an account has it.
+-- By a digest of what is being guessed at.
 CREATE TABLE sign_in_attempts (
     key        bytea PRIMARY KEY,
     attempts   integer NOT NULL,
@@ -46,6 +46,13 @@ CREATE TABLE revocations (
     id    bigint PRIMARY KEY,
     key   uuid NOT NULL,
     epoch integer NOT NULL
+);
+
+-- Requests for a child of another school, today, whose PEN and birth date did not go together.
+CREATE TABLE wrong_birth_dates (
+    scope  text PRIMARY KEY,
+    day    date NOT NULL,
+    misses integer NOT NULL
 );
 
 -- The state, district and school are the child's when the request was made.

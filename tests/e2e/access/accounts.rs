@@ -134,7 +134,7 @@ async fn links_come_by_mail_and_work_once_and_for_a_while() {
         forgot("first@example.org").await
     );
     let late = link(1).await;
-    let age = "UPDATE accounts SET link_expires_at = link_expires_at - interval '1 h', link_sent_at = link_sent_at - interval '1 h'
+    let age = "UPDATE accounts SET link_expires_at = link_expires_at - interval '1 h', link_asked_at = link_asked_at - interval '1 h'
                WHERE email = 'first@example.org'";
     site.database("national")
         .await
@@ -385,4 +385,62 @@ async fn a_program_gets_a_token_for_its_scope_or_one_inside_it() {
             .get("client_secret"),
         None
     );
+}
+
+#[tokio::test]
+async fn a_new_password_buys_no_guesses_at_the_code_and_drops_an_unconfirmed_secret() {
+    let (site, email) = (&super::limits::site().await, "guessed@example.org");
+    let id = open_account(site, email, "viewer", "national").await;
+    let reset = async || {
+        let account = site
+            .client("national")
+            .post(&format!("accounts/{id}/reset"), json!({}))
+            .await
+            .expect(200);
+        choose_password(&site.url, &text(&account["link"]), PASSWORD)
+            .await
+            .expect(204);
+    };
+    let enrol = async || {
+        text(
+            &sign_in(site, email)
+                .await
+                .post("auth/totp", json!({"password": PASSWORD}))
+                .await
+                .expect(200)["url"],
+        )
+    };
+    let abandoned = enrol().await;
+    reset().await;
+    let app = enrol().await;
+    assert_ne!(app, abandoned);
+    sign_in(site, email)
+        .await
+        .post("auth/totp/confirm", json!({"code": code(&app, 0)}))
+        .await
+        .expect(200);
+
+    login(&site.url, email, json!({"code": "wrong"}))
+        .await
+        .expect(401);
+    let much_later =
+        "UPDATE sign_in_attempts SET attempts = 50, not_before = now() + interval '15 minutes'";
+    site.database("national")
+        .await
+        .batch_execute(much_later)
+        .await
+        .unwrap();
+    reset().await;
+    assert_eq!(
+        login(&site.url, email, json!({})).await.expect(401)["code"],
+        "code_required"
+    );
+    login(&site.url, email, json!({"code": code(&app, 1)}))
+        .await
+        .expect(429);
+    site.database("national")
+        .await
+        .batch_execute("TRUNCATE sign_in_attempts")
+        .await
+        .unwrap();
 }

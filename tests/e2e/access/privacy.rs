@@ -271,3 +271,47 @@ async fn an_erasure_needs_two_people_and_leaves_the_pen_and_the_counts(site: &Si
         );
     }
 }
+
+#[tokio::test]
+async fn a_birth_date_cannot_be_found_by_trying_them_all() {
+    let [old, new] = SMALL.fresh_schools("NL").await;
+    let pen = enrol(&SMALL.client("national"), child(old, "Guessed Ao")).await;
+    let (guesser, route) = (
+        SMALL.client(&format!("school:{new}")),
+        format!("students/{pen}/transfers"),
+    );
+    let ask = async |born: String| {
+        guesser
+            .post(&route, json!({"to_school": new, "date_of_birth": born}))
+            .await
+            .status
+    };
+    for day in 1..=20 {
+        assert_eq!(
+            [ask(born()).await, ask(format!("2001-01-{day:02}")).await],
+            [201, 404]
+        );
+    }
+    assert_eq!(ask(born()).await, 403);
+}
+
+#[tokio::test]
+async fn only_its_sender_can_map_a_files_column_to_a_number_that_is_shown_whole() {
+    let [school] = SMALL.fresh_schools("NL").await;
+    let file = format!(
+        "Name,DOB,Gender,Class,Mobile\nRemapped Ao,{},F,6,9876500131",
+        born()
+    );
+    let sender = SMALL.client(&format!("school:{school}"));
+    let route = format!(
+        "uploads/{}/mapping",
+        text(&sender.upload("students?dry_run=true", file).await["id"])
+    );
+    let answer = json!({"columns": [{"column": "E", "field": "admission_number"}]});
+    SMALL
+        .client_as(Role::DataEntry, "state:NL")
+        .post(&route, answer.clone())
+        .await
+        .expect(403);
+    sender.post(&route, answer).await.expect(202);
+}

@@ -1,0 +1,84 @@
+//! Slowing guesses down. An attempt is counted before it is judged, so that guesses sent at once
+//! gain nothing.
+
+use std::net::IpAddr;
+
+use panjika_router::Database;
+use uuid::Uuid;
+
+use super::Accounts;
+use crate::Error;
+use crate::limits::network;
+
+#[derive(Clone, Copy)]
+pub(super) enum Guess<'a> {
+    /// The password of an email address, whether or not an account has it, from one place.
+    Password(&'a str, Option<IpAddr>),
+    /// The same from anywhere. It allows more, so that one stranger cannot easily keep the holder out.
+    PasswordFromAnywhere(&'a str),
+    /// A second factor. Only a right code ends its wait, or a new password would buy more guesses.
+    Code(Uuid),
+}
+
+impl<'a> Guess<'a> {
+    pub(super) fn of_password(email: &'a str, address: Option<IpAddr>) -> [Self; 2] {
+        [
+            Self::Password(email, address),
+            Self::PasswordFromAnywhere(email),
+        ]
+    }
+}
+
+impl Accounts {
+    /// What is typed as a name is sometimes a password, so only a digest of it is kept.
+    fn key(&self, guess: &Guess<'_>) -> Vec<u8> {
+        let key = match guess {
+            Guess::Password(email, address) => {
+                format!("from {} {}", network(*address), email.trim())
+            }
+            Guess::PasswordFromAnywhere(email) => format!("password {}", email.trim()),
+            Guess::Code(account) => format!("code {account}"),
+        };
+        self.vault
+            .digest("sign-in", key.to_lowercase().as_bytes())
+            .to_vec()
+    }
+
+    pub(super) async fn attempt(&self, guesses: &[Guess<'_>]) -> Result<(), Error> {
+        let national = self.shards.quick(Database::National).await?;
+        for guess in guesses {
+            let (key, free) = (
+                self.key(guess),
+                if matches!(guess, Guess::PasswordFromAnywhere(_)) {
+                    100
+                } else {
+                    5
+                },
+            );
+            if national
+                .execute(include_str!("attempt.sql"), &[&key, &free])
+                .await?
+                == 0
+            {
+                let left = "SELECT ceil(extract(epoch FROM not_before - now()))::bigint FROM sign_in_attempts WHERE key = $1";
+                let left = national
+                    .query_opt(left, &[&key])
+                    .await?
+                    .map_or(1, |row| row.get::<_, i64>(0));
+                return Err(Error::Wait(left.max(1) as u64));
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) async fn forgive(&self, guesses: &[Guess<'_>]) -> Result<(), Error> {
+        let forget = "DELETE FROM sign_in_attempts WHERE key = ANY($1) OR not_before < now() - interval '1 day'";
+        let keys: Vec<_> = guesses.iter().map(|guess| self.key(guess)).collect();
+        self.shards
+            .quick(Database::National)
+            .await?
+            .execute(forget, &[&keys])
+            .await?;
+        Ok(())
+    }
+}
