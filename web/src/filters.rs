@@ -78,6 +78,13 @@ pub(crate) fn environment(words: Words) -> Environment<'static> {
                 .collect::<Vec<_>>()
         },
     );
+    // Not a macro, whose result is HTML already and would be escaped again inside a message.
+    let known = words.clone();
+    templates.add_function("label", move |name: String| {
+        known
+            .get(&format!("field-{name}"), &FluentArgs::new())
+            .unwrap_or(name)
+    });
     // With `fallback`, a key may be missing.
     templates.add_function(
         "t",

@@ -77,7 +77,8 @@ export const checks = {
         if (reply.status() !== (path === "/nowhere" ? 404 : 200)) fault(reply.status());
         const text = await page.innerText("main");
         if ((await page.locator("#planted").count()) || (hasHtml && !text.includes("<i id=planted>"))) fault("HTML is not shown as text");
-        if (rawKey.test(text) || text.includes("&amp;") || text.includes("&lt;")) fault(`raw text ${text.match(rawKey)}`);
+        if (rawKey.test(text)) fault(`${text.match(rawKey)[0]} has no words`);
+        if (/&amp;(#|amp|lt|quot)/.test(await page.content())) fault("something is escaped twice");
         for (const width of [1200, 360]) {
           await page.setViewportSize({ width, height: 800 });
           if ((await page.evaluate(() => document.documentElement.scrollWidth)) > width) fault(`wider than ${width}`);

@@ -1,11 +1,11 @@
 -- Kind, district and detail. $1 is today, and $2 how many are too many.
-SELECT 'provisional_schools', district_code, format('%s schools are provisional, such as %s.', count(*), min(udise_code))
+SELECT 'provisional_schools', district_code, format('Provisional schools: %s, such as %s.', count(*), min(udise_code))
 FROM schools
 WHERE provisional AND NOT closed
 GROUP BY district_code
 UNION ALL
 -- The rule of an upload's warning: over 2 years younger or 5 older than is usual for the class.
-SELECT 'implausible_ages', district_code, format('%s children have an unusual age for their class, such as %s.', count(*), min(pen))
+SELECT 'implausible_ages', district_code, format('Children of an unusual age for their class: %s, such as %s.', count(*), min(pen))
 FROM students
 WHERE status = 'active'
   AND ($1::date - date_of_birth) * 4 / 1461 - current_class - CASE WHEN current_class < 0 THEN 6 ELSE 5 END NOT BETWEEN -2 AND 5
