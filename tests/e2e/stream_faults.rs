@@ -263,7 +263,7 @@ async fn derived_stores_are_rebuilt_while_writes_go_on() {
         .batch_execute("UPDATE outbox SET created_at = now() - interval '8 days'")
         .await
         .unwrap();
-    let _relay = site.add_process(&["relay"]);
+    let _relay = site.add_process(&["relay", "jobs"]);
     let up = site.database("UP").await;
     eventually(async || {
         if up

@@ -54,7 +54,13 @@ fn is_slip(one: i32, other: i32) -> bool {
 /// One letter added, dropped, changed or swapped, other than the first.
 fn is_one_keystroke(one: &str, other: &str) -> bool {
     let [one, other] = [one, other].map(str::to_lowercase);
-    one.chars().next() == other.chars().next() && strsim::osa_distance(&one, &other) <= 1
+    // "Baby 1" and "Baby 2" are numbered because they are two.
+    let same_digits = one
+        .matches(char::is_numeric)
+        .eq(other.matches(char::is_numeric));
+    same_digits
+        && one.chars().next() == other.chars().next()
+        && strsim::osa_distance(&one, &other) <= 1
 }
 
 /// The evidence that two records are one child, or `None`.
@@ -169,6 +175,12 @@ mod tests {
     #[test]
     fn slips_are_found_and_twins_and_namesakes_are_not() {
         let known = person("Ramesh Yadav|2015-04-03|Mohan Yadav|Geeta Devi|own|1");
+        let [first, second] = [
+            "Baby 1|2015-04-03|Mohan|Geeta",
+            "Baby 2|2015-04-03|Mohan|Geeta",
+        ]
+        .map(person);
+        assert_eq!(evidence(&first, &second), None);
         for (other, expected) in [
             ("Someone Else|2010-01-01||||1", true),
             ("Yadav Ramesh|2015-04-03|Mohan Yadav", true),
