@@ -76,9 +76,54 @@ pub(crate) enum Command {
         #[arg(long)]
         state: Option<State>,
     },
+    /// Save every database, and the keys under PANJIKA_BACKUP_PASSPHRASE, while the system runs
+    Backup {
+        #[command(flatten)]
+        installation: Installation,
+        /// A new or empty folder
+        folder: PathBuf,
+    },
+    /// Restore the keys and every missing database from a backup, and rebuild what is derived. Exits 1 if differences remain
+    Restore {
+        #[command(flatten)]
+        installation: Installation,
+        /// The backup's folder
+        folder: PathBuf,
+        /// Also take this state back to the backup. What it holds now is set aside
+        #[arg(long)]
+        state: Vec<State>,
+    },
+    /// Manage the shards
+    #[command(subcommand)]
+    Shard(Shard),
+    /// Write manual pages or shell completions
+    #[command(subcommand, hide = true)]
+    Generate(Generate),
     /// The child process that reads risky file formats under memory and time limits
     #[command(hide = true)]
     ReadCells,
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Shard {
+    /// Move a state to another server. Its writes pause meanwhile. Run it again to resume, or with the state's own server to call a move off
+    Move {
+        #[command(flatten)]
+        installation: Installation,
+        /// The state's letters, such as UP
+        state: State,
+        /// The server's name in the configuration
+        #[arg(long, value_name = "SERVER")]
+        to: String,
+    },
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Generate {
+    /// Write a manual page for each command
+    Man { folder: PathBuf },
+    /// Print a shell's completion script
+    Completions { shell: clap_complete::Shell },
 }
 
 #[derive(Subcommand)]

@@ -1,15 +1,18 @@
 //! The command line, and the wiring of the crates into one program.
 
 mod accounts;
+mod backup;
 mod check;
 mod cli;
 mod config;
 mod demo;
 mod dev;
+mod generate;
 mod keys;
 mod logs;
 mod operate;
 mod reconcile;
+mod restore;
 mod sample;
 mod serve;
 mod status;
@@ -59,6 +62,21 @@ fn main() -> ExitCode {
             block_on(keys::verify_audit(&installation, json))
         }
         Command::Reconcile(arguments) => block_on(reconcile::run(&arguments)),
+        Command::Backup {
+            installation,
+            folder,
+        } => block_on(backup::run(&installation, &folder)),
+        Command::Restore {
+            installation,
+            folder,
+            state,
+        } => block_on(restore::run(&installation, &folder, &state)),
+        Command::Shard(cli::Shard::Move {
+            installation,
+            state,
+            to,
+        }) => block_on(operate::move_shard(&installation, state, &to)),
+        Command::Generate(what) => generate::run(what),
         Command::Reindex { installation } => block_on(operate::reindex(&installation)),
         Command::Recount {
             installation,

@@ -167,7 +167,25 @@ pub(crate) async fn run(arguments: &Reconcile) -> Result<ExitCode> {
         repair: arguments.repair,
         night: None,
     };
-    let run = reconcile(&system, request, arguments.rest_percent)
+    report(&system, request, arguments.rest_percent, arguments.json).await
+}
+
+pub(crate) async fn repair_all(system: &System) -> Result<ExitCode> {
+    let request = RunRequest {
+        state: None,
+        repair: true,
+        night: None,
+    };
+    report(system, request, 0, false).await
+}
+
+async fn report(
+    system: &System,
+    request: RunRequest,
+    rest_percent: u32,
+    as_json: bool,
+) -> Result<ExitCode> {
+    let run = reconcile(system, request, rest_percent)
         .await?
         .context("another reconciliation is under way. Wait for it to finish.")?;
     let (mut findings, mut paging) = (
@@ -194,7 +212,7 @@ pub(crate) async fn run(arguments: &Reconcile) -> Result<ExitCode> {
         .iter()
         .filter(|step| step.not_checked.is_some())
         .collect();
-    if arguments.json {
+    if as_json {
         let (differences, quality): (Vec<_>, Vec<_>) =
             findings.iter().partition(|found| found.is_difference);
         let report = json!({"id": run.id, "clean": run.is_clean(), "findings": differences, "quality": quality, "not_checked": not_checked, "steps": run.steps});

@@ -20,7 +20,10 @@ pub(crate) async fn run(installation: &Installation, as_json: bool) -> Result<Ex
         health.up.insert("kafka", kafka.is_up().await);
     }
     if as_json {
-        let (config, map) = (&system.config, system.config.shard_map()?);
+        let (config, mut map) = (&system.config, system.config.shard_map()?);
+        for (database, server) in &mut map.placement {
+            *server = system.app.shards.server_of(*database).into();
+        }
         let mut report = json!(health);
         let addresses = json!({
             "healthy": health.is_healthy(),

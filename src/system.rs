@@ -8,14 +8,14 @@ use panjika_access::{Accounts, Audit, KeyFile, Limiter, Mailer, Revocations, Tok
 use panjika_analytics::{Aggregator, Analytics};
 use panjika_api::App;
 use panjika_ingest::{Uploads, Webhooks};
-use panjika_pen::Issuer;
+use panjika_pen::{Issuer, Redis};
 use panjika_registry::Registry;
 use panjika_router::Shards;
 use panjika_search::{Engine, Indexer, Search};
 use panjika_sheets::Isolation;
 use panjika_stream::{ChangeLog, Producer};
 
-use crate::config::{Config, Redis};
+use crate::config::{self, Config};
 
 const LATENCY_BUCKETS: [f64; 11] = [
     0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 5.0, 30.0,
@@ -46,19 +46,17 @@ pub(crate) fn isolation() -> Result<Isolation> {
     })
 }
 
-fn redis_client(settings: &Redis) -> Result<redis::Client> {
-    let Some(path) = &settings.ca_file else {
-        return Ok(redis::Client::open(settings.url.as_str())?);
+fn redis(settings: &config::Redis) -> Result<Redis> {
+    let read = |path: &std::path::PathBuf| {
+        std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))
     };
-    let root_cert =
-        Some(std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?);
-    Ok(redis::Client::build_with_tls(
-        settings.url.as_str(),
-        redis::TlsCertificates {
-            client_tls: None,
-            root_cert,
-        },
-    )?)
+    let ca_pem = settings.ca_file.as_ref().map(read).transpose()?;
+    let connect = if settings.cluster {
+        Redis::cluster
+    } else {
+        Redis::node
+    };
+    Ok(connect(&settings.url, ca_pem)?)
 }
 
 impl System {
@@ -66,8 +64,8 @@ impl System {
         let keys = KeyFile::load(&config.key_file)?;
         let vault = Arc::new(Vault::watching(&config.key_file)?);
         let shards = Shards::new(&config.shard_map()?)?;
-        let redis = redis_client(&config.redis).context("redis")?;
-        let issuer = Arc::new(Issuer::new(redis.clone())?);
+        let redis = redis(&config.redis).context("redis")?;
+        let issuer = Arc::new(Issuer::new(redis.clone()));
         let audit = Audit::new(shards.clone(), vault.clone());
         let mailer =
             Mailer::new(config.mail.as_ref(), &config.public_url()).map_err(anyhow::Error::msg)?;
@@ -84,7 +82,7 @@ impl System {
         let app = App {
             tokens: Tokens::new(vault.clone()),
             revocations: Revocations::new(shards.clone(), vault.clone()),
-            limiter: Limiter::new(redis, config.limits())?,
+            limiter: Limiter::new(redis, config.limits()),
             accounts: Accounts::new(
                 shards.clone(),
                 vault.clone(),

@@ -2,26 +2,18 @@
 
 use std::collections::HashMap;
 use std::net::{IpAddr, Ipv6Addr};
-use std::sync::{LazyLock, Mutex};
+use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use panjika_model::{Caller, Scope};
-use redis::Script;
-use redis::aio::{ConnectionManager, ConnectionManagerConfig};
+use panjika_pen::Redis;
 
 const WINDOW: Duration = Duration::from_secs(60);
-const PATIENCE: Duration = Duration::from_millis(500);
-/// How long Redis is left alone after it failed, so that its outage costs little time.
-const REST: Duration = Duration::from_secs(2);
 
 /// A window starts with its first request. Returns the count, and the milliseconds left.
-static COUNT: LazyLock<Script> = LazyLock::new(|| {
-    Script::new(
-        "local count = redis.call('INCR', KEYS[1])
-         if count == 1 then redis.call('PEXPIRE', KEYS[1], ARGV[1]) end
-         return {count, redis.call('PTTL', KEYS[1])}",
-    )
-});
+const COUNT: &str = "local count = redis.call('INCR', KEYS[1])
+                     if count == 1 then redis.call('PEXPIRE', KEYS[1], ARGV[1]) end
+                     return {count, redis.call('PTTL', KEYS[1])}";
 
 /// Requests a minute; 0 is no limit.
 #[derive(Clone, Copy)]
@@ -41,13 +33,12 @@ pub struct OverLimit {
 
 pub struct Limiter {
     limits: Limits,
-    redis: ConnectionManager,
+    redis: Redis,
     local: Mutex<Local>,
 }
 
 #[derive(Default)]
 struct Local {
-    redis_failed_at: Option<Instant>,
     since: Option<Instant>,
     counts: HashMap<String, u64>,
 }
@@ -62,14 +53,12 @@ pub(crate) fn network(address: Option<IpAddr>) -> String {
 }
 
 impl Limiter {
-    /// Must be called inside a Tokio runtime. Redis need not be up.
-    pub fn new(client: redis::Client, limits: Limits) -> redis::RedisResult<Self> {
-        let config = ConnectionManagerConfig::new().set_number_of_retries(0);
-        Ok(Self {
+    pub fn new(redis: Redis, limits: Limits) -> Self {
+        Self {
             limits,
-            redis: ConnectionManager::new_lazy_with_config(client, config)?,
+            redis,
             local: Mutex::default(),
-        })
+        }
     }
 
     /// With `apart`, a school's account does not share its school's count.
@@ -113,25 +102,13 @@ impl Limiter {
     }
 
     async fn in_redis(&self, key: &str) -> Option<(u64, Duration)> {
-        if self
-            .local
-            .lock()
-            .expect("never poisoned")
-            .redis_failed_at
-            .is_some_and(|at| at.elapsed() < REST)
-        {
-            return None;
-        }
-        let (mut call, mut redis) = (COUNT.key(format!("panjika:rate:{key}")), self.redis.clone());
-        let call = call
-            .arg(WINDOW.as_millis() as u64)
-            .invoke_async::<(u64, u64)>(&mut redis);
-        if let Ok(Ok((count, left))) = tokio::time::timeout(PATIENCE, call).await {
-            return Some((count, Duration::from_millis(left)));
-        }
-        tracing::warn!("Redis did not answer, so requests are counted in this process alone");
-        self.local.lock().expect("never poisoned").redis_failed_at = Some(Instant::now());
-        None
+        let mut call = redis::cmd("EVAL");
+        call.arg(COUNT)
+            .arg(1)
+            .arg(format!("panjika:rate:{key}"))
+            .arg(WINDOW.as_millis() as u64);
+        let (count, left) = self.redis.send(&call).await?;
+        Some((count, Duration::from_millis(left)))
     }
 
     fn locally(&self, key: String) -> (u64, Duration) {

@@ -1,6 +1,7 @@
 //! Bearer tokens: RS256 JWTs that carry a role and its scope.
 
-use std::sync::Arc;
+use std::collections::HashMap;
+use std::sync::{Arc, RwLock};
 
 use aws_lc_rs::signature::{KeyPair, RsaKeyPair};
 use base64::prelude::{BASE64_STANDARD, Engine};
@@ -16,6 +17,8 @@ use crate::{KeyError, Vault};
 
 pub const TOKEN_LIFETIME: TimeDelta = TimeDelta::hours(8);
 const ISSUER: &str = "panjika";
+/// About 20 MB of tokens.
+const REMEMBERED: usize = 16_384;
 
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub enum TokenError {
@@ -77,10 +80,20 @@ impl SigningKey {
     }
 }
 
+/// A token whose signature has been checked.
+#[derive(Clone)]
+struct Checked {
+    session: Session,
+    key: u16,
+    expires: i64,
+}
+
 #[derive(Clone)]
 pub struct Tokens {
     vault: Arc<Vault>,
     validation: Validation,
+    /// Checking an RSA signature costs as much as the lookup that it guards.
+    checked: Arc<RwLock<HashMap<String, Checked>>>,
 }
 
 impl Tokens {
@@ -89,7 +102,11 @@ impl Tokens {
         validation.set_issuer(&[ISSUER]);
         validation.set_audience(&[ISSUER]);
         validation.leeway = 0;
-        Self { vault, validation }
+        Self {
+            vault,
+            validation,
+            checked: Arc::default(),
+        }
     }
 
     /// A token for a caller with no account.
@@ -126,6 +143,34 @@ impl Tokens {
 
     /// Checks the signature and the time. Whether it was revoked is for [`crate::Revocations`] to say.
     pub fn verify(&self, token: &str) -> Result<Session, TokenError> {
+        let known = self
+            .checked
+            .read()
+            .expect("never poisoned")
+            .get(token)
+            .cloned();
+        let checked = match known {
+            Some(checked) => checked,
+            None => {
+                let checked = self.check(token)?;
+                let mut all = self.checked.write().expect("never poisoned");
+                if all.len() >= REMEMBERED {
+                    all.clear();
+                }
+                all.insert(token.into(), checked.clone());
+                checked
+            }
+        };
+        self.vault
+            .generation(checked.key)
+            .ok_or(TokenError::Invalid)?;
+        if checked.expires < Utc::now().timestamp() {
+            return Err(TokenError::Expired);
+        }
+        Ok(checked.session)
+    }
+
+    fn check(&self, token: &str) -> Result<Checked, TokenError> {
         let id = jsonwebtoken::decode_header(token)
             .ok()
             .and_then(|header| header.kid?.parse().ok());
@@ -140,7 +185,7 @@ impl Tokens {
                 }
                 Err(_) => return Err(TokenError::Invalid),
             };
-        Ok(Session {
+        let session = Session {
             caller: Caller {
                 name: claims.sub,
                 scope: claims.scope,
@@ -152,6 +197,11 @@ impl Tokens {
             second_factor: claims.second_factor,
             id: claims.jti,
             epoch: claims.epoch,
+        };
+        Ok(Checked {
+            session,
+            key: keys.id,
+            expires: claims.exp,
         })
     }
 
@@ -198,6 +248,24 @@ mod tests {
         let header = BASE64_URL_SAFE_NO_PAD.encode(r#"{"alg":"none","kid":"1"}"#);
         let unsigned = format!("{header}.{}.", aged(0).split('.').nth(1).unwrap());
         assert_eq!(tokens.verify(&unsigned), Err(TokenError::Invalid));
+    }
+
+    #[test]
+    fn a_remembered_token_still_expires_and_still_needs_its_key() {
+        let tokens = tokens();
+        let token = tokens
+            .issue(&Caller::operator("clerk", Scope::National), Utc::now())
+            .unwrap();
+        tokens.verify(&token).unwrap();
+        let after = |change: fn(&mut Checked)| {
+            change(tokens.checked.write().unwrap().get_mut(&token).unwrap());
+            tokens.verify(&token)
+        };
+        assert_eq!(
+            after(|checked| checked.expires -= 8 * 3600 + 1),
+            Err(TokenError::Expired)
+        );
+        assert_eq!(after(|checked| checked.key = 2), Err(TokenError::Invalid));
     }
 
     #[test]

@@ -95,6 +95,11 @@ impl From<panjika_router::Error> for ApiError {
         if !error.is_outage() && !error.is_race() {
             return Self::internal(&error);
         }
+        if matches!(error, panjika_router::Error::Overloaded(_)) {
+            metrics::counter!("panjika_shed_total").increment(1);
+            let detail = "The register is too busy just now. Try again shortly.";
+            return Self::new(StatusCode::SERVICE_UNAVAILABLE, "overloaded", detail);
+        }
         tracing::warn!(%error, "a database is unavailable");
         let what = match error {
             panjika_router::Error::Unavailable {

@@ -8,7 +8,7 @@ use axum::http::StatusCode;
 use metrics::gauge;
 use panjika_analytics::Aggregator;
 use panjika_model::State;
-use panjika_router::Database;
+
 use panjika_search::Indexer;
 use panjika_stream::{Consumer, Lag, lag, set_aside_counts};
 use serde::Serialize;
@@ -41,6 +41,10 @@ pub struct Health {
     pub set_aside: BTreeMap<&'static str, i64>,
 }
 
+fn consumers(app: &App) -> impl Iterator<Item = &'static str> {
+    std::iter::once(Aggregator::NAME).chain(app.engine.as_ref().map(|_| Indexer::NAME))
+}
+
 impl Health {
     pub async fn check(app: &App) -> Self {
         let mut health = Self {
@@ -49,16 +53,15 @@ impl Health {
             lag: BTreeMap::new(),
             set_aside: BTreeMap::new(),
         };
-        let mut consumers = vec![Aggregator::NAME];
+
         if let Some(engine) = &app.engine {
-            consumers.push(Indexer::NAME);
             health.up.insert("search", engine.is_ready().await);
         }
         health.up.insert("redis", app.issuer.redis_is_up().await);
         health.shards_down = app.shards.down().await;
         let aside = set_aside_counts(&app.shards).await;
         health.up.insert("national", aside.is_ok());
-        for consumer in consumers {
+        for consumer in consumers(app) {
             if let Ok(aside) = &aside
                 && let Ok(lag) = lag(&app.shards, consumer, State::all()).await
             {
@@ -99,7 +102,8 @@ async fn health() -> Json<Fine> {
     Json(Fine { status: "ok" })
 }
 
-/// Whether requests can be served. One state's outage does not make the process unready.
+/// Whether requests can be served. No database's outage makes the process unready: a balancer
+/// would then take every process away from the states that still work.
 #[utoipa::path(get, path = "/ready", tag = "operations", responses((status = 200, body = Fine)))]
 async fn ready(app: AppState) -> Reply<Json<Fine>> {
     if !app.ready.load(Ordering::Relaxed) {
@@ -109,7 +113,6 @@ async fn ready(app: AppState) -> Reply<Json<Fine>> {
             "The process is starting or stopping.",
         ));
     }
-    app.shards.quick(Database::National).await?;
     Ok(Json(Fine { status: "ready" }))
 }
 
@@ -161,6 +164,7 @@ async fn status(app: AppState, Auth(caller): Auth) -> Json<Status> {
 #[utoipa::path(get, path = "/metrics", tag = "operations", responses((status = 200, body = String)))]
 async fn metrics(app: AppState) -> String {
     let health = Health::check(&app).await;
+    metrics::counter!("panjika_shed_total").increment(0);
     for (part, up) in health.up {
         gauge!("panjika_up", "part" => part).set(u8::from(up));
     }
@@ -168,17 +172,22 @@ async fn metrics(app: AppState) -> String {
         gauge!("panjika_shard_up", "state" => state.as_str())
             .set(u8::from(!health.shards_down.contains(&state)));
     }
-    for (consumer, count) in health.set_aside {
-        gauge!("panjika_events_set_aside", "consumer" => consumer).set(count as f64);
-    }
-    let count = |batches: Option<i64>| batches.map_or(f64::NAN, |batches| batches as f64);
-    for (consumer, states) in health.lag {
-        for (state, lag) in states {
+    // What cannot be known just now is NaN, so that no gauge goes on showing an old value.
+    let count = |count: Option<i64>| count.map_or(f64::NAN, |count| count as f64);
+    for consumer in consumers(&app) {
+        gauge!("panjika_events_set_aside", "consumer" => consumer)
+            .set(count(health.set_aside.get(consumer).copied()));
+        for state in State::all() {
+            let lag = health
+                .lag
+                .get(consumer)
+                .and_then(|states| states.get(&state));
             let labels = [("consumer", consumer), ("state", state.as_str())];
-            gauge!("panjika_lag_batches", &labels).set(count(lag.batches));
-            gauge!("panjika_lag_seconds", &labels).set(lag.seconds.unwrap_or(f64::NAN));
+            gauge!("panjika_lag_batches", &labels).set(count(lag.and_then(|lag| lag.batches)));
+            gauge!("panjika_lag_seconds", &labels)
+                .set(lag.and_then(|lag| lag.seconds).unwrap_or(f64::NAN));
             gauge!("panjika_unpublished_batches", "state" => state.as_str())
-                .set(count(lag.unpublished));
+                .set(count(lag.and_then(|lag| lag.unpublished)));
         }
     }
     app.metrics.render()

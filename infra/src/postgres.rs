@@ -15,12 +15,11 @@ use crate::{Cancelled, Error, Service, ports, programs};
 
 const USER: &str = "panjika";
 
-const SETTINGS: [&str; 9] = [
+const SETTINGS: [&str; 8] = [
     "listen_addresses=127.0.0.1",
     "unix_socket_directories=",
     "fsync=on",
     "max_connections=200",
-    "shared_buffers=256MB",
     "max_wal_size=4GB",
     "jit=off",
     // These two keep the values of failed statements, a child's details, out of the log.
@@ -92,16 +91,19 @@ impl Recipe for Postgres {
         self.folder.remove("data/postmaster.pid")?;
         // On SIGQUIT it ends its backends and frees its shared memory, without a checkpoint.
         let mut command = self.program("postgres", Orphaned::Quit);
+        let buffers = std::env::var("PANJIKA_DEV_POSTGRES_BUFFERS").unwrap_or("256MB".into());
         command
             .arg("-D")
             .arg(self.folder.join("data"))
             .args(["-p", &ports[0].to_string()])
+            .args(["-c", &format!("shared_buffers={buffers}")])
             .args(SETTINGS.iter().flat_map(|setting| ["-c", setting]));
         Ok(command)
     }
 
     fn ready_line(&self) -> &'static str {
-        "database system is ready to accept connections"
+        // A standby goes on "read-only connections".
+        "database system is ready to accept"
     }
 
     fn answers(&self, port: u16) -> io::Result<bool> {
@@ -120,15 +122,20 @@ impl Recipe for Postgres {
     }
 }
 
-/// The programs of the major version that wrote the data, or else of the newest one installed.
-fn find_bin(wanted: Option<&str>, folder: &Folder) -> Result<PathBuf, Error> {
+/// The programs of a major version, or else of the newest one installed.
+pub(crate) fn newest(wanted: Option<&str>) -> Option<PathBuf> {
     let found = candidates()
         .into_iter()
         .filter(|bin| bin.join("initdb").is_file())
         .filter_map(|bin| Some((major_version(&bin)?, bin)))
         .filter(|(major, _)| wanted.is_none_or(|wanted| wanted == major.to_string()))
         .min_by_key(|(major, _)| std::cmp::Reverse(*major));
-    found.map(|(_, bin)| bin).ok_or_else(|| match wanted {
+    found.map(|(_, bin)| bin)
+}
+
+/// `wanted` is the major version that wrote the data, if there is any.
+fn find_bin(wanted: Option<&str>, folder: &Folder) -> Result<PathBuf, Error> {
+    newest(wanted).ok_or_else(|| match wanted {
         Some(major) => Error::Missing {
             what: format!("Postgres {major}, which wrote {},", folder.path().display()),
             cure: format!("Install postgresql-{major}, or choose a new data folder."),

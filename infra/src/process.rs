@@ -96,6 +96,14 @@ impl Process {
         }
     }
 
+    pub(crate) fn signal_family(&self, signal: Signal) {
+        // The parent first, so that it forks no child that the list would miss.
+        self.signal(signal);
+        for member in self.identity.iter().flat_map(Identity::family) {
+            member.signal(signal);
+        }
+    }
+
     /// Gives the process until `deadline` to end by itself, then kills it.
     pub(crate) fn end_by(&mut self, deadline: Instant) -> Result<(), Error> {
         while self.exit_status().is_none() && Instant::now() < deadline {

@@ -85,6 +85,12 @@ impl Server {
             .map_or(Ok(()), |mut process| process.end_by(Instant::now()))
     }
 
+    pub(crate) fn signal(&self, signal: Signal) {
+        if let Some(process) = &*self.process() {
+            process.signal_family(signal);
+        }
+    }
+
     pub(crate) fn restart(&self) -> Result<(), Error> {
         let mut slot = self.process();
         self.stop(&mut slot)?;

@@ -6,6 +6,8 @@ use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 
+use rustix::process::Signal;
+
 use crate::folder::{Folder, Lock};
 use crate::kafka::{self, Kafka};
 use crate::postgres::Postgres;
@@ -143,6 +145,17 @@ impl Services {
         self.server(service)?.kill()
     }
 
+    /// Freezes the service and all its children until [`Self::resume`].
+    pub fn pause(&self, service: Service) -> Result<(), Error> {
+        self.server(service)
+            .map(|server| server.signal(Signal::STOP))
+    }
+
+    pub fn resume(&self, service: Service) -> Result<(), Error> {
+        self.server(service)
+            .map(|server| server.signal(Signal::CONT))
+    }
+
     /// Starts the service again on the same port and data, first stopping it if it still runs.
     /// Returns when it answers.
     pub fn restart(&self, service: Service) -> Result<(), Error> {
@@ -158,6 +171,11 @@ impl Services {
     /// A Java class path with Kafka and its command-line tools, fetched if need be.
     pub fn kafka_classpath() -> Result<String, Error> {
         kafka::classpath(&|| false)
+    }
+
+    /// The folder of the newest Postgres's programs, such as `pgbench`.
+    pub fn postgres_programs() -> Option<std::path::PathBuf> {
+        crate::postgres::newest(None)
     }
 
     fn server(&self, service: Service) -> Result<&Server, Error> {

@@ -9,8 +9,8 @@ use panjika_model::{Pen, State, today};
 use tokio_postgres::{Client, Error};
 use uuid::Uuid;
 
-use crate::BLOCK;
 use crate::bitmap::Bitmaps;
+use crate::{BLOCK, Redis};
 
 type Serials = Vec<Range<u32>>;
 
@@ -26,15 +26,22 @@ pub struct Reservation<'a> {
     state: State,
     year: i16,
     serials: Serials,
+    new_blocks: Vec<i32>,
+}
+
+impl Reservation<'_> {
+    /// The year, and the blocks that were claimed to make this reservation.
+    pub fn new_blocks(&self) -> (i16, &[i32]) {
+        (self.year, &self.new_blocks)
+    }
 }
 
 impl Issuer {
-    /// Must be called inside a Tokio runtime. Redis need not be up.
-    pub fn new(redis: redis::Client) -> redis::RedisResult<Self> {
-        Ok(Self {
-            bitmaps: Bitmaps::new(redis)?,
+    pub fn new(redis: Redis) -> Self {
+        Self {
+            bitmaps: Bitmaps(redis),
             stock: Mutex::default(),
-        })
+        }
     }
 
     pub async fn redis_is_up(&self) -> bool {
@@ -55,6 +62,7 @@ impl Issuer {
             state,
             year,
             serials: Vec::new(),
+            new_blocks: Vec::new(),
         };
         let mut lacking = count;
         {
@@ -78,6 +86,7 @@ impl Issuer {
                 .await?
             {
                 let first = block as u32 * BLOCK;
+                reservation.new_blocks.push(block);
                 reservation.serials.push(first..first + BLOCK);
                 lacking = lacking.saturating_sub(BLOCK as usize);
             }

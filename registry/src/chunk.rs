@@ -72,11 +72,14 @@ impl Chunk<'_> {
 }
 
 /// Starts a write. Its lookups are all by key, and on a young table, which has no statistics yet,
-/// Postgres would settle on a scan and keep that plan while the table grows.
+/// Postgres would settle on a scan and keep that plan while the table grows. A process that
+/// freezes in a write loses its locks after a while.
 pub(crate) async fn begin(shard: &mut Connection) -> Result<Transaction<'_>, Error> {
     let transaction = shard.transaction().await?;
     transaction
-        .batch_execute("SET LOCAL enable_seqscan = off")
+        .batch_execute(
+            "SET LOCAL enable_seqscan = off; SET LOCAL idle_in_transaction_session_timeout = '30s'",
+        )
         .await?;
     Ok(transaction)
 }

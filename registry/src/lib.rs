@@ -13,6 +13,7 @@ mod page;
 mod privacy;
 mod progression;
 mod reconcile;
+mod restore;
 mod rotation;
 mod school;
 mod student;

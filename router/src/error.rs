@@ -10,6 +10,8 @@ use crate::Database;
 pub enum Error {
     #[error("the {database} database is unavailable: {reason}")]
     Unavailable { database: Database, reason: String },
+    #[error("too many requests are waiting for the {0} database")]
+    Overloaded(Database),
     #[error("Postgres: {}", describe(.0))]
     Postgres(#[from] tokio_postgres::Error),
     /// The configuration or the schema is wrong; an operator must act.
@@ -32,7 +34,7 @@ impl Error {
     /// The database is down, full or too slow. Try later.
     pub fn is_outage(&self) -> bool {
         match self {
-            Self::Unavailable { .. } => true,
+            Self::Unavailable { .. } | Self::Overloaded(_) => true,
             Self::Postgres(error) => match error.code() {
                 Some(code) => is_outage(code),
                 None => {
@@ -59,6 +61,7 @@ fn is_outage(code: &SqlState) -> bool {
         || [
             SqlState::READ_ONLY_SQL_TRANSACTION,
             SqlState::LOCK_NOT_AVAILABLE,
+            SqlState::IDLE_IN_TRANSACTION_SESSION_TIMEOUT,
         ]
         .contains(code)
 }

@@ -35,10 +35,13 @@ impl fmt::Display for Database {
 
 #[derive(Clone)]
 pub struct Server {
-    /// `postgresql://user:password@host:port`. A database named in it is used only to create ours.
+    /// `postgresql://user:password@host:port`, with commas between a primary and its standbys. A
+    /// database named in it is used only to create ours.
     pub url: String,
     /// The most connections that one process opens to this server, over all its databases.
     pub connections: usize,
+    /// The most requests that wait for one of its databases. More are refused.
+    pub waiting: usize,
     /// Trusted in place of the system's certificates.
     pub ca_file: Option<PathBuf>,
 }
@@ -60,20 +63,23 @@ impl ShardMap {
     /// A URL that Postgres's own tools accept, with the password in it.
     pub fn url(&self, database: Database) -> Option<String> {
         let url = &self.servers.get(self.placement.get(&database)?)?.url;
-        let (scheme, rest) = url.split_once("://")?;
-        let host = rest.find('@').map_or(0, |at| at + 1);
-        let path = rest[host..]
-            .find(['/', '?'])
-            .map_or(rest.len(), |end| host + end);
-        let query = rest[path..]
-            .find('?')
-            .map_or("", |start| &rest[path + start..]);
+        let [before, hosts, _, query] = split_url(url)?;
         Some(format!(
-            "{scheme}://{}/{}{query}",
-            &rest[..path],
+            "{before}{hosts}/{}{query}",
             self.database_name(database)
         ))
     }
+}
+
+/// What comes before the hosts, the hosts, the path and the query.
+pub(crate) fn split_url(url: &str) -> Option<[&str; 4]> {
+    let (scheme, rest) = url
+        .split_once("://")
+        .filter(|(scheme, _)| scheme.starts_with("postgres"))?;
+    let (before, rest) = url.split_at(scheme.len() + 3 + rest.find('@').map_or(0, |at| at + 1));
+    let (rest, query) = rest.split_at(rest.find('?').unwrap_or(rest.len()));
+    let (hosts, path) = rest.split_at(rest.find('/').unwrap_or(rest.len()));
+    Some([before, hosts, path, query])
 }
 
 #[cfg(test)]
@@ -85,6 +91,7 @@ mod tests {
         let up = Database::Shard("UP".parse().unwrap());
         for (given, expected) in [
             ("postgresql://a:b@h:1", "postgresql://a:b@h:1/p_up"),
+            ("postgresql://a@h:1,i:2/x", "postgresql://a@h:1,i:2/p_up"),
             (
                 "postgres://a@h/postgres?sslmode=require",
                 "postgres://a@h/p_up?sslmode=require",
@@ -97,6 +104,7 @@ mod tests {
             let server = Server {
                 url: given.into(),
                 connections: 4,
+                waiting: 4,
                 ca_file: None,
             };
             let map = ShardMap {

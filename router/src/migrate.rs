@@ -1,13 +1,9 @@
 //! Embedded migrations. A database gets all that it lacks in one transaction, or none of it.
 
-use std::time::Duration;
-
 use refinery_core::{Migration, Runner};
-use tokio_postgres::error::SqlState;
+use tokio_postgres::Client;
 
-use crate::error::describe;
-use crate::pool::Connector;
-use crate::{Connection, Database, Error};
+use crate::{Database, Error};
 
 macro_rules! embedded {
     ($($folder:literal / $name:literal),+ $(,)?) => {
@@ -20,6 +16,7 @@ const SHARD: &[(&str, &str)] = embedded![
     "shard" / "V2__change_log",
     "shard" / "V3__life_cycle",
     "both" / "V4__audit",
+    "shard" / "V5__recovery",
 ];
 const NATIONAL: &[(&str, &str)] = embedded![
     "national" / "V1__uploads",
@@ -27,9 +24,10 @@ const NATIONAL: &[(&str, &str)] = embedded![
     "national" / "V3__life_cycle",
     "both" / "V4__audit",
     "national" / "V5__access",
+    "national" / "V6__recovery",
 ];
 
-pub(crate) async fn migrate(connection: &mut Connection, database: Database) -> Result<(), Error> {
+pub(crate) async fn migrate(connection: &mut Client, database: Database) -> Result<(), Error> {
     let files = if database == Database::National {
         NATIONAL
     } else {
@@ -39,15 +37,23 @@ pub(crate) async fn migrate(connection: &mut Connection, database: Database) -> 
         .iter()
         .map(|(name, sql)| Migration::unapplied(name, sql).expect("embedded names are well formed"))
         .collect();
-    connection.allow(Duration::from_secs(24 * 3600));
+    let read_only = connection
+        .query_one("SHOW transaction_read_only", &[])
+        .await?;
+    if read_only.try_get::<_, &str>(0)? == "on" {
+        return Err(Error::Unavailable {
+            database,
+            reason: "it is read-only, as during a move".into(),
+        });
+    }
     // Processes that start together take turns. Postgres drops the lock if this one dies.
     connection
         .batch_execute("SELECT pg_advisory_lock(hashtext('panjika migrations'))")
         .await?;
-    let client: &mut tokio_postgres::Client = connection;
+
     let outcome = Runner::new(&migrations)
         .set_grouped(true)
-        .run_async(client)
+        .run_async(connection)
         .await;
     connection
         .batch_execute("SELECT pg_advisory_unlock_all()")
@@ -77,43 +83,4 @@ pub(crate) async fn migrate(connection: &mut Connection, database: Database) -> 
         }
     }
     Ok(())
-}
-
-/// Creates the database `name` through the server's `maintenance` database, unless it exists.
-pub(crate) async fn create(
-    connector: &Connector,
-    maintenance: &str,
-    database: Database,
-    name: &str,
-) -> Result<(), Error> {
-    let mut config = connector.config.clone();
-    let (client, socket) = config
-        .dbname(maintenance)
-        .connect(connector.tls.clone())
-        .await
-        .map_err(|error| Error::Unavailable {
-            database,
-            reason: describe(&error),
-        })?;
-    tokio::spawn(socket);
-    if client
-        .query_opt("SELECT FROM pg_database WHERE datname = $1", &[&name])
-        .await?
-        .is_some()
-    {
-        return Ok(());
-    }
-    let statement =
-        format!(r#"CREATE DATABASE "{name}" TEMPLATE template0 ENCODING 'UTF8' LOCALE 'C'"#);
-    let made_by_another = [SqlState::DUPLICATE_DATABASE, SqlState::UNIQUE_VIOLATION];
-    match client.batch_execute(&statement).await {
-        Err(error)
-            if !error
-                .code()
-                .is_some_and(|code| made_by_another.contains(code)) =>
-        {
-            Err(error.into())
-        }
-        _ => Ok(()),
-    }
 }

@@ -10,14 +10,12 @@ use std::time::Duration;
 use deadpool::managed::{self, Metrics, Object, PoolError, RecycleError, RecycleResult, WeakPool};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::{Instant, sleep, timeout};
-use tokio_postgres_rustls::MakeRustlsConnect;
 
-use crate::error::describe;
+use crate::address::Address;
 use crate::{Client, Database, Error};
 
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 /// After a failed connection, callers are refused at once for this long.
-const REST_AFTER_FAILURE: Duration = Duration::from_millis(500);
+pub(crate) const REST_AFTER_FAILURE: Duration = Duration::from_millis(500);
 const WATCH_EVERY: Duration = Duration::from_millis(500);
 /// A connection idle for longer may have been cut with no word to us, so it is tried first.
 const TRUST_IDLE_FOR: Duration = Duration::from_secs(2);
@@ -84,8 +82,8 @@ pub(crate) struct Link {
 }
 
 pub(crate) struct Connector {
-    pub(crate) config: tokio_postgres::Config,
-    pub(crate) tls: MakeRustlsConnect,
+    address: Arc<Address>,
+    name: String,
     budget: Arc<Budget>,
 }
 
@@ -95,10 +93,7 @@ impl managed::Manager for Connector {
 
     async fn create(&self) -> Result<Link, String> {
         let permit = self.budget.make_room().await;
-        let (client, socket) = timeout(CONNECT_TIMEOUT, self.config.connect(self.tls.clone()))
-            .await
-            .map_err(|_| "the server did not answer".to_owned())?
-            .map_err(|error| describe(&error))?;
+        let (client, socket) = self.address.connect(&self.name).await?;
         let deadline = Moment::default();
         let watched = deadline.clone();
         let task = tokio::spawn(async move {
@@ -110,7 +105,7 @@ impl managed::Manager for Connector {
             };
             // Dropping the socket fails every query that waits on it.
             tokio::select! {
-                _ = socket => {}
+                () = socket => {}
                 () = overdue => tracing::warn!("closed a database connection that passed its deadline"),
             }
         });
@@ -139,20 +134,23 @@ pub(crate) struct Pool {
     database: Database,
     pool: managed::Pool<Connector>,
     share: Arc<Semaphore>,
+    /// The places for requests that wait.
+    line: Semaphore,
     resting_until: Moment,
 }
 
 impl Pool {
     pub(crate) fn new(
         database: Database,
-        config: tokio_postgres::Config,
-        tls: MakeRustlsConnect,
+        name: &str,
+        address: &Arc<Address>,
         budget: &Arc<Budget>,
         share: usize,
+        waiting: usize,
     ) -> Self {
         let pool = managed::Pool::builder(Connector {
-            config,
-            tls,
+            address: address.clone(),
+            name: name.into(),
             budget: budget.clone(),
         })
         .max_size(share)
@@ -168,12 +166,17 @@ impl Pool {
             database,
             pool,
             share: Arc::new(Semaphore::new(share)),
+            line: Semaphore::new(waiting),
             resting_until: Moment::default(),
         }
     }
 
-    pub(crate) fn connector(&self) -> &Connector {
-        self.pool.manager()
+    /// The same as [`Self::get`], but refused at once when the line is full.
+    pub(crate) async fn get_or_shed(&self, patience: Duration) -> Result<Connection, Error> {
+        let Ok(_place) = self.line.try_acquire() else {
+            return Err(Error::Overloaded(self.database));
+        };
+        self.get(patience).await
     }
 
     /// Waits for a connection, and lets it be used, for at most `patience` each.
@@ -203,7 +206,8 @@ impl Pool {
             return Err("it refused a connection a moment ago".to_owned());
         }
         let in_use = self
-            .connector()
+            .pool
+            .manager()
             .budget
             .in_use
             .clone()

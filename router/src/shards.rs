@@ -1,31 +1,66 @@
 //! The 37 databases behind one handle.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Duration;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
 
 use futures_util::{StreamExt, stream};
 use panjika_model::State;
 
-use crate::error::describe;
+use crate::address::Address;
+use crate::copies::Place;
 use crate::pool::{Budget, Pool};
-use crate::{Connection, Database, Error, ShardMap, migrate, tls};
+use crate::{Connection, Database, Error, ShardMap, migrate};
 
 /// How long a person's request waits for a connection, and then may use it.
 const QUICK: Duration = Duration::from_secs(3);
 /// The same for background work.
 const PATIENT: Duration = Duration::from_secs(60);
 
+/// The same for a migration.
+const ENDLESS: Duration = Duration::from_secs(24 * 3600);
+/// How often, and for how long, a process asks whether a shard that it cannot reach has moved.
+const LOOK_FOR_MOVE: Duration = Duration::from_millis(500);
+
 struct Entry {
-    pool: Pool,
     name: String,
-    maintenance: String,
+    /// One for each server, of which that at `server` is in use.
+    pools: Vec<Pool>,
+    server: AtomicUsize,
+    looked_at: Mutex<Option<Instant>>,
     migrated: AtomicBool,
 }
 
+impl Entry {
+    fn server(&self) -> usize {
+        self.server.load(Ordering::Relaxed)
+    }
+
+    async fn get(&self, patience: Duration) -> Result<Connection, Error> {
+        let pool = &self.pools[self.server()];
+        if patience == QUICK {
+            pool.get_or_shed(patience).await
+        } else {
+            pool.get(patience).await
+        }
+    }
+
+    fn is_time_to_look(&self) -> bool {
+        let mut looked_at = self.looked_at.lock().expect("never poisoned");
+        let due = self.pools.len() > 1 && looked_at.is_none_or(|at| at.elapsed() > LOOK_FOR_MOVE);
+        if due {
+            *looked_at = Some(Instant::now());
+        }
+        due
+    }
+}
+
 #[derive(Clone)]
-pub struct Shards(Arc<BTreeMap<Database, Entry>>);
+pub struct Shards {
+    entries: Arc<BTreeMap<Database, Entry>>,
+    servers: Arc<[(String, Arc<Address>)]>,
+}
 
 impl Shards {
     /// Checks the map. No connection is opened until one is asked for.
@@ -40,49 +75,98 @@ impl Shards {
                 "the database prefix may hold up to 40 letters, digits and underscores".into(),
             ));
         }
-        let mut entries = BTreeMap::new();
+        let (mut servers, mut pools) = (Vec::new(), BTreeMap::<Database, Vec<Pool>>::new());
         for (name, server) in &map.servers {
             let refuse = |why: String| Error::Setup(format!("Postgres server \"{name}\": {why}"));
             if server.connections < 4 {
                 return Err(refuse("allow it at least 4 connections".into()));
             }
-            if !server.url.starts_with("postgres") || !server.url.contains("://") {
-                return Err(refuse(
-                    "write its url as postgresql://user:password@host:port".into(),
-                ));
-            }
-            let mut config: tokio_postgres::Config = server
-                .url
-                .parse()
-                .map_err(|error| refuse(describe(&error)))?;
-            let tls = tls::connector(&mut config, server.ca_file.as_deref()).map_err(refuse)?;
-            let maintenance = config.get_dbname().unwrap_or("postgres").to_owned();
-            let hosted: Vec<Database> = Database::all()
-                .filter(|database| map.placement.get(database) == Some(name))
-                .collect();
+            let address = Arc::new(Address::new(server).map_err(refuse)?);
+            let hosted = map.placement.values().filter(|on| *on == name).count();
             let budget = Budget::new(server.connections);
-            let share = (server.connections / hosted.len().clamp(1, 4)).max(2);
-            for database in hosted {
+            let share = (server.connections / hosted.clamp(1, 4)).max(2);
+            for database in Database::all() {
                 let name = map.database_name(database);
-                config.dbname(&name).application_name("panjika");
-                let pool = Pool::new(database, config.clone(), tls.clone(), &budget, share);
-                entries.insert(
-                    database,
-                    Entry {
-                        pool,
-                        name,
-                        maintenance: maintenance.clone(),
-                        migrated: AtomicBool::new(false),
-                    },
-                );
+                let pool = Pool::new(database, &name, &address, &budget, share, server.waiting);
+                pools.entry(database).or_default().push(pool);
             }
+            servers.push((name.clone(), address));
         }
-        match Database::all().find(|database| !entries.contains_key(database)) {
-            Some(database) => Err(Error::Setup(format!(
-                "the shard map puts {database} on no listed server. Name one for it, or a default."
-            ))),
-            None => Ok(Self(Arc::new(entries))),
+        let mut entries = BTreeMap::new();
+        for database in Database::all() {
+            let placed = map.placement.get(&database);
+            let Some(server) = servers.iter().position(|(name, _)| Some(name) == placed) else {
+                return Err(Error::Setup(format!(
+                    "the shard map puts {database} on no listed server. Name one for it, or a default."
+                )));
+            };
+            let entry = Entry {
+                name: map.database_name(database),
+                pools: pools.remove(&database).unwrap_or_default(),
+                server: server.into(),
+                looked_at: Mutex::default(),
+                migrated: false.into(),
+            };
+            entries.insert(database, entry);
         }
+        Ok(Self {
+            entries: entries.into(),
+            servers: servers.into(),
+        })
+    }
+
+    /// The name of the server that this process takes a database to be on.
+    pub fn server_of(&self, database: Database) -> &str {
+        &self.servers[self.entries[&database].server()].0
+    }
+
+    fn server_named(&self, name: &str) -> Result<usize, Error> {
+        let found = self.servers.iter().position(|(listed, _)| listed == name);
+        found.ok_or_else(|| Error::Setup(format!("the configuration has no [postgres.{name}]. Add it for every process, or correct the name.")))
+    }
+
+    pub(crate) fn place_on(&self, database: Database, server: &str) -> Result<Place<'_>, Error> {
+        Ok(Place {
+            address: &self.servers[self.server_named(server)?].1,
+            database,
+            name: self.entries[&database].name.clone(),
+        })
+    }
+
+    /// Where a database belongs, after any move.
+    pub(crate) async fn place(&self, database: Database) -> Result<Place<'_>, Error> {
+        self.follow_move(database).await?;
+        self.place_on(database, self.server_of(database))
+    }
+
+    /// Turns to another server if the shard has been moved from the one in use.
+    pub(crate) async fn follow_move(&self, database: Database) -> Result<(), Error> {
+        if database == Database::National || self.servers.len() == 1 {
+            return Ok(());
+        }
+        let moved = "SELECT to_server FROM shard_moves WHERE state = $1 AND from_server = $2";
+        let national = self.entries[&Database::National].get(PATIENT).await?;
+        let (state, from) = (database.to_string(), self.server_of(database));
+        if let Some(row) = national.query_opt(moved, &[&state, &from]).await? {
+            let to: &str = row.try_get(0)?;
+            let server = self.server_named(to).inspect_err(
+                |error| tracing::error!(state, %error, "cannot follow a shard that has moved"),
+            )?;
+            self.entries[&database]
+                .server
+                .store(server, Ordering::Relaxed);
+            tracing::info!(state, from, to, "following a shard that has moved");
+        }
+        Ok(())
+    }
+
+    /// Returns once a database that has just appeared can be used.
+    pub async fn wait_for(&self, database: Database) -> Result<(), Error> {
+        if self.patient(database).await.is_err() {
+            tokio::time::sleep(crate::pool::REST_AFTER_FAILURE).await;
+            self.patient(database).await?;
+        }
+        Ok(())
     }
 
     /// A connection for answering a person: it fails within seconds rather than wait.
@@ -97,16 +181,33 @@ impl Shards {
 
     /// A database is migrated on first use, so one that was down at start-up needs no restart.
     async fn connect(&self, database: Database, patience: Duration) -> Result<Connection, Error> {
-        let entry = &self.0[&database];
-        let mut connection = entry.pool.get(patience).await?;
+        let entry = &self.entries[&database];
+        let asked = entry.server();
+        let mut connection = match entry.get(patience).await {
+            Err(error @ Error::Unavailable { .. }) => {
+                if entry.is_time_to_look() {
+                    let _ =
+                        tokio::time::timeout(LOOK_FOR_MOVE, Box::pin(self.follow_move(database)))
+                            .await;
+                }
+                if entry.server() == asked {
+                    return Err(error);
+                }
+                entry.get(patience).await?
+            }
+            outcome => outcome?,
+        };
         if entry.migrated.load(Ordering::Acquire) {
             return Ok(connection);
         }
         // On its own task: a caller that gives up must not leave the lock with a pooled session.
         let shards = self.clone();
         let migration = tokio::spawn(async move {
+            connection.allow(ENDLESS);
             migrate::migrate(&mut connection, database).await?;
-            shards.0[&database].migrated.store(true, Ordering::Release);
+            shards.entries[&database]
+                .migrated
+                .store(true, Ordering::Release);
             connection.allow(patience);
             Ok(connection)
         });
@@ -122,26 +223,27 @@ impl Shards {
     /// Brings every database up to date, creating it first if `create`. Returns those that failed.
     pub async fn prepare(&self, create: bool) -> Vec<(Database, Error)> {
         let prepare = |database: Database| async move {
-            let entry = &self.0[&database];
             if create {
-                migrate::create(
-                    entry.pool.connector(),
-                    &entry.maintenance,
-                    database,
-                    &entry.name,
-                )
-                .await?;
+                let place = self.place(database).await?;
+                if place.is_missing().await? {
+                    place.create().await?;
+                }
             }
-            self.connect(database, Duration::from_secs(24 * 3600))
-                .await
-                .map(drop)
+            self.connect(database, ENDLESS).await.map(drop)
         };
-        stream::iter(Database::all())
-            .map(|database| async move { prepare(database).await.err().map(|error| (database, error)) })
-            .buffered(4)
-            .filter_map(std::future::ready)
-            .collect()
+        // First, since it knows where the shards have moved to.
+        let national = prepare(Database::National)
             .await
+            .err()
+            .map(|error| (Database::National, error));
+        let shards =
+            stream::iter(State::all().map(Database::Shard))
+                .map(|database| async move {
+                    prepare(database).await.err().map(|error| (database, error))
+                })
+                .buffered(4)
+                .filter_map(std::future::ready);
+        stream::iter(national).chain(shards).collect().await
     }
 
     /// The states whose shards cannot be used just now.

@@ -6,21 +6,11 @@ use std::sync::Arc;
 use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;
 use rustls::{ClientConfig, RootCertStore};
-use tokio_postgres::config::SslMode;
+
 use tokio_postgres_rustls::MakeRustlsConnect;
 
-/// Settles the URL's `sslmode`: TLS is on when it says `require` or a CA file is given, else off.
-/// Postgres's own default, to try TLS and fall back, protects against nobody.
-pub(crate) fn connector(
-    config: &mut tokio_postgres::Config,
-    ca_file: Option<&Path>,
-) -> Result<MakeRustlsConnect, String> {
-    let wanted = ca_file.is_some() || config.get_ssl_mode() == SslMode::Require;
-    config.ssl_mode(if wanted {
-        SslMode::Require
-    } else {
-        SslMode::Disable
-    });
+/// With no CA file, the system's certificates are read, but only if TLS is `wanted`.
+pub(crate) fn connector(wanted: bool, ca_file: Option<&Path>) -> Result<MakeRustlsConnect, String> {
     let mut roots = RootCertStore::empty();
     if let Some(path) = ca_file {
         let certificates = CertificateDer::pem_file_iter(path)

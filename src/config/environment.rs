@@ -36,6 +36,7 @@ const NUMBERS: &[&str] = &[
     "higher_rate_limit_per_minute",
     "client_timeout_seconds",
     "connections",
+    "waiting",
     "poll_ms",
     "retention_hours",
     "shards",
@@ -60,7 +61,7 @@ fn place(name: &str) -> Option<Vec<String>> {
                     key.into(),
                 ])
             };
-            ["url", "connections", "ca_file"]
+            ["url", "connections", "waiting", "ca_file"]
                 .into_iter()
                 .find_map(split)?
         }
@@ -81,7 +82,7 @@ pub(super) fn setting(name: &str, text: &str) -> Result<Table> {
             text.parse()
                 .with_context(|| format!("{name} must be a whole number"))?,
         )
-    } else if key == "repair" {
+    } else if key == "repair" || key == "cluster" {
         Value::Boolean(
             text.parse()
                 .with_context(|| format!("{name} must be true or false"))?,

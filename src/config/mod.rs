@@ -73,6 +73,7 @@ pub(crate) struct Tls {
 struct Postgres {
     url: String,
     connections: Option<usize>,
+    waiting: Option<u16>,
     ca_file: Option<PathBuf>,
 }
 
@@ -80,6 +81,8 @@ struct Postgres {
 #[serde(deny_unknown_fields)]
 pub(crate) struct Redis {
     pub(crate) url: String,
+    #[serde(default)]
+    pub(crate) cluster: bool,
     pub(crate) ca_file: Option<PathBuf>,
 }
 
@@ -110,6 +113,8 @@ impl Reconcile {
 
 /// Under Postgres's default limit of 100, and enough for an idle connection to each database.
 const DEFAULT_CONNECTIONS: usize = 60;
+/// A fraction of a second of lookups.
+const DEFAULT_WAITING: u16 = 500;
 
 /// Lays `over` on `base`, table by table.
 fn overlay(base: &mut toml::Table, over: toml::Table) {
@@ -282,6 +287,7 @@ impl Config {
         let server = |given: &Postgres| Server {
             url: given.url.clone(),
             connections: given.connections.unwrap_or(DEFAULT_CONNECTIONS),
+            waiting: given.waiting.unwrap_or(DEFAULT_WAITING).max(1).into(),
             ca_file: given.ca_file.clone(),
         };
         let servers = self

@@ -23,7 +23,7 @@ pub use consumer::{Consumer, Direct, SetAside, advance, catch_up, lock_position,
 pub use group::consume;
 pub use kafka::{KafkaSettings, Producer};
 pub use lag::{Lag, lag, set_aside_counts};
-pub use log::{Batch, ChangeLog, append, pending};
+pub use log::{Batch, ChangeLog, append, leap, pending};
 pub use relay::{Sink, relay};
 
 #[derive(Debug, thiserror::Error)]

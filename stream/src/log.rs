@@ -78,6 +78,15 @@ pub async fn pending(snapshot: &Transaction<'_>) -> Result<(i64, Vec<Batch>), Er
     Ok((stamped, rows.iter().map(batch).collect::<Result<_, _>>()?))
 }
 
+/// Empties a restored shard's log, and takes its position past any that it has ever had, by
+/// counting from the time in microseconds. Consumers then see a gap, and never a position twice.
+pub async fn leap(restored: &tokio_postgres::Client) -> Result<(), Error> {
+    let leap = "DELETE FROM outbox;
+                UPDATE change_log SET stamped = greatest(stamped + 1, (extract(epoch FROM now()) * 1e6)::bigint);
+                UPDATE change_log SET published = stamped, relay = NULL, relay_until = '-infinity'";
+    Ok(restored.batch_execute(leap).await?)
+}
+
 fn batch(row: &tokio_postgres::Row) -> Result<Batch, Error> {
     Ok(Batch {
         position: row.try_get(0)?,

@@ -6,12 +6,10 @@ use futures_util::future::join_all;
 use panjika_infra::{Service, sample};
 use panjika_model::State;
 use serde_json::json;
-use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::watch;
 
 use crate::agreement::{assert_rollups_equal_shards, on_every_shard};
 use crate::fixtures::{child, counts, each, enrol, text};
-use crate::harness::{Profile, Site, eventually};
+use crate::harness::{Link, Profile, Proxy, Site, eventually};
 
 #[tokio::test]
 async fn an_upload_killed_midway_ends_with_every_row_exactly_once() {
@@ -74,48 +72,16 @@ async fn an_upload_killed_midway_ends_with_every_row_exactly_once() {
     assert_rollups_equal_shards(&site).await;
 }
 
-#[derive(Clone, Copy, PartialEq)]
-enum Link {
-    Open,
-    Silent,
-    Cut,
-}
-
-/// Forwards to `target` while the link is open. Any change of the link ends what it carried.
-fn proxy(target: String, link: watch::Receiver<Link>) -> u16 {
-    let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
-    listener.set_nonblocking(true).unwrap();
-    let port = listener.local_addr().unwrap().port();
-    tokio::spawn(async move {
-        let listener = TcpListener::from_std(listener).unwrap();
-        while let Ok((mut near, _)) = listener.accept().await {
-            let (target, mut link) = (target.clone(), link.clone());
-            tokio::spawn(async move {
-                let mut far = TcpStream::connect(target).await.unwrap();
-                tokio::select! {
-                    biased;
-                    _ = link.wait_for(|link| *link != Link::Open) => {}
-                    _ = tokio::io::copy_bidirectional(&mut near, &mut far) => {}
-                }
-                let _ = link.wait_for(|link| *link != Link::Silent).await.map(drop);
-            });
-        }
-    });
-    port
-}
-
 #[tokio::test(flavor = "multi_thread", worker_threads = 1)]
 async fn a_states_outage_is_that_states_alone() {
-    let (link, watched) = watch::channel(Link::Open);
+    let mut link = None;
     let site = Site::prepare("outage", Profile::Small, |services| {
-        let url = services.postgres_url("postgres");
-        let address = url.split(['@', '/']).nth(3).unwrap();
-        let proxied = url.replace(
-            address,
-            &format!("127.0.0.1:{}", proxy(address.into(), watched)),
-        );
+        let proxied = &link
+            .insert(Proxy::to(&services.postgres_url("postgres")))
+            .url;
         format!("[postgres.far]\nurl = '{proxied}'\n[shards]\ndefault = 'main'\nKL = 'far'")
     });
+    let link = link.unwrap();
     site.restart(&[]);
     let client = site.client("national");
     let ([up], [kl]) = (
@@ -129,7 +95,7 @@ async fn a_states_outage_is_that_states_alone() {
     site.settle().await;
 
     for fault in [Link::Silent, Link::Cut] {
-        link.send(fault).unwrap();
+        link.set(fault);
         let reply = client.get(&format!("students/{far}")).await;
         assert!(reply.headers.contains_key("retry-after"));
         assert_eq!(reply.expect(503)["code"], "shard_unavailable");
@@ -181,7 +147,7 @@ async fn a_states_outage_is_that_states_alone() {
         client.items(&format!("students?school={up}")).await.len(),
         6
     );
-    link.send(Link::Open).unwrap();
+    link.set(Link::Open);
     assert_eq!(counts(&client.wait(&upload).await), [10, 0, 0, 0]);
     assert_eq!(
         client.items(&format!("students?school={kl}")).await.len(),
@@ -256,7 +222,7 @@ async fn migrations_resume_and_wrong_keys_or_a_wrong_map_are_refused() {
     assert!(refusal(&["keys", "new", "other.json"], &[]).contains("exists"));
     assert!(
         refusal(&["serve"], &[("PANJIKA_KEY_FILE", "other.json")])
-            .contains("written with another encryption key")
+            .contains("written with another set of keys")
     );
     goa.batch_execute("UPDATE shard SET state = 'KL'")
         .await

@@ -3,12 +3,12 @@ use std::collections::HashSet;
 use futures_util::future::join_all;
 use panjika_infra::{Service, sample};
 use panjika_model::{Pen, State};
-use panjika_pen::Issuer;
+use panjika_pen::{Issuer, Redis};
 
 use crate::harness::{Profile, Site};
 
 fn issuer(site: &Site) -> Issuer {
-    Issuer::new(redis::Client::open(site.services.redis_url()).unwrap()).unwrap()
+    Issuer::new(Redis::node(&site.services.redis_url(), None).unwrap())
 }
 
 fn redis<T: redis::FromRedisValue>(site: &Site, command: &[&str]) -> T {

@@ -140,6 +140,20 @@ impl Audit {
             .map_or(0, |row| row.get(0)))
     }
 
+    /// Lets a database go back to a backup without that counting as tampering. Returns the position
+    /// that its chain had reached, if the database that noted it is still there.
+    pub async fn forget_position(&self, database: Database) -> Result<Option<i64>, Error> {
+        let witness = match self.shards.patient(witness(database)).await {
+            Err(_) if database == Database::National => return Ok(None),
+            witness => witness?,
+        };
+        let forget = "DELETE FROM audit_witness WHERE database = $1 RETURNING position";
+        Ok(witness
+            .query_opt(forget, &[&database.to_string()])
+            .await?
+            .map(|row| row.get(0)))
+    }
+
     /// The noted position only falls once the fault is on the chain.
     async fn bear_witness(
         &self,

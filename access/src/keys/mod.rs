@@ -1,6 +1,7 @@
 //! The keys. Every secret that is stored starts with the id of the generation that protects it.
 
 mod file;
+mod locked;
 mod rotation;
 mod vault;
 

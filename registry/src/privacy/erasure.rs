@@ -264,6 +264,27 @@ impl Registry {
         Ok(())
     }
 
+    /// Erases again the children erased since a backup, which a restore may have brought back.
+    pub(crate) async fn repeat_erasures(&self, since: DateTime<Utc>) -> Result<(), Error> {
+        let done = concat!(
+            "SELECT ",
+            columns!(),
+            " FROM erasures WHERE status = 'done' AND updated_at >= $1"
+        );
+        let national = self.shards.patient(Database::National).await?;
+        let rows = national.query(done, &[&since]).await?;
+        drop(national);
+        for row in &rows {
+            let Erasure { pen, decider, .. } = Erasure::from_row(row)?;
+            let by = decider.unwrap_or_else(|| Caller::operator("panjika", Scope::National));
+            match Box::pin(self.erase_child(pen, &by)).await {
+                Err(Error::NotFound(_)) => {}
+                outcome => outcome?,
+            }
+        }
+        Ok(())
+    }
+
     async fn try_to_erase(&self, pen: Pen, by: &Caller) {
         if let Err(error) = Box::pin(self.erase_child(pen, by)).await {
             tracing::warn!(%pen, %error, "an erasure must wait");

@@ -1,6 +1,6 @@
 //! A chunk of roster rows: lock the schools, match as a set, write, and record the outcome.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use panjika_model::{Pen, SchoolCode, StudentFields, UdisePen};
 use panjika_router::{Client, Columns, Transaction};
@@ -57,7 +57,7 @@ impl Registry {
                     .map(move |serial| Pen::new(chunk.state, NO_YEAR, serial)),
             )
         } else {
-            Box::new(self.issuer.reserve(&shard, chunk.state, rows.len()).await?)
+            Box::new(self.reserve(&shard, chunk.state, rows.len()).await?)
         };
 
         let transaction = begin(&mut shard).await?;
@@ -113,11 +113,7 @@ impl Registry {
         entries: &[Entry<'_>],
     ) -> Result<(), Error> {
         roll.add_stored(self.candidates(transaction, entries).await?);
-        let mut schools: Vec<&str> = entries
-            .iter()
-            .filter_map(|entry| entry.school.as_ref().map(SchoolCode::as_str))
-            .collect();
-        schools.dedup();
+        let schools = codes_of(entries);
         let departed = concat!(
             "SELECT ",
             columns!(),
@@ -160,12 +156,20 @@ impl Registry {
                 .iter()
                 .filter_map(|entry| Some(entry.aadhaar?.digest)),
         );
-        let admissions: Vec<&str> = entries
-            .iter()
+        // A school's first upload is the common case, and has nobody to match by number or by name.
+        let attended = attended(transaction, entries).await?;
+        let at_attended = || {
+            entries.iter().filter(|entry| {
+                entry
+                    .school
+                    .is_some_and(|school| attended.contains(&school))
+            })
+        };
+        let admissions: Vec<&str> = at_attended()
             .filter_map(|entry| entry.admission.as_deref())
             .collect();
         let (mut schools, mut spellings, mut births) = (Vec::new(), Vec::new(), Vec::new());
-        for entry in entries {
+        for entry in at_attended() {
             if let (Some(school), Some(spelling)) = (&entry.school, &entry.spelling) {
                 schools.push(school.as_str());
                 spellings.push(spelling.as_str());
@@ -188,6 +192,29 @@ impl Registry {
             .await?;
         Ok(self.decode_all(&rows)?)
     }
+}
+
+fn codes_of<'a>(entries: &'a [Entry<'_>]) -> Vec<&'a str> {
+    let schools = entries.iter().filter_map(|entry| entry.school.as_ref());
+    let mut codes: Vec<&str> = schools.map(SchoolCode::as_str).collect();
+    codes.dedup();
+    codes
+}
+
+/// Those of the rows' schools that have any record.
+async fn attended(
+    transaction: &Transaction<'_>,
+    entries: &[Entry<'_>],
+) -> Result<HashSet<SchoolCode>, Error> {
+    let attended = "SELECT code FROM unnest($1::text[]) AS code,
+                    LATERAL (SELECT FROM students WHERE school_udise_code = code LIMIT 1) AS found";
+    let rows = transaction
+        .query(
+            &transaction.prepare_cached(attended).await?,
+            &[&codes_of(entries)],
+        )
+        .await?;
+    rows.iter().map(|row| Ok(row.parsed(0)?)).collect()
 }
 
 /// The schools of the rows that give a PEN and no school.

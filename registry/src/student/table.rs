@@ -1,6 +1,6 @@
 //! The `students` table: a row becomes a record, and every write goes through one binary COPY.
 
-use std::pin::pin;
+use std::pin::Pin;
 
 use panjika_model::name::Name;
 use panjika_model::{ApaarId, Category, Mobile, Pen, Rupees, UdisePen, Year};
@@ -172,9 +172,18 @@ impl Registry {
                 .await?;
         }
         let students: Vec<&Student> = writes.iter().map(|write| write.after).collect();
-        self.copy(transaction, copy_into!("students"), &students)
+        let mut copy = self
+            .send(transaction, copy_into!("students"), &students)
             .await?;
-        Ok(panjika_stream::append(transaction, writes.iter().map(Write::change)).await?)
+        // The events are encoded while Postgres works through the rows.
+        let events = writes.iter().map(Write::change);
+        let copied = async { Ok(copy.as_mut().finish().await?) };
+        let appended = async {
+            tokio::task::yield_now().await;
+            panjika_stream::append(transaction, events).await
+        };
+        tokio::try_join!(copied, appended)?;
+        Ok(())
     }
 
     /// Saves each of `before` as `change` leaves it.
@@ -211,27 +220,28 @@ impl Registry {
         present: &Student,
     ) -> Result<(), Error> {
         remove(transaction, present.pen).await?;
-        self.copy(
-            transaction,
-            copy_into!("student_versions"),
-            &earlier.iter().collect::<Vec<_>>(),
-        )
-        .await?;
-        self.copy(transaction, copy_into!("students"), &[present])
-            .await
+        for (statement, versions) in [
+            (copy_into!("student_versions"), earlier.iter().collect()),
+            (copy_into!("students"), vec![present]),
+        ] {
+            let mut copy = self.send(transaction, statement, &versions).await?;
+            copy.as_mut().finish().await?;
+        }
+        Ok(())
     }
 
-    async fn copy(
+    /// Sends the rows of a COPY, which the caller finishes.
+    async fn send(
         &self,
         transaction: &Transaction<'_>,
         statement: &str,
         students: &[&Student],
-    ) -> Result<(), Error> {
+    ) -> Result<Pin<Box<BinaryCopyInWriter>>, Error> {
         let keys = self.vault.of_shard(transaction).await?;
         let sink = transaction
             .copy_in(&transaction.prepare_cached(statement).await?)
             .await?;
-        let mut copy = pin!(BinaryCopyInWriter::new(sink, TYPES));
+        let mut copy = Box::pin(BinaryCopyInWriter::new(sink, TYPES));
         for student in students {
             let previous = student.previous.as_ref();
             let mobile_digest = student
@@ -289,8 +299,7 @@ impl Registry {
                 ])
                 .await?;
         }
-        copy.finish().await?;
-        Ok(())
+        Ok(copy)
     }
 }
 

@@ -99,7 +99,7 @@ impl Registry {
             Error::refused(RowOutcome::out_of_scope("school_udise_code").problems)
         })?;
         let mut shard = self.shards.quick(code.state()).await?;
-        let mut pens = self.issuer.reserve(&shard, code.state(), 1).await?;
+        let mut pens = self.reserve(&shard, code.state(), 1).await?;
         let transaction = begin(&mut shard).await?;
         let schools = school::lock(&transaction, &[code]).await?;
         if let Some([key, request]) = once
@@ -254,7 +254,10 @@ impl Registry {
             let mut shard = self.shards.quick(code.state()).await?;
             let transaction = begin(&mut shard).await?;
             let school = school::lock_one(&transaction, code).await?;
-            let before = self.reread(&transaction, found).await?; if before.status == Status::Erased { return Err(Error::Gone(before.not_enrolled())); }
+            let before = self.reread(&transaction, found).await?;
+            if before.status == Status::Erased {
+                return Err(Error::Gone(before.not_enrolled()));
+            }
             Error::unless_current(seen, before.data_version)?;
             let mut after = before.clone();
             change(&mut after)?;
@@ -263,11 +266,8 @@ impl Registry {
                     .permits(Some(&before), &after)
                     .map_err(Error::Conflict)?;
                 if let Some(clash) = self.clashes(&transaction, &after).await?.first() {
-let message = "This number is on another record in the state. Check it against the child's papers; \
-                                   if it is the same child, ask for a transfer.";
-let field = if clash.udise_pen { "udise_pen" } else { "aadhaar" };
-return Err(Error::Conflict(Problem::error("id_taken", message).on(field)));
-}
+                    return Err(clash.refusal());
+                }
                 after.restamp(Stamp::now(caller));
                 self.save(
                     &transaction,
@@ -277,7 +277,14 @@ return Err(Error::Conflict(Problem::error("id_taken", message).on(field)));
                     }],
                 )
                 .await?;
-                self.commit(transaction, code.state(), AuditEntry::new(caller, action).of([after.pen])).await?; } Ok(after)
+                self.commit(
+                    transaction,
+                    code.state(),
+                    AuditEntry::new(caller, action).of([after.pen]),
+                )
+                .await?;
+            }
+            Ok(after)
         })
         .await
     }
@@ -319,6 +326,19 @@ pub(crate) struct Clash {
     pub(crate) pen: Pen,
     pub(crate) udise_pen: bool,
     pub(crate) aadhaar: bool,
+}
+
+impl Clash {
+    fn refusal(&self) -> Error {
+        let message = "This number is on another record in the state. Check it against the child's papers; \
+                       if it is the same child, ask for a transfer.";
+        let field = if self.udise_pen {
+            "udise_pen"
+        } else {
+            "aadhaar"
+        };
+        Error::Conflict(Problem::error("id_taken", message).on(field))
+    }
 }
 
 impl Registry {

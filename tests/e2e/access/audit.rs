@@ -176,6 +176,7 @@ async fn tampering_is_found_and_only_seven_years_end_an_entry() {
     let server = Server {
         url: site.services.postgres_url("postgres"),
         connections: 4,
+        waiting: 10,
         ca_file: None,
     };
     let placement = Database::all()

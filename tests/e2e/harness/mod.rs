@@ -2,6 +2,7 @@
 
 mod client;
 mod process;
+mod proxy;
 mod site;
 
 use std::path::{Path, PathBuf};
@@ -12,7 +13,8 @@ use std::time::{Duration, Instant};
 pub(crate) use client::{Client, Reply};
 use panjika_infra::{Service, Services, sample};
 pub(crate) use process::{Process, panjika};
-pub(crate) use site::{Profile, Site, free_port};
+pub(crate) use proxy::{Link, Proxy};
+pub(crate) use site::{Profile, Site, connect, free_port};
 
 /// Emptied at the start of a run, and left afterwards for its logs.
 static SCRATCH: LazyLock<PathBuf> = LazyLock::new(|| {

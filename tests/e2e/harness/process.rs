@@ -46,7 +46,7 @@ impl Process {
         self.child.try_wait().unwrap().is_some()
     }
 
-    pub(crate) fn stop(mut self, signal: &str) -> ExitStatus {
+    pub(crate) fn signal(&self, signal: &str) {
         Command::new("sh")
             .args([
                 "-c",
@@ -56,6 +56,10 @@ impl Process {
             ])
             .status()
             .unwrap();
+    }
+
+    pub(crate) fn stop(mut self, signal: &str) -> ExitStatus {
+        self.signal(signal);
         self.child.wait().unwrap()
     }
 }

@@ -1,3 +1,4 @@
+use std::collections::HashMap;
 use std::io::{Read, Write};
 use std::net::{TcpListener, TcpStream};
 use std::path::PathBuf;
@@ -29,6 +30,8 @@ pub(crate) struct Site {
     pub(crate) url: String,
     pub(crate) tokens: Tokens,
     districts_used: AtomicUsize,
+    /// The URLs of the shards that are on other servers.
+    elsewhere: Mutex<HashMap<String, String>>,
 }
 
 /// A port below the range that the system hands out, so that it stays free across a restart.
@@ -52,7 +55,7 @@ fn is_ready(address: &str) -> bool {
     asked.is_ok() && reply.contains(" 200 ")
 }
 
-async fn connect(url: &str) -> tokio_postgres::Client {
+pub(crate) async fn connect(url: &str) -> tokio_postgres::Client {
     let (client, socket) = tokio_postgres::connect(url, tokio_postgres::NoTls)
         .await
         .unwrap();
@@ -69,6 +72,17 @@ impl Site {
 
     /// Creates the databases, with `more` added to the configuration, and starts no process.
     pub(crate) fn prepare(
+        name: &str,
+        profile: Profile,
+        more: impl FnOnce(&Services) -> String,
+    ) -> Self {
+        let site = Self::unprepared(name, profile, more);
+        site.run_ok(&["migrate", "--create"]);
+        site
+    }
+
+    /// The same with no databases.
+    pub(crate) fn unprepared(
         name: &str,
         profile: Profile,
         more: impl FnOnce(&Services) -> String,
@@ -99,7 +113,7 @@ impl Site {
         );
         let tokens = Tokens::new(Vault::watching(&folder.join("keys.json")).unwrap().into());
         let url = format!("http://127.0.0.1:{port}");
-        let site = Self {
+        Self {
             server: Mutex::default(),
             name: name.into(),
             profile,
@@ -108,9 +122,8 @@ impl Site {
             url,
             tokens,
             districts_used: 0.into(),
-        };
-        site.run_ok(&["migrate", "--create"]);
-        site
+            elsewhere: Mutex::default(),
+        }
     }
 
     /// Kills the server with SIGKILL, if it runs, and starts it with these roles. Returns its id.
@@ -140,7 +153,12 @@ impl Site {
         )
     }
 
-    fn spawn(&self, address: &str, roles: &[&str], variables: &[(&str, &str)]) -> Process {
+    pub(crate) fn spawn(
+        &self,
+        address: &str,
+        roles: &[&str],
+        variables: &[(&str, &str)],
+    ) -> Process {
         let log = self.folder.join("panjika.log");
         let mut command = self.command();
         command
@@ -201,12 +219,24 @@ impl Site {
 
     /// `name` is `national` or a state's letters.
     pub(crate) async fn database(&self, name: &str) -> tokio_postgres::Client {
-        connect(
-            &self
-                .services
-                .postgres_url(&format!("panjika_{}", name.to_lowercase())),
+        connect(&self.database_url(name)).await
+    }
+
+    pub(crate) fn database_url(&self, name: &str) -> String {
+        let server = self.elsewhere.lock().unwrap().get(name).cloned();
+        format!(
+            "{}panjika_{}",
+            server.unwrap_or(self.services.postgres_url("")),
+            name.to_lowercase()
         )
-        .await
+    }
+
+    /// Tells [`Self::database`] of a state that is on another server.
+    pub(crate) fn find_on(&self, state: &str, server: &Services) {
+        self.elsewhere
+            .lock()
+            .unwrap()
+            .insert(state.into(), server.postgres_url(""));
     }
 
     /// Registers schools in a district of `state` that no other test uses.

@@ -1,0 +1,282 @@
+//! Clients that upload, enrol, edit and transfer through both processes, and note what they are told.
+
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard};
+use std::time::{Duration, Instant};
+
+use panjika_infra::sample;
+use panjika_model::SchoolCode;
+use rand::rngs::SmallRng;
+use rand::seq::IndexedRandom;
+use rand::{RngExt, SeedableRng};
+use reqwest::multipart::{Form, Part};
+use reqwest::{Method, RequestBuilder};
+use serde_json::{Value, json};
+use tokio::task::JoinSet;
+use tokio::time::sleep;
+
+use super::check::{Ledger, Probe};
+use super::rig::{Rig, STATES};
+use crate::fixtures::{child, enrol, text, with};
+use crate::harness::{Client, eventually};
+
+const ROWS: usize = 20;
+const PATIENCE: Duration = Duration::from_secs(8);
+
+pub(super) struct Clients {
+    processes: [Client; 2],
+    schools: Vec<SchoolCode>,
+    /// For each process and state, a child at a school that nothing else writes to.
+    probed: Vec<(usize, usize, String)>,
+    numbers: AtomicUsize,
+    ledger: Mutex<Ledger>,
+    stopping: AtomicBool,
+}
+
+/// `None` when the reply tells nothing about what happened.
+async fn told(request: RequestBuilder) -> Option<(u16, Value)> {
+    let reply = request.timeout(PATIENCE).send().await.ok()?;
+    let (status, body) = (reply.status().as_u16(), reply.json().await.ok()?);
+    assert!(status < 500 || status == 503, "{body}");
+    (status != 503).then_some((status, body))
+}
+
+impl Clients {
+    pub(super) async fn new(rig: &Rig) -> Self {
+        let client = rig.site.client("national");
+        let (mut schools, mut probed) = (Vec::new(), Vec::new());
+        for (state, letters) in STATES.into_iter().enumerate() {
+            schools.extend(rig.site.fresh_schools::<3>(letters).await);
+            for (process, school) in rig
+                .site
+                .fresh_schools::<2>(letters)
+                .await
+                .into_iter()
+                .enumerate()
+            {
+                probed.push((process, state, enrol(&client, child(school, "Asha")).await));
+            }
+        }
+        Self {
+            processes: rig.urls().map(|url| client.at(&url)),
+            schools,
+            probed,
+            numbers: 0.into(),
+            ledger: Mutex::default(),
+            stopping: false.into(),
+        }
+    }
+
+    pub(super) fn start(self: &Arc<Self>, seed: u64) -> JoinSet<()> {
+        let mut working = JoinSet::new();
+        for job in 0..6 + self.probed.len() {
+            let (clients, mut random) = (
+                self.clone(),
+                SmallRng::seed_from_u64(seed * 100 + job as u64),
+            );
+            working.spawn(async move {
+                while !clients.stopping.load(Ordering::Relaxed) {
+                    match job {
+                        0 => clients.upload(&mut random).await,
+                        1 => clients.create(&mut random).await,
+                        2 | 3 => clients.edit(&mut random).await,
+                        4 | 5 => clients.transfer(&mut random).await,
+                        _ => drop(clients.probe(job - 6).await),
+                    }
+                    sleep(Duration::from_millis(random.random_range(100..400))).await;
+                }
+            });
+        }
+        working
+    }
+
+    /// Lets every client finish, and then reads the outcome of each upload that was accepted.
+    pub(super) async fn stop(&self, working: JoinSet<()>) -> Ledger {
+        self.stopping.store(true, Ordering::Relaxed);
+        working.join_all().await;
+        let (mut ledger, client) = (std::mem::take(&mut *self.ledger()), &self.processes[0]);
+        for (first, upload) in &ledger.uploads {
+            let rows = client.rows(&client.wait(upload).await).await;
+            assert_eq!(rows.len(), ROWS, "{upload}");
+            ledger
+                .children
+                .extend((*first..).zip(rows.iter().map(|row| text(&row["pen"]))));
+        }
+        ledger
+    }
+
+    fn ledger(&self) -> MutexGuard<'_, Ledger> {
+        self.ledger.lock().unwrap()
+    }
+
+    fn either(&self, random: &mut SmallRng) -> &Client {
+        self.processes.choose(random).unwrap()
+    }
+
+    fn school(&self, random: &mut SmallRng) -> SchoolCode {
+        *self.schools.choose(random).unwrap()
+    }
+
+    /// One of the last few children, so that clients often meet on one record.
+    fn some_child(&self, random: &mut SmallRng) -> Option<String> {
+        let ledger = self.ledger();
+        Some(
+            ledger
+                .children
+                .values()
+                .rev()
+                .nth(random.random_range(0..20))?
+                .clone(),
+        )
+    }
+
+    /// Sends a request until it is answered, as a clerk would.
+    async fn insist(
+        &self,
+        random: &mut SmallRng,
+        request: impl Fn(&Client) -> RequestBuilder,
+    ) -> (u16, Value) {
+        let deadline = Instant::now() + Duration::from_secs(300);
+        loop {
+            if let Some(reply) = told(request(self.either(random))).await {
+                return reply;
+            }
+            self.ledger().untold += 1;
+            assert!(Instant::now() < deadline, "never answered");
+            sleep(Duration::from_millis(300)).await;
+        }
+    }
+
+    async fn upload(&self, random: &mut SmallRng) {
+        let first = self.numbers.fetch_add(ROWS, Ordering::Relaxed);
+        let file = sample::students_csv(
+            (first..first + ROWS).map(|number| sample::student(number, self.school(random))),
+        );
+        let send = |client: &Client| {
+            let form = Form::new().part("file", Part::text(file.clone()).file_name("roster"));
+            client
+                .request(Method::POST, "students/bulk-upload")
+                .multipart(form)
+        };
+        let (status, upload) = self.insist(random, send).await;
+        assert_eq!(status, 202, "{upload}");
+        self.ledger().uploads.push((first, upload));
+        sleep(Duration::from_millis(500)).await;
+    }
+
+    async fn create(&self, random: &mut SmallRng) {
+        let number = self.numbers.fetch_add(1, Ordering::Relaxed);
+        let letters: String = format!("{number:06}")
+            .bytes()
+            .map(|digit| char::from(b"bdgklmnprt"[usize::from(digit - b'0')]))
+            .collect();
+        let student = with(
+            child(self.school(random), &format!("Asha {letters}")),
+            json!({"admission_number": format!("{:05}", number + 1)}),
+        );
+        let send = |client: &Client| {
+            client
+                .request(Method::POST, "students")
+                .header("idempotency-key", number)
+                .json(&student)
+        };
+        let (status, created) = self.insist(random, send).await;
+        assert_eq!(status, 201, "{created}");
+        self.ledger().children.insert(number, text(&created["pen"]));
+    }
+
+    async fn edit(&self, random: &mut SmallRng) {
+        let Some(pen) = self.some_child(random) else {
+            return;
+        };
+        let (section, path) = (
+            random.random_range(0..100_000).to_string(),
+            format!("students/{pen}"),
+        );
+        match told(
+            self.either(random)
+                .request(Method::PATCH, &path)
+                .json(&json!({"section": section})),
+        )
+        .await
+        {
+            Some((200, edited)) => {
+                let version = edited["data_version"].as_i64().unwrap();
+                self.ledger().edits.push((pen, version as i32, section));
+                // A read through either process sees the write.
+                if let Some((status, read)) =
+                    told(self.either(random).request(Method::GET, &path)).await
+                {
+                    assert!(
+                        status == 200 && read["data_version"].as_i64() >= Some(version),
+                        "{read} after {edited}"
+                    );
+                }
+            }
+            Some((status, refusal)) => assert_eq!(status, 409, "{refusal}"),
+            None => self.ledger().untold += 1,
+        }
+    }
+
+    async fn transfer(&self, random: &mut SmallRng) {
+        let Some(pen) = self.some_child(random) else {
+            return;
+        };
+        let (to, path) = (self.school(random), format!("students/{pen}/transfers"));
+        match told(
+            self.either(random)
+                .request(Method::POST, &path)
+                .json(&json!({"to_school": to})),
+        )
+        .await
+        {
+            Some((201, transfer)) => drop(
+                self.ledger()
+                    .transfers
+                    .insert(text(&transfer["id"]), (pen, to.to_string())),
+            ),
+            Some((status, refusal)) => assert_eq!(status, 409, "{refusal}"),
+            None => self.ledger().untold += 1,
+        }
+    }
+
+    /// A read and a write, which must both work unless their process or their server is harmed.
+    async fn probe(&self, number: usize) -> bool {
+        let (process, state, pen) = &self.probed[number];
+        let (client, path, from) = (
+            &self.processes[*process],
+            format!("students/{pen}"),
+            Instant::now(),
+        );
+        let edit = json!({"section": rand::random_range(0..100_000).to_string()});
+        let served = matches!(
+            told(client.request(Method::GET, &path)).await,
+            Some((200, _))
+        ) && matches!(
+            told(client.request(Method::PATCH, &path).json(&edit)).await,
+            Some((200, _))
+        );
+        self.ledger().probes.push(Probe {
+            process: *process,
+            state: *state,
+            from,
+            until: Instant::now(),
+            served,
+        });
+        served
+    }
+
+    /// Returns when both processes serve both states again, and reach the national database.
+    pub(super) async fn all_served(&self) {
+        for (number, (process, ..)) in self.probed.iter().enumerate() {
+            eventually(async || {
+                let national =
+                    told(self.processes[*process].request(Method::GET, "uploads?limit=1")).await;
+                (national.is_some() && self.probe(number).await)
+                    .then_some(())
+                    .ok_or(format!("{:?}", self.probed[number]))
+            })
+            .await;
+        }
+    }
+}

@@ -1,0 +1,81 @@
+//! The fault run: clients work while each part in turn is killed, paused and cut off, and a checker
+//! then compares what they were told with what is stored.
+//!
+//! `PANJIKA_TEST_FAULTS` is the number of faults, and `PANJIKA_TEST_SEED` decides their order and lengths.
+
+mod check;
+mod clients;
+mod rig;
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use rand::rngs::SmallRng;
+use rand::seq::SliceRandom;
+use rand::{RngExt, SeedableRng};
+
+use crate::agreement::{assert_index_equals_shards, assert_rollups_equal_shards};
+use crate::fixtures::{JVMS_IN_USE, has_jvm};
+use check::{Outage, check};
+use clients::Clients;
+use rig::{Harm, Part, Rig};
+
+fn setting(name: &str, default: u64) -> u64 {
+    std::env::var(name).map_or(default, |text| text.parse().unwrap())
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+async fn nothing_acknowledged_is_lost_or_doubled_whatever_fails() {
+    if !has_jvm() {
+        return;
+    }
+    let _alone = JVMS_IN_USE.write().await;
+    let kinds = Part::ALL.map(|part| Harm::ALL.map(|harm| (part, harm)));
+    let mut kinds = kinds.as_flattened().to_vec();
+    let (count, seed) = (
+        setting("PANJIKA_TEST_FAULTS", kinds.len() as u64) as usize,
+        setting("PANJIKA_TEST_SEED", 1),
+    );
+    let mut random = SmallRng::seed_from_u64(seed);
+    let mut rig = Rig::start().await;
+    let clients = Arc::new(Clients::new(&rig).await);
+    let working = clients.start(seed);
+
+    let mut outages = Vec::new();
+    for number in 0..count {
+        if number % kinds.len() == 0 {
+            kinds.shuffle(&mut random);
+        }
+        let (part, harm) = kinds[number % kinds.len()];
+        // One in eight outlasts the leases, so that another process takes the work over.
+        let lasts = Duration::from_millis(if random.random_ratio(1, 8) {
+            12_000
+        } else {
+            random.random_range(300..4000)
+        });
+        eprintln!("fault {}: {harm:?} {part:?} for {lasts:?}", number + 1);
+        let from = Instant::now();
+        rig.harm(part, harm);
+        tokio::time::sleep(lasts).await;
+        rig.heal(part, harm);
+        clients.all_served().await;
+        outages.push(Outage {
+            part,
+            from,
+            until: Instant::now(),
+        });
+        tokio::time::sleep(Duration::from_millis(500)).await;
+    }
+    let ledger = clients.stop(working).await;
+    eprintln!("{count} faults, seed {seed}: {}", ledger.summary(&outages));
+
+    let site = &rig.site;
+    assert_eq!(ledger.unserved(&outages), [""; 0]);
+    assert_eq!(check(site, &ledger).await, [""; 0]);
+    site.settle().await;
+    assert_rollups_equal_shards(site).await;
+    assert_index_equals_shards(site).await;
+    site.run_ok(&["reconcile"]);
+    site.run_ok(&["audit", "verify"]);
+    check::notices_what_is_planted(site, &ledger).await;
+}

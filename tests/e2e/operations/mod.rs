@@ -1,0 +1,72 @@
+//! What an operator does to a running system, and what the system does under too much work.
+
+mod backup;
+mod failover;
+mod pressure;
+mod shard_move;
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use panjika_model::SchoolCode;
+use serde_json::json;
+use tokio::task::JoinHandle;
+
+use crate::fixtures::{child, text, with};
+use crate::harness::Client;
+
+/// A clerk who enrols one child after another, and gets nothing worse than a 503.
+struct Clerk {
+    stopping: Arc<AtomicBool>,
+    work: JoinHandle<(BTreeSet<String>, usize)>,
+}
+
+impl Clerk {
+    fn start(client: Client, school: SchoolCode) -> Self {
+        let stopping = Arc::new(AtomicBool::new(false));
+        let stop = stopping.clone();
+        let work = tokio::spawn(async move {
+            let (mut pens, mut refusals) = (BTreeSet::new(), 0);
+            loop {
+                let last = stop.load(Ordering::Relaxed);
+                let born = chrono::NaiveDate::from_yo_opt(2012, 1).unwrap()
+                    + chrono::Days::new(pens.len() as u64);
+                let student = with(child(school, "Asha"), json!({"date_of_birth": born}));
+                let request = client
+                    .request(reqwest::Method::POST, "students")
+                    .header("idempotency-key", format!("{school} {born}"));
+                let reply = crate::harness::Reply::to(request.json(&student)).await;
+                if reply.status == 503 {
+                    refusals += 1;
+                } else {
+                    pens.insert(text(&reply.expect(201)["pen"]));
+                    if last {
+                        return (pens, refusals);
+                    }
+                }
+                tokio::time::sleep(Duration::from_millis(50)).await;
+            }
+        });
+        Self { stopping, work }
+    }
+
+    /// Enrols one more child. Returns all the PENs given, and the number of 503s.
+    async fn finish(self) -> (BTreeSet<String>, usize) {
+        self.stopping.store(true, Ordering::Relaxed);
+        tokio::time::timeout(Duration::from_secs(120), self.work)
+            .await
+            .unwrap()
+            .unwrap()
+    }
+}
+
+async fn pens_at(client: &Client, school: SchoolCode) -> BTreeSet<String> {
+    let students = client
+        .items(&format!("students?school={school}&limit=1000"))
+        .await;
+    crate::fixtures::each(&students, "pen")
+        .into_iter()
+        .collect()
+}
