@@ -73,6 +73,8 @@ need_test_tools() {
   need python3-aiosmtpd /usr/bin/python3 -c 'import aiosmtpd'
 }
 
+need_python() { need python3-venv python3 -c 'import ensurepip, venv'; }
+
 have_chromium() { [[ -n ${CHROMIUM:-} ]] || have chromium || have chromium-browser; }
 
 need_browser() {
@@ -166,4 +168,14 @@ build() {
 install_node_tools() {
   local installed=$repo/web/node_modules/.package-lock.json
   [[ $installed -nt $repo/web/package-lock.json ]] || npm ci --prefix "$repo/web" --ignore-scripts --no-audit --no-fund >&2
+}
+
+# Prints the folder of a Python that has what the benchmarks' baseline needs, and its checkers.
+python_tools() {
+  local tools=${XDG_CACHE_HOME:-$HOME/.cache}/panjika/python wanted=$repo/benches/requirements.txt
+  if ! cmp --silent "$wanted" "$tools/requirements.txt"; then
+    python3 -m venv "$tools" >&2 && "$tools/bin/pip" install --quiet --requirement "$wanted" >&2 || return
+    cp "$wanted" "$tools/"
+  fi
+  echo "$tools/bin"
 }

@@ -9,7 +9,7 @@ use crate::{Figure, median, timed};
 const SIZES: [usize; 2] = [125_000, 500_000];
 const ROUNDS: usize = 3;
 
-fn peak_megabytes(process: u32) -> f64 {
+pub(crate) fn peak_megabytes(process: u32) -> f64 {
     let status = std::fs::read_to_string(format!("/proc/{process}/status"))
         .expect("this benchmark needs Linux");
     let kibibytes = status

@@ -1,12 +1,15 @@
 //! The benchmarks behind docs/performance.md. Each runs the shipped program against real services,
-//! beside its yardstick in the same run. Name some of `upload`, `large` and `stream` to run only those.
+//! beside its yardstick in the same run. Arguments name the ones to run.
 
 #[path = "../../tests/e2e/harness/mod.rs"]
 #[expect(unused, reason = "the tests use more of it")]
 mod harness;
 mod large;
+mod load;
 mod nightly;
+mod schools;
 mod search;
+mod shard;
 mod stream;
 mod upload;
 
@@ -39,6 +42,13 @@ fn median(samples: &[f64]) -> f64 {
     percentile(samples, 50)
 }
 
+/// The median of each of a round's measurements.
+fn medians<const N: usize>(rounds: &[[f64; N]]) -> [f64; N] {
+    std::array::from_fn(|place| {
+        median(&rounds.iter().map(|round| round[place]).collect::<Vec<_>>())
+    })
+}
+
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> ExitCode {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
@@ -57,6 +67,12 @@ async fn main() -> ExitCode {
     }
     if wanted("large") {
         figures.extend(large::run().await);
+    }
+    if wanted("lookup") || wanted("ten-million") {
+        figures.extend(shard::run(wanted("ten-million")).await);
+    }
+    if wanted("schools") {
+        figures.extend(schools::run().await);
     }
     if wanted("stream") {
         figures.extend(stream::run().await);

@@ -1,0 +1,98 @@
+//! The nation's real schools, loaded state by state, and the national pages over them.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::process::Command;
+
+use panjika_infra::sample;
+
+use crate::harness::{Profile, Reply, Site};
+use crate::{Figure, median, timed};
+
+const LIST: &str = concat!(
+    env!("CARGO_MANIFEST_DIR"),
+    "/../shared/data/schools/all-india-2021.csv.gz"
+);
+const PAGES: [&str; 5] = [
+    "/figures/national",
+    "/figures/state/UP",
+    "/schools",
+    "/schools?reported=false",
+    "/schools?reported=true",
+];
+
+/// The slowest page, and its median seconds.
+async fn slowest(site: &Site) -> (&'static str, f64) {
+    let (http, client) = (reqwest::Client::new(), site.client("national"));
+    let mut slowest = ("", 0.0);
+    for page in PAGES {
+        let mut seconds = Vec::new();
+        for _ in 0..9 {
+            let request = http
+                .get(format!("{}{page}", site.url))
+                .header("cookie", format!("panjika-session={}", client.token()));
+            let (took, reply) = timed(Reply::to(request)).await;
+            assert!(
+                reply.status == 200 && String::from_utf8_lossy(&reply.body).contains("/sign-out"),
+                "{page}: {}",
+                reply.status
+            );
+            seconds.push(took);
+        }
+        eprintln!("{page}: {:.0} ms", median(&seconds) * 1000.0);
+        if median(&seconds) > slowest.1 {
+            slowest = (page, median(&seconds));
+        }
+    }
+    slowest
+}
+
+pub(crate) async fn run() -> Vec<Figure> {
+    if !Path::new(LIST).exists() {
+        eprintln!("skipped the real schools: ../shared/data is not there");
+        return Vec::new();
+    }
+    let site = Site::start("schools", Profile::Small);
+    let (client, few) = (site.client("national"), sample::schools(1000));
+    client
+        .upload("schools", sample::schools_csv(few.iter().copied()))
+        .await;
+    client
+        .upload(
+            "students",
+            sample::students_csv(sample::students(0..50_000, &few)),
+        )
+        .await;
+    site.settle().await;
+    let (_, before) = slowest(&site).await;
+
+    let list = Command::new("gzip").args(["-dc", LIST]).output().unwrap();
+    let list = String::from_utf8_lossy(&list.stdout);
+    let (header, rows) = list.split_once('\n').unwrap();
+    let mut files = BTreeMap::<&str, String>::new();
+    for row in rows.lines() {
+        // Counted from the end, as a name may hold commas.
+        let state = row.rsplit(',').nth(6).unwrap_or_default();
+        *files.entry(state).or_insert_with(|| format!("{header}\n")) += &format!("{row}\n");
+    }
+    let (mut created, mut rejected) = (0, 0);
+    let (seconds, ()) = timed(async {
+        for file in files.into_values() {
+            let outcome = client.upload("schools", file).await;
+            created += outcome["created"].as_u64().unwrap();
+            rejected += outcome["rejected"].as_u64().unwrap();
+        }
+    })
+    .await;
+    site.settle().await;
+    let (page, after) = slowest(&site).await;
+    vec![Figure {
+        work: format!(
+            "The slowest national page, with {created} real schools (loaded in {seconds:.0} s; {rejected} rows refused)"
+        ),
+        measured: format!("`{page}`, **{:.0} ms**", after * 1000.0),
+        beside: format!("the slowest with 1,000 schools, {:.0} ms", before * 1000.0),
+        target: "under 1 s",
+        met: after < 1.0,
+    }]
+}

@@ -1,0 +1,210 @@
+//! One shard with a million students, and then with ten million: lookups, uploads, the dashboard,
+//! and what a student costs.
+
+use std::time::Duration;
+
+use futures_util::{StreamExt, stream};
+use panjika_infra::sample;
+use panjika_model::SchoolCode;
+use tokio::time::sleep;
+
+use crate::harness::{Profile, Site, xlsx};
+use crate::large::peak_megabytes;
+use crate::load::{Pens, lookups, pgbench};
+use crate::upload::{SCHOOL_SIZE, schools_for};
+use crate::{Figure, medians, percentile, timed};
+
+const MILLION: usize = 1_000_000;
+const FILE: usize = 100_000;
+const ROUNDS: usize = 3;
+const SPELL: Duration = Duration::from_secs(8);
+
+struct Shard {
+    site: Site,
+    schools: Vec<SchoolCode>,
+    students: usize,
+}
+
+impl Shard {
+    /// The next students, at schools that have none yet.
+    fn next_rows(&mut self) -> Vec<[String; 15]> {
+        let numbers = self.students..self.students + FILE;
+        self.students = numbers.end;
+        let schools = &self.schools[numbers.start / SCHOOL_SIZE..numbers.end / SCHOOL_SIZE];
+        sample::students(numbers, schools).collect()
+    }
+
+    async fn grow_to(&mut self, students: usize) {
+        let (client, files) = (
+            self.site.client("state:UP"),
+            (students - self.students) / FILE,
+        );
+        let files = (0..files).map(|_| sample::students_csv(self.next_rows().into_iter()));
+        let send = async |file| assert_eq!(client.upload("students", file).await["created"], FILE);
+        let (seconds, ()) = timed(stream::iter(files).for_each_concurrent(2, send)).await;
+        eprintln!("grew to {students} in {seconds:.0} s");
+        self.rest("VACUUM ANALYZE").await;
+    }
+
+    /// Lets the consumers and Postgres finish what the last work left them.
+    async fn rest(&self, tidy: &str) {
+        self.site.settle().await;
+        let shard = self.site.database("UP").await;
+        for statement in [tidy, "CHECKPOINT"] {
+            shard.batch_execute(statement).await.unwrap();
+        }
+    }
+
+    async fn lookups_a_second(&self, pens: &Pens) -> f64 {
+        let (seconds, times) = timed(lookups(&self.site, pens, None, sleep(SPELL))).await;
+        times.len() as f64 / seconds
+    }
+
+    /// Rates of upload, lookup and dashboard, and the peak memory of a fresh process over them.
+    async fn rates(&mut self) -> [f64; 4] {
+        let (server, pens) = (self.site.restart(&[]), Pens::of(&self.site).await);
+        let (client, mut rounds) = (self.site.client("state:UP"), Vec::new());
+        for _ in 0..ROUNDS {
+            let lookup = self.lookups_a_second(&pens).await;
+            let (dashboards, ()) = timed(async {
+                for _ in 0..100 {
+                    assert_eq!(
+                        client.read("analytics/state/UP/enrollment").await["total"],
+                        self.students
+                    );
+                }
+            })
+            .await;
+            let file = xlsx(self.next_rows().into_iter());
+            let (upload, outcome) = timed(client.upload("students", file)).await;
+            assert_eq!(outcome["created"], FILE);
+            self.rest("").await;
+            rounds.push([FILE as f64 / upload, lookup, 100.0 / dashboards]);
+        }
+        eprintln!("{} students: {rounds:.0?}", self.students);
+        let [upload, lookup, dashboard] = medians(&rounds);
+        [upload, lookup, dashboard, peak_megabytes(server)]
+    }
+
+    async fn beside_pgbench(&mut self) -> [Figure; 3] {
+        let (pens, client, mut rounds) = (
+            Pens::of(&self.site).await,
+            self.site.client("state:UP"),
+            Vec::new(),
+        );
+        for _ in 0..ROUNDS {
+            let theirs = pgbench(&self.site, &pens, SPELL);
+            let ours = self.lookups_a_second(&pens).await;
+            let (half, file) = (Some(ours / 2.0), xlsx(self.next_rows().into_iter()));
+            sleep(Duration::from_secs(2)).await;
+            let idle = percentile(&lookups(&self.site, &pens, half, sleep(SPELL)).await, 99);
+            let busy = percentile(
+                &lookups(&self.site, &pens, half, client.upload("students", file)).await,
+                99,
+            );
+            self.rest("").await;
+            eprintln!(
+                "pgbench {theirs:.0}/s, HTTP {ours:.0}/s, p99 {idle:.1} ms idle and {busy:.1} ms busy"
+            );
+            rounds.push([theirs, ours, ours / theirs, idle, busy, busy / idle]);
+        }
+        let [theirs, ours, ratio, idle, busy, slower] = medians(&rounds);
+        [
+            Figure {
+                work: "GET by PEN, random among a million".into(),
+                measured: format!("{ours:.0} a second: **{ratio:.2}×**"),
+                beside: format!("pgbench, {theirs:.0} a second"),
+                target: "at least 0.35×",
+                met: ratio >= 0.35,
+            },
+            Figure {
+                work: "The same at half that rate".into(),
+                measured: format!("p99 **{idle:.1} ms**"),
+                beside: String::new(),
+                target: "p99 under 10 ms",
+                met: idle < 10.0,
+            },
+            Figure {
+                work: "The same during a bulk upload".into(),
+                measured: format!("p99 {busy:.1} ms: **{slower:.1}×**"),
+                beside: "the same when idle".into(),
+                target: "at most 5×",
+                met: slower <= 5.0,
+            },
+        ]
+    }
+
+    async fn bytes(&self) -> Figure {
+        let sizes = "SELECT pg_table_size('students'), pg_indexes_size('students'), pg_total_relation_size('outbox'),
+                            pg_total_relation_size('upload_chunks'),
+                            (SELECT sum(pg_total_relation_size(relid))::bigint FROM pg_partition_tree('audit_log')),
+                            (SELECT count(*) FROM audit_log)";
+        let sizes = self
+            .site
+            .database("UP")
+            .await
+            .query_one(sizes, &[])
+            .await
+            .unwrap();
+        let size = |column: usize| sizes.get::<_, i64>(column) as usize;
+        let [table, indexes, recent] =
+            [size(0), size(1), size(2) + size(3)].map(|bytes| bytes / self.students);
+        Figure {
+            work: "Bytes on the shard".into(),
+            measured: format!(
+                "a student **{table}**, and **{indexes}** in indexes; a write **{recent}**, for a week; an audit entry **{}**",
+                size(4) / size(5)
+            ),
+            beside: String::new(),
+            target: "",
+            met: true,
+        }
+    }
+}
+
+pub(crate) async fn run(to_ten_million: bool) -> Vec<Figure> {
+    let site = Site::start("shard", Profile::Small);
+    let schools = schools_for(&site, 11 * MILLION).await;
+    let mut shard = Shard {
+        site,
+        schools,
+        students: 0,
+    };
+    shard.grow_to(MILLION).await;
+    let small = if to_ten_million {
+        Some(shard.rates().await)
+    } else {
+        None
+    };
+    let mut figures = Vec::from(shard.beside_pgbench().await);
+    let Some(small) = small else { return figures };
+    shard.grow_to(10 * MILLION).await;
+    let large = shard.rates().await;
+    for (place, (work, unit)) in [
+        ("Upload", "rows a second"),
+        ("Lookup", "a second"),
+        ("A state's dashboard", "a second"),
+    ]
+    .into_iter()
+    .enumerate()
+    {
+        let ratio = large[place] / small[place];
+        figures.push(Figure {
+            work: format!("{work}, with ten million students in the shard"),
+            measured: format!("{:.0} {unit}: **{ratio:.2}×**", large[place]),
+            beside: format!("with a million, {:.0}", small[place]),
+            target: "at least 0.7×",
+            met: ratio >= 0.7,
+        });
+    }
+    figures.push(Figure {
+        work: "The server's peak memory over those".into(),
+        measured: format!("{:.0} MB: **{:.2}×**", large[3], large[3] / small[3]),
+        beside: format!("with a million, {:.0} MB", small[3]),
+        target: "flat: at most 1.25×",
+        met: large[3] <= 1.25 * small[3],
+    });
+    figures.push(shard.bytes().await);
+
+    figures
+}
