@@ -63,7 +63,7 @@ impl Revocations {
         if is_due() {
             let _alone = self.reading.lock().await;
             if is_due() {
-                self.read().await;
+                Box::pin(self.read()).await;
             }
         }
         self.with(|list| {

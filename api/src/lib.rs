@@ -126,21 +126,18 @@ pub fn server(app: Arc<App>, transport: Transport, api: bool) -> Server {
     } else {
         router.fallback(no_such_route)
     };
-    let router = router
-        .layer(CatchPanicLayer::custom(|_| {
+    // Added as one: a route is cloned once for each layer around it, on every request.
+    let inner = (
+        CompressionLayer::new().compress_when(worth_compressing),
+        CatchPanicLayer::custom(|_| {
             axum::response::IntoResponse::into_response(ApiError::internal(&"a handler panicked"))
-        }))
-        .layer(CompressionLayer::new().compress_when(worth_compressing));
-    let router = match transport.cors() {
-        Some(cors) => router.layer(cors),
-        None => router,
+        }),
+    );
+    let (patience, cors) = (transport.patience, transport.cors());
+    let edge = middleware::from_fn_with_state(Arc::new(transport), transport::edge);
+    let router = match cors {
+        Some(cors) => router.layer((edge, cors, inner)),
+        None => router.layer((edge, inner)),
     };
-    let patience = transport.patience;
-    let router = router
-        .layer(middleware::from_fn_with_state(
-            Arc::new(transport),
-            transport::edge,
-        ))
-        .layer(middleware::from_fn(observe::observe));
     Server::new(router, patience)
 }

@@ -7,7 +7,6 @@ use std::time::Instant;
 use axum::extract::{MatchedPath, Request};
 use axum::http::HeaderValue;
 
-use axum::middleware::Next;
 use axum::response::Response;
 use tracing::Instrument;
 use uuid::Uuid;
@@ -20,7 +19,10 @@ pub(crate) fn request_id() -> String {
     REQUEST_ID.try_with(String::clone).unwrap_or_default()
 }
 
-pub(crate) async fn observe(request: Request, next: Next) -> Response {
+pub(crate) async fn observe<F: Future<Output = Response>>(
+    request: Request,
+    serve: impl FnOnce(Request) -> F,
+) -> Response {
     let started = Instant::now();
     // A proxy's id is kept only if it is a UUID, so that nothing else reaches the log this way.
     let given = request
@@ -40,7 +42,7 @@ pub(crate) async fn observe(request: Request, next: Next) -> Response {
 
     let span = tracing::info_span!("request", request_id = id);
     let mut response = REQUEST_ID
-        .scope(id.clone(), next.run(request))
+        .scope(id.clone(), serve(request))
         .instrument(span)
         .await;
 

@@ -137,9 +137,13 @@ fn paced(body: Body, patience: Duration) -> Body {
 
 pub(crate) async fn edge(
     State(transport): State<Arc<Transport>>,
-    mut request: Request,
+    request: Request,
     next: Next,
 ) -> Response {
+    crate::observe::observe(request, |request| carry(&transport, request, next)).await
+}
+
+async fn carry(transport: &Transport, mut request: Request, next: Next) -> Response {
     if let Some(peer) = request.extensions().get::<SocketAddr>() {
         let client = transport.client(peer.ip(), request.headers());
         request.extensions_mut().insert(client);

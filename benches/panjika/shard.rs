@@ -1,14 +1,15 @@
 //! One shard with a million students, and then with ten million: lookups, uploads, the dashboard,
 //! and what a student costs.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use futures_util::{StreamExt, stream};
-use panjika_infra::sample;
+use panjika_infra::{Service, Services, sample};
 use panjika_model::SchoolCode;
+use serde_json::json;
 use tokio::time::sleep;
 
-use crate::harness::{Profile, Site, xlsx};
+use crate::harness::{Process, Profile, Site, start_services, xlsx};
 use crate::large::peak_megabytes;
 use crate::load::{Pens, lookups, pgbench};
 use crate::upload::{SCHOOL_SIZE, schools_for};
@@ -134,6 +135,54 @@ impl Shard {
         ]
     }
 
+    /// The longest that a clerk who keeps editing one record goes without success, during a move.
+    async fn move_to(&self, far: &Services) -> Figure {
+        let client = self.site.client("state:UP");
+        let record = format!(
+            "students/{}",
+            client
+                .read(&format!("students?school={}&limit=1", self.schools[0]))
+                .await["items"][0]["pen"]
+                .as_str()
+                .unwrap()
+        );
+        let mut command = self.site.command();
+        let mut mover = Process::start(
+            command.args(["shard", "move", "UP", "--to", "far"]),
+            &self.site.folder.join("move.log"),
+        );
+        let (mut succeeded, mut pause) = (Instant::now(), 0.0f64);
+        for edit in 0..20_000 {
+            let ended = mover.has_ended();
+            if client
+                .patch(&record, json!({"section": edit.to_string()}))
+                .await
+                .status
+                == 200
+            {
+                pause = pause.max(succeeded.elapsed().as_secs_f64());
+                succeeded = Instant::now();
+                if ended {
+                    break;
+                }
+            }
+            sleep(Duration::from_millis(100)).await;
+        }
+        assert_eq!(
+            self.site.status()["shards"]["UP"],
+            far.postgres_url("panjika_up")
+        );
+        self.site.find_on("UP", far);
+        let millions = self.students as f64 / 1e6;
+        Figure {
+            work: format!("The write pause of `shard move`, with {millions:.1} million students"),
+            measured: format!("{pause:.0} s: **{:.0} s** a million", pause / millions),
+            beside: String::new(),
+            target: "",
+            met: true,
+        }
+    }
+
     async fn bytes(&self) -> Figure {
         let sizes = "SELECT pg_table_size('students'), pg_indexes_size('students'), pg_total_relation_size('outbox'),
                             pg_total_relation_size('upload_chunks'),
@@ -163,7 +212,14 @@ impl Shard {
 }
 
 pub(crate) async fn run(to_ten_million: bool) -> Vec<Figure> {
-    let site = Site::start("shard", Profile::Small);
+    let far = start_services("shard-far", &[Service::Postgres]);
+    let site = Site::prepare("shard", Profile::Small, |_| {
+        format!(
+            "[postgres.far]\nurl = '{}'\n[shards]\ndefault = 'main'",
+            far.postgres_url("postgres")
+        )
+    });
+    site.restart(&[]);
     let schools = schools_for(&site, 11 * MILLION).await;
     let mut shard = Shard {
         site,
@@ -177,6 +233,7 @@ pub(crate) async fn run(to_ten_million: bool) -> Vec<Figure> {
         None
     };
     let mut figures = Vec::from(shard.beside_pgbench().await);
+    figures.extend([shard.bytes().await, shard.move_to(&far).await]);
     let Some(small) = small else { return figures };
     shard.grow_to(10 * MILLION).await;
     let large = shard.rates().await;
@@ -204,7 +261,5 @@ pub(crate) async fn run(to_ten_million: bool) -> Vec<Figure> {
         target: "flat: at most 1.25×",
         met: large[3] <= 1.25 * small[3],
     });
-    figures.push(shard.bytes().await);
-
     figures
 }

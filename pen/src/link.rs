@@ -67,9 +67,9 @@ impl Redis {
             return None;
         }
         let reply = async {
-            match self.link.clone() {
-                Link::Node(mut node) => command.query_async(&mut node).await,
-                Link::Cluster(mut cluster) => command.query_async(&mut cluster).await,
+            match &self.link {
+                Link::Node(node) => command.query_async(&mut node.clone()).await,
+                Link::Cluster(cluster) => Box::pin(command.query_async(&mut cluster.clone())).await,
             }
         };
         let reason = match tokio::time::timeout(PATIENCE, reply).await {

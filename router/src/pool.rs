@@ -92,8 +92,9 @@ impl managed::Manager for Connector {
     type Error = String;
 
     async fn create(&self) -> Result<Link, String> {
-        let permit = self.budget.make_room().await;
-        let (client, socket) = self.address.connect(&self.name).await?;
+        let permit = Box::pin(self.budget.make_room()).await;
+        // Boxed, or every request's future would carry room for a TLS handshake.
+        let (client, socket) = Box::pin(self.address.connect(&self.name)).await?;
         let deadline = Moment::default();
         let watched = deadline.clone();
         let task = tokio::spawn(async move {
@@ -119,7 +120,7 @@ impl managed::Manager for Connector {
         let alive = !link.client.is_closed()
             && (metrics.last_used() < TRUST_IDLE_FOR
                 || matches!(
-                    timeout(WATCH_EVERY, link.client.simple_query("")).await,
+                    Box::pin(timeout(WATCH_EVERY, link.client.simple_query(""))).await,
                     Ok(Ok(_))
                 ));
         if alive {

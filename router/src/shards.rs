@@ -193,7 +193,7 @@ impl Shards {
                 if entry.server() == asked {
                     return Err(error);
                 }
-                entry.get(patience).await?
+                Box::pin(entry.get(patience)).await?
             }
             outcome => outcome?,
         };
@@ -202,7 +202,7 @@ impl Shards {
         }
         // On its own task: a caller that gives up must not leave the lock with a pooled session.
         let shards = self.clone();
-        let migration = tokio::spawn(async move {
+        let migration = tokio::spawn(Box::pin(async move {
             connection.allow(ENDLESS);
             migrate::migrate(&mut connection, database).await?;
             shards.entries[&database]
@@ -210,7 +210,7 @@ impl Shards {
                 .store(true, Ordering::Release);
             connection.allow(patience);
             Ok(connection)
-        });
+        }));
         match tokio::time::timeout(patience, migration).await {
             Ok(Ok(outcome)) => outcome,
             _ => Err(Error::Unavailable {

@@ -626,6 +626,7 @@ problem-bad_cursor = { problem-no_such_route }
 problem-busy = The register cannot do this just now. Try again in a minute.
 problem-not_ready = { problem-busy }
 problem-shard_unavailable = { problem-busy }
+problem-overloaded = { problem-busy }
 problem-reader_unavailable = { problem-busy }
 problem-write_failed = { problem-busy }
 problem-internal = The register has a fault. Try again, and tell the operator if it goes on.

@@ -626,6 +626,7 @@ problem-bad_cursor = { problem-no_such_route }
 problem-busy = रजिस्टर अभी यह नहीं कर सकता। एक मिनट बाद फिर कोशिश करें।
 problem-not_ready = { problem-busy }
 problem-shard_unavailable = { problem-busy }
+problem-overloaded = { problem-busy }
 problem-reader_unavailable = { problem-busy }
 problem-write_failed = { problem-busy }
 problem-internal = रजिस्टर में ख़राबी है। फिर कोशिश करें, और बनी रहे तो संचालक को बताएँ।

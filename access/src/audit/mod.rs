@@ -22,7 +22,8 @@ pub use entry::Entry;
 use entry::columns;
 pub use verify::Verdict;
 
-const WINDOW: Duration = Duration::from_secs(1);
+/// Short, since storing a longer one at once holds up the requests that arrive meanwhile.
+const WINDOW: Duration = Duration::from_millis(250);
 /// Entries and their PENs that may wait in memory. Past it, nothing more is shown to anyone.
 const MOST_WAITING: usize = 1_000_000;
 const PENS_PER_ENTRY: usize = 1000;

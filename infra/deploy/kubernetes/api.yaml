@@ -42,10 +42,8 @@ spec:
             periodSeconds: 5
             timeoutSeconds: 4
             failureThreshold: 60
-          # Not /ready: it fails in every pod at once when the national database is down, and
-          # the states could otherwise go on reading and writing for 15 minutes.
           readinessProbe:
-            httpGet: { path: /health, port: http }
+            httpGet: { path: /ready, port: http }
             periodSeconds: 5
             timeoutSeconds: 4
           livenessProbe:

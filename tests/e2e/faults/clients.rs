@@ -166,14 +166,11 @@ impl Clients {
 
     async fn create(&self, random: &mut SmallRng) {
         let number = self.numbers.fetch_add(1, Ordering::Relaxed);
-        let letters: String = format!("{number:06}")
-            .bytes()
-            .map(|digit| char::from(b"bdgklmnprt"[usize::from(digit - b'0')]))
-            .collect();
-        let student = with(
-            child(self.school(random), &format!("Asha {letters}")),
-            json!({"admission_number": format!("{:05}", number + 1)}),
-        );
+        let [name, father, mother, _, _, _, _, _, _, admission, ..] =
+            sample::student(number, self.schools[0]);
+        let details =
+            json!({"father_name": father, "mother_name": mother, "admission_number": admission});
+        let student = with(child(self.school(random), &name), details);
         let send = |client: &Client| {
             client
                 .request(Method::POST, "students")
