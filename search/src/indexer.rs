@@ -141,7 +141,7 @@ impl Consumer for Indexer {
                 match Document::from_change(change.version, student) {
                     Ok(document) => {
                         documents.push(document);
-                        origins.push((batch.position, index, change));
+                        origins.push((batch, index));
                     }
                     Err(reason) => {
                         aside.push(SetAside::change(batch.position, index, &change, reason))
@@ -150,8 +150,10 @@ impl Consumer for Indexer {
             }
         }
         for (place, reason) in self.write(&documents).await? {
-            let (position, index, change) = &origins[place];
-            aside.push(SetAside::change(*position, *index, change, reason));
+            // Decoded again, which is rare, so that not every change is held meanwhile.
+            let (batch, index) = origins[place];
+            let change = batch.changes().unwrap_or_default().swap_remove(index);
+            aside.push(SetAside::change(batch.position, index, &change, reason));
         }
         match batches.last() {
             Some(last) => {

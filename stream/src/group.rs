@@ -3,10 +3,12 @@
 //! Offsets only say where to resume reading. What has been applied is settled by the positions in
 //! Postgres, so two members that overlap during a rebalance do no harm.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
 use std::time::Duration;
 
-use futures_util::{FutureExt, StreamExt, stream};
+use futures_util::future::BoxFuture;
+use futures_util::stream::FuturesUnordered;
+use futures_util::{FutureExt, StreamExt};
 use panjika_model::State;
 use panjika_router::Database;
 use rdkafka::consumer::{Consumer as _, StreamConsumer};
@@ -18,7 +20,8 @@ use tokio_util::sync::CancellationToken;
 use crate::consumer::{catch_up, deliver, position};
 use crate::{ChangeLog, Consumer, Error, KafkaSettings, SetAside, kafka};
 
-const ROUND_BYTES: usize = 4 * 1024 * 1024;
+/// The most that is read ahead of what is being applied.
+const WAITING_BYTES: usize = 4 * 1024 * 1024;
 const STATES_AT_ONCE: usize = 4;
 const RETRY_EVERY: Duration = Duration::from_secs(1);
 /// A published batch that has not arrived after this long is taken to be lost by Kafka.
@@ -63,6 +66,45 @@ pub async fn consume<C: Consumer>(
     outcome.unwrap_or(Ok(()))
 }
 
+/// Messages by partition, the one that has waited longest first.
+#[derive(Default)]
+struct Waiting {
+    partitions: Vec<(i32, Vec<OwnedMessage>)>,
+    bytes: usize,
+}
+
+impl Waiting {
+    fn size(message: &OwnedMessage) -> usize {
+        message.payload().map_or(1, <[u8]>::len)
+    }
+
+    fn has_room(&self) -> bool {
+        self.bytes < WAITING_BYTES
+    }
+
+    fn add(&mut self, message: OwnedMessage) {
+        self.bytes += Self::size(&message);
+        match self
+            .partitions
+            .iter_mut()
+            .find(|(partition, _)| *partition == message.partition())
+        {
+            Some((_, messages)) => messages.push(message),
+            None => self.partitions.push((message.partition(), vec![message])),
+        }
+    }
+
+    fn take(&mut self, wanted: impl Fn(i32) -> bool) -> Option<(i32, Vec<OwnedMessage>)> {
+        let place = self
+            .partitions
+            .iter()
+            .position(|(partition, _)| wanted(*partition))?;
+        let (partition, messages) = self.partitions.remove(place);
+        self.bytes -= messages.iter().map(Self::size).sum::<usize>();
+        Some((partition, messages))
+    }
+}
+
 struct Member<'a, C> {
     kafka: StreamConsumer,
     settings: &'a KafkaSettings,
@@ -81,51 +123,54 @@ impl<C: Consumer> Member<'_, C> {
         Ok(())
     }
 
+    /// Each partition is applied in order, and none waits for another to finish.
     async fn read(&self) {
         let mut retry = interval(RETRY_EVERY);
         retry.set_missed_tick_behavior(MissedTickBehavior::Delay);
-        let mut paused = TopicPartitionList::new();
+        let (mut paused, mut waiting) = (TopicPartitionList::new(), Waiting::default());
+        let (mut busy, mut applying) = (
+            Vec::new(),
+            FuturesUnordered::<BoxFuture<(i32, bool)>>::new(),
+        );
         loop {
-            let first = tokio::select! {
-                received = self.kafka.recv() => received.map(|message| message.detach()),
-                _ = retry.tick(), if paused.count() > 0 => {
-                    let _ = self.kafka.resume(&std::mem::take(&mut paused));
-                    continue;
+            tokio::select! {
+                    received = self.kafka.recv(), if waiting.has_room() => match received {
+                        Ok(first) => self.gather(first.detach(), &mut waiting),
+                        Err(error) => tracing::debug!(consumer = C::NAME, %error, "Kafka is not answering"),
+                    },
+                    Some((partition, applied)) = applying.next() => {
+                    busy.retain(|other| *other != partition);
+                    if !applied {
+                        waiting.take(|other| other == partition);
+                        paused.add_partition(&self.settings.topic, partition);
+                    }
                 }
-            };
-            let round = match first {
-                Ok(first) => self.gather(first),
-                Err(error) => {
-                    tracing::debug!(consumer = C::NAME, %error, "Kafka is not answering");
-                    continue;
-                }
-            };
-            let work: Vec<_> = round
-                .into_iter()
-                .map(|(partition, messages)| self.take(partition, messages))
-                .collect();
-            let failed: Vec<Option<i32>> = stream::iter(work)
-                .buffer_unordered(STATES_AT_ONCE)
-                .collect()
-                .await;
-            for partition in failed.into_iter().flatten() {
-                paused.add_partition(&self.settings.topic, partition);
+                    _ = retry.tick(), if paused.count() > 0 => {
+                        let _ = self.kafka.resume(&std::mem::take(&mut paused));
+                    }
+            }
+            while busy.len() < STATES_AT_ONCE
+                && let Some((partition, messages)) =
+                    waiting.take(|partition| !busy.contains(&partition))
+            {
+                busy.push(partition);
+                applying.push(
+                    self.take(partition, messages)
+                        .map(move |failed| (partition, failed.is_none()))
+                        .boxed(),
+                );
             }
         }
     }
 
-    /// The first message and all that has arrived behind it, by partition.
-    fn gather(&self, first: OwnedMessage) -> BTreeMap<i32, Vec<OwnedMessage>> {
-        let rest = std::iter::from_fn(|| Some(self.kafka.recv().now_or_never()?.ok()?.detach()));
-        let (mut round, mut bytes) = (BTreeMap::<_, Vec<_>>::new(), 0);
-        for message in std::iter::once(first).chain(rest) {
-            bytes += message.payload().map_or(1, <[u8]>::len);
-            round.entry(message.partition()).or_default().push(message);
-            if bytes >= ROUND_BYTES {
-                break;
-            }
+    /// Adds the first message, and those that have arrived behind it.
+    fn gather(&self, first: OwnedMessage, waiting: &mut Waiting) {
+        waiting.add(first);
+        while waiting.has_room()
+            && let Some(Ok(message)) = self.kafka.recv().now_or_never()
+        {
+            waiting.add(message.detach());
         }
-        round
     }
 
     /// Applies one partition's messages. On failure rewinds and pauses it, so that the other

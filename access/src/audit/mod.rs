@@ -8,6 +8,7 @@ mod entry;
 mod verify;
 
 use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -22,8 +23,10 @@ pub use entry::Entry;
 use entry::columns;
 pub use verify::Verdict;
 
-/// Short, since storing a longer one at once holds up the requests that arrive meanwhile.
-const WINDOW: Duration = Duration::from_millis(250);
+const WINDOW: Duration = Duration::from_secs(1);
+const LOOKS_A_WINDOW: usize = 10;
+/// This many are stored without waiting, since a larger batch holds up the requests that meet it.
+const BATCH: usize = 200;
 /// Entries and their PENs that may wait in memory. Past it, nothing more is shown to anyone.
 const MOST_WAITING: usize = 1_000_000;
 const PENS_PER_ENTRY: usize = 1000;
@@ -32,6 +35,10 @@ const PENS_PER_ENTRY: usize = 1000;
 struct Waiting {
     entries: BTreeMap<Database, Vec<Entry>>,
     weight: usize,
+}
+
+fn weight(entries: &[Entry]) -> usize {
+    entries.iter().map(|entry| 10 + entry.pens.len()).sum()
 }
 
 #[derive(Clone)]
@@ -106,10 +113,7 @@ impl Audit {
 
     fn queue(&self, database: Database, entries: Vec<Entry>) {
         let mut waiting = self.waiting.lock().expect("never poisoned");
-        waiting.weight += entries
-            .iter()
-            .map(|entry| 10 + entry.pens.len())
-            .sum::<usize>();
+        waiting.weight += weight(&entries);
         waiting.entries.entry(database).or_default().extend(entries);
     }
 
@@ -118,27 +122,49 @@ impl Audit {
         self.waiting.lock().expect("never poisoned").weight > MOST_WAITING
     }
 
-    /// Stores what waits. The entries of a shard that is down go to the national database.
-    pub async fn flush(&self) {
-        let waiting = std::mem::take(&mut *self.waiting.lock().expect("never poisoned"));
-        let store = async |(database, entries): (Database, Vec<Entry>)| {
-            if self.chain(database, &entries).await.is_err()
-                && let Err(error) = self.chain(Database::National, &entries).await
-            {
-                tracing::warn!(%error, "audit entries must wait");
-                self.queue(database, entries);
+    /// Stores what waits for a database, if that is at least `least` entries. Those of a shard that
+    /// is down go to the national database.
+    async fn store(&self, database: Database, least: usize) {
+        let entries = {
+            let mut waiting = self.waiting.lock().expect("never poisoned");
+            let entries = waiting.entries.entry(database).or_default();
+            if entries.len() < least {
+                return;
             }
+            let entries = std::mem::take(entries);
+            waiting.weight -= weight(&entries);
+            entries
         };
-        join_all(waiting.entries.into_iter().map(store)).await;
+        if self.chain(database, &entries).await.is_err()
+            && let Err(error) = self.chain(Database::National, &entries).await
+        {
+            tracing::warn!(%error, "audit entries must wait");
+            self.queue(database, entries);
+        }
     }
 
-    /// Flushes until `stop` is ready, and once more.
+    /// Stores all that waits.
+    pub async fn flush(&self) {
+        join_all(Database::all().map(|database| self.store(database, 1))).await;
+    }
+
+    /// Flushes until `stop` is ready, and once more. The databases take turns within the window.
     pub async fn keep_flushing(&self, stop: impl Future) {
-        let mut stop = std::pin::pin!(stop);
-        while tokio::time::timeout(WINDOW, &mut stop).await.is_err() {
-            self.flush().await;
-        }
-        self.flush().await;
+        let stopping = &AtomicBool::new(false);
+        let tend = |(turn, database): (usize, Database)| async move {
+            for look in turn.. {
+                tokio::time::sleep(WINDOW / LOOKS_A_WINDOW as u32).await;
+                if stopping.load(Ordering::Relaxed) {
+                    return self.store(database, 1).await;
+                }
+                self.store(database, if look % LOOKS_A_WINDOW == 0 { 1 } else { BATCH })
+                    .await;
+            }
+        };
+        tokio::join!(join_all(Database::all().enumerate().map(tend)), async {
+            stop.await;
+            stopping.store(true, Ordering::Relaxed);
+        });
     }
 
     /// Puts the entries of committed writes on the database's chain.
