@@ -37,6 +37,9 @@ pub(crate) async fn migrate(connection: &mut Client, database: Database) -> Resu
         .iter()
         .map(|(name, sql)| Migration::unapplied(name, sql).expect("embedded names are well formed"))
         .collect();
+    if is_up_to_date(connection, database, &migrations).await {
+        return Ok(());
+    }
     let read_only = connection
         .query_one("SHOW transaction_read_only", &[])
         .await?;
@@ -83,4 +86,23 @@ pub(crate) async fn migrate(connection: &mut Client, database: Database) -> Resu
         }
     }
     Ok(())
+}
+
+/// One query for the usual case, since every process asks this of every database.
+async fn is_up_to_date(client: &Client, database: Database, migrations: &[Migration]) -> bool {
+    let owner = match database {
+        Database::National => "'national'",
+        Database::Shard(_) => "(SELECT state FROM shard)",
+    };
+    let found = format!(
+        "SELECT concat_ws(' ', {owner}, string_agg(checksum, ' ' ORDER BY version)) FROM refinery_schema_history"
+    );
+    let checksums = migrations
+        .iter()
+        .map(|migration| format!(" {}", migration.checksum()));
+    let expected = format!("{database}{}", checksums.collect::<String>());
+    let found = client.query_typed(&found, &[]).await.unwrap_or_default();
+    found
+        .first()
+        .is_some_and(|row| row.get::<_, &str>(0) == expected)
 }

@@ -16,6 +16,7 @@ use crate::{Client, Database, Error};
 
 /// After a failed connection, callers are refused at once for this long.
 pub(crate) const REST_AFTER_FAILURE: Duration = Duration::from_millis(500);
+const WAIT_FOR_OWN_MILLISECONDS: u32 = 10;
 const WATCH_EVERY: Duration = Duration::from_millis(500);
 /// A connection idle for longer may have been cut with no word to us, so it is tried first.
 const TRUST_IDLE_FOR: Duration = Duration::from_secs(2);
@@ -196,6 +197,21 @@ impl Pool {
         })
     }
 
+    /// With the budget spent, a new connection closes another database's and takes far longer than
+    /// most queries. So one of this database's own is given a moment to come free.
+    async fn await_own_connection(&self) {
+        for _ in 0..WAIT_FOR_OWN_MILLISECONDS {
+            if self.pool.manager().budget.open.available_permits() > 0 {
+                return;
+            }
+            let own = self.pool.status();
+            if own.size == 0 || own.available > 0 {
+                return;
+            }
+            sleep(Duration::from_millis(1)).await;
+        }
+    }
+
     async fn wait_in_line(&self) -> Result<Connection, String> {
         let share = self
             .share
@@ -206,6 +222,7 @@ impl Pool {
         if read(&self.resting_until).is_some_and(|until| Instant::now() < until) {
             return Err("it refused a connection a moment ago".to_owned());
         }
+        self.await_own_connection().await;
         let in_use = self
             .pool
             .manager()

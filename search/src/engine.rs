@@ -82,6 +82,8 @@ pub(crate) async fn read<T: DeserializeOwned>(response: Response) -> Result<T, E
 
 #[derive(Deserialize)]
 struct BulkReply {
+    errors: bool,
+    #[serde(default)]
     items: Vec<BulkItem>,
 }
 
@@ -174,21 +176,27 @@ impl Engine {
         documents: &[Document],
     ) -> Result<Vec<(usize, String)>, EngineError> {
         let body: String = documents.iter().map(Document::bulk_lines).collect();
-        let response = self
-            .client
-            .bulk(BulkParts::Index(alias))
-            // Else a missing index would be created, empty and with no mapping.
-            .require_alias(true)
-            .filter_path(&["items.*.status", "items.*.error.type"])
-            .body(vec![body])
-            .send()
-            .await?;
+        let send = async |wanted: &[&str]| {
+            let request = self
+                .client
+                .bulk(BulkParts::Index(alias))
+                // Else a missing index would be created, empty and with no mapping.
+                .require_alias(true)
+                .filter_path(wanted)
+                .body(vec![body.as_str()]);
+            read::<BulkReply>(request.send().await?).await
+        };
+        // Listing every item's outcome is costly, so it is asked for only by a second try.
+        if !send(&["errors"]).await?.errors {
+            return Ok(Vec::new());
+        }
         let mut refused = Vec::new();
-        for (place, BulkItem { index: item }) in read::<BulkReply>(response)
-            .await?
-            .items
-            .into_iter()
-            .enumerate()
+        for (place, BulkItem { index: item }) in
+            send(&["errors", "items.*.status", "items.*.error.type"])
+                .await?
+                .items
+                .into_iter()
+                .enumerate()
         {
             let reason = || {
                 format!(

@@ -189,7 +189,8 @@ impl Registry {
         pens: &[&str],
     ) -> Result<Vec<Student>, panjika_router::Error> {
         let shard = self.shards.quick(state).await?;
-        let mut found = self.decode_all(&shard.query(BY_PENS, &[&pens]).await?)?;
+        let query = shard.prepare_cached(BY_PENS).await?;
+        let mut found = self.decode_all(&shard.query(&query, &[&pens]).await?)?;
         found.retain(|student| student.is_within(scope));
         Ok(found)
     }
