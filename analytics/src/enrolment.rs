@@ -28,7 +28,10 @@ pub struct Enrolment {
     pub year: Option<Year>,
     /// Students enrolled.
     pub total: i64,
+    // JSON writes the numbers as text.
+    #[schema(value_type = BTreeMap<String, i64>)]
     pub by_class: BTreeMap<i16, i64>,
+    #[schema(value_type = BTreeMap<String, BTreeMap<String, i64>>)]
     pub by_class_and_gender: BTreeMap<i16, BTreeMap<String, i64>>,
     pub by_level: BTreeMap<String, i64>,
     pub by_gender: BTreeMap<String, i64>,
