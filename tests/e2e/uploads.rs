@@ -380,7 +380,13 @@ async fn a_draft_takes_each_piece_once_and_its_preview_is_confirmed_once() {
     assert_eq!(add(&other, 0..0).await, 0);
     let submit = format!("students/bulk-upload?draft={draft}&dry_run=true");
     other.post(&submit, json!({})).await.expect(422);
-    let upload = client.post(&submit, json!({})).await.expect(202);
+    let twice =
+        futures_util::future::join_all([(); 2].map(|()| client.post(&submit, json!({})))).await;
+    let [upload, same] = <[_; 2]>::try_from(Vec::from_iter(
+        twice.into_iter().map(|reply| reply.expect(202)),
+    ))
+    .unwrap();
+    assert_eq!(upload["id"], same["id"]);
     assert_eq!(
         client.post(&submit, json!({})).await.expect(202)["id"],
         upload["id"]

@@ -208,14 +208,21 @@ async fn receive(
             Some(upload) => upload,
             None => {
                 held.take(MAX_FILE_BYTES)?;
-                let sent = Sent {
-                    name: &file_name.unwrap_or_default(),
-                    file: app.uploads.draft_file(caller, id).await?,
-                    draft,
+                let submit = async {
+                    let sent = Sent {
+                        name: &file_name.unwrap_or_default(),
+                        file: app.uploads.draft_file(caller, id).await?,
+                        draft,
+                    };
+                    app.uploads
+                        .submit(caller, kind, sent, wishes, callback_url.as_deref())
+                        .await
                 };
-                app.uploads
-                    .submit(caller, kind, sent, wishes, callback_url.as_deref())
-                    .await?
+                match submit.await {
+                    Ok(upload) => upload,
+                    // A page and its service worker may both send the draft, and only one of them makes the upload.
+                    Err(error) => app.uploads.of_draft(caller, id).await?.ok_or(error)?,
+                }
             }
         },
     };
