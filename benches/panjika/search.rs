@@ -50,6 +50,15 @@ pub(crate) async fn names(site: &Site, school: SchoolCode) -> Figure {
         }
     }
     assert!(empty * 50 < QUERIES, "{empty} searches found nobody");
+    for way in 0..5 {
+        let times: Vec<f64> = milliseconds.iter().copied().skip(way).step_by(5).collect();
+        eprintln!(
+            "names like {}: median {:.0} ms, p95 {:.0} ms",
+            query(WARM_UP + way, school),
+            median(&times),
+            percentile(&times, 95)
+        );
+    }
     let p95 = percentile(&milliseconds, 95);
     Figure {
         work: "Name search over the nation, a million students".into(),

@@ -134,20 +134,20 @@ impl<C: Consumer> Member<'_, C> {
         );
         loop {
             tokio::select! {
-                    received = self.kafka.recv(), if waiting.has_room() => match received {
-                        Ok(first) => self.gather(first.detach(), &mut waiting),
-                        Err(error) => tracing::debug!(consumer = C::NAME, %error, "Kafka is not answering"),
-                    },
-                    Some((partition, applied)) = applying.next() => {
+                received = self.kafka.recv(), if waiting.has_room() => match received {
+                    Ok(first) => self.gather(first.detach(), &mut waiting),
+                    Err(error) => tracing::debug!(consumer = C::NAME, %error, "Kafka is not answering"),
+                },
+                Some((partition, applied)) = applying.next() => {
                     busy.retain(|other| *other != partition);
                     if !applied {
                         waiting.take(|other| other == partition);
                         paused.add_partition(&self.settings.topic, partition);
                     }
                 }
-                    _ = retry.tick(), if paused.count() > 0 => {
-                        let _ = self.kafka.resume(&std::mem::take(&mut paused));
-                    }
+                _ = retry.tick(), if paused.count() > 0 => {
+                    let _ = self.kafka.resume(&std::mem::take(&mut paused));
+                }
             }
             while busy.len() < STATES_AT_ONCE
                 && let Some((partition, messages)) =
@@ -218,7 +218,7 @@ impl<C: Consumer> Member<'_, C> {
 
     /// A gap shows when the next batch arrives. This finds a gap that has nothing behind it.
     async fn recover_lost_batches(&self) {
-        let mut stuck = HashMap::new();
+        let mut seen = HashMap::new();
         loop {
             tokio::time::sleep(LOST_AFTER / 4).await;
             let assigned = self.kafka.assignment().map(|list| {
@@ -232,7 +232,7 @@ impl<C: Consumer> Member<'_, C> {
                 .into_iter()
                 .filter_map(|partition| State::from_index(partition as usize))
             {
-                if let Err(error) = self.recover(state, &mut stuck).await {
+                if let Err(error) = self.recover(state, &mut seen).await {
                     tracing::debug!(consumer = C::NAME, %state, %error, "could not look for lost batches");
                 }
             }
@@ -242,19 +242,21 @@ impl<C: Consumer> Member<'_, C> {
     async fn recover(
         &self,
         state: State,
-        stuck: &mut HashMap<State, (i64, Instant)>,
+        seen: &mut HashMap<State, (i64, Option<Instant>)>,
     ) -> Result<(), Error> {
-        let published = self.log.published(state).await?;
         let applied = position(&self.log.shards, C::NAME, state).await?;
-        let seen = stuck
-            .remove(&state)
-            .filter(|(position, _)| *position == applied);
-        match seen {
-            _ if applied >= published => {}
-            Some((_, since)) if since.elapsed() >= LOST_AFTER => {
-                catch_up(self.log, self.consumer, state, published).await?
+        // A state that is advancing is not stuck, and its shard need not be asked.
+        let before = seen.insert(state, (applied, None));
+        let Some((_, behind_since)) = before.filter(|(position, _)| *position == applied) else {
+            return Ok(());
+        };
+        let published = self.log.published(state).await?;
+        if applied < published {
+            let since = behind_since.unwrap_or_else(Instant::now);
+            if since.elapsed() >= LOST_AFTER {
+                return catch_up(self.log, self.consumer, state, published).await;
             }
-            _ => drop(stuck.insert(state, seen.unwrap_or((applied, Instant::now())))),
+            seen.insert(state, (applied, Some(since)));
         }
         Ok(())
     }
