@@ -9,7 +9,7 @@ use crate::agreement::{assert_index_equals_shards, assert_rollups_equal_shards, 
 use crate::fixtures::{JVMS_IN_USE, child, each, engine_answers, enrol, has_jvm, text, with};
 use crate::harness::{Profile, Site, eventually};
 
-fn reconcile(site: &Site, more: &[&str]) -> (i32, Value) {
+pub(crate) fn reconcile(site: &Site, more: &[&str]) -> (i32, Value) {
     let output = site.run(&[&["reconcile", "--json"], more].concat());
     (
         output.status.code().unwrap(),
@@ -17,7 +17,7 @@ fn reconcile(site: &Site, more: &[&str]) -> (i32, Value) {
     )
 }
 
-fn found(report: &Value, list: &str) -> Vec<String> {
+pub(crate) fn found(report: &Value, list: &str) -> Vec<String> {
     let mut lines: Vec<String> = report[list]
         .as_array()
         .unwrap()

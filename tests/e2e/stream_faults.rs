@@ -116,7 +116,7 @@ async fn counts_and_documents_survive_the_death_of_every_part_and_a_replay() {
         return;
     }
     let _alone = JVMS_IN_USE.write().await;
-    let site = Site::prepare("faults", Profile::Full, |_| {
+    let site = Site::prepare("deaths", Profile::Full, |_| {
         "connections = 12\n[stream]\npoll_ms = 60000".into()
     });
     site.restart(&["api", "uploads"]);

@@ -16,6 +16,7 @@ use rand::{RngExt, SeedableRng};
 
 use crate::agreement::{assert_index_equals_shards, assert_rollups_equal_shards};
 use crate::fixtures::{JVMS_IN_USE, has_jvm};
+use crate::reconcile::{found, reconcile};
 use check::{Outage, check};
 use clients::Clients;
 use rig::{Harm, Part, Rig};
@@ -75,7 +76,11 @@ async fn nothing_acknowledged_is_lost_or_doubled_whatever_fails() {
     site.settle().await;
     assert_rollups_equal_shards(site).await;
     assert_index_equals_shards(site).await;
-    site.run_ok(&["reconcile"]);
+    // Redis was wiped, and its claims are all that there may be to repair.
+    let (exit, report) = reconcile(site, &["--repair"]);
+    let mut differences = found(&report, "findings");
+    differences.retain(|difference| !difference.starts_with("missing_claims "));
+    assert_eq!((exit, differences), (0, Vec::new()));
     site.run_ok(&["audit", "verify"]);
     check::notices_what_is_planted(site, &ledger).await;
 }

@@ -88,6 +88,10 @@ impl Site {
         more: impl FnOnce(&Services) -> String,
     ) -> Self {
         let (folder, port) = (scratch(name), free_port());
+        assert!(
+            !folder.join("panjika.toml").exists(),
+            "two sites are called {name}"
+        );
         let services = start_services(name, &[Service::Postgres, Service::Redis]);
         let mut config = format!(
             "listen = '127.0.0.1:{port}'\nkey_file = 'keys.json'\n[redis]\nurl = '{}'\n[postgres.main]\nurl = '{}'\n{}\n",
