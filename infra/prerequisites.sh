@@ -164,6 +164,24 @@ build() {
     sed -n 's/.*"executable":"\([^"]*\/panjika\)".*/\1/p'
 }
 
+# start_dev BINARY: runs `panjika dev` in the current folder, and sets dev_url once it is ready.
+start_dev() {
+  : >output
+  "$1" dev --port 0 >output 2>&1 &
+  dev_process=$!
+  until grep -q Ctrl-C output; do
+    kill -0 "$dev_process" || die "$(cat output)"
+    sleep 1
+  done
+  # shellcheck disable=SC2034 # for the caller
+  dev_url=$(sed -n 's/^Panjika is ready at //p' output)
+}
+
+stop_dev() {
+  if [[ -n ${dev_process:-} ]] && kill "$dev_process" 2>/dev/null; then wait "$dev_process"; fi
+  dev_process=
+}
+
 # The tools that test and check the portal's scripts.
 install_node_tools() {
   local installed=$repo/web/node_modules/.package-lock.json

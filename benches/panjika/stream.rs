@@ -127,6 +127,23 @@ async fn best_concurrency(bodies: &[String]) -> usize {
     best.1
 }
 
+async fn index_bytes() -> Figure {
+    // Until a flush, segments that have been merged away are still on the disk.
+    engine(reqwest::Method::POST, "stream/_flush", String::new()).await;
+    let stats = engine(reqwest::Method::GET, "stream/_stats", String::new()).await;
+    let number = |path| stats.pointer(path).and_then(Value::as_u64).unwrap();
+    Figure {
+        work: "Bytes in the search index".into(),
+        measured: format!(
+            "a student **{}**",
+            number("/_all/primaries/store/size_in_bytes") / number("/_all/primaries/docs/count")
+        ),
+        beside: String::new(),
+        target: "",
+        met: true,
+    }
+}
+
 /// The school that the student with this number is loaded into.
 pub(crate) fn school_of(number: usize, schools: &[SchoolCode]) -> SchoolCode {
     schools[number % ROUND * schools.len() / ROUND]
@@ -202,5 +219,6 @@ pub(crate) async fn run() -> Vec<Figure> {
     figures.push(search::names(&site, schools[0]).await);
     figures.extend(nightly::run(&site, &schools).await);
     figures.extend(search::freshness(&site, &schools).await);
+    figures.push(index_bytes().await);
     figures
 }
