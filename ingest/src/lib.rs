@@ -12,6 +12,7 @@ mod rerun;
 mod results;
 mod storage;
 mod tables;
+mod threads;
 mod upload;
 mod webhook;
 mod worker;
@@ -28,6 +29,7 @@ use uuid::Uuid;
 
 pub use panjika_registry::Error;
 pub use results::RowReport;
+use threads::blocking;
 pub use upload::{Counts, Failure, Request, Sent, Status, Upload};
 pub use webhook::{WebhookSettings, Webhooks};
 
@@ -65,15 +67,5 @@ impl Uploads {
             stopped: broadcast::Sender::new(1024),
             workbooks: Arc::new(Semaphore::new(WORKBOOKS_AT_ONCE)),
         }
-    }
-}
-
-/// Runs blocking work off the async threads. A panic in it carries on in the caller.
-async fn blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> T {
-    match tokio::task::spawn_blocking(work).await {
-        Ok(value) => value,
-        Err(error) if error.is_panic() => std::panic::resume_unwind(error.into_panic()),
-        // Only when the runtime is shutting down, which is about to drop the caller too.
-        Err(_) => std::future::pending().await,
     }
 }

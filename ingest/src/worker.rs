@@ -9,6 +9,7 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use crate::queue::{Claim, Ending, LEASE};
+use crate::threads::giving_way;
 use crate::{Failure, Uploads};
 
 /// A file above this size is large: some 5,000 rows of xlsx, more than nearly any one school has.
@@ -40,12 +41,17 @@ impl Uploads {
                         place,
                         large_place.filter(|_| claim.upload.file_bytes > LARGE_BYTES),
                     );
-                    let stop = stop.clone();
-                    jobs.spawn(async move {
+                    let (stop, is_large) = (stop.clone(), places.1.is_some());
+                    let job = async move {
                         attend(&claim, &stop).await;
                         drop(places);
                         claim.uploads.queued.notify_one();
-                    });
+                    };
+                    if is_large {
+                        jobs.spawn(giving_way(job));
+                    } else {
+                        jobs.spawn(job);
+                    }
                     continue;
                 }
                 Some(Err(error)) => tracing::warn!(%error, "cannot read the upload queue"),
