@@ -47,6 +47,28 @@ async fn slowest(site: &Site) -> (&'static str, f64) {
     slowest
 }
 
+/// The list as one CSV file for each state.
+fn by_state() -> Vec<Vec<u8>> {
+    let list = Command::new("gzip").args(["-dc", LIST]).output().unwrap();
+    let mut list = csv::Reader::from_reader(&list.stdout[..]);
+    let header = list.byte_headers().unwrap().clone();
+    let state = header.iter().position(|name| name == b"udise_stco");
+    let mut files = BTreeMap::new();
+    for row in list.byte_records() {
+        let row = row.unwrap();
+        let file = files
+            .entry(row[state.unwrap()].to_vec())
+            .or_insert_with(|| {
+                let mut file = csv::Writer::from_writer(Vec::new());
+                file.write_byte_record(&header).unwrap();
+                file
+            });
+        file.write_byte_record(&row).unwrap();
+    }
+    let files = files.into_values();
+    files.map(|file| file.into_inner().unwrap()).collect()
+}
+
 pub(crate) async fn run() -> Vec<Figure> {
     if !Path::new(LIST).exists() {
         eprintln!("skipped the real schools: ../shared/data is not there");
@@ -66,18 +88,10 @@ pub(crate) async fn run() -> Vec<Figure> {
     site.settle().await;
     let (_, before) = slowest(&site).await;
 
-    let list = Command::new("gzip").args(["-dc", LIST]).output().unwrap();
-    let list = String::from_utf8_lossy(&list.stdout);
-    let (header, rows) = list.split_once('\n').unwrap();
-    let mut files = BTreeMap::<&str, String>::new();
-    for row in rows.lines() {
-        // Counted from the end, as a name may hold commas.
-        let state = row.rsplit(',').nth(6).unwrap_or_default();
-        *files.entry(state).or_insert_with(|| format!("{header}\n")) += &format!("{row}\n");
-    }
+    let files = by_state();
     let (mut created, mut rejected) = (0, 0);
     let (seconds, ()) = timed(async {
-        for file in files.into_values() {
+        for file in files {
             let outcome = client.upload("schools", file).await;
             created += outcome["created"].as_u64().unwrap();
             rejected += outcome["rejected"].as_u64().unwrap();
