@@ -12,6 +12,9 @@ use uuid::Uuid;
 use crate::bitmap::Bitmaps;
 use crate::{BLOCK, Redis};
 
+/// A claim waits for the disk, so a large upload claims for several of its chunks at once.
+const BULK_BLOCKS: usize = 16;
+
 type Serials = Vec<Range<u32>>;
 
 pub struct Issuer {
@@ -80,11 +83,14 @@ impl Issuer {
                 reservation.serials.push(serials);
             }
         }
+        let least = if count > BLOCK as usize {
+            BULK_BLOCKS
+        } else {
+            1
+        };
         while lacking > 0 {
-            for block in self
-                .claim(shard, state, year, lacking.div_ceil(BLOCK as usize))
-                .await?
-            {
+            let blocks = lacking.div_ceil(BLOCK as usize).max(least);
+            for block in self.claim(shard, state, year, blocks).await? {
                 let first = block as u32 * BLOCK;
                 reservation.new_blocks.push(block);
                 reservation.serials.push(first..first + BLOCK);

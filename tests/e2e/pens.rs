@@ -33,6 +33,7 @@ async fn concurrent_issuers_repeat_no_pen_while_redis_is_flushed_or_down() {
                     .reserve(&shard, state, 10_240)
                     .await
                     .unwrap()
+                    .take(10_240)
                     .step_by(256),
             );
             if flush {
@@ -51,7 +52,14 @@ async fn concurrent_issuers_repeat_no_pen_while_redis_is_flushed_or_down() {
 
     site.services.restart(Service::Redis).unwrap();
     let (issuer, shard) = (issuer(&site), site.database("UP").await);
-    assert_eq!(issuer.restore(&shard, state).await.unwrap(), Some(4000));
+    let claimed = shard
+        .query("SELECT FROM pen_blocks", &[])
+        .await
+        .unwrap()
+        .len();
+    // Each of the eight issuers may end with one bulk claim in stock.
+    assert!((4000..4000 + 8 * 16).contains(&claimed), "{claimed}");
+    assert_eq!(issuer.restore(&shard, state).await.unwrap(), Some(claimed));
     assert_eq!(issuer.restore(&shard, state).await.unwrap(), Some(0));
 }
 
