@@ -50,6 +50,7 @@ pub struct Registry {
     vault: Arc<Vault>,
     log: ChangeLog,
     audit: Audit,
+    unsent: student::Unsent,
 }
 
 impl Registry {
@@ -66,6 +67,7 @@ impl Registry {
             vault,
             log,
             audit,
+            unsent: student::Unsent::default(),
         }
     }
 

@@ -1,4 +1,5 @@
 use futures_util::future::join_all;
+use panjika_model::Pen;
 use reqwest::Method;
 use serde_json::json;
 
@@ -8,6 +9,7 @@ use crate::harness::{Reply, Site};
 crate::on_both_profiles!(
     a_record_lives_through_edits_and_keeps_every_version,
     of_simultaneous_edits_to_one_version_exactly_one_wins,
+    simultaneous_lookups_each_get_their_own_answer_and_the_last_write,
     a_repeated_request_creates_one_child,
     a_bad_request_names_every_field_at_fault,
     a_list_filters_sorts_and_pages,
@@ -107,6 +109,44 @@ async fn of_simultaneous_edits_to_one_version_exactly_one_wins(site: &Site) {
         .collect();
     statuses.sort_unstable();
     assert_eq!(statuses, [200, 412, 412, 412, 412, 412]);
+}
+
+async fn simultaneous_lookups_each_get_their_own_answer_and_the_last_write(site: &Site) {
+    let [school, other] = site.fresh_schools("TR").await;
+    let [own, stranger] = [school, other].map(|code| site.client(&format!("school:{code}")));
+    let mut pens = Vec::new();
+    for name in ["Asha", "Bina", "Chitra", "Devi"] {
+        pens.push(enrol(&own, child(school, name)).await);
+    }
+    let nobody = format!("students/{}", Pen::new(school.state(), 2001, 7));
+    let follow = async |pen: &String, section: &str| {
+        let path = format!("students/{pen}");
+        own.patch(&path, json!({"section": section}))
+            .await
+            .expect(200);
+        let ask = async |_| {
+            let (found, hidden, missing) =
+                tokio::join!(own.read(&path), stranger.get(&path), own.get(&nobody));
+            assert_eq!(
+                json!([found["pen"], found["section"]]),
+                json!([pen, section])
+            );
+            assert_eq!((hidden.status, missing.status), (404, 404));
+        };
+        join_all((0..4).map(ask)).await;
+    };
+    // Whether lookups share a query is up to the scheduler, so go on until some are seen to.
+    let shard = site.database("TR").await;
+    let shared = "SELECT FROM pg_stat_activity
+                  WHERE datname = current_database() AND query LIKE 'SELECT found.*%'";
+    for round in 0..200 {
+        let section = round.to_string();
+        join_all(pens.iter().map(|pen| follow(pen, &section))).await;
+        if round >= 4 && !shard.query(shared, &[]).await.unwrap().is_empty() {
+            return;
+        }
+    }
+    panic!("no lookups shared a query");
 }
 
 async fn a_repeated_request_creates_one_child(site: &Site) {

@@ -8,7 +8,7 @@ use super::{Status, Student};
 use crate::{Error, Registry};
 
 const BY_PENS: &str = concat!("SELECT ", columns!(), " FROM students WHERE pen = ANY($1)");
-const BY_PEN: &str = concat!("SELECT ", columns!(), " FROM students WHERE pen = $1");
+pub(super) const BY_PEN: &str = concat!("SELECT ", columns!(), " FROM students WHERE pen = $1");
 const BY_UDISE_PEN: &str = concat!("SELECT ", columns!(), " FROM students WHERE udise_pen = $1");
 const BY_APAAR_ID: &str = concat!(
     "SELECT ",
@@ -77,15 +77,6 @@ impl Registry {
         )
     }
 
-    /// The record, if this shard has it.
-    pub(crate) async fn on_shard(
-        &self,
-        state: State,
-        pen: Pen,
-    ) -> Result<Option<Student>, panjika_router::Error> {
-        Ok(self.ask(state, BY_PEN, pen.as_str()).await?.pop())
-    }
-
     /// The record on its PEN's own shard, or one hop from it.
     pub(crate) async fn locate(&self, pen: Pen) -> Result<Option<Student>, panjika_router::Error> {
         if let Some(student) = self.on_shard(pen.state(), pen).await? {
@@ -118,10 +109,13 @@ impl Registry {
     /// The records with the id in the states of `scope`, and the states that could not be asked.
     async fn records(&self, scope: Scope, id: Identifier) -> Result<Found, Error> {
         let (query, key) = match &id {
-            Identifier::Pen(pen) if scope == Scope::National => {
-                return Ok((self.locate(*pen).await?.into_iter().collect(), Vec::new()));
+            Identifier::Pen(pen) => {
+                let found = match scope.state() {
+                    Some(state) => self.on_shard(state, *pen).await?,
+                    None => self.locate(*pen).await?,
+                };
+                return Ok((found.into_iter().collect(), Vec::new()));
             }
-            Identifier::Pen(pen) => (BY_PEN, pen.as_str()),
             Identifier::UdisePen(id) => (BY_UDISE_PEN, id.as_str()),
             Identifier::ApaarId(id) => (BY_APAAR_ID, id.as_str()),
         };

@@ -4,6 +4,7 @@ mod find;
 mod load;
 mod read;
 mod table;
+mod together;
 mod write;
 
 use chrono::{DateTime, NaiveDate, SubsecRound, Utc};
@@ -20,6 +21,7 @@ use crate::privacy::Consents;
 pub use find::Identifier;
 pub use read::{Sort, StudentFilter};
 pub(crate) use table::{Write, columns, remove};
+pub(crate) use together::Unsent;
 pub use write::{Edit, Idempotency};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,0 +1,109 @@
+//! Lookups by PEN that arrive together go to their shard as one query.
+//!
+//! Most of a lookup's cost is the round trip, not the row. Nobody waits for company: a query takes
+//! only those that are ready to run when it is. None joins a query that has been sent, so each sees
+//! every write that was acknowledged before it began.
+
+use std::collections::HashMap;
+use std::collections::hash_map::Entry;
+use std::sync::{Arc, Mutex};
+
+use panjika_model::{Pen, State};
+use panjika_router::{Connection, Error};
+use tokio::sync::oneshot;
+use tokio_postgres::Row;
+
+use super::Student;
+use super::find::BY_PEN;
+use super::table::columns;
+use crate::Registry;
+
+/// The inner `SELECT` hides the array's length, or Postgres would plan anew for each. The `LIMIT`
+/// keeps it a lookup by key whatever the table's statistics say.
+const BY_EACH_PEN: &str = concat!(
+    "SELECT found.* FROM unnest((SELECT $1::text[])) AS wanted, LATERAL (SELECT ",
+    columns!(),
+    " FROM students WHERE pen = wanted LIMIT 1) AS found"
+);
+const MOST_IN_A_QUERY: usize = 64;
+
+type Answer = Result<Option<Row>, Error>;
+type Lookup = (Pen, oneshot::Sender<Answer>);
+
+/// For each state that has a query about to be sent, the lookups in it.
+#[derive(Clone, Default)]
+pub(crate) struct Unsent(Arc<Mutex<HashMap<State, Vec<Lookup>>>>);
+
+impl Unsent {
+    /// Gives the lookup back if there is no query with room for it.
+    fn join(&self, state: State, lookup: Lookup) -> Option<Lookup> {
+        match self.0.lock().expect("never poisoned").get_mut(&state) {
+            Some(lookups) if lookups.len() < MOST_IN_A_QUERY => lookups.push(lookup),
+            _ => return Some(lookup),
+        }
+        None
+    }
+
+    /// Sends a query for `first`, and for those that join it. It is a task of its own, so that they
+    /// do not depend on a caller who may give up.
+    fn send(&self, state: State, first: Lookup, shard: Connection) {
+        let unsent = self.clone();
+        tokio::spawn(async move {
+            let open = match unsent.0.lock().expect("never poisoned").entry(state) {
+                Entry::Vacant(place) => place.insert(Vec::new()).is_empty(),
+                Entry::Occupied(_) => false,
+            };
+            let mut lookups = vec![first];
+            if open {
+                tokio::task::yield_now().await;
+                let joined = unsent.0.lock().expect("never poisoned").remove(&state);
+                lookups.extend(joined.into_iter().flatten());
+            }
+            let rows = query(&shard, &lookups).await;
+            drop(shard);
+            answer(state, lookups, rows);
+        });
+    }
+}
+
+async fn query(shard: &Connection, lookups: &[Lookup]) -> Result<Vec<Row>, Error> {
+    let pens: Vec<&str> = lookups.iter().map(|(pen, _)| pen.as_str()).collect();
+    Ok(if let [pen] = pens[..] {
+        let query = shard.prepare_cached(BY_PEN).await?;
+        shard.query(&query, &[&pen]).await?
+    } else {
+        let query = shard.prepare_cached(BY_EACH_PEN).await?;
+        shard.query(&query, &[&pens]).await?
+    })
+}
+
+fn unavailable(state: State, reason: impl ToString) -> Error {
+    Error::Unavailable {
+        database: state.into(),
+        reason: reason.to_string(),
+    }
+}
+
+fn answer(state: State, lookups: Vec<Lookup>, rows: Result<Vec<Row>, Error>) {
+    for (pen, asker) in lookups {
+        let is_it = |row: &&Row| row.try_get::<_, &str>(0).ok() == Some(pen.as_str());
+        let _ = asker.send(match &rows {
+            Ok(rows) => Ok(rows.iter().find(is_it).cloned()),
+            Err(error) if error.is_outage() => Err(unavailable(state, error)),
+            Err(error) => Err(Error::Corrupt(error.to_string())),
+        });
+    }
+}
+
+impl Registry {
+    /// The record, if this shard has it.
+    pub(crate) async fn on_shard(&self, state: State, pen: Pen) -> Result<Option<Student>, Error> {
+        let (asker, answer) = oneshot::channel();
+        if let Some(lookup) = self.unsent.join(state, (pen, asker)) {
+            let shard = self.shards.quick(state).await?;
+            self.unsent.send(state, lookup, shard);
+        }
+        let row = answer.await.map_err(|gone| unavailable(state, gone))??;
+        row.map(|row| self.decode(&row)).transpose()
+    }
+}
