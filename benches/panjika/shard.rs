@@ -27,6 +27,16 @@ struct Shard {
 }
 
 impl Shard {
+    async fn with_a_million(site: Site) -> Self {
+        let mut shard = Self {
+            schools: schools_for(&site, 11 * MILLION).await,
+            site,
+            students: 0,
+        };
+        shard.grow_to(MILLION).await;
+        shard
+    }
+
     /// The next students, at schools that have none yet.
     fn next_rows(&mut self) -> Vec<[String; 15]> {
         let numbers = self.students..self.students + FILE;
@@ -61,30 +71,26 @@ impl Shard {
         times.len() as f64 / seconds
     }
 
-    /// Rates of upload, lookup and dashboard, and the peak memory of a fresh process over them.
-    async fn rates(&mut self) -> [f64; 4] {
-        let (server, pens) = (self.site.restart(&[]), Pens::of(&self.site).await);
-        let (client, mut rounds) = (self.site.client("state:UP"), Vec::new());
-        for _ in 0..ROUNDS {
-            let lookup = self.lookups_a_second(&pens).await;
-            let (dashboards, ()) = timed(async {
-                for _ in 0..100 {
-                    assert_eq!(
-                        client.read("analytics/state/UP/enrollment").await["total"],
-                        self.students
-                    );
-                }
-            })
-            .await;
-            let file = xlsx(self.next_rows().into_iter());
-            let (upload, outcome) = timed(client.upload("students", file)).await;
-            assert_eq!(outcome["created"], FILE);
-            self.rest("").await;
-            rounds.push([FILE as f64 / upload, lookup, 100.0 / dashboards]);
-        }
-        eprintln!("{} students: {rounds:.0?}", self.students);
-        let [upload, lookup, dashboard] = medians(&rounds);
-        [upload, lookup, dashboard, peak_megabytes(server)]
+    /// Rates of upload, lookup and dashboard.
+    async fn rates(&mut self, pens: &Pens) -> [f64; 3] {
+        let client = self.site.client("state:UP");
+        let lookup = self.lookups_a_second(pens).await;
+        let (dashboards, ()) = timed(async {
+            for _ in 0..100 {
+                assert_eq!(
+                    client.read("analytics/state/UP/enrollment").await["total"],
+                    self.students
+                );
+            }
+        })
+        .await;
+        let file = xlsx(self.next_rows().into_iter());
+        let (upload, outcome) = timed(client.upload("students", file)).await;
+        assert_eq!(outcome["created"], FILE);
+        self.rest("").await;
+        let rates = [FILE as f64 / upload, lookup, 100.0 / dashboards];
+        eprintln!("{} students: {rates:.0?}", self.students);
+        rates
     }
 
     async fn beside_pgbench(&mut self) -> [Figure; 3] {
@@ -220,23 +226,30 @@ pub(crate) async fn run(to_ten_million: bool) -> Vec<Figure> {
         )
     });
     site.restart(&[]);
-    let schools = schools_for(&site, 11 * MILLION).await;
-    let mut shard = Shard {
-        site,
-        schools,
-        students: 0,
-    };
-    shard.grow_to(MILLION).await;
-    let small = if to_ten_million {
-        Some(shard.rates().await)
-    } else {
-        None
-    };
+    let mut shard = Shard::with_a_million(site).await;
     let mut figures = Vec::from(shard.beside_pgbench().await);
     figures.extend([shard.bytes().await, shard.move_to(&far).await]);
-    let Some(small) = small else { return figures };
-    shard.grow_to(10 * MILLION).await;
-    let large = shard.rates().await;
+    if to_ten_million {
+        shard.grow_to(10 * MILLION).await;
+        figures.extend(beside_a_million(shard).await);
+    }
+    figures
+}
+
+/// Two installations take turns, so that a change in the machine's speed falls on both.
+async fn beside_a_million(mut large: Shard) -> Vec<Figure> {
+    let site = Site::start("shard-small", Profile::Small);
+    let mut small = Shard::with_a_million(site).await;
+    let servers = [&small, &large].map(|shard| shard.site.restart(&[]));
+    let pens = [Pens::of(&small.site).await, Pens::of(&large.site).await];
+    let mut rounds = [Vec::new(), Vec::new()];
+    for _ in 0..ROUNDS {
+        rounds[0].push(small.rates(&pens[0]).await);
+        rounds[1].push(large.rates(&pens[1]).await);
+    }
+    let [small_memory, large_memory] = servers.map(peak_megabytes);
+    let [small, large] = rounds.map(|rounds| medians(&rounds));
+    let mut figures = Vec::new();
     for (place, (work, unit)) in [
         ("Upload", "rows a second"),
         ("Lookup", "a second"),
@@ -256,10 +269,13 @@ pub(crate) async fn run(to_ten_million: bool) -> Vec<Figure> {
     }
     figures.push(Figure {
         work: "The server's peak memory over those".into(),
-        measured: format!("{:.0} MB: **{:.2}×**", large[3], large[3] / small[3]),
-        beside: format!("with a million, {:.0} MB", small[3]),
+        measured: format!(
+            "{large_memory:.0} MB: **{:.2}×**",
+            large_memory / small_memory
+        ),
+        beside: format!("with a million, {small_memory:.0} MB"),
         target: "flat: at most 1.25×",
-        met: large[3] <= 1.25 * small[3],
+        met: large_memory <= 1.25 * small_memory,
     });
     figures
 }

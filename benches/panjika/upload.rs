@@ -116,6 +116,21 @@ fn baseline(site: &Site, file: &[u8], rows: usize) -> f64 {
         .unwrap()
 }
 
+/// The medians of the usual recipe's seconds, and of their ratio to an upload made just before.
+async fn beside_python(site: &Site, file: &[u8], rows: usize) -> [f64; 2] {
+    let mut rounds = Vec::new();
+    for _ in 0..3 {
+        empty_the_shard(site).await;
+        let (ours, outcome) = timed(site.client("state:UP").upload("students", file)).await;
+        assert_eq!(outcome["created"], rows);
+        empty_the_shard(site).await;
+        let usual = baseline(site, file, rows);
+        eprintln!("upload {ours:.2} s, Python {usual:.1} s");
+        rounds.push([usual, usual / ours]);
+    }
+    medians(&rounds)
+}
+
 /// Many schools send a file each at one moment, beside one file of the same rows.
 async fn many_at_once(site: &Site, schools: &[SchoolCode]) -> Figure {
     let (schools, each) = (&schools[..SENDERS], ROWS / SENDERS);
@@ -173,13 +188,13 @@ pub(crate) async fn run() -> Vec<Figure> {
             target,
             met: ratio <= most,
         });
-        let usual = baseline(&site, &file, rows);
+        let [usual, faster] = beside_python(&site, &file, rows).await;
         figures.push(Figure {
             work: "The same".into(),
-            measured: format!("**{:.1}×** faster", usual / ours),
+            measured: format!("**{faster:.1}×** faster"),
             beside: format!("the usual recipe in Python, {usual:.1} s"),
             target: if rows == ROWS { "at least 15×" } else { "" },
-            met: rows < ROWS || usual / ours >= 15.0,
+            met: rows < ROWS || faster >= 15.0,
         });
         figures.push(Figure {
             work: "The same file again".into(),
