@@ -1,16 +1,19 @@
-//! One run of a job: a blocking thread reads the next chunks while this task writes the last.
+//! One run of a job. While a chunk is written, a blocking thread reads the next ones, and the results
+//! of the one before are recorded.
 
 use std::collections::HashSet;
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
+use panjika_access::Vault;
 use panjika_router::{Database, Error};
-use panjika_sheets::{Book, Layout, Options, Row, Survey, Unreadable};
+use panjika_sheets::{Book, Layout, Options, Survey, Unreadable};
 use tokio::sync::mpsc;
 use tokio_postgres::types::Json;
 
 use crate::queue::{Claim, Ending};
-
-use crate::writer::Writer;
+use crate::results::Written;
+use crate::writer::{Parsed, Writer};
 use crate::{Failure, Upload, Uploads, blocking, kept};
 
 /// Chunks that may wait between the reader and the writer.
@@ -75,30 +78,44 @@ impl Claim {
             Ok(book) => book,
             Err(unreadable) => return Ok(unreadable.into()),
         };
-        let survey = book.survey().clone();
+        let survey = Arc::new(book.survey().clone());
         if !self.start(&survey).await? {
             return Ok(Ending::Postponed(Vec::new()));
         }
         let done = self.recorded_chunks().await?;
         let (sender, mut chunks) = mpsc::channel(READ_AHEAD);
         let (vault, chunk_rows) = (self.uploads.vault.clone(), self.upload.settings.chunk_rows);
-        let read =
-            blocking(move || read(book, chunk_rows, &sender, |row| kept::restore(&vault, row)));
+        let read = blocking(move || read(book, chunk_rows, &sender, &vault));
 
-        let mut writer = Writer::new(self, &survey);
+        let mut writer = Writer::new(self);
+        let (written, unrecorded) = mpsc::channel::<Written>(1);
         let write = async {
-            let mut number = 0;
-            while let Some(rows) = chunks.recv().await {
+            let (written, mut number) = (written, 0);
+            while let Some(chunk) = chunks.recv().await {
                 if done.contains(&number) {
-                    writer.skip(number, rows).await?;
-                } else {
-                    writer.write(number, rows).await?;
+                    writer.skip(number, chunk.rows).await?;
+                } else if let Some(chunk) = writer.write(number, chunk).await?
+                    && written.send(chunk).await.is_err()
+                {
+                    break;
                 }
                 number += 1;
             }
             Ok::<_, Error>(())
         };
-        let (read, ()) = tokio::try_join!(async { Ok(read.await) }, write)?;
+        let record = async {
+            let mut unrecorded = unrecorded;
+            while let Some(chunk) = unrecorded.recv().await {
+                chunk.record(self, survey.clone()).await?;
+            }
+            Ok(())
+        };
+        // What was written before a fault is still recorded.
+        let store = async {
+            let (written, recorded) = tokio::join!(write, record);
+            written.and(recorded)
+        };
+        let (read, ()) = tokio::try_join!(async { Ok(read.await) }, store)?;
         Ok(match (read, writer.unreachable()) {
             (_, states) if !states.is_empty() => Ending::Postponed(states),
             (Ok(survey), _) => Ending::Done(survey),
@@ -125,28 +142,23 @@ impl Claim {
 fn read(
     book: Book,
     chunk_rows: usize,
-    sender: &mpsc::Sender<Vec<Row>>,
-    restore: impl Fn(&mut Row),
+    sender: &mpsc::Sender<Parsed>,
+    vault: &Vault,
 ) -> Result<Survey, Unreadable> {
-    let mut chunk = Vec::new();
+    let mut rows = Vec::new();
     let survey = book.rows(|mut row| {
-        restore(&mut row);
-        chunk.push(row);
-        let full = chunk.len() == chunk_rows;
-        if full
-            && sender
-                .blocking_send(std::mem::replace(
-                    &mut chunk,
-                    Vec::with_capacity(chunk_rows),
-                ))
-                .is_err()
-        {
-            return ControlFlow::Break(());
+        kept::restore(vault, &mut row);
+        rows.push(row);
+        if rows.len() == chunk_rows {
+            let full = std::mem::replace(&mut rows, Vec::with_capacity(chunk_rows));
+            if sender.blocking_send(Parsed::new(full, vault)).is_err() {
+                return ControlFlow::Break(());
+            }
         }
         ControlFlow::Continue(())
     })?;
-    if !chunk.is_empty() {
-        let _ = sender.blocking_send(chunk);
+    if !rows.is_empty() {
+        let _ = sender.blocking_send(Parsed::new(rows, vault));
     }
     Ok(survey)
 }

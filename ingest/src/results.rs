@@ -1,14 +1,17 @@
 //! What became of each row: as pages, and as a workbook to correct and send again.
 
+use std::sync::Arc;
+
 use panjika_model::{Problem, Scope};
 use panjika_registry::{Outcome, Page, Paging, RowOutcome};
 use panjika_router::Database;
-use panjika_sheets::{RowResult, Unreadable, result_workbook};
+use panjika_sheets::{Row, RowResult, Survey, Unreadable, result_workbook};
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
+use crate::queue::Claim;
 use crate::upload::place;
-use crate::{Error, Status, Upload, Uploads, blocking, kept};
+use crate::{Counts, Error, Status, Upload, Uploads, blocking, kept};
 
 /// A row's sheet, number and outcome, as a chunk of results holds them.
 #[derive(Serialize, Deserialize)]
@@ -18,6 +21,49 @@ pub struct RowReport {
     pub sheet: String,
     pub row: u32,
     pub result: RowOutcome,
+}
+
+/// A chunk that the shards have committed.
+pub(crate) struct Written {
+    pub(crate) number: i32,
+    pub(crate) rows: Vec<Row>,
+    pub(crate) outcomes: Vec<RowOutcome>,
+}
+
+impl Written {
+    /// Stores its results. They are encoded on another thread, to let the next chunk's write go on.
+    pub(crate) async fn record(
+        self,
+        claim: &Claim,
+        survey: Arc<Survey>,
+    ) -> Result<(), panjika_router::Error> {
+        let (number, vault) = (self.number, claim.uploads.vault.clone());
+        let place = place(number, claim.upload.id);
+        let (sealed, counts) = blocking(move || {
+            let (results, counts) = self.results(&survey);
+            (vault.seal_json(&place, &results), counts)
+        })
+        .await;
+        if claim.record(number, &sealed, counts).await? {
+            metrics::counter!("panjika_upload_rows_total").increment(counts.rows() as u64);
+        }
+        Ok(())
+    }
+
+    fn results(self, survey: &Survey) -> (Vec<Stored>, Counts) {
+        let mut counts = Counts::default();
+        let mut results = Vec::with_capacity(self.rows.len());
+        for (read, mut outcome) in self.rows.into_iter().zip(self.outcomes) {
+            let (sheet, row, mut problems) = (read.sheet, read.row, read.problems);
+            let located = |problem| survey.locate(sheet, row, problem);
+            problems.extend(outcome.problems.into_iter().map(located));
+            problems.sort_by_key(|problem| !problem.is_error());
+            outcome.problems = problems;
+            counts.add(&outcome);
+            results.push(Stored(sheet, row, outcome));
+        }
+        (results, counts)
+    }
 }
 
 impl Uploads {

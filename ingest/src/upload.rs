@@ -19,6 +19,10 @@ use crate::{Error, Uploads};
 
 /// Rows in a transaction: enough to spread its cost, few enough to hold schools' locks briefly.
 const CHUNK_ROWS: usize = 2000;
+/// A file above `LONG_BYTES` is quicker in larger chunks. A shorter one is not, since nothing is
+/// written until the first has been read.
+const LONG_CHUNK_ROWS: usize = 5000;
+const LONG_BYTES: usize = 2_000_000;
 /// The most uploads that one scope may have queued or running.
 const WAITING_PER_SCOPE: i64 = 500;
 const POLL: Duration = Duration::from_millis(500);
@@ -241,7 +245,11 @@ impl Uploads {
         let settings = Settings {
             request,
             today: today(),
-            chunk_rows: CHUNK_ROWS,
+            chunk_rows: if file.len() > LONG_BYTES {
+                LONG_CHUNK_ROWS
+            } else {
+                CHUNK_ROWS
+            },
         };
 
         let mut national = self.shards.quick(Database::National).await?;

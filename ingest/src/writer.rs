@@ -5,21 +5,38 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use futures_util::{StreamExt, stream};
+use panjika_access::Vault;
 use panjika_model::{Pen, Problem, SchoolCode, State, StudentFields, Year};
-use panjika_registry::{Chunk, Progress, RowOutcome};
+use panjika_registry::{Chunk, Progress, RowKeys, RowOutcome};
 use panjika_router::Error;
-use panjika_sheets::{Kind, Record, Row, Survey};
+use panjika_sheets::{Kind, Record, Row};
 
-use crate::Counts;
 use crate::queue::Claim;
-use crate::results::Stored;
-use crate::upload::place;
+use crate::results::{Stored, Written};
 
 const STATES_AT_ONCE: usize = 4;
 
+/// A chunk's rows, each with its keys.
+pub(crate) struct Parsed {
+    pub(crate) rows: Vec<Row>,
+    keys: Vec<RowKeys>,
+}
+
+impl Parsed {
+    pub(crate) fn new(rows: Vec<Row>, vault: &Vault) -> Self {
+        let keys = rows.iter().map(|row| match &row.record {
+            Some(Record::Student(student)) => RowKeys::of(student, vault),
+            _ => RowKeys::default(),
+        });
+        Self {
+            keys: keys.collect(),
+            rows,
+        }
+    }
+}
+
 pub(crate) struct Writer<'a> {
     claim: &'a Claim,
-    survey: &'a Survey,
     progress: BTreeMap<State, Progress>,
     aliases: BTreeMap<State, HashMap<SchoolCode, SchoolCode>>,
     unreachable: BTreeSet<State>,
@@ -37,10 +54,9 @@ fn state_of(record: &Record) -> Option<State> {
 }
 
 impl<'a> Writer<'a> {
-    pub(crate) fn new(claim: &'a Claim, survey: &'a Survey) -> Self {
+    pub(crate) fn new(claim: &'a Claim) -> Self {
         Self {
             claim,
-            survey,
             progress: BTreeMap::new(),
             aliases: BTreeMap::new(),
             unreachable: BTreeSet::new(),
@@ -116,9 +132,14 @@ impl<'a> Writer<'a> {
         Ok(())
     }
 
-    pub(crate) async fn write(&mut self, number: i32, mut rows: Vec<Row>) -> Result<(), Error> {
-        self.follow_aliases(&mut rows).await?;
-        let (mut outcomes, routes) = self.route(&rows);
+    /// `None` if some of the chunk's rows must wait.
+    pub(crate) async fn write(
+        &mut self,
+        number: i32,
+        mut chunk: Parsed,
+    ) -> Result<Option<Written>, Error> {
+        self.follow_aliases(&mut chunk.rows).await?;
+        let (mut outcomes, routes) = self.route(&chunk.rows);
         let parts: Vec<_> = routes
             .into_iter()
             .filter(|(state, _)| !self.unreachable.contains(state))
@@ -127,7 +148,7 @@ impl<'a> Writer<'a> {
                     self.claim,
                     number,
                     state,
-                    &rows,
+                    &chunk,
                     places,
                     self.progress.remove(&state).unwrap_or_default(),
                 )
@@ -159,10 +180,12 @@ impl<'a> Writer<'a> {
                 Err(error) => self.postpone(state, error)?,
             }
         }
-        match outcomes.into_iter().collect() {
-            Some(outcomes) => self.record(number, rows, outcomes).await,
-            None => Ok(()),
-        }
+        let outcomes: Option<_> = outcomes.into_iter().collect();
+        Ok(outcomes.map(|outcomes| Written {
+            number,
+            rows: chunk.rows,
+            outcomes,
+        }))
     }
 
     /// The outcomes of the rows that need no shard, and the places of the others by state.
@@ -194,46 +217,6 @@ impl<'a> Writer<'a> {
         });
         (outcomes.collect(), routes)
     }
-
-    async fn record(
-        &self,
-        number: i32,
-        rows: Vec<Row>,
-        outcomes: Vec<RowOutcome>,
-    ) -> Result<(), Error> {
-        let mut counts = Counts::default();
-        let mut results = Vec::with_capacity(rows.len());
-        for (
-            Row {
-                sheet,
-                row,
-                mut problems,
-                ..
-            },
-            mut outcome,
-        ) in rows.into_iter().zip(outcomes)
-        {
-            problems.extend(
-                outcome
-                    .problems
-                    .into_iter()
-                    .map(|problem| self.survey.locate(sheet, row, problem)),
-            );
-            problems.sort_by_key(|problem| !problem.is_error());
-            outcome.problems = problems;
-            counts.add(&outcome);
-            results.push(Stored(sheet, row, outcome));
-        }
-        let sealed = self
-            .claim
-            .uploads
-            .vault
-            .seal_json(&place(number, self.claim.upload.id), &results);
-        if self.claim.record(number, &sealed, counts).await? {
-            metrics::counter!("panjika_upload_rows_total").increment(results.len() as u64);
-        }
-        Ok(())
-    }
 }
 
 struct Part {
@@ -247,7 +230,7 @@ async fn load(
     claim: &Claim,
     number: i32,
     state: State,
-    rows: &[Row],
+    Parsed { rows, keys }: &Parsed,
     places: Vec<usize>,
     mut progress: Progress,
 ) -> Part {
@@ -268,7 +251,9 @@ async fn load(
     let (mut students, mut schools, mut districts) = (Vec::new(), Vec::new(), Vec::new());
     for &place in &places {
         match &rows[place].record {
-            Some(Record::Student(student)) => students.push((rows[place].row, student)),
+            Some(Record::Student(student)) => {
+                students.push((rows[place].row, student, &keys[place]))
+            }
             Some(Record::School(school)) => schools.push(school),
             Some(Record::District(district)) => districts.push(district),
             None => {}

@@ -32,7 +32,7 @@ pub use certification::{Certification, CertificationEntry};
 pub use chunk::{Chunk, Outcome, RowOutcome};
 pub use duplicates::{Decision, Duplicate};
 pub use error::Error;
-pub use matching::Progress;
+pub use matching::{Progress, RowKeys};
 pub use page::{Page, Paging};
 pub use privacy::{ClosedYear, Consent, Erasure, WholeRecord};
 pub use progression::{Passed, Progression};

@@ -2,6 +2,7 @@
 
 mod address;
 mod backup;
+mod bulk;
 mod copies;
 mod error;
 mod map;
@@ -13,6 +14,7 @@ mod shards;
 mod tls;
 
 pub use backup::{Restored, Snapshots};
+pub use bulk::BulkCopy;
 pub use deadpool_postgres::{ClientWrapper as Client, Transaction};
 pub use error::Error;
 pub use map::{Database, Server, ShardMap};

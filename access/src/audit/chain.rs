@@ -3,14 +3,12 @@
 //! The head attests both ends, so neither can be cut off. Another database notes how far the chain
 //! has come, so the head cannot be put back to an earlier one either.
 
-use std::pin::pin;
 use std::time::Duration;
 
 use chrono::{DateTime, Datelike, Months, NaiveDate, Utc};
 use panjika_model::{Caller, Scope, State};
-use panjika_router::{Database, Error, Transaction};
+use panjika_router::{BulkCopy, Database, Error, Transaction};
 use tokio::time::timeout;
-use tokio_postgres::binary_copy::BinaryCopyInWriter;
 use tokio_postgres::types::Type;
 
 use super::entry::{TYPES, columns};
@@ -215,17 +213,11 @@ impl Audit {
             columns!(),
             ", chained_at, position, link) FROM STDIN BINARY"
         );
-        let sink = transaction
-            .copy_in(&transaction.prepare_cached(copy).await?)
-            .await?;
-        let mut copy = pin!(BinaryCopyInWriter::new(
-            sink,
-            &[&TYPES[..], &[Type::TIMESTAMPTZ, Type::INT8, Type::BYTEA]].concat()
-        ));
+        let types = [&TYPES[..], &[Type::TIMESTAMPTZ, Type::INT8, Type::BYTEA]].concat();
+        let mut copy = BulkCopy::start(&transaction, copy, &types).await?;
         for entry in broken.iter().chain(&pending).chain(fresh) {
             head.end = follow(&self.vault, &head.end, at, entry);
-            copy.as_mut()
-                .write(&[&entry.values()[..], &[&at, &head.end.0, &head.end.1]].concat())
+            copy.write(&[&entry.values()[..], &[&at, &head.end.0, &head.end.1]].concat())
                 .await?;
         }
         copy.finish().await?;

@@ -21,6 +21,25 @@ pub(crate) use roll::Roll;
 /// A dry run writes nothing, so it holds its pretended records in memory: this many for a state.
 const DRY_RUN_MEMORY: usize = 100_000;
 
+/// The keys that are costly to work out and need only the row, so that it can be done ahead.
+#[derive(Default)]
+pub struct RowKeys {
+    aadhaar: Option<StoredAadhaar>,
+    spelling: Option<String>,
+}
+
+impl RowKeys {
+    pub fn of(fields: &StudentFields, vault: &Vault) -> Self {
+        Self {
+            aadhaar: StoredAadhaar::of(fields, vault),
+            spelling: fields
+                .full_name
+                .as_deref()
+                .map(|name| Name::new(name).spelling()),
+        }
+    }
+}
+
 /// A row, with the keys that it is matched by.
 pub(crate) struct Entry<'a> {
     row: u32,
@@ -28,7 +47,7 @@ pub(crate) struct Entry<'a> {
     pub(crate) school: Option<SchoolCode>,
     pub(crate) aadhaar: Option<StoredAadhaar>,
     pub(crate) admission: Option<String>,
-    pub(crate) spelling: Option<String>,
+    pub(crate) spelling: Option<&'a str>,
 }
 
 impl<'a> Entry<'a> {
@@ -36,20 +55,17 @@ impl<'a> Entry<'a> {
         row: u32,
         fields: &'a StudentFields,
         school: Option<SchoolCode>,
-        vault: &Vault,
+        keys: &'a RowKeys,
     ) -> Self {
         Self {
             row,
             fields,
             school,
-            aadhaar: StoredAadhaar::of(fields, vault),
+            aadhaar: keys.aadhaar,
             admission: school
                 .zip(fields.admission_number.as_deref())
                 .map(|(school, number)| admission_key(school, number)),
-            spelling: fields
-                .full_name
-                .as_deref()
-                .map(|name| Name::new(name).spelling()),
+            spelling: keys.spelling.as_deref(),
         }
     }
 }

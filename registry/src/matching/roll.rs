@@ -43,7 +43,16 @@ pub(crate) struct Roll {
 }
 
 impl Roll {
+    fn make_room(&mut self, records: usize) {
+        self.records.reserve(records);
+        self.by_pen.reserve(records);
+        self.by_aadhaar.reserve(records);
+        self.by_admission.reserve(records);
+        self.by_name.reserve(records);
+    }
+
     pub(crate) fn add_stored(&mut self, students: Vec<Student>) {
+        self.make_room(students.len());
         for student in students {
             if !self.by_pen.contains_key(&student.pen) {
                 self.records.push(Record {
@@ -101,7 +110,6 @@ impl Roll {
         let (school, born) = (entry.school, entry.fields.date_of_birth);
         let named = entry
             .spelling
-            .as_ref()
             .and_then(|spelling| self.by_name.get(spelling));
         named
             .into_iter()
@@ -122,6 +130,7 @@ impl Roll {
         for record in &mut self.records {
             record.claim = progress.rows.get(&record.student.pen).copied();
         }
+        self.make_room(entries.len().saturating_sub(self.records.len()));
         // Rows that fit a record exactly go first, so that a twin's row cannot take it from them.
         let mut order: Vec<usize> = (0..entries.len()).collect();
         order.sort_by_cached_key(|&index| {
@@ -175,7 +184,7 @@ impl Roll {
             stored: Stored::No,
             claim: Some(entry.row),
         });
-        self.index(self.records.len() - 1, entry.spelling.clone());
+        self.index(self.records.len() - 1, entry.spelling.map(String::from));
         Ok(RowOutcome {
             outcome: Outcome::Created,
             pen: Some(pen),

@@ -3,7 +3,7 @@ use std::sync::LazyLock;
 use panjika_access::{KeyFile, Vault};
 use panjika_model::{Caller, Class, Pen, Scope, StudentFields, Year};
 
-use super::{Entry, Progress, Roll};
+use super::{Entry, Progress, Roll, RowKeys};
 use crate::school::Schools;
 use crate::student::{Stamp, now};
 use crate::{Outcome, School, Student};
@@ -38,9 +38,11 @@ fn fields(row: &str) -> StudentFields {
 /// Returns, for each row, its outcome, which child it was about, and its problems' codes.
 fn upload(stored: &mut Vec<Student>, rows: &[&str]) -> Vec<String> {
     let rows: Vec<StudentFields> = rows.iter().map(|row| fields(row)).collect();
+    let keys: Vec<RowKeys> = rows.iter().map(|row| RowKeys::of(row, &VAULT)).collect();
     let entries: Vec<Entry> = rows
         .iter()
-        .map(|row| Entry::new(2, row, row.school_udise_code, &VAULT))
+        .zip(&keys)
+        .map(|(row, keys)| Entry::new(2, row, row.school_udise_code, keys))
         .collect();
     let code = rows[0].school_udise_code.unwrap();
     let schools = Schools::from([(code, School::provisional(code, now()))]);

@@ -2,6 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
+use panjika_access::ShardKeys;
 use panjika_model::{Pen, SchoolCode, StudentFields, UdisePen};
 use panjika_router::{Client, Columns, Transaction};
 
@@ -9,7 +10,7 @@ use super::table::columns;
 use super::{Stamp, Student, now};
 use crate::chunk::begin;
 use crate::error::despite_races;
-use crate::matching::{Entry, Progress, Roll};
+use crate::matching::{Entry, Progress, Roll, RowKeys};
 use crate::school::{self, Schools};
 use crate::{Chunk, Error, Outcome, Registry, RowOutcome, School};
 
@@ -22,12 +23,12 @@ impl Registry {
     pub async fn load_students(
         &self,
         chunk: Chunk<'_>,
-        rows: &[(u32, &StudentFields)],
+        rows: &[(u32, &StudentFields, &RowKeys)],
         progress: &mut Progress,
     ) -> Result<Vec<RowOutcome>, Error> {
         let seen = &*progress;
         let mut outcomes = despite_races(|| self.try_load_students(chunk, rows, seen)).await?;
-        for ((row, _), outcome) in rows.iter().zip(&mut outcomes) {
+        for ((row, ..), outcome) in rows.iter().zip(&mut outcomes) {
             progress.note(*row, outcome);
             outcome.pen.take_if(|pen| pen.year() == NO_YEAR);
         }
@@ -37,18 +38,18 @@ impl Registry {
     async fn try_load_students(
         &self,
         chunk: Chunk<'_>,
-        rows: &[(u32, &StudentFields)],
+        rows: &[(u32, &StudentFields, &RowKeys)],
         progress: &Progress,
     ) -> Result<Vec<RowOutcome>, Error> {
         let mut shard = self.shards.patient(chunk.state).await?;
         let enrolled = schools_by_pen(&shard, rows).await?;
         let entries: Vec<Entry<'_>> = rows
             .iter()
-            .map(|&(row, fields)| {
+            .map(|&(row, fields, keys)| {
                 let school = fields
                     .school_udise_code
                     .or_else(|| enrolled.get(&fields.pen?).copied());
-                Entry::new(row, fields, school, &self.vault)
+                Entry::new(row, fields, school, keys)
             })
             .collect();
         let mut pens: Box<dyn Iterator<Item = Pen> + Send> = if chunk.dry_run {
@@ -112,27 +113,41 @@ impl Registry {
         transaction: &Transaction<'_>,
         entries: &[Entry<'_>],
     ) -> Result<(), Error> {
-        roll.add_stored(self.candidates(transaction, entries).await?);
-        let schools = codes_of(entries);
+        // Sent together, so that they share one round trip.
+        let (keys, attended, departed) = tokio::try_join!(
+            async { Ok(self.vault.of_shard(transaction).await?) },
+            attended(transaction, entries),
+            self.departed(transaction, entries),
+        )?;
+        roll.add_stored(
+            self.candidates(transaction, entries, &keys, &attended)
+                .await?,
+        );
+        roll.add_departed(departed);
+        Ok(())
+    }
+
+    async fn departed(
+        &self,
+        transaction: &Transaction<'_>,
+        entries: &[Entry<'_>],
+    ) -> Result<Vec<Student>, Error> {
         let departed = concat!(
             "SELECT ",
             columns!(),
             " FROM departures WHERE school_udise_code = ANY($1)"
         );
-        roll.add_departed(
-            self.decode_all(
-                &transaction
-                    .query(&transaction.prepare_cached(departed).await?, &[&schools])
-                    .await?,
-            )?,
-        );
-        Ok(())
+        let departed = transaction.prepare_cached(departed).await?;
+        let rows = transaction.query(&departed, &[&codes_of(entries)]).await?;
+        Ok(self.decode_all(&rows)?)
     }
 
     async fn candidates(
         &self,
         transaction: &Transaction<'_>,
         entries: &[Entry<'_>],
+        keys: &ShardKeys,
+        attended: &HashSet<SchoolCode>,
     ) -> Result<Vec<Student>, Error> {
         let query = transaction
             .prepare_cached(concat!(
@@ -150,14 +165,12 @@ impl Registry {
             .iter()
             .filter_map(|entry| entry.fields.udise_pen.as_ref().map(UdisePen::as_str))
             .collect();
-        let keys = self.vault.of_shard(transaction).await?;
         let digests = keys.forms(
             entries
                 .iter()
                 .filter_map(|entry| Some(entry.aadhaar?.digest)),
         );
         // A school's first upload is the common case, and has nobody to match by number or by name.
-        let attended = attended(transaction, entries).await?;
         let at_attended = || {
             entries.iter().filter(|entry| {
                 entry
@@ -170,9 +183,9 @@ impl Registry {
             .collect();
         let (mut schools, mut spellings, mut births) = (Vec::new(), Vec::new(), Vec::new());
         for entry in at_attended() {
-            if let (Some(school), Some(spelling)) = (&entry.school, &entry.spelling) {
+            if let (Some(school), Some(spelling)) = (&entry.school, entry.spelling) {
                 schools.push(school.as_str());
-                spellings.push(spelling.as_str());
+                spellings.push(spelling);
                 births.push(entry.fields.date_of_birth);
             }
         }
@@ -220,13 +233,13 @@ async fn attended(
 /// The schools of the rows that give a PEN and no school.
 async fn schools_by_pen(
     shard: &Client,
-    rows: &[(u32, &StudentFields)],
+    rows: &[(u32, &StudentFields, &RowKeys)],
 ) -> Result<HashMap<Pen, SchoolCode>, Error> {
     let unplaced = rows
         .iter()
-        .filter(|(_, fields)| fields.school_udise_code.is_none());
+        .filter(|(_, fields, _)| fields.school_udise_code.is_none());
     let pens: Vec<&str> = unplaced
-        .filter_map(|(_, fields)| fields.pen.as_ref().map(Pen::as_str))
+        .filter_map(|(_, fields, _)| fields.pen.as_ref().map(Pen::as_str))
         .collect();
     if pens.is_empty() {
         return Ok(HashMap::new());

@@ -1,13 +1,10 @@
 //! The `students` table: a row becomes a record, and every write goes through one binary COPY.
 
-use std::pin::Pin;
-
 use panjika_model::name::Name;
 use panjika_model::{ApaarId, Category, Mobile, Pen, Rupees, UdisePen, Year};
-use panjika_router::{Columns, Transaction};
+use panjika_router::{BulkCopy, Columns, Transaction};
 use panjika_stream::event::{Change, StudentChange, change::Record};
 use tokio_postgres::Row;
-use tokio_postgres::binary_copy::BinaryCopyInWriter;
 use tokio_postgres::types::{Json, Type};
 
 use super::{Previous, Stamp, StoredAadhaar, Student};
@@ -172,17 +169,16 @@ impl Registry {
                 .await?;
         }
         let students: Vec<&Student> = writes.iter().map(|write| write.after).collect();
-        let mut copy = self
+        let copy = self
             .send(transaction, copy_into!("students"), &students)
             .await?;
         // The events are encoded while Postgres works through the rows.
         let events = writes.iter().map(Write::change);
-        let copied = async { Ok(copy.as_mut().finish().await?) };
         let appended = async {
             tokio::task::yield_now().await;
             panjika_stream::append(transaction, events).await
         };
-        tokio::try_join!(copied, appended)?;
+        tokio::try_join!(copy.finish(), appended)?;
         Ok(())
     }
 
@@ -224,8 +220,8 @@ impl Registry {
             (copy_into!("student_versions"), earlier.iter().collect()),
             (copy_into!("students"), vec![present]),
         ] {
-            let mut copy = self.send(transaction, statement, &versions).await?;
-            copy.as_mut().finish().await?;
+            let copy = self.send(transaction, statement, &versions).await?;
+            copy.finish().await?;
         }
         Ok(())
     }
@@ -236,12 +232,9 @@ impl Registry {
         transaction: &Transaction<'_>,
         statement: &str,
         students: &[&Student],
-    ) -> Result<Pin<Box<BinaryCopyInWriter>>, Error> {
+    ) -> Result<BulkCopy<'static>, Error> {
         let keys = self.vault.of_shard(transaction).await?;
-        let sink = transaction
-            .copy_in(&transaction.prepare_cached(statement).await?)
-            .await?;
-        let mut copy = Box::pin(BinaryCopyInWriter::new(sink, TYPES));
+        let mut copy = BulkCopy::start(transaction, statement, TYPES).await?;
         for student in students {
             let previous = student.previous.as_ref();
             let mobile_digest = student
@@ -253,51 +246,50 @@ impl Registry {
             let mobile = student
                 .mobile
                 .map(|mobile| keys.seal(student.pen.as_str(), mobile.expose().as_bytes()));
-            copy.as_mut()
-                .write(&[
-                    &student.pen.as_str(),
-                    &student.udise_pen.as_ref().map(UdisePen::as_str),
-                    &student.apaar_id.as_ref().map(ApaarId::as_str),
-                    &student.full_name,
-                    &student.father_name,
-                    &student.mother_name,
-                    &student.guardian_name,
-                    &student.date_of_birth,
-                    &student.enrollment_date,
-                    &student.gender.as_str(),
-                    &student.category.map(Category::as_str),
-                    &student.school_udise_code.as_str(),
-                    &student.district_code.as_str(),
-                    &student.current_class.number(),
-                    &student.section,
-                    &student.admission_number,
-                    &aadhaar_digest.as_ref().map(|digest| digest.as_slice()),
-                    &student.aadhaar.map(|aadhaar| aadhaar.last_four as i16),
-                    &mobile,
-                    &student.cwsn,
-                    &student.midday_meal,
-                    &student.free_textbooks,
-                    &student.uniform_received,
-                    &student.scholarship_amount.map(Rupees::paise),
-                    &student.status.as_str(),
-                    &student.data_version,
-                    &student.created_at,
-                    &student.updated_at,
-                    &student.updated_by,
-                    &student.upload_id,
-                    &student.academic_year.start(),
-                    &previous.map(|previous| previous.year.start()),
-                    &previous.map(|previous| previous.class.number()),
-                    &previous.map(|previous| previous.school.as_str()),
-                    &previous.map(|previous| previous.district.as_str()),
-                    &student.merged_into.as_ref().map(Pen::as_str),
-                    &(!student.consents.is_empty()).then_some(Json(&student.consents)),
-                    // To count how many children share a number.
-                    &mobile_digest.as_ref().map(|digest| digest.as_slice()),
-                    &name.spelling(),
-                    &name_keys,
-                ])
-                .await?;
+            copy.write(&[
+                &student.pen.as_str(),
+                &student.udise_pen.as_ref().map(UdisePen::as_str),
+                &student.apaar_id.as_ref().map(ApaarId::as_str),
+                &student.full_name,
+                &student.father_name,
+                &student.mother_name,
+                &student.guardian_name,
+                &student.date_of_birth,
+                &student.enrollment_date,
+                &student.gender.as_str(),
+                &student.category.map(Category::as_str),
+                &student.school_udise_code.as_str(),
+                &student.district_code.as_str(),
+                &student.current_class.number(),
+                &student.section,
+                &student.admission_number,
+                &aadhaar_digest.as_ref().map(|digest| digest.as_slice()),
+                &student.aadhaar.map(|aadhaar| aadhaar.last_four as i16),
+                &mobile,
+                &student.cwsn,
+                &student.midday_meal,
+                &student.free_textbooks,
+                &student.uniform_received,
+                &student.scholarship_amount.map(Rupees::paise),
+                &student.status.as_str(),
+                &student.data_version,
+                &student.created_at,
+                &student.updated_at,
+                &student.updated_by,
+                &student.upload_id,
+                &student.academic_year.start(),
+                &previous.map(|previous| previous.year.start()),
+                &previous.map(|previous| previous.class.number()),
+                &previous.map(|previous| previous.school.as_str()),
+                &previous.map(|previous| previous.district.as_str()),
+                &student.merged_into.as_ref().map(Pen::as_str),
+                &(!student.consents.is_empty()).then_some(Json(&student.consents)),
+                // To count how many children share a number.
+                &mobile_digest.as_ref().map(|digest| digest.as_slice()),
+                &name.spelling(),
+                &name_keys,
+            ])
+            .await?;
         }
         Ok(copy)
     }

@@ -7,7 +7,7 @@ use panjika_router::{Columns, Transaction};
 use super::{Identifier, Stamp, Status, StoredAadhaar, Student, Write};
 use crate::chunk::begin;
 use crate::error::despite_races;
-use crate::matching::{Entry, Progress, Roll};
+use crate::matching::{Entry, Progress, Roll, RowKeys};
 use crate::{Error, Outcome, Registry, RowOutcome, school};
 
 /// Values to set, and the names of optional fields to empty.
@@ -107,7 +107,8 @@ impl Registry {
         {
             return Ok(Created::Before(pen));
         }
-        let entries = [Entry::new(0, fields, Some(code), &self.vault)];
+        let keys = RowKeys::of(fields, &self.vault);
+        let entries = [Entry::new(0, fields, Some(code), &keys)];
         let mut roll = Roll::default();
         self.fill(&mut roll, &transaction, &entries).await?;
         let result = roll
