@@ -4,6 +4,7 @@ mod client;
 mod process;
 mod proxy;
 mod site;
+mod template;
 
 use std::path::{Path, PathBuf};
 use std::sync::LazyLock;

@@ -12,6 +12,7 @@ use panjika_infra::{Service, Services, sample};
 use panjika_model::{Caller, Role, SchoolCode, State};
 use serde_json::{Value, json};
 
+use super::template::Cluster;
 use super::{Client, JVMS, Process, eventually, panjika, scratch, start_services};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -26,6 +27,8 @@ pub(crate) struct Site {
     pub(crate) name: String,
     pub(crate) profile: Profile,
     pub(crate) services: Services,
+    /// After `services`, so that Postgres has stopped when this is dropped.
+    copied: Option<Cluster>,
     pub(crate) folder: PathBuf,
     pub(crate) url: String,
     pub(crate) tokens: Tokens,
@@ -70,8 +73,20 @@ impl Site {
         site
     }
 
-    /// Creates the databases, with `more` added to the configuration, and starts no process.
+    /// Has every database on its own server and `more` added to the configuration, and starts no process.
     pub(crate) fn prepare(
+        name: &str,
+        profile: Profile,
+        more: impl FnOnce(&Services) -> String,
+    ) -> Self {
+        let copied = Cluster::copy_to(&scratch(name));
+        let mut site = Self::create(name, profile, more);
+        site.copied = Some(copied);
+        site
+    }
+
+    /// The same, more slowly, with each database where the shard map puts it.
+    pub(crate) fn create(
         name: &str,
         profile: Profile,
         more: impl FnOnce(&Services) -> String,
@@ -106,22 +121,19 @@ impl Site {
             );
         }
         std::fs::write(folder.join("panjika.toml"), config).unwrap();
-        assert!(
-            panjika()
-                .args(["keys", "new"])
-                .arg(folder.join("keys.json"))
-                .output()
-                .unwrap()
-                .status
-                .success()
-        );
-        let tokens = Tokens::new(Vault::watching(&folder.join("keys.json")).unwrap().into());
+        let keys = folder.join("keys.json");
+        if !keys.exists() {
+            let made = panjika().args(["keys", "new"]).arg(&keys).output().unwrap();
+            assert!(made.status.success(), "{made:?}");
+        }
+        let tokens = Tokens::new(Vault::watching(&keys).unwrap().into());
         let url = format!("http://127.0.0.1:{port}");
         Self {
             server: Mutex::default(),
             name: name.into(),
             profile,
             services,
+            copied: None,
             folder,
             url,
             tokens,

@@ -53,7 +53,7 @@ async fn a_promoted_standby_takes_over_with_every_acknowledged_write() {
         &address(&primary),
         &format!("{},{}", address(&standby), address(&primary)),
     );
-    let site = Site::prepare("promotion", Profile::Small, |_| {
+    let site = Site::create("promotion", Profile::Small, |_| {
         format!("[postgres.pair]\nurl = '{both}'\n[shards]\ndefault = 'main'\nKL = 'pair'")
     });
     site.restart(&[]);
