@@ -69,10 +69,13 @@ impl Recipe for Search {
             yaml_string(data.path()),
             yaml_string(tmp.path()),
         );
+        // A test's engine does not live long enough to repay the optimising compiler.
+        let compiler = if cfg!(debug_assertions) { 1 } else { 4 };
         let jvm_options = format!(
             "-Xms{heap}\n\
              -Xmx{heap}\n\
              -XX:+UseG1GC\n\
+             -XX:TieredStopAtLevel={compiler}\n\
              -XX:-UsePerfData\n\
              -XX:+ExitOnOutOfMemoryError\n\
              -Djava.io.tmpdir=${{ES_TMPDIR}}\n",

@@ -20,7 +20,11 @@ pub(crate) use site::{Profile, Site, connect, free_port};
 /// Emptied at the start of a run, and left afterwards for its logs.
 static SCRATCH: LazyLock<PathBuf> = LazyLock::new(|| {
     let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(env!("CARGO_CRATE_NAME"));
-    let _ = std::fs::remove_dir_all(&path);
+    // The last run's gigabytes take a while to delete, so that is done aside.
+    let old = path.with_extension("old");
+    std::fs::create_dir_all(&old).unwrap();
+    let _ = std::fs::rename(&path, old.join(uuid::Uuid::new_v4().to_string()));
+    std::thread::spawn(|| std::fs::remove_dir_all(old));
     path
 });
 
