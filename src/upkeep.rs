@@ -18,6 +18,7 @@ const REPEATS_WITHIN: Duration = Duration::from_secs(7 * 24 * 3600);
 pub(crate) async fn resume(system: &System) {
     let app = &system.app;
     let tend = |database: Database| async move {
+        let mut turns = database.turns(RESUME_EVERY);
         loop {
             let resumed = match database {
                 Database::Shard(state) => app.registry.resume_moves(state).await,
@@ -32,7 +33,7 @@ pub(crate) async fn resume(system: &System) {
             {
                 tracing::debug!(%database, %error, "cannot look for unfinished work");
             }
-            sleep(RESUME_EVERY).await;
+            turns.tick().await;
         }
     };
     join_all(Database::all().map(tend)).await;

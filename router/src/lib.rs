@@ -12,6 +12,7 @@ mod relocate;
 mod rows;
 mod shards;
 mod tls;
+mod turns;
 
 pub use backup::{Restored, Snapshots};
 pub use bulk::BulkCopy;

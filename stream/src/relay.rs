@@ -7,7 +7,8 @@ use std::time::Duration;
 
 use futures_util::future::join_all;
 use panjika_model::State;
-use tokio::time::{sleep, timeout};
+use panjika_router::Database;
+use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 use uuid::Uuid;
 
@@ -37,6 +38,7 @@ pub async fn relay(log: &ChangeLog, sink: &impl Sink, poll: Duration, stop: &Can
 
 async fn relay_state(log: &ChangeLog, sink: &impl Sink, state: State, id: Uuid, poll: Duration) {
     let mut failing = false;
+    let mut turns = Database::from(state).turns(poll);
     loop {
         let outcome = pass(log, sink, state, id).await;
         match (&outcome, failing) {
@@ -49,7 +51,10 @@ async fn relay_state(log: &ChangeLog, sink: &impl Sink, state: State, id: Uuid, 
         failing = outcome.is_err();
         match outcome {
             Ok(true) => sleep(BETWEEN_PASSES).await,
-            Ok(false) => drop(timeout(poll, log.bells[state.index()].notified()).await),
+            Ok(false) => tokio::select! {
+                _ = turns.tick() => {}
+                () = log.bells[state.index()].notified() => {}
+            },
             Err(_) => sleep(AFTER_FAILURE).await,
         }
     }
