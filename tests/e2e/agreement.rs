@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use panjika_model::State;
 use serde_json::{Value, json};
 
-use crate::harness::{JVMS, Reply, Site};
+use crate::harness::{JVMS, Profile, Reply, Site};
 
 async fn lines(site: &Site, database: &str, query: &str) -> Vec<String> {
     site.database(database)
@@ -86,4 +86,12 @@ pub(crate) async fn assert_index_equals_shards(site: &Site) {
     let records = "SELECT concat_ws(' ', pen, data_version, full_name, date_of_birth, school_udise_code, district_code,
                        (status = 'active')::text) FROM students";
     assert_same(on_every_shard(site, records).await, documents);
+}
+
+pub(crate) async fn assert_exact(site: &Site) {
+    site.settle().await;
+    assert_rollups_equal_shards(site).await;
+    if site.profile == Profile::Full {
+        assert_index_equals_shards(site).await;
+    }
 }

@@ -137,7 +137,7 @@ async fn the_readmes_walk_works_and_its_data_outlives_kills_restarts_and_a_chang
     run(&folder, &["reconcile"]);
     assert_stops(&folder, process, "INT");
 
-    let _alone = JVMS_IN_USE.write().await;
+    let _shared = JVMS_IN_USE.read().await;
     let (arguments, engine) = if has_jvm() {
         (&["--full"][..], "elasticsearch")
     } else {

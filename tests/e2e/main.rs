@@ -3,6 +3,7 @@
 mod agreement;
 mod fixtures;
 mod harness;
+mod traffic;
 
 mod access;
 mod analytics;
@@ -14,6 +15,7 @@ mod operations;
 mod outages;
 mod pens;
 mod real_files;
+mod rebuilds;
 mod reconcile;
 mod search;
 mod stream_faults;

@@ -1,10 +1,10 @@
 //! The stream under faults. After each, the rollups and the index must equal the shards exactly.
 
-use std::process::{Command, Stdio};
+use std::process::Command;
 use std::time::Duration;
 
-use panjika_infra::{Service, Services, sample};
-use panjika_model::{SchoolCode, State};
+use panjika_infra::{Service, Services};
+use panjika_model::State;
 use panjika_stream::event::{Change, ChangeBatch, Student, StudentChange, change::Record};
 use prost::Message;
 use rdkafka::consumer::{BaseConsumer, CommitMode, Consumer};
@@ -12,67 +12,10 @@ use rdkafka::producer::{FutureProducer, FutureRecord};
 use rdkafka::{ClientConfig, Offset, TopicPartitionList};
 use serde_json::json;
 
-use crate::agreement::{assert_index_equals_shards, assert_rollups_equal_shards, engine};
-use crate::fixtures::{JVMS_IN_USE, child, each, engine_answers, enrol, has_jvm, text};
-use crate::harness::{Client, JVMS, Profile, Site, eventually};
-use crate::search::finds;
-
-/// Uploads that each create children, change those of the round before, and then archive one.
-struct Traffic {
-    client: Client,
-    schools: Vec<SchoolCode>,
-    round: usize,
-}
-
-impl Traffic {
-    async fn new(site: &Site) -> Self {
-        let mut schools = Vec::new();
-        for state in ["UP", "BR", "KL", "TN"] {
-            schools.extend(site.fresh_schools::<1>(state).await);
-        }
-        Self {
-            client: site.client("national"),
-            schools,
-            round: 0,
-        }
-    }
-
-    async fn round(&mut self) {
-        self.round += 1;
-        let rows = (self.round * 300..self.round * 300 + 600).map(|number| {
-            let mut row = sample::student(number, self.schools[number % 4]);
-            row[7] = (self.round % 12 + 1).to_string();
-            row
-        });
-        let upload = self
-            .client
-            .upload("students", sample::students_csv(rows))
-            .await;
-        let pen = text(&self.client.rows(&upload).await[0]["pen"]);
-        self.client
-            .delete(&format!("students/{pen}/archive"))
-            .await
-            .expect(200);
-    }
-
-    /// Rounds before, during and after a fault, which strikes while changes are on their way.
-    async fn around(&mut self, fault: impl FnOnce() + Send) {
-        self.round().await;
-        std::thread::scope(|threads| {
-            threads.spawn(fault);
-            tokio::task::block_in_place(|| {
-                tokio::runtime::Handle::current().block_on(self.round())
-            });
-        });
-        self.round().await;
-    }
-}
-
-async fn assert_exact(site: &Site) {
-    site.settle().await;
-    assert_rollups_equal_shards(site).await;
-    assert_index_equals_shards(site).await;
-}
+use crate::agreement::assert_exact;
+use crate::fixtures::{JVMS_IN_USE, child, each, enrol, has_jvm, text};
+use crate::harness::{JVMS, Profile, Site, eventually};
+use crate::traffic::Traffic;
 
 fn kafka() -> ClientConfig {
     let mut config = ClientConfig::new();
@@ -189,98 +132,6 @@ async fn counts_and_documents_survive_the_death_of_every_part_and_a_replay() {
         site.status()["set_aside"],
         json!({"aggregator": 0, "indexer": 0})
     );
-}
-
-#[tokio::test(flavor = "multi_thread", worker_threads = 1)]
-async fn derived_stores_are_rebuilt_while_writes_go_on() {
-    if !has_jvm() {
-        return;
-    }
-    let _shared = JVMS_IN_USE.read().await;
-    let site = Site::start("rebuilds", Profile::Full);
-    let mut traffic = Traffic::new(&site).await;
-    engine_answers(&site).await;
-    let pen = enrol(&traffic.client, child(traffic.schools[0], "Zarina Quadri")).await;
-    finds(&traffic.client, "Zarina Quadri", "", &pen).await;
-    let indices = async || {
-        engine("GET", &format!("{}-*/_alias", site.name), None)
-            .await
-            .as_object()
-            .unwrap()
-            .keys()
-            .cloned()
-            .collect::<Vec<_>>()
-    };
-    let old = indices().await;
-
-    site.database("national")
-        .await
-        .batch_execute("UPDATE enrolment SET students = students + 7")
-        .await
-        .unwrap();
-    for command in ["reindex", "recount"] {
-        traffic.round().await;
-        let mut rebuild = site
-            .command()
-            .arg(command)
-            .stdout(Stdio::null())
-            .spawn()
-            .unwrap();
-        while rebuild.try_wait().unwrap().is_none() {
-            traffic.round().await;
-            assert_eq!(
-                traffic.client.search("Zarina Quadri", "").await["items"][0]["pen"],
-                pen
-            );
-        }
-        assert!(rebuild.wait().unwrap().success());
-    }
-    assert_exact(&site).await;
-    let new = indices().await;
-    assert!(new.len() == 1 && new != old, "{old:?} {new:?}");
-
-    engine("DELETE", &new[0], None).await;
-    traffic.round().await;
-    assert_exact(&site).await;
-
-    // Batches that count as published and never reach Kafka: some kept, and UP's already pruned.
-    site.restart(&["api", "uploads"]);
-    traffic.client = site.client("national");
-    traffic.round().await;
-    for state in ["UP", "BR"] {
-        let shard = site.database(state).await;
-        shard
-            .batch_execute(include_str!("../../stream/src/stamp.sql"))
-            .await
-            .unwrap();
-        shard
-            .batch_execute("UPDATE change_log SET published = stamped")
-            .await
-            .unwrap();
-    }
-    site.database("UP")
-        .await
-        .batch_execute("UPDATE outbox SET created_at = now() - interval '8 days'")
-        .await
-        .unwrap();
-    let _relay = site.add_process(&["relay", "jobs"]);
-    let up = site.database("UP").await;
-    eventually(async || {
-        if up
-            .query("SELECT FROM outbox", &[])
-            .await
-            .unwrap()
-            .is_empty()
-        {
-            Ok(())
-        } else {
-            Err("not pruned".into())
-        }
-    })
-    .await;
-    let _consumers = site.add_process(&["aggregator", "indexer"]);
-    enrol(&traffic.client, child(traffic.schools[0], "After The Gap")).await;
-    assert_exact(&site).await;
 }
 
 #[tokio::test]

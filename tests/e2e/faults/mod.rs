@@ -14,7 +14,7 @@ use rand::rngs::SmallRng;
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 
-use crate::agreement::{assert_index_equals_shards, assert_rollups_equal_shards};
+use crate::agreement::assert_exact;
 use crate::fixtures::{JVMS_IN_USE, has_jvm};
 use crate::reconcile::{found, reconcile};
 use check::{Outage, check};
@@ -73,9 +73,7 @@ async fn nothing_acknowledged_is_lost_or_doubled_whatever_fails() {
     let site = &rig.site;
     assert_eq!(ledger.unserved(&outages), [""; 0]);
     assert_eq!(check(site, &ledger).await, [""; 0]);
-    site.settle().await;
-    assert_rollups_equal_shards(site).await;
-    assert_index_equals_shards(site).await;
+    assert_exact(site).await;
     // Redis was wiped, and its claims are all that there may be to repair.
     let (exit, report) = reconcile(site, &["--repair"]);
     let mut differences = found(&report, "findings");

@@ -5,7 +5,7 @@ use std::process::Output;
 use panjika_infra::{Service, sample};
 use serde_json::json;
 
-use crate::agreement::{assert_index_equals_shards, assert_rollups_equal_shards, on_every_shard};
+use crate::agreement::{assert_exact, on_every_shard};
 use crate::fixtures::{JVMS_IN_USE, child, counts, each, engine_answers, enrol, has_jvm, with};
 use crate::harness::{Profile, Site};
 
@@ -30,11 +30,7 @@ fn says(output: Output, code: i32, expected: &str) {
 }
 
 async fn assert_stores_agree(site: &Site) {
-    site.settle().await;
-    assert_rollups_equal_shards(site).await;
-    if site.profile == Profile::Full {
-        assert_index_equals_shards(site).await;
-    }
+    assert_exact(site).await;
     site.run_ok(&["audit", "verify"]);
 }
 
