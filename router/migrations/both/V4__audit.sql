@@ -23,7 +23,8 @@ CREATE TABLE audit_log (
 
 CREATE INDEX audit_log_by_id ON audit_log (id);
 CREATE INDEX audit_log_by_scope ON audit_log (scope, id);
-CREATE INDEX audit_log_by_pen ON audit_log USING gin (pens);
+-- By default new keys gather in a list, and merging it takes a core for a second at a time.
+CREATE INDEX audit_log_by_pen ON audit_log USING gin (pens) WITH (fastupdate = off);
 
 CREATE VIEW audit AS
 SELECT * FROM audit_pending
