@@ -105,17 +105,25 @@ impl Shard {
             let (half, file) = (Some(ours / 2.0), xlsx(self.next_rows().into_iter()));
             sleep(Duration::from_secs(2)).await;
             let idle = percentile(&lookups(&self.site, &pens, half, sleep(SPELL)).await, 99);
-            let busy = percentile(
-                &lookups(&self.site, &pens, half, client.upload("students", file)).await,
-                99,
-            );
+            let upload =
+                async { assert_eq!(client.upload("students", file).await["created"], FILE) };
+            let (seconds, times) = timed(lookups(&self.site, &pens, half, upload)).await;
+            let busy = percentile(&times, 99);
             self.rest("").await;
             eprintln!(
                 "pgbench {theirs:.0}/s, HTTP {ours:.0}/s, p99 {idle:.1} ms idle and {busy:.1} ms busy"
             );
-            rounds.push([theirs, ours, ours / theirs, idle, busy, busy / idle]);
+            rounds.push([
+                theirs,
+                ours,
+                ours / theirs,
+                idle,
+                busy,
+                busy / idle,
+                seconds,
+            ]);
         }
-        let [theirs, ours, ratio, idle, busy, slower] = medians(&rounds);
+        let [theirs, ours, ratio, idle, busy, slower, upload] = medians(&rounds);
         [
             Figure {
                 work: "GET by PEN, random among a million".into(),
@@ -132,7 +140,9 @@ impl Shard {
                 met: idle < 10.0,
             },
             Figure {
-                work: "The same during a bulk upload".into(),
+                work: format!(
+                    "The same during an upload of 100,000 rows, which takes {upload:.0} s"
+                ),
                 measured: format!("p99 {busy:.1} ms: **{slower:.1}×**"),
                 beside: "the same when idle".into(),
                 target: "at most 5×",

@@ -10,6 +10,7 @@ mod kept;
 mod queue;
 mod rerun;
 mod results;
+mod rush;
 mod storage;
 mod tables;
 mod threads;
@@ -19,6 +20,7 @@ mod worker;
 mod writer;
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use panjika_access::Vault;
 use panjika_registry::Registry;
@@ -29,6 +31,7 @@ use uuid::Uuid;
 
 pub use panjika_registry::Error;
 pub use results::RowReport;
+use rush::Rush;
 use threads::blocking;
 pub use upload::{Counts, Failure, Request, Sent, Status, Upload};
 pub use webhook::{WebhookSettings, Webhooks};
@@ -47,6 +50,7 @@ pub struct Uploads {
     queued: Arc<Notify>,
     stopped: broadcast::Sender<Uuid>,
     workbooks: Arc<Semaphore>,
+    rush: Rush,
 }
 
 impl Uploads {
@@ -66,6 +70,12 @@ impl Uploads {
             queued: Arc::default(),
             stopped: broadcast::Sender::new(1024),
             workbooks: Arc::new(Semaphore::new(WORKBOOKS_AT_ONCE)),
+            rush: Rush::new(std::thread::available_parallelism().map_or(1, usize::from)),
         }
+    }
+
+    /// Counts a request that this process serves. Files that arrive among many are written in short chunks.
+    pub fn note_request(&self) {
+        self.rush.note_request(Instant::now());
     }
 }

@@ -23,6 +23,8 @@ const CHUNK_ROWS: usize = 2000;
 /// written until the first has been read.
 const LONG_CHUNK_ROWS: usize = 5000;
 const LONG_BYTES: usize = 2_000_000;
+/// Postgres gives a chunk a whole core until it is written, and in a rush requests pile up meanwhile.
+const RUSH_CHUNK_ROWS: usize = 500;
 /// The most uploads that one scope may have queued or running.
 const WAITING_PER_SCOPE: i64 = 500;
 const POLL: Duration = Duration::from_millis(500);
@@ -245,7 +247,9 @@ impl Uploads {
         let settings = Settings {
             request,
             today: today(),
-            chunk_rows: if file.len() > LONG_BYTES {
+            chunk_rows: if self.rush.is_on(Instant::now().into_std()) {
+                RUSH_CHUNK_ROWS
+            } else if file.len() > LONG_BYTES {
                 LONG_CHUNK_ROWS
             } else {
                 CHUNK_ROWS

@@ -138,6 +138,7 @@ pub(crate) async fn guard(
                 ));
             }
             request.extensions_mut().insert(session);
+            app.uploads.note_request();
         }
         Ok(next.run(request).await)
     };
