@@ -16,6 +16,9 @@ use crate::{Client, Database, Error};
 
 /// After a failed connection, callers are refused at once for this long.
 pub(crate) const REST_AFTER_FAILURE: Duration = Duration::from_millis(500);
+/// The most connections being opened to a server. Each may close an idle one first, so a crowd of
+/// them, slow for being many, would close every connection before it was used again.
+const OPENING_AT_ONCE: usize = 4;
 const WAIT_FOR_OWN_MILLISECONDS: u32 = 10;
 const WATCH_EVERY: Duration = Duration::from_millis(500);
 /// A connection idle for longer may have been cut with no word to us, so it is tried first.
@@ -36,6 +39,7 @@ pub(crate) struct Budget {
     /// Callers queue here, first come first served.
     in_use: Arc<Semaphore>,
     open: Arc<Semaphore>,
+    opening: Semaphore,
     pools: Mutex<Vec<WeakPool<Connector>>>,
 }
 
@@ -44,6 +48,7 @@ impl Budget {
         Arc::new(Self {
             in_use: Arc::new(Semaphore::new(connections)),
             open: Arc::new(Semaphore::new(connections)),
+            opening: Semaphore::new(OPENING_AT_ONCE),
             pools: Mutex::default(),
         })
     }
@@ -69,7 +74,8 @@ impl Budget {
         let fullest = pools
             .iter()
             .filter_map(WeakPool::upgrade)
-            .max_by_key(|pool| pool.status().available);
+            .filter(|pool| pool.status().available > 0)
+            .max_by_key(|pool| pool.status().size);
         if let Some(pool) = fullest {
             let mut closed = false;
             pool.retain(|_, _| std::mem::replace(&mut closed, true));
@@ -86,6 +92,8 @@ pub(crate) struct Connector {
     address: Arc<Address>,
     name: String,
     budget: Arc<Budget>,
+    /// One at a time, so that a database that does not answer leaves turns for the others.
+    opening: Semaphore,
 }
 
 impl managed::Manager for Connector {
@@ -93,6 +101,8 @@ impl managed::Manager for Connector {
     type Error = String;
 
     async fn create(&self) -> Result<Link, String> {
+        let _own_turn = self.opening.acquire().await.expect("never closed");
+        let _turn = self.budget.opening.acquire().await.expect("never closed");
         let permit = Box::pin(self.budget.make_room()).await;
         // Boxed, or every request's future would carry room for a TLS handshake.
         let (client, socket) = Box::pin(self.address.connect(&self.name)).await?;
@@ -154,6 +164,7 @@ impl Pool {
             address: address.clone(),
             name: name.into(),
             budget: budget.clone(),
+            opening: Semaphore::new(1),
         })
         .max_size(share)
         .queue_mode(managed::QueueMode::Lifo)
@@ -279,5 +290,60 @@ impl Deref for Connection {
 impl DerefMut for Connection {
     fn deref_mut(&mut self) -> &mut Client {
         &mut self.link.client
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::{ErrorKind, Read};
+
+    use futures_util::future::join_all;
+    use tokio::net::TcpListener;
+
+    use super::*;
+    use crate::{Server, ShardMap, Shards};
+
+    /// The most sockets that callers for these databases have open at once to a silent server.
+    async fn most_opening(callers: Vec<Database>) -> usize {
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let server = Server {
+            url: format!("postgresql://a@{}", listener.local_addr().unwrap()),
+            connections: 60,
+            waiting: 60,
+            ca_file: None,
+        };
+        let shards = Shards::new(&ShardMap {
+            servers: [("s".into(), server)].into(),
+            placement: Database::all().map(|one| (one, "s".into())).collect(),
+            prefix: String::new(),
+        })
+        .unwrap();
+        let (mut sockets, mut most) = (Vec::new(), 0);
+        let watch = async {
+            while let Ok((socket, _)) = listener.accept().await {
+                sockets.push(socket.into_std().unwrap());
+                sockets.retain_mut(|socket| {
+                    let end = socket.read_to_end(&mut Vec::new());
+                    end.is_err_and(|error| error.kind() == ErrorKind::WouldBlock)
+                });
+                most = sockets.len().max(most);
+            }
+        };
+        tokio::select! {
+            () = watch => panic!("cannot accept"),
+            asked = join_all(callers.into_iter().map(|one| shards.quick(one))) => {
+                assert!(asked.iter().all(Result::is_err));
+            }
+        }
+        most
+    }
+
+    #[tokio::test]
+    async fn connections_are_opened_a_few_at_a_time_and_one_for_each_database() {
+        let most = tokio::join!(
+            most_opening(Database::all().collect()),
+            most_opening(vec![Database::National; 10])
+        );
+        assert_eq!(most, (OPENING_AT_ONCE, 1));
     }
 }
