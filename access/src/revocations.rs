@@ -1,7 +1,7 @@
 //! Tokens that were ended early. Postgres holds the list, and each process a copy.
 //!
-//! A request is judged by a copy no older than the lease, and whoever revokes waits the lease out
-//! before answering. So once the answer has come, no process takes the token.
+//! A request is judged by a copy no older than the lease when it arrived, and whoever revokes waits
+//! the lease out before answering. So once the answer has come, no process takes the token.
 
 use std::collections::HashMap;
 use std::sync::{Arc, RwLock};
@@ -32,8 +32,8 @@ struct List {
 }
 
 impl List {
-    fn is_younger(&self, age: Duration) -> bool {
-        self.read_at.is_some_and(|at| at.elapsed() < age)
+    fn was_younger(&self, age: Duration, then: Instant) -> bool {
+        self.read_at.is_some_and(|at| then < at + age)
     }
 }
 
@@ -59,7 +59,9 @@ impl Revocations {
     }
 
     pub async fn is_revoked(&self, session: &Session) -> Result<bool, Error> {
-        let is_due = || self.with(|list| !list.is_younger(LEASE) && !list.failing);
+        // Judged by the present, reads slower than the lease would each serve only one request.
+        let arrived = Instant::now();
+        let is_due = || self.with(|list| !list.was_younger(LEASE, arrived) && !list.failing);
         if is_due() {
             let _alone = self.reading.lock().await;
             if is_due() {
@@ -67,7 +69,7 @@ impl Revocations {
             }
         }
         self.with(|list| {
-            if !list.is_younger(OUTAGE) {
+            if !list.was_younger(OUTAGE, arrived) {
                 return Err(Error::Unavailable {
                     database: Database::National,
                     reason: "revoked tokens are unknown".into(),

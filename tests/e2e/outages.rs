@@ -157,10 +157,9 @@ async fn a_states_outage_is_that_states_alone() {
 
 #[tokio::test]
 async fn a_small_connection_budget_serves_all_36_shards_and_is_never_passed() {
-    let site = Site::prepare("budget", Profile::Small, |_| {
-        "connections = 6\n[stream]\npoll_ms = 60000".into()
-    });
-    site.restart(&[]);
+    let site = Site::prepare("budget", Profile::Small, |_| "connections = 6".into());
+    // The roles that poll every shard need a connection to each.
+    site.restart(&["api", "uploads"]);
     let (client, watcher) = (site.client("national"), site.database("national").await);
     let schools: Vec<_> = State::all().map(|state| sample::school(state, 0)).collect();
     client
@@ -183,6 +182,29 @@ async fn a_small_connection_budget_serves_all_36_shards_and_is_never_passed() {
         most = most.max(fewest);
     }
     assert!((1..=6).contains(&most), "{most}");
+}
+
+#[tokio::test]
+async fn requests_share_one_slow_read_of_the_ended_tokens() {
+    let site = Site::prepare("slow-national", Profile::Small, |_| String::new());
+    site.restart(&["api"]);
+    let (client, national) = (site.client("national"), site.database("national").await);
+    let slow_down = "CREATE SEQUENCE reads;
+        ALTER TABLE key_state RENAME TO quick;
+        CREATE VIEW key_state AS SELECT quick.* FROM quick, (SELECT nextval('reads'), pg_sleep(0.6)) AS slow";
+    national.batch_execute(slow_down).await.unwrap();
+    let reads = async || -> i64 {
+        let count = national.query_one("SELECT last_value FROM reads", &[]);
+        count.await.unwrap().get(0)
+    };
+    eventually(async || (reads().await > 1).then_some(()).ok_or("no read".into())).await;
+
+    let before = reads().await;
+    for reply in join_all([(); 40].map(|()| client.get("students/KL-2026-1A2B3C4D"))).await {
+        reply.expect(404);
+    }
+    let made = reads().await - before;
+    assert!(made < 20, "{made}");
 }
 
 #[tokio::test]
