@@ -30,6 +30,7 @@ pub(crate) fn run(Check { source, json }: &Check) -> Result<ExitCode> {
     let options = Options {
         school: source.school,
         class: source.class,
+        month: source.month,
         answers: source.mapping.answers(),
         isolate: Some(system::isolation()?),
         ..Options::new(source.kind)

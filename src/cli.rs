@@ -266,7 +266,7 @@ pub(crate) struct Token {
 pub(crate) struct Source {
     /// A spreadsheet or a CSV file
     pub(crate) file: PathBuf,
-    /// What the file lists: students, schools or districts
+    /// What the file lists: students, schools, districts, teachers, attendance, meals or payments
     #[arg(long, default_value = "students", value_parser = word::<Kind>)]
     pub(crate) kind: Kind,
     /// For rows whose file names no school
@@ -275,6 +275,9 @@ pub(crate) struct Source {
     /// For rows whose file names no class
     #[arg(long, value_name = "N", value_parser = class, allow_negative_numbers = true)]
     pub(crate) class: Option<Class>,
+    /// For a register that does not name its month
+    #[arg(long, value_name = "YYYY-MM")]
+    pub(crate) month: Option<panjika_model::Month>,
     #[command(flatten)]
     pub(crate) mapping: Mapping,
 }

@@ -63,7 +63,11 @@ impl Step {
     async fn take(self, system: &System, repair: bool, findings: &mut Findings) -> Result<()> {
         let registry = &system.app.registry;
         match self {
-            Self::Records(state) => registry.check_placement(state, repair, findings).await?,
+            Self::Records(state) => {
+                registry.check_placement(state, repair, findings).await?;
+                registry.check_teachers(state, repair, findings).await?;
+                registry.check_payments(state, repair, findings).await?
+            }
             Self::Claims(state) => registry.check_claims(state, repair, findings).await?,
             Self::Rollups(state) => system.aggregator.verify(state, repair, findings).await?,
             Self::Index(state) => {

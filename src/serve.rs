@@ -9,7 +9,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 
 use futures_util::FutureExt;
-use futures_util::future::{OptionFuture, join, join3};
+use futures_util::future::{OptionFuture, join, join4};
 use panjika_model::State;
 use panjika_stream::{Direct, catch_up, consume, relay};
 use tokio::net::TcpListener;
@@ -148,9 +148,10 @@ async fn play(system: Arc<System>, role: Role, stop: CancellationToken) -> Resul
                     .time()?
                     .map(|at| Box::pin(reconcile::nightly(&system, at))),
             );
-            stop.run_until_cancelled(join3(
+            stop.run_until_cancelled(join4(
                 nightly,
                 upkeep::resume(&system),
+                Box::pin(upkeep::tend_services(&system)),
                 upkeep::prune(&system),
             ))
             .await;

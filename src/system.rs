@@ -8,6 +8,7 @@ use panjika_access::{Accounts, Audit, KeyFile, Limiter, Mailer, Revocations, Tok
 use panjika_analytics::{Aggregator, Analytics};
 use panjika_api::App;
 use panjika_ingest::{Uploads, Webhooks};
+use panjika_integrations::{Aadhaar, DigiLocker};
 use panjika_pen::{Issuer, Redis};
 use panjika_registry::Registry;
 use panjika_router::Shards;
@@ -100,6 +101,14 @@ impl System {
             ),
             search: Search::new(shards.clone(), registry.clone(), engine.clone()),
             analytics: Analytics::new(shards.clone(), registry.clone()),
+            aadhaar: Aadhaar::new(&config.aadhaar, registry.clone()).map_err(anyhow::Error::msg)?,
+            digilocker: DigiLocker::new(
+                config.digilocker.as_ref(),
+                &config.public_url(),
+                registry.clone(),
+                vault.clone(),
+            )
+            .map_err(anyhow::Error::msg)?,
             metrics: PrometheusBuilder::new()
                 .set_buckets(&LATENCY_BUCKETS)?
                 .install_recorder()?,

@@ -3,13 +3,15 @@
 use std::time::Duration;
 
 use anyhow::Result;
-use futures_util::future::join_all;
+use futures_util::future::{join, join_all};
+use panjika_model::State;
 use panjika_router::Database;
 use tokio::time::sleep;
 
 use crate::system::System;
 
 const RESUME_EVERY: Duration = Duration::from_secs(2);
+const TEND_EVERY: Duration = Duration::from_secs(30);
 const PRUNE_EVERY: Duration = Duration::from_secs(600);
 /// How long an idempotency key, or a chunk's outcome on its shard, is remembered.
 const REPEATS_WITHIN: Duration = Duration::from_secs(7 * 24 * 3600);
@@ -37,6 +39,28 @@ pub(crate) async fn resume(system: &System) {
         }
     };
     join_all(Database::all().map(tend)).await;
+}
+
+/// Finishes teachers' moves, and sends the days of meals that are due. Neither is urgent.
+pub(crate) async fn tend_services(System { app, .. }: &System) {
+    let moves = join_all(State::all().map(|state| async move {
+        let mut turns = Database::Shard(state).turns(TEND_EVERY);
+        loop {
+            turns.tick().await;
+            if let Err(error) = app.registry.resume_teacher_moves(state).await {
+                tracing::debug!(%state, %error, "a teacher's move must wait");
+            }
+        }
+    }));
+    let meals = async {
+        loop {
+            if let Err(error) = app.uploads.export_meals().await {
+                tracing::warn!(%error, "could not export meals");
+            }
+            sleep(TEND_EVERY).await;
+        }
+    };
+    join(moves, meals).await;
 }
 
 /// Deletes whatever has been kept for long enough.
@@ -67,6 +91,7 @@ async fn prune_one(
         Database::Shard(state) => {
             log.prune(state, hours(config.stream.retention_hours))
                 .await?;
+            app.registry.forget_previews(state).await?;
             app.registry
                 .forget_older_than(state, REPEATS_WITHIN)
                 .await?;

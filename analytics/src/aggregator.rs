@@ -1,6 +1,5 @@
 //! The consumer that keeps the rollups equal to the shards.
 
-use std::collections::BTreeSet;
 use std::time::Duration;
 
 use chrono::Utc;
@@ -13,7 +12,8 @@ use panjika_stream::{
 use tokio_postgres::IsolationLevel;
 use tokio_postgres::types::ToSql;
 
-use crate::tally::{COUNTS, Counts, GROUP, RECOUNT, SUMS, Tally};
+use crate::shares::Shares;
+use crate::tally::{COUNTS, GROUP, RECOUNT, SUMS, Tally};
 
 pub struct Aggregator {
     shards: Shards,
@@ -38,10 +38,13 @@ impl Aggregator {
             .await?;
         let (position, unplaced) = pending(&snapshot).await?;
         let mut tally = Tally::from_rows(&snapshot.query(RECOUNT, &[&None::<&str>]).await?)?;
+        tally.shares = Shares::recount(&snapshot, state).await?;
         // The records already show these batches, which are yet to come through the log.
         tally.add(state, &unplaced, -1);
         // A record on the wrong shard is not this state's to count.
-        tally.0.retain(|(district, _), _| district.state() == state);
+        tally
+            .cells
+            .retain(|(district, _), _| district.state() == state);
         Ok((position, tally))
     }
 
@@ -61,7 +64,7 @@ impl Aggregator {
             position = last.position;
             tally.add(state, &batches, 1);
         }
-        tally.0.retain(|_, counts| *counts != Counts::default());
+        tally.trim();
         Ok((position, tally))
     }
 
@@ -82,13 +85,16 @@ impl Aggregator {
             "SELECT district_code, {GROUP}, {SUMS} FROM enrolment WHERE state = $1 GROUP BY district_code, {GROUP}"
         );
         let stored = Tally::from_rows(&transaction.query(&stored, &[&state.as_str()]).await?)?;
-        let counts = |tally: &Tally, cell| tally.0.get(cell).copied().unwrap_or_default();
+        let counts = |tally: &Tally, cell| tally.cells.get(cell).copied().unwrap_or_default();
         let differing = exact
-            .0
+            .cells
             .keys()
-            .chain(stored.0.keys())
+            .chain(stored.cells.keys())
             .filter(|cell| counts(&exact, cell) != counts(&stored, cell));
-        let districts: BTreeSet<_> = differing.map(|(district, _)| *district).collect();
+        let mut districts = exact
+            .shares
+            .districts_unlike(&Shares::stored(&transaction, state).await?);
+        districts.extend(differing.map(|(district, _)| *district));
         if repair && !districts.is_empty() {
             replace(&transaction, state, (position, Utc::now()), exact).await?;
         }
@@ -110,11 +116,12 @@ impl Aggregator {
 }
 
 async fn add(national: &Transaction<'_>, state: State, mut tally: Tally) -> Result<(), Error> {
-    tally.0.retain(|_, counts| *counts != Counts::default());
-    if tally.0.is_empty() {
+    tally.trim();
+    tally.shares.store(national, state).await?;
+    if tally.cells.is_empty() {
         return Ok(());
     }
-    let cells = || tally.0.keys();
+    let cells = || tally.cells.keys();
     let districts: Vec<&str> = cells().map(|(district, _)| district.as_str()).collect();
     let (years, closed): (Vec<i16>, Vec<bool>) = cells()
         .map(|(_, group)| (group.year.start(), group.closed))
@@ -124,8 +131,13 @@ async fn add(national: &Transaction<'_>, state: State, mut tally: Tally) -> Resu
     let categories: Vec<&str> = cells()
         .map(|(_, group)| group.category.map_or("", Category::as_str))
         .collect();
-    let counts: [Vec<i64>; COUNTS] =
-        std::array::from_fn(|column| tally.0.values().map(|counts| counts.0[column]).collect());
+    let counts: [Vec<i64>; COUNTS] = std::array::from_fn(|column| {
+        tally
+            .cells
+            .values()
+            .map(|counts| counts.0[column])
+            .collect()
+    });
     let state = state.as_str();
     let mut values: Vec<&(dyn ToSql + Sync)> = vec![
         &state,
@@ -155,6 +167,7 @@ async fn replace(
     national
         .execute("DELETE FROM enrolment WHERE state = $1", &[&state.as_str()])
         .await?;
+    Shares::clear(national, state).await?;
     add(national, state, tally).await?;
     advance(national, Aggregator::NAME, state, at, &[]).await
 }

@@ -43,7 +43,7 @@ impl Analytics {
             .query(RECOUNT, &[&code.as_str()])
             .await?;
         let groups = Tally::from_rows(&rows)?
-            .0
+            .cells
             .into_iter()
             .map(|((_, group), counts)| (group, counts));
         Ok((
@@ -67,6 +67,26 @@ impl Analytics {
         Ok((groups.collect::<Result<_, Error>>()?, freshness))
     }
 
+    /// Also refuses an area outside the scope.
+    pub(crate) async fn freshness(&self, scope: Scope, area: Scope) -> Result<Freshness, Error> {
+        if !scope.holds_area(area) {
+            return Err(Error::NotFound("area"));
+        }
+        // Asked first: the counts can then only be newer than we say.
+        let lags = lag(&self.shards, Aggregator::NAME, area.states()).await?;
+        let heard = lags
+            .values()
+            .filter(|lag| lag.batches.is_some() || lags.len() == 1);
+        Ok(Freshness {
+            as_of: heard.filter_map(|lag| lag.as_of).min().unwrap_or_default(),
+            missing_states: lags
+                .iter()
+                .filter(|(_, lag)| lag.batches.is_none())
+                .map(|(state, _)| state.to_string())
+                .collect(),
+        })
+    }
+
     /// The area's rollups for some years or, with none, for those enrolled now. They are grouped
     /// `by` some columns, which the counts follow in each row.
     pub(crate) async fn roll_up(
@@ -76,22 +96,7 @@ impl Analytics {
         years: &[Year],
         by: &str,
     ) -> Result<(Vec<Row>, Freshness), Error> {
-        if !scope.holds_area(area) {
-            return Err(Error::NotFound("area"));
-        }
-        // Asked first: the counts can then only be newer than we say.
-        let lags = lag(&self.shards, Aggregator::NAME, area.states()).await?;
-        let heard = lags
-            .values()
-            .filter(|lag| lag.batches.is_some() || lags.len() == 1);
-        let freshness = Freshness {
-            as_of: heard.filter_map(|lag| lag.as_of).min().unwrap_or_default(),
-            missing_states: lags
-                .iter()
-                .filter(|(_, lag)| lag.batches.is_none())
-                .map(|(state, _)| state.to_string())
-                .collect(),
-        };
+        let freshness = self.freshness(scope, area).await?;
         let query = format!(
             "SELECT {by}, {SUMS} FROM enrolment
              WHERE ($1::text IS NULL OR state = $1) AND ($2::text IS NULL OR district_code = $2)

@@ -10,6 +10,8 @@ mod figures;
 mod indicators;
 mod ranking;
 mod rates;
+mod services;
+mod shares;
 mod tally;
 
 use panjika_registry::Registry;
@@ -20,6 +22,7 @@ pub use dropouts::Dropout;
 pub use enrolment::Enrolment;
 pub use indicators::Indicators;
 pub use ranking::{Measure, Ranking};
+pub use services::ServiceFigures;
 
 #[derive(Clone)]
 pub struct Analytics {

@@ -4,9 +4,11 @@ use std::collections::BTreeMap;
 
 use panjika_model::{Category, Class, DistrictCode, Gender, Invalid, Passage, State, Year};
 use panjika_router::{Columns, Error};
-use panjika_stream::event::{Student, change::Record};
+use panjika_stream::event::{Change, Student, change::Record};
 use panjika_stream::{Batch, SetAside};
 use tokio_postgres::Row;
+
+use crate::shares::Shares;
 
 /// Counts a shard's students. `$1` is a school, or null for all. Its columns are a [`Cell`]'s and
 /// then the [`Counts`], as in the `enrolment` table.
@@ -108,7 +110,10 @@ pub(crate) struct Named {
 }
 
 #[derive(Default)]
-pub(crate) struct Tally(pub(crate) BTreeMap<Cell, Counts>);
+pub(crate) struct Tally {
+    pub(crate) cells: BTreeMap<Cell, Counts>,
+    pub(crate) shares: Shares,
+}
 
 impl Tally {
     /// From the rows of [`RECOUNT`].
@@ -119,7 +124,10 @@ impl Tally {
                 Counts::from_row(row, 6)?,
             ))
         };
-        rows.iter().map(cell).collect::<Result<_, _>>().map(Self)
+        Ok(Self {
+            cells: rows.iter().map(cell).collect::<Result<_, Error>>()?,
+            shares: Shares::default(),
+        })
     }
 
     /// Adds the batches' effect, or with a `sign` of -1 takes it away. Returns what cannot be counted.
@@ -127,31 +135,39 @@ impl Tally {
         let mut aside = Vec::new();
         for batch in batches {
             for (index, change) in SetAside::decode(batch, &mut aside).iter().enumerate() {
-                let Some(Record::Student(student) | Record::ClosedYear(student)) = &change.record
-                else {
-                    continue;
-                };
-                match (
-                    share(state, student.before.as_ref()),
-                    share(state, student.after.as_ref()),
-                ) {
-                    (Ok(before), Ok(after)) => {
-                        for (share, sign) in [(before, -sign), (after, sign)] {
-                            if let Some((cell, counts)) = share {
-                                self.0.entry(cell).or_default().add(counts, sign);
-                            }
-                        }
-                    }
-                    (Err(why), _) | (_, Err(why)) => aside.push(SetAside::change(
+                if let Err(why) = self.add_change(state, change, sign) {
+                    aside.push(SetAside::change(
                         batch.position,
                         index,
                         change,
                         format!("a value {why}"),
-                    )),
+                    ));
                 }
             }
         }
         aside
+    }
+
+    fn add_change(&mut self, state: State, change: &Change, sign: i64) -> Result<(), Invalid> {
+        let (before, after) = match &change.record {
+            Some(Record::Student(student) | Record::ClosedYear(student)) => (
+                share(state, student.before.as_ref())?,
+                share(state, student.after.as_ref())?,
+            ),
+            _ => (None, None),
+        };
+        self.shares.add(state, change, sign)?;
+        for (share, sign) in [(before, -sign), (after, sign)] {
+            if let Some((cell, counts)) = share {
+                self.cells.entry(cell).or_default().add(counts, sign);
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) fn trim(&mut self) {
+        self.cells.retain(|_, counts| *counts != Counts::default());
+        self.shares.trim();
     }
 }
 

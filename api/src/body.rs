@@ -4,7 +4,7 @@ use axum::body::Bytes;
 use axum::extract::{FromRequest, Request};
 use axum::http::StatusCode;
 use chrono::NaiveDate;
-use panjika_model::{Class, Invalid, Problem, text};
+use panjika_model::{Attribute, Class, Invalid, Problem, Values, text};
 use panjika_registry::Error;
 use serde_json::{Map, Value};
 
@@ -136,6 +136,27 @@ impl Body {
                 .as_bool()
                 .ok_or(Invalid("is not a boolean. Write true or false."))
         })
+    }
+
+    /// Those of `attributes` that are stated. A `whole` record must have the required ones, and none may empty them.
+    pub(crate) fn attributes(&mut self, attributes: &'static [Attribute], whole: bool) -> Values {
+        let mut values = Values::new();
+        for Attribute {
+            name,
+            shape,
+            required,
+            ..
+        } in attributes
+        {
+            values.extend(
+                self.value(name, |value| shape.read(value))
+                    .map(|value| ((*name).into(), value)),
+            );
+            if *required {
+                self.require(&[name], whole);
+            }
+        }
+        values
     }
 
     /// The version in a record that was read, changed and sent back.

@@ -20,6 +20,7 @@ mod reply;
 mod schools;
 mod search;
 mod server;
+mod services;
 mod students;
 mod transfers;
 mod transport;
@@ -36,6 +37,7 @@ use metrics_exporter_prometheus::PrometheusHandle;
 use panjika_access::{Accounts, Audit, Limiter, Revocations, Tokens};
 use panjika_analytics::Analytics;
 use panjika_ingest::Uploads;
+use panjika_integrations::{Aadhaar, DigiLocker};
 use panjika_pen::Issuer;
 use panjika_registry::Registry;
 use panjika_router::Shards;
@@ -51,7 +53,7 @@ pub use crate::server::Server;
 pub use crate::transport::Transport;
 
 const BASE: &str = "/api/v2";
-/// For every body but an upload's.
+/// For every body but an upload's and a batch of marks.
 const MAX_BODY_BYTES: usize = 64 * 1024;
 
 /// Everything that handlers call.
@@ -68,6 +70,8 @@ pub struct App {
     pub engine: Option<Engine>,
     pub search: Search,
     pub analytics: Analytics,
+    pub aadhaar: Aadhaar,
+    pub digilocker: DigiLocker,
     pub metrics: PrometheusHandle,
     /// False while the process is starting or stopping.
     pub ready: AtomicBool,
@@ -103,6 +107,7 @@ pub fn server(app: Arc<App>, transport: Transport, api: bool) -> Server {
             accounts::routes(),
             audit::routes(),
             privacy::routes(),
+            services::routes(),
             health::api_routes(),
         ];
         routes = routes.merge(accounts::root_routes()).nest(

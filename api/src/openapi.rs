@@ -57,6 +57,7 @@ fn document(paths: OpenApi) -> OpenApi {
                 None => continue,
                 Some(Rule::Probe | Rule::Public) => "public",
                 Some(Rule::SignedIn) => "any",
+                Some(Rule::Marks) => "device",
                 Some(Rule::Needs(role)) => role.as_str(),
             };
             operation

@@ -18,6 +18,7 @@ use crate::error::{ApiError, Reply};
 use crate::extract::{Auth, Id, Number, PageQuery, Paged, Query};
 use crate::guard::visit;
 use crate::reply::List;
+use crate::services::{Attended, Payment, Verification};
 use crate::students::Student;
 use crate::transfers::Transfer;
 use crate::{AppState, Routes};
@@ -65,6 +66,9 @@ struct WholeRecord {
     history: Vec<Student>,
     closed_years: Vec<ClosedYear>,
     transfers: Vec<Transfer>,
+    attendance: Vec<Attended>,
+    payments: Vec<Payment>,
+    verifications: Vec<Verification>,
     /// The latest 10,000 entries.
     audit: Vec<AuditEntry>,
     /// States that the child has been in, and that did not answer.
@@ -110,6 +114,9 @@ async fn export_record(
             history: record.versions.into_iter().map(Student::from).collect(),
             closed_years: record.years.into_iter().map(year).collect(),
             transfers: record.transfers.into_iter().map(Transfer::from).collect(),
+            attendance: record.attendance.into_iter().map(Into::into).collect(),
+            payments: record.payments.into_iter().map(Into::into).collect(),
+            verifications: record.verifications.into_iter().map(Into::into).collect(),
             audit: entries
                 .into_iter()
                 .take(AUDIT_ENTRIES as usize)

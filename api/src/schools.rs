@@ -4,15 +4,17 @@ use axum::Json;
 use axum::http::StatusCode;
 use axum::response::Response;
 use chrono::{DateTime, Utc};
-use panjika_model::{DistrictCode, Invalid, SchoolCode, SchoolFields, Scope, State, text};
-use panjika_registry::SchoolEdit;
+use panjika_model::{
+    DistrictCode, Invalid, SchoolCode, SchoolFields, Scope, State, Values, catalogue, text,
+};
+use panjika_registry::{Gap, SchoolEdit, SchoolFilter};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
 use crate::body::Body;
 use crate::error::{ApiError, Reply};
-use crate::extract::{Auth, Id, PageQuery, Paged, Query, Seen, flag};
+use crate::extract::{Auth, Id, PageQuery, Paged, Query, Seen, flag, parsed};
 use crate::reply::{List, located, versioned};
 use crate::{AppState, Routes};
 
@@ -25,8 +27,12 @@ pub(crate) fn routes() -> Routes {
         .routes(routes!(recode_school))
 }
 
+fn profile_schema() -> utoipa::openapi::Object {
+    crate::services::schema(catalogue::SCHOOL)
+}
+
 #[derive(Serialize, ToSchema)]
-struct School {
+pub(crate) struct School {
     #[schema(example = "09251234567")]
     udise_code: String,
     name: String,
@@ -37,6 +43,9 @@ struct School {
     state_code: &'static str,
     block: Option<String>,
     pincode: Option<String>,
+    #[serde(flatten)]
+    #[schema(schema_with = profile_schema)]
+    profile: Values,
     /// Registered from a student roster, and not yet confirmed with its name.
     #[schema(read_only)]
     provisional: bool,
@@ -59,6 +68,7 @@ impl From<panjika_registry::School> for School {
             state_code: school.udise_code.state().as_str(),
             block: school.block,
             pincode: school.pincode,
+            profile: school.profile,
             provisional: school.provisional,
             closed: school.closed,
             data_version: school.data_version,
@@ -97,7 +107,7 @@ fn read(
         body.text("block", text::place),
         body.text("pincode", SchoolFields::parse_pincode),
     );
-    let version = body.version();
+    let (profile, version) = (body.attributes(catalogue::SCHOOL, whole), body.version());
     body.require(&["name"], whole);
     body.require(&["udise_code"], in_path.is_none());
     body.ignore(&[
@@ -116,6 +126,7 @@ fn read(
         district_code,
         block,
         pincode,
+        profile,
         ..SchoolFields::new(udise_code)
     };
     Ok((SchoolEdit { set, clear }, version))
@@ -229,7 +240,7 @@ async fn recode_school(
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
-struct ListQuery {
+pub(crate) struct ListQuery {
     #[param(value_type = Option<String>)]
     state: Option<State>,
     #[param(value_type = Option<String>)]
@@ -237,6 +248,56 @@ struct ListQuery {
     /// Only the open schools that have, or have not, any student enrolled for this academic year.
     #[serde(default, deserialize_with = "flag")]
     reported: Option<bool>,
+    /// Words of the name, or their beginnings, in any order.
+    q: Option<String>,
+    /// Only open schools that lack a facility, such as `girls_toilets`, or that have `no_pupils`, `no_teacher` or `one_teacher`.
+    #[serde(default, deserialize_with = "parsed")]
+    #[param(value_type = Option<String>)]
+    gap: Option<Gap>,
+    management: Option<String>,
+    school_category: Option<String>,
+    location: Option<String>,
+}
+
+impl ListQuery {
+    pub(crate) fn filter(self) -> Reply<SchoolFilter> {
+        let refuse =
+            |name: &str, why: Invalid| ApiError::bad_parameter(name, format!("{name} {why}"));
+        let asked = [
+            ("management", self.management),
+            ("school_category", self.school_category),
+            ("location", self.location),
+        ];
+        let mut profile = Values::new();
+        for attribute in catalogue::SCHOOL {
+            if let Some((name, Some(value))) =
+                asked.iter().find(|(name, _)| *name == attribute.name)
+            {
+                profile.insert(
+                    (*name).into(),
+                    attribute
+                        .shape
+                        .read(&value.as_str().into())
+                        .map_err(|why| refuse(name, why))?,
+                );
+            }
+        }
+        Ok(SchoolFilter {
+            area: self
+                .district
+                .map(Scope::District)
+                .or(self.state.map(Scope::State))
+                .unwrap_or(Scope::National),
+            reported: self.reported,
+            name: self
+                .q
+                .map(|name| text::label(&name))
+                .transpose()
+                .map_err(|why| refuse("q", why))?,
+            gap: self.gap,
+            profile,
+        })
+    }
 }
 
 /// Lists the schools in scope, by state and code.
@@ -247,14 +308,9 @@ async fn list_schools(
     Query(query): Query<ListQuery>,
     Paged(paging): Paged,
 ) -> Reply<Json<List<School>>> {
-    let area = query
-        .district
-        .map(Scope::District)
-        .or(query.state.map(Scope::State))
-        .unwrap_or(Scope::National);
     let (page, missing) = app
         .registry
-        .schools(caller.scope, area, query.reported, &paging)
+        .schools(caller.scope, &query.filter()?, &paging)
         .await?;
     Ok(Json(List::new(page, &missing)))
 }

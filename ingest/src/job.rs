@@ -57,6 +57,7 @@ impl Uploads {
             scope: upload.sender.scope,
             school: request.school,
             class: request.class,
+            month: request.month,
             today: upload.settings.today,
             answers: request.answers.clone(),
             remembered: layouts

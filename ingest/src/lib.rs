@@ -7,6 +7,7 @@ mod draft;
 mod file;
 mod job;
 mod kept;
+mod meal_export;
 mod queue;
 mod rerun;
 mod results;

@@ -11,7 +11,10 @@ use crate::upload::{check, columns};
 use crate::{Error, Status, Upload, Uploads};
 
 /// Mapped to one of these, a column of Aadhaar or mobile numbers would lose its mask.
-const SHOW_DIGITS: [&str; 6] = [
+const SHOW_DIGITS: [&str; 9] = [
+    "employee_code",
+    "designation",
+    "bank_reference",
     "admission_number",
     "section",
     "pen",

@@ -155,11 +155,13 @@ impl Uploads {
                     RowOutcome {
                         outcome,
                         pen,
+                        id,
                         problems,
                     },
                 )| RowResult {
                     outcome: outcome.as_str(),
                     pen,
+                    id,
                     problems,
                 },
             ));

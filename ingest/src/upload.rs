@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use chrono::{DateTime, NaiveDate, Utc};
 use panjika_access::Entry;
-use panjika_model::{Caller, Class, Problem, SchoolCode, Scope, State, Year, text, today};
+use panjika_model::{Caller, Class, Month, Problem, SchoolCode, Scope, State, Year, text, today};
 use panjika_registry::{Outcome, Page, Paging, RowOutcome};
 use panjika_router::Database;
 use panjika_sheets::{Answers, Kind, Survey};
@@ -61,6 +61,9 @@ pub struct Sent<'a> {
 pub struct Request {
     pub school: Option<SchoolCode>,
     pub class: Option<Class>,
+    /// For a register that does not name its month.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub month: Option<Month>,
     /// The academic year of the children that the file creates.
     pub year: Option<Year>,
     pub dry_run: bool,

@@ -1,4 +1,4 @@
-//! Telling the sender's system that an upload has finished, signed as Standard Webhooks lays out.
+//! Calling other systems, as when an upload has finished, signed as Standard Webhooks lays out.
 //!
 //! A call goes only to a host on the operator's list, and follows no redirect.
 
@@ -28,6 +28,8 @@ pub struct WebhookSettings {
     /// Each is `host`, for any port, or `host:port`.
     pub allowed_hosts: Vec<String>,
     pub secret: String,
+    /// Where each day's meals are sent. Its host must be allowed.
+    pub meals_url: Option<String>,
 }
 
 #[derive(Clone)]
@@ -35,6 +37,7 @@ pub struct Webhooks {
     allowed_hosts: Arc<[String]>,
     key: hmac::Key,
     client: Client,
+    pub(crate) meals_url: Option<String>,
 }
 
 impl Webhooks {
@@ -54,7 +57,8 @@ impl Webhooks {
             .timeout(PATIENCE)
             .user_agent("panjika")
             .build();
-        Ok(Self {
+        let webhooks = Self {
+            meals_url: settings.meals_url.clone(),
             allowed_hosts: settings
                 .allowed_hosts
                 .iter()
@@ -62,7 +66,13 @@ impl Webhooks {
                 .collect(),
             key: hmac::Key::new(hmac::HMAC_SHA256, &secret),
             client: client.map_err(|error| error.to_string())?,
-        })
+        };
+        if let Some(url) = &settings.meals_url {
+            webhooks
+                .allowed(url)
+                .map_err(|why| format!("webhooks.meals_url: {why}"))?;
+        }
+        Ok(webhooks)
     }
 
     pub(crate) fn allowed(&self, text: &str) -> Result<Url, &'static str> {
@@ -91,23 +101,32 @@ impl Webhooks {
     }
 
     async fn call(&self, url: &str, upload: &Upload) -> Result<(), String> {
-        // Checked again: the list may have changed since the upload was sent.
-        let url = self.allowed(url)?;
         let mut data = json!(upload.counts);
         data["id"] = json!(upload.id);
         data["status"] = json!(upload.status);
         data["dry_run"] = json!(upload.is_dry_run());
         data["rows"] = json!(upload.counts.rows());
         let body =
-            json!({"type": "upload.finished", "timestamp": upload.finished_at, "data": data})
-                .to_string();
+            json!({"type": "upload.finished", "timestamp": upload.finished_at, "data": data});
+        self.post(url, &upload.id.to_string(), &body).await
+    }
+
+    /// A message that is sent again has the same `id`.
+    pub(crate) async fn post(
+        &self,
+        url: &str,
+        id: &str,
+        body: &serde_json::Value,
+    ) -> Result<(), String> {
+        // Checked again: the list may have changed since an upload was sent.
+        let (url, body) = (self.allowed(url)?, body.to_string());
         let now = chrono::Utc::now().timestamp();
-        let signature = hmac::sign(&self.key, format!("{}.{now}.{body}", upload.id).as_bytes());
+        let signature = hmac::sign(&self.key, format!("{id}.{now}.{body}").as_bytes());
         let request = self
             .client
             .post(url)
             .header("content-type", "application/json")
-            .header("webhook-id", upload.id.to_string())
+            .header("webhook-id", id)
             .header("webhook-timestamp", now)
             .header(
                 "webhook-signature",
@@ -194,6 +213,7 @@ mod tests {
     fn only_listed_hosts_are_allowed() {
         let allowed_hosts = vec!["Hooks.example".into(), "127.0.0.1:8443".into()];
         let webhooks = Webhooks::new(&WebhookSettings {
+            meals_url: None,
             allowed_hosts,
             secret: "s".repeat(24),
         })

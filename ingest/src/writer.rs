@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use futures_util::{StreamExt, stream};
 use panjika_access::Vault;
-use panjika_model::{Pen, Problem, SchoolCode, State, StudentFields, Year};
+use panjika_model::{Pen, Problem, Reference, SchoolCode, State, Stated, StudentFields, Year};
 use panjika_registry::{Chunk, Progress, RowKeys, RowOutcome};
 use panjika_router::Error;
 use panjika_sheets::{Kind, Record, Row};
@@ -50,6 +50,12 @@ fn state_of(record: &Record) -> Option<State> {
             .or(student.pen.map(Pen::state)),
         Record::School(school) => Some(school.udise_code.state()),
         Record::District(district) => Some(district.district_code.state()),
+        Record::Listed(values) => values
+            .parsed("school_udise_code")
+            .map(SchoolCode::state)
+            .or(values
+                .parsed("reference")
+                .map(|payment: Reference| payment.run.state)),
     }
 }
 
@@ -70,18 +76,27 @@ impl<'a> Writer<'a> {
     /// Gives rows that name a school by an old code its present one.
     async fn follow_aliases(&mut self, rows: &mut [Row]) -> Result<(), Error> {
         for row in rows {
-            let Some(Record::Student(StudentFields {
-                school_udise_code: Some(code),
-                ..
-            })) = &mut row.record
-            else {
-                continue;
-            };
-            while let Some(present) = self.aliases_of(code.state()).await?.get(code) {
-                *code = *present;
+            match &mut row.record {
+                Some(Record::Student(StudentFields {
+                    school_udise_code: Some(code),
+                    ..
+                })) => *code = self.present(*code).await?,
+                Some(Record::Listed(values)) => {
+                    if let Some(code) = values.parsed("school_udise_code") {
+                        values["school_udise_code"] = self.present(code).await?.as_str().into();
+                    }
+                }
+                _ => {}
             }
         }
         Ok(())
+    }
+
+    async fn present(&mut self, mut code: SchoolCode) -> Result<SchoolCode, Error> {
+        while let Some(present) = self.aliases_of(code.state()).await?.get(&code) {
+            code = *present;
+        }
+        Ok(code)
     }
 
     async fn aliases_of(
@@ -191,7 +206,8 @@ impl<'a> Writer<'a> {
     /// The outcomes of the rows that need no shard, and the places of the others by state.
     fn route(&self, rows: &[Row]) -> (Vec<Option<RowOutcome>>, BTreeMap<State, Vec<usize>>) {
         let code_field = match self.claim.upload.kind {
-            Kind::Students => "school_udise_code",
+            Kind::Students | Kind::Teachers | Kind::Attendance | Kind::Meals => "school_udise_code",
+            Kind::Payments => "reference",
             Kind::Schools => "udise_code",
             Kind::Districts => "district_code",
         };
@@ -249,6 +265,7 @@ async fn load(
             .unwrap_or(Year::of(upload.settings.today)),
     };
     let (mut students, mut schools, mut districts) = (Vec::new(), Vec::new(), Vec::new());
+    let mut listed = Vec::new();
     for &place in &places {
         match &rows[place].record {
             Some(Record::Student(student)) => {
@@ -256,17 +273,19 @@ async fn load(
             }
             Some(Record::School(school)) => schools.push(school),
             Some(Record::District(district)) => districts.push(district),
+            Some(Record::Listed(values)) => listed.push(values),
             None => {}
         }
     }
-    let loaded = match upload.kind {
-        Kind::Students => {
+    let loaded = match (upload.kind, upload.kind.topic()) {
+        (_, Some(topic)) => registry.load_rows(chunk, topic, &listed).await,
+        (Kind::Students, _) => {
             registry
                 .load_students(chunk, &students, &mut progress)
                 .await
         }
-        Kind::Schools => registry.load_schools(chunk, &schools).await,
-        Kind::Districts => registry.load_districts(chunk, &districts).await,
+        (Kind::Schools, _) => registry.load_schools(chunk, &schools).await,
+        _ => registry.load_districts(chunk, &districts).await,
     };
     let loaded = loaded.map_err(|error| match error {
         crate::Error::Store(error) => error,

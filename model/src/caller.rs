@@ -8,10 +8,10 @@ use uuid::Uuid;
 
 use crate::{SchoolCode, Scope, coded};
 
-// Each role may do all that those before it may.
+// Each role may do all that those before it may, except that a device sends attendance and a viewer does not.
 coded!(
-    Role { Viewer = "viewer", DataEntry = "data_entry", Administrator = "administrator" },
-    "is not a role. Write administrator, data_entry or viewer."
+    Role { Device = "device", Viewer = "viewer", DataEntry = "data_entry", Administrator = "administrator" },
+    "is not a role. Write administrator, data_entry, viewer or device."
 );
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

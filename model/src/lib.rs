@@ -1,31 +1,42 @@
 //! Plain types and rules, with no I/O. Text is parsed into these types once, at the edge.
 
+mod attribute;
 mod caller;
+pub mod catalogue;
 mod class;
 mod code;
 mod identity;
+mod ids;
 mod money;
+mod month;
 pub mod name;
 mod pen;
 mod problem;
+mod scheme;
 mod school;
 mod scope;
+mod service;
 mod state;
 mod student;
 pub mod text;
 mod year;
 
+pub use attribute::{Attribute, LONGEST_LIST, Shape, Stated, Values};
 pub use caller::{Caller, Reach, Role};
 pub use class::{Class, Level};
 pub use code::{DistrictCode, SchoolCode};
 pub use identity::{Aadhaar, ApaarId, Mobile, UdisePen};
+pub use ids::{Reference, RunId, TeacherId};
 pub use money::Rupees;
+pub use month::Month;
 pub use pen::Pen;
 pub use problem::{Invalid, Problem, Severity};
+pub use scheme::{Applicant, Frequency, Scheme};
 pub use school::{District, SchoolFields};
 pub use scope::Scope;
+pub use service::{Presence, Topic};
 pub use state::State;
-pub use student::{Category, Gender, Giver, Passage, Purpose, StudentFields, today};
+pub use student::{Category, Gender, Giver, Passage, Purpose, StudentFields, day_of, today};
 pub use year::Year;
 
 /// Gives a type with `Display` and `FromStr` the same text form in `Debug` and serde.

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use crate::{DistrictCode, SchoolCode};
+use crate::{DistrictCode, SchoolCode, Values};
 
 /// `None` means "not stated": it leaves a stored value as it is.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -14,6 +14,9 @@ pub struct SchoolFields {
     pub district_name: Option<String>,
     pub block: Option<String>,
     pub pincode: Option<String>,
+    /// Those of [`catalogue::SCHOOL`](crate::catalogue::SCHOOL).
+    #[serde(flatten)]
+    pub profile: Values,
 }
 
 impl SchoolFields {
@@ -25,6 +28,7 @@ impl SchoolFields {
             district_name: None,
             block: None,
             pincode: None,
+            profile: Values::new(),
         }
     }
 

@@ -1,12 +1,17 @@
 //! What a file or a request says about a child, and the rules that hold for it.
 
-use chrono::{Datelike, NaiveDate, TimeDelta, Utc};
+use chrono::{DateTime, Datelike, NaiveDate, TimeDelta, Utc};
 
 use crate::{Aadhaar, ApaarId, Class, Mobile, Pen, Problem, Rupees, SchoolCode, UdisePen, coded};
 
 /// The date in India.
 pub fn today() -> NaiveDate {
-    (Utc::now() + TimeDelta::minutes(330)).date_naive()
+    day_of(Utc::now())
+}
+
+/// The date in India at a moment.
+pub fn day_of(moment: DateTime<Utc>) -> NaiveDate {
+    (moment + TimeDelta::minutes(330)).date_naive()
 }
 
 coded!(Gender { Male = "M", Female = "F", Other = "O" }, "is not a gender. Write M, F or O.");

@@ -84,6 +84,15 @@ pub fn note(text: &str) -> Result<String, Invalid> {
     )
 }
 
+/// Whether two titles differ only in case, spaces and punctuation, as "B.Ed." and "BEd" do.
+pub fn same_title(one: &str, other: &str) -> bool {
+    let fold = |title: &str| {
+        let bare = |c: char| c.is_ascii_punctuation() || c.is_whitespace();
+        title.to_lowercase().replace(bare, "")
+    };
+    fold(one) == fold(other)
+}
+
 fn at_most(text: String, limit: usize, too_long: Invalid) -> Result<String, Invalid> {
     if text.chars().count() <= limit {
         Ok(text)

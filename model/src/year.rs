@@ -28,6 +28,10 @@ impl Year {
         self.0
     }
 
+    pub fn first_day(self) -> NaiveDate {
+        NaiveDate::from_ymd_opt(self.0.into(), 4, 1).expect("every year has an April")
+    }
+
     pub fn next(self) -> Self {
         Self(self.0 + 1)
     }

@@ -46,15 +46,34 @@ pub struct RowOutcome {
     pub outcome: Outcome,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub pen: Option<Pen>,
+    /// That of a record which is no student, school or district.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub id: Option<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub problems: Vec<Problem>,
 }
 
+impl From<Result<RowOutcome, Problem>> for RowOutcome {
+    fn from(row: Result<RowOutcome, Problem>) -> Self {
+        row.unwrap_or_else(|problem| Self::rejected(vec![problem]))
+    }
+}
+
 impl RowOutcome {
+    pub(crate) fn of(outcome: Outcome, id: &str) -> Self {
+        Self {
+            outcome,
+            pen: None,
+            id: Some(id.into()),
+            problems: Vec::new(),
+        }
+    }
+
     pub fn rejected(problems: Vec<Problem>) -> Self {
         Self {
             outcome: Outcome::Rejected,
             pen: None,
+            id: None,
             problems,
         }
     }

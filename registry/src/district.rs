@@ -130,6 +130,7 @@ impl Registry {
                 Some(_) => Outcome::Updated,
             };
             outcomes.push(RowOutcome {
+                id: None,
                 outcome,
                 pen: None,
                 problems: Vec::new(),

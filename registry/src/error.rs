@@ -57,7 +57,8 @@ impl Error {
             Some("out_of_scope") => Self::Forbidden(problems.remove(0)),
             Some(
                 "enrolled_elsewhere" | "different_child" | "archived" | "ambiguous"
-                | "not_enrolled" | "transferred" | "year_certified" | "school_closed",
+                | "not_enrolled" | "transferred" | "year_certified" | "school_closed"
+                | "posted_elsewhere" | "different_teacher",
             ) => Self::Conflict(problems.remove(0)),
             _ => Self::Invalid(problems),
         }

@@ -3,21 +3,27 @@
 //! Every function takes the caller's scope. Every write locks the schools that it touches, and
 //! commits its records, their replaced versions, their change events and an audit entry together.
 
+mod attendance;
 mod certification;
 mod chunk;
 mod district;
 mod duplicates;
 mod error;
 mod matching;
+mod meals;
 mod page;
 mod privacy;
 mod progression;
 mod reconcile;
+mod record;
 mod restore;
 mod rotation;
+mod scholarship;
 mod school;
 mod student;
+mod teacher;
 mod transfer;
+mod verification;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -28,6 +34,7 @@ use panjika_pen::Issuer;
 use panjika_router::{Database, Shards};
 use panjika_stream::ChangeLog;
 
+pub use attendance::{AtRisk, Attended, Flag, Mark, Marked, RegisterRow, RollCall};
 pub use certification::{Certification, CertificationEntry};
 pub use chunk::{Chunk, Outcome, RowOutcome};
 pub use duplicates::{Decision, Duplicate};
@@ -37,7 +44,9 @@ pub use page::{Page, Paging};
 pub use privacy::{ClosedYear, Consent, Erasure, WholeRecord};
 pub use progression::{Passed, Progression};
 pub use reconcile::{Finding, Findings, Run, RunRequest, Step};
-pub use school::{School, SchoolEdit};
+pub use record::Record;
+pub use scholarship::{Line, RunTotals, ScholarshipRun};
+pub use school::{Gap, School, SchoolEdit, SchoolFilter};
 pub use student::{
     Edit, Idempotency, Identifier, Previous, Sort, Status, StoredAadhaar, Student, StudentFilter,
 };

@@ -18,6 +18,12 @@ pub struct Page<T> {
 }
 
 impl Paging {
+    /// For a list that is known to be short, such as a school's.
+    pub(crate) const ALL: Self = Self {
+        limit: u16::MAX,
+        cursor: None,
+    };
+
     /// The key that the cursor holds.
     pub fn after<K: DeserializeOwned>(&self) -> Result<Option<K>, Error> {
         let decode = |cursor: &String| {

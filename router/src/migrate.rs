@@ -17,6 +17,7 @@ const SHARD: &[(&str, &str)] = embedded![
     "shard" / "V3__life_cycle",
     "both" / "V4__audit",
     "shard" / "V5__recovery",
+    "shard" / "V6__services",
 ];
 const NATIONAL: &[(&str, &str)] = embedded![
     "national" / "V1__uploads",
@@ -25,6 +26,7 @@ const NATIONAL: &[(&str, &str)] = embedded![
     "both" / "V4__audit",
     "national" / "V5__access",
     "national" / "V6__recovery",
+    "national" / "V7__services",
 ];
 
 pub(crate) async fn migrate(connection: &mut Client, database: Database) -> Result<(), Error> {

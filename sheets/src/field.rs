@@ -1,28 +1,86 @@
 //! The fields that a column can hold.
 
+use std::sync::LazyLock;
+
+use panjika_model::{Attribute, Shape, catalogue};
+
 use crate::Kind;
+
+static ATTRIBUTES: LazyLock<Vec<&Attribute>> =
+    LazyLock::new(|| catalogue::ALL.into_iter().flatten().collect());
+
+struct Table {
+    all: Vec<Field>,
+    required: Vec<Field>,
+    listed: Vec<(Field, &'static Attribute)>,
+}
+
+static TABLES: LazyLock<[Table; Kind::ALL.len()]> = LazyLock::new(|| {
+    Kind::ALL.map(|kind| {
+        let listed: Vec<_> = kind
+            .attributes()
+            .iter()
+            .map(|attribute| (Field::of_attribute(attribute), attribute))
+            .collect();
+        let required = listed
+            .iter()
+            .filter(|(_, attribute)| attribute.required)
+            .map(|(field, _)| field);
+        Table {
+            all: Field::own(kind)
+                .iter()
+                .chain(listed.iter().map(|(field, _)| field))
+                .copied()
+                .collect(),
+            required: Field::own_required(kind)
+                .iter()
+                .chain(required)
+                .copied()
+                .collect(),
+            listed,
+        }
+    })
+});
 
 macro_rules! fields {
     ($($variant:ident $name:literal $words:literal,)+) => {
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
         pub(crate) enum Field {
+            $($variant,)+
+            /// An attribute of the model's catalogue that no student has, by its place there.
+            Listed(u8),
+        }
+
+        enum Place {
             $($variant),+
         }
 
         impl Field {
-            pub(crate) const COUNT: usize = [$($name),+].len();
+            const OWN: usize = [$($name),+].len();
+            pub(crate) const COUNT: usize = Self::OWN + 128;
+
+            /// A number below [`Self::COUNT`].
+            #[inline]
+            pub(crate) fn index(self) -> usize {
+                match self {
+                    $(Self::$variant => Place::$variant as usize,)+
+                    Self::Listed(place) => Self::OWN + usize::from(place),
+                }
+            }
 
             /// The name in the API, which is also the header in our own workbooks.
             pub(crate) fn name(self) -> &'static str {
                 match self {
-                    $(Self::$variant => $name),+
+                    $(Self::$variant => $name,)+
+                    Self::Listed(place) => ATTRIBUTES[usize::from(place)].name,
                 }
             }
 
             /// The name in a sentence.
             pub(crate) fn words(self) -> &'static str {
                 match self {
-                    $(Self::$variant => $words),+
+                    $(Self::$variant => $words,)+
+                    Self::Listed(place) => ATTRIBUTES[usize::from(place)].words,
                 }
             }
         }
@@ -33,7 +91,7 @@ fields! {
     Pen "pen" "PEN",
     UdisePen "udise_pen" "UDISE+ PEN",
     Apaar "apaar_id" "APAAR id",
-    FullName "full_name" "student's name",
+    FullName "full_name" "name",
     FirstName "first_name" "first name",
     MiddleName "middle_name" "middle name",
     LastName "last_name" "last name",
@@ -65,8 +123,55 @@ fields! {
 }
 
 impl Field {
+    /// One that students have too is read as theirs is.
+    fn of_attribute(attribute: &Attribute) -> Self {
+        let shared = Self::own(Kind::Students)
+            .iter()
+            .find(|field| field.name() == attribute.name);
+        let place = || {
+            ATTRIBUTES
+                .iter()
+                .position(|known| *known == attribute)
+                .expect("it is in the catalogue")
+        };
+        shared
+            .copied()
+            .unwrap_or_else(|| Self::Listed(place() as u8))
+    }
+
+    pub(crate) fn attribute(self) -> Option<&'static Attribute> {
+        match self {
+            Self::Listed(place) => Some(ATTRIBUTES[usize::from(place)]),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn shape(self) -> Option<Shape> {
+        self.attribute().map(|attribute| attribute.shape)
+    }
+
     /// In the order of our own workbooks' columns.
     pub(crate) fn of(kind: Kind) -> &'static [Field] {
+        &TABLES[kind as usize].all
+    }
+
+    pub(crate) fn required(kind: Kind) -> &'static [Field] {
+        &TABLES[kind as usize].required
+    }
+
+    pub(crate) fn listed(kind: Kind) -> &'static [(Field, &'static Attribute)] {
+        &TABLES[kind as usize].listed
+    }
+
+    /// The kind's one date that is not a birth's.
+    pub(crate) fn other_date(kind: Kind) -> Field {
+        let dated = Self::of(kind)
+            .iter()
+            .find(|field| field.shape() == Some(Shape::Date));
+        dated.copied().unwrap_or(Self::Enrolled)
+    }
+
+    fn own(kind: Kind) -> &'static [Field] {
         use Field::*;
         match kind {
             Kind::Students => &[
@@ -100,6 +205,7 @@ impl Field {
             ],
             Kind::Schools => &[Code, Name, DistrictCode, DistrictName, Block, Pincode],
             Kind::Districts => &[DistrictCode, Name],
+            _ => &[],
         }
     }
 
@@ -115,12 +221,13 @@ impl Field {
         })
     }
 
-    pub(crate) fn required(kind: Kind) -> &'static [Field] {
+    fn own_required(kind: Kind) -> &'static [Field] {
         use Field::*;
         match kind {
             Kind::Students => &[FullName, Born, Gender, School, Class],
             Kind::Schools => &[Code, Name],
             Kind::Districts => &[DistrictCode, Name],
+            _ => &[],
         }
     }
 

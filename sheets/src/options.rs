@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use chrono::NaiveDate;
-use panjika_model::{Class, SchoolCode, Scope, today};
+use panjika_model::{Attribute, Class, Month, SchoolCode, Scope, Topic, catalogue, today};
 use serde::{Deserialize, Serialize};
 
 use crate::conceal;
@@ -16,9 +16,47 @@ pub enum Kind {
     Students,
     Schools,
     Districts,
+    Teachers,
+    /// A month's register.
+    Attendance,
+    Meals,
+    /// A bank's results.
+    Payments,
 }
 
 impl Kind {
+    pub(crate) const ALL: [Self; 7] = [
+        Self::Students,
+        Self::Schools,
+        Self::Districts,
+        Self::Teachers,
+        Self::Attendance,
+        Self::Meals,
+        Self::Payments,
+    ];
+
+    /// The service that takes its rows, for the kinds that are wholly described by their attributes.
+    pub fn topic(self) -> Option<Topic> {
+        match self {
+            Self::Students | Self::Schools | Self::Districts => None,
+            Self::Teachers => Some(Topic::Teachers),
+            Self::Attendance => Some(Topic::Attendance),
+            Self::Meals => Some(Topic::Meals),
+            Self::Payments => Some(Topic::Scholarships),
+        }
+    }
+
+    pub fn attributes(self) -> &'static [Attribute] {
+        match self {
+            Self::Students | Self::Districts => &[],
+            Self::Schools => catalogue::SCHOOL,
+            Self::Teachers => catalogue::TEACHER,
+            Self::Attendance => catalogue::REGISTER,
+            Self::Meals => catalogue::MEALS,
+            Self::Payments => catalogue::BANK_RESULT,
+        }
+    }
+
     /// The fields that a column of such a file can be mapped to.
     pub fn fields(self) -> Vec<&'static str> {
         Field::of(self).iter().map(|field| field.name()).collect()
@@ -29,6 +67,10 @@ impl Kind {
             Self::Students => "students",
             Self::Schools => "schools",
             Self::Districts => "districts",
+            Self::Teachers => "teachers",
+            Self::Attendance => "attendance",
+            Self::Meals => "meals",
+            Self::Payments => "payments",
         }
     }
 }
@@ -41,6 +83,8 @@ pub struct Options {
     pub school: Option<SchoolCode>,
     /// For rows whose class is in no column, title or sheet name.
     pub class: Option<Class>,
+    /// For a register that does not name its month.
+    pub month: Option<Month>,
     pub today: NaiveDate,
     pub answers: Answers,
     pub remembered: Vec<Layout>,
@@ -55,6 +99,7 @@ impl Options {
             scope: Scope::National,
             school: None,
             class: None,
+            month: None,
             today: today(),
             answers: Answers::default(),
             remembered: Vec::new(),

@@ -27,6 +27,8 @@ const SECTIONS: &[&str] = &[
     "webhooks",
     "mail",
     "tls",
+    "aadhaar",
+    "digilocker",
 ];
 const NUMBERS: &[&str] = &[
     "rest_percent",
@@ -35,6 +37,7 @@ const NUMBERS: &[&str] = &[
     "rate_limit_per_minute",
     "higher_rate_limit_per_minute",
     "client_timeout_seconds",
+    "timeout_seconds",
     "connections",
     "waiting",
     "poll_ms",
@@ -42,7 +45,13 @@ const NUMBERS: &[&str] = &[
     "shards",
     "replicas",
 ];
-const LISTS: &[&str] = &["roles", "allowed_hosts", "trusted_proxies", "cors_origins"];
+const LISTS: &[&str] = &[
+    "roles",
+    "allowed_hosts",
+    "trusted_proxies",
+    "cors_origins",
+    "certificates",
+];
 
 fn place(name: &str) -> Option<Vec<String>> {
     let name = name.strip_prefix("PANJIKA_")?.to_lowercase();

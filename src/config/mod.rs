@@ -12,6 +12,7 @@ use chrono::NaiveTime;
 use panjika_access::{Limits, MailSettings};
 use panjika_api::Transport;
 use panjika_ingest::WebhookSettings;
+use panjika_integrations::{AadhaarSettings, DigiLockerSettings};
 use panjika_router::{Database, Server, ShardMap};
 use panjika_search::EngineSettings;
 use panjika_stream::KafkaSettings;
@@ -28,7 +29,7 @@ pub(crate) enum Role {
     Relay,
     Aggregator,
     Indexer,
-    /// Resumes moves and erasures, chains the audit log, prunes, and runs the nightly job.
+    /// Resumes moves and erasures, chains the audit log, prunes, exports meals, and runs the nightly job.
     Jobs,
 }
 
@@ -59,6 +60,8 @@ pub(crate) struct Config {
     pub(crate) kafka: Option<KafkaSettings>,
     pub(crate) search: Option<EngineSettings>,
     pub(crate) webhooks: WebhookSettings,
+    pub(crate) aadhaar: AadhaarSettings,
+    pub(crate) digilocker: Option<DigiLockerSettings>,
 }
 
 #[derive(Deserialize)]
@@ -151,7 +154,11 @@ impl Config {
             .tls
             .iter_mut()
             .flat_map(|tls| [&mut tls.certificate, &mut tls.key]);
-        for path in servers.chain(tls).chain(others.into_iter().flatten()) {
+        for path in servers
+            .chain(tls)
+            .chain(&mut config.aadhaar.certificates)
+            .chain(others.into_iter().flatten())
+        {
             *path = file.parent().unwrap_or(Path::new("")).join(&path);
         }
         Ok(config)

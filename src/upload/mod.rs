@@ -52,6 +52,7 @@ struct Row {
     row: u32,
     outcome: String,
     pen: Option<String>,
+    id: Option<String>,
     problems: Vec<Problem>,
 }
 
@@ -89,6 +90,7 @@ pub(crate) async fn send(arguments: &cli::Upload) -> Result<ExitCode> {
         )
         .query(&[("school", source.school)])
         .query(&[("class", source.class)])
+        .query(&[("month", source.month)])
         .query(&[("year", arguments.year)])
         .query(&[
             ("dry_run", arguments.dry_run),
@@ -231,12 +233,13 @@ async fn report(client: &Client, upload: &Upload) -> Result<()> {
             row,
             outcome,
             pen,
+            id,
             ..
         } in rows("").await?
         {
             say(format!(
                 "  {sheet}, row {row:<3} {outcome:<9} {}",
-                pen.unwrap_or_default()
+                id.or(pen).unwrap_or_default()
             )
             .trim_end());
         }

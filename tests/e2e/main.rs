@@ -18,6 +18,7 @@ mod real_files;
 mod rebuilds;
 mod reconcile;
 mod search;
+mod services;
 mod stream_faults;
 mod students;
 mod transfers;

@@ -129,6 +129,44 @@ async fn real_school_lists_land_on_their_shards_with_their_faults_reported() {
     );
     let tenkasi: Vec<Value> = client.items("schools?district=3335&limit=1000").await;
     assert!(tenkasi.len() == 1314 && text(&tenkasi[0]["udise_code"]).starts_with("3329"));
+    site.settle().await;
+    let figures = client
+        .read("analytics/services/schools?area=state:TN")
+        .await;
+    assert_eq!(figures["by_area"]["3335"]["counts"]["schools"], 1314);
+    let school = client.read("schools/33290103502").await;
+    let profile = [
+        "district_code",
+        "management",
+        "school_category",
+        "lowest_class",
+        "highest_class",
+        "location",
+        "latitude",
+        "longitude",
+    ];
+    assert_eq!(
+        json!(profile.map(|name| &school[name])),
+        json!(["3335", "aided", "primary", 1, 5, "urban", 8.86662, 77.49662])
+    );
+    let profiled = "SELECT count(*) FILTER (WHERE profile ?& '{management, school_category}'), count(profile -> 'latitude') FROM schools";
+    let profiled = site
+        .database("TN")
+        .await
+        .query_one(profiled, &[])
+        .await
+        .unwrap();
+    // Sixteen have no position.
+    assert_eq!(
+        [profiled.get::<_, i64>(0), profiled.get(1)],
+        [11_814, 11_798]
+    );
+    let near = client
+        .read("schools/nearby?latitude=8.8666&longitude=77.4966&limit=1")
+        .await;
+    assert_eq!(near["items"][0]["udise_code"], "33290103502");
+    let map = client.read("schools/export.geojson?district=3335").await;
+    assert_eq!(map["features"].as_array().unwrap().len(), 1314);
 
     let mangled = client
         .wait(

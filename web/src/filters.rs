@@ -6,6 +6,7 @@ use chrono::{DateTime, Datelike, NaiveDate, TimeDelta};
 use fluent_bundle::FluentArgs;
 use minijinja::value::Kwargs;
 use minijinja::{Environment, Error, HtmlEscape, UndefinedBehavior, Value};
+use panjika_model::{Attribute, Shape, catalogue};
 use qrcode::{Color, QrCode};
 use rust_embed::RustEmbed;
 use serde_json::{Value as Json, json};
@@ -62,6 +63,15 @@ pub(crate) fn environment(words: Words) -> Environment<'static> {
                 .collect(),
         ),
     );
+    let kinds = [
+        ("school", catalogue::SCHOOL),
+        ("teacher", catalogue::TEACHER),
+        ("meals", catalogue::MEALS),
+    ];
+    let kinds =
+        kinds.map(|(kind, attributes)| (kind, Json::from_iter(attributes.iter().map(described))));
+    templates.add_global("attributes", value(&Json::from_iter(kinds)));
+    templates.add_global("facilities", value(&catalogue::facilities().collect()));
     // For a menu: each value with the words of its key, after a blank one if that has words.
     let known = words.clone();
     templates.add_function(
@@ -81,9 +91,11 @@ pub(crate) fn environment(words: Words) -> Environment<'static> {
     // Not a macro, whose result is HTML already and would be escaped again inside a message.
     let known = words.clone();
     templates.add_function("label", move |name: String| {
-        known
-            .get(&format!("field-{name}"), &FluentArgs::new())
-            .unwrap_or(name)
+        let words = match name.strip_prefix("day_") {
+            Some(day) => known.get("field-day", &FluentArgs::from_iter([("day", day)])),
+            None => known.get(&format!("field-{name}"), &FluentArgs::new()),
+        };
+        words.unwrap_or(name)
     });
     // With `fallback`, a key may be missing.
     templates.add_function(
@@ -111,6 +123,7 @@ pub(crate) fn environment(words: Words) -> Environment<'static> {
     templates.add_filter("lakh", |number: Option<i64>| {
         number.map(lakh).unwrap_or_default()
     });
+    templates.add_filter("rupees", |paise: Option<i64>| rupees(paise.unwrap_or(0)));
     templates.add_filter("percent", |share: Option<f64>| {
         share.map_or("–".into(), |share| format!("{share:.1}%"))
     });
@@ -126,6 +139,23 @@ pub(crate) fn environment(words: Words) -> Environment<'static> {
     templates.add_filter("qr", qr);
     templates.add_filter("labelled", labelled);
     templates
+}
+
+/// What a form needs to know of an attribute.
+fn described(attribute: &Attribute) -> Json {
+    let (input, choices) = match attribute.shape {
+        Shape::Choice(words, _) => ("choice", words),
+        Shape::Flag => ("flag", &[][..]),
+        Shape::Class => ("class", &[][..]),
+        Shape::Date => ("date", &[][..]),
+        Shape::List => ("list", &[][..]),
+        _ => ("text", &[][..]),
+    };
+    json!({"name": attribute.name, "required": attribute.required, "input": input, "choices": choices})
+}
+
+fn rupees(paise: i64) -> String {
+    format!("₹{}.{:02}", lakh(paise / 100), paise % 100)
 }
 
 fn unindented(source: &str) -> String {

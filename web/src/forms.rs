@@ -25,10 +25,18 @@ const NOT_TEXT: [&str; 8] = [
 ];
 
 /// People type these day first, and the API takes them year first.
-const DATES: [&str; 2] = ["date_of_birth", "enrollment_date"];
+const DATES: [&str; 7] = [
+    "date_of_birth",
+    "enrollment_date",
+    "joined_on",
+    "awarded_on",
+    "completed_on",
+    "date",
+    "on",
+];
 
 /// The parts of a reply that `NEXT` may name. It can come from a link, so never a token.
-const IN_ADDRESSES: [&str; 2] = ["pen", "status"];
+const IN_ADDRESSES: [&str; 4] = ["pen", "status", "teacher_id", "id"];
 
 pub(crate) type Fields = BTreeMap<String, String>;
 

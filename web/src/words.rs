@@ -116,6 +116,7 @@ mod tests {
             "ingest",
             "search",
             "analytics",
+            "integrations",
             "web",
             "api",
         ];

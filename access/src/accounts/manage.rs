@@ -40,8 +40,14 @@ impl Accounts {
                 Problem::error("out_of_scope", message).on("scope"),
             ));
         }
-        if email.is_none() && role == Role::Administrator {
-            let message = "A program has no second factor, so it cannot administer. Give data_entry or viewer.";
+        let unfit = match (role, &email) {
+            (Role::Administrator, None) => Some(
+                "A program has no second factor, so it cannot administer. Give data_entry or viewer.",
+            ),
+            (Role::Device, Some(_)) => Some("A device is a program. Give null for its email."),
+            _ => None,
+        };
+        if let Some(message) = unfit {
             return Err(Error::Invalid(
                 Problem::error("bad_value", message).on("role"),
             ));

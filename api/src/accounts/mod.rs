@@ -41,7 +41,7 @@ struct Account {
     #[schema(example = "clerk@example.org")]
     email: Option<String>,
     name: String,
-    #[schema(pattern = "^(administrator|data_entry|viewer)$")]
+    #[schema(pattern = "^(administrator|data_entry|viewer|device)$")]
     role: &'static str,
     /// `national`, `state:UP`, `district:0925` or `school:09251234567`.
     #[schema(example = "district:0925")]

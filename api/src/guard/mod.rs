@@ -52,6 +52,9 @@ async fn authenticate(app: &App, headers: &HeaderMap, address: Option<IpAddr>) -
 fn authorise(session: &Session, rule: Rule) -> Reply<()> {
     let refuse = |code, detail: &str| Err(ApiError::new(StatusCode::FORBIDDEN, code, detail));
     match rule {
+        Rule::Marks if session.caller.role != Role::Device => {
+            authorise(session, Rule::Needs(Role::DataEntry))
+        }
         Rule::Needs(_) if session.must_enrol => refuse(
             "second_factor_required",
             "Set up a second factor first, with POST /auth/totp.",
@@ -100,8 +103,9 @@ pub(crate) async fn guard(
             .await
             .map(Some),
     };
-    // One account that uses up its school's requests must not stop its own deactivation.
-    let apart = route.contains(" /accounts") || route.ends_with("/logout");
+    // One account that uses up its school's requests must not stop its own deactivation, nor a device the clerks.
+    let is_device = matches!(&session, Ok(Some(session)) if session.caller.role == Role::Device);
+    let apart = is_device || route.contains(" /accounts") || route.ends_with("/logout");
     let (caller, admitted) = match &session {
         Ok(Some(session)) if request.extensions().get::<SamePage>().is_some() => {
             (session.caller.clone(), Ok(()))

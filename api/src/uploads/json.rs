@@ -113,6 +113,9 @@ pub(super) struct UploadRow {
     outcome: &'static str,
     /// Null for a refused row, and for a new child in a dry run.
     pen: Option<String>,
+    /// A teacher's id, a payment's reference, or a day of meals as `DATE/SCHOOL`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    id: Option<String>,
     problems: Vec<Finding>,
 }
 
@@ -136,6 +139,7 @@ impl From<RowReport> for UploadRow {
             sheet,
             row,
             outcome: result.outcome.as_str(),
+            id: result.id,
             pen: result.pen.map(|pen| pen.to_string()),
             problems,
         }

@@ -188,7 +188,7 @@ async fn answer_upload(
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
 struct TemplateQuery {
-    /// `students` unless given, or `schools` or `districts`.
+    /// `students` unless given, or `schools`, `districts`, `teachers`, `attendance`, `meals` or `payments`.
     #[param(value_type = Option<String>)]
     kind: Option<Kind>,
 }

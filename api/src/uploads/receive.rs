@@ -7,7 +7,7 @@ use axum::http::StatusCode;
 use axum::http::header::CONTENT_LENGTH;
 use axum::response::Response;
 use panjika_ingest::Sent;
-use panjika_model::{Caller, Class, Problem, SchoolCode, Scope, Year};
+use panjika_model::{Caller, Class, Month, Problem, SchoolCode, Scope, Year};
 use panjika_sheets::{Answers, Kind, MAX_FILE_BYTES};
 use serde::Deserialize;
 
@@ -25,14 +25,6 @@ use crate::{App, AppState, MAX_BODY_BYTES, Routes};
 
 pub(crate) const MAX_FORM_BYTES: usize = MAX_FILE_BYTES + 2 * MAX_BODY_BYTES;
 
-pub(super) fn routes() -> Routes {
-    Routes::new()
-        .routes(routes!(upload_students))
-        .routes(routes!(upload_schools))
-        .routes(routes!(upload_districts))
-        .layer(DefaultBodyLimit::max(MAX_FORM_BYTES))
-}
-
 /// Unknown parameters are refused: a misspelt `dry_run` must not write.
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
@@ -44,6 +36,9 @@ struct UploadQuery {
     /// For rows whose file names no class.
     #[param(value_type = Option<i16>)]
     class: Option<Class>,
+    /// For a register that does not name its month.
+    #[param(value_type = Option<String>, example = "2026-12")]
+    month: Option<Month>,
     /// The academic year of the children that the file creates; the present one unless given.
     #[param(value_type = Option<String>, example = "2026-27")]
     year: Option<Year>,
@@ -173,6 +168,7 @@ async fn receive(
     let UploadQuery {
         school,
         class,
+        month,
         year,
         dry_run,
         register_schools,
@@ -183,6 +179,7 @@ async fn receive(
     let mut wishes = panjika_ingest::Request {
         school,
         class,
+        month,
         year,
         dry_run,
         register_schools,
@@ -233,38 +230,37 @@ async fn receive(
     ))
 }
 
-/// Uploads a roster. The answer comes once the file and its job are durable.
-#[utoipa::path(post, path = "/students/bulk-upload", tag = "uploads", params(UploadQuery),
-    request_body(content = UploadForm, content_type = "multipart/form-data"), responses((status = 202, body = Upload)))]
-async fn upload_students(
-    app: AppState,
-    Auth(caller): Auth,
-    Query(query): Query<UploadQuery>,
-    request: Request,
-) -> Reply<Response> {
-    receive(&app, &caller, Kind::Students, query, request).await
+macro_rules! upload_routes {
+    ($(#[doc = $about:literal] $name:ident $path:tt $kind:ident,)+) => {
+        $(
+            #[doc = $about]
+            /// The answer comes once the file and its job are durable.
+            #[utoipa::path(post, path = $path, tag = "uploads", params(UploadQuery),
+                request_body(content = UploadForm, content_type = "multipart/form-data"), responses((status = 202, body = Upload)))]
+            async fn $name(app: AppState, Auth(caller): Auth, Query(query): Query<UploadQuery>, request: Request) -> Reply<Response> {
+                receive(&app, &caller, Kind::$kind, query, request).await
+            }
+        )+
+
+        pub(super) fn routes() -> Routes {
+            Routes::new()$(.routes(routes!($name)))+.layer(DefaultBodyLimit::max(MAX_FORM_BYTES))
+        }
+    };
 }
 
-/// Uploads a list of schools. The answer comes once the file and its job are durable.
-#[utoipa::path(post, path = "/schools/bulk-upload", tag = "uploads", params(UploadQuery),
-    request_body(content = UploadForm, content_type = "multipart/form-data"), responses((status = 202, body = Upload)))]
-async fn upload_schools(
-    app: AppState,
-    Auth(caller): Auth,
-    Query(query): Query<UploadQuery>,
-    request: Request,
-) -> Reply<Response> {
-    receive(&app, &caller, Kind::Schools, query, request).await
-}
-
-/// Uploads a list of districts, by code and name. The answer comes once the file and its job are durable.
-#[utoipa::path(post, path = "/districts/bulk-upload", tag = "uploads", params(UploadQuery),
-    request_body(content = UploadForm, content_type = "multipart/form-data"), responses((status = 202, body = Upload)))]
-async fn upload_districts(
-    app: AppState,
-    Auth(caller): Auth,
-    Query(query): Query<UploadQuery>,
-    request: Request,
-) -> Reply<Response> {
-    receive(&app, &caller, Kind::Districts, query, request).await
+upload_routes! {
+    /// Uploads a roster.
+    upload_students "/students/bulk-upload" Students,
+    /// Uploads a list of schools, with their profiles and facilities.
+    upload_schools "/schools/bulk-upload" Schools,
+    /// Uploads a list of districts, by code and name.
+    upload_districts "/districts/bulk-upload" Districts,
+    /// Uploads a list of teachers.
+    upload_teachers "/teachers/bulk-upload" Teachers,
+    /// Uploads a month's register: a row for each child, and a column for each day.
+    upload_attendance "/attendance/bulk-upload" Attendance,
+    /// Uploads meals served: a row for each school and day.
+    upload_meals "/meals/bulk-upload" Meals,
+    /// Uploads a bank's results: a row for each payment.
+    upload_payments "/payments/bulk-upload" Payments,
 }

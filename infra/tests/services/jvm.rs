@@ -37,7 +37,7 @@ fn kafka_and_elasticsearch_keep_acknowledged_writes_through_a_kill() {
     for service in JVM {
         services.kill(service).unwrap();
     }
-    assert_eq!(using(&dir), []);
+    assert_eq!(using(&dir), [0_u32; 0]);
     for service in JVM {
         services.restart(service).unwrap();
     }
@@ -53,5 +53,5 @@ fn kafka_and_elasticsearch_keep_acknowledged_writes_through_a_kill() {
     assert_eq!(read, "enrolled");
 
     drop(services);
-    assert_eq!(using(&dir), []);
+    assert_eq!(using(&dir), [0_u32; 0]);
 }

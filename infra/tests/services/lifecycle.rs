@@ -42,7 +42,7 @@ fn data_below_a_private_parent_stays_private_and_survives_a_stop() {
     assert!(exchange(split_url(&urls[1]).1, "PING\r\nQUIT\r\n").contains("NOAUTH"));
 
     drop(services);
-    assert_eq!(using(&dir), []);
+    assert_eq!(using(&dir), [0_u32; 0]);
     let log = fs::read_to_string(dir.join("postgres/log")).unwrap();
     assert!(log.contains("fast shutdown"), "{log}");
 
@@ -83,7 +83,7 @@ fn cancelling_a_start_stops_what_it_had_started() {
         starting.join().unwrap()
     });
     assert!(matches!(outcome, Err(Error::Cancelled)), "{outcome:?}");
-    assert_eq!(using(dir.path()), []);
+    assert_eq!(using(dir.path()), [0_u32; 0]);
 
     assert_eq!(sql(&start(dir.path(), &SMALL), "SELECT 1"), "1");
 }
@@ -98,7 +98,7 @@ fn a_failed_start_says_why_and_leaves_nothing_running() {
     let error = try_start(dir.path(), &SMALL).unwrap_err().to_string();
     assert!(error.contains("postgres/log"), "{error}");
     assert!(error.contains("work_mem"), "{error}");
-    assert_eq!(using(dir.path()), []);
+    assert_eq!(using(dir.path()), [0_u32; 0]);
 
     fs::write(data.join("PG_VERSION"), "7\n").unwrap();
     let error = try_start(dir.path(), &SMALL).unwrap_err().to_string();

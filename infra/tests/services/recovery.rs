@@ -22,7 +22,7 @@ fn a_killed_service_comes_back_with_its_address_and_data() {
     for service in SMALL {
         services.kill(service).unwrap();
     }
-    assert_eq!(using(dir.path()), []);
+    assert_eq!(using(dir.path()), [0_u32; 0]);
     assert_eq!(services.exited(), None);
 
     for service in SMALL {

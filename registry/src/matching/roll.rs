@@ -186,6 +186,7 @@ impl Roll {
         });
         self.index(self.records.len() - 1, entry.spelling.map(String::from));
         Ok(RowOutcome {
+            id: None,
             outcome: Outcome::Created,
             pen: Some(pen),
             problems: warning.into_iter().collect(),
@@ -210,6 +211,7 @@ impl Roll {
                     record.student.not_enrolled().message,
                 )];
                 return Ok(RowOutcome {
+                    id: None,
                     outcome: Outcome::Unchanged,
                     pen: Some(pen),
                     problems,
@@ -233,6 +235,7 @@ impl Roll {
         }
         if revised == record.student {
             return Ok(RowOutcome {
+                id: None,
                 outcome: Outcome::Unchanged,
                 pen: Some(pen),
                 problems,
@@ -248,6 +251,7 @@ impl Roll {
         }
         self.index(place, None);
         Ok(RowOutcome {
+            id: None,
             outcome: Outcome::Updated,
             pen: Some(pen),
             problems,

@@ -12,7 +12,7 @@ use panjika_router::{Columns, Database};
 use tokio_postgres::Row;
 use tokio_postgres::types::Json;
 
-use super::states_of;
+use super::{schools_of, states_of};
 use crate::chunk::begin;
 use crate::error::despite_races;
 use crate::progression::close_years;
@@ -343,6 +343,15 @@ impl Registry {
             {
                 return Err(moving());
             }
+            self.erase_verification(state, pen).await?;
+            self.erase_attendance(state, &schools_of(&versions), pen)
+                .await?;
+            let unpaid = "DELETE FROM scholarship_lines WHERE pen = $1 AND reasons <> '{}'";
+            self.shards
+                .quick(state)
+                .await?
+                .execute(unpaid, &[&pen.as_str()])
+                .await?;
         }
         let mut shard = self.shards.quick(code.state()).await?;
         let transaction = begin(&mut shard).await?;

@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use crate::student::now;
-use crate::{Error, Identifier, Paging, Registry, Status, Student, Transfer};
+use crate::{Attended, Error, Identifier, Paging, Record, Registry, Status, Student, Transfer};
 pub use erasure::Erasure;
 
 /// The latest word on one purpose. Earlier ones are in the record's history.
@@ -40,6 +40,9 @@ pub struct WholeRecord {
     pub versions: Vec<Student>,
     pub years: Vec<ClosedYear>,
     pub transfers: Vec<Transfer>,
+    pub attendance: Vec<Attended>,
+    pub payments: Vec<Record>,
+    pub verifications: Vec<Record>,
     pub missing: Vec<State>,
 }
 
@@ -132,12 +135,18 @@ impl Registry {
             })
             .collect();
         years.sort_by_key(|closed| closed.year);
-        let all = Paging {
-            limit: u16::MAX,
-            cursor: None,
-        };
+        let (mut attendance, mut payments, mut verifications) =
+            (Vec::new(), Vec::new(), Vec::new());
+        for state in states_of(&versions)
+            .into_iter()
+            .filter(|state| !down.contains(state))
+        {
+            attendance.extend(self.attended(state, &schools_of(&versions), pen).await?);
+            payments.extend(self.payments_to(state, pen).await?);
+            verifications.extend(self.verification_on(state, pen).await?);
+        }
         let (transfers, missing) = self
-            .transfers(Scope::National, None, Some(pen), &all)
+            .transfers(Scope::National, None, Some(pen), &Paging::ALL)
             .await?;
         let missing = states_of(&versions)
             .into_iter()
@@ -147,9 +156,20 @@ impl Registry {
             versions,
             years,
             transfers: transfers.items,
+            attendance,
+            payments,
+            verifications,
             missing,
         })
     }
+}
+
+/// Every school that a child has been at.
+fn schools_of(versions: &[Student]) -> Vec<String> {
+    versions
+        .iter()
+        .map(|version| version.school_udise_code.to_string())
+        .collect()
 }
 
 /// Every state that a child has been in.

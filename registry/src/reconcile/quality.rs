@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use panjika_model::{Scope, State, today};
+use chrono::Days;
+use panjika_model::{Month, Scope, State, today};
 use panjika_router::Columns;
 
 use crate::{Error, Finding, Findings, Registry};
@@ -26,6 +27,25 @@ impl Registry {
                 row.try_get(0)?,
                 Scope::District(row.parsed(1)?),
                 row.try_get(2)?,
+            ));
+        }
+        let area = self.area(Scope::National, Scope::State(state)).await?;
+        for flag in self
+            .flags_in(
+                transaction.client(),
+                &area,
+                Month::of(today() - Days::new(1)),
+            )
+            .await?
+        {
+            let detail = format!(
+                "School {} shows this on {} days of the month.",
+                flag.school, flag.days
+            );
+            findings.add(Finding::quality(
+                &flag.pattern,
+                Scope::District(flag.district),
+                detail,
             ));
         }
         Ok(())

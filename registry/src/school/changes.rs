@@ -77,6 +77,7 @@ impl Registry {
         self.save_changed(transaction, stamp, &pupils, follow)
             .await?;
         relocate(transaction, from, to, &frozen).await?;
+        crate::record::follow(transaction, from, to).await?;
         let rest = "WITH departed AS (
                         UPDATE departures SET school_udise_code = $2, district_code = $3 WHERE school_udise_code = $1
                     )
@@ -175,6 +176,7 @@ impl Registry {
                     name,
                     block,
                     pincode,
+                    profile,
                     ..
                 } = old.clone();
                 self.create_school(
@@ -184,6 +186,7 @@ impl Registry {
                         district_code: district,
                         block,
                         pincode,
+                        profile,
                         ..SchoolFields::new(new_code)
                     },
                 )
@@ -192,6 +195,9 @@ impl Registry {
         };
         for transfer in despite_races(|| self.hand_over(caller, old.udise_code, &new)).await? {
             self.try_to_finish(transfer).await;
+        }
+        if let Err(error) = self.resume_teacher_moves(old.udise_code.state()).await {
+            tracing::warn!(%error, "a teacher's move must wait");
         }
         Ok(new)
     }
@@ -241,6 +247,7 @@ impl Registry {
                 .execute(certified, &[&code.as_str(), &new.udise_code.as_str()])
                 .await?;
         } else {
+            crate::teacher::send_all(&transaction, stamp, old, new).await?;
             for student in self
                 .pupils(&transaction, code)
                 .await?

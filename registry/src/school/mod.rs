@@ -1,24 +1,29 @@
 //! Schools: the record, its table, and reading it.
 
 mod changes;
+mod find;
+mod profile;
 mod write;
 
 use std::collections::{HashMap, HashSet};
 
 use chrono::{DateTime, Utc};
-use panjika_model::{DistrictCode, Problem, Reach, SchoolCode, Scope, State, Year};
+use panjika_model::{DistrictCode, Problem, Reach, SchoolCode, Scope, State, Values, Year};
 use panjika_router::{Columns, Transaction};
 use panjika_stream::event::{self, Change, change::Record};
 use tokio_postgres::Row;
+use tokio_postgres::types::Json;
 
-use crate::{Error, Page, Paging, Registry, Status, Student};
+use crate::{Error, Registry, Status, Student};
+pub use find::{Gap, SchoolFilter};
 pub use write::SchoolEdit;
 
 macro_rules! select {
     ($rest:literal) => {
-        concat!("SELECT udise_code, name, district_code, block, pincode, provisional, data_version, created_at, updated_at, closed, recoded_to FROM schools ", $rest)
+        concat!("SELECT udise_code, name, district_code, block, pincode, provisional, data_version, created_at, updated_at, closed, recoded_to, profile FROM schools ", $rest)
     };
 }
+use select;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct School {
@@ -27,6 +32,7 @@ pub struct School {
     pub district_code: DistrictCode,
     pub block: Option<String>,
     pub pincode: Option<String>,
+    pub profile: Values,
     /// Registered from a student roster, and not yet confirmed with its name.
     pub provisional: bool,
     pub data_version: i32,
@@ -48,6 +54,7 @@ impl School {
             district_code: udise_code.default_district(),
             block: None,
             pincode: None,
+            profile: Values::new(),
             provisional: true,
             data_version: 1,
             created_at: now,
@@ -73,8 +80,11 @@ impl School {
         Err(Problem::error("year_certified", message))
     }
 
-    /// Whether the school can enrol a child for the year.
-    pub(crate) fn admits(&self, year: Year) -> Result<(), Problem> {
+    pub(crate) fn place(&self) -> (SchoolCode, DistrictCode) {
+        (self.udise_code, self.district_code)
+    }
+
+    pub(crate) fn is_open(&self) -> Result<(), Problem> {
         if self.closed {
             let message = format!(
                 "School {} is closed. Check the code, or have the district reopen it.",
@@ -82,6 +92,12 @@ impl School {
             );
             return Err(Problem::error("school_closed", message));
         }
+        Ok(())
+    }
+
+    /// Whether the school can enrol a child for the year.
+    pub(crate) fn admits(&self, year: Year) -> Result<(), Problem> {
+        self.is_open()?;
         if year > Year::current().next() {
             return Err(Problem::error(
                 "bad_year",
@@ -114,6 +130,7 @@ impl School {
             district_code: row.parsed(2)?,
             block: row.try_get(3)?,
             pincode: row.try_get(4)?,
+            profile: row.try_get::<_, Json<Values>>(11)?.0,
             provisional: row.try_get(5)?,
             data_version: row.try_get(6)?,
             created_at: row.try_get(7)?,
@@ -210,6 +227,7 @@ pub(crate) async fn note_certified(
 /// Writes new and changed schools. If another transaction has just created one, this loses the race.
 pub(crate) async fn save(
     transaction: &Transaction<'_>,
+    stored: &Schools,
     mut schools: Vec<&School>,
 ) -> Result<(), Error> {
     if schools.is_empty() {
@@ -236,10 +254,19 @@ pub(crate) async fn save(
                 column!(school => school.updated_at),
                 column!(school => school.closed),
                 column!(school => school.recoded_to.as_ref().map(SchoolCode::as_str)),
+                column!(school => Json(&school.profile)),
             ],
         )
         .await?;
-    let changes: Vec<Change> = schools.iter().map(|school| school.change()).collect();
+    let changes: Vec<Change> = schools
+        .iter()
+        .flat_map(|school| {
+            [
+                school.change(),
+                school.profile_change(stored.get(&school.udise_code)),
+            ]
+        })
+        .collect();
     Ok(panjika_stream::append(transaction, changes.into_iter()).await?)
 }
 
@@ -328,82 +355,5 @@ impl Registry {
             }
         }
         Ok(Reach { scope, schools })
-    }
-
-    /// The schools that lie in both `scope` and `area`, a district or wider, by state and code. Also names the states
-    /// that the page passed over because they are down, when the list spans several.
-    pub async fn schools(
-        &self,
-        scope: Scope,
-        area: Scope,
-        reported: Option<bool>,
-        paging: &Paging,
-    ) -> Result<(Page<School>, Vec<State>), Error> {
-        let after: Option<SchoolCode> = paging.after()?;
-        let several = scope.state().or(area.state()).is_none();
-        let (mut found, mut missing) = (Vec::new(), Vec::new());
-        for state in scope.states().filter(|&state| {
-            area.touches(state) && after.is_none_or(|after| state >= after.state())
-        }) {
-            let wanted = paging.fetch() - found.len() as i64;
-            if wanted == 0 {
-                break;
-            }
-            let after = after.filter(|after| after.state() == state);
-            match self
-                .schools_of(state, [scope, area], reported, after, wanted)
-                .await
-            {
-                Ok(schools) => found.extend(
-                    schools
-                        .into_iter()
-                        .map(|school| (school.udise_code, school)),
-                ),
-                Err(Error::Store(error)) if several && error.is_outage() => missing.push(state),
-                Err(error) => return Err(error),
-            }
-        }
-        Ok((paging.page(found), missing))
-    }
-
-    async fn schools_of(
-        &self,
-        state: State,
-        [scope, area]: [Scope; 2],
-        reported: Option<bool>,
-        after: Option<SchoolCode>,
-        limit: i64,
-    ) -> Result<Vec<School>, Error> {
-        let list = select!(
-            "WHERE udise_code > $1 AND recoded_to IS NULL
-               AND ($2::text IS NULL OR district_code = $2)
-               AND ($3::text IS NULL OR district_code = $3)
-               AND ($4::text IS NULL OR udise_code = $4)
-               AND ($6::boolean IS NULL OR (NOT closed AND $6 = EXISTS (
-                   SELECT FROM students
-                   WHERE school_udise_code = udise_code AND status = 'active' AND academic_year >= $7 OFFSET 0)))
-             ORDER BY udise_code LIMIT $5"
-        );
-        let [own, asked] = [scope, area].map(|scope| scope.district().map(|code| code.to_string()));
-        let school = scope.school().map(|code| code.to_string());
-        let after = after.as_ref().map_or("", SchoolCode::as_str);
-        let rows = self
-            .shards
-            .quick(state)
-            .await?
-            .query(
-                list,
-                &[
-                    &after,
-                    &own,
-                    &asked,
-                    &school,
-                    &limit,
-                    &reported,
-                    &Year::current().start(),
-                ],
-            )
-            .await?;
-        rows.iter().map(School::from_row).collect()
     }
 }

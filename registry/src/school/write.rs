@@ -22,7 +22,7 @@ pub struct SchoolEdit {
 fn revise(
     scope: Scope,
     stored: Option<&School>,
-    fields: &SchoolFields,
+    (fields, clear): (&SchoolFields, &[&str]),
     now: DateTime<Utc>,
 ) -> Result<School, RowOutcome> {
     let refuse = |code, field, message: &str| {
@@ -67,6 +67,14 @@ fn revise(
     }
     school.block = fields.block.clone().or(school.block);
     school.pincode = fields.pincode.clone().or(school.pincode);
+    school.pincode.take_if(|_| clear.contains(&"pincode"));
+    school.block.take_if(|_| clear.contains(&"block"));
+    school
+        .profile
+        .retain(|name, _| !clear.contains(&name.as_str()));
+    school.profile.extend(fields.profile.clone());
+    super::profile::review(&school.profile)
+        .map_err(|problem| RowOutcome::rejected(vec![problem]))?;
     Ok(school)
 }
 
@@ -135,10 +143,13 @@ impl Registry {
             upload: None,
             at: now(),
         };
-        let mut school = revise(caller.scope, stored.get(&code), &edit.set, stamp.at)
-            .map_err(|refusal| Error::refused(refusal.problems))?;
-        school.block.take_if(|_| edit.clear.contains(&"block"));
-        school.pincode.take_if(|_| edit.clear.contains(&"pincode"));
+        let school = revise(
+            caller.scope,
+            stored.get(&code),
+            (&edit.set, &edit.clear),
+            stamp.at,
+        )
+        .map_err(|refusal| Error::refused(refusal.problems))?;
         let mut revised = Schools::from([(code, school)]);
         self.save_schools(&transaction, stamp, &stored, &mut revised)
             .await?;
@@ -179,7 +190,7 @@ impl Registry {
             }
             changed.push(&*school);
         }
-        save(transaction, changed).await
+        save(transaction, stored, changed).await
     }
 
     pub async fn load_schools(
@@ -254,7 +265,7 @@ fn load_row(
             problems.push(Problem::warning("unknown_district", message).on("district_name"));
         }
     }
-    let school = match revise(stamp.caller.scope, stored, &row, stamp.at) {
+    let school = match revise(stamp.caller.scope, stored, (&row, &[]), stamp.at) {
         Ok(school) => school,
         Err(refusal) => return refusal,
     };
@@ -266,6 +277,7 @@ fn load_row(
     };
     entry.insert_entry(school);
     RowOutcome {
+        id: None,
         outcome,
         pen: None,
         problems,

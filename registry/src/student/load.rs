@@ -97,6 +97,7 @@ impl Registry {
         } else {
             school::save(
                 &transaction,
+                &Schools::new(),
                 newly_attended(&schools, &codes, &entries, &outcomes),
             )
             .await?;

@@ -296,6 +296,12 @@ impl Student {
         scope.holds_school(self.school_udise_code, self.district_code)
     }
 
+    pub fn has_withdrawn(&self, purpose: panjika_model::Purpose) -> bool {
+        self.consents
+            .get(&purpose)
+            .is_some_and(|consent| !consent.given)
+    }
+
     /// In the same class as the year before.
     pub fn is_repeater(&self) -> bool {
         self.previous.is_some_and(|previous| {

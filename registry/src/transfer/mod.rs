@@ -17,7 +17,7 @@ use uuid::Uuid;
 use crate::student::Stamp;
 use crate::{Error, Page, Paging, Registry, School, Student};
 pub use decide::{TransferRequest, Verdict};
-pub(crate) use moves::point;
+pub(crate) use moves::{failpoint, point};
 
 macro_rules! select {
     ($rest:literal) => {

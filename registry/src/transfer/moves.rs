@@ -17,7 +17,7 @@ use crate::student::{Stamp, Write, columns, remove};
 use crate::{Error, Registry, School, Status, Student, school};
 
 /// In a debug build, `PANJIKA_CRASH_AT=name` ends the process here, as `kill -9` would.
-fn failpoint(name: &str) {
+pub(crate) fn failpoint(name: &str) {
     if cfg!(debug_assertions)
         && std::env::var("PANJIKA_CRASH_AT").is_ok_and(|wanted| wanted == name)
     {

@@ -7,9 +7,11 @@ use super::values::Values;
 use crate::field::Field;
 use crate::value::date::{Evidence, Habit, Style};
 use crate::words::key;
-use crate::{Options, Question};
+use crate::{Kind, Options, Question};
 
-pub(super) const FIELDS: [Field; 2] = [Field::Born, Field::Enrolled];
+pub(super) fn fields(kind: Kind) -> [Field; 2] {
+    [Field::Born, Field::other_date(kind)]
+}
 
 const MONTH_FIRST: &str = "Some dates fit only month/day/year, so all are read that way.";
 const NO_EVIDENCE: &str = "Nothing shows whether the day or the month comes first, so dates are read as \
@@ -62,7 +64,7 @@ pub(super) fn decide(drafts: &mut [Draft], options: &Options) -> Vec<Question> {
                     evidence,
                     announced,
                 },
-            ) = (FIELDS[place], draft.dates[place]);
+            ) = (fields(options.kind)[place], draft.dates[place]);
             let own = evidence.habit();
             let habit = answered
                 .or(own)
@@ -85,7 +87,7 @@ pub(super) fn decide(drafts: &mut [Draft], options: &Options) -> Vec<Question> {
                 exchange: evidence.exchange(),
             }
         });
-        (draft.plan.born, draft.plan.enrolled) = (born, enrolled);
+        (draft.plan.born, draft.plan.other_date) = (born, enrolled);
     }
     questions
 }

@@ -3,10 +3,11 @@
 use std::sync::LazyLock;
 
 use super::phrase::Phrase;
-use crate::Kind;
 use crate::field::Field;
+use crate::value::listed::day_heading;
 use crate::vocabulary::{VOCABULARY, lines};
 use crate::words::words;
+use crate::{Kind, attributes};
 
 /// A header, under the heading of its group of columns when there are two rows.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -157,8 +158,16 @@ impl Label {
             return vec![(field, 100)];
         }
         let views = self.views();
-        let mut meanings: Vec<Meaning> = Vec::new();
-        for rule in RULES.iter().filter(|rule| rule.kind == kind) {
+        let mut meanings = Vec::from_iter(self.listed_meaning(kind));
+        let is_shared = |rule: &Rule| {
+            rule.kind == Kind::Students
+                && kind.topic().is_some()
+                && Field::of(kind).contains(&rule.field)
+        };
+        for rule in RULES
+            .iter()
+            .filter(|rule| rule.kind == kind || is_shared(rule))
+        {
             let Some(score) = views.iter().filter_map(|view| rule.score(view)).max() else {
                 continue;
             };
@@ -168,6 +177,25 @@ impl Label {
             }
         }
         meanings
+    }
+
+    fn listed_meaning(&self, kind: Kind) -> Option<Meaning> {
+        let whole = self.text();
+        // A register's day may stand under its month's name, or over its weekday.
+        let day = || {
+            [&whole, &self.own]
+                .into_iter()
+                .find_map(|text| day_heading(text))
+        };
+        if kind == Kind::Attendance
+            && let Some((day, _)) = day()
+        {
+            return Some((Field::named(kind, &format!("day_{day}"))?, 100));
+        }
+        let (name, score) = [&whole, &self.own]
+            .into_iter()
+            .find_map(|text| attributes::header(kind.as_str(), text))?;
+        Some((Field::named(kind, name)?, score))
     }
 
     fn views(&self) -> Vec<View> {

@@ -15,16 +15,17 @@ mod select;
 mod title;
 mod values;
 
-use panjika_model::{Class, Problem, SchoolCode};
+use panjika_model::{Class, Month, Problem, SchoolCode};
 
 use crate::field::Field;
 use crate::read::{Cell, Outline};
 use crate::survey::letters;
 use crate::value::code::Codes;
 use crate::value::date::{Calendar, Style};
+use crate::value::listed::{day_heading, month_in};
 use crate::value::name::looks_like_legacy_font;
 use crate::words::key;
-use crate::{Column, Options, Sheet, conceal};
+use crate::{Column, Kind, Options, Sheet, conceal};
 use assign::Choice;
 use header::Header;
 pub(crate) use header::fields_named;
@@ -48,14 +49,21 @@ pub(crate) struct Plan {
     pub(crate) legends: Vec<(Field, legend::Legend)>,
     pub(crate) calendar: Calendar,
     pub(crate) born: Style,
-    pub(crate) enrolled: Style,
+    pub(crate) other_date: Style,
+    /// What a register's headings, title or name say.
+    month: Option<Month>,
     pub(crate) title: Title,
     pub(crate) codes: Codes,
 }
 
 impl Plan {
     pub(crate) fn column(&self, field: Field) -> Option<usize> {
-        self.columns[field as usize]
+        self.columns[field.index()]
+    }
+
+    /// For a row that names no month.
+    pub(crate) fn month_or(&self, options: &Options) -> Option<Month> {
+        self.month.or(options.month)
     }
 
     pub(crate) fn has(&self, field: Field) -> bool {
@@ -127,10 +135,10 @@ fn draft(source: usize, outline: &Outline, sample: &Sample, options: &Options) -
     let mut columns = [None; Field::COUNT];
     for choice in &choices {
         if let Some(field) = choice.field {
-            columns[field as usize] = Some(choice.column);
+            columns[field.index()] = Some(choice.column);
         }
     }
-    let values_of = |field: Field| columns[field as usize].map(|column| &values[column]);
+    let values_of = |field: Field| columns[field.index()].map(|column| &values[column]);
     let mut codes = Codes::new(
         options
             .scope
@@ -164,7 +172,10 @@ fn draft(source: usize, outline: &Outline, sample: &Sample, options: &Options) -
             .collect(),
         calendar,
         born: Style::default(),
-        enrolled: Style::default(),
+        other_date: Style::default(),
+        month: (options.kind == Kind::Attendance)
+            .then(|| month_of(&headers, &heading[..header.start], &outline.name))
+            .flatten(),
         title: Title::of_sheet(
             &outline.name,
             heading[..header.start]
@@ -186,7 +197,7 @@ fn draft(source: usize, outline: &Outline, sample: &Sample, options: &Options) -
     };
     account_for_heading(&mut sheet, sample, &header);
     Draft {
-        dates: dates::FIELDS.map(|field| {
+        dates: dates::fields(options.kind).map(|field| {
             plan.column(field).map_or_else(Default::default, |column| {
                 dates::Seen::new(&headers[column], &values[column])
             })
@@ -203,6 +214,21 @@ fn draft(source: usize, outline: &Outline, sample: &Sample, options: &Options) -
             .count()
             >= 2,
     }
+}
+
+/// Day columns of several months give none, so the sheet is not read as one month.
+fn month_of(headers: &[String], titles: &[Line], sheet: &str) -> Option<Month> {
+    let mut dated = headers.iter().filter_map(|header| day_heading(header)?.1);
+    if let Some(first) = dated.next() {
+        return dated.all(|other| other == first).then_some(first);
+    }
+    let of_title =
+        |(_, cells): &Line| month_in(&cells.iter().map(Cell::text).collect::<Vec<_>>().join(" "));
+    titles
+        .iter()
+        .rev()
+        .find_map(of_title)
+        .or_else(|| month_in(sheet))
 }
 
 /// The header's width, or the median row's where the last columns have no header.

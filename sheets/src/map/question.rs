@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use panjika_model::Problem;
+use panjika_model::{Problem, Shape};
 
 use super::Draft;
 use super::assign::Choice;
@@ -17,8 +17,47 @@ impl Draft {
                 Field::FullName => self.plan.has(Field::FirstName),
                 Field::School => self.plan.title.school_or(options).is_some(),
                 Field::Class => self.plan.title.class_or(options).is_some(),
-                _ => false,
+                _ => field.shape() == Some(Shape::Month) && self.plan.month_or(options).is_some(),
             }
+    }
+
+    /// Rows with an id can update records that are registered, whatever else they lack.
+    fn can_update(&self, kind: Kind, lacking: Field) -> bool {
+        let has = |name| Field::named(kind, name).is_some_and(|field| self.plan.has(field));
+        match kind {
+            Kind::Students => Field::IDS.into_iter().any(|id| self.plan.has(id)),
+            Kind::Schools => {
+                lacking == Field::Name
+                    && Field::listed(kind)
+                        .iter()
+                        .any(|(field, _)| self.plan.has(*field))
+            }
+            Kind::Teachers => {
+                lacking != Field::School && (has("teacher_id") || has("employee_code"))
+            }
+            _ => false,
+        }
+    }
+
+    /// A register's day with two columns, as when a sheet spans two months, would lose one of them.
+    fn repeated_day(&self) -> Option<Question> {
+        let spare = self
+            .choices
+            .iter()
+            .filter(|choice| choice.field.is_none() && !choice.settled);
+        let mut days = spare
+            .flat_map(|choice| &choice.possible)
+            .map(|(field, _)| *field);
+        let day = days.find(|field| field.shape() == Some(Shape::Presence))?;
+        let mut question = self.question(
+            day,
+            self.candidates(day)
+                .into_iter()
+                .map(|(_, column)| column)
+                .collect(),
+        );
+        question.message.push_str(" A sheet must hold one month.");
+        Some(question)
     }
 
     /// The unmapped columns that could hold a field, each with its header's confidence.
@@ -46,10 +85,7 @@ impl Draft {
     }
 
     pub(super) fn questions(&mut self, options: &Options) -> Vec<Question> {
-        // Rows with an id can update children who are registered, whatever else they lack.
-        let can_update =
-            options.kind == Kind::Students && Field::IDS.into_iter().any(|id| self.plan.has(id));
-        let mut questions = Vec::new();
+        let mut questions = Vec::from_iter(self.repeated_day());
         for &field in Field::required(options.kind) {
             let mut candidates = self.candidates(field);
             if self.supplies(field, options) {
@@ -71,7 +107,7 @@ impl Draft {
                         .any(|(possible, _)| *possible == field);
                 choice.settled && choice.field.is_none() && could_be
             });
-            if candidates.is_empty() && (can_update || declined) {
+            if candidates.is_empty() && (self.can_update(options.kind, field) || declined) {
                 let message = format!(
                     "No column holds the {}, so these rows can only update existing records. {}",
                     field.words(),
@@ -149,7 +185,19 @@ impl Draft {
                     .push(Problem::warning("unmapped_column", message));
             }
         }
-        if options.kind != Kind::Students {
+        if let (Some(stated), Some(given)) = (self.plan.month, options.month)
+            && stated != given
+        {
+            let message = format!(
+                "The sheet says {stated}, but the upload says {given}. Its marks go to {stated}; correct the sheet if that is wrong."
+            );
+            self.problems
+                .push(Problem::warning("title_disagrees", message));
+        }
+        if matches!(
+            options.kind,
+            Kind::Schools | Kind::Districts | Kind::Payments
+        ) {
             return;
         }
         let title = &self.plan.title;
@@ -187,6 +235,10 @@ fn cure(field: Field) -> String {
     match field {
         Field::School => "Add a column of UDISE codes, or give the school with the upload.".into(),
         Field::Class => "Add a column for it, or give the class with the upload.".into(),
+        _ if field.shape() == Some(Shape::Month) => {
+            "Name it in the title, as in December 2026, or send the file again with its month."
+                .into()
+        }
         _ => format!("Add a column for it, or map one to {}.", field.name()),
     }
 }

@@ -86,6 +86,7 @@ fn standing(draft: &Draft, outline: &Outline, options: &Options) -> Standing {
         }
         Kind::Schools => has(Field::Code),
         Kind::Districts => has(Field::DistrictCode),
+        _ => draft.mapped() >= 2,
     };
     let asked_for = options.answers.columns.iter().any(|answer| {
         answer.sheet.is_some() && answer.field.is_some() && answer.is_for(&outline.name)
@@ -99,7 +100,7 @@ fn standing(draft: &Draft, outline: &Outline, options: &Options) -> Standing {
         Standing::Unrecognised
     } else if draft.sampled_rows == 0 {
         Standing::HeaderOnly
-    } else if names_others(&outline.name) {
+    } else if options.kind != Kind::Teachers && names_others(&outline.name) {
         Standing::OtherPeople
     } else if outline.hidden {
         Standing::Hidden
@@ -179,7 +180,7 @@ fn worth_asking(draft: &Draft, kind: Kind) -> Result<(), Unreadable> {
                 || choice.possible.iter().any(|(field, _)| *field == key)
                     && choice.contradicted.is_none()
         });
-    if kind != Kind::Students && !has_codes {
+    if matches!(kind, Kind::Schools | Kind::Districts) && !has_codes {
         let message = format!(
             "{}: No column holds a {} on its own. If the table was taken from a PDF, its columns \
              have run together. Put the codes in one column and the names in another.",

@@ -1,6 +1,6 @@
 //! One row's cells by field, with the problems found in them.
 
-use panjika_model::{Invalid, Pen, Problem, SchoolCode};
+use panjika_model::{Invalid, Pen, Problem, SchoolCode, Shape};
 
 use super::Context;
 use crate::conceal;
@@ -93,6 +93,10 @@ impl<'r> Cells<'r> {
             | Code | Name => true,
             Pen => invalid == self::Pen::MISTYPED,
             DistrictCode => !self.plan.has(Code),
+            // Left out, these would change which record the row is about, or skip a check.
+            Listed(_) => field.attribute().is_some_and(|attribute| {
+                attribute.required || matches!(attribute.shape, Shape::Teacher | Shape::Rupees)
+            }),
             _ => false,
         }
     }
@@ -106,6 +110,16 @@ fn says_nothing(field: Field, cell: &Cell) -> bool {
             Class | Code | Gender => cell.text() != "0",
             Cwsn | Meal | Textbooks | Uniform | Scholarship => {
                 !cell.text().contains(['0', '✓', '✔', '√', '✗', '✘'])
+            }
+            Listed(_)
+                if matches!(
+                    field.shape(),
+                    Some(Shape::Count | Shape::Flag | Shape::Presence)
+                ) =>
+            {
+                let none =
+                    field.shape() == Some(Shape::Count) && cell.text().eq_ignore_ascii_case("nil");
+                !none && !cell.text().contains(['0', '✓', '✔', '√', '✗', '✘'])
             }
             // A Bengali name.
             FullName | FirstName => cell.text() != "Nil",
@@ -130,6 +144,6 @@ fn code_of(field: Field, invalid: Invalid) -> &'static str {
         Mobile => "bad_mobile",
         DistrictCode => "bad_district_code",
         Apaar | Section | Admission | Cwsn | Meal | Textbooks | Uniform | Scholarship | Sealed
-        | Pincode => "bad_value",
+        | Pincode | Listed(_) => "bad_value",
     }
 }

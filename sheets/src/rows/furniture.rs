@@ -122,6 +122,26 @@ impl<'p> Judge<'p> {
         if under_header && (is_mostly("hint", 3, &stated) || example(cells).is_some()) {
             return Some(Furniture::Hint);
         }
+        if self.kind == Kind::Attendance {
+            let has_id = [Field::Pen, Field::Admission]
+                .into_iter()
+                .any(|id| !is_nothing(plan.cell(id, cells)));
+            let is_child = |name: &Cell| {
+                !starts_with(name, "total")
+                    && !starts_with(name, "note")
+                    && stated.len() > FEW_CELLS
+            };
+            match name {
+                // The days of the week, under their numbers.
+                None if under_header && !has_id && stated.len() > FEW_CELLS => {
+                    return Some(Furniture::Hint);
+                }
+                Some(name) if is_child(name) && !plan.heading_keys.contains(&row_key(cells)) => {
+                    return None;
+                }
+                _ => {}
+            }
+        }
         let gender = plan.cell(Field::Gender, cells);
         if name.is_some()
             && choice::gender(gender).is_ok()
@@ -143,7 +163,9 @@ impl<'p> Judge<'p> {
         {
             return Some(Furniture::Total);
         }
-        if let Some(title) = heading(cells, &stated).filter(|_| self.kind == Kind::Students) {
+        if let Some(title) = heading(cells, &stated)
+            .filter(|_| matches!(self.kind, Kind::Students | Kind::Attendance))
+        {
             return Some(Furniture::Heading(title));
         }
         if plan.heading_keys.contains(&key) {

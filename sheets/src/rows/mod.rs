@@ -2,6 +2,7 @@
 
 mod cells;
 mod furniture;
+mod listed;
 mod merged;
 mod place;
 mod student;
@@ -36,6 +37,8 @@ pub enum Record {
     Student(StudentFields),
     School(SchoolFields),
     District(District),
+    /// Of any other kind.
+    Listed(panjika_model::Values),
 }
 
 /// The sealed Aadhaar and mobile numbers that a result workbook carried for a row.
@@ -51,6 +54,7 @@ pub struct Kept {
 pub(crate) enum Values {
     Student(StudentFields),
     Place(Place),
+    Listed(panjika_model::Values),
 }
 
 /// A row with all that the result workbook needs.
@@ -79,6 +83,7 @@ impl From<Reading> for Row {
             _ if problems.iter().any(Problem::is_error) => None,
             Values::Student(student) => Some(Record::Student(student)),
             Values::Place(place) => place.into_record(),
+            Values::Listed(values) => Some(Record::Listed(values)),
         };
         Self {
             sheet,
@@ -158,8 +163,13 @@ impl<'r> SheetReader<'r> {
                 let evident = student::is_evident(&student);
                 (Values::Student(student), student::kept(&mut cells), evident)
             }
-            kind => {
-                let place = Place::read(&mut cells, &mut self.context, kind);
+            Kind::Teachers | Kind::Attendance | Kind::Meals | Kind::Payments => {
+                let values = listed::read(&mut cells, &mut self.context, self.options);
+                let evident = listed::is_evident(&values);
+                (Values::Listed(values), None, evident)
+            }
+            Kind::Schools | Kind::Districts => {
+                let place = Place::read(&mut cells, &mut self.context, self.options);
                 let evident = place.has_code();
                 (Values::Place(place), None, evident)
             }
@@ -233,10 +243,10 @@ impl<'r> SheetReader<'r> {
 
     /// What there is to say about the sheet as a whole.
     pub(crate) fn finish(self) -> Option<Problem> {
-        let field = if self.options.kind == Kind::Students {
-            Field::School
-        } else {
+        let field = if self.options.kind == Kind::Schools {
             Field::Code
+        } else {
+            Field::School
         };
         let padded = self.context.padded;
         (padded > 0).then(|| {

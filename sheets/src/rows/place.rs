@@ -4,13 +4,13 @@ use std::collections::hash_map::Entry;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
 use foldhash::HashMap;
-use panjika_model::{District, DistrictCode, Invalid, Problem, SchoolCode, SchoolFields};
+use panjika_model::{District, DistrictCode, Invalid, Problem, SchoolCode, SchoolFields, Values};
 
 use super::cells::Cells;
 use super::{Context, Record};
-use crate::Kind;
 use crate::field::Field;
 use crate::value::{code, name, number};
+use crate::{Kind, Options};
 
 /// A school's values. A district has only `district_code` and `name`.
 #[derive(Default, Hash)]
@@ -21,10 +21,12 @@ pub(crate) struct Place {
     pub(crate) district_name: Option<String>,
     pub(crate) block: Option<String>,
     pub(crate) pincode: Option<String>,
+    pub(crate) profile: Values,
 }
 
 impl Place {
-    pub(super) fn read(cells: &mut Cells, context: &mut Context, kind: Kind) -> Self {
+    pub(super) fn read(cells: &mut Cells, context: &mut Context, options: &Options) -> Self {
+        let profile = super::listed::read(cells, context, options);
         let school = cells.school(Field::Code, context);
         let [name, district_name, block] =
             [Field::Name, Field::DistrictName, Field::Block].map(|field| {
@@ -50,7 +52,7 @@ impl Place {
                     .push(Problem::error(code, message).on(field.name()));
             }
         };
-        if kind == Kind::Schools {
+        if options.kind == Kind::Schools {
             require(Field::Code, "bad_school_code", school.is_some());
         } else {
             require(
@@ -67,6 +69,7 @@ impl Place {
             district_name,
             block,
             pincode,
+            profile,
         }
     }
 
@@ -82,6 +85,7 @@ impl Place {
             district_name,
             block,
             pincode,
+            profile,
         } = self;
         Some(match code {
             Some(udise_code) => Record::School(SchoolFields {
@@ -91,6 +95,7 @@ impl Place {
                 district_name,
                 block,
                 pincode,
+                profile,
             }),
             None => Record::District(District {
                 district_code: district_code?,

@@ -19,7 +19,7 @@ pub(super) fn read(cells: &mut Cells, context: &mut Context, options: &Options) 
         mother_name: cells.person(Field::Mother),
         guardian_name: cells.person(Field::Guardian),
         date_of_birth: date(cells, Field::Born, cells.plan.born),
-        enrollment_date: date(cells, Field::Enrolled, cells.plan.enrolled),
+        enrollment_date: date(cells, Field::Enrolled, cells.plan.other_date),
         gender: cells.take(Field::Gender, choice::gender),
         category: cells.take(Field::Category, choice::category),
         school_udise_code: cells.school(Field::School, context),
@@ -113,7 +113,7 @@ fn full_name(cells: &mut Cells) -> Option<String> {
         .ok()
 }
 
-fn date(cells: &mut Cells, field: Field, style: Style) -> Option<NaiveDate> {
+pub(super) fn date(cells: &mut Cells, field: Field, style: Style) -> Option<NaiveDate> {
     let calendar = cells.plan.calendar;
     let (date, doubt) = cells.take(field, |cell| style.read(calendar.written(cell)))?;
     cells.problems.extend(

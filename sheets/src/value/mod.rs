@@ -4,6 +4,7 @@ pub(crate) mod choice;
 pub(crate) mod class;
 pub(crate) mod code;
 pub(crate) mod date;
+pub(crate) mod listed;
 pub(crate) mod name;
 pub(crate) mod number;
 

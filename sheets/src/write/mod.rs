@@ -7,6 +7,7 @@ mod roster;
 mod table;
 mod template;
 
+use panjika_model::Shape;
 use rust_xlsxwriter::{Format, Worksheet, XlsxError};
 
 use crate::Unreadable;
@@ -55,6 +56,14 @@ fn heading(field: Field) -> (&'static str, u16) {
         | Field::Block => 24,
         Field::Pen | Field::Aadhaar => 19,
         Field::Gender | Field::Category | Field::Section | Field::Cwsn => 9,
+        _ if matches!(
+            field.shape(),
+            Some(Shape::Teacher | Shape::Payment | Shape::List)
+        ) =>
+        {
+            24
+        }
+        _ if field.shape() == Some(Shape::Presence) => 4,
         _ => 14,
     };
     (field.name(), width)

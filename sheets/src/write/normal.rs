@@ -1,6 +1,7 @@
 //! Each value in the one form that our own files use.
 
-use panjika_model::{Aadhaar, StudentFields};
+use panjika_model::{Aadhaar, Shape, StudentFields, Values};
+use serde_json::Value;
 
 use crate::field::Field;
 use crate::rows::Place;
@@ -50,6 +51,22 @@ pub(super) fn of_place(place: &Place, field: Field) -> Option<String> {
         Field::DistrictName => shown(&place.district_name),
         Field::Block => shown(&place.block),
         Field::Pincode => shown(&place.pincode),
-        _ => None,
+        _ => of_listed(&place.profile, field),
     }
+}
+
+pub(super) fn of_listed(values: &Values, field: Field) -> Option<String> {
+    Some(match values.get(field.name())? {
+        Value::Bool(yes) => if *yes { "Yes" } else { "No" }.into(),
+        Value::Array(items) => items
+            .iter()
+            .filter_map(Value::as_str)
+            .collect::<Vec<_>>()
+            .join(", "),
+        Value::String(text) => text.clone(),
+        number if field == Field::Class || field.shape() == Some(Shape::Class) => {
+            class::label(number.as_i64()?.try_into().ok()?)
+        }
+        number => number.to_string(),
+    })
 }

@@ -4,7 +4,7 @@
 
 use std::ops::ControlFlow;
 
-use panjika_model::{Aadhaar, Mobile, Pen, Problem};
+use panjika_model::{Aadhaar, Mobile, Pen, Problem, Shape};
 use rust_xlsxwriter::{Format, Workbook, Worksheet, XlsxError};
 
 use super::{heading, normal, text_format, unwritable, write_header};
@@ -25,6 +25,8 @@ const TYPE_AGAIN: &str = "Type again";
 pub struct RowResult {
     pub outcome: &'static str,
     pub pen: Option<Pen>,
+    /// A teacher's.
+    pub id: Option<String>,
     /// All of the row's problems, including those found when it was read.
     pub problems: Vec<Problem>,
 }
@@ -121,6 +123,7 @@ impl<'w> Writer<'w> {
             book.has(field)
                 || Field::required(kind).contains(&field)
                 || matches!(field, Field::Pen | Field::Section)
+                || field.shape() == Some(Shape::Teacher)
                 || (field == Field::UdisePen && book.has(Field::Pen))
         };
         let fields: Vec<Field> = Field::stored(kind).filter(wanted).collect();
@@ -162,6 +165,10 @@ impl<'w> Writer<'w> {
         for (column, &field) in (0..).zip(&self.fields) {
             let text = match (&reading.values, result.pen) {
                 (_, Some(pen)) if field == Field::Pen => Some(pen.to_string()),
+                _ if field.shape() == Some(Shape::Teacher) && result.id.is_some() => {
+                    result.id.clone()
+                }
+                (Values::Listed(values), _) => normal::of_listed(values, field),
                 (Values::Student(student), _) => normal::of_student(student, field),
                 (Values::Place(place), _) => normal::of_place(place, field),
             };

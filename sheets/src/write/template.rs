@@ -1,6 +1,6 @@
 //! An empty workbook to fill in.
 
-use panjika_model::{Category, Class, Gender};
+use panjika_model::{Category, Class, Gender, Shape};
 use rust_xlsxwriter::{DataValidation, Workbook, XlsxError};
 
 use super::{heading, text_format, unwritable, write_header};
@@ -46,13 +46,19 @@ fn choices(field: Field) -> Option<Vec<String>> {
         Field::Cwsn | Field::Meal | Field::Textbooks | Field::Uniform => {
             vec!["Yes".into(), "No".into()]
         }
-        _ => return None,
+        _ => match field.shape()? {
+            Shape::Choice(words, _) => words.iter().map(|word| (*word).into()).collect(),
+            Shape::Flag => vec!["Yes".into(), "No".into()],
+            Shape::Class => Class::all().map(class::label).collect(),
+            Shape::Presence => vec!["P".into(), "A".into(), "L".into()],
+            _ => return None,
+        },
     })
 }
 
 fn hint(field: Field) -> String {
     let hint = match field {
-        Field::Pen => "Leave it empty for a new student.",
+        Field::Pen => "Leave it empty if the child has none yet.",
         Field::Born | Field::Enrolled => "Day/month/year, such as 21/11/2015.",
         Field::School | Field::Code => "The school's UDISE code: 11 characters.",
         Field::DistrictCode => "The district's UDISE code: 4 digits.",
@@ -63,7 +69,16 @@ fn hint(field: Field) -> String {
         Field::Scholarship => "Rupees, such as 1500.50.",
         Field::Cwsn => "Is this a child with special needs?",
         _ if choices(field).is_some() => "Choose from the list.",
-        _ => return format!("The {}, in any script.", field.words()),
+        _ => match field.shape() {
+            Some(Shape::Teacher) => "Leave it empty for a new teacher.",
+            Some(Shape::Date) => "Day/month/year, such as 21/11/2025.",
+            Some(Shape::Month) => "Such as December 2026.",
+            Some(Shape::Count) => "A whole number.",
+            Some(Shape::Latitude | Shape::Longitude) => "Decimal degrees.",
+            Some(Shape::List) => "One or more, with commas between them.",
+            Some(Shape::Payment | Shape::Rupees) => "As in the payment file.",
+            _ => return format!("The {}, in any script.", field.words()),
+        },
     };
     hint.to_owned()
 }

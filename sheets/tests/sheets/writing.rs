@@ -34,6 +34,7 @@ fn result_of(bytes: &[u8], options: Options) -> Vec<u8> {
         .rows
         .into_iter()
         .map(|row| RowResult {
+            id: None,
             outcome: if row.record.is_some() {
                 "created"
             } else {

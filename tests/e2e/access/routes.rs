@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use chrono::{TimeDelta, Utc};
 use panjika_access::{KeyFile, Tokens, Vault};
-use panjika_model::{Caller, Role, Scope};
+use panjika_model::{Caller, Month, Role, SchoolCode, Scope, Year, today};
 use reqwest::multipart::{Form, Part};
 use serde_json::{Value, json};
 
@@ -47,6 +47,10 @@ impl Route {
             refuses: cells[3] == "refused",
             body: cells[5].into(),
         }
+    }
+
+    fn admits(&self, role: Role) -> bool {
+        role >= self.role.parse().unwrap() && (self.role != "device" || role != Role::Viewer)
     }
 
     async fn call(&self, client: &Client) -> Reply {
@@ -132,7 +136,7 @@ async fn furnish(site: &Site) -> (Vec<(&'static str, String)>, [String; 3]) {
         "WITH run AS (INSERT INTO reconciliations (repair, finished_at) VALUES (false, now()) RETURNING id)
          INSERT INTO findings (run, state, district, finding) SELECT id, 'MP', '{district}', '{finding}' FROM run RETURNING run"
     ));
-    let ids = vec![
+    let mut ids = vec![
         ("$SCHOOL", school.to_string()),
         ("$DISTRICT", district.to_string()),
         ("$STATE", "MP".into()),
@@ -147,6 +151,7 @@ async fn furnish(site: &Site) -> (Vec<(&'static str, String)>, [String; 3]) {
         ("$PAIR", pair.await),
         ("$RUN", run.await),
     ];
+    ids.extend(furnish_services(site, school, &pens[0]).await);
     (
         ids,
         [
@@ -155,6 +160,61 @@ async fn furnish(site: &Site) -> (Vec<(&'static str, String)>, [String; 3]) {
             "state:UP".into(),
         ],
     )
+}
+
+async fn furnish_services(
+    site: &Site,
+    school: SchoolCode,
+    pen: &str,
+) -> [(&'static str, String); 7] {
+    let own = site.client(&format!("school:{school}"));
+    own.patch(
+        &format!("schools/{school}"),
+        json!({"latitude": 23, "longitude": 77}),
+    )
+    .await
+    .expect(200);
+    let staff = json!({"full_name": "Canary Bose", "date_of_birth": "1980-01-01", "gender": "F", "school_udise_code": school});
+    let teacher = own.post("teachers", staff.clone()).await.expect(201);
+    let scheme = json!({"code": "WALK", "name": "Walk", "amount": "1", "states": ["MP"]});
+    site.client("state:MP")
+        .post("scholarships/schemes", scheme.clone())
+        .await
+        .expect(200);
+    let preview =
+        json!({"scheme": "WALK", "period": Year::current(), "area": format!("school:{school}")});
+    let run = own
+        .post("scholarships/runs", preview.clone())
+        .await
+        .expect(201);
+    // This site has no certificate, so the outcome of a check is planted, with its share in the figures.
+    let check = format!(
+        "INSERT INTO verifications VALUES (now(), 1, NULL, '{pen}', '{school}', 'tester', '{{\"outcome\": \"verified\"}}')"
+    );
+    site.database("MP")
+        .await
+        .batch_execute(&check)
+        .await
+        .unwrap();
+    let share = format!(
+        "INSERT INTO figures VALUES ('verifications', '', 'MP', '{}', 'verified', 1)",
+        school.default_district()
+    );
+    site.database("national")
+        .await
+        .batch_execute(&share)
+        .await
+        .unwrap();
+    let mark = json!({"pen": pen, "school_udise_code": school, "date": today(), "status": "absent", "marked_at": Utc::now()});
+    [
+        ("$STAFF", staff.to_string()),
+        ("$TEACHER", text(&teacher["teacher_id"])),
+        ("$SCHEME", scheme.to_string()),
+        ("$PREVIEW", preview.to_string()),
+        ("$AWARDS", text(&run["id"])),
+        ("$MARK", mark.to_string()),
+        ("$MONTH", Month::current().to_string()),
+    ]
 }
 
 /// Each route with the least role that the document gives it.
@@ -253,12 +313,13 @@ async fn every_route_keeps_its_rule(site: &Site) {
         [
             format!("students?school={}", id("$SCHOOL")),
             format!("schools/{}", id("$SCHOOL")),
+            format!("schools/{}/attendance", id("$SCHOOL")),
+            format!("teachers/{}", id("$TEACHER")),
+            format!("meals?area=school:{}", id("$SCHOOL")),
         ],
     );
-    let before = (
-        national.read(&watched[0]).await,
-        national.read(&watched[1]).await,
-    );
+    let look = || futures_util::future::join_all(watched.iter().map(|path| national.read(path)));
+    let before = look().await;
     let theirs = [
         "Canary".to_owned(),
         id("$PEN"),
@@ -266,19 +327,16 @@ async fn every_route_keeps_its_rule(site: &Site) {
         id("$SCHOOL"),
     ];
     for route in &routes {
-        let least: Role = route.role.parse().unwrap();
         for &role in Role::ALL {
+            let too_low = !route.admits(role);
             let below = &inside[..if route.refuses { route.level } else { 0 }];
-            for scope in outside
-                .iter()
-                .chain(if role < least { &inside } else { below })
-            {
+            for scope in outside.iter().chain(if too_low { &inside } else { below }) {
                 let reply = route.call(&site.client_as(role, scope)).await;
                 let said = String::from_utf8_lossy(&reply.body);
                 let kept = match reply.status {
-                    403 if role < least => code(&reply) == "role_too_low",
-                    403 | 404 => role >= least,
-                    200 | 202 => role >= least && !route.refuses,
+                    403 if too_low => code(&reply) == "role_too_low",
+                    403 | 404 => !too_low,
+                    200 | 202 => !too_low && !route.refuses,
                     _ => false,
                 };
                 assert!(
@@ -289,19 +347,10 @@ async fn every_route_keeps_its_rule(site: &Site) {
             }
         }
     }
-    assert_eq!(
-        (
-            national.read(&watched[0]).await,
-            national.read(&watched[1]).await
-        ),
-        before
-    );
+    assert_eq!(look().await, before);
 
     for route in &routes {
-        for &role in Role::ALL
-            .iter()
-            .filter(|role| **role >= route.role.parse().unwrap())
-        {
+        for &role in Role::ALL.iter().filter(|role| route.admits(**role)) {
             for scope in &inside[route.level..] {
                 let reply = route.call(&site.client_as(role, scope)).await;
                 let said = String::from_utf8_lossy(&reply.body);

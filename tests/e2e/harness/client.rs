@@ -84,6 +84,10 @@ impl Client {
         Reply::to(self.request(Method::POST, path).json(&body)).await
     }
 
+    pub(crate) async fn put(&self, path: &str, body: Value) -> Reply {
+        Reply::to(self.request(Method::PUT, path).json(&body)).await
+    }
+
     pub(crate) async fn patch(&self, path: &str, body: Value) -> Reply {
         Reply::to(self.request(Method::PATCH, path).json(&body)).await
     }

@@ -1,12 +1,16 @@
 //! Invented schools and students, for `panjika dev`, tests and benchmarks. A student's number
 //! decides all its details, so the same rows come out every time.
 
+mod services;
+
 use std::sync::LazyLock;
 
 use chrono::{Datelike, Days, NaiveDate};
 use panjika_model::{Aadhaar, Class, SchoolCode, State, today};
 use rand::rngs::SmallRng;
 use rand::{RngExt, SeedableRng};
+
+pub use services::{presence, profiles_csv, teachers_csv};
 
 /// The school of the examples. The sample has it, with no students yet.
 pub const EXAMPLE_SCHOOL: &str = "09251234567";
@@ -36,10 +40,10 @@ fn words(file: &'static str) -> Vec<&'static str> {
         .collect()
 }
 
-static GIRLS: LazyLock<Vec<&str>> = LazyLock::new(|| words(include_str!("../data/girls.txt")));
-static BOYS: LazyLock<Vec<&str>> = LazyLock::new(|| words(include_str!("../data/boys.txt")));
+static GIRLS: LazyLock<Vec<&str>> = LazyLock::new(|| words(include_str!("../../data/girls.txt")));
+static BOYS: LazyLock<Vec<&str>> = LazyLock::new(|| words(include_str!("../../data/boys.txt")));
 static SURNAMES: LazyLock<Vec<&str>> =
-    LazyLock::new(|| words(include_str!("../data/surnames.txt")));
+    LazyLock::new(|| words(include_str!("../../data/surnames.txt")));
 
 /// The `number`th invented school of a state. A district has up to 50.
 pub fn school(state: State, number: usize) -> SchoolCode {
@@ -49,7 +53,7 @@ pub fn school(state: State, number: usize) -> SchoolCode {
 
 /// About `count` schools, spread over every state as the real enrolment is.
 pub fn schools(count: usize) -> Vec<SchoolCode> {
-    let table = words(include_str!("../data/enrolment.txt"));
+    let table = words(include_str!("../../data/enrolment.txt"));
     let states: Vec<(State, usize)> = table
         .chunks(2)
         .filter_map(|pair| pair[0].parse().ok().zip(pair[1].parse().ok()))

@@ -1,0 +1,276 @@
+//! The figures of the services beyond enrolment. Events say what each record adds, so nothing here
+//! knows one kind of record from another, but for the sizes of schools.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use panjika_model::{DistrictCode, Invalid, SchoolCode, State, Topic};
+use panjika_router::{Columns, Error, Transaction};
+use panjika_stream::event::{Change, Share, Student, change::Record};
+use tokio_postgres::Row;
+
+const MOST: i64 = 1 << 50;
+const OPEN: usize = 0;
+const TEACHERS: usize = 1;
+const PUPILS: usize = 2;
+
+/// A district's topic, period and measure.
+type Cell = (DistrictCode, Topic, String, String);
+
+#[derive(Default)]
+pub(crate) struct Shares {
+    figures: BTreeMap<Cell, i64>,
+    sizes: BTreeMap<(DistrictCode, SchoolCode), [i64; 3]>,
+}
+
+fn place(
+    state: State,
+    district: &str,
+    school: &str,
+) -> Result<(DistrictCode, SchoolCode), Invalid> {
+    let place: (DistrictCode, SchoolCode) = (district.parse()?, school.parse()?);
+    (place.0.state() == state)
+        .then_some(place)
+        .ok_or(Invalid("is out of range: the district."))
+}
+
+fn differing<K: Ord, V: PartialEq>(
+    one: &BTreeMap<K, V>,
+    other: &BTreeMap<K, V>,
+    district: fn(&K) -> DistrictCode,
+) -> Vec<DistrictCode> {
+    one.keys()
+        .chain(other.keys())
+        .filter(|key| one.get(key) != other.get(key))
+        .map(district)
+        .collect()
+}
+
+impl Shares {
+    fn from_rows(figures: &[Row], sizes: &[Row]) -> Result<Self, Error> {
+        let figure = |row: &Row| {
+            Ok((
+                (
+                    row.parsed(0)?,
+                    row.parsed(1)?,
+                    row.try_get(2)?,
+                    row.try_get(3)?,
+                ),
+                row.try_get(4)?,
+            ))
+        };
+        let size = |row: &Row| {
+            Ok((
+                (row.parsed(0)?, row.parsed(1)?),
+                [row.try_get(2)?, row.try_get(3)?, row.try_get(4)?],
+            ))
+        };
+        let mut shares = Self {
+            figures: figures.iter().map(figure).collect::<Result<_, Error>>()?,
+            sizes: sizes.iter().map(size).collect::<Result<_, Error>>()?,
+        };
+        shares.trim();
+        Ok(shares)
+    }
+
+    /// From a shard's records.
+    pub(crate) async fn recount(snapshot: &Transaction<'_>, state: State) -> Result<Self, Error> {
+        let figures = "SELECT district_code, topic, period, measure, sum(value)::bigint
+                       FROM shares JOIN schools ON udise_code = school_udise_code GROUP BY district_code, topic, period, measure";
+        let mut shares = Self::from_rows(
+            &snapshot.query(figures, &[]).await?,
+            &snapshot.query(include_str!("sizes.sql"), &[]).await?,
+        )?;
+        shares
+            .figures
+            .retain(|(district, ..), _| district.state() == state);
+        shares
+            .sizes
+            .retain(|(district, _), _| district.state() == state);
+        Ok(shares)
+    }
+
+    pub(crate) async fn stored(national: &Transaction<'_>, state: State) -> Result<Self, Error> {
+        let figures =
+            "SELECT district_code, topic, period, measure, value FROM figures WHERE state = $1";
+        let sizes = "SELECT district_code, udise_code, open::bigint, teachers::bigint, pupils::bigint FROM school_sizes WHERE state = $1";
+        Self::from_rows(
+            &national.query(figures, &[&state.as_str()]).await?,
+            &national.query(sizes, &[&state.as_str()]).await?,
+        )
+    }
+
+    /// Adds a change's effect, or with a `sign` of -1 takes it away. One that cannot be counted has none.
+    pub(crate) fn add(&mut self, state: State, change: &Change, sign: i64) -> Result<(), Invalid> {
+        match &change.record {
+            Some(Record::Student(student)) => {
+                let enrolled = |student: &Option<Student>| {
+                    let student = student
+                        .as_ref()
+                        .filter(|student| student.status == "active");
+                    student
+                        .map(|student| {
+                            place(state, &student.district_code, &student.school_udise_code)
+                        })
+                        .transpose()
+                };
+                for (school, sign) in [
+                    (enrolled(&student.before)?, -sign),
+                    (enrolled(&student.after)?, sign),
+                ] {
+                    school
+                        .into_iter()
+                        .for_each(|school| self.sizes.entry(school).or_default()[PUPILS] += sign);
+                }
+            }
+            Some(Record::Service(service)) => {
+                let topic: Topic = service.topic.parse()?;
+                let placed = |share: &Share| {
+                    let fits = share.counts.iter().all(|(measure, count)| {
+                        (0..MOST).contains(count) && !measure.contains('\0')
+                    });
+                    let fits = fits && !share.period.contains('\0');
+                    place(state, &share.district_code, &share.school_udise_code).and_then(|place| {
+                        fits.then_some(place)
+                            .ok_or(Invalid("is out of range: a count."))
+                    })
+                };
+                let [before, after] = [&service.before, &service.after].map(|share| {
+                    share
+                        .as_ref()
+                        .map(|share| placed(share).map(|place| (place, share)))
+                        .transpose()
+                });
+                for (share, sign) in [(before?, -sign), (after?, sign)] {
+                    share
+                        .into_iter()
+                        .for_each(|(place, share)| self.add_share(topic, place, share, sign));
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn add_share(
+        &mut self,
+        topic: Topic,
+        place: (DistrictCode, SchoolCode),
+        share: &Share,
+        sign: i64,
+    ) {
+        for (measure, count) in &share.counts {
+            *self
+                .figures
+                .entry((place.0, topic, share.period.clone(), measure.clone()))
+                .or_default() += sign * count;
+            match (topic, measure.as_str()) {
+                (Topic::Schools, "schools") => {
+                    self.sizes.entry(place).or_default()[OPEN] += sign * count
+                }
+                (Topic::Teachers, "teachers") => {
+                    self.sizes.entry(place).or_default()[TEACHERS] += sign * count
+                }
+                _ => {}
+            }
+        }
+    }
+
+    pub(crate) fn trim(&mut self) {
+        self.figures.retain(|_, value| *value != 0);
+        self.sizes.retain(|_, size| *size != [0; 3]);
+    }
+
+    /// Both must be trimmed.
+    pub(crate) fn districts_unlike(&self, other: &Self) -> BTreeSet<DistrictCode> {
+        let figures = differing(&self.figures, &other.figures, |cell| cell.0);
+        figures
+            .into_iter()
+            .chain(differing(&self.sizes, &other.sizes, |school| school.0))
+            .collect()
+    }
+
+    pub(crate) async fn clear(national: &Transaction<'_>, state: State) -> Result<(), Error> {
+        let clear = "WITH sizes AS (DELETE FROM school_sizes WHERE state = $1) DELETE FROM figures WHERE state = $1";
+        national.execute(clear, &[&state.as_str()]).await?;
+        Ok(())
+    }
+
+    /// Adds these to what is stored.
+    pub(crate) async fn store(
+        &self,
+        national: &Transaction<'_>,
+        state: State,
+    ) -> Result<(), Error> {
+        if !self.figures.is_empty() {
+            let add = "INSERT INTO figures AS known
+                       SELECT topic, period, $1, district, measure, value
+                       FROM unnest($2::text[], $3::text[], $4::text[], $5::text[], $6::bigint[]) AS given (district, topic, period, measure, value)
+                       ON CONFLICT (topic, period, state, district_code, measure) DO UPDATE SET value = known.value + excluded.value";
+            let cells = self
+                .figures
+                .iter()
+                .map(|((district, topic, period, measure), value)| {
+                    (district.as_str(), topic.as_str(), period, measure, *value)
+                });
+            let (districts, topics, periods, measures, values): (
+                Vec<_>,
+                Vec<_>,
+                Vec<_>,
+                Vec<_>,
+                Vec<_>,
+            ) = cells.collect();
+            let add = national.prepare_cached(add).await?;
+            national
+                .execute(
+                    &add,
+                    &[
+                        &state.as_str(),
+                        &districts,
+                        &topics,
+                        &periods,
+                        &measures,
+                        &values,
+                    ],
+                )
+                .await?;
+        }
+        if !self.sizes.is_empty() {
+            let add = "INSERT INTO school_sizes AS known
+                       SELECT open, teachers, pupils, $1, district, school
+                       FROM unnest($2::text[], $3::text[], $4::bigint[], $5::bigint[], $6::bigint[]) AS given (district, school, open, teachers, pupils)
+                       ON CONFLICT (state, district_code, udise_code) DO UPDATE
+                       SET open = known.open + excluded.open, teachers = known.teachers + excluded.teachers, pupils = known.pupils + excluded.pupils";
+            let rows = self.sizes.iter().map(|((district, school), size)| {
+                (
+                    district.as_str(),
+                    school.as_str(),
+                    size[OPEN],
+                    size[TEACHERS],
+                    size[PUPILS],
+                )
+            });
+            let (districts, schools, open, teachers, pupils): (
+                Vec<_>,
+                Vec<_>,
+                Vec<_>,
+                Vec<_>,
+                Vec<_>,
+            ) = rows.collect();
+            let add = national.prepare_cached(add).await?;
+            national
+                .execute(
+                    &add,
+                    &[
+                        &state.as_str(),
+                        &districts,
+                        &schools,
+                        &open,
+                        &teachers,
+                        &pupils,
+                    ],
+                )
+                .await?;
+        }
+        Ok(())
+    }
+}

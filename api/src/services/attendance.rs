@@ -1,0 +1,220 @@
+//! Reading attendance: a month's register, the early-warning list, and schools whose marks are hard to believe.
+
+use std::collections::BTreeMap;
+
+use axum::Json;
+use panjika_model::{Class, SchoolCode, text};
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+use utoipa_axum::routes;
+
+use super::{AreaQuery, MonthQuery};
+use crate::error::{ApiError, Reply};
+use crate::extract::{Auth, Id, PageQuery, Paged, Query};
+use crate::guard::visit;
+use crate::reply::List;
+use crate::{AppState, Routes};
+
+pub(super) fn routes() -> Routes {
+    Routes::new()
+        .routes(routes!(read_register))
+        .routes(routes!(list_at_risk))
+        .routes(routes!(list_flags))
+}
+
+#[derive(Serialize, ToSchema)]
+pub(crate) struct Attended {
+    school_udise_code: String,
+    month: String,
+    /// A letter for each day: P, A, L for leave, or a dash.
+    #[schema(example = "PPAPPP-PPL")]
+    marks: String,
+    present: usize,
+    absent: usize,
+    leave: usize,
+}
+
+impl From<panjika_registry::Attended> for Attended {
+    fn from(attended: panjika_registry::Attended) -> Self {
+        let [present, absent, leave] =
+            ['P', 'A', 'L'].map(|letter| attended.marks.matches(letter).count());
+        Self {
+            school_udise_code: attended.school.to_string(),
+            month: attended.month.to_string(),
+            marks: attended.marks,
+            present,
+            absent,
+            leave,
+        }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+struct Pupil {
+    pen: String,
+    full_name: String,
+    current_class: i16,
+    section: Option<String>,
+}
+
+impl From<panjika_registry::Student> for Pupil {
+    fn from(student: panjika_registry::Student) -> Self {
+        Self {
+            pen: visit::show(student.pen),
+            full_name: student.full_name,
+            current_class: student.current_class.number(),
+            section: student.section,
+        }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+struct RegisterRow {
+    #[serde(flatten)]
+    pupil: Pupil,
+    #[serde(flatten)]
+    attended: Attended,
+}
+
+impl From<panjika_registry::RegisterRow> for RegisterRow {
+    fn from(row: panjika_registry::RegisterRow) -> Self {
+        Self {
+            pupil: row.student.into(),
+            attended: row.attended.into(),
+        }
+    }
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct ClassQuery {
+    #[param(value_type = Option<i16>)]
+    class: Option<Class>,
+    section: Option<String>,
+}
+
+/// A month's marks of the children who are in a school, a class or a section now, by name.
+#[utoipa::path(get, path = "/schools/{code}/attendance", tag = "attendance", params(("code" = String, Path), MonthQuery, ClassQuery, PageQuery),
+    responses((status = 200, body = List<RegisterRow>)))]
+async fn read_register(
+    app: AppState,
+    Auth(caller): Auth,
+    Id(school): Id<SchoolCode>,
+    Query(MonthQuery { month }): Query<MonthQuery>,
+    Query(query): Query<ClassQuery>,
+    Paged(paging): Paged,
+) -> Reply<Json<List<RegisterRow>>> {
+    let class = (
+        query.class,
+        query.section.map(|section| text::tidy(&section)),
+    );
+    Ok(Json(List::new(
+        app.registry
+            .register(caller.scope, (school, month), class, &paging)
+            .await?,
+        &[],
+    )))
+}
+
+#[derive(Serialize, ToSchema)]
+struct AtRisk {
+    #[serde(flatten)]
+    pupil: Pupil,
+    school_udise_code: String,
+    /// `long_absence` with its days, `falling_attendance` with its points, `over_age` with its years, and `repeating` with 1.
+    reasons: BTreeMap<String, i64>,
+}
+
+impl From<panjika_registry::AtRisk> for AtRisk {
+    fn from(child: panjika_registry::AtRisk) -> Self {
+        Self {
+            school_udise_code: child.student.school_udise_code.to_string(),
+            pupil: child.student.into(),
+            reasons: child
+                .reasons
+                .into_iter()
+                .map(|(rule, size)| (rule.into(), size))
+                .collect(),
+        }
+    }
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct ReasonQuery {
+    /// Only children with this reason.
+    reason: Option<String>,
+}
+
+/// The children of a school or a district who meet a rule of early warning. The rules are stated ones, and no prediction.
+#[utoipa::path(get, path = "/attendance/at-risk", tag = "attendance", params(AreaQuery, ReasonQuery, PageQuery), responses((status = 200, body = List<AtRisk>)))]
+async fn list_at_risk(
+    app: AppState,
+    Auth(caller): Auth,
+    Query(AreaQuery { area }): Query<AreaQuery>,
+    Query(ReasonQuery { reason }): Query<ReasonQuery>,
+    Paged(paging): Paged,
+) -> Reply<Json<List<AtRisk>>> {
+    if reason.as_deref().is_some_and(|reason| {
+        ![
+            "long_absence",
+            "falling_attendance",
+            "over_age",
+            "repeating",
+        ]
+        .contains(&reason)
+    }) {
+        return Err(ApiError::bad_parameter(
+            "reason",
+            "Write long_absence, falling_attendance, over_age or repeating.",
+        ));
+    }
+    let page = app
+        .registry
+        .at_risk(
+            caller.scope,
+            area.unwrap_or(caller.scope),
+            reason.as_deref(),
+            &paging,
+        )
+        .await?;
+    Ok(Json(List::new(page, &[])))
+}
+
+#[derive(Serialize, ToSchema)]
+struct Flag {
+    school_udise_code: String,
+    name: String,
+    /// `always_present`, `same_every_day`, `marked_on_sundays` or `meals_over_attendance`.
+    pattern: String,
+    /// The days that show it.
+    days: i64,
+}
+
+impl From<panjika_registry::Flag> for Flag {
+    fn from(flag: panjika_registry::Flag) -> Self {
+        Self {
+            school_udise_code: flag.school.to_string(),
+            name: flag.name,
+            pattern: flag.pattern,
+            days: flag.days,
+        }
+    }
+}
+
+/// The implausible patterns in a month of a school or a district.
+#[utoipa::path(get, path = "/attendance/flags", tag = "attendance", params(AreaQuery, MonthQuery, PageQuery), responses((status = 200, body = List<Flag>)))]
+async fn list_flags(
+    app: AppState,
+    Auth(caller): Auth,
+    Query(AreaQuery { area }): Query<AreaQuery>,
+    Query(MonthQuery { month }): Query<MonthQuery>,
+    Paged(paging): Paged,
+) -> Reply<Json<List<Flag>>> {
+    Ok(Json(List::new(
+        app.registry
+            .flags(caller.scope, area.unwrap_or(caller.scope), month, &paging)
+            .await?,
+        &[],
+    )))
+}

@@ -1,0 +1,102 @@
+//! The services beyond enrolment, and what their routes share.
+
+mod attendance;
+mod export;
+mod figures;
+mod integrations;
+mod marks;
+mod meals;
+mod payments;
+mod places;
+mod schemes;
+mod scholarships;
+mod teachers;
+
+use axum::http::StatusCode;
+use panjika_model::{Attribute, Month, Scope, Shape};
+use panjika_registry::Outcome;
+use serde::Deserialize;
+use serde_json::{Value, json};
+use utoipa::IntoParams;
+use utoipa::openapi::Object;
+
+use crate::Routes;
+pub(crate) use attendance::Attended;
+pub(crate) use integrations::Verification;
+pub(crate) use payments::Payment;
+
+pub(crate) fn routes() -> Routes {
+    let families = [
+        attendance::routes(),
+        figures::routes(),
+        integrations::routes(),
+        marks::routes(),
+        meals::routes(),
+        payments::routes(),
+        places::routes(),
+        schemes::routes(),
+        scholarships::routes(),
+        teachers::routes(),
+    ];
+    families.into_iter().fold(Routes::new(), Routes::merge)
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct AreaQuery {
+    /// Such as `state:UP`, `district:0925` or `school:09251234567`. The token's own scope unless given.
+    #[param(value_type = Option<String>)]
+    area: Option<Scope>,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct MonthQuery {
+    /// The present one unless given.
+    #[serde(default = "Month::current")]
+    #[param(value_type = Option<String>, example = "2026-12")]
+    month: Month,
+}
+
+/// The fields that the system sets on every record, and that a request may send back.
+const SET_BY_SYSTEM: [&str; 5] = [
+    "district_code",
+    "state_code",
+    "updated_at",
+    "updated_by",
+    "upload_id",
+];
+
+fn status_of(outcome: Outcome) -> StatusCode {
+    if outcome == Outcome::Created {
+        StatusCode::CREATED
+    } else {
+        StatusCode::OK
+    }
+}
+
+/// The OpenAPI schema of some attributes. One that is not stated is left out of a reply.
+pub(crate) fn schema(attributes: &[Attribute]) -> Object {
+    let property = |attribute: &Attribute| {
+        let mut property = match attribute.shape {
+            Shape::Count => json!({"type": "integer", "minimum": 0, "maximum": 100_000}),
+            Shape::Class => json!({"type": "integer", "minimum": -3, "maximum": 12}),
+            Shape::Latitude | Shape::Longitude => json!({"type": "number"}),
+            Shape::Flag => json!({"type": "boolean"}),
+            Shape::Date => json!({"type": "string", "format": "date"}),
+            Shape::Choice(words, _) => json!({"type": "string", "enum": words}),
+            Shape::List => json!({"type": "array"}),
+            _ => json!({"type": "string"}),
+        };
+        property["description"] = format!("The {}.", attribute.words).into();
+        (attribute.name.to_owned(), property)
+    };
+    let required = attributes
+        .iter()
+        .filter(|attribute| attribute.required)
+        .map(|attribute| attribute.name);
+    let properties = Value::from_iter(attributes.iter().map(property));
+    let schema =
+        json!({"type": "object", "properties": properties, "required": Vec::from_iter(required)});
+    serde_json::from_value(schema).expect("it is a schema")
+}

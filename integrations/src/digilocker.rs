@@ -1,0 +1,295 @@
+//! DigiLocker's partner API: a guardian's consent by OAuth 2.0 with PKCE, and their issued documents.
+//!
+//! Nothing is stored. The request under way travels sealed in `state`, and the token is revoked after use.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use aws_lc_rs::digest::{SHA256, digest};
+use base64::prelude::{BASE64_URL_SAFE_NO_PAD as BASE64, Engine};
+use chrono::Utc;
+use panjika_access::Vault;
+use panjika_model::{Caller, Pen, Problem, text};
+use panjika_registry::{Identifier, Registry, Student};
+use reqwest::{Client, RequestBuilder, StatusCode, Url, redirect};
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use crate::{BirthCertificate, Error, off};
+
+const CONSENT_SECONDS: i64 = 15 * 60;
+const MOST_BYTES: usize = 1 << 20;
+/// A guardian's account may hold those of several children.
+const MOST_CERTIFICATES: usize = 6;
+const BIRTH_CERTIFICATE: &str = "BTCER";
+
+#[derive(Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct DigiLockerSettings {
+    /// The API's base, up to and including `/public`.
+    url: String,
+    client_id: String,
+    client_secret: String,
+    timeout_seconds: Option<u16>,
+}
+
+struct Partner {
+    settings: DigiLockerSettings,
+    base: Url,
+    redirect_uri: String,
+    client: Client,
+}
+
+pub struct DigiLocker {
+    partner: Option<Partner>,
+    registry: Registry,
+    vault: Arc<Vault>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct UnderWay {
+    pen: Pen,
+    verifier: String,
+    expires: i64,
+}
+
+/// A document's address is left out: it often holds an Aadhaar or another personal number.
+pub struct Document {
+    pub name: String,
+    pub doctype: String,
+    pub issuer: String,
+    pub date: String,
+}
+
+pub struct Fetched {
+    pub student: Student,
+    pub documents: Vec<Document>,
+    pub birth_certificates: Vec<BirthCertificate>,
+}
+
+fn failed(why: &str) -> Error {
+    tracing::warn!(why, "DigiLocker failed");
+    Error::Failed(Problem::error(
+        "digilocker_failed",
+        format!("DigiLocker {why}. Ask for consent again later."),
+    ))
+}
+
+fn no_consent(field: &str) -> Error {
+    let message = "The consent has expired, was used already, or was asked for by someone else. Ask for it again.";
+    panjika_registry::Error::invalid("bad_consent", field, message).into()
+}
+
+/// Whoever finishes a request must be who began it.
+fn place(caller: &Caller) -> String {
+    format!(
+        "digilocker {} {:?} {}",
+        caller.scope, caller.account, caller.name
+    )
+}
+
+/// A reply's status and text. No error repeats its address or its body.
+async fn send(request: RequestBuilder) -> Result<(StatusCode, String), Error> {
+    let broken = |error: reqwest::Error| match error.is_timeout() {
+        true => Error::TimedOut(Problem::error(
+            "digilocker_failed",
+            "DigiLocker did not answer in time. Ask for consent again later.",
+        )),
+        false => failed("could not be reached"),
+    };
+    let (mut reply, mut body) = (request.send().await.map_err(broken)?, Vec::new());
+    while let Some(piece) = reply.chunk().await.map_err(broken)? {
+        body.extend(piece);
+        if body.len() > MOST_BYTES {
+            return Err(failed("sent too long an answer"));
+        }
+    }
+    Ok((reply.status(), String::from_utf8_lossy(&body).into()))
+}
+
+fn json_of((status, body): (StatusCode, String)) -> Result<Value, Error> {
+    if !status.is_success() {
+        return Err(failed(&format!("answered {status}")));
+    }
+    serde_json::from_str(&body).map_err(|_| failed("sent an answer that cannot be read"))
+}
+
+impl Partner {
+    fn address(&self, parts: &[&str]) -> Url {
+        let mut url = self.base.clone();
+        url.path_segments_mut()
+            .expect("an http URL has a path")
+            .pop_if_empty()
+            .push("oauth2")
+            .extend(parts);
+        url
+    }
+
+    async fn token(&self, code: &str, verifier: &str) -> Result<String, Error> {
+        let form = [
+            ("grant_type", "authorization_code"),
+            ("code", code),
+            ("code_verifier", verifier),
+            ("redirect_uri", &self.redirect_uri),
+            ("client_id", &self.settings.client_id),
+            ("client_secret", &self.settings.client_secret),
+        ];
+        match send(self.client.post(self.address(&["1", "token"])).form(&form)).await? {
+            (StatusCode::BAD_REQUEST, _) => Err(no_consent("code")),
+            reply => json_of(reply)?["access_token"]
+                .as_str()
+                .map(str::to_owned)
+                .ok_or_else(|| failed("gave no token")),
+        }
+    }
+
+    async fn read(&self, token: &str, student: Student) -> Result<Fetched, Error> {
+        let get = |parts: &[&str]| send(self.client.get(self.address(parts)).bearer_auth(token));
+        let issued = json_of(get(&["2", "files", "issued"]).await?)?;
+        let items = issued["items"]
+            .as_array()
+            .ok_or_else(|| failed("sent no list of documents"))?;
+        let mut birth_certificates = Vec::new();
+        for item in items
+            .iter()
+            .filter(|item| item["doctype"] == BIRTH_CERTIFICATE)
+            .take(MOST_CERTIFICATES)
+        {
+            match get(&["1", "xml", item["uri"].as_str().unwrap_or_default()]).await? {
+                // Not every issuer gives a form that a program can read.
+                (StatusCode::NOT_FOUND, _) => {}
+                (StatusCode::OK, xml) => birth_certificates.extend(BirthCertificate::read(&xml)),
+                (status, _) => return Err(failed(&format!("answered {status}"))),
+            }
+        }
+        let document = |item: &Value| {
+            let [name, doctype, issuer, date] =
+                ["name", "doctype", "issuer", "date"].map(|field| {
+                    text::redact(&text::tidy(item[field].as_str().unwrap_or_default()))
+                        .chars()
+                        .take(200)
+                        .collect()
+                });
+            Document {
+                name,
+                doctype,
+                issuer,
+                date,
+            }
+        };
+        Ok(Fetched {
+            student,
+            documents: items.iter().map(document).collect(),
+            birth_certificates,
+        })
+    }
+
+    async fn revoke(&self, token: &str) {
+        let request = self.client.post(self.address(&["1", "revoke"]));
+        let request =
+            request.basic_auth(&self.settings.client_id, Some(&self.settings.client_secret));
+        let revoked =
+            send(request.json(&json!({"token": token, "token_type_hint": "access_token"}))).await;
+        if !revoked.is_ok_and(|(status, _)| status.is_success()) {
+            tracing::warn!("a DigiLocker token could not be revoked, and is left to expire");
+        }
+    }
+}
+
+impl DigiLocker {
+    /// Guardians come back to `/digilocker` under `public_url`.
+    pub fn new(
+        settings: Option<&DigiLockerSettings>,
+        public_url: &str,
+        registry: Registry,
+        vault: Arc<Vault>,
+    ) -> Result<Self, String> {
+        let partner = |settings: &DigiLockerSettings| {
+            let is_private = |url: &Url| {
+                url.scheme() == "https"
+                    || (url.scheme() == "http" && url.host_str() == Some("127.0.0.1"))
+            };
+            let patience =
+                Duration::from_secs(settings.timeout_seconds.unwrap_or(10).max(1).into());
+            let client = Client::builder()
+                .redirect(redirect::Policy::none())
+                .no_proxy()
+                .timeout(patience)
+                .user_agent("panjika");
+            Ok::<_, String>(Partner {
+                base: Url::parse(&settings.url)
+                    .ok()
+                    .filter(is_private)
+                    .ok_or("digilocker.url: give an https address")?,
+                redirect_uri: format!("{}/digilocker", public_url.trim_end_matches('/')),
+                client: client.build().map_err(|error| error.to_string())?,
+                settings: settings.clone(),
+            })
+        };
+        Ok(Self {
+            partner: settings.map(partner).transpose()?,
+            registry,
+            vault,
+        })
+    }
+
+    fn partner(&self) -> Result<&Partner, Error> {
+        self.partner
+            .as_ref()
+            .ok_or_else(|| off("DigiLocker", "digilocker"))
+    }
+
+    /// The child's PEN, and the address at which the guardian signs in and consents.
+    pub async fn ask_consent(
+        &self,
+        caller: &Caller,
+        child: Identifier,
+    ) -> Result<(Pen, String), Error> {
+        let pen = self.registry.student(caller.scope, child).await?.pen;
+        let (partner, mut random) = (self.partner()?, [0; 32]);
+        aws_lc_rs::rand::fill(&mut random).expect("the system gives random bytes");
+        let request = UnderWay {
+            pen,
+            verifier: BASE64.encode(random),
+            expires: Utc::now().timestamp() + CONSENT_SECONDS,
+        };
+        let challenge = BASE64.encode(digest(&SHA256, request.verifier.as_bytes()));
+        let mut url = partner.address(&["1", "authorize"]);
+        url.query_pairs_mut().extend_pairs([
+            ("response_type", "code"),
+            ("client_id", &partner.settings.client_id),
+            ("redirect_uri", &partner.redirect_uri),
+            (
+                "state",
+                &BASE64.encode(self.vault.seal_json(&place(caller), &request)),
+            ),
+            // The specification has a capital where RFC 7636 has none, and a server ignores what it does not know.
+            ("Code_challenge", &challenge),
+            ("Code_challenge_method", "S256"),
+            ("code_challenge", &challenge),
+            ("code_challenge_method", "S256"),
+        ]);
+        Ok((pen, url.into()))
+    }
+
+    /// `state` and `code` are those that the guardian was sent back with.
+    pub async fn fetch(&self, caller: &Caller, state: &str, code: &str) -> Result<Fetched, Error> {
+        let partner = self.partner()?;
+        let sealed = BASE64.decode(state).unwrap_or_default();
+        let request = self
+            .vault
+            .open_json::<UnderWay>(&place(caller), &sealed)
+            .ok();
+        let request = request
+            .filter(|request| request.expires > Utc::now().timestamp())
+            .ok_or_else(|| no_consent("state"))?;
+        let student = self
+            .registry
+            .student(caller.scope, Identifier::Pen(request.pen))
+            .await?;
+        let token = partner.token(code, &request.verifier).await?;
+        let fetched = partner.read(&token, student).await;
+        partner.revoke(&token).await;
+        fetched
+    }
+}

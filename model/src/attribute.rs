@@ -1,0 +1,222 @@
+//! A field that is described by data. Spreadsheets, the API and the portal all read the same description.
+
+use chrono::{Datelike, NaiveDate};
+use serde_json::Value;
+
+use crate::{
+    Class, Invalid, Month, Pen, Presence, Reference, Rupees, SchoolCode, TeacherId, UdisePen, text,
+};
+
+/// Values by their attributes' names, each as [`Shape::read`] gives it. An absent one is not stated.
+pub type Values = serde_json::Map<String, Value>;
+
+/// The most items of a list.
+pub const LONGEST_LIST: usize = 100;
+
+#[derive(Debug, PartialEq)]
+pub struct Attribute {
+    pub name: &'static str,
+    /// The name in a sentence.
+    pub words: &'static str,
+    pub shape: Shape,
+    /// A new record needs it.
+    pub required: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Shape {
+    Label,
+    Person,
+    /// A few sentences.
+    Note,
+    /// Short titles, such as subjects.
+    List,
+    Date,
+    Month,
+    Count,
+    Flag,
+    Choice(&'static [&'static str], Invalid),
+    Class,
+    Latitude,
+    Longitude,
+    Rupees,
+    School,
+    /// Either kind of PEN.
+    Student,
+    Teacher,
+    Payment,
+    Presence,
+}
+
+fn normal<T: std::str::FromStr<Err = Invalid> + ToString>(text: &str) -> Result<Value, Invalid> {
+    Ok(text.parse::<T>()?.to_string().into())
+}
+
+/// To a ten-millionth of a degree, which is about a centimetre.
+fn degrees(text: &str, range: std::ops::RangeInclusive<f64>) -> Option<Value> {
+    let degrees = text.parse().ok().filter(|given| range.contains(given))?;
+    Some(((degrees * 1e7_f64).round() / 1e7).into())
+}
+
+/// An item may be a record of ours that was read and sent back, of which the title counts.
+fn list(value: &Value) -> Result<Value, Invalid> {
+    let not_a_list = Invalid("is not a list. Write its items with commas between them.");
+    let items: Vec<&str> = match value {
+        Value::String(text) => text.split([',', ';', '\n']).collect(),
+        Value::Array(items) => items
+            .iter()
+            .map(|item| item.as_str().or(item["title"].as_str()).ok_or(not_a_list))
+            .collect::<Result<_, _>>()?,
+        _ => return Err(not_a_list),
+    };
+    if items.len() > LONGEST_LIST {
+        return Err(Invalid("is too long. Give at most 100 items."));
+    }
+    let mut titles: Vec<String> = Vec::new();
+    for item in items.into_iter().filter(|item| !item.trim().is_empty()) {
+        let title = text::person(item)?;
+        if !titles.iter().any(|known| text::same_title(known, &title)) {
+            titles.push(title);
+        }
+    }
+    Ok(titles.into())
+}
+
+impl Shape {
+    /// The value as it is stored. A number or a boolean may be given as text, as a form sends it.
+    pub fn read(self, value: &Value) -> Result<Value, Invalid> {
+        let written = match value {
+            _ if self == Self::List => return list(value),
+            Value::String(text) => text.trim().to_owned(),
+            Value::Number(_) if self == Self::Rupees => {
+                return Err(Invalid("is not text. Put the amount in quotes."));
+            }
+            Value::Number(_) | Value::Bool(_) => value.to_string(),
+            _ => return Err(Invalid("is not a single value. Give one.")),
+        };
+        let text = written.as_str();
+        match self {
+            Self::Label | Self::List => text::label(text).map(Value::from),
+            Self::Person => text::person(text).map(Value::from),
+            Self::Note => text::note(text).map(Value::from),
+            Self::Date => text
+                .parse::<NaiveDate>()
+                .ok()
+                .filter(|date| text.len() == 10 && (1900..2200).contains(&date.year()))
+                .map(|date| date.to_string().into())
+                .ok_or(Invalid("is not a date. Write it as YYYY-MM-DD.")),
+            Self::Count => text
+                .parse::<u32>()
+                .ok()
+                .filter(|count| *count <= 100_000)
+                .map(Value::from)
+                .ok_or(Invalid(
+                    "is not a count. Write a whole number from 0 to 100,000.",
+                )),
+            Self::Flag => text
+                .parse::<bool>()
+                .map(Value::from)
+                .map_err(|_| Invalid("is not a boolean. Write true or false.")),
+            Self::Choice(words, _) if words.contains(&text) => Ok(text.into()),
+            Self::Choice(_, invalid) => Err(invalid),
+            Self::Class => Ok(Class::try_from(text.parse().unwrap_or(0))?.number().into()),
+            Self::Latitude => degrees(text, 6.0..=38.0).ok_or(Invalid(
+                "is not a latitude in India. Write decimal degrees from 6 to 38.",
+            )),
+            Self::Longitude => degrees(text, 68.0..=98.0).ok_or(Invalid(
+                "is not a longitude in India. Write decimal degrees from 68 to 98.",
+            )),
+            Self::Month => normal::<Month>(text),
+            Self::Rupees => normal::<Rupees>(text),
+            Self::School => normal::<SchoolCode>(text),
+            Self::Student => normal::<UdisePen>(text).or_else(|_| normal::<Pen>(text)),
+            Self::Teacher => normal::<TeacherId>(text),
+            Self::Payment => normal::<Reference>(text),
+            Self::Presence => normal::<Presence>(text),
+        }
+    }
+}
+
+/// Reading [`Values`] back as types.
+pub trait Stated {
+    /// Empty when it is not stated.
+    fn text(&self, name: &str) -> &str;
+    fn number(&self, name: &str) -> Option<i64>;
+    fn list(&self, name: &str) -> &[Value];
+
+    fn parsed<T: std::str::FromStr>(&self, name: &str) -> Option<T> {
+        self.text(name).parse().ok()
+    }
+}
+
+impl Stated for Values {
+    fn text(&self, name: &str) -> &str {
+        self.get(name).and_then(Value::as_str).unwrap_or_default()
+    }
+
+    fn number(&self, name: &str) -> Option<i64> {
+        self.get(name)?.as_i64()
+    }
+
+    fn list(&self, name: &str) -> &[Value] {
+        self.get(name)
+            .and_then(Value::as_array)
+            .map_or(&[], Vec::as_slice)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+    use serde_json::json;
+
+    use super::*;
+    use crate::catalogue::ALL;
+
+    #[test]
+    fn values_take_their_stored_form() {
+        for (shape, given, stored) in [
+            (Shape::Count, json!("12"), Some(json!(12))),
+            (Shape::Count, json!(1.5), None),
+            (Shape::Count, json!(-1), None),
+            (Shape::Class, json!("0"), None),
+            (Shape::Latitude, json!(77.5), None),
+            (Shape::Latitude, json!("NaN"), None),
+            (
+                Shape::Latitude,
+                json!("8.866619999999"),
+                Some(json!(8.86662)),
+            ),
+            (Shape::Rupees, json!(0.1), None),
+            (Shape::Rupees, json!("0.1"), Some(json!("0.10"))),
+            (
+                Shape::List,
+                json!("B.Ed, BEd; M.A.,"),
+                Some(json!(["B.Ed", "M.A."])),
+            ),
+            (
+                Shape::List,
+                json!([{"title": "M.A."}]),
+                Some(json!(["M.A."])),
+            ),
+            (Shape::List, json!("call 9876543210"), None),
+        ] {
+            assert_eq!(shape.read(&given).ok(), stored, "{given}");
+        }
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+
+        #[test]
+        fn a_stored_value_reads_as_itself(text in "[0-9]{1,2}(\\.[0-9]{1,12})?|20[0-9]{2}-[01][0-9](-[0-3][0-9])?|[a-c, .\\x00]{0,9}|\\PC{0,20}") {
+            for attribute in ALL.iter().copied().flatten() {
+                if let Ok(stored) = attribute.shape.read(&json!(text)) {
+                    prop_assert!(!stored.to_string().contains("\\u0000"));
+                    prop_assert_eq!(attribute.shape.read(&stored), Ok(stored));
+                }
+            }
+        }
+    }
+}

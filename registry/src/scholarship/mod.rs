@@ -1,0 +1,192 @@
+//! Scholarships: a scheme, a run's preview, a second person's approval, and the bank's results.
+//! No money moves here.
+
+mod approval;
+mod claims;
+mod payments;
+mod preview;
+mod schemes;
+
+use chrono::{DateTime, Utc};
+use panjika_model::{Caller, Pen, RunId, Rupees, Scheme, SchoolCode, Scope};
+use panjika_router::Columns;
+use tokio_postgres::Row;
+use tokio_postgres::types::Json;
+
+use crate::{Error, Page, Paging, Registry};
+pub(crate) use payments::{apply_results, schools_of_results};
+
+/// After this a preview no longer describes the schools well enough to be approved.
+const PREVIEW_DAYS: i64 = 7;
+
+const RUNS: &str = "SELECT id, scheme, period, area, status, prepared_by, approved_by, created_at FROM scholarship_runs";
+
+pub struct ScholarshipRun {
+    pub id: RunId,
+    /// As it was at the preview.
+    pub scheme: Scheme,
+    pub period: String,
+    pub area: Scope,
+    /// `preview`, `approving` or `approved`.
+    pub status: String,
+    pub prepared_by: Caller,
+    pub approved_by: Option<String>,
+    pub created_at: DateTime<Utc>,
+}
+
+/// A run's children and payments, counted.
+pub struct RunTotals {
+    pub considered: i64,
+    pub eligible: i64,
+    pub amount: Rupees,
+    pub pending: i64,
+    pub paid: i64,
+    pub failed: i64,
+}
+
+/// One child of a run.
+pub struct Line {
+    pub pen: Pen,
+    /// While the record is in the run's state and the caller's scope.
+    pub full_name: Option<String>,
+    pub school: SchoolCode,
+    /// Empty for a child who is eligible.
+    pub reasons: Vec<String>,
+    pub attendance: Option<i16>,
+}
+
+impl ScholarshipRun {
+    fn from_row(row: &Row) -> Result<Self, Error> {
+        Ok(Self {
+            id: row.parsed(0)?,
+            scheme: row.try_get::<_, Json<_>>(1)?.0,
+            period: row.try_get(2)?,
+            area: row.parsed(3)?,
+            status: row.try_get(4)?,
+            prepared_by: row.try_get::<_, Json<_>>(5)?.0,
+            approved_by: row.try_get(6)?,
+            created_at: row.try_get(7)?,
+        })
+    }
+}
+
+impl Registry {
+    async fn run_in(&self, scope: Scope, id: RunId) -> Result<ScholarshipRun, Error> {
+        if scope.touches(id.state) {
+            let shard = self.shards.quick(id.state).await?;
+            let row = shard
+                .query_opt(&format!("{RUNS} WHERE id = $1"), &[&id.to_string()])
+                .await?;
+            drop(shard);
+            if let Some(run) = row.as_ref().map(ScholarshipRun::from_row).transpose()?
+                && self.holds(scope, run.area).await?
+            {
+                return Ok(run);
+            }
+        }
+        Err(Error::NotFound("run"))
+    }
+
+    pub async fn scholarship_run(
+        &self,
+        scope: Scope,
+        id: RunId,
+    ) -> Result<(ScholarshipRun, RunTotals), Error> {
+        let run = self.run_in(scope, id).await?;
+        let totals = "SELECT * FROM
+            (SELECT count(*), count(*) FILTER (WHERE reasons = '{}') FROM scholarship_lines WHERE run = $1) AS lines,
+            (SELECT count(*) FILTER (WHERE body ->> 'status' = 'pending'), count(*) FILTER (WHERE body ->> 'status' = 'paid'),
+                    count(*) FILTER (WHERE body ->> 'status' = 'failed')
+             FROM payments WHERE key > $1 AND key < $1 || '~') AS payments";
+        let shard = self.shards.quick(id.state).await?;
+        shard.allow(std::time::Duration::from_secs(30));
+        let row = shard.query_one(totals, &[&id.to_string()]).await?;
+        let eligible = row.try_get(1)?;
+        let totals = RunTotals {
+            considered: row.try_get(0)?,
+            eligible,
+            amount: Rupees::from_paise(run.scheme.amount.paise() * eligible),
+            pending: row.try_get(2)?,
+            paid: row.try_get(3)?,
+            failed: row.try_get(4)?,
+        };
+        Ok((run, totals))
+    }
+
+    /// The runs that lie in an area, newest first.
+    pub async fn scholarship_runs(
+        &self,
+        scope: Scope,
+        area: Scope,
+        paging: &Paging,
+    ) -> Result<Page<ScholarshipRun>, Error> {
+        let area = self.area(scope, area).await?;
+        let (_, areas) = self.reach(area.scope).await?.filter();
+        let (before, id) = paging.after::<(DateTime<Utc>, String)>()?.unzip();
+        let list = format!(
+            "{RUNS} WHERE ($1::text[] IS NULL OR area = ANY($1)) AND ($2::timestamptz IS NULL OR (created_at, id) < ($2, $3))
+             ORDER BY created_at DESC, id DESC LIMIT $4"
+        );
+        let shard = self.shards.quick(area.state).await?;
+        let rows = shard
+            .query(&list, &[&areas, &before, &id, &paging.fetch()])
+            .await?;
+        let keyed = rows
+            .iter()
+            .map(|row| ScholarshipRun::from_row(row).map(|run| ((run.created_at, run.id), run)));
+        Ok(paging.page(keyed.collect::<Result<_, _>>()?))
+    }
+
+    /// A run's children: all, or those who are or are not eligible.
+    pub async fn run_lines(
+        &self,
+        scope: Scope,
+        id: RunId,
+        eligible: Option<bool>,
+        paging: &Paging,
+    ) -> Result<Page<Line>, Error> {
+        self.run_in(scope, id).await?;
+        let lines = "SELECT line, pen, school_udise_code, reasons, attendance FROM scholarship_lines
+                     WHERE run = $1 AND line > $2 AND ($3::boolean IS NULL OR (reasons = '{}') = $3) ORDER BY line LIMIT $4";
+        let (after, shard) = (
+            paging.after::<i32>()?.unwrap_or(0),
+            self.shards.quick(id.state).await?,
+        );
+        let rows = shard
+            .query(
+                lines,
+                &[&id.to_string(), &after, &eligible, &paging.fetch()],
+            )
+            .await?;
+        drop(shard);
+        let pens: Vec<&str> = rows.iter().map(|row| row.get(1)).collect();
+        let mut names = self.names(scope, id, &pens).await?;
+        let line = |row: &Row| {
+            let line = Line {
+                pen: row.parsed(1)?,
+                full_name: names.remove(&row.parsed(1)?),
+                school: row.parsed(2)?,
+                reasons: row.try_get(3)?,
+                attendance: row.try_get(4)?,
+            };
+            Ok((row.try_get::<_, i32>(0)?, line))
+        };
+        Ok(paging.page(rows.iter().map(line).collect::<Result<_, Error>>()?))
+    }
+
+    async fn names(
+        &self,
+        scope: Scope,
+        run: RunId,
+        pens: &[&str],
+    ) -> Result<std::collections::HashMap<Pen, String>, Error> {
+        let students = self
+            .students_by_pen(scope, run.state, pens)
+            .await?
+            .into_iter();
+        Ok(students
+            .filter(|student| student.status != crate::Status::Erased)
+            .map(|student| (student.pen, student.full_name))
+            .collect())
+    }
+}

@@ -1,0 +1,225 @@
+//! Payments: pending until the bank says paid or failed. A failed one is tried again under a new
+//! reference, so that an old file of results can never reopen it.
+
+use panjika_access::Entry;
+use panjika_model::{
+    Caller, Pen, Problem, Reference, Role, RunId, Rupees, SchoolCode, Scope, State, Stated, Topic,
+    Values,
+};
+use serde_json::json;
+
+use super::ScholarshipRun;
+use crate::chunk::begin;
+use crate::record::{Area, Counts, Job, Kind, Ledger, Record, select};
+use crate::student::Stamp;
+use crate::{Error, Outcome, Page, Paging, Registry, RowOutcome, school};
+
+pub(super) static PAYMENTS: Kind = Kind {
+    topic: Topic::Scholarships,
+    table: "payments",
+    share: |Record { values, .. }| {
+        let (status, amount) = (
+            values.text("status"),
+            values.parsed::<Rupees>("amount").unwrap_or_default(),
+        );
+        let counts = Counts::from([
+            (status.into(), 1),
+            (format!("{status}_paise"), amount.paise()),
+        ]);
+        (
+            format!("{}/{}", values.text("scheme"), values.text("period")),
+            counts,
+        )
+    },
+};
+
+pub(super) fn pending(run: &ScholarshipRun, reference: Reference, pen: &str) -> Values {
+    let values = [
+        ("reference", reference.to_string()),
+        ("pen", pen.into()),
+        ("scheme", run.scheme.code.clone()),
+        ("period", run.period.clone()),
+        ("amount", run.scheme.amount.to_string()),
+        ("status", "pending".into()),
+    ];
+    values
+        .into_iter()
+        .map(|(name, value)| (name.into(), value.into()))
+        .collect()
+}
+
+fn keys_of(rows: &[&Values]) -> Vec<String> {
+    rows.iter()
+        .filter_map(|row| row.parsed("reference").map(Reference::key))
+        .collect()
+}
+
+pub(crate) async fn schools_of_results(
+    shard: &tokio_postgres::Client,
+    rows: &[&Values],
+) -> Result<Vec<SchoolCode>, Error> {
+    let payments = select(shard, PAYMENTS.table, "key = ANY($1)", &[&keys_of(rows)]).await?;
+    Ok(payments.iter().map(|payment| payment.school).collect())
+}
+
+/// The payment's values with the bank's word on it, or `None` if that changes nothing.
+fn settle(payment: &Values, row: &Values) -> Result<Option<Values>, Problem> {
+    let clash = |message: &str| Err(Problem::error("already_decided", message).on("result"));
+    if row
+        .get("amount")
+        .is_some_and(|amount| Some(amount) != payment.get("amount"))
+    {
+        let message = format!(
+            "The payment is of {} rupees. Ask the bank about the difference.",
+            payment.text("amount")
+        );
+        return Err(Problem::error("bad_value", message).on("amount"));
+    }
+    match (
+        payment.get("reference") == row.get("reference"),
+        payment.text("status"),
+        row.text("result"),
+    ) {
+        (false, _, "failed") => Ok(None),
+        (false, ..) => clash(
+            "This attempt had failed, and the payment has been sent again. Have the bank stop or return the later one.",
+        ),
+        (true, "paid", "failed") => {
+            clash("The bank has reported this as paid, which is final. Take it up with the bank.")
+        }
+        (true, _, result) => {
+            let mut values = payment.clone();
+            values.extend(row.clone());
+            values.retain(|name, _| name != "result" && (name != "failure" || result == "failed"));
+            values.insert("status".into(), result.into());
+            Ok(Some(values))
+        }
+    }
+}
+
+pub(crate) async fn apply_results(job: Job<'_>) -> Result<Vec<RowOutcome>, Error> {
+    let mut ledger =
+        Ledger::read(&PAYMENTS, job.stamp, job.transaction, &keys_of(job.rows)).await?;
+    let caller = job.stamp.caller;
+    let mut write = |row: &Values| -> Result<RowOutcome, Problem> {
+        // Checked here too, since someone else may confirm a dry run.
+        if caller.role < Role::Administrator || caller.scope.school().is_some() {
+            return Err(Problem::error(
+                "role_too_low",
+                "A bank's results are for an administrator of the district or more.",
+            ));
+        }
+        let unknown = || {
+            Problem::error("unknown_record", "No payment within your scope has this reference. Compare it with the payment file.").on("reference")
+        };
+        let reference: Reference = row.parsed("reference").ok_or_else(unknown)?;
+        let payment = ledger.get(&reference.key()).filter(|payment| {
+            let issued = payment
+                .values
+                .parsed("reference")
+                .map_or(0, |last: Reference| last.attempt);
+            payment.is_within(caller.scope) && (1..=issued).contains(&reference.attempt)
+        });
+        let payment = payment.ok_or_else(unknown)?;
+        let (school, pen) = (
+            job.schools.get(&payment.school).ok_or_else(unknown)?,
+            payment.values.parsed("pen"),
+        );
+        let outcome = settle(&payment.values, row)?.map_or(Outcome::Unchanged, |values| {
+            ledger.put(&reference.key(), school, values)
+        });
+        Ok(RowOutcome {
+            pen,
+            ..RowOutcome::of(outcome, &reference.to_string())
+        })
+    };
+    let outcomes = job.rows.iter().map(|row| write(row).into()).collect();
+    ledger.save(job.transaction).await?;
+    Ok(outcomes)
+}
+
+impl Registry {
+    /// A run's payments, each with the child's `full_name` while the record is in the caller's scope and the run's state.
+    pub async fn payments(
+        &self,
+        scope: Scope,
+        id: RunId,
+        status: Option<&str>,
+        paging: &Paging,
+    ) -> Result<Page<Record>, Error> {
+        self.run_in(scope, id).await?;
+        let state = Area {
+            scope: Scope::State(id.state),
+            state: id.state,
+            district: None,
+            school: None,
+        };
+        let with = status.map_or(json!({}), |status| json!({"status": status}));
+        let mut page = self
+            .records_of(&PAYMENTS, &state, (&format!("{id}/"), with), paging)
+            .await?;
+        let pens = Vec::from_iter(page.items.iter().map(|payment| payment.values.text("pen")));
+        let mut names = self.names(scope, id, &pens).await?;
+        for Record { values, .. } in &mut page.items {
+            let name = values.parsed("pen").and_then(|pen: Pen| names.remove(&pen));
+            values.insert("full_name".into(), name.into());
+        }
+        Ok(page)
+    }
+
+    pub(crate) async fn payments_to(&self, state: State, pen: Pen) -> Result<Vec<Record>, Error> {
+        let shard = self.shards.quick(state).await?;
+        select(
+            &shard,
+            PAYMENTS.table,
+            "body ->> 'pen' = $1 ORDER BY key",
+            &[&pen.as_str()],
+        )
+        .await
+    }
+
+    /// Makes a run's failed payments pending again.
+    pub async fn retry_payments(&self, caller: &Caller, id: RunId) -> Result<(), Error> {
+        let run = self.run_in(caller.scope, id).await?;
+        if caller.scope.school().is_some() {
+            return Err(Error::refused(RowOutcome::out_of_scope("area").problems));
+        }
+        let mut shard = self.shards.patient(id.state).await?;
+        let failed = "key > $1 AND key < $1 || '~' AND body ->> 'status' = 'failed'";
+        let failed = select(&shard, PAYMENTS.table, failed, &[&id.to_string()]).await?;
+        let (keys, codes): (Vec<_>, Vec<_>) = failed
+            .into_iter()
+            .map(|payment| (payment.key, payment.school))
+            .unzip();
+        let transaction = begin(&mut shard).await?;
+        let schools = school::lock(&transaction, &codes).await?;
+        let mut ledger = Ledger::read(&PAYMENTS, Stamp::now(caller), &transaction, &keys).await?;
+        for key in &keys {
+            if let Some(payment) = ledger
+                .get(key)
+                .filter(|payment| payment.values.text("status") == "failed")
+                && let Some((last, school)) = payment
+                    .values
+                    .parsed::<Reference>("reference")
+                    .zip(schools.get(&payment.school))
+            {
+                let again = pending(
+                    &run,
+                    Reference {
+                        attempt: last.attempt + 1,
+                        ..last
+                    },
+                    payment.values.text("pen"),
+                );
+                ledger.put(key, school, again);
+            }
+        }
+        ledger.save(&transaction).await?;
+        self.commit(
+            transaction,
+            id.state,
+            Entry::new(caller, "scholarship.retry").about(id),
+        )
+        .await
+    }
+}

@@ -1,0 +1,245 @@
+//! Transfers. Between states there is a durable intent, from which the teacher is not counted, and
+//! then two steps that any process may repeat: the new shard takes the record, and the old one marks
+//! its copy as moved. That copy leads lookups on, and stops the old school's list from adding the teacher again.
+
+use chrono::NaiveDate;
+use panjika_access::Entry;
+use panjika_model::{Caller, SchoolCode, Scope, State, Stated, TeacherId, Values, today};
+use panjika_router::Transaction;
+use serde_json::json;
+
+use super::{TEACHERS, refused};
+use crate::chunk::begin;
+use crate::error::despite_races;
+use crate::record::{Ledger, Record, select};
+use crate::student::Stamp;
+use crate::transfer::failpoint;
+use crate::{Error, Finding, Findings, Registry, School, school};
+
+pub(super) fn destination(teacher: &Record) -> Option<SchoolCode> {
+    teacher.values.parsed("moved_to")
+}
+
+pub(super) fn is_settled(teacher: &Record) -> Result<(), Error> {
+    if super::has_gone(teacher) {
+        let message = "The teacher is on the way to another state. Try again shortly.";
+        return Err(Error::conflict("just_moved", message));
+    }
+    Ok(())
+}
+
+/// The teacher's values as posted to `to`. A class of the old school is no longer theirs.
+fn posted(teacher: &Record, to: SchoolCode, on: NaiveDate) -> Result<Values, Error> {
+    let mut values = teacher.values.clone();
+    let mut postings = values.list("postings").to_vec();
+    if let Some(last) = postings.last_mut() {
+        // The first posting is dated by its entry here, which may be long after the fact.
+        if on > today() || (postings_began(&teacher.values) > Some(on)) {
+            let message = "The date is in the future, or before the last transfer. Correct it.";
+            return Err(Error::invalid("bad_date", "on", message));
+        }
+        if last["from"].as_str() > Some(on.to_string().as_str()) {
+            last["from"] = json!(on);
+        }
+        last["to"] = json!(on);
+    }
+    postings.push(json!({"school_udise_code": to, "from": on}));
+    values.insert("postings".into(), postings.into());
+    values.retain(|name, _| !["class_teacher_of", "section"].contains(&name.as_str()));
+    Ok(bound_for(values, teacher.school, to))
+}
+
+/// The date of the last transfer, if there has been one.
+fn postings_began(values: &Values) -> Option<NaiveDate> {
+    values.list("postings").get(1..)?.last()?["from"]
+        .as_str()?
+        .parse()
+        .ok()
+}
+
+fn bound_for(mut values: Values, from: SchoolCode, to: SchoolCode) -> Values {
+    if from.state() == to.state() {
+        values.insert("service".into(), "serving".into());
+    } else {
+        values.insert("service".into(), "moving".into());
+        values.insert("moved_to".into(), to.as_str().into());
+    }
+    values
+}
+
+/// Starts the moves of all who serve at a locked school that now has a code of another state.
+pub(crate) async fn send_all(
+    transaction: &Transaction<'_>,
+    stamp: Stamp<'_>,
+    from: &School,
+    to: &School,
+) -> Result<(), Error> {
+    let serving = "school_udise_code = $1 AND body ->> 'service' = 'serving'";
+    let serving = select(
+        transaction.client(),
+        TEACHERS.table,
+        serving,
+        &[&from.udise_code.as_str()],
+    )
+    .await?;
+    let mut ledger = Ledger::new(&TEACHERS, stamp, serving.clone());
+    for teacher in serving {
+        ledger.put(
+            &teacher.key,
+            from,
+            bound_for(teacher.values, from.udise_code, to.udise_code),
+        );
+    }
+    ledger.save(transaction).await
+}
+
+impl Registry {
+    /// Posts a teacher to another school. The caller's scope must hold both.
+    pub async fn transfer_teacher(
+        &self,
+        caller: &Caller,
+        id: TeacherId,
+        to: SchoolCode,
+        on: NaiveDate,
+    ) -> Result<Record, Error> {
+        let mut teacher = self.teacher(caller.scope, id).await?;
+        let to = self.school(caller.scope, to).await?;
+        to.is_open().map_err(refused)?;
+        let (from, to) = (teacher.school, to.udise_code);
+        if from != to && destination(&teacher) != Some(to) {
+            let held_by = if from.state() == to.state() { to } else { from };
+            let post = |stored: &Record| is_settled(stored).and_then(|()| posted(stored, to, on));
+            teacher = self
+                .revise_record(
+                    caller,
+                    (&TEACHERS, "teacher.transfer"),
+                    (&teacher, held_by),
+                    post,
+                )
+                .await?;
+        }
+        if destination(&teacher).is_none() {
+            return Ok(teacher);
+        }
+        match self.finish_teacher_move(&teacher).await {
+            Ok(()) => self.teacher(caller.scope, id).await,
+            Err(error) => {
+                tracing::warn!(%id, %error, "a teacher's move must wait");
+                Ok(teacher)
+            }
+        }
+    }
+
+    async fn finish_teacher_move(&self, teacher: &Record) -> Result<(), Error> {
+        failpoint("teacher-intended");
+        despite_races(|| self.receive_teacher(teacher)).await?;
+        failpoint("teacher-arrived");
+        // No figure changes, so this needs no event. A later version means that the teacher is back.
+        let moved = r#"UPDATE teachers SET body = body || '{"service": "moved"}' WHERE key = $1 AND data_version = $2"#;
+        let shard = self.shards.quick(teacher.school.state()).await?;
+        shard
+            .execute(moved, &[&teacher.key, &teacher.data_version])
+            .await?;
+        Ok(())
+    }
+
+    async fn receive_teacher(&self, teacher: &Record) -> Result<(), Error> {
+        let to = destination(teacher).ok_or(Error::NotFound("school"))?;
+        let caller = Caller::operator(&teacher.updated_by, Scope::National);
+        let mut shard = self.shards.quick(to.state()).await?;
+        let transaction = begin(&mut shard).await?;
+        let school = school::lock_one(&transaction, to).await?;
+        let keys = [teacher.key.clone()];
+        let mut ledger = Ledger::read(&TEACHERS, Stamp::now(&caller), &transaction, &keys).await?;
+        if ledger
+            .get(&teacher.key)
+            .is_some_and(|known| known.data_version > teacher.data_version)
+        {
+            return Ok(());
+        }
+        let mut values = bound_for(teacher.values.clone(), to, to);
+        values.remove("moved_to");
+        ledger.put_as(&teacher.key, teacher.data_version + 1, &school, values);
+        ledger.save(&transaction).await?;
+        self.commit(
+            transaction,
+            to.state(),
+            Entry::new(&caller, "teacher.arrive").about(&teacher.key),
+        )
+        .await
+    }
+
+    /// Finishes the moves out of a state that a crash or an outage left under way.
+    pub async fn resume_teacher_moves(&self, state: State) -> Result<(), Error> {
+        let shard = self.shards.quick(state).await?;
+        let moving = select(&shard, TEACHERS.table, "body ->> 'service' = 'moving'", &[]).await?;
+        drop(shard);
+        let mut outcome = Ok(());
+        for teacher in &moving {
+            outcome = outcome.and(self.finish_teacher_move(teacher).await);
+        }
+        outcome
+    }
+
+    /// Checks that each teacher who has crossed a state's border is in one place. A restored shard
+    /// can have forgotten an arrival, which is made again.
+    pub async fn check_teachers(
+        &self,
+        state: State,
+        repair: bool,
+        findings: &mut Findings,
+    ) -> Result<(), Error> {
+        let crossed = "body ? 'moved_to' OR substr(key, 3, 2) <> $1";
+        let shard = self.shards.patient(state).await?;
+        shard.allow(std::time::Duration::from_secs(3600));
+        let crossed = select(&shard, TEACHERS.table, crossed, &[&state.as_str()]).await?;
+        drop(shard);
+        for teacher in crossed {
+            let Ok(id) = teacher.key.parse() else {
+                continue;
+            };
+            let (kind, detail, mendable) = match (
+                teacher.values.text("service"),
+                self.locate_teacher(id).await?,
+            ) {
+                ("moving", _) if (chrono::Utc::now() - teacher.updated_at).num_minutes() >= 5 => (
+                    "stuck_move",
+                    "The teacher's move to another state has not finished.",
+                    true,
+                ),
+                ("moved", None) => (
+                    "lost_record",
+                    "The teacher left this state, and is in no other.",
+                    true,
+                ),
+                ("moving" | "moved", _) => continue,
+                (_, Some(found))
+                    if found.school.state() == state
+                        || found.data_version > teacher.data_version =>
+                {
+                    continue;
+                }
+                (_, Some(found)) if super::has_gone(&found) => continue,
+                (_, Some(_)) => (
+                    "doubled_record",
+                    "The teacher is on record in two states. Mark one record as left.",
+                    false,
+                ),
+                (_, None) => (
+                    "wrong_pointer",
+                    "The teacher's id does not lead to this record.",
+                    false,
+                ),
+            };
+            if kind == "doubled_record" && teacher.values.text("service") != "serving" {
+                continue;
+            }
+            let repaired = repair && mendable && self.finish_teacher_move(&teacher).await.is_ok();
+            findings.add(Finding {
+                district: Some(teacher.district),
+                ..Finding::difference(kind, id, detail, repaired)
+            });
+        }
+        Ok(())
+    }
+}

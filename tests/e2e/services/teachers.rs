@@ -1,0 +1,245 @@
+use serde_json::{Value, json};
+
+use super::{SITE, assert_agreed, crash_at, differences, figures, outcomes, pupils};
+use crate::fixtures::{counts, each, text};
+
+const LIST: &str = "List of teaching staff\n\
+    S.No.,Name of Teacher,Emp. Code,D.O.B.,Sex,Level Taught,Subjects,Qualification,Class Teacher\n\
+    1,Harpreet Kaur,007,21/03/1984,Female,Middle,\"Maths, Science\",\"B.Sc, B.Ed\",VI\n\
+    2,Gurdeep Singh,,02/11/1979,M,Primary,Punjabi,M.A.,\n\
+    3,Young Helper,9,02/11/2020,M,,,,\n\
+    4,No Birthday,10,,M,,,,";
+
+#[tokio::test]
+async fn a_list_sent_twice_gives_each_teacher_one_id_and_the_ratios() {
+    let [school, other] = SITE.fresh_schools("PB").await;
+    let (client, district) = (
+        SITE.client(&format!("school:{school}")),
+        SITE.client(&format!("district:{}", school.default_district())),
+    );
+    let pens = pupils(school, ["Simran Gill", "Jasleen Gill", "Noor Sandhu"]).await;
+    assert!(
+        client
+            .rows(&client.upload("teachers?dry_run=true", LIST).await)
+            .await[0]["id"]
+            .is_null()
+    );
+    assert_eq!(client.items("teachers?").await, Vec::<Value>::new());
+    assert_eq!(
+        outcomes(&client, "teachers", LIST).await,
+        [
+            "created",
+            "created",
+            "rejected bad_date",
+            "rejected required"
+        ]
+    );
+    let again = client
+        .upload(
+            "teachers",
+            LIST.replace("007", "7")
+                .replace("Gurdeep Singh", "Shri Gurdeep Singh"),
+        )
+        .await;
+    assert_eq!(counts(&again), [0, 2, 0, 2]);
+    let workbook = client
+        .get(&format!("uploads/{}/result.xlsx", text(&again["id"])))
+        .await
+        .body;
+    assert_eq!(
+        counts(&client.upload("teachers", workbook).await),
+        [0, 0, 2, 2]
+    );
+    assert_eq!(
+        outcomes(&client, "teachers", "Employee Code,Name\n7,Somebody Else").await,
+        ["rejected different_teacher"]
+    );
+    let id = text(&client.rows(&again).await[0]["id"]);
+    let path = format!("teachers/{id}");
+
+    let class = client.read(&format!("{path}/class")).await;
+    assert_eq!(
+        json!([class["count"], class["pupils"][0]["pen"]]),
+        json!([3, pens[1]])
+    );
+    let verified = district
+        .post(
+            &format!("{path}/qualifications/verify"),
+            json!({"title": "BEd"}),
+        )
+        .await
+        .expect(200);
+    assert!(text(&verified["qualifications"][1]["verified_by"]).starts_with("tester at district"));
+    assert_eq!(
+        client.patch(&path, verified.clone()).await.expect(200),
+        verified
+    );
+    assert_eq!(
+        outcomes(&client, "teachers", "Employee Code,Qualification\n7,M.Sc").await,
+        ["updated"]
+    );
+    client
+        .patch(&path, json!({"designation": "TGT", "data_version": 1}))
+        .await
+        .expect(412);
+    client
+        .patch(&path, json!({"school_udise_code": other}))
+        .await
+        .expect(422);
+    client
+        .post(
+            &format!("{path}/training"),
+            json!({"title": "First aid", "hours": 8}),
+        )
+        .await
+        .expect(200);
+    for area in [
+        format!("school:{school}"),
+        format!("district:{}", school.default_district()),
+        "state:PB".into(),
+    ] {
+        let figures = figures("teachers", area).await;
+        assert_eq!(
+            figures["ratios"],
+            json!({"pupils_per_teacher": 1.5, "pupils_per_teacher.upper_primary": 3.0})
+        );
+        assert_eq!(
+            json!(
+                ["teachers", "verified", "trained", "gender.F"]
+                    .map(|name| &figures["counts"][name])
+            ),
+            json!([2, 1, 1, 1])
+        );
+    }
+    assert_eq!(
+        figures("teachers", "national").await["by_area"]["PB"]["ratios"]["pupils_per_teacher"],
+        1.5
+    );
+    let changed = client
+        .post(
+            &format!("{path}/qualifications"),
+            json!({"title": "B.Ed", "institution": "Another"}),
+        )
+        .await
+        .expect(200);
+    assert_eq!(
+        changed["qualifications"],
+        json!([{"title": "B.Sc"}, {"title": "B.Ed", "institution": "Another"}, {"title": "M.Sc"}])
+    );
+
+    client
+        .post(&format!("{path}/transfers"), json!({"to_school": other}))
+        .await
+        .expect(404);
+    let moved = district
+        .post(&format!("{path}/transfers"), json!({"to_school": other}))
+        .await
+        .expect(200);
+    assert_eq!(
+        json!(each(
+            moved["postings"].as_array().unwrap(),
+            "school_udise_code"
+        )),
+        json!([school, other])
+    );
+    assert!(moved["class_teacher_of"].is_null());
+    client.get(&path).await.expect(404);
+    assert_eq!(
+        outcomes(&client, "teachers", LIST).await[0],
+        "rejected posted_elsewhere"
+    );
+    assert_eq!(
+        each(
+            &district.items(&format!("{path}/history?")).await,
+            "data_version"
+        ),
+        ["1", "2", "3", "4", "5", "6", "7"]
+    );
+    district
+        .patch(&path, json!({"service": "retired"}))
+        .await
+        .expect(200);
+    assert_eq!(
+        figures("teachers", "state:PB").await["counts"]["teachers"],
+        1
+    );
+    assert_agreed("PB");
+}
+
+#[tokio::test]
+async fn a_move_between_states_survives_a_crash_at_each_step() {
+    let ([home], [away]) = (
+        SITE.fresh_schools("NL").await,
+        SITE.fresh_schools("MN").await,
+    );
+    let client = SITE.client("national");
+    let teacher = json!({"full_name": "Imli Ao", "date_of_birth": "1985-01-31", "gender": "F", "school_udise_code": home});
+    let id = text(&client.post("teachers", teacher.clone()).await.expect(201)["teacher_id"]);
+    let (path, transfers) = (format!("teachers/{id}"), format!("teachers/{id}/transfers"));
+    let counted = async || {
+        json!([
+            figures("teachers", "state:NL").await["counts"]["teachers"],
+            figures("teachers", "state:MN").await["counts"]["teachers"]
+        ])
+    };
+
+    crash_at(
+        "teacher-intended",
+        &client,
+        &transfers,
+        json!({"to_school": away}),
+    )
+    .await;
+    assert_eq!(
+        client
+            .post(&transfers, json!({"to_school": away}))
+            .await
+            .expect(200)["state_code"],
+        "MN"
+    );
+    assert_eq!(counted().await, json!([null, 1]));
+    assert_eq!(
+        client.post("teachers", teacher.clone()).await.expect(409)["code"],
+        "posted_elsewhere"
+    );
+    SITE.client("state:NL").get(&path).await.expect(404);
+
+    crash_at(
+        "teacher-arrived",
+        &client,
+        &transfers,
+        json!({"to_school": home}),
+    )
+    .await;
+    assert_eq!(counted().await, json!([1, null]));
+    assert_eq!(
+        client.post("teachers", teacher).await.expect(200)["teacher_id"],
+        id
+    );
+    assert_agreed("MN");
+
+    // As after a restore to before the arrival.
+    client
+        .post(&transfers, json!({"to_school": away}))
+        .await
+        .expect(200);
+    SITE.database("MN")
+        .await
+        .batch_execute("DELETE FROM teachers; DELETE FROM record_versions")
+        .await
+        .unwrap();
+    assert!(
+        differences("NL", &["--repair"])
+            .concat()
+            .contains("lost_record")
+    );
+    assert_eq!(
+        client.read(&path).await["postings"]
+            .as_array()
+            .unwrap()
+            .len(),
+        4
+    );
+    differences("MN", &["--repair"]);
+    assert_eq!(counted().await, json!([null, 1]));
+}
