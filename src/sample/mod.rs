@@ -1,6 +1,8 @@
 //! Two years of sample data, loaded through the same uploads and progression as anyone's. An
 //! interrupted load is simply done again.
 
+mod services;
+
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
@@ -17,47 +19,47 @@ use crate::system::System;
 const STUDENTS: usize = 50_000;
 const LAST_YEAR: usize = 49_000;
 
+async fn upload(system: &System, kind: Kind, year: Year, file: String) -> Result<()> {
+    let (uploads, caller) = (
+        &system.app.uploads,
+        Caller::operator("sample", Scope::National),
+    );
+    let request = Request {
+        year: Some(year),
+        ..Request::default()
+    };
+    let sent = Sent {
+        name: &format!("sample-{}-{year}.csv", kind.as_str()),
+        file: file.into_bytes(),
+        draft: None,
+    };
+    let id = uploads.submit(&caller, kind, sent, request, None).await?.id;
+    let upload = uploads
+        .wait(caller.scope, id, Duration::from_secs(3600))
+        .await?;
+    ensure!(
+        upload.status == Status::Done && upload.counts.rejected == 0,
+        "upload {id} is {:?}, with {:?}",
+        upload.status,
+        upload.counts
+    );
+    Ok(())
+}
+
 pub(crate) async fn load(system: &System) -> Result<()> {
     let caller = Caller::operator("sample", Scope::National);
     let (schools, year) = (sample::schools(1000), Year::current());
-    let upload = async |kind: Kind, year: Year, file: String| {
-        let (uploads, request) = (
-            &system.app.uploads,
-            Request {
-                year: Some(year),
-                ..Request::default()
-            },
-        );
-        let id = uploads
-            .submit(
-                &caller,
-                kind,
-                Sent {
-                    name: &format!("sample-{}-{year}.csv", kind.as_str()),
-                    file: file.into_bytes(),
-                    draft: None,
-                },
-                request,
-                None,
-            )
-            .await?
-            .id;
-        let upload = uploads
-            .wait(caller.scope, id, Duration::from_secs(3600))
-            .await?;
-        ensure!(
-            upload.status == Status::Done && upload.counts.rejected == 0,
-            "upload {id} is {:?}, with {:?}",
-            upload.status,
-            upload.counts
-        );
-        Ok(())
-    };
     let with_example = schools
         .iter()
         .copied()
         .chain(sample::EXAMPLE_SCHOOL.parse());
-    upload(Kind::Schools, year, sample::schools_csv(with_example)).await?;
+    upload(
+        system,
+        Kind::Schools,
+        year,
+        sample::schools_csv(with_example),
+    )
+    .await?;
 
     // Once a school has closed last year, sending that year's roster again would undo its classes.
     let registry = &system.app.registry;
@@ -70,7 +72,13 @@ pub(crate) async fn load(system: &System) -> Result<()> {
         > 0;
     if !begun {
         let rows = sample::students(0..LAST_YEAR, &schools).map(sample::a_year_earlier);
-        upload(Kind::Students, year.previous(), sample::students_csv(rows)).await?;
+        upload(
+            system,
+            Kind::Students,
+            year.previous(),
+            sample::students_csv(rows),
+        )
+        .await?;
     }
     let close_year = async |school: SchoolCode| {
         let mut plan = Progression {
@@ -128,5 +136,6 @@ pub(crate) async fn load(system: &System) -> Result<()> {
 
     let entrants = sample::students(LAST_YEAR..LAST_YEAR + STUDENTS - stayed, &schools)
         .map(sample::in_class_one);
-    upload(Kind::Students, year, sample::students_csv(entrants)).await
+    upload(system, Kind::Students, year, sample::students_csv(entrants)).await?;
+    Box::pin(services::load(system, &caller, &schools)).await
 }
