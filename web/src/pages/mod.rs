@@ -3,6 +3,7 @@
 mod figures;
 mod fix;
 mod send;
+mod services;
 mod uploads;
 
 use std::collections::HashMap;
@@ -49,6 +50,7 @@ const fn wants(name: &'static str, route: &'static str, passed: &'static [&'stat
 
 const SCHOOL: Source = needs("school", "schools/{code}?", &[]);
 const STUDENT: Source = needs("student", "students/{pen}?", &[]);
+const TEACHER: Source = needs("teacher", "teachers/{id}?", &[]);
 
 #[rustfmt::skip]
 const PLAIN: &[(&str, &str, &[Source])] = &[
@@ -57,7 +59,18 @@ const PLAIN: &[(&str, &str, &[Source])] = &[
     ("/reset", "reset.html", &[]),
     ("/account", "account.html", &[]),
     ("/account/second-factor", "second_factor.html", &[]),
-    ("/schools", "schools.html", &[needs("list", "schools?limit=50", &["state", "district", "reported", "cursor"])]),
+    ("/schools", "schools.html", &[needs("list", "schools?limit=50", &["q", "state", "district", "gap", "reported", "cursor"])]),
+    ("/schools/{code}/profile", "school_profile.html", &[SCHOOL]),
+    ("/schools/{code}/teachers/new", "teacher_form.html", &[SCHOOL]),
+    ("/teachers/{id}", "teacher.html", &[TEACHER, needs("class", "teachers/{id}/class?", &[])]),
+    ("/teachers/{id}/edit", "teacher_form.html", &[TEACHER]),
+    ("/scholarships/{id}", "run.html", &[
+        needs("run", "scholarships/runs/{id}?", &[]),
+        needs("list", "scholarships/runs/{id}/children?limit=50", &["eligible", "cursor"]),
+        needs("failed", "scholarships/runs/{id}/payments?status=failed&limit=20", &[]),
+    ]),
+    ("/students/{pen}/checks", "student_checks.html", &[STUDENT, wants("check", "students/{pen}/verification?", &[])]),
+    ("/digilocker", "digilocker.html", &[]),
     ("/schools/{code}", "school.html", &[
         SCHOOL,
         needs("summary", "analytics/school/{code}/summary?", &[]),
@@ -137,6 +150,7 @@ pub(crate) fn routes() -> Router {
         .route("/sign-out", post(page::sign_out))
         .merge(uploads::routes())
         .merge(send::routes())
+        .merge(services::routes())
         .merge(fix::routes())
         .fallback(async || Failure::not_found())
 }

@@ -50,7 +50,14 @@ async fn submit(page: &Page, draft: &str, choices: &Fields, dry_run: bool) -> Re
             .map(|value| encode(value.trim()))
             .filter(|value| !value.is_empty())
     };
-    let names = ["file_name", "school", "class", "year", "register_schools"];
+    let names = [
+        "file_name",
+        "school",
+        "class",
+        "month",
+        "year",
+        "register_schools",
+    ];
     let query: String = names
         .iter()
         .filter_map(|name| Some(format!("&{name}={}", given(name)?)))
