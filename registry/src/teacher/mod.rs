@@ -1,5 +1,6 @@
 //! Teachers: one permanent id, and one record that holds their qualifications, training and postings.
 
+mod check;
 mod matching;
 mod moves;
 

@@ -14,7 +14,7 @@ use crate::error::despite_races;
 use crate::record::{Ledger, Record, select};
 use crate::student::Stamp;
 use crate::transfer::failpoint;
-use crate::{Error, Finding, Findings, Registry, School, school};
+use crate::{Error, Registry, School, school};
 
 pub(super) fn destination(teacher: &Record) -> Option<SchoolCode> {
     teacher.values.parsed("moved_to")
@@ -130,7 +130,7 @@ impl Registry {
         }
     }
 
-    async fn finish_teacher_move(&self, teacher: &Record) -> Result<(), Error> {
+    pub(super) async fn finish_teacher_move(&self, teacher: &Record) -> Result<(), Error> {
         failpoint("teacher-intended");
         despite_races(|| self.receive_teacher(teacher)).await?;
         failpoint("teacher-arrived");
@@ -179,67 +179,5 @@ impl Registry {
             outcome = outcome.and(self.finish_teacher_move(teacher).await);
         }
         outcome
-    }
-
-    /// Checks that each teacher who has crossed a state's border is in one place. A restored shard
-    /// can have forgotten an arrival, which is made again.
-    pub async fn check_teachers(
-        &self,
-        state: State,
-        repair: bool,
-        findings: &mut Findings,
-    ) -> Result<(), Error> {
-        let crossed = "body ? 'moved_to' OR substr(key, 3, 2) <> $1";
-        let shard = self.shards.patient(state).await?;
-        shard.allow(std::time::Duration::from_secs(3600));
-        let crossed = select(&shard, TEACHERS.table, crossed, &[&state.as_str()]).await?;
-        drop(shard);
-        for teacher in crossed {
-            let Ok(id) = teacher.key.parse() else {
-                continue;
-            };
-            let (kind, detail, mendable) = match (
-                teacher.values.text("service"),
-                self.locate_teacher(id).await?,
-            ) {
-                ("moving", _) if (chrono::Utc::now() - teacher.updated_at).num_minutes() >= 5 => (
-                    "stuck_move",
-                    "The teacher's move to another state has not finished.",
-                    true,
-                ),
-                ("moved", None) => (
-                    "lost_record",
-                    "The teacher left this state, and is in no other.",
-                    true,
-                ),
-                ("moving" | "moved", _) => continue,
-                (_, Some(found))
-                    if found.school.state() == state
-                        || found.data_version > teacher.data_version =>
-                {
-                    continue;
-                }
-                (_, Some(found)) if super::has_gone(&found) => continue,
-                (_, Some(_)) => (
-                    "doubled_record",
-                    "The teacher is on record in two states. Mark one record as left.",
-                    false,
-                ),
-                (_, None) => (
-                    "wrong_pointer",
-                    "The teacher's id does not lead to this record.",
-                    false,
-                ),
-            };
-            if kind == "doubled_record" && teacher.values.text("service") != "serving" {
-                continue;
-            }
-            let repaired = repair && mendable && self.finish_teacher_move(&teacher).await.is_ok();
-            findings.add(Finding {
-                district: Some(teacher.district),
-                ..Finding::difference(kind, id, detail, repaired)
-            });
-        }
-        Ok(())
     }
 }

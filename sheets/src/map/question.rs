@@ -86,6 +86,14 @@ impl Draft {
 
     pub(super) fn questions(&mut self, options: &Options) -> Vec<Question> {
         let mut questions = Vec::from_iter(self.repeated_day());
+        let mut days = Field::of(options.kind)
+            .iter()
+            .filter(|field| field.shape() == Some(Shape::Presence));
+        if let Some(&first) = days.clone().next()
+            && !days.any(|day| self.plan.has(*day))
+        {
+            questions.push(self.question(first, Vec::new()));
+        }
         for &field in Field::required(options.kind) {
             let mut candidates = self.candidates(field);
             if self.supplies(field, options) {
@@ -238,6 +246,9 @@ fn cure(field: Field) -> String {
         _ if field.shape() == Some(Shape::Month) => {
             "Name it in the title, as in December 2026, or send the file again with its month."
                 .into()
+        }
+        _ if field.shape() == Some(Shape::Presence) => {
+            "Give each day a column, headed by its number or its date.".into()
         }
         _ => format!("Add a column for it, or map one to {}.", field.name()),
     }

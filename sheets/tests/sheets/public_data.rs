@@ -82,7 +82,13 @@ fn real_lists_load_but_for_their_unusable_and_repeated_codes() {
             (rows, unusable, repeated),
             "{name}"
         );
-        assert_eq!(read.problems().len(), unusable + repeated, "{name}");
+        // One school there has the type 6, which is no type.
+        let odd_values = usize::from(name.ends_with("odd-codes.csv"));
+        assert_eq!(
+            read.problems().len(),
+            unusable + repeated + odd_values,
+            "{name}"
+        );
     }
 }
 

@@ -267,6 +267,7 @@ async fn a_months_register_is_read_as_clerks_keep_it() {
     for (what, unclear) in [
         ("attendance".into(), "PEN,1,2"),
         (format!("attendance?month={month}"), "PEN,1,1"),
+        (format!("attendance?month={month}"), "PEN,Status,Remark"),
     ] {
         let sent = client
             .send_file(&what, format!("{unclear}\n{asha},P,A"))
@@ -337,16 +338,36 @@ async fn warnings_give_their_reasons_and_implausible_schools_are_flagged() {
         [each(&flags, "pattern"), each(&flags, "days")],
         [["always_present", "marked_on_sundays"], ["28", "4"]]
     );
-    assert!(
-        !each(
-            &district
-                .items(&format!(
-                    "attendance/flags?month={}&area=school:{school}",
-                    last_month()
-                ))
-                .await,
-            "pattern"
+    let one_away = last_month()
+        .first_day()
+        .iter_days()
+        .take(28)
+        .map(|day| mark(perfect, &class[0], day, false));
+    district
+        .post(
+            "attendance/batch",
+            json!({"marks": Vec::from_iter(one_away)}),
         )
-        .contains(&"always_present".into())
+        .await
+        .expect(200);
+    let flags = district
+        .items(&format!("attendance/flags?month={}", last_month()))
+        .await;
+    let of = |code: SchoolCode| {
+        each(
+            &Vec::from_iter(
+                flags
+                    .iter()
+                    .filter(|flag| flag["school_udise_code"] == code.as_str())
+                    .cloned(),
+            ),
+            "pattern",
+        )
+    };
+    assert_eq!(of(perfect), ["marked_on_sundays", "same_every_day"]);
+    assert!(
+        of(school)
+            .iter()
+            .all(|pattern| pattern == "marked_on_sundays")
     );
 }

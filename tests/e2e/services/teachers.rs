@@ -1,7 +1,36 @@
 use serde_json::{Value, json};
 
 use super::{SITE, assert_agreed, crash_at, differences, figures, outcomes, pupils};
-use crate::fixtures::{counts, each, text};
+use crate::fixtures::{child, counts, each, enrol, text};
+use crate::harness::{Site, eventually};
+
+crate::on_both_profiles!(teachers_and_marks_reach_the_dashboard);
+
+async fn teachers_and_marks_reach_the_dashboard(site: &Site) {
+    let [school] = site.fresh_schools("AN").await;
+    let client = site.client(&format!("school:{school}"));
+    client.upload("teachers", LIST).await;
+    enrol(&client, child(school, "Simran Gill")).await;
+    client
+        .put(
+            &format!("schools/{school}/attendance"),
+            json!({"default": "present"}),
+        )
+        .await
+        .expect(200);
+    let state = site.client("state:AN");
+    eventually(async || {
+        let (teachers, marks) = (
+            state.read("analytics/services/teachers").await,
+            state.read("analytics/services/attendance").await,
+        );
+        let counted = json!([teachers["counts"]["teachers"], marks["counts"]["present"]]);
+        (counted == json!([2, 1]))
+            .then_some(())
+            .ok_or(counted.to_string())
+    })
+    .await;
+}
 
 const LIST: &str = "List of teaching staff\n\
     S.No.,Name of Teacher,Emp. Code,D.O.B.,Sex,Level Taught,Subjects,Qualification,Class Teacher\n\
@@ -242,4 +271,19 @@ async fn a_move_between_states_survives_a_crash_at_each_step() {
     );
     differences("MN", &["--repair"]);
     assert_eq!(counted().await, json!([null, 1]));
+
+    // As after a restore of the other state, to before the teacher left it.
+    let back = "DELETE FROM teachers; INSERT INTO teachers SELECT * FROM record_versions WHERE data_version = 1; DELETE FROM record_versions";
+    SITE.database("NL").await.batch_execute(back).await.unwrap();
+    assert!(
+        differences("MN", &["--repair"])
+            .concat()
+            .contains("doubled_record")
+    );
+    differences("NL", &["--repair"]);
+    assert_eq!(
+        json!([counted().await, client.read(&path).await["state_code"]]),
+        json!([[null, 1], "MN"])
+    );
+    assert_agreed("MN");
 }
