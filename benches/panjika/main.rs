@@ -1,6 +1,7 @@
 //! The benchmarks behind docs/performance.md. Each runs the shipped program against real services,
 //! beside its yardstick in the same run. Arguments name the ones to run.
 
+mod attendance;
 #[path = "../../tests/e2e/harness/mod.rs"]
 #[expect(unused, reason = "the tests use more of it")]
 mod harness;
@@ -73,6 +74,9 @@ async fn main() -> ExitCode {
     }
     if wanted("schools") {
         figures.extend(schools::run().await);
+    }
+    if wanted("attendance") {
+        figures.extend(attendance::run().await);
     }
     if wanted("stream") {
         figures.extend(stream::run().await);

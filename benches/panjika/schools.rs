@@ -13,7 +13,11 @@ const LIST: &str = concat!(
     env!("CARGO_MANIFEST_DIR"),
     "/../shared/data/schools/all-india-2021.csv.gz"
 );
-const PAGES: [&str; 5] = [
+const PAGES: [&str; 9] = [
+    "/services/schools",
+    "/schools?q=kendriya+vidyalaya",
+    "/schools?gap=one_teacher",
+    "/schools/nearby?latitude=26&longitude=80",
     "/figures/national",
     "/figures/state/UP",
     "/schools",

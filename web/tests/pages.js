@@ -31,6 +31,12 @@ async function furnish(site) {
   await child(code, "Very Young", { date_of_birth: `${new Date().getFullYear() - 3}-01-01` });
   const run = JSON.parse(site.run("reconcile", "--state", "UP", "--json")).id;
 
+  const teacher = { full_name: `Teacher ${HTML}`, date_of_birth: "1980-01-01", gender: "F", school_udise_code: SCHOOL, subjects: HTML, qualifications: HTML, class_teacher_of: 6, section: HTML };
+  const { teacher_id } = await site.api("POST", "teachers", teacher);
+  await site.api("POST", "meals", { school_udise_code: SCHOOL, date: new Date(Date.now() + 330 * 60_000).toISOString().slice(0, 10), meals_served: 1, menu: HTML });
+  await site.api("POST", "scholarships/schemes", { code: "PLANTED", name: HTML, amount: "1", genders: "M" });
+  const awards = await site.api("POST", "scholarships/runs", { scheme: "PLANTED", period: String(new Date().getFullYear() - 1), area: `school:${SCHOOL}` });
+
   const clerk = await site.signIn("school");
   const upload = async (name, file) => {
     await clerk.goto("/uploads/new");
@@ -55,6 +61,11 @@ async function furnish(site) {
     ["school", [student, `${student}/edit`, `${student}/transfer`, `${student}/privacy`, `/search?q=${encodeURIComponent(`Sethi ${HTML}`)}`], true],
     ["district", ["/figures/district/0925", `/figures/school/${code}`, "/schools", `/schools/${code}`, "/duplicates", "/erasures"], true],
     ["district", ["/accounts", `/audit?actor=${encodeURIComponent(HTML)}`, `/certification${certification}`], true],
+    ["school", ["/services/teachers", `/teachers/${teacher_id}`, `/schools/${SCHOOL}/attendance?class=6&section=${encodeURIComponent(HTML)}`, "/services/meals", `${student}/checks`], true],
+    ["school", [`/schools/${SCHOOL}/profile`, `/teachers/${teacher_id}/edit`, "/digilocker?code=1&state=1"]],
+    ["district", ["/services/attendance", "/schools/nearby?latitude=23&longitude=79&radius_km=100"]],
+    ["national", ["/services/schools", "/services/verifications"]],
+    ["national", ["/services/scholarships", `/scholarships/${awards.id}`], true],
     ["district", ["/checks", `/checks/${run}`]],
     ["national", ["/figures/national", "/figures/state/UP", "/status"]],
   ].flatMap(([who, paths, hasHtml]) => paths.map((path) => ({ who, path, hasHtml })));
@@ -66,7 +77,7 @@ export const checks = {
   async "every page shows HTML as text, passes axe, and fits a phone, in both languages"(site) {
     const [visits, browsers, faults] = [await (furnished ??= furnish(site)), {}, []];
     const templates = readdirSync(folder("templates")).filter((name) => readFileSync(new URL(name, folder("templates")), "utf8").includes("{% extends"));
-    assert.equal(templates.length, 30, "a new page needs a visit here");
+    assert.equal(templates.length, 44, "a new page needs a visit here");
     const keys = new Set(readFileSync(new URL("en.ftl", folder("locales")), "utf8").match(/^[a-z]+(?=-)/gm));
     const rawKey = new RegExp(`(^|\\s)(${[...keys].join("|")})-[a-z_A-Z]*(\\s|$)`);
     for (const [number, { who, path, hasHtml }] of visits.entries()) {

@@ -12,10 +12,12 @@ import { chromium } from "playwright-core";
 
 export const SCHOOL = "09251234567";
 
-export async function startSite() {
+/** `settings` is given a folder of its own, and returns more variables for the server. */
+export async function startSite(settings = async () => ({})) {
   // With PANJIKA_TEST_DATA, the sample is loaded only once.
   const data = process.env.PANJIKA_TEST_DATA ?? mkdtempSync(join(tmpdir(), "panjika-portal-"));
-  const env = { PATH: process.env.PATH, HOME: process.env.HOME, PANJIKA_RATE_LIMIT_PER_MINUTE: "100000", PANJIKA_RECONCILE_AT: "off" };
+  const folder = mkdtempSync(join(tmpdir(), "panjika-settings-"));
+  const env = { ...(await settings(folder)), PATH: process.env.PATH, HOME: process.env.HOME, PANJIKA_RATE_LIMIT_PER_MINUTE: "100000", PANJIKA_RECONCILE_AT: "off" };
   const server = spawn(process.env.PANJIKA_BINARY, ["dev", "--data", data, "--port", "0"], { env, stdio: ["ignore", "pipe", "inherit"] });
   process.on("exit", () => server.kill());
   let printed = "";
@@ -29,6 +31,8 @@ export async function startSite() {
   const link = await startLink(Number(new URL(url).port));
 
   const site = {
+    url,
+    folder,
     link,
     password,
     run: (...words) => execFileSync(process.env.PANJIKA_BINARY, [...words, "--data", data], { env }).toString(),
@@ -66,6 +70,7 @@ export async function startSite() {
       link.close();
       server.kill();
       await once(server, "exit");
+      rmSync(folder, { recursive: true });
       if (!process.env.PANJIKA_TEST_DATA) rmSync(data, { recursive: true });
     },
   };
