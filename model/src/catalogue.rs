@@ -122,7 +122,8 @@ pub const MEALS: &[Attribute] = &[
 /// A bank's word on one payment.
 pub const BANK_RESULT: &[Attribute] = &[
     required("reference", "payment's reference", Payment),
-    required("result", "result", choice!("paid", "failed")),
+    required("result", "result", choice!("paid", "failed", "pending")),
+    optional("pen", "PEN", Student),
     optional("amount", "amount", Rupees),
     optional("settled_on", "date of settlement", Date),
     optional("bank_reference", "bank's reference", Label),

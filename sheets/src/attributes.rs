@@ -60,6 +60,10 @@ pub(crate) fn header(kind: &str, text: &str) -> Option<(&'static str, i32)> {
     {
         return Some((field, 98 - place));
     }
+    // An amount that is left unmapped is one that is not checked.
+    if kind == "payments" && words.iter().any(|word| word == "amount" || word == "amt") {
+        return Some(("amount", 85));
+    }
     let filler = [
         "no",
         "number",

@@ -163,6 +163,14 @@ impl Field {
         &TABLES[kind as usize].listed
     }
 
+    /// For a register's column, its day of the month.
+    pub(crate) fn day(self) -> Option<u32> {
+        self.name().strip_prefix("day_")?.parse().ok()
+    }
+
+    /// The fields that say whose a register's row is.
+    pub(crate) const PUPIL: [Field; 3] = [Self::Pen, Self::Admission, Self::FullName];
+
     /// The kind's one date that is not a birth's.
     pub(crate) fn other_date(kind: Kind) -> Field {
         let dated = Self::of(kind)

@@ -2,6 +2,8 @@
 
 use std::cmp::Reverse;
 
+use panjika_model::Shape;
+
 use super::meaning::{Label, Meaning};
 use super::neighbours;
 use super::phrase::Phrase;
@@ -103,6 +105,15 @@ fn weigh(
     {
         choice.suggested.clear();
     }
+    // Nothing else looks like an id that we issued, whatever the column is called.
+    let is_ours = |field: &&Field| {
+        matches!(field.shape(), Some(Shape::Payment | Shape::Teacher))
+            && values.fit(**field) >= Some(80)
+    };
+    let meanings = Field::of(kind)
+        .iter()
+        .find(is_ours)
+        .map_or(meanings, |&field| vec![(field, 99)]);
     for (field, score) in meanings {
         let many = values.stated.len() >= 5;
         let weighed = match values.fit(field) {
@@ -296,9 +307,12 @@ fn withdraw_ties(choices: &mut [Choice], values: &[Values], kind: Kind) {
         let tied = choices.iter().any(|other| {
             other.field.is_none()
                 && !other.settled
-                && other
-                    .possible
-                    .contains(&(field, choices[holder].confidence))
+                && other.possible.iter().any(|&(possible, score)| {
+                    // A bank's file may have several statuses, and the wrong one is final.
+                    possible == field
+                        && (score == choices[holder].confidence
+                            || (kind == Kind::Payments && score >= SURE))
+                })
                 && values[other.column].stated != values[holder].stated
         });
         if tied {

@@ -8,7 +8,11 @@ use crate::Kind;
 use crate::field::Field;
 use crate::read::{Cell, Merge};
 use crate::value::date::Calendar;
+use crate::value::listed::day_heading;
 use crate::value::{choice, code};
+
+/// What a register's header gains by naming both a child and a day.
+const DAYS: usize = 31;
 
 pub(super) struct Header {
     /// Places in the sample; equal when the sheet has no header.
@@ -23,6 +27,38 @@ fn labels_of(cells: &[Cell]) -> Vec<Label> {
         .iter()
         .map(|cell| Label::single(&cell.text()))
         .collect()
+}
+
+/// A register's days may be a row or two below the headers of its other columns, or one above.
+fn register_labels(rows: &[Line], place: usize) -> Vec<Label> {
+    let mut labels = labels_of(&rows[place].1);
+    let is_day = |label: &Label| day_heading(&label.own).is_some();
+    let Some(first_day) = labels.iter().position(is_day) else {
+        return labels;
+    };
+    let near =
+        [place.wrapping_sub(1), place.wrapping_sub(2), place + 1].map(|other| rows.get(other));
+    let names_child = |labels: &[Label]| {
+        fields_of(labels, Kind::Attendance)
+            .iter()
+            .any(|field| Field::PUPIL.contains(field))
+    };
+    let mut others = near
+        .into_iter()
+        .flatten()
+        .map(|(_, cells)| labels_of(&cells[..first_day.min(cells.len())]));
+    if !names_child(&labels)
+        && let Some(others) = others.find(|others| names_child(others))
+    {
+        for (label, other) in labels
+            .iter_mut()
+            .zip(others)
+            .filter(|(label, _)| label.own.is_empty())
+        {
+            *label = other;
+        }
+    }
+    labels
 }
 
 fn fields_of(labels: &[Label], kind: Kind) -> Vec<Field> {
@@ -64,7 +100,9 @@ pub(super) fn find(sample: &Sample, merges: &[Merge], kind: Kind, calendar: Cale
     let mut best: Option<(usize, Header)> = None;
     for place in 0..rows.len() {
         // Once records have followed a header, a better one belongs to a second table.
-        if let Some((2.., header)) = &best
+        if let Some((score @ 2.., header)) = &best
+            // The M of a Monday would pass for a gender.
+            && (kind != Kind::Attendance || *score > DAYS)
             && place > header.end
             && is_record(&rows[place - 1].1, calendar)
             && !holds_data(&rows[header.start].1, calendar)
@@ -75,7 +113,10 @@ pub(super) fn find(sample: &Sample, merges: &[Merge], kind: Kind, calendar: Cale
         let single = Header {
             start: place,
             end: place + 1,
-            labels: labels_of(&rows[place].1),
+            labels: match kind {
+                Kind::Attendance => register_labels(rows, place),
+                _ => labels_of(&rows[place].1),
+            },
         };
         let double = rows.get(place + 1).and_then(|lower| {
             let labels = two_rows(&rows[place], lower, merges, kind, calendar)?;
@@ -86,8 +127,19 @@ pub(super) fn find(sample: &Sample, merges: &[Merge], kind: Kind, calendar: Cale
             })
         });
         let inside_best = best.as_ref().is_some_and(|(_, header)| place < header.end);
-        for header in double.into_iter().chain((!inside_best).then_some(single)) {
-            let fields = fields_of(&header.labels, kind).len();
+        // Alone, "Meals" over "Boys, Girls, Total" would head the boys' column.
+        let stands_alone = !inside_best && (kind != Kind::Meals || double.is_none());
+        for header in double.into_iter().chain(stands_alone.then_some(single)) {
+            let named = fields_of(&header.labels, kind);
+            // A row that numbers the columns looks like days, but names no child.
+            let is_register =
+                kind == Kind::Attendance && Field::PUPIL.iter().any(|field| named.contains(field));
+            let fields = named.len()
+                + if is_register && named.iter().any(|field| field.day().is_some()) {
+                    DAYS
+                } else {
+                    0
+                };
             let wide = header
                 .labels
                 .iter()
@@ -180,7 +232,9 @@ fn two_rows(
             .iter()
             .any(|other| one.own == other.own && one.group != other.group)
     });
-    let is_header = if grouped {
+    let is_header = if kind == Kind::Meals && spans {
+        true
+    } else if grouped {
         together >= top && together + 1 >= bottom
     } else {
         together > top.max(bottom) && (spans || bottom > 0)

@@ -1,5 +1,7 @@
 //! What a column's numeric codes stand for, where that is not the usual 1, 2, 3.
 
+use panjika_model::Shape;
+
 use super::phrase::Phrase;
 use super::values::Values;
 use crate::field::Field;
@@ -15,6 +17,13 @@ pub(super) fn of(field: Field, header: &str, values: &Values) -> Legend {
         Field::Gender => &VOCABULARY.gender,
         Field::Category => &VOCABULARY.category,
         Field::Cwsn | Field::Meal | Field::Textbooks | Field::Uniform => &VOCABULARY.answer,
+        _ if matches!(
+            field.shape(),
+            Some(Shape::Count | Shape::Flag | Shape::Choice(..))
+        ) =>
+        {
+            &VOCABULARY.answer
+        }
         _ => return Legend::new(),
     };
     // "Gender (1-Female, 2-Male)"
@@ -35,12 +44,27 @@ pub(super) fn of(field: Field, header: &str, values: &Values) -> Legend {
                 .map_or(Cell::owned(label), Cell::borrowed),
         ))
     };
-    let legend: Legend = written.split([',', ';', '/']).filter_map(entry).collect();
+    let mut legend: Legend = written.split([',', ';', '/']).filter_map(entry).collect();
+    // "Toilet (1-Yes 2-No)"
+    if legend.len() < 2
+        && let [a, b, c, d] = &words(written)[..]
+    {
+        legend = [format!("{a} {b}"), format!("{c} {d}")]
+            .iter()
+            .filter_map(|item| entry(item))
+            .collect();
+    }
     if legend.len() >= 2 {
         return legend;
     }
     // Under "No. of uniform sets" and "Type of disability", a 2 is not a no.
     let phrase = Phrase::read(header);
+    if field.shape() == Some(Shape::Count) && phrase.has("yesno") && !phrase.has("number") {
+        return vec![
+            ("1".into(), Cell::borrowed("yes")),
+            ("2".into(), Cell::borrowed("no")),
+        ];
+    }
     let counts = phrase.has("set") && phrase.has("number") && !phrase.has("yesno");
     if counts || (field == Field::Cwsn && phrase.has("type")) {
         let last = if counts { 4 } else { 21 };

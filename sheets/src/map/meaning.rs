@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use super::phrase::Phrase;
 use crate::field::Field;
-use crate::value::listed::day_heading;
+use crate::value::listed::{DayHeading, day_heading};
 use crate::vocabulary::{VOCABULARY, lines};
 use crate::words::words;
 use crate::{Kind, attributes};
@@ -188,7 +188,7 @@ impl Label {
                 .find_map(|text| day_heading(text))
         };
         if kind == Kind::Attendance
-            && let Some((day, _)) = day()
+            && let Some(DayHeading { day, .. }) = day()
         {
             return Some((Field::named(kind, &format!("day_{day}"))?, 100));
         }

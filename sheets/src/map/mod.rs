@@ -10,6 +10,7 @@ mod meaning;
 mod neighbours;
 mod phrase;
 mod question;
+mod register;
 mod sample;
 mod select;
 mod title;
@@ -22,7 +23,6 @@ use crate::read::{Cell, Outline};
 use crate::survey::letters;
 use crate::value::code::Codes;
 use crate::value::date::{Calendar, Style};
-use crate::value::listed::{day_heading, month_in};
 use crate::value::name::looks_like_legacy_font;
 use crate::words::key;
 use crate::{Column, Kind, Options, Sheet, conceal};
@@ -174,7 +174,7 @@ fn draft(source: usize, outline: &Outline, sample: &Sample, options: &Options) -
         born: Style::default(),
         other_date: Style::default(),
         month: (options.kind == Kind::Attendance)
-            .then(|| month_of(&headers, &heading[..header.start], &outline.name))
+            .then(|| register::month_of(&headers, &heading[..header.start], &outline.name))
             .flatten(),
         title: Title::of_sheet(
             &outline.name,
@@ -214,21 +214,6 @@ fn draft(source: usize, outline: &Outline, sample: &Sample, options: &Options) -
             .count()
             >= 2,
     }
-}
-
-/// Day columns of several months give none, so the sheet is not read as one month.
-fn month_of(headers: &[String], titles: &[Line], sheet: &str) -> Option<Month> {
-    let mut dated = headers.iter().filter_map(|header| day_heading(header)?.1);
-    if let Some(first) = dated.next() {
-        return dated.all(|other| other == first).then_some(first);
-    }
-    let of_title =
-        |(_, cells): &Line| month_in(&cells.iter().map(Cell::text).collect::<Vec<_>>().join(" "));
-    titles
-        .iter()
-        .rev()
-        .find_map(of_title)
-        .or_else(|| month_in(sheet))
 }
 
 /// The header's width, or the median row's where the last columns have no header.

@@ -39,27 +39,6 @@ impl Draft {
         }
     }
 
-    /// A register's day with two columns, as when a sheet spans two months, would lose one of them.
-    fn repeated_day(&self) -> Option<Question> {
-        let spare = self
-            .choices
-            .iter()
-            .filter(|choice| choice.field.is_none() && !choice.settled);
-        let mut days = spare
-            .flat_map(|choice| &choice.possible)
-            .map(|(field, _)| *field);
-        let day = days.find(|field| field.shape() == Some(Shape::Presence))?;
-        let mut question = self.question(
-            day,
-            self.candidates(day)
-                .into_iter()
-                .map(|(_, column)| column)
-                .collect(),
-        );
-        question.message.push_str(" A sheet must hold one month.");
-        Some(question)
-    }
-
     /// The unmapped columns that could hold a field, each with its header's confidence.
     pub(super) fn candidates(&self, field: Field) -> Vec<(i32, Candidate)> {
         let score = |choice: &Choice| {
@@ -85,15 +64,7 @@ impl Draft {
     }
 
     pub(super) fn questions(&mut self, options: &Options) -> Vec<Question> {
-        let mut questions = Vec::from_iter(self.repeated_day());
-        let mut days = Field::of(options.kind)
-            .iter()
-            .filter(|field| field.shape() == Some(Shape::Presence));
-        if let Some(&first) = days.clone().next()
-            && !days.any(|day| self.plan.has(*day))
-        {
-            questions.push(self.question(first, Vec::new()));
-        }
+        let mut questions = Vec::from_iter(self.register_question(options));
         for &field in Field::required(options.kind) {
             let mut candidates = self.candidates(field);
             if self.supplies(field, options) {
@@ -138,7 +109,7 @@ impl Draft {
         questions
     }
 
-    fn question(&self, field: Field, candidates: Vec<Candidate>) -> Question {
+    pub(super) fn question(&self, field: Field, candidates: Vec<Candidate>) -> Question {
         let (sheet, words) = (&self.sheet.name, field.words());
         let listed: Vec<String> = candidates
             .iter()
@@ -165,6 +136,9 @@ impl Draft {
                 ),
             )
         };
+        if field.shape() == Some(Shape::Count) {
+            message.push_str(" If it is spread over several columns, add one with their total.");
+        }
         if self.legacy_headers {
             message.push_str(" The headers are in a legacy Hindi font such as Kruti Dev: convert the sheet to Unicode.");
         }
@@ -188,6 +162,26 @@ impl Draft {
                     column.label(),
                     field.words(),
                     field.name()
+                );
+                self.problems
+                    .push(Problem::warning("unmapped_column", message));
+            }
+        }
+        for (choice, column) in self.choices.iter().zip(&self.sheet.columns) {
+            let is_list = |(field, score): &&(Field, i32)| {
+                field.shape() == Some(Shape::List) && *score >= super::assign::SURE
+            };
+            if let Some((field, _)) = choice
+                .possible
+                .iter()
+                .find(is_list)
+                .filter(|_| choice.field.is_none() && !choice.settled)
+            {
+                let message = format!(
+                    "Column {}, {}, is left out: another holds the {}. Join them in one column, with commas.",
+                    column.column,
+                    column.label(),
+                    field.words()
                 );
                 self.problems
                     .push(Problem::warning("unmapped_column", message));

@@ -7,7 +7,8 @@ use crate::conceal;
 use crate::field::Field;
 use crate::map::Plan;
 use crate::read::Cell;
-use crate::value::{code, is_nothing, name, number};
+use crate::value::{choice, code, is_nothing, name, number};
+use crate::words::plain;
 
 pub(super) struct Cells<'r> {
     pub(super) plan: &'r Plan,
@@ -93,13 +94,19 @@ impl<'r> Cells<'r> {
             | Code | Name => true,
             Pen => invalid == self::Pen::MISTYPED,
             DistrictCode => !self.plan.has(Code),
-            // Left out, these would change which record the row is about, or skip a check.
+            // Left out, these would change which record the row is about, skip a check, or count a teacher who has gone.
             Listed(_) => field.attribute().is_some_and(|attribute| {
-                attribute.required || matches!(attribute.shape, Shape::Teacher | Shape::Rupees)
+                attribute.required
+                    || attribute.name == "service"
+                    || matches!(attribute.shape, Shape::Teacher | Shape::Rupees)
             }),
             _ => false,
         }
     }
+}
+
+fn is_answer(cell: &Cell) -> bool {
+    cell.text().contains('0') || choice::symbol(&cell.text()).is_some()
 }
 
 fn says_nothing(field: Field, cell: &Cell) -> bool {
@@ -108,19 +115,14 @@ fn says_nothing(field: Field, cell: &Cell) -> bool {
         && match field {
             // Here a 0 is a value: a wrong one, a no, or no rupees.
             Class | Code | Gender => cell.text() != "0",
-            Cwsn | Meal | Textbooks | Uniform | Scholarship => {
-                !cell.text().contains(['0', '✓', '✔', '√', '✗', '✘'])
-            }
-            Listed(_)
-                if matches!(
-                    field.shape(),
-                    Some(Shape::Count | Shape::Flag | Shape::Presence)
-                ) =>
-            {
-                let none =
-                    field.shape() == Some(Shape::Count) && cell.text().eq_ignore_ascii_case("nil");
-                !none && !cell.text().contains(['0', '✓', '✔', '√', '✗', '✘'])
-            }
+            Cwsn | Meal | Textbooks | Uniform | Scholarship => !is_answer(cell),
+            Listed(_) => match field.shape() {
+                Some(Shape::Flag) => !is_answer(cell),
+                Some(Shape::Count) => !is_answer(cell) && !cell.text().eq_ignore_ascii_case("nil"),
+                // Registers give dots, strokes and stars meanings of their own, so only a dash is a blank.
+                Some(Shape::Presence) => plain(&cell.text()).bytes().all(|byte| byte == b'-'),
+                _ => field.name() != "result",
+            },
             // A Bengali name.
             FullName | FirstName => cell.text() != "Nil",
             _ => true,

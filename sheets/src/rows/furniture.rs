@@ -2,6 +2,8 @@
 //!
 //! A row that might be a record is never furniture. It is refused instead, where someone sees it.
 
+use panjika_model::Month;
+
 use crate::Kind;
 use crate::field::Field;
 use crate::map::{Plan, Title, bare_class, fields_named, row_key};
@@ -24,6 +26,8 @@ pub(super) enum Furniture {
     OtherHeader,
     /// It names the class or the school of the rows below.
     Heading(Title),
+    /// It names the month of the rows below.
+    Month(Month),
     Total,
     Note,
 }
@@ -36,7 +40,7 @@ impl Furniture {
             Self::Hint => "hints",
             Self::RepeatedHeader => "repeated header",
             Self::OtherHeader => "header of another table",
-            Self::Heading(_) => "heading",
+            Self::Heading(_) | Self::Month(_) => "heading",
             Self::Total => "total",
             Self::Note => "note or signature",
         }
@@ -69,7 +73,7 @@ fn words_of(cell: &Cell) -> Vec<String> {
     }
 }
 
-fn starts_with(cell: &Cell, meaning: &str) -> bool {
+pub(super) fn starts_with(cell: &Cell, meaning: &str) -> bool {
     VOCABULARY
         .row
         .leading(&words_of(cell))
@@ -108,6 +112,11 @@ impl<'p> Judge<'p> {
     pub(super) fn recognise(&mut self, cells: &[Cell], under_header: bool) -> Option<Furniture> {
         let plan = self.plan;
         let stated: Vec<&Cell> = cells.iter().filter(|cell| !is_nothing(cell)).collect();
+        if self.kind == Kind::Attendance
+            && let Some(verdict) = super::register::recognise(plan, cells, &stated, under_header)
+        {
+            return verdict;
+        }
         let bytes: usize = stated.iter().map(|cell| cell.text_bytes()).sum();
         if stated.len() > FEW_CELLS || bytes > SHORT_ROW_BYTES {
             self.studied_bytes += bytes;
@@ -121,26 +130,6 @@ impl<'p> Judge<'p> {
             .find(|cell| matches!(cell, Cell::Text(_)) && !is_nothing(cell));
         if under_header && (is_mostly("hint", 3, &stated) || example(cells).is_some()) {
             return Some(Furniture::Hint);
-        }
-        if self.kind == Kind::Attendance {
-            let has_id = [Field::Pen, Field::Admission]
-                .into_iter()
-                .any(|id| !is_nothing(plan.cell(id, cells)));
-            let is_child = |name: &Cell| {
-                !starts_with(name, "total")
-                    && !starts_with(name, "note")
-                    && stated.len() > FEW_CELLS
-            };
-            match name {
-                // The days of the week, under their numbers.
-                None if under_header && !has_id && stated.len() > FEW_CELLS => {
-                    return Some(Furniture::Hint);
-                }
-                Some(name) if is_child(name) && !plan.heading_keys.contains(&row_key(cells)) => {
-                    return None;
-                }
-                _ => {}
-            }
         }
         let gender = plan.cell(Field::Gender, cells);
         if name.is_some()

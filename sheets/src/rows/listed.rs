@@ -45,7 +45,7 @@ pub(super) fn read(cells: &mut Cells, context: &mut Context, options: &Options) 
                 .class_or(options)
                 .map(|class| class.number().into()),
             _ if attribute.shape == Shape::Month => {
-                plan.month_or(options).map(|month| month.to_string().into())
+                context.month.map(|month| month.to_string().into())
             }
             _ => None,
         };

@@ -5,9 +5,11 @@ mod furniture;
 mod listed;
 mod merged;
 mod place;
+mod register;
+mod repeats;
 mod student;
 
-use panjika_model::{District, Problem, SchoolFields, StudentFields};
+use panjika_model::{District, Month, Problem, SchoolFields, StudentFields};
 
 use crate::field::Field;
 use crate::map::{Plan, Title};
@@ -18,7 +20,8 @@ use cells::Cells;
 pub(crate) use furniture::is_numbering;
 use furniture::{Furniture, Judge};
 use merged::Merged;
-pub(crate) use place::{Place, Repeats};
+pub(crate) use place::Place;
+pub(crate) use repeats::Repeats;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Row {
@@ -115,6 +118,7 @@ pub(crate) struct SheetReader<'r> {
 struct Context {
     title: Title,
     codes: Codes,
+    month: Option<Month>,
     padded: u32,
 }
 
@@ -138,6 +142,7 @@ impl<'r> SheetReader<'r> {
             context: Context {
                 title: plan.title.clone(),
                 codes: plan.codes.clone(),
+                month: plan.month_or(options),
                 padded: 0,
             },
             last_row: plan.header_end,
@@ -185,10 +190,8 @@ impl<'r> SheetReader<'r> {
         }
         self.records += 1;
         problems.extend(self.misplaced(raw));
-        if let Values::Place(place) = &values
-            && !problems.iter().any(Problem::is_error)
-        {
-            problems.extend(self.repeats.check(place, &self.sheet.name, row));
+        if !problems.iter().any(Problem::is_error) {
+            problems.extend(self.repeats.check(&values, &self.sheet.name, row));
         }
         let problems = problems
             .into_iter()
@@ -214,6 +217,13 @@ impl<'r> SheetReader<'r> {
         match found {
             Furniture::RepeatedHeader => self.other_table = None,
             Furniture::OtherHeader => self.other_table = Some(row),
+            Furniture::Month(month) => {
+                let title = Title::of_row(raw);
+                let current = &mut self.context.title;
+                (current.school, self.context.month) =
+                    (title.school.or(current.school), Some(month));
+                current.placement = title.placement.or(current.placement.take());
+            }
             Furniture::Heading(title) => {
                 let current = &mut self.context.title;
                 current.school = title.school.or(current.school);

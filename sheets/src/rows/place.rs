@@ -1,9 +1,5 @@
 //! One row as a school or a district.
 
-use std::collections::hash_map::Entry;
-use std::hash::{DefaultHasher, Hash, Hasher};
-
-use foldhash::HashMap;
 use panjika_model::{District, DistrictCode, Invalid, Problem, SchoolCode, SchoolFields, Values};
 
 use super::cells::Cells;
@@ -102,68 +98,5 @@ impl Place {
                 name: name?,
             }),
         })
-    }
-}
-
-#[derive(PartialEq, Eq, Hash)]
-enum Key {
-    School(SchoolCode),
-    District(DistrictCode),
-}
-
-struct First {
-    sheet: u8,
-    row: u32,
-    /// A hash, since a million schools' values would not fit in memory.
-    values: u64,
-}
-
-/// The codes met so far in a file.
-#[derive(Default)]
-pub(crate) struct Repeats {
-    first: HashMap<Key, First>,
-    sheets: Vec<String>,
-}
-
-impl Repeats {
-    pub(super) fn check(&mut self, place: &Place, sheet: &str, row: u32) -> Option<Problem> {
-        let (key, field) = match place.code {
-            Some(code) => (Key::School(code), Field::Code),
-            None => (Key::District(place.district_code?), Field::DistrictCode),
-        };
-        if self.sheets.last().is_none_or(|last| last != sheet) {
-            self.sheets.push(sheet.to_owned());
-        }
-        let mut hasher = DefaultHasher::new();
-        place.hash(&mut hasher);
-        let values = hasher.finish();
-        let first = match self.first.entry(key) {
-            Entry::Occupied(first) => first.into_mut(),
-            Entry::Vacant(vacant) => {
-                vacant.insert(First {
-                    sheet: (self.sheets.len() - 1) as u8,
-                    row,
-                    values,
-                });
-                return None;
-            }
-        };
-        let earlier = match &self.sheets[usize::from(first.sheet)] {
-            same if same == sheet => format!("row {}", first.row),
-            other => format!("row {} of {other}", first.row),
-        };
-        let problem = if first.values == values {
-            Problem::warning(
-                "repeated_code",
-                format!("This row repeats {earlier}. Delete one of them."),
-            )
-        } else {
-            let message = format!(
-                "This code is already in {earlier}, with other values. Correct the code, or \
-                 delete the wrong row."
-            );
-            Problem::error("repeated_code", message)
-        };
-        Some(problem.on(field.name()))
     }
 }

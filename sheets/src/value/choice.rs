@@ -6,6 +6,16 @@ use crate::read::Cell;
 use crate::vocabulary::{Spellings, VOCABULARY};
 use crate::words::{is_digits, words};
 
+const TICKS: [char; 5] = ['✓', '✔', '√', '✅', '☑'];
+const CROSSES: [char; 6] = ['✗', '✘', '×', '✕', '✖', '❌'];
+
+/// True for a tick, and false for a cross.
+pub(crate) fn symbol(text: &str) -> Option<bool> {
+    let mut chars = text.chars().filter(|c| *c != '\u{FE0F}');
+    let only = chars.next().filter(|_| chars.next().is_none())?;
+    (TICKS.contains(&only) || CROSSES.contains(&only)).then(|| TICKS.contains(&only))
+}
+
 /// The meaning of the whole text or, as in `1-GENERAL`, of all its known parts.
 fn meaning(spellings: &Spellings, cell: &Cell) -> Option<&'static str> {
     let text = cell.text();
@@ -45,9 +55,9 @@ pub(crate) fn category(cell: &Cell) -> Result<Category, Invalid> {
 
 /// `None` for "not applicable".
 pub(crate) fn yes_or_no(cell: &Cell) -> Result<Option<bool>, Invalid> {
-    match (cell.text().as_ref(), meaning(&VOCABULARY.answer, cell)) {
-        ("✓" | "✔" | "√", _) | (_, Some("yes")) => Ok(Some(true)),
-        ("✗" | "✘", _) | (_, Some("no")) => Ok(Some(false)),
+    match (symbol(&cell.text()), meaning(&VOCABULARY.answer, cell)) {
+        (Some(true), _) | (_, Some("yes")) => Ok(Some(true)),
+        (Some(false), _) | (_, Some("no")) => Ok(Some(false)),
         (_, Some(_)) => Ok(None),
         _ if super::is_nothing(cell) => Ok(None),
         _ => Err(Invalid("is neither yes nor no. Write Yes or No.")),

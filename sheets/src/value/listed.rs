@@ -1,7 +1,7 @@
 //! A cell as the value of an attribute of the model's catalogue.
 
-use chrono::{Datelike, NaiveDate};
-use panjika_model::{Attribute, Class, Invalid, Month, Shape};
+use chrono::Datelike;
+use panjika_model::{Attribute, Class, Invalid, Month, Presence, Shape};
 use serde_json::Value;
 
 use super::date::{Calendar, Written};
@@ -33,13 +33,20 @@ pub(crate) fn month_in(text: &str) -> Option<Month> {
     }
 }
 
-/// The day of the month that a register's column is headed with, and the month if that is stated too.
-pub(crate) fn day_heading(text: &str) -> Option<(u32, Option<Month>)> {
+/// What a register's column is headed with.
+pub(crate) struct DayHeading {
+    pub(crate) day: u32,
+    /// From 1 to 12.
+    pub(crate) month: Option<u32>,
+    /// If it has its year too.
+    pub(crate) whole: Option<Month>,
+}
+
+pub(crate) fn day_heading(text: &str) -> Option<DayHeading> {
     let calendar = Calendar {
         today: panjika_model::today(),
         epoch_1904: false,
     };
-    let whole = |date: NaiveDate| Some((date.day(), Some(Month::of(date))));
     match calendar.written(&Cell::borrowed(text)) {
         Some(
             Written::Certain(date)
@@ -47,7 +54,13 @@ pub(crate) fn day_heading(text: &str) -> Option<(u32, Option<Month>)> {
                 day_first: Some(date),
                 ..
             },
-        ) => return whole(date),
+        ) => {
+            return Some(DayHeading {
+                day: date.day(),
+                month: Some(date.month()),
+                whole: Some(Month::of(date)),
+            });
+        }
         Some(_) => return None,
         None => {}
     }
@@ -59,8 +72,13 @@ pub(crate) fn day_heading(text: &str) -> Option<(u32, Option<Month>)> {
     let (numbers, others): (Vec<String>, Vec<String>) =
         words(text).into_iter().partition(|word| is_digits(word));
     let day = <[String; 1]>::try_from(numbers).ok()?[0].parse().ok();
-    day.filter(|day| (1..=31).contains(day) && others.iter().all(beside))
-        .map(|day| (day, None))
+    Some(DayHeading {
+        day: day.filter(|day| (1..=31).contains(day) && others.iter().all(beside))?,
+        month: others
+            .iter()
+            .find_map(|word| VOCABULARY.month.of_key(word)?.parse().ok()),
+        whole: None,
+    })
 }
 
 /// The classes of a school's category: from its code, or as in "Middle School (I-VIII)".
@@ -79,6 +97,20 @@ pub(crate) fn class_range(cell: &Cell) -> Option<[Class; 2]> {
     })
 }
 
+/// `None` for a holiday. An X is refused: it means present in one school and absent in the next.
+pub(crate) fn mark(text: &str) -> Result<Option<Presence>, Invalid> {
+    match (choice::symbol(text), attributes::value("presence", text)) {
+        (Some(true), _) => Ok(Some(Presence::Present)),
+        (Some(false), _) => Ok(Some(Presence::Absent)),
+        (_, Some("holiday")) => Ok(None),
+        (_, spelt) => spelt
+            .unwrap_or(text)
+            .parse()
+            .map(Some)
+            .map_err(|_| Invalid("is not a mark. Write P, A or L, or leave a holiday empty.")),
+    }
+}
+
 /// Null for a cell that states nothing after all, such as a holiday. Dates and school codes
 /// depend on their column, so they too give null, if they have the form.
 pub(crate) fn read(
@@ -93,19 +125,13 @@ pub(crate) fn read(
         (_, "school_category") => class_range(cell)
             .map_or(spelt("level"), |[_, highest]| highest.level().as_str())
             .into(),
+        (_, "level") => class_range(&Cell::owned(format!("({text})")))
+            .filter(|[lowest, highest]| lowest.level() == highest.level())
+            .map_or(spelt("level"), |[_, highest]| highest.level().as_str())
+            .into(),
         (Shape::Choice(..), name) => spelt(name).into(),
-        (Shape::Presence, _) => match (text.as_ref(), spelt("presence")) {
-            ("✓" | "✔" | "√", _) => "present".into(),
-            ("✗" | "✘", _) => "absent".into(),
-            ("unmarked", _) => "unmarked".into(),
-            (_, "holiday") => Value::Null,
-            (_, "") => {
-                return Err(Invalid(
-                    "is not a mark. Write P, A or L, or leave a holiday empty.",
-                ));
-            }
-            (_, mark) => mark.into(),
-        },
+        (Shape::Presence, _) => mark(&text)?.map(Presence::as_str).into(),
+        (Shape::Latitude | Shape::Longitude, _) => plain(&text).replace(',', ".").into(),
         (Shape::Flag, _) => choice::yes_or_no(cell)?.into(),
         (Shape::Count, _)
             if text.eq_ignore_ascii_case("nil")

@@ -3,6 +3,7 @@
 mod files;
 mod formats;
 mod limits;
+mod listed;
 mod mapping;
 mod public_data;
 mod rows;

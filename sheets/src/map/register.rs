@@ -1,0 +1,84 @@
+//! What a register needs beyond its required columns: a child, some days, and one month for them all.
+
+use chrono::Datelike;
+use panjika_model::Month;
+
+use super::Draft;
+use super::sample::Line;
+use crate::field::Field;
+use crate::read::Cell;
+use crate::value::listed::{day_heading, month_in};
+use crate::{Kind, Options, Question};
+
+pub(super) fn month_of(headers: &[String], titles: &[Line], sheet: &str) -> Option<Month> {
+    let of_title =
+        |(_, cells): &Line| month_in(&cells.iter().map(Cell::text).collect::<Vec<_>>().join(" "));
+    let of_header = |header: &String| {
+        day_heading(header)
+            .and_then(|heading| heading.whole)
+            .or_else(|| month_in(header))
+    };
+    headers
+        .iter()
+        .find_map(of_header)
+        .or_else(|| titles.iter().rev().find_map(of_title))
+        .or_else(|| month_in(sheet))
+}
+
+impl Draft {
+    pub(super) fn register_question(&self, options: &Options) -> Option<Question> {
+        let first_day =
+            Field::named(options.kind, "day_1").filter(|_| options.kind == Kind::Attendance)?;
+        if !Field::PUPIL.into_iter().any(|field| self.plan.has(field)) {
+            let candidates = self
+                .candidates(Field::FullName)
+                .into_iter()
+                .map(|(_, column)| column);
+            return Some(self.question(Field::FullName, candidates.collect()));
+        }
+        if !self
+            .choices
+            .iter()
+            .any(|choice| choice.field.and_then(Field::day).is_some())
+        {
+            return Some(self.question(first_day, Vec::new()));
+        }
+        // A day that does not follow the one before it, or that names another month, is of another month.
+        let (month, mut last, mut strays) = (self.plan.month_or(options), 0, Vec::new());
+        for (choice, column) in self
+            .choices
+            .iter()
+            .zip(&self.sheet.columns)
+            .filter(|(choice, _)| !choice.settled)
+        {
+            let Some((field, day)) = choice
+                .possible
+                .iter()
+                .find_map(|(field, _)| Some((*field, field.day()?)))
+            else {
+                continue;
+            };
+            let named = day_heading(&column.header).and_then(|heading| heading.month);
+            let elsewhen = named
+                .zip(month)
+                .is_some_and(|(named, month)| named != month.first_day().month());
+            if day <= last || elsewhen {
+                strays.push((field, column.candidate()));
+            } else {
+                last = day;
+            }
+        }
+        let (field, first) = strays.first()?;
+        let message = format!(
+            "{}: Column {}, \"{}\", seems to be of another month. Give each month a sheet of its own, or leave such columns unmapped.",
+            self.sheet.name, first.column, first.header
+        );
+        Some(Question {
+            message,
+            ..self.question(
+                *field,
+                strays.iter().map(|(_, column)| column.clone()).collect(),
+            )
+        })
+    }
+}

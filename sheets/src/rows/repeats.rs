@@ -1,0 +1,99 @@
+//! A record that one file lists twice.
+
+use std::collections::hash_map::Entry;
+use std::hash::{DefaultHasher, Hash, Hasher};
+
+use foldhash::HashMap;
+use panjika_model::{DistrictCode, Problem, SchoolCode, Stated};
+
+use super::Values;
+
+#[derive(PartialEq, Eq, Hash)]
+enum Key {
+    School(SchoolCode),
+    District(DistrictCode),
+    /// A hash of a school with a day of meals or an employee code.
+    Listed(u64),
+}
+
+struct First {
+    sheet: u8,
+    row: u32,
+    /// A hash, since a million schools' values would not fit in memory.
+    values: u64,
+}
+
+/// The codes met so far in a file.
+#[derive(Default)]
+pub(crate) struct Repeats {
+    first: HashMap<Key, First>,
+    sheets: Vec<String>,
+}
+
+fn hash(value: impl Hash) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    value.hash(&mut hasher);
+    hasher.finish()
+}
+
+impl Repeats {
+    pub(super) fn check(&mut self, values: &Values, sheet: &str, row: u32) -> Option<Problem> {
+        let (key, field, values) = match values {
+            Values::Student(_) => return None,
+            Values::Place(place) => match place.code {
+                Some(code) => (Key::School(code), "udise_code", hash(place)),
+                None => (
+                    Key::District(place.district_code?),
+                    "district_code",
+                    hash(place),
+                ),
+            },
+            Values::Listed(values) => {
+                let field = ["date", "employee_code"]
+                    .into_iter()
+                    .find(|name| values.contains_key(*name))?;
+                let key = hash((
+                    values.text("school_udise_code"),
+                    values.text(field).trim_start_matches('0'),
+                ));
+                (Key::Listed(key), field, hash(values))
+            }
+        };
+        if self.sheets.last().is_none_or(|last| last != sheet) {
+            self.sheets.push(sheet.to_owned());
+        }
+        let first = match self.first.entry(key) {
+            Entry::Occupied(first) => first.into_mut(),
+            Entry::Vacant(vacant) => {
+                vacant.insert(First {
+                    sheet: (self.sheets.len() - 1) as u8,
+                    row,
+                    values,
+                });
+                return None;
+            }
+        };
+        let earlier = match &self.sheets[usize::from(first.sheet)] {
+            same if same == sheet => format!("row {}", first.row),
+            other => format!("row {} of {other}", first.row),
+        };
+        let problem = if first.values == values {
+            Problem::warning(
+                "repeated_code",
+                format!("This row repeats {earlier}. Delete one of them."),
+            )
+        } else if field == "date" {
+            let message = format!(
+                "This day is already in {earlier}. Give each day one row, with the whole school's total."
+            );
+            Problem::error("repeated_code", message)
+        } else {
+            let message = format!(
+                "This code is already in {earlier}, with other values. Correct the code, or \
+                 delete the wrong row."
+            );
+            Problem::error("repeated_code", message)
+        };
+        Some(problem.on(field))
+    }
+}
