@@ -97,7 +97,7 @@ pub(crate) async fn begin(shard: &mut Connection) -> Result<Transaction<'_>, Err
     let transaction = shard.transaction().await?;
     transaction
         .batch_execute(
-            "SET LOCAL enable_seqscan = off; SET LOCAL idle_in_transaction_session_timeout = '30s'",
+            "SET LOCAL enable_seqscan = off; SET LOCAL idle_in_transaction_session_timeout = '30s'; SET LOCAL jit = off",
         )
         .await?;
     Ok(transaction)

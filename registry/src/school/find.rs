@@ -134,12 +134,17 @@ impl Registry {
             &Json(&filter.profile),
         ];
         let list = concat!(select!("\n"), include_str!("list.sql"));
-        let rows = self
-            .shards
-            .quick(state)
-            .await?
-            .query(list, &parameters)
-            .await?;
+        // Going by statistics that a large upload has outdated, Postgres would test every school before
+        // it sorts them, and read all the students for each. Only a name narrows them down first.
+        let by_index = format!(
+            "SET LOCAL enable_seqscan = off; SET LOCAL jit = off; SET LOCAL enable_sort = {}",
+            filter.name.is_some()
+        );
+        let mut shard = self.shards.quick(state).await?;
+        let transaction = shard.transaction().await?;
+        transaction.batch_execute(&by_index).await?;
+        let rows = transaction.query(list, &parameters).await?;
+        transaction.commit().await?;
         rows.iter().map(School::from_row).collect()
     }
 
