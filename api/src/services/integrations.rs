@@ -71,7 +71,7 @@ async fn read_verification(
     let check = app.registry.verification(caller.scope, id).await?;
     Ok(Json(
         check
-            .ok_or(panjika_registry::Error::NotFound("check"))?
+            .ok_or(panjika_registry::Error::NotFound("Aadhaar check"))?
             .into(),
     ))
 }

@@ -140,7 +140,7 @@ async fn patch_teacher(
         }
     }
     body.ignore(&SET_BY_SYSTEM);
-    body.ignore(&["postings"]);
+    body.ignore(&["postings", "warnings"]);
     let mut clear = body.finish(false)?;
     clear.retain(|name| *name != "teacher_id");
     Ok(reply(

@@ -121,7 +121,12 @@ impl Registry {
                 (call.class, call.section),
                 &Paging::ALL,
             );
-            for pupil in class.await?.items {
+            let class = class.await?.items;
+            if class.is_empty() {
+                let message = "Nobody is enrolled in this class and section. Check them, or leave the default out.";
+                return Err(Error::invalid("bad_value", "class", message));
+            }
+            for pupil in class {
                 presences.entry(pupil.pen).or_insert(default);
             }
         }
@@ -134,8 +139,7 @@ impl Registry {
         };
         let marks: Vec<Mark> = presences.into_iter().map(mark).collect();
         if marks.is_empty() {
-            let message =
-                "This marks nobody. Give marks, or a default and a class that has pupils.";
+            let message = "This marks nobody. Give marks, or a default.";
             return Err(Error::invalid("required", "marks", message));
         }
         despite_races(|| self.mark_state(caller, school.state(), &marks, true)).await

@@ -73,7 +73,7 @@ fn identify(row: &Values, pupils: &[Pupil]) -> Result<Pen, Problem> {
         [only] => return Ok(only.pen),
         [] => Problem::error(
             "not_enrolled",
-            "No child enrolled at the school fits this row. Give the PEN.",
+            "No child enrolled at the school has this number or this whole name. Give the PEN.",
         ),
         _ => Problem::error(
             "ambiguous",

@@ -179,11 +179,11 @@ impl Registry {
         })
     }
 
-    /// An area's schools in order, after the code `after`.
+    /// An area's schools in order, from the code `first`.
     pub(crate) async fn school_codes(
         &self,
         area: &Area,
-        after: &str,
+        first: &str,
     ) -> Result<Vec<String>, Error> {
         let codes = format!(
             "SELECT udise_code FROM schools WHERE {} AND udise_code >= $3 ORDER BY udise_code",
@@ -191,7 +191,7 @@ impl Registry {
         );
         let shard = self.shards.quick(area.state).await?;
         let rows = shard
-            .query(&codes, &[&area.district, &area.school, &after])
+            .query(&codes, &[&area.district, &area.school, &first])
             .await?;
         rows.iter().map(|row| Ok(row.try_get(0)?)).collect()
     }

@@ -7,7 +7,7 @@ use std::collections::{HashMap, HashSet};
 
 use chrono::Utc;
 use panjika_access::Entry;
-use panjika_model::{Caller, Pen, Problem, Purpose, Reference, RunId, SchoolCode, Scope};
+use panjika_model::{Caller, Pen, Problem, Reference, RunId, SchoolCode, Scope};
 use panjika_router::Columns;
 
 use super::payments::{PAYMENTS, pending};
@@ -37,6 +37,7 @@ impl Registry {
                 "The preview is over a week old, or its scheme has changed. Make a new one.",
             ));
         }
+        let _turn = super::take_turn().await?;
         let paid = self
             .exclusively(
                 &format!("panjika run {id}"),
@@ -128,9 +129,11 @@ impl Registry {
             });
             let reason = match enrolled {
                 None => "left_school",
-                Some(student) if student.has_withdrawn(Purpose::Benefits) => "consent_withdrawn",
                 Some(_) if taken.contains(&pen) => "already_paid",
-                Some(_) => return None,
+                // The record may have changed since the preview. Attendance stands as it was then.
+                Some(student) => *run
+                    .objections(student, run.scheme.least_attendance)
+                    .first()?,
             };
             Some((pen, (line, reason)))
         };

@@ -8,12 +8,13 @@ mod preview;
 mod schemes;
 
 use chrono::{DateTime, Utc};
-use panjika_model::{Caller, Pen, RunId, Rupees, Scheme, SchoolCode, Scope};
+use panjika_model::{Applicant, Caller, Pen, Purpose, RunId, Rupees, Scheme, SchoolCode, Scope};
 use panjika_router::Columns;
+use tokio::sync::{Semaphore, SemaphorePermit};
 use tokio_postgres::Row;
 use tokio_postgres::types::Json;
 
-use crate::{Error, Page, Paging, Registry};
+use crate::{Error, Page, Paging, Registry, Student};
 pub(crate) use payments::{apply_results, schools_of_results};
 
 /// After this a preview no longer describes the schools well enough to be approved.
@@ -55,7 +56,34 @@ pub struct Line {
     pub attendance: Option<i16>,
 }
 
+/// A preview holds a district in memory, and an approval two connections to the national database.
+async fn take_turn() -> Result<SemaphorePermit<'static>, Error> {
+    static TURNS: Semaphore = Semaphore::const_new(2);
+    let turn = tokio::time::timeout(std::time::Duration::from_secs(30), TURNS.acquire()).await;
+    turn.ok()
+        .and_then(Result::ok)
+        .ok_or_else(|| Error::Busy("Other runs are under way. Try again shortly.".into()))
+}
+
 impl ScholarshipRun {
+    fn objections(&self, student: &Student, attendance: Option<i64>) -> Vec<&'static str> {
+        let child = Applicant {
+            state: self.id.state,
+            category: student.category,
+            gender: student.gender,
+            class: student.current_class,
+            cwsn: student.cwsn == Some(true),
+            attendance,
+        };
+        let mut objections = self.scheme.objections(&child);
+        objections.extend(
+            student
+                .has_withdrawn(Purpose::Benefits)
+                .then_some("consent_withdrawn"),
+        );
+        objections
+    }
+
     fn from_row(row: &Row) -> Result<Self, Error> {
         Ok(Self {
             id: row.parsed(0)?,

@@ -64,34 +64,43 @@ pub(crate) async fn schools_of_results(
 
 /// The payment's values with the bank's word on it, or `None` if that changes nothing.
 fn settle(payment: &Values, row: &Values) -> Result<Option<Values>, Problem> {
-    let clash = |message: &str| Err(Problem::error("already_decided", message).on("result"));
-    if row
-        .get("amount")
-        .is_some_and(|amount| Some(amount) != payment.get("amount"))
-    {
+    if let Some(name) = ["amount", "pen"].into_iter().find(|name| {
+        row.get(*name)
+            .is_some_and(|given| Some(given) != payment.get(*name))
+    }) {
         let message = format!(
-            "The payment is of {} rupees. Ask the bank about the difference.",
-            payment.text("amount")
+            "The payment with this reference has {}. Ask the bank about the difference.",
+            payment.text(name)
         );
-        return Err(Problem::error("bad_value", message).on("amount"));
+        return Err(Problem::error("bad_value", message).on(name));
     }
+    let clash = |message: &str| Err(Problem::error("already_decided", message).on("result"));
+    let standing = payment.get("paid_under").or(payment.get("reference"));
     match (
-        payment.get("reference") == row.get("reference"),
+        standing == row.get("reference"),
         payment.text("status"),
         row.text("result"),
     ) {
-        (false, _, "failed") => Ok(None),
-        (false, ..) => clash(
-            "This attempt had failed, and the payment has been sent again. Have the bank stop or return the later one.",
+        (_, _, "pending") | (false, _, "failed") => Ok(None),
+        (false, "paid", _) => clash(
+            "Another attempt has been paid too, so the child has the money twice. Have the bank recover one.",
         ),
         (true, "paid", "failed") => {
             clash("The bank has reported this as paid, which is final. Take it up with the bank.")
         }
-        (true, _, result) => {
+        (is_standing, _, result) => {
             let mut values = payment.clone();
-            values.extend(row.clone());
-            values.retain(|name, _| name != "result" && (name != "failure" || result == "failed"));
+            values.extend(
+                row.clone()
+                    .into_iter()
+                    .filter(|(name, _)| name != "reference" && name != "result"),
+            );
+            values.retain(|name, _| name != "failure" || result == "failed");
             values.insert("status".into(), result.into());
+            // An attempt that was given up has gone through after all, so the next must leave the payment file.
+            if !is_standing {
+                values.insert("paid_under".into(), row["reference"].clone());
+            }
             Ok(Some(values))
         }
     }
@@ -125,11 +134,20 @@ pub(crate) async fn apply_results(job: Job<'_>) -> Result<Vec<RowOutcome>, Error
             job.schools.get(&payment.school).ok_or_else(unknown)?,
             payment.values.parsed("pen"),
         );
-        let outcome = settle(&payment.values, row)?.map_or(Outcome::Unchanged, |values| {
+        let (settled, latest) = (
+            settle(&payment.values, row)?,
+            payment.values.text("reference"),
+        );
+        let late = settled.as_ref().filter(|values| values.contains_key("paid_under")).map(|_| {
+            let message = format!("This had been reported as failed, and was retried. If the bank has {latest}, have it stopped.");
+            Problem::warning("paid_late", message).on("result")
+        });
+        let outcome = settled.map_or(Outcome::Unchanged, |values| {
             ledger.put(&reference.key(), school, values)
         });
         Ok(RowOutcome {
             pen,
+            problems: late.into_iter().collect(),
             ..RowOutcome::of(outcome, &reference.to_string())
         })
     };

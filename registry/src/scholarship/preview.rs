@@ -1,7 +1,7 @@
 //! A run's preview: every enrolled child of a school or a district, with the rules that they do not meet.
 
 use panjika_access::Entry;
-use panjika_model::{Applicant, Caller, Pen, Purpose, RunId, Scope, State, Year, today};
+use panjika_model::{Caller, Pen, RunId, Scope, State, Year, today};
 use tokio_postgres::types::Json;
 
 use super::{PREVIEW_DAYS, ScholarshipRun};
@@ -21,6 +21,7 @@ impl Registry {
         period: &str,
     ) -> Result<RunId, Error> {
         let area = self.area(caller.scope, area).await?.below_a_state()?;
+        let _turn = super::take_turn().await?;
         let scheme = self.scheme(area.scope, scheme).await?;
         let (period, days) = scheme
             .period(period)
@@ -63,27 +64,15 @@ impl Registry {
                 )
                 .await?;
             for student in students {
-                let child = Applicant {
-                    state: area.state,
-                    category: student.category,
-                    gender: student.gender,
-                    class: student.current_class,
-                    cwsn: student.cwsn == Some(true),
-                    attendance: marks
-                        .get(&(student.school_udise_code, student.pen))
-                        .and_then(|marks| percent_present(marks, 1)),
-                };
-                let mut objections = run.scheme.objections(&child);
-                objections.extend(
-                    student
-                        .has_withdrawn(Purpose::Benefits)
-                        .then_some("consent_withdrawn"),
-                );
+                let percent = marks
+                    .get(&(student.school_udise_code, student.pen))
+                    .and_then(|marks| percent_present(marks, 1));
+                let mut objections = run.objections(&student, percent);
                 objections.extend(taken.contains(&student.pen).then_some("already_paid"));
                 pens.push(student.pen);
                 schools.push(student.school_udise_code);
                 reasons.push(objections.join(" "));
-                attendance.push(child.attendance.map(|percent| percent as i16));
+                attendance.push(percent.map(|percent| percent as i16));
             }
         }
 

@@ -35,6 +35,17 @@ fn agree(row: &Values, teacher: &Record, name: &str) -> Option<bool> {
     Some(one?.eq_ignore_ascii_case(other?))
 }
 
+/// One detail may be a correction. Another name, or two details at once, is another person.
+fn is_another(row: &Values, teacher: &Record) -> bool {
+    let likeness = likeness(row, teacher);
+    let differing = ["date_of_birth", "gender"]
+        .iter()
+        .filter(|name| agree(row, teacher, name) == Some(false))
+        .count();
+    likeness == Some(Likeness::Different)
+        || differing + usize::from(likeness == Some(Likeness::Close)) >= 2
+}
+
 fn elsewhere() -> Problem {
     let message =
         "This teacher is posted at another school. Have the district or the state transfer them.";
@@ -53,12 +64,19 @@ impl Staff<'_> {
         keys.filter_map(|key| self.ledger.get(key))
     }
 
-    /// Those anywhere in the state who have the row's name and birth date, and no other employee code.
+    /// Those anywhere in the state who have the row's birth date and a like name, the likest first.
     fn namesakes(&self, row: &Values) -> Vec<&Record> {
-        self.under(row.text("date_of_birth"))
-            .filter(|teacher| likeness(row, teacher) == Some(Likeness::Same))
-            .filter(|teacher| agree(row, teacher, "employee_code") != Some(false))
-            .collect()
+        let born = self.under(row.text("date_of_birth"));
+        let mut alike: Vec<&Record> = born
+            .filter(|teacher| {
+                matches!(
+                    likeness(row, teacher),
+                    Some(Likeness::Same | Likeness::Close)
+                )
+            })
+            .collect();
+        alike.sort_by_key(|teacher| likeness(row, teacher) != Some(Likeness::Same));
+        alike
     }
 
     /// Employee codes are each school's own in the private sector, so one alone matches only within a school.
@@ -81,6 +99,13 @@ impl Staff<'_> {
                 let mut postings = teacher.values.list("postings").iter();
                 postings.any(|posting| posting["school_udise_code"] == code.as_str())
             };
+            // Codes get replaced, so the same name outweighs another code. A merely like name may be a twin's.
+            let is_same = |teacher: &&Record| {
+                likeness(row, teacher) == Some(Likeness::Same)
+                    || ["employee_code", "gender"]
+                        .iter()
+                        .all(|name| agree(row, teacher, name) != Some(false))
+            };
             let namesakes = self.namesakes(row);
             let found = self
                 .under(code.as_str())
@@ -90,18 +115,18 @@ impl Staff<'_> {
                 .or(namesakes
                     .iter()
                     .copied()
-                    .find(|teacher| teacher.school == code))
+                    .find(|teacher| teacher.school == code && is_same(teacher)))
                 .or(namesakes
                     .iter()
                     .copied()
-                    .find(|teacher| has_code(teacher) || was_here(teacher)));
+                    .find(|teacher| is_same(teacher) && (has_code(teacher) || was_here(teacher))));
             (found, "employee_code")
         };
         match found {
             Some(teacher) if teacher.school != code || has_gone(teacher) => Err(elsewhere()),
-            Some(teacher) if likeness(row, teacher) == Some(Likeness::Different) => {
+            Some(teacher) if is_another(row, teacher) => {
                 let message = format!(
-                    "This is the number of {}, who has another name. Correct the row, or that teacher's record.",
+                    "This is the number of {}, who seems to be someone else. Correct the row, or that teacher's record.",
                     teacher.key
                 );
                 Err(Problem::error("different_teacher", message).on(by))
@@ -139,8 +164,8 @@ impl Staff<'_> {
             json!([{"school_udise_code": school.udise_code, "from": today()}]),
         );
         let doubt = (!self.namesakes(row).is_empty()).then(|| {
-            let message = "Another school has a teacher with this name and birth date. If they are one person, \
-                           mark this record as left and ask for a transfer.";
+            let message = "Another teacher has a like name and this birth date. If they are one person, \
+                           mark this record as left.";
             Problem::warning("possible_duplicate", message).on("full_name")
         });
         self.note(&key, school.udise_code.as_str(), &values);

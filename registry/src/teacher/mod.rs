@@ -78,6 +78,30 @@ fn review(values: &Values) -> Result<(), Problem> {
         let message = "A teacher is 16 to 99 years old. Correct the date of birth.";
         return Err(Problem::error("bad_date", message).on("date_of_birth"));
     }
+    let dates = [
+        ("qualifications", "awarded_on"),
+        ("training", "completed_on"),
+    ];
+    let dates = dates.into_iter().flat_map(|(list, name)| {
+        values
+            .list(list)
+            .iter()
+            .map(move |entry| (name, entry[name].as_str()))
+    });
+    for (name, date) in
+        dates.chain([("joined_on", values.get("joined_on").and_then(Value::as_str))])
+    {
+        if date
+            .and_then(|date| date.parse().ok())
+            .is_some_and(|date| Some(date) <= born || date > today())
+        {
+            return Err(Problem::error(
+                "bad_date",
+                "This is before the teacher's birth, or in the future. Correct it.",
+            )
+            .on(name));
+        }
+    }
     match DETAILED
         .into_iter()
         .find(|name| values.list(name).len() > LONGEST_LIST)
@@ -159,7 +183,7 @@ impl Registry {
             .await
     }
 
-    /// A teacher whom the school already has is updated, as by a row of an upload.
+    /// A teacher whom the school already has is updated, as by a row of an upload. Doubts come back as `warnings`.
     pub async fn add_teacher(
         &self,
         caller: &Caller,
@@ -170,10 +194,13 @@ impl Registry {
             .id
             .and_then(|id| id.parse().ok())
             .ok_or(Error::NotFound("teacher"))?;
-        Ok((
-            written.outcome,
-            self.teacher(Scope::State(state), id).await?,
-        ))
+        let mut teacher = self.teacher(Scope::State(state), id).await?;
+        if !written.problems.is_empty() {
+            teacher
+                .values
+                .insert("warnings".into(), json!(written.problems));
+        }
+        Ok((written.outcome, teacher))
     }
 
     async fn revise_teacher(

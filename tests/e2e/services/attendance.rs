@@ -83,6 +83,13 @@ async fn late_repeated_and_corrected_marks_come_out_right() {
         )
         .await
         .expect(422);
+    client
+        .put(
+            &format!("{call}&section=Z"),
+            json!({"default": "present", "marks": {&anu: "absent"}}),
+        )
+        .await
+        .expect(422);
     assert_eq!(on_the_day().await, "----");
     let morning = [mark(&anu, "present", 60), mark(&bina, "absent", 60)];
     assert_eq!(taken(&send(&morning).await), json!([2, 0, 0, 0, 0]));

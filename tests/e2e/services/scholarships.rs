@@ -203,6 +203,42 @@ async fn a_run_goes_from_its_preview_to_the_banks_results() {
         ),
         ["N123"]
     );
+
+    // The attempt that was given up turns out to have been paid.
+    let late = format!(
+        "Reference,PEN,Status\n{failed},{},Success\n{failed},,Success\n{},,Success\n{short},,Pending",
+        pens[0],
+        failed.replace("-A1", "-A2")
+    );
+    assert_eq!(
+        outcomes(&district, "payments", late).await,
+        [
+            "rejected bad_value",
+            "updated paid_late",
+            "rejected already_decided",
+            "unchanged"
+        ]
+    );
+    assert_eq!(file().await.len(), 1);
+
+    // A record that changes after the preview is judged again.
+    state
+        .patch(
+            &format!("students/{}", pens[3]),
+            json!({"gender": "F", "category": "SC"}),
+        )
+        .await
+        .expect(200);
+    let run = preview("SC-GIRLS", school).await;
+    assert_eq!(reasons(&run).await[&pens[3]], json!([]));
+    state
+        .patch(&format!("students/{}", pens[3]), json!({"category": "ST"}))
+        .await
+        .expect(200);
+    assert_eq!(
+        json!([approve(&run).await, reasons(&run).await[&pens[3]]]),
+        json!([0, ["category"]])
+    );
     assert_agreed("GJ");
 }
 

@@ -196,6 +196,50 @@ async fn a_list_sent_twice_gives_each_teacher_one_id_and_the_ratios() {
 }
 
 #[tokio::test]
+async fn a_new_code_or_spelling_is_the_same_teacher_and_a_reused_code_is_not() {
+    let [school, other] = SITE.fresh_schools("AR").await;
+    let client = SITE.client("state:AR");
+    let load = async |rows: &str| {
+        outcomes(
+            &client,
+            &format!("teachers?school={school}"),
+            format!("Emp Code,Name,DOB,Sex\n{rows}"),
+        )
+        .await
+    };
+    assert_eq!(
+        load(
+            "9,Anita Verma,26/05/1975,F\n,Imran Siddiqui,17/11/1990,M\n9,Anita Verma,15/08/1995,F"
+        )
+        .await,
+        ["created", "created", "rejected repeated_code"]
+    );
+    assert_eq!(
+        load("9,A. Verma,22/01/1992,M").await,
+        ["rejected different_teacher"]
+    );
+    assert_eq!(
+        load("NEW-9,Anita Verma,26/05/1975,F\n,इमरान सिद्दीकी,17/11/1990,M").await,
+        ["updated", "updated"]
+    );
+    let namesake = json!({"full_name": "Anita Verma", "date_of_birth": "1975-05-26", "gender": "F", "school_udise_code": other});
+    let added = client.post("teachers", namesake).await.expect(201);
+    assert_eq!(added["warnings"][0]["code"], "possible_duplicate");
+    let path = format!("teachers/{}", text(&added["teacher_id"]));
+    client
+        .patch(&path, json!({"joined_on": "1970-01-01"}))
+        .await
+        .expect(422);
+    client
+        .post(
+            &format!("{path}/training"),
+            json!({"title": "Later", "completed_on": "2190-01-01"}),
+        )
+        .await
+        .expect(422);
+}
+
+#[tokio::test]
 async fn a_move_between_states_survives_a_crash_at_each_step() {
     let ([home], [away]) = (
         SITE.fresh_schools("NL").await,
