@@ -1,6 +1,7 @@
 //! The operator's short commands.
 
 use std::process::ExitCode;
+use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, bail};
 use panjika_access::{Entry, KeyFile, Tokens, Vault};
@@ -10,6 +11,8 @@ use panjika_stream::Consumer;
 use crate::cli::{Installation, Token};
 use crate::system::System;
 use crate::{exit_code, say};
+
+const SECOND_TRY_AFTER: Duration = Duration::from_secs(2);
 
 pub(crate) fn issue(tokens: &Tokens, scope: Scope, name: Option<&str>) -> Result<String> {
     let name = match name {
@@ -43,7 +46,12 @@ pub(crate) fn operator() -> Caller {
 
 /// Migrates every database that can be reached, and fails if any cannot.
 pub(crate) async fn prepare(system: &System, create: bool) -> Result<()> {
-    let failures = system.app.shards.prepare(create).await;
+    let mut failures = system.app.shards.prepare(create).await;
+    // Making 37 databases can stall a slow disk for longer than a connection is waited for.
+    if failures.iter().any(|(_, error)| error.is_outage()) {
+        tokio::time::sleep(SECOND_TRY_AFTER).await;
+        failures = system.app.shards.prepare(create).await;
+    }
     if let Some((_, first)) = failures.first() {
         let names: Vec<String> = failures
             .iter()

@@ -240,6 +240,17 @@ async fn migrations_resume_and_wrong_keys_or_a_wrong_map_are_refused() {
         .await
         .unwrap();
 
+    // A server that stalls for longer than one connection is waited for does not stop them.
+    let services = &site.services;
+    services.pause(Service::Postgres).unwrap();
+    std::thread::scope(|threads| {
+        threads.spawn(|| {
+            std::thread::sleep(std::time::Duration::from_secs(4));
+            services.resume(Service::Postgres).unwrap();
+        });
+        site.run_ok(&["migrate"]);
+    });
+
     site.run_ok(&["keys", "new", "other.json"]);
     assert!(refusal(&["keys", "new", "other.json"], &[]).contains("exists"));
     assert!(
