@@ -70,7 +70,7 @@ export const checks = {
     await press(page, "Edit details");
     await submit(page, { class_teacher_of: "6", joined_on: "01/07/2010" });
     await shows(page, "Tara Das");
-    await shows(page, "Demo district");
+    await shows(page, "district@demo.example");
     await press(page, "Teachers");
     assert.deepEqual(await headline(page), ["1", "2.0", "1", "0"]);
   },
