@@ -45,7 +45,9 @@ pub(crate) async fn run(file: &Path, roles: Vec<Role>) -> Result<ExitCode> {
         let checked = system.keys.check_against(&system.app.shards).await;
         checked.context(
             "cannot start. If the databases do not exist yet, run `panjika migrate --create`",
-        )
+        )?;
+        system.app.revocations.load().await;
+        anyhow::Ok(())
     };
     if stop
         .run_until_cancelled(started)

@@ -84,6 +84,17 @@ impl Revocations {
         })
     }
 
+    /// Returns once there is a copy. Until then every token would be answered with a 503.
+    pub async fn load(&self) {
+        loop {
+            self.read().await;
+            if self.with(|list| list.read_at.is_some()) {
+                return;
+            }
+            sleep(LEASE / 2).await;
+        }
+    }
+
     /// Keeps the copy fresh, and the vault on the keys in use. It never returns.
     pub async fn follow(&self) {
         let mut swept = Instant::now();

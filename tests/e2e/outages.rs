@@ -184,11 +184,20 @@ async fn a_small_connection_budget_serves_all_36_shards_and_is_never_passed() {
     assert!((1..=6).contains(&most), "{most}");
 }
 
-#[tokio::test]
-async fn requests_share_one_slow_read_of_the_ended_tokens() {
+#[tokio::test(flavor = "multi_thread", worker_threads = 1)]
+async fn a_process_is_ready_once_it_has_the_ended_tokens_and_requests_share_a_slow_read() {
     let site = Site::prepare("slow-national", Profile::Small, |_| String::new());
-    site.restart(&["api"]);
     let (client, national) = (site.client("national"), site.database("national").await);
+    // The first read outlasts its deadline.
+    let stall = site.database("national").await;
+    stall
+        .batch_execute("BEGIN; LOCK revocations")
+        .await
+        .unwrap();
+    tokio::spawn(async move { stall.batch_execute("SELECT pg_sleep(5); COMMIT").await });
+    site.restart(&["api"]);
+    client.get("students/KL-2026-1A2B3C4D").await.expect(404);
+
     let slow_down = "CREATE SEQUENCE reads;
         ALTER TABLE key_state RENAME TO quick;
         CREATE VIEW key_state AS SELECT quick.* FROM quick, (SELECT nextval('reads'), pg_sleep(0.6)) AS slow";
