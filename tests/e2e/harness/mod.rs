@@ -6,7 +6,7 @@ mod proxy;
 mod site;
 mod template;
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::LazyLock;
 use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
@@ -19,7 +19,10 @@ pub(crate) use site::{Profile, Site, connect, free_port};
 
 /// Emptied at the start of a run, and left afterwards for its logs.
 static SCRATCH: LazyLock<PathBuf> = LazyLock::new(|| {
-    let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(env!("CARGO_CRATE_NAME"));
+    let parent = std::env::var_os("PANJIKA_TEST_SCRATCH");
+    let path = parent
+        .map_or(env!("CARGO_TARGET_TMPDIR").into(), PathBuf::from)
+        .join(env!("CARGO_CRATE_NAME"));
     // The last run's gigabytes take a while to delete, so that is done aside.
     let old = path.with_extension("old");
     std::fs::create_dir_all(&old).unwrap();
