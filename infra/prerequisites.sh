@@ -75,12 +75,12 @@ need_test_tools() {
 
 need_python() { need python3-venv python3 -c 'import ensurepip, venv'; }
 
-have_chromium() { [[ -n ${CHROMIUM:-} ]] || have chromium || have chromium-browser; }
+have_chromium() { [[ -n ${CHROMIUM:-} ]] || have chromium-headless-shell || have chromium || have chromium-browser; }
 
 need_browser() {
   need nodejs have node
   need npm have npm
-  need chromium have_chromium
+  need chromium-headless-shell have_chromium
   # Without fonts for the Indian scripts, the pages would be measured with boxes for letters.
   need fonts-noto-core test -e /usr/share/fonts/truetype/noto/NotoSansDevanagari-Regular.ttf -o ! -e /etc/debian_version
 }
@@ -123,6 +123,7 @@ install_missing() {
     apt_update
     # Newer releases have dropped Java 17, and their default is later.
     apt_offers openjdk-17-jre-headless || missing=("${missing[@]/openjdk-17/default}")
+    apt_offers chromium-headless-shell || missing=("${missing[@]/chromium-headless-shell/chromium}")
     apt_install "${missing[@]}"
     missing=()
   fi

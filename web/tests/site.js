@@ -26,7 +26,7 @@ export async function startSite(settings = async () => ({})) {
     server.stdout.on("data", (text) => (printed += text).includes("Ctrl-C") && resolve());
   });
   const [url, token, password] = [/ready at (\S+)/, /PANJIKA_TOKEN=(\S+)/, /@demo.example +(\S+)/].map((pattern) => printed.match(pattern)[1]);
-  const executablePath = process.env.CHROMIUM ?? execFileSync("sh", ["-c", "command -v chromium || command -v chromium-browser"]).toString().trim();
+  const executablePath = process.env.CHROMIUM ?? execFileSync("sh", ["-c", "command -v chromium-headless-shell || command -v chromium || command -v chromium-browser"]).toString().trim();
   const browser = await chromium.launch({ executablePath });
   const link = await startLink(Number(new URL(url).port));
 
