@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use panjika_model::State;
 use serde_json::{Value, json};
 
-use crate::harness::{JVMS, Profile, Reply, Site};
+use crate::harness::{JVMS, Profile, Reply, Site, http};
 
 async fn lines(site: &Site, database: &str, query: &str) -> Vec<String> {
     site.database(database)
@@ -57,7 +57,7 @@ pub(crate) async fn assert_rollups_equal_shards(site: &Site) {
 }
 
 pub(crate) async fn engine(method: &str, path: &str, body: Option<Value>) -> Value {
-    let mut request = reqwest::Client::new().request(
+    let mut request = http().request(
         method.parse().unwrap(),
         format!("{}/{path}", JVMS.search_url().unwrap()),
     );

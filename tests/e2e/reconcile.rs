@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use crate::agreement::{assert_index_equals_shards, assert_rollups_equal_shards, engine};
 use crate::fixtures::{JVMS_IN_USE, child, each, engine_answers, enrol, has_jvm, text, with};
-use crate::harness::{Profile, Site, eventually};
+use crate::harness::{Profile, Site, eventually, http};
 
 pub(crate) fn reconcile(site: &Site, more: &[&str]) -> (i32, Value) {
     let output = site.run(&[&["reconcile", "--json"], more].concat());
@@ -144,7 +144,7 @@ async fn exactly_the_planted_drift_is_reported_and_repaired() {
             json!({"index": {"_id": "junk"}}),
             json!({"name": "No State"}),
         ];
-        let request = reqwest::Client::new().post(format!(
+        let request = http().post(format!(
             "{}/drift/_bulk",
             crate::harness::JVMS.search_url().unwrap()
         ));

@@ -14,7 +14,7 @@ use serde_json::json;
 
 use crate::agreement::assert_exact;
 use crate::fixtures::{JVMS_IN_USE, child, each, enrol, has_jvm, text};
-use crate::harness::{JVMS, Profile, Site, eventually};
+use crate::harness::{JVMS, Profile, Site, eventually, metrics};
 use crate::traffic::Traffic;
 
 fn kafka() -> ClientConfig {
@@ -219,12 +219,7 @@ async fn a_bad_event_is_set_aside_and_a_standard_client_reads_the_good_ones() {
         site.status()["set_aside"],
         json!({"aggregator": 2, "indexer": 2})
     );
-    let metrics = reqwest::get(format!("{}/metrics", site.url))
-        .await
-        .unwrap()
-        .text()
-        .await
-        .unwrap();
+    let metrics = metrics(&site.url).await;
     assert!(metrics.contains("panjika_events_set_aside{consumer=\"indexer\"} 2"));
     let kept = site
         .database("national")

@@ -6,7 +6,7 @@ use serde_json::json;
 
 use super::{PASSWORD, choose_password, code, holder, login, open_account, sign_in, token_in};
 use crate::fixtures::{SMALL, each, text};
-use crate::harness::{Client, Process, Reply, eventually, free_port};
+use crate::harness::{Client, Process, Reply, eventually, free_port, http};
 
 const OTHER: &str = "saffron bicycle quarry nine";
 
@@ -344,8 +344,7 @@ async fn a_program_gets_a_token_for_its_scope_or_one_inside_it() {
         .expect(201);
     let (id, secret) = (text(&client["id"]), text(&client["client_secret"]));
     let ask = async |secret: &str, scope: &str| {
-        let request = reqwest::Client::new()
-            .request(Method::POST, format!("{}/api/v2/oauth/token", site.url));
+        let request = http().request(Method::POST, format!("{}/api/v2/oauth/token", site.url));
         Reply::to(
             request
                 .basic_auth(&id, Some(secret))

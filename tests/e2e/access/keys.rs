@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 use super::{PASSWORD, code, login, open_account, sign_in};
 use crate::agreement::on_every_shard;
 use crate::fixtures::{born, child, counts, each, enrol, text, with};
-use crate::harness::{Process, Profile, Reply, Site, eventually};
+use crate::harness::{Process, Profile, Reply, Site, eventually, http};
 
 async fn generations(site: &Site, state: &str) -> Vec<i32> {
     let used = "SELECT DISTINCT get_byte(aadhaar_digest, 1) FROM students WHERE aadhaar_digest IS NOT NULL ORDER BY 1";
@@ -19,7 +19,7 @@ async fn generations(site: &Site, state: &str) -> Vec<i32> {
 }
 
 async fn published(site: &Site) -> Vec<String> {
-    let keys = Reply::to(reqwest::Client::new().get(format!("{}/.well-known/jwks.json", site.url)))
+    let keys = Reply::to(http().get(format!("{}/.well-known/jwks.json", site.url)))
         .await
         .expect(200);
     each(keys["keys"].as_array().unwrap(), "kid")

@@ -1,6 +1,6 @@
 //! Walks every route of the OpenAPI document, and holds each to its line in `routes.txt`.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 
 use chrono::{TimeDelta, Utc};
 use panjika_access::{KeyFile, Tokens, Vault};
@@ -320,6 +320,12 @@ async fn every_route_keeps_its_rule(site: &Site) {
     );
     let look = || futures_util::future::join_all(watched.iter().map(|path| national.read(path)));
     let before = look().await;
+    // Signing a token for each of thousands of calls would take most of the time.
+    let mut clients = HashMap::new();
+    let mut client = |role: Role, scope: &str| -> Client {
+        let known = clients.entry(format!("{role} {scope}"));
+        known.or_insert_with(|| site.client_as(role, scope)).clone()
+    };
     let theirs = [
         "Canary".to_owned(),
         id("$PEN"),
@@ -331,7 +337,7 @@ async fn every_route_keeps_its_rule(site: &Site) {
             let too_low = !route.admits(role);
             let below = &inside[..if route.refuses { route.level } else { 0 }];
             for scope in outside.iter().chain(if too_low { &inside } else { below }) {
-                let reply = route.call(&site.client_as(role, scope)).await;
+                let reply = route.call(&client(role, scope)).await;
                 let said = String::from_utf8_lossy(&reply.body);
                 let kept = match reply.status {
                     403 if too_low => code(&reply) == "role_too_low",
@@ -352,7 +358,7 @@ async fn every_route_keeps_its_rule(site: &Site) {
     for route in &routes {
         for &role in Role::ALL.iter().filter(|role| route.admits(**role)) {
             for scope in &inside[route.level..] {
-                let reply = route.call(&site.client_as(role, scope)).await;
+                let reply = route.call(&client(role, scope)).await;
                 let said = String::from_utf8_lossy(&reply.body);
                 // A write that was just made by another caller may be refused, but not for who is asking.
                 let served = matches!(reply.status, 200..=202)

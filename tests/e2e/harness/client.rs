@@ -5,6 +5,16 @@ use serde_json::Value;
 
 use super::eventually;
 
+/// For loopback only: reading the system's certificates takes longer than a request does.
+pub(crate) fn http() -> reqwest::Client {
+    let builder = reqwest::Client::builder().no_proxy();
+    builder.tls_built_in_root_certs(false).build().unwrap()
+}
+
+pub(crate) async fn metrics(url: &str) -> String {
+    String::from_utf8(Reply::to(http().get(format!("{url}/metrics"))).await.body).unwrap()
+}
+
 #[derive(Clone)]
 pub(crate) struct Client {
     http: reqwest::Client,
@@ -47,11 +57,7 @@ impl Reply {
 impl Client {
     pub(crate) fn new(url: &str, token: &str) -> Self {
         Self {
-            http: reqwest::Client::builder()
-                .no_proxy()
-                .tls_built_in_root_certs(false)
-                .build()
-                .unwrap(),
+            http: http(),
             url: url.into(),
             token: token.into(),
         }

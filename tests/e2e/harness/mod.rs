@@ -11,11 +11,15 @@ use std::sync::LazyLock;
 use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
-pub(crate) use client::{Client, Reply};
+pub(crate) use client::{Client, Reply, http, metrics};
 use panjika_infra::{Service, Services, sample};
 pub(crate) use process::{Process, panjika};
 pub(crate) use proxy::{Link, Proxy};
 pub(crate) use site::{Profile, Site, connect, free_port};
+
+/// Tests run many installations on few cores, and spare them some idle work. Benchmarks, which are
+/// optimised, measure what is shipped.
+const FRUGAL: bool = cfg!(debug_assertions);
 
 /// Emptied at the start of a run, and left afterwards for its logs.
 static SCRATCH: LazyLock<PathBuf> = LazyLock::new(|| {

@@ -13,7 +13,7 @@ use panjika_model::{Caller, Role, SchoolCode, State};
 use serde_json::{Value, json};
 
 use super::template::Cluster;
-use super::{Client, JVMS, Process, eventually, panjika, scratch, start_services};
+use super::{Client, FRUGAL, JVMS, Process, eventually, metrics, panjika, scratch, start_services};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Profile {
@@ -114,10 +114,18 @@ impl Site {
             services.postgres_url("postgres"),
             more(&services),
         );
+        if FRUGAL && !config.contains("[stream]") {
+            config += "[stream]\npoll_ms = 2000\n";
+        }
         if profile == Profile::Full {
             let (brokers, engine) = JVMS.kafka_brokers().zip(JVMS.search_url()).unwrap();
+            let idle = if FRUGAL {
+                "options = { 'fetch.wait.max.ms' = '1000' }\n"
+            } else {
+                ""
+            };
             config += &format!(
-                "[kafka]\nbrokers = '{brokers}'\ntopic = '{name}'\n[search]\nurl = '{engine}'\nindex = '{name}'\nreplicas = 0\n"
+                "[kafka]\nbrokers = '{brokers}'\ntopic = '{name}'\n{idle}[search]\nurl = '{engine}'\nindex = '{name}'\nreplicas = 0\n"
             );
         }
         std::fs::write(folder.join("panjika.toml"), config).unwrap();
@@ -282,12 +290,7 @@ impl Site {
     /// Waits until every consumer has applied every change.
     pub(crate) async fn settle(&self) {
         eventually(async || {
-            let metrics = reqwest::get(format!("{}/metrics", self.url))
-                .await
-                .unwrap()
-                .text()
-                .await
-                .unwrap();
+            let metrics = metrics(&self.url).await;
             let behind: Vec<&str> = metrics
                 .lines()
                 .filter(|line| line.starts_with("panjika_lag_batches") && !line.ends_with(" 0"))

@@ -4,15 +4,45 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::LazyLock;
 
-use super::{Profile, Site};
+use panjika_infra::Services;
+
+use super::{FRUGAL, Profile, Site};
 
 /// The folder of a site that has been shut down.
 static TEMPLATE: LazyLock<PathBuf> = LazyLock::new(|| {
     let site = Site::create("template", Profile::Small, |_| String::new());
+    if FRUGAL {
+        economise(&site);
+    }
     site.folder.clone()
 });
 
-/// A site's copy, with the keys that belong to it. It is half a gigabyte, so it stays only if its test fails.
+/// A copy lives for a minute. In that time autovacuum would analyse the catalogues of all 37 databases,
+/// and SCRAM would stretch a random password for each of hundreds of connections.
+fn economise(site: &Site) {
+    let folder = site.folder.join("postgres");
+    let rules = folder.join("data/pg_hba.conf");
+    let scram = std::fs::read_to_string(&rules).unwrap();
+    std::fs::write(rules, scram.replace("scram-sha-256", "md5")).unwrap();
+    let password = std::fs::read_to_string(folder.join("password")).unwrap();
+    let statements = [
+        "ALTER SYSTEM SET autovacuum = off",
+        // So that the log of the migrations is not copied too.
+        "ALTER SYSTEM SET wal_recycle = off",
+        "SELECT pg_reload_conf()",
+        "SET password_encryption = md5",
+        &format!("ALTER ROLE CURRENT_USER PASSWORD '{password}'"),
+    ];
+    let output = Command::new(Services::postgres_programs().unwrap().join("psql"))
+        .args(["--no-psqlrc", "--set", "ON_ERROR_STOP=1"])
+        .args(statements.iter().flat_map(|statement| ["-c", statement]))
+        .arg(site.services.postgres_url("postgres"))
+        .output()
+        .unwrap();
+    assert!(output.status.success(), "{output:?}");
+}
+
+/// A site's copy, with the keys that belong to it. It is large, so it stays only if its test fails.
 pub(super) struct Cluster(PathBuf);
 
 impl Cluster {

@@ -3,7 +3,7 @@ use futures_util::stream::FuturesUnordered;
 use serde_json::json;
 
 use crate::fixtures::{SMALL, child, enrol};
-use crate::harness::eventually;
+use crate::harness::{eventually, metrics};
 
 /// Holds a school's lock, for which every write to its students waits, until it is dropped.
 async fn hold(school: panjika_model::SchoolCode) -> tokio_postgres::Client {
@@ -46,12 +46,7 @@ async fn past_its_line_a_state_sheds_load_and_the_others_are_served() {
         .patch(&busy_child, json!({"section": "C"}))
         .await
         .expect(200);
-    let metrics = reqwest::get(format!("{url}/metrics"))
-        .await
-        .unwrap()
-        .text()
-        .await
-        .unwrap();
+    let metrics = metrics(&url).await;
     let shed = metrics
         .lines()
         .find_map(|line| line.strip_prefix("panjika_shed_total "));

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::{SITE, assert_agreed, days_ago, erase, figures, outcomes, pupils};
 use crate::fixtures::{child, each, enrol, text, with};
-use crate::harness::{Client, Reply};
+use crate::harness::{Client, Reply, http};
 
 fn taken(reply: &Value) -> Value {
     json!(["created", "updated", "unchanged", "superseded", "rejected"].map(|count| &reply[count]))
@@ -36,7 +36,7 @@ async fn device(school: SchoolCode) -> Client {
         ("client_secret", &text(&account["client_secret"])),
     ];
     let granted = Reply::to(
-        reqwest::Client::new()
+        http()
             .post(format!("{}/api/v2/oauth/token", SITE.url))
             .form(&form),
     )
