@@ -63,9 +63,7 @@ impl Rig {
     pub(super) async fn start() -> Self {
         let far = start_services("faults-far", &[Service::Postgres]);
         let far_url = far.postgres_url("postgres");
-        let site = Site::create("faults", Profile::Full, |_| {
-            format!("[postgres.far]\nurl = '{far_url}'\n[shards]\ndefault = 'main'\nKL = 'far'")
-        });
+        let site = Site::with_kerala_at("faults", Profile::Full, &far_url);
         site.find_on("KL", &far);
         let targets = [
             (

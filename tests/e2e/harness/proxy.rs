@@ -25,6 +25,8 @@ impl Proxy {
         let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
         listener.set_nonblocking(true).unwrap();
         let own = listener.local_addr().unwrap().port();
+        // Only Kafka's address has no scheme.
+        let renamed = (!url.contains("://")).then_some([target, own]);
         let (link, watched) = watch::channel(Link::Open);
         tokio::spawn(async move {
             let listener = TcpListener::from_std(listener).unwrap();
@@ -37,7 +39,7 @@ impl Proxy {
                     tokio::select! {
                         biased;
                         _ = link.wait_for(|link| *link != Link::Open) => {}
-                        _ = forward(&mut near, &mut far, [target, own]) => {}
+                        _ = forward(&mut near, &mut far, renamed) => {}
                     }
                     let _ = link.wait_for(|link| *link != Link::Silent).await.map(drop);
                 });
@@ -57,12 +59,15 @@ impl Proxy {
 async fn forward(
     near: &mut TcpStream,
     far: &mut TcpStream,
-    ports: [u16; 2],
+    kafka_ports: Option<[u16; 2]>,
 ) -> std::io::Result<()> {
-    let [theirs, ours] =
-        ports.map(|port| [&b"127.0.0.1"[..], &u32::from(port).to_be_bytes()].concat());
     near.set_nodelay(true)?;
     far.set_nodelay(true)?;
+    let Some(ports) = kafka_ports else {
+        return tokio::io::copy_bidirectional(near, far).await.map(drop);
+    };
+    let [theirs, ours] =
+        ports.map(|port| [&b"127.0.0.1"[..], &u32::from(port).to_be_bytes()].concat());
     let ((mut asked, mut answer), (mut answered, mut ask)) = (near.split(), far.split());
     let back = async {
         let mut buffer = vec![0; 16 * 1024];

@@ -85,8 +85,18 @@ impl Site {
         site
     }
 
-    /// The same, more slowly, with each database where the shard map puts it.
-    pub(crate) fn create(
+    /// The same, but for Kerala, whose only database is on the server at `url`.
+    pub(crate) fn with_kerala_at(name: &str, profile: Profile, url: &str) -> Self {
+        let site = Self::prepare(name, profile, |_| {
+            format!("[postgres.far]\nurl = '{url}'\n[shards]\ndefault = 'main'\nKL = 'far'")
+        });
+        site.psql(&["DROP DATABASE panjika_kl"]);
+        site.run_ok(&["migrate", "--create"]);
+        site
+    }
+
+    /// As [`Self::prepare`], but creates the databases that are not there.
+    pub(super) fn create(
         name: &str,
         profile: Profile,
         more: impl FnOnce(&Services) -> String,
@@ -219,6 +229,18 @@ impl Site {
         let output = self.run(arguments);
         assert!(output.status.success(), "{arguments:?}: {output:?}");
         String::from_utf8(output.stdout).unwrap()
+    }
+
+    /// Runs statements about the whole of its own server.
+    pub(super) fn psql(&self, statements: &[&str]) {
+        let psql = Services::postgres_programs().unwrap().join("psql");
+        let output = std::process::Command::new(psql)
+            .args(["--no-psqlrc", "--set", "ON_ERROR_STOP=1"])
+            .args(statements.iter().flat_map(|statement| ["-c", statement]))
+            .arg(self.services.postgres_url("postgres"))
+            .output()
+            .unwrap();
+        assert!(output.status.success(), "{output:?}");
     }
 
     pub(crate) fn status(&self) -> Value {

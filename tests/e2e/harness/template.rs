@@ -4,8 +4,6 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::LazyLock;
 
-use panjika_infra::Services;
-
 use super::{FRUGAL, Profile, Site};
 
 /// The folder of a site that has been shut down.
@@ -25,21 +23,14 @@ fn economise(site: &Site) {
     let scram = std::fs::read_to_string(&rules).unwrap();
     std::fs::write(rules, scram.replace("scram-sha-256", "md5")).unwrap();
     let password = std::fs::read_to_string(folder.join("password")).unwrap();
-    let statements = [
+    site.psql(&[
         "ALTER SYSTEM SET autovacuum = off",
         // So that the log of the migrations is not copied too.
         "ALTER SYSTEM SET wal_recycle = off",
         "SELECT pg_reload_conf()",
         "SET password_encryption = md5",
         &format!("ALTER ROLE CURRENT_USER PASSWORD '{password}'"),
-    ];
-    let output = Command::new(Services::postgres_programs().unwrap().join("psql"))
-        .args(["--no-psqlrc", "--set", "ON_ERROR_STOP=1"])
-        .args(statements.iter().flat_map(|statement| ["-c", statement]))
-        .arg(site.services.postgres_url("postgres"))
-        .output()
-        .unwrap();
-    assert!(output.status.success(), "{output:?}");
+    ]);
 }
 
 /// A site's copy, with the keys that belong to it. It is large, so it stays only if its test fails.

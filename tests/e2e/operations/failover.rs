@@ -53,9 +53,7 @@ async fn a_promoted_standby_takes_over_with_every_acknowledged_write() {
         &address(&primary),
         &format!("{},{}", address(&standby), address(&primary)),
     );
-    let site = Site::create("promotion", Profile::Small, |_| {
-        format!("[postgres.pair]\nurl = '{both}'\n[shards]\ndefault = 'main'\nKL = 'pair'")
-    });
+    let site = Site::with_kerala_at("promotion", Profile::Small, &both);
     site.restart(&[]);
     let (client, [school]) = (site.client("national"), site.fresh_schools("KL").await);
     let clerk = Clerk::start(client.clone(), school);
