@@ -4,11 +4,13 @@
 use std::collections::HashSet;
 use std::ops::ControlFlow;
 use std::sync::Arc;
+use std::time::Instant;
 
 use panjika_access::Vault;
 use panjika_router::{Database, Error};
 use panjika_sheets::{Book, Layout, Options, Survey, Unreadable};
 use tokio::sync::mpsc;
+use tokio::time::sleep_until;
 use tokio_postgres::types::Json;
 
 use crate::queue::{Claim, Ending};
@@ -91,8 +93,12 @@ impl Claim {
         let mut writer = Writer::new(self);
         let (written, unrecorded) = mpsc::channel::<Written>(1);
         let write = async {
-            let (written, mut number) = (written, 0);
+            let (written, mut number, mut turn) = (written, 0, None);
             while let Some(chunk) = chunks.recv().await {
+                if let Some(turn) = turn {
+                    sleep_until(tokio::time::Instant::from_std(turn)).await;
+                }
+                let began = Instant::now();
                 if done.contains(&number) {
                     writer.skip(number, chunk.rows).await?;
                 } else if let Some(chunk) = writer.write(number, chunk).await?
@@ -100,6 +106,7 @@ impl Claim {
                 {
                     break;
                 }
+                turn = self.uploads.rush.next_turn(began.elapsed(), Instant::now());
                 number += 1;
             }
             Ok::<_, Error>(())

@@ -8,6 +8,8 @@ const RUSH_PER_CORE: f64 = 400.0;
 const WINDOW: Duration = Duration::from_millis(250);
 /// How long a rush outlasts the last window that was full.
 const LINGERS: Duration = Duration::from_secs(1);
+/// A chunk that took longer than this was waiting, not working.
+const LONGEST_REST: Duration = Duration::from_millis(500);
 
 #[derive(Default)]
 struct Count {
@@ -44,6 +46,12 @@ impl Rush {
     pub(crate) fn is_on(&self, now: Instant) -> bool {
         self.count.lock().expect("never poisoned").rush_ends > Some(now)
     }
+
+    /// When the chunk after one that was written over `took` may start. Requests that fell behind
+    /// while Postgres worked on it need about as long to catch up.
+    pub(crate) fn next_turn(&self, took: Duration, now: Instant) -> Option<Instant> {
+        self.is_on(now).then(|| now + took.min(LONGEST_REST))
+    }
 }
 
 #[cfg(test)]
@@ -58,6 +66,16 @@ mod tests {
             rush.note_request(now);
         }
         [now, now + Duration::from_secs(2)].map(|time| rush.is_on(time))
+    }
+
+    #[test]
+    fn only_in_a_rush_does_an_upload_rest_and_never_for_long() {
+        let (rush, now) = (Rush::new(1), Instant::now());
+        let took = Duration::from_millis(40);
+        assert_eq!(rush.next_turn(took, now), None);
+        (0..100).for_each(|_| rush.note_request(now));
+        assert_eq!(rush.next_turn(took, now), Some(now + took));
+        assert_eq!(rush.next_turn(took * 1000, now), Some(now + LONGEST_REST));
     }
 
     #[test]
