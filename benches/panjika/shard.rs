@@ -66,6 +66,16 @@ impl Shard {
         }
     }
 
+    /// Reads the students and their keys into Postgres's buffers. `COPY` leaves them out, and a few
+    /// seconds of lookups would bring in most of a small shard but little of a large one.
+    async fn warm(&self) {
+        let warm = "CREATE EXTENSION pg_prewarm;
+                    SELECT pg_prewarm('students'), pg_prewarm('students_pkey');
+                    DROP EXTENSION pg_prewarm";
+        let shard = self.site.database("UP").await;
+        shard.batch_execute(warm).await.unwrap();
+    }
+
     async fn lookups_a_second(&self, pens: &Pens) -> f64 {
         let (seconds, times) = timed(lookups(&self.site, pens, None, sleep(SPELL))).await;
         times.len() as f64 / seconds
@@ -252,6 +262,12 @@ async fn beside_a_million(mut large: Shard) -> Vec<Figure> {
     let mut small = Shard::with_a_million(site).await;
     let servers = [&small, &large].map(|shard| shard.site.restart(&[]));
     let pens = [Pens::of(&small.site).await, Pens::of(&large.site).await];
+    let cold = [
+        small.lookups_a_second(&pens[0]).await,
+        large.lookups_a_second(&pens[1]).await,
+    ];
+    small.warm().await;
+    large.warm().await;
     let mut rounds = [Vec::new(), Vec::new()];
     for _ in 0..ROUNDS {
         rounds[0].push(small.rates(&pens[0]).await);
@@ -286,6 +302,13 @@ async fn beside_a_million(mut large: Shard) -> Vec<Figure> {
         beside: format!("with a million, {small_memory:.0} MB"),
         target: "flat: at most 1.25×",
         met: large_memory <= 1.25 * small_memory,
+    });
+    figures.push(Figure {
+        work: "Lookup with ten million, before either shard is read into memory".into(),
+        measured: format!("{:.0} a second: **{:.2}×**", cold[1], cold[1] / cold[0]),
+        beside: format!("with a million, {:.0}", cold[0]),
+        target: "",
+        met: true,
     });
     figures
 }
