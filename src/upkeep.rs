@@ -22,6 +22,8 @@ pub(crate) async fn resume(system: &System) {
     let tend = |database: Database| async move {
         let mut turns = database.turns(RESUME_EVERY);
         loop {
+            // Also before the first look, or a start would open two connections to each shard at once.
+            turns.tick().await;
             let resumed = match database {
                 Database::Shard(state) => app.registry.resume_moves(state).await,
                 Database::National => app.registry.resume_erasures().await,
@@ -35,7 +37,6 @@ pub(crate) async fn resume(system: &System) {
             {
                 tracing::debug!(%database, %error, "cannot look for unfinished work");
             }
-            turns.tick().await;
         }
     };
     join_all(Database::all().map(tend)).await;

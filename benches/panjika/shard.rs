@@ -17,6 +17,7 @@ use crate::{Figure, medians, percentile, timed};
 
 const MILLION: usize = 1_000_000;
 const FILE: usize = 100_000;
+const LEAST_OF_PGBENCH: f64 = 0.35;
 const ROUNDS: usize = 3;
 const SPELL: Duration = Duration::from_secs(8);
 
@@ -103,7 +104,7 @@ impl Shard {
         rates
     }
 
-    async fn beside_pgbench(&mut self) -> [Figure; 3] {
+    async fn beside_pgbench(&mut self) -> [Figure; 4] {
         let (pens, client, mut rounds) = (
             Pens::of(&self.site).await,
             self.site.client("state:UP"),
@@ -115,32 +116,35 @@ impl Shard {
             let (half, file) = (Some(ours / 2.0), xlsx(self.next_rows().into_iter()));
             sleep(Duration::from_secs(2)).await;
             let idle = percentile(&lookups(&self.site, &pens, half, sleep(SPELL)).await, 99);
+            let lighter = Some(theirs * LEAST_OF_PGBENCH / 2.0);
+            let light = percentile(&lookups(&self.site, &pens, lighter, sleep(SPELL)).await, 99);
             let upload =
                 async { assert_eq!(client.upload("students", file).await["created"], FILE) };
             let (seconds, times) = timed(lookups(&self.site, &pens, half, upload)).await;
             let busy = percentile(&times, 99);
             self.rest("").await;
             eprintln!(
-                "pgbench {theirs:.0}/s, HTTP {ours:.0}/s, p99 {idle:.1} ms idle and {busy:.1} ms busy"
+                "pgbench {theirs:.0}/s, HTTP {ours:.0}/s, p99 {light:.1} ms light, {idle:.1} idle and {busy:.1} busy"
             );
             rounds.push([
                 theirs,
                 ours,
                 ours / theirs,
                 idle,
+                light,
                 busy,
                 busy / idle,
                 seconds,
             ]);
         }
-        let [theirs, ours, ratio, idle, busy, slower, upload] = medians(&rounds);
+        let [theirs, ours, ratio, idle, light, busy, slower, upload] = medians(&rounds);
         [
             Figure {
                 work: "GET by PEN, random among a million".into(),
                 measured: format!("{ours:.0} a second: **{ratio:.2}×**"),
                 beside: format!("pgbench, {theirs:.0} a second"),
                 target: "at least 0.35×",
-                met: ratio >= 0.35,
+                met: ratio >= LEAST_OF_PGBENCH,
             },
             Figure {
                 work: "The same at half that rate".into(),
@@ -157,6 +161,13 @@ impl Shard {
                 beside: "the same when idle".into(),
                 target: "at most 5×",
                 met: slower <= 5.0,
+            },
+            Figure {
+                work: "GET by PEN at half the target's rate, or 0.175× pgbench's".into(),
+                measured: format!("p99 **{light:.1} ms**"),
+                beside: String::new(),
+                target: "",
+                met: true,
             },
         ]
     }

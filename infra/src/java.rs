@@ -17,6 +17,20 @@ const FOREIGN_OPTIONS: [&str; 4] = [
     "ES_JAVA_OPTS",
 ];
 
+/// The JVMs of a debug build are those of tests, which start many that live for a minute or two.
+pub(crate) const SHORT_LIVED: &[&str] = if cfg!(debug_assertions) {
+    &[
+        "-XX:TieredStopAtLevel=1",
+        "-XX:+UnlockDiagnosticVMOptions",
+        "-XX:-BytecodeVerificationRemote",
+        "-XX:-AlwaysPreTouch",
+        "-XX:-UseG1GC",
+        "-XX:+UseSerialGC",
+    ]
+} else {
+    &[]
+};
+
 pub(crate) struct Java(PathBuf);
 
 impl Java {
@@ -41,6 +55,7 @@ impl Java {
         }
         // Messages in English, since some are looked for, and file names in any script.
         command.env("LC_ALL", "C.UTF-8").arg("-XX:-UsePerfData");
+        command.args(SHORT_LIVED);
         command
     }
 }

@@ -8,7 +8,7 @@ use std::process::Command;
 
 use crate::account::Account;
 use crate::folder::Folder;
-use crate::java::Java;
+use crate::java::{Java, SHORT_LIVED};
 use crate::maven::Package;
 use crate::server::Recipe;
 use crate::{Cancelled, Error, Service, ports};
@@ -69,17 +69,16 @@ impl Recipe for Search {
             yaml_string(data.path()),
             yaml_string(tmp.path()),
         );
-        // A test's engine does not live long enough to repay the optimising compiler.
-        let compiler = if cfg!(debug_assertions) { 1 } else { 4 };
         let jvm_options = format!(
             "-Xms{heap}\n\
              -Xmx{heap}\n\
              -XX:+UseG1GC\n\
-             -XX:TieredStopAtLevel={compiler}\n\
              -XX:-UsePerfData\n\
              -XX:+ExitOnOutOfMemoryError\n\
-             -Djava.io.tmpdir=${{ES_TMPDIR}}\n",
-            heap = self.heap
+             -Djava.io.tmpdir=${{ES_TMPDIR}}\n\
+             {in_tests}\n",
+            heap = self.heap,
+            in_tests = SHORT_LIVED.join("\n"),
         );
         config.write("elasticsearch.yml", &settings)?;
         config.write("jvm.options", &jvm_options)?;

@@ -2,6 +2,7 @@
 
 use std::net::TcpStream;
 use std::path::Path;
+use std::process::Command;
 
 use serde_json::Value;
 
@@ -87,10 +88,25 @@ fn assert_stops(folder: &Path, process: Process, signal: &str) {
     );
 }
 
+/// The browser tests start from the same sample, so they are spared loading it again.
+async fn share_sample(folder: &Path, running: (Process, Client)) -> (Process, Client) {
+    let Some(copy) = std::env::var_os("PANJIKA_TEST_DATA") else {
+        return running;
+    };
+    assert!(running.0.stop("INT").success());
+    let copied = Command::new("cp")
+        .arg("-a")
+        .arg(folder.join(".panjika"))
+        .arg(copy)
+        .status();
+    assert!(copied.unwrap().success());
+    start(folder, &[]).await
+}
+
 #[tokio::test]
 async fn the_readmes_walk_works_and_its_data_outlives_kills_restarts_and_a_change_of_profile() {
     let folder = scratch("dev");
-    let (process, client) = start(&folder, &[]).await;
+    let (process, client) = share_sample(&folder, start(&folder, &[]).await).await;
     let states = client.read("analytics/national/states").await;
     let states = states["items"].as_array().unwrap();
     assert_eq!(

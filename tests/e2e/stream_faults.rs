@@ -60,24 +60,30 @@ async fn counts_and_documents_survive_the_death_of_every_part_and_a_replay() {
     }
     let _alone = JVMS_IN_USE.write().await;
     let site = Site::prepare("deaths", Profile::Full, |_| {
-        "connections = 12\n[stream]\npoll_ms = 60000".into()
+        "connections = 45\n[stream]\npoll_ms = 60000".into()
     });
     site.restart(&["api", "uploads"]);
     let mut traffic = Traffic::new(&site).await;
     // The relays learn of changes only by polling, as they are not the processes that write.
-    let config = site.folder.join("panjika.toml");
-    let polling = std::fs::read_to_string(&config)
-        .unwrap()
-        .replace("connections = 12", "connections = 38")
-        .replace("60000", "300");
-    std::fs::write(&config, polling).unwrap();
+    // The five budgets fit in Postgres's 200, and those that poll every shard have room for all.
+    let add = |roles: &[&str], connections| {
+        let variables = [
+            ("PANJIKA_STREAM_POLL_MS", "300"),
+            ("PANJIKA_POSTGRES_MAIN_CONNECTIONS", connections),
+        ];
+        site.add_process_with(roles, &variables).0
+    };
     let roles = ["relay", "aggregator", "indexer"];
-    let mut processes: Vec<_> = roles.iter().map(|role| site.add_process(&[role])).collect();
+    let mut processes = vec![
+        add(&["relay"], "45"),
+        add(&["aggregator"], "20"),
+        add(&["indexer"], "20"),
+    ];
     traffic.round().await;
     assert_exact(&site).await;
 
     // A second process joins every group; then each of the first three dies, and it takes over.
-    let survivor = site.add_process(&roles);
+    let survivor = add(&roles, "60");
     for process in processes.drain(..) {
         traffic.around(move || drop(process)).await;
     }
@@ -117,7 +123,7 @@ async fn counts_and_documents_survive_the_death_of_every_part_and_a_replay() {
     ["aggregator", "indexer"]
         .into_iter()
         .for_each(|group| rewind(&site, group));
-    let _again = site.add_process(&roles);
+    let _again = add(&roles, "60");
     eventually(async || {
         let replayed = ["aggregator", "indexer"].map(|group| committed(&site, group));
         if replayed[0] >= read[0] && replayed[1] >= read[1] {

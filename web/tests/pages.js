@@ -71,6 +71,13 @@ async function furnish(site) {
   ].flatMap(([who, paths, hasHtml]) => paths.map((path) => ({ who, path, hasHtml })));
 }
 
+/** Runs in the page. Each rule has one impact, so the lesser ones need not be run. */
+async function seriousViolations() {
+  const lesser = window.axe._audit.rules.filter(({ impact }) => /minor|moderate/.test(impact));
+  const rules = Object.fromEntries(lesser.map(({ id }) => [id, { enabled: false }]));
+  return (await window.axe.run({ rules, resultTypes: ["violations"] })).violations;
+}
+
 let furnished;
 
 export const checks = {
@@ -81,7 +88,8 @@ export const checks = {
     const keys = new Set(readFileSync(new URL("en.ftl", folder("locales")), "utf8").match(/^[a-z]+(?=-)/gm));
     const rawKey = new RegExp(`(^|\\s)(${[...keys].join("|")})-[a-z_A-Z]*(\\s|$)`);
     for (const [number, { who, path, hasHtml }] of visits.entries()) {
-      const page = (browsers[who] ??= await (who ? site.signIn(who) : site.open()));
+      if (!browsers[who]) await (browsers[who] = await (who ? site.signIn(who) : site.open())).addInitScript(axe);
+      const page = browsers[who];
       for (const language of ["en", "hi"]) {
         const fault = (what) => faults.push(`${path} in ${language}: ${what}`);
         const reply = await page.goto(`${path}${path.includes("?") ? "&" : "?"}lang=${language}`);
@@ -97,13 +105,13 @@ export const checks = {
             await page.screenshot({ path: `${process.env.PANJIKA_SCREENSHOTS}/${language}-${width}-${String(number).padStart(2, "0")}.png`, fullPage: true });
           }
           if ((language === "en") !== (width === 1200)) continue;
-          await page.evaluate(axe);
-          const { violations } = await page.evaluate(() => window.axe.run({ resultTypes: ["violations"] }));
-          for (const { id, impact, nodes } of violations) if (/serious|critical/.test(impact)) fault(`${id} at ${nodes[0].target}`);
+          for (const { id, nodes } of await page.evaluate(seriousViolations)) fault(`${id} at ${nodes[0].target}`);
         }
       }
     }
     assert.deepEqual([...faults, ...Object.values(browsers).flatMap((page) => page.faults)], []);
+    await browsers.national.evaluate(() => document.querySelector("main").append(document.createElement("input")));
+    assert.deepEqual((await browsers.national.evaluate(seriousViolations)).map(({ id }) => id), ["label"], "axe misses a planted fault");
   },
 
   async "a first visit to any page transfers at most 60 KB"(site, context) {

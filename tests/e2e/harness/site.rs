@@ -80,7 +80,7 @@ impl Site {
         more: impl FnOnce(&Services) -> String,
     ) -> Self {
         let copied = Cluster::copy_to(&scratch(name));
-        let mut site = Self::create(name, profile, more);
+        let mut site = Self::unprepared(name, profile, more);
         site.copied = Some(copied);
         site
     }
@@ -95,18 +95,7 @@ impl Site {
         site
     }
 
-    /// As [`Self::prepare`], but creates the databases that are not there.
-    pub(super) fn create(
-        name: &str,
-        profile: Profile,
-        more: impl FnOnce(&Services) -> String,
-    ) -> Self {
-        let site = Self::unprepared(name, profile, more);
-        site.run_ok(&["migrate", "--create"]);
-        site
-    }
-
-    /// The same with no databases.
+    /// As [`Self::prepare`], but with no databases.
     pub(crate) fn unprepared(
         name: &str,
         profile: Profile,

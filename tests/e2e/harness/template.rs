@@ -8,7 +8,8 @@ use super::{FRUGAL, Profile, Site};
 
 /// The folder of a site that has been shut down.
 static TEMPLATE: LazyLock<PathBuf> = LazyLock::new(|| {
-    let site = Site::create("template", Profile::Small, |_| String::new());
+    let site = Site::unprepared("template", Profile::Small, |_| String::new());
+    site.run_ok(&["migrate", "--create"]);
     if FRUGAL {
         economise(&site);
     }
