@@ -78,6 +78,15 @@ async function seriousViolations() {
   return (await window.axe.run({ rules, resultTypes: ["violations"] })).violations;
 }
 
+async function forgetAllButCookies(page, origin) {
+  if (page.url().startsWith(origin) && !/sign-in|forgot|reset/.test(page.url())) await page.waitForFunction(() => navigator.serviceWorker.controller);
+  await page.goto("about:blank");
+  const session = await page.context().newCDPSession(page);
+  await session.send("Storage.clearDataForOrigin", { origin, storageTypes: "service_workers,cache_storage" });
+  await session.send("Network.clearBrowserCache");
+  await session.detach();
+}
+
 let furnished;
 
 export const checks = {
@@ -115,23 +124,21 @@ export const checks = {
   },
 
   async "a first visit to any page transfers at most 60 KB"(site, context) {
-    const [sessions, sizes] = [{}, []];
-    const visits = await (furnished ??= furnish(site));
-    for (const { who } of visits) {
-      if (who && !sessions[who]) sessions[who] = await (await site.signIn(who)).context().storageState();
-    }
-    await site.closePages();
-    for (const { who, path } of visits) {
-      // Hindi is the larger, and all that crosses the link counts: headers, and what the service worker stores.
-      const [before, page] = [site.link.received, await site.open({ storageState: sessions[who], locale: "hi-IN" })];
+    const [browsers, sizes] = [{}, []];
+    for (const { who, path } of await (furnished ??= furnish(site))) {
+      // Hindi is the larger.
+      const page = (browsers[who] ??= await (who ? site.signIn(who, { locale: "hi-IN" }) : site.open({ locale: "hi-IN" })));
+      await forgetAllButCookies(page, site.link.url);
+      // All that crosses the link counts: headers, and what the service worker stores.
+      const before = site.link.received;
       await page.goto(path);
       if (who) await page.waitForFunction(() => navigator.serviceWorker.controller);
-      await page.context().close();
       sizes.push([site.link.received - before, path]);
     }
     const [bytes, path] = sizes.sort(([one], [other]) => other - one)[0];
     context.diagnostic(`the largest is ${path}, with ${bytes} bytes`);
-    assert.ok(bytes > 10_000 && bytes <= 60_000, `${path}: ${bytes}`);
+    assert.ok(bytes <= 60_000, `${path}: ${bytes}`);
+    assert.ok(sizes.at(-1)[0] > 10_000, `${sizes.at(-1)} is too little for a first visit`);
   },
 
   async "a refused form says what is wrong in Hindi"(site) {
