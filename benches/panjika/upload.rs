@@ -15,7 +15,8 @@ use crate::harness::{Profile, Site, xlsx};
 use crate::{Figure, medians, timed};
 
 const ROWS: usize = 100_000;
-const ROUNDS: usize = 5;
+/// Single rounds differ by a third, which is more than the targets' margins.
+const ROUNDS: usize = 13;
 pub(crate) const SCHOOL_SIZE: usize = 200;
 const SENDERS: usize = 200;
 
