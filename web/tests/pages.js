@@ -78,8 +78,17 @@ async function seriousViolations() {
   return (await window.axe.run({ rules, resultTypes: ["violations"] })).violations;
 }
 
+const workerStarts = (page) => page.waitForFunction(() => navigator.serviceWorker.controller);
+
+/** A browser that is signed in as `who`, if anyone, and has finished loading. */
+async function browserOf(site, who, options) {
+  if (!who) return site.open(options);
+  const page = await site.signIn(who, options);
+  await workerStarts(page);
+  return page;
+}
+
 async function forgetAllButCookies(page, origin) {
-  if (page.url().startsWith(origin) && !/sign-in|forgot|reset/.test(page.url())) await page.waitForFunction(() => navigator.serviceWorker.controller);
   await page.goto("about:blank");
   const session = await page.context().newCDPSession(page);
   await session.send("Storage.clearDataForOrigin", { origin, storageTypes: "service_workers,cache_storage" });
@@ -97,7 +106,10 @@ export const checks = {
     const keys = new Set(readFileSync(new URL("en.ftl", folder("locales")), "utf8").match(/^[a-z]+(?=-)/gm));
     const rawKey = new RegExp(`(^|\\s)(${[...keys].join("|")})-[a-z_A-Z]*(\\s|$)`);
     for (const [number, { who, path, hasHtml }] of visits.entries()) {
-      if (!browsers[who]) await (browsers[who] = await (who ? site.signIn(who) : site.open())).addInitScript(axe);
+      if (!browsers[who]) {
+        browsers[who] = await browserOf(site, who);
+        await browsers[who].addInitScript(axe);
+      }
       const page = browsers[who];
       for (const language of ["en", "hi"]) {
         const fault = (what) => faults.push(`${path} in ${language}: ${what}`);
@@ -127,12 +139,12 @@ export const checks = {
     const [browsers, sizes] = [{}, []];
     for (const { who, path } of await (furnished ??= furnish(site))) {
       // Hindi is the larger.
-      const page = (browsers[who] ??= await (who ? site.signIn(who, { locale: "hi-IN" }) : site.open({ locale: "hi-IN" })));
+      const page = (browsers[who] ??= await browserOf(site, who, { locale: "hi-IN" }));
       await forgetAllButCookies(page, site.link.url);
       // All that crosses the link counts: headers, and what the service worker stores.
       const before = site.link.received;
       await page.goto(path);
-      if (who) await page.waitForFunction(() => navigator.serviceWorker.controller);
+      if (who) await workerStarts(page);
       sizes.push([site.link.received - before, path]);
     }
     const [bytes, path] = sizes.sort(([one], [other]) => other - one)[0];
