@@ -52,6 +52,8 @@ impl Client {
         Ok(Self {
             http: reqwest::Client::builder()
                 .connect_timeout(Duration::from_secs(30))
+                // Well before the server closes it, which could cross with the next request.
+                .pool_idle_timeout(Duration::from_secs(20))
                 .build()?,
             url,
             token,

@@ -1,3 +1,5 @@
+use std::time::Duration;
+
 use reqwest::header::HeaderMap;
 use reqwest::multipart::{Form, Part};
 use reqwest::{Method, RequestBuilder};
@@ -6,8 +8,18 @@ use serde_json::Value;
 use super::eventually;
 
 /// For loopback only: reading the system's certificates takes longer than a request does.
+///
+/// A test blocks its thread while a command runs, and would not see that the server has closed an
+/// idle connection meanwhile, so it keeps none. A benchmark keeps them, for less long than the server.
 pub(crate) fn http() -> reqwest::Client {
-    let builder = reqwest::Client::builder().no_proxy();
+    let builder = reqwest::Client::builder()
+        .no_proxy()
+        .pool_max_idle_per_host(if cfg!(debug_assertions) {
+            0
+        } else {
+            usize::MAX
+        })
+        .pool_idle_timeout(Duration::from_secs(20));
     builder.tls_built_in_root_certs(false).build().unwrap()
 }
 
