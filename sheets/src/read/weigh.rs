@@ -48,6 +48,10 @@ impl Scales {
             }
             self.bytes += taken - start;
             self.text_bytes += taken - start;
+            if let Some(length) = self.take_plain_item(&xml[taken..])? {
+                taken += length;
+                continue;
+            }
             let length = tag_length(&xml[taken..]);
             if self.bytes + length.unwrap_or(xml.len() - taken) > MAX_PIECE_BYTES {
                 return Err(Unreadable::unpacks_too_large());
@@ -59,6 +63,40 @@ impl Scales {
             self.bytes = self.item.map_or(0, |_| self.bytes + length);
             taken += length;
         }
+    }
+
+    /// Takes in one step a whole cell or shared string that is written as nearly all are.
+    fn take_plain_item(&mut self, xml: &[u8]) -> Result<Option<usize>, Unreadable> {
+        let (inside, end): (_, &[u8]) = match xml {
+            _ if self.item.is_some() || self.starts.len() + 2 > MAX_DEPTH => return Ok(None),
+            [b'<', b'c', b' ', rest @ ..] => (
+                after_plain_attributes(rest).and_then(|rest| rest.strip_prefix(b"<v>")),
+                b"</v></c>",
+            ),
+            _ => (xml.strip_prefix(b"<si><t>"), b"</t></si>"),
+        };
+        let Some(inside) = inside else {
+            return Ok(None);
+        };
+        let text = inside.iter().take_while(|&&byte| byte != b'<').count();
+        let length = xml.len() - inside.len() + text + end.len();
+        if !inside[text..].starts_with(end) || self.bytes + length > MAX_PIECE_BYTES {
+            return Ok(None);
+        }
+        if xml[1] == b's' {
+            self.keep_string(text)?;
+        }
+        self.bytes = 0;
+        Ok(Some(length))
+    }
+
+    fn keep_string(&mut self, capacity: usize) -> Result<(), Unreadable> {
+        // The rest is the allocator's rounding.
+        self.strings_memory += size_of::<String>() + (capacity + 8).next_multiple_of(16).max(32);
+        if self.strings_memory > MAX_STRINGS_MEMORY {
+            return Err(Unreadable::unpacks_too_large());
+        }
+        Ok(())
     }
 
     fn follow(&mut self, tag: &[u8]) -> Result<(), Unreadable> {
@@ -93,17 +131,23 @@ impl Scales {
         let start = start.ok_or_else(|| Unreadable::damaged("its tags do not match"))?;
         self.names.truncate(start);
         if is_string(name) {
-            // A string in several runs grows by doubling. The rest is the allocator's rounding.
-            let capacity = self.text_bytes * self.inner_elements.clamp(1, 2);
-            self.strings_memory +=
-                size_of::<String>() + (capacity + 8).next_multiple_of(16).max(32);
-            if self.strings_memory > MAX_STRINGS_MEMORY {
-                return Err(Unreadable::unpacks_too_large());
-            }
+            // A string in several runs grows by doubling.
+            self.keep_string(self.text_bytes * self.inner_elements.clamp(1, 2))?;
         }
         self.item.take_if(|depth| *depth == self.starts.len());
         Ok(())
     }
+}
+
+/// What follows a start tag, given from its attributes on, if they end in a double quote and have
+/// no single one.
+fn after_plain_attributes(tag: &[u8]) -> Option<&[u8]> {
+    let (mut at, mut quoted) = (0, false);
+    while !matches!(*tag.get(at)?, b'>' | b'\'') {
+        quoted ^= tag[at] == b'"';
+        at += 1;
+    }
+    (!quoted && tag[..=at].ends_with(b"\">")).then(|| &tag[at + 1..])
 }
 
 fn is_string(name: &[u8]) -> bool {
@@ -183,7 +227,52 @@ pub(super) fn styles(part: impl Read) -> Result<(), Unreadable> {
 
 #[cfg(test)]
 mod tests {
+    use proptest::prelude::*;
+
     use super::*;
+
+    /// What is known after `xml` has arrived in stretches of `step` bytes.
+    fn weighed(xml: &str, step: usize) -> Result<[usize; 4], Unreadable> {
+        let (mut scales, mut window) = (Scales::default(), Vec::new());
+        for stretch in xml.as_bytes().chunks(step) {
+            window.extend_from_slice(stretch);
+            window.drain(..scales.take(&window)?);
+        }
+        Ok([
+            scales.strings_memory,
+            scales.starts.len(),
+            scales.bytes,
+            window.len(),
+        ])
+    }
+
+    proptest! {
+        #![proptest_config(crate::seeded())]
+
+        /// A byte at a time, no item is ever there whole.
+        #[test]
+        fn an_item_taken_whole_weighs_what_it_does_tag_by_tag(
+            depth in prop_oneof![Just(1), 29..33usize],
+            items in prop::collection::vec(prop_oneof![
+                r#"<c r="A1"( t="s"|/| t='">'| t=">| t=">"|")?><v>[0-9>"]{0,3}</v></(c|c|c|x)>"#,
+                "<si><t>[a-z ]{0,60}(<!--x-->)?</t></si>",
+                "( |<si>|</si>|<c >|</c>|<si/>)",
+            ], 0..6),
+        ) {
+            let xml = "<a>".repeat(depth) + &items.concat();
+            prop_assert_eq!(weighed(&xml, xml.len()), weighed(&xml, 1), "{}", xml);
+        }
+    }
+
+    #[test]
+    fn a_plain_item_is_held_to_the_limit_too() {
+        for (start, end) in [(r#"<c r="A1"><v>"#, "</v></c>"), ("<si><t>", "</t></si>")] {
+            let fits = MAX_PIECE_BYTES - start.len() - end.len();
+            let taken = [fits, fits + 1]
+                .map(|text| weighed(&[start, &"7".repeat(text), end].concat(), usize::MAX).is_ok());
+            assert_eq!(taken, [true, false]);
+        }
+    }
 
     #[test]
     fn a_part_weighs_the_same_wherever_it_is_cut() {
