@@ -9,7 +9,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 
 use futures_util::FutureExt;
-use futures_util::future::{OptionFuture, join, join4};
+use futures_util::future::{OptionFuture, join3, join4};
 use panjika_model::State;
 use panjika_stream::{Direct, catch_up, consume, relay};
 use tokio::net::TcpListener;
@@ -199,7 +199,7 @@ async fn run_relay(system: &System, stop: &CancellationToken) -> Result<()> {
     Ok(())
 }
 
-/// What every process does: it drains the metrics' buffers, and follows revocations and keys.
+/// What every process does: it drains the metrics' buffers, follows revocations and keys, and announces its commits.
 async fn attend(system: Arc<System>, stop: CancellationToken) -> Result<()> {
     let drain = async {
         loop {
@@ -207,7 +207,11 @@ async fn attend(system: Arc<System>, stop: CancellationToken) -> Result<()> {
             system.app.metrics.run_upkeep();
         }
     };
-    stop.run_until_cancelled(join(drain, system.app.revocations.follow()))
-        .await;
+    stop.run_until_cancelled(join3(
+        drain,
+        system.app.revocations.follow(),
+        system.log.announce(),
+    ))
+    .await;
     Ok(())
 }

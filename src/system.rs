@@ -70,7 +70,7 @@ impl System {
         let audit = Audit::new(shards.clone(), vault.clone());
         let mailer =
             Mailer::new(config.mail.as_ref(), &config.public_url()).map_err(anyhow::Error::msg)?;
-        let log = ChangeLog::new(shards.clone());
+        let log = ChangeLog::new(shards.clone(), redis.clone());
         let registry = Registry::new(
             shards.clone(),
             issuer.clone(),

@@ -138,19 +138,34 @@ impl Registry {
         if chunk.dry_run {
             return Ok(transaction.rollback().await?);
         }
+        self.record_outcomes(&transaction, chunk, outcomes).await?;
+        self.commit_chunk(transaction, chunk, outcomes.len()).await
+    }
+
+    pub(crate) async fn record_outcomes(
+        &self,
+        transaction: &Transaction<'_>,
+        chunk: Chunk<'_>,
+        outcomes: &[RowOutcome],
+    ) -> Result<(), Error> {
+        let sealed = self.vault.seal_json(&chunk.place(), &outcomes);
         let record = transaction
             .prepare_cached("INSERT INTO upload_chunks VALUES ($1, $2, $3)")
             .await?;
-        let sealed = self.vault.seal_json(&chunk.place(), &outcomes);
         transaction
             .execute(&record, &[&chunk.upload, &chunk.number, &sealed])
             .await?;
-        let subject = format!(
-            "{} chunk {}, {} rows",
-            chunk.upload,
-            chunk.number,
-            outcomes.len()
-        );
+        Ok(())
+    }
+
+    /// Commits a chunk whose outcomes are recorded.
+    pub(crate) async fn commit_chunk(
+        &self,
+        transaction: Transaction<'_>,
+        chunk: Chunk<'_>,
+        rows: usize,
+    ) -> Result<(), Error> {
+        let subject = format!("{} chunk {}, {rows} rows", chunk.upload, chunk.number);
         self.commit(
             transaction,
             chunk.state,

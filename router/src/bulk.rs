@@ -12,7 +12,8 @@ use tokio_postgres::types::{IsNull, ToSql, Type};
 
 use crate::{Error, Transaction};
 
-const PIECE_BYTES: usize = 32 * 1024;
+/// Pieces double from the first size to the second: Postgres starts early, and few are handed over.
+const PIECE_BYTES: [usize; 2] = [16 * 1024, 256 * 1024];
 /// The format's signature, no flags, and no extension.
 const HEADER: &[u8] = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0";
 
@@ -21,6 +22,7 @@ pub struct BulkCopy<'a> {
     sink: Pin<Box<CopyInSink<Bytes>>>,
     types: &'a [Type],
     piece: BytesMut,
+    full_at: usize,
 }
 
 impl<'a> BulkCopy<'a> {
@@ -35,6 +37,7 @@ impl<'a> BulkCopy<'a> {
             sink: Box::pin(transaction.copy_in(&statement).await?),
             types,
             piece: HEADER.into(),
+            full_at: PIECE_BYTES[0],
         })
     }
 
@@ -50,12 +53,18 @@ impl<'a> BulkCopy<'a> {
                 self.piece[start - 4..start].copy_from_slice(&length.to_be_bytes());
             }
         }
-        if self.piece.len() >= PIECE_BYTES {
-            let next = BytesMut::with_capacity(PIECE_BYTES + 4096);
+        if self.piece.len() >= self.full_at {
+            self.full_at = PIECE_BYTES[1].min(self.full_at * 2);
+            let next = BytesMut::with_capacity(self.full_at + 4096);
             let full = std::mem::replace(&mut self.piece, next);
             self.sink.send(full.freeze()).await?;
         }
         Ok(())
+    }
+
+    /// Sends the rows that wait, so that Postgres can work on them before the `COPY` is finished.
+    pub async fn flush(&mut self) -> Result<(), Error> {
+        Ok(self.sink.send(self.piece.split().freeze()).await?)
     }
 
     pub async fn finish(mut self) -> Result<(), Error> {

@@ -3,6 +3,7 @@
 //! A record and its change event commit together. Every consumer applies each state's batches
 //! exactly in the order of their positions: a replay is ignored, and a gap is filled, never skipped.
 
+mod bells;
 mod consumer;
 mod group;
 mod kafka;
@@ -23,7 +24,7 @@ pub use consumer::{Consumer, Direct, SetAside, advance, catch_up, lock_position,
 pub use group::consume;
 pub use kafka::{KafkaSettings, Producer};
 pub use lag::{Lag, lag, set_aside_counts};
-pub use log::{Batch, ChangeLog, append, leap, pending};
+pub use log::{Batch, ChangeLog, Events, append, leap, pending};
 pub use relay::{Sink, relay};
 
 #[derive(Debug, thiserror::Error)]

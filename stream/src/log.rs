@@ -5,10 +5,11 @@ use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 use panjika_model::State;
+use panjika_pen::Redis;
 use panjika_router::{Client, Error, Shards, Transaction};
 use prost::Message;
-use tokio::sync::Notify;
 
+use crate::bells::Bells;
 use crate::event::{Change, ChangeBatch};
 
 /// Well under Kafka's limit of 1 MB for a message.
@@ -37,29 +38,43 @@ pub async fn append(
     transaction: &Transaction<'_>,
     changes: impl Iterator<Item = Change>,
 ) -> Result<(), Error> {
-    let mut payloads: Vec<Vec<u8>> = Vec::new();
-    for change in changes {
-        if payloads
-            .last()
-            .is_none_or(|payload| payload.len() >= BATCH_BYTES)
-        {
-            payloads.push(Vec::new());
+    Events::encode(changes).append(transaction).await
+}
+
+/// Events that are ready to append.
+pub struct Events(Vec<Vec<u8>>);
+
+impl Events {
+    pub fn encode(changes: impl Iterator<Item = Change>) -> Self {
+        let mut payloads: Vec<Vec<u8>> = Vec::new();
+        for change in changes {
+            if payloads
+                .last()
+                .is_none_or(|payload| payload.len() >= BATCH_BYTES)
+            {
+                payloads.push(Vec::new());
+            }
+            // Encoded messages that are joined end to end decode as one, with their lists joined.
+            let one = ChangeBatch {
+                changes: vec![change],
+                ..ChangeBatch::default()
+            };
+            one.encode(payloads.last_mut().expect("pushed above"))
+                .expect("a Vec has room");
         }
-        // Encoded messages that are joined end to end decode as one, with their lists joined.
-        let one = ChangeBatch {
-            changes: vec![change],
-            ..ChangeBatch::default()
-        };
-        one.encode(payloads.last_mut().expect("pushed above"))
-            .expect("a Vec has room");
+        Self(payloads)
     }
-    if !payloads.is_empty() {
-        let insert = transaction
-            .prepare_cached("INSERT INTO outbox (changes) SELECT unnest($1::bytea[])")
-            .await?;
-        transaction.execute(&insert, &[&payloads]).await?;
+
+    /// On the terms of [`append`].
+    pub async fn append(self, transaction: &Transaction<'_>) -> Result<(), Error> {
+        if !self.0.is_empty() {
+            let insert = transaction
+                .prepare_cached("INSERT INTO outbox (changes) SELECT unnest($1::bytea[])")
+                .await?;
+            transaction.execute(&insert, &[&self.0]).await?;
+        }
+        Ok(())
     }
-    Ok(())
 }
 
 /// In a snapshot: the last position given, and the batches that have none yet. The snapshot's
@@ -109,24 +124,29 @@ pub(crate) async fn read(shard: &Client, after: i64) -> Result<Vec<Batch>, Error
         .collect()
 }
 
-/// Every shard's log, and the bells that tell this process's relay of a new commit.
+/// Every shard's log, and the bells that tell the relays of a new commit.
 #[derive(Clone)]
 pub struct ChangeLog {
     pub(crate) shards: Shards,
-    pub(crate) bells: Arc<[Notify; State::COUNT]>,
+    pub(crate) bells: Arc<Bells>,
 }
 
 impl ChangeLog {
-    pub fn new(shards: Shards) -> Self {
+    pub fn new(shards: Shards, redis: Redis) -> Self {
         Self {
             shards,
-            bells: Arc::new(std::array::from_fn(|_| Notify::new())),
+            bells: Arc::new(Bells::new(redis)),
         }
     }
 
     /// Only saves time: the relay also polls.
     pub fn committed(&self, state: State) {
-        self.bells[state.index()].notify_one();
+        self.bells.ring(state);
+    }
+
+    /// Tells other processes' relays of this one's commits, for ever.
+    pub async fn announce(&self) {
+        self.bells.announce().await;
     }
 
     /// Gives positions to all that is committed, and returns the last.

@@ -5,7 +5,7 @@
 
 use std::time::Duration;
 
-use futures_util::future::join_all;
+use futures_util::future::{join, join_all};
 use panjika_model::State;
 use panjika_router::Database;
 use tokio::time::sleep;
@@ -18,6 +18,8 @@ use crate::{Batch, ChangeLog, Error, log};
 const LEASE: Duration = Duration::from_secs(8);
 /// Lets a busy shard's commits gather, so that they share the cost of a pass.
 const BETWEEN_PASSES: Duration = Duration::from_millis(20);
+/// How soon a commit is found that nobody announced, as when its process died or was a command.
+const UNANNOUNCED: Duration = Duration::from_secs(5);
 const AFTER_FAILURE: Duration = Duration::from_secs(1);
 
 pub trait Sink: Sync {
@@ -29,16 +31,17 @@ pub trait Sink: Sync {
     ) -> impl Future<Output = Result<(), Error>> + Send;
 }
 
-/// Relays every state until `stop`. Commits by other processes are noticed within `poll`.
+/// Relays every state until `stop`. Commits that other processes announce are noticed within `poll`.
 pub async fn relay(log: &ChangeLog, sink: &impl Sink, poll: Duration, stop: &CancellationToken) {
-    let id = Uuid::new_v4();
-    let states = join_all(State::all().map(|state| relay_state(log, sink, state, id, poll)));
-    stop.run_until_cancelled(states).await;
+    let (id, anyway) = (Uuid::new_v4(), poll.max(UNANNOUNCED));
+    let states = join_all(State::all().map(|state| relay_state(log, sink, state, id, anyway)));
+    stop.run_until_cancelled(join(states, log.bells.listen(poll)))
+        .await;
 }
 
-async fn relay_state(log: &ChangeLog, sink: &impl Sink, state: State, id: Uuid, poll: Duration) {
+async fn relay_state(log: &ChangeLog, sink: &impl Sink, state: State, id: Uuid, anyway: Duration) {
     let mut failing = false;
-    let mut turns = Database::from(state).turns(poll);
+    let mut turns = Database::from(state).turns(anyway);
     loop {
         let outcome = pass(log, sink, state, id).await;
         match (&outcome, failing) {
@@ -53,7 +56,7 @@ async fn relay_state(log: &ChangeLog, sink: &impl Sink, state: State, id: Uuid, 
             Ok(true) => sleep(BETWEEN_PASSES).await,
             Ok(false) => tokio::select! {
                 _ = turns.tick() => {}
-                () = log.bells[state.index()].notified() => {}
+                () = log.bells.rung(state) => {}
             },
             Err(_) => sleep(AFTER_FAILURE).await,
         }

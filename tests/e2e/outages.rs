@@ -302,3 +302,38 @@ async fn large_uploads_do_not_hold_up_a_small_one() {
         assert_eq!(client.wait(&upload.expect(202)).await["rows"], 4500);
     }
 }
+
+#[tokio::test]
+async fn a_relay_hears_of_commits_elsewhere_with_redis_or_without() {
+    let site = Site::prepare("bells", Profile::Small, |_| {
+        "[stream]\npoll_ms = 200".into()
+    });
+    site.restart(&["api", "uploads"]);
+    let _relay = site.add_process(&["relay"]);
+    let ([school], client) = (site.fresh_schools("GA").await, site.client("state:GA"));
+    site.settle().await;
+    let mut total = 0;
+    for redis in ["up", "down"] {
+        if redis == "down" {
+            site.services.kill(Service::Redis).unwrap();
+        }
+        // Unheard, each of these would wait five seconds for the relay's next look.
+        let one_by_one = async {
+            for name in [
+                "Asha", "Bina", "Devi", "Gita", "Hema", "Jaya", "Lata", "Mina",
+            ] {
+                enrol(&client, child(school, &format!("{name} {redis}"))).await;
+                total += 1;
+                eventually(async || {
+                    let counted = client.read("analytics/state/GA/enrollment").await;
+                    (counted["total"] == total)
+                        .then_some(())
+                        .ok_or(counted.to_string())
+                })
+                .await;
+            }
+        };
+        let heard = tokio::time::timeout(std::time::Duration::from_secs(30), one_by_one).await;
+        assert!(heard.is_ok(), "with Redis {redis}");
+    }
+}

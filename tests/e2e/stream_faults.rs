@@ -64,7 +64,7 @@ async fn counts_and_documents_survive_the_death_of_every_part_and_a_replay() {
     });
     site.restart(&["api", "uploads"]);
     let mut traffic = Traffic::new(&site).await;
-    // The relays learn of changes only by polling, as they are not the processes that write.
+    // The relays learn of changes only through Redis, as they are not the processes that write.
     // The five budgets fit in Postgres's 200, and those that poll every shard have room for all.
     let add = |roles: &[&str], connections| {
         let variables = [

@@ -13,6 +13,7 @@ crate::on_both_profiles!(
     the_same_file_creates_nobody_also_when_copies_arrive_at_once,
     good_rows_load_and_bad_ones_are_placed_and_explained,
     a_later_file_updates_and_blank_cells_erase_nothing,
+    a_corrected_name_is_the_one_that_the_next_file_finds,
     a_dry_run_foretells_the_upload_and_writes_nothing,
     only_a_district_or_higher_registers_unknown_schools,
     a_question_is_answered_without_the_file_and_remembered,
@@ -167,6 +168,22 @@ async fn a_later_file_updates_and_blank_cells_erase_nothing(site: &Site) {
     assert_eq!(
         json!(kept),
         json!([7, "Mohan Rao", "9000000001", "0101", "B"])
+    );
+}
+
+async fn a_corrected_name_is_the_one_that_the_next_file_finds(site: &Site) {
+    let ([school], born) = (site.fresh_schools("BR").await, born());
+    let (client, what) = (site.client("state:BR"), format!("students?school={school}"));
+    let file = |pen: &str, name: &str| {
+        format!("PEN,Name,Date of Birth,Gender,Class\n{pen},{name},{born},F,6")
+    };
+    let first = client.upload(&what, file("", "Asha Rao")).await;
+    let pen = text(&client.rows(&first).await[0]["pen"]);
+    let corrected = client.upload(&what, file(&pen, "Meera Rao")).await;
+    let again = client.upload(&what, file("", "Meera Rao")).await;
+    assert_eq!(
+        [counts(&corrected), counts(&again)],
+        [[0, 1, 0, 0], [0, 0, 1, 0]]
     );
 }
 

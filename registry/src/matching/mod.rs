@@ -8,13 +8,13 @@ mod roll;
 #[cfg(test)]
 mod tests;
 
-use std::collections::HashMap;
 use std::sync::Mutex;
 
+use foldhash::HashMap;
 use panjika_access::Vault;
-use panjika_model::name::Name;
 use panjika_model::{Pen, SchoolCode, StudentFields};
 
+use crate::student::NameKeys;
 use crate::{RowOutcome, StoredAadhaar};
 pub(crate) use roll::Roll;
 
@@ -25,17 +25,14 @@ const DRY_RUN_MEMORY: usize = 100_000;
 #[derive(Default)]
 pub struct RowKeys {
     aadhaar: Option<StoredAadhaar>,
-    spelling: Option<String>,
+    name: Option<NameKeys>,
 }
 
 impl RowKeys {
     pub fn of(fields: &StudentFields, vault: &Vault) -> Self {
         Self {
             aadhaar: StoredAadhaar::of(fields, vault),
-            spelling: fields
-                .full_name
-                .as_deref()
-                .map(|name| Name::new(name).spelling()),
+            name: fields.full_name.as_deref().map(NameKeys::of),
         }
     }
 }
@@ -47,6 +44,7 @@ pub(crate) struct Entry<'a> {
     pub(crate) school: Option<SchoolCode>,
     pub(crate) aadhaar: Option<StoredAadhaar>,
     pub(crate) admission: Option<String>,
+    name: Option<&'a NameKeys>,
     pub(crate) spelling: Option<&'a str>,
 }
 
@@ -65,7 +63,8 @@ impl<'a> Entry<'a> {
             admission: school
                 .zip(fields.admission_number.as_deref())
                 .map(|(school, number)| admission_key(school, number)),
-            spelling: keys.spelling.as_deref(),
+            name: keys.name.as_ref(),
+            spelling: keys.name.as_ref().map(NameKeys::spelling),
         }
     }
 }

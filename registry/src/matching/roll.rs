@@ -1,17 +1,15 @@
 //! The records that a chunk's rows could be about, as the rows leave them.
 
-use std::collections::HashMap;
-
 use chrono::NaiveDate;
+use foldhash::HashMap;
 use panjika_access::AadhaarDigest;
-use panjika_model::name::Name;
 use panjika_model::{Pen, Problem, SchoolCode, UdisePen, Year};
 
 use super::evidence::Evidence;
 use super::identify::{Identity, identify, unknown_pen};
 use super::{Entry, Progress, admission_key};
 use crate::school::Schools;
-use crate::student::{Stamp, Write};
+use crate::student::{NameKeys, Stamp, Write};
 use crate::{Outcome, RowOutcome, School, Status, Student};
 
 /// Past this many children with one admission number, the number says nothing.
@@ -19,6 +17,8 @@ const SHARING_A_NUMBER: usize = 20;
 
 pub(super) struct Record {
     pub(super) student: Student,
+    /// Of its present name.
+    name: NameKeys,
     stored: Stored,
     /// The row of this file that is about the child.
     pub(super) claim: Option<u32>,
@@ -56,11 +56,12 @@ impl Roll {
         for student in students {
             if !self.by_pen.contains_key(&student.pen) {
                 self.records.push(Record {
+                    name: NameKeys::of(&student.full_name),
                     student,
                     stored: Stored::AsIs,
                     claim: None,
                 });
-                self.index(self.records.len() - 1, None);
+                self.index(self.records.len() - 1);
             }
         }
     }
@@ -76,8 +77,8 @@ impl Roll {
 
     /// Makes a record findable by its present values. Old values stay findable, so that an id is
     /// not passed from one child to another within a chunk.
-    fn index(&mut self, place: usize, spelling: Option<String>) {
-        let student = &self.records[place].student;
+    fn index(&mut self, place: usize) {
+        let Record { student, name, .. } = &self.records[place];
         let school = student.school_udise_code;
         self.by_pen.insert(student.pen, place);
         self.by_udise_pen
@@ -90,9 +91,8 @@ impl Roll {
                 .or_default()
                 .push(place);
         }
-        let spelling = spelling.unwrap_or_else(|| Name::new(&student.full_name).spelling());
         self.by_name
-            .entry(spelling)
+            .entry(name.spelling().into())
             .or_default()
             .push((school, student.date_of_birth, place));
     }
@@ -180,11 +180,15 @@ impl Roll {
             .permits(None, &student)
             .map_err(|problem| vec![problem])?;
         self.records.push(Record {
+            name: entry
+                .name
+                .cloned()
+                .unwrap_or_else(|| NameKeys::of(&student.full_name)),
             student,
             stored: Stored::No,
             claim: Some(entry.row),
         });
-        self.index(self.records.len() - 1, entry.spelling.map(String::from));
+        self.index(self.records.len() - 1);
         Ok(RowOutcome {
             id: None,
             outcome: Outcome::Created,
@@ -244,12 +248,15 @@ impl Roll {
         school
             .permits(Some(&record.student), &revised)
             .map_err(|problem| vec![problem])?;
+        if revised.full_name != record.student.full_name {
+            record.name = NameKeys::of(&revised.full_name);
+        }
         let before = std::mem::replace(&mut record.student, revised);
         if matches!(record.stored, Stored::AsIs) {
             record.student.restamp(stamp);
             record.stored = Stored::As(Box::new(before));
         }
-        self.index(place, None);
+        self.index(place);
         Ok(RowOutcome {
             id: None,
             outcome: Outcome::Updated,
@@ -259,20 +266,14 @@ impl Roll {
     }
 
     pub(crate) fn writes(&self) -> Vec<Write<'_>> {
-        let changed = self
-            .records
-            .iter()
-            .filter_map(|record| match &record.stored {
-                Stored::AsIs => None,
-                Stored::No => Some(Write {
-                    before: None,
-                    after: &record.student,
-                }),
-                Stored::As(before) => Some(Write {
-                    before: Some(before),
-                    after: &record.student,
-                }),
-            });
+        let changed = self.records.iter().filter_map(|record| {
+            let before = match &record.stored {
+                Stored::AsIs => return None,
+                Stored::No => None,
+                Stored::As(before) => Some(&**before),
+            };
+            Some(Write::named(before, &record.student, record.name.clone()))
+        });
         changed.collect()
     }
 }

@@ -383,14 +383,8 @@ impl Registry {
             ..student
         };
         remove(&transaction, pen).await?;
-        self.save(
-            &transaction,
-            &[Write {
-                before: Some(&before),
-                after: &blank,
-            }],
-        )
-        .await?;
+        self.save(&transaction, &[Write::new(Some(&before), &blank)])
+            .await?;
         let close = "UPDATE transfers SET status = 'cancelled' WHERE pen = $1 AND status IN ('requested', 'released')";
         transaction.execute(close, &[&pen.as_str()]).await?;
         self.commit(

@@ -94,16 +94,24 @@ impl Registry {
         let outcomes = roll.settle(&entries, (&schools, chunk.year), progress, &mut pens, stamp);
         if chunk.dry_run {
             progress.keep_roll(roll);
-        } else {
-            school::save(
-                &transaction,
-                &Schools::new(),
-                newly_attended(&schools, &codes, &entries, &outcomes),
-            )
-            .await?;
-            self.save(&transaction, &roll.writes()).await?;
+            transaction.rollback().await?;
+            return Ok(outcomes);
         }
-        self.finish(transaction, chunk, &outcomes).await?;
+        school::save(
+            &transaction,
+            &Schools::new(),
+            newly_attended(&schools, &codes, &entries, &outcomes),
+        )
+        .await?;
+        let saving = self.start_saving(&transaction, &roll.writes()).await?;
+        // Whatever can be done while Postgres works through the rows does not hold up the next chunk.
+        drop((roll, entries));
+        tokio::try_join!(
+            saving.finish(&transaction),
+            self.record_outcomes(&transaction, chunk, &outcomes)
+        )?;
+        self.commit_chunk(transaction, chunk, outcomes.len())
+            .await?;
         Ok(outcomes)
     }
 

@@ -2,6 +2,7 @@
 
 mod find;
 mod load;
+mod name_keys;
 mod read;
 mod table;
 mod together;
@@ -19,6 +20,7 @@ use uuid::Uuid;
 use crate::School;
 use crate::privacy::Consents;
 pub use find::Identifier;
+pub(crate) use name_keys::NameKeys;
 pub use read::{Sort, StudentFilter};
 pub(crate) use table::{Write, columns, remove};
 pub(crate) use together::Unsent;

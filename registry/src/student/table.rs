@@ -1,13 +1,13 @@
 //! The `students` table: a row becomes a record, and every write goes through one binary COPY.
 
-use panjika_model::name::Name;
 use panjika_model::{ApaarId, Category, Mobile, Pen, Rupees, UdisePen, Year};
 use panjika_router::{BulkCopy, Columns, Transaction};
+use panjika_stream::Events;
 use panjika_stream::event::{Change, StudentChange, change::Record};
 use tokio_postgres::Row;
 use tokio_postgres::types::{Json, Type};
 
-use super::{Previous, Stamp, StoredAadhaar, Student};
+use super::{NameKeys, Previous, Stamp, StoredAadhaar, Student};
 use crate::{Error, Registry};
 
 /// The columns that make a [`Student`], in the order that this file reads and writes them.
@@ -50,9 +50,23 @@ const TYPES: &[Type] = &[
 pub(crate) struct Write<'a> {
     pub(crate) before: Option<&'a Student>,
     pub(crate) after: &'a Student,
+    name: NameKeys,
 }
 
-impl Write<'_> {
+impl<'a> Write<'a> {
+    pub(crate) fn new(before: Option<&'a Student>, after: &'a Student) -> Self {
+        Self::named(before, after, NameKeys::of(&after.full_name))
+    }
+
+    /// For a caller that already has the keys of `after`'s name.
+    pub(crate) fn named(before: Option<&'a Student>, after: &'a Student, name: NameKeys) -> Self {
+        Self {
+            before,
+            after,
+            name,
+        }
+    }
+
     pub(crate) fn change(&self) -> Change {
         let student = StudentChange {
             pen: self.after.pen.as_str().into(),
@@ -63,6 +77,19 @@ impl Write<'_> {
             version: self.after.data_version,
             record: Some(Record::Student(student)),
         }
+    }
+}
+
+/// A save whose rows Postgres may still be working through.
+#[must_use]
+pub(super) struct Saving(Option<(BulkCopy<'static>, Events)>);
+
+impl Saving {
+    pub(super) async fn finish(self, transaction: &Transaction<'_>) -> Result<(), Error> {
+        if let Some((copy, events)) = self.0 {
+            tokio::try_join!(copy.finish(), events.append(transaction))?;
+        }
+        Ok(())
     }
 }
 
@@ -154,8 +181,19 @@ impl Registry {
         transaction: &Transaction<'_>,
         writes: &[Write<'_>],
     ) -> Result<(), Error> {
+        self.start_saving(transaction, writes)
+            .await?
+            .finish(transaction)
+            .await
+    }
+
+    pub(super) async fn start_saving(
+        &self,
+        transaction: &Transaction<'_>,
+        writes: &[Write<'_>],
+    ) -> Result<Saving, Error> {
         if writes.is_empty() {
-            return Ok(());
+            return Ok(Saving(None));
         }
         let replaced: Vec<&str> = writes
             .iter()
@@ -168,18 +206,11 @@ impl Registry {
                 .execute(&transaction.prepare_cached(retire).await?, &[&replaced])
                 .await?;
         }
-        let students: Vec<&Student> = writes.iter().map(|write| write.after).collect();
         let copy = self
-            .send(transaction, copy_into!("students"), &students)
+            .send(transaction, copy_into!("students"), writes)
             .await?;
-        // The events are encoded while Postgres works through the rows.
-        let events = writes.iter().map(Write::change);
-        let appended = async {
-            tokio::task::yield_now().await;
-            panjika_stream::append(transaction, events).await
-        };
-        tokio::try_join!(copy.finish(), appended)?;
-        Ok(())
+        let events = Events::encode(writes.iter().map(Write::change));
+        Ok(Saving(Some((copy, events))))
     }
 
     /// Saves each of `before` as `change` leaves it.
@@ -198,10 +229,7 @@ impl Registry {
         let writes: Vec<Write<'_>> = before
             .iter()
             .zip(&after)
-            .map(|(before, after)| Write {
-                before: Some(before),
-                after,
-            })
+            .map(|(before, after)| Write::new(Some(before), after))
             .collect();
         self.save(transaction, &writes).await?;
         Ok(after)
@@ -217,10 +245,11 @@ impl Registry {
     ) -> Result<(), Error> {
         remove(transaction, present.pen).await?;
         for (statement, versions) in [
-            (copy_into!("student_versions"), earlier.iter().collect()),
-            (copy_into!("students"), vec![present]),
+            (copy_into!("student_versions"), earlier),
+            (copy_into!("students"), std::slice::from_ref(present)),
         ] {
-            let copy = self.send(transaction, statement, &versions).await?;
+            let writes = Vec::from_iter(versions.iter().map(|version| Write::new(None, version)));
+            let copy = self.send(transaction, statement, &writes).await?;
             copy.finish().await?;
         }
         Ok(())
@@ -231,18 +260,21 @@ impl Registry {
         &self,
         transaction: &Transaction<'_>,
         statement: &str,
-        students: &[&Student],
+        writes: &[Write<'_>],
     ) -> Result<BulkCopy<'static>, Error> {
         let keys = self.vault.of_shard(transaction).await?;
         let mut copy = BulkCopy::start(transaction, statement, TYPES).await?;
-        for student in students {
+        for Write {
+            after: student,
+            name,
+            ..
+        } in writes
+        {
             let previous = student.previous.as_ref();
             let mobile_digest = student
                 .mobile
                 .map(|mobile| keys.wrap(&self.vault.digest("mobile", mobile.expose().as_bytes())));
-            let name = Name::new(&student.full_name);
             let aadhaar_digest = student.aadhaar.map(|aadhaar| keys.wrap(&aadhaar.digest));
-            let name_keys: Vec<&str> = name.words().iter().map(|word| word.key()).collect();
             let mobile = student
                 .mobile
                 .map(|mobile| keys.seal(student.pen.as_str(), mobile.expose().as_bytes()));
@@ -287,10 +319,11 @@ impl Registry {
                 // To count how many children share a number.
                 &mobile_digest.as_ref().map(|digest| digest.as_slice()),
                 &name.spelling(),
-                &name_keys,
+                &name.of_words(),
             ])
             .await?;
         }
+        copy.flush().await?;
         Ok(copy)
     }
 }

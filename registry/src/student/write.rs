@@ -270,14 +270,8 @@ impl Registry {
                     return Err(clash.refusal());
                 }
                 after.restamp(Stamp::now(caller));
-                self.save(
-                    &transaction,
-                    &[Write {
-                        before: Some(&before),
-                        after: &after,
-                    }],
-                )
-                .await?;
+                self.save(&transaction, &[Write::new(Some(&before), &after)])
+                    .await?;
                 self.commit(
                     transaction,
                     code.state(),

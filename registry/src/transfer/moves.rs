@@ -82,6 +82,15 @@ impl Registry {
             "WHERE transfers.status = 'moving' AND transfers.updated_at < now() - make_interval(secs => $1) ORDER BY random() LIMIT 1000"
         );
         let shard = self.shards.quick(state).await?;
+        // It is asked all day, and nearly always there are none.
+        let any = "SELECT FROM transfers WHERE status = 'moving' LIMIT 1";
+        if shard
+            .query_opt(&shard.prepare_cached(any).await?, &[])
+            .await?
+            .is_none()
+        {
+            return Ok(Vec::new());
+        }
         let rows = shard
             .query(
                 &shard.prepare_cached(unfinished).await?,
@@ -205,12 +214,7 @@ impl Registry {
             .await?;
         panjika_stream::append(
             &transaction,
-            [Write {
-                before: None,
-                after: &student,
-            }
-            .change()]
-            .into_iter(),
+            [Write::new(None, &student).change()].into_iter(),
         )
         .await?;
         failpoint("move-arriving");

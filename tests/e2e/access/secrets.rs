@@ -54,9 +54,11 @@ fn redis_text(site: &Site) -> String {
     let mut redis = redis::Client::open(site.services.redis_url()).unwrap();
     let keys: Vec<String> = redis::cmd("KEYS").arg("*").query(&mut redis).unwrap();
     let value = |key: &String| {
-        redis::cmd("GET")
+        let hash = redis::cmd("HGETALL")
             .arg(key)
-            .query::<Vec<u8>>(&mut redis)
+            .query::<Vec<Vec<u8>>>(&mut redis);
+        hash.map(|fields| fields.concat())
+            .or_else(|_| redis::cmd("GET").arg(key).query::<Vec<u8>>(&mut redis))
             .unwrap()
     };
     format!(

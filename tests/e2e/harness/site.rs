@@ -113,9 +113,6 @@ impl Site {
             services.postgres_url("postgres"),
             more(&services),
         );
-        if FRUGAL && !config.contains("[stream]") {
-            config += "[stream]\npoll_ms = 2000\n";
-        }
         if profile == Profile::Full {
             let (brokers, engine) = JVMS.kafka_brokers().zip(JVMS.search_url()).unwrap();
             let idle = if FRUGAL {

@@ -1,0 +1,67 @@
+//! What is stored beside a name, to find the record by.
+
+use std::sync::Arc;
+
+use panjika_model::name::Name;
+
+/// The name's spelling and then each word's key, a line each, so that they cost one allocation.
+#[derive(Clone)]
+pub(crate) struct NameKeys(Arc<str>);
+
+impl NameKeys {
+    pub(crate) fn of(full_name: &str) -> Self {
+        let name = Name::new(full_name);
+        let mut lines = name.spelling();
+        for word in name.words() {
+            lines.push('\n');
+            lines.push_str(word.key());
+        }
+        Self(lines.into())
+    }
+
+    pub(crate) fn spelling(&self) -> &str {
+        self.0.split('\n').next().unwrap_or_default()
+    }
+
+    pub(crate) fn of_words(&self) -> Vec<&str> {
+        self.0.split('\n').skip(1).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn they_are_the_names_own_whatever_is_in_it() {
+        let parts = [
+            "",
+            " ",
+            "\n",
+            "\r\n",
+            ".",
+            "Md",
+            "Shri",
+            "Asha",
+            "RK",
+            "7",
+            "आशा",
+            "மு",
+            "عائشہ",
+            "李",
+            "ﷺ",
+        ];
+        let mut random = StdRng::seed_from_u64(1);
+        for length in (0..2000).map(|case| case % 80) {
+            let text: String = (0..length)
+                .map(|_| *parts.choose(&mut random).unwrap())
+                .collect();
+            let (keys, name) = (NameKeys::of(&text), Name::new(&text));
+            assert_eq!(keys.spelling(), name.spelling(), "{text:?}");
+            let words: Vec<&str> = name.words().iter().map(|word| word.key()).collect();
+            assert_eq!(keys.of_words(), words, "{text:?}");
+        }
+    }
+}
