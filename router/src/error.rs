@@ -50,7 +50,12 @@ impl Error {
 
     /// Another transaction got there first. Start over, and see what it wrote.
     pub fn is_race(&self) -> bool {
-        let races = [SqlState::UNIQUE_VIOLATION, SqlState::T_R_DEADLOCK_DETECTED];
+        let races = [
+            SqlState::UNIQUE_VIOLATION,
+            SqlState::T_R_DEADLOCK_DETECTED,
+            // Of statements sent together, one that follows the loser can be the first to say so.
+            SqlState::IN_FAILED_SQL_TRANSACTION,
+        ];
         matches!(self, Self::Postgres(error) if error.code().is_some_and(|code| races.contains(code)))
     }
 }

@@ -9,6 +9,7 @@ use crate::harness::{Reply, Site};
 crate::on_both_profiles!(
     a_record_lives_through_edits_and_keeps_every_version,
     of_simultaneous_edits_to_one_version_exactly_one_wins,
+    whichever_statement_reports_a_lost_race_the_write_starts_over,
     simultaneous_lookups_each_get_their_own_answer_and_the_last_write,
     a_repeated_request_creates_one_child,
     a_bad_request_names_every_field_at_fault,
@@ -109,6 +110,16 @@ async fn of_simultaneous_edits_to_one_version_exactly_one_wins(site: &Site) {
         .collect();
     statuses.sort_unstable();
     assert_eq!(statuses, [200, 412, 412, 412, 412, 412]);
+}
+
+async fn whichever_statement_reports_a_lost_race_the_write_starts_over(site: &Site) {
+    let shard = site.database("KA").await;
+    let is_race = async |statement| {
+        panjika_router::Error::from(shard.batch_execute(statement).await.unwrap_err()).is_race()
+    };
+    assert!(!is_race("SELECT 1 / 0").await);
+    let loser = "BEGIN; CREATE TEMP TABLE ids (id int UNIQUE); INSERT INTO ids VALUES (1), (1)";
+    assert_eq!([is_race(loser).await, is_race("SELECT 1").await], [true; 2]);
 }
 
 async fn simultaneous_lookups_each_get_their_own_answer_and_the_last_write(site: &Site) {
