@@ -9,7 +9,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 
 use futures_util::FutureExt;
-use futures_util::future::{OptionFuture, join3, join4};
+use futures_util::future::{OptionFuture, join4};
 use panjika_model::State;
 use panjika_stream::{Direct, catch_up, consume, relay};
 use tokio::net::TcpListener;
@@ -199,7 +199,8 @@ async fn run_relay(system: &System, stop: &CancellationToken) -> Result<()> {
     Ok(())
 }
 
-/// What every process does: it drains the metrics' buffers, follows revocations and keys, and announces its commits.
+/// What every process does: it drains the metrics' buffers, reports callers' requests, follows
+/// revocations and keys, and announces its commits.
 async fn attend(system: Arc<System>, stop: CancellationToken) -> Result<()> {
     let drain = async {
         loop {
@@ -207,8 +208,9 @@ async fn attend(system: Arc<System>, stop: CancellationToken) -> Result<()> {
             system.app.metrics.run_upkeep();
         }
     };
-    stop.run_until_cancelled(join3(
+    stop.run_until_cancelled(join4(
         drain,
+        system.app.limiter.keep_reporting(),
         system.app.revocations.follow(),
         system.log.announce(),
     ))

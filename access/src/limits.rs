@@ -1,18 +1,25 @@
 //! Requests a minute, counted in Redis for all processes, and in this one while Redis is down.
+//!
+//! A caller who is far from the limit does not wait for Redis: the request is reported afterwards.
 
 use std::collections::HashMap;
 use std::net::{IpAddr, Ipv6Addr};
-use std::sync::Mutex;
+use std::sync::{Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
+use futures_util::{StreamExt, stream};
 use panjika_model::{Caller, Scope};
 use panjika_pen::Redis;
 
 const WINDOW: Duration = Duration::from_secs(60);
+/// A process leaves unreported at most one in this many of the requests that a caller has left.
+const TRUSTED_ONE_IN: u64 = 50;
+const REPORT_EVERY: Duration = Duration::from_millis(100);
+const REPORTS_AT_ONCE: usize = 256;
 
 /// A window starts with its first request. Returns the count, and the milliseconds left.
-const COUNT: &str = "local count = redis.call('INCR', KEYS[1])
-                     if count == 1 then redis.call('PEXPIRE', KEYS[1], ARGV[1]) end
+const COUNT: &str = "local count = redis.call('INCRBY', KEYS[1], ARGV[2])
+                     if count == tonumber(ARGV[2]) then redis.call('PEXPIRE', KEYS[1], ARGV[1]) end
                      return {count, redis.call('PTTL', KEYS[1])}";
 
 /// Requests a minute; 0 is no limit.
@@ -27,20 +34,49 @@ pub struct Limits {
 pub struct OverLimit {
     pub limit: u32,
     pub retry_after: u64,
-    /// It is the first request to be refused in this window.
+    /// It is the first request that this process has refused in this window.
     pub first: bool,
 }
 
 pub struct Limiter {
     limits: Limits,
     redis: Redis,
-    local: Mutex<Local>,
+    known: Mutex<Known>,
+}
+
+/// What this process knows of one caller's minute.
+struct Window {
+    ends: Instant,
+    /// The requests that were made here, and those made elsewhere that Redis has told of.
+    count: u64,
+    unreported: u64,
+    refused: bool,
+}
+
+impl Window {
+    fn starting(now: Instant) -> Self {
+        Self {
+            ends: now + WINDOW,
+            count: 0,
+            unreported: 0,
+            refused: false,
+        }
+    }
 }
 
 #[derive(Default)]
-struct Local {
-    since: Option<Instant>,
-    counts: HashMap<String, u64>,
+struct Known {
+    windows: HashMap<String, Window>,
+    to_report: Vec<String>,
+}
+
+impl Known {
+    fn window(&mut self, key: &str, now: Instant) -> &mut Window {
+        if self.windows.get(key).is_none_or(|known| known.ends <= now) {
+            self.windows.insert(key.into(), Window::starting(now));
+        }
+        self.windows.get_mut(key).expect("inserted above")
+    }
 }
 
 /// Whom an address stands for. One subscriber has a whole /64.
@@ -57,72 +93,114 @@ impl Limiter {
         Self {
             limits,
             redis,
-            local: Mutex::default(),
+            known: Mutex::default(),
         }
+    }
+
+    fn known(&self) -> MutexGuard<'_, Known> {
+        self.known.lock().expect("never poisoned")
     }
 
     /// With `apart`, a school's account does not share its school's count.
     pub async fn admit(&self, caller: &Caller, apart: bool) -> Result<(), OverLimit> {
-        match (caller.scope, caller.account) {
-            (Scope::School(_), Some(account)) if apart => {
-                self.count(account.to_string(), self.limits.school).await
-            }
-            (Scope::School(_), _) => {
-                self.count(caller.scope.to_string(), self.limits.school)
-                    .await
-            }
-            (_, Some(account)) => self.count(account.to_string(), self.limits.higher).await,
-            (scope, None) => {
-                self.count(format!("{scope}:{}", caller.name), self.limits.higher)
-                    .await
-            }
-        }
-    }
-
-    pub async fn admit_stranger(&self, address: Option<IpAddr>) -> Result<(), OverLimit> {
-        self.count(network(address), self.limits.school).await
-    }
-
-    async fn count(&self, key: String, limit: u32) -> Result<(), OverLimit> {
-        if limit == 0 {
+        let Limits { school, higher } = self.limits;
+        let (key, limit) = match (caller.scope, caller.account) {
+            (Scope::School(_), Some(account)) if apart => (account.to_string(), school),
+            (Scope::School(_), _) => (caller.scope.to_string(), school),
+            (_, Some(account)) => (account.to_string(), higher),
+            (scope, None) => (format!("{scope}:{}", caller.name), higher),
+        };
+        if limit == 0 || self.take_on_trust(&key, limit) {
             return Ok(());
         }
-        let (count, left) = match self.in_redis(&key).await {
-            Some(counted) => counted,
-            None => self.locally(key),
-        };
+        Box::pin(self.count(&key, limit)).await
+    }
+
+    /// Nobody is trusted who has not signed in.
+    pub async fn admit_stranger(&self, address: Option<IpAddr>) -> Result<(), OverLimit> {
+        match self.limits.school {
+            0 => Ok(()),
+            limit => Box::pin(self.count(&network(address), limit)).await,
+        }
+    }
+
+    /// Counts the request here alone, if the caller has enough left.
+    fn take_on_trust(&self, key: &str, limit: u32) -> bool {
+        let mut known = self.known();
+        let window = known.window(key, Instant::now());
+        if window.unreported >= u64::from(limit).saturating_sub(window.count) / TRUSTED_ONE_IN {
+            return false;
+        }
+        window.count += 1;
+        window.unreported += 1;
+        if window.unreported == 1 {
+            known.to_report.push(key.into());
+        }
+        true
+    }
+
+    async fn count(&self, key: &str, limit: u32) -> Result<(), OverLimit> {
+        let (count, ends) = self.report(key, 1).await;
         if count <= limit.into() {
             return Ok(());
         }
+        let (mut known, now) = (self.known(), Instant::now());
+        let refused = &mut known.window(key, now).refused;
         Err(OverLimit {
             limit,
-            retry_after: left.as_secs() + 1,
-            first: count == u64::from(limit) + 1,
+            retry_after: (ends - now).as_secs() + 1,
+            first: !std::mem::replace(refused, true),
         })
     }
 
-    async fn in_redis(&self, key: &str) -> Option<(u64, Duration)> {
+    /// Tells Redis of the unreported requests and `more`. Returns the caller's count with them, and
+    /// when it ends.
+    async fn report(&self, key: &str, more: u64) -> (u64, Instant) {
+        let (requests, counted_here) = {
+            let mut known = self.known();
+            let window = known.window(key, Instant::now());
+            window.count += more;
+            (
+                std::mem::take(&mut window.unreported) + more,
+                (window.count, window.ends),
+            )
+        };
+        if requests == 0 {
+            return counted_here;
+        }
         let mut call = redis::cmd("EVAL");
         call.arg(COUNT)
             .arg(1)
             .arg(format!("panjika:rate:{key}"))
-            .arg(WINDOW.as_millis() as u64);
-        let (count, left) = self.redis.send(&call).await?;
-        Some((count, Duration::from_millis(left)))
+            .arg(WINDOW.as_millis() as u64)
+            .arg(requests);
+        let Some((count, left)) = self.redis.send::<(u64, u64)>(&call).await else {
+            return counted_here;
+        };
+        let (mut known, now) = (self.known(), Instant::now());
+        let window = known.window(key, now);
+        let ends = now + Duration::from_millis(left);
+        // Redis may have begun the next window just before this one ended here.
+        window.refused &= ends < window.ends + WINDOW / 2;
+        (window.ends, window.count) = (ends, count + window.unreported);
+        (count, ends)
     }
 
-    fn locally(&self, key: String) -> (u64, Duration) {
-        let mut local = self.local.lock().expect("never poisoned");
-        if local
-            .since
-            .take_if(|since| since.elapsed() >= WINDOW)
-            .is_some()
-        {
-            local.counts = HashMap::new();
+    /// Reports what was taken on trust, and forgets windows that have ended. It never returns.
+    pub async fn keep_reporting(&self) {
+        let mut swept = Instant::now();
+        loop {
+            tokio::time::sleep(REPORT_EVERY).await;
+            let keys = std::mem::take(&mut self.known().to_report);
+            stream::iter(keys)
+                .for_each_concurrent(REPORTS_AT_ONCE, async |key| {
+                    self.report(&key, 0).await;
+                })
+                .await;
+            if swept.elapsed() >= WINDOW / 4 {
+                swept = Instant::now();
+                self.known().windows.retain(|_, known| known.ends > swept);
+            }
         }
-        let left = WINDOW.saturating_sub(local.since.get_or_insert_with(Instant::now).elapsed());
-        let count = local.counts.entry(key).or_default();
-        *count += 1;
-        (*count, left)
     }
 }

@@ -2,6 +2,7 @@ use std::sync::LazyLock;
 
 use panjika_infra::Service;
 use panjika_model::Role;
+use redis::Commands;
 use reqwest::Method;
 use serde_json::json;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
@@ -9,7 +10,7 @@ use tokio::net::TcpStream;
 use tokio::sync::{Mutex, MutexGuard};
 
 use crate::fixtures::SMALL;
-use crate::harness::{Client, Profile, Reply, Site, panjika};
+use crate::harness::{Client, Profile, Reply, Site, eventually, panjika};
 
 /// A site for one test at a time, which may kill its Redis and its process.
 pub(super) async fn site() -> MutexGuard<'static, Site> {
@@ -85,6 +86,49 @@ async fn a_limit_is_shared_by_all_processes_and_holds_locally_without_redis() {
         served(&[site.client("school:09250000004").at(&off)], 120).await,
         120
     );
+}
+
+#[tokio::test]
+async fn requests_far_from_the_limit_are_reported_later_and_all_count() {
+    let site = site().await;
+    let limit = [("PANJIKA_RATE_LIMIT_PER_MINUTE", "200")];
+    let processes = [(); 2].map(|()| site.add_process_with(&["api"], &limit));
+    let at_both = |scope: &str| {
+        processes
+            .each_ref()
+            .map(|(_, url)| site.client(scope).at(url))
+    };
+    let mut redis = redis::Client::open(site.services.redis_url()).unwrap();
+    let mut reported = async |scope: &str, wanted: u32| {
+        let key = format!("panjika:rate:{scope}");
+        eventually(async || match redis.get::<_, Option<u32>>(&key).unwrap() {
+            Some(count) if count == wanted => Ok(()),
+            other => Err(format!("{key} is at {other:?}")),
+        })
+        .await;
+        redis.ttl::<_, i64>(&key).unwrap()
+    };
+
+    // Each is its process's first, so neither has asked Redis.
+    let quiet = "school:09250000005";
+    assert_eq!(served(&at_both(quiet), 2).await, 2);
+    assert!((1..=60).contains(&reported(quiet, 2).await));
+
+    // Each process may leave a fiftieth unreported.
+    let flooding = "school:09250000006";
+    let through = served(&at_both(flooding), 230).await;
+    assert!((200..=208).contains(&through), "{through}");
+    reported(flooding, 230).await;
+    processes
+        .into_iter()
+        .for_each(|(process, _)| assert!(process.stop("TERM").success()));
+    let refusals = "SELECT FROM audit WHERE scope = $1 AND action = 'refused'";
+    let refusals = site
+        .database("UP")
+        .await
+        .query(refusals, &[&flooding])
+        .await;
+    assert_eq!(refusals.unwrap().len(), 2, "one entry from each process");
 }
 
 /// Sends the pieces half a second apart, and returns what the server says before it hangs up.
