@@ -83,6 +83,7 @@ fn main() -> ExitCode {
             state,
         } => block_on(operate::recount(&installation, state)),
     };
+    logs::flush();
     outcome.unwrap_or_else(|error| {
         eprintln!("panjika: {error:#}");
         ExitCode::from(COULD_NOT_RUN)

@@ -237,11 +237,7 @@ async fn a_bad_request_names_every_field_at_fault(site: &Site) {
             "fathers_name"
         ]
     );
-    assert!(
-        std::fs::read_to_string(site.folder.join("panjika.log"))
-            .unwrap()
-            .contains(&request_id)
-    );
+    assert!(site.log().await.contains(&request_id));
 
     let unknown_school = client
         .post("students", child("29990000001".parse().unwrap(), "Asha"))

@@ -258,6 +258,7 @@ async fn no_aadhaar_mobile_password_or_token_is_stored_or_logged_in_the_clear() 
             );
         }
     }
+    assert!(site.log().await.contains("/auth/me"));
     let mut folders = vec![site.folder.clone()];
     folders.extend((site.profile == Profile::Full).then(|| scratch("jvms")));
     for folder in folders {

@@ -13,7 +13,9 @@ use panjika_model::{Caller, Role, SchoolCode, State};
 use serde_json::{Value, json};
 
 use super::template::Cluster;
-use super::{Client, FRUGAL, JVMS, Process, eventually, metrics, panjika, scratch, start_services};
+use super::{
+    Client, FRUGAL, JVMS, Process, eventually, http, metrics, panjika, scratch, start_services,
+};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Profile {
@@ -227,6 +229,23 @@ impl Site {
             .output()
             .unwrap();
         assert!(output.status.success(), "{output:?}");
+    }
+
+    /// What its processes have logged, with all that the main one has yet to write out.
+    pub(crate) async fn log(&self) -> String {
+        let last = http()
+            .get(format!("{}/health", self.url))
+            .send()
+            .await
+            .unwrap();
+        let last = last.headers()["x-request-id"].to_str().unwrap();
+        eventually(async || {
+            let log = std::fs::read_to_string(self.folder.join("panjika.log")).unwrap();
+            log.contains(last)
+                .then_some(log)
+                .ok_or("the last request is not logged".into())
+        })
+        .await
     }
 
     pub(crate) fn status(&self) -> Value {

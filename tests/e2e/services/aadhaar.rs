@@ -164,7 +164,7 @@ async fn a_card_is_compared_and_only_the_outcome_is_kept() {
         .await
         .unwrap()
         .get(0);
-    let log = std::fs::read_to_string(SITE.folder.join("panjika.log")).unwrap();
+    let log = SITE.log().await;
     assert!(
         kept.contains("mismatch")
             && ["Aasha", "Secret Lane", &qr[..40]]
