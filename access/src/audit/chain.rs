@@ -17,6 +17,11 @@ use crate::Vault;
 
 const RETENTION: Months = Months::new(7 * 12);
 const PENDING_AT_ONCE: usize = 2000;
+/// Postgres keeps a core until a `COPY` is done, and this many take it about a millisecond. The
+/// requests that were held up get their turn before the next piece.
+const PIECE_ENTRIES: usize = 40;
+/// A backlog goes in larger pieces, as the head is locked for all their round trips.
+const MOST_PIECES: usize = 16;
 const WITNESS_PATIENCE: Duration = Duration::from_millis(500);
 /// The action of the entry that keeps a damaged head from being signed over and forgotten.
 pub(super) const BROKEN: &str = "audit.broken";
@@ -214,13 +219,16 @@ impl Audit {
             ", chained_at, position, link) FROM STDIN BINARY"
         );
         let types = [&TYPES[..], &[Type::TIMESTAMPTZ, Type::INT8, Type::BYTEA]].concat();
-        let mut copy = BulkCopy::start(&transaction, copy, &types).await?;
-        for entry in broken.iter().chain(&pending).chain(fresh) {
-            head.end = follow(&self.vault, &head.end, at, entry);
-            copy.write(&[&entry.values()[..], &[&at, &head.end.0, &head.end.1]].concat())
-                .await?;
+        let entries = Vec::from_iter(broken.iter().chain(&pending).chain(fresh));
+        for piece in entries.chunks(entries.len().div_ceil(MOST_PIECES).max(PIECE_ENTRIES)) {
+            let mut copy = BulkCopy::start(&transaction, copy, &types).await?;
+            for entry in piece {
+                head.end = follow(&self.vault, &head.end, at, entry);
+                copy.write(&[&entry.values()[..], &[&at, &head.end.0, &head.end.1]].concat())
+                    .await?;
+            }
+            copy.finish().await?;
         }
-        copy.finish().await?;
         head.chained_at = Some(at);
         head.write(&transaction, &self.vault, database).await?;
         transaction.commit().await?;

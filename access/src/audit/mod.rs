@@ -86,13 +86,12 @@ impl Audit {
                 .and_then(|state| state.parse().ok())
                 .map_or(Database::National, Database::Shard)
         };
-        let mut pens = std::mem::take(&mut entry.pens);
-        if pens.is_empty() {
-            return self.queue(
-                home(entry.state.as_deref()),
-                vec![entry.signed(&self.vault)],
-            );
+        if entry.pens.len() <= 1 {
+            let state = entry.pens.first().map(|pen| &pen[..2]);
+            let home = home(state.or(entry.state.as_deref()));
+            return self.queue(home, vec![entry.signed(&self.vault)]);
         }
+        let mut pens = std::mem::take(&mut entry.pens);
         pens.sort_unstable();
         pens.dedup();
         for pens in pens.chunk_by(|one, other| one[..2] == other[..2]) {

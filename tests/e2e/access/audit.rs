@@ -1,7 +1,8 @@
 use std::collections::BTreeSet;
 
 use chrono::{Months, Utc};
-use panjika_access::{Audit, Vault};
+use panjika_access::{Audit, Entry, Vault};
+use panjika_model::Caller;
 use panjika_router::{Database, Server, ShardMap, Shards};
 use serde_json::{Value, json};
 
@@ -132,6 +133,29 @@ fn faults(site: &Site) -> Vec<String> {
         .collect()
 }
 
+fn audit_of(site: &Site) -> Audit {
+    let server = Server {
+        url: site.services.postgres_url("postgres"),
+        connections: 4,
+        waiting: 10,
+        ca_file: None,
+    };
+    let placement = Database::all()
+        .map(|database| (database, String::new()))
+        .collect();
+    let shards = Shards::new(&ShardMap {
+        servers: [(String::new(), server)].into(),
+        placement,
+        prefix: "panjika_".into(),
+    });
+    Audit::new(
+        shards.unwrap(),
+        Vault::watching(&site.folder.join("keys.json"))
+            .unwrap()
+            .into(),
+    )
+}
+
 #[tokio::test]
 async fn tampering_is_found_and_only_seven_years_end_an_entry() {
     let site = Site::prepare("audit", Profile::Small, |_| String::new());
@@ -173,26 +197,7 @@ async fn tampering_is_found_and_only_seven_years_end_an_entry() {
         "it is append-only"
     );
 
-    let server = Server {
-        url: site.services.postgres_url("postgres"),
-        connections: 4,
-        waiting: 10,
-        ca_file: None,
-    };
-    let placement = Database::all()
-        .map(|database| (database, String::new()))
-        .collect();
-    let shards = Shards::new(&ShardMap {
-        servers: [(String::new(), server)].into(),
-        placement,
-        prefix: "panjika_".into(),
-    });
-    let audit = Audit::new(
-        shards.unwrap(),
-        Vault::watching(&site.folder.join("keys.json"))
-            .unwrap()
-            .into(),
-    );
+    let audit = audit_of(&site);
     for (months, dropped) in [(84, false), (85, true), (85, false)] {
         assert_eq!(
             audit
@@ -215,6 +220,15 @@ async fn tampering_is_found_and_only_seven_years_end_an_entry() {
             .len(),
         1
     );
+    // A batch goes in pieces, which must make one chain.
+    let reader = Caller::operator("reader", "state:MH".parse().unwrap());
+    for batch in [40, 41, 1000] {
+        (0..batch).for_each(|_| audit.note(Entry::new(&reader, "read")));
+        audit.flush().await;
+    }
+    let stored = site.database("MH").await;
+    let stored = stored.query("SELECT DISTINCT id FROM audit_log", &[]).await;
+    assert_eq!(stored.unwrap().len(), 1081);
     assert_eq!(faults(&site), [""; 0]);
 
     for (state, tamper, _) in cases {
