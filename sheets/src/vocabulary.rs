@@ -33,7 +33,7 @@ const LANGUAGES: &[&str] = &languages!(
 
 /// One section of the files: every spelling, by its key, with its meaning.
 #[derive(Default)]
-pub(crate) struct Spellings(HashMap<String, &'static str>);
+pub(crate) struct Spellings(HashMap<Vec<u8>, &'static str>);
 
 #[derive(Default)]
 pub(crate) struct Vocabulary {
@@ -64,7 +64,7 @@ pub(crate) static VOCABULARY: LazyLock<Vocabulary> = LazyLock::new(|| {
             "row" => &mut all.row,
             other => panic!("the vocabulary has an unknown section [{other}]"),
         };
-        spellings.0.insert(key.clone(), meaning);
+        spellings.0.insert(key.clone().into(), meaning);
         if let ("header", Some(initial)) = (section, key.chars().next()) {
             all.header_by_initial
                 .entry(initial)
@@ -104,8 +104,8 @@ fn entries() -> Vec<(&'static str, &'static str, &'static str)> {
 }
 
 impl Spellings {
-    pub(crate) fn of_key(&self, key: &str) -> Option<&'static str> {
-        self.0.get(key).copied()
+    pub(crate) fn of_key(&self, key: &(impl AsRef<[u8]> + ?Sized)) -> Option<&'static str> {
+        self.0.get(key.as_ref()).copied()
     }
 
     pub(crate) fn of_text(&self, text: &str) -> Option<&'static str> {

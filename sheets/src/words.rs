@@ -113,18 +113,29 @@ pub(crate) fn key(text: &str) -> String {
     words(text).concat()
 }
 
-/// Lends the key. Short ASCII text, which most cells are, needs no allocation.
-pub(crate) fn with_key<T>(text: &str, look: impl FnOnce(&str) -> T) -> T {
+/// Lends the key's bytes. Short ASCII text, which most cells are, needs no allocation.
+pub(crate) fn with_key<T>(text: &str, look: impl FnOnce(&[u8]) -> T) -> T {
+    /// Letters and digits in lower case, and 0 for what a key leaves out.
+    const FOLDED: [u8; 256] = {
+        let (mut folded, mut byte) = ([0; 256], 0u8);
+        while byte.is_ascii() {
+            if byte.is_ascii_alphanumeric() {
+                folded[byte as usize] = byte.to_ascii_lowercase();
+            }
+            byte += 1;
+        }
+        folded
+    };
     let mut buffer = [0; 48];
     if text.len() > buffer.len() || !text.is_ascii() {
-        return look(&key(text));
+        return look(key(text).as_bytes());
     }
     let mut length = 0;
-    for byte in text.bytes().filter(u8::is_ascii_alphanumeric) {
-        buffer[length] = byte.to_ascii_lowercase();
-        length += 1;
+    for byte in text.bytes() {
+        buffer[length] = FOLDED[usize::from(byte)];
+        length += usize::from(buffer[length] != 0);
     }
-    look(str::from_utf8(&buffer[..length]).unwrap_or_default())
+    look(&buffer[..length])
 }
 
 pub(crate) fn is_digits(text: &str) -> bool {

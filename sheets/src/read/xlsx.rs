@@ -4,7 +4,7 @@ use std::io::{BufReader, Cursor};
 use std::sync::Arc;
 use std::thread;
 
-use calamine::{Reader, SheetType, SheetVisible, Xlsx};
+use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx, XlsxCellReader};
 use foldhash::HashMap;
 use quick_xml::events::Event;
 
@@ -12,7 +12,7 @@ use super::archive::{self, Archive, Measure};
 use super::cell::Gather;
 use super::weigh::{self, HARMLESS_BYTES};
 use super::xml2003::attribute;
-use super::{Cells, Outline, Source, Visit};
+use super::{Cell, Cells, Outline, Source, Visit};
 use crate::Unreadable;
 use crate::limits::{MAX_SHEETS, contained};
 
@@ -24,6 +24,9 @@ const MAX_WORKBOOK_PART_BYTES: u64 = 8 << 20;
 const MAX_MERGES: usize = 1_000_000;
 /// Of a sheet's name and the path of its part, which are copied many times.
 const MAX_NAME_BYTES: usize = 1024;
+/// The most cells, and about the most text, that are read ahead.
+const STRETCH_CELLS: usize = 2048;
+const STRETCH_BYTES: usize = 256 << 10;
 
 pub(super) type Workbook = Xlsx<Cursor<Shared>>;
 
@@ -211,17 +214,46 @@ pub(super) fn scan(workbook: &mut Workbook, sheet: &str, visit: Visit) -> Result
             .worksheet_cells_reader(sheet)
             .map_err(Unreadable::damaged)
     })?;
-    let mut gather = Gather::default();
-    while let Some(cell) = contained(|| reader.next_cell().map_err(Unreadable::damaged))? {
-        let (row, column) = cell.get_position();
-        let value = cell.get_value().clone().into();
-        if gather
-            .push(row.saturating_add(1), column as usize, value, visit)?
-            .is_break()
-        {
+    let (mut gather, mut stretch) = (Gather::default(), Vec::new());
+    loop {
+        let more = contained(|| read_stretch(&mut reader, &mut stretch));
+        // In a loop of their own, the waits for shared strings that are far apart in memory overlap.
+        let cells = Vec::from_iter(stretch.iter().map(|cell| match cell.get_value() {
+            DataRef::SharedString(text) => Cell::borrowed(text),
+            other => other.clone().into(),
+        }));
+        for (read, cell) in stretch.drain(..).zip(cells) {
+            let (row, column) = read.get_position();
+            let flow = gather.push(row.saturating_add(1), column as usize, cell, visit)?;
+            if flow.is_break() {
+                return Ok(());
+            }
+        }
+        // Damage is told of only after the cells that came before it.
+        if !more? {
+            let _ = gather.flush(visit);
             return Ok(());
         }
     }
-    let _ = gather.flush(visit);
-    Ok(())
+}
+
+/// Adds the next cells, and says whether more may follow. Parsing many and then judging many is
+/// quicker than taking turns.
+fn read_stretch<'a>(
+    reader: &mut XlsxCellReader<'a, Cursor<Shared>>,
+    stretch: &mut Vec<calamine::Cell<DataRef<'a>>>,
+) -> Result<bool, Unreadable> {
+    let mut bytes = 0;
+    while stretch.len() < STRETCH_CELLS && bytes < STRETCH_BYTES {
+        let Some(cell) = reader.next_cell().map_err(Unreadable::damaged)? else {
+            return Ok(false);
+        };
+        if let DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) =
+            cell.get_value()
+        {
+            bytes += text.len();
+        }
+        stretch.push(cell);
+    }
+    Ok(true)
 }

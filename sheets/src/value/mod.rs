@@ -27,7 +27,7 @@ pub(crate) fn is_nothing(cell: &Cell) -> bool {
                 _ => text,
             };
             with_key(words, |key| {
-                key.bytes().all(|digit| digit == b'0') || VOCABULARY.nothing.of_key(key).is_some()
+                key.iter().all(|&digit| digit == b'0') || VOCABULARY.nothing.of_key(key).is_some()
             })
         }
     }

@@ -1,6 +1,7 @@
 //! Files that are too large, damaged or built to exhaust a reader.
 
 use std::io::{Cursor, Read};
+use std::ops::ControlFlow;
 
 use panjika_sheets::{Book, Isolation, MAX_FILE_BYTES, Options, check};
 
@@ -124,6 +125,30 @@ fn a_claimed_size_is_not_believed() {
     let repeated = r#"<table:table-row table:number-rows-repeated="1000000"><table:table-cell
         table:number-columns-repeated="16000" office:value-type="float" office:value="1"/></table:table-row>"#;
     assert_eq!(refusal(ods(repeated)), "unpacked_too_large");
+}
+
+#[test]
+fn every_row_before_the_damage_in_a_long_sheet_is_given() {
+    for good in [511, 512, 513, 1500] {
+        let text = |text: &str| format!(r#"<c t="inlineStr"><is><t>{text}</t></is></c>"#);
+        let row = |line: &str| {
+            format!(
+                "<row>{}</row>",
+                String::from_iter(line.split(',').map(text))
+            )
+        };
+        let rows = row(HEADER.trim()) + &row("Asha Rao,03/04/2015,F,6").repeat(good);
+        let damage = format!(r#"<row>{}<c r="?"/></row>"#, text("Bina"));
+        let file = altered("sheet1.xml", |_| {
+            format!("<worksheet><sheetData>{rows}{damage}</sheetData></worksheet>")
+        });
+        let mut given = 0;
+        let read = Book::open(file, school()).unwrap().rows(|row| {
+            given += usize::from(row.record.is_some());
+            ControlFlow::Continue(())
+        });
+        assert_eq!((given, read.unwrap_err().code), (good, "damaged_file"));
+    }
 }
 
 #[test]
