@@ -184,7 +184,7 @@ fn share(state: State, student: Option<&Student>) -> Result<Option<(Cell, Counts
         ));
     }
     let group = Group {
-        year: student.academic_year.to_string().parse()?,
+        year: student.academic_year.try_into()?,
         closed: !student.outcome.is_empty(),
         class: i64::from(student.current_class).try_into()?,
         gender: student.gender.parse()?,

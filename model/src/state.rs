@@ -69,13 +69,18 @@ impl State {
 
     /// The state that a school or district code starts with.
     pub fn from_prefix(prefix: &str) -> Option<State> {
+        let digits = |prefix: &str| {
+            <[u8; 2]>::try_from(prefix.as_bytes())
+                .ok()
+                .map(u16::from_be_bytes)
+        };
         // Daman and Diu (25) and Dadra and Nagar Haveli (26) merged; their schools kept their codes.
-        let prefix = if matches!(prefix, "25" | "26") {
+        let wanted = digits(if matches!(prefix, "25" | "26") {
             "38"
         } else {
             prefix
-        };
-        let found = STATES.binary_search_by(|state| state.1.cmp(prefix));
+        });
+        let found = STATES.binary_search_by_key(&wanted, |state| digits(state.1));
         found.ok().map(|index| State(index as u8))
     }
 

@@ -41,6 +41,20 @@ impl Year {
     }
 }
 
+const NO_YEAR: Invalid = Invalid("is not an academic year. Write it as 2026-27.");
+
+impl TryFrom<i32> for Year {
+    type Error = Invalid;
+
+    /// Takes the calendar year in which it starts.
+    fn try_from(start: i32) -> Result<Self, Invalid> {
+        (1990..2200)
+            .contains(&start)
+            .then_some(Self(start as i16))
+            .ok_or(NO_YEAR)
+    }
+}
+
 impl FromStr for Year {
     type Err = Invalid;
 
@@ -55,14 +69,9 @@ impl FromStr for Year {
                     .is_ok_and(|end: i16| end == start + 1 || end == (start + 1) % 100)
             })
         };
-        let start = start
-            .parse()
-            .ok()
-            .filter(|start| (1990..2200).contains(start))
-            .filter(ends_well);
-        start
-            .map(Self)
-            .ok_or(Invalid("is not an academic year. Write it as 2026-27."))
+        let start = start.parse().map_err(|_| NO_YEAR);
+        let year = start.and_then(|start: i32| Self::try_from(start))?;
+        ends_well(&year.0).then_some(year).ok_or(NO_YEAR)
     }
 }
 

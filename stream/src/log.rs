@@ -14,6 +14,8 @@ use crate::event::{Change, ChangeBatch};
 
 /// Well under Kafka's limit of 1 MB for a message.
 const BATCH_BYTES: usize = 256 * 1024;
+/// What precedes each change in an encoded [`ChangeBatch`]: field 5, which has a length.
+const CHANGE_KEY: u8 = 5 << 3 | 2;
 /// The most that one read returns, but for its last batch.
 const READ_BYTES: i64 = 4 * 1024 * 1024;
 
@@ -38,40 +40,39 @@ pub async fn append(
     transaction: &Transaction<'_>,
     changes: impl Iterator<Item = Change>,
 ) -> Result<(), Error> {
-    Events::encode(changes).append(transaction).await
+    let mut events = Events::default();
+    changes.for_each(|change| events.push(&change));
+    events.append(transaction).await
 }
 
 /// Events that are ready to append.
+#[derive(Default)]
 pub struct Events(Vec<Vec<u8>>);
 
 impl Events {
-    pub fn encode(changes: impl Iterator<Item = Change>) -> Self {
-        let mut payloads: Vec<Vec<u8>> = Vec::new();
-        for change in changes {
-            if payloads
-                .last()
-                .is_none_or(|payload| payload.len() >= BATCH_BYTES)
-            {
-                payloads.push(Vec::new());
+    pub fn push(&mut self, change: &Change) {
+        match self.0.last() {
+            None => self.0.push(Vec::new()),
+            Some(full) if full.len() >= BATCH_BYTES => {
+                self.0.push(Vec::with_capacity(BATCH_BYTES + 1024));
             }
-            // Encoded messages that are joined end to end decode as one, with their lists joined.
-            let one = ChangeBatch {
-                changes: vec![change],
-                ..ChangeBatch::default()
-            };
-            one.encode(payloads.last_mut().expect("pushed above"))
-                .expect("a Vec has room");
+            Some(_) => {}
         }
-        Self(payloads)
+        let payload = self.0.last_mut().expect("pushed above");
+        payload.push(CHANGE_KEY);
+        change
+            .encode_length_delimited(payload)
+            .expect("a Vec has room");
     }
 
     /// On the terms of [`append`].
     pub async fn append(self, transaction: &Transaction<'_>) -> Result<(), Error> {
-        if !self.0.is_empty() {
+        // One at a time, as Postgres would copy an array of them several times over.
+        for payload in self.0 {
             let insert = transaction
-                .prepare_cached("INSERT INTO outbox (changes) SELECT unnest($1::bytea[])")
+                .prepare_cached("INSERT INTO outbox (changes) VALUES ($1)")
                 .await?;
-            transaction.execute(&insert, &[&self.0]).await?;
+            transaction.execute(&insert, &[&payload]).await?;
         }
         Ok(())
     }
@@ -189,5 +190,32 @@ impl ChangeLog {
             .await?
             .execute(prune, &[&retention.as_secs_f64()])
             .await?)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::event::District;
+    use crate::event::change::Record;
+
+    #[test]
+    fn events_are_cut_into_batches_that_the_schema_would_write() {
+        let change = |version: i32| Change {
+            version,
+            record: Some(Record::District(District {
+                district_code: "0925".into(),
+                name: "x".repeat(version as usize),
+            })),
+        };
+        let (mut events, changes) = (Events::default(), Vec::from_iter((0..1200).map(change)));
+        changes.iter().for_each(|change| events.push(change));
+        let lengths = Vec::from_iter(events.0.iter().map(|payload| payload.len() / 10_000));
+        assert_eq!(lengths, [26, 26, 21]);
+        let whole = ChangeBatch {
+            changes,
+            ..ChangeBatch::default()
+        };
+        assert_eq!(events.0.concat(), whole.encode_to_vec());
     }
 }

@@ -113,10 +113,13 @@ impl ShardKeys {
         self.newest().wrap(digest)
     }
 
-    /// Every form in which the shard may hold the digests.
+    /// Every form in which the shard may hold the digests. They are sorted, as Postgres would
+    /// otherwise do that, and far more slowly, before it looks them up.
     pub fn forms(&self, digests: impl IntoIterator<Item = AadhaarDigest>) -> Vec<Vec<u8>> {
-        let forms = |digest| self.0.iter().map(move |keys| keys.wrap(&digest).to_vec());
-        digests.into_iter().flat_map(forms).collect()
+        let forms = |digest| self.0.iter().map(move |keys| keys.wrap(&digest));
+        let mut forms: Vec<[u8; 18]> = digests.into_iter().flat_map(forms).collect();
+        forms.sort_unstable();
+        forms.into_iter().map(Vec::from).collect()
     }
 }
 

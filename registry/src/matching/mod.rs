@@ -4,10 +4,12 @@
 
 mod evidence;
 mod identify;
+mod places;
 mod roll;
 #[cfg(test)]
 mod tests;
 
+use std::hash::{Hash, Hasher};
 use std::sync::Mutex;
 
 use foldhash::HashMap;
@@ -43,7 +45,7 @@ pub(crate) struct Entry<'a> {
     pub(crate) fields: &'a StudentFields,
     pub(crate) school: Option<SchoolCode>,
     pub(crate) aadhaar: Option<StoredAadhaar>,
-    pub(crate) admission: Option<String>,
+    pub(crate) admission: Option<Admission<'a>>,
     name: Option<&'a NameKeys>,
     pub(crate) spelling: Option<&'a str>,
 }
@@ -62,18 +64,37 @@ impl<'a> Entry<'a> {
             aadhaar: keys.aadhaar,
             admission: school
                 .zip(fields.admission_number.as_deref())
-                .map(|(school, number)| admission_key(school, number)),
+                .map(|(school, number)| Admission::new(school, number)),
             name: keys.name.as_ref(),
             spelling: keys.name.as_ref().map(NameKeys::spelling),
         }
     }
 }
 
-/// The same text as the index `students_by_admission` holds.
-fn admission_key(school: SchoolCode, number: &str) -> String {
-    let mut key = [school.as_str(), number.trim_start_matches('0')].concat();
-    key.make_ascii_uppercase();
-    key
+/// An admission number within its school. Leading zeros and case make no difference.
+#[derive(Clone, Copy)]
+pub(crate) struct Admission<'a>(SchoolCode, &'a str);
+
+impl<'a> Admission<'a> {
+    fn new(school: SchoolCode, number: &'a str) -> Self {
+        Self(school, number.trim_start_matches('0'))
+    }
+
+    /// The same text as the index `students_by_admission` holds.
+    pub(crate) fn key(self) -> String {
+        let mut key = [self.0.as_str(), self.1].concat();
+        key.make_ascii_uppercase();
+        key
+    }
+}
+
+impl Hash for Admission<'_> {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        (self.0, self.1.len()).hash(hasher);
+        for byte in self.1.bytes() {
+            hasher.write_u8(byte.to_ascii_uppercase());
+        }
+    }
 }
 
 /// What an upload's earlier chunks did in one state.

@@ -7,7 +7,8 @@ use panjika_model::{Pen, Problem, SchoolCode, UdisePen, Year};
 
 use super::evidence::Evidence;
 use super::identify::{Identity, identify, unknown_pen};
-use super::{Entry, Progress, admission_key};
+use super::places::Places;
+use super::{Admission, Entry, Progress};
 use crate::school::Schools;
 use crate::student::{NameKeys, Stamp, Write};
 use crate::{Outcome, RowOutcome, School, Status, Student};
@@ -36,8 +37,9 @@ pub(crate) struct Roll {
     pub(super) by_pen: HashMap<Pen, usize>,
     pub(super) by_udise_pen: HashMap<UdisePen, usize>,
     pub(super) by_aadhaar: HashMap<AadhaarDigest, usize>,
-    by_admission: HashMap<String, Vec<usize>>,
-    by_name: HashMap<String, Vec<(SchoolCode, NaiveDate, usize)>>,
+    by_admission: Places<usize>,
+    /// By school and spelling, each with its birth date.
+    by_name: Places<(NaiveDate, u32)>,
     /// The children who have been transferred out of each school.
     departed: HashMap<SchoolCode, Roll>,
 }
@@ -86,36 +88,27 @@ impl Roll {
         self.by_aadhaar
             .extend(student.aadhaar.map(|aadhaar| (aadhaar.digest, place)));
         if let Some(number) = &student.admission_number {
-            self.by_admission
-                .entry(admission_key(school, number))
-                .or_default()
-                .push(place);
+            self.by_admission.add(Admission::new(school, number), place);
         }
-        self.by_name
-            .entry(name.spelling().into())
-            .or_default()
-            .push((school, student.date_of_birth, place));
+        self.by_name.add(
+            (school, name.spelling()),
+            (student.date_of_birth, place as u32),
+        );
     }
 
     pub(super) fn same_admission(&self, entry: &Entry<'_>) -> impl Iterator<Item = usize> {
-        let places = entry
-            .admission
-            .as_ref()
-            .and_then(|key| self.by_admission.get(key));
-        places.into_iter().flatten().take(SHARING_A_NUMBER).copied()
+        let places = self.by_admission.of(entry.admission);
+        places.iter().take(SHARING_A_NUMBER).copied()
     }
 
     /// The school's records with the row's name and, if it has one, its birth date.
     pub(super) fn namesakes(&self, entry: &Entry<'_>) -> impl Iterator<Item = usize> {
-        let (school, born) = (entry.school, entry.fields.date_of_birth);
-        let named = entry
-            .spelling
-            .and_then(|spelling| self.by_name.get(spelling));
-        named
-            .into_iter()
-            .flatten()
-            .filter(move |other| Some(other.0) == school && born.is_none_or(|born| born == other.1))
-            .map(|other| other.2)
+        let born = entry.fields.date_of_birth;
+        self.by_name
+            .of(entry.school.zip(entry.spelling))
+            .iter()
+            .filter(move |other| born.is_none_or(|born| born == other.0))
+            .map(|other| other.1 as usize)
     }
 
     /// Decides every row, and changes the roll to match. Outcomes are in the rows' order.

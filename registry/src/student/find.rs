@@ -79,9 +79,14 @@ impl Registry {
 
     /// The record on its PEN's own shard, or one hop from it.
     pub(crate) async fn locate(&self, pen: Pen) -> Result<Option<Student>, panjika_router::Error> {
-        if let Some(student) = self.on_shard(pen.state(), pen).await? {
-            return Ok(Some(student));
+        match self.on_shard(pen.state(), pen).await? {
+            // Boxed, as are the other rare paths here, or every lookup would carry room for them.
+            None => Box::pin(self.follow_pointer(pen)).await,
+            found => Ok(found),
         }
+    }
+
+    async fn follow_pointer(&self, pen: Pen) -> Result<Option<Student>, panjika_router::Error> {
         let mut followed = None;
         loop {
             let home = self.shards.quick(pen.state()).await?;
@@ -120,10 +125,12 @@ impl Registry {
             Identifier::ApaarId(id) => (BY_APAAR_ID, id.as_str()),
         };
         Ok(match scope.state() {
-            Some(state) => (self.ask(state, query, key).await?, Vec::new()),
-            None => Shards::ask_each(State::all(), |state| self.ask(state, query, key))
-                .await
-                .map(|(found, missing)| (found.concat(), missing))?,
+            Some(state) => (Box::pin(self.ask(state, query, key)).await?, Vec::new()),
+            None => Box::pin(Shards::ask_each(State::all(), |state| {
+                self.ask(state, query, key)
+            }))
+            .await
+            .map(|(found, missing)| (found.concat(), missing))?,
         })
     }
 
@@ -148,7 +155,7 @@ impl Registry {
         let (mut records, missing) = self.records(scope, id).await?;
         if let (Identifier::Pen(pen), Some(_), true) = (id, scope.state(), records.is_empty()) {
             // It may have been merged, in another state, into a record here. That state's outage is not ours.
-            records.extend(self.locate(pen).await.ok().flatten());
+            records.extend(Box::pin(self.locate(pen)).await.ok().flatten());
         }
         let mut found: Vec<Student> = Vec::new();
         for record in records {
@@ -158,7 +165,7 @@ impl Registry {
                 .and_then(|last| last.merged_into)
                 .filter(|_| chain.len() <= MERGES)
             {
-                match self.locate(kept).await? {
+                match Box::pin(self.locate(kept)).await? {
                     Some(student) => chain.push(student),
                     None => break,
                 }

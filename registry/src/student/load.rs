@@ -187,8 +187,8 @@ impl Registry {
                     .is_some_and(|school| attended.contains(&school))
             })
         };
-        let admissions: Vec<&str> = at_attended()
-            .filter_map(|entry| entry.admission.as_deref())
+        let admissions: Vec<String> = at_attended()
+            .filter_map(|entry| Some(entry.admission?.key()))
             .collect();
         let (mut schools, mut spellings, mut births) = (Vec::new(), Vec::new(), Vec::new());
         for entry in at_attended() {

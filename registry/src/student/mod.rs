@@ -8,6 +8,8 @@ mod table;
 mod together;
 mod write;
 
+use std::fmt::Write as _;
+
 use chrono::{DateTime, NaiveDate, SubsecRound, Utc};
 use panjika_access::{AadhaarDigest, Vault};
 use panjika_model::{
@@ -215,7 +217,7 @@ impl Student {
                     academic_year,
                     previous: None,
                     merged_into: None,
-                consents: Consents::new(),
+                    consents: Consents::new(),
                     status: Status::Active,
                     data_version: 1,
                     created_at: stamp.at,
@@ -316,7 +318,7 @@ impl Student {
         (self.status == Status::Active).then(|| event::Student {
             full_name: String::new(),
             date_of_birth: String::new(),
-            ..self.event()
+            ..self.event(None)
         })
     }
 
@@ -352,16 +354,23 @@ impl Student {
         }
     }
 
-    /// What consumers are told of the record.
-    fn event(&self) -> event::Student {
+    /// What consumers are told of the record. The texts of a `spent` event are reused.
+    fn event(&self, spent: Option<event::Student>) -> event::Student {
+        let refill = |mut room: String, text: &str| {
+            text.clone_into(&mut room);
+            room
+        };
+        let mut spent = spent.unwrap_or_default();
+        spent.date_of_birth.clear();
+        write!(spent.date_of_birth, "{}", self.date_of_birth).expect("a String has room");
         event::Student {
-            status: self.status.as_str().into(),
-            full_name: self.full_name.clone(),
-            date_of_birth: self.date_of_birth.to_string(),
-            gender: self.gender.as_str().into(),
-            category: self.category.map_or("", Category::as_str).into(),
-            school_udise_code: self.school_udise_code.as_str().into(),
-            district_code: self.district_code.as_str().into(),
+            status: refill(spent.status, self.status.as_str()),
+            full_name: refill(spent.full_name, &self.full_name),
+            date_of_birth: spent.date_of_birth,
+            gender: refill(spent.gender, self.gender.as_str()),
+            category: refill(spent.category, self.category.map_or("", Category::as_str)),
+            school_udise_code: refill(spent.school_udise_code, self.school_udise_code.as_str()),
+            district_code: refill(spent.district_code, self.district_code.as_str()),
             current_class: self.current_class.number().into(),
             cwsn: self.cwsn == Some(true),
             midday_meal: self.midday_meal == Some(true),

@@ -3,28 +3,39 @@
 use std::sync::Arc;
 
 use panjika_model::name::Name;
+use smallvec::SmallVec;
 
 /// The name's spelling and then each word's key, a line each, so that they cost one allocation.
 #[derive(Clone)]
-pub(crate) struct NameKeys(Arc<str>);
+pub(crate) struct NameKeys {
+    lines: Arc<str>,
+    spelling_ends: usize,
+}
 
 impl NameKeys {
     pub(crate) fn of(full_name: &str) -> Self {
         let name = Name::new(full_name);
         let mut lines = name.spelling();
+        let spelling_ends = lines.len();
         for word in name.words() {
             lines.push('\n');
             lines.push_str(word.key());
         }
-        Self(lines.into())
+        Self {
+            lines: lines.into(),
+            spelling_ends,
+        }
     }
 
     pub(crate) fn spelling(&self) -> &str {
-        self.0.split('\n').next().unwrap_or_default()
+        &self.lines[..self.spelling_ends]
     }
 
-    pub(crate) fn of_words(&self) -> Vec<&str> {
-        self.0.split('\n').skip(1).collect()
+    pub(crate) fn of_words(&self) -> SmallVec<[&str; 6]> {
+        self.lines[self.spelling_ends..]
+            .split(['\n'])
+            .skip(1)
+            .collect()
     }
 }
 
@@ -61,7 +72,7 @@ mod tests {
             let (keys, name) = (NameKeys::of(&text), Name::new(&text));
             assert_eq!(keys.spelling(), name.spelling(), "{text:?}");
             let words: Vec<&str> = name.words().iter().map(|word| word.key()).collect();
-            assert_eq!(keys.of_words(), words, "{text:?}");
+            assert_eq!(keys.of_words()[..], words, "{text:?}");
         }
     }
 }

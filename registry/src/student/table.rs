@@ -68,15 +68,26 @@ impl<'a> Write<'a> {
     }
 
     pub(crate) fn change(&self) -> Change {
-        let student = StudentChange {
-            pen: self.after.pen.as_str().into(),
-            before: self.before.map(Student::event),
-            after: Some(self.after.event()),
+        let mut change = Change::default();
+        self.describe(&mut change);
+        change
+    }
+
+    /// Makes `change` this write's, in the room that its texts already have.
+    fn describe(&self, change: &mut Change) {
+        let mut student = match change.record.take() {
+            Some(Record::Student(student)) => student,
+            _ => StudentChange::default(),
         };
-        Change {
+        self.after.pen.as_str().clone_into(&mut student.pen);
+        student.before = self
+            .before
+            .map(|before| before.event(student.before.take()));
+        student.after = Some(self.after.event(student.after.take()));
+        *change = Change {
             version: self.after.data_version,
             record: Some(Record::Student(student)),
-        }
+        };
     }
 }
 
@@ -209,7 +220,11 @@ impl Registry {
         let copy = self
             .send(transaction, copy_into!("students"), writes)
             .await?;
-        let events = Events::encode(writes.iter().map(Write::change));
+        let (mut events, mut change) = (Events::default(), Change::default());
+        for write in writes {
+            write.describe(&mut change);
+            events.push(&change);
+        }
         Ok(Saving(Some((copy, events))))
     }
 
@@ -319,7 +334,7 @@ impl Registry {
                 // To count how many children share a number.
                 &mobile_digest.as_ref().map(|digest| digest.as_slice()),
                 &name.spelling(),
-                &name.of_words(),
+                &name.of_words().as_slice(),
             ])
             .await?;
         }

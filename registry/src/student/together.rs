@@ -100,7 +100,7 @@ impl Registry {
     pub(crate) async fn on_shard(&self, state: State, pen: Pen) -> Result<Option<Student>, Error> {
         let (asker, answer) = oneshot::channel();
         if let Some(lookup) = self.unsent.join(state, (pen, asker)) {
-            let shard = self.shards.quick(state).await?;
+            let shard = Box::pin(self.shards.quick(state)).await?;
             self.unsent.send(state, lookup, shard);
         }
         let row = answer.await.map_err(|gone| unavailable(state, gone))??;
