@@ -1,6 +1,6 @@
 //! The way to Redis or a Redis Cluster, which may be down at any time.
 
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
 use redis::aio::{ConnectionManager, ConnectionManagerConfig};
@@ -62,7 +62,7 @@ impl Redis {
 
     /// `None` when Redis fails, or did a moment ago. A command may name only one key.
     pub async fn send<T: FromRedisValue>(&self, command: &Cmd) -> Option<T> {
-        let failed_at = *self.failed_at.lock().expect("never poisoned");
+        let failed_at = *self.failed_at();
         if failed_at.is_some_and(|at| at.elapsed() < REST) {
             return None;
         }
@@ -73,15 +73,25 @@ impl Redis {
             }
         };
         let reason = match tokio::time::timeout(PATIENCE, reply).await {
-            Ok(Ok(reply)) => return Some(reply),
+            Ok(Ok(reply)) => {
+                if failed_at.is_some() && self.failed_at().take().is_some() {
+                    tracing::info!("Redis answers again");
+                }
+                return Some(reply);
+            }
             Ok(Err(error)) => error.to_string(),
             Err(_) => "no answer in time".to_owned(),
         };
-        tracing::warn!(
-            reason,
-            "Redis failed; PEN blocks are claimed on the shards, and requests counted in this process"
-        );
-        *self.failed_at.lock().expect("never poisoned") = Some(Instant::now());
+        if self.failed_at().replace(Instant::now()).is_none() {
+            tracing::warn!(
+                reason,
+                "Redis failed; PEN blocks are claimed on the shards, and requests counted in this process"
+            );
+        }
         None
+    }
+
+    fn failed_at(&self) -> MutexGuard<'_, Option<Instant>> {
+        self.failed_at.lock().expect("never poisoned")
     }
 }

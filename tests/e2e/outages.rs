@@ -336,4 +336,20 @@ async fn a_relay_hears_of_commits_elsewhere_with_redis_or_without() {
         let heard = tokio::time::timeout(std::time::Duration::from_secs(30), one_by_one).await;
         assert!(heard.is_ok(), "with Redis {redis}");
     }
+
+    // Long enough for the relay to try Redis twice more. Each process tells of an outage once.
+    tokio::time::sleep(std::time::Duration::from_secs(5)).await;
+    let told = async || {
+        let log = site.log().await;
+        ["Redis failed", "Redis answers again"].map(|line| log.matches(line).count())
+    };
+    let [begun, ended] = told().await;
+    assert!((1..=2).contains(&(begun - ended)), "{begun} and {ended}");
+    site.services.restart(Service::Redis).unwrap();
+    eventually(async || {
+        (told().await[1] > ended)
+            .then_some(())
+            .ok_or("its end is not logged".into())
+    })
+    .await;
 }
