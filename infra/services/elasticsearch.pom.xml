@@ -7,7 +7,8 @@
   <packaging>pom</packaging>
 
   <build>
-    <defaultGoal>dependency:unpack</defaultGoal>
+    <!-- Named in full: Maven answers a failed search for a prefix without the cause. -->
+    <defaultGoal>org.apache.maven.plugins:maven-dependency-plugin:unpack</defaultGoal>
     <plugins>
       <plugin>
         <artifactId>maven-dependency-plugin</artifactId>

@@ -12,10 +12,18 @@
       <artifactId>kafka_2.13</artifactId>
       <version>${pinned}</version>
     </dependency>
+    <!-- The topic, producer and consumer commands, which need only the broker's libraries.
+         This artifact's own dependencies include Kafka Connect and a web server. -->
     <dependency>
       <groupId>org.apache.kafka</groupId>
       <artifactId>kafka-tools</artifactId>
       <version>${pinned}</version>
+      <exclusions>
+        <exclusion>
+          <groupId>*</groupId>
+          <artifactId>*</artifactId>
+        </exclusion>
+      </exclusions>
     </dependency>
     <!-- Kafka's own pom names no logging back end. -->
     <dependency>
@@ -26,7 +34,8 @@
   </dependencies>
 
   <build>
-    <defaultGoal>dependency:copy-dependencies</defaultGoal>
+    <!-- Named in full: Maven answers a failed search for a prefix without the cause. -->
+    <defaultGoal>org.apache.maven.plugins:maven-dependency-plugin:copy-dependencies</defaultGoal>
     <plugins>
       <plugin>
         <artifactId>maven-dependency-plugin</artifactId>

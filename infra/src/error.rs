@@ -31,6 +31,17 @@ pub enum Error {
     },
 
     #[error(
+        "could not fetch {package}: {cause}\n\
+         Check the network, and the mirror or proxy in Maven's settings.xml. Maven's output is in {}.",
+        log.display()
+    )]
+    Fetch {
+        package: String,
+        cause: String,
+        log: PathBuf,
+    },
+
+    #[error(
         "{service} must not run as root, and no way to run it as another user works here:\n\
          {attempts}\nInstall util-linux 2.38 or later, or run Panjika as an ordinary user."
     )]

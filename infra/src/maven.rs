@@ -51,11 +51,29 @@ impl Package {
             .args(["--batch-mode", "--strict-checksums", "--update-snapshots"])
             .arg(format!("-Dpinned={}", self.version))
             .current_dir(work.path());
-        let task = format!("fetch {name}; check the network and Maven's settings.xml");
-        Process::run(command, &work, &task, cancelled)?;
+        match Process::run(command, &work, &format!("fetch {name}"), cancelled) {
+            Err(Error::Failed { log, tail, .. }) => {
+                let output = std::fs::read_to_string(&log).unwrap_or_default();
+                return Err(Error::Fetch {
+                    package: name.into(),
+                    cause: first_error(&output).unwrap_or(&tail).into(),
+                    log,
+                });
+            }
+            outcome => outcome?,
+        }
         cache.rename("work/fetched", name)?;
         cache.remove("work")
     }
+}
+
+/// Maven gives the cause on one line, and follows it with advice that is the same for every failure.
+fn first_error(output: &str) -> Option<&str> {
+    let mut errors = output.lines().filter_map(|line| line.split_once("[ERROR] "));
+    let (_, error) = errors.next()?;
+    // A heading such as "Some problems were encountered:" is not the cause.
+    let cause = error.split(" -> [Help").next()?.trim();
+    Some(cause).filter(|cause| !cause.ends_with(':'))
 }
 
 fn cache_path() -> Result<PathBuf, Error> {
@@ -68,4 +86,40 @@ fn cache_path() -> Result<PathBuf, Error> {
         cure: "Set XDG_CACHE_HOME or HOME.".into(),
     })?;
     Ok(base.join("panjika"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Its plugin is sought in a folder that does not exist.
+    const UNFETCHABLE: Package = Package {
+        name: "absent",
+        version: "1",
+        pom: r#"<project>
+          <modelVersion>4.0.0</modelVersion>
+          <groupId>panjika</groupId><artifactId>absent</artifactId><version>1</version>
+          <pluginRepositories><pluginRepository>
+            <id>central</id><url>file://${project.basedir}/nowhere</url>
+          </pluginRepository></pluginRepositories>
+          <build><defaultGoal>panjika:absent-plugin:1:fetch</defaultGoal></build>
+        </project>"#,
+    };
+
+    #[test]
+    fn a_failed_fetch_names_the_artifact_and_the_repository() {
+        if env::var_os("PANJIKA_TEST_QUICK").is_some() {
+            eprintln!("left out: needs a JVM");
+            return;
+        }
+        let folder = tempfile::tempdir().unwrap();
+        let cache = Folder::create(folder.path()).unwrap();
+        let error = UNFETCHABLE.run_maven(&cache, "absent-1", &|| false);
+        let Err(Error::Fetch { cause, .. }) = error else {
+            panic!("{error:?}");
+        };
+        assert!(cause.contains("panjika:absent-plugin:jar:1 in "), "{cause}");
+        assert!(!cause.contains("[Help"), "{cause}");
+        assert!(!cache.join("absent-1").exists());
+    }
 }
