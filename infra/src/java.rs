@@ -4,8 +4,7 @@ use std::env;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use crate::account::{Account, Orphaned};
-use crate::{Error, programs};
+use panjika_servers::{Account, Error, Orphaned, programs};
 
 const OLDEST: u32 = 17;
 

@@ -3,13 +3,10 @@
 use std::io::{self, Read};
 use std::process::Command;
 
-use crate::account::Account;
-use crate::folder::Folder;
+use panjika_servers::{Account, Cancelled, Error, Folder, Process, Recipe, ports};
+
 use crate::java::Java;
 use crate::maven::Package;
-use crate::process::Process;
-use crate::server::Recipe;
-use crate::{Cancelled, Error, Service, ports};
 
 const PACKAGE: Package = Package {
     name: "kafka",
@@ -53,11 +50,13 @@ pub(crate) fn classpath(cancelled: Cancelled) -> Result<String, Error> {
 }
 
 impl Kafka {
+    pub(crate) const NAME: &str = "Kafka";
+
     pub(crate) fn prepare(folder: &Folder, cancelled: Cancelled) -> Result<Kafka, Error> {
         let kafka = Kafka {
             folder: folder.clone(),
             java: Java::find()?,
-            account: Account::unprivileged(Service::Kafka, folder)?,
+            account: Account::unprivileged(Self::NAME, folder)?,
             classpath: classpath(cancelled)?,
         };
         kafka.account.give(folder.subfolder("data")?.path())?;
@@ -108,6 +107,10 @@ impl Kafka {
 }
 
 impl Recipe for Kafka {
+    fn name(&self) -> &'static str {
+        Self::NAME
+    }
+
     fn port_count(&self) -> usize {
         2
     }

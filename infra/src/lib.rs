@@ -3,25 +3,12 @@
 //!
 //! Invariant: only processes started from this data folder are ever signalled.
 
-mod account;
-mod error;
-mod folder;
 mod java;
 mod kafka;
 mod maven;
-mod pid;
-mod ports;
-mod postgres;
-mod process;
-mod programs;
-mod redis;
 pub mod sample;
 mod search;
-mod server;
 mod services;
 
-pub use error::Error;
+pub use panjika_servers::Error;
 pub use services::{Service, Services};
-
-/// Polled during every long wait; true means stop waiting and clear up.
-type Cancelled<'a> = &'a (dyn Fn() -> bool + Sync);

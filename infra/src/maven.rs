@@ -6,10 +6,9 @@ use std::env;
 use std::path::{Path, PathBuf};
 use std::thread::sleep;
 
-use crate::account::{Account, Orphaned};
-use crate::folder::Folder;
-use crate::process::{POLL, Process, end_leftovers};
-use crate::{Cancelled, Error, programs};
+use panjika_servers::{
+    Account, Cancelled, Error, Folder, Orphaned, POLL, Process, end_leftovers, programs,
+};
 
 pub(crate) struct Package {
     pub(crate) name: &'static str,
@@ -69,7 +68,9 @@ impl Package {
 
 /// Maven gives the cause on one line, and follows it with advice that is the same for every failure.
 fn first_error(output: &str) -> Option<&str> {
-    let mut errors = output.lines().filter_map(|line| line.split_once("[ERROR] "));
+    let mut errors = output
+        .lines()
+        .filter_map(|line| line.split_once("[ERROR] "));
     let (_, error) = errors.next()?;
     // A heading such as "Some problems were encountered:" is not the cause.
     let cause = error.split(" -> [Help").next()?.trim();

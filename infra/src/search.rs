@@ -6,12 +6,10 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use crate::account::Account;
-use crate::folder::Folder;
+use panjika_servers::{Account, Cancelled, Error, Folder, Recipe, ports};
+
 use crate::java::{Java, SHORT_LIVED};
 use crate::maven::Package;
-use crate::server::Recipe;
-use crate::{Cancelled, Error, Service, ports};
 
 /// The 8 series is the last that runs on Java 17.
 const PACKAGE: Package = Package {
@@ -36,19 +34,25 @@ pub(crate) struct Search {
 }
 
 impl Search {
+    pub(crate) const NAME: &str = "Elasticsearch";
+
     pub(crate) fn prepare(folder: &Folder, cancelled: Cancelled) -> Result<Search, Error> {
         let unpacked = format!("{}-{}", PACKAGE.name, PACKAGE.version);
         Ok(Search {
             folder: folder.clone(),
             heap: heap()?,
             java: Java::find()?,
-            account: Account::unprivileged(Service::Search, folder)?,
+            account: Account::unprivileged(Self::NAME, folder)?,
             home: PACKAGE.fetch(cancelled)?.join(unpacked),
         })
     }
 }
 
 impl Recipe for Search {
+    fn name(&self) -> &'static str {
+        Self::NAME
+    }
+
     fn port_count(&self) -> usize {
         2
     }

@@ -6,16 +6,13 @@ use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 
-use rustix::process::Signal;
+use panjika_servers::{
+    Cancelled, Durability, Error, Folder, Lock, Postgres, Recipe, Redis, Server, Signal,
+    end_leftovers,
+};
 
-use crate::folder::{Folder, Lock};
 use crate::kafka::{self, Kafka};
-use crate::postgres::Postgres;
-use crate::process::end_leftovers;
-use crate::redis::Redis;
 use crate::search::Search;
-use crate::server::{Recipe, Server};
-use crate::{Cancelled, Error};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Service {
@@ -27,6 +24,15 @@ pub enum Service {
 
 impl Service {
     const ALL: [Service; 4] = [Self::Postgres, Self::Redis, Self::Kafka, Self::Search];
+
+    fn name(self) -> &'static str {
+        match self {
+            Service::Postgres => Postgres::NAME,
+            Service::Redis => Redis::NAME,
+            Service::Kafka => Kafka::NAME,
+            Service::Search => Search::NAME,
+        }
+    }
 
     fn folder_name(self) -> &'static str {
         match self {
@@ -40,29 +46,26 @@ impl Service {
     fn start(self, dir: &Folder, cancelled: Cancelled) -> Result<Server, Error> {
         let folder = dir.subfolder(self.folder_name())?;
         let recipe: Box<dyn Recipe> = match self {
-            Service::Postgres => Box::new(Postgres::prepare(&folder, cancelled)?),
+            Service::Postgres => {
+                Box::new(Postgres::prepare(&folder, Durability::Durable, cancelled)?)
+            }
             Service::Redis => Box::new(Redis::prepare(&folder)?),
             Service::Kafka => Box::new(Kafka::prepare(&folder, cancelled)?),
             Service::Search => Box::new(Search::prepare(&folder, cancelled)?),
         };
-        Server::start(self, folder, recipe, cancelled)
+        Server::start(folder, recipe, cancelled)
     }
 }
 
 impl fmt::Display for Service {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Service::Postgres => "Postgres",
-            Service::Redis => "Redis",
-            Service::Kafka => "Kafka",
-            Service::Search => "Elasticsearch",
-        })
+        f.pad(self.name())
     }
 }
 
 /// Running services. Dropping this stops them; on Linux they also end when this process does.
 pub struct Services {
-    servers: Vec<Server>,
+    servers: Vec<(Service, Server)>,
     _lock: Lock,
 }
 
@@ -92,7 +95,9 @@ impl Services {
         let failed = AtomicBool::new(false);
         let give_up = || cancelled.load(Ordering::Relaxed) || failed.load(Ordering::Relaxed);
         let start = |service: Service| {
-            let outcome = service.start(&dir, &give_up);
+            let outcome = service
+                .start(&dir, &give_up)
+                .map(|server| (service, server));
             outcome.inspect_err(|_| failed.store(true, Ordering::Relaxed))
         };
         let mut errors = Vec::new();
@@ -164,8 +169,11 @@ impl Services {
 
     /// A service that has ended without being asked to.
     pub fn exited(&self) -> Option<Service> {
-        let server = self.servers.iter().find(|server| server.has_exited())?;
-        Some(server.service)
+        let (service, _) = self
+            .servers
+            .iter()
+            .find(|(_, server)| server.has_exited())?;
+        Some(*service)
     }
 
     /// A Java class path with Kafka and its command-line tools, fetched if need be.
@@ -175,12 +183,13 @@ impl Services {
 
     /// The folder of the newest Postgres's programs, such as `pgbench`.
     pub fn postgres_programs() -> Option<std::path::PathBuf> {
-        crate::postgres::newest(None)
+        panjika_servers::postgres_programs(None)
     }
 
     fn server(&self, service: Service) -> Result<&Server, Error> {
-        let server = self.servers.iter().find(|server| server.service == service);
-        server.ok_or(Error::NotStarted(service))
+        let found = self.servers.iter().find(|(started, _)| *started == service);
+        let (_, server) = found.ok_or(Error::NotStarted(service.name()))?;
+        Ok(server)
     }
 
     fn url(&self, service: Service) -> Option<String> {
@@ -190,7 +199,7 @@ impl Services {
 
 impl fmt::Debug for Services {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let services = self.servers.iter().map(|server| server.service);
+        let services = self.servers.iter().map(|(service, _)| service);
         f.debug_list().entries(services).finish()
     }
 }

@@ -11,14 +11,13 @@ use crate::account::{Account, Orphaned};
 use crate::folder::Folder;
 use crate::process::Process;
 use crate::server::Recipe;
-use crate::{Cancelled, Error, Service, ports, programs};
+use crate::{Cancelled, Error, ports, programs};
 
 const USER: &str = "panjika";
 
-const SETTINGS: [&str; 8] = [
+const SETTINGS: [&str; 7] = [
     "listen_addresses=127.0.0.1",
     "unix_socket_directories=",
-    "fsync=on",
     "max_connections=200",
     "max_wal_size=4GB",
     "jit=off",
@@ -38,7 +37,25 @@ const INSTALLATIONS: [(&str, &str); 4] = [
 /// The one message that a server answers before a login.
 const SSL_REQUEST: [u8; 8] = [0, 0, 0, 8, 0x04, 0xd2, 0x16, 0x2f];
 
-pub(crate) struct Postgres {
+/// Whether the data must outlive a crash of the machine.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Durability {
+    Durable,
+    /// Nothing is flushed to disk or vacuumed, so it starts and copies databases faster.
+    Disposable,
+}
+
+impl Durability {
+    fn settings(self) -> &'static [&'static str] {
+        match self {
+            Durability::Durable => &["fsync=on"],
+            Durability::Disposable => &["fsync=off", "full_page_writes=off", "autovacuum=off"],
+        }
+    }
+}
+
+pub struct Postgres {
+    durability: Durability,
     folder: Folder,
     bin: PathBuf,
     account: Account,
@@ -46,12 +63,19 @@ pub(crate) struct Postgres {
 }
 
 impl Postgres {
-    pub(crate) fn prepare(folder: &Folder, cancelled: Cancelled) -> Result<Postgres, Error> {
+    pub const NAME: &str = "Postgres";
+
+    pub fn prepare(
+        folder: &Folder,
+        durability: Durability,
+        cancelled: Cancelled,
+    ) -> Result<Postgres, Error> {
         let version = folder.read("data/PG_VERSION")?;
         let postgres = Postgres {
+            durability,
             folder: folder.clone(),
             bin: find_bin(version.as_deref().map(str::trim), folder)?,
-            account: Account::unprivileged(Service::Postgres, folder)?,
+            account: Account::unprivileged(Self::NAME, folder)?,
             password: folder.token("password", 32)?,
         };
         if version.is_none() {
@@ -73,6 +97,9 @@ impl Postgres {
             .arg(self.folder.join("password"))
             .arg("--pgdata")
             .arg(draft.path());
+        if self.durability == Durability::Disposable {
+            initdb.arg("--no-sync");
+        }
         Process::run(initdb, &self.folder, "create a Postgres cluster", cancelled)?;
         self.folder.rename("data.new", "data")
     }
@@ -85,6 +112,10 @@ impl Postgres {
 }
 
 impl Recipe for Postgres {
+    fn name(&self) -> &'static str {
+        Self::NAME
+    }
+
     fn command(&self, ports: &[u16]) -> Result<Command, Error> {
         // The last server has ended, but Postgres would take a zombie or a reused id for it. Its
         // shared memory check still keeps a second server out, and frees a segment left behind.
@@ -92,12 +123,13 @@ impl Recipe for Postgres {
         // On SIGQUIT it ends its backends and frees its shared memory, without a checkpoint.
         let mut command = self.program("postgres", Orphaned::Quit);
         let buffers = std::env::var("PANJIKA_DEV_POSTGRES_BUFFERS").unwrap_or("256MB".into());
+        let settings = SETTINGS.iter().chain(self.durability.settings());
         command
             .arg("-D")
             .arg(self.folder.join("data"))
             .args(["-p", &ports[0].to_string()])
             .args(["-c", &format!("shared_buffers={buffers}")])
-            .args(SETTINGS.iter().flat_map(|setting| ["-c", setting]));
+            .args(settings.flat_map(|setting| ["-c", setting]));
         Ok(command)
     }
 
@@ -123,7 +155,7 @@ impl Recipe for Postgres {
 }
 
 /// The programs of a major version, or else of the newest one installed.
-pub(crate) fn newest(wanted: Option<&str>) -> Option<PathBuf> {
+pub fn postgres_programs(wanted: Option<&str>) -> Option<PathBuf> {
     let found = candidates()
         .into_iter()
         .filter(|bin| bin.join("initdb").is_file())
@@ -135,7 +167,7 @@ pub(crate) fn newest(wanted: Option<&str>) -> Option<PathBuf> {
 
 /// `wanted` is the major version that wrote the data, if there is any.
 fn find_bin(wanted: Option<&str>, folder: &Folder) -> Result<PathBuf, Error> {
-    newest(wanted).ok_or_else(|| match wanted {
+    postgres_programs(wanted).ok_or_else(|| match wanted {
         Some(major) => Error::Missing {
             what: format!("Postgres {major}, which wrote {},", folder.path().display()),
             cure: format!("Install postgresql-{major}, or choose a new data folder."),

@@ -1,8 +1,6 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::Service;
-
 /// Why a service could not be started, killed or restarted.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -45,7 +43,10 @@ pub enum Error {
         "{service} must not run as root, and no way to run it as another user works here:\n\
          {attempts}\nInstall util-linux 2.38 or later, or run Panjika as an ordinary user."
     )]
-    Root { service: Service, attempts: String },
+    Root {
+        service: &'static str,
+        attempts: String,
+    },
 
     #[error("{variable} is {value:?}, which is not a size. Write it like 512m or 2g.")]
     Heap {
@@ -57,7 +58,7 @@ pub enum Error {
     Unkillable(i32),
 
     #[error("{0} is not among the services that were started")]
-    NotStarted(Service),
+    NotStarted(&'static str),
 
     #[error("the start was cancelled")]
     Cancelled,

@@ -9,14 +9,16 @@ use crate::folder::Folder;
 use crate::server::Recipe;
 use crate::{Error, ports, programs};
 
-pub(crate) struct Redis {
+pub struct Redis {
     folder: Folder,
     program: PathBuf,
     password: String,
 }
 
 impl Redis {
-    pub(crate) fn prepare(folder: &Folder) -> Result<Redis, Error> {
+    pub const NAME: &str = "Redis";
+
+    pub fn prepare(folder: &Folder) -> Result<Redis, Error> {
         let program = programs::on_path("redis-server").into_iter().next();
         Ok(Redis {
             folder: folder.clone(),
@@ -30,6 +32,10 @@ impl Redis {
 }
 
 impl Recipe for Redis {
+    fn name(&self) -> &'static str {
+        Self::NAME
+    }
+
     fn command(&self, ports: &[u16]) -> Result<Command, Error> {
         let settings = format!(
             "bind 127.0.0.1\n\

@@ -40,7 +40,7 @@ pub(crate) fn choose(folder: &Folder, count: usize) -> Result<Vec<u16>, Error> {
 }
 
 /// Sends `request` and returns the connection to read the reply from.
-pub(crate) fn ask(port: u16, request: &[u8]) -> io::Result<TcpStream> {
+pub fn ask(port: u16, request: &[u8]) -> io::Result<TcpStream> {
     let mut stream = TcpStream::connect_timeout(&(Ipv4Addr::LOCALHOST, port).into(), TIMEOUT)?;
     stream.set_read_timeout(Some(TIMEOUT))?;
     stream.write_all(request)?;

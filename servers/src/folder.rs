@@ -11,11 +11,11 @@ use crate::Error;
 
 /// A folder that exists, by its absolute path.
 #[derive(Clone)]
-pub(crate) struct Folder(PathBuf);
+pub struct Folder(PathBuf);
 
 impl Folder {
     /// Creates what is missing with mode 0700; an existing folder keeps its mode.
-    pub(crate) fn create(path: &Path) -> Result<Folder, Error> {
+    pub fn create(path: &Path) -> Result<Folder, Error> {
         DirBuilder::new()
             .recursive(true)
             .mode(0o700)
@@ -25,26 +25,26 @@ impl Folder {
             .map_err(Error::io("create the folder", path))
     }
 
-    pub(crate) fn path(&self) -> &Path {
+    pub fn path(&self) -> &Path {
         &self.0
     }
 
-    pub(crate) fn join(&self, name: &str) -> PathBuf {
+    pub fn join(&self, name: &str) -> PathBuf {
         self.0.join(name)
     }
 
-    pub(crate) fn subfolder(&self, name: &str) -> Result<Folder, Error> {
+    pub fn subfolder(&self, name: &str) -> Result<Folder, Error> {
         Folder::create(&self.join(name))
     }
 
     /// A subfolder without whatever an interrupted run left in it.
-    pub(crate) fn empty_subfolder(&self, name: &str) -> Result<Folder, Error> {
+    pub fn empty_subfolder(&self, name: &str) -> Result<Folder, Error> {
         self.remove(name)?;
         self.subfolder(name)
     }
 
     /// Removes a file or a whole subfolder, if it is there.
-    pub(crate) fn remove(&self, name: &str) -> Result<(), Error> {
+    pub fn remove(&self, name: &str) -> Result<(), Error> {
         let path = self.join(name);
         let removed = if path.is_dir() {
             fs::remove_dir_all(&path)
@@ -57,14 +57,14 @@ impl Folder {
         }
     }
 
-    pub(crate) fn rename(&self, from: &str, to: &str) -> Result<(), Error> {
+    pub fn rename(&self, from: &str, to: &str) -> Result<(), Error> {
         let target = self.join(to);
         fs::rename(self.join(from), &target)
             .and_then(|()| File::open(&self.0)?.sync_all())
             .map_err(Error::io("move into place", &target))
     }
 
-    pub(crate) fn read(&self, name: &str) -> Result<Option<String>, Error> {
+    pub fn read(&self, name: &str) -> Result<Option<String>, Error> {
         let path = self.join(name);
         match fs::read_to_string(&path) {
             Err(e) if e.kind() == ErrorKind::NotFound => Ok(None),
@@ -73,7 +73,7 @@ impl Folder {
     }
 
     /// Replaces a file, mode 0600, so that a crash leaves either the old text or the new.
-    pub(crate) fn write(&self, name: &str, text: &str) -> Result<(), Error> {
+    pub fn write(&self, name: &str, text: &str) -> Result<(), Error> {
         let draft = format!("{name}.new");
         let path = self.join(&draft);
         let mut file = open_private(&path, OpenOptions::new().write(true).truncate(true))?;
@@ -84,7 +84,7 @@ impl Folder {
     }
 
     /// Random letters and digits, drawn on first use and the same ever after.
-    pub(crate) fn token(&self, name: &str, length: usize) -> Result<String, Error> {
+    pub fn token(&self, name: &str, length: usize) -> Result<String, Error> {
         if let Some(token) = self.read(name)? {
             return Ok(token.trim().to_owned());
         }
@@ -94,7 +94,7 @@ impl Folder {
     }
 
     /// `None` while someone else holds the lock. The kernel frees it when its holder dies.
-    pub(crate) fn try_lock(&self, name: &str) -> Result<Option<Lock>, Error> {
+    pub fn try_lock(&self, name: &str) -> Result<Option<Lock>, Error> {
         let path = self.join(name);
         let file = open_private(&path, OpenOptions::new().write(true))?;
         match file.try_lock() {
@@ -113,7 +113,7 @@ pub(crate) fn open_private(path: &Path, options: &mut OpenOptions) -> Result<Fil
         .map_err(Error::io("open", path))
 }
 
-pub(crate) struct Lock(File);
+pub struct Lock(File);
 
 impl Drop for Lock {
     fn drop(&mut self) {

@@ -10,7 +10,7 @@ use rustix::process::Signal;
 
 use crate::folder::Folder;
 use crate::process::{POLL, Process};
-use crate::{Cancelled, Error, Service, ports};
+use crate::{Cancelled, Error, ports};
 
 /// Long enough for crash recovery, or for a JVM on a busy machine.
 const START_TIMEOUT: Duration = Duration::from_secs(300);
@@ -24,7 +24,10 @@ const RETRY_PAUSE: Duration = Duration::from_millis(500);
 const PASSING: [&str; 2] = ["Address already in use", "pre-existing shared memory block"];
 
 /// What differs from one service to the next. Clients connect to the first port.
-pub(crate) trait Recipe: Send + Sync {
+pub trait Recipe: Send + Sync {
+    /// What messages call it.
+    fn name(&self) -> &'static str;
+
     fn port_count(&self) -> usize {
         1
     }
@@ -44,8 +47,7 @@ pub(crate) trait Recipe: Send + Sync {
     fn url(&self, port: u16) -> String;
 }
 
-pub(crate) struct Server {
-    pub(crate) service: Service,
+pub struct Server {
     folder: Folder,
     recipe: Box<dyn Recipe>,
     ports: Vec<u16>,
@@ -54,14 +56,12 @@ pub(crate) struct Server {
 }
 
 impl Server {
-    pub(crate) fn start(
-        service: Service,
+    pub fn start(
         folder: Folder,
         recipe: Box<dyn Recipe>,
         cancelled: Cancelled,
     ) -> Result<Server, Error> {
         let mut server = Server {
-            service,
             folder,
             recipe,
             ports: Vec::new(),
@@ -75,30 +75,30 @@ impl Server {
         Ok(server)
     }
 
-    pub(crate) fn url(&self) -> String {
+    pub fn url(&self) -> String {
         self.recipe.url(self.ports[0])
     }
 
-    pub(crate) fn kill(&self) -> Result<(), Error> {
+    pub fn kill(&self) -> Result<(), Error> {
         let mut slot = self.process();
         slot.take()
             .map_or(Ok(()), |mut process| process.end_by(Instant::now()))
     }
 
-    pub(crate) fn signal(&self, signal: Signal) {
+    pub fn signal(&self, signal: Signal) {
         if let Some(process) = &*self.process() {
             process.signal_family(signal);
         }
     }
 
-    pub(crate) fn restart(&self) -> Result<(), Error> {
+    pub fn restart(&self) -> Result<(), Error> {
         let mut slot = self.process();
         self.stop(&mut slot)?;
         *slot = Some(retry(|| self.launch(&|| false))?);
         Ok(())
     }
 
-    pub(crate) fn has_exited(&self) -> bool {
+    pub fn has_exited(&self) -> bool {
         // Whoever holds the lock is killing or restarting it on purpose.
         let Ok(mut slot) = self.process.try_lock() else {
             return false;
@@ -122,7 +122,7 @@ impl Server {
         let mut process = Process::spawn(self.recipe.command(&self.ports)?, &self.folder)?;
         let deadline = Instant::now() + START_TIMEOUT;
         let mut recorded = Instant::now();
-        let service = self.service;
+        let service = self.recipe.name();
         loop {
             let status = process.exit_status();
             let output = process.output();

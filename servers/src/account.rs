@@ -15,13 +15,13 @@ use std::sync::LazyLock;
 
 use rustix::process::geteuid;
 
+use crate::Error;
 use crate::folder::Folder;
-use crate::{Error, Service};
 
 const NOBODY: u32 = 65534;
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Account {
+pub enum Account {
     /// Whoever runs this process.
     Own,
     /// `nobody`, with the named capability.
@@ -32,7 +32,7 @@ pub(crate) enum Account {
 
 /// The signal that a child gets when this process dies.
 #[derive(Clone, Copy)]
-pub(crate) enum Orphaned {
+pub enum Orphaned {
     Kill,
     Quit,
 }
@@ -54,7 +54,7 @@ static HAS_PARENT_DEATH_SIGNAL: LazyLock<bool> = LazyLock::new(|| {
 
 impl Account {
     /// An account other than root that can reach `folder`.
-    pub(crate) fn unprivileged(service: Service, folder: &Folder) -> Result<Account, Error> {
+    pub fn unprivileged(service: &'static str, folder: &Folder) -> Result<Account, Error> {
         if !geteuid().is_root() {
             return Ok(Account::Own);
         }
@@ -85,7 +85,7 @@ impl Account {
     }
 
     /// Makes this account the owner of `path` and all below it.
-    pub(crate) fn give(self, path: &Path) -> Result<(), Error> {
+    pub fn give(self, path: &Path) -> Result<(), Error> {
         let owner = match self {
             Account::Own => return Ok(()),
             Account::Nobody(_) => NOBODY,
@@ -95,7 +95,7 @@ impl Account {
     }
 
     /// Each wrapper replaces itself with the next, so the child's id is the program's own.
-    pub(crate) fn command(self, program: impl AsRef<OsStr>, orphaned: Orphaned) -> Command {
+    pub fn command(self, program: impl AsRef<OsStr>, orphaned: Orphaned) -> Command {
         let mut wrapper = match self {
             Account::Own => String::new(),
             // Without `no_setuid_fixup`, access(2) would ignore the capability.

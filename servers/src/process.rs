@@ -16,13 +16,13 @@ use crate::folder::{Folder, open_private};
 use crate::pid::Identity;
 use crate::{Cancelled, Error};
 
-pub(crate) const POLL: Duration = Duration::from_millis(20);
+pub const POLL: Duration = Duration::from_millis(20);
 const RECORD: &str = "pids";
 const LOG: &str = "log";
 const TAIL_LINES: usize = 20;
 
 /// At most one runs for a folder at a time.
-pub(crate) struct Process {
+pub struct Process {
     child: Child,
     /// `None` if it ended before it could be looked at.
     identity: Option<Identity>,
@@ -58,7 +58,7 @@ impl Process {
     }
 
     /// Runs a preparatory step to its end. `task` completes "could not …".
-    pub(crate) fn run(
+    pub fn run(
         command: Command,
         folder: &Folder,
         task: &str,
@@ -144,7 +144,7 @@ impl Drop for Process {
 }
 
 /// Kills the processes recorded in `folder` that are still the ones that were started.
-pub(crate) fn end_leftovers(folder: &Folder) -> Result<(), Error> {
+pub fn end_leftovers(folder: &Folder) -> Result<(), Error> {
     let record = folder.read(RECORD)?.unwrap_or_default();
     for identity in record.lines().filter_map(Identity::parse) {
         identity.kill_family()?;
