@@ -30,7 +30,7 @@ pub(crate) async fn run(command: Keys) -> Result<ExitCode> {
     let system = System::new(installation.config()?)?;
     let done = system
         .app
-        .registry
+        .shards
         .exclusively("panjika keys", Box::pin(change(&system, &command)))
         .await?;
     let (action, generation) =

@@ -81,7 +81,7 @@ pub(crate) async fn move_shard(
         std::time::Instant::now(),
     );
     let moved = app
-        .registry
+        .shards
         .exclusively(
             &format!("panjika move {state}"),
             app.shards.relocate(state, to),

@@ -120,7 +120,9 @@ async fn reconcile(system: &System, request: RunRequest, rest_percent: u32) -> R
         }
         Ok(Some(registry.finish_run(run.id).await?))
     };
-    registry
+    system
+        .app
+        .shards
         .exclusively("panjika reconcile", Box::pin(work))
         .await?
         .unwrap_or(Ok(None))

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use futures_util::{StreamExt, stream};
 use panjika_model::{Caller, Scope};
-use panjika_pen::Redis;
+use panjika_router::Redis;
 
 const WINDOW: Duration = Duration::from_secs(60);
 /// A process leaves unreported at most one in this many of the requests that a caller has left.

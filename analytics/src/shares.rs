@@ -30,7 +30,10 @@ fn place(
     let place: (DistrictCode, SchoolCode) = (district.parse()?, school.parse()?);
     (place.0.state() == state)
         .then_some(place)
-        .ok_or(Invalid("is out of range: the district."))
+        .ok_or(Invalid::new(
+            "district_out_of_range",
+            "is out of range: the district.",
+        ))
 }
 
 fn differing<K: Ord, V: PartialEq>(
@@ -130,8 +133,10 @@ impl Shares {
                     });
                     let fits = fits && !share.period.contains('\0');
                     place(state, &share.district_code, &share.school_udise_code).and_then(|place| {
-                        fits.then_some(place)
-                            .ok_or(Invalid("is out of range: a count."))
+                        fits.then_some(place).ok_or(Invalid::new(
+                            "count_out_of_range",
+                            "is out of range: a count.",
+                        ))
                     })
                 };
                 let [before, after] = [&service.before, &service.after].map(|share| {

@@ -179,7 +179,8 @@ fn share(state: State, student: Option<&Student>) -> Result<Option<(Cell, Counts
     let district: DistrictCode = student.district_code.parse()?;
     if district.state() != state || !(0..=i64::from(i32::MAX)).contains(&student.scholarship_paise)
     {
-        return Err(Invalid(
+        return Err(Invalid::new(
+            "district_or_amount_out_of_range",
             "is out of range: the district, or the scholarship.",
         ));
     }

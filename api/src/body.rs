@@ -96,7 +96,7 @@ impl Body {
             parse(
                 value
                     .as_str()
-                    .ok_or(Invalid("is not text. Put it in quotes."))?
+                    .ok_or(Invalid::new("not_text", "is not text. Put it in quotes."))?
                     .trim(),
             )
         })
@@ -108,7 +108,7 @@ impl Body {
             value
                 .as_str()
                 .map(str::to_owned)
-                .ok_or(Invalid("is not text. Put it in quotes."))
+                .ok_or(Invalid::new("not_text", "is not text. Put it in quotes."))
         })
     }
 
@@ -117,7 +117,10 @@ impl Body {
             text.parse()
                 .ok()
                 .filter(|_| text.len() == 10)
-                .ok_or(Invalid("is not a date. Write it as YYYY-MM-DD."))
+                .ok_or(Invalid::new(
+                    "not_a_date",
+                    "is not a date. Write it as YYYY-MM-DD.",
+                ))
         })
     }
 
@@ -125,16 +128,20 @@ impl Body {
         self.value(field, |value| {
             value
                 .as_i64()
-                .ok_or(Invalid("is not a number. Write it without quotes."))?
+                .ok_or(Invalid::new(
+                    "not_a_number",
+                    "is not a number. Write it without quotes.",
+                ))?
                 .try_into()
         })
     }
 
     pub(crate) fn flag(&mut self, field: &'static str) -> Option<bool> {
         self.value(field, |value| {
-            value
-                .as_bool()
-                .ok_or(Invalid("is not a boolean. Write true or false."))
+            value.as_bool().ok_or(Invalid::new(
+                "not_a_boolean",
+                "is not a boolean. Write true or false.",
+            ))
         })
     }
 
@@ -165,7 +172,10 @@ impl Body {
             value
                 .as_i64()
                 .and_then(|number| number.try_into().ok())
-                .ok_or(Invalid("is not a version. Leave it as it was read."))
+                .ok_or(Invalid::new(
+                    "not_a_version",
+                    "is not a version. Leave it as it was read.",
+                ))
         })
     }
 
@@ -179,7 +189,11 @@ impl Body {
     pub(crate) fn require(&mut self, fields: &[&'static str], whole: bool) {
         for field in fields {
             if self.nulls.contains(field) || (whole && self.absent.contains(field)) {
-                self.refuse(field, "required", Invalid("is required. Give a value."));
+                self.refuse(
+                    field,
+                    "required",
+                    Invalid::new("value_required", "is required. Give a value."),
+                );
             }
         }
     }
@@ -202,7 +216,10 @@ impl Body {
             self.refuse(
                 &text::redact(field),
                 "unknown_field",
-                Invalid("is not a field. Check its spelling in /api/v2/docs."),
+                Invalid::new(
+                    "not_a_field",
+                    "is not a field. Check its spelling in /api/v2/docs.",
+                ),
             );
         }
         if !self.problems.is_empty() {

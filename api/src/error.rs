@@ -73,7 +73,7 @@ impl ApiError {
         }
     }
 
-    pub(crate) fn bad_parameter(name: &str, message: impl Into<String>) -> Self {
+    pub(crate) fn bad_parameter(name: &str, message: impl Into<panjika_model::Message>) -> Self {
         Self::of(
             StatusCode::BAD_REQUEST,
             Problem::error("bad_parameter", message).on(name),
@@ -147,6 +147,12 @@ impl From<Error> for ApiError {
             Error::Busy(detail) => Self::new(StatusCode::TOO_MANY_REQUESTS, "busy", detail),
             Error::Store(error) => error.into(),
         }
+    }
+}
+
+impl From<panjika_router::BadCursor> for ApiError {
+    fn from(error: panjika_router::BadCursor) -> Self {
+        Error::from(error).into()
     }
 }
 

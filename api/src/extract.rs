@@ -78,7 +78,7 @@ impl FromStr for Number {
     fn from_str(text: &str) -> Result<Self, Invalid> {
         text.parse()
             .map(Self)
-            .map_err(|_| Invalid("is not a number. Take the id from the list."))
+            .map_err(|_| Invalid::new("not_an_id", "is not a number. Take the id from the list."))
     }
 }
 
@@ -91,7 +91,7 @@ impl FromStr for Unique {
     fn from_str(text: &str) -> Result<Self, Invalid> {
         text.parse()
             .map(Self)
-            .map_err(|_| Invalid("is not a UUID. Take the id from the list."))
+            .map_err(|_| Invalid::new("not_an_id", "is not a UUID. Take the id from the list."))
     }
 }
 

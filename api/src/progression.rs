@@ -105,7 +105,8 @@ async fn progress(
     Query(query): Query<YearQuery>,
     mut body: Body,
 ) -> Reply<Json<Progressed>> {
-    let wrong = Invalid(
+    let wrong = Invalid::new(
+        "not_pens_and_outcomes",
         "is not an object of PENs and outcomes. Check each PEN, and write promoted, repeating, passed_out or left.",
     );
     let outcomes = body.value("outcomes", |value| {
@@ -166,8 +167,10 @@ async fn undo_progression(
     Query(query): Query<YearQuery>,
     mut body: Body,
 ) -> Reply<Json<Progressed>> {
-    let wrong =
-        Invalid("is not a list of PENs. Check each one, or leave the list out to undo for all.");
+    let wrong = Invalid::new(
+        "not_a_list_of_pens",
+        "is not a list of PENs. Check each one, or leave the list out to undo for all.",
+    );
     let pens = body.value("pens", |value| {
         Vec::<Pen>::deserialize(value)
             .ok()

@@ -96,7 +96,10 @@ fn read(
         body.refuse(
             "udise_code",
             "read_only",
-            Invalid("differs from the code in the path. Leave it out."),
+            Invalid::new(
+                "differs_from_path",
+                "differs from the code in the path. Leave it out.",
+            ),
         );
     }
     let (name, district_code) = (

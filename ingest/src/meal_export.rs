@@ -20,7 +20,7 @@ impl Uploads {
             return Ok(());
         };
         let send = Box::pin(self.export_due(url));
-        self.registry
+        self.shards
             .exclusively("panjika meals", send)
             .await?
             .unwrap_or(Ok(()))

@@ -52,7 +52,8 @@ fn area(text: &str) -> Result<Scope, Invalid> {
             .filter(|_| text.len() > 2)
             .map(Scope::District)
     };
-    state.or_else(district).ok_or(Invalid(
+    state.or_else(district).ok_or(Invalid::new(
+        "not_an_area",
         "is not an area. Write national, a state's letters or a district's code.",
     ))
 }
@@ -63,9 +64,10 @@ fn count(text: &str) -> Result<i64, Invalid> {
         .parse::<u32>()
         .ok()
         .filter(|count| *count > 0);
-    count
-        .map(i64::from)
-        .ok_or(Invalid("is not a count. Write a whole number above 0."))
+    count.map(i64::from).ok_or(Invalid::new(
+        "not_a_positive_count",
+        "is not a count. Write a whole number above 0.",
+    ))
 }
 
 impl Uploads {

@@ -6,12 +6,12 @@ use std::net::IpAddr;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
-use crate::{SchoolCode, Scope, coded};
+use crate::{Invalid, SchoolCode, Scope, coded};
 
 // Each role may do all that those before it may, except that a device sends attendance and a viewer does not.
 coded!(
     Role { Device = "device", Viewer = "viewer", DataEntry = "data_entry", Administrator = "administrator" },
-    "is not a role. Write administrator, data_entry, viewer or device."
+    Invalid::new("not_a_role", "is not a role. Write administrator, data_entry, viewer or device.")
 );
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

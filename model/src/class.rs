@@ -79,9 +79,7 @@ impl std::str::FromStr for Level {
 
     fn from_str(text: &str) -> Result<Self, Invalid> {
         let word = text.to_lowercase().replace([' ', '-'], "_");
-        Self::ALL.into_iter().find(|level| level.as_str() == word).ok_or(Invalid(
-            "is not a level. Write pre_primary, primary, upper_primary, secondary or higher_secondary.",
-        ))
+        Self::ALL.into_iter().find(|level| level.as_str() == word).ok_or(Invalid::new("not_a_level", "is not a level. Write pre_primary, primary, upper_primary, secondary or higher_secondary."))
     }
 }
 
@@ -91,7 +89,8 @@ impl TryFrom<i64> for Class {
     fn try_from(number: i64) -> Result<Self, Invalid> {
         match number {
             -3..=-1 | 1..=12 => Ok(Self(number as i8)),
-            _ => Err(Invalid(
+            _ => Err(Invalid::new(
+                "not_a_class",
                 "is not a class. Write 1 to 12, or -3 (nursery), -2 (LKG) or -1 (UKG).",
             )),
         }

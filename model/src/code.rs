@@ -53,7 +53,8 @@ impl DistrictCode {
 }
 
 fn state_of(digits: &[u8]) -> Result<State, Invalid> {
-    State::from_prefix(ascii(&digits[..2])).ok_or(Invalid(
+    State::from_prefix(ascii(&digits[..2])).ok_or(Invalid::new(
+        "starts_with_no_state_code",
         "starts with no state's code. The first two digits run from 01 to 38.",
     ))
 }
@@ -66,7 +67,8 @@ impl FromStr for SchoolCode {
             .ok()
             .filter(|code| code[..4].iter().all(u8::is_ascii_digit))
             .filter(|code| code.iter().all(u8::is_ascii_alphanumeric))
-            .ok_or(Invalid(
+            .ok_or(Invalid::new(
+                "not_a_school_code",
                 "is not a school code. Write all 11 characters, such as 09251234567.",
             ))?;
         text.make_ascii_uppercase();
@@ -84,7 +86,8 @@ impl FromStr for DistrictCode {
         let text = <[u8; 4]>::try_from(text.as_bytes())
             .ok()
             .filter(|code| code.iter().all(u8::is_ascii_digit))
-            .ok_or(Invalid(
+            .ok_or(Invalid::new(
+                "not_a_district_code",
                 "is not a district code. Write four digits, such as 0925.",
             ))?;
         Ok(Self {

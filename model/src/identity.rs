@@ -59,11 +59,14 @@ impl FromStr for Aadhaar {
     type Err = Invalid;
 
     fn from_str(text: &str) -> Result<Self, Invalid> {
-        let digits =
-            digits(text).ok_or(Invalid("is not an Aadhaar number. Write all 12 digits."))?;
+        let digits = digits(text).ok_or(Invalid::new(
+            "not_an_aadhaar_number",
+            "is not an Aadhaar number. Write all 12 digits.",
+        ))?;
         let palindrome = digits.iter().eq(digits.iter().rev());
         if digits[0] < b'2' || palindrome || verhoeff(&digits) != 0 {
-            return Err(Invalid(
+            return Err(Invalid::new(
+                "not_a_valid_aadhaar_number",
                 "is not a valid Aadhaar number. Compare it with the card.",
             ));
         }
@@ -100,7 +103,8 @@ impl FromStr for Mobile {
             .find_map(|prefix| digits::<10>(text.strip_prefix(prefix)?))
             .filter(|digits| digits[0] >= b'6')
             .map(Self)
-            .ok_or(Invalid(
+            .ok_or(Invalid::new(
+                "not_a_mobile_number",
                 "is not a mobile number. Write 10 digits, starting with 6 to 9.",
             ))
     }
@@ -113,7 +117,7 @@ impl fmt::Debug for Mobile {
 }
 
 macro_rules! public_number {
-    ($(#[$doc:meta])* $name:ident, $length:literal, $invalid:literal) => {
+    ($(#[$doc:meta])* $name:ident, $length:literal, $invalid:expr) => {
         $(#[$doc])*
         #[derive(Clone, Copy, PartialEq, Eq, Hash)]
         pub struct $name([u8; $length]);
@@ -132,7 +136,7 @@ macro_rules! public_number {
                 digits::<$length>(text)
                     .filter(|digits| digits.iter().any(|digit| *digit != digits[0]))
                     .map(Self)
-                    .ok_or(Invalid($invalid))
+                    .ok_or($invalid)
             }
         }
 
@@ -150,13 +154,13 @@ public_number!(
     /// The 11-digit PEN that UDISE+ has given a child.
     UdisePen,
     11,
-    "is not a UDISE+ PEN. Write all 11 digits."
+    Invalid::new("not_a_udise_pen", "is not a UDISE+ PEN. Write all 11 digits.")
 );
 public_number!(
     /// The 12-digit id in the Automated Permanent Academic Account Registry.
     ApaarId,
     12,
-    "is not an APAAR id. Write all 12 digits."
+    Invalid::new("not_an_apaar_id", "is not an APAAR id. Write all 12 digits.")
 );
 
 #[cfg(test)]

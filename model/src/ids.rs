@@ -15,7 +15,10 @@ impl FromStr for TeacherId {
     type Err = Invalid;
 
     fn from_str(text: &str) -> Result<Self, Invalid> {
-        let malformed = Invalid("is not a teacher's id. One looks like T-UP-2026-1A2B3C4D.");
+        let malformed = Invalid::new(
+            "not_a_teacher_id",
+            "is not a teacher's id. One looks like T-UP-2026-1A2B3C4D.",
+        );
         match text.strip_prefix(['T', 't']).ok_or(malformed)?.parse() {
             Ok(serial) => Ok(Self(serial)),
             Err(Pen::MISTYPED) => Err(Pen::MISTYPED),
@@ -55,7 +58,10 @@ impl FromStr for RunId {
                 serial: u64::from_str_radix(serial, 16).ok()?,
             })
         };
-        read().ok_or(Invalid("is not a run's id. Take it from the list."))
+        read().ok_or(Invalid::new(
+            "not_a_run_id",
+            "is not a run's id. Take it from the list.",
+        ))
     }
 }
 
@@ -94,7 +100,8 @@ impl FromStr for Reference {
                 attempt: attempt.parse().ok()?,
             })
         };
-        read().ok_or(Invalid(
+        read().ok_or(Invalid::new(
+            "not_a_payment_reference",
             "is not a payment's reference. Copy it from the payment file.",
         ))
     }

@@ -1,10 +1,10 @@
 //! Plain types and rules, with no I/O. Text is parsed into these types once, at the edge.
 
-mod attribute;
 mod caller;
 pub mod catalogue;
 mod class;
 mod code;
+mod field;
 mod identity;
 mod ids;
 mod money;
@@ -16,27 +16,37 @@ mod scheme;
 mod school;
 mod scope;
 mod service;
+mod shape;
+mod stamp;
 mod state;
 mod student;
 pub mod text;
+mod value;
 mod year;
 
-pub use attribute::{Attribute, LONGEST_LIST, Shape, Stated, Values};
 pub use caller::{Caller, Reach, Role};
+pub use catalogue::student::{Student, StudentFields};
 pub use class::{Class, Level};
 pub use code::{DistrictCode, SchoolCode};
+pub use field::{Field, Field as Attribute, Group, Owner, Privacy};
 pub use identity::{Aadhaar, ApaarId, Mobile, UdisePen};
 pub use ids::{Reference, RunId, TeacherId};
 pub use money::Rupees;
 pub use month::Month;
 pub use pen::Pen;
-pub use problem::{Invalid, Problem, Severity};
+pub use problem::{Invalid, Message, Problem, Severity, Wording};
 pub use scheme::{Applicant, Frequency, Scheme};
 pub use school::{District, SchoolFields};
-pub use scope::Scope;
+pub use scope::{AreaLevel, Scope};
 pub use service::{Presence, Topic};
+pub use shape::{LONGEST_LIST, Shape, Stated, Values};
+pub use stamp::{Stamp, now};
 pub use state::State;
-pub use student::{Category, Gender, Giver, Passage, Purpose, StudentFields, day_of, today};
+pub use student::{
+    Category, Consent, Consents, Gender, Giver, Passage, Previous, Purpose, Status, StoredAadhaar,
+    day_of, today,
+};
+pub use value::FieldValue;
 pub use year::Year;
 
 /// Gives a type with `Display` and `FromStr` the same text form in `Debug` and serde.
@@ -65,7 +75,7 @@ pub(crate) use as_text;
 
 /// An enum whose variants each have one fixed word.
 macro_rules! coded {
-    ($name:ident { $($variant:ident = $code:literal),+ }, $invalid:literal) => {
+    ($name:ident { $($variant:ident = $code:literal),+ }, $invalid:expr) => {
         #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
         pub enum $name {
             $($variant),+
@@ -73,6 +83,8 @@ macro_rules! coded {
 
         impl $name {
             pub const ALL: &[Self] = &[$(Self::$variant),+];
+
+            pub const INVALID: crate::Invalid = $invalid;
 
             pub fn as_str(self) -> &'static str {
                 match self {
@@ -87,7 +99,7 @@ macro_rules! coded {
             fn from_str(text: &str) -> Result<Self, crate::Invalid> {
                 match text {
                     $($code => Ok(Self::$variant),)+
-                    _ => Err(crate::Invalid($invalid)),
+                    _ => Err(Self::INVALID),
                 }
             }
         }

@@ -31,7 +31,8 @@ impl FromStr for Rupees {
             Ok(paise) if fits && digits.bytes().all(|byte| byte.is_ascii_digit()) => {
                 Ok(Self(paise))
             }
-            _ => Err(Invalid(
+            _ => Err(Invalid::new(
+                "not_an_amount",
                 "is not an amount. Write rupees below one crore, such as 1500.50.",
             )),
         }

@@ -41,7 +41,10 @@ impl FromStr for Month {
         first
             .filter(|first| (1990..2200).contains(&first.year()))
             .map(Self)
-            .ok_or(Invalid("is not a month. Write it as 2026-12."))
+            .ok_or(Invalid::new(
+                "not_a_month",
+                "is not a month. Write it as 2026-12.",
+            ))
     }
 }
 

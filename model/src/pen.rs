@@ -6,7 +6,10 @@ use std::str::FromStr;
 use crate::code::ascii;
 use crate::{Invalid, State, as_text};
 
-const MALFORMED: Invalid = Invalid("is not a PEN. A PEN looks like UP-2026-1A2B3C4D.");
+const MALFORMED: Invalid = Invalid::new(
+    "not_a_pen",
+    "is not a PEN. A PEN looks like UP-2026-1A2B3C4D.",
+);
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Pen {
@@ -19,8 +22,10 @@ impl Pen {
     pub const SERIALS: u32 = 1 << 28;
 
     /// The error for text that has a PEN's shape and the wrong check digit.
-    pub const MISTYPED: Invalid =
-        Invalid("looks mistyped: its check digit does not match. Compare it with the original.");
+    pub const MISTYPED: Invalid = Invalid::new(
+        "mistyped_pen",
+        "looks mistyped: its check digit does not match. Compare it with the original.",
+    );
 
     pub fn new(state: State, year: u16, serial: u32) -> Self {
         assert!(year <= 9999 && serial < Self::SERIALS);

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Category, Class, Gender, Invalid, Month, Rupees, Scope, State, Year, coded};
 
-coded!(Frequency { Yearly = "yearly", Monthly = "monthly" }, "is not a frequency. Write yearly or monthly.");
+coded!(Frequency { Yearly = "yearly", Monthly = "monthly" }, Invalid::new("not_a_frequency", "is not a frequency. Write yearly or monthly."));
 
 /// It is stored as JSON in this form. A rule that is empty admits everyone.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -45,9 +45,7 @@ impl Scheme {
             && text
                 .bytes()
                 .all(|byte| byte.is_ascii_alphanumeric() || byte == b'-');
-        fits.then(|| text.to_ascii_uppercase()).ok_or(Invalid(
-            "is not a scheme's code. Write 2 to 30 letters, digits and dashes, starting with a letter.",
-        ))
+        fits.then(|| text.to_ascii_uppercase()).ok_or(Invalid::new("not_a_scheme_code", "is not a scheme's code. Write 2 to 30 letters, digits and dashes, starting with a letter."))
     }
 
     pub fn runs_in(&self, state: State) -> bool {

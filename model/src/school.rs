@@ -38,7 +38,10 @@ impl SchoolFields {
         if valid && !digits.starts_with('0') {
             Ok(digits)
         } else {
-            Err(crate::Invalid("is not a PIN code. Write its six digits."))
+            Err(crate::Invalid::new(
+                "not_a_pincode",
+                "is not a PIN code. Write its six digits.",
+            ))
         }
     }
 }

@@ -13,14 +13,41 @@ pub enum Scope {
     School(SchoolCode),
 }
 
+/// How wide a scope is. Compare levels, so that a new one falls on the right side of every check.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum AreaLevel {
+    School,
+    District,
+    State,
+    National,
+}
+
 impl Scope {
+    pub fn level(self) -> AreaLevel {
+        match self {
+            Self::National => AreaLevel::National,
+            Self::State(_) => AreaLevel::State,
+            Self::District(_) => AreaLevel::District,
+            Self::School(_) => AreaLevel::School,
+        }
+    }
+
+    /// The school that a school's own user need not name. It is a default, never a filter.
+    pub fn default_school(self) -> Option<SchoolCode> {
+        match self {
+            Self::School(school) => Some(school),
+            Self::National | Self::State(_) | Self::District(_) => None,
+        }
+    }
+
     pub fn new(role: &str, code: Option<&str>) -> Result<Self, Invalid> {
         match (role, code) {
             ("national", None) => Ok(Self::National),
             ("state", Some(code)) => code.parse().map(Self::State),
             ("district", Some(code)) => code.parse().map(Self::District),
             ("school", Some(code)) => code.parse().map(Self::School),
-            _ => Err(Invalid(
+            _ => Err(Invalid::new(
+                "not_a_scope",
                 "is not a scope. Give national alone, or state, district or school with its code.",
             )),
         }

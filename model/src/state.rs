@@ -130,7 +130,8 @@ impl FromStr for State {
             .map_or(text, |(_, usual)| usual);
         Self::from_letters(letters)
             .or_else(|| Self::from_prefix(text))
-            .ok_or(Invalid(
+            .ok_or(Invalid::new(
+                "not_a_state",
                 "is not a state. Write its two letters, such as UP.",
             ))
     }

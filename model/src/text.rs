@@ -40,7 +40,10 @@ pub fn person(text: &str) -> Result<String, Invalid> {
     let name = place(text)?;
     // Names are stored and indexed in the clear, so a misplaced secret must not pass as one.
     if name.chars().filter(|c| c.is_numeric()).count() >= 10 {
-        return Err(Invalid("holds a long number. Write only the name."));
+        return Err(Invalid::new(
+            "holds_long_number",
+            "holds a long number. Write only the name.",
+        ));
     }
     Ok(name)
 }
@@ -49,12 +52,18 @@ pub fn person(text: &str) -> Result<String, Invalid> {
 pub fn place(text: &str) -> Result<String, Invalid> {
     let name = tidy(text);
     if !name.chars().any(char::is_alphabetic) {
-        return Err(Invalid("is not a name: it has no letters. Write the name."));
+        return Err(Invalid::new(
+            "not_a_name",
+            "is not a name: it has no letters. Write the name.",
+        ));
     }
     at_most(
         name,
         200,
-        Invalid("is too long. Write at most 200 characters."),
+        Invalid::new(
+            "over_200_characters",
+            "is too long. Write at most 200 characters.",
+        ),
     )
 }
 
@@ -62,12 +71,18 @@ pub fn place(text: &str) -> Result<String, Invalid> {
 pub fn label(text: &str) -> Result<String, Invalid> {
     let label = tidy(text);
     if label.is_empty() {
-        return Err(Invalid("is empty. Write a value or leave it out."));
+        return Err(Invalid::new(
+            "empty",
+            "is empty. Write a value or leave it out.",
+        ));
     }
     at_most(
         label,
         50,
-        Invalid("is too long. Write at most 50 characters."),
+        Invalid::new(
+            "over_50_characters",
+            "is too long. Write at most 50 characters.",
+        ),
     )
 }
 
@@ -75,12 +90,15 @@ pub fn label(text: &str) -> Result<String, Invalid> {
 pub fn note(text: &str) -> Result<String, Invalid> {
     let note = redact(&tidy(text));
     if !note.chars().any(char::is_alphabetic) {
-        return Err(Invalid("has no words. Write a sentence."));
+        return Err(Invalid::new("no_words", "has no words. Write a sentence."));
     }
     at_most(
         note,
         1000,
-        Invalid("is too long. Write at most 1,000 characters."),
+        Invalid::new(
+            "over_1000_characters",
+            "is too long. Write at most 1,000 characters.",
+        ),
     )
 }
 

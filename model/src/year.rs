@@ -41,7 +41,10 @@ impl Year {
     }
 }
 
-const NO_YEAR: Invalid = Invalid("is not an academic year. Write it as 2026-27.");
+const NO_YEAR: Invalid = Invalid::new(
+    "not_an_academic_year",
+    "is not an academic year. Write it as 2026-27.",
+);
 
 impl TryFrom<i32> for Year {
     type Error = Invalid;

@@ -2,7 +2,7 @@
 
 use panjika_model::State;
 
-use crate::Redis;
+use panjika_router::Redis;
 
 pub(crate) struct Bitmaps(pub(crate) Redis);
 

@@ -6,11 +6,12 @@ use std::sync::Mutex;
 
 use chrono::Datelike;
 use panjika_model::{Pen, State, today};
+use panjika_router::Redis;
 use tokio_postgres::{Client, Error};
 use uuid::Uuid;
 
+use crate::BLOCK;
 use crate::bitmap::Bitmaps;
-use crate::{BLOCK, Redis};
 
 /// A claim waits for the disk, so a large upload claims for several of its chunks at once.
 const BULK_BLOCKS: usize = 16;

@@ -5,10 +5,9 @@
 
 mod bitmap;
 mod issuer;
-mod link;
 
 pub use issuer::{Issuer, Reservation};
-pub use link::Redis;
+
 pub use panjika_model::Pen;
 
 /// Serials in a block. A state's bitmap for a year is then 32 KiB, however many PENs it issues.

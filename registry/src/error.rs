@@ -1,6 +1,6 @@
 //! Why a read or a write did not happen.
 
-use panjika_model::Problem;
+use panjika_model::{Message, Problem};
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -32,12 +32,25 @@ impl From<tokio_postgres::Error> for Error {
     }
 }
 
+impl From<panjika_router::BadCursor> for Error {
+    fn from(_: panjika_router::BadCursor) -> Self {
+        Self::invalid(
+            "bad_cursor",
+            "cursor",
+            panjika_model::message!(
+                not_a_cursor,
+                "This is not a cursor of this list. Send next_cursor unchanged."
+            ),
+        )
+    }
+}
+
 impl Error {
-    pub fn invalid(code: &str, field: &str, message: &str) -> Self {
+    pub fn invalid(code: &str, field: &str, message: impl Into<Message>) -> Self {
         Self::Invalid(vec![Problem::error(code, message).on(field)])
     }
 
-    pub(crate) fn conflict(code: &str, message: impl Into<String>) -> Self {
+    pub(crate) fn conflict(code: &str, message: impl Into<Message>) -> Self {
         Self::Conflict(Problem::error(code, message))
     }
 

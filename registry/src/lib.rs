@@ -11,7 +11,7 @@ mod duplicates;
 mod error;
 mod matching;
 mod meals;
-mod page;
+
 mod privacy;
 mod progression;
 mod reconcile;
@@ -31,7 +31,7 @@ use std::time::Duration;
 use panjika_access::{Audit, Vault};
 use panjika_model::State;
 use panjika_pen::Issuer;
-use panjika_router::{Database, Shards};
+use panjika_router::Shards;
 use panjika_stream::ChangeLog;
 
 pub use attendance::{AtRisk, Attended, Flag, Mark, Marked, RegisterRow, RollCall};
@@ -40,7 +40,7 @@ pub use chunk::{Chunk, Outcome, RowOutcome};
 pub use duplicates::{Decision, Duplicate};
 pub use error::Error;
 pub use matching::{Progress, RowKeys};
-pub use page::{Page, Paging};
+pub use panjika_router::{Page, Paging};
 pub use privacy::{ClosedYear, Consent, Erasure, WholeRecord};
 pub use progression::{Passed, Progression};
 pub use reconcile::{Finding, Findings, Run, RunRequest, Step};
@@ -83,29 +83,6 @@ impl Registry {
     /// For the writes that other crates make.
     pub fn audit(&self) -> &Audit {
         &self.audit
-    }
-
-    /// Runs `work` unless some process is doing work of the same name. The lock goes with this
-    /// process if it dies.
-    pub async fn exclusively<T>(
-        &self,
-        name: &str,
-        work: impl Future<Output = T>,
-    ) -> Result<Option<T>, Error> {
-        let mut national = self.shards.quick(Database::National).await?;
-        national.allow(Duration::from_secs(7 * 24 * 3600));
-        let lock = national.transaction().await?;
-        if !lock
-            .query_one("SELECT pg_try_advisory_xact_lock(hashtext($1))", &[&name])
-            .await?
-            .try_get::<_, bool>(0)?
-        {
-            return Ok(None);
-        }
-        let outcome = work.await;
-        // Awaited, so that the lock is free by the time the caller goes on.
-        let _ = lock.rollback().await;
-        Ok(Some(outcome))
     }
 
     /// Forgets idempotency keys and chunk results that are too old for anyone to repeat.

@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use panjika_model::State;
-use panjika_pen::Redis;
+use panjika_router::Redis;
 use tokio::sync::Notify;
 use tokio::time::sleep;
 use uuid::Uuid;

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 use panjika_model::State;
-use panjika_pen::Redis;
+use panjika_router::Redis;
 use panjika_router::{Client, Error, Shards, Transaction};
 use prost::Message;
 

@@ -3,7 +3,8 @@ use std::collections::HashSet;
 use futures_util::future::join_all;
 use panjika_infra::{Service, sample};
 use panjika_model::{Pen, State};
-use panjika_pen::{Issuer, Redis};
+use panjika_pen::Issuer;
+use panjika_router::Redis;
 
 use crate::harness::{Profile, Site};
 

@@ -67,7 +67,8 @@ impl Account {
                 .bytes()
                 .all(|byte| byte.is_ascii_graphic() && !b"\"<>".contains(&byte));
         let valid = plain && email.parse::<lettre::Address>().is_ok();
-        valid.then_some(email).ok_or(Invalid(
+        valid.then_some(email).ok_or(Invalid::new(
+            "not_an_email_address",
             "is not an email address. Write it as name@example.org.",
         ))
     }

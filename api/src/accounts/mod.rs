@@ -105,7 +105,10 @@ async fn create_account(app: AppState, Auth(caller): Auth, mut body: Body) -> Re
         body.refuse(
             "email",
             "required",
-            Invalid("is required. Give an address, or null for a program."),
+            Invalid::new(
+                "email_required",
+                "is required. Give an address, or null for a program.",
+            ),
         );
     }
     let email = body.text("email", panjika_access::Account::parse_email);

@@ -81,7 +81,10 @@ impl FromIterator<Marked> for MarksTaken {
 fn moment(text: &str) -> Result<DateTime<Utc>, Invalid> {
     let moment = DateTime::parse_from_rfc3339(text).map(|moment| moment.to_utc());
     moment.map_err(|_| {
-        Invalid("is not a time. Write it with its zone, as 2026-12-21T09:05:00+05:30.")
+        Invalid::new(
+            "not_a_time",
+            "is not a time. Write it with its zone, as 2026-12-21T09:05:00+05:30.",
+        )
     })
 }
 
@@ -90,7 +93,10 @@ fn day(text: &str) -> Result<NaiveDate, Invalid> {
         .parse::<NaiveDate>()
         .ok()
         .filter(|day| (1900..2200).contains(&day.year()));
-    day.ok_or(Invalid("is not a date. Write it as YYYY-MM-DD."))
+    day.ok_or(Invalid::new(
+        "not_a_date",
+        "is not a date. Write it as YYYY-MM-DD.",
+    ))
 }
 
 /// Unknown parameters are refused: a misspelt `class` must not mark the whole school.
@@ -109,13 +115,15 @@ struct CallQuery {
 }
 
 fn by_pen(marks: &Value) -> Result<HashMap<Pen, Presence>, Invalid> {
-    let marks = marks
-        .as_object()
-        .ok_or(Invalid("is not an object. Give each PEN with its mark."))?;
+    let marks = marks.as_object().ok_or(Invalid::new(
+        "not_an_object",
+        "is not an object. Give each PEN with its mark.",
+    ))?;
     let mark =
         |(pen, mark): (&String, &Value)| Some((pen.parse().ok()?, mark.as_str()?.parse().ok()?));
     let marks: Option<_> = marks.iter().map(mark).collect();
-    marks.ok_or(Invalid(
+    marks.ok_or(Invalid::new(
+        "holds_mistyped_pen",
         "has a mistyped PEN, or a mark other than present, absent, leave and unmarked.",
     ))
 }
@@ -181,7 +189,11 @@ impl SentMark {
         fn field<T>(name: &str, read: Result<T, Invalid>) -> Result<T, Problem> {
             read.map_err(|why| Problem::error("bad_value", format!("{name} {why}")).on(name))
         }
-        let own = || scope.school().ok_or(Invalid("is required. Give a value."));
+        let own = || {
+            scope
+                .school()
+                .ok_or(Invalid::new("value_required", "is required. Give a value."))
+        };
         Ok(Mark {
             pen: field("pen", self.pen.parse())?,
             school: field(

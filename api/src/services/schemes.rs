@@ -53,9 +53,12 @@ fn read(mut body: Body, caller: &Caller) -> Reply<panjika_model::Scheme> {
             .read(value)
             .ok()
             .and_then(|count| count.as_i64());
-        percent.filter(|percent| *percent <= 100).ok_or(Invalid(
-            "is not a percentage. Write a whole number from 0 to 100.",
-        ))
+        percent
+            .filter(|percent| *percent <= 100)
+            .ok_or(Invalid::new(
+                "not_a_percentage",
+                "is not a percentage. Write a whole number from 0 to 100.",
+            ))
     };
     let (code, name, amount) = (
         body.text("code", panjika_model::Scheme::parse_code),

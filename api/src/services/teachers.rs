@@ -135,7 +135,10 @@ async fn patch_teacher(
             body.refuse(
                 fixed,
                 "read_only",
-                Invalid("cannot be edited. A school changes by a transfer."),
+                Invalid::new(
+                    "cannot_be_edited",
+                    "cannot be edited. A school changes by a transfer.",
+                ),
             );
         }
     }
@@ -203,7 +206,8 @@ fn entry(mut body: Body, details: [(&'static str, Shape); 2]) -> Reply<Values> {
         text::person(title).and_then(|title| {
             (!title.contains([',', ';']))
                 .then_some(title)
-                .ok_or(Invalid(
+                .ok_or(Invalid::new(
+                    "holds_separator",
                     "has a comma or a semicolon. Give one title, without them.",
                 ))
         })

@@ -127,6 +127,7 @@ impl From<RowReport> for UploadRow {
                            field,
                            column,
                            message,
+                           ..
                        }| Finding {
             code,
             severity,

@@ -51,8 +51,10 @@ impl Registry {
         let area = self.area(scope, area).await?.below_a_state()?;
         let shard = self.shards.quick(area.state).await?;
         shard.allow(std::time::Duration::from_secs(30));
-        paging.page_of(self.flags_in(&shard, &area, month).await?, |flag| {
-            (flag.school, flag.pattern.clone())
-        })
+        Ok(
+            paging.page_of(self.flags_in(&shard, &area, month).await?, |flag| {
+                (flag.school, flag.pattern.clone())
+            })?,
+        )
     }
 }

@@ -151,6 +151,7 @@ impl Registry {
         // One at a time: two merges at once could each drop the record that the other keeps.
         for _ in 0..100 {
             if let Some(decided) = self
+                .shards
                 .exclusively("panjika merges", self.decide(caller, id, decision))
                 .await?
             {

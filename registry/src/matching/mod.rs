@@ -33,7 +33,7 @@ pub struct RowKeys {
 impl RowKeys {
     pub fn of(fields: &StudentFields, vault: &Vault) -> Self {
         Self {
-            aadhaar: StoredAadhaar::of(fields, vault),
+            aadhaar: crate::student::stored_aadhaar(fields, vault),
             name: fields.full_name.as_deref().map(NameKeys::of),
         }
     }

@@ -168,7 +168,8 @@ impl Roll {
         }
         let pen = pens.next().expect("a PEN is reserved for every row");
         let student =
-            Student::new(pen, entry.fields, entry.aadhaar, (school, year), stamp).ok_or(missing)?;
+            crate::student::new_student(pen, entry.fields, entry.aadhaar, (school, year), stamp)
+                .ok_or(missing)?;
         school
             .permits(None, &student)
             .map_err(|problem| vec![problem])?;

@@ -67,7 +67,7 @@ fn blank(student: &Student, school: &School, stamp: Stamp<'_>) -> Option<Student
         current_class: Some(student.current_class),
         ..StudentFields::default()
     };
-    let blank = Student::new(
+    let blank = crate::student::new_student(
         student.pen,
         &fields,
         None,

@@ -2,30 +2,18 @@
 
 mod erasure;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
-use chrono::{DateTime, Utc};
 use panjika_access::Entry;
 use panjika_model::{Caller, Giver, Pen, Purpose, Scope, State, Year};
 use panjika_router::Shards;
-use serde::{Deserialize, Serialize};
 
 use uuid::Uuid;
 
 use crate::student::now;
 use crate::{Attended, Error, Identifier, Paging, Record, Registry, Status, Student, Transfer};
 pub use erasure::Erasure;
-
-/// The latest word on one purpose. Earlier ones are in the record's history.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Consent {
-    pub given: bool,
-    pub by: Giver,
-    pub recorded_by: String,
-    pub at: DateTime<Utc>,
-}
-
-pub(crate) type Consents = BTreeMap<Purpose, Consent>;
+pub use panjika_model::Consent;
 
 pub struct ClosedYear {
     pub year: Year,

@@ -234,6 +234,6 @@ impl Registry {
         let shard = self.shards.quick(present.school.state()).await?;
         let mut versions = select(&shard, "record_versions", "key = $1", &[&present.key]).await?;
         versions.push(present);
-        paging.page_of(versions, |version| version.data_version)
+        Ok(paging.page_of(versions, |version| version.data_version)?)
     }
 }

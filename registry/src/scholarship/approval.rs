@@ -39,6 +39,7 @@ impl Registry {
         }
         let _turn = super::take_turn().await?;
         let paid = self
+            .shards
             .exclusively(
                 &format!("panjika run {id}"),
                 Box::pin(self.pay(caller, &run)),

@@ -17,9 +17,7 @@ impl std::str::FromStr for Gap {
 
     fn from_str(text: &str) -> Result<Self, Invalid> {
         let mut gaps = catalogue::facilities().chain(["no_pupils", "no_teacher", "one_teacher"]);
-        gaps.find(|gap| *gap == text).map(Self).ok_or(Invalid(
-            "is not a gap. Write a facility, such as girls_toilets, or no_pupils, no_teacher or one_teacher.",
-        ))
+        gaps.find(|gap| *gap == text).map(Self).ok_or(Invalid::new("not_a_gap", "is not a gap. Write a facility, such as girls_toilets, or no_pupils, no_teacher or one_teacher."))
     }
 }
 

@@ -116,7 +116,9 @@ impl School {
                 .filter(enrolled)
                 .map_or(Ok(()), |after| self.admits(after.academic_year));
         };
-        if self.certified.is_empty() || before.counted() == after.counted() {
+        if self.certified.is_empty()
+            || crate::student::counted(before) == crate::student::counted(after)
+        {
             Ok(())
         } else {
             self.uncertified(before.academic_year)

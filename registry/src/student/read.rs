@@ -39,10 +39,8 @@ impl std::str::FromStr for Sort {
 
     fn from_str(text: &str) -> Result<Self, Invalid> {
         let field = text.strip_prefix('-').unwrap_or(text);
-        let by = SORTS.iter().position(|(name, _)| *name == field).ok_or(Invalid(
-            "is not a sort order. Write full_name, current_class, admission_number, date_of_birth, \
-             updated_at or pen, with - in front to reverse it.",
-        ))?;
+        let by = SORTS.iter().position(|(name, _)| *name == field).ok_or(Invalid::new("not_a_sort_order", "is not a sort order. Write full_name, current_class, admission_number, date_of_birth, \
+             updated_at or pen, with - in front to reverse it."))?;
         Ok(Self {
             by,
             descending: field != text,

@@ -82,8 +82,8 @@ impl<'a> Write<'a> {
         self.after.pen.as_str().clone_into(&mut student.pen);
         student.before = self
             .before
-            .map(|before| before.event(student.before.take()));
-        student.after = Some(self.after.event(student.after.take()));
+            .map(|before| super::event(before, student.before.take()));
+        student.after = Some(super::event(self.after, student.after.take()));
         *change = Change {
             version: self.after.data_version,
             record: Some(Record::Student(student)),

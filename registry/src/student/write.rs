@@ -4,7 +4,7 @@ use panjika_access::Entry as AuditEntry;
 use panjika_model::{Caller, Pen, Problem, StudentFields, Year, today};
 use panjika_router::{Columns, Transaction};
 
-use super::{Identifier, Stamp, Status, StoredAadhaar, Student, Write};
+use super::{Identifier, Stamp, Status, Student, Write};
 use crate::chunk::begin;
 use crate::error::despite_races;
 use crate::matching::{Entry, Progress, Roll, RowKeys};
@@ -160,7 +160,7 @@ impl Registry {
         edit: &Edit,
         seen: Option<i32>,
     ) -> Result<Student, Error> {
-        let aadhaar = StoredAadhaar::of(&edit.set, &self.vault);
+        let aadhaar = crate::student::stored_aadhaar(&edit.set, &self.vault);
         self.revise(caller, "student.edit", id, seen, |student| {
             if student.status != Status::Active && !student.status.is_out_of_school() {
                 return Err(Error::Conflict(student.not_enrolled()));

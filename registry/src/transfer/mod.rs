@@ -63,7 +63,8 @@ impl FromStr for TransferId {
         let parts = text
             .split_once('-')
             .and_then(|(state, id)| Some(Self(state.parse().ok()?, id.parse().ok()?)));
-        parts.ok_or(Invalid(
+        parts.ok_or(Invalid::new(
+            "not_a_transfer_id",
             "is not a transfer's id. Take it from the list of transfers.",
         ))
     }

@@ -33,7 +33,8 @@ impl Place {
             district if school.is_none_or(|school| school.state() == district.state()) => {
                 Ok(district)
             }
-            _ => Err(Invalid(
+            _ => Err(Invalid::new(
+                "district_of_another_state",
                 "is not a district of the school's state. Write the four-digit UDISE code.",
             )),
         });

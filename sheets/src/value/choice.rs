@@ -60,7 +60,10 @@ pub(crate) fn yes_or_no(cell: &Cell) -> Result<Option<bool>, Invalid> {
         (Some(false), _) | (_, Some("no")) => Ok(Some(false)),
         (_, Some(_)) => Ok(None),
         _ if super::is_nothing(cell) => Ok(None),
-        _ => Err(Invalid("is neither yes nor no. Write Yes or No.")),
+        _ => Err(Invalid::new(
+            "neither_yes_nor_no",
+            "is neither yes nor no. Write Yes or No.",
+        )),
     }
 }
 

@@ -6,7 +6,10 @@ use crate::read::Cell;
 use crate::vocabulary::VOCABULARY;
 use crate::words::{is_digits, plain, words};
 
-const UNKNOWN: Invalid = Invalid("is not a class. Write 1 to 12, Nursery, LKG or UKG.");
+const UNKNOWN: Invalid = Invalid::new(
+    "not_a_written_class",
+    "is not a class. Write 1 to 12, Nursery, LKG or UKG.",
+);
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Placement {

@@ -5,7 +5,8 @@ use panjika_model::{DistrictCode, Invalid, SchoolCode, State};
 use super::number;
 use crate::read::Cell;
 
-const DIGIT_DROPPED: Invalid = Invalid(
+const DIGIT_DROPPED: Invalid = Invalid::new(
+    "code_too_short",
     "has 10 characters, and with a zero in front it would be another state's school. \
      Write all 11 characters.",
 );

@@ -8,7 +8,10 @@ use crate::read::{Cell, serial_date};
 use crate::vocabulary::VOCABULARY;
 use crate::words::{is_digits, plain, words};
 
-const UNKNOWN: Invalid = Invalid("is not a date. Write it as day/month/year.");
+const UNKNOWN: Invalid = Invalid::new(
+    "not_a_written_date",
+    "is not a date. Write it as day/month/year.",
+);
 
 /// What a cell can mean on its own.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -193,13 +196,16 @@ impl Style {
                 (Habit::DayFirst, Some(date), _) | (Habit::MonthFirst, _, Some(date)) => {
                     Ok((date, None))
                 }
-                (Habit::DayFirst, None, _) => Err(Invalid(
+                (Habit::DayFirst, None, _) => Err(Invalid::new(
+                    "not_a_written_date",
                     "is not a date with the day first, as this column is read. Write it as day/month/year.",
                 )),
-                (Habit::MonthFirst, _, None) => Err(Invalid(
+                (Habit::MonthFirst, _, None) => Err(Invalid::new(
+                    "not_month_first",
                     "is not a date with the month first, as this column is read. Write it as month/day/year.",
                 )),
-                (Habit::Mixed, Some(one), Some(other)) if one != other => Err(Invalid(
+                (Habit::Mixed, Some(one), Some(other)) if one != other => Err(Invalid::new(
+                    "ambiguous_date",
                     "could have the day or the month first, and the column has both. Write the month's name.",
                 )),
                 (Habit::Mixed, one, other) => Ok((one.or(other).ok_or(UNKNOWN)?, None)),

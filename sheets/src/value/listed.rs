@@ -103,11 +103,12 @@ pub(crate) fn mark(text: &str) -> Result<Option<Presence>, Invalid> {
         (Some(true), _) => Ok(Some(Presence::Present)),
         (Some(false), _) => Ok(Some(Presence::Absent)),
         (_, Some("holiday")) => Ok(None),
-        (_, spelt) => spelt
-            .unwrap_or(text)
-            .parse()
-            .map(Some)
-            .map_err(|_| Invalid("is not a mark. Write P, A or L, or leave a holiday empty.")),
+        (_, spelt) => spelt.unwrap_or(text).parse().map(Some).map_err(|_| {
+            Invalid::new(
+                "not_a_written_mark",
+                "is not a mark. Write P, A or L, or leave a holiday empty.",
+            )
+        }),
     }
 }
 

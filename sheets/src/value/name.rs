@@ -7,11 +7,13 @@ use panjika_model::{Invalid, text};
 use crate::read::Cell;
 use crate::vocabulary::lines;
 
-pub(crate) const LEGACY_FONT: Invalid = Invalid(
+pub(crate) const LEGACY_FONT: Invalid = Invalid::new(
+    "legacy_font",
     "is Hindi typed in a legacy font such as Kruti Dev, which stores Latin letters. \
      Convert the text to Unicode.",
 );
-const LOST_LETTERS: Invalid = Invalid(
+const LOST_LETTERS: Invalid = Invalid::new(
+    "lost_letters",
     "has lost letters to the file's encoding. Save the original as xlsx or as \"CSV UTF-8\".",
 );
 
@@ -57,7 +59,10 @@ fn is_ordinary(text: &str) -> bool {
 
 fn legible<'c>(cell: &'c Cell, legacy_column: bool) -> Result<&'c str, Invalid> {
     let Cell::Text(text) = cell else {
-        return Err(Invalid("is not a name: it has no letters. Write the name."));
+        return Err(Invalid::new(
+            "not_a_name",
+            "is not a name: it has no letters. Write the name.",
+        ));
     };
     let misdecoded = || {
         [
@@ -69,7 +74,10 @@ fn legible<'c>(cell: &'c Cell, legacy_column: bool) -> Result<&'c str, Invalid> 
     if text.contains("??") || (!text.is_ascii() && misdecoded()) {
         Err(LOST_LETTERS)
     } else if text.starts_with('#') && text.ends_with(['!', '?']) {
-        Err(Invalid("is a formula's error. Write the name."))
+        Err(Invalid::new(
+            "is_a_formula_error",
+            "is a formula's error. Write the name.",
+        ))
     } else if could_be_legacy_font(text) && (legacy_column || has_any(text, &KRUTI_DEV[0])) {
         Err(LEGACY_FONT)
     } else {

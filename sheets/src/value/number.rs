@@ -7,7 +7,8 @@ use panjika_model::{Aadhaar, Invalid, Mobile, Pen, Rupees, UdisePen};
 use crate::read::Cell;
 use crate::words::{is_digits, plain};
 
-pub(crate) const DESTROYED: Invalid = Invalid(
+pub(crate) const DESTROYED: Invalid = Invalid::new(
+    "lost_digits",
     "has lost digits: Excel destroyed it by rounding it to a number with an exponent. \
      Format the column as Text and type it again.",
 );
@@ -21,7 +22,8 @@ pub(crate) fn id<'c>(cell: &'c Cell) -> Result<Cow<'c, str>, Invalid> {
             Cow::Owned(text) => bare(&text).map(|id| id.into_owned().into()),
         },
         Cell::Number(number) if number.abs() >= 1e15 => Err(DESTROYED),
-        Cell::Date(_) => Err(Invalid(
+        Cell::Date(_) => Err(Invalid::new(
+            "is_a_date",
             "is a date: Excel may have changed what was typed. Format the column as Text and type it again.",
         )),
         _ => Ok(cell.text()),
@@ -143,7 +145,8 @@ pub(crate) fn pen(cell: &Cell) -> Result<Option<AnyPen>, Invalid> {
         Err(_) => public_id(cell)
             .map(|pen| pen.map(AnyPen::Udise))
             .map_err(|_| {
-                Invalid(
+                Invalid::new(
+                    "not_either_pen",
                     "is not a PEN. Write one like UP-2026-1A2B3C4D, or the 11 digits from UDISE+.",
                 )
             }),

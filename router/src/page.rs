@@ -4,7 +4,9 @@ use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::Error;
+/// The cursor is not one that this list gave out.
+#[derive(Debug)]
+pub struct BadCursor;
 
 #[derive(Clone, Debug)]
 pub struct Paging {
@@ -19,13 +21,13 @@ pub struct Page<T> {
 
 impl Paging {
     /// For a list that is known to be short, such as a school's.
-    pub(crate) const ALL: Self = Self {
+    pub const ALL: Self = Self {
         limit: u16::MAX,
         cursor: None,
     };
 
     /// The key that the cursor holds.
-    pub fn after<K: DeserializeOwned>(&self) -> Result<Option<K>, Error> {
+    pub fn after<K: DeserializeOwned>(&self) -> Result<Option<K>, BadCursor> {
         let decode = |cursor: &String| {
             let json = String::from_utf8(BASE64_URL_SAFE_NO_PAD.decode(cursor).ok()?).ok()?;
             // Postgres takes no NUL in text, and no key that we gave out has one.
@@ -33,16 +35,9 @@ impl Paging {
                 .ok()
                 .filter(|_| !json.contains("\\u0000"))
         };
-        let bad = || {
-            Error::invalid(
-                "bad_cursor",
-                "cursor",
-                "This is not a cursor of this list. Send next_cursor unchanged.",
-            )
-        };
         self.cursor
             .as_ref()
-            .map(|cursor| decode(cursor).ok_or_else(bad))
+            .map(|cursor| decode(cursor).ok_or(BadCursor))
             .transpose()
     }
 
@@ -56,7 +51,7 @@ impl Paging {
         &self,
         mut all: Vec<T>,
         key: impl Fn(&T) -> K,
-    ) -> Result<Page<T>, Error> {
+    ) -> Result<Page<T>, BadCursor> {
         let after = self.after()?;
         all.retain(|item| Some(key(item)) > after);
         all.sort_by_key(&key);

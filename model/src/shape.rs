@@ -1,27 +1,23 @@
-//! A field that is described by data. Spreadsheets, the API and the portal all read the same description.
+//! The types that a field can have, and reading a value of each from JSON.
 
 use chrono::{Datelike, NaiveDate};
 use serde_json::Value;
 
 use crate::{
-    Class, Invalid, Month, Pen, Presence, Reference, Rupees, SchoolCode, TeacherId, UdisePen, text,
+    ApaarId, Class, Invalid, Month, Pen, Presence, Reference, Rupees, SchoolCode, TeacherId,
+    UdisePen, text,
 };
 
-/// Values by their attributes' names, each as [`Shape::read`] gives it. An absent one is not stated.
+/// Values by their fields' names, each as [`Shape::read`] gives it. An absent one is not stated.
 pub type Values = serde_json::Map<String, Value>;
 
 /// The most items of a list.
 pub const LONGEST_LIST: usize = 100;
 
-#[derive(Debug, PartialEq)]
-pub struct Attribute {
-    pub name: &'static str,
-    /// The name in a sentence.
-    pub words: &'static str,
-    pub shape: Shape,
-    /// A new record needs it.
-    pub required: bool,
-}
+pub(crate) const NOT_A_DATE: Invalid =
+    Invalid::new("not_a_date", "is not a date. Write it as YYYY-MM-DD.");
+pub(crate) const NOT_A_FLAG: Invalid =
+    Invalid::new("not_a_boolean", "is not a boolean. Write true or false.");
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Shape {
@@ -46,6 +42,12 @@ pub enum Shape {
     Teacher,
     Payment,
     Presence,
+    /// A PEN that this register issued.
+    Pen,
+    UdisePen,
+    ApaarId,
+    Aadhaar,
+    Mobile,
 }
 
 fn normal<T: std::str::FromStr<Err = Invalid> + ToString>(text: &str) -> Result<Value, Invalid> {
@@ -60,7 +62,10 @@ fn degrees(text: &str, range: std::ops::RangeInclusive<f64>) -> Option<Value> {
 
 /// An item may be a record of ours that was read and sent back, of which the title counts.
 fn list(value: &Value) -> Result<Value, Invalid> {
-    let not_a_list = Invalid("is not a list. Write its items with commas between them.");
+    let not_a_list = Invalid::new(
+        "not_a_list",
+        "is not a list. Write its items with commas between them.",
+    );
     let items: Vec<&str> = match value {
         Value::String(text) => text.split([',', ';', '\n']).collect(),
         Value::Array(items) => items
@@ -70,7 +75,10 @@ fn list(value: &Value) -> Result<Value, Invalid> {
         _ => return Err(not_a_list),
     };
     if items.len() > LONGEST_LIST {
-        return Err(Invalid("is too long. Give at most 100 items."));
+        return Err(Invalid::new(
+            "over_100_items",
+            "is too long. Give at most 100 items.",
+        ));
     }
     let mut titles: Vec<String> = Vec::new();
     for item in items.into_iter().filter(|item| !item.trim().is_empty()) {
@@ -89,10 +97,18 @@ impl Shape {
             _ if self == Self::List => return list(value),
             Value::String(text) => text.trim().to_owned(),
             Value::Number(_) if self == Self::Rupees => {
-                return Err(Invalid("is not text. Put the amount in quotes."));
+                return Err(Invalid::new(
+                    "amount_not_text",
+                    "is not text. Put the amount in quotes.",
+                ));
             }
             Value::Number(_) | Value::Bool(_) => value.to_string(),
-            _ => return Err(Invalid("is not a single value. Give one.")),
+            _ => {
+                return Err(Invalid::new(
+                    "not_a_single_value",
+                    "is not a single value. Give one.",
+                ));
+            }
         };
         let text = written.as_str();
         match self {
@@ -104,26 +120,29 @@ impl Shape {
                 .ok()
                 .filter(|date| text.len() == 10 && (1900..2200).contains(&date.year()))
                 .map(|date| date.to_string().into())
-                .ok_or(Invalid("is not a date. Write it as YYYY-MM-DD.")),
+                .ok_or(NOT_A_DATE),
             Self::Count => text
                 .parse::<u32>()
                 .ok()
                 .filter(|count| *count <= 100_000)
                 .map(Value::from)
-                .ok_or(Invalid(
+                .ok_or(Invalid::new(
+                    "not_a_count",
                     "is not a count. Write a whole number from 0 to 100,000.",
                 )),
             Self::Flag => text
                 .parse::<bool>()
                 .map(Value::from)
-                .map_err(|_| Invalid("is not a boolean. Write true or false.")),
+                .map_err(|_| NOT_A_FLAG),
             Self::Choice(words, _) if words.contains(&text) => Ok(text.into()),
             Self::Choice(_, invalid) => Err(invalid),
             Self::Class => Ok(Class::try_from(text.parse().unwrap_or(0))?.number().into()),
-            Self::Latitude => degrees(text, 6.0..=38.0).ok_or(Invalid(
+            Self::Latitude => degrees(text, 6.0..=38.0).ok_or(Invalid::new(
+                "not_a_latitude_in_india",
                 "is not a latitude in India. Write decimal degrees from 6 to 38.",
             )),
-            Self::Longitude => degrees(text, 68.0..=98.0).ok_or(Invalid(
+            Self::Longitude => degrees(text, 68.0..=98.0).ok_or(Invalid::new(
+                "not_a_longitude_in_india",
                 "is not a longitude in India. Write decimal degrees from 68 to 98.",
             )),
             Self::Month => normal::<Month>(text),
@@ -133,6 +152,13 @@ impl Shape {
             Self::Teacher => normal::<TeacherId>(text),
             Self::Payment => normal::<Reference>(text),
             Self::Presence => normal::<Presence>(text),
+            Self::Pen => normal::<Pen>(text),
+            Self::UdisePen => normal::<UdisePen>(text),
+            Self::ApaarId => normal::<ApaarId>(text),
+            Self::Aadhaar | Self::Mobile => Err(Invalid::new(
+                "secret_in_clear",
+                "cannot be kept here. Leave it out.",
+            )),
         }
     }
 }
@@ -211,10 +237,10 @@ mod tests {
 
         #[test]
         fn a_stored_value_reads_as_itself(text in "[0-9]{1,2}(\\.[0-9]{1,12})?|20[0-9]{2}-[01][0-9](-[0-3][0-9])?|[a-c, .\\x00]{0,9}|\\PC{0,20}") {
-            for attribute in ALL.iter().copied().flatten() {
-                if let Ok(stored) = attribute.shape.read(&json!(text)) {
+            for field in ALL.iter().copied().flatten() {
+                if let Ok(stored) = field.shape.read(&json!(text)) {
                     prop_assert!(!stored.to_string().contains("\\u0000"));
-                    prop_assert_eq!(attribute.shape.read(&stored), Ok(stored));
+                    prop_assert_eq!(field.shape.read(&stored), Ok(stored));
                 }
             }
         }

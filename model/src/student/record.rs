@@ -1,0 +1,97 @@
+//! A student's record, and how given fields are written into it.
+
+use std::collections::BTreeMap;
+
+use chrono::{DateTime, Utc};
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Class, DistrictCode, Giver, Owner, Purpose, SchoolCode, Scope, Stamp, Student, StudentFields,
+    Year,
+};
+
+/// A child's last closed year.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Previous {
+    pub year: Year,
+    pub class: Class,
+    pub school: SchoolCode,
+    pub district: DistrictCode,
+}
+
+/// All that is kept of an Aadhaar number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct StoredAadhaar {
+    /// Keyed, so that it cannot be turned back into the number.
+    pub digest: [u8; 16],
+    pub last_four: u16,
+}
+
+/// The latest word on one purpose. Earlier ones are in the record's history.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Consent {
+    pub given: bool,
+    pub by: Giver,
+    pub recorded_by: String,
+    pub at: DateTime<Utc>,
+}
+
+pub type Consents = BTreeMap<Purpose, Consent>;
+
+impl Student {
+    /// Writes every stated field but the PEN and the school. What is not stated stays.
+    pub fn overwrite(&mut self, fields: &StudentFields, aadhaar: Option<StoredAadhaar>) {
+        self.copy_from(fields, |_, _, stated| stated);
+        if let Some(name) = &fields.full_name {
+            self.full_name.clone_from(name);
+        }
+        self.date_of_birth = fields.date_of_birth.unwrap_or(self.date_of_birth);
+        self.gender = fields.gender.unwrap_or(self.gender);
+        self.current_class = fields.current_class.unwrap_or(self.current_class);
+        self.aadhaar = aadhaar.or(self.aadhaar);
+    }
+
+    /// Writes only the fields that the record lacks.
+    pub fn fill_blanks(&mut self, fields: &StudentFields, aadhaar: Option<StoredAadhaar>) {
+        self.copy_from(fields, |_, stored, _| !stored);
+        self.aadhaar = self.aadhaar.or(aadhaar);
+    }
+
+    /// Empties the optional fields with these names.
+    pub fn clear(&mut self, names: &[&str]) {
+        self.copy_from(&StudentFields::default(), |field, _, _| {
+            names.contains(&field.name)
+        });
+        self.aadhaar.take_if(|_| names.contains(&"aadhaar"));
+    }
+
+    /// Replaces the fields that belong to `owner`, emptying those that `fields` lack.
+    pub fn replace_owned(&mut self, owner: Owner, fields: &StudentFields) {
+        self.copy_from(fields, |field, _, _| field.owner == owner);
+    }
+
+    /// Makes a changed record the next version.
+    pub fn restamp(&mut self, stamp: Stamp<'_>) {
+        self.data_version += 1;
+        self.updated_at = stamp.at;
+        self.updated_by.clone_from(&stamp.caller.name);
+        self.upload_id = stamp.upload;
+    }
+
+    pub fn is_within(&self, scope: Scope) -> bool {
+        scope.holds_school(self.school_udise_code, self.district_code)
+    }
+
+    pub fn has_withdrawn(&self, purpose: Purpose) -> bool {
+        self.consents
+            .get(&purpose)
+            .is_some_and(|consent| !consent.given)
+    }
+
+    /// In the same class as the year before.
+    pub fn is_repeater(&self) -> bool {
+        self.previous.is_some_and(|previous| {
+            previous.year.next() == self.academic_year && previous.class == self.current_class
+        })
+    }
+}

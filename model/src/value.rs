@@ -1,0 +1,159 @@
+//! A student's value of any shape, for code that loops over the catalogue.
+
+use std::borrow::Cow;
+use std::fmt;
+
+use chrono::NaiveDate;
+
+use crate::{
+    Aadhaar, ApaarId, Category, Class, Gender, Invalid, Mobile, Pen, Rupees, SchoolCode, Shape,
+    StoredAadhaar, UdisePen, text,
+};
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum FieldValue<'a> {
+    /// Free text, a code, or one of a list's words.
+    Text(Cow<'a, str>),
+    Date(NaiveDate),
+    Flag(bool),
+    Class(Class),
+    Rupees(Rupees),
+    Mobile(Mobile),
+    /// As a file or a request gives it.
+    Aadhaar(Aadhaar),
+    /// As a record keeps it.
+    StoredAadhaar(StoredAadhaar),
+}
+
+impl From<String> for FieldValue<'_> {
+    fn from(text: String) -> Self {
+        Self::Text(text.into())
+    }
+}
+
+/// The API's form, with secrets masked.
+impl fmt::Display for FieldValue<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Text(text) => text.fmt(f),
+            Self::Date(date) => date.fmt(f),
+            Self::Flag(flag) => flag.fmt(f),
+            Self::Class(class) => class.fmt(f),
+            Self::Rupees(amount) => amount.fmt(f),
+            Self::Mobile(mobile) => mobile.masked().fmt(f),
+            Self::Aadhaar(aadhaar) => Aadhaar::mask(aadhaar.last_four()).fmt(f),
+            Self::StoredAadhaar(aadhaar) => Aadhaar::mask(aadhaar.last_four).fmt(f),
+        }
+    }
+}
+
+impl Shape {
+    /// Reads a student's value from text in the API's form.
+    pub fn parse(self, text: &str) -> Result<FieldValue<'static>, Invalid> {
+        Ok(match self {
+            Self::Label => text::label(text)?.into(),
+            Self::Person => text::person(text)?.into(),
+            // Which years are possible depends on the other fields, so `review` judges that.
+            Self::Date => FieldValue::Date(
+                text.parse()
+                    .ok()
+                    .filter(|_| text.len() == 10)
+                    .ok_or(crate::shape::NOT_A_DATE)?,
+            ),
+            Self::Flag => FieldValue::Flag(text.parse().map_err(|_| crate::shape::NOT_A_FLAG)?),
+            Self::Class => FieldValue::Class(text.parse::<i64>().unwrap_or(0).try_into()?),
+            Self::Rupees => FieldValue::Rupees(text.parse()?),
+            Self::Aadhaar => FieldValue::Aadhaar(text.parse()?),
+            Self::Mobile => FieldValue::Mobile(text.parse()?),
+            _ => match self.read(&text.into())? {
+                serde_json::Value::String(normal) => normal.into(),
+                _ => return Err(WRONG_TYPE),
+            },
+        })
+    }
+}
+
+/// The catalogue gives a field a shape that its type cannot hold.
+const WRONG_TYPE: Invalid = Invalid::new("wrong_type", "is not of this field's type.");
+
+/// The type of one of a student's fields.
+pub(crate) trait FieldType: Sized {
+    fn to_value(&self) -> FieldValue<'_>;
+    fn from_value(value: FieldValue<'_>) -> Result<Self, Invalid>;
+}
+
+impl FieldType for String {
+    fn to_value(&self) -> FieldValue<'_> {
+        FieldValue::Text(self.into())
+    }
+
+    fn from_value(value: FieldValue<'_>) -> Result<Self, Invalid> {
+        match value {
+            FieldValue::Text(text) => Ok(text.into_owned()),
+            _ => Err(WRONG_TYPE),
+        }
+    }
+}
+
+macro_rules! held_as_text {
+    ($($type:ty),+) => {$(
+        impl FieldType for $type {
+            fn to_value(&self) -> FieldValue<'_> {
+                FieldValue::Text(self.as_str().into())
+            }
+
+            fn from_value(value: FieldValue<'_>) -> Result<Self, Invalid> {
+                match value {
+                    FieldValue::Text(text) => text.parse(),
+                    _ => Err(WRONG_TYPE),
+                }
+            }
+        }
+    )+};
+}
+
+held_as_text!(Pen, UdisePen, ApaarId, SchoolCode, Gender, Category);
+
+macro_rules! held_as {
+    ($($variant:ident($type:ty)),+) => {$(
+        impl FieldType for $type {
+            fn to_value(&self) -> FieldValue<'_> {
+                FieldValue::$variant(*self)
+            }
+
+            fn from_value(value: FieldValue<'_>) -> Result<Self, Invalid> {
+                match value {
+                    FieldValue::$variant(value) => Ok(value),
+                    _ => Err(WRONG_TYPE),
+                }
+            }
+        }
+    )+};
+}
+
+held_as!(
+    Date(NaiveDate),
+    Flag(bool),
+    Class(Class),
+    Rupees(Rupees),
+    Mobile(Mobile),
+    Aadhaar(Aadhaar),
+    StoredAadhaar(StoredAadhaar)
+);
+
+/// A struct's member that holds a field, whether or not it can be empty.
+pub(crate) trait Member {
+    fn value(&self) -> Option<FieldValue<'_>>;
+}
+
+impl<T: FieldType> Member for T {
+    fn value(&self) -> Option<FieldValue<'_>> {
+        Some(self.to_value())
+    }
+}
+
+impl<T: FieldType> Member for Option<T> {
+    fn value(&self) -> Option<FieldValue<'_>> {
+        self.as_ref().map(T::to_value)
+    }
+}

@@ -1,0 +1,65 @@
+//! The one way that a query is limited to a scope.
+
+use panjika_model::Scope;
+
+/// Where a table keeps each level of the area that its rows belong to.
+///
+/// A new level adds a field here, so no query compiles until it has said where that level is kept.
+#[derive(Clone, Copy)]
+pub struct AreaColumns {
+    /// `None` when the query is already limited to the scope's state, as on its shard.
+    pub state: Option<&'static str>,
+    pub district: &'static str,
+    pub school: &'static str,
+}
+
+impl AreaColumns {
+    /// For a level that the table does not keep. A scope of that level selects no rows.
+    pub const NOT_KEPT: &str = "NULL";
+
+    /// A shard's table of schools.
+    pub const SCHOOLS: Self = Self {
+        state: None,
+        district: "district_code",
+        school: "udise_code",
+    };
+
+    /// An SQL condition for the rows inside `scope`. Its codes are written in place, which is safe
+    /// because their types hold only letters and digits.
+    pub fn filter(self, scope: Scope) -> String {
+        let in_state = match self.state.zip(scope.state()) {
+            Some((column, state)) => format!("{column} = '{state}'"),
+            None => "true".to_owned(),
+        };
+        match scope {
+            Scope::National | Scope::State(_) => in_state,
+            Scope::District(code) => format!("({in_state} AND {} = '{code}')", self.district),
+            Scope::School(code) => format!("({in_state} AND {} = '{code}')", self.school),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_level_that_is_not_kept_selects_nothing() {
+        let columns = AreaColumns {
+            state: Some("state"),
+            district: "district",
+            school: AreaColumns::NOT_KEPT,
+        };
+        for (scope, condition) in [
+            ("national", "true"),
+            ("state:UP", "state = 'UP'"),
+            ("district:0925", "(state = 'UP' AND district = '0925')"),
+            (
+                "school:09251234567",
+                "(state = 'UP' AND NULL = '09251234567')",
+            ),
+        ] {
+            assert_eq!(columns.filter(scope.parse().unwrap()), condition);
+        }
+    }
+}
