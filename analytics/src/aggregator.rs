@@ -12,7 +12,7 @@ use panjika_stream::{
 use tokio_postgres::IsolationLevel;
 use tokio_postgres::types::ToSql;
 
-use crate::shares::Shares;
+use crate::service_tally::Shares;
 use crate::tally::{COUNTS, GROUP, RECOUNT, SUMS, Tally};
 
 pub struct Aggregator {

@@ -10,8 +10,8 @@ mod figures;
 mod indicators;
 mod ranking;
 mod rates;
+mod service_tally;
 mod services;
-mod shares;
 mod tally;
 
 use panjika_registry::Registry;

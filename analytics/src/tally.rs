@@ -8,7 +8,7 @@ use panjika_stream::event::{Change, Student, change::Record};
 use panjika_stream::{Batch, SetAside};
 use tokio_postgres::Row;
 
-use crate::shares::Shares;
+use crate::service_tally::Shares;
 
 /// Counts a shard's students. `$1` is a school, or null for all. Its columns are a [`Cell`]'s and
 /// then the [`Counts`], as in the `enrolment` table.

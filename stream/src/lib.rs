@@ -3,12 +3,12 @@
 //! A record and its change event commit together. Every consumer applies each state's batches
 //! exactly in the order of their positions: a replay is ignored, and a gap is filled, never skipped.
 
-mod bells;
 mod consumer;
 mod group;
 mod kafka;
 mod lag;
 mod log;
+mod notifier;
 mod relay;
 
 /// The published event schema.

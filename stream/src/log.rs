@@ -9,8 +9,8 @@ use panjika_router::Redis;
 use panjika_router::{Client, Error, Shards, Transaction};
 use prost::Message;
 
-use crate::bells::Bells;
 use crate::event::{Change, ChangeBatch};
+use crate::notifier::Bells;
 
 /// Well under Kafka's limit of 1 MB for a message.
 const BATCH_BYTES: usize = 256 * 1024;
