@@ -104,11 +104,15 @@ impl Limiter {
     /// With `apart`, a school's account does not share its school's count.
     pub async fn admit(&self, caller: &Caller, apart: bool) -> Result<(), OverLimit> {
         let Limits { school, higher } = self.limits;
-        let (key, limit) = match (caller.scope, caller.account) {
-            (Scope::School(_), Some(account)) if apart => (account.to_string(), school),
-            (Scope::School(_), _) => (caller.scope.to_string(), school),
-            (_, Some(account)) => (account.to_string(), higher),
-            (scope, None) => (format!("{scope}:{}", caller.name), higher),
+        let (key, limit) = match caller.scope {
+            Scope::School(_) => match caller.account {
+                Some(account) if apart => (account.to_string(), school),
+                _ => (caller.scope.to_string(), school),
+            },
+            Scope::District(_) | Scope::State(_) | Scope::National => match caller.account {
+                Some(account) => (account.to_string(), higher),
+                None => (format!("{}:{}", caller.scope, caller.name), higher),
+            },
         };
         if limit == 0 || self.take_on_trust(&key, limit) {
             return Ok(());

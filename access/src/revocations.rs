@@ -129,7 +129,7 @@ impl Revocations {
         };
         let rows = read.await;
         if let Some(row) = rows.iter().flatten().next()
-            && let Err(error) = self.vault.adopt(row.get::<_, i32>(0) as u16)
+            && let Err(error) = self.vault.adopt(row.get::<_, i32>("in_use") as u16)
         {
             tracing::error!(%error, "cannot use the keys in use");
         }
@@ -140,9 +140,10 @@ impl Revocations {
         list.failing = rows.is_err();
         let Ok(rows) = rows else { return };
         for row in rows {
-            if let Some(id) = row.get(1) {
+            if let Some(id) = row.get("id") {
                 list.last_id = id;
-                list.ended.insert(row.get(2), (row.get(3), started));
+                list.ended
+                    .insert(row.get("key"), (row.get("epoch"), started));
             }
         }
         list.read_at = Some(started);

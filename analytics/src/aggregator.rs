@@ -13,7 +13,7 @@ use tokio_postgres::IsolationLevel;
 use tokio_postgres::types::ToSql;
 
 use crate::service_tally::Shares;
-use crate::tally::{COUNTS, GROUP, RECOUNT, SUMS, Tally};
+use crate::tally::{COUNTS, GROUP, RECOUNT, Tally, sums_query};
 
 pub struct Aggregator {
     shards: Shards,
@@ -81,9 +81,7 @@ impl Aggregator {
         let mut national = self.shards.patient(Database::National).await?;
         let transaction = national.transaction().await?;
         let (position, exact) = self.align(&transaction, state, recount).await?;
-        let stored = format!(
-            "SELECT district_code, {GROUP}, {SUMS} FROM enrolment WHERE state = $1 GROUP BY district_code, {GROUP}"
-        );
+        let stored = sums_query(&format!("district_code, {GROUP}"), "state = $1");
         let stored = Tally::from_rows(&transaction.query(&stored, &[&state.as_str()]).await?)?;
         let counts = |tally: &Tally, cell| tally.cells.get(cell).copied().unwrap_or_default();
         let differing = exact

@@ -9,11 +9,6 @@ use utoipa::ToSchema;
 
 use crate::Analytics;
 
-/// `$1` is last year, and `$2` and `$3` the lowest and highest district codes of the area.
-const DROPOUTS: &str = "FROM students
-    WHERE status IN ('released', 'left', 'passed_out') AND previous_year = $1 AND previous_district BETWEEN $2 AND $3
-      AND NOT (status = 'passed_out' AND previous_class = 12)";
-
 #[derive(Serialize, ToSchema)]
 pub struct Dropout {
     #[schema(value_type = String)]
@@ -27,16 +22,17 @@ pub struct Dropout {
     pub class: i16,
 }
 
-/// The ranges of district codes in an area.
+/// The ranges of district codes that make up an area. An area smaller than a district has none.
 fn ranges(area: Scope) -> Vec<[String; 2]> {
-    match (area.district(), area.state()) {
-        (Some(district), _) => vec![[district.to_string(), district.to_string()]],
-        (None, Some(state)) => state
+    match area {
+        Scope::National => vec![["0000".into(), "9999".into()]],
+        Scope::State(state) => state
             .prefixes()
             .iter()
             .map(|prefix| [format!("{prefix}00"), format!("{prefix}99")])
             .collect(),
-        (None, None) => vec![["0000".into(), "9999".into()]],
+        Scope::District(district) => vec![[district.to_string(), district.to_string()]],
+        Scope::School(_) => Vec::new(),
     }
 }
 
@@ -46,10 +42,8 @@ impl Analytics {
         area: Scope,
         year: Year,
     ) -> Result<(Vec<(Class, Gender, i64)>, Vec<State>), Error> {
-        let (count, ranges) = (
-            &format!("SELECT previous_class, gender, count(*) {DROPOUTS} GROUP BY 1, 2"),
-            &ranges(area),
-        );
+        let count = include_str!("count_dropouts.sql");
+        let ranges = &ranges(area);
         let ask = |state: State| async move {
             let (shard, mut counts) = (self.shards.quick(state).await?, Vec::new());
             for [lowest, highest] in ranges {
@@ -57,7 +51,11 @@ impl Analytics {
                     .query(count, &[&year.previous().start(), lowest, highest])
                     .await?
                 {
-                    counts.push((row.class(0)?, row.parsed(1)?, row.try_get(2)?));
+                    counts.push((
+                        row.class("previous_class")?,
+                        row.parsed("gender")?,
+                        row.try_get("children")?,
+                    ));
                 }
             }
             Ok(counts)
@@ -77,9 +75,7 @@ impl Analytics {
         if !scope.holds_district(district) {
             return Err(Error::NotFound("area"));
         }
-        let list = &format!(
-            "SELECT pen, full_name, gender, status, previous_school, previous_class {DROPOUTS} AND pen > $4 ORDER BY pen LIMIT $5"
-        );
+        let list = include_str!("list_dropouts.sql");
         let (after, district) = (
             &paging.after::<String>()?.unwrap_or_default(),
             district.as_str(),
@@ -91,25 +87,19 @@ impl Analytics {
                 .await?
                 .query(
                     list,
-                    &[
-                        &year.previous().start(),
-                        &district,
-                        &district,
-                        after,
-                        &paging.fetch(),
-                    ],
+                    &[&year.previous().start(), &district, after, &paging.fetch()],
                 )
                 .await?)
         };
         let (rows, missing) = Shards::ask_each(State::all(), ask).await?;
         let dropouts = rows.iter().flatten().map(|row| {
             Ok(Dropout {
-                pen: row.parsed(0)?,
-                full_name: row.get(1),
-                gender: row.get(2),
-                status: row.get(3),
-                school_udise_code: row.get(4),
-                class: row.get(5),
+                pen: row.parsed("pen")?,
+                full_name: row.get("full_name"),
+                gender: row.get("gender"),
+                status: row.get("status"),
+                school_udise_code: row.get("previous_school"),
+                class: row.get("previous_class"),
             })
         });
         Ok((

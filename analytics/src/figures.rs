@@ -3,13 +3,20 @@
 use chrono::Utc;
 use panjika_model::{SchoolCode, Scope, Year};
 use panjika_registry::Error;
-use panjika_router::Database;
+use panjika_router::{AreaColumns, Database};
 use panjika_stream::{Consumer, lag};
 use tokio_postgres::Row;
 
 use crate::enrolment::Freshness;
-use crate::tally::{Counts, GROUP, Group, RECOUNT, SUMS, Tally};
+use crate::tally::{Counts, GROUP, Group, RECOUNT, Tally, sums_query};
 use crate::{Aggregator, Analytics, Enrolment};
+
+/// The national tables of rollups, which are not broken down below a district.
+pub(crate) const ROLLUPS: AreaColumns = AreaColumns {
+    state: Some("state"),
+    district: "district_code",
+    school: AreaColumns::NOT_KEPT,
+};
 
 type Groups = (Vec<(Group, Counts)>, Freshness);
 
@@ -26,7 +33,9 @@ impl Analytics {
                 let code = self.registry.school(scope, code).await?.udise_code;
                 (Scope::School(code), self.school(code, year).await?)
             }
-            _ => (area, self.groups(scope, area, year.as_slice()).await?),
+            Scope::District(_) | Scope::State(_) | Scope::National => {
+                (area, self.groups(scope, area, year.as_slice()).await?)
+            }
         };
         Ok(Enrolment::new(area, year, &groups, freshness))
     }
@@ -63,7 +72,7 @@ impl Analytics {
         let (rows, freshness) = self.roll_up(scope, area, years, GROUP).await?;
         let groups = rows
             .iter()
-            .map(|row| Ok((Group::from_row(row, 0)?, Counts::from_row(row, 5)?)));
+            .map(|row| Ok((Group::from_row(row)?, Counts::from_row(row)?)));
         Ok((groups.collect::<Result<_, Error>>()?, freshness))
     }
 
@@ -88,7 +97,7 @@ impl Analytics {
     }
 
     /// The area's rollups for some years or, with none, for those enrolled now. They are grouped
-    /// `by` some columns, which the counts follow in each row.
+    /// `by` some columns.
     pub(crate) async fn roll_up(
         &self,
         scope: Scope,
@@ -97,30 +106,15 @@ impl Analytics {
         by: &str,
     ) -> Result<(Vec<Row>, Freshness), Error> {
         let freshness = self.freshness(scope, area).await?;
-        let query = format!(
-            "SELECT {by}, {SUMS} FROM enrolment
-             WHERE ($1::text IS NULL OR state = $1) AND ($2::text IS NULL OR district_code = $2)
-               AND (academic_year = ANY($3) OR (cardinality($3) = 0 AND NOT closed))
-             GROUP BY {by}"
+        let condition = format!(
+            "{} AND (academic_year = ANY($1) OR (cardinality($1) = 0 AND NOT closed))",
+            ROLLUPS.filter(area)
         );
-        let (state, district) = (
-            area.state().map(|state| state.as_str()),
-            area.district().map(|code| code.to_string()),
-        );
-        Ok((
-            self.shards
-                .quick(Database::National)
-                .await?
-                .query(
-                    &query,
-                    &[
-                        &state,
-                        &district,
-                        &years.iter().map(|year| year.start()).collect::<Vec<_>>(),
-                    ],
-                )
-                .await?,
-            freshness,
-        ))
+        let years: Vec<i16> = years.iter().map(|year| year.start()).collect();
+        let national = self.shards.quick(Database::National).await?;
+        let rows = national
+            .query(&sums_query(by, &condition), &[&years])
+            .await?;
+        Ok((rows, freshness))
     }
 }

@@ -160,7 +160,12 @@ impl Analytics {
             .await?;
         let population = population
             .iter()
-            .map(|row| Ok((row.parsed(0)?, [row.try_get(1)?, row.try_get(2)?])))
+            .map(|row| {
+                Ok((
+                    row.parsed("level")?,
+                    [row.try_get("boys")?, row.try_get("girls")?],
+                ))
+            })
             .collect::<Result<_, Error>>()?;
 
         let last_year = |closed: bool| -> i64 {

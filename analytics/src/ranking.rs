@@ -70,7 +70,7 @@ struct Part {
 impl Analytics {
     pub async fn rank_states(&self, scope: Scope, by: Measure) -> Result<Ranking, Error> {
         let names = State::all().map(|state| (state.to_string(), state.name().to_owned()));
-        self.rank(scope, Scope::National, "state, gender", names.collect(), by)
+        self.rank(scope, Scope::National, "state", names.collect(), by)
             .await
     }
 
@@ -88,7 +88,7 @@ impl Analytics {
         self.rank(
             scope,
             state.map_or(Scope::National, Scope::State),
-            "district_code, gender",
+            "district_code",
             names.collect(),
             by,
         )
@@ -99,11 +99,12 @@ impl Analytics {
         &self,
         scope: Scope,
         area: Scope,
-        grouping: &str,
+        code_column: &str,
         names: Vec<(String, String)>,
         by: Measure,
     ) -> Result<Ranking, Error> {
-        let (rows, freshness) = self.roll_up(scope, area, &[], grouping).await?;
+        let grouping = format!("{code_column}, gender");
+        let (rows, freshness) = self.roll_up(scope, area, &[], &grouping).await?;
         let mut parts: BTreeMap<String, Part> = names
             .into_iter()
             .map(|(code, name)| {
@@ -118,11 +119,11 @@ impl Analytics {
             .collect();
         for row in &rows {
             let (part, counts) = (
-                parts.entry(row.try_get(0)?).or_default(),
-                Counts::from_row(row, 2)?,
+                parts.entry(row.try_get(code_column)?).or_default(),
+                Counts::from_row(row)?,
             );
             part.all.add(counts, 1);
-            if row.try_get::<_, &str>(1)? == "F" {
+            if row.try_get::<_, &str>("gender")? == "F" {
                 part.girls += counts.named().students;
             }
         }

@@ -53,18 +53,22 @@ impl Shares {
         let figure = |row: &Row| {
             Ok((
                 (
-                    row.parsed(0)?,
-                    row.parsed(1)?,
-                    row.try_get(2)?,
-                    row.try_get(3)?,
+                    row.parsed("district_code")?,
+                    row.parsed("topic")?,
+                    row.try_get("period")?,
+                    row.try_get("measure")?,
                 ),
-                row.try_get(4)?,
+                row.try_get("value")?,
             ))
         };
         let size = |row: &Row| {
             Ok((
-                (row.parsed(0)?, row.parsed(1)?),
-                [row.try_get(2)?, row.try_get(3)?, row.try_get(4)?],
+                (row.parsed("district_code")?, row.parsed("udise_code")?),
+                [
+                    row.try_get("open")?,
+                    row.try_get("teachers")?,
+                    row.try_get("pupils")?,
+                ],
             ))
         };
         let mut shares = Self {
@@ -77,7 +81,7 @@ impl Shares {
 
     /// From a shard's records.
     pub(crate) async fn recount(snapshot: &Transaction<'_>, state: State) -> Result<Self, Error> {
-        let figures = "SELECT district_code, topic, period, measure, sum(value)::bigint
+        let figures = "SELECT district_code, topic, period, measure, sum(value)::bigint AS value
                        FROM shares JOIN schools ON udise_code = school_udise_code GROUP BY district_code, topic, period, measure";
         let mut shares = Self::from_rows(
             &snapshot.query(figures, &[]).await?,
@@ -95,7 +99,8 @@ impl Shares {
     pub(crate) async fn stored(national: &Transaction<'_>, state: State) -> Result<Self, Error> {
         let figures =
             "SELECT district_code, topic, period, measure, value FROM figures WHERE state = $1";
-        let sizes = "SELECT district_code, udise_code, open::bigint, teachers::bigint, pupils::bigint FROM school_sizes WHERE state = $1";
+        let sizes = "SELECT district_code, udise_code, open::bigint AS open, teachers::bigint AS teachers, pupils::bigint AS pupils
+                     FROM school_sizes WHERE state = $1";
         Self::from_rows(
             &national.query(figures, &[&state.as_str()]).await?,
             &national.query(sizes, &[&state.as_str()]).await?,
@@ -207,10 +212,7 @@ impl Shares {
         state: State,
     ) -> Result<(), Error> {
         if !self.figures.is_empty() {
-            let add = "INSERT INTO figures AS known
-                       SELECT topic, period, $1, district, measure, value
-                       FROM unnest($2::text[], $3::text[], $4::text[], $5::text[], $6::bigint[]) AS given (district, topic, period, measure, value)
-                       ON CONFLICT (topic, period, state, district_code, measure) DO UPDATE SET value = known.value + excluded.value";
+            let add = include_str!("add_figures.sql");
             let cells = self
                 .figures
                 .iter()
@@ -240,11 +242,7 @@ impl Shares {
                 .await?;
         }
         if !self.sizes.is_empty() {
-            let add = "INSERT INTO school_sizes AS known
-                       SELECT open, teachers, pupils, $1, district, school
-                       FROM unnest($2::text[], $3::text[], $4::bigint[], $5::bigint[], $6::bigint[]) AS given (district, school, open, teachers, pupils)
-                       ON CONFLICT (state, district_code, udise_code) DO UPDATE
-                       SET open = known.open + excluded.open, teachers = known.teachers + excluded.teachers, pupils = known.pupils + excluded.pupils";
+            let add = include_str!("add_sizes.sql");
             let rows = self.sizes.iter().map(|((district, school), size)| {
                 (
                     district.as_str(),

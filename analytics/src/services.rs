@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use chrono::Utc;
-use panjika_model::{Level, Month, SchoolCode, Scope, State, Topic};
+use panjika_model::{AreaLevel, Level, Month, SchoolCode, Scope, Topic};
 use panjika_registry::Error;
 use panjika_router::Database;
 use serde::Serialize;
@@ -11,6 +11,7 @@ use utoipa::ToSchema;
 
 use crate::Analytics;
 use crate::enrolment::{Freshness, percent};
+use crate::figures::ROLLUPS;
 
 #[derive(Clone, Default, Serialize, ToSchema)]
 pub struct Measures {
@@ -91,16 +92,14 @@ fn bounds(topic: Topic, month: Month) -> ([String; 2], &'static str) {
     }
 }
 
-const WANTED: &str = "(topic = $1 OR (topic = 'attendance' AND measure = $2 AND $2 <> '')) AND period BETWEEN $3 AND $4";
-
 fn facts(rows: &[tokio_postgres::Row]) -> Result<Vec<Fact>, Error> {
     rows.iter()
         .map(|row| {
             Ok((
-                row.try_get(0)?,
-                row.try_get(1)?,
-                row.try_get(2)?,
-                row.try_get(3)?,
+                row.try_get("part")?,
+                row.try_get("period")?,
+                row.try_get("measure")?,
+                row.try_get("value")?,
             ))
         })
         .collect()
@@ -114,16 +113,12 @@ impl Analytics {
         month: Month,
     ) -> Result<Vec<Fact>, Error> {
         let ([first, last], beside) = bounds(topic, month);
-        let shares = format!(
-            "SELECT '', period, measure, sum(value)::bigint FROM shares
-             WHERE {} AND school_udise_code = $5 GROUP BY period, measure",
-            WANTED.replace("period", "period COLLATE \"C\"")
-        );
+
         let shard = self.shards.quick(code.state()).await?;
         facts(
             &shard
                 .query(
-                    &shares,
+                    include_str!("school_figures.sql"),
                     &[&topic.as_str(), &beside, &first, &last, &code.as_str()],
                 )
                 .await?,
@@ -137,45 +132,35 @@ impl Analytics {
         month: Month,
     ) -> Result<Vec<Fact>, Error> {
         let ([first, last], beside) = bounds(topic, month);
-        let (state, district) = (
-            area.state().map(State::as_str),
-            area.district().map(|code| code.to_string()),
-        );
-        let part = if state.is_some() {
-            "district_code"
-        } else {
+        let part = if area == Scope::National {
             "state"
+        } else {
+            "district_code"
         };
-        let within = |first: u8| {
-            format!(
-                "(${first}::text IS NULL OR state = ${first}) AND (${0}::text IS NULL OR district_code = ${0})",
-                first + 1
-            )
-        };
+        let within = ROLLUPS.filter(area);
         let figures = format!(
-            "SELECT {part}, period, measure, sum(value)::bigint FROM figures WHERE {WANTED} AND {} GROUP BY 1, 2, 3",
-            within(5)
+            include_str!("area_figures.sql"),
+            part = part,
+            within = within
         );
         let national = self.shards.quick(Database::National).await?;
         let mut rows = national
-            .query(
-                &figures,
-                &[&topic.as_str(), &beside, &first, &last, &state, &district],
-            )
+            .query(&figures, &[&topic.as_str(), &beside, &first, &last])
             .await?;
         let more = match topic {
             Topic::Schools => format!(
-                "SELECT part, '', measure, value FROM (
-                     SELECT {part} AS part, count(*) FILTER (WHERE pupils = 0) AS empty,
-                            count(*) FILTER (WHERE teachers = 0) AS none, count(*) FILTER (WHERE teachers = 1) AS one
-                     FROM school_sizes WHERE open > 0 AND {} GROUP BY 1
-                 ) AS sizes, LATERAL (VALUES ('no_pupils', empty), ('no_teacher', none), ('one_teacher', one)) AS measures (measure, value)",
-                within(1)
+                include_str!("school_gaps.sql"),
+                part = part,
+                within = within
             ),
-            Topic::Teachers => format!("SELECT {part}, '', 'pupils', sum(students)::bigint FROM enrolment WHERE NOT closed AND {} GROUP BY 1", within(1)),
+            Topic::Teachers => format!(
+                include_str!("area_pupils.sql"),
+                part = part,
+                within = within
+            ),
             _ => return facts(&rows),
         };
-        rows.extend(national.query(&more, &[&state, &district]).await?);
+        rows.extend(national.query(&more, &[]).await?);
         facts(&rows)
     }
 
@@ -217,14 +202,17 @@ impl Analytics {
                 }
                 (facts, freshness)
             }
-            _ => {
+            Scope::District(_) | Scope::State(_) | Scope::National => {
                 let freshness = self.freshness(scope, area).await?;
                 (self.facts_of_area(area, topic, month).await?, freshness)
             }
         };
         if topic == Topic::Teachers {
             let enrolment = self.enrolment(scope, area, None).await?;
-            facts.extend(area.school().map(|_| fact("pupils", enrolment.total)));
+            // A wider area's pupils came with its other facts.
+            if area.level() == AreaLevel::School {
+                facts.push(fact("pupils", enrolment.total));
+            }
             facts.extend(
                 enrolment
                     .by_level
@@ -240,7 +228,7 @@ impl Analytics {
             freshness,
         };
         for (part, period, measure, value) in facts.into_iter().filter(|fact| fact.3 != 0) {
-            let by_area = (!part.is_empty() && area.district().is_none())
+            let by_area = (!part.is_empty() && area.level() > AreaLevel::District)
                 .then(|| figures.by_area.entry(part).or_default());
             let by_period =
                 (!period.is_empty()).then(|| figures.by_period.entry(period).or_default());

@@ -1,5 +1,5 @@
 -- Each school's district and code, whether it is open, and its teachers and pupils.
-SELECT district_code, udise_code, sum(open)::bigint, sum(teachers)::bigint, sum(pupils)::bigint
+SELECT district_code, udise_code, sum(open)::bigint AS open, sum(teachers)::bigint AS teachers, sum(pupils)::bigint AS pupils
 FROM (
     SELECT district_code, udise_code, 1, 0, 0 FROM schools WHERE NOT closed
     UNION ALL

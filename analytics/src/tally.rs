@@ -10,18 +10,32 @@ use tokio_postgres::Row;
 
 use crate::service_tally::Shares;
 
-/// Counts a shard's students. `$1` is a school, or null for all. Its columns are a [`Cell`]'s and
-/// then the [`Counts`], as in the `enrolment` table.
 pub(crate) const RECOUNT: &str = include_str!("recount.sql");
 
-/// The `enrolment` table's counts, added up.
-pub(crate) const SUMS: &str = "sum(students)::bigint, sum(cwsn)::bigint, sum(midday_meal)::bigint, \
-    sum(free_textbooks)::bigint, sum(uniform_received)::bigint, sum(with_aadhaar)::bigint, \
-    sum(with_scholarship)::bigint, sum(scholarship_paise)::bigint, sum(repeaters)::bigint, \
-    sum(passed_out)::bigint";
-
 /// The `enrolment` table's columns that make a [`Group`].
-pub(crate) const GROUP: &str = "academic_year, closed, class, gender, nullif(category, '')";
+pub(crate) const GROUP: &str = "academic_year, closed, class, gender, category";
+
+/// The `enrolment` table's columns that make [`Counts`], in their order there.
+const COUNT_COLUMNS: [&str; 10] = [
+    "students",
+    "cwsn",
+    "midday_meal",
+    "free_textbooks",
+    "uniform_received",
+    "with_aadhaar",
+    "with_scholarship",
+    "scholarship_paise",
+    "repeaters",
+    "passed_out",
+];
+
+/// A query that adds up the `enrolment` table's counts, grouped `by` some columns.
+pub(crate) fn sums_query(by: &str, condition: &str) -> String {
+    let sums = COUNT_COLUMNS
+        .map(|column| format!("sum({column})::bigint AS {column}"))
+        .join(", ");
+    format!("SELECT {by}, {sums} FROM enrolment WHERE {condition} GROUP BY {by}")
+}
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Group {
@@ -34,18 +48,21 @@ pub(crate) struct Group {
 }
 
 impl Group {
-    pub(crate) fn from_row(row: &Row, first: usize) -> Result<Self, Error> {
+    pub(crate) fn from_row(row: &Row) -> Result<Self, Error> {
         Ok(Self {
-            year: Year::starting(row.try_get(first)?),
-            closed: row.try_get(first + 1)?,
-            class: row.class(first + 2)?,
-            gender: row.parsed(first + 3)?,
-            category: row.parsed_or_null(first + 4)?,
+            year: row.year("academic_year")?,
+            closed: row.try_get("closed")?,
+            class: row.class("class")?,
+            gender: row.parsed("gender")?,
+            category: match row.try_get::<_, &str>("category")? {
+                "" => None,
+                _ => Some(row.parsed("category")?),
+            },
         })
     }
 }
 
-pub(crate) const COUNTS: usize = 10;
+pub(crate) const COUNTS: usize = COUNT_COLUMNS.len();
 
 pub(crate) type Cell = (DistrictCode, Group);
 
@@ -53,10 +70,10 @@ pub(crate) type Cell = (DistrictCode, Group);
 pub(crate) struct Counts(pub(crate) [i64; COUNTS]);
 
 impl Counts {
-    pub(crate) fn from_row(row: &Row, first: usize) -> Result<Self, Error> {
+    pub(crate) fn from_row(row: &Row) -> Result<Self, Error> {
         let mut counts = Self::default();
-        for (offset, count) in counts.0.iter_mut().enumerate() {
-            *count = row.try_get(first + offset)?;
+        for (count, column) in counts.0.iter_mut().zip(COUNT_COLUMNS) {
+            *count = row.try_get(column)?;
         }
         Ok(counts)
     }
@@ -120,8 +137,8 @@ impl Tally {
     pub(crate) fn from_rows(rows: &[Row]) -> Result<Self, Error> {
         let cell = |row: &Row| {
             Ok((
-                (row.parsed(0)?, Group::from_row(row, 1)?),
-                Counts::from_row(row, 6)?,
+                (row.parsed("district_code")?, Group::from_row(row)?),
+                Counts::from_row(row)?,
             ))
         };
         Ok(Self {

@@ -123,7 +123,7 @@ impl Issuer {
             tracing::warn!(%state, "Redis had forgotten PEN claims; restoring them from the shard");
             self.restore(shard, state).await?;
         }
-        granted.iter().map(|row| row.try_get(0)).collect()
+        granted.iter().map(|row| row.try_get("block")).collect()
     }
 
     /// Copies a state's claims from its shard into Redis. Returns how many Redis lacked, or
@@ -146,16 +146,16 @@ impl Issuer {
         let mut lacked = 0;
         for row in shard
             .query(
-                "SELECT year, array_agg(block) FROM pen_blocks GROUP BY year",
+                "SELECT year, array_agg(block) AS blocks FROM pen_blocks GROUP BY year",
                 &[],
             )
             .await?
         {
-            let blocks: Vec<i32> = row.try_get(1)?;
+            let blocks: Vec<i32> = row.try_get("blocks")?;
             for blocks in blocks.chunks(4096) {
                 let Some(taken) = self
                     .bitmaps
-                    .bits(state, row.try_get(0)?, blocks, restore)
+                    .bits(state, row.try_get("year")?, blocks, restore)
                     .await
                 else {
                     return Ok(None);

@@ -70,14 +70,16 @@ impl Shards {
 impl Snapshots<'_> {
     pub async fn dump(&mut self, database: Database, file: File) -> Result<(), Error> {
         let client = self.held.remove(&database).expect("each is dumped once");
-        let snapshot = client.query_one("SELECT pg_export_snapshot()", &[]).await?;
+        let snapshot = client
+            .query_one("SELECT pg_export_snapshot() AS id", &[])
+            .await?;
         let mut dump = self.shards.place(database).await?.dump();
         // These two tell of other databases, as they were and where they were.
         dump.args([
             "--exclude-table-data=shard_moves",
             "--exclude-table-data=audit_witness",
         ])
-        .args(["--compress=1", "--snapshot", snapshot.try_get(0)?])
+        .args(["--compress=1", "--snapshot", snapshot.try_get("id")?])
         .stdout(file);
         Tool::start(dump)?.finish().await
     }

@@ -107,8 +107,8 @@ impl Place<'_> {
         let end = "SELECT pg_terminate_backend(pid) FROM pg_stat_activity
                    WHERE datname = $1 AND backend_type = 'client backend' AND backend_start < to_timestamp($2)";
         let server = self.server().await?;
-        let now = "SELECT extract(epoch FROM now())::float8";
-        let now: f64 = server.query_one(now, &[]).await?.try_get(0)?;
+        let now = "SELECT extract(epoch FROM now())::float8 AS now";
+        let now: f64 = server.query_one(now, &[]).await?.try_get("now")?;
         // A session that is starting has read its settings before it is listed.
         let mut empty_looks = 0;
         while empty_looks < 3 {
@@ -138,8 +138,13 @@ impl Place<'_> {
         if !self.exists().await? {
             return Ok(None);
         }
-        let now = "SELECT to_char(now() AT TIME ZONE 'UTC', 'YYYYMMDDHH24MISS')";
-        let now: String = self.server().await?.query_one(now, &[]).await?.try_get(0)?;
+        let now = "SELECT to_char(now() AT TIME ZONE 'UTC', 'YYYYMMDDHH24MISS') AS now";
+        let now: String = self
+            .server()
+            .await?
+            .query_one(now, &[])
+            .await?
+            .try_get("now")?;
         let old = self.with_suffix(&format!("_old_{now}"));
         self.alter("ALLOW_CONNECTIONS false").await?;
         self.refuse_writes().await?;
@@ -173,17 +178,18 @@ impl Place<'_> {
         client
             .batch_execute("SET TimeZone = 'UTC'; SET DateStyle = ISO; SET bytea_output = hex")
             .await?;
-        let tables = "SELECT oid::regclass::text FROM pg_class
+        let tables = "SELECT oid::regclass::text AS name FROM pg_class
                       WHERE relkind = 'r' AND relnamespace = current_schema()::regnamespace";
         let mut contents = BTreeMap::new();
         for table in client.query(tables, &[]).await? {
-            let table: String = table.try_get(0)?;
+            let table: String = table.try_get("name")?;
             let sum = format!(
-                "SELECT count(*), coalesce(sum(('x' || left(md5(stored::text), 15))::bit(60)::bigint), 0)::text
+                "SELECT count(*) AS row_count,
+                        coalesce(sum(('x' || left(md5(stored::text), 15))::bit(60)::bigint), 0)::text AS hash_sum
                  FROM {table} AS stored"
             );
             let sum = client.query_one(&sum, &[]).await?;
-            contents.insert(table, (sum.try_get(0)?, sum.try_get(1)?));
+            contents.insert(table, (sum.try_get("row_count")?, sum.try_get("hash_sum")?));
         }
         Ok(contents)
     }

@@ -78,7 +78,7 @@ impl Shards {
         let Some(decided) = national.query_opt(decided, &[&state]).await? else {
             return Ok(Vec::new());
         };
-        let from: String = decided.try_get(0)?;
+        let from: String = decided.try_get("from_server")?;
         let old = self.place_on(target.database, &from)?.set_aside().await?;
         if !target.exists().await? {
             target.with_suffix(MOVING).rename_to(target).await?;

@@ -148,7 +148,7 @@ impl Shards {
         let national = self.entries[&Database::National].get(PATIENT).await?;
         let (state, from) = (database.to_string(), self.server_of(database));
         if let Some(row) = national.query_opt(moved, &[&state, &from]).await? {
-            let to: &str = row.try_get(0)?;
+            let to: &str = row.try_get("to_server")?;
             let server = self.server_named(to).inspect_err(
                 |error| tracing::error!(state, %error, "cannot follow a shard that has moved"),
             )?;

@@ -10,7 +10,7 @@ use panjika_stream::{Batch, ChangeLog, Consumer, Error, SetAside, advance, lock_
 use crate::{Document, Engine, EngineError};
 
 /// The columns that make a [`Document`].
-pub(crate) const COLUMNS: &str = "pen, data_version, full_name, date_of_birth, school_udise_code, district_code, status = 'active'";
+pub(crate) const COLUMNS: &str = "pen, data_version, full_name, date_of_birth, school_udise_code, district_code, status = 'active' AS active";
 const BULK_DOCUMENTS: usize = 4000;
 const BULKS_AT_ONCE: usize = 4;
 
@@ -118,13 +118,15 @@ impl Indexer {
 
 pub(crate) fn document(row: &tokio_postgres::Row) -> Result<Document, panjika_router::Error> {
     Ok(Document {
-        pen: row.parsed(0)?,
-        version: row.try_get(1)?,
-        name: row.try_get(2)?,
-        born: row.try_get::<_, chrono::NaiveDate>(3)?.to_string(),
-        school: row.parsed(4)?,
-        district: row.try_get(5)?,
-        active: row.try_get(6)?,
+        pen: row.parsed("pen")?,
+        version: row.try_get("data_version")?,
+        name: row.try_get("full_name")?,
+        born: row
+            .try_get::<_, chrono::NaiveDate>("date_of_birth")?
+            .to_string(),
+        school: row.parsed("school_udise_code")?,
+        district: row.try_get("district_code")?,
+        active: row.try_get("active")?,
     })
 }
 

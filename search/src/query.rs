@@ -62,58 +62,55 @@ pub(crate) struct Candidate {
 
 /// Where the scope and the filters overlap.
 pub(crate) struct Within {
+    /// The caller's scope, and each area given as a filter. A student must be in all of them.
+    pub(crate) areas: Vec<Scope>,
+    /// The state that those areas lie in, unless the search is national.
     state: Option<State>,
-    pub(crate) district: Option<DistrictCode>,
-    pub(crate) school: Option<SchoolCode>,
     pub(crate) born: Option<NaiveDate>,
 }
 
-/// The one value that all the given ones share. `None` if they differ.
-fn agreed<T: PartialEq>(values: impl IntoIterator<Item = Option<T>>) -> Option<Option<T>> {
-    let mut given = values.into_iter().flatten();
-    let first = given.next();
-    given.all(|other| Some(other) == first).then_some(first)
+/// Whether the codes alone show that two areas have no student in common.
+fn are_disjoint(a: Scope, b: Scope) -> bool {
+    let states_differ = a.state().zip(b.state()).is_some_and(|(a, b)| a != b);
+    states_differ || (a.level() == b.level() && a != b)
 }
 
 impl Within {
     /// `None` when they do not overlap.
     fn new(scope: Scope, filters: Filters) -> Option<Self> {
-        let states = [
-            scope.state(),
-            filters.state,
-            filters.district.map(DistrictCode::state),
-            filters.school.map(SchoolCode::state),
-        ];
+        let mut areas = vec![scope];
+        areas.extend(filters.state.map(Scope::State));
+        areas.extend(filters.district.map(Scope::District));
+        areas.extend(filters.school.map(Scope::School));
+        if areas
+            .iter()
+            .any(|&a| areas.iter().any(|&b| are_disjoint(a, b)))
+        {
+            return None;
+        }
         Some(Self {
-            state: agreed(states)?,
-            district: agreed([scope.district(), filters.district])?,
-            school: agreed([scope.school(), filters.school])?,
+            state: areas.iter().find_map(|area| area.state()),
+            areas,
             born: filters.date_of_birth,
         })
     }
 
     /// As the engine's fields and values.
     pub(crate) fn conditions(&self) -> impl Iterator<Item = (&'static str, String)> {
-        [
-            self.state.map(|state| ("state", state.to_string())),
-            self.district.map(|code| ("district", code.to_string())),
-            self.school.map(|code| ("school", code.to_string())),
-            self.born.map(|date| ("born", date.to_string())),
-        ]
-        .into_iter()
-        .flatten()
+        let below_state = self.areas.iter().filter_map(|area| match area {
+            Scope::National | Scope::State(_) => None,
+            Scope::District(code) => Some(("district", code.to_string())),
+            Scope::School(code) => Some(("school", code.to_string())),
+        });
+        let state = self.state.map(|state| ("state", state.to_string()));
+        let born = self.born.map(|date| ("born", date.to_string()));
+        state.into_iter().chain(below_state).chain(born)
     }
 
     fn holds(&self, student: &Student) -> bool {
-        self.state
-            .is_none_or(|state| state == student.school_udise_code.state())
-            && self
-                .district
-                .is_none_or(|code| code == student.district_code)
-            && self
-                .school
-                .is_none_or(|code| code == student.school_udise_code)
-            && self.born.is_none_or(|date| date == student.date_of_birth)
+        let in_area =
+            |area: &Scope| area.holds_school(student.school_udise_code, student.district_code);
+        self.areas.iter().all(in_area) && self.born.is_none_or(|date| date == student.date_of_birth)
     }
 }
 
@@ -307,4 +304,35 @@ fn rank(query: &Name, candidates: Vec<Candidate>) -> Vec<Candidate> {
         .take(CANDIDATES)
         .map(|(_, candidate)| candidate)
         .collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_filter_narrows_the_scope_and_never_replaces_it() {
+        let filters = Filters {
+            district: Some("0925".parse().unwrap()),
+            ..Filters::default()
+        };
+        for (scope, expected) in [
+            ("national", Some("state=UP district=0925")),
+            ("state:UP", Some("state=UP district=0925")),
+            (
+                "school:09251234567",
+                Some("state=UP school=09251234567 district=0925"),
+            ),
+            ("state:TN", None),
+            ("district:0926", None),
+        ] {
+            let conditions = Within::new(scope.parse().unwrap(), filters).map(|within| {
+                let each = within
+                    .conditions()
+                    .map(|(field, value)| format!("{field}={value}"));
+                each.collect::<Vec<_>>().join(" ")
+            });
+            assert_eq!(conditions.as_deref(), expected, "{scope}");
+        }
+    }
 }

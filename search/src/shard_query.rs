@@ -1,7 +1,7 @@
 //! Candidates from one shard's own index of name keys. The scope is part of the query.
 
 use panjika_model::State;
-use panjika_router::{Columns, Error, Shards};
+use panjika_router::{AreaColumns, Columns, Error, Shards};
 use tokio_postgres::types::ToSql;
 
 use crate::query::{Candidate, Within};
@@ -9,6 +9,12 @@ use crate::terms::{CANDIDATES, Terms};
 
 /// The most matches that one tier reads, so that a very common name stays cheap.
 const READ_AT_MOST: usize = 20_000;
+
+const STUDENTS: AreaColumns = AreaColumns {
+    state: None,
+    district: "district_code",
+    school: "school_udise_code",
+};
 
 pub(crate) async fn candidates(
     shards: &Shards,
@@ -30,44 +36,39 @@ pub(crate) async fn candidates(
         })
         .collect();
     let each_word: Vec<String> = (0..alternatives.len())
-        .map(|word| format!("name_keys && ${}", word + 7))
+        .map(|word| format!("name_keys && ${}", word + 5))
         .collect();
-    let tier = |condition: &str| {
+    let areas: Vec<String> = within
+        .areas
+        .iter()
+        .map(|&area| STUDENTS.filter(area))
+        .collect();
+    let tier = |keys_match: &str| {
         format!(
-            "(SELECT pen, full_name FROM (
-                  SELECT * FROM students
-                  WHERE {condition} AND status = 'active'
-                    AND ($1::text IS NULL OR district_code = $1)
-                    AND ($2::text IS NULL OR school_udise_code = $2)
-                    AND ($3::date IS NULL OR date_of_birth = $3)
-                  LIMIT {READ_AT_MOST}
-              ) AS matches
-              ORDER BY name_spelling = $4 DESC, name_keys && $5 DESC, abs(cardinality(name_keys) - {words})
-              LIMIT {CANDIDATES})",
+            include_str!("candidates.sql"),
+            keys_match = keys_match,
+            areas = areas.join(" AND "),
+            read_at_most = READ_AT_MOST,
             words = terms.name.words().len(),
+            candidates = CANDIDATES,
         )
     };
     let query = [
-        tier("name_keys @> $5"),
-        tier("name_keys && $6"),
+        tier("name_keys @> $3"),
+        tier("name_keys && $4"),
         tier(&each_word.join(" AND ")),
     ]
     .join(" UNION ");
 
-    let (district, school) = (
-        within.district.map(|code| code.to_string()),
-        within.school.map(|code| code.to_string()),
-    );
     let (spelling, joined) = (terms.name.spelling(), terms.joined.as_slice());
-    let mut values: Vec<&(dyn ToSql + Sync)> =
-        vec![&district, &school, &within.born, &spelling, &keys, &joined];
+    let mut values: Vec<&(dyn ToSql + Sync)> = vec![&within.born, &spelling, &keys, &joined];
     values.extend(alternatives.iter().map(|keys| keys as &(dyn ToSql + Sync)));
     let rows = shards.quick(state).await?.query(&query, &values).await?;
     rows.iter()
         .map(|row| {
             Ok(Candidate {
-                pen: row.parsed(0)?,
-                name: row.try_get(1)?,
+                pen: row.parsed("pen")?,
+                name: row.try_get("full_name")?,
                 state,
             })
         })

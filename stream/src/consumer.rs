@@ -97,7 +97,7 @@ pub async fn lock_position(
     Ok(national
         .query_one(&lock, &[&consumer, &state.as_str()])
         .await?
-        .try_get(0)?)
+        .try_get("position")?)
 }
 
 /// Moves a position that [`lock_position`] has locked, and records what was set aside on the way.
@@ -132,7 +132,7 @@ pub(crate) async fn position(shards: &Shards, consumer: &str, state: State) -> R
     let row = national
         .query_opt(&read, &[&consumer, &state.as_str()])
         .await?;
-    Ok(row.map_or(0, |row| row.get(0)))
+    Ok(row.map_or(0, |row| row.get("position")))
 }
 
 /// Applies batches as they arrived, which may be repeated, or ahead of the consumer.

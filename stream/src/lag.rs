@@ -38,7 +38,10 @@ pub async fn lag(
         .await?;
     let mut applied: HashMap<State, (i64, Option<DateTime<Utc>>)> = HashMap::new();
     for row in national.query(&read, &[&consumer]).await? {
-        applied.insert(row.parsed(0)?, (row.try_get(1)?, row.try_get(2)?));
+        applied.insert(
+            row.parsed("state")?,
+            (row.try_get("position")?, row.try_get("written_at")?),
+        );
     }
     drop(national);
     let measure = |state: State| {
@@ -77,16 +80,16 @@ async fn behind(
             &[&position],
         )
         .await?;
-    let (batches, now): (i64, DateTime<Utc>) = (row.try_get(0)?, row.try_get(3)?);
+    let (batches, now): (i64, DateTime<Utc>) = (row.try_get("batches")?, row.try_get("now")?);
     let as_of = if batches > 0 {
-        row.try_get::<_, Option<_>>(2)?.or(applied_at)
+        row.try_get::<_, Option<_>>("oldest_at")?.or(applied_at)
     } else {
         Some(now)
     };
     let seconds = as_of.map(|as_of| (now - as_of).as_seconds_f64().max(0.0));
     Ok(Lag {
         batches: Some(batches.max(0)),
-        unpublished: row.try_get(1)?,
+        unpublished: row.try_get("unpublished")?,
         seconds,
         as_of,
     })
@@ -97,11 +100,11 @@ pub async fn set_aside_counts(shards: &Shards) -> Result<BTreeMap<String, i64>, 
     let national = shards.quick(Database::National).await?;
     let rows = national
         .query(
-            "SELECT consumer, count(*) FROM set_aside GROUP BY consumer",
+            "SELECT consumer, count(*) AS events FROM set_aside GROUP BY consumer",
             &[],
         )
         .await?;
     rows.iter()
-        .map(|row| Ok((row.try_get(0)?, row.try_get(1)?)))
+        .map(|row| Ok((row.try_get("consumer")?, row.try_get("events")?)))
         .collect()
 }

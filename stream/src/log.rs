@@ -84,10 +84,10 @@ pub async fn pending(snapshot: &Transaction<'_>) -> Result<(i64, Vec<Batch>), Er
     let stamped = snapshot
         .query_one("SELECT stamped FROM change_log", &[])
         .await?
-        .try_get(0)?;
+        .try_get("stamped")?;
     let rows = snapshot
         .query(
-            "SELECT 0::bigint, created_at, changes FROM outbox WHERE position IS NULL",
+            "SELECT 0::bigint AS position, created_at, changes FROM outbox WHERE position IS NULL",
             &[],
         )
         .await?;
@@ -105,9 +105,9 @@ pub async fn leap(restored: &tokio_postgres::Client) -> Result<(), Error> {
 
 fn batch(row: &tokio_postgres::Row) -> Result<Batch, Error> {
     Ok(Batch {
-        position: row.try_get(0)?,
-        written_at: row.try_get(1)?,
-        payload: row.try_get(2)?,
+        position: row.try_get("position")?,
+        written_at: row.try_get("created_at")?,
+        payload: row.try_get("changes")?,
     })
 }
 
@@ -157,7 +157,7 @@ impl ChangeLog {
         Ok(shard
             .query_one("SELECT stamped FROM change_log", &[])
             .await?
-            .try_get(0)?)
+            .try_get("stamped")?)
     }
 
     /// The last position that a relay has handed on.
@@ -166,7 +166,7 @@ impl ChangeLog {
         Ok(shard
             .query_one("SELECT published FROM change_log", &[])
             .await?
-            .try_get(0)?)
+            .try_get("published")?)
     }
 
     /// Some of the batches that directly follow `after`. Empty if there is none, or it was pruned.

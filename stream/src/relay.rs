@@ -66,11 +66,16 @@ async fn relay_state(log: &ChangeLog, sink: &impl Sink, state: State, id: Uuid, 
 /// Returns whether there was anything to publish.
 async fn pass(log: &ChangeLog, sink: &impl Sink, state: State, id: Uuid) -> Result<bool, Error> {
     let shard = log.shards.patient(state).await?;
-    let waiting = "SELECT EXISTS (SELECT FROM outbox WHERE position IS NULL), stamped > published FROM change_log";
+    let waiting = "SELECT EXISTS (SELECT FROM outbox WHERE position IS NULL) AS unstamped,
+                          stamped > published AS unpublished
+                   FROM change_log";
     let waiting = shard
         .query_one(&shard.prepare_cached(waiting).await?, &[])
         .await?;
-    match (waiting.try_get(0)?, waiting.try_get(1)?) {
+    match (
+        waiting.try_get("unstamped")?,
+        waiting.try_get("unpublished")?,
+    ) {
         (true, _) => log::stamp(&shard).await?,
         (false, true) => {}
         (false, false) => return Ok(false),
@@ -85,7 +90,7 @@ async fn pass(log: &ChangeLog, sink: &impl Sink, state: State, id: Uuid) -> Resu
     else {
         return Ok(true);
     };
-    let batches = log::read(&shard, leased.try_get(0)?).await?;
+    let batches = log::read(&shard, leased.try_get("published")?).await?;
     drop(shard);
 
     let last = batches.last().map_or(0, |batch| batch.position);

@@ -60,11 +60,11 @@ impl Accounts {
                 .await?
                 == 0
             {
-                let left = "SELECT ceil(extract(epoch FROM not_before - now()))::bigint FROM sign_in_attempts WHERE key = $1";
+                let left = "SELECT ceil(extract(epoch FROM not_before - now()))::bigint AS seconds FROM sign_in_attempts WHERE key = $1";
                 let left = national
                     .query_opt(left, &[&key])
                     .await?
-                    .map_or(1, |row| row.get::<_, i64>(0));
+                    .map_or(1, |row| row.get::<_, i64>("seconds"));
                 return Err(Error::Wait(left.max(1) as u64));
             }
         }

@@ -47,8 +47,8 @@ impl Account {
             id: row.try_get("id")?,
             email: row.try_get("email")?,
             name: row.try_get("name")?,
-            role: row.parsed(3)?,
-            scope: row.parsed(4)?,
+            role: row.parsed("role")?,
+            scope: row.parsed("scope")?,
             active: row.try_get("active")?,
             has_second_factor: row.try_get("totp_confirmed")?,
             created_at: row.try_get("created_at")?,
@@ -98,7 +98,7 @@ pub struct Accounts {
     tokens: Tokens,
     audit: Audit,
     mailer: Mailer,
-    /// Whether administrators of a district and above must have a second factor.
+    /// Whether administrators of any area wider than a school must have a second factor.
     strict: bool,
 }
 

@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 
 use chrono::Utc;
-use panjika_model::{Caller, Problem, Role, Scope};
+use panjika_model::{AreaLevel, Caller, Problem, Role, Scope};
 use panjika_router::Database;
 use uuid::Uuid;
 
@@ -22,8 +22,9 @@ pub struct Grant {
 
 impl Accounts {
     pub(super) fn grant(&self, account: &Account, scope: Scope) -> Result<Grant, Error> {
-        let needs_factor =
-            self.strict && account.role == Role::Administrator && account.scope.school().is_none();
+        let needs_factor = self.strict
+            && account.role == Role::Administrator
+            && account.scope.level() > AreaLevel::School;
         let must_enrol = needs_factor && !account.has_second_factor;
         let token = self.tokens.sign(
             &Caller {

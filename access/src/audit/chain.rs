@@ -45,10 +45,10 @@ impl Head {
         let row =
             row.ok_or_else(|| Error::Corrupt("the head of the audit log has been deleted".into()))?;
         Ok(Self {
-            start: (row.try_get(0)?, row.try_get(1)?),
-            end: (row.try_get(2)?, row.try_get(3)?),
-            chained_at: row.try_get(4)?,
-            mac: row.try_get(5)?,
+            start: (row.try_get("start_position")?, row.try_get("start_link")?),
+            end: (row.try_get("position")?, row.try_get("link")?),
+            chained_at: row.try_get("chained_at")?,
+            mac: row.try_get("mac")?,
         })
     }
 
@@ -140,7 +140,7 @@ impl Audit {
         Ok(witness
             .query_opt(&read, &[&database.to_string()])
             .await?
-            .map_or(0, |row| row.get(0)))
+            .map_or(0, |row| row.get("position")))
     }
 
     /// Lets a database go back to a backup without that counting as tampering. Returns the position
@@ -154,7 +154,7 @@ impl Audit {
         Ok(witness
             .query_opt(forget, &[&database.to_string()])
             .await?
-            .map(|row| row.get(0)))
+            .map(|row| row.get("position")))
     }
 
     /// The noted position only falls once the fault is on the chain.
@@ -247,11 +247,11 @@ impl Audit {
     pub async fn expire(&self, database: Database, now: DateTime<Utc>) -> Result<bool, Error> {
         let mut connection = self.shards.patient(database).await?;
         let transaction = connection.transaction().await?;
-        let oldest = "SELECT min(inhrelid::regclass::text) FROM pg_inherits WHERE inhparent = 'audit_log'::regclass";
+        let oldest = "SELECT min(inhrelid::regclass::text) AS partition FROM pg_inherits WHERE inhparent = 'audit_log'::regclass";
         let Some(oldest) = transaction
             .query_one(oldest, &[])
             .await?
-            .get::<_, Option<String>>(0)
+            .get::<_, Option<String>>("partition")
         else {
             return Ok(false);
         };

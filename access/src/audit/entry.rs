@@ -104,17 +104,17 @@ impl Entry {
 
     pub(super) fn from_row(row: &Row) -> Result<Self, tokio_postgres::Error> {
         Ok(Self {
-            id: row.try_get(0)?,
-            at: row.try_get(1)?,
-            actor: row.try_get(2)?,
-            account: row.try_get(3)?,
-            scope: row.try_get(4)?,
-            state: row.try_get(5)?,
-            address: row.try_get(6)?,
-            action: row.try_get(7)?,
-            subject: row.try_get(8)?,
-            pens: row.try_get(9)?,
-            mac: row.try_get(10)?,
+            id: row.try_get("id")?,
+            at: row.try_get("at")?,
+            actor: row.try_get("actor")?,
+            account: row.try_get("account")?,
+            scope: row.try_get("scope")?,
+            state: row.try_get("state")?,
+            address: row.try_get("address")?,
+            action: row.try_get("action")?,
+            subject: row.try_get("subject")?,
+            pens: row.try_get("pens")?,
+            mac: row.try_get("mac")?,
         })
     }
 }

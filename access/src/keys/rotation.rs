@@ -35,7 +35,10 @@ pub(super) async fn state(shards: &Shards) -> Result<(u16, bool), KeyError> {
     let row = national
         .query_one("SELECT in_use, finished FROM key_state", &[])
         .await?;
-    Ok((row.try_get::<_, i32>(0)? as u16, row.try_get(1)?))
+    Ok((
+        row.try_get::<_, i32>("in_use")? as u16,
+        row.try_get("finished")?,
+    ))
 }
 
 pub struct Rotation {
@@ -176,12 +179,20 @@ impl Rotation {
             table: name, batch, ..
         } = table;
         let columns: Vec<&str> = table.columns().collect();
-        let places = table.sealed.iter().map(|(_, place)| *place);
+        let contexts = table
+            .sealed
+            .iter()
+            .map(|(column, context)| format!("{context} AS {column}_context"));
         let read = format!(
-            "SELECT ctid::text, {} FROM {name}
+            "SELECT ctid::text AS row_id, {} FROM {name}
              WHERE ctid >= $1::text::tid AND ctid < $2::text::tid AND ({})
              LIMIT {batch} FOR UPDATE SKIP LOCKED",
-            table.columns().chain(places).collect::<Vec<_>>().join(", "),
+            table
+                .columns()
+                .map(str::to_owned)
+                .chain(contexts)
+                .collect::<Vec<_>>()
+                .join(", "),
             self.is_old(table),
         );
         let each = |form: fn(usize, &str) -> String| {
@@ -199,15 +210,16 @@ impl Rotation {
             each(|place, _| format!("${}::bytea[]", place + 2)),
             columns.join(", "),
         );
-        let size =
-            format!("SELECT pg_relation_size('{name}') / current_setting('block_size')::int");
+        let size = format!(
+            "SELECT pg_relation_size('{name}') / current_setting('block_size')::int AS pages"
+        );
         let pages: i64 = self
             .shards
             .patient(database)
             .await?
             .query_one(&size, &[])
             .await?
-            .try_get(0)?;
+            .try_get("pages")?;
 
         let (mut page, mut rewritten) = (0, 0);
         while page < pages {
@@ -215,8 +227,8 @@ impl Rotation {
             let transaction = connection.transaction().await?;
             let range = [page, page + PAGES].map(|page| format!("({page},0)"));
             let rows = transaction.query(&read, &[&range[0], &range[1]]).await?;
-            let places: Vec<&str> = rows.iter().map(|row| row.get(0)).collect();
-            let fresh = (0..columns.len()).map(|column| {
+            let places: Vec<&str> = rows.iter().map(|row| row.get("row_id")).collect();
+            let fresh = columns.iter().map(|column| {
                 rows.iter()
                     .map(|row| self.convert(table, row, column))
                     .collect()
@@ -237,16 +249,16 @@ impl Rotation {
         &self,
         table: &Protected,
         row: &Row,
-        column: usize,
+        column: &str,
     ) -> Result<Option<Vec<u8>>, Error> {
-        let Some(stored) = row.try_get::<_, Option<&[u8]>>(1 + column)? else {
+        let Some(stored) = row.try_get::<_, Option<&[u8]>>(column)? else {
             return Ok(None);
         };
-        Ok(Some(if column < table.sealed.len() {
-            let place = row.try_get(1 + table.columns().count() + column)?;
-            self.to.seal(place, &self.vault.open(place, stored)?)
-        } else {
+        Ok(Some(if table.wrapped.contains(&column) {
             self.to.wrap(&self.vault.unwrap(stored)?).to_vec()
+        } else {
+            let context = row.try_get(format!("{column}_context").as_str())?;
+            self.to.seal(context, &self.vault.open(context, stored)?)
         }))
     }
 

@@ -230,7 +230,10 @@ impl Vault {
             .prepare_cached("SELECT oldest_key, newest_key FROM shard")
             .await?;
         let row = transaction.query_one(&read, &[]).await?;
-        let mut ids = vec![row.try_get::<_, i32>(0)?, row.try_get(1)?];
+        let mut ids = vec![
+            row.try_get::<_, i32>("oldest_key")?,
+            row.try_get("newest_key")?,
+        ];
         ids.dedup();
         let keys: Result<_, _> = ids.into_iter().map(|id| self.adopt(id as u16)).collect();
         keys.map(ShardKeys)

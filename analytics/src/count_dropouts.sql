@@ -1,0 +1,6 @@
+-- Dropouts from year $1 in the districts from $2 to $3. list_dropouts.sql must agree on who is one.
+SELECT previous_class, gender, count(*) AS children
+FROM students
+WHERE status IN ('released', 'left', 'passed_out') AND NOT (status = 'passed_out' AND previous_class = 12)
+  AND previous_year = $1 AND previous_district BETWEEN $2 AND $3
+GROUP BY previous_class, gender

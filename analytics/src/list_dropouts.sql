@@ -1,0 +1,7 @@
+-- A page of the dropouts from year $1 in district $2. count_dropouts.sql must agree on who is one.
+SELECT pen, full_name, gender, status, previous_school, previous_class
+FROM students
+WHERE status IN ('released', 'left', 'passed_out') AND NOT (status = 'passed_out' AND previous_class = 12)
+  AND previous_year = $1 AND previous_district = $2 AND pen > $3
+ORDER BY pen
+LIMIT $4

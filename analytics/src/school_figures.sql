@@ -1,0 +1,6 @@
+-- School $5's figures of topic $1 for the periods from $3 to $4, with attendance's measure $2 unless that is empty.
+SELECT '' AS part, period, measure, sum(value)::bigint AS value
+FROM shares
+WHERE (topic = $1 OR (topic = 'attendance' AND measure = $2 AND $2 <> ''))
+  AND period COLLATE "C" BETWEEN $3 AND $4 AND school_udise_code = $5
+GROUP BY period, measure
