@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use aws_lc_rs::signature::{RSA_PKCS1_2048_8192_SHA256, UnparsedPublicKey};
 use chrono::{DateTime, Datelike, Utc};
-use panjika_model::{Caller, Problem, Purpose, Values};
+use panjika_model::{Caller, Problem, Purpose, Values, message};
 use panjika_registry::{Identifier, Record, Registry, Student};
 use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;
@@ -13,7 +13,7 @@ use serde_json::{Value, json};
 use x509_cert::der::Decode;
 
 use crate::secure_qr::{Holder, SecureQr};
-use crate::{Error, date, gender, off, same_name};
+use crate::{Error, date, gender, not_configured, same_name};
 
 #[derive(Clone, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -93,10 +93,16 @@ impl Aadhaar {
     ) -> Result<Record, Error> {
         let student = self.registry.student(caller.scope, child).await?;
         if self.certificates.is_empty() {
-            return Err(off("The Aadhaar check", "aadhaar"));
+            return Err(not_configured(message!(
+                aadhaar_check_not_configured,
+                "The Aadhaar check is not set up here. Ask the operator to add [aadhaar] to the settings."
+            )));
         }
         if student.has_withdrawn(Purpose::Aadhaar) {
-            let message = "Consent to the use of Aadhaar has been withdrawn for this child. Record a new consent first.";
+            let message = message!(
+                aadhaar_check_without_consent,
+                "Consent to the use of Aadhaar has been withdrawn for this child. Record a new consent first."
+            );
             return Err(panjika_registry::Error::Conflict(Problem::error(
                 "consent_withdrawn",
                 message,
@@ -104,7 +110,10 @@ impl Aadhaar {
             .into());
         }
         let unreadable = || {
-            let message = "This is not a Secure QR. Scan the card's large code again, and send all its digits.";
+            let message = message!(
+                not_a_secure_qr,
+                "This is not a Secure QR. Scan the card's large code again, and send all its digits."
+            );
             panjika_registry::Error::invalid("bad_qr", "qr", message)
         };
         let code = SecureQr::unpack(scanned).ok_or_else(unreadable)?;

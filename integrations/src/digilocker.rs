@@ -9,13 +9,13 @@ use aws_lc_rs::digest::{SHA256, digest};
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD as BASE64, Engine};
 use chrono::Utc;
 use panjika_access::Vault;
-use panjika_model::{Caller, Pen, Problem, text};
+use panjika_model::{Caller, Message, Pen, Problem, message, text};
 use panjika_registry::{Identifier, Registry, Student};
 use reqwest::{Client, RequestBuilder, StatusCode, Url, redirect};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use crate::{BirthCertificate, Error, off};
+use crate::{BirthCertificate, Error, not_configured};
 
 const CONSENT_SECONDS: i64 = 15 * 60;
 const MOST_BYTES: usize = 1 << 20;
@@ -67,16 +67,24 @@ pub struct Fetched {
     pub birth_certificates: Vec<BirthCertificate>,
 }
 
-fn failed(why: &str) -> Error {
-    tracing::warn!(why, "DigiLocker failed");
-    Error::Failed(Problem::error(
-        "digilocker_failed",
-        format!("DigiLocker {why}. Ask for consent again later."),
+fn failed(message: Message) -> Error {
+    tracing::warn!(why = message.text, "DigiLocker failed");
+    Error::Failed(Problem::error("digilocker_failed", message))
+}
+
+fn bad_status(status: StatusCode) -> Error {
+    failed(message!(
+        digilocker_bad_status,
+        "DigiLocker answered {status}. Ask for consent again later.",
+        status
     ))
 }
 
 fn no_consent(field: &str) -> Error {
-    let message = "The consent has expired, was used already, or was asked for by someone else. Ask for it again.";
+    let message = message!(
+        digilocker_consent_unusable,
+        "The consent has expired, was used already, or was asked for by someone else. Ask for it again."
+    );
     panjika_registry::Error::invalid("bad_consent", field, message).into()
 }
 
@@ -93,15 +101,24 @@ async fn send(request: RequestBuilder) -> Result<(StatusCode, String), Error> {
     let broken = |error: reqwest::Error| match error.is_timeout() {
         true => Error::TimedOut(Problem::error(
             "digilocker_failed",
-            "DigiLocker did not answer in time. Ask for consent again later.",
+            message!(
+                digilocker_timed_out,
+                "DigiLocker did not answer in time. Ask for consent again later."
+            ),
         )),
-        false => failed("could not be reached"),
+        false => failed(message!(
+            digilocker_unreachable,
+            "DigiLocker could not be reached. Ask for consent again later."
+        )),
     };
     let (mut reply, mut body) = (request.send().await.map_err(broken)?, Vec::new());
     while let Some(piece) = reply.chunk().await.map_err(broken)? {
         body.extend(piece);
         if body.len() > MOST_BYTES {
-            return Err(failed("sent too long an answer"));
+            return Err(failed(message!(
+                digilocker_answer_too_long,
+                "DigiLocker sent too long an answer. Ask for consent again later."
+            )));
         }
     }
     Ok((reply.status(), String::from_utf8_lossy(&body).into()))
@@ -109,9 +126,14 @@ async fn send(request: RequestBuilder) -> Result<(StatusCode, String), Error> {
 
 fn json_of((status, body): (StatusCode, String)) -> Result<Value, Error> {
     if !status.is_success() {
-        return Err(failed(&format!("answered {status}")));
+        return Err(bad_status(status));
     }
-    serde_json::from_str(&body).map_err(|_| failed("sent an answer that cannot be read"))
+    serde_json::from_str(&body).map_err(|_| {
+        failed(message!(
+            digilocker_answer_unreadable,
+            "DigiLocker sent an answer that cannot be read. Ask for consent again later."
+        ))
+    })
 }
 
 impl Partner {
@@ -139,16 +161,24 @@ impl Partner {
             reply => json_of(reply)?["access_token"]
                 .as_str()
                 .map(str::to_owned)
-                .ok_or_else(|| failed("gave no token")),
+                .ok_or_else(|| {
+                    failed(message!(
+                        digilocker_gave_no_token,
+                        "DigiLocker gave no token. Ask for consent again later."
+                    ))
+                }),
         }
     }
 
     async fn read(&self, token: &str, student: Student) -> Result<Fetched, Error> {
         let get = |parts: &[&str]| send(self.client.get(self.address(parts)).bearer_auth(token));
         let issued = json_of(get(&["2", "files", "issued"]).await?)?;
-        let items = issued["items"]
-            .as_array()
-            .ok_or_else(|| failed("sent no list of documents"))?;
+        let items = issued["items"].as_array().ok_or_else(|| {
+            failed(message!(
+                digilocker_gave_no_list,
+                "DigiLocker sent no list of documents. Ask for consent again later."
+            ))
+        })?;
         let mut birth_certificates = Vec::new();
         for item in items
             .iter()
@@ -159,7 +189,7 @@ impl Partner {
                 // Not every issuer gives a form that a program can read.
                 (StatusCode::NOT_FOUND, _) => {}
                 (StatusCode::OK, xml) => birth_certificates.extend(BirthCertificate::read(&xml)),
-                (status, _) => return Err(failed(&format!("answered {status}"))),
+                (status, _) => return Err(bad_status(status)),
             }
         }
         let document = |item: &Value| {
@@ -236,7 +266,7 @@ impl DigiLocker {
     fn partner(&self) -> Result<&Partner, Error> {
         self.partner
             .as_ref()
-            .ok_or_else(|| off("DigiLocker", "digilocker"))
+            .ok_or_else(|| { not_configured(message!(digilocker_not_configured, "DigiLocker is not set up here. Ask the operator to add [digilocker] to the settings.")) })
     }
 
     /// The child's PEN, and the address at which the guardian signs in and consents.

@@ -7,7 +7,7 @@ mod secure_qr;
 
 use chrono::NaiveDate;
 use panjika_model::name::{Likeness, Name};
-use panjika_model::{Gender, Problem};
+use panjika_model::{Gender, Message, Problem};
 
 pub use aadhaar::{Aadhaar, AadhaarSettings};
 pub use birth_certificate::BirthCertificate;
@@ -27,9 +27,7 @@ pub enum Error {
     TimedOut(Problem),
 }
 
-fn off(what: &str, section: &str) -> Error {
-    let message =
-        format!("{what} is not set up here. Ask the operator to add [{section}] to the settings.");
+fn not_configured(message: Message) -> Error {
     Error::Off(Problem::error("not_configured", message))
 }
 

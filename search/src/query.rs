@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use chrono::NaiveDate;
 use panjika_model::name::Name;
-use panjika_model::{DistrictCode, Pen, SchoolCode, Scope, State, text};
+use panjika_model::{DistrictCode, Pen, SchoolCode, Scope, State, message, text};
 use panjika_registry::{Error, Identifier, Page, Paging, Registry, Student};
 use panjika_router::{Database, Shards};
 
@@ -136,7 +136,7 @@ fn parse(typed: &str) -> Result<Query, Error> {
     }
     let name = text::person(&typed).map(|name| Name::new(&name)).ok();
     name.filter(|name| (1..=MAX_WORDS).contains(&name.words().len())).map(Query::Name).ok_or_else(|| {
-        let message = "Type a name of up to 8 words, a PEN, an 11-digit UDISE+ PEN or a 12-digit APAAR id.";
+        let message = message!(search_query_not_understood, "Type a name of up to 8 words, a PEN, an 11-digit UDISE+ PEN or a 12-digit APAAR id.");
         Error::invalid("bad_query", "q", message)
     })
 }

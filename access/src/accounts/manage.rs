@@ -1,7 +1,7 @@
 //! What administrators do to the accounts within their own scope.
 
 use chrono::TimeDelta;
-use panjika_model::{Caller, Problem, Reach, Role, Scope, State};
+use panjika_model::{Caller, Problem, Reach, Role, Scope, State, message};
 use panjika_router::Database;
 use uuid::Uuid;
 
@@ -35,16 +35,23 @@ impl Accounts {
             scope,
         } = new;
         if !reach.holds(scope) || role > by.role {
-            let message = "You can grant only what you hold. Give your own scope, or a registered one inside it.";
+            let message = message!(
+                grant_beyond_own_scope,
+                "You can grant only what you hold. Give your own scope, or a registered one inside it."
+            );
             return Err(Error::Forbidden(
                 Problem::error("out_of_scope", message).on("scope"),
             ));
         }
         let unfit = match (role, &email) {
-            (Role::Administrator, None) => Some(
-                "A program has no second factor, so it cannot administer. Give data_entry or viewer.",
-            ),
-            (Role::Device, Some(_)) => Some("A device is a program. Give null for its email."),
+            (Role::Administrator, None) => Some(message!(
+                program_cannot_administer,
+                "A program has no second factor, so it cannot administer. Give data_entry or viewer."
+            )),
+            (Role::Device, Some(_)) => Some(message!(
+                device_has_email,
+                "A device is a program. Give null for its email."
+            )),
             _ => None,
         };
         if let Some(message) = unfit {
@@ -72,7 +79,10 @@ impl Accounts {
             .await?;
         let taken = Problem::error(
             "already_exists",
-            "This address has an account. Reset that one, or give another address.",
+            message!(
+                email_has_account,
+                "This address has an account. Reset that one, or give another address."
+            ),
         );
         let account = Account::from_row(&row.ok_or(Error::Conflict(taken.on("email")))?)?;
         let subject = format!("{} as {role} of {scope}", account.caller(None).name);
@@ -141,7 +151,10 @@ impl Accounts {
         if by.account == Some(id) {
             return Err(Error::Conflict(Problem::error(
                 "own_account",
-                "This is your own account. Ask another administrator.",
+                message!(
+                    own_account_not_managed,
+                    "This is your own account. Ask another administrator."
+                ),
             )));
         }
         self.account(reach, id).await

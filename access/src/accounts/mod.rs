@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 use chrono::{DateTime, Utc};
-use panjika_model::{Caller, Invalid, Problem, Role, Scope};
+use panjika_model::{Caller, Invalid, Problem, Role, Scope, message};
 use panjika_router::{Columns, Database, Shards};
 use tokio_postgres::Row;
 use tokio_postgres::types::ToSql;
@@ -153,7 +153,10 @@ impl Accounts {
 
     /// The account of the person who is calling.
     pub async fn own(&self, caller: &Caller) -> Result<Account, Error> {
-        let message = "This token is not a person's. Sign in with an email address.";
+        let message = message!(
+            token_not_a_persons,
+            "This token is not a person's. Sign in with an email address."
+        );
         let account = self
             .find("id = $1 AND email IS NOT NULL", &[&caller.account])
             .await?;
@@ -177,7 +180,10 @@ impl Accounts {
         let Some(row) = transaction.query_opt(&update, &values).await? else {
             return Err(Error::Conflict(Problem::error(
                 "just_changed",
-                "The account has just changed. Try again.",
+                message!(
+                    account_just_changed,
+                    "The account has just changed. Try again."
+                ),
             )));
         };
         let changed = Account::from_row(&row)?;

@@ -7,7 +7,7 @@ use argon2::Argon2;
 use argon2::password_hash::phc::PasswordHash;
 use argon2::password_hash::{PasswordHasher, PasswordVerifier};
 use chrono::{TimeDelta, Utc};
-use panjika_model::{Caller, Problem};
+use panjika_model::{Caller, Message, Problem, message};
 use panjika_router::Database;
 use tokio::sync::Semaphore;
 use zxcvbn::{Score, zxcvbn};
@@ -58,15 +58,20 @@ pub(super) async fn is_right(account: Option<&Account>, password: &str) -> Resul
     .await
 }
 
-fn weakness(password: &str, known: &[&str]) -> Option<&'static str> {
+fn weakness(password: &str, known: &[&str]) -> Option<Message> {
     match password.chars().count() {
-        ..12 => Some(
-            "The password is too short. Use at least 12 characters, such as four unrelated words.",
-        ),
-        129.. => Some("The password is too long. Use at most 128 characters."),
-        _ if zxcvbn(password, known).score() < Score::Three => Some(
-            "The password is easy to guess. Avoid common passwords, patterns and your own name.",
-        ),
+        ..12 => Some(message!(
+            password_too_short,
+            "The password is too short. Use at least 12 characters, such as four unrelated words."
+        )),
+        129.. => Some(message!(
+            password_too_long,
+            "The password is too long. Use at most 128 characters."
+        )),
+        _ if zxcvbn(password, known).score() < Score::Three => Some(message!(
+            password_easy_to_guess,
+            "The password is easy to guess. Avoid common passwords, patterns and your own name."
+        )),
         _ => None,
     }
 }
@@ -214,7 +219,10 @@ impl Accounts {
             .await?;
         let gone = Problem::error(
             "bad_link",
-            "This link has expired or has been used. Ask for a new one.",
+            message!(
+                password_link_expired,
+                "This link has expired or has been used. Ask for a new one."
+            ),
         );
         let account = found.ok_or(Error::Invalid(gone.on("token")))?;
         self.set_password(&account.caller(address), &account, new_password)

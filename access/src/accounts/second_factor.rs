@@ -1,6 +1,6 @@
 //! Time-based codes (RFC 6238), and recovery codes for a lost phone. Each code works once.
 
-use panjika_model::{Caller, Problem};
+use panjika_model::{Caller, Problem, message};
 use panjika_router::Database;
 use totp_rs::{Builder, Secret, Totp};
 
@@ -110,8 +110,10 @@ impl Accounts {
     ) -> Result<(Vec<String>, Grant), Error> {
         let account = unenrolled(self.own(caller).await?)?;
         self.attempt(&[Guess::Code(account.id)]).await?;
-        let message =
-            "The code is wrong. Check that the phone's clock is right, and type the next one.";
+        let message = message!(
+            second_factor_setup_code_wrong,
+            "The code is wrong. Check that the phone's clock is right, and type the next one."
+        );
         let step = self
             .step(&account, code)?
             .ok_or_else(|| Error::Invalid(Problem::error("bad_code", message).on("code")))?;
@@ -142,8 +144,10 @@ impl Accounts {
 }
 
 fn unenrolled(account: Account) -> Result<Account, Error> {
-    let message =
-        "The account has a second factor. To replace it, ask an administrator to reset it.";
+    let message = message!(
+        second_factor_already_set_up,
+        "The account has a second factor. To replace it, ask an administrator to reset it."
+    );
     if account.has_second_factor {
         Err(Error::Conflict(Problem::error("already_enrolled", message)))
     } else {

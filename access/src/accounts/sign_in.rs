@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 
 use chrono::Utc;
-use panjika_model::{AreaLevel, Caller, Problem, Role, Scope};
+use panjika_model::{AreaLevel, Caller, Message, Problem, Role, Scope, message};
 use panjika_router::Database;
 use uuid::Uuid;
 
@@ -55,7 +55,7 @@ impl Accounts {
         self.attempt(&guesses).await?;
         let account = self.by_email(email).await?.filter(|account| account.active);
         let right = passwords::is_right(account.as_ref(), password).await?;
-        let refuse = |code: &str, message: &str| {
+        let refuse = |code: &str, message: Message| {
             if let Some(account) = &account {
                 self.audit
                     .note(Entry::new(&account.caller(address), "login.failed").about(code));
@@ -65,7 +65,10 @@ impl Accounts {
         let Some(account) = account.as_ref().filter(|_| right) else {
             return Err(refuse(
                 "bad_credentials",
-                "The email address or the password is wrong. Check both, or reset the password.",
+                message!(
+                    email_or_password_wrong,
+                    "The email address or the password is wrong. Check both, or reset the password."
+                ),
             ));
         };
         self.forgive(&guesses).await?;
@@ -74,14 +77,20 @@ impl Accounts {
             None => {
                 return Err(refuse(
                     "code_required",
-                    "Give the code from your authenticator app, or a recovery code.",
+                    message!(
+                        second_factor_code_required,
+                        "Give the code from your authenticator app, or a recovery code."
+                    ),
                 ));
             }
             Some(code) if self.spend_code(account, code).await? => {}
             Some(_) => {
                 return Err(refuse(
                     "bad_code",
-                    "The code is wrong or has been used. Wait for the next one.",
+                    message!(
+                        second_factor_code_wrong,
+                        "The code is wrong or has been used. Wait for the next one."
+                    ),
                 ));
             }
         }
@@ -111,7 +120,13 @@ impl Accounts {
     /// The program's account, if that is its secret.
     pub async fn client(&self, id: &str, secret: &str) -> Result<Account, Error> {
         let values: super::Values<'_> = &[&id.parse::<Uuid>().ok(), &self.secret_digest(secret)];
-        let wrong = Problem::error("invalid_client", "The client id or the secret is wrong.");
+        let wrong = Problem::error(
+            "invalid_client",
+            message!(
+                client_id_or_secret_wrong,
+                "The client id or the secret is wrong."
+            ),
+        );
         self.find("id = $1 AND secret_digest = $2 AND active", values)
             .await?
             .ok_or(Error::Unproven(wrong))
@@ -128,7 +143,10 @@ impl Accounts {
         if !reach.holds(scope) {
             return Err(Error::Invalid(Problem::error(
                 "invalid_scope",
-                "Ask for the client's own scope, or one inside it.",
+                message!(
+                    scope_beyond_clients,
+                    "Ask for the client's own scope, or one inside it."
+                ),
             )));
         }
         self.admit(client, scope, address).await
@@ -144,7 +162,10 @@ impl Accounts {
         let guesses = Guess::of_password(&caller.name, caller.address);
         self.attempt(&guesses).await?;
         if !passwords::is_right(Some(&account), password).await? {
-            let message = "This is not your present password. Type it again.";
+            let message = message!(
+                present_password_wrong,
+                "This is not your present password. Type it again."
+            );
             return Err(Error::Invalid(
                 Problem::error("wrong_password", message).on("password"),
             ));
