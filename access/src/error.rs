@@ -8,7 +8,7 @@ use crate::KeyError;
 pub enum Error {
     #[error("there is no such account within your scope")]
     NotFound,
-    /// The caller has not shown who they are.
+    /// The caller is not authenticated.
     #[error("{}", .0.message)]
     Unproven(Problem),
     #[error("{}", .0.message)]

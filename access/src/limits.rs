@@ -12,8 +12,8 @@ use panjika_model::{Caller, Scope};
 use panjika_router::Redis;
 
 const WINDOW: Duration = Duration::from_secs(60);
-/// A process leaves unreported at most one in this many of the requests that a caller has left.
-const TRUSTED_ONE_IN: u64 = 50;
+/// A process may hold back this fraction of a caller's remaining requests before it tells Redis.
+const UNREPORTED_ONE_IN: u64 = 50;
 const REPORT_EVERY: Duration = Duration::from_millis(100);
 const REPORTS_AT_ONCE: usize = 256;
 
@@ -41,7 +41,7 @@ pub struct OverLimit {
 pub struct Limiter {
     limits: Limits,
     redis: Redis,
-    known: Mutex<Known>,
+    known: Mutex<LocalCounts>,
 }
 
 /// What this process knows of one caller's minute.
@@ -65,12 +65,12 @@ impl Window {
 }
 
 #[derive(Default)]
-struct Known {
+struct LocalCounts {
     windows: HashMap<String, Window>,
     to_report: Vec<String>,
 }
 
-impl Known {
+impl LocalCounts {
     fn window(&mut self, key: &str, now: Instant) -> &mut Window {
         if self.windows.get(key).is_none_or(|known| known.ends <= now) {
             self.windows.insert(key.into(), Window::starting(now));
@@ -79,7 +79,7 @@ impl Known {
     }
 }
 
-/// Whom an address stands for. One subscriber has a whole /64.
+/// The key under which an address is counted. An IPv6 subscriber has a whole /64.
 pub(crate) fn network(address: Option<IpAddr>) -> String {
     match address {
         Some(IpAddr::V6(address)) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).to_string(),
@@ -97,7 +97,7 @@ impl Limiter {
         }
     }
 
-    fn known(&self) -> MutexGuard<'_, Known> {
+    fn known(&self) -> MutexGuard<'_, LocalCounts> {
         self.known.lock().expect("never poisoned")
     }
 
@@ -114,13 +114,13 @@ impl Limiter {
                 None => (format!("{}:{}", caller.scope, caller.name), higher),
             },
         };
-        if limit == 0 || self.take_on_trust(&key, limit) {
+        if limit == 0 || self.count_locally(&key, limit) {
             return Ok(());
         }
         Box::pin(self.count(&key, limit)).await
     }
 
-    /// Nobody is trusted who has not signed in.
+    /// For a caller who has not signed in. Each request waits for Redis.
     pub async fn admit_stranger(&self, address: Option<IpAddr>) -> Result<(), OverLimit> {
         match self.limits.school {
             0 => Ok(()),
@@ -128,11 +128,11 @@ impl Limiter {
         }
     }
 
-    /// Counts the request here alone, if the caller has enough left.
-    fn take_on_trust(&self, key: &str, limit: u32) -> bool {
+    /// Counts the request without waiting for Redis, if the caller is far from the limit.
+    fn count_locally(&self, key: &str, limit: u32) -> bool {
         let mut known = self.known();
         let window = known.window(key, Instant::now());
-        if window.unreported >= u64::from(limit).saturating_sub(window.count) / TRUSTED_ONE_IN {
+        if window.unreported >= u64::from(limit).saturating_sub(window.count) / UNREPORTED_ONE_IN {
             return false;
         }
         window.count += 1;
@@ -148,7 +148,8 @@ impl Limiter {
         if count <= limit.into() {
             return Ok(());
         }
-        let (mut known, now) = (self.known(), Instant::now());
+        let mut known = self.known();
+        let now = Instant::now();
         let refused = &mut known.window(key, now).refused;
         Err(OverLimit {
             limit,
@@ -181,16 +182,18 @@ impl Limiter {
         let Some((count, left)) = self.redis.send::<(u64, u64)>(&call).await else {
             return counted_here;
         };
-        let (mut known, now) = (self.known(), Instant::now());
+        let mut known = self.known();
+        let now = Instant::now();
         let window = known.window(key, now);
         let ends = now + Duration::from_millis(left);
         // Redis may have begun the next window just before this one ended here.
         window.refused &= ends < window.ends + WINDOW / 2;
-        (window.ends, window.count) = (ends, count + window.unreported);
+        window.ends = ends;
+        window.count = count + window.unreported;
         (count, ends)
     }
 
-    /// Reports what was taken on trust, and forgets windows that have ended. It never returns.
+    /// Reports what was counted locally, and forgets windows that have ended. It never returns.
     pub async fn keep_reporting(&self) {
         let mut swept = Instant::now();
         loop {

@@ -7,7 +7,7 @@ use lettre::message::header::ContentType;
 use lettre::{AsyncSmtpTransport, AsyncTransport, Message, Tokio1Executor};
 use serde::Deserialize;
 
-const PATIENCE: Duration = Duration::from_secs(15);
+const TIMEOUT: Duration = Duration::from_secs(15);
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -55,7 +55,7 @@ impl Mailer {
                 .to(Mailbox::new(None, to.parse()?))
                 .subject(subject);
             let message = message.header(ContentType::TEXT_PLAIN).body(text)?;
-            tokio::time::timeout(PATIENCE, transport.send(message)).await??;
+            tokio::time::timeout(TIMEOUT, transport.send(message)).await??;
             Ok::<_, Box<dyn std::error::Error + Send + Sync>>(())
         };
         send.await

@@ -1,7 +1,7 @@
-//! Tokens that were ended early. Postgres holds the list, and each process a copy.
+//! Revoked tokens. Postgres holds the list, and each process caches it.
 //!
-//! A request is judged by a copy no older than the lease when it arrived, and whoever revokes waits
-//! the lease out before answering. So once the answer has come, no process takes the token.
+//! A request is checked against a copy that was at most [`LEASE`] old when the request arrived, and
+//! a revocation waits that long before it answers. After that answer no process accepts the token.
 
 use std::collections::HashMap;
 use std::sync::{Arc, RwLock};
@@ -17,7 +17,7 @@ use crate::{Session, TOKEN_LIFETIME, Vault};
 pub(crate) const LEASE: Duration = Duration::from_millis(500);
 /// While the national database is down nothing can be revoked, and the states need not stop with
 /// it. But it may be down for this process alone, so the copy is not trusted for ever.
-const OUTAGE: Duration = Duration::from_secs(15 * 60);
+const MAX_AGE_IN_OUTAGE: Duration = Duration::from_secs(15 * 60);
 /// A token's life, and some room for clocks that differ.
 const KEPT: Duration = Duration::from_secs(TOKEN_LIFETIME.num_seconds() as u64 + 3600);
 
@@ -32,7 +32,7 @@ struct List {
 }
 
 impl List {
-    fn was_younger(&self, age: Duration, then: Instant) -> bool {
+    fn was_fresh_at(&self, age: Duration, then: Instant) -> bool {
         self.read_at.is_some_and(|at| then < at + age)
     }
 }
@@ -59,9 +59,10 @@ impl Revocations {
     }
 
     pub async fn is_revoked(&self, session: &Session) -> Result<bool, Error> {
-        // Judged by the present, reads slower than the lease would each serve only one request.
+        // Age is measured at arrival. Otherwise a read slower than the lease would be stale at once,
+        // and each waiting request would make its own.
         let arrived = Instant::now();
-        let is_due = || self.with(|list| !list.was_younger(LEASE, arrived) && !list.failing);
+        let is_due = || self.with(|list| !list.was_fresh_at(LEASE, arrived) && !list.failing);
         if is_due() {
             let _alone = self.reading.lock().await;
             if is_due() {
@@ -69,7 +70,7 @@ impl Revocations {
             }
         }
         self.with(|list| {
-            if !list.was_younger(OUTAGE, arrived) {
+            if !list.was_fresh_at(MAX_AGE_IN_OUTAGE, arrived) {
                 return Err(Error::Unavailable {
                     database: Database::National,
                     reason: "revoked tokens are unknown".into(),
@@ -104,7 +105,7 @@ impl Revocations {
                 let _alone = self.reading.lock().await;
                 self.read().await;
             }
-            if swept.elapsed() > OUTAGE {
+            if swept.elapsed() > MAX_AGE_IN_OUTAGE {
                 self.list
                     .write()
                     .expect("never poisoned")
@@ -117,7 +118,8 @@ impl Revocations {
     }
 
     async fn read(&self) {
-        let (started, after) = (Instant::now(), self.with(|list| list.last_id));
+        let started = Instant::now();
+        let after = self.with(|list| list.last_id);
         let read = async {
             let national = self.shards.quick(Database::National).await?;
             let news = "SELECT in_use, id, key, epoch FROM key_state LEFT JOIN revocations ON id > $1 ORDER BY id";
@@ -150,12 +152,12 @@ impl Revocations {
     }
 }
 
-/// Ends the tokens of `key` below `epoch`, and commits.
-pub(crate) async fn commit_with(
+/// Revokes the tokens of `key` below `epoch`, and commits.
+pub(crate) async fn revoke_and_commit(
     transaction: Transaction<'_>,
     key: Uuid,
     epoch: i32,
-) -> Result<Spreading, Error> {
+) -> Result<Propagation, Error> {
     // One writer at a time, so that ids commit in order. An id is never below the time in
     // microseconds, so that it also follows those that a restore from a backup has lost.
     transaction
@@ -169,13 +171,14 @@ pub(crate) async fn commit_with(
         .execute(add, &[&key, &epoch, &(KEPT.as_micros() as i64)])
         .await?;
     transaction.commit().await?;
-    Ok(Spreading)
+    Ok(Propagation)
 }
 
+/// The time that a revocation takes to reach every process.
 #[must_use = "wait for it, after giving the connection back"]
-pub(crate) struct Spreading;
+pub(crate) struct Propagation;
 
-impl Spreading {
+impl Propagation {
     pub(crate) async fn wait(self) {
         sleep(LEASE).await;
     }

@@ -18,7 +18,7 @@ use crate::{KeyError, Vault};
 pub const TOKEN_LIFETIME: TimeDelta = TimeDelta::hours(8);
 const ISSUER: &str = "panjika";
 /// About 20 MB of tokens.
-const REMEMBERED: usize = 16_384;
+const CACHED_TOKENS: usize = 16_384;
 
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub enum TokenError {
@@ -34,10 +34,10 @@ pub struct Session {
     pub caller: Caller,
     /// The holder may do nothing but set up a second factor.
     pub must_enrol: bool,
-    /// The holder has one.
+    /// The holder has a second factor.
     pub second_factor: bool,
     pub(crate) id: Uuid,
-    /// The account's when the token was issued. Raising it revokes all its tokens.
+    /// The account's epoch when the token was issued. Raising it revokes all its tokens.
     pub(crate) epoch: i32,
 }
 
@@ -135,7 +135,8 @@ impl Tokens {
             second_factor,
             must_enrol,
         };
-        let (keys, mut header) = (self.vault.in_use(), Header::new(Algorithm::RS256));
+        let keys = self.vault.in_use();
+        let mut header = Header::new(Algorithm::RS256);
         header.kid = Some(keys.id.to_string());
         jsonwebtoken::encode(&header, &claims, &keys.signing.private)
             .map_err(|_| KeyError::Unusable("signing"))
@@ -154,7 +155,7 @@ impl Tokens {
             None => {
                 let checked = self.check(token)?;
                 let mut all = self.checked.write().expect("never poisoned");
-                if all.len() >= REMEMBERED {
+                if all.len() >= CACHED_TOKENS {
                     all.clear();
                 }
                 all.insert(token.into(), checked.clone());
@@ -234,7 +235,8 @@ mod tests {
 
     #[test]
     fn a_token_holds_for_eight_hours_and_only_as_signed() {
-        let (tokens, stranger) = (tokens(), tokens());
+        let stranger = tokens();
+        let tokens = tokens();
         let caller = Caller::operator("clerk", "district:0925".parse().unwrap());
         let aged = |minutes| {
             tokens

@@ -12,7 +12,7 @@ use panjika_stream::{
 use tokio_postgres::IsolationLevel;
 use tokio_postgres::types::ToSql;
 
-use crate::service_tally::Shares;
+use crate::service_tally::ServiceTally;
 use crate::tally::{COUNTS, GROUP, RECOUNT, Tally, sums_query};
 
 pub struct Aggregator {
@@ -36,11 +36,11 @@ impl Aggregator {
             .read_only(true)
             .start()
             .await?;
-        let (position, unplaced) = pending(&snapshot).await?;
+        let (position, unpositioned) = pending(&snapshot).await?;
         let mut tally = Tally::from_rows(&snapshot.query(RECOUNT, &[&None::<&str>]).await?)?;
-        tally.shares = Shares::recount(&snapshot, state).await?;
+        tally.services = ServiceTally::recount(&snapshot, state).await?;
         // The records already show these batches, which are yet to come through the log.
-        tally.add(state, &unplaced, -1);
+        tally.add(state, &unpositioned, -1);
         // A record on the wrong shard is not this state's to count.
         tally
             .cells
@@ -90,8 +90,8 @@ impl Aggregator {
             .chain(stored.cells.keys())
             .filter(|cell| counts(&exact, cell) != counts(&stored, cell));
         let mut districts = exact
-            .shares
-            .districts_unlike(&Shares::stored(&transaction, state).await?);
+            .services
+            .differing_districts(&ServiceTally::stored(&transaction, state).await?);
         districts.extend(differing.map(|(district, _)| *district));
         if repair && !districts.is_empty() {
             replace(&transaction, state, (position, Utc::now()), exact).await?;
@@ -115,7 +115,7 @@ impl Aggregator {
 
 async fn add(national: &Transaction<'_>, state: State, mut tally: Tally) -> Result<(), Error> {
     tally.trim();
-    tally.shares.store(national, state).await?;
+    tally.services.store(national, state).await?;
     if tally.cells.is_empty() {
         return Ok(());
     }
@@ -165,7 +165,7 @@ async fn replace(
     national
         .execute("DELETE FROM enrolment WHERE state = $1", &[&state.as_str()])
         .await?;
-    Shares::clear(national, state).await?;
+    ServiceTally::clear(national, state).await?;
     add(national, state, tally).await?;
     advance(national, Aggregator::NAME, state, at, &[]).await
 }

@@ -45,7 +45,8 @@ impl Analytics {
         let count = include_str!("count_dropouts.sql");
         let ranges = &ranges(area);
         let ask = |state: State| async move {
-            let (shard, mut counts) = (self.shards.quick(state).await?, Vec::new());
+            let shard = self.shards.quick(state).await?;
+            let mut counts = Vec::new();
             for [lowest, highest] in ranges {
                 for row in shard
                     .query(count, &[&year.previous().start(), lowest, highest])
@@ -76,10 +77,8 @@ impl Analytics {
             return Err(Error::NotFound("area"));
         }
         let list = include_str!("list_dropouts.sql");
-        let (after, district) = (
-            &paging.after::<String>()?.unwrap_or_default(),
-            district.as_str(),
-        );
+        let after = &paging.after::<String>()?.unwrap_or_default();
+        let district = district.as_str();
         let ask = |state: State| async move {
             Ok(self
                 .shards

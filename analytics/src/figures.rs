@@ -81,7 +81,7 @@ impl Analytics {
         if !scope.holds_area(area) {
             return Err(Error::NotFound("area"));
         }
-        // Asked first: the counts can then only be newer than we say.
+        // Read before the counts, so that they are never older than `as_of`.
         let lags = lag(&self.shards, Aggregator::NAME, area.states()).await?;
         let heard = lags
             .values()

@@ -12,7 +12,7 @@ use utoipa::ToSchema;
 use crate::Analytics;
 use crate::enrolment::Freshness;
 use crate::rates::{flow, parity, ratio};
-use crate::tally::{Counts, Group, Named};
+use crate::tally::{Counts, Group, NamedCounts};
 
 #[derive(Serialize, ToSchema)]
 pub struct Indicators {
@@ -64,7 +64,7 @@ struct Facts {
 }
 
 impl Facts {
-    fn sum(&self, year: Year, gender: Option<Gender>, classes: &[Class]) -> Named {
+    fn sum(&self, year: Year, gender: Option<Gender>, classes: &[Class]) -> NamedCounts {
         let wanted = |group: &Group| {
             group.year == year
                 && classes.contains(&group.class)
@@ -81,10 +81,8 @@ impl Facts {
     fn indicator(&self, level: Level, gender: Option<Gender>) -> Indicator {
         let classes: Vec<Class> = level.classes().collect();
         let top = &classes[classes.len() - 1..];
-        let (now, before) = (
-            |classes| self.sum(self.year, gender, classes),
-            |classes| self.sum(self.year.previous(), gender, classes),
-        );
+        let now = |classes| self.sum(self.year, gender, classes);
+        let before = |classes| self.sum(self.year.previous(), gender, classes);
         let next: Vec<Class> = classes.iter().filter_map(|class| class.next()).collect();
         let entry: Vec<Class> = top[0].next().into_iter().collect();
         let newcomers = |classes| now(classes).students - now(classes).repeaters;
@@ -175,7 +173,8 @@ impl Analytics {
                 .map(|(_, counts)| counts.named().students)
                 .sum()
         };
-        let (not_yet_progressed, previous) = (last_year(false), year.previous());
+        let not_yet_progressed = last_year(false);
+        let previous = year.previous();
         let note = match (last_year(true), not_yet_progressed) {
             (0, 0) => Some(format!(
                 "There is no enrolment for {previous}, so there are no rates of promotion, dropout or transition."

@@ -118,10 +118,8 @@ impl Analytics {
             })
             .collect();
         for row in &rows {
-            let (part, counts) = (
-                parts.entry(row.try_get(code_column)?).or_default(),
-                Counts::from_row(row)?,
-            );
+            let part = parts.entry(row.try_get(code_column)?).or_default();
+            let counts = Counts::from_row(row)?;
             part.all.add(counts, 1);
             if row.try_get::<_, &str>("gender")? == "F" {
                 part.girls += counts.named().students;
@@ -142,12 +140,12 @@ impl Analytics {
         };
         let mut items: Vec<Ranked> = parts.into_iter().map(ranked).collect();
         items.sort_by(|a, b| b.value(by).total_cmp(&a.value(by)));
-        for place in 1..items.len() {
-            let tied = items[place].value(by) == items[place - 1].value(by);
-            items[place].rank = if tied {
-                items[place - 1].rank
+        for index in 1..items.len() {
+            let tied = items[index].value(by) == items[index - 1].value(by);
+            items[index].rank = if tied {
+                items[index - 1].rank
             } else {
-                place + 1
+                index + 1
             };
         }
         Ok(Ranking {

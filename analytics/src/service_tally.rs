@@ -1,5 +1,5 @@
-//! The figures of the services beyond enrolment. Events say what each record adds, so nothing here
-//! knows one kind of record from another, but for the sizes of schools.
+//! The figures of the services other than enrolment. Each event carries its record's contribution
+//! (a `Share` in the schema), so only the sizes of schools depend on the kind of record.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -8,7 +8,7 @@ use panjika_router::{Columns, Error, Transaction};
 use panjika_stream::event::{Change, Share, Student, change::Record};
 use tokio_postgres::Row;
 
-const MOST: i64 = 1 << 50;
+const MAX_COUNT: i64 = 1 << 50;
 const OPEN: usize = 0;
 const TEACHERS: usize = 1;
 const PUPILS: usize = 2;
@@ -17,19 +17,19 @@ const PUPILS: usize = 2;
 type Cell = (DistrictCode, Topic, String, String);
 
 #[derive(Default)]
-pub(crate) struct Shares {
+pub(crate) struct ServiceTally {
     figures: BTreeMap<Cell, i64>,
     sizes: BTreeMap<(DistrictCode, SchoolCode), [i64; 3]>,
 }
 
-fn place(
+fn parse_school(
     state: State,
     district: &str,
     school: &str,
 ) -> Result<(DistrictCode, SchoolCode), Invalid> {
-    let place: (DistrictCode, SchoolCode) = (district.parse()?, school.parse()?);
-    (place.0.state() == state)
-        .then_some(place)
+    let codes: (DistrictCode, SchoolCode) = (district.parse()?, school.parse()?);
+    (codes.0.state() == state)
+        .then_some(codes)
         .ok_or(Invalid::new(
             "district_out_of_range",
             "is out of range: the district.",
@@ -48,7 +48,7 @@ fn differing<K: Ord, V: PartialEq>(
         .collect()
 }
 
-impl Shares {
+impl ServiceTally {
     fn from_rows(figures: &[Row], sizes: &[Row]) -> Result<Self, Error> {
         let figure = |row: &Row| {
             Ok((
@@ -71,29 +71,29 @@ impl Shares {
                 ],
             ))
         };
-        let mut shares = Self {
+        let mut tally = Self {
             figures: figures.iter().map(figure).collect::<Result<_, Error>>()?,
             sizes: sizes.iter().map(size).collect::<Result<_, Error>>()?,
         };
-        shares.trim();
-        Ok(shares)
+        tally.trim();
+        Ok(tally)
     }
 
     /// From a shard's records.
     pub(crate) async fn recount(snapshot: &Transaction<'_>, state: State) -> Result<Self, Error> {
         let figures = "SELECT district_code, topic, period, measure, sum(value)::bigint AS value
                        FROM shares JOIN schools ON udise_code = school_udise_code GROUP BY district_code, topic, period, measure";
-        let mut shares = Self::from_rows(
+        let mut tally = Self::from_rows(
             &snapshot.query(figures, &[]).await?,
             &snapshot.query(include_str!("sizes.sql"), &[]).await?,
         )?;
-        shares
+        tally
             .figures
             .retain(|(district, ..), _| district.state() == state);
-        shares
+        tally
             .sizes
             .retain(|(district, _), _| district.state() == state);
-        Ok(shares)
+        Ok(tally)
     }
 
     pub(crate) async fn stored(national: &Transaction<'_>, state: State) -> Result<Self, Error> {
@@ -117,7 +117,7 @@ impl Shares {
                         .filter(|student| student.status == "active");
                     student
                         .map(|student| {
-                            place(state, &student.district_code, &student.school_udise_code)
+                            parse_school(state, &student.district_code, &student.school_udise_code)
                         })
                         .transpose()
                 };
@@ -132,28 +132,35 @@ impl Shares {
             }
             Some(Record::Service(service)) => {
                 let topic: Topic = service.topic.parse()?;
-                let placed = |share: &Share| {
-                    let fits = share.counts.iter().all(|(measure, count)| {
-                        (0..MOST).contains(count) && !measure.contains('\0')
+                let checked = |contribution: &Share| {
+                    let fits = contribution.counts.iter().all(|(measure, count)| {
+                        (0..MAX_COUNT).contains(count) && !measure.contains('\0')
                     });
-                    let fits = fits && !share.period.contains('\0');
-                    place(state, &share.district_code, &share.school_udise_code).and_then(|place| {
-                        fits.then_some(place).ok_or(Invalid::new(
+                    let fits = fits && !contribution.period.contains('\0');
+                    parse_school(
+                        state,
+                        &contribution.district_code,
+                        &contribution.school_udise_code,
+                    )
+                    .and_then(|codes| {
+                        fits.then_some(codes).ok_or(Invalid::new(
                             "count_out_of_range",
                             "is out of range: a count.",
                         ))
                     })
                 };
-                let [before, after] = [&service.before, &service.after].map(|share| {
-                    share
+                let [before, after] = [&service.before, &service.after].map(|contribution| {
+                    contribution
                         .as_ref()
-                        .map(|share| placed(share).map(|place| (place, share)))
+                        .map(|contribution| {
+                            checked(contribution).map(|codes| (codes, contribution))
+                        })
                         .transpose()
                 });
-                for (share, sign) in [(before?, -sign), (after?, sign)] {
-                    share
-                        .into_iter()
-                        .for_each(|(place, share)| self.add_share(topic, place, share, sign));
+                for (contribution, sign) in [(before?, -sign), (after?, sign)] {
+                    contribution.into_iter().for_each(|(codes, contribution)| {
+                        self.add_contribution(topic, codes, contribution, sign)
+                    });
                 }
             }
             _ => {}
@@ -161,24 +168,24 @@ impl Shares {
         Ok(())
     }
 
-    fn add_share(
+    fn add_contribution(
         &mut self,
         topic: Topic,
-        place: (DistrictCode, SchoolCode),
-        share: &Share,
+        codes: (DistrictCode, SchoolCode),
+        contribution: &Share,
         sign: i64,
     ) {
-        for (measure, count) in &share.counts {
+        for (measure, count) in &contribution.counts {
             *self
                 .figures
-                .entry((place.0, topic, share.period.clone(), measure.clone()))
+                .entry((codes.0, topic, contribution.period.clone(), measure.clone()))
                 .or_default() += sign * count;
             match (topic, measure.as_str()) {
                 (Topic::Schools, "schools") => {
-                    self.sizes.entry(place).or_default()[OPEN] += sign * count
+                    self.sizes.entry(codes).or_default()[OPEN] += sign * count
                 }
                 (Topic::Teachers, "teachers") => {
-                    self.sizes.entry(place).or_default()[TEACHERS] += sign * count
+                    self.sizes.entry(codes).or_default()[TEACHERS] += sign * count
                 }
                 _ => {}
             }
@@ -191,7 +198,7 @@ impl Shares {
     }
 
     /// Both must be trimmed.
-    pub(crate) fn districts_unlike(&self, other: &Self) -> BTreeSet<DistrictCode> {
+    pub(crate) fn differing_districts(&self, other: &Self) -> BTreeSet<DistrictCode> {
         let figures = differing(&self.figures, &other.figures, |cell| cell.0);
         figures
             .into_iter()

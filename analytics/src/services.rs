@@ -40,16 +40,14 @@ pub struct ServiceFigures {
 type Fact = (String, String, String, i64);
 
 impl Measures {
-    fn work_out(&mut self, topic: Topic) {
+    fn compute_ratios(&mut self, topic: Topic) {
         let count = |name: &str| self.counts.get(name).copied().unwrap_or(0);
         let per_teacher = |pupils: i64, teachers: i64| percent(pupils, teachers * 100);
         let ratios: Vec<(String, Option<f64>)> = match topic {
             Topic::Teachers => {
                 let of_level = |level: Level| {
-                    let (level, pupils) = (
-                        level.as_str(),
-                        self.counts.get(&format!("pupils.{}", level.as_str())),
-                    );
+                    let level = level.as_str();
+                    let pupils = self.counts.get(&format!("pupils.{level}"));
                     (
                         format!("pupils_per_teacher.{level}"),
                         pupils.and_then(|pupils| {
@@ -164,7 +162,7 @@ impl Analytics {
         facts(&rows)
     }
 
-    /// What a dashboard of a service shows. Only attendance and meals heed the month.
+    /// What a dashboard of a service shows. Only attendance and meals depend on the month.
     pub async fn service(
         &self,
         scope: Scope,
@@ -246,7 +244,7 @@ impl Analytics {
             .chain(figures.by_period.values_mut());
         parts
             .chain([&mut figures.total])
-            .for_each(|measures| measures.work_out(topic));
+            .for_each(|measures| measures.compute_ratios(topic));
         Ok(figures)
     }
 }

@@ -8,7 +8,7 @@ use panjika_stream::event::{Change, Student, change::Record};
 use panjika_stream::{Batch, SetAside};
 use tokio_postgres::Row;
 
-use crate::service_tally::Shares;
+use crate::service_tally::ServiceTally;
 
 pub(crate) const RECOUNT: &str = include_str!("recount.sql");
 
@@ -85,7 +85,7 @@ impl Counts {
             .for_each(|(count, more)| *count += sign * more);
     }
 
-    pub(crate) fn named(self) -> Named {
+    pub(crate) fn named(self) -> NamedCounts {
         let [
             students,
             cwsn,
@@ -98,7 +98,7 @@ impl Counts {
             repeaters,
             passed_out,
         ] = self.0;
-        Named {
+        NamedCounts {
             students,
             cwsn,
             midday_meal,
@@ -113,7 +113,7 @@ impl Counts {
     }
 }
 
-pub(crate) struct Named {
+pub(crate) struct NamedCounts {
     pub(crate) students: i64,
     pub(crate) cwsn: i64,
     pub(crate) midday_meal: i64,
@@ -129,7 +129,7 @@ pub(crate) struct Named {
 #[derive(Default)]
 pub(crate) struct Tally {
     pub(crate) cells: BTreeMap<Cell, Counts>,
-    pub(crate) shares: Shares,
+    pub(crate) services: ServiceTally,
 }
 
 impl Tally {
@@ -143,7 +143,7 @@ impl Tally {
         };
         Ok(Self {
             cells: rows.iter().map(cell).collect::<Result<_, Error>>()?,
-            shares: Shares::default(),
+            services: ServiceTally::default(),
         })
     }
 
@@ -168,14 +168,14 @@ impl Tally {
     fn add_change(&mut self, state: State, change: &Change, sign: i64) -> Result<(), Invalid> {
         let (before, after) = match &change.record {
             Some(Record::Student(student) | Record::ClosedYear(student)) => (
-                share(state, student.before.as_ref())?,
-                share(state, student.after.as_ref())?,
+                contribution(state, student.before.as_ref())?,
+                contribution(state, student.after.as_ref())?,
             ),
             _ => (None, None),
         };
-        self.shares.add(state, change, sign)?;
-        for (share, sign) in [(before, -sign), (after, sign)] {
-            if let Some((cell, counts)) = share {
+        self.services.add(state, change, sign)?;
+        for (contribution, sign) in [(before, -sign), (after, sign)] {
+            if let Some((cell, counts)) = contribution {
                 self.cells.entry(cell).or_default().add(counts, sign);
             }
         }
@@ -184,12 +184,15 @@ impl Tally {
 
     pub(crate) fn trim(&mut self) {
         self.cells.retain(|_, counts| *counts != Counts::default());
-        self.shares.trim();
+        self.services.trim();
     }
 }
 
 /// What one student adds to the counts.
-fn share(state: State, student: Option<&Student>) -> Result<Option<(Cell, Counts)>, Invalid> {
+fn contribution(
+    state: State,
+    student: Option<&Student>,
+) -> Result<Option<(Cell, Counts)>, Invalid> {
     let Some(student) = student.filter(|student| student.status == "active") else {
         return Ok(None);
     };

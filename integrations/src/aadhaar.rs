@@ -124,10 +124,8 @@ impl Aadhaar {
         let outcome: Values = match signers.max_by_key(|certificate| certificate.expires_at) {
             None => Values::from_iter([("outcome".into(), "bad_signature".into())]),
             Some(signer) => {
-                let (matches, expired) = (
-                    compare(&code.holder().ok_or_else(unreadable)?, &student),
-                    signer.expires_at < Utc::now(),
-                );
+                let matches = compare(&code.holder().ok_or_else(unreadable)?, &student);
+                let expired = signer.expires_at < Utc::now();
                 let differs = matches
                     .as_object()
                     .is_some_and(|fields| fields.values().any(|same| *same == false));

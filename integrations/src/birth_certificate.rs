@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use crate::{date, gender, same_name};
 
-/// Named as a student's fields are. What the certificate lacks, or what could not be a record's, is null.
+/// Named as a student's fields are. A value that is missing or invalid is null.
 #[derive(Debug, PartialEq, Serialize)]
 pub struct BirthCertificate {
     pub full_name: Option<String>,
@@ -21,7 +21,8 @@ pub struct BirthCertificate {
 impl BirthCertificate {
     /// The details of the `Person` in `IssuedTo`.
     pub(crate) fn read(xml: &str) -> Option<Self> {
-        let (mut reader, mut issued_to) = (quick_xml::Reader::from_str(xml), false);
+        let mut reader = quick_xml::Reader::from_str(xml);
+        let mut issued_to = false;
         loop {
             match reader.read_event().ok()? {
                 Event::Start(tag) if tag.local_name().as_ref() == "IssuedTo" => issued_to = true,
@@ -54,7 +55,7 @@ impl BirthCertificate {
         }
     }
 
-    /// The fields that it states otherwise than the record, or that the record lacks.
+    /// The fields in which it differs from the record, or which the record lacks.
     pub fn differences(&self, student: &Student) -> Vec<&'static str> {
         let name = |own: &Option<String>, stored: Option<&String>| {
             own.as_ref()

@@ -18,9 +18,9 @@ use serde_json::{Value, json};
 use crate::{BirthCertificate, Error, not_configured};
 
 const CONSENT_SECONDS: i64 = 15 * 60;
-const MOST_BYTES: usize = 1 << 20;
-/// A guardian's account may hold those of several children.
-const MOST_CERTIFICATES: usize = 6;
+const MAX_BYTES: usize = 1 << 20;
+/// A guardian's account may hold the certificates of several children.
+const MAX_CERTIFICATES: usize = 6;
 const BIRTH_CERTIFICATE: &str = "BTCER";
 
 #[derive(Clone, Deserialize)]
@@ -47,7 +47,7 @@ pub struct DigiLocker {
 }
 
 #[derive(Serialize, Deserialize)]
-struct UnderWay {
+struct ConsentRequest {
     pen: Pen,
     verifier: String,
     expires: i64,
@@ -88,8 +88,8 @@ fn no_consent(field: &str) -> Error {
     panjika_registry::Error::invalid("bad_consent", field, message).into()
 }
 
-/// Whoever finishes a request must be who began it.
-fn place(caller: &Caller) -> String {
+/// Binds the sealed request to its caller, so that nobody else can finish it.
+fn seal_context(caller: &Caller) -> String {
     format!(
         "digilocker {} {:?} {}",
         caller.scope, caller.account, caller.name
@@ -111,10 +111,11 @@ async fn send(request: RequestBuilder) -> Result<(StatusCode, String), Error> {
             "DigiLocker could not be reached. Ask for consent again later."
         )),
     };
-    let (mut reply, mut body) = (request.send().await.map_err(broken)?, Vec::new());
+    let mut reply = request.send().await.map_err(broken)?;
+    let mut body = Vec::new();
     while let Some(piece) = reply.chunk().await.map_err(broken)? {
         body.extend(piece);
-        if body.len() > MOST_BYTES {
+        if body.len() > MAX_BYTES {
             return Err(failed(message!(
                 digilocker_answer_too_long,
                 "DigiLocker sent too long an answer. Ask for consent again later."
@@ -183,7 +184,7 @@ impl Partner {
         for item in items
             .iter()
             .filter(|item| item["doctype"] == BIRTH_CERTIFICATE)
-            .take(MOST_CERTIFICATES)
+            .take(MAX_CERTIFICATES)
         {
             match get(&["1", "xml", item["uri"].as_str().unwrap_or_default()]).await? {
                 // Not every issuer gives a form that a program can read.
@@ -239,12 +240,12 @@ impl DigiLocker {
                 url.scheme() == "https"
                     || (url.scheme() == "http" && url.host_str() == Some("127.0.0.1"))
             };
-            let patience =
+            let time_limit =
                 Duration::from_secs(settings.timeout_seconds.unwrap_or(10).max(1).into());
             let client = Client::builder()
                 .redirect(redirect::Policy::none())
                 .no_proxy()
-                .timeout(patience)
+                .timeout(time_limit)
                 .user_agent("panjika");
             Ok::<_, String>(Partner {
                 base: Url::parse(&settings.url)
@@ -276,9 +277,10 @@ impl DigiLocker {
         child: Identifier,
     ) -> Result<(Pen, String), Error> {
         let pen = self.registry.student(caller.scope, child).await?.pen;
-        let (partner, mut random) = (self.partner()?, [0; 32]);
+        let partner = self.partner()?;
+        let mut random = [0; 32];
         aws_lc_rs::rand::fill(&mut random).expect("the system gives random bytes");
-        let request = UnderWay {
+        let request = ConsentRequest {
             pen,
             verifier: BASE64.encode(random),
             expires: Utc::now().timestamp() + CONSENT_SECONDS,
@@ -291,7 +293,7 @@ impl DigiLocker {
             ("redirect_uri", &partner.redirect_uri),
             (
                 "state",
-                &BASE64.encode(self.vault.seal_json(&place(caller), &request)),
+                &BASE64.encode(self.vault.seal_json(&seal_context(caller), &request)),
             ),
             // The specification has a capital where RFC 7636 has none, and a server ignores what it does not know.
             ("Code_challenge", &challenge),
@@ -308,7 +310,7 @@ impl DigiLocker {
         let sealed = BASE64.decode(state).unwrap_or_default();
         let request = self
             .vault
-            .open_json::<UnderWay>(&place(caller), &sealed)
+            .open_json::<ConsentRequest>(&seal_context(caller), &sealed)
             .ok();
         let request = request
             .filter(|request| request.expires > Utc::now().timestamp())

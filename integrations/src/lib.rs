@@ -20,7 +20,7 @@ pub enum Error {
     /// The operator has not set this up.
     #[error("{}", .0.message)]
     Off(Problem),
-    /// The other side failed, or answered with something else than it should.
+    /// The other side failed, or sent an invalid answer.
     #[error("{}", .0.message)]
     Failed(Problem),
     #[error("{}", .0.message)]

@@ -7,8 +7,8 @@ use flate2::read::GzDecoder;
 use num_bigint::BigUint;
 
 /// A QR code holds 7,089 digits at most.
-const MOST_DIGITS: usize = 8000;
-const MOST_BYTES: u64 = 64 * 1024;
+const MAX_DIGITS: usize = 8000;
+const MAX_BYTES: u64 = 64 * 1024;
 const SIGNATURE_BYTES: usize = 256;
 
 pub(crate) struct SecureQr(Vec<u8>);
@@ -27,15 +27,16 @@ impl SecureQr {
             .bytes()
             .filter(|byte| !byte.is_ascii_whitespace())
             .collect();
-        if digits.len() > MOST_DIGITS || !digits.iter().all(u8::is_ascii_digit) {
+        if digits.len() > MAX_DIGITS || !digits.iter().all(u8::is_ascii_digit) {
             return None;
         }
-        let (packed, mut bytes) = (BigUint::parse_bytes(&digits, 10)?.to_bytes_be(), Vec::new());
+        let packed = BigUint::parse_bytes(&digits, 10)?.to_bytes_be();
+        let mut bytes = Vec::new();
         let read = GzDecoder::new(&packed[..])
-            .take(MOST_BYTES)
+            .take(MAX_BYTES)
             .read_to_end(&mut bytes)
             .ok()?;
-        (SIGNATURE_BYTES < read && (read as u64) < MOST_BYTES).then_some(Self(bytes))
+        (SIGNATURE_BYTES < read && (read as u64) < MAX_BYTES).then_some(Self(bytes))
     }
 
     /// What is signed, and the signature.

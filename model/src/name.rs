@@ -1,6 +1,6 @@
 //! Comparing names as Indians write them.
 //!
-//! Each word is held at three grains: `plain` as written, `spelling` with true variants folded, and
+//! Each word is held in three forms: `plain` as written, `spelling` with true variants folded, and
 //! `key` with similar sounds folded too. Spellings and keys are stored, so a change to the rules that
 //! make them needs the stored ones recomputed.
 
@@ -37,7 +37,7 @@ impl Name {
     pub fn new(text: &str) -> Name {
         let written = split::words(text);
         let leading = written.iter().take_while(|word| word.is_title()).count();
-        // In "Master" or "Shri K." the title is all there is to go by.
+        // In "Master" or "Shri K." the title is the only full word, so it is kept.
         let named = written[leading..].iter().any(Word::is_full);
         let titles = if named { leading } else { 0 };
         Name { written, titles }
@@ -66,7 +66,7 @@ impl Name {
         score::of(self, candidate)
     }
 
-    /// The ways to take the name. A title can be part of it (Sri Devi), and a short title or
+    /// The possible readings of the name. A title can be part of it (Sri Devi), and a short title or
     /// abbreviation can be initials (MS Dhoni, SK Sharma).
     fn readings(&self) -> Vec<Cow<'_, [Word]>> {
         let starts = if self.titles > 0 {

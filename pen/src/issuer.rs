@@ -1,4 +1,4 @@
-//! Claiming blocks, and lending their serials out.
+//! Claiming blocks of serials, and reserving PENs from them.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -102,7 +102,7 @@ impl Issuer {
         Ok(reservation)
     }
 
-    /// Draws `count` blocks and returns those that nobody had.
+    /// Draws `count` blocks and returns those that were unclaimed.
     async fn claim(
         &self,
         shard: &Client,
@@ -132,7 +132,7 @@ impl Issuer {
         self.compare(shard, state, true).await
     }
 
-    /// The same count, changing nothing.
+    /// Counts the claims that Redis lacks, and changes nothing.
     pub async fn unclaimed(&self, shard: &Client, state: State) -> Result<Option<usize>, Error> {
         self.compare(shard, state, false).await
     }

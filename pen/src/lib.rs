@@ -1,7 +1,7 @@
-//! Issuing PENs. A PEN is issued once, whatever Redis forgets.
+//! Issuing PENs. A PEN is issued once, even if Redis loses its data.
 //!
 //! Serials come in blocks. A block is drawn at random, claimed in Redis with one atomic command,
-//! and then recorded on the state's shard, which has the last word. Only then are its serials used.
+//! and then recorded on the state's shard, which is authoritative. Only then are its serials used.
 
 mod bitmap;
 mod issuer;

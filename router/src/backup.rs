@@ -5,7 +5,7 @@ use std::fs::File;
 
 use tokio_postgres::Client;
 
-use crate::copies::{Place, Tool};
+use crate::copies::{DatabaseCopy, Tool};
 use crate::{Database, Error, Shards, migrate};
 
 /// A snapshot of each database, held until that database is dumped.
@@ -16,19 +16,19 @@ pub struct Snapshots<'a> {
 
 /// A database restored under another name, which no process uses yet.
 pub struct Restored<'a> {
-    copy: Place<'a>,
-    place: Place<'a>,
+    copy: DatabaseCopy<'a>,
+    live: DatabaseCopy<'a>,
     pub client: Client,
 }
 
 impl Shards {
     /// No move between states begins or ends while the snapshots are taken, so each child is in
-    /// them once, or under an intent that resumes. The national one is first: it then records no
-    /// upload or position that a shard's lacks.
+    /// them once, or is in a move that will resume. The national snapshot is taken first, so it
+    /// records no upload or position that a shard's snapshot lacks.
     pub async fn snapshots(&self) -> Result<Snapshots<'_>, Error> {
         let mut held = BTreeMap::new();
         for database in Database::all() {
-            held.insert(database, self.place(database).await?.connect().await?);
+            held.insert(database, self.live_copy(database).await?.connect().await?);
         }
         for (database, client) in &held {
             let begin = "SET idle_in_transaction_session_timeout = 0; SET lock_timeout = '10s';
@@ -49,21 +49,17 @@ impl Shards {
 
     /// Whether a database's server answers, and has no such database.
     pub async fn is_missing(&self, database: Database) -> Result<bool, Error> {
-        self.place(database).await?.is_missing().await
+        self.live_copy(database).await?.is_missing().await
     }
 
     /// Restores a dump beside the database, and brings it up to date.
     pub async fn restore(&self, database: Database, dump: File) -> Result<Restored<'_>, Error> {
-        let place = self.place(database).await?;
-        let copy = place.with_suffix("_restoring");
+        let live = self.live_copy(database).await?;
+        let copy = live.with_suffix("_restoring");
         copy.fill(dump.into()).await?;
         let mut client = copy.connect().await?;
         migrate::migrate(&mut client, database).await?;
-        Ok(Restored {
-            copy,
-            place,
-            client,
-        })
+        Ok(Restored { copy, live, client })
     }
 }
 
@@ -73,8 +69,8 @@ impl Snapshots<'_> {
         let snapshot = client
             .query_one("SELECT pg_export_snapshot() AS id", &[])
             .await?;
-        let mut dump = self.shards.place(database).await?.dump();
-        // These two tell of other databases, as they were and where they were.
+        let mut dump = self.shards.live_copy(database).await?.dump();
+        // These tables record other databases' servers and positions, which a restore makes stale.
         dump.args([
             "--exclude-table-data=shard_moves",
             "--exclude-table-data=audit_witness",
@@ -88,11 +84,11 @@ impl Snapshots<'_> {
 impl Restored<'_> {
     /// Takes the database that this replaces out of use. Returns its new name, if there is one.
     pub async fn set_old_aside(&self) -> Result<Option<String>, Error> {
-        self.place.set_aside().await
+        self.live.set_aside().await
     }
 
     pub async fn put_in_use(self) -> Result<(), Error> {
         drop(self.client);
-        self.copy.rename_to(&self.place).await
+        self.copy.rename_to(&self.live).await
     }
 }

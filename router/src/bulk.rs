@@ -12,8 +12,9 @@ use tokio_postgres::types::{IsNull, ToSql, Type};
 
 use crate::{Error, Transaction};
 
-/// Pieces double from the first size to the second: Postgres starts early, and few are handed over.
-const PIECE_BYTES: [usize; 2] = [16 * 1024, 256 * 1024];
+/// Pieces start small, so that Postgres starts early, and double up to the maximum.
+const FIRST_PIECE_BYTES: usize = 16 * 1024;
+const MAX_PIECE_BYTES: usize = 256 * 1024;
 /// The format's signature, no flags, and no extension.
 const HEADER: &[u8] = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0";
 
@@ -37,7 +38,7 @@ impl<'a> BulkCopy<'a> {
             sink: Box::pin(transaction.copy_in(&statement).await?),
             types,
             piece: HEADER.into(),
-            full_at: PIECE_BYTES[0],
+            full_at: FIRST_PIECE_BYTES,
         })
     }
 
@@ -54,7 +55,7 @@ impl<'a> BulkCopy<'a> {
             }
         }
         if self.piece.len() >= self.full_at {
-            self.full_at = PIECE_BYTES[1].min(self.full_at * 2);
+            self.full_at = MAX_PIECE_BYTES.min(self.full_at * 2);
             let next = BytesMut::with_capacity(self.full_at + 4096);
             let full = std::mem::replace(&mut self.piece, next);
             self.sink.send(full.freeze()).await?;

@@ -15,19 +15,19 @@ use tokio_postgres::error::SqlState;
 use crate::address::Address;
 use crate::{Database, Error};
 
-/// What ends the name of a copy that a move is building.
+/// The suffix of a copy that a move is building.
 pub(crate) const MOVING: &str = "_moving";
 
 /// One of our databases on one server, whether or not it exists there.
 #[derive(Clone)]
-pub(crate) struct Place<'a> {
+pub(crate) struct DatabaseCopy<'a> {
     pub(crate) address: &'a Address,
     pub(crate) database: Database,
     /// Letters, digits and underscores.
     pub(crate) name: String,
 }
 
-impl Place<'_> {
+impl DatabaseCopy<'_> {
     pub(crate) fn with_suffix(&self, suffix: &str) -> Self {
         Self {
             name: format!("{}{suffix}", self.name),
@@ -64,7 +64,7 @@ impl Place<'_> {
         Ok(server.query_opt(exists, &[&self.name]).await?.is_some())
     }
 
-    /// Whether it is neither there nor about to arrive.
+    /// Whether it does not exist. It is an error if a move to this server is unfinished.
     pub(crate) async fn is_missing(&self) -> Result<bool, Error> {
         if self.exists().await? {
             return Ok(false);
@@ -110,10 +110,10 @@ impl Place<'_> {
         let now = "SELECT extract(epoch FROM now())::float8 AS now";
         let now: f64 = server.query_one(now, &[]).await?.try_get("now")?;
         // A session that is starting has read its settings before it is listed.
-        let mut empty_looks = 0;
-        while empty_looks < 3 {
+        let mut empty_polls = 0;
+        while empty_polls < 3 {
             let ended = server.execute(end, &[&self.name, &now]).await?;
-            empty_looks = if ended == 0 { empty_looks + 1 } else { 0 };
+            empty_polls = if ended == 0 { empty_polls + 1 } else { 0 };
             sleep(Duration::from_millis(50)).await;
         }
         Ok(())

@@ -48,12 +48,12 @@ impl Error {
         }
     }
 
-    /// Another transaction got there first. Start over, and see what it wrote.
+    /// A conflict with a concurrent transaction. Retry the whole transaction.
     pub fn is_race(&self) -> bool {
         let races = [
             SqlState::UNIQUE_VIOLATION,
             SqlState::T_R_DEADLOCK_DETECTED,
-            // Of statements sent together, one that follows the loser can be the first to say so.
+            // With pipelined statements, one after the failed statement may report its error first.
             SqlState::IN_FAILED_SQL_TRANSACTION,
         ];
         matches!(self, Self::Postgres(error) if error.code().is_some_and(|code| races.contains(code)))

@@ -1,7 +1,7 @@
 //! One lazy pool per database, inside one budget per server.
 //!
 //! A server never has more connections from us than its budget, idle ones included; one database
-//! never holds more than its share; and no caller waits on a silent server past a deadline.
+//! never holds more than its own limit; and no caller waits on a silent server past a deadline.
 
 use std::ops::{Deref, DerefMut};
 use std::sync::{Arc, Mutex};
@@ -15,26 +15,26 @@ use crate::address::Address;
 use crate::{Client, Database, Error};
 
 /// After a failed connection, callers are refused at once for this long.
-pub(crate) const REST_AFTER_FAILURE: Duration = Duration::from_millis(500);
-/// The most connections being opened to a server. Each may close an idle one first, so a crowd of
-/// them, slow for being many, would close every connection before it was used again.
+pub(crate) const BACKOFF: Duration = Duration::from_millis(500);
+/// The most connections being opened to a server at once. Each may close an idle one first, so
+/// without a limit a burst would close every connection before it could be reused.
 const OPENING_AT_ONCE: usize = 4;
 const WAIT_FOR_OWN_MILLISECONDS: u32 = 10;
 const WATCH_EVERY: Duration = Duration::from_millis(500);
-/// A connection idle for longer may have been cut with no word to us, so it is tried first.
-const TRUST_IDLE_FOR: Duration = Duration::from_secs(2);
+/// A connection idle for longer may have been dropped silently, so it is pinged before use.
+const PING_AFTER_IDLE: Duration = Duration::from_secs(2);
 
-type Moment = Arc<Mutex<Option<Instant>>>;
+type Deadline = Arc<Mutex<Option<Instant>>>;
 
-fn read(moment: &Moment) -> Option<Instant> {
-    *moment.lock().expect("never poisoned")
+fn read(deadline: &Deadline) -> Option<Instant> {
+    *deadline.lock().expect("never poisoned")
 }
 
-fn set(moment: &Moment, value: Option<Instant>) {
-    *moment.lock().expect("never poisoned") = value;
+fn set(deadline: &Deadline, value: Option<Instant>) {
+    *deadline.lock().expect("never poisoned") = value;
 }
 
-/// What the pools of one server share.
+/// The connection limit of one server, over all its pools.
 pub(crate) struct Budget {
     /// Callers queue here, first come first served.
     in_use: Arc<Semaphore>,
@@ -54,7 +54,7 @@ impl Budget {
     }
 
     /// The caller holds an `in_use` permit, so when the budget is spent some connection is idle.
-    async fn make_room(&self) -> OwnedSemaphorePermit {
+    async fn reserve_socket(&self) -> OwnedSemaphorePermit {
         loop {
             if let Ok(permit) = self.open.clone().try_acquire_owned() {
                 return permit;
@@ -85,14 +85,15 @@ impl Budget {
 
 pub(crate) struct Link {
     client: Client,
-    deadline: Moment,
+    deadline: Deadline,
 }
 
 pub(crate) struct Connector {
     address: Arc<Address>,
     name: String,
     budget: Arc<Budget>,
-    /// One at a time, so that a database that does not answer leaves turns for the others.
+    /// One at a time, so that a database that does not answer cannot use up the server's
+    /// [`OPENING_AT_ONCE`].
     opening: Semaphore,
 }
 
@@ -101,12 +102,12 @@ impl managed::Manager for Connector {
     type Error = String;
 
     async fn create(&self) -> Result<Link, String> {
-        let _own_turn = self.opening.acquire().await.expect("never closed");
-        let _turn = self.budget.opening.acquire().await.expect("never closed");
-        let permit = Box::pin(self.budget.make_room()).await;
+        let _database_permit = self.opening.acquire().await.expect("never closed");
+        let _server_permit = self.budget.opening.acquire().await.expect("never closed");
+        let permit = Box::pin(self.budget.reserve_socket()).await;
         // Boxed, or every request's future would carry room for a TLS handshake.
         let (client, socket) = Box::pin(self.address.connect(&self.name)).await?;
-        let deadline = Moment::default();
+        let deadline = Deadline::default();
         let watched = deadline.clone();
         let task = tokio::spawn(async move {
             let _permit = permit;
@@ -129,7 +130,7 @@ impl managed::Manager for Connector {
 
     async fn recycle(&self, link: &mut Link, metrics: &Metrics) -> RecycleResult<String> {
         let alive = !link.client.is_closed()
-            && (metrics.last_used() < TRUST_IDLE_FOR
+            && (metrics.last_used() < PING_AFTER_IDLE
                 || matches!(
                     Box::pin(timeout(WATCH_EVERY, link.client.simple_query(""))).await,
                     Ok(Ok(_))
@@ -145,10 +146,10 @@ impl managed::Manager for Connector {
 pub(crate) struct Pool {
     database: Database,
     pool: managed::Pool<Connector>,
-    share: Arc<Semaphore>,
-    /// The places for requests that wait.
-    line: Semaphore,
-    resting_until: Moment,
+    limit: Arc<Semaphore>,
+    /// Bounds the number of requests that wait.
+    queue: Semaphore,
+    backoff_until: Deadline,
 }
 
 impl Pool {
@@ -157,7 +158,7 @@ impl Pool {
         name: &str,
         address: &Arc<Address>,
         budget: &Arc<Budget>,
-        share: usize,
+        limit: usize,
         waiting: usize,
     ) -> Self {
         let pool = managed::Pool::builder(Connector {
@@ -166,7 +167,7 @@ impl Pool {
             budget: budget.clone(),
             opening: Semaphore::new(1),
         })
-        .max_size(share)
+        .max_size(limit)
         .queue_mode(managed::QueueMode::Lifo)
         .build()
         .expect("building fails only when timeouts are set");
@@ -178,25 +179,25 @@ impl Pool {
         Self {
             database,
             pool,
-            share: Arc::new(Semaphore::new(share)),
-            line: Semaphore::new(waiting),
-            resting_until: Moment::default(),
+            limit: Arc::new(Semaphore::new(limit)),
+            queue: Semaphore::new(waiting),
+            backoff_until: Deadline::default(),
         }
     }
 
-    /// The same as [`Self::get`], but refused at once when the line is full.
-    pub(crate) async fn get_or_shed(&self, patience: Duration) -> Result<Connection, Error> {
-        let Ok(_place) = self.line.try_acquire() else {
+    /// Like [`Self::get`], but refused at once when the queue is full.
+    pub(crate) async fn get_or_shed(&self, time_limit: Duration) -> Result<Connection, Error> {
+        let Ok(_queued) = self.queue.try_acquire() else {
             return Err(Error::Overloaded(self.database));
         };
-        self.get(patience).await
+        self.get(time_limit).await
     }
 
-    /// Waits for a connection, and lets it be used, for at most `patience` each.
-    pub(crate) async fn get(&self, patience: Duration) -> Result<Connection, Error> {
-        let reason = match timeout(patience, self.wait_in_line()).await {
+    /// Waits for a connection, and lets it be used, for at most `time_limit` each.
+    pub(crate) async fn get(&self, time_limit: Duration) -> Result<Connection, Error> {
+        let reason = match timeout(time_limit, self.acquire()).await {
             Ok(Ok(connection)) => {
-                connection.allow(patience);
+                connection.allow(time_limit);
                 return Ok(connection);
             }
             Ok(Err(reason)) => reason,
@@ -223,14 +224,14 @@ impl Pool {
         }
     }
 
-    async fn wait_in_line(&self) -> Result<Connection, String> {
-        let share = self
-            .share
+    async fn acquire(&self) -> Result<Connection, String> {
+        let limit = self
+            .limit
             .clone()
             .acquire_owned()
             .await
             .expect("never closed");
-        if read(&self.resting_until).is_some_and(|until| Instant::now() < until) {
+        if read(&self.backoff_until).is_some_and(|until| Instant::now() < until) {
             return Err("it refused a connection a moment ago".to_owned());
         }
         self.await_own_connection().await;
@@ -246,13 +247,10 @@ impl Pool {
         match self.pool.get().await {
             Ok(link) => Ok(Connection {
                 link,
-                _permits: [share, in_use],
+                _permits: [limit, in_use],
             }),
             Err(PoolError::Backend(reason)) => {
-                set(
-                    &self.resting_until,
-                    Some(Instant::now() + REST_AFTER_FAILURE),
-                );
+                set(&self.backoff_until, Some(Instant::now() + BACKOFF));
                 Err(reason)
             }
             Err(other) => Err(other.to_string()),
@@ -318,7 +316,8 @@ mod tests {
             prefix: String::new(),
         })
         .unwrap();
-        let (mut sockets, mut most) = (Vec::new(), 0);
+        let mut sockets = Vec::new();
+        let mut most = 0;
         let watch = async {
             while let Ok((socket, _)) = listener.accept().await {
                 sockets.push(socket.into_std().unwrap());

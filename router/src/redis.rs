@@ -1,4 +1,4 @@
-//! The way to Redis or a Redis Cluster, which may be down at any time.
+//! The connection to Redis or a Redis Cluster, which may be down at any time.
 
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::{Duration, Instant};
@@ -8,9 +8,9 @@ use ::redis::cluster::{ClusterClient, ClusterConfig};
 use ::redis::cluster_async::ClusterConnection;
 use ::redis::{Client, Cmd, FromRedisValue, RedisResult, TlsCertificates};
 
-const PATIENCE: Duration = Duration::from_millis(500);
-/// How long Redis is left alone after it failed, so that its outage costs little time.
-const REST: Duration = Duration::from_secs(2);
+const TIMEOUT: Duration = Duration::from_millis(500);
+/// How long Redis is skipped after a failure, so that its outage costs little time.
+const BACKOFF: Duration = Duration::from_secs(2);
 
 #[derive(Clone)]
 enum Link {
@@ -63,7 +63,7 @@ impl Redis {
     /// `None` when Redis fails, or did a moment ago. A command may name only one key.
     pub async fn send<T: FromRedisValue>(&self, command: &Cmd) -> Option<T> {
         let failed_at = *self.failed_at();
-        if failed_at.is_some_and(|at| at.elapsed() < REST) {
+        if failed_at.is_some_and(|at| at.elapsed() < BACKOFF) {
             return None;
         }
         let reply = async {
@@ -72,7 +72,7 @@ impl Redis {
                 Link::Cluster(cluster) => Box::pin(command.query_async(&mut cluster.clone())).await,
             }
         };
-        let reason = match tokio::time::timeout(PATIENCE, reply).await {
+        let reason = match tokio::time::timeout(TIMEOUT, reply).await {
             Ok(Ok(reply)) => {
                 if failed_at.is_some() && self.failed_at().take().is_some() {
                     tracing::info!("Redis answers again");

@@ -1,14 +1,14 @@
 //! Moving a shard to another server. At no moment do two copies answer.
 //!
 //! The old copy turns read-only, is copied, and is compared with the new one. A row in
-//! `shard_moves` then decides the move: before it a move can be called off, and after it only
+//! `shard_moves` then decides the move: before it a move can be cancelled, and after it only
 //! finished. A process that finds its shard gone follows that row.
 
 use std::process::Stdio;
 
 use panjika_model::State;
 
-use crate::copies::{MOVING, Place, Tool};
+use crate::copies::{DatabaseCopy, MOVING, Tool};
 use crate::{Database, Error, Shards};
 
 pub struct Relocation {
@@ -20,13 +20,13 @@ pub struct Relocation {
 
 impl Shards {
     /// Moves a state to the server `to`. Run again, it finishes a move that was interrupted; run
-    /// with the server that the state is on, it calls one off. The caller keeps other moves out.
+    /// with the server that the state is on, it cancels one. The caller locks other moves out.
     pub async fn relocate(&self, state: State, to: &str) -> Result<Relocation, Error> {
         let database = Database::Shard(state);
-        let target = self.place_on(database, to)?;
+        let target = self.copy_on(database, to)?;
         self.follow_move(database).await?;
         let from = self.server_of(database);
-        let source = self.place_on(database, from)?;
+        let source = self.copy_on(database, from)?;
         let mut set_aside = self.finish_move(&source).await?;
         if from == to {
             if set_aside.is_empty() {
@@ -69,17 +69,15 @@ impl Shards {
     }
 
     /// The steps that follow the decision, if any are left.
-    async fn finish_move(&self, target: &Place<'_>) -> Result<Vec<(String, String)>, Error> {
-        let (national, state) = (
-            self.patient(Database::National).await?,
-            target.database.to_string(),
-        );
+    async fn finish_move(&self, target: &DatabaseCopy<'_>) -> Result<Vec<(String, String)>, Error> {
+        let national = self.patient(Database::National).await?;
+        let state = target.database.to_string();
         let decided = "SELECT from_server FROM shard_moves WHERE state = $1 AND NOT finished";
         let Some(decided) = national.query_opt(decided, &[&state]).await? else {
             return Ok(Vec::new());
         };
         let from: String = decided.try_get("from_server")?;
-        let old = self.place_on(target.database, &from)?.set_aside().await?;
+        let old = self.copy_on(target.database, &from)?.set_aside().await?;
         if !target.exists().await? {
             target.with_suffix(MOVING).rename_to(target).await?;
         }
@@ -90,7 +88,7 @@ impl Shards {
 }
 
 /// Stops writes to `source`, and returns the number of rows that `copy` then has in common with it.
-async fn copy(source: &Place<'_>, copy: &Place<'_>) -> Result<i64, Error> {
+async fn copy(source: &DatabaseCopy<'_>, copy: &DatabaseCopy<'_>) -> Result<i64, Error> {
     source.refuse_writes().await?;
     let mut dump = source.dump();
     dump.arg("--compress=0").stdout(Stdio::piped());

@@ -9,26 +9,26 @@ use futures_util::{StreamExt, stream};
 use panjika_model::State;
 
 use crate::address::Address;
-use crate::copies::Place;
+use crate::copies::DatabaseCopy;
 use crate::pool::{Budget, Pool};
 use crate::{Connection, Database, Error, ShardMap, migrate};
 
 /// How long a person's request waits for a connection, and then may use it.
-const QUICK: Duration = Duration::from_secs(3);
-/// The same for background work.
-const PATIENT: Duration = Duration::from_secs(60);
+const INTERACTIVE_TIMEOUT: Duration = Duration::from_secs(3);
+/// That limit for background work.
+const BACKGROUND_TIMEOUT: Duration = Duration::from_secs(60);
 
-/// The same for a migration.
-const ENDLESS: Duration = Duration::from_secs(24 * 3600);
+/// That limit for a migration.
+const MIGRATION_TIMEOUT: Duration = Duration::from_secs(24 * 3600);
 /// How often, and for how long, a process asks whether a shard that it cannot reach has moved.
-const LOOK_FOR_MOVE: Duration = Duration::from_millis(500);
+const MOVE_CHECK_PERIOD: Duration = Duration::from_millis(500);
 
 struct Entry {
     name: String,
     /// One for each server, of which that at `server` is in use.
     pools: Vec<Pool>,
     server: AtomicUsize,
-    looked_at: Mutex<Option<Instant>>,
+    move_checked_at: Mutex<Option<Instant>>,
     migrated: AtomicBool,
 }
 
@@ -37,20 +37,21 @@ impl Entry {
         self.server.load(Ordering::Relaxed)
     }
 
-    async fn get(&self, patience: Duration) -> Result<Connection, Error> {
+    async fn get(&self, time_limit: Duration) -> Result<Connection, Error> {
         let pool = &self.pools[self.server()];
-        if patience == QUICK {
-            pool.get_or_shed(patience).await
+        if time_limit == INTERACTIVE_TIMEOUT {
+            pool.get_or_shed(time_limit).await
         } else {
-            pool.get(patience).await
+            pool.get(time_limit).await
         }
     }
 
-    fn is_time_to_look(&self) -> bool {
-        let mut looked_at = self.looked_at.lock().expect("never poisoned");
-        let due = self.pools.len() > 1 && looked_at.is_none_or(|at| at.elapsed() > LOOK_FOR_MOVE);
+    fn is_move_check_due(&self) -> bool {
+        let mut move_checked_at = self.move_checked_at.lock().expect("never poisoned");
+        let due = self.pools.len() > 1
+            && move_checked_at.is_none_or(|at| at.elapsed() > MOVE_CHECK_PERIOD);
         if due {
-            *looked_at = Some(Instant::now());
+            *move_checked_at = Some(Instant::now());
         }
         due
     }
@@ -75,7 +76,8 @@ impl Shards {
                 "the database prefix may hold up to 40 letters, digits and underscores".into(),
             ));
         }
-        let (mut servers, mut pools) = (Vec::new(), BTreeMap::<Database, Vec<Pool>>::new());
+        let mut servers = Vec::new();
+        let mut pools = BTreeMap::<Database, Vec<Pool>>::new();
         for (name, server) in &map.servers {
             let refuse = |why: String| Error::Setup(format!("Postgres server \"{name}\": {why}"));
             if server.connections < 4 {
@@ -84,10 +86,17 @@ impl Shards {
             let address = Arc::new(Address::new(server).map_err(refuse)?);
             let hosted = map.placement.values().filter(|on| *on == name).count();
             let budget = Budget::new(server.connections);
-            let share = (server.connections / hosted.clamp(1, 4)).max(2);
+            let max_connections = (server.connections / hosted.clamp(1, 4)).max(2);
             for database in Database::all() {
                 let name = map.database_name(database);
-                let pool = Pool::new(database, &name, &address, &budget, share, server.waiting);
+                let pool = Pool::new(
+                    database,
+                    &name,
+                    &address,
+                    &budget,
+                    max_connections,
+                    server.waiting,
+                );
                 pools.entry(database).or_default().push(pool);
             }
             servers.push((name.clone(), address));
@@ -104,7 +113,7 @@ impl Shards {
                 name: map.database_name(database),
                 pools: pools.remove(&database).unwrap_or_default(),
                 server: server.into(),
-                looked_at: Mutex::default(),
+                move_checked_at: Mutex::default(),
                 migrated: false.into(),
             };
             entries.insert(database, entry);
@@ -115,7 +124,7 @@ impl Shards {
         })
     }
 
-    /// The name of the server that this process takes a database to be on.
+    /// The name of the server on which this process believes a database to be.
     pub fn server_of(&self, database: Database) -> &str {
         &self.servers[self.entries[&database].server()].0
     }
@@ -125,28 +134,35 @@ impl Shards {
         found.ok_or_else(|| Error::Setup(format!("the configuration has no [postgres.{name}]. Add it for every process, or correct the name.")))
     }
 
-    pub(crate) fn place_on(&self, database: Database, server: &str) -> Result<Place<'_>, Error> {
-        Ok(Place {
+    pub(crate) fn copy_on(
+        &self,
+        database: Database,
+        server: &str,
+    ) -> Result<DatabaseCopy<'_>, Error> {
+        Ok(DatabaseCopy {
             address: &self.servers[self.server_named(server)?].1,
             database,
             name: self.entries[&database].name.clone(),
         })
     }
 
-    /// Where a database belongs, after any move.
-    pub(crate) async fn place(&self, database: Database) -> Result<Place<'_>, Error> {
+    /// The copy of a database that is in use, after any move.
+    pub(crate) async fn live_copy(&self, database: Database) -> Result<DatabaseCopy<'_>, Error> {
         self.follow_move(database).await?;
-        self.place_on(database, self.server_of(database))
+        self.copy_on(database, self.server_of(database))
     }
 
-    /// Turns to another server if the shard has been moved from the one in use.
+    /// Switches to another server if the shard has been moved from the one in use.
     pub(crate) async fn follow_move(&self, database: Database) -> Result<(), Error> {
         if database == Database::National || self.servers.len() == 1 {
             return Ok(());
         }
         let moved = "SELECT to_server FROM shard_moves WHERE state = $1 AND from_server = $2";
-        let national = self.entries[&Database::National].get(PATIENT).await?;
-        let (state, from) = (database.to_string(), self.server_of(database));
+        let national = self.entries[&Database::National]
+            .get(BACKGROUND_TIMEOUT)
+            .await?;
+        let state = database.to_string();
+        let from = self.server_of(database);
         if let Some(row) = national.query_opt(moved, &[&state, &from]).await? {
             let to: &str = row.try_get("to_server")?;
             let server = self.server_named(to).inspect_err(
@@ -163,37 +179,39 @@ impl Shards {
     /// Returns once a database that has just appeared can be used.
     pub async fn wait_for(&self, database: Database) -> Result<(), Error> {
         if self.patient(database).await.is_err() {
-            tokio::time::sleep(crate::pool::REST_AFTER_FAILURE).await;
+            tokio::time::sleep(crate::pool::BACKOFF).await;
             self.patient(database).await?;
         }
         Ok(())
     }
 
-    /// A connection for answering a person: it fails within seconds rather than wait.
+    /// An interactive connection, for answering a request. It fails within seconds.
     pub async fn quick(&self, database: impl Into<Database>) -> Result<Connection, Error> {
-        self.connect(database.into(), QUICK).await
+        self.connect(database.into(), INTERACTIVE_TIMEOUT).await
     }
 
     /// A connection for background work.
     pub async fn patient(&self, database: impl Into<Database>) -> Result<Connection, Error> {
-        self.connect(database.into(), PATIENT).await
+        self.connect(database.into(), BACKGROUND_TIMEOUT).await
     }
 
     /// A database is migrated on first use, so one that was down at start-up needs no restart.
-    async fn connect(&self, database: Database, patience: Duration) -> Result<Connection, Error> {
+    async fn connect(&self, database: Database, time_limit: Duration) -> Result<Connection, Error> {
         let entry = &self.entries[&database];
         let asked = entry.server();
-        let mut connection = match entry.get(patience).await {
+        let mut connection = match entry.get(time_limit).await {
             Err(error @ Error::Unavailable { .. }) => {
-                if entry.is_time_to_look() {
-                    let _ =
-                        tokio::time::timeout(LOOK_FOR_MOVE, Box::pin(self.follow_move(database)))
-                            .await;
+                if entry.is_move_check_due() {
+                    let _ = tokio::time::timeout(
+                        MOVE_CHECK_PERIOD,
+                        Box::pin(self.follow_move(database)),
+                    )
+                    .await;
                 }
                 if entry.server() == asked {
                     return Err(error);
                 }
-                Box::pin(entry.get(patience)).await?
+                Box::pin(entry.get(time_limit)).await?
             }
             outcome => outcome?,
         };
@@ -203,15 +221,15 @@ impl Shards {
         // On its own task: a caller that gives up must not leave the lock with a pooled session.
         let shards = self.clone();
         let migration = tokio::spawn(Box::pin(async move {
-            connection.allow(ENDLESS);
+            connection.allow(MIGRATION_TIMEOUT);
             migrate::migrate(&mut connection, database).await?;
             shards.entries[&database]
                 .migrated
                 .store(true, Ordering::Release);
-            connection.allow(patience);
+            connection.allow(time_limit);
             Ok(connection)
         }));
-        match tokio::time::timeout(patience, migration).await {
+        match tokio::time::timeout(time_limit, migration).await {
             Ok(Ok(outcome)) => outcome,
             _ => Err(Error::Unavailable {
                 database,
@@ -224,12 +242,12 @@ impl Shards {
     pub async fn prepare(&self, create: bool) -> Vec<(Database, Error)> {
         let prepare = |database: Database| async move {
             if create {
-                let place = self.place(database).await?;
-                if place.is_missing().await? {
-                    place.create().await?;
+                let copy = self.live_copy(database).await?;
+                if copy.is_missing().await? {
+                    copy.create().await?;
                 }
             }
-            self.connect(database, ENDLESS).await.map(drop)
+            self.connect(database, MIGRATION_TIMEOUT).await.map(drop)
         };
         // First, since it knows where the shards have moved to.
         let national = prepare(Database::National)
@@ -269,7 +287,8 @@ impl Shards {
     {
         let states: Vec<State> = states.collect();
         let replies = futures_util::future::join_all(states.iter().map(|&state| ask(state))).await;
-        let (mut answers, mut missing) = (Vec::new(), Vec::new());
+        let mut answers = Vec::new();
+        let mut missing = Vec::new();
         for (state, reply) in states.into_iter().zip(replies) {
             match reply {
                 Ok(answer) => answers.push(answer),

@@ -62,7 +62,7 @@ impl Document {
         &self.pen.as_str()[..12]
     }
 
-    /// A CRC of all that the document says. A bucket's add up exactly in the engine's floating point.
+    /// A CRC of the document's fields. At 32 bits, a bucket's sum is exact in the engine's doubles.
     pub(crate) fn checksum(&self) -> u32 {
         let mut crc = crc32fast::Hasher::new();
         [

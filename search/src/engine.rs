@@ -168,7 +168,7 @@ impl Engine {
         }
     }
 
-    /// Writes documents through an alias. Returns the places of those that the engine will never
+    /// Writes documents through an alias. Returns the offsets of those that the engine will never
     /// take, with the reason; any other failed item fails the call, which is safe to repeat.
     pub(crate) async fn write(
         &self,
@@ -191,7 +191,7 @@ impl Engine {
             return Ok(Vec::new());
         }
         let mut refused = Vec::new();
-        for (place, BulkItem { index: item }) in
+        for (index, BulkItem { index: item }) in
             send(&["errors", "items.*.status", "items.*.error.type"])
                 .await?
                 .items
@@ -209,7 +209,7 @@ impl Engine {
                 // 409: the engine has this version or a later one.
                 200 | 201 | 409 => {}
                 400 if item.error["type"] != "index_closed_exception" => {
-                    refused.push((place, reason()))
+                    refused.push((index, reason()))
                 }
                 404 => return Err(EngineError::NoIndex),
                 _ => return Err(EngineError::Refused(reason())),

@@ -11,26 +11,26 @@ use crate::query::{Candidate, Within};
 use crate::terms::{CANDIDATES, Term, Terms};
 use crate::{Engine, EngineError};
 
-/// Past this, the shards will answer sooner.
-const PATIENCE: Duration = Duration::from_secs(2);
+/// After this the search falls back to the shards.
+const TIMEOUT: Duration = Duration::from_secs(2);
 
-fn worth(points: f32, field: &str, value: &str) -> Value {
+fn boosted_term(points: f32, field: &str, value: &str) -> Value {
     json!({"constant_score": {"filter": {"term": {field: value}}, "boost": points}})
 }
 
 fn word_query(term: &Term<'_>) -> Value {
-    let mut ways = vec![
-        worth(8.0, "plain", term.word.plain()),
-        worth(6.0, "spelling", term.word.spelling()),
-        worth(4.0, "key", term.word.key()),
+    let mut alternatives = vec![
+        boosted_term(8.0, "plain", term.word.plain()),
+        boosted_term(6.0, "spelling", term.word.spelling()),
+        boosted_term(4.0, "key", term.word.key()),
         json!({"constant_score": {"filter": {"terms": {"key": term.near}}, "boost": 2.0}}),
     ];
-    ways.extend(
+    alternatives.extend(
         term.abbreviated
             .as_deref()
-            .map(|key| worth(1.0, "key", key)),
+            .map(|key| boosted_term(1.0, "key", key)),
     );
-    json!({"dis_max": {"queries": ways}})
+    json!({"dis_max": {"queries": alternatives}})
 }
 
 fn query(terms: &Terms<'_>, within: &Within) -> Value {
@@ -46,15 +46,20 @@ fn query(terms: &Terms<'_>, within: &Within) -> Value {
             .iter()
             .map(|initial| json!({"term": {"initial": initial}})),
     );
-    let mut ways =
+    let mut alternatives =
         vec![json!({"bool": {"must": terms.words.iter().map(word_query).collect::<Vec<_>>()}})];
-    ways.extend(terms.joined.as_deref().map(|key| worth(7.0, "key", key)));
+    alternatives.extend(
+        terms
+            .joined
+            .as_deref()
+            .map(|key| boosted_term(7.0, "key", key)),
+    );
     json!({"bool": {
         "filter": filter,
-        "must": {"dis_max": {"queries": ways}},
+        "must": {"dis_max": {"queries": alternatives}},
         "should": [
-            worth(8.0, "whole", &terms.name.spelling()),
-            worth(0.5, "words", &terms.name.words().len().to_string()),
+            boosted_term(8.0, "whole", &terms.name.spelling()),
+            boosted_term(0.5, "words", &terms.name.words().len().to_string()),
         ],
     }})
 }
@@ -100,7 +105,7 @@ impl Engine {
             .search(SearchParts::Index(&[self.live_alias()]))
             .allow_partial_search_results(false)
             .filter_path(&["hits.hits.fields"])
-            .request_timeout(PATIENCE)
+            .request_timeout(TIMEOUT)
             .body(body)
             .send()
             .await?;

@@ -62,18 +62,19 @@ impl Indexer {
             .buffered(BULKS_AT_ONCE)
             .try_collect()
             .await?;
-        let placed = replies.into_iter().enumerate().flat_map(|(bulk, refused)| {
+        let refused = replies.into_iter().enumerate().flat_map(|(bulk, refused)| {
             refused
                 .into_iter()
-                .map(move |(place, reason)| (bulk * BULK_DOCUMENTS + place, reason))
+                .map(move |(offset, reason)| (bulk * BULK_DOCUMENTS + offset, reason))
         });
-        Ok(placed.collect())
+        Ok(refused.collect())
     }
 
     /// Copies a state's students from its shard: through `alias`, or else as changes are written.
     pub(crate) async fn copy(&self, state: State, alias: Option<&str>) -> Result<u64, Error> {
         let page = &format!("SELECT {COLUMNS} FROM students WHERE pen > $1 ORDER BY pen LIMIT $2");
-        let (mut after, mut copied) = (String::new(), 0);
+        let mut after = String::new();
+        let mut copied = 0;
         loop {
             let limit = (BULK_DOCUMENTS * BULKS_AT_ONCE) as i64;
             let rows = self
@@ -90,10 +91,10 @@ impl Indexer {
                 Some(alias) => self.write_to(alias, &documents).await?,
                 None => self.write(&documents).await?,
             };
-            if let Some((place, reason)) = refused.first() {
+            if let Some((offset, reason)) = refused.first() {
                 return Err(Error::Consumer(format!(
                     "the search engine refuses {}: {reason}",
-                    documents[*place].pen
+                    documents[*offset].pen
                 )));
             }
             after = last.pen.to_string();
@@ -101,7 +102,7 @@ impl Indexer {
         }
     }
 
-    pub(crate) async fn reach(
+    pub(crate) async fn advance_to(
         &self,
         state: State,
         to: (i64, DateTime<Utc>),
@@ -134,7 +135,9 @@ impl Consumer for Indexer {
     const NAME: &str = "indexer";
 
     async fn apply(&self, state: State, _after: i64, batches: &[Batch]) -> Result<(), Error> {
-        let (mut documents, mut origins, mut aside) = (Vec::new(), Vec::new(), Vec::new());
+        let mut documents = Vec::new();
+        let mut origins = Vec::new();
+        let mut aside = Vec::new();
         for batch in batches {
             for (index, change) in SetAside::decode(batch, &mut aside).into_iter().enumerate() {
                 let Some(Record::Student(student)) = &change.record else {
@@ -151,15 +154,15 @@ impl Consumer for Indexer {
                 }
             }
         }
-        for (place, reason) in self.write(&documents).await? {
+        for (offset, reason) in self.write(&documents).await? {
             // Decoded again, which is rare, so that not every change is held meanwhile.
-            let (batch, index) = origins[place];
+            let (batch, index) = origins[offset];
             let change = batch.changes().unwrap_or_default().swap_remove(index);
             aside.push(SetAside::change(batch.position, index, &change, reason));
         }
         match batches.last() {
             Some(last) => {
-                self.reach(state, (last.position, last.written_at), &aside)
+                self.advance_to(state, (last.position, last.written_at), &aside)
                     .await
             }
             None => Ok(()),
@@ -170,6 +173,6 @@ impl Consumer for Indexer {
         let started = Utc::now();
         let head = self.log.head(state).await?;
         self.copy(state, None).await?;
-        self.reach(state, (head, started), &[]).await
+        self.advance_to(state, (head, started), &[]).await
     }
 }

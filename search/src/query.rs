@@ -1,4 +1,4 @@
-//! The one query box: an id is answered from the shards; a name is fetched widely and then ranked.
+//! The search box. An id is looked up on the shards. For a name, candidates are fetched and ranked.
 
 use std::collections::{BTreeSet, HashMap};
 use std::sync::{Arc, Mutex};
@@ -14,8 +14,8 @@ use crate::terms::{CANDIDATES, Terms};
 use crate::{Engine, shard_query};
 
 const MAX_WORDS: usize = 8;
-/// How long the engine is left alone after it failed, so that its outage costs little time.
-const REST: Duration = Duration::from_secs(1);
+/// How long the engine is skipped after a failure, so that its outage costs little time.
+const BACKOFF: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy, Default)]
 pub struct Filters {
@@ -207,7 +207,7 @@ impl Search {
         let ranked = rank(name, candidates)
             .into_iter()
             .zip(1..)
-            .map(|(candidate, place): (_, usize)| (place, candidate));
+            .map(|(candidate, rank_number): (_, usize)| (rank_number, candidate));
         let page = paging.page(ranked.skip(shown).collect());
 
         let states: BTreeSet<State> = page.items.iter().map(|candidate| candidate.state).collect();
@@ -252,12 +252,12 @@ impl Search {
         terms: &Terms<'_>,
         within: &Within,
     ) -> Result<(Vec<Candidate>, Source, Vec<State>), Error> {
-        let resting = self
+        let backing_off = self
             .failed_at
             .lock()
             .expect("never poisoned")
-            .is_some_and(|at| at.elapsed() < REST);
-        if let Some(engine) = self.engine.as_ref().filter(|_| !resting) {
+            .is_some_and(|at| at.elapsed() < BACKOFF);
+        if let Some(engine) = self.engine.as_ref().filter(|_| !backing_off) {
             match engine.candidates(terms, within).await {
                 Ok(candidates) => return Ok((candidates, Source::Engine, Vec::new())),
                 Err(error) => {

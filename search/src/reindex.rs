@@ -86,7 +86,9 @@ impl Indexer {
     async fn build(&self, builder: Uuid) -> Result<u64, Error> {
         let index = format!("{}-{}", self.engine.live_alias(), builder.simple());
         self.engine.start_index(&index).await?;
-        let (mut students, mut heads, started) = (0, Vec::new(), chrono::Utc::now());
+        let mut students = 0;
+        let mut heads = Vec::new();
+        let started = chrono::Utc::now();
         for state in State::all() {
             heads.push((state, self.log.head(state).await?));
             students += self.copy(state, Some(&self.engine.next_alias())).await?;
@@ -94,7 +96,7 @@ impl Indexer {
         self.engine.switch_to(&index).await?;
         // The copy holds these changes, so an indexer that is behind need not go through them.
         for (state, head) in heads {
-            self.reach(state, (head, started), &[]).await?;
+            self.advance_to(state, (head, started), &[]).await?;
         }
         Ok(students)
     }

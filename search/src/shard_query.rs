@@ -60,7 +60,8 @@ pub(crate) async fn candidates(
     ]
     .join(" UNION ");
 
-    let (spelling, joined) = (terms.name.spelling(), terms.joined.as_slice());
+    let spelling = terms.name.spelling();
+    let joined = terms.joined.as_slice();
     let mut values: Vec<&(dyn ToSql + Sync)> = vec![&within.born, &spelling, &keys, &joined];
     values.extend(alternatives.iter().map(|keys| keys as &(dyn ToSql + Sync)));
     let rows = shards.quick(state).await?.query(&query, &values).await?;

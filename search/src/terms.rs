@@ -10,7 +10,7 @@ pub(crate) struct Term<'a> {
     pub(crate) word: &'a Word,
     /// Keys of the word with a typo, or in another transliteration.
     pub(crate) near: Vec<String>,
-    /// The key of its initial, when another word can carry the match.
+    /// The key of its initial, if the query has another whole word to match on.
     pub(crate) abbreviated: Option<String>,
 }
 

@@ -1,4 +1,4 @@
-//! Does the index equal a shard? Buckets of neighbouring PENs are compared by count and checksum,
+//! Comparing the index with a shard. Buckets of neighbouring PENs are compared by count and checksum,
 //! and only those that differ are compared record by record.
 //!
 //! A difference counts only if the record stayed the same from before the indexer caught up until
@@ -20,8 +20,8 @@ use crate::indexer::{COLUMNS, document};
 use crate::{Document, Engine, EngineError, Indexer};
 
 /// A bucket holds at most 4,096 PENs, and a search returns at most 10,000 documents.
-const BUCKETS_A_SEARCH: usize = 2;
-const BUCKETS_A_ROUND: usize = 50;
+const BUCKETS_PER_SEARCH: usize = 2;
+const BUCKETS_PER_ROUND: usize = 50;
 
 /// Count and checksum by bucket. The empty name is for documents that have no bucket.
 type Buckets = BTreeMap<String, (u64, u64)>;
@@ -32,7 +32,7 @@ struct Indexed {
     state: Option<State>,
 }
 
-/// Documents with no known state are the first state's to report.
+/// Documents with no known state are reported with the first state's.
 fn of_state(state: State) -> Value {
     match state.index() {
         0 => {
@@ -90,7 +90,7 @@ impl Engine {
 
     async fn documents(&self, buckets: &[&str]) -> Result<BTreeMap<String, Indexed>, EngineError> {
         let mut documents = BTreeMap::new();
-        for buckets in buckets.chunks(BUCKETS_A_SEARCH) {
+        for buckets in buckets.chunks(BUCKETS_PER_SEARCH) {
             let mut any = vec![json!({"terms": {"bucket": buckets}})];
             any.extend(
                 buckets
@@ -157,7 +157,7 @@ impl Indexer {
         let differing: Vec<&str> = BTreeSet::from_iter(names.map(String::as_str))
             .into_iter()
             .collect();
-        for buckets in differing.chunks(BUCKETS_A_ROUND) {
+        for buckets in differing.chunks(BUCKETS_PER_ROUND) {
             let found = self.compare(registry, state, buckets).await?;
             if repair && !found.is_empty() {
                 self.rewrite(
@@ -199,13 +199,14 @@ impl Indexer {
             let document = document(&row)?;
             if document.school.state() == state {
                 let (count, sum) = buckets.entry(document.bucket().into()).or_default();
-                (*count, *sum) = (*count + 1, *sum + u64::from(document.checksum()));
+                *count += 1;
+                *sum += u64::from(document.checksum());
             }
         }
         Ok(buckets)
     }
 
-    /// The buckets' records, but for those on their way out or on the wrong shard.
+    /// The buckets' records, except those that are moving to another state or on the wrong shard.
     async fn stored(
         &self,
         state: State,

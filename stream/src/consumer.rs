@@ -1,4 +1,4 @@
-//! What every consumer gets, whatever the transport: each position once, in order, with no gap.
+//! Delivery to a consumer, over any transport: each position once, in order, with no gap.
 
 use std::collections::VecDeque;
 
@@ -24,9 +24,9 @@ pub trait Consumer: Sync {
     fn rebuild(&self, state: State) -> impl Future<Output = Result<(), Error>> + Send;
 }
 
-/// An event that can never be applied.
+/// A dead letter: an event that can never be applied, kept for an operator to read.
 pub struct SetAside {
-    place: String,
+    location: String,
     reason: String,
     payload: Vec<u8>,
 }
@@ -34,15 +34,15 @@ pub struct SetAside {
 impl SetAside {
     pub fn change(position: i64, index: usize, change: &Change, reason: String) -> Self {
         Self {
-            place: format!("position {position}, change {index}"),
+            location: format!("position {position}, change {index}"),
             reason,
             payload: change.encode_to_vec(),
         }
     }
 
-    pub(crate) fn message(place: String, payload: &[u8], reason: String) -> Self {
+    pub(crate) fn message(location: String, payload: &[u8], reason: String) -> Self {
         Self {
-            place,
+            location,
             reason,
             payload: payload.to_vec(),
         }
@@ -67,16 +67,16 @@ impl SetAside {
         state: State,
     ) -> Result<(), Error> {
         let Self {
-            place,
+            location,
             reason,
             payload,
         } = self;
-        tracing::error!(consumer, %state, place, reason, "an event can never be applied and is set aside");
+        tracing::error!(consumer, %state, place = location, reason, "an event can never be applied and is set aside");
         let insert = "INSERT INTO set_aside VALUES ($1, $2, $3, $4, $5) ON CONFLICT DO NOTHING";
         national
             .execute(
                 insert,
-                &[&consumer, &state.as_str(), place, reason, payload],
+                &[&consumer, &state.as_str(), location, reason, payload],
             )
             .await?;
         Ok(())
@@ -159,9 +159,9 @@ pub(crate) async fn deliver<C: Consumer>(
             if ahead.position <= log.head(state).await? {
                 catch_up(log, consumer, state, ahead.position).await?;
             } else {
-                let place = format!("position {}", ahead.position);
+                let location = format!("position {}", ahead.position);
                 let stray = SetAside::message(
-                    place,
+                    location,
                     &ahead.payload,
                     "the shard has no such position".into(),
                 );

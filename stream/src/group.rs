@@ -78,7 +78,7 @@ impl Waiting {
         message.payload().map_or(1, <[u8]>::len)
     }
 
-    fn has_room(&self) -> bool {
+    fn has_capacity(&self) -> bool {
         self.bytes < WAITING_BYTES
     }
 
@@ -95,11 +95,11 @@ impl Waiting {
     }
 
     fn take(&mut self, wanted: impl Fn(i32) -> bool) -> Option<(i32, Vec<OwnedMessage>)> {
-        let place = self
+        let index = self
             .partitions
             .iter()
             .position(|(partition, _)| wanted(*partition))?;
-        let (partition, messages) = self.partitions.remove(place);
+        let (partition, messages) = self.partitions.remove(index);
         self.bytes -= messages.iter().map(Self::size).sum::<usize>();
         Some((partition, messages))
     }
@@ -127,15 +127,14 @@ impl<C: Consumer> Member<'_, C> {
     async fn read(&self) {
         let mut retry = interval(RETRY_EVERY);
         retry.set_missed_tick_behavior(MissedTickBehavior::Delay);
-        let (mut paused, mut waiting) = (TopicPartitionList::new(), Waiting::default());
-        let (mut busy, mut applying) = (
-            Vec::new(),
-            FuturesUnordered::<BoxFuture<(i32, bool)>>::new(),
-        );
+        let mut paused = TopicPartitionList::new();
+        let mut waiting = Waiting::default();
+        let mut busy = Vec::new();
+        let mut applying = FuturesUnordered::<BoxFuture<(i32, bool)>>::new();
         loop {
             tokio::select! {
-                received = self.kafka.recv(), if waiting.has_room() => match received {
-                    Ok(first) => self.gather(first.detach(), &mut waiting),
+                received = self.kafka.recv(), if waiting.has_capacity() => match received {
+                    Ok(first) => self.buffer_arrived(first.detach(), &mut waiting),
                     Err(error) => tracing::debug!(consumer = C::NAME, %error, "Kafka is not answering"),
                 },
                 Some((partition, applied)) = applying.next() => {
@@ -155,7 +154,7 @@ impl<C: Consumer> Member<'_, C> {
             {
                 busy.push(partition);
                 applying.push(
-                    self.take(partition, messages)
+                    self.apply_partition(partition, messages)
                         .map(move |failed| (partition, failed.is_none()))
                         .boxed(),
                 );
@@ -164,9 +163,9 @@ impl<C: Consumer> Member<'_, C> {
     }
 
     /// Adds the first message, and those that have arrived behind it.
-    fn gather(&self, first: OwnedMessage, waiting: &mut Waiting) {
+    fn buffer_arrived(&self, first: OwnedMessage, waiting: &mut Waiting) {
         waiting.add(first);
-        while waiting.has_room()
+        while waiting.has_capacity()
             && let Some(Ok(message)) = self.kafka.recv().now_or_never()
         {
             waiting.add(message.detach());
@@ -175,9 +174,10 @@ impl<C: Consumer> Member<'_, C> {
 
     /// Applies one partition's messages. On failure rewinds and pauses it, so that the other
     /// states go on, and returns its number.
-    async fn take(&self, partition: i32, messages: Vec<OwnedMessage>) -> Option<i32> {
+    async fn apply_partition(&self, partition: i32, messages: Vec<OwnedMessage>) -> Option<i32> {
         let state = State::from_index(partition as usize)?;
-        let (first, last) = (messages.first()?.offset(), messages.last()?.offset());
+        let first = messages.first()?.offset();
+        let last = messages.last()?.offset();
         let outcome = self.apply(state, &messages).await;
         let mut list = TopicPartitionList::new();
         let next = Offset::Offset(if outcome.is_ok() { last + 1 } else { first });
@@ -216,7 +216,7 @@ impl<C: Consumer> Member<'_, C> {
         deliver(self.log, self.consumer, state, batches).await
     }
 
-    /// A gap shows when the next batch arrives. This finds a gap that has nothing behind it.
+    /// A lost batch is normally noticed when the next one arrives. This finds one that was the last.
     async fn recover_lost_batches(&self) {
         let mut seen = HashMap::new();
         loop {

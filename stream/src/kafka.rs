@@ -23,7 +23,7 @@ const SCHEMA_VERSION: u32 = 1;
 const RETENTION_MS: &str = "604800000";
 const SEGMENT_MS: &str = "86400000";
 /// Shorter than the relay's lease, so that a relay has given up before another takes over.
-const PATIENCE: Duration = Duration::from_secs(5);
+const TIMEOUT: Duration = Duration::from_secs(5);
 
 #[derive(Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -81,10 +81,10 @@ impl KafkaSettings {
         .set("retention.ms", RETENTION_MS)
         .set("segment.ms", SEGMENT_MS);
         let options = AdminOptions::new()
-            .request_timeout(Some(PATIENCE))
-            .operation_timeout(Some(PATIENCE));
+            .request_timeout(Some(TIMEOUT))
+            .operation_timeout(Some(TIMEOUT));
         match admin.create_topics([&topic], &options).await?.pop() {
-            // Without the right to create it, the operator will have.
+            // If we may not create the topic, the operator has to.
             Some(Err((
                 _,
                 RDKafkaErrorCode::TopicAlreadyExists | RDKafkaErrorCode::TopicAuthorizationFailed,
@@ -108,7 +108,7 @@ impl KafkaSettings {
     }
 
     fn producer(&self) -> Result<FutureProducer, KafkaError> {
-        let timeout = PATIENCE.as_millis().to_string();
+        let timeout = TIMEOUT.as_millis().to_string();
         let required = [
             ("enable.idempotence", "true"),
             ("acks", "all"),
@@ -122,7 +122,7 @@ impl KafkaSettings {
     }
 }
 
-/// The stored payload behind its header: joined protobuf messages decode as one.
+/// A header, and then the stored payload. Concatenated protobuf messages decode as one.
 fn encode(state: State, batch: &Batch) -> Vec<u8> {
     let header = ChangeBatch {
         schema_version: SCHEMA_VERSION,

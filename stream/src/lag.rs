@@ -10,7 +10,7 @@ use panjika_router::{Columns, Database, Error, Shards};
 use serde::Serialize;
 
 /// Dashboards wait for this answer, so a silent shard is given up on early.
-const PATIENCE: Duration = Duration::from_millis(750);
+const TIMEOUT: Duration = Duration::from_millis(750);
 
 #[derive(Clone, Debug, Serialize)]
 pub struct Lag {
@@ -47,7 +47,7 @@ pub async fn lag(
     let measure = |state: State| {
         let (position, as_of) = applied.get(&state).copied().unwrap_or_default();
         async move {
-            match tokio::time::timeout(PATIENCE, behind(shards, state, position, as_of)).await {
+            match tokio::time::timeout(TIMEOUT, behind(shards, state, position, as_of)).await {
                 Ok(Ok(lag)) => (state, lag),
                 _ => (
                     state,

@@ -10,7 +10,7 @@ use panjika_router::{Client, Error, Shards, Transaction};
 use prost::Message;
 
 use crate::event::{Change, ChangeBatch};
-use crate::notifier::Bells;
+use crate::notifier::CommitNotifier;
 
 /// Well under Kafka's limit of 1 MB for a message.
 const BATCH_BYTES: usize = 256 * 1024;
@@ -65,7 +65,7 @@ impl Events {
             .expect("a Vec has room");
     }
 
-    /// On the terms of [`append`].
+    /// The writer must already hold the records' locks, as for [`append`].
     pub async fn append(self, transaction: &Transaction<'_>) -> Result<(), Error> {
         // One at a time, as Postgres would copy an array of them several times over.
         for payload in self.0 {
@@ -78,8 +78,8 @@ impl Events {
     }
 }
 
-/// In a snapshot: the last position given, and the batches that have none yet. The snapshot's
-/// records are the outcome of exactly these two.
+/// The last position given, and the batches that have none yet. The snapshot's records reflect
+/// exactly the batches up to that position and these.
 pub async fn pending(snapshot: &Transaction<'_>) -> Result<(i64, Vec<Batch>), Error> {
     let stamped = snapshot
         .query_one("SELECT stamped FROM change_log", &[])
@@ -94,13 +94,13 @@ pub async fn pending(snapshot: &Transaction<'_>) -> Result<(i64, Vec<Batch>), Er
     Ok((stamped, rows.iter().map(batch).collect::<Result<_, _>>()?))
 }
 
-/// Empties a restored shard's log, and takes its position past any that it has ever had, by
-/// counting from the time in microseconds. Consumers then see a gap, and never a position twice.
+/// Empties a restored shard's log, and advances its position to the time in microseconds, which is
+/// past any that it has had. Consumers then see a gap, and never a position twice.
 pub async fn leap(restored: &tokio_postgres::Client) -> Result<(), Error> {
-    let leap = "DELETE FROM outbox;
+    let advance = "DELETE FROM outbox;
                 UPDATE change_log SET stamped = greatest(stamped + 1, (extract(epoch FROM now()) * 1e6)::bigint);
                 UPDATE change_log SET published = stamped, relay = NULL, relay_until = '-infinity'";
-    Ok(restored.batch_execute(leap).await?)
+    Ok(restored.batch_execute(advance).await?)
 }
 
 fn batch(row: &tokio_postgres::Row) -> Result<Batch, Error> {
@@ -111,6 +111,7 @@ fn batch(row: &tokio_postgres::Row) -> Result<Batch, Error> {
     })
 }
 
+/// Gives positions to the committed batches that have none.
 pub(crate) async fn stamp(shard: &Client) -> Result<(), Error> {
     Ok(shard.batch_execute(include_str!("stamp.sql")).await?)
 }
@@ -125,29 +126,29 @@ pub(crate) async fn read(shard: &Client, after: i64) -> Result<Vec<Batch>, Error
         .collect()
 }
 
-/// Every shard's log, and the bells that tell the relays of a new commit.
+/// Every shard's log, and the notifier that tells the relays of a new commit.
 #[derive(Clone)]
 pub struct ChangeLog {
     pub(crate) shards: Shards,
-    pub(crate) bells: Arc<Bells>,
+    pub(crate) notifier: Arc<CommitNotifier>,
 }
 
 impl ChangeLog {
     pub fn new(shards: Shards, redis: Redis) -> Self {
         Self {
             shards,
-            bells: Arc::new(Bells::new(redis)),
+            notifier: Arc::new(CommitNotifier::new(redis)),
         }
     }
 
-    /// Only saves time: the relay also polls.
+    /// Wakes the relay. This only cuts latency, as the relay also polls.
     pub fn committed(&self, state: State) {
-        self.bells.ring(state);
+        self.notifier.notify(state);
     }
 
     /// Tells other processes' relays of this one's commits, for ever.
     pub async fn announce(&self) {
-        self.bells.announce().await;
+        self.notifier.announce().await;
     }
 
     /// Gives positions to all that is committed, and returns the last.
@@ -208,7 +209,8 @@ mod tests {
                 name: "x".repeat(version as usize),
             })),
         };
-        let (mut events, changes) = (Events::default(), Vec::from_iter((0..1200).map(change)));
+        let mut events = Events::default();
+        let changes = Vec::from_iter((0..1200).map(change));
         changes.iter().for_each(|change| events.push(change));
         let lengths = Vec::from_iter(events.0.iter().map(|payload| payload.len() / 10_000));
         assert_eq!(lengths, [26, 26, 21]);

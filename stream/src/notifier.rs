@@ -1,7 +1,7 @@
 //! Tells relays which shards have new commits, so that they need not keep asking all 36.
 //!
-//! This process's relay hears at once. Others hear through Redis, where each state has a token that
-//! changes after its commits. It only saves time: a relay that hears nothing still looks now and then.
+//! This process's relay is woken at once. Other processes poll Redis, where each state has a token
+//! that changes after its commits. This only cuts latency: a relay also polls the shards.
 
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -14,28 +14,28 @@ use tokio::time::sleep;
 use uuid::Uuid;
 
 const KEY: &str = "panjika:commits";
-/// Lets a busy process's commits share one announcement.
+/// Coalesces a busy process's commits into one announcement.
 const BETWEEN_ANNOUNCEMENTS: Duration = Duration::from_millis(100);
 
-pub(crate) struct Bells {
+pub(crate) struct CommitNotifier {
     redis: Redis,
-    here: [Notify; State::COUNT],
+    local: [Notify; State::COUNT],
     unannounced: [AtomicBool; State::COUNT],
     any_unannounced: Notify,
 }
 
-impl Bells {
+impl CommitNotifier {
     pub(crate) fn new(redis: Redis) -> Self {
         Self {
             redis,
-            here: std::array::from_fn(|_| Notify::new()),
+            local: std::array::from_fn(|_| Notify::new()),
             unannounced: std::array::from_fn(|_| AtomicBool::new(false)),
             any_unannounced: Notify::new(),
         }
     }
 
-    pub(crate) fn ring(&self, state: State) {
-        self.here[state.index()].notify_one();
+    pub(crate) fn notify(&self, state: State) {
+        self.local[state.index()].notify_one();
         self.announce_soon(state);
     }
 
@@ -44,18 +44,19 @@ impl Bells {
         self.any_unannounced.notify_one();
     }
 
-    pub(crate) async fn rung(&self, state: State) {
-        self.here[state.index()].notified().await;
+    pub(crate) async fn notified(&self, state: State) {
+        self.local[state.index()].notified().await;
     }
 
-    /// Passes this process's rings on to Redis, for ever.
+    /// Publishes this process's notifications to Redis. It never returns.
     pub(crate) async fn announce(&self) {
         loop {
             self.any_unannounced.notified().await;
             let states: Vec<State> = State::all()
                 .filter(|state| self.unannounced[state.index()].swap(false, Ordering::SeqCst))
                 .collect();
-            let (mut set, token) = (redis::cmd("HSET"), Uuid::new_v4().to_string());
+            let mut set = redis::cmd("HSET");
+            let token = Uuid::new_v4().to_string();
             set.arg(KEY);
             for state in &states {
                 set.arg(state.as_str()).arg(&token);
@@ -67,23 +68,24 @@ impl Bells {
         }
     }
 
-    /// Rings here, once a `period`, for what any process has announced. With Redis down it rings
-    /// for each state in turn.
+    /// Once a `period`, wakes the relay of each state for which any process has announced a commit.
+    /// With Redis down it wakes every state's, spread over the period.
     pub(crate) async fn listen(&self, period: Duration) {
-        let (mut read, mut heard) = (redis::cmd("HGETALL"), HashMap::new());
+        let mut read = redis::cmd("HGETALL");
+        let mut seen = HashMap::new();
         read.arg(KEY);
         loop {
             let Some(tokens) = self.redis.send::<HashMap<String, String>>(&read).await else {
-                for bell in &self.here {
-                    bell.notify_one();
+                for relay in &self.local {
+                    relay.notify_one();
                     sleep(period / State::COUNT as u32).await;
                 }
                 continue;
             };
             State::all()
-                .filter(|state| tokens.get(state.as_str()) != heard.get(state.as_str()))
-                .for_each(|state| self.here[state.index()].notify_one());
-            heard = tokens;
+                .filter(|state| tokens.get(state.as_str()) != seen.get(state.as_str()))
+                .for_each(|state| self.local[state.index()].notify_one());
+            seen = tokens;
             sleep(period).await;
         }
     }

@@ -16,10 +16,10 @@ use crate::{Batch, ChangeLog, Error, log};
 
 /// How long a relay that died keeps others out.
 const LEASE: Duration = Duration::from_secs(8);
-/// Lets a busy shard's commits gather, so that they share the cost of a pass.
+/// Lets a busy shard's commits accumulate, so that one pass publishes several.
 const BETWEEN_PASSES: Duration = Duration::from_millis(20);
 /// How soon a commit is found that nobody announced, as when its process died or was a command.
-const UNANNOUNCED: Duration = Duration::from_secs(5);
+const FALLBACK_PERIOD: Duration = Duration::from_secs(5);
 const AFTER_FAILURE: Duration = Duration::from_secs(1);
 
 pub trait Sink: Sync {
@@ -33,15 +33,23 @@ pub trait Sink: Sync {
 
 /// Relays every state until `stop`. Commits that other processes announce are noticed within `poll`.
 pub async fn relay(log: &ChangeLog, sink: &impl Sink, poll: Duration, stop: &CancellationToken) {
-    let (id, anyway) = (Uuid::new_v4(), poll.max(UNANNOUNCED));
-    let states = join_all(State::all().map(|state| relay_state(log, sink, state, id, anyway)));
-    stop.run_until_cancelled(join(states, log.bells.listen(poll)))
+    let id = Uuid::new_v4();
+    let fallback_period = poll.max(FALLBACK_PERIOD);
+    let states =
+        join_all(State::all().map(|state| relay_state(log, sink, state, id, fallback_period)));
+    stop.run_until_cancelled(join(states, log.notifier.listen(poll)))
         .await;
 }
 
-async fn relay_state(log: &ChangeLog, sink: &impl Sink, state: State, id: Uuid, anyway: Duration) {
+async fn relay_state(
+    log: &ChangeLog,
+    sink: &impl Sink,
+    state: State,
+    id: Uuid,
+    fallback_period: Duration,
+) {
     let mut failing = false;
-    let mut turns = Database::from(state).turns(anyway);
+    let mut fallback = Database::from(state).turns(fallback_period);
     loop {
         let outcome = pass(log, sink, state, id).await;
         match (&outcome, failing) {
@@ -55,8 +63,8 @@ async fn relay_state(log: &ChangeLog, sink: &impl Sink, state: State, id: Uuid, 
         match outcome {
             Ok(true) => sleep(BETWEEN_PASSES).await,
             Ok(false) => tokio::select! {
-                _ = turns.tick() => {}
-                () = log.bells.rung(state) => {}
+                _ = fallback.tick() => {}
+                () = log.notifier.notified(state) => {}
             },
             Err(_) => sleep(AFTER_FAILURE).await,
         }

@@ -1,5 +1,5 @@
-//! Slowing guesses down. An attempt is counted before it is judged, so that guesses sent at once
-//! gain nothing.
+//! Throttling guesses at passwords and codes. An attempt is counted before it is checked, so
+//! concurrent guesses cannot get round the limit.
 
 use std::net::IpAddr;
 
@@ -12,11 +12,12 @@ use crate::limits::network;
 
 #[derive(Clone, Copy)]
 pub(super) enum Guess<'a> {
-    /// The password of an email address, whether or not an account has it, from one place.
+    /// The password of an email address, whether or not an account has it, from one network.
     Password(&'a str, Option<IpAddr>),
-    /// The same from anywhere. It allows more, so that one stranger cannot easily keep the holder out.
+    /// That password from any network. The limit is higher, so that one attacker cannot easily lock
+    /// the holder out.
     PasswordFromAnywhere(&'a str),
-    /// A second factor. Only a right code ends its wait, or a new password would buy more guesses.
+    /// A second factor. Only a right code clears its count: otherwise a password reset would.
     Code(Uuid),
 }
 
@@ -30,7 +31,7 @@ impl<'a> Guess<'a> {
 }
 
 impl Accounts {
-    /// What is typed as a name is sometimes a password, so only a digest of it is kept.
+    /// People sometimes type a password as their email address, so only a digest is stored.
     fn key(&self, guess: &Guess<'_>) -> Vec<u8> {
         let key = match guess {
             Guess::Password(email, address) => {
@@ -44,17 +45,15 @@ impl Accounts {
             .to_vec()
     }
 
-    pub(super) async fn attempt(&self, guesses: &[Guess<'_>]) -> Result<(), Error> {
+    pub(super) async fn count_attempt(&self, guesses: &[Guess<'_>]) -> Result<(), Error> {
         let national = self.shards.quick(Database::National).await?;
         for guess in guesses {
-            let (key, free) = (
-                self.key(guess),
-                if matches!(guess, Guess::PasswordFromAnywhere(_)) {
-                    100
-                } else {
-                    5
-                },
-            );
+            let key = self.key(guess);
+            let free = if matches!(guess, Guess::PasswordFromAnywhere(_)) {
+                100
+            } else {
+                5
+            };
             if national
                 .execute(include_str!("attempt.sql"), &[&key, &free])
                 .await?
@@ -71,7 +70,7 @@ impl Accounts {
         Ok(())
     }
 
-    pub(super) async fn forgive(&self, guesses: &[Guess<'_>]) -> Result<(), Error> {
+    pub(super) async fn clear_attempts(&self, guesses: &[Guess<'_>]) -> Result<(), Error> {
         let forget = "DELETE FROM sign_in_attempts WHERE key = ANY($1) OR not_before < now() - interval '1 day'";
         let keys: Vec<_> = guesses.iter().map(|guess| self.key(guess)).collect();
         self.shards

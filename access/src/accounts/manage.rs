@@ -8,8 +8,8 @@ use uuid::Uuid;
 use super::{Account, Accounts, random_secret};
 use crate::{Entry, Error};
 
-/// A link that someone did not ask for themselves may wait over a weekend.
-const INVITATION: TimeDelta = TimeDelta::hours(72);
+/// The holder is not expecting an invitation, so it lasts over a weekend.
+const INVITATION_LIFETIME: TimeDelta = TimeDelta::hours(72);
 
 pub struct NewAccount {
     /// `None` makes an account for a program.
@@ -43,7 +43,7 @@ impl Accounts {
                 Problem::error("out_of_scope", message).on("scope"),
             ));
         }
-        let unfit = match (role, &email) {
+        let refusal = match (role, &email) {
             (Role::Administrator, None) => Some(message!(
                 program_cannot_administer,
                 "A program has no second factor, so it cannot administer. Give data_entry or viewer."
@@ -54,7 +54,7 @@ impl Accounts {
             )),
             _ => None,
         };
-        if let Some(message) = unfit {
+        if let Some(message) = refusal {
             return Err(Error::Invalid(
                 Problem::error("bad_value", message).on("role"),
             ));
@@ -63,7 +63,8 @@ impl Accounts {
         let transaction = national.transaction().await?;
         let insert = "INSERT INTO accounts (id, email, name, role, scope, state) VALUES ($1, $2, $3, $4, $5, $6)
                       ON CONFLICT DO NOTHING RETURNING *";
-        let (id, state) = (Uuid::now_v7(), scope.state().map(State::as_str));
+        let id = Uuid::now_v7();
+        let state = scope.state().map(State::as_str);
         let row = transaction
             .query_opt(
                 insert,
@@ -103,7 +104,7 @@ impl Accounts {
         account: Account,
     ) -> Result<(Account, Option<String>), Error> {
         if account.email.is_some() {
-            let unsent = self.send_link(by, &account, INVITATION).await?;
+            let unsent = self.send_link(by, &account, INVITATION_LIFETIME).await?;
             return Ok((account, unsent));
         }
         let secret = random_secret();
@@ -146,8 +147,9 @@ impl Accounts {
             .ok_or(Error::NotFound)
     }
 
-    /// A stolen token must not be enough to take an account over, and nobody locks themselves out.
-    async fn another(&self, by: &Caller, reach: &Reach, id: Uuid) -> Result<Account, Error> {
+    /// Refuses the caller's own account, so that a stolen token cannot take it over, and an
+    /// administrator cannot lock themselves out.
+    async fn other_account(&self, by: &Caller, reach: &Reach, id: Uuid) -> Result<Account, Error> {
         if by.account == Some(id) {
             return Err(Error::Conflict(Problem::error(
                 "own_account",
@@ -167,7 +169,7 @@ impl Accounts {
         id: Uuid,
         active: bool,
     ) -> Result<Account, Error> {
-        let account = self.another(by, reach, id).await?;
+        let account = self.other_account(by, reach, id).await?;
         if active {
             self.change(by, "account.activate", &account, "active = true", &[])
                 .await
@@ -192,7 +194,7 @@ impl Accounts {
         id: Uuid,
         second_factor: bool,
     ) -> Result<(Account, Option<String>), Error> {
-        let account = self.another(by, reach, id).await?;
+        let account = self.other_account(by, reach, id).await?;
         let set = "password_hash = NULL, secret_digest = NULL, epoch = epoch + 1,
                    totp_confirmed = totp_confirmed AND NOT $3, totp_sealed = CASE WHEN NOT $3 THEN totp_sealed END";
         let account = self

@@ -17,7 +17,7 @@ use tokio_postgres::Row;
 use tokio_postgres::types::ToSql;
 use uuid::Uuid;
 
-use crate::revocations::commit_with;
+use crate::revocations::revoke_and_commit;
 use crate::{Audit, Entry, Error, Mailer, Protected, Tokens, Vault};
 pub use manage::NewAccount;
 pub use second_factor::Enrolment;
@@ -99,7 +99,7 @@ pub struct Accounts {
     audit: Audit,
     mailer: Mailer,
     /// Whether administrators of any area wider than a school must have a second factor.
-    strict: bool,
+    require_second_factor: bool,
 }
 
 /// 256 random bits. Such a secret needs no slow hash.
@@ -120,7 +120,7 @@ impl Accounts {
         vault: Arc<Vault>,
         audit: Audit,
         mailer: Mailer,
-        strict: bool,
+        require_second_factor: bool,
     ) -> Self {
         Self {
             tokens: Tokens::new(vault.clone()),
@@ -128,7 +128,7 @@ impl Accounts {
             vault,
             audit,
             mailer,
-            strict,
+            require_second_factor,
         }
     }
 
@@ -164,7 +164,7 @@ impl Accounts {
     }
 
     /// Sets columns of an account that is still as it was read. In `set`, values start at `$3`.
-    /// If that raises the epoch, its tokens have ended everywhere by the time this returns.
+    /// If that raises the epoch, every process refuses its tokens by the time this returns.
     async fn change(
         &self,
         by: &Caller,
@@ -196,9 +196,9 @@ impl Accounts {
         if changed.epoch == account.epoch {
             transaction.commit().await?;
         } else {
-            let spreading = commit_with(transaction, changed.id, changed.epoch).await?;
+            let propagation = revoke_and_commit(transaction, changed.id, changed.epoch).await?;
             drop(national);
-            spreading.wait().await;
+            propagation.wait().await;
         }
         Ok(changed)
     }

@@ -21,7 +21,7 @@ const LINK_LIFETIME: TimeDelta = TimeDelta::hours(1);
 /// A hash takes 19 MiB and a core, so a flood of sign-ins must not start many at once.
 static HASHING: Semaphore = Semaphore::const_new(4);
 /// Checked in place of a hash that does not exist, so that the reply takes as long.
-static NOBODY: LazyLock<String> = LazyLock::new(|| hash(&random_secret()));
+static DUMMY_HASH: LazyLock<String> = LazyLock::new(|| hash(&random_secret()));
 
 /// Argon2id with 19 MiB and two passes.
 fn hash(password: &str) -> String {
@@ -31,7 +31,9 @@ fn hash(password: &str) -> String {
         .to_string()
 }
 
-async fn slowly<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T, Error> {
+async fn run_hashing<T: Send + 'static>(
+    work: impl FnOnce() -> T + Send + 'static,
+) -> Result<T, Error> {
     let permit = HASHING.acquire().await;
     let done = tokio::task::spawn_blocking(move || {
         let _permit = permit;
@@ -42,13 +44,11 @@ async fn slowly<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) ->
         .map_err(|error| panjika_router::Error::Setup(error.to_string()))?)
 }
 
-pub(super) async fn is_right(account: Option<&Account>, password: &str) -> Result<bool, Error> {
-    let (stored, password) = (
-        account.and_then(|account| account.password_hash.clone()),
-        password.to_owned(),
-    );
-    slowly(move || {
-        let hash = PasswordHash::new(stored.as_ref().unwrap_or(&NOBODY));
+pub(super) async fn is_correct(account: Option<&Account>, password: &str) -> Result<bool, Error> {
+    let stored = account.and_then(|account| account.password_hash.clone());
+    let password = password.to_owned();
+    run_hashing(move || {
+        let hash = PasswordHash::new(stored.as_ref().unwrap_or(&DUMMY_HASH));
         hash.is_ok_and(|hash| {
             Argon2::default()
                 .verify_password(password.as_bytes(), &hash)
@@ -77,19 +77,17 @@ fn weakness(password: &str, known: &[&str]) -> Option<Message> {
 }
 
 impl Accounts {
-    /// Ends the account's tokens and its link.
+    /// Revokes the account's tokens and any reset link.
     pub async fn set_password(
         &self,
         by: &Caller,
         account: &Account,
         password: &str,
     ) -> Result<Account, Error> {
-        let (password, name, email) = (
-            password.to_owned(),
-            account.name.clone(),
-            account.email.clone().unwrap_or_default(),
-        );
-        let hashed = slowly(move || {
+        let password = password.to_owned();
+        let name = account.name.clone();
+        let email = account.email.clone().unwrap_or_default();
+        let hashed = run_hashing(move || {
             let known: Vec<&str> = name
                 .split(' ')
                 .chain(email.split('@'))
@@ -106,28 +104,26 @@ impl Accounts {
         let changed = self
             .change(by, "account.password", account, set, &[&hash])
             .await?;
-        self.forgive(&Guess::of_password(
+        self.clear_attempts(&Guess::of_password(
             changed.email.as_deref().unwrap_or_default(),
             by.address,
         ))
         .await?;
         if account.has_password() {
-            self.tell(account, "Your Panjika password was changed");
+            self.mail_warning(account, "Your Panjika password was changed");
         }
         Ok(changed)
     }
 
     /// Warns the holder of a change, in case it was not theirs.
-    pub(super) fn tell(&self, account: &Account, what: &'static str) {
-        let (mailer, to) = (
-            self.mailer.clone(),
-            account.email.clone().unwrap_or_default(),
-        );
+    pub(super) fn mail_warning(&self, account: &Account, what: &'static str) {
+        let mailer = self.mailer.clone();
+        let to = account.email.clone().unwrap_or_default();
         let text = format!("{what}. If this was not you, tell your administrator at once.\n");
         tokio::spawn(async move { mailer.send(&to, what, text).await });
     }
 
-    /// Returns a token in place of those that this ends.
+    /// Revokes the account's tokens, and returns a new one.
     pub async fn change_password(
         &self,
         caller: &Caller,

@@ -18,7 +18,7 @@ pub struct Enrolment {
     pub url: String,
 }
 
-fn place(account: &Account) -> String {
+fn seal_context(account: &Account) -> String {
     format!("totp {}", account.id)
 }
 
@@ -28,7 +28,7 @@ fn recovery_code() -> String {
     std::array::from_fn::<_, 8, _>(|group| &code[4 * group..][..4]).join("-")
 }
 
-fn bare(code: &str) -> String {
+fn normalised(code: &str) -> String {
     code.replace([' ', '-'], "").to_uppercase()
 }
 
@@ -37,7 +37,7 @@ impl Accounts {
         let Some(sealed) = &account.totp_sealed else {
             return Ok(None);
         };
-        let secret = Secret::new(self.vault.open(&place(account), sealed)?.into());
+        let secret = Secret::new(self.vault.open(&seal_context(account), sealed)?.into());
         let name = account.email.clone().unwrap_or_default().replace(':', "");
         let totp = Builder::new()
             .with_secret(secret)
@@ -53,16 +53,17 @@ impl Accounts {
     fn step(&self, account: &Account, code: &str) -> Result<Option<i64>, Error> {
         Ok(self
             .totp(account)?
-            .and_then(|totp| totp.check_current(&bare(code)))
+            .and_then(|totp| totp.check_current(&normalised(code)))
             .map(|step| step as i64))
     }
 
     pub(super) async fn spend_code(&self, account: &Account, code: &str) -> Result<bool, Error> {
-        self.attempt(&[Guess::Code(account.id)]).await?;
+        self.count_attempt(&[Guess::Code(account.id)]).await?;
         let spend = "UPDATE accounts
                      SET totp_step = greatest(totp_step, $2), recovery_digests = array_remove(recovery_digests, $3)
                      WHERE id = $1 AND ($2 > totp_step OR $3 = ANY(recovery_digests))";
-        let (step, digest) = (self.step(account, code)?, self.secret_digest(&bare(code)));
+        let step = self.step(account, code)?;
+        let digest = self.secret_digest(&normalised(code));
         let spent = self
             .shards
             .quick(Database::National)
@@ -71,17 +72,18 @@ impl Accounts {
             .await?
             > 0;
         if spent {
-            self.forgive(&[Guess::Code(account.id)]).await?;
+            self.clear_attempts(&[Guess::Code(account.id)]).await?;
         }
         Ok(spent)
     }
 
-    /// Gives a secret, which counts once a code from it is confirmed. Asking again gives the same one.
+    /// Returns a secret, which takes effect once a code from it is confirmed. Asking again returns
+    /// the same one.
     pub async fn enrol(&self, caller: &Caller, password: &str) -> Result<Enrolment, Error> {
         let account = unenrolled(self.confirm_password(caller, password).await?)?;
         let sealed = self
             .vault
-            .seal(&place(&account), &rand::random::<[u8; 20]>());
+            .seal(&seal_context(&account), &rand::random::<[u8; 20]>());
         let account = self
             .change(
                 caller,
@@ -102,14 +104,14 @@ impl Accounts {
             .ok_or(Error::NotFound)
     }
 
-    /// Returns the recovery codes, and a token in place of those that this ends.
+    /// Revokes the account's tokens. Returns the recovery codes and a new token.
     pub async fn confirm_enrolment(
         &self,
         caller: &Caller,
         code: &str,
     ) -> Result<(Vec<String>, Grant), Error> {
         let account = unenrolled(self.own(caller).await?)?;
-        self.attempt(&[Guess::Code(account.id)]).await?;
+        self.count_attempt(&[Guess::Code(account.id)]).await?;
         let message = message!(
             second_factor_setup_code_wrong,
             "The code is wrong. Check that the phone's clock is right, and type the next one."
@@ -117,13 +119,13 @@ impl Accounts {
         let step = self
             .step(&account, code)?
             .ok_or_else(|| Error::Invalid(Problem::error("bad_code", message).on("code")))?;
-        self.forgive(&[Guess::Code(account.id)]).await?;
+        self.clear_attempts(&[Guess::Code(account.id)]).await?;
         let codes: Vec<String> = std::iter::repeat_with(recovery_code)
             .take(RECOVERY_CODES)
             .collect();
         let digests: Vec<_> = codes
             .iter()
-            .map(|code| self.secret_digest(&bare(code)))
+            .map(|code| self.secret_digest(&normalised(code)))
             .collect();
         let set = "totp_confirmed = true, totp_step = $3, recovery_digests = $4, epoch = epoch + 1";
         let account = self
@@ -135,7 +137,7 @@ impl Accounts {
                 &[&step, &digests],
             )
             .await?;
-        self.tell(
+        self.mail_warning(
             &account,
             "A second factor was added to your Panjika account",
         );

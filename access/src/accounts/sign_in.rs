@@ -9,7 +9,7 @@ use uuid::Uuid;
 
 use super::attempts::Guess;
 use super::{Account, Accounts, passwords};
-use crate::revocations::commit_with;
+use crate::revocations::revoke_and_commit;
 use crate::{Entry, Error, Session};
 
 pub struct Grant {
@@ -22,7 +22,7 @@ pub struct Grant {
 
 impl Accounts {
     pub(super) fn grant(&self, account: &Account, scope: Scope) -> Result<Grant, Error> {
-        let needs_factor = self.strict
+        let needs_factor = self.require_second_factor
             && account.role == Role::Administrator
             && account.scope.level() > AreaLevel::School;
         let must_enrol = needs_factor && !account.has_second_factor;
@@ -52,9 +52,9 @@ impl Accounts {
         address: Option<IpAddr>,
     ) -> Result<Grant, Error> {
         let guesses = Guess::of_password(email, address);
-        self.attempt(&guesses).await?;
+        self.count_attempt(&guesses).await?;
         let account = self.by_email(email).await?.filter(|account| account.active);
-        let right = passwords::is_right(account.as_ref(), password).await?;
+        let right = passwords::is_correct(account.as_ref(), password).await?;
         let refuse = |code: &str, message: Message| {
             if let Some(account) = &account {
                 self.audit
@@ -71,7 +71,7 @@ impl Accounts {
                 ),
             ));
         };
-        self.forgive(&guesses).await?;
+        self.clear_attempts(&guesses).await?;
         match code {
             _ if !account.has_second_factor => {}
             None => {
@@ -94,10 +94,10 @@ impl Accounts {
                 ));
             }
         }
-        self.admit(account, account.scope, address).await
+        self.record_login(account, account.scope, address).await
     }
 
-    async fn admit(
+    async fn record_login(
         &self,
         account: &Account,
         scope: Scope,
@@ -149,10 +149,10 @@ impl Accounts {
                 ),
             )));
         }
-        self.admit(client, scope, address).await
+        self.record_login(client, scope, address).await
     }
 
-    /// Before a change that a stolen token must not be enough for.
+    /// Checks the password again, before a change that a stolen token alone must not allow.
     pub(super) async fn confirm_password(
         &self,
         caller: &Caller,
@@ -160,8 +160,8 @@ impl Accounts {
     ) -> Result<Account, Error> {
         let account = self.own(caller).await?;
         let guesses = Guess::of_password(&caller.name, caller.address);
-        self.attempt(&guesses).await?;
-        if !passwords::is_right(Some(&account), password).await? {
+        self.count_attempt(&guesses).await?;
+        if !passwords::is_correct(Some(&account), password).await? {
             let message = message!(
                 present_password_wrong,
                 "This is not your present password. Type it again."
@@ -170,7 +170,7 @@ impl Accounts {
                 Problem::error("wrong_password", message).on("password"),
             ));
         }
-        self.forgive(&guesses).await?;
+        self.clear_attempts(&guesses).await?;
         Ok(account)
     }
 
@@ -181,9 +181,9 @@ impl Accounts {
         self.audit
             .record(&transaction, Entry::new(&session.caller, "logout"))
             .await?;
-        let spreading = commit_with(transaction, session.id, i32::MAX).await?;
+        let propagation = revoke_and_commit(transaction, session.id, i32::MAX).await?;
         drop(national);
-        spreading.wait().await;
+        propagation.wait().await;
         Ok(())
     }
 }

@@ -1,7 +1,7 @@
-//! The hash chain. Each link attests the one before it and its own entry, under the audit key.
+//! The hash chain. Each link is a MAC, under the audit key, of its entry and the link before it.
 //!
-//! The head attests both ends, so neither can be cut off. Another database notes how far the chain
-//! has come, so the head cannot be put back to an earlier one either.
+//! The head row holds a MAC of the first and last links, so neither end can be cut off. A second
+//! database, the witness, records the chain's position, so an earlier head cannot be put back.
 
 use std::time::Duration;
 
@@ -17,13 +17,13 @@ use crate::Vault;
 
 const RETENTION: Months = Months::new(7 * 12);
 const PENDING_AT_ONCE: usize = 2000;
-/// Postgres keeps a core until a `COPY` is done, and this many take it about a millisecond. The
-/// requests that were held up get their turn before the next piece.
+/// Entries in one `COPY`. Postgres holds a core until it is done, about a millisecond for this
+/// many, so short ones keep the latency of other requests low.
 const PIECE_ENTRIES: usize = 40;
 /// A backlog goes in larger pieces, as the head is locked for all their round trips.
-const MOST_PIECES: usize = 16;
-const WITNESS_PATIENCE: Duration = Duration::from_millis(500);
-/// The action of the entry that keeps a damaged head from being signed over and forgotten.
+const MAX_PIECES: usize = 16;
+const WITNESS_TIMEOUT: Duration = Duration::from_millis(500);
+/// The action of the entry that records a damaged head, before the head is signed again.
 pub(super) const BROKEN: &str = "audit.broken";
 
 pub(super) struct Head {
@@ -54,10 +54,10 @@ impl Head {
 
     fn expected_mac(&self, vault: &Vault, database: Database) -> [u8; 16] {
         let ends = (database.to_string(), &self.start, &self.end);
-        vault.attest("head", &serde_json::to_vec(&ends).expect("it has no keys"))
+        vault.audit_mac("head", &serde_json::to_vec(&ends).expect("it has no keys"))
     }
 
-    /// What is wrong with it, given the position that the other database has noted.
+    /// What is wrong with it, given the position that the witness has recorded.
     pub(super) fn fault(
         &self,
         vault: &Vault,
@@ -102,7 +102,7 @@ impl Head {
 }
 
 /// The position and link of the entry that follows `before`.
-pub(super) fn follow(
+pub(super) fn next_link(
     vault: &Vault,
     before: &(i64, Vec<u8>),
     at: DateTime<Utc>,
@@ -115,7 +115,7 @@ pub(super) fn follow(
         &entry.mac,
         &before.1,
     ];
-    (position, vault.attest("link", &parts.concat()).into())
+    (position, vault.audit_mac("link", &parts.concat()).into())
 }
 
 fn month(time: DateTime<Utc>) -> NaiveDate {
@@ -157,8 +157,8 @@ impl Audit {
             .map(|row| row.get("position")))
     }
 
-    /// The noted position only falls once the fault is on the chain.
-    async fn bear_witness(
+    /// The recorded position goes down only if `broken`, when the chain itself records the fault.
+    async fn update_witness(
         &self,
         database: Database,
         position: i64,
@@ -178,7 +178,7 @@ impl Audit {
 
     /// Chains some pending entries, and then `fresh` ones. Returns whether more are pending.
     pub(super) async fn chain(&self, database: Database, fresh: &[Entry]) -> Result<bool, Error> {
-        let witnessed = timeout(WITNESS_PATIENCE, self.witnessed(database))
+        let witnessed = timeout(WITNESS_TIMEOUT, self.witnessed(database))
             .await
             .ok()
             .and_then(Result::ok);
@@ -206,7 +206,8 @@ impl Audit {
         // Never earlier than the last, so that a month's partition is one stretch of the chain.
         let at = Utc::now().max(head.chained_at.unwrap_or_default());
         if head.chained_at.map(month) != Some(month(at)) {
-            let (from, to) = (month(at), month(at) + Months::new(1));
+            let from = month(at);
+            let to = month(at) + Months::new(1);
             let create = format!(
                 "CREATE TABLE IF NOT EXISTS audit_log_{} PARTITION OF audit_log FOR VALUES FROM ('{from} UTC') TO ('{to} UTC')",
                 from.year() * 100 + from.month() as i32
@@ -220,10 +221,10 @@ impl Audit {
         );
         let types = [&TYPES[..], &[Type::TIMESTAMPTZ, Type::INT8, Type::BYTEA]].concat();
         let entries = Vec::from_iter(broken.iter().chain(&pending).chain(fresh));
-        for piece in entries.chunks(entries.len().div_ceil(MOST_PIECES).max(PIECE_ENTRIES)) {
+        for piece in entries.chunks(entries.len().div_ceil(MAX_PIECES).max(PIECE_ENTRIES)) {
             let mut copy = BulkCopy::start(&transaction, copy, &types).await?;
             for entry in piece {
-                head.end = follow(&self.vault, &head.end, at, entry);
+                head.end = next_link(&self.vault, &head.end, at, entry);
                 copy.write(&[&entry.values()[..], &[&at, &head.end.0, &head.end.1]].concat())
                     .await?;
             }
@@ -235,8 +236,8 @@ impl Audit {
         drop(connection);
         if witnessed.is_some() {
             let _ = timeout(
-                WITNESS_PATIENCE,
-                self.bear_witness(database, head.end.0, broken.is_some()),
+                WITNESS_TIMEOUT,
+                self.update_witness(database, head.end.0, broken.is_some()),
             )
             .await;
         }
@@ -262,7 +263,7 @@ impl Audit {
         let Some(last) = transaction.query_opt(&last, &[]).await? else {
             return Ok(false);
         };
-        // The entry's own time is attested too, so an altered date cannot have a month dropped early.
+        // The entry's own time is signed too, so an altered date cannot have a month dropped early.
         let entry = Entry::from_row(&last)?;
         let ended = month(entry.at.max(last.try_get("chained_at")?)) + Months::new(1);
         if ended + RETENTION > now.date_naive() || entry.mac != entry.expected_mac(&self.vault) {

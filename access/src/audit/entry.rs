@@ -22,7 +22,7 @@ pub(super) const TYPES: [Type; 11] = [
     Type::TEXT, Type::TEXT, Type::TEXT_ARRAY, Type::BYTEA,
 ];
 
-/// Its fields in this order, as JSON, are what the key attests. That is a stored format.
+/// Its fields in this order, as JSON, are what is signed. That is a stored format.
 #[derive(Clone, Serialize)]
 pub struct Entry {
     pub id: Uuid,
@@ -73,7 +73,7 @@ impl Entry {
     }
 
     pub(super) fn expected_mac(&self, vault: &Vault) -> [u8; 16] {
-        vault.attest(
+        vault.audit_mac(
             "entry",
             &serde_json::to_vec(self).expect("it has only text keys"),
         )

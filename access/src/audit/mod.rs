@@ -1,7 +1,8 @@
 //! The audit log. Each database has its own, so a write's entry commits with the write.
 //!
-//! What is not a write waits in memory for at most [`WINDOW`]. An entry about children goes to the
-//! shard of their PENs, which never changes, so one query finds all who have seen a child.
+//! Other entries, such as those of reads, are buffered for at most [`WINDOW`]. An entry about
+//! children goes to the shard named in their PENs, which never changes, so one query finds everyone
+//! who has seen a child.
 
 mod chain;
 mod entry;
@@ -24,11 +25,11 @@ use entry::columns;
 pub use verify::Verdict;
 
 const WINDOW: Duration = Duration::from_secs(1);
-const LOOKS_A_WINDOW: usize = 10;
-/// This many are stored without waiting, since a larger batch holds up the requests that meet it.
+const CHECKS_PER_WINDOW: usize = 10;
+/// This many are stored without waiting, since storing a larger batch delays other requests.
 const BATCH: usize = 200;
-/// Entries and their PENs that may wait in memory. Past it, nothing more is shown to anyone.
-const MOST_WAITING: usize = 1_000_000;
+/// The buffer's limit, by [`weight`]. Past it, reads are refused, since they could not be logged.
+const MAX_WAITING: usize = 1_000_000;
 const PENS_PER_ENTRY: usize = 1000;
 
 #[derive(Default)]
@@ -63,7 +64,7 @@ impl Audit {
         }
     }
 
-    /// Adds an entry in the transaction of the write that it tells of.
+    /// Adds an entry in the transaction of the write that it describes.
     pub async fn record(&self, transaction: &Transaction<'_>, entry: Entry) -> Result<(), Error> {
         let add = concat!(
             "INSERT INTO audit_pending (",
@@ -79,7 +80,7 @@ impl Audit {
         Ok(())
     }
 
-    /// Adds an entry soon.
+    /// Buffers an entry, which is stored within [`WINDOW`].
     pub fn note(&self, mut entry: Entry) {
         let home = |state: Option<&str>| {
             state
@@ -116,18 +117,18 @@ impl Audit {
         waiting.entries.entry(database).or_default().extend(entries);
     }
 
-    /// Whether so much waits that no more can be taken.
+    /// Whether the buffer is full.
     pub fn is_full(&self) -> bool {
-        self.waiting.lock().expect("never poisoned").weight > MOST_WAITING
+        self.waiting.lock().expect("never poisoned").weight > MAX_WAITING
     }
 
-    /// Stores what waits for a database, if that is at least `least` entries. Those of a shard that
-    /// is down go to the national database.
-    async fn store(&self, database: Database, least: usize) {
+    /// Stores a database's buffered entries, if there are at least `min_entries`. Those of a shard
+    /// that is down go to the national database.
+    async fn store(&self, database: Database, min_entries: usize) {
         let entries = {
             let mut waiting = self.waiting.lock().expect("never poisoned");
             let entries = waiting.entries.entry(database).or_default();
-            if entries.len() < least {
+            if entries.len() < min_entries {
                 return;
             }
             let entries = std::mem::take(entries);
@@ -142,28 +143,38 @@ impl Audit {
         }
     }
 
-    /// Stores all that waits.
+    /// Stores every buffered entry.
     pub async fn flush(&self) {
         join_all(Database::all().map(|database| self.store(database, 1))).await;
     }
 
-    /// Flushes until `stop` is ready, and once more. The databases take turns within the window.
+    /// Flushes until `stop` is ready, and once more. The databases are staggered over the window.
     pub async fn keep_flushing(&self, stop: impl Future) {
         let stopping = &AtomicBool::new(false);
-        let tend = |(turn, database): (usize, Database)| async move {
-            for look in turn.. {
-                tokio::time::sleep(WINDOW / LOOKS_A_WINDOW as u32).await;
+        let flush_database = |(offset, database): (usize, Database)| async move {
+            for check in offset.. {
+                tokio::time::sleep(WINDOW / CHECKS_PER_WINDOW as u32).await;
                 if stopping.load(Ordering::Relaxed) {
                     return self.store(database, 1).await;
                 }
-                self.store(database, if look % LOOKS_A_WINDOW == 0 { 1 } else { BATCH })
-                    .await;
+                self.store(
+                    database,
+                    if check % CHECKS_PER_WINDOW == 0 {
+                        1
+                    } else {
+                        BATCH
+                    },
+                )
+                .await;
             }
         };
-        tokio::join!(join_all(Database::all().enumerate().map(tend)), async {
-            stop.await;
-            stopping.store(true, Ordering::Relaxed);
-        });
+        tokio::join!(
+            join_all(Database::all().enumerate().map(flush_database)),
+            async {
+                stop.await;
+                stopping.store(true, Ordering::Relaxed);
+            }
+        );
     }
 
     /// Puts the entries of committed writes on the database's chain.
@@ -246,10 +257,8 @@ impl Audit {
         before: Uuid,
         limit: i64,
     ) -> Result<(Vec<Entry>, Vec<State>), Error> {
-        let (states, pens) = (
-            State::all().filter(|other| [pen.state(), state].contains(other)),
-            vec![pen.to_string()],
-        );
+        let states = State::all().filter(|other| [pen.state(), state].contains(other));
+        let pens = vec![pen.to_string()];
         let (mut entries, missing) = self
             .select(states, ("pens @> $3", &[&pens]), before, limit)
             .await?;

@@ -8,7 +8,7 @@ use panjika_router::{Database, Error};
 use serde::Serialize;
 use tokio_postgres::IsolationLevel;
 
-use super::chain::{BROKEN, Head, follow};
+use super::chain::{BROKEN, Head, next_link};
 use super::entry::columns;
 use super::{Audit, Entry};
 
@@ -41,16 +41,12 @@ impl Audit {
             columns!(),
             ", chained_at, position, link FROM audit_log ORDER BY position"
         );
-        let (mut rows, mut before, mut entries) = (
-            pin!(snapshot.query_raw(walk, [""; 0]).await?),
-            head.start,
-            0,
-        );
+        let mut rows = pin!(snapshot.query_raw(walk, [""; 0]).await?);
+        let mut before = head.start;
+        let mut entries = 0;
         while let Some(row) = rows.try_next().await? {
-            let (entry, here): (_, (i64, Vec<u8>)) = (
-                Entry::from_row(&row)?,
-                (row.try_get("position")?, row.try_get("link")?),
-            );
+            let entry = Entry::from_row(&row)?;
+            let here: (i64, Vec<u8>) = (row.try_get("position")?, row.try_get("link")?);
             if here.0 > before.0 + 1 {
                 faults.push(format!(
                     "entries {} to {} have been removed",
@@ -58,7 +54,7 @@ impl Audit {
                     here.0 - 1
                 ));
             } else if entry.mac != entry.expected_mac(&self.vault)
-                || here != follow(&self.vault, &before, row.try_get("chained_at")?, &entry)
+                || here != next_link(&self.vault, &before, row.try_get("chained_at")?, &entry)
             {
                 faults.push(format!("entry {} has been altered or forged", here.0));
             } else if entry.action == BROKEN {
@@ -69,7 +65,8 @@ impl Audit {
                 ));
             }
             faults.truncate(FAULTS_KEPT);
-            (before, entries) = (here, entries + 1);
+            before = here;
+            entries += 1;
         }
         if before != head.end {
             faults.push(format!(

@@ -54,7 +54,7 @@ impl Secrets {
         })
     }
 
-    /// Whether the databases know these keys under their id, which they now do if the id was free.
+    /// Records these keys' fingerprint under their id. Returns false if other keys have that id.
     pub(super) async fn register(&self, shards: &Shards) -> Result<bool, KeyError> {
         register(
             shards,
@@ -140,7 +140,7 @@ impl KeyFile {
     fn save(
         &self,
         path: &Path,
-        place: fn(&File, &Path, &Path) -> io::Result<()>,
+        install: fn(&File, &Path, &Path) -> io::Result<()>,
     ) -> Result<(), KeyError> {
         let write = || -> io::Result<()> {
             let path = path.canonicalize().or_else(|_| std::path::absolute(path))?;
@@ -152,9 +152,9 @@ impl KeyFile {
                 .open(&draft)?;
             file.write_all(&serde_json::to_vec_pretty(self)?)?;
             file.sync_all()?;
-            let placed = place(&file, &draft, &path);
+            let installed = install(&file, &draft, &path);
             let _ = fs::remove_file(&draft);
-            placed?;
+            installed?;
             File::open(path.parent().unwrap_or(&path))?.sync_all()
         };
         write().map_err(|source| KeyError::File {

@@ -35,7 +35,8 @@ impl KeyFile {
     pub fn unlock(locked: &[u8], passphrase: &str) -> Option<Self> {
         let (salt, rest) = locked.split_first_chunk()?;
         let (nonce, body) = rest.split_first_chunk()?;
-        let (nonce, mut body) = (Nonce::assume_unique_for_key(*nonce), body.to_vec());
+        let nonce = Nonce::assume_unique_for_key(*nonce);
+        let mut body = body.to_vec();
         let plain = cipher(passphrase, salt).open_in_place(nonce, Aad::empty(), &mut body);
         serde_json::from_slice(plain.ok()?).ok()
     }

@@ -19,7 +19,7 @@ use crate::revocations::LEASE;
 /// A table's columns that hold secrets.
 pub struct Protected {
     pub table: &'static str,
-    /// Each encrypted column, with SQL for the place that its value is bound to.
+    /// Each encrypted column, with SQL for the context that its value is bound to.
     pub sealed: &'static [(&'static str, &'static str)],
     pub wrapped: &'static [&'static str],
     /// Rows to rewrite in one transaction.
@@ -133,7 +133,8 @@ impl Rotation {
         Ok(rewritten)
     }
 
-    /// Waits for the writers that use the old keys, but never so long as to hold up those behind it.
+    /// Switches a shard to the new keys once the old keys' writers have finished. The lock has a short
+    /// timeout, because new writers queue behind it.
     async fn switch(&self, state: State) -> Result<(), Error> {
         let switch = format!(
             "SET LOCAL lock_timeout = '500ms';
@@ -173,7 +174,7 @@ impl Rotation {
         Ok(connection.query_opt(&any, &[]).await?.is_some())
     }
 
-    /// Rows that a writer holds are passed over, so a rotation never deadlocks with one.
+    /// Locked rows are skipped, so a rotation never deadlocks with one.
     async fn pass(&self, database: Database, table: &Protected) -> Result<u64, Error> {
         let Protected {
             table: name, batch, ..
@@ -199,15 +200,15 @@ impl Rotation {
             columns
                 .iter()
                 .enumerate()
-                .map(|(place, column)| form(place, column))
+                .map(|(index, column)| form(index, column))
                 .collect::<Vec<_>>()
                 .join(", ")
         };
         let write = format!(
-            "UPDATE {name} SET {} FROM unnest($1::text[]::tid[], {}) AS fresh (place, {})
-             WHERE {name}.ctid = ANY($1::text[]::tid[]) AND {name}.ctid = fresh.place",
+            "UPDATE {name} SET {} FROM unnest($1::text[]::tid[], {}) AS fresh (row_id, {})
+             WHERE {name}.ctid = ANY($1::text[]::tid[]) AND {name}.ctid = fresh.row_id",
             each(|_, column| format!("{column} = fresh.{column}")),
-            each(|place, _| format!("${}::bytea[]", place + 2)),
+            each(|index, _| format!("${}::bytea[]", index + 2)),
             columns.join(", "),
         );
         let size = format!(
@@ -221,20 +222,21 @@ impl Rotation {
             .await?
             .try_get("pages")?;
 
-        let (mut page, mut rewritten) = (0, 0);
+        let mut page = 0;
+        let mut rewritten = 0;
         while page < pages {
             let mut connection = self.shards.patient(database).await?;
             let transaction = connection.transaction().await?;
             let range = [page, page + PAGES].map(|page| format!("({page},0)"));
             let rows = transaction.query(&read, &[&range[0], &range[1]]).await?;
-            let places: Vec<&str> = rows.iter().map(|row| row.get("row_id")).collect();
+            let row_ids: Vec<&str> = rows.iter().map(|row| row.get("row_id")).collect();
             let fresh = columns.iter().map(|column| {
                 rows.iter()
                     .map(|row| self.convert(table, row, column))
                     .collect()
             });
             let fresh: Vec<Vec<_>> = fresh.collect::<Result<_, _>>()?;
-            let mut values: Vec<&(dyn tokio_postgres::types::ToSql + Sync)> = vec![&places];
+            let mut values: Vec<&(dyn tokio_postgres::types::ToSql + Sync)> = vec![&row_ids];
             fresh.iter().for_each(|column| values.push(column));
             rewritten += transaction.execute(&write, &values).await?;
             transaction.commit().await?;
@@ -271,7 +273,7 @@ impl Rotation {
         Ok(())
     }
 
-    /// The same, but takes the earlier generations out of the file. Returns how many there were.
+    /// Takes the earlier generations out of the key file. Returns how many there were.
     pub fn retire(self, path: &Path) -> Result<usize, KeyError> {
         let mut keys = KeyFile::load(path)?;
         let before = keys.generations.len();

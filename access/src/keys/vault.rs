@@ -47,16 +47,12 @@ pub(crate) struct Generation {
 
 impl Generation {
     fn new(secrets: &Secrets) -> Result<Arc<Self>, KeyError> {
-        let (encryption, aadhaar) = (
-            secrets.encryption.bytes("encryption")?,
-            secrets.aadhaar.bytes("Aadhaar")?,
-        );
+        let encryption = secrets.encryption.bytes("encryption")?;
+        let aadhaar = secrets.aadhaar.bytes("Aadhaar")?;
         let cipher = UnboundKey::new(&AES_256_GCM, &encryption)
             .map_err(|_| KeyError::Unusable("encryption"))?;
-        let (block, unusable) = (
-            || UnboundCipherKey::new(&AES_256, &aadhaar),
-            |_| KeyError::Unusable("Aadhaar"),
-        );
+        let block = || UnboundCipherKey::new(&AES_256, &aadhaar);
+        let unusable = |_| KeyError::Unusable("Aadhaar");
         Ok(Arc::new(Self {
             id: secrets.id,
             signing: SigningKey::new(&secrets.signing.bytes("signing")?)
@@ -67,7 +63,7 @@ impl Generation {
         }))
     }
 
-    pub(super) fn seal(&self, place: &str, plain: &[u8]) -> Vec<u8> {
+    pub(super) fn seal(&self, context: &str, plain: &[u8]) -> Vec<u8> {
         let nonce: [u8; NONCE_LEN] = rand::random();
         let mut sealed = Vec::with_capacity(HEADER + plain.len() + AES_256_GCM.tag_len());
         sealed.extend(self.id.to_be_bytes());
@@ -77,7 +73,7 @@ impl Generation {
             .cipher
             .seal_in_place_separate_tag(
                 Nonce::assume_unique_for_key(nonce),
-                Aad::from(place),
+                Aad::from(context),
                 &mut sealed[HEADER..],
             )
             .expect("fails only past 64 GiB");
@@ -96,8 +92,8 @@ impl Generation {
     }
 }
 
-/// The generations that a shard's values are under, the one to write with last. They hold for one
-/// transaction: a rotation waits for it, so that two writers never store one number in two forms.
+/// The generations that protect a shard's values, with the one to write with last. They are valid
+/// for one transaction, which a rotation waits for, so two writers never store a number in two forms.
 pub struct ShardKeys(Vec<Arc<Generation>>);
 
 impl ShardKeys {
@@ -105,8 +101,8 @@ impl ShardKeys {
         self.0.last().expect("it holds the generation in use")
     }
 
-    pub fn seal(&self, place: &str, plain: &[u8]) -> Vec<u8> {
-        self.newest().seal(place, plain)
+    pub fn seal(&self, context: &str, plain: &[u8]) -> Vec<u8> {
+        self.newest().seal(context, plain)
     }
 
     pub fn wrap(&self, digest: &AadhaarDigest) -> [u8; 18] {
@@ -212,10 +208,8 @@ impl Vault {
     }
 
     pub(crate) fn in_use(&self) -> Arc<Generation> {
-        let (all, id) = (
-            self.generations.read().expect("never poisoned"),
-            self.in_use.load(Ordering::Relaxed),
-        );
+        let all = self.generations.read().expect("never poisoned");
+        let id = self.in_use.load(Ordering::Relaxed);
         all.iter()
             .find(|keys| keys.id == id)
             .unwrap_or(&all[0])
@@ -240,12 +234,12 @@ impl Vault {
             .map_err(|error| panjika_router::Error::Setup(error.to_string()))
     }
 
-    /// Encrypts with AES-256-GCM. `place` says where the value belongs, and it opens nowhere else.
-    pub fn seal(&self, place: &str, plain: &[u8]) -> Vec<u8> {
-        self.in_use().seal(place, plain)
+    /// Encrypts with AES-256-GCM. `context` says where the value belongs, and it opens nowhere else.
+    pub fn seal(&self, context: &str, plain: &[u8]) -> Vec<u8> {
+        self.in_use().seal(context, plain)
     }
 
-    pub fn open(&self, place: &str, sealed: &[u8]) -> Result<Vec<u8>, Unsealable> {
+    pub fn open(&self, context: &str, sealed: &[u8]) -> Result<Vec<u8>, Unsealable> {
         let ([high, low, nonce @ ..], body) =
             sealed.split_first_chunk::<HEADER>().ok_or(Unsealable)?;
         let keys = self
@@ -254,7 +248,7 @@ impl Vault {
         let mut plain = body.to_vec();
         let opened = keys.cipher.open_in_place(
             Nonce::assume_unique_for_key(*nonce),
-            Aad::from(place),
+            Aad::from(context),
             &mut plain,
         );
         let length = opened.map_err(|_| Unsealable)?.len();
@@ -262,19 +256,19 @@ impl Vault {
         Ok(plain)
     }
 
-    pub fn seal_json(&self, place: &str, value: &impl Serialize) -> Vec<u8> {
+    pub fn seal_json(&self, context: &str, value: &impl Serialize) -> Vec<u8> {
         self.seal(
-            place,
+            context,
             &serde_json::to_vec(value).expect("our types have only text keys"),
         )
     }
 
     pub fn open_json<T: DeserializeOwned>(
         &self,
-        place: &str,
+        context: &str,
         sealed: &[u8],
     ) -> Result<T, Unsealable> {
-        serde_json::from_slice(&self.open(place, sealed)?).map_err(|_| Unsealable)
+        serde_json::from_slice(&self.open(context, sealed)?).map_err(|_| Unsealable)
     }
 
     /// The digest that a stored form holds.
@@ -298,8 +292,8 @@ impl Vault {
         mac(&self.digests, purpose, value)
     }
 
-    /// The same under the audit log's key.
-    pub(crate) fn attest(&self, purpose: &str, value: &[u8]) -> [u8; 16] {
+    /// A keyed digest under the audit log's key.
+    pub(crate) fn audit_mac(&self, purpose: &str, value: &[u8]) -> [u8; 16] {
         mac(&self.audit, purpose, value)
     }
 }
@@ -314,31 +308,30 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_value_opens_only_unchanged_and_in_its_own_place() {
+    fn a_value_opens_only_unchanged_and_in_its_own_context() {
         let vault = Vault::new(&KeyFile::generate(true).unwrap()).unwrap();
         let sealed = vault.seal("here", b"9000000000");
         assert_eq!(vault.open("here", &sealed).unwrap(), b"9000000000");
         assert_ne!(vault.seal("here", b"9000000000"), sealed);
         assert!(vault.open("there", &sealed).is_err());
-        for place in 0..sealed.len() {
+        for at in 0..sealed.len() {
             let mut changed = sealed.clone();
-            changed[place] ^= 1;
+            changed[at] ^= 1;
             assert!(vault.open("here", &changed).is_err());
-            assert!(vault.open("here", &sealed[..place]).is_err());
+            assert!(vault.open("here", &sealed[..at]).is_err());
         }
     }
 
     #[test]
     fn a_generation_added_to_the_file_is_used_only_once_adopted() {
         let folder = tempfile::tempdir().unwrap();
-        let (path, mut keys) = (
-            folder.path().join("keys.json"),
-            KeyFile::generate(true).unwrap(),
-        );
+        let path = folder.path().join("keys.json");
+        let mut keys = KeyFile::generate(true).unwrap();
         keys.save_new(&path).unwrap();
         let vault = Vault::watching(&path).unwrap();
         let digest = vault.aadhaar(&"999900000016".parse().unwrap());
-        let (sealed, wrapped) = (vault.seal("x", b"old"), vault.in_use().wrap(&digest));
+        let sealed = vault.seal("x", b"old");
+        let wrapped = vault.in_use().wrap(&digest);
 
         keys.generations.push(Secrets::generate(2).unwrap());
         keys.replace(&path).unwrap();

@@ -14,7 +14,7 @@ pub(super) struct Pair {
 }
 
 /// Pairing never tries more choices than this, whatever a query repeats.
-const MOST_TRIES: usize = 2_000;
+const MAX_TRIES: usize = 2_000;
 
 /// Gives each of `ours` its own match among `theirs`, preferring the strongest, or `None` if that
 /// cannot be done. `strength` is 0 for words that do not match. The pairs are in our order.
@@ -28,7 +28,7 @@ pub(super) fn pairs(
     for (our_span, our_word) in units(ours) {
         for (their_span, their_word) in &their_units {
             let joins = our_span.len() + their_span.len() - 2;
-            // A join must sound the same, or any short word could hide in a long one as a typo.
+            // A join must sound the same, or any short word could pass as a typo in a long one.
             if joins > 1 || joins == 1 && !joins_up(&our_word, their_word) {
                 continue;
             }
@@ -45,7 +45,7 @@ pub(super) fn pairs(
     choices.sort_by(|a, b| b.strength.total_cmp(&a.strength));
 
     let mut chosen = Vec::new();
-    let mut tries = MOST_TRIES;
+    let mut tries = MAX_TRIES;
     choose(&choices, ours.len(), &mut chosen, &mut tries)
         .then(|| chosen.into_iter().cloned().collect())
 }

@@ -25,7 +25,7 @@ pub(super) fn between(a: &Word, b: &Word) -> u32 {
     costs.cheapest(a.spelling().as_bytes(), b.spelling().as_bytes())
 }
 
-/// Whether the two, as written or as spelt, are within one slip of the fingers.
+/// Whether the two, as written or as spelt, are at most one typo apart.
 pub(super) fn is_one_typo(a: &Word, b: &Word) -> bool {
     let within_one =
         |a: &str, b: &str| a.len().abs_diff(b.len()) <= 4 && strsim::osa_distance(a, b) <= 1;
@@ -48,7 +48,8 @@ impl Costs {
             table[j + 1] = table[j] + self.extra(b, j);
         }
         for i in 0..a.len() {
-            let (above, row) = (i * width, (i + 1) * width);
+            let above = i * width;
+            let row = (i + 1) * width;
             let extra = self.extra(a, i);
             table[row] = table[above] + extra;
             for j in 0..b.len() {

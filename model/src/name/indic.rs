@@ -1,7 +1,7 @@
 //! The nine Indic scripts in Latin letters, as names are spelt on forms rather than by scholars.
 //!
-//! Unicode gives each script 128 places in one shared order, so a letter's place in its block says
-//! what it is, and one table serves all nine.
+//! Unicode gives each script 128 code points in the same order, so a letter's offset in its script's
+//! range identifies it, and one table serves all nine.
 
 use super::script::Script;
 
@@ -11,7 +11,7 @@ enum Sound {
     Vowel(&'static str),
     /// The "a" that a consonant carries unless a sign replaces it.
     Inherent,
-    /// Anusvara or candrabindu: a nasal that takes its colour from what follows.
+    /// Anusvara or candrabindu: a nasal whose sound depends on the next letter.
     Nasal,
 }
 
@@ -39,29 +39,29 @@ fn read(plain: &str, script: Script) -> Option<Vec<Sound>> {
         if !('\u{900}'..='\u{D7F}').contains(&c) {
             return None;
         }
-        let place = u32::from(c) & 0x7F;
-        if place == YA && matches!(sounds.last(), Some(Consonant(_))) {
+        let offset = u32::from(c) & 0x7F;
+        if offset == YA && matches!(sounds.last(), Some(Consonant(_))) {
             // Bengali and Odia say this letter as j, except at the end of a cluster.
             sounds.extend([Consonant("y"), Inherent]);
-        } else if let Some(letters) = consonant(place, script) {
+        } else if let Some(letters) = consonant(offset, script) {
             sounds.extend([Consonant(letters), Inherent]);
-        } else if let Some(letters) = vowel_sign(place) {
+        } else if let Some(letters) = vowel_sign(offset) {
             sounds.pop_if(|last| *last == Inherent);
             sounds.push(Vowel(letters));
-        } else if place == VIRAMA {
+        } else if offset == VIRAMA {
             sounds.pop_if(|last| *last == Inherent);
-        } else if place == NUKTA {
+        } else if offset == NUKTA {
             if let [.., Consonant(letters), Inherent] = sounds.as_mut_slice() {
                 *letters = with_nukta(letters, script);
             }
         } else {
-            sounds.extend(other_sound(place, script));
+            sounds.extend(other_sound(offset, script));
         }
     }
     Some(sounds)
 }
 
-fn consonant(place: u32, script: Script) -> Option<&'static str> {
+fn consonant(offset: u32, script: Script) -> Option<&'static str> {
     #[rustfmt::skip]
     const FROM_KA: [&str; 37] = [
         "k", "kh", "g", "gh", "ng",
@@ -72,14 +72,14 @@ fn consonant(place: u32, script: Script) -> Option<&'static str> {
         "y", "r", "rr", "l", "l", "zh", "v",
         "sh", "sh", "s", "h",
     ];
-    Some(match (script, place) {
+    Some(match (script, offset) {
         (Script::Tamil, 0x1A) => "s",
         (Script::Bengali | Script::Odia, YA) => "j",
         (Script::Bengali, 0x70) => "r",
         (Script::Bengali | Script::Odia, 0x71) => "v",
         (Script::Odia, 0x5F) => "y",
         (Script::Gurmukhi, 0x5C) => "r",
-        (_, 0x15..=0x39) => FROM_KA[place as usize - 0x15],
+        (_, 0x15..=0x39) => FROM_KA[offset as usize - 0x15],
         _ => return None,
     })
 }
@@ -93,8 +93,8 @@ fn with_nukta(letters: &'static str, script: Script) -> &'static str {
     }
 }
 
-fn vowel_sign(place: u32) -> Option<&'static str> {
-    Some(match place {
+fn vowel_sign(offset: u32) -> Option<&'static str> {
+    Some(match offset {
         0x3E => "a",
         0x3F | 0x40 => "i",
         0x41 | 0x42 => "u",
@@ -108,8 +108,8 @@ fn vowel_sign(place: u32) -> Option<&'static str> {
 }
 
 /// Free-standing vowels, nasal signs, and consonants that never carry a vowel.
-fn other_sound(place: u32, script: Script) -> Option<Sound> {
-    Some(match (script, place) {
+fn other_sound(offset: u32, script: Script) -> Option<Sound> {
+    Some(match (script, offset) {
         (_, 0x01 | 0x02) | (Script::Gurmukhi, 0x70) => Nasal,
         (Script::Tamil, 0x03) => Consonant("f"),
         (_, 0x03) => Consonant("h"),

@@ -18,8 +18,8 @@ pub enum Likeness {
 /// Below this length one letter makes another name (Amar, Amir) as often as a typo.
 const SHORTEST_WITH_TYPO: usize = 5;
 
-/// Below this length a last vowel tells brother from sister (Kamal, Kamala), not north from south
-/// (Narayan, Narayana).
+/// Below this length a final vowel makes another name (Kamal, Kamala). In a longer name it is only
+/// a regional variant (Narayan, Narayana).
 const SHORTEST_WITH_LOOSE_ENDING: usize = 7;
 
 const FULL_MATCH: f32 = 1.0;
@@ -32,7 +32,8 @@ pub(super) fn between(a: &Name, b: &Name) -> Likeness {
     if !numbers(a).eq(numbers(b)) {
         return Likeness::Different;
     }
-    let (ours, theirs) = (a.readings(), b.readings());
+    let ours = a.readings();
+    let theirs = b.readings();
     let holds = |test: fn(&[Word], &[Word]) -> bool| {
         ours.iter()
             .any(|a| theirs.iter().any(|b| test(a, b) || test(b, a)))
@@ -104,7 +105,7 @@ fn is_same_word(a: &Word, b: &Word) -> bool {
             && !is_other_short_name(a, b)
 }
 
-/// In five letters a changed one still makes another name (Karan, Kiran), unless it is the short
+/// In a five-letter word a changed letter makes another name (Karan, Kiran), unless it is the short
 /// vowel that is spelt both a and e (Varma, Verma).
 fn is_other_short_name(a: &Word, b: &Word) -> bool {
     let changed: Vec<_> = a

@@ -1,13 +1,13 @@
-//! The keys that lie next to a query word's own, so that an exact index can find inexact matches.
+//! The keys that are close to a query word's key, so that an exact index can find inexact matches.
 
 use std::collections::HashSet;
 
 use super::script::Script;
 use super::{Word, sound};
 
-const MOST_KEYS: usize = 200;
+const MAX_KEYS: usize = 200;
 
-/// Shorter words are mostly one letter away from other names, not from their own typos.
+/// In a shorter word, a changed letter is more often another name than a typo.
 pub(super) const SHORTEST_WITH_TYPO: usize = 4;
 
 /// The letters of keys, commonest first, so that a long word's list loses only the rarest.
@@ -59,14 +59,15 @@ pub(super) fn keys(word: &Word) -> Vec<String> {
         .chain([format!("a{key}"), format!("a{}", &key[1..])])
         .chain(edits)
         .filter(|near| is_possible(near) && seen.insert(near.clone()))
-        .take(MOST_KEYS)
+        .take(MAX_KEYS)
         .collect()
 }
 
-/// Some scripts leave out what others write, often in several places of one word. A query in such a
-/// script must try every filling; a query in any other need only try the bare form.
+/// Some scripts omit sounds that others write, often several in one word. A query in such a script
+/// tries every way to restore them. A query in any other only tries the form without them.
 fn across_scripts(word: &Word) -> Vec<String> {
-    let (key, spelling) = (word.key(), word.spelling());
+    let key = word.key();
+    let spelling = word.spelling();
     let mut keys = match word.script() {
         Script::Tamil => return from_tamil(key),
         Script::Urdu => return with_short_vowels(key),
@@ -199,7 +200,7 @@ fn with_vowels_parted(word: &str, letter: char) -> impl Iterator<Item = String> 
         .map(move |at| format!("{}{letter}{}", &word[..at], &word[at..]))
 }
 
-/// No word has a key like these, so they would only use up the allowance.
+/// No word has a key like these, so they would only count against [`MAX_KEYS`].
 fn is_possible(key: &str) -> bool {
     let impossible = |pair: &[u8]| matches!(pair, [_, b'a'] | [b'i' | b'y', b'i'] | [b'u', b'u']);
     !key.as_bytes().windows(2).any(impossible)

@@ -8,7 +8,7 @@ const SAME_SPELLING: f32 = 0.94;
 const SIMILAR: f32 = 0.9;
 const SAME_INITIAL: f32 = 0.55;
 
-/// What is left of a score for each way in which the names differ as wholes. The losses are
+/// Factors applied to a score for each way in which the whole names differ. The losses are
 /// small, so that a name with an extra word outranks a name with a different word.
 const NOT_AS_WRITTEN: f32 = 0.99;
 const OUT_OF_ORDER: f32 = 0.98;
@@ -66,7 +66,7 @@ fn of_word(query: &Word, candidate: &Word) -> f32 {
     } else if query.is_number() || candidate.is_number() {
         0.0
     } else if query.shares_initial(candidate) {
-        // The searcher who types an initial expects any word; one who types a word hopes for it.
+        // A typed initial is a good match for a word. A typed word is a weak match for an initial.
         if query.is_initial() {
             SIMILAR - 0.1
         } else {

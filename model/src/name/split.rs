@@ -6,7 +6,7 @@ use unicode_normalization::char::is_combining_mark;
 use super::{Word, script, vocabulary};
 
 /// More than any stored name has. It bounds the work that a search query can ask for.
-const MOST_LETTERS: usize = 256;
+const MAX_LETTERS: usize = 256;
 
 pub(super) fn words(text: &str) -> Vec<Word> {
     if text.is_ascii() {
@@ -32,7 +32,7 @@ fn cut(text: impl Iterator<Item = char>) -> Vec<Word> {
         }
         plain.push(c);
         letters += 1;
-        if letters == MOST_LETTERS {
+        if letters == MAX_LETTERS {
             break;
         }
     }
@@ -76,7 +76,7 @@ fn initials(plain: &str) -> impl Iterator<Item = Word> {
     (0..plain.len()).map(|at| Word::new(&plain[at..=at], true))
 }
 
-/// Apostrophes (D'Souza), joiners and the Arabic stretch mark neither sound nor end a word.
+/// Apostrophes (D'Souza), joiners and the Arabic stretch mark have no sound and do not end a word.
 fn is_silent(c: char) -> bool {
     matches!(
         c,

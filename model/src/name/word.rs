@@ -1,4 +1,4 @@
-//! One word of a name, at each grain of comparison.
+//! One word of a name, in each of the forms that are compared.
 
 use std::borrow::Cow;
 
@@ -116,7 +116,7 @@ impl Word {
         &self.forms[self.key_at..]
     }
 
-    /// The first sound of the key, so that "K." meets "Krishnan" and "के.".
+    /// The first sound of the key, so that "K." matches "Krishnan" and "के.".
     pub fn initial(&self) -> &str {
         let key = self.key();
         &key[..key.ceil_char_boundary(1)]
@@ -175,7 +175,8 @@ impl Word {
     pub(super) fn starts_like(&self, other: &Word) -> bool {
         let first = |word: &Word| word.key().as_bytes()[0];
         let either = |script| self.script == script || other.script == script;
-        let (a, b) = (first(self), first(other));
+        let a = first(self);
+        let b = first(other);
         self.initial() == other.initial()
             || self.script != other.script
                 && (either(Script::Tamil) && sound::in_tamil(a) == sound::in_tamil(b)
