@@ -51,12 +51,8 @@ pub struct Events(Vec<Vec<u8>>);
 
 impl Events {
     pub fn push(&mut self, change: &Change) {
-        match self.0.last() {
-            None => self.0.push(Vec::new()),
-            Some(full) if full.len() >= BATCH_BYTES => {
-                self.0.push(Vec::with_capacity(BATCH_BYTES + 1024));
-            }
-            Some(_) => {}
+        if self.0.last().is_none_or(|last| last.len() >= BATCH_BYTES) {
+            self.0.push(Vec::new());
         }
         let payload = self.0.last_mut().expect("pushed above");
         payload.push(CHANGE_KEY);
