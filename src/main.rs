@@ -8,6 +8,7 @@ mod config;
 mod demo;
 mod dev;
 mod generate;
+mod jobs;
 mod keys;
 mod logs;
 mod operate;
@@ -17,7 +18,6 @@ mod sample;
 mod serve;
 mod status;
 mod system;
-mod upkeep;
 mod upload;
 
 use std::io::Write;

@@ -20,7 +20,7 @@ use tokio_util::sync::CancellationToken;
 
 use crate::config::{Config, Role};
 use crate::system::System;
-use crate::{logs, reconcile, upkeep};
+use crate::{jobs, logs, reconcile};
 
 /// How long requests under way get to finish.
 const GRACE: Duration = Duration::from_secs(5);
@@ -152,9 +152,9 @@ async fn play(system: Arc<System>, role: Role, stop: CancellationToken) -> Resul
             );
             stop.run_until_cancelled(join4(
                 nightly,
-                upkeep::resume(&system),
-                Box::pin(upkeep::tend_services(&system)),
-                upkeep::prune(&system),
+                jobs::resume(&system),
+                Box::pin(jobs::tend_services(&system)),
+                jobs::prune(&system),
             ))
             .await;
         }

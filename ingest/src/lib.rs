@@ -6,15 +6,15 @@
 mod draft;
 mod file;
 mod job;
-mod kept;
 mod meal_export;
 mod queue;
 mod rerun;
 mod results;
-mod rush;
+mod sealed_identifiers;
 mod storage;
 mod tables;
 mod threads;
+mod throttle;
 mod upload;
 mod webhook;
 mod worker;
@@ -32,8 +32,8 @@ use uuid::Uuid;
 
 pub use panjika_registry::Error;
 pub use results::RowReport;
-use rush::Rush;
 use threads::blocking;
+use throttle::Rush;
 pub use upload::{Counts, Failure, Request, Sent, Status, Upload};
 pub use webhook::{WebhookSettings, Webhooks};
 

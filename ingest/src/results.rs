@@ -11,7 +11,7 @@ use uuid::Uuid;
 
 use crate::queue::Claim;
 use crate::upload::place;
-use crate::{Counts, Error, Status, Upload, Uploads, blocking, kept};
+use crate::{Counts, Error, Status, Upload, Uploads, blocking, sealed_identifiers};
 
 /// A row's sheet, number and outcome, as a chunk of results holds them.
 #[derive(Serialize, Deserialize)]
@@ -171,7 +171,7 @@ impl Uploads {
         let built = blocking(move || {
             let _permit = permit;
             result_workbook(book?, results.into_iter(), |aadhaar, mobile| {
-                kept::seal(&vault, aadhaar, mobile)
+                sealed_identifiers::seal(&vault, aadhaar, mobile)
             })
         });
         built
