@@ -1,7 +1,7 @@
 //! The nightly job: its order of steps, its schedule, and `panjika reconcile`.
 
 use std::process::ExitCode;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use anyhow::{Context, Result, bail};
 use chrono::{NaiveTime, TimeDelta, Utc};
@@ -15,7 +15,6 @@ use crate::{exit_code, say};
 
 /// A night's run starts only this soon after its time: a process started by day does not begin one.
 const START_WITHIN: TimeDelta = TimeDelta::minutes(10);
-const LOOK_EVERY: Duration = Duration::from_secs(5);
 
 #[derive(Clone, Copy)]
 enum Step {
@@ -128,42 +127,36 @@ async fn reconcile(system: &System, request: RunRequest, rest_percent: u32) -> R
         .unwrap_or(Ok(None))
 }
 
-/// Runs the job at `at`, India's time, each night. Whichever process is first runs it, and
-/// whichever is left resumes it.
-pub(crate) async fn nightly(system: &System, at: NaiveTime) {
+/// Starts tonight's run if its time, in India, has just come, or resumes it if it is unfinished.
+/// Any process with the `jobs` role may do either.
+pub(crate) async fn run_if_due(system: &System) -> Result<()> {
     let settings = &system.config.reconcile;
-    loop {
-        let since = (Utc::now() + TimeDelta::minutes(330)).naive_utc() - (at - NaiveTime::MIN);
-        let (night, late) = (since.date(), since.time() - NaiveTime::MIN > START_WITHIN);
-        let attempt = async {
-            match system.app.registry.night_is_done(night).await? {
-                Some(true) => Ok(None),
-                None if late => Ok(None),
-                _ => {
-                    reconcile(
-                        system,
-                        RunRequest {
-                            state: None,
-                            repair: settings.repair,
-                            night: Some(night),
-                        },
-                        settings.rest_percent,
-                    )
-                    .await
-                }
-            }
-        };
-        match attempt.await {
-            Ok(Some(run)) if run.is_clean() => tracing::info!(run = run.id, "the stores agree"),
-            Ok(Some(run)) => tracing::error!(
-                run = run.id,
-                "reconciliation left differences, or could not check everything"
-            ),
-            Ok(None) => {}
-            Err(error) => tracing::warn!(%error, "reconciliation could not run"),
-        }
-        tokio::time::sleep(LOOK_EVERY).await;
+    let Some(at) = settings.time()? else {
+        return Ok(());
+    };
+    let since = (Utc::now() + TimeDelta::minutes(330)).naive_utc() - (at - NaiveTime::MIN);
+    let night = since.date();
+    let is_due = match system.app.registry.night_is_done(night).await? {
+        Some(is_done) => !is_done,
+        None => since.time() - NaiveTime::MIN <= START_WITHIN,
+    };
+    if !is_due {
+        return Ok(());
     }
+    let request = RunRequest {
+        state: None,
+        repair: settings.repair,
+        night: Some(night),
+    };
+    match reconcile(system, request, settings.rest_percent).await? {
+        Some(run) if run.is_clean() => tracing::info!(run = run.id, "the stores agree"),
+        Some(run) => tracing::error!(
+            run = run.id,
+            "reconciliation left differences, or could not check everything"
+        ),
+        None => {}
+    }
+    Ok(())
 }
 
 pub(crate) async fn run(arguments: &Reconcile) -> Result<ExitCode> {

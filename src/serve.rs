@@ -9,18 +9,18 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 
 use futures_util::FutureExt;
-use futures_util::future::{OptionFuture, join4};
+use futures_util::future::join3;
 use panjika_model::State;
 use panjika_stream::{Direct, catch_up, consume, relay};
 use tokio::net::TcpListener;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::task::JoinSet;
-use tokio::time::{sleep, timeout};
+use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
 use crate::config::{Config, Role};
 use crate::system::System;
-use crate::{jobs, logs, reconcile};
+use crate::{jobs, logs};
 
 /// How long requests under way get to finish.
 const GRACE: Duration = Duration::from_secs(5);
@@ -100,13 +100,8 @@ pub(crate) async fn serve(
     });
     tasks.spawn(server.run(listener, stop.clone()).map(Ok));
     tasks.spawn(attend(system.clone(), stop.clone()));
-    for role in [
-        Role::Uploads,
-        Role::Relay,
-        Role::Aggregator,
-        Role::Indexer,
-        Role::Jobs,
-    ] {
+    tasks.spawn(jobs::run(system.clone(), stop.clone()).map(Ok));
+    for role in [Role::Uploads, Role::Relay, Role::Aggregator, Role::Indexer] {
         if system.config.has_role(role) {
             tasks.spawn(play(system.clone(), role, stop.clone()));
         }
@@ -137,27 +132,7 @@ async fn play(system: Arc<System>, role: Role, stop: CancellationToken) -> Resul
         ..
     } = &*system;
     match (role, &config.kafka, indexer) {
-        (Role::Uploads, _, _) => {
-            tokio::join!(
-                app.uploads.work(config.upload_workers, &stop),
-                app.uploads.deliver_webhooks(&stop)
-            );
-        }
-        (Role::Jobs, _, _) => {
-            let nightly = OptionFuture::from(
-                config
-                    .reconcile
-                    .time()?
-                    .map(|at| Box::pin(reconcile::nightly(&system, at))),
-            );
-            stop.run_until_cancelled(join4(
-                nightly,
-                jobs::resume(&system),
-                Box::pin(jobs::tend_services(&system)),
-                jobs::prune(&system),
-            ))
-            .await;
-        }
+        (Role::Uploads, _, _) => app.uploads.work(config.upload_workers, &stop).await,
         (Role::Relay, _, _) => run_relay(&system, &stop).await?,
         (Role::Aggregator, Some(kafka), _) => consume(kafka, log, aggregator, &stop).await?,
         (Role::Indexer, Some(kafka), Some(indexer)) => {
@@ -166,7 +141,7 @@ async fn play(system: Arc<System>, role: Role, stop: CancellationToken) -> Resul
                 Ok(())
             })?;
         }
-        (Role::Api | Role::Aggregator | Role::Indexer, _, _) => {}
+        (Role::Api | Role::Jobs | Role::Aggregator | Role::Indexer, _, _) => {}
     }
     Ok(())
 }
@@ -199,17 +174,10 @@ async fn run_relay(system: &System, stop: &CancellationToken) -> Result<()> {
     Ok(())
 }
 
-/// What every process does: it drains the metrics' buffers, reports callers' requests, follows
-/// revocations and keys, and announces its commits.
+/// What every process does: it reports callers' requests to the rate limiter, follows revocations
+/// and keys, and announces its commits.
 async fn attend(system: Arc<System>, stop: CancellationToken) -> Result<()> {
-    let drain = async {
-        loop {
-            sleep(Duration::from_secs(5)).await;
-            system.app.metrics.run_upkeep();
-        }
-    };
-    stop.run_until_cancelled(join4(
-        drain,
+    stop.run_until_cancelled(join3(
         system.app.limiter.keep_reporting(),
         system.app.revocations.follow(),
         system.log.announce(),

@@ -30,12 +30,13 @@ use panjika_sheets::Isolation;
 use tokio::sync::{Notify, Semaphore, broadcast};
 use uuid::Uuid;
 
+pub use meal_export::MealExportError;
 pub use panjika_registry::Error;
 pub use results::RowReport;
 use threads::blocking;
 use throttle::Rush;
 pub use upload::{Counts, Failure, Request, Sent, Status, Upload};
-pub use webhook::{WebhookSettings, Webhooks};
+pub use webhook::{DeliveryError, WebhookSettings, Webhooks};
 
 /// Result workbooks and short tables are read while their caller waits: only this many at once.
 const WORKBOOKS_AT_ONCE: usize = 2;

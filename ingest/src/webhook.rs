@@ -9,10 +9,9 @@ use aws_lc_rs::hmac;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use futures_util::future::join_all;
 use panjika_router::Database;
-use reqwest::{Client, Url, redirect};
+use reqwest::{Client, StatusCode, Url, redirect};
 use serde::Deserialize;
 use serde_json::json;
-use tokio_util::sync::CancellationToken;
 use uuid::Uuid;
 
 use crate::{Error, Upload, Uploads};
@@ -20,7 +19,22 @@ use crate::{Error, Upload, Uploads};
 const PATIENCE: Duration = Duration::from_secs(10);
 /// With the wait doubling from a second, the last attempt comes some 18 hours after the first.
 const MAX_ATTEMPTS: i32 = 17;
-const POLL: Duration = Duration::from_millis(500);
+
+/// Why a message did not arrive.
+#[derive(Debug, thiserror::Error)]
+pub enum DeliveryError {
+    #[error("the receiver answered {0}")]
+    Answered(StatusCode),
+    #[error("{0}")]
+    NotSent(String),
+}
+
+impl DeliveryError {
+    /// The receiver is up, and refused this one message.
+    pub(crate) fn is_refusal(&self) -> bool {
+        matches!(self, Self::Answered(status) if status.is_client_error())
+    }
+}
 
 #[derive(Clone, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -100,7 +114,7 @@ impl Webhooks {
         }
     }
 
-    async fn call(&self, url: &str, upload: &Upload) -> Result<(), String> {
+    async fn call(&self, url: &str, upload: &Upload) -> Result<(), DeliveryError> {
         let mut data = json!(upload.counts);
         data["id"] = json!(upload.id);
         data["status"] = json!(upload.status);
@@ -117,9 +131,12 @@ impl Webhooks {
         url: &str,
         id: &str,
         body: &serde_json::Value,
-    ) -> Result<(), String> {
+    ) -> Result<(), DeliveryError> {
         // Checked again: the list may have changed since an upload was sent.
-        let (url, body) = (self.allowed(url)?, body.to_string());
+        let url = self
+            .allowed(url)
+            .map_err(|why| DeliveryError::NotSent(why.to_string()))?;
+        let body = body.to_string();
         let now = chrono::Utc::now().timestamp();
         let signature = hmac::sign(&self.key, format!("{id}.{now}.{body}").as_bytes());
         let request = self
@@ -136,31 +153,19 @@ impl Webhooks {
             .body(body)
             .send()
             .await
-            .map_err(|error| error.without_url().to_string())?
+            .map_err(|error| DeliveryError::NotSent(error.without_url().to_string()))?
             .status();
         if status.is_success() {
             Ok(())
         } else {
-            Err(format!("the receiver answered {status}"))
+            Err(DeliveryError::Answered(status))
         }
     }
 }
 
 impl Uploads {
-    /// Delivers webhooks, at least once each, until `stop`.
-    pub async fn deliver_webhooks(&self, stop: &CancellationToken) {
-        while stop
-            .run_until_cancelled(tokio::time::sleep(POLL))
-            .await
-            .is_some()
-        {
-            if let Some(Err(error)) = stop.run_until_cancelled(self.deliver_due()).await {
-                tracing::debug!(%error, "cannot read the webhook queue");
-            }
-        }
-    }
-
-    async fn deliver_due(&self) -> Result<(), Error> {
+    /// Sends up to 32 of the webhooks that are due. Each is delivered at least once.
+    pub async fn deliver_webhooks(&self) -> Result<(), Error> {
         let claim = "UPDATE webhooks SET attempts = attempts + 1, due_at = now() + interval '30 s'
                      WHERE upload_id IN (
                          SELECT upload_id FROM webhooks JOIN uploads ON id = upload_id
@@ -182,7 +187,8 @@ impl Uploads {
     }
 
     async fn deliver(&self, id: Uuid, url: &str, attempts: i32) -> Result<(), Error> {
-        let error = self.webhooks.call(url, &self.fetch(id).await?).await.err();
+        let sent = self.webhooks.call(url, &self.fetch(id).await?).await;
+        let error = sent.err().map(|error| error.to_string());
         let status = match &error {
             None => "delivered",
             Some(error) => {

@@ -1,4 +1,4 @@
-//! The loop that takes jobs from the queue. Large files never fill every place.
+//! Takes uploads from the queue and runs them. Large files take at most half of the slots.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -19,46 +19,49 @@ const MAX_ATTEMPTS: i32 = 5;
 const POLL: Duration = Duration::from_millis(500);
 
 impl Uploads {
-    /// Runs up to `places` jobs at once until `stop`, and then hands unfinished ones back.
-    pub async fn work(&self, places: usize, stop: &CancellationToken) {
-        let (any, large) = (
-            Arc::new(Semaphore::new(places)),
-            Arc::new(Semaphore::new(places.div_ceil(2))),
-        );
+    /// Runs up to `slots` uploads at once until `stop`, and then hands unfinished ones back.
+    pub async fn work(&self, slots: usize, stop: &CancellationToken) {
+        let all_slots = Arc::new(Semaphore::new(slots));
+        let large_slots = Arc::new(Semaphore::new(slots.div_ceil(2)));
         let jobs = TaskTracker::new();
-        while let Some(Ok(place)) = stop.run_until_cancelled(any.clone().acquire_owned()).await {
-            let large_place = large.clone().try_acquire_owned().ok();
-            match stop
-                .run_until_cancelled(self.claim(if large_place.is_some() {
-                    i32::MAX
-                } else {
-                    LARGE_BYTES
-                }))
-                .await
-            {
-                Some(Ok(Some(claim))) => {
-                    let places = (
-                        place,
-                        large_place.filter(|_| claim.upload.file_bytes > LARGE_BYTES),
-                    );
-                    let (stop, is_large) = (stop.clone(), places.1.is_some());
-                    let job = async move {
-                        attend(&claim, &stop).await;
-                        drop(places);
-                        claim.uploads.queued.notify_one();
-                    };
-                    if is_large {
-                        jobs.spawn(giving_way(job));
-                    } else {
-                        jobs.spawn(job);
-                    }
-                    continue;
-                }
-                Some(Err(error)) => tracing::warn!(%error, "cannot read the upload queue"),
-                Some(Ok(None)) | None => {}
+        let mut is_failing = false;
+        while let Some(Ok(slot)) = stop
+            .run_until_cancelled(all_slots.clone().acquire_owned())
+            .await
+        {
+            let large_slot = large_slots.clone().try_acquire_owned().ok();
+            let largest = if large_slot.is_some() {
+                i32::MAX
+            } else {
+                LARGE_BYTES
+            };
+            let Some(claimed) = stop.run_until_cancelled(self.claim(largest)).await else {
+                break;
+            };
+            match (&claimed, is_failing) {
+                (Err(error), false) => tracing::warn!(%error, "cannot read the upload queue"),
+                (Ok(_), true) => tracing::info!("the upload queue can be read again"),
+                _ => {}
             }
-            stop.run_until_cancelled(timeout(POLL, self.queued.notified()))
-                .await;
+            is_failing = claimed.is_err();
+            let Ok(Some(claim)) = claimed else {
+                stop.run_until_cancelled(timeout(POLL, self.queued.notified()))
+                    .await;
+                continue;
+            };
+            let is_large = claim.upload.file_bytes > LARGE_BYTES;
+            let held = (slot, large_slot.filter(|_| is_large));
+            let stop = stop.clone();
+            let job = async move {
+                attend(&claim, &stop).await;
+                drop(held);
+                claim.uploads.queued.notify_one();
+            };
+            if is_large {
+                jobs.spawn(giving_way(job));
+            } else {
+                jobs.spawn(job);
+            }
         }
         jobs.close();
         jobs.wait().await;

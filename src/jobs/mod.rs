@@ -1,96 +1,102 @@
-//! The work that goes on in the background beside the roles: finishing, chaining and pruning.
+//! The background jobs. Each is declared here, and docs/operations.md lists it.
 
+mod runner;
+
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Result;
-use futures_util::future::{join, join_all};
-use panjika_model::State;
+use futures_util::{FutureExt, TryFutureExt};
 use panjika_router::Database;
-use tokio::time::sleep;
+use tokio_util::sync::CancellationToken;
 
+use crate::config::Role;
+use crate::reconcile;
 use crate::system::System;
+use runner::{Job, Work};
 
-const RESUME_EVERY: Duration = Duration::from_secs(2);
-const TEND_EVERY: Duration = Duration::from_secs(30);
-const PRUNE_EVERY: Duration = Duration::from_secs(600);
+const HOUR: Duration = Duration::from_secs(3600);
+const DAY: Duration = Duration::from_secs(24 * 3600);
 /// How long an idempotency key, or a chunk's outcome on its shard, is remembered.
 const REPEATS_WITHIN: Duration = Duration::from_secs(7 * 24 * 3600);
 
-/// Finishes moves and erasures that were left under way, and chains the audit entries of writes.
-pub(crate) async fn resume(system: &System) {
-    let app = &system.app;
-    let tend = |database: Database| async move {
-        let mut turns = database.turns(RESUME_EVERY);
-        loop {
-            // Also before the first look, or a start would open two connections to each shard at once.
-            turns.tick().await;
-            let resumed = match database {
-                Database::Shard(state) => app.registry.resume_moves(state).await,
-                Database::National => app.registry.resume_erasures().await,
-            };
-            if let Err(error) = app
-                .audit
-                .chain_writes(database)
-                .await
-                .map_err(Into::into)
-                .and(resumed)
-            {
-                tracing::debug!(%database, %error, "cannot look for unfinished work");
-            }
-        }
-    };
-    join_all(Database::all().map(tend)).await;
-}
+#[rustfmt::skip]
+const JOBS: [Job<System>; 9] = [
+    Job {
+        name: "webhooks",
+        role: Some(Role::Uploads),
+        period: Duration::from_millis(500),
+        work: Work::Once(|system| system.app.uploads.deliver_webhooks().err_into().boxed()),
+    },
+    Job {
+        name: "student-moves",
+        role: Some(Role::Jobs),
+        period: Duration::from_secs(2),
+        work: Work::EachState(|system, state| system.app.registry.resume_moves(state).err_into().boxed()),
+    },
+    Job {
+        name: "erasures",
+        role: Some(Role::Jobs),
+        period: Duration::from_secs(2),
+        work: Work::Once(|system| system.app.registry.resume_erasures().err_into().boxed()),
+    },
+    Job {
+        name: "audit-chain",
+        role: Some(Role::Jobs),
+        period: Duration::from_secs(2),
+        work: Work::EachDatabase(|system, database| system.app.audit.chain_writes(database).err_into().boxed()),
+    },
+    Job {
+        name: "teacher-moves",
+        role: Some(Role::Jobs),
+        period: Duration::from_secs(30),
+        work: Work::EachState(|system, state| system.app.registry.resume_teacher_moves(state).err_into().boxed()),
+    },
+    Job {
+        name: "meal-export",
+        role: Some(Role::Jobs),
+        period: Duration::from_secs(30),
+        work: Work::Once(|system| system.app.uploads.export_meals().err_into().boxed()),
+    },
+    Job {
+        name: "nightly",
+        role: Some(Role::Jobs),
+        period: Duration::from_secs(5),
+        work: Work::Once(|system| reconcile::run_if_due(system).boxed()),
+    },
+    Job {
+        name: "prune",
+        role: Some(Role::Jobs),
+        period: Duration::from_secs(600),
+        work: Work::EachDatabaseAndAtStart(|system, database| prune(system, database).boxed()),
+    },
+    Job {
+        name: "metrics",
+        role: None,
+        period: Duration::from_secs(5),
+        work: Work::Once(|system| drain_metrics(system).boxed()),
+    },
+];
 
-/// Finishes teachers' moves, and sends the days of meals that are due. Neither is urgent.
-pub(crate) async fn tend_services(System { app, .. }: &System) {
-    let moves = join_all(State::all().map(|state| async move {
-        let mut turns = Database::Shard(state).turns(TEND_EVERY);
-        loop {
-            turns.tick().await;
-            if let Err(error) = app.registry.resume_teacher_moves(state).await {
-                tracing::debug!(%state, %error, "a teacher's move must wait");
-            }
-        }
-    }));
-    let meals = async {
-        loop {
-            if let Err(error) = app.uploads.export_meals().await {
-                tracing::warn!(%error, "could not export meals");
-            }
-            sleep(TEND_EVERY).await;
-        }
-    };
-    join(moves, meals).await;
+/// Runs the jobs of this process's roles until `stop`.
+pub(crate) async fn run(system: Arc<System>, stop: CancellationToken) {
+    let has_role = |job: &Job<System>| job.role.is_none_or(|role| system.config.has_role(role));
+    let jobs = Vec::from_iter(JOBS.into_iter().filter(has_role));
+    runner::run(jobs, system, stop).await;
 }
 
 /// Deletes whatever has been kept for long enough.
-pub(crate) async fn prune(system: &System) {
-    loop {
-        for database in Database::all() {
-            if let Err(error) = prune_one(system, database).await {
-                tracing::warn!(%database, %error, "could not prune");
-            }
-        }
-        sleep(PRUNE_EVERY).await;
-    }
-}
-
-async fn prune_one(
-    System {
+async fn prune(system: &System, database: Database) -> Result<()> {
+    let System {
         app, config, log, ..
-    }: &System,
-    database: Database,
-) -> Result<()> {
-    let hours = |hours: u32| Duration::from_secs(u64::from(hours) * 3600);
+    } = system;
     match database {
         Database::National => {
-            app.uploads
-                .expire(hours(config.upload_retention_days) * 24)
-                .await?
+            let age = DAY * config.upload_retention_days;
+            app.uploads.expire(age).await?;
         }
         Database::Shard(state) => {
-            log.prune(state, hours(config.stream.retention_hours))
+            log.prune(state, HOUR * config.stream.retention_hours)
                 .await?;
             app.registry.forget_previews(state).await?;
             app.registry
@@ -100,4 +106,29 @@ async fn prune_one(
     }
     app.audit.expire(database, chrono::Utc::now()).await?;
     Ok(())
+}
+
+/// Histograms buffer their samples until they are scraped or drained.
+async fn drain_metrics(system: &System) -> Result<()> {
+    system.app.metrics.run_upkeep();
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::ValueEnum;
+
+    use super::*;
+
+    #[test]
+    fn the_manual_gives_each_job_its_role_and_period() {
+        let manual = include_str!("../../docs/operations.md");
+        for job in JOBS {
+            let role = job.role.and_then(|role| role.to_possible_value());
+            let role = role.map_or("any".into(), |role| format!("`{}`", role.get_name()));
+            let seconds = job.period.as_secs_f64();
+            let row = format!("| `{}` | {role} | {seconds} s", job.name);
+            assert!(manual.contains(&row), "docs/operations.md lacks {row}");
+        }
+    }
 }
