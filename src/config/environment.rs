@@ -1,115 +1,78 @@
-//! Every setting has a variable: `PANJIKA_`, then its place in the file in capitals, joined by `_`.
+//! Every setting has a variable: `PANJIKA_`, then its keys in capitals, joined by `_`.
+//!
+//! Keys hold `_` themselves, so a name is split by following the settings' types.
 
 use anyhow::{Context, Result};
 use toml::{Table, Value};
 
-const TOP_LEVEL: &[&str] = &[
-    "listen",
-    "public_url",
-    "roles",
-    "key_file",
-    "log",
-    "upload_workers",
-    "upload_retention_days",
-    "database_prefix",
-    "rate_limit_per_minute",
-    "higher_rate_limit_per_minute",
-    "trusted_proxies",
-    "cors_origins",
-    "client_timeout_seconds",
-];
-const SECTIONS: &[&str] = &[
-    "redis",
-    "reconcile",
-    "stream",
-    "kafka",
-    "search",
-    "webhooks",
-    "mail",
-    "tls",
-    "aadhaar",
-    "digilocker",
-];
-const NUMBERS: &[&str] = &[
-    "rest_percent",
-    "upload_workers",
-    "upload_retention_days",
-    "rate_limit_per_minute",
-    "higher_rate_limit_per_minute",
-    "client_timeout_seconds",
-    "timeout_seconds",
-    "connections",
-    "waiting",
-    "poll_ms",
-    "retention_hours",
-    "shards",
-    "replicas",
-];
-const LISTS: &[&str] = &[
-    "roles",
-    "allowed_hosts",
-    "trusted_proxies",
-    "cors_origins",
-    "certificates",
-];
-
-fn place(name: &str) -> Option<Vec<String>> {
-    let name = name.strip_prefix("PANJIKA_")?.to_lowercase();
-    if TOP_LEVEL.contains(&name.as_str()) {
-        return Some(vec![name]);
-    }
-    let (section, rest) = name.split_once('_')?;
-    let keys = match (section, rest.strip_prefix("options_")) {
-        ("kafka", Some(option)) => vec!["options".into(), option.replace('_', ".")],
-        ("shards", _) if rest.len() == 2 => vec![rest.to_uppercase()],
-        ("shards", _) => vec![rest.into()],
-        ("postgres", _) => {
-            let split = |key: &'static str| {
-                Some(vec![
-                    rest.strip_suffix(key)?.strip_suffix('_')?.to_owned(),
-                    key.into(),
-                ])
-            };
-            ["url", "connections", "waiting", "ca_file"]
-                .into_iter()
-                .find_map(split)?
-        }
-        _ if SECTIONS.contains(&section) => vec![rest.into()],
-        _ => return None,
-    };
-    Some([vec![section.to_owned()], keys].concat())
-}
+use super::Config;
+use super::schema::{Type, type_at};
 
 /// The variable as a table to lay over the file's. Empty if it is not a setting.
 pub(super) fn setting(name: &str, text: &str) -> Result<Table> {
-    let Some((key, sections)) = place(name).and_then(|mut place| Some((place.pop()?, place)))
-    else {
+    let keys = name
+        .strip_prefix("PANJIKA_")
+        .and_then(|rest| split(&[], &rest.to_lowercase()))
+        .unwrap_or_default();
+    let keys = Vec::from_iter(keys.iter().map(String::as_str));
+    let Some((key, sections)) = keys.split_last() else {
         return Ok(Table::new());
     };
-    let value = if NUMBERS.contains(&key.as_str()) {
-        Value::Integer(
+    let value = match type_at::<Config>(&keys) {
+        Some(Type::WholeNumber) => Value::Integer(
             text.parse()
                 .with_context(|| format!("{name} must be a whole number"))?,
-        )
-    } else if key == "repair" || key == "cluster" {
-        Value::Boolean(
+        ),
+        Some(Type::Boolean) => Value::Boolean(
             text.parse()
                 .with_context(|| format!("{name} must be true or false"))?,
-        )
-    } else if LISTS.contains(&key.as_str()) {
-        Value::Array(
-            text.split(',')
-                .map(str::trim)
-                .filter(|item| !item.is_empty())
-                .map(Value::from)
-                .collect(),
-        )
-    } else {
-        text.into()
+        ),
+        Some(Type::List) => {
+            let items = text.split(',').map(str::trim);
+            Vec::from_iter(items.filter(|item| !item.is_empty())).into()
+        }
+        Some(Type::Text | Type::Section(_) | Type::Map) | None => text.into(),
     };
-    let inside = |inner: Table, section: String| Table::from_iter([(section, inner.into())]);
-    Ok(sections
-        .into_iter()
-        .rev()
-        .fold(Table::from_iter([(key, value)]), inside))
+    let table = |key: &str, value: Value| Table::from_iter([(key.to_owned(), value)]);
+    let outwards = sections.iter().rev();
+    Ok(outwards.fold(table(key, value), |inner, key| table(key, inner.into())))
+}
+
+/// The keys of the setting that `rest` names inside `section`, from the top of the file.
+fn split(section: &[&str], rest: &str) -> Option<Vec<String>> {
+    let type_of = |key: &str| type_at::<Config>(&[section, &[key]].concat());
+    let is_table = |key: &str| matches!(type_of(key), Some(Type::Section(_) | Type::Map));
+    let keys =
+        |last: &[&str]| Vec::from_iter(section.iter().chain(last).map(|key| key.to_string()));
+    match (type_at::<Config>(section)?, type_of(rest)) {
+        (Type::Section(fields), _) => {
+            if fields.contains(&rest) && !is_table(rest) {
+                return Some(keys(&[rest]));
+            }
+            for &field in fields.iter().filter(|field| is_table(field)) {
+                if let Some(rest) = rest.strip_prefix(&format!("{field}_")) {
+                    return split(&[section, &[field]].concat(), rest);
+                }
+            }
+            // An unknown key of a section is passed on, to be refused as the file's would be. At the
+            // top it is some other variable, such as PANJIKA_TOKEN.
+            (!section.is_empty()).then(|| keys(&[rest]))
+        }
+        // A name that the operator chose, and then one of its section's keys.
+        (Type::Map, Some(Type::Section(fields))) => fields.iter().find_map(|field| {
+            let name = rest.strip_suffix(&format!("_{field}"))?;
+            Some(keys(&[name, field]))
+        }),
+        (Type::Map, _) => Some(keys(&[&map_key(section, rest)])),
+        _ => None,
+    }
+}
+
+/// Restores what a variable's name cannot spell.
+fn map_key(map: &[&str], key: &str) -> String {
+    match map {
+        ["kafka", "options"] => key.replace('_', "."),
+        ["shards"] if key.len() == 2 => key.to_uppercase(),
+        _ => key.to_owned(),
+    }
 }

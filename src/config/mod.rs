@@ -1,13 +1,16 @@
-//! The configuration file. It is checked whole at start, and an unknown key is refused.
+//! The settings. Each is declared once, as a field with its default: its key in the file and its
+//! variable follow from that. They are checked whole at start, and an unknown key is refused.
 
 mod environment;
+mod load;
+mod schema;
 
 use std::collections::BTreeMap;
 use std::net::{Ipv4Addr, SocketAddr};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use chrono::NaiveTime;
 use panjika_access::{Limits, MailSettings};
 use panjika_api::Transport;
@@ -17,6 +20,8 @@ use panjika_router::{Database, Server, ShardMap};
 use panjika_search::EngineSettings;
 use panjika_stream::KafkaSettings;
 use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use serde_inline_default::serde_inline_default;
 
 /// The file that `panjika dev` writes in its data folder at each start.
 pub(crate) const DEV_CONFIG: &str = "panjika.toml";
@@ -33,33 +38,49 @@ pub(crate) enum Role {
     Jobs,
 }
 
+#[serde_inline_default]
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Config {
+    #[serde_inline_default((Ipv4Addr::LOCALHOST, 8080).into())]
     pub(crate) listen: SocketAddr,
     public_url: Option<String>,
+    #[serde(default)]
     roles: Vec<Role>,
     pub(crate) key_file: PathBuf,
+    #[serde_inline_default("info,refinery_core=warn,tokio_postgres=warn".into())]
     pub(crate) log: String,
+    #[serde_inline_default(4)]
     pub(crate) upload_workers: usize,
+    #[serde_inline_default(30)]
     pub(crate) upload_retention_days: u32,
+    #[serde_inline_default("panjika_".into())]
     database_prefix: String,
+    #[serde_inline_default(100)]
     rate_limit_per_minute: u32,
     higher_rate_limit_per_minute: Option<u32>,
+    #[serde(default)]
     trusted_proxies: Vec<String>,
+    #[serde(default)]
     cors_origins: Vec<String>,
+    #[serde_inline_default(60)]
     client_timeout_seconds: u32,
     pub(crate) tls: Option<Tls>,
     pub(crate) mail: Option<MailSettings>,
     postgres: BTreeMap<String, Postgres>,
     /// A server's name for `default`, for `national`, or for a state.
+    #[serde(default)]
     shards: BTreeMap<String, String>,
     pub(crate) redis: Redis,
+    #[serde_inline_default(defaults())]
     pub(crate) stream: Stream,
+    #[serde_inline_default(defaults())]
     pub(crate) reconcile: Reconcile,
     pub(crate) kafka: Option<KafkaSettings>,
     pub(crate) search: Option<EngineSettings>,
+    #[serde(default)]
     pub(crate) webhooks: WebhookSettings,
+    #[serde(default)]
     pub(crate) aadhaar: AadhaarSettings,
     pub(crate) digilocker: Option<DigiLockerSettings>,
 }
@@ -71,12 +92,17 @@ pub(crate) struct Tls {
     pub(crate) key: PathBuf,
 }
 
+#[serde_inline_default]
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Postgres {
     url: String,
-    connections: Option<usize>,
-    waiting: Option<u16>,
+    /// Under Postgres's default limit of 100, and enough for an idle connection to each database.
+    #[serde_inline_default(60)]
+    connections: usize,
+    /// By default, as many lookups as take a fraction of a second.
+    #[serde_inline_default(500)]
+    waiting: u16,
     ca_file: Option<PathBuf>,
 }
 
@@ -89,18 +115,25 @@ pub(crate) struct Redis {
     pub(crate) ca_file: Option<PathBuf>,
 }
 
+#[serde_inline_default]
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Stream {
+    #[serde_inline_default(500)]
     pub(crate) poll_ms: u64,
+    #[serde_inline_default(168)]
     pub(crate) retention_hours: u32,
 }
 
+#[serde_inline_default]
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Reconcile {
+    #[serde_inline_default("02:00".into())]
     at: String,
+    #[serde_inline_default(true)]
     pub(crate) repair: bool,
+    #[serde_inline_default(100)]
     pub(crate) rest_percent: u32,
 }
 
@@ -114,110 +147,64 @@ impl Reconcile {
     }
 }
 
-/// Under Postgres's default limit of 100, and enough for an idle connection to each database.
-const DEFAULT_CONNECTIONS: usize = 60;
-/// A fraction of a second of lookups.
-const DEFAULT_WAITING: u16 = 500;
-
-/// Lays `over` on `base`, table by table.
-fn overlay(base: &mut toml::Table, over: toml::Table) {
-    for (key, value) in over {
-        match (base.get_mut(&key), value) {
-            (Some(toml::Value::Table(base)), toml::Value::Table(over)) => overlay(base, over),
-            (_, value) => drop(base.insert(key, value)),
-        }
-    }
+/// A section that the file leaves out.
+fn defaults<T: DeserializeOwned>() -> T {
+    toml::Table::new()
+        .try_into()
+        .expect("each of its settings has a default")
 }
 
 impl Config {
-    /// Reads the defaults, then the file, then `PANJIKA_*` variables.
-    pub(crate) fn load(file: &Path) -> Result<Self> {
-        let text = std::fs::read_to_string(file)
-            .with_context(|| format!("cannot read {}", file.display()))?;
-        let variables = std::env::vars_os()
-            .filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()));
-        let mut config =
-            Self::parse(&text, variables).with_context(|| format!("in {}", file.display()))?;
-        let servers = config
-            .postgres
-            .values_mut()
-            .filter_map(|server| server.ca_file.as_mut());
-        let others = [
-            Some(&mut config.key_file),
-            config.redis.ca_file.as_mut(),
-            config
-                .search
-                .as_mut()
-                .and_then(|search| search.ca_file.as_mut()),
-        ];
-        let tls = config
-            .tls
-            .iter_mut()
-            .flat_map(|tls| [&mut tls.certificate, &mut tls.key]);
-        for path in servers
-            .chain(tls)
-            .chain(&mut config.aadhaar.certificates)
-            .chain(others.into_iter().flatten())
-        {
-            *path = file.parent().unwrap_or(Path::new("")).join(&path);
-        }
-        Ok(config)
+    /// The settings that name files, which are relative to the configuration file.
+    fn paths(&mut self) -> Vec<&mut PathBuf> {
+        let mut paths = vec![&mut self.key_file];
+        paths.extend(
+            self.tls
+                .iter_mut()
+                .flat_map(|tls| [&mut tls.certificate, &mut tls.key]),
+        );
+        paths.extend(
+            self.postgres
+                .values_mut()
+                .flat_map(|server| &mut server.ca_file),
+        );
+        paths.extend(&mut self.redis.ca_file);
+        paths.extend(
+            self.search
+                .iter_mut()
+                .flat_map(|search| &mut search.ca_file),
+        );
+        paths.extend(&mut self.aadhaar.certificates);
+        paths
     }
 
-    fn parse(text: &str, variables: impl Iterator<Item = (String, String)>) -> Result<Self> {
-        let mut settings: toml::Table = include_str!("defaults.toml").parse()?;
-        // The parser's own report quotes the line, which may hold a password.
-        let given =
-            text.trim_start_matches('\u{FEFF}')
-                .parse()
-                .map_err(|error: toml::de::Error| {
-                    let line = text
-                        .bytes()
-                        .take(error.span().map_or(0, |span| span.start))
-                        .filter(|byte| *byte == b'\n')
-                        .count()
-                        + 1;
-                    anyhow!("line {line}: {}", error.message())
-                })?;
-        overlay(&mut settings, given);
-        for (name, value) in variables {
-            overlay(&mut settings, environment::setting(&name, &value)?);
-        }
-        let config: Self =
-            serde_path_to_error::deserialize(settings).map_err(|error| {
-                match error.path().to_string().as_str() {
-                    "." => anyhow!("{}", error.inner().message()),
-                    path => anyhow!("{path}: {}", error.inner().message()),
-                }
-            })?;
+    /// The rules that a setting's type does not express.
+    fn check(&self) -> Result<()> {
         ensure!(
-            config.upload_workers >= 2,
+            self.upload_workers >= 2,
             "upload_workers: give at least 2, so that a large upload cannot hold up small ones"
         );
         ensure!(
-            config.stream.poll_ms >= 10,
+            self.stream.poll_ms >= 10,
             "stream.poll_ms: give at least 10"
         );
         ensure!(
-            config.search.is_none() || config.kafka.is_some(),
+            self.search.is_none() || self.kafka.is_some(),
             "[search] needs [kafka], which feeds it. Add that, or remove [search]."
         );
         ensure!(
-            config.client_timeout_seconds > 0 && config.upload_retention_days > 0,
+            self.client_timeout_seconds > 0 && self.upload_retention_days > 0,
             "client_timeout_seconds and upload_retention_days: give at least 1"
         );
         let is_web = |url: &String| url.starts_with("https://") || url.starts_with("http://");
         ensure!(
-            config
-                .public_url
-                .as_ref()
-                .map_or(config.mail.is_none(), is_web),
+            self.public_url.as_ref().map_or(self.mail.is_none(), is_web),
             "public_url: give the address that people use, such as https://register.example. Mailed links are made from it."
         );
-        config.transport()?;
-        config.reconcile.time()?;
-        config.shard_map()?;
-        Ok(config)
+        self.transport()?;
+        self.reconcile.time()?;
+        self.shard_map()?;
+        Ok(())
     }
 
     pub(crate) fn set_roles(&mut self, roles: Vec<Role>) {
@@ -258,11 +245,9 @@ impl Config {
     }
 
     pub(crate) fn transport(&self) -> Result<Transport> {
-        let (secure, patience) = (
-            self.public_url().starts_with("https:"),
-            Duration::from_secs(self.client_timeout_seconds.into()),
-        );
-        Transport::new(&self.trusted_proxies, &self.cors_origins, secure, patience)
+        let secure = self.public_url().starts_with("https:");
+        let timeout = Duration::from_secs(self.client_timeout_seconds.into());
+        Transport::new(&self.trusted_proxies, &self.cors_origins, secure, timeout)
             .map_err(anyhow::Error::msg)
     }
 
@@ -293,8 +278,8 @@ impl Config {
         }
         let server = |given: &Postgres| Server {
             url: given.url.clone(),
-            connections: given.connections.unwrap_or(DEFAULT_CONNECTIONS),
-            waiting: given.waiting.unwrap_or(DEFAULT_WAITING).max(1).into(),
+            connections: given.connections,
+            waiting: given.waiting.max(1).into(),
             ca_file: given.ca_file.clone(),
         };
         let servers = self
@@ -311,73 +296,4 @@ impl Config {
 }
 
 #[cfg(test)]
-mod tests {
-    use super::*;
-
-    const EXAMPLE: &str = include_str!("../../examples/panjika.toml");
-
-    fn parse(text: &str, variables: &[(&str, &str)]) -> Result<Config> {
-        Config::parse(
-            text,
-            variables
-                .iter()
-                .map(|(name, value)| (name.to_string(), value.to_string())),
-        )
-    }
-
-    #[test]
-    fn the_example_is_valid_and_variables_override_it() {
-        let config = parse(
-            EXAMPLE,
-            &[
-                ("PANJIKA_SHARDS_KL", "north"),
-                ("PANJIKA_SHARDS_UP", "main"),
-                ("PANJIKA_POSTGRES_NORTH_CONNECTIONS", "9"),
-                ("PANJIKA_KAFKA_OPTIONS_SASL_PASSWORD", "1234"),
-                ("PANJIKA_WEBHOOKS_ALLOWED_HOSTS", "a.example, b.example"),
-                ("PANJIKA_TOKEN", "not a setting"),
-            ],
-        )
-        .unwrap();
-        let map = config.shard_map().unwrap();
-        let servers = ["KL", "UP", "BR", "TN"]
-            .map(|state| map.placement[&Database::Shard(state.parse().unwrap())].as_str());
-        assert_eq!(servers, ["north", "main", "north", "main"]);
-        assert_eq!(map.servers["north"].connections, 9);
-        assert_eq!(config.kafka.unwrap().options["sasl.password"], "1234");
-        assert_eq!(config.webhooks.allowed_hosts, ["a.example", "b.example"]);
-    }
-
-    #[test]
-    fn a_mistake_is_named_and_no_password_is_quoted() {
-        for (from, to, expected) in [
-            ("listen =", "lisen =", "lisen"),
-            (
-                "UP = \"north\"",
-                "XX = \"north\"",
-                "shards.XX is not a state",
-            ),
-            ("UP = \"north\"", "UP = \"south\"", "no [postgres.south]"),
-            ("default = \"main\"", "", "is on no server"),
-            (
-                "connections = 40",
-                "connections = \"many\"",
-                "postgres.north.connections",
-            ),
-            (
-                "password = \"CHANGE-ME\"",
-                "password = \"CHANGE-ME",
-                "line ",
-            ),
-        ] {
-            let error = parse(&EXAMPLE.replace(from, to), &[])
-                .err()
-                .expect(to)
-                .to_string();
-            assert!(
-                error.contains(expected) && !error.contains("CHANGE-ME"),
-                "{error}"
-            );
-        }
-    }
-}
+mod tests;
