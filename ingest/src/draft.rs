@@ -33,13 +33,14 @@ impl Uploads {
         transaction
             .execute("SELECT pg_advisory_xact_lock(hashtext($1))", &[&owner])
             .await?;
-        let held =
-            "SELECT coalesce(sum(length) FILTER (WHERE draft = $2), 0), coalesce(sum(length), 0),
-                           (SELECT file_bytes FROM uploads WHERE draft = $1 || ' ' || $2::uuid)
+        let held = "SELECT coalesce(sum(length) FILTER (WHERE draft = $2), 0) AS draft_bytes,
+                           coalesce(sum(length), 0) AS owner_bytes,
+                           (SELECT file_bytes FROM uploads WHERE draft = $1 || ' ' || $2::uuid) AS uploaded_bytes
                     FROM draft_pieces WHERE owner = $1";
         let held = transaction.query_one(held, &[&owner, &draft]).await?;
-        let (end, all): (i64, i64) = (held.try_get(0)?, held.try_get(1)?);
-        if let Some(whole) = held.try_get::<_, Option<i32>>(2)? {
+        let end: i64 = held.try_get("draft_bytes")?;
+        let all: i64 = held.try_get("owner_bytes")?;
+        if let Some(whole) = held.try_get::<_, Option<i32>>("uploaded_bytes")? {
             return Ok(whole as u32);
         }
         let length = piece.len() as i64;
@@ -89,9 +90,10 @@ impl Uploads {
         let read = "SELECT start, piece_sealed FROM draft_pieces WHERE owner = $1 AND draft = $2 ORDER BY start";
         let mut file = Vec::new();
         for row in national.query(read, &[&owner, &draft]).await? {
-            let piece = self
-                .vault
-                .open(&place(&owner, draft, file.len() as i32), row.try_get(1)?);
+            let piece = self.vault.open(
+                &place(&owner, draft, file.len() as i32),
+                row.try_get("piece_sealed")?,
+            );
             file.extend(piece.map_err(panjika_router::Error::from)?);
         }
         let gone = Problem::error(

@@ -49,11 +49,10 @@ impl Uploads {
         );
         while let Some(row) = rows.try_next().await? {
             let piece = (file.len() / PIECE_BYTES) as i32;
-            file.extend_from_slice(
-                &self
-                    .vault
-                    .open(&piece_place(id, piece, file_bytes), row.try_get(0)?)?,
-            );
+            file.extend_from_slice(&self.vault.open(
+                &piece_place(id, piece, file_bytes),
+                row.try_get("piece_sealed")?,
+            )?);
         }
         if file.len() == file_bytes {
             Ok(file)

@@ -64,7 +64,7 @@ impl Uploads {
             answers: request.answers.clone(),
             remembered: layouts
                 .iter()
-                .map(|row| row.try_get(0).map(|Json::<Layout>(layout)| layout))
+                .map(|row| row.try_get("layout").map(|Json::<Layout>(layout)| layout))
                 .collect::<Result<_, _>>()?,
             isolate: self.isolation.clone(),
         };
@@ -142,7 +142,7 @@ impl Claim {
                 &[&self.upload.id],
             )
             .await?;
-        rows.iter().map(|row| Ok(row.try_get(0)?)).collect()
+        rows.iter().map(|row| Ok(row.try_get("chunk")?)).collect()
     }
 }
 

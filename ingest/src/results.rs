@@ -91,10 +91,11 @@ impl Uploads {
         else {
             return Ok(None);
         };
-        let number = row.try_get(0)?;
+        let number = row.try_get("chunk")?;
         Ok(Some((
             number,
-            self.vault.open_json(&place(number, id), row.try_get(1)?)?,
+            self.vault
+                .open_json(&place(number, id), row.try_get("rows_sealed")?)?,
         )))
     }
 

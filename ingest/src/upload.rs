@@ -32,9 +32,9 @@ const POLL: Duration = Duration::from_millis(500);
 /// The columns that make an [`Upload`].
 macro_rules! columns {
     () => {
-        "id, to_jsonb(kind), to_jsonb(status), sender, expired, file_name, settings, survey_sealed, \
-         estimated_rows, created, updated, unchanged, rejected, warned, waiting_for, failure, \
-         created_at, finished_at, file_bytes"
+        "id, to_jsonb(kind) AS kind, to_jsonb(status) AS status, sender, expired, file_name, settings, \
+         survey_sealed, estimated_rows, created, updated, unchanged, rejected, warned, waiting_for, \
+         failure, created_at, finished_at, file_bytes"
     };
 }
 pub(crate) use columns;
@@ -149,7 +149,7 @@ pub(crate) fn place(part: impl std::fmt::Display, id: Uuid) -> String {
     format!("upload {id} {part}")
 }
 
-fn json<T: DeserializeOwned>(row: &Row, column: usize) -> Result<T, tokio_postgres::Error> {
+fn json<T: DeserializeOwned>(row: &Row, column: &str) -> Result<T, tokio_postgres::Error> {
     row.try_get(column).map(|Json(value)| value)
 }
 
@@ -167,38 +167,38 @@ pub(crate) fn check(answers: &Answers, kind: Kind) -> Result<(), Error> {
 
 impl Uploads {
     pub(crate) fn decode(&self, row: &Row) -> Result<Upload, panjika_router::Error> {
-        let id = row.try_get(0)?;
+        let id = row.try_get("id")?;
         let survey = row
-            .try_get::<_, Option<&[u8]>>(7)?
+            .try_get::<_, Option<&[u8]>>("survey_sealed")?
             .map(|sealed| self.vault.open_json(&place("survey", id), sealed));
         Ok(Upload {
             id,
-            kind: json(row, 1)?,
-            status: json(row, 2)?,
-            sender: json(row, 3)?,
-            expired: row.try_get(4)?,
-            file_name: row.try_get(5)?,
-            settings: json(row, 6)?,
+            kind: json(row, "kind")?,
+            status: json(row, "status")?,
+            sender: json(row, "sender")?,
+            expired: row.try_get("expired")?,
+            file_name: row.try_get("file_name")?,
+            settings: json(row, "settings")?,
             survey: survey.transpose()?,
-            estimated_rows: row.try_get(8)?,
+            estimated_rows: row.try_get("estimated_rows")?,
             counts: Counts {
-                created: row.try_get(9)?,
-                updated: row.try_get(10)?,
-                unchanged: row.try_get(11)?,
-                rejected: row.try_get(12)?,
-                warned: row.try_get(13)?,
+                created: row.try_get("created")?,
+                updated: row.try_get("updated")?,
+                unchanged: row.try_get("unchanged")?,
+                rejected: row.try_get("rejected")?,
+                warned: row.try_get("warned")?,
             },
             waiting_for: row
-                .try_get::<_, Vec<&str>>(14)?
+                .try_get::<_, Vec<&str>>("waiting_for")?
                 .iter()
                 .filter_map(|state| state.parse().ok())
                 .collect(),
             failure: row
-                .try_get::<_, Option<Json<Failure>>>(15)?
+                .try_get::<_, Option<Json<Failure>>>("failure")?
                 .map(|Json(failure)| failure),
-            created_at: row.try_get(16)?,
-            finished_at: row.try_get(17)?,
-            file_bytes: row.try_get(18)?,
+            created_at: row.try_get("created_at")?,
+            finished_at: row.try_get("finished_at")?,
+            file_bytes: row.try_get("file_bytes")?,
         })
     }
 

@@ -12,6 +12,7 @@ use panjika_router::Database;
 use reqwest::{Client, StatusCode, Url, redirect};
 use serde::Deserialize;
 use serde_json::json;
+use tokio_postgres::Row;
 use uuid::Uuid;
 
 use crate::{Error, Upload, Uploads};
@@ -177,16 +178,14 @@ impl Uploads {
             .query(&national.prepare_cached(claim).await?, &[])
             .await?;
         drop(national);
-        join_all(
-            due.iter()
-                .map(|row| self.deliver(row.get(0), row.get(1), row.get(2))),
-        )
-        .await
-        .into_iter()
-        .collect()
+        let deliveries = due.iter().map(|row| self.deliver(row));
+        join_all(deliveries).await.into_iter().collect()
     }
 
-    async fn deliver(&self, id: Uuid, url: &str, attempts: i32) -> Result<(), Error> {
+    async fn deliver(&self, webhook: &Row) -> Result<(), Error> {
+        let id: Uuid = webhook.try_get("upload_id")?;
+        let url = webhook.try_get("url")?;
+        let attempts: i32 = webhook.try_get("attempts")?;
         let sent = self.webhooks.call(url, &self.fetch(id).await?).await;
         let error = sent.err().map(|error| error.to_string());
         let status = match &error {
