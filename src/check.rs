@@ -41,7 +41,7 @@ pub(crate) fn run(Check { source, json }: &Check) -> Result<ExitCode> {
         .map_err(anyhow::Error::msg)?;
     let report = panjika_sheets::check(read(&source.file)?, options).inspect_err(|unreadable| {
         if *json {
-            say(json!({"sheets": [], "problems": [Problem::error(unreadable.code, &unreadable.message)], "rows": []}));
+            say(json!({"sheets": [], "problems": [Problem::error(unreadable.code, unreadable.message.clone())], "rows": []}));
         }
     })?;
     if *json {

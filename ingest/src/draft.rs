@@ -1,6 +1,6 @@
 //! A file that arrives in pieces, so that a dropped link costs one piece and not the whole file.
 
-use panjika_model::{Caller, Problem};
+use panjika_model::{Caller, Problem, message};
 use panjika_router::{Database, Transaction};
 use panjika_sheets::MAX_FILE_BYTES;
 use uuid::Uuid;
@@ -51,7 +51,10 @@ impl Uploads {
             return Err(Error::invalid(
                 "too_large",
                 "file",
-                "The file is over 50 MB. Split it, or save it as xlsx, which is smaller.",
+                message!(
+                    draft_too_large,
+                    "The file is over 50 MB. Split it, or save it as xlsx, which is smaller."
+                ),
             ));
         }
         if all + length > ROOM {
@@ -98,7 +101,10 @@ impl Uploads {
         }
         let gone = Problem::error(
             "empty_file",
-            "Nothing has been sent under this draft, or it has expired. Send the file again.",
+            message!(
+                draft_is_empty,
+                "Nothing has been sent under this draft, or it has expired. Send the file again."
+            ),
         );
         if file.is_empty() {
             Err(Error::Invalid(vec![gone.on("draft")]))

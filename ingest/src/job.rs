@@ -25,7 +25,7 @@ impl From<Unreadable> for Ending {
     fn from(unreadable: Unreadable) -> Self {
         Self::Failed(Failure {
             code: unreadable.code.into(),
-            message: unreadable.message,
+            message: unreadable.message.to_string(),
         })
     }
 }

@@ -1,7 +1,7 @@
 //! Running an upload again without sending its file again: with answers, or for real after a preview.
 
 use panjika_access::Entry;
-use panjika_model::{Caller, Class, Problem, SchoolCode};
+use panjika_model::{Caller, Class, Problem, SchoolCode, Shape, catalogue, message};
 use panjika_router::Database;
 use panjika_sheets::{Answers, ColumnAnswer};
 use tokio_postgres::types::Json;
@@ -10,18 +10,18 @@ use uuid::Uuid;
 use crate::upload::{check, columns};
 use crate::{Error, Status, Upload, Uploads};
 
-/// Mapped to one of these, a column of Aadhaar or mobile numbers would lose its mask.
-const SHOW_DIGITS: [&str; 9] = [
-    "employee_code",
-    "designation",
-    "bank_reference",
-    "admission_number",
-    "section",
-    "pen",
-    "udise_pen",
-    "apaar_id",
-    "scholarship_amount",
-];
+/// Whether a column of Aadhaar or mobile numbers would lose its mask if mapped to this field.
+fn shows_digits(name: &str) -> bool {
+    use Shape::{ApaarId, Label, Pen, Rupees, UdisePen};
+    let of_students = catalogue::STUDENT
+        .iter()
+        .filter(|field| matches!(field.shape, Label | Pen | UdisePen | ApaarId | Rupees));
+    let of_others = catalogue::ALL
+        .into_iter()
+        .flatten()
+        .filter(|field| field.shape == Label);
+    of_students.chain(of_others).any(|field| field.name == name)
+}
 
 impl Uploads {
     /// Adds answers to an upload that waits for them, or to a finished dry run.
@@ -34,16 +34,14 @@ impl Uploads {
     ) -> Result<Upload, Error> {
         let before = self.upload(caller.scope, id).await?;
         check(&answers, before.kind)?;
-        let shows_digits = |answer: &ColumnAnswer| {
-            answer
-                .field
-                .as_deref()
-                .is_some_and(|field| SHOW_DIGITS.contains(&field))
-        };
+        let unmasks = |answer: &ColumnAnswer| answer.field.as_deref().is_some_and(shows_digits);
         if (&caller.name, caller.scope) != (&before.sender.name, before.sender.scope)
-            && answers.columns.iter().any(shows_digits)
+            && answers.columns.iter().any(unmasks)
         {
-            let message = "Only the file's sender can map a column to a number that is shown whole. Ask them, or send the file yourself.";
+            let message = message!(
+                only_sender_maps_numbers,
+                "Only the file's sender can map a column to a number that is shown whole. Ask them, or send the file yourself."
+            );
             return Err(Error::Forbidden(
                 Problem::error("bad_mapping", message).on("mapping"),
             ));
@@ -60,7 +58,10 @@ impl Uploads {
         request.answers.columns.extend(answers.columns);
         request.answers.date_order = answers.date_order.or(request.answers.date_order);
         (request.school, request.class) = (school.or(request.school), class.or(request.class));
-        let message = "This upload is not waiting for a mapping. To map it differently, send the file again with the mapping.";
+        let message = message!(
+            upload_not_waiting_for_mapping,
+            "This upload is not waiting for a mapping. To map it differently, send the file again with the mapping."
+        );
         self.rerun(caller, "upload.map", &before, &after)
             .await?
             .ok_or_else(|| Error::Conflict(Problem::error("not_waiting", message)))
@@ -81,8 +82,10 @@ impl Uploads {
             self.rerun(caller, "upload.confirm", &before, &after)
                 .await?;
         }
-        let message =
-            "Only a dry run that is done, and has not expired, can be confirmed. Check its status.";
+        let message = message!(
+            upload_not_confirmable,
+            "Only a dry run that is done, and has not expired, can be confirmed. Check its status."
+        );
         Some(self.fetch(id).await?)
             .filter(|now| !now.is_dry_run())
             .ok_or_else(|| Error::Conflict(Problem::error("not_done", message)))
@@ -118,5 +121,22 @@ impl Uploads {
         transaction.commit().await?;
         self.queued.notify_one();
         Ok(Some(self.decode(&row)?))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn fields_that_take_any_digits_would_show_a_secret_number() {
+        let showing = "employee_code designation bank_reference admission_number section pen \
+                       udise_pen apaar_id scholarship_amount";
+        for name in showing.split(' ') {
+            assert!(shows_digits(name), "{name}");
+        }
+        for name in ["aadhaar", "mobile", "full_name", "date_of_birth", "gender"] {
+            assert!(!shows_digits(name), "{name}");
+        }
     }
 }

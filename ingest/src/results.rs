@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use panjika_model::{Problem, Scope};
+use panjika_model::{Problem, Scope, message};
 use panjika_registry::{Outcome, Page, Paging, RowOutcome};
 use panjika_router::Database;
 use panjika_sheets::{Row, RowResult, Survey, Unreadable, result_workbook};
@@ -68,7 +68,10 @@ impl Written {
 
 impl Uploads {
     async fn unexpired(&self, scope: Scope, id: Uuid) -> Result<Upload, Error> {
-        let message = "The file and its results have expired. The records that it wrote are in the school's list.";
+        let message = message!(
+            upload_results_expired,
+            "The file and its results have expired. The records that it wrote are in the school's list."
+        );
         let upload = self.upload(scope, id).await?;
         if upload.expired {
             Err(Error::Gone(Problem::error("expired", message)))
@@ -138,7 +141,10 @@ impl Uploads {
     pub async fn result_workbook(&self, scope: Scope, id: Uuid) -> Result<Vec<u8>, Error> {
         let upload = self.unexpired(scope, id).await?;
         if upload.status != Status::Done {
-            let message = "Only an upload that is done has a result workbook. Check its status.";
+            let message = message!(
+                upload_has_no_workbook_yet,
+                "Only an upload that is done has a result workbook. Check its status."
+            );
             return Err(Error::Conflict(Problem::error("not_done", message)));
         }
         let permit = self

@@ -3,7 +3,7 @@
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use panjika_access::Vault;
-use panjika_model::{Aadhaar, Mobile, Problem};
+use panjika_model::{Aadhaar, Mobile, Problem, message};
 use panjika_sheets::{Record, Row};
 
 const PLACE: &str = "result workbook";
@@ -23,9 +23,10 @@ pub(crate) fn restore(vault: &Vault, row: &mut Row) {
     };
     let sealed = BASE64_STANDARD.decode(&kept.token).unwrap_or_default();
     let Ok([aadhaar, mobile]) = vault.open_json::<[Option<String>; 2]>(PLACE, &sealed) else {
-        let message = format!(
-            "Row {}: the sealed numbers cannot be read, so they are left empty. Type the Aadhaar and mobile numbers again.",
-            row.row
+        let message = message!(
+            sealed_numbers_unreadable,
+            "Row {row}: the sealed numbers cannot be read, so they are left empty. Type the Aadhaar and mobile numbers again.",
+            row = row.row
         );
         return row
             .problems

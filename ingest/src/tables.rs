@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::str::FromStr;
 
-use panjika_model::{Invalid, Level, Passage, Pen, Problem, Scope, Year};
+use panjika_model::{Invalid, Level, Passage, Pen, Problem, Scope, Year, message};
 use panjika_sheets::{TableRow, read_columns};
 
 use crate::{Error, Uploads, blocking};
@@ -14,12 +14,15 @@ const PROBLEMS_SHOWN: usize = 50;
 /// An area, a year, a level, and its boys and girls.
 type Population = (Scope, Year, Level, [i64; 2]);
 
+/// The header of a cell that was refused, and why.
+type BadCell = (&'static str, Invalid);
+
 fn cell<T>(
     text: &str,
-    header: &str,
+    header: &'static str,
     parse: impl FnOnce(&str) -> Result<T, Invalid>,
-) -> Result<T, String> {
-    parse(text).map_err(|why| format!("\"{header}\": the value {why}"))
+) -> Result<T, BadCell> {
+    parse(text).map_err(|why| (header, why))
 }
 
 /// "Passed" is left out: it means promoted in one school and passed out in another.
@@ -75,7 +78,7 @@ impl Uploads {
         &self,
         file: Vec<u8>,
         headers: [&'static [&'static str]; N],
-        parse: impl Fn(&[String; N]) -> Result<(K, V), String>,
+        parse: impl Fn(&[String; N]) -> Result<(K, V), BadCell>,
     ) -> Result<HashMap<K, V>, Error>
     where
         K: Eq + std::hash::Hash,
@@ -91,20 +94,24 @@ impl Uploads {
         });
         let rows = rows
             .await
-            .map_err(|unreadable| Error::invalid(unreadable.code, "file", &unreadable.message))?;
+            .map_err(|unreadable| Error::invalid(unreadable.code, "file", unreadable.message))?;
         let (mut table, mut problems) = (HashMap::new(), Vec::new());
         for TableRow { place, cells } in rows {
             let fault = match parse(&cells) {
                 Ok((key, value)) if table.get(&key).is_some_and(|earlier| *earlier != value) => {
-                    "an earlier row says otherwise. Delete one of them.".into()
+                    message!(
+                        table_rows_disagree,
+                        "{row}, an earlier row says otherwise. Delete one of them.",
+                        row = place
+                    )
                 }
                 Ok((key, value)) => {
                     table.insert(key, value);
                     continue;
                 }
-                Err(why) => why,
+                Err((header, why)) => why.about(format_args!("{place}, \"{header}\": the value")),
             };
-            problems.push(Problem::error("bad_row", format!("{place}, {fault}")).on("file"));
+            problems.push(Problem::error("bad_row", fault).on("file"));
         }
         problems.truncate(PROBLEMS_SHOWN);
         if problems.is_empty() {

@@ -4,7 +4,9 @@ use std::time::Duration;
 
 use chrono::{DateTime, NaiveDate, Utc};
 use panjika_access::Entry;
-use panjika_model::{Caller, Class, Month, Problem, SchoolCode, Scope, State, Year, text, today};
+use panjika_model::{
+    AreaLevel, Caller, Class, Month, Problem, SchoolCode, Scope, State, Year, message, text, today,
+};
 use panjika_registry::{Outcome, Page, Paging, RowOutcome};
 use panjika_router::Database;
 use panjika_sheets::{Answers, Kind, Survey};
@@ -155,14 +157,16 @@ fn json<T: DeserializeOwned>(row: &Row, column: &str) -> Result<T, tokio_postgre
 
 pub(crate) fn check(answers: &Answers, kind: Kind) -> Result<(), Error> {
     let has_nul = serde_json::to_string(answers).is_ok_and(|json| json.contains("\\u0000"));
-    let checked = if has_nul {
-        Err("Remove the NUL character from the mapping.".into())
-    } else {
-        answers.check(kind)
-    };
-    checked.map_err(|message| {
-        Error::Invalid(vec![Problem::error("bad_mapping", message).on("mapping")])
-    })
+    if has_nul {
+        let message = message!(
+            mapping_has_nul,
+            "Remove the NUL character from the mapping."
+        );
+        return Err(Error::invalid("bad_mapping", "mapping", message));
+    }
+    answers
+        .check(kind)
+        .map_err(|message| Error::invalid("bad_mapping", "mapping", message))
 }
 
 impl Uploads {
@@ -210,19 +214,17 @@ impl Uploads {
         request: &Request,
         callback_url: Option<&str>,
     ) -> Result<(), Error> {
-        if request.register_schools && caller.scope.school().is_some() {
-            let message =
-                "Only a district or higher can register schools. Leave register_schools out.";
+        if request.register_schools && caller.scope.level() < AreaLevel::District {
+            let message = message!(
+                registering_schools_needs_district,
+                "Only a district or higher can register schools. Leave register_schools out."
+            );
             return Err(Error::Forbidden(
                 Problem::error("out_of_scope", message).on("register_schools"),
             ));
         }
         if let Some(url) = callback_url {
-            let refuse = |message| {
-                Error::Invalid(vec![
-                    Problem::error("callback_not_allowed", message).on("callback_url"),
-                ])
-            };
+            let refuse = |message| Error::invalid("callback_not_allowed", "callback_url", message);
             self.webhooks.allowed(url).map_err(refuse)?;
         }
         check(&request.answers, kind)

@@ -8,6 +8,7 @@ use std::time::Duration;
 use aws_lc_rs::hmac;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use futures_util::future::join_all;
+use panjika_model::{Message, message};
 use panjika_router::Database;
 use reqwest::{Client, StatusCode, Url, redirect};
 use serde::Deserialize;
@@ -90,7 +91,7 @@ impl Webhooks {
         Ok(webhooks)
     }
 
-    pub(crate) fn allowed(&self, text: &str) -> Result<Url, &'static str> {
+    pub(crate) fn allowed(&self, text: &str) -> Result<Url, Message> {
         let url = Url::parse(text)
             .ok()
             .filter(|_| text.len() <= 2000 && !text.contains(char::is_control))
@@ -99,7 +100,12 @@ impl Webhooks {
                     && url.username().is_empty()
                     && url.password().is_none()
             })
-            .ok_or("This is not a usable address. Write an http or https URL with no user name.")?;
+            .ok_or_else(|| {
+                message!(
+                    webhook_url_unusable,
+                    "This is not a usable address. Write an http or https URL with no user name."
+                )
+            })?;
         let host = url.host_str().unwrap_or_default();
         let with_port = format!("{host}:{}", url.port_or_known_default().unwrap_or_default());
         if self
@@ -109,9 +115,10 @@ impl Webhooks {
         {
             Ok(url)
         } else {
-            Err(
-                "This host is not on the allow-list. Ask the operator to add it to webhooks.allowed_hosts.",
-            )
+            Err(message!(
+                webhook_host_not_allowed,
+                "This host is not on the allow-list. Ask the operator to add it to webhooks.allowed_hosts."
+            ))
         }
     }
 

@@ -6,7 +6,9 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use futures_util::{StreamExt, stream};
 use panjika_access::Vault;
-use panjika_model::{Pen, Problem, Reference, SchoolCode, State, Stated, StudentFields, Year};
+use panjika_model::{
+    Pen, Problem, Reference, SchoolCode, State, Stated, StudentFields, Year, message,
+};
 use panjika_registry::{Chunk, Progress, RowKeys, RowOutcome};
 use panjika_router::Error;
 use panjika_sheets::{Kind, Record, Row};
@@ -216,8 +218,10 @@ impl<'a> Writer<'a> {
             match row.record.as_ref().map(state_of) {
                 None => Some(RowOutcome::rejected(Vec::new())),
                 Some(None) => {
-                    let message =
-                        "The row has no school. Add its code, or name the school when uploading.";
+                    let message = message!(
+                        upload_row_has_no_school,
+                        "The row has no school. Add its code, or name the school when uploading."
+                    );
                     Some(RowOutcome::rejected(vec![
                         Problem::error("required", message).on(code_field),
                     ]))
