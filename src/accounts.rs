@@ -23,7 +23,8 @@ pub(crate) async fn run(command: Accounts) -> Result<ExitCode> {
     }) = &command;
     let system = System::new(installation.config()?)?;
     system.keys.check_against(&system.app.shards).await?;
-    let (accounts, by) = (&system.app.accounts, operator());
+    let accounts = &system.app.accounts;
+    let by = operator();
     let reach = system.app.registry.reach(by.scope).await?;
     let (_, unsent) = match &command {
         Accounts::Create {

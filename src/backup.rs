@@ -44,7 +44,8 @@ fn passphrase() -> Result<String> {
 }
 
 pub(crate) async fn run(installation: &Installation, folder: &Path) -> Result<ExitCode> {
-    let (passphrase, system) = (passphrase()?, System::new(installation.config()?)?);
+    let passphrase = passphrase()?;
+    let system = System::new(installation.config()?)?;
     system.keys.check_against(&system.app.shards).await?;
     DirBuilder::new()
         .mode(0o700)
@@ -74,7 +75,8 @@ pub(crate) async fn run(installation: &Installation, folder: &Path) -> Result<Ex
 
     system.app.audit.note(Entry::new(&operator(), "backup"));
     system.app.audit.flush().await;
-    let (taken_at, mut bytes) = (Utc::now(), BTreeMap::new());
+    let taken_at = Utc::now();
+    let mut bytes = BTreeMap::new();
     let mut snapshots = system.app.shards.snapshots().await?;
     // Read after the snapshots, so that it has every key that they use.
     write(
@@ -143,7 +145,8 @@ impl Backup {
     }
 
     pub(crate) fn dump(&self, database: Database) -> Result<File> {
-        let (name, path) = (dump_name(database), self.folder.join(dump_name(database)));
+        let name = dump_name(database);
+        let path = self.folder.join(dump_name(database));
         let file = File::open(&path).with_context(|| format!("cannot read {}", path.display()))?;
         ensure!(
             self.manifest.bytes.get(&name) == Some(&file.metadata()?.len()),

@@ -363,12 +363,12 @@ fn class(text: &str) -> Result<Class, Invalid> {
 }
 
 fn column_answer(text: &str) -> Result<ColumnAnswer, &'static str> {
-    let (place, field) = text
+    let (source, field) = text
         .rsplit_once('=')
         .ok_or("write it as COLUMN=FIELD, such as C=date_of_birth")?;
-    let (sheet, column) = place
+    let (sheet, column) = source
         .rsplit_once('!')
-        .map_or((None, place), |(sheet, column)| {
+        .map_or((None, source), |(sheet, column)| {
             (Some(sheet.to_owned()), column)
         });
     Ok(ColumnAnswer {

@@ -17,8 +17,11 @@ pub(crate) async fn logins(system: &System) -> Result<String> {
         .take(4)
         .map(|pair| format!("{:02x}{:02x}", pair[0], pair[1]))
         .collect();
-    let (password, school): (_, SchoolCode) = (groups.join("-"), EXAMPLE_SCHOOL.parse()?);
-    let (accounts, by, mut lines) = (&system.app.accounts, operator(), String::new());
+    let password = groups.join("-");
+    let school: SchoolCode = EXAMPLE_SCHOOL.parse()?;
+    let accounts = &system.app.accounts;
+    let by = operator();
+    let mut lines = String::new();
     let reach = system.app.registry.reach(by.scope).await?;
     for scope in [
         Scope::School(school),

@@ -73,7 +73,9 @@ async fn start_services(arguments: &Dev, stop: &CancellationToken) -> Result<Opt
         arguments.data.display()
     );
     let cancelled = Arc::new(AtomicBool::new(false));
-    let (data, flag, stop) = (arguments.data.clone(), cancelled.clone(), stop.clone());
+    let data = arguments.data.clone();
+    let flag = cancelled.clone();
+    let stop = stop.clone();
     tokio::spawn(async move {
         stop.cancelled().await;
         flag.store(true, Ordering::Relaxed);
@@ -113,7 +115,7 @@ async fn run_on(
 
     let supervise = async {
         let watch = async {
-            greet(&system, arguments).await?;
+            finish_starting(&system, arguments).await?;
             loop {
                 sleep(Duration::from_secs(1)).await;
                 if let Some(service) = services.exited() {
@@ -155,7 +157,8 @@ fn write_config(data: &Path, services: &Services, address: SocketAddr) -> Result
             "\n[kafka]\nbrokers = \"{brokers}\"\n\n[search]\nurl = \"{engine}\"\nreplicas = 0\n"
         );
     }
-    let (file, draft) = (data.join(DEV_CONFIG), data.join("panjika.toml.new"));
+    let file = data.join(DEV_CONFIG);
+    let draft = data.join("panjika.toml.new");
     private_file()
         .truncate(true)
         .open(&draft)?
@@ -165,7 +168,7 @@ fn write_config(data: &Path, services: &Services, address: SocketAddr) -> Result
 }
 
 /// Loads the sample if it is due, declares the process ready, and says how to use it.
-async fn greet(system: &System, arguments: &Dev) -> Result<()> {
+async fn finish_starting(system: &System, arguments: &Dev) -> Result<()> {
     // The private Redis saves nothing, so every start finds it empty.
     for state in State::all() {
         system.app.registry.restore_claims(state).await?;
@@ -195,7 +198,8 @@ async fn greet(system: &System, arguments: &Dev) -> Result<()> {
     }
     system.app.ready.store(true, Ordering::Relaxed);
 
-    let (url, data) = (system.config.url(), arguments.data.display());
+    let url = system.config.url();
+    let data = arguments.data.display();
     let token = operate::issue(&system.app.tokens, Scope::National, None)?;
     say(format_args!(
         "\nPanjika is ready at {url}\n\

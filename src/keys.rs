@@ -1,4 +1,4 @@
-//! `panjika keys` and `panjika audit verify`: the order in which the databases are gone through.
+//! `panjika keys` and `panjika audit verify`: each visits every database in turn.
 
 use std::collections::BTreeMap;
 use std::process::ExitCode;
@@ -44,7 +44,8 @@ pub(crate) async fn run(command: Keys) -> Result<ExitCode> {
 }
 
 async fn change(system: &System, command: &Keys) -> Result<(&'static str, u16)> {
-    let (shards, path) = (&system.app.shards, &system.config.key_file);
+    let shards = &system.app.shards;
+    let path = &system.config.key_file;
     let file = path.display();
     match command {
         Keys::Rotate { prepare: true, .. } => {

@@ -16,7 +16,7 @@ use tracing_subscriber::prelude::*;
 use tracing_subscriber::{EnvFilter, fmt};
 
 const WRITE_EVERY: Duration = Duration::from_millis(100);
-/// Past this, whoever logs does the writing. No line is dropped.
+/// When more than this is buffered, the logging thread writes it out itself. No line is dropped.
 const MOST_WAITING_BYTES: usize = 1 << 20;
 
 static LOG: OnceLock<Log> = OnceLock::new();

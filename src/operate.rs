@@ -76,10 +76,8 @@ pub(crate) async fn move_shard(
     state: State,
     to: &str,
 ) -> Result<ExitCode> {
-    let (app, started) = (
-        System::new(installation.config()?)?.app,
-        std::time::Instant::now(),
-    );
+    let app = System::new(installation.config()?)?.app;
+    let started = std::time::Instant::now();
     let moved = app
         .shards
         .exclusively(

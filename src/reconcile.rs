@@ -106,7 +106,8 @@ async fn reconcile(system: &System, request: RunRequest, rest_percent: u32) -> R
         };
         for step in Step::all(request.state, system.indexer.is_some()).filter(|step| !is_done(step))
         {
-            let (started, mut findings) = (Instant::now(), Findings::default());
+            let started = Instant::now();
+            let mut findings = Findings::default();
             // Boxed here and below: nested in place, these futures overflow a thread's stack.
             let outcome = Box::pin(step.take(system, request.repair, &mut findings))
                 .await
@@ -187,13 +188,11 @@ async fn report(
     let run = reconcile(system, request, rest_percent)
         .await?
         .context("another reconciliation is under way. Wait for it to finish.")?;
-    let (mut findings, mut paging) = (
-        Vec::new(),
-        Paging {
-            limit: 1000,
-            cursor: None,
-        },
-    );
+    let mut findings = Vec::new();
+    let mut paging = Paging {
+        limit: 1000,
+        cursor: None,
+    };
     loop {
         let page = system
             .app
@@ -217,12 +216,12 @@ async fn report(
         let report = json!({"id": run.id, "clean": run.is_clean(), "findings": differences, "quality": quality, "not_checked": not_checked, "steps": run.steps});
         say(format_args!("{report:#}"));
     } else {
-        let place = |state: Option<State>| state.map_or("all", State::as_str);
+        let label = |state: Option<State>| state.map_or("all", State::as_str);
         for found in &findings {
             let mark = if found.repaired { " Repaired." } else { "" };
             say(format_args!(
                 "{} {} {}: {}{mark}",
-                place(found.state),
+                label(found.state),
                 found.kind,
                 found.subject,
                 found.detail
@@ -231,7 +230,7 @@ async fn report(
         for step in &not_checked {
             say(format_args!(
                 "{} {}: NOT CHECKED: {}",
-                place(step.state),
+                label(step.state),
                 step.step,
                 step.not_checked.as_deref().unwrap_or_default()
             ));

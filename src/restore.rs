@@ -21,15 +21,17 @@ pub(crate) async fn run(
     folder: &Path,
     replaced: &[State],
 ) -> Result<ExitCode> {
-    let (backup, config) = (Backup::open(folder)?, installation.config()?);
+    let backup = Backup::open(folder)?;
+    let config = installation.config()?;
     let rotated_since = backup.keys()?.restore_to(&config.key_file)?;
     let system = System::new(config)?;
-    let (shards, mut restored) = (&system.app.shards, 0);
+    let shards = &system.app.shards;
+    let mut restored = 0;
     for database in Database::all() {
         let asked_for = replaced.iter().any(|state| database == (*state).into());
         if shards.is_missing(database).await? || asked_for {
-            let put_back = put_back(&system, &backup, database).await;
-            put_back.with_context(|| format!("cannot restore {database}"))?;
+            let outcome = restore_database(&system, &backup, database).await;
+            outcome.with_context(|| format!("cannot restore {database}"))?;
             restored += 1;
         }
         if database == Database::National {
@@ -45,21 +47,23 @@ pub(crate) async fn run(
             "The keys have been rotated since this backup. Give every host the key file, and run `panjika keys rotate`.",
         );
     }
-    Box::pin(mend(&system)).await.context(
+    Box::pin(rebuild_derived(&system)).await.context(
         "the databases are restored, and the other stores do not yet agree with them. Run this again without --state",
     )?;
     reconcile::repair_all(&system).await
 }
 
-async fn put_back(system: &System, backup: &Backup, database: Database) -> Result<()> {
-    let (app, taken_at) = (&system.app, backup.taken_at());
+async fn restore_database(system: &System, backup: &Backup, database: Database) -> Result<()> {
+    let app = &system.app;
+    let taken_at = backup.taken_at();
     let copy = app.shards.restore(database, backup.dump(database)?).await?;
     if let Some(name) = copy.set_old_aside().await? {
         say(format_args!(
             "{database}: what it held is kept, read-only, as the database {name}"
         ));
     }
-    // Only now, when the old one can give out no more PENs, positions or audit entries.
+    // This must follow setting the old database aside, after which it issues no more PENs,
+    // positions or audit entries.
     if let Database::Shard(state) = database {
         app.registry
             .prepare_restored(&copy.client, state, taken_at)
@@ -72,7 +76,7 @@ async fn put_back(system: &System, backup: &Backup, database: Database) -> Resul
     }
     copy.put_in_use().await?;
     say(format_args!("Restored {subject}"));
-    // A pool that has just been refused rests for a moment.
+    // A pool whose connection was just refused waits before it tries again.
     app.shards.wait_for(database).await?;
     app.audit
         .note(Entry::new(&operator(), "restore").about(subject));
@@ -80,7 +84,7 @@ async fn put_back(system: &System, backup: &Backup, database: Database) -> Resul
     Ok(())
 }
 
-async fn mend(system: &System) -> Result<()> {
+async fn rebuild_derived(system: &System) -> Result<()> {
     let registry = &system.app.registry;
     let restored = registry.restored().await?;
     registry.mend_restored(&restored).await?;

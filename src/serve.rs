@@ -70,7 +70,8 @@ pub(crate) fn stop_on_signal() -> Result<CancellationToken> {
         SignalKind::terminate(),
         SignalKind::hangup(),
     ] {
-        let (mut signals, stop) = (signal(kind)?, stop.clone());
+        let mut signals = signal(kind)?;
+        let stop = stop.clone();
         tokio::spawn(async move {
             signals.recv().await;
             stop.cancel();
@@ -85,7 +86,8 @@ pub(crate) async fn serve(
     listener: TcpListener,
     stop: CancellationToken,
 ) -> Result<()> {
-    let (config, app) = (&system.config, system.app.clone());
+    let config = &system.config;
+    let app = system.app.clone();
     let mut server =
         panjika_api::server(app.clone(), config.transport()?, config.has_role(Role::Api));
     if let Some(tls) = &config.tls {
@@ -93,17 +95,18 @@ pub(crate) async fn serve(
             .with_tls(&tls.certificate, &tls.key)
             .map_err(anyhow::Error::msg)?;
     }
-    let (mut tasks, served) = (JoinSet::new(), CancellationToken::new());
+    let mut tasks = JoinSet::new();
+    let served = CancellationToken::new();
     let flushing = tokio::spawn({
         let served = served.clone();
         async move { app.audit.keep_flushing(served.cancelled()).await }
     });
     tasks.spawn(server.run(listener, stop.clone()).map(Ok));
-    tasks.spawn(attend(system.clone(), stop.clone()));
+    tasks.spawn(housekeeping(system.clone(), stop.clone()));
     tasks.spawn(jobs::run(system.clone(), stop.clone()).map(Ok));
     for role in [Role::Uploads, Role::Relay, Role::Aggregator, Role::Indexer] {
         if system.config.has_role(role) {
-            tasks.spawn(play(system.clone(), role, stop.clone()));
+            tasks.spawn(run_role(system.clone(), role, stop.clone()));
         }
     }
     let failure = async {
@@ -116,13 +119,13 @@ pub(crate) async fn serve(
     system.app.ready.store(false, Ordering::Relaxed);
     stop.cancel();
     let _ = timeout(GRACE, async { while tasks.join_next().await.is_some() {} }).await;
-    // Last, so that what the last requests were shown is in the audit log too.
+    // The audit log is flushed last, so that it has the entries of the final requests.
     served.cancel();
     let _ = timeout(GRACE, flushing).await;
     outcome
 }
 
-async fn play(system: Arc<System>, role: Role, stop: CancellationToken) -> Result<()> {
+async fn run_role(system: Arc<System>, role: Role, stop: CancellationToken) -> Result<()> {
     let System {
         config,
         app,
@@ -147,10 +150,8 @@ async fn play(system: Arc<System>, role: Role, stop: CancellationToken) -> Resul
 }
 
 async fn run_relay(system: &System, stop: &CancellationToken) -> Result<()> {
-    let (log, poll) = (
-        &system.log,
-        Duration::from_millis(system.config.stream.poll_ms),
-    );
+    let log = &system.log;
+    let poll = Duration::from_millis(system.config.stream.poll_ms);
     if let Some(producer) = system.producer()? {
         relay(log, &producer, poll, stop).await;
         return Ok(());
@@ -176,7 +177,7 @@ async fn run_relay(system: &System, stop: &CancellationToken) -> Result<()> {
 
 /// What every process does: it reports callers' requests to the rate limiter, follows revocations
 /// and keys, and announces its commits.
-async fn attend(system: Arc<System>, stop: CancellationToken) -> Result<()> {
+async fn housekeeping(system: Arc<System>, stop: CancellationToken) -> Result<()> {
     stop.run_until_cancelled(join3(
         system.app.limiter.keep_reporting(),
         system.app.revocations.follow(),

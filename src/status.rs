@@ -20,7 +20,8 @@ pub(crate) async fn run(installation: &Installation, as_json: bool) -> Result<Ex
         health.up.insert("kafka", kafka.is_up().await);
     }
     if as_json {
-        let (config, mut map) = (&system.config, system.config.shard_map()?);
+        let config = &system.config;
+        let mut map = system.config.shard_map()?;
         for (database, server) in &mut map.placement {
             *server = system.app.shards.server_of(*database).into();
         }
@@ -79,7 +80,8 @@ fn print(health: &Health) {
             }
         ));
         for (state, batches, lag) in behind {
-            let (unpublished, seconds) = (lag.unpublished.unwrap_or(0), lag.seconds.unwrap_or(0.0));
+            let unpublished = lag.unpublished.unwrap_or(0);
+            let seconds = lag.seconds.unwrap_or(0.0);
             say(format_args!(
                 "  {state}: {batches} batches ({unpublished} unpublished), the oldest {seconds:.1} s old"
             ));

@@ -9,13 +9,13 @@ use crate::upload::columns;
 use crate::{Error, Upload, Uploads};
 
 /// The bytes that one sender may have in drafts.
-const ROOM: i64 = 4 * MAX_FILE_BYTES as i64;
+const MAX_BYTES_PER_SENDER: i64 = 4 * MAX_FILE_BYTES as i64;
 
 pub(crate) fn owner(caller: &Caller) -> String {
     format!("{} {}", caller.scope, caller.name)
 }
 
-fn place(owner: &str, draft: Uuid, start: i32) -> String {
+fn seal_context(owner: &str, draft: Uuid, start: i32) -> String {
     format!("draft {owner} {draft} {start}")
 }
 
@@ -28,7 +28,8 @@ impl Uploads {
         start: u32,
         piece: &[u8],
     ) -> Result<u32, Error> {
-        let (owner, mut national) = (owner(caller), self.shards.quick(Database::National).await?);
+        let owner = owner(caller);
+        let mut national = self.shards.quick(Database::National).await?;
         let transaction = national.transaction().await?;
         transaction
             .execute("SELECT pg_advisory_xact_lock(hashtext($1))", &[&owner])
@@ -57,13 +58,15 @@ impl Uploads {
                 ),
             ));
         }
-        if all + length > ROOM {
+        if all + length > MAX_BYTES_PER_SENDER {
             return Err(Error::Busy(
                 "You have 200 MB of unfinished uploads. Finish one, or wait for them to expire."
                     .into(),
             ));
         }
-        let sealed = self.vault.seal(&place(&owner, draft, end as i32), piece);
+        let sealed = self
+            .vault
+            .seal(&seal_context(&owner, draft, end as i32), piece);
         let add = "INSERT INTO draft_pieces VALUES ($1, $2, $3, $4, $5)";
         transaction
             .execute(
@@ -86,15 +89,13 @@ impl Uploads {
     }
 
     pub async fn draft_file(&self, caller: &Caller, draft: Uuid) -> Result<Vec<u8>, Error> {
-        let (owner, national) = (
-            owner(caller),
-            self.shards.patient(Database::National).await?,
-        );
+        let owner = owner(caller);
+        let national = self.shards.patient(Database::National).await?;
         let read = "SELECT start, piece_sealed FROM draft_pieces WHERE owner = $1 AND draft = $2 ORDER BY start";
         let mut file = Vec::new();
         for row in national.query(read, &[&owner, &draft]).await? {
             let piece = self.vault.open(
-                &place(&owner, draft, file.len() as i32),
+                &seal_context(&owner, draft, file.len() as i32),
                 row.try_get("piece_sealed")?,
             );
             file.extend(piece.map_err(panjika_router::Error::from)?);

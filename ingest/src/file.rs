@@ -1,4 +1,4 @@
-//! An upload's file at rest: in pieces, each encrypted for its own place in the file.
+//! An upload's file at rest: in pieces, each encrypted and bound to its position in the file.
 
 use std::pin::pin;
 
@@ -7,12 +7,12 @@ use panjika_router::{Client, Error, Transaction};
 use uuid::Uuid;
 
 use crate::Uploads;
-use crate::upload::place;
+use crate::upload::seal_context;
 
 const PIECE_BYTES: usize = 512 * 1024;
 
-fn piece_place(id: Uuid, piece: i32, file_bytes: usize) -> String {
-    place(format_args!("piece {piece} of {file_bytes} bytes"), id)
+fn piece_context(id: Uuid, piece: i32, file_bytes: usize) -> String {
+    seal_context(format_args!("piece {piece} of {file_bytes} bytes"), id)
 }
 
 impl Uploads {
@@ -26,7 +26,9 @@ impl Uploads {
             .prepare_cached("INSERT INTO upload_files VALUES ($1, $2, $3)")
             .await?;
         for (piece, bytes) in (0..).zip(file.chunks(PIECE_BYTES)) {
-            let sealed = self.vault.seal(&piece_place(id, piece, file.len()), bytes);
+            let sealed = self
+                .vault
+                .seal(&piece_context(id, piece, file.len()), bytes);
             national.execute(&store, &[&id, &piece, &sealed]).await?;
         }
         Ok(())
@@ -43,14 +45,12 @@ impl Uploads {
                 "SELECT piece_sealed FROM upload_files WHERE upload_id = $1 ORDER BY piece",
             )
             .await?;
-        let (mut rows, mut file) = (
-            pin!(national.query_raw(&read, [id]).await?),
-            Vec::with_capacity(file_bytes),
-        );
+        let mut rows = pin!(national.query_raw(&read, [id]).await?);
+        let mut file = Vec::with_capacity(file_bytes);
         while let Some(row) = rows.try_next().await? {
             let piece = (file.len() / PIECE_BYTES) as i32;
             file.extend_from_slice(&self.vault.open(
-                &piece_place(id, piece, file_bytes),
+                &piece_context(id, piece, file_bytes),
                 row.try_get("piece_sealed")?,
             )?);
         }

@@ -87,16 +87,20 @@ impl Claim {
         }
         let done = self.recorded_chunks().await?;
         let (sender, mut chunks) = mpsc::channel(READ_AHEAD);
-        let (vault, chunk_rows) = (self.uploads.vault.clone(), self.upload.settings.chunk_rows);
+        let vault = self.uploads.vault.clone();
+        let chunk_rows = self.upload.settings.chunk_rows;
         let read = blocking(move || read(book, chunk_rows, &sender, &vault));
 
         let mut writer = Writer::new(self);
         let (written, unrecorded) = mpsc::channel::<Written>(1);
         let write = async {
-            let (written, mut number, mut turn) = (written, 0, None);
+            // Moved in, so that the channel closes when the writing ends.
+            let written = written;
+            let mut number = 0;
+            let mut resume_at = None;
             while let Some(chunk) = chunks.recv().await {
-                if let Some(turn) = turn {
-                    sleep_until(tokio::time::Instant::from_std(turn)).await;
+                if let Some(resume_at) = resume_at {
+                    sleep_until(tokio::time::Instant::from_std(resume_at)).await;
                 }
                 let began = Instant::now();
                 if done.contains(&number) {
@@ -106,7 +110,10 @@ impl Claim {
                 {
                     break;
                 }
-                turn = self.uploads.rush.next_turn(began.elapsed(), Instant::now());
+                resume_at = self
+                    .uploads
+                    .throttle
+                    .next_chunk_at(began.elapsed(), Instant::now());
                 number += 1;
             }
             Ok::<_, Error>(())

@@ -34,7 +34,7 @@ pub use meal_export::MealExportError;
 pub use panjika_registry::Error;
 pub use results::RowReport;
 use threads::blocking;
-use throttle::Rush;
+use throttle::LoadThrottle;
 pub use upload::{Counts, Failure, Request, Sent, Status, Upload};
 pub use webhook::{DeliveryError, WebhookSettings, Webhooks};
 
@@ -48,11 +48,12 @@ pub struct Uploads {
     registry: Registry,
     webhooks: Webhooks,
     isolation: Option<Isolation>,
-    /// These two spare this process's workers and waiters a poll.
+    /// Wakes this process's workers before their next poll.
     queued: Arc<Notify>,
+    /// Wakes this process's callers of [`Uploads::wait`] before their next poll.
     stopped: broadcast::Sender<Uuid>,
     workbooks: Arc<Semaphore>,
-    rush: Rush,
+    throttle: LoadThrottle,
 }
 
 impl Uploads {
@@ -72,12 +73,14 @@ impl Uploads {
             queued: Arc::default(),
             stopped: broadcast::Sender::new(1024),
             workbooks: Arc::new(Semaphore::new(WORKBOOKS_AT_ONCE)),
-            rush: Rush::new(std::thread::available_parallelism().map_or(1, usize::from)),
+            throttle: LoadThrottle::new(
+                std::thread::available_parallelism().map_or(1, usize::from),
+            ),
         }
     }
 
-    /// Counts a request that this process serves. Files that arrive among many are written in short chunks.
+    /// Counts a request towards the load throttle, which slows uploads while requests are many.
     pub fn note_request(&self) {
-        self.rush.note_request(Instant::now());
+        self.throttle.note_request(Instant::now());
     }
 }

@@ -8,7 +8,7 @@ use panjika_sheets::Survey;
 use tokio_postgres::types::{Json, ToSql};
 use uuid::Uuid;
 
-use crate::upload::{columns, place};
+use crate::upload::{columns, seal_context};
 use crate::{Counts, Failure, Upload, Uploads};
 
 /// How long after its process dies a job is taken over.
@@ -78,7 +78,7 @@ impl Claim {
     fn seal(&self, survey: &Survey) -> Vec<u8> {
         self.uploads
             .vault
-            .seal_json(&place("survey", self.upload.id), survey)
+            .seal_json(&seal_context("survey", self.upload.id), survey)
     }
 
     /// Records how the file will be read, and remembers a layout that a person has confirmed.

@@ -57,7 +57,8 @@ impl Uploads {
         });
         request.answers.columns.extend(answers.columns);
         request.answers.date_order = answers.date_order.or(request.answers.date_order);
-        (request.school, request.class) = (school.or(request.school), class.or(request.class));
+        request.school = school.or(request.school);
+        request.class = class.or(request.class);
         let message = message!(
             upload_not_waiting_for_mapping,
             "This upload is not waiting for a mapping. To map it differently, send the file again with the mapping."

@@ -10,12 +10,12 @@ use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use crate::queue::Claim;
-use crate::upload::place;
+use crate::upload::seal_context;
 use crate::{Counts, Error, Status, Upload, Uploads, blocking, sealed_identifiers};
 
 /// A row's sheet, number and outcome, as a chunk of results holds them.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Stored(pub(crate) usize, pub(crate) u32, pub(crate) RowOutcome);
+pub(crate) struct StoredRow(pub(crate) usize, pub(crate) u32, pub(crate) RowOutcome);
 
 pub struct RowReport {
     pub sheet: String,
@@ -37,11 +37,12 @@ impl Written {
         claim: &Claim,
         survey: Arc<Survey>,
     ) -> Result<(), panjika_router::Error> {
-        let (number, vault) = (self.number, claim.uploads.vault.clone());
-        let place = place(number, claim.upload.id);
+        let number = self.number;
+        let vault = claim.uploads.vault.clone();
+        let context = seal_context(number, claim.upload.id);
         let (sealed, counts) = blocking(move || {
             let (results, counts) = self.results(&survey);
-            (vault.seal_json(&place, &results), counts)
+            (vault.seal_json(&context, &results), counts)
         })
         .await;
         if claim.record(number, &sealed, counts).await? {
@@ -50,17 +51,19 @@ impl Written {
         Ok(())
     }
 
-    fn results(self, survey: &Survey) -> (Vec<Stored>, Counts) {
+    fn results(self, survey: &Survey) -> (Vec<StoredRow>, Counts) {
         let mut counts = Counts::default();
         let mut results = Vec::with_capacity(self.rows.len());
         for (read, mut outcome) in self.rows.into_iter().zip(self.outcomes) {
-            let (sheet, row, mut problems) = (read.sheet, read.row, read.problems);
+            let sheet = read.sheet;
+            let row = read.row;
+            let mut problems = read.problems;
             let located = |problem| survey.locate(sheet, row, problem);
             problems.extend(outcome.problems.into_iter().map(located));
             problems.sort_by_key(|problem| !problem.is_error());
             outcome.problems = problems;
             counts.add(&outcome);
-            results.push(Stored(sheet, row, outcome));
+            results.push(StoredRow(sheet, row, outcome));
         }
         (results, counts)
     }
@@ -85,7 +88,7 @@ impl Uploads {
         &self,
         id: Uuid,
         from: i32,
-    ) -> Result<Option<(i32, Vec<Stored>)>, panjika_router::Error> {
+    ) -> Result<Option<(i32, Vec<StoredRow>)>, panjika_router::Error> {
         let national = self.shards.quick(Database::National).await?;
         let next = "SELECT chunk, rows_sealed FROM upload_results WHERE upload_id = $1 AND chunk >= $2 ORDER BY chunk LIMIT 1";
         let Some(row) = national
@@ -98,7 +101,7 @@ impl Uploads {
         Ok(Some((
             number,
             self.vault
-                .open_json(&place(number, id), row.try_get("rows_sealed")?)?,
+                .open_json(&seal_context(number, id), row.try_get("rows_sealed")?)?,
         )))
     }
 
@@ -118,11 +121,12 @@ impl Uploads {
             .map(|survey| survey.sheets)
             .unwrap_or_default();
         let after: Option<(i32, usize)> = paging.after()?;
-        let (mut found, mut from) = (Vec::new(), after.map_or(0, |(chunk, _)| chunk));
+        let mut found = Vec::new();
+        let mut from = after.map_or(0, |(chunk, _)| chunk);
         while found.len() < paging.fetch() as usize
             && let Some((chunk, results)) = self.chunk_from(id, from).await?
         {
-            for (index, Stored(sheet, row, result)) in results.into_iter().enumerate() {
+            for (index, StoredRow(sheet, row, result)) in results.into_iter().enumerate() {
                 let wanted = outcome.is_none_or(|outcome| outcome == result.outcome)
                     && !(with_problems && result.problems.is_empty());
                 if wanted && Some((chunk, index)) > after {
@@ -153,10 +157,11 @@ impl Uploads {
             .acquire_owned()
             .await
             .expect("never closed");
-        let (mut results, mut from) = (Vec::new(), 0);
+        let mut results = Vec::new();
+        let mut from = 0;
         while let Some((chunk, stored)) = self.chunk_from(id, from).await? {
             results.extend(stored.into_iter().map(
-                |Stored(
+                |StoredRow(
                     _,
                     _,
                     RowOutcome {
@@ -174,7 +179,8 @@ impl Uploads {
             ));
             from = chunk + 1;
         }
-        let (book, vault) = (self.open(&upload).await?, self.vault.clone());
+        let book = self.open(&upload).await?;
+        let vault = self.vault.clone();
         let built = blocking(move || {
             let _permit = permit;
             result_workbook(book?, results.into_iter(), |aadhaar, mobile| {

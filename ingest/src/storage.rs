@@ -1,4 +1,4 @@
-//! What is kept of an upload: for how long, and where a rotation of the keys finds it.
+//! Expiring uploads, and the list of their encrypted columns that a key rotation rewrites.
 
 use std::time::Duration;
 

@@ -84,10 +84,8 @@ impl Uploads {
         K: Eq + std::hash::Hash,
         V: PartialEq,
     {
-        let (permit, isolation) = (
-            self.workbooks.clone().acquire_owned().await,
-            self.isolation.clone(),
-        );
+        let permit = self.workbooks.clone().acquire_owned().await;
+        let isolation = self.isolation.clone();
         let rows = blocking(move || {
             let _permit = permit;
             read_columns(file, isolation.as_ref(), headers)
@@ -95,7 +93,8 @@ impl Uploads {
         let rows = rows
             .await
             .map_err(|unreadable| Error::invalid(unreadable.code, "file", unreadable.message))?;
-        let (mut table, mut problems) = (HashMap::new(), Vec::new());
+        let mut table = HashMap::new();
+        let mut problems = Vec::new();
         for TableRow { place, cells } in rows {
             let fault = match parse(&cells) {
                 Ok((key, value)) if table.get(&key).is_some_and(|earlier| *earlier != value) => {
@@ -145,9 +144,9 @@ impl Uploads {
             &["Boys"],
             &["Girls"],
         ];
-        let table = self.table(file, headers, |[place, year, level, boys, girls]| {
+        let table = self.table(file, headers, |[area_name, year, level, boys, girls]| {
             let key = (
-                cell(place, "Area", area)?,
+                cell(area_name, "Area", area)?,
                 cell(year, "Year", Year::from_str)?,
                 cell(level, "Level", Level::from_str)?,
             );

@@ -14,12 +14,12 @@ pub(crate) async fn blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send 
     outcome.unwrap_or_else(|panic| resume_unwind(panic))
 }
 
-/// Runs `work` on a thread that gives way to requests whenever the processors are busy. Its sockets,
-/// timers and spawned tasks stay with the runtime.
-pub(crate) async fn giving_way(work: impl Future<Output = ()> + Send + 'static) {
+/// Runs `work` on a low-priority thread, so requests go first when the processors are busy. Its
+/// sockets, timers and spawned tasks stay with the runtime.
+pub(crate) async fn at_low_priority(work: impl Future<Output = ()> + Send + 'static) {
     let runtime = Handle::current();
     blocking(move || {
-        // Elsewhere a priority belongs to the whole process.
+        // On other systems a priority belongs to the whole process.
         #[cfg(target_os = "linux")]
         let _ = rustix::process::nice(10);
         runtime.block_on(work);
@@ -36,10 +36,10 @@ mod tests {
     }
 
     #[tokio::test(flavor = "multi_thread", worker_threads = 1)]
-    async fn only_the_work_and_its_reader_give_way() {
+    async fn only_the_work_and_its_reader_have_low_priority() {
         let usual = niceness();
         let lowered = (usual + 10).min(19);
-        giving_way(async move {
+        at_low_priority(async move {
             assert_eq!((niceness(), blocking(niceness).await), (lowered, lowered));
             assert_eq!(tokio::spawn(async { niceness() }).await.unwrap(), usual);
         })

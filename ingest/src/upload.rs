@@ -25,8 +25,9 @@ const CHUNK_ROWS: usize = 2000;
 /// written until the first has been read.
 const LONG_CHUNK_ROWS: usize = 5000;
 const LONG_BYTES: usize = 2_000_000;
-/// Postgres gives a chunk a whole core until it is written, and in a rush requests pile up meanwhile.
-const RUSH_CHUNK_ROWS: usize = 500;
+/// For a file that arrives while the load throttle is on. A chunk takes a whole core of Postgres
+/// until it is written, and requests queue up behind a large one.
+const THROTTLED_CHUNK_ROWS: usize = 500;
 /// The most uploads that one scope may have queued or running.
 const WAITING_PER_SCOPE: i64 = 500;
 const POLL: Duration = Duration::from_millis(500);
@@ -58,7 +59,7 @@ pub struct Sent<'a> {
     pub draft: Option<Uuid>,
 }
 
-/// What the sender asked for.
+/// The options that the sender gave.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Request {
     pub school: Option<SchoolCode>,
@@ -146,8 +147,8 @@ impl Upload {
     }
 }
 
-/// Where a sealed part of an upload belongs.
-pub(crate) fn place(part: impl std::fmt::Display, id: Uuid) -> String {
+/// The text that a part of an upload is bound to when it is encrypted. It must never change.
+pub(crate) fn seal_context(part: impl std::fmt::Display, id: Uuid) -> String {
     format!("upload {id} {part}")
 }
 
@@ -174,7 +175,7 @@ impl Uploads {
         let id = row.try_get("id")?;
         let survey = row
             .try_get::<_, Option<&[u8]>>("survey_sealed")?
-            .map(|sealed| self.vault.open_json(&place("survey", id), sealed));
+            .map(|sealed| self.vault.open_json(&seal_context("survey", id), sealed));
         Ok(Upload {
             id,
             kind: json(row, "kind")?,
@@ -244,7 +245,8 @@ impl Uploads {
         callback_url: Option<&str>,
     ) -> Result<Upload, Error> {
         self.admit(caller, kind, &request, callback_url)?;
-        let (id, size) = (Uuid::now_v7(), file.len() as i32);
+        let id = Uuid::now_v7();
+        let size = file.len() as i32;
         let file_name: String = text::redact(&text::tidy(file_name))
             .chars()
             .take(200)
@@ -252,8 +254,8 @@ impl Uploads {
         let settings = Settings {
             request,
             today: today(),
-            chunk_rows: if self.rush.is_on(Instant::now().into_std()) {
-                RUSH_CHUNK_ROWS
+            chunk_rows: if self.throttle.is_on(Instant::now().into_std()) {
+                THROTTLED_CHUNK_ROWS
             } else if file.len() > LONG_BYTES {
                 LONG_CHUNK_ROWS
             } else {
@@ -326,9 +328,9 @@ impl Uploads {
         )?)
     }
 
-    /// Returns as soon as the upload is neither queued nor running, or else after `patience`.
-    pub async fn wait(&self, scope: Scope, id: Uuid, patience: Duration) -> Result<Upload, Error> {
-        let deadline = Instant::now() + patience;
+    /// Returns as soon as the upload is neither queued nor running, or else after `timeout`.
+    pub async fn wait(&self, scope: Scope, id: Uuid, timeout: Duration) -> Result<Upload, Error> {
+        let deadline = Instant::now() + timeout;
         let mut stopped = self.stopped.subscribe();
         loop {
             let upload = self.upload(scope, id).await?;
@@ -337,8 +339,9 @@ impl Uploads {
             {
                 return Ok(upload);
             }
-            let news = async { while stopped.recv().await.is_ok_and(|other| other != id) {} };
-            let _ = timeout_at(deadline.min(Instant::now() + POLL), news).await;
+            let has_stopped =
+                async { while stopped.recv().await.is_ok_and(|other| other != id) {} };
+            let _ = timeout_at(deadline.min(Instant::now() + POLL), has_stopped).await;
         }
     }
 

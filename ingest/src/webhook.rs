@@ -18,7 +18,7 @@ use uuid::Uuid;
 
 use crate::{Error, Upload, Uploads};
 
-const PATIENCE: Duration = Duration::from_secs(10);
+const TIMEOUT: Duration = Duration::from_secs(10);
 /// With the wait doubling from a second, the last attempt comes some 18 hours after the first.
 const MAX_ATTEMPTS: i32 = 17;
 
@@ -70,7 +70,7 @@ impl Webhooks {
         let client = Client::builder()
             .redirect(redirect::Policy::none())
             .no_proxy()
-            .timeout(PATIENCE)
+            .timeout(TIMEOUT)
             .user_agent("panjika")
             .build();
         let webhooks = Self {

@@ -9,12 +9,12 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use crate::queue::{Claim, Ending, LEASE};
-use crate::threads::giving_way;
+use crate::threads::at_low_priority;
 use crate::{Failure, Uploads};
 
 /// A file above this size is large: some 5,000 rows of xlsx, more than nearly any one school has.
 const LARGE_BYTES: i32 = 400_000;
-/// A job that has been started this often with no progress is taken to be what kills its process.
+/// A job that has been started this often with no progress is assumed to crash its process, and fails.
 const MAX_ATTEMPTS: i32 = 5;
 const POLL: Duration = Duration::from_millis(500);
 
@@ -53,12 +53,12 @@ impl Uploads {
             let held = (slot, large_slot.filter(|_| is_large));
             let stop = stop.clone();
             let job = async move {
-                attend(&claim, &stop).await;
+                run_under_lease(&claim, &stop).await;
                 drop(held);
                 claim.uploads.queued.notify_one();
             };
             if is_large {
-                jobs.spawn(giving_way(job));
+                jobs.spawn(at_low_priority(job));
             } else {
                 jobs.spawn(job);
             }
@@ -68,7 +68,7 @@ impl Uploads {
     }
 }
 
-fn internal(claim: &Claim) -> Ending {
+fn internal_failure(claim: &Claim) -> Ending {
     let message = format!(
         "The upload stopped on a fault in the register. Rows counted so far are saved, and sending the file \
          again is safe. If it stops again, give the operator this id: {}.",
@@ -80,7 +80,7 @@ fn internal(claim: &Claim) -> Ending {
     })
 }
 
-async fn attend(claim: &Claim, stop: &CancellationToken) {
+async fn run_under_lease(claim: &Claim, stop: &CancellationToken) {
     let upload = claim.upload.id;
     let keep_lease = async {
         loop {
@@ -92,12 +92,12 @@ async fn attend(claim: &Claim, stop: &CancellationToken) {
     };
     let ending = if claim.attempts > MAX_ATTEMPTS {
         tracing::error!(%upload, "giving up on an upload that never gets further");
-        internal(claim)
+        internal_failure(claim)
     } else {
         tokio::select! {
             outcome = claim.run() => outcome.unwrap_or_else(|error| {
                 tracing::error!(%upload, %error, "an upload was interrupted");
-                if error.is_outage() { Ending::Postponed(Vec::new()) } else { internal(claim) }
+                if error.is_outage() { Ending::Postponed(Vec::new()) } else { internal_failure(claim) }
             }),
             () = keep_lease => return tracing::warn!(%upload, "another process has taken the upload over"),
             () = stop.cancelled() => Ending::Postponed(Vec::new()),

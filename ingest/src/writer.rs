@@ -14,7 +14,7 @@ use panjika_router::Error;
 use panjika_sheets::{Kind, Record, Row};
 
 use crate::queue::Claim;
-use crate::results::{Stored, Written};
+use crate::results::{StoredRow, Written};
 
 const STATES_AT_ONCE: usize = 4;
 
@@ -82,10 +82,11 @@ impl<'a> Writer<'a> {
                 Some(Record::Student(StudentFields {
                     school_udise_code: Some(code),
                     ..
-                })) => *code = self.present(*code).await?,
+                })) => *code = self.current_code(*code).await?,
                 Some(Record::Listed(values)) => {
                     if let Some(code) = values.parsed("school_udise_code") {
-                        values["school_udise_code"] = self.present(code).await?.as_str().into();
+                        values["school_udise_code"] =
+                            self.current_code(code).await?.as_str().into();
                     }
                 }
                 _ => {}
@@ -94,7 +95,7 @@ impl<'a> Writer<'a> {
         Ok(())
     }
 
-    async fn present(&mut self, mut code: SchoolCode) -> Result<SchoolCode, Error> {
+    async fn current_code(&mut self, mut code: SchoolCode) -> Result<SchoolCode, Error> {
         while let Some(present) = self.aliases_of(code.state()).await?.get(&code) {
             code = *present;
         }
@@ -117,7 +118,7 @@ impl<'a> Writer<'a> {
         Ok(&self.aliases[&state])
     }
 
-    /// Makes a state's rows wait, if the error is one that passes.
+    /// Makes a state's rows wait, if the error is temporary.
     fn postpone(&mut self, state: State, error: Error) -> Result<(), Error> {
         if !error.is_outage() && !error.is_race() && !matches!(error, Error::Setup(_)) {
             return Err(error);
@@ -127,7 +128,7 @@ impl<'a> Writer<'a> {
         Ok(())
     }
 
-    /// Passes over a chunk that an earlier run finished.
+    /// Skips a chunk that an earlier run finished.
     pub(crate) async fn skip(&mut self, number: i32, mut rows: Vec<Row>) -> Result<(), Error> {
         self.follow_aliases(&mut rows).await?;
         let results = self
@@ -135,7 +136,7 @@ impl<'a> Writer<'a> {
             .uploads
             .chunk_from(self.claim.upload.id, number)
             .await?;
-        for (row, Stored(_, _, outcome)) in rows
+        for (row, StoredRow(_, _, outcome)) in rows
             .iter()
             .zip(results.map(|(_, results)| results).unwrap_or_default())
         {
@@ -160,13 +161,13 @@ impl<'a> Writer<'a> {
         let parts: Vec<_> = routes
             .into_iter()
             .filter(|(state, _)| !self.unreachable.contains(state))
-            .map(|(state, places)| {
+            .map(|(state, indexes)| {
                 load(
                     self.claim,
                     number,
                     state,
                     &chunk,
-                    places,
+                    indexes,
                     self.progress.remove(&state).unwrap_or_default(),
                 )
             })
@@ -177,7 +178,7 @@ impl<'a> Writer<'a> {
             .await;
         for Part {
             state,
-            places,
+            indexes,
             progress,
             loaded,
         } in parts
@@ -185,15 +186,15 @@ impl<'a> Writer<'a> {
             self.progress.insert(state, progress);
             match loaded {
                 // A school recoded between two runs of the job changes which rows a state's part has.
-                Ok(loaded) if loaded.len() != places.len() => {
+                Ok(loaded) if loaded.len() != indexes.len() => {
                     return Err(Error::Corrupt(format!(
                         "chunk {number} no longer has the rows it had"
                     )));
                 }
-                Ok(loaded) => places
+                Ok(loaded) => indexes
                     .into_iter()
                     .zip(loaded)
-                    .for_each(|(place, outcome)| outcomes[place] = Some(outcome)),
+                    .for_each(|(index, outcome)| outcomes[index] = Some(outcome)),
                 Err(error) => self.postpone(state, error)?,
             }
         }
@@ -205,7 +206,7 @@ impl<'a> Writer<'a> {
         }))
     }
 
-    /// The outcomes of the rows that need no shard, and the places of the others by state.
+    /// The outcomes of the rows that need no shard, and the indexes of the others by state.
     fn route(&self, rows: &[Row]) -> (Vec<Option<RowOutcome>>, BTreeMap<State, Vec<usize>>) {
         let code_field = match self.claim.upload.kind {
             Kind::Students | Kind::Teachers | Kind::Attendance | Kind::Meals => "school_udise_code",
@@ -214,7 +215,7 @@ impl<'a> Writer<'a> {
             Kind::Districts => "district_code",
         };
         let mut routes = BTreeMap::<State, Vec<usize>>::new();
-        let outcomes = rows.iter().enumerate().map(|(place, row)| {
+        let outcomes = rows.iter().enumerate().map(|(index, row)| {
             match row.record.as_ref().map(state_of) {
                 None => Some(RowOutcome::rejected(Vec::new())),
                 Some(None) => {
@@ -230,7 +231,7 @@ impl<'a> Writer<'a> {
                     Some(RowOutcome::out_of_scope(code_field))
                 }
                 Some(Some(state)) => {
-                    routes.entry(state).or_default().push(place);
+                    routes.entry(state).or_default().push(index);
                     None
                 }
             }
@@ -241,7 +242,7 @@ impl<'a> Writer<'a> {
 
 struct Part {
     state: State,
-    places: Vec<usize>,
+    indexes: Vec<usize>,
     progress: Progress,
     loaded: Result<Vec<RowOutcome>, Error>,
 }
@@ -251,10 +252,11 @@ async fn load(
     number: i32,
     state: State,
     Parsed { rows, keys }: &Parsed,
-    places: Vec<usize>,
+    indexes: Vec<usize>,
     mut progress: Progress,
 ) -> Part {
-    let (upload, registry) = (&claim.upload, &claim.uploads.registry);
+    let upload = &claim.upload;
+    let registry = &claim.uploads.registry;
     let chunk = Chunk {
         caller: &upload.sender,
         upload: upload.id,
@@ -268,12 +270,14 @@ async fn load(
             .year
             .unwrap_or(Year::of(upload.settings.today)),
     };
-    let (mut students, mut schools, mut districts) = (Vec::new(), Vec::new(), Vec::new());
+    let mut students = Vec::new();
+    let mut schools = Vec::new();
+    let mut districts = Vec::new();
     let mut listed = Vec::new();
-    for &place in &places {
-        match &rows[place].record {
+    for &index in &indexes {
+        match &rows[index].record {
             Some(Record::Student(student)) => {
-                students.push((rows[place].row, student, &keys[place]))
+                students.push((rows[index].row, student, &keys[index]))
             }
             Some(Record::School(school)) => schools.push(school),
             Some(Record::District(district)) => districts.push(district),
@@ -297,7 +301,7 @@ async fn load(
     });
     Part {
         state,
-        places,
+        indexes,
         progress,
         loaded,
     }

@@ -1,4 +1,4 @@
-//! Two years of sample data, loaded through the same uploads and progression as anyone's. An
+//! Two years of sample data, loaded through the ordinary uploads and progression. An
 //! interrupted load is simply done again.
 
 mod services;
@@ -20,10 +20,8 @@ const STUDENTS: usize = 50_000;
 const LAST_YEAR: usize = 49_000;
 
 async fn upload(system: &System, kind: Kind, year: Year, file: String) -> Result<()> {
-    let (uploads, caller) = (
-        &system.app.uploads,
-        Caller::operator("sample", Scope::National),
-    );
+    let uploads = &system.app.uploads;
+    let caller = Caller::operator("sample", Scope::National);
     let request = Request {
         year: Some(year),
         ..Request::default()
@@ -48,7 +46,8 @@ async fn upload(system: &System, kind: Kind, year: Year, file: String) -> Result
 
 pub(crate) async fn load(system: &System) -> Result<()> {
     let caller = Caller::operator("sample", Scope::National);
-    let (schools, year) = (sample::schools(1000), Year::current());
+    let schools = sample::schools(1000);
+    let year = Year::current();
     let with_example = schools
         .iter()
         .copied()

@@ -14,7 +14,8 @@ use super::upload;
 use crate::system::System;
 
 pub(super) async fn load(system: &System, caller: &Caller, schools: &[SchoolCode]) -> Result<()> {
-    let (registry, year) = (&system.app.registry, Year::current());
+    let registry = &system.app.registry;
+    let year = Year::current();
     upload(
         system,
         Kind::Schools,

@@ -64,7 +64,8 @@ fn progress(length: u64, template: &str) -> Result<ProgressBar> {
 
 pub(crate) async fn send(arguments: &cli::Upload) -> Result<ExitCode> {
     let source = &arguments.source;
-    let (bytes, client) = (check::read(&source.file)?, Client::new(&arguments.remote)?);
+    let bytes = check::read(&source.file)?;
+    let client = Client::new(&arguments.remote)?;
     let length = bytes.len() as u64;
     let bar = progress(length, "sending {wide_bar} {bytes}/{total_bytes}")?;
     let pieces: Vec<Vec<u8>> = bytes.chunks(32 * 1024).map(<[u8]>::to_vec).collect();
