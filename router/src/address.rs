@@ -12,7 +12,7 @@ use tokio_postgres_rustls::MakeRustlsConnect;
 
 use crate::error::describe;
 use crate::map::split_url;
-use crate::{Server, tls};
+use crate::{Server, migrate, tls};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 /// So that the server frees the locks of a process whose host has vanished.
@@ -53,6 +53,7 @@ impl Address {
             if listed.contains(',') {
                 host.target_session_attrs(TargetSessionAttrs::ReadWrite);
             }
+            // The trigger `refuse_old_writer` knows our sessions by this name.
             host.application_name("panjika");
         }
         Ok(Self {
@@ -73,6 +74,7 @@ impl Address {
         &self,
         name: &str,
     ) -> Result<(Client, impl Future<Output = ()> + Send + use<>), String> {
+        let settings = &format!("{KEEPALIVES}; {}", migrate::declare_known_migrations());
         let ask = |host: &Config| {
             let (mut host, tls) = (host.clone(), self.tls.clone());
             host.dbname(name);
@@ -82,7 +84,7 @@ impl Address {
                 // If the socket has ended, the client's first query says so.
                 let open = tokio::select! {
                     _ = &mut socket => false,
-                    set = client.batch_execute(KEEPALIVES) => set.map(|()| true)?,
+                    set = client.batch_execute(settings) => set.map(|()| true)?,
                 };
                 Ok((client, open.then_some(socket)))
             })

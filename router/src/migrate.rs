@@ -1,33 +1,35 @@
 //! Embedded migrations. A database gets all that it lacks in one transaction, or none of it.
 
+use std::error::Error as StdError;
+
 use refinery_core::{Migration, Runner};
 use tokio_postgres::Client;
+use tokio_postgres::error::{DbError, SqlState};
 
 use crate::{Database, Error};
 
-macro_rules! embedded {
-    ($($folder:literal / $name:literal),+ $(,)?) => {
-        &[$(($name, include_str!(concat!("../migrations/", $folder, "/", $name, ".sql")))),+]
-    };
+/// A migration locks several tables, so it can deadlock with a process that is still writing.
+const ATTEMPTS: usize = 10;
+
+struct File {
+    version: u32,
+    /// Without its extension. A migration's checksum covers its name and its SQL.
+    name: &'static str,
+    sql: &'static str,
 }
 
-const SHARD: &[(&str, &str)] = embedded![
-    "shard" / "V1__records",
-    "shard" / "V2__change_log",
-    "shard" / "V3__life_cycle",
-    "both" / "V4__audit",
-    "shard" / "V5__recovery",
-    "shard" / "V6__services",
-];
-const NATIONAL: &[(&str, &str)] = embedded![
-    "national" / "V1__uploads",
-    "national" / "V2__consumers",
-    "national" / "V3__life_cycle",
-    "both" / "V4__audit",
-    "national" / "V5__access",
-    "national" / "V6__recovery",
-    "national" / "V7__services",
-];
+// `NATIONAL` and `SHARD`: the files of `migrations/`, in order of version.
+include!(concat!(env!("OUT_DIR"), "/migrations.rs"));
+
+/// Tells the trigger `refuse_old_writer` which migrations this process knows. Run in every session.
+pub(crate) fn declare_known_migrations() -> String {
+    let newest = |files: &[File]| files.last().map_or(0, |file| file.version);
+    format!(
+        "SET panjika.national_migration = {}; SET panjika.shard_migration = {}",
+        newest(NATIONAL),
+        newest(SHARD)
+    )
+}
 
 pub(crate) async fn migrate(connection: &mut Client, database: Database) -> Result<(), Error> {
     let files = if database == Database::National {
@@ -37,7 +39,9 @@ pub(crate) async fn migrate(connection: &mut Client, database: Database) -> Resu
     };
     let migrations: Vec<Migration> = files
         .iter()
-        .map(|(name, sql)| Migration::unapplied(name, sql).expect("embedded names are well formed"))
+        .map(|file| {
+            Migration::unapplied(file.name, file.sql).expect("embedded names are well formed")
+        })
         .collect();
     if is_up_to_date(connection, database, &migrations).await {
         return Ok(());
@@ -45,7 +49,7 @@ pub(crate) async fn migrate(connection: &mut Client, database: Database) -> Resu
     let read_only = connection
         .query_one("SHOW transaction_read_only", &[])
         .await?;
-    if read_only.try_get::<_, &str>(0)? == "on" {
+    if read_only.try_get::<_, &str>("transaction_read_only")? == "on" {
         return Err(Error::Unavailable {
             database,
             reason: "it is read-only, as during a move".into(),
@@ -56,15 +60,12 @@ pub(crate) async fn migrate(connection: &mut Client, database: Database) -> Resu
         .batch_execute("SELECT pg_advisory_lock(hashtext('panjika migrations'))")
         .await?;
 
-    let outcome = Runner::new(&migrations)
-        .set_grouped(true)
-        .run_async(connection)
-        .await;
+    let outcome = apply(connection, &migrations).await;
     connection
         .batch_execute("SELECT pg_advisory_unlock_all()")
         .await?;
     outcome.map_err(|error| {
-        let cause = std::iter::successors(std::error::Error::source(&error), |cause| cause.source()).last();
+        let cause = causes(&error).last();
         Error::Setup(format!(
             "cannot migrate the {database} database: {error}{}. If a newer Panjika has used it, run that version.",
             cause.map(|cause| format!(" ({cause})")).unwrap_or_default()
@@ -80,7 +81,7 @@ pub(crate) async fn migrate(connection: &mut Client, database: Database) -> Resu
         let owner: String = connection
             .query_one("SELECT state FROM shard", &[])
             .await?
-            .try_get(0)?;
+            .try_get("state")?;
         if owner != state.as_str() {
             return Err(Error::Setup(format!(
                 "the database for {state} holds the records of {owner}. Correct the shard map."
@@ -90,6 +91,27 @@ pub(crate) async fn migrate(connection: &mut Client, database: Database) -> Resu
     Ok(())
 }
 
+async fn apply(client: &mut Client, migrations: &[Migration]) -> Result<(), refinery_core::Error> {
+    let runner = Runner::new(migrations).set_grouped(true);
+    for _ in 1..ATTEMPTS {
+        match runner.run_async(client).await {
+            Err(error) if is_deadlock(&error) => {}
+            outcome => return outcome.map(drop),
+        }
+    }
+    runner.run_async(client).await.map(drop)
+}
+
+fn causes(error: &refinery_core::Error) -> impl Iterator<Item = &(dyn StdError + 'static)> {
+    std::iter::successors(error.source(), |&cause| cause.source())
+}
+
+fn is_deadlock(error: &refinery_core::Error) -> bool {
+    causes(error)
+        .filter_map(|cause| cause.downcast_ref::<DbError>())
+        .any(|cause| *cause.code() == SqlState::T_R_DEADLOCK_DETECTED)
+}
+
 /// One query for the usual case, since every process asks this of every database.
 async fn is_up_to_date(client: &Client, database: Database, migrations: &[Migration]) -> bool {
     let owner = match database {
@@ -97,7 +119,7 @@ async fn is_up_to_date(client: &Client, database: Database, migrations: &[Migrat
         Database::Shard(_) => "(SELECT state FROM shard)",
     };
     let found = format!(
-        "SELECT concat_ws(' ', {owner}, string_agg(checksum, ' ' ORDER BY version)) FROM refinery_schema_history"
+        "SELECT concat_ws(' ', {owner}, string_agg(checksum, ' ' ORDER BY version)) AS found FROM refinery_schema_history"
     );
     let checksums = migrations
         .iter()
@@ -106,5 +128,5 @@ async fn is_up_to_date(client: &Client, database: Database, migrations: &[Migrat
     let found = client.query_typed(&found, &[]).await.unwrap_or_default();
     found
         .first()
-        .is_some_and(|row| row.get::<_, &str>(0) == expected)
+        .is_some_and(|row| row.get::<_, &str>("found") == expected)
 }

@@ -1,8 +1,13 @@
 //! The test databases, and what must hold of the schema that the migrations build in them.
 
 mod isolation;
+mod old_writers;
 
 use panjika_model::State;
+
+/// A condition on `pg_class`: our tables, without their partitions and the migrations' own history.
+const OUR_TABLES: &str = "relnamespace = current_schema()::regnamespace AND relkind IN ('r', 'p')
+                          AND NOT relispartition AND relname <> 'refinery_schema_history'";
 
 fn state(letters: &str) -> State {
     letters.parse().unwrap()
