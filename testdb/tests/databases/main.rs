@@ -2,6 +2,7 @@
 
 mod isolation;
 mod old_writers;
+mod privacy;
 
 use panjika_model::State;
 
