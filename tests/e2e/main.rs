@@ -17,6 +17,7 @@ mod pens;
 mod real_files;
 mod rebuilds;
 mod reconcile;
+mod release;
 mod search;
 mod services;
 mod stream_faults;
