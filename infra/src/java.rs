@@ -4,7 +4,7 @@ use std::env;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use panjika_servers::{Account, Error, Orphaned, programs};
+use panjika_servers::{Account, Error, ParentDeathSignal, programs};
 
 const OLDEST: u32 = 17;
 
@@ -48,7 +48,7 @@ impl Java {
     }
 
     pub(crate) fn command(&self, account: Account) -> Command {
-        let mut command = account.command(&self.0, Orphaned::Kill);
+        let mut command = account.command(&self.0, ParentDeathSignal::Kill);
         for name in FOREIGN_OPTIONS {
             command.env_remove(name);
         }

@@ -3,7 +3,7 @@
 use std::io::{self, Read};
 use std::process::Command;
 
-use panjika_servers::{Account, Cancelled, Error, Folder, Process, Recipe, ports};
+use panjika_servers::{Account, Cancelled, Error, Folder, Process, ServerKind, ports};
 
 use crate::java::Java;
 use crate::maven::Package;
@@ -59,7 +59,9 @@ impl Kafka {
             account: Account::unprivileged(Self::NAME, folder)?,
             classpath: classpath(cancelled)?,
         };
-        kafka.account.give(folder.subfolder("data")?.path())?;
+        kafka
+            .account
+            .take_ownership(folder.subfolder("data")?.path())?;
         // Formatting writes this file last.
         if !folder.join("data/meta.properties").exists() {
             kafka.format(cancelled)?;
@@ -92,7 +94,7 @@ impl Kafka {
         );
         self.folder.write(SETTINGS_FILE, &settings)?;
         let tmp = self.folder.empty_subfolder("tmp")?;
-        self.account.give(tmp.path())
+        self.account.take_ownership(tmp.path())
     }
 
     /// Runs in the service's folder, so that the settings need no path that might need escaping.
@@ -106,7 +108,7 @@ impl Kafka {
     }
 }
 
-impl Recipe for Kafka {
+impl ServerKind for Kafka {
     fn name(&self) -> &'static str {
         Self::NAME
     }
@@ -127,9 +129,9 @@ impl Recipe for Kafka {
     }
 
     /// The broker lists itself only once the controller lets it serve.
-    fn answers(&self, port: u16) -> io::Result<bool> {
+    fn is_ready(&self, port: u16) -> io::Result<bool> {
         let mut reply = [[0; 4]; 4];
-        ports::ask(port, &METADATA_REQUEST)?.read_exact(reply.as_flattened_mut())?;
+        ports::send(port, &METADATA_REQUEST)?.read_exact(reply.as_flattened_mut())?;
         let [_length, _correlation, _throttle, brokers] = reply.map(i32::from_be_bytes);
         Ok(brokers == 1)
     }

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::thread::sleep;
 
 use panjika_servers::{
-    Account, Cancelled, Error, Folder, Orphaned, POLL, Process, end_leftovers, programs,
+    Account, Cancelled, Error, Folder, POLL, ParentDeathSignal, Process, kill_leftovers, programs,
 };
 
 pub(crate) struct Package {
@@ -42,10 +42,10 @@ impl Package {
         })?;
         eprintln!("Fetching {name} into {} (once)", cache.path().display());
 
-        end_leftovers(&cache.subfolder("work")?)?;
+        kill_leftovers(&cache.subfolder("work")?)?;
         let work = cache.empty_subfolder("work")?;
         work.write("pom.xml", self.pom)?;
-        let mut command = Account::Own.command(mvn, Orphaned::Kill);
+        let mut command = Account::Own.command(mvn, ParentDeathSignal::Kill);
         command
             .args(["--batch-mode", "--strict-checksums", "--update-snapshots"])
             .arg(format!("-Dpinned={}", self.version))

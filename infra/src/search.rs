@@ -6,7 +6,7 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use panjika_servers::{Account, Cancelled, Error, Folder, Recipe, ports};
+use panjika_servers::{Account, Cancelled, Error, Folder, ServerKind, ports};
 
 use crate::java::{Java, SHORT_LIVED};
 use crate::maven::Package;
@@ -48,7 +48,7 @@ impl Search {
     }
 }
 
-impl Recipe for Search {
+impl ServerKind for Search {
     fn name(&self) -> &'static str {
         Self::NAME
     }
@@ -88,7 +88,7 @@ impl Recipe for Search {
         config.write("jvm.options", &jvm_options)?;
         config.write("log4j2.properties", LOGGING)?;
         for folder in [&config, &data, &tmp] {
-            self.account.give(folder.path())?;
+            self.account.take_ownership(folder.path())?;
         }
 
         // The launcher that bin/elasticsearch runs. It starts the server as its child, which ends
@@ -113,9 +113,9 @@ impl Recipe for Search {
         "[o.e.n.Node] started"
     }
 
-    fn answers(&self, port: u16) -> io::Result<bool> {
+    fn is_ready(&self, port: u16) -> io::Result<bool> {
         let mut status = [0; 12];
-        ports::ask(port, HEALTH_REQUEST)?.read_exact(&mut status)?;
+        ports::send(port, HEALTH_REQUEST)?.read_exact(&mut status)?;
         Ok(status.ends_with(b" 200"))
     }
 

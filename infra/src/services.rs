@@ -7,8 +7,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 
 use panjika_servers::{
-    Cancelled, Durability, Error, Folder, Lock, Postgres, Recipe, Redis, Server, Signal,
-    end_leftovers,
+    Cancelled, Durability, Error, Folder, Lock, Postgres, Redis, Server, ServerKind, Signal,
+    kill_leftovers,
 };
 
 use crate::kafka::{self, Kafka};
@@ -45,7 +45,7 @@ impl Service {
 
     fn start(self, dir: &Folder, cancelled: Cancelled) -> Result<Server, Error> {
         let folder = dir.subfolder(self.folder_name())?;
-        let recipe: Box<dyn Recipe> = match self {
+        let kind: Box<dyn ServerKind> = match self {
             Service::Postgres => {
                 Box::new(Postgres::prepare(&folder, Durability::Durable, cancelled)?)
             }
@@ -53,7 +53,7 @@ impl Service {
             Service::Kafka => Box::new(Kafka::prepare(&folder, cancelled)?),
             Service::Search => Box::new(Search::prepare(&folder, cancelled)?),
         };
-        Server::start(folder, recipe, cancelled)
+        Server::start(folder, kind, cancelled)
     }
 }
 
@@ -88,7 +88,7 @@ impl Services {
         // The killed run may have had services that this one does not want.
         for name in Service::ALL.map(Service::folder_name) {
             if dir.join(name).is_dir() {
-                end_leftovers(&dir.subfolder(name)?)?;
+                kill_leftovers(&dir.subfolder(name)?)?;
             }
         }
 
@@ -206,7 +206,7 @@ impl fmt::Debug for Services {
 
 impl Drop for Services {
     fn drop(&mut self) {
-        // None depends on another, so the wait is for the slowest and not for the sum.
+        // They are independent, so stop them in parallel.
         thread::scope(|scope| {
             for server in self.servers.drain(..) {
                 scope.spawn(move || drop(server));

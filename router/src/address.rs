@@ -44,7 +44,7 @@ impl Address {
             .map_err(|error| describe(&error))?;
         let wanted = server.ca_file.is_some() || hosts[0].get_ssl_mode() == SslMode::Require;
         for host in &mut hosts {
-            // Postgres's own default, to try TLS and fall back, protects against nobody.
+            // Postgres's default, `prefer`, lets an attacker force plain text, so it is never used.
             host.ssl_mode(if wanted {
                 SslMode::Require
             } else {
@@ -76,7 +76,8 @@ impl Address {
     ) -> Result<(Client, impl Future<Output = ()> + Send + use<>), String> {
         let settings = &format!("{KEEPALIVES}; {}", migrate::declare_known_migrations());
         let ask = |host: &Config| {
-            let (mut host, tls) = (host.clone(), self.tls.clone());
+            let mut host = host.clone();
+            let tls = self.tls.clone();
             host.dbname(name);
             Box::pin(async move {
                 let (client, socket) = host.connect(tls).await?;
@@ -110,7 +111,8 @@ impl Address {
             None => String::new(),
         };
         let port = |config: &Config| config.get_ports().first().unwrap_or(&5432).to_string();
-        let (first, mut command) = (&self.hosts[0], Command::new(program));
+        let first = &self.hosts[0];
+        let mut command = Command::new(program);
         let password = first.get_password().map(String::from_utf8_lossy);
         command
             .args(["--no-password", "--dbname", name])

@@ -1,4 +1,4 @@
-//! Whom a child runs as.
+//! The user account that a child process runs as.
 //!
 //! Postgres and Elasticsearch refuse root, and Kafka has no need of it. Yet their data lies below
 //! folders that only root may enter, and those are not ours to open up. So they run as `nobody`
@@ -32,14 +32,14 @@ pub enum Account {
 
 /// The signal that a child gets when this process dies.
 #[derive(Clone, Copy)]
-pub enum Orphaned {
+pub enum ParentDeathSignal {
     Kill,
     Quit,
 }
 
 /// Least privilege first. A container's default set lacks the first capability but has the second;
 /// a sandbox with a single user id allows only the namespace.
-const WAYS_OUT_OF_ROOT: [Account; 3] = [
+const UNPRIVILEGED_ACCOUNTS: [Account; 3] = [
     Account::Nobody("dac_read_search"),
     Account::Nobody("dac_override"),
     Account::Namespace,
@@ -59,7 +59,7 @@ impl Account {
             return Ok(Account::Own);
         }
         let mut attempts = Vec::new();
-        for account in WAYS_OUT_OF_ROOT {
+        for account in UNPRIVILEGED_ACCOUNTS {
             match account.try_in(folder) {
                 Ok(()) => return Ok(account),
                 Err(reason) => attempts.push(format!("  {account:?}: {reason}")),
@@ -71,8 +71,8 @@ impl Account {
 
     fn try_in(self, folder: &Folder) -> Result<(), String> {
         let probe = folder.empty_subfolder("probe").map_err(|e| e.to_string())?;
-        let output = self.give(probe.path()).and_then(|()| {
-            let mut touch = self.command("touch", Orphaned::Kill);
+        let output = self.take_ownership(probe.path()).and_then(|()| {
+            let mut touch = self.command("touch", ParentDeathSignal::Kill);
             let output = touch.arg(probe.path()).output();
             output.map_err(Error::io("run", Path::new(touch.get_program())))
         });
@@ -85,7 +85,7 @@ impl Account {
     }
 
     /// Makes this account the owner of `path` and all below it.
-    pub fn give(self, path: &Path) -> Result<(), Error> {
+    pub fn take_ownership(self, path: &Path) -> Result<(), Error> {
         let owner = match self {
             Account::Own => return Ok(()),
             Account::Nobody(_) => NOBODY,
@@ -95,7 +95,11 @@ impl Account {
     }
 
     /// Each wrapper replaces itself with the next, so the child's id is the program's own.
-    pub fn command(self, program: impl AsRef<OsStr>, orphaned: Orphaned) -> Command {
+    pub fn command(
+        self,
+        program: impl AsRef<OsStr>,
+        on_parent_death: ParentDeathSignal,
+    ) -> Command {
         let mut wrapper = match self {
             Account::Own => String::new(),
             // Without `no_setuid_fixup`, access(2) would ignore the capability.
@@ -108,9 +112,9 @@ impl Account {
         };
         // Last, because a change of user clears it.
         if *HAS_PARENT_DEATH_SIGNAL {
-            wrapper += match orphaned {
-                Orphaned::Kill => "setpriv --pdeathsig KILL",
-                Orphaned::Quit => "setpriv --pdeathsig QUIT",
+            wrapper += match on_parent_death {
+                ParentDeathSignal::Kill => "setpriv --pdeathsig KILL",
+                ParentDeathSignal::Quit => "setpriv --pdeathsig QUIT",
             };
         }
         let mut words = wrapper.split_whitespace();

@@ -12,28 +12,28 @@ const KILL_TIMEOUT: Duration = Duration::from_secs(20);
 
 /// A process id with that process's start time.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Identity {
+pub(crate) struct ProcessId {
     pid: i32,
     started: String,
 }
 
-impl Identity {
+impl ProcessId {
     /// `None` once the process has ended, even if nobody has reaped it.
-    pub(crate) fn of(pid: i32) -> Option<Identity> {
+    pub(crate) fn of(pid: i32) -> Option<ProcessId> {
         table::row(pid).map(|(identity, _)| identity)
     }
 
     /// Reads what `Display` wrote.
-    pub(crate) fn parse(line: &str) -> Option<Identity> {
+    pub(crate) fn parse(line: &str) -> Option<ProcessId> {
         let (pid, started) = line.split_once(' ')?;
-        Some(Identity {
+        Some(ProcessId {
             pid: pid.parse().ok().filter(|&pid| pid > 0)?,
             started: started.to_owned(),
         })
     }
 
     fn is_running(&self) -> bool {
-        Identity::of(self.pid).as_ref() == Some(self)
+        ProcessId::of(self.pid).as_ref() == Some(self)
     }
 
     pub(crate) fn signal(&self, signal: Signal) {
@@ -47,31 +47,31 @@ impl Identity {
 
     /// This process and its descendants. A process group would miss Postgres's backends, each of
     /// which starts a session of its own.
-    pub(crate) fn family(&self) -> Vec<Identity> {
+    pub(crate) fn tree(&self) -> Vec<ProcessId> {
         if !self.is_running() {
             return Vec::new();
         }
         let rows = table::rows();
-        let mut family = vec![self.clone()];
+        let mut tree = vec![self.clone()];
         let mut next = 0;
-        while let Some(pid) = family.get(next).map(|member| member.pid) {
+        while let Some(pid) = tree.get(next).map(|member| member.pid) {
             let children = rows.iter().filter(|(_, parent)| *parent == pid);
-            family.extend(children.map(|(child, _)| child.clone()));
+            tree.extend(children.map(|(child, _)| child.clone()));
             next += 1;
         }
-        family
+        tree
     }
 
-    /// Sends SIGKILL to the whole family and waits until it has let go of its files and ports.
-    pub(crate) fn kill_family(&self) -> Result<(), Error> {
-        // Frozen, it cannot fork a child that the list would miss.
+    /// Sends SIGKILL to the process and its descendants and waits until they have released their files and ports.
+    pub(crate) fn kill_tree(&self) -> Result<(), Error> {
+        // Stop it first, so that it cannot fork a child that the list would miss.
         self.signal(Signal::STOP);
-        let family = self.family();
-        for member in &family {
+        let tree = self.tree();
+        for member in &tree {
             member.signal(Signal::KILL);
         }
         let deadline = Instant::now() + KILL_TIMEOUT;
-        while let Some(member) = family.iter().find(|member| member.is_running()) {
+        while let Some(member) = tree.iter().find(|member| member.is_running()) {
             if Instant::now() > deadline {
                 return Err(Error::Unkillable(member.pid));
             }
@@ -81,7 +81,7 @@ impl Identity {
     }
 }
 
-impl fmt::Display for Identity {
+impl fmt::Display for ProcessId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} {}", self.pid, self.started)
     }
@@ -93,13 +93,13 @@ mod table {
     use std::fs;
     use std::sync::LazyLock;
 
-    use super::Identity;
+    use super::ProcessId;
 
     /// Start times count from boot, so they only mean something within one boot.
     static BOOT: LazyLock<String> =
         LazyLock::new(|| fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_default());
 
-    pub(super) fn row(pid: i32) -> Option<(Identity, i32)> {
+    pub(super) fn row(pid: i32) -> Option<(ProcessId, i32)> {
         let stat = fs::read(format!("/proc/{pid}/stat")).ok()?;
         let stat = String::from_utf8_lossy(&stat);
         // The second field is the program's name, which may hold spaces and brackets.
@@ -111,10 +111,10 @@ mod table {
             return None;
         }
         let started = format!("{}/{ticks}", BOOT.trim());
-        Some((Identity { pid, started }, parent.parse().ok()?))
+        Some((ProcessId { pid, started }, parent.parse().ok()?))
     }
 
-    pub(super) fn rows() -> Vec<(Identity, i32)> {
+    pub(super) fn rows() -> Vec<(ProcessId, i32)> {
         let entries = fs::read_dir("/proc").into_iter().flatten().flatten();
         entries
             .filter_map(|entry| row(entry.file_name().to_str()?.parse().ok()?))
@@ -127,17 +127,17 @@ mod table {
 mod table {
     use std::process::Command;
 
-    use super::Identity;
+    use super::ProcessId;
 
-    pub(super) fn row(pid: i32) -> Option<(Identity, i32)> {
+    pub(super) fn row(pid: i32) -> Option<(ProcessId, i32)> {
         ps(&["-p", &pid.to_string()]).pop()
     }
 
-    pub(super) fn rows() -> Vec<(Identity, i32)> {
+    pub(super) fn rows() -> Vec<(ProcessId, i32)> {
         ps(&["-A"])
     }
 
-    fn ps(selection: &[&str]) -> Vec<(Identity, i32)> {
+    fn ps(selection: &[&str]) -> Vec<(ProcessId, i32)> {
         let output = Command::new("ps")
             .args(selection)
             .args(["-o", "pid=", "-o", "ppid=", "-o", "stat=", "-o", "lstart="])
@@ -150,7 +150,7 @@ mod table {
             let parent = fields.next()?.parse().ok()?;
             let running = !fields.next()?.starts_with('Z');
             let started = fields.collect::<Vec<_>>().join(" ");
-            running.then_some((Identity { pid, started }, parent))
+            running.then_some((ProcessId { pid, started }, parent))
         };
         String::from_utf8_lossy(&text)
             .lines()
@@ -168,14 +168,14 @@ mod tests {
     #[test]
     fn a_reused_id_is_left_alone() {
         let mut child = Command::new("sleep").arg("60").spawn().unwrap();
-        let current = Identity::of(child.id() as i32).unwrap();
-        let earlier = Identity::parse(&format!("{} another-time", child.id())).unwrap();
+        let current = ProcessId::of(child.id() as i32).unwrap();
+        let earlier = ProcessId::parse(&format!("{} another-time", child.id())).unwrap();
 
-        earlier.kill_family().unwrap();
+        earlier.kill_tree().unwrap();
         assert!(current.is_running());
 
-        let recorded = Identity::parse(&current.to_string()).unwrap();
-        recorded.kill_family().unwrap();
+        let recorded = ProcessId::parse(&current.to_string()).unwrap();
+        recorded.kill_tree().unwrap();
         assert!(!child.wait().unwrap().success());
     }
 }

@@ -12,12 +12,12 @@ use crate::folder::Folder;
 /// service's port while it restarts.
 const RANGE: Range<u16> = 15_000..32_000;
 const TRIES: usize = 1_000;
-const RECORD: &str = "ports";
+const PORTS_FILE: &str = "ports";
 const TIMEOUT: Duration = Duration::from_secs(2);
 
 /// Ports that are free at this moment: those of the last start where possible.
 pub(crate) fn choose(folder: &Folder, count: usize) -> Result<Vec<u16>, Error> {
-    let record = folder.read(RECORD)?.unwrap_or_default();
+    let record = folder.read(PORTS_FILE)?.unwrap_or_default();
     let previous = record.lines().filter_map(|port| port.parse().ok());
     let random = (0..TRIES).map(|_| rand::random_range(RANGE));
     let mut ports = Vec::new();
@@ -30,7 +30,7 @@ pub(crate) fn choose(folder: &Folder, count: usize) -> Result<Vec<u16>, Error> {
         }
         if ports.len() == count {
             let lines: String = ports.iter().map(|port| format!("{port}\n")).collect();
-            folder.write(RECORD, &lines)?;
+            folder.write(PORTS_FILE, &lines)?;
             return Ok(ports);
         }
     }
@@ -40,7 +40,7 @@ pub(crate) fn choose(folder: &Folder, count: usize) -> Result<Vec<u16>, Error> {
 }
 
 /// Sends `request` and returns the connection to read the reply from.
-pub fn ask(port: u16, request: &[u8]) -> io::Result<TcpStream> {
+pub fn send(port: u16, request: &[u8]) -> io::Result<TcpStream> {
     let mut stream = TcpStream::connect_timeout(&(Ipv4Addr::LOCALHOST, port).into(), TIMEOUT)?;
     stream.set_read_timeout(Some(TIMEOUT))?;
     stream.write_all(request)?;

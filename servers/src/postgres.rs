@@ -7,10 +7,10 @@ use std::process::Command;
 
 use rustix::process::Signal;
 
-use crate::account::{Account, Orphaned};
+use crate::account::{Account, ParentDeathSignal};
 use crate::folder::Folder;
 use crate::process::Process;
-use crate::server::Recipe;
+use crate::server::ServerKind;
 use crate::{Cancelled, Error, ports, programs};
 
 const USER: &str = "panjika";
@@ -81,15 +81,15 @@ impl Postgres {
         if version.is_none() {
             postgres.create_cluster(cancelled)?;
         }
-        postgres.account.give(&folder.join("data"))?;
+        postgres.account.take_ownership(&folder.join("data"))?;
         Ok(postgres)
     }
 
     /// Built aside and then renamed, so that an interrupted `initdb` is never taken for a cluster.
     fn create_cluster(&self, cancelled: Cancelled) -> Result<(), Error> {
         let draft = self.folder.empty_subfolder("data.new")?;
-        self.account.give(draft.path())?;
-        let mut initdb = self.program("initdb", Orphaned::Kill);
+        self.account.take_ownership(draft.path())?;
+        let mut initdb = self.program("initdb", ParentDeathSignal::Kill);
         initdb
             .args(["--username", USER, "--auth", "scram-sha-256"])
             .args(["--encoding", "UTF8", "--locale", "C"])
@@ -104,24 +104,24 @@ impl Postgres {
         self.folder.rename("data.new", "data")
     }
 
-    fn program(&self, name: &str, orphaned: Orphaned) -> Command {
-        let mut command = self.account.command(self.bin.join(name), orphaned);
+    fn program(&self, name: &str, on_parent_death: ParentDeathSignal) -> Command {
+        let mut command = self.account.command(self.bin.join(name), on_parent_death);
         command.current_dir("/").env("LC_ALL", "C");
         command
     }
 }
 
-impl Recipe for Postgres {
+impl ServerKind for Postgres {
     fn name(&self) -> &'static str {
         Self::NAME
     }
 
     fn command(&self, ports: &[u16]) -> Result<Command, Error> {
-        // The last server has ended, but Postgres would take a zombie or a reused id for it. Its
+        // The last server has ended, but Postgres would mistake a zombie or a reused id for it. Its
         // shared memory check still keeps a second server out, and frees a segment left behind.
         self.folder.remove("data/postmaster.pid")?;
         // On SIGQUIT it ends its backends and frees its shared memory, without a checkpoint.
-        let mut command = self.program("postgres", Orphaned::Quit);
+        let mut command = self.program("postgres", ParentDeathSignal::Quit);
         let buffers = std::env::var("PANJIKA_DEV_POSTGRES_BUFFERS").unwrap_or("256MB".into());
         let settings = SETTINGS.iter().chain(self.durability.settings());
         command
@@ -134,13 +134,13 @@ impl Recipe for Postgres {
     }
 
     fn ready_line(&self) -> &'static str {
-        // A standby goes on "read-only connections".
+        // A primary's line ends "connections", and a standby's "read-only connections".
         "database system is ready to accept"
     }
 
-    fn answers(&self, port: u16) -> io::Result<bool> {
+    fn is_ready(&self, port: u16) -> io::Result<bool> {
         let mut reply = [0];
-        ports::ask(port, &SSL_REQUEST)?.read_exact(&mut reply)?;
+        ports::send(port, &SSL_REQUEST)?.read_exact(&mut reply)?;
         Ok(matches!(&reply, b"N" | b"S"))
     }
 

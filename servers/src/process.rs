@@ -13,11 +13,11 @@ use std::time::{Duration, Instant};
 use rustix::process::Signal;
 
 use crate::folder::{Folder, open_private};
-use crate::pid::Identity;
+use crate::pid::ProcessId;
 use crate::{Cancelled, Error};
 
 pub const POLL: Duration = Duration::from_millis(20);
-const RECORD: &str = "pids";
+const PID_FILE: &str = "pids";
 const LOG: &str = "log";
 const TAIL_LINES: usize = 20;
 
@@ -25,7 +25,7 @@ const TAIL_LINES: usize = 20;
 pub struct Process {
     child: Child,
     /// `None` if it ended before it could be looked at.
-    identity: Option<Identity>,
+    identity: Option<ProcessId>,
     folder: Folder,
     log: PathBuf,
     /// Where this process's part of the log begins.
@@ -45,15 +45,15 @@ impl Process {
             .stdout(stdout)
             .stderr(stderr);
         let program = PathBuf::from(command.get_program());
-        let child = spawn_on_lasting_thread(command).map_err(Error::io("run", &program))?;
+        let child = spawn_on_long_lived_thread(command).map_err(Error::io("run", &program))?;
         let process = Process {
-            identity: Identity::of(child.id() as i32),
+            identity: ProcessId::of(child.id() as i32),
             child,
             folder: folder.clone(),
             log,
             log_start,
         };
-        process.record()?;
+        process.write_pid_file()?;
         Ok(process)
     }
 
@@ -75,15 +75,15 @@ impl Process {
         }
     }
 
-    /// Notes the process and its present descendants for [`end_leftovers`].
-    pub(crate) fn record(&self) -> Result<(), Error> {
-        let family = self.identity.iter().flat_map(Identity::family);
-        let lines: String = family.map(|member| format!("{member}\n")).collect();
-        // Once it has died, the last record is the only way to its orphans.
-        if lines.is_empty() || self.folder.read(RECORD)?.as_ref() == Some(&lines) {
+    /// Notes the process and its present descendants for [`kill_leftovers`].
+    pub(crate) fn write_pid_file(&self) -> Result<(), Error> {
+        let tree = self.identity.iter().flat_map(ProcessId::tree);
+        let lines: String = tree.map(|member| format!("{member}\n")).collect();
+        // After it dies, its orphaned children can be found only in this file, so keep it.
+        if lines.is_empty() || self.folder.read(PID_FILE)?.as_ref() == Some(&lines) {
             return Ok(());
         }
-        self.folder.write(RECORD, &lines)
+        self.folder.write(PID_FILE, &lines)
     }
 
     pub(crate) fn exit_status(&mut self) -> Option<ExitStatus> {
@@ -96,24 +96,24 @@ impl Process {
         }
     }
 
-    pub(crate) fn signal_family(&self, signal: Signal) {
+    pub(crate) fn signal_tree(&self, signal: Signal) {
         // The parent first, so that it forks no child that the list would miss.
         self.signal(signal);
-        for member in self.identity.iter().flat_map(Identity::family) {
+        for member in self.identity.iter().flat_map(ProcessId::tree) {
             member.signal(signal);
         }
     }
 
     /// Gives the process until `deadline` to end by itself, then kills it.
-    pub(crate) fn end_by(&mut self, deadline: Instant) -> Result<(), Error> {
+    pub(crate) fn wait_or_kill(&mut self, deadline: Instant) -> Result<(), Error> {
         while self.exit_status().is_none() && Instant::now() < deadline {
             sleep(POLL);
         }
         if let Some(identity) = &self.identity {
-            identity.kill_family()?;
+            identity.kill_tree()?;
         }
         let _ = self.child.wait();
-        end_leftovers(&self.folder)
+        kill_leftovers(&self.folder)
     }
 
     /// What this process has logged so far.
@@ -139,17 +139,17 @@ impl Process {
 impl Drop for Process {
     fn drop(&mut self) {
         // On failure the record stays, and the next start tries again.
-        let _ = self.end_by(Instant::now());
+        let _ = self.wait_or_kill(Instant::now());
     }
 }
 
 /// Kills the processes recorded in `folder` that are still the ones that were started.
-pub fn end_leftovers(folder: &Folder) -> Result<(), Error> {
-    let record = folder.read(RECORD)?.unwrap_or_default();
-    for identity in record.lines().filter_map(Identity::parse) {
-        identity.kill_family()?;
+pub fn kill_leftovers(folder: &Folder) -> Result<(), Error> {
+    let record = folder.read(PID_FILE)?.unwrap_or_default();
+    for identity in record.lines().filter_map(ProcessId::parse) {
+        identity.kill_tree()?;
     }
-    folder.remove(RECORD)
+    folder.remove(PID_FILE)
 }
 
 fn read_from(path: &Path, start: u64) -> io::Result<String> {
@@ -162,7 +162,7 @@ fn read_from(path: &Path, start: u64) -> io::Result<String> {
 
 /// Linux sends the parent-death signal when the spawning *thread* ends, so every child is spawned
 /// by one thread that lasts as long as this process.
-fn spawn_on_lasting_thread(command: Command) -> io::Result<Child> {
+fn spawn_on_long_lived_thread(command: Command) -> io::Result<Child> {
     type Request = (Command, Sender<io::Result<Child>>);
     static SPAWNER: LazyLock<Sender<Request>> = LazyLock::new(|| {
         let (sender, requests) = mpsc::channel::<Request>();

@@ -4,9 +4,9 @@ use std::io::{self, Read};
 use std::path::PathBuf;
 use std::process::Command;
 
-use crate::account::{Account, Orphaned};
+use crate::account::{Account, ParentDeathSignal};
 use crate::folder::Folder;
-use crate::server::Recipe;
+use crate::server::ServerKind;
 use crate::{Error, ports, programs};
 
 pub struct Redis {
@@ -31,7 +31,7 @@ impl Redis {
     }
 }
 
-impl Recipe for Redis {
+impl ServerKind for Redis {
     fn name(&self) -> &'static str {
         Self::NAME
     }
@@ -47,7 +47,7 @@ impl Recipe for Redis {
             ports[0], self.password
         );
         self.folder.write("redis.conf", &settings)?;
-        let mut command = Account::Own.command(&self.program, Orphaned::Kill);
+        let mut command = Account::Own.command(&self.program, ParentDeathSignal::Kill);
         command
             .arg(self.folder.join("redis.conf"))
             .current_dir(self.folder.path())
@@ -59,10 +59,10 @@ impl Recipe for Redis {
         "Ready to accept connections"
     }
 
-    fn answers(&self, port: u16) -> io::Result<bool> {
+    fn is_ready(&self, port: u16) -> io::Result<bool> {
         let request = format!("AUTH {}\r\nPING\r\n", self.password);
         let mut reply = [0; 12];
-        ports::ask(port, request.as_bytes())?.read_exact(&mut reply)?;
+        ports::send(port, request.as_bytes())?.read_exact(&mut reply)?;
         Ok(&reply == b"+OK\r\n+PONG\r\n")
     }
 

@@ -15,16 +15,17 @@ use crate::{Cancelled, Error, ports};
 /// Long enough for crash recovery, or for a JVM on a busy machine.
 const START_TIMEOUT: Duration = Duration::from_secs(300);
 const STOP_TIMEOUT: Duration = Duration::from_secs(20);
-const RECORD_INTERVAL: Duration = Duration::from_millis(250);
+const PID_FILE_INTERVAL: Duration = Duration::from_millis(250);
 const ATTEMPTS: usize = 10;
 const RETRY_PAUSE: Duration = Duration::from_millis(500);
 
-/// Failures that pass: a port taken since it was chosen, or a backend of a killed Postgres that
-/// has yet to notice.
-const PASSING: [&str; 2] = ["Address already in use", "pre-existing shared memory block"];
+/// Failures that a retry cures: a port taken since it was chosen, or a backend of a killed Postgres
+/// that has not exited yet.
+const TRANSIENT_FAILURES: [&str; 2] =
+    ["Address already in use", "pre-existing shared memory block"];
 
 /// What differs from one service to the next. Clients connect to the first port.
-pub trait Recipe: Send + Sync {
+pub trait ServerKind: Send + Sync {
     /// What messages call it.
     fn name(&self) -> &'static str;
 
@@ -35,10 +36,10 @@ pub trait Recipe: Send + Sync {
     /// Writes the configuration and returns the command that runs the server in the foreground.
     fn command(&self, ports: &[u16]) -> Result<Command, Error>;
 
-    /// What the server logs once it holds its ports. Until then a stranger might be listening.
+    /// What the server logs once it holds its ports. Until then another program might be listening.
     fn ready_line(&self) -> &'static str;
 
-    fn answers(&self, port: u16) -> io::Result<bool>;
+    fn is_ready(&self, port: u16) -> io::Result<bool>;
 
     fn stop_signal(&self) -> Signal {
         Signal::TERM
@@ -49,7 +50,7 @@ pub trait Recipe: Send + Sync {
 
 pub struct Server {
     folder: Folder,
-    recipe: Box<dyn Recipe>,
+    kind: Box<dyn ServerKind>,
     ports: Vec<u16>,
     /// `None` after a deliberate kill.
     process: Mutex<Option<Process>>,
@@ -58,17 +59,17 @@ pub struct Server {
 impl Server {
     pub fn start(
         folder: Folder,
-        recipe: Box<dyn Recipe>,
+        kind: Box<dyn ServerKind>,
         cancelled: Cancelled,
     ) -> Result<Server, Error> {
         let mut server = Server {
             folder,
-            recipe,
+            kind,
             ports: Vec::new(),
             process: Mutex::new(None),
         };
         let process = retry(|| {
-            server.ports = ports::choose(&server.folder, server.recipe.port_count())?;
+            server.ports = ports::choose(&server.folder, server.kind.port_count())?;
             server.launch(cancelled)
         })?;
         *server.process() = Some(process);
@@ -76,18 +77,18 @@ impl Server {
     }
 
     pub fn url(&self) -> String {
-        self.recipe.url(self.ports[0])
+        self.kind.url(self.ports[0])
     }
 
     pub fn kill(&self) -> Result<(), Error> {
         let mut slot = self.process();
         slot.take()
-            .map_or(Ok(()), |mut process| process.end_by(Instant::now()))
+            .map_or(Ok(()), |mut process| process.wait_or_kill(Instant::now()))
     }
 
     pub fn signal(&self, signal: Signal) {
         if let Some(process) = &*self.process() {
-            process.signal_family(signal);
+            process.signal_tree(signal);
         }
     }
 
@@ -114,33 +115,33 @@ impl Server {
         let Some(mut process) = slot.take() else {
             return Ok(());
         };
-        process.signal(self.recipe.stop_signal());
-        process.end_by(Instant::now() + STOP_TIMEOUT)
+        process.signal(self.kind.stop_signal());
+        process.wait_or_kill(Instant::now() + STOP_TIMEOUT)
     }
 
-    fn launch(&self, cancelled: Cancelled) -> Result<Process, Attempt> {
-        let mut process = Process::spawn(self.recipe.command(&self.ports)?, &self.folder)?;
+    fn launch(&self, cancelled: Cancelled) -> Result<Process, FailedLaunch> {
+        let mut process = Process::spawn(self.kind.command(&self.ports)?, &self.folder)?;
         let deadline = Instant::now() + START_TIMEOUT;
         let mut recorded = Instant::now();
-        let service = self.recipe.name();
+        let service = self.kind.name();
         loop {
             let status = process.exit_status();
             let output = process.output();
             if let Some(status) = status {
-                return Err(Attempt {
+                return Err(FailedLaunch {
                     error: process.failure(format!("{service} ended while starting ({status})")),
-                    may_pass: PASSING.iter().any(|text| output.contains(text)),
+                    is_transient: TRANSIENT_FAILURES.iter().any(|text| output.contains(text)),
                 });
             }
-            if output.contains(self.recipe.ready_line())
-                && self.recipe.answers(self.ports[0]).unwrap_or(false)
+            if output.contains(self.kind.ready_line())
+                && self.kind.is_ready(self.ports[0]).unwrap_or(false)
             {
-                process.record()?;
+                process.write_pid_file()?;
                 return Ok(process);
             }
             // Elasticsearch's server is a child of its launcher, and may outlive it while starting.
-            if recorded.elapsed() > RECORD_INTERVAL {
-                process.record()?;
+            if recorded.elapsed() > PID_FILE_INTERVAL {
+                process.write_pid_file()?;
                 recorded = Instant::now();
             }
             if cancelled() {
@@ -162,24 +163,24 @@ impl Drop for Server {
 }
 
 /// A launch that failed.
-struct Attempt {
+struct FailedLaunch {
     error: Error,
-    may_pass: bool,
+    is_transient: bool,
 }
 
-impl From<Error> for Attempt {
-    fn from(error: Error) -> Attempt {
-        Attempt {
+impl From<Error> for FailedLaunch {
+    fn from(error: Error) -> FailedLaunch {
+        FailedLaunch {
             error,
-            may_pass: false,
+            is_transient: false,
         }
     }
 }
 
-fn retry(mut launch: impl FnMut() -> Result<Process, Attempt>) -> Result<Process, Error> {
+fn retry(mut launch: impl FnMut() -> Result<Process, FailedLaunch>) -> Result<Process, Error> {
     for _ in 1..ATTEMPTS {
         match launch() {
-            Err(attempt) if attempt.may_pass => sleep(RETRY_PAUSE),
+            Err(attempt) if attempt.is_transient => sleep(RETRY_PAUSE),
             outcome => return outcome.map_err(|attempt| attempt.error),
         }
     }

@@ -10,7 +10,7 @@ use super::eventually;
 /// For loopback only: reading the system's certificates takes longer than a request does.
 ///
 /// A test blocks its thread while a command runs, and would not see that the server has closed an
-/// idle connection meanwhile, so it keeps none. A benchmark keeps them, for less long than the server.
+/// idle connection meanwhile, so it keeps none. A benchmark keeps them, for a shorter time than the server does.
 pub(crate) fn http() -> reqwest::Client {
     let builder = reqwest::Client::builder()
         .no_proxy()
@@ -116,7 +116,8 @@ impl Client {
 
     /// Every item of a list, page by page. `path` has a query.
     pub(crate) async fn items(&self, path: &str) -> Vec<Value> {
-        let (mut items, mut cursor) = (Vec::new(), String::new());
+        let mut items = Vec::new();
+        let mut cursor = String::new();
         loop {
             let page = self.read(&format!("{path}&cursor={cursor}")).await;
             items.extend(page["items"].as_array().unwrap().iter().cloned());

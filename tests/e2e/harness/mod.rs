@@ -19,7 +19,7 @@ pub(crate) use site::{Profile, Site, connect, free_port};
 
 /// Tests run many installations on few cores, and spare them some idle work. Benchmarks, which are
 /// optimised, measure what is shipped.
-const FRUGAL: bool = cfg!(debug_assertions);
+const REDUCE_IDLE_WORK: bool = cfg!(debug_assertions);
 
 /// Emptied at the start of a run, and left afterwards for its logs.
 static SCRATCH: LazyLock<PathBuf> = LazyLock::new(|| {

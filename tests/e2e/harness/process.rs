@@ -7,9 +7,9 @@ pub(crate) fn panjika() -> Command {
     for (name, _) in std::env::vars().filter(|(name, _)| name.starts_with("PANJIKA_")) {
         command.env_remove(name);
     }
-    // Else a test that happens to run at night would have its drift mended under it.
+    // Otherwise the nightly job could repair a difference that a test has planted.
     command.env("PANJIKA_RECONCILE_AT", "off");
-    // The limiter runs, and stops nobody.
+    // The rate limiter runs, with a limit that no test reaches.
     command.env("PANJIKA_RATE_LIMIT_PER_MINUTE", "100000000");
     command
 }

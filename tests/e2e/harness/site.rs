@@ -14,7 +14,8 @@ use serde_json::{Value, json};
 
 use super::template::Cluster;
 use super::{
-    Client, FRUGAL, JVMS, Process, eventually, http, metrics, panjika, scratch, start_services,
+    Client, JVMS, Process, REDUCE_IDLE_WORK, eventually, http, metrics, panjika, scratch,
+    start_services,
 };
 
 #[derive(Clone, Copy, PartialEq)]
@@ -103,7 +104,8 @@ impl Site {
         profile: Profile,
         more: impl FnOnce(&Services) -> String,
     ) -> Self {
-        let (folder, port) = (scratch(name), free_port());
+        let folder = scratch(name);
+        let port = free_port();
         assert!(
             !folder.join("panjika.toml").exists(),
             "two sites are called {name}"
@@ -117,7 +119,7 @@ impl Site {
         );
         if profile == Profile::Full {
             let (brokers, engine) = JVMS.kafka_brokers().zip(JVMS.search_url()).unwrap();
-            let idle = if FRUGAL {
+            let idle = if REDUCE_IDLE_WORK {
                 "options = { 'fetch.wait.max.ms' = '1000' }\n"
             } else {
                 ""
@@ -292,10 +294,8 @@ impl Site {
 
     /// Registers schools in a district of `state` that no other test uses.
     pub(crate) async fn fresh_schools<const N: usize>(&self, state: &str) -> [SchoolCode; N] {
-        let (state, district): (State, _) = (
-            state.parse().unwrap(),
-            self.districts_used.fetch_add(1, Ordering::Relaxed),
-        );
+        let state: State = state.parse().unwrap();
+        let district = self.districts_used.fetch_add(1, Ordering::Relaxed);
         let schools = std::array::from_fn(|number| {
             sample::school(
                 state,

@@ -4,21 +4,21 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::LazyLock;
 
-use super::{FRUGAL, Profile, Site};
+use super::{Profile, REDUCE_IDLE_WORK, Site};
 
 /// The folder of a site that has been shut down.
 static TEMPLATE: LazyLock<PathBuf> = LazyLock::new(|| {
     let site = Site::unprepared("template", Profile::Small, |_| String::new());
     site.run_ok(&["migrate", "--create"]);
-    if FRUGAL {
-        economise(&site);
+    if REDUCE_IDLE_WORK {
+        reduce_idle_work(&site);
     }
     site.folder.clone()
 });
 
 /// A copy lives for a minute. In that time autovacuum would analyse the catalogues of all 37 databases,
 /// and SCRAM would stretch a random password for each of hundreds of connections.
-fn economise(site: &Site) {
+fn reduce_idle_work(site: &Site) {
     let folder = site.folder.join("postgres");
     let rules = folder.join("data/pg_hba.conf");
     let scram = std::fs::read_to_string(&rules).unwrap();
