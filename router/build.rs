@@ -6,7 +6,9 @@ use std::fmt::Write;
 use std::path::{Path, PathBuf};
 use std::{env, fs};
 
-fn main() -> Result<(), Box<dyn Error>> {
+type Result<T> = std::result::Result<T, Box<dyn Error>>;
+
+fn main() -> Result<()> {
     println!("cargo::rerun-if-changed=migrations");
     let mut code = String::new();
     for (constant, folder) in [("NATIONAL", "national"), ("SHARD", "shard")] {
@@ -29,7 +31,7 @@ fn main() -> Result<(), Box<dyn Error>> {
 }
 
 /// The folder and name of each migration of one kind of database.
-fn files_by_version(folders: [&str; 2]) -> Result<BTreeMap<u32, (&str, String)>, Box<dyn Error>> {
+fn files_by_version(folders: [&str; 2]) -> Result<BTreeMap<u32, (&str, String)>> {
     let mut files = BTreeMap::new();
     for folder in folders {
         for entry in fs::read_dir(Path::new("migrations").join(folder))? {
