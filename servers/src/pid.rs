@@ -105,7 +105,10 @@ mod table {
         // The second field is the program's name, which may hold spaces and brackets.
         let fields: Vec<&str> = stat.rsplit_once(") ")?.1.split(' ').collect();
         let field = |number: usize| fields.get(number - 3).copied();
-        let (state, parent, threads, ticks) = (field(3)?, field(4)?, field(20)?, field(22)?);
+        let state = field(3)?;
+        let parent = field(4)?;
+        let threads = field(20)?;
+        let ticks = field(22)?;
         // A zombie's other threads may still hold its files.
         if matches!(state, "Z" | "X") && matches!(threads, "0" | "1") {
             return None;

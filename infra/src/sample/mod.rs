@@ -118,11 +118,9 @@ pub fn student(number: usize, school: SchoolCode) -> [String; 15] {
     let girl = random.random_ratio(48, 100);
     let surname = name(&mut random, &SURNAMES);
     let mut full = |listed: &[&str]| format!("{} {surname}", name(&mut random, listed));
-    let (child, father, mother) = (
-        full(if girl { &GIRLS } else { &BOYS }),
-        full(&BOYS),
-        full(&GIRLS),
-    );
+    let child = full(if girl { &GIRLS } else { &BOYS });
+    let father = full(&BOYS);
+    let mother = full(&GIRLS);
     let class = Class::try_from(
         random
             .random_range(1..=12i64)
@@ -140,12 +138,10 @@ pub fn student(number: usize, school: SchoolCode) -> [String; 15] {
         }
         .to_owned()
     };
-    let (cwsn, meal, books, has_aadhaar) = (
-        yes(1),
-        yes(if class.number() <= 8 { 65 } else { 0 }),
-        yes(60),
-        yes(80),
-    );
+    let cwsn = yes(1);
+    let meal = yes(if class.number() <= 8 { 65 } else { 0 });
+    let books = yes(60);
+    let has_aadhaar = yes(80);
     [
         child,
         father,
@@ -203,7 +199,8 @@ pub fn students(
     numbers: std::ops::Range<usize>,
     schools: &[SchoolCode],
 ) -> impl Iterator<Item = [String; 15]> {
-    let (first, count) = (numbers.start, numbers.len());
+    let first = numbers.start;
+    let count = numbers.len();
     numbers.map(move |number| student(number, schools[(number - first) * schools.len() / count]))
 }
 

@@ -24,7 +24,8 @@ pub fn profiles_csv(schools: impl Iterator<Item = SchoolCode>) -> String {
     let header = "UDISE Code,Management,Category,Rural/Urban,Latitude,Longitude,Classrooms,Girls Toilets,Boys Toilets,\
                   Laboratories,Computers,Drinking Water,Electricity,Library,Internet,Ramps\n";
     let row = |code: SchoolCode| {
-        let (mut district, mut random) = (random_for(code.default_district()), random_for(code));
+        let mut district = random_for(code.default_district());
+        let mut random = random_for(code);
         let [latitude, longitude] = [20.0, 76.0].map(|least: f64| {
             least + district.random_range(0.0..7.0) + random.random_range(0.0..0.2)
         });

@@ -68,7 +68,8 @@ async fn forward(
     };
     let [theirs, ours] =
         ports.map(|port| [&b"127.0.0.1"[..], &u32::from(port).to_be_bytes()].concat());
-    let ((mut asked, mut answer), (mut answered, mut ask)) = (near.split(), far.split());
+    let (mut asked, mut answer) = near.split();
+    let (mut answered, mut ask) = far.split();
     let back = async {
         let mut buffer = vec![0; 16 * 1024];
         while let length @ 1.. = answered.read(&mut buffer).await? {

@@ -151,14 +151,16 @@ impl<'a> Comparison<'a> {
         let types = format!("was {:?}, and is {:?}", old.types, new.types);
         self.check(wider.allows_every_type_of(narrower), place, &types);
         for keyword in ["format", "default"] {
-            let (was, is) = (old.keyword(keyword), new.keyword(keyword));
+            let was = old.keyword(keyword);
+            let is = new.keyword(keyword);
             self.check(
                 was.is_null() || was == is,
                 place,
                 &format!("had the {keyword} {was}, and has {is}"),
             );
         }
-        let (was, is) = (old.choices(), new.choices());
+        let was = old.choices();
+        let is = new.choices();
         let is_closed = CLOSED_LISTS
             .iter()
             .any(|name| place.rsplit(['.', ' ']).next() == Some(name));
@@ -209,7 +211,8 @@ impl<'a> Comparison<'a> {
                 .map(|parameter| (name(parameter), parameter))
                 .collect()
         };
-        let (old, new) = (by_name(old), by_name(new));
+        let old = by_name(old);
+        let new = by_name(new);
         for (place, parameter) in &old {
             match new.get(place) {
                 Some(today) => self.schemas(
