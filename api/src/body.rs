@@ -4,7 +4,7 @@ use axum::body::Bytes;
 use axum::extract::{FromRequest, Request};
 use axum::http::StatusCode;
 use chrono::NaiveDate;
-use panjika_model::{Attribute, Class, Invalid, Problem, Values, text};
+use panjika_model::{Class, Field, Invalid, Problem, Values, text};
 use panjika_registry::Error;
 use serde_json::{Map, Value};
 
@@ -114,13 +114,11 @@ impl Body {
 
     pub(crate) fn date(&mut self, field: &'static str) -> Option<NaiveDate> {
         self.text(field, |text| {
-            text.parse()
-                .ok()
-                .filter(|_| text.len() == 10)
-                .ok_or(Invalid::new(
-                    "not_a_date",
-                    "is not a date. Write it as YYYY-MM-DD.",
-                ))
+            let date = text.parse().ok().filter(|_| text.len() == 10);
+            date.ok_or(Invalid::new(
+                "not_a_date",
+                "is not a date. Write it as YYYY-MM-DD.",
+            ))
         })
     }
 
@@ -145,15 +143,15 @@ impl Body {
         })
     }
 
-    /// Those of `attributes` that are stated. A `whole` record must have the required ones, and none may empty them.
-    pub(crate) fn attributes(&mut self, attributes: &'static [Attribute], whole: bool) -> Values {
+    /// Those of `catalogue` that are stated. A `whole` record must have the required ones, and none may empty them.
+    pub(crate) fn values(&mut self, catalogue: &[Field], whole: bool) -> Values {
         let mut values = Values::new();
-        for Attribute {
+        for Field {
             name,
             shape,
             required,
             ..
-        } in attributes
+        } in catalogue
         {
             values.extend(
                 self.value(name, |value| shape.read(value))
@@ -206,12 +204,12 @@ impl Body {
     /// Ends a body that must have had `fields`, which were read as `value`.
     pub(crate) fn finish_with<T>(mut self, fields: &[&'static str], value: Option<T>) -> Reply<T> {
         self.require(fields, true);
-        self.finish(false)?;
+        self.finish()?;
         value.ok_or_else(|| ApiError::internal(&"a field was neither read nor refused"))
     }
 
-    /// The fields to empty: the null ones and, in a `whole` record, the absent ones.
-    pub(crate) fn finish(mut self, whole: bool) -> Reply<Vec<&'static str>> {
+    /// Refuses the body if any field is at fault or unknown.
+    pub(crate) fn finish(mut self) -> Reply<()> {
         for field in std::mem::take(&mut self.unread).keys() {
             self.refuse(
                 &text::redact(field),
@@ -225,7 +223,53 @@ impl Body {
         if !self.problems.is_empty() {
             return Err(Error::Invalid(self.problems).into());
         }
-        self.nulls.extend(self.absent.into_iter().filter(|_| whole));
-        Ok(self.nulls)
+        Ok(())
+    }
+
+    /// Ends a `whole` record or a patch, and returns the fields to empty.
+    pub(crate) fn finish_record(
+        self,
+        catalogue: &[Field],
+        whole: bool,
+    ) -> Reply<Vec<&'static str>> {
+        let clear = fields_to_empty(catalogue, &self.nulls, &self.absent, whole);
+        self.finish()?;
+        Ok(clear)
+    }
+}
+
+/// A null always empties its field. A `whole` record also empties the fields that it leaves out, but
+/// only those of format 1, so that an old client erases nothing that it does not know.
+fn fields_to_empty(
+    catalogue: &[Field],
+    nulls: &[&'static str],
+    absent: &[&'static str],
+    whole: bool,
+) -> Vec<&'static str> {
+    let is_newer = |name: &str| {
+        catalogue
+            .iter()
+            .any(|field| field.name == name && field.since > 1)
+    };
+    let left_out = absent.iter().filter(|name| whole && !is_newer(name));
+    nulls.iter().chain(left_out).copied().collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use panjika_model::{Privacy, Shape};
+
+    use super::*;
+
+    #[test]
+    fn a_newer_field_is_emptied_only_by_a_null() {
+        let label = |name| Field::new(name, name, Shape::Label, Privacy::Personal);
+        let catalogue = [label("old"), label("new").since(2)];
+        let both = ["old", "new"];
+        assert_eq!(fields_to_empty(&catalogue, &[], &both, true), ["old"]);
+        assert_eq!(fields_to_empty(&catalogue, &[], &both, false), [""; 0]);
+        for whole in [true, false] {
+            assert_eq!(fields_to_empty(&catalogue, &both, &[], whole), both);
+        }
     }
 }

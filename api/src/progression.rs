@@ -114,7 +114,7 @@ async fn progress(
     });
     let default = body.text("default", str::parse);
     body.require(&["default"], outcomes.is_none());
-    body.finish(false)?;
+    body.finish()?;
     let progression = Progression {
         year: query.year,
         class: query.class,
@@ -177,7 +177,7 @@ async fn undo_progression(
             .filter(|pens| !pens.is_empty())
             .ok_or(wrong)
     });
-    body.finish(false)?;
+    body.finish()?;
     let only = (query.class, pens.as_deref().unwrap_or_default());
     Ok(reply(
         &query,

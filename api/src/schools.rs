@@ -110,7 +110,7 @@ fn read(
         body.text("block", text::place),
         body.text("pincode", SchoolFields::parse_pincode),
     );
-    let (profile, version) = (body.attributes(catalogue::SCHOOL, whole), body.version());
+    let (profile, version) = (body.values(catalogue::SCHOOL, whole), body.version());
     body.require(&["name"], whole);
     body.require(&["udise_code"], in_path.is_none());
     body.ignore(&[
@@ -120,7 +120,7 @@ fn read(
         "created_at",
         "updated_at",
     ]);
-    let clear = body.finish(whole)?;
+    let clear = body.finish_record(catalogue::SCHOOL, whole)?;
     let udise_code = in_path
         .or(in_body)
         .ok_or_else(|| ApiError::internal(&"a required field was not required"))?;
@@ -272,13 +272,11 @@ impl ListQuery {
             ("location", self.location),
         ];
         let mut profile = Values::new();
-        for attribute in catalogue::SCHOOL {
-            if let Some((name, Some(value))) =
-                asked.iter().find(|(name, _)| *name == attribute.name)
-            {
+        for field in catalogue::SCHOOL {
+            if let Some((name, Some(value))) = asked.iter().find(|(name, _)| *name == field.name) {
                 profile.insert(
                     (*name).into(),
-                    attribute
+                    field
                         .shape
                         .read(&value.as_str().into())
                         .map_err(|why| refuse(name, why))?,

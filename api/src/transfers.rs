@@ -78,7 +78,7 @@ async fn request_transfer(
         date_of_birth: body.date("date_of_birth"),
         class: body.class("current_class"),
     };
-    body.finish(false)?;
+    body.finish()?;
     let transfer = app.registry.request_transfer(&caller, id, request).await?;
     Ok(located(
         StatusCode::CREATED,

@@ -6,13 +6,13 @@ use chrono::{DateTime, Datelike, NaiveDate, TimeDelta};
 use fluent_bundle::FluentArgs;
 use minijinja::value::Kwargs;
 use minijinja::{Environment, Error, HtmlEscape, UndefinedBehavior, Value};
-use panjika_model::{Attribute, Shape, catalogue};
+use panjika_model::catalogue;
 use qrcode::{Color, QrCode};
 use rust_embed::RustEmbed;
 use serde_json::{Value as Json, json};
 
 use crate::words::{self, Words};
-use crate::{api, assets};
+use crate::{api, assets, fields};
 
 #[derive(RustEmbed)]
 #[folder = "templates"]
@@ -63,14 +63,8 @@ pub(crate) fn environment(words: Words) -> Environment<'static> {
                 .collect(),
         ),
     );
-    let kinds = [
-        ("school", catalogue::SCHOOL),
-        ("teacher", catalogue::TEACHER),
-        ("meals", catalogue::MEALS),
-    ];
-    let kinds =
-        kinds.map(|(kind, attributes)| (kind, Json::from_iter(attributes.iter().map(described))));
-    templates.add_global("attributes", value(&Json::from_iter(kinds)));
+    templates.add_global("catalogue", value(&fields::by_kind()));
+    templates.add_global("student_details", value(&fields::student_details().into()));
     templates.add_global("facilities", value(&catalogue::facilities().collect()));
     // For a menu: each value with the words of its key, after a blank one if that has words.
     let known = words.clone();
@@ -139,19 +133,6 @@ pub(crate) fn environment(words: Words) -> Environment<'static> {
     templates.add_filter("qr", qr);
     templates.add_filter("labelled", labelled);
     templates
-}
-
-/// What a form needs to know of an attribute.
-fn described(attribute: &Attribute) -> Json {
-    let (input, choices) = match attribute.shape {
-        Shape::Choice(words, _) => ("choice", words),
-        Shape::Flag => ("flag", &[][..]),
-        Shape::Class => ("class", &[][..]),
-        Shape::Date => ("date", &[][..]),
-        Shape::List => ("list", &[][..]),
-        _ => ("text", &[][..]),
-    };
-    json!({"name": attribute.name, "required": attribute.required, "input": input, "choices": choices})
 }
 
 fn rupees(paise: i64) -> String {

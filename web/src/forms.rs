@@ -11,29 +11,13 @@ use chrono::{Datelike, NaiveDate};
 use serde_json::{Map, Value};
 
 use crate::api::{Api, Failure, Reply, fill, text};
+use crate::fields;
 
-/// The fields that the API takes as numbers or booleans.
-const NOT_TEXT: [&str; 8] = [
-    "current_class",
-    "data_version",
-    "cwsn",
-    "midday_meal",
-    "free_textbooks",
-    "uniform_received",
-    "given",
-    "second_factor",
-];
+/// The API takes these as numbers or booleans, besides those of the catalogue.
+const NOT_TEXT: [&str; 3] = ["data_version", "given", "second_factor"];
 
-/// People type these day first, and the API takes them year first.
-const DATES: [&str; 7] = [
-    "date_of_birth",
-    "enrollment_date",
-    "joined_on",
-    "awarded_on",
-    "completed_on",
-    "date",
-    "on",
-];
+/// The dates that are not in the catalogue. People type a date day first, and the API takes it year first.
+const DATES: [&str; 3] = ["awarded_on", "completed_on", "on"];
 
 /// The parts of a reply that `NEXT` may name. It can come from a link, so never a token.
 const IN_ADDRESSES: [&str; 4] = ["pen", "status", "teacher_id", "id"];
@@ -42,10 +26,8 @@ pub(crate) type Fields = BTreeMap<String, String>;
 
 pub(crate) fn parse(encoded: &[u8]) -> Fields {
     let field = |(name, typed): (String, String)| {
-        let date = DATES
-            .contains(&name.as_str())
-            .then(|| day_first(&typed))
-            .flatten();
+        let is_date = fields::is_date(&name) || DATES.contains(&name.as_str());
+        let date = is_date.then(|| day_first(&typed)).flatten();
         (name, date.map_or(typed, |date| date.to_string()))
     };
     form_urlencoded::parse(encoded)
@@ -70,9 +52,8 @@ fn body(fields: &Fields) -> Value {
             }
             Some(_) => {}
             None => {
-                let other = NOT_TEXT
-                    .contains(&name.as_str())
-                    .then(|| serde_json::from_str(typed).ok());
+                let not_text = fields::is_number_or_flag(name) || NOT_TEXT.contains(&name.as_str());
+                let other = not_text.then(|| serde_json::from_str(typed).ok());
                 body[name] = other.flatten().unwrap_or_else(|| typed.as_str().into());
             }
         }

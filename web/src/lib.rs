@@ -6,6 +6,7 @@
 mod api;
 mod assets;
 mod cookies;
+mod fields;
 mod filters;
 mod forms;
 mod page;

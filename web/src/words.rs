@@ -105,6 +105,29 @@ mod tests {
     }
 
     #[test]
+    fn every_language_labels_every_field_of_a_student_and_its_choices() {
+        // A choice such as `A+` cannot be part of a key, and is shown as it is.
+        let is_key = |key: &String| {
+            key.chars()
+                .all(|c| c.is_ascii_alphanumeric() || "-_".contains(c))
+        };
+        let mut wanted = BTreeSet::new();
+        for field in panjika_model::catalogue::STUDENT {
+            wanted.insert(format!("field-{}", field.name));
+            let choices = crate::fields::choices(field).iter();
+            wanted.extend(
+                choices
+                    .map(|choice| format!("{}-{choice}", field.name))
+                    .filter(is_key),
+            );
+        }
+        for Words { code, .. } in languages() {
+            let lacking = Vec::from_iter(wanted.difference(&keys(&code)).cloned());
+            assert_eq!(lacking, [""; 0], "add these to locales/{code}.ftl");
+        }
+    }
+
+    #[test]
     fn every_key_of_a_template_and_every_problems_code_has_words() {
         let web = Path::new(env!("CARGO_MANIFEST_DIR"));
         let mut wanted = captures(r#"\bt\("([\w-]+)"[,)]"#, &text_of(&web.join("templates")));

@@ -212,7 +212,7 @@ async fn reset_account(
     mut body: Body,
 ) -> Reply<Json<Account>> {
     let second_factor = body.flag("second_factor").unwrap_or(false);
-    body.finish(false)?;
+    body.finish()?;
     let reach = app.registry.reach(caller.scope).await?;
     Ok(Json(Account::with(
         app.accounts

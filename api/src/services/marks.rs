@@ -151,7 +151,7 @@ async fn call_roll(
         marks: body.value("marks", by_pen).unwrap_or_default(),
         at: body.text("marked_at", moment),
     };
-    body.finish(false)?;
+    body.finish()?;
     Ok(Json(
         app.registry
             .call_roll(&caller, call)

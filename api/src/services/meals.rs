@@ -46,10 +46,10 @@ impl From<Record> for Meals {
 /// Records a school's day, or corrects it: 200.
 #[utoipa::path(post, path = "/meals", tag = "meals", request_body = Meals, responses((status = 201, body = Meals), (status = 200, body = Meals)))]
 async fn serve_meals(app: AppState, Auth(caller): Auth, mut body: Body) -> Reply<Response> {
-    let values = body.attributes(catalogue::MEALS, true);
+    let values = body.values(catalogue::MEALS, true);
     body.ignore(&SET_BY_SYSTEM);
     body.ignore(&["present", "check", "data_version"]);
-    body.finish(false)?;
+    body.finish()?;
     let (outcome, meals) = app.registry.serve_meals(&caller, values).await?;
     Ok((status_of(outcome), Json(Meals::from(meals))).into_response())
 }

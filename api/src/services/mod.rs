@@ -13,7 +13,7 @@ mod scholarships;
 mod teachers;
 
 use axum::http::StatusCode;
-use panjika_model::{Attribute, Month, Scope, Shape};
+use panjika_model::{Field, Month, Scope, Shape};
 use panjika_registry::Outcome;
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -75,10 +75,10 @@ fn status_of(outcome: Outcome) -> StatusCode {
     }
 }
 
-/// The OpenAPI schema of some attributes. One that is not stated is left out of a reply.
-pub(crate) fn schema(attributes: &[Attribute]) -> Object {
-    let property = |attribute: &Attribute| {
-        let mut property = match attribute.shape {
+/// The OpenAPI schema of some fields. One that is not stated is left out of a reply.
+pub(crate) fn schema(fields: &[Field]) -> Object {
+    let property = |field: &Field| {
+        let mut property = match field.shape {
             Shape::Count => json!({"type": "integer", "minimum": 0, "maximum": 100_000}),
             Shape::Class => json!({"type": "integer", "minimum": -3, "maximum": 12}),
             Shape::Latitude | Shape::Longitude => json!({"type": "number"}),
@@ -88,14 +88,14 @@ pub(crate) fn schema(attributes: &[Attribute]) -> Object {
             Shape::List => json!({"type": "array"}),
             _ => json!({"type": "string"}),
         };
-        property["description"] = format!("The {}.", attribute.words).into();
-        (attribute.name.to_owned(), property)
+        property["description"] = format!("The {}.", field.words).into();
+        (field.name.to_owned(), property)
     };
-    let required = attributes
+    let required = fields
         .iter()
-        .filter(|attribute| attribute.required)
-        .map(|attribute| attribute.name);
-    let properties = Value::from_iter(attributes.iter().map(property));
+        .filter(|field| field.required)
+        .map(|field| field.name);
+    let properties = Value::from_iter(fields.iter().map(property));
     let schema =
         json!({"type": "object", "properties": properties, "required": Vec::from_iter(required)});
     serde_json::from_value(schema).expect("it is a schema")

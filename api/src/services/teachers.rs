@@ -63,8 +63,8 @@ fn reply(teacher: Record) -> Response {
 /// Registers a teacher. One whom the school has already, by employee code or by name and birth date, is updated: 200.
 #[utoipa::path(post, path = "/teachers", tag = "teachers", request_body = Teacher, responses((status = 201, body = Teacher), (status = 200, body = Teacher)))]
 async fn add_teacher(app: AppState, Auth(caller): Auth, mut body: Body) -> Reply<Response> {
-    let values = body.attributes(catalogue::TEACHER, true);
-    body.finish(false)?;
+    let values = body.values(catalogue::TEACHER, true);
+    body.finish()?;
     let (outcome, teacher) = app.registry.add_teacher(&caller, values).await?;
     Ok(located(
         status_of(outcome),
@@ -125,7 +125,7 @@ async fn patch_teacher(
     Seen(seen): Seen,
     mut body: Body,
 ) -> Reply<Response> {
-    let (mut values, version) = (body.attributes(catalogue::TEACHER, false), body.version());
+    let (mut values, version) = (body.values(catalogue::TEACHER, false), body.version());
     let stored = app.registry.teacher(caller.scope, id).await?.whole();
     for fixed in ["teacher_id", "school_udise_code"] {
         if values
@@ -144,7 +144,7 @@ async fn patch_teacher(
     }
     body.ignore(&SET_BY_SYSTEM);
     body.ignore(&["postings", "warnings"]);
-    let mut clear = body.finish(false)?;
+    let mut clear = body.finish_record(catalogue::TEACHER, false)?;
     clear.retain(|name| *name != "teacher_id");
     Ok(reply(
         app.registry

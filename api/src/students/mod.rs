@@ -2,6 +2,8 @@
 
 mod json;
 mod lists;
+mod request;
+mod schema;
 
 use axum::Json;
 use axum::http::{HeaderMap, StatusCode};
@@ -59,15 +61,15 @@ async fn create_student(
         }
         None => None,
     };
-    let request = body.json().to_string();
+    let request_json = body.json().to_string();
     let year = body.text("academic_year", str::parse);
     let once = key.map(|key| Idempotency {
         key,
-        request: request.as_bytes(),
+        request: request_json.as_bytes(),
     });
     let student = app
         .registry
-        .create_student(&caller, &json::read(body, true)?.0.set, year, once)
+        .create_student(&caller, &request::read(body, true)?.0.set, year, once)
         .await?;
     Ok(located(
         StatusCode::CREATED,
@@ -96,7 +98,7 @@ async fn replace_student(
     Seen(seen): Seen,
     body: Body,
 ) -> Reply<Response> {
-    let (edit, version) = json::read(body, true)?;
+    let (edit, version) = request::read(body, true)?;
     Ok(reply(
         app.registry
             .edit_student(&caller, id, &edit, seen.or(version))
@@ -114,7 +116,7 @@ async fn patch_student(
     Seen(seen): Seen,
     body: Body,
 ) -> Reply<Response> {
-    let (edit, version) = json::read(body, false)?;
+    let (edit, version) = request::read(body, false)?;
     Ok(reply(
         app.registry
             .edit_student(&caller, id, &edit, seen.or(version))

@@ -1,0 +1,69 @@
+//! A student in a request's body.
+
+use panjika_model::{Field, FieldValue, Privacy, Shape, StudentFields, catalogue};
+use panjika_registry::Edit;
+
+use crate::body::Body;
+use crate::error::{ApiError, Reply};
+
+/// A record may be sent back as it was read, so these are accepted and ignored.
+const SET_BY_SYSTEM: &[&str] = &[
+    "district_code",
+    "state_code",
+    "status",
+    "created_at",
+    "updated_at",
+    "updated_by",
+    "upload_id",
+    "academic_year",
+    "repeater",
+    "merged_into",
+    "consents",
+];
+
+/// A refusal lists faults in the released order: these fields, and then the rest of the catalogue.
+const READ_FIRST: &[&str] = &[
+    "pen",
+    "udise_pen",
+    "apaar_id",
+    "full_name",
+    "father_name",
+    "mother_name",
+    "guardian_name",
+    "date_of_birth",
+    "enrollment_date",
+];
+
+/// Reads a `whole` record or a patch. Also returns the version that the body says it was read at.
+pub(super) fn read(mut body: Body, whole: bool) -> Reply<(Edit, Option<i32>)> {
+    let mut fields = Vec::from_iter(catalogue::STUDENT);
+    fields.sort_by_key(|field| {
+        let position = READ_FIRST.iter().position(|name| *name == field.name);
+        position.unwrap_or(READ_FIRST.len())
+    });
+    let mut set = StudentFields::default();
+    for field in &fields {
+        set.set(field, read_value(&mut body, field))
+            .map_err(|why| ApiError::internal(&why.about(field.name)))?;
+    }
+    let version = body.version();
+    for field in fields.iter().filter(|field| field.required) {
+        body.require(&[field.name], whole);
+    }
+    body.ignore(SET_BY_SYSTEM);
+    let clear = body.finish_record(catalogue::STUDENT, whole)?;
+    Ok((Edit { set, clear }, version))
+}
+
+/// A class must be a JSON number, a flag a boolean, and all else text.
+fn read_value(body: &mut Body, field: &Field) -> Option<FieldValue<'static>> {
+    match field.shape {
+        Shape::Class => body.class(field.name).map(FieldValue::Class),
+        Shape::Flag => body.flag(field.name).map(FieldValue::Flag),
+        shape => body.text(field.name, |text| {
+            // A masked secret that is sent back leaves the stored one as it is.
+            let is_masked = field.privacy == Privacy::Secret && text.starts_with("XXXX");
+            (!is_masked).then(|| shape.parse(text)).transpose()
+        })?,
+    }
+}
