@@ -5,8 +5,8 @@ use std::sync::Arc;
 use chrono::{DateTime, Datelike, NaiveDate, TimeDelta};
 use fluent_bundle::FluentArgs;
 use minijinja::value::Kwargs;
-use minijinja::{Environment, Error, HtmlEscape, UndefinedBehavior, Value};
-use panjika_model::catalogue;
+use minijinja::{Environment, Error, ErrorKind, HtmlEscape, UndefinedBehavior, Value};
+use panjika_model::{AreaLevel, Scope, catalogue};
 use qrcode::{Color, QrCode};
 use rust_embed::RustEmbed;
 use serde_json::{Value as Json, json};
@@ -114,6 +114,7 @@ pub(crate) fn environment(words: Words) -> Environment<'static> {
     );
     templates.add_function("asset", |name: &str| assets::address(name));
     templates.add_function("with_query", with_query);
+    templates.add_test("at_least", at_least);
     templates.add_filter("lakh", |number: Option<i64>| {
         number.map(lakh).unwrap_or_default()
     });
@@ -133,6 +134,18 @@ pub(crate) fn environment(words: Words) -> Environment<'static> {
     templates.add_filter("qr", qr);
     templates.add_filter("labelled", labelled);
     templates
+}
+
+/// Whether a scope is as wide as the named level. What is not a scope is not.
+fn at_least(scope: Option<&str>, level: &str) -> Result<bool, Error> {
+    let level = match level {
+        "district" => AreaLevel::District,
+        "state" => AreaLevel::State,
+        "national" => AreaLevel::National,
+        _ => return Err(Error::new(ErrorKind::InvalidOperation, "unknown level")),
+    };
+    let scope = scope.and_then(|scope| scope.parse::<Scope>().ok());
+    Ok(scope.is_some_and(|scope| scope.level() >= level))
 }
 
 fn rupees(paise: i64) -> String {
@@ -255,6 +268,20 @@ mod tests {
         );
         assert_eq!(clock("2026-03-31T20:00:05Z"), "01/04/2026 01:30:05");
         assert_eq!([0.0, 4.1, 95.0, 4000.0].map(axis_top), [4, 8, 120, 4000]);
+    }
+
+    #[test]
+    fn a_template_compares_levels_and_an_unknown_scope_is_below_all() {
+        for (scope, expected) in [
+            (Some("state:UP"), true),
+            (Some("district:0925"), true),
+            (Some("school:09251234567"), false),
+            (Some("ward:1"), false),
+            (None, false),
+        ] {
+            assert_eq!(at_least(scope, "district").unwrap(), expected, "{scope:?}");
+        }
+        assert!(at_least(Some("national"), "ward").is_err());
     }
 
     #[test]

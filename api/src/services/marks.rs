@@ -191,7 +191,7 @@ impl SentMark {
         }
         let own = || {
             scope
-                .school()
+                .default_school()
                 .ok_or(Invalid::new("value_required", "is required. Give a value."))
         };
         Ok(Mark {

@@ -3,7 +3,7 @@
 use axum::Json;
 use axum::http::StatusCode;
 use axum::response::Response;
-use panjika_model::{Category, Class, DistrictCode, Gender, SchoolCode, Scope, text};
+use panjika_model::{AreaLevel, Category, Class, DistrictCode, Gender, SchoolCode, Scope, text};
 use panjika_registry::{Sort, Status, StudentFilter};
 use panjika_sheets::{ExportFormat, RosterWriter};
 use serde::Deserialize;
@@ -74,7 +74,7 @@ async fn list_students(
         sort,
     } = query;
     let school = school
-        .or(caller.scope.school())
+        .or(caller.scope.default_school())
         .ok_or_else(|| ApiError::bad_parameter("school", "Name the school, as school=CODE."))?;
     let section = section.as_deref().map(text::tidy);
     let filter = StudentFilter {
@@ -119,7 +119,7 @@ async fn export_students(
         .map(Scope::School)
         .or(query.district.map(Scope::District))
         .unwrap_or(caller.scope);
-    if matches!(area, Scope::National | Scope::State(_)) {
+    if area.level() > AreaLevel::District {
         return Err(ApiError::bad_parameter(
             "school",
             "Name a school or a district, as school=CODE or district=CODE.",

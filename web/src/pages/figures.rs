@@ -6,7 +6,7 @@ use axum::Extension;
 use axum::extract::Path;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
-use panjika_model::{Scope, Year};
+use panjika_model::{AreaLevel, Scope, Year};
 use serde_json::{Value, json};
 
 use crate::api::{Failure, Reply, text};
@@ -123,9 +123,7 @@ pub(super) async fn show(
         ("this_year", Year::current()),
     ];
     let years = years.map(|(name, year)| (name, format!("{}?year={year}", enrolment_route(&area))));
-    let rates = scope
-        .school()
-        .is_none()
+    let rates = (scope.level() >= AreaLevel::District)
         .then(|| ("rates", format!("analytics/{area}/dropout-rate")));
     let mut data = json!({
         "area": area,

@@ -14,6 +14,7 @@ use axum::http::{HeaderMap, Method, StatusCode, Uri};
 use axum::response::{IntoResponse, Redirect, Response};
 use axum::routing::{get, post};
 use axum::{Extension, Router};
+use panjika_model::{AreaLevel, Scope};
 use serde_json::{Value, json};
 
 use crate::api::{Failure, Reply, fill, text};
@@ -158,8 +159,8 @@ pub(crate) fn routes() -> Router {
 /// A school or a district starts with what waits for it, and everyone else with their figures.
 async fn home(Extension(page): Asked) -> Reply<Response> {
     let area = text(&page.me["area"]);
-    if page.me["role"] == "viewer" || page.me["level"] == "state" || page.me["level"] == "national"
-    {
+    let scope: Scope = text(&page.me["scope"]).parse().map_err(Failure::internal)?;
+    if page.me["role"] == "viewer" || scope.level() > AreaLevel::District {
         return Ok(Redirect::to(&format!("/figures/{area}")).into_response());
     }
     let sources = [

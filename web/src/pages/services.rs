@@ -7,7 +7,7 @@ use axum::response::Response;
 use axum::routing::get;
 use axum::{Extension, Router};
 use chrono::{Datelike, NaiveDate};
-use panjika_model::{Month, Scope, Topic, Year, today};
+use panjika_model::{AreaLevel, Month, Scope, Topic, Year, today};
 use serde_json::json;
 
 use super::{SCHOOL, Source, figures, gather, needs, wants};
@@ -23,14 +23,14 @@ pub(super) fn routes() -> Router {
 
 /// What a dashboard lists under its figures. Lists of records begin at the district.
 fn lists(topic: Topic, area: Scope) -> Vec<Source> {
-    let is_near = matches!(area, Scope::School(_) | Scope::District(_));
+    let lists_records = area.level() <= AreaLevel::District;
     match topic {
-        Topic::Teachers if is_near => vec![wants(
+        Topic::Teachers if lists_records => vec![wants(
             "list",
             "teachers?area={area}&limit=50",
             &["service", "cursor"],
         )],
-        Topic::Attendance if is_near => vec![
+        Topic::Attendance if lists_records => vec![
             wants(
                 "list",
                 "attendance/at-risk?area={area}&limit=50",
@@ -42,7 +42,7 @@ fn lists(topic: Topic, area: Scope) -> Vec<Source> {
                 &[],
             ),
         ],
-        Topic::Meals if area.school().is_some() => {
+        Topic::Meals if area.level() == AreaLevel::School => {
             vec![needs("list", "meals?area={area}&month={month}", &[])]
         }
         Topic::Scholarships => {
