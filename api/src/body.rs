@@ -4,7 +4,7 @@ use axum::body::Bytes;
 use axum::extract::{FromRequest, Request};
 use axum::http::StatusCode;
 use chrono::NaiveDate;
-use panjika_model::{Class, Field, Invalid, Problem, Values, text};
+use panjika_model::{Class, Field, Invalid, Problem, Values, message, text};
 use panjika_registry::Error;
 use serde_json::{Map, Value};
 
@@ -27,25 +27,30 @@ impl<S: Send + Sync> FromRequest<S> for Body {
                 .await
                 .map_err(|rejection| match rejection.status() {
                     StatusCode::PAYLOAD_TOO_LARGE => {
-                        let detail = format!(
-                            "The body is over {} KiB. Send many records as a bulk upload.",
-                            MAX_BODY_BYTES / 1024
+                        let detail = message!(
+                            body_too_large,
+                            "The body is over {kib} KiB. Send many records as a bulk upload.",
+                            kib = MAX_BODY_BYTES / 1024
                         );
                         ApiError::new(StatusCode::PAYLOAD_TOO_LARGE, "too_large", detail)
                     }
                     _ => ApiError::new(
                         StatusCode::BAD_REQUEST,
                         "bad_json",
-                        "The body did not arrive whole. Send it again.",
+                        message!(
+                            body_incomplete,
+                            "The body did not arrive whole. Send it again."
+                        ),
                     ),
                 })?;
         // A request that needs no field may have no body.
         let unread = serde_json::from_slice(if bytes.is_empty() { b"{}" } else { &bytes })
             .map_err(|error| {
-                let detail = format!(
-                    "The body is not a JSON object: see line {}, column {}.",
-                    error.line(),
-                    error.column()
+                let detail = message!(
+                    body_not_json_object,
+                    "The body is not a JSON object: see line {line}, column {column}.",
+                    line = error.line(),
+                    column = error.column()
                 );
                 ApiError::new(StatusCode::BAD_REQUEST, "bad_json", detail)
             })?;
@@ -198,7 +203,7 @@ impl Body {
 
     pub(crate) fn refuse(&mut self, field: &str, code: &str, why: Invalid) {
         self.problems
-            .push(Problem::error(code, format!("{field} {why}")).on(field));
+            .push(Problem::error(code, why.about(field)).on(field));
     }
 
     /// Ends a body that must have had `fields`, which were read as `value`.

@@ -1,7 +1,7 @@
 //! The review queue of records that may be one child.
 
 use axum::Json;
-use panjika_model::Caller;
+use panjika_model::{Caller, message};
 use panjika_registry::Decision;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
@@ -77,7 +77,10 @@ async fn list_duplicates(
     if !["open", "merged", "distinct"].contains(&status) {
         return Err(ApiError::bad_parameter(
             "status",
-            "Write the status as open, merged or distinct.",
+            message!(
+                unknown_duplicate_status,
+                "Write the status as open, merged or distinct."
+            ),
         ));
     }
     let (page, missing) = app

@@ -1,9 +1,11 @@
 //! The one error format: RFC 9457 problem details.
 
+use std::collections::BTreeMap;
+
 use axum::http::header::{CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
 use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
-use panjika_model::Problem;
+use panjika_model::{Message, Problem, Wording, message};
 use panjika_registry::Error;
 use panjika_router::Database;
 use serde::Serialize;
@@ -15,7 +17,7 @@ use crate::observe::request_id;
 pub(crate) struct ApiError {
     status: StatusCode,
     code: String,
-    detail: String,
+    detail: Message,
     problems: Vec<Problem>,
     retry_after: u64,
 }
@@ -35,6 +37,14 @@ pub(crate) struct ProblemDetails {
     code: String,
     /// What is wrong, and what to do.
     detail: String,
+    /// Names the sentence, for a translation. Absent if it has none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    reason: Option<String>,
+    /// The values in the sentence, by name. Given with `reason`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    args: Option<BTreeMap<String, String>>,
     request_id: String,
     /// The fields at fault.
     fields: Vec<FieldFault>,
@@ -45,21 +55,60 @@ struct FieldFault {
     field: String,
     code: String,
     message: String,
+    /// Names the sentence, for a translation. Absent if it has none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    reason: Option<String>,
+    /// The values in the sentence, by name. Given with `reason`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    args: Option<BTreeMap<String, String>>,
+}
+
+/// The members `reason` and `args` of a reply. A problem stored in format 1 has neither.
+pub(crate) fn reason_and_args(
+    wording: Option<Box<Wording>>,
+) -> (Option<String>, Option<BTreeMap<String, String>>) {
+    wording
+        .map(|wording| (wording.reason, wording.args))
+        .unzip()
+}
+
+pub(crate) fn message_of(problem: &Problem) -> Message {
+    Message {
+        text: problem.message.clone(),
+        wording: problem.wording.clone(),
+    }
+}
+
+/// Several problems make one text, which no single reason names.
+fn joined(problems: &[Problem]) -> Message {
+    if let [problem] = problems {
+        return message_of(problem);
+    }
+    let texts: Vec<&str> = problems
+        .iter()
+        .map(|problem| problem.message.as_str())
+        .collect();
+    Message {
+        text: texts.join(" "),
+        wording: None,
+    }
 }
 
 impl ApiError {
-    pub(crate) fn new(status: StatusCode, code: &str, detail: impl Into<String>) -> Self {
+    pub(crate) fn new(status: StatusCode, code: &str, detail: Message) -> Self {
         Self {
             status,
             code: code.into(),
-            detail: detail.into(),
+            detail,
             problems: Vec::new(),
             retry_after: 5,
         }
     }
 
     pub(crate) fn of(status: StatusCode, problem: Problem) -> Self {
-        let error = Self::new(status, &problem.code, &problem.message);
+        let error = Self::new(status, &problem.code, message_of(&problem));
         Self {
             problems: vec![problem],
             ..error
@@ -73,7 +122,7 @@ impl ApiError {
         }
     }
 
-    pub(crate) fn bad_parameter(name: &str, message: impl Into<panjika_model::Message>) -> Self {
+    pub(crate) fn bad_parameter(name: &str, message: Message) -> Self {
         Self::of(
             StatusCode::BAD_REQUEST,
             Problem::error("bad_parameter", message).on(name),
@@ -85,7 +134,10 @@ impl ApiError {
         Self::new(
             StatusCode::INTERNAL_SERVER_ERROR,
             "internal",
-            "The register has a fault. Give the operator this request id.",
+            message!(
+                internal_fault,
+                "The register has a fault. Give the operator this request id."
+            ),
         )
     }
 }
@@ -97,22 +149,29 @@ impl From<panjika_router::Error> for ApiError {
         }
         if matches!(error, panjika_router::Error::Overloaded(_)) {
             metrics::counter!("panjika_shed_total").increment(1);
-            let detail = "The register is too busy just now. Try again shortly.";
+            let detail = message!(
+                register_overloaded,
+                "The register is too busy just now. Try again shortly."
+            );
             return Self::new(StatusCode::SERVICE_UNAVAILABLE, "overloaded", detail);
         }
         tracing::warn!(%error, "a database is unavailable");
-        let what = match error {
+        let detail = match error {
             panjika_router::Error::Unavailable {
                 database: Database::Shard(state),
                 ..
-            } => format!("The records of {} ({state})", state.name()),
-            _ => "These records".to_owned(),
+            } => message!(
+                state_unreachable,
+                "The records of {name} ({state}) cannot be reached just now. Try again shortly.",
+                name = state.name(),
+                state
+            ),
+            _ => message!(
+                records_unreachable,
+                "These records cannot be reached just now. Try again shortly."
+            ),
         };
-        Self::new(
-            StatusCode::SERVICE_UNAVAILABLE,
-            "shard_unavailable",
-            format!("{what} cannot be reached just now. Try again shortly."),
-        )
+        Self::new(StatusCode::SERVICE_UNAVAILABLE, "shard_unavailable", detail)
     }
 }
 
@@ -122,29 +181,38 @@ impl From<Error> for ApiError {
             Error::NotFound(what) => Self::new(
                 StatusCode::NOT_FOUND,
                 "not_found",
-                format!("There is no such {what} within your scope."),
+                message!(
+                    no_such_record_in_scope,
+                    "There is no such {what} within your scope.",
+                    what
+                ),
             ),
             Error::Forbidden(problem) => Self::of(StatusCode::FORBIDDEN, problem),
             Error::Conflict(problem) => Self::of(StatusCode::CONFLICT, problem),
             Error::Invalid(problems) => {
-                let detail = problems
-                    .iter()
-                    .map(|problem| problem.message.as_str())
-                    .collect::<Vec<_>>()
-                    .join(" ");
+                let detail = joined(&problems);
                 Self {
                     problems,
                     ..Self::new(StatusCode::UNPROCESSABLE_ENTITY, "invalid", detail)
                 }
             }
             Error::Stale(version) => {
-                let detail = format!(
-                    "The record has changed, and is now at version {version}. Read it again and repeat your edit."
+                let detail = message!(
+                    record_version_changed,
+                    "The record has changed, and is now at version {version}. Read it again and repeat your edit.",
+                    version
                 );
                 Self::new(StatusCode::PRECONDITION_FAILED, "stale_version", detail)
             }
             Error::Gone(problem) => Self::of(StatusCode::GONE, problem),
-            Error::Busy(detail) => Self::new(StatusCode::TOO_MANY_REQUESTS, "busy", detail),
+            Error::Busy(text) => Self::new(
+                StatusCode::TOO_MANY_REQUESTS,
+                "busy",
+                Message {
+                    text,
+                    wording: None,
+                },
+            ),
             Error::Store(error) => error.into(),
         }
     }
@@ -168,7 +236,11 @@ impl From<panjika_access::Error> for ApiError {
             Access::Wait(seconds) => Self::new(
                 StatusCode::TOO_MANY_REQUESTS,
                 "too_many_attempts",
-                error.to_string(),
+                message!(
+                    too_many_failed_attempts,
+                    "Too many attempts have failed. Try again in {seconds} seconds.",
+                    seconds
+                ),
             )
             .retry_after(seconds),
             Access::Store(error) => error.into(),
@@ -185,18 +257,24 @@ impl From<panjika_sheets::Unreadable> for ApiError {
 impl IntoResponse for ApiError {
     fn into_response(self) -> Response {
         let fault = |problem: Problem| {
+            let (reason, args) = reason_and_args(problem.wording);
             Some(FieldFault {
                 field: problem.field?,
                 code: problem.code,
                 message: problem.message,
+                reason,
+                args,
             })
         };
+        let (reason, args) = reason_and_args(self.detail.wording);
         let body = ProblemDetails {
             r#type: "about:blank",
             title: self.status.canonical_reason().unwrap_or_default(),
             status: self.status.as_u16(),
             code: self.code.clone(),
-            detail: self.detail,
+            detail: self.detail.text,
+            reason,
+            args,
             request_id: request_id(),
             fields: self.problems.into_iter().filter_map(fault).collect(),
         };
@@ -221,5 +299,44 @@ impl IntoResponse for ApiError {
             _ => None,
         };
         response
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::{Value, json};
+
+    use super::*;
+
+    async fn body_of(problems: Vec<Problem>) -> Value {
+        let response = ApiError::from(Error::Invalid(problems)).into_response();
+        let bytes = axum::body::to_bytes(response.into_body(), usize::MAX).await;
+        serde_json::from_slice(&bytes.unwrap()).unwrap()
+    }
+
+    #[tokio::test]
+    async fn a_refusal_gives_each_reason_that_it_has() {
+        let late = Problem::error("late", message!(late, "{days} days late.", days = 3)).on("date");
+        let stored = Problem {
+            wording: None,
+            ..late.clone()
+        };
+
+        let one = body_of(vec![late.clone()]).await;
+        assert_eq!(
+            [&one["reason"], &one["args"]],
+            [&json!("late"), &json!({"days": "3"})]
+        );
+
+        let two = body_of(vec![late, stored]).await;
+        assert_eq!(two["detail"], "3 days late. 3 days late.");
+        assert_eq!([two.get("reason"), two.get("args")], [None, None]);
+        assert_eq!(
+            two["fields"],
+            json!([
+                {"field": "date", "code": "late", "message": "3 days late.", "reason": "late", "args": {"days": "3"}},
+                {"field": "date", "code": "late", "message": "3 days late."},
+            ])
+        );
     }
 }

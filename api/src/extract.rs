@@ -9,7 +9,7 @@ use axum::http::StatusCode;
 use axum::http::header::IF_MATCH;
 use axum::http::request::Parts;
 use panjika_access::Session;
-use panjika_model::{Caller, Invalid};
+use panjika_model::{Caller, Invalid, message};
 use panjika_registry::Paging;
 use serde::de::{DeserializeOwned, Error as _};
 use serde::{Deserialize, Deserializer};
@@ -60,11 +60,7 @@ impl<T: FromStr<Err = Invalid>, S: Send + Sync> FromRequestParts<S> for Id<T> {
             } else {
                 "not_found"
             };
-            ApiError::new(
-                StatusCode::NOT_FOUND,
-                code,
-                format!("The id in the path {why}"),
-            )
+            ApiError::new(StatusCode::NOT_FOUND, code, why.about("The id in the path"))
         })
     }
 }
@@ -76,9 +72,12 @@ impl FromStr for Number {
     type Err = Invalid;
 
     fn from_str(text: &str) -> Result<Self, Invalid> {
-        text.parse()
-            .map(Self)
-            .map_err(|_| Invalid::new("not_an_id", "is not a number. Take the id from the list."))
+        text.parse().map(Self).map_err(|_| {
+            Invalid::new(
+                "id_not_a_number",
+                "is not a number. Take the id from the list.",
+            )
+        })
     }
 }
 
@@ -91,7 +90,7 @@ impl FromStr for Unique {
     fn from_str(text: &str) -> Result<Self, Invalid> {
         text.parse()
             .map(Self)
-            .map_err(|_| Invalid::new("not_an_id", "is not a UUID. Take the id from the list."))
+            .map_err(|_| Invalid::new("id_not_a_uuid", "is not a UUID. Take the id from the list."))
     }
 }
 
@@ -109,9 +108,16 @@ impl<T: DeserializeOwned, S: Sync> FromRequestParts<S> for Query<T> {
                 match why.to_string().split('`').nth(1) {
                     Some(field) if name == "." => ApiError::bad_parameter(
                         field,
-                        format!("The query has a {why}. See /api/v2/docs."),
+                        message!(
+                            query_field_missing_or_unknown,
+                            "The query has a {why}. See /api/v2/docs.",
+                            why
+                        ),
                     ),
-                    _ => ApiError::bad_parameter(&name, format!("{name}: {why}")),
+                    _ => ApiError::bad_parameter(
+                        &name,
+                        message!(query_parameter_unreadable, "{name}: {why}", name, why),
+                    ),
                 }
             })
     }
@@ -162,7 +168,10 @@ impl<const DEFAULT: i64, S: Sync> FromRequestParts<S> for Paged<DEFAULT> {
             })),
             _ => Err(ApiError::bad_parameter(
                 "limit",
-                "limit is out of range. Write 1 to 1000.",
+                message!(
+                    limit_out_of_range,
+                    "limit is out of range. Write 1 to 1000."
+                ),
             )),
         }
     }

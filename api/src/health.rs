@@ -7,7 +7,7 @@ use axum::Json;
 use axum::http::StatusCode;
 use metrics::gauge;
 use panjika_analytics::Aggregator;
-use panjika_model::State;
+use panjika_model::{State, message};
 
 use panjika_search::Indexer;
 use panjika_stream::{Consumer, Lag, lag, set_aside_counts};
@@ -110,7 +110,7 @@ async fn ready(app: AppState) -> Reply<Json<Fine>> {
         return Err(ApiError::new(
             StatusCode::SERVICE_UNAVAILABLE,
             "not_ready",
-            "The process is starting or stopping.",
+            message!(process_not_ready, "The process is starting or stopping."),
         ));
     }
     Ok(Json(Fine { status: "ready" }))

@@ -38,6 +38,7 @@ use panjika_access::{Accounts, Audit, Limiter, Revocations, Tokens};
 use panjika_analytics::Analytics;
 use panjika_ingest::Uploads;
 use panjika_integrations::{Aadhaar, DigiLocker};
+use panjika_model::message;
 use panjika_pen::Issuer;
 use panjika_registry::Registry;
 use panjika_router::Shards;
@@ -84,7 +85,7 @@ async fn no_such_route() -> ApiError {
     ApiError::new(
         StatusCode::NOT_FOUND,
         "no_such_route",
-        "There is no such route. See /api/v2/docs.",
+        message!(no_such_route, "There is no such route. See /api/v2/docs."),
     )
 }
 

@@ -5,7 +5,7 @@ use axum::http::StatusCode;
 use axum::http::header::CONTENT_DISPOSITION;
 use axum::response::IntoResponse;
 use chrono::{DateTime, Utc};
-use panjika_model::text;
+use panjika_model::{message, text};
 use panjika_registry::Identifier;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
@@ -196,7 +196,10 @@ async fn list_erasures(
     {
         return Err(ApiError::bad_parameter(
             "status",
-            "Write the status as requested, rejected, approved or done.",
+            message!(
+                unknown_erasure_status,
+                "Write the status as requested, rejected, approved or done."
+            ),
         ));
     }
     Ok(Json(List::new(

@@ -264,8 +264,7 @@ pub(crate) struct ListQuery {
 
 impl ListQuery {
     pub(crate) fn filter(self) -> Reply<SchoolFilter> {
-        let refuse =
-            |name: &str, why: Invalid| ApiError::bad_parameter(name, format!("{name} {why}"));
+        let refuse = |name: &str, why: Invalid| ApiError::bad_parameter(name, why.about(name));
         let asked = [
             ("management", self.management),
             ("school_category", self.school_category),

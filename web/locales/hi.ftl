@@ -909,3 +909,20 @@ problem-digilocker_failed = डिजिलॉकर से सही उत्�
 adult-F = महिला
 adult-M = पुरुष
 adult-O = अन्य
+
+## Whole sentences, by a problem's reason. Each is optional, and may use that reason's arguments.
+
+reason-born_in_future = { $born } भविष्य की तारीख़ है। जन्म तिथि सुधारें।
+reason-born_too_long_ago = वर्ष { $year } बहुत पुराना है। जन्म का वर्ष सुधारें।
+reason-impossible_admission_date = { $date } जन्म से पहले की या एक वर्ष से अधिक आगे की तारीख़ है। प्रवेश तिथि सुधारें।
+reason-unusual_age = कक्षा { $class } के लिए { $age } वर्ष की आयु असामान्य है। जन्म तिथि और कक्षा जाँचें।
+reason-record_archived = रिकॉर्ड { $pen } संग्रह में है। बच्चा लौट आया हो तो उसे बहाल करें।
+reason-record_erased = रिकॉर्ड { $pen } मिटा दिया गया है। केवल उसका PEN बचा है, जो फिर कभी जारी नहीं होगा।
+reason-record_moving = रिकॉर्ड { $pen } दूसरे राज्य को भेजा जा रहा है। थोड़ी देर बाद फिर कोशिश करें।
+reason-record_merged = रिकॉर्ड { $pen } को { $kept } में मिला दिया गया है। वही PEN लिखें।
+reason-child_has_left = बच्चा { $pen } अब यहाँ नामांकित नहीं है ({ $status ->
+        [released] { status-released }
+        [passed_out] { status-passed_out }
+        [left] { status-left }
+       *[other] { $status }
+    })। वह लौट आया हो तो स्थानांतरण से प्रवेश दें।

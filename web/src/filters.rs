@@ -91,6 +91,24 @@ pub(crate) fn environment(words: Words) -> Environment<'static> {
         };
         words.unwrap_or(name)
     });
+    // A problem's whole sentence, or nothing if this language has no translation of it.
+    let known = words.clone();
+    templates.add_function(
+        "translation",
+        move |problem: Value| -> Result<String, Error> {
+            let (Ok(reason), Ok(args)) = (problem.get_attr("reason"), problem.get_attr("args"))
+            else {
+                return Ok(String::new());
+            };
+            let mut arguments = FluentArgs::new();
+            for name in args.try_iter()? {
+                arguments.set(name.to_string(), args.get_item(&name)?.to_string());
+            }
+            Ok(known
+                .get(&format!("reason-{reason}"), &arguments)
+                .unwrap_or_default())
+        },
+    );
     // With `fallback`, a key may be missing.
     templates.add_function(
         "t",
@@ -282,6 +300,40 @@ mod tests {
             assert_eq!(at_least(scope, "district").unwrap(), expected, "{scope:?}");
         }
         assert!(at_least(Some("national"), "ward").is_err());
+    }
+
+    fn say(language: &str, problem: Json) -> String {
+        let words = words::languages().find(|words| words.code == language);
+        let template = r#"{% import "ui.html" as ui %}{{ ui.say(problem) }}"#;
+        environment(words.unwrap())
+            .render_named_str("say.html", template, value(&json!({"problem": problem})))
+            .unwrap()
+    }
+
+    #[test]
+    fn a_problem_is_said_whole_in_a_language_that_has_its_reason() {
+        let mut fields = panjika_model::StudentFields {
+            date_of_birth: "2031-04-03".parse().ok(),
+            ..Default::default()
+        };
+        let problem = json!(fields.review("2026-07-01".parse().unwrap())[0]);
+        assert_eq!(
+            say("hi", problem.clone()),
+            "2031-04-03 भविष्य की तारीख़ है। जन्म तिथि सुधारें।"
+        );
+
+        let mut stored = problem.clone();
+        stored["reason"].take();
+        stored["args"].take();
+        assert!(say("hi", stored.clone()).ends_with("Correct the date of birth.</span>"));
+        assert_eq!(say("en", problem), say("en", stored));
+
+        let left = json!({"code": "not_enrolled", "reason": "child_has_left", "args": {"pen": "<b>", "status": "passed_out"}});
+        let said = say("hi", left);
+        assert!(
+            said.contains("&lt;b&gt;") && said.contains("(पढ़ाई पूरी की)"),
+            "{said}"
+        );
     }
 
     #[test]

@@ -1,5 +1,7 @@
 //! For programs: OAuth 2.0 client credentials (RFC 6749, section 4.4), and the keys that sign tokens.
 
+use std::collections::BTreeMap;
+
 use axum::Json;
 use axum::extract::rejection::FormRejection;
 use axum::extract::{Extension, Form};
@@ -8,12 +10,13 @@ use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use panjika_access::Error;
+use panjika_model::{Message, message};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::auth::Token;
-use crate::error::{Code, Reply};
+use crate::error::{Code, Reply, message_of, reason_and_args};
 use crate::extract::Address;
 use crate::{AppState, Routes};
 
@@ -44,14 +47,25 @@ struct TokenRequest {
 struct OAuthError {
     error: String,
     error_description: String,
+    /// Names the sentence, for a translation. Absent if it has none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    reason: Option<String>,
+    /// The values in the sentence, by name. Given with `reason`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    args: Option<BTreeMap<String, String>>,
 }
 
-fn refuse(error: &str, description: &str) -> Reply<Response> {
+fn refuse(error: &str, description: Message) -> Reply<Response> {
+    let (reason, args) = reason_and_args(description.wording);
     let body = (
         Extension(Code(error.into())),
         Json(OAuthError {
             error: error.into(),
-            error_description: description.into(),
+            error_description: description.text,
+            reason,
+            args,
         }),
     );
     Ok(match error {
@@ -89,13 +103,16 @@ async fn client_token(
     let Ok(Form(request)) = form else {
         return refuse(
             "invalid_request",
-            "Send a form with grant_type=client_credentials.",
+            message!(
+                token_request_not_a_form,
+                "Send a form with grant_type=client_credentials."
+            ),
         );
     };
     if request.grant_type != "client_credentials" {
         return refuse(
             "unsupported_grant_type",
-            "Write grant_type=client_credentials.",
+            message!(unknown_grant_type, "Write grant_type=client_credentials."),
         );
     }
     let Ok(scope) = request
@@ -106,7 +123,10 @@ async fn client_token(
     else {
         return refuse(
             "invalid_scope",
-            "Write the scope as national, state:UP, district:0925 or school:09251234567.",
+            message!(
+                token_scope_unreadable,
+                "Write the scope as national, state:UP, district:0925 or school:09251234567."
+            ),
         );
     };
     let (id, secret) = basic(&headers)
@@ -123,7 +143,7 @@ async fn client_token(
     };
     match granted {
         Err(Error::Unproven(problem) | Error::Invalid(problem)) => {
-            refuse(&problem.code, &problem.message)
+            refuse(&problem.code, message_of(&problem))
         }
         granted => Ok(Json(Token::from(granted?)).into_response()),
     }

@@ -11,7 +11,7 @@ use axum::http::{HeaderMap, StatusCode};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use panjika_access::{Entry, OverLimit, Session, TokenError};
-use panjika_model::{Caller, Pen, Role, Scope};
+use panjika_model::{Caller, Pen, Role, Scope, message};
 
 use panjika_web::SamePage;
 
@@ -21,7 +21,7 @@ use crate::{App, AppState};
 use rules::Rule;
 
 async fn authenticate(app: &App, headers: &HeaderMap, address: Option<IpAddr>) -> Reply<Session> {
-    let refuse = |code, detail: &str| ApiError::new(StatusCode::UNAUTHORIZED, code, detail);
+    let refuse = |code, detail| ApiError::new(StatusCode::UNAUTHORIZED, code, detail);
     let header = headers
         .get(AUTHORIZATION)
         .and_then(|value| value.to_str().ok()?.split_once(' '));
@@ -29,20 +29,32 @@ async fn authenticate(app: &App, headers: &HeaderMap, address: Option<IpAddr>) -
     else {
         return Err(refuse(
             "no_token",
-            "Send a token, as Authorization: Bearer TOKEN.",
+            message!(
+                token_missing,
+                "Send a token, as Authorization: Bearer TOKEN."
+            ),
         ));
     };
     let mut session = app
         .tokens
         .verify(token.trim())
         .map_err(|error| match error {
-            TokenError::Expired => refuse("token_expired", &error.to_string()),
-            TokenError::Invalid => refuse("bad_token", &error.to_string()),
+            TokenError::Expired => refuse(
+                "token_expired",
+                message!(token_expired, "The token has expired. Get a new one."),
+            ),
+            TokenError::Invalid => refuse(
+                "bad_token",
+                message!(
+                    token_not_valid,
+                    "The token is not valid. Send a whole token from this installation."
+                ),
+            ),
         })?;
     if app.revocations.is_revoked(&session).await? {
         return Err(refuse(
             "token_revoked",
-            "The token has been ended. Sign in again.",
+            message!(token_revoked, "The token has been ended. Sign in again."),
         ));
     }
     session.caller.address = address;
@@ -50,27 +62,36 @@ async fn authenticate(app: &App, headers: &HeaderMap, address: Option<IpAddr>) -
 }
 
 fn authorise(session: &Session, rule: Rule) -> Reply<()> {
-    let refuse = |code, detail: &str| Err(ApiError::new(StatusCode::FORBIDDEN, code, detail));
+    let refuse = |code, detail| Err(ApiError::new(StatusCode::FORBIDDEN, code, detail));
     match rule {
         Rule::Marks if session.caller.role != Role::Device => {
             authorise(session, Rule::Needs(Role::DataEntry))
         }
         Rule::Needs(_) if session.must_enrol => refuse(
             "second_factor_required",
-            "Set up a second factor first, with POST /auth/totp.",
+            message!(
+                second_factor_not_set_up,
+                "Set up a second factor first, with POST /auth/totp."
+            ),
         ),
         Rule::Needs(role) if session.caller.role < role => refuse(
             "role_too_low",
-            &format!("This needs the role {role}. Ask someone who has it."),
+            message!(
+                route_needs_role,
+                "This needs the role {role}. Ask someone who has it.",
+                role
+            ),
         ),
         _ => Ok(()),
     }
 }
 
 fn too_many(over: &OverLimit) -> ApiError {
-    let detail = format!(
-        "The limit is {} requests a minute. Try again in {} seconds.",
-        over.limit, over.retry_after
+    let detail = message!(
+        rate_limit_reached,
+        "The limit is {limit} requests a minute. Try again in {seconds} seconds.",
+        limit = over.limit,
+        seconds = over.retry_after
     );
     ApiError::new(StatusCode::TOO_MANY_REQUESTS, "rate_limited", detail)
         .retry_after(over.retry_after)
@@ -78,7 +99,10 @@ fn too_many(over: &OverLimit) -> ApiError {
 
 fn unlisted(path: &str) -> Response {
     let allowed: Vec<&str> = rules::of_path(path).map(|(method, ..)| method).collect();
-    let detail = "This route does not take that method. See /api/v2/docs.";
+    let detail = message!(
+        method_not_allowed,
+        "This route does not take that method. See /api/v2/docs."
+    );
     (
         [(ALLOW, allowed.join(", "))],
         ApiError::new(StatusCode::METHOD_NOT_ALLOWED, "method_not_allowed", detail),
@@ -134,7 +158,10 @@ pub(crate) async fn guard(
         if let Some(session) = session? {
             authorise(&session, rule)?;
             if app.audit.is_full() {
-                let detail = "The audit log cannot be written just now. Try again shortly.";
+                let detail = message!(
+                    audit_log_full,
+                    "The audit log cannot be written just now. Try again shortly."
+                );
                 return Err(ApiError::new(
                     StatusCode::SERVICE_UNAVAILABLE,
                     "busy",

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use axum::Json;
-use panjika_model::{Class, SchoolCode, text};
+use panjika_model::{Class, SchoolCode, message, text};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
@@ -166,7 +166,10 @@ async fn list_at_risk(
     }) {
         return Err(ApiError::bad_parameter(
             "reason",
-            "Write long_absence, falling_attendance, over_age or repeating.",
+            message!(
+                unknown_risk_reason,
+                "Write long_absence, falling_attendance, over_age or repeating."
+            ),
         ));
     }
     let page = app

@@ -1,7 +1,7 @@
 //! A paged list of records as one spreadsheet.
 
 use axum::response::Response;
-use panjika_model::Stated;
+use panjika_model::{Stated, message};
 use panjika_registry::{Error, Page, Paging, Record};
 use panjika_sheets::{ExportFormat, TableCell, table};
 use serde::Deserialize;
@@ -37,7 +37,13 @@ where
 {
     let format = query.format.map_or(Some(ExportFormat::Csv), Format::file);
     let format = format.ok_or_else(|| {
-        ApiError::bad_parameter("format", "Write csv or xlsx. For JSON, read the list.")
+        ApiError::bad_parameter(
+            "format",
+            message!(
+                list_export_format,
+                "Write csv or xlsx. For JSON, read the list."
+            ),
+        )
     })?;
     let permit = EXPORTS.acquire().await.expect("never closed");
     let (mut rows, mut cursor) = (Vec::new(), None);
@@ -56,7 +62,10 @@ where
             rows.push(columns.iter().map(cell).collect());
         }
         if rows.len() > MOST_ROWS {
-            let message = "A file holds at most 500,000 rows. Read the list page by page.";
+            let message = message!(
+                list_export_too_large,
+                "A file holds at most 500,000 rows. Read the list page by page."
+            );
             return Err(Error::invalid("too_many_rows", "format", message).into());
         }
         cursor = next_cursor;

@@ -1,12 +1,14 @@
 //! Taking attendance: a class's day, and a device's batch.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 use axum::Json;
 use axum::extract::DefaultBodyLimit;
 use axum::http::StatusCode;
 use chrono::{DateTime, Datelike, NaiveDate, Utc};
-use panjika_model::{Class, Invalid, Pen, Presence, Problem, SchoolCode, Scope, text, today};
+use panjika_model::{
+    Class, Invalid, Pen, Presence, Problem, SchoolCode, Scope, message, text, today,
+};
 use panjika_registry::{Error, Mark, Marked, RollCall};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -14,7 +16,7 @@ use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
 use crate::body::Body;
-use crate::error::{ApiError, Reply};
+use crate::error::{ApiError, Reply, reason_and_args};
 use crate::extract::{Auth, Id, Query};
 use crate::{AppState, Routes};
 
@@ -47,6 +49,14 @@ struct RefusedMark {
     code: String,
     field: Option<String>,
     message: String,
+    /// Names the sentence, for a translation. Absent if it has none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    reason: Option<String>,
+    /// The values in the sentence, by name. Given with `reason`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    args: Option<BTreeMap<String, String>>,
 }
 
 impl FromIterator<Marked> for MarksTaken {
@@ -58,17 +68,17 @@ impl FromIterator<Marked> for MarksTaken {
                 Marked::Updated => taken.updated += 1,
                 Marked::Unchanged => taken.unchanged += 1,
                 Marked::Superseded => taken.superseded += 1,
-                Marked::Refused(Problem {
-                    code,
-                    field,
-                    message,
-                    ..
-                }) => taken.problems.push(RefusedMark {
-                    index,
-                    code,
-                    field,
-                    message,
-                }),
+                Marked::Refused(problem) => {
+                    let (reason, args) = reason_and_args(problem.wording);
+                    taken.problems.push(RefusedMark {
+                        index,
+                        code: problem.code,
+                        field: problem.field,
+                        message: problem.message,
+                        reason,
+                        args,
+                    });
+                }
             }
         }
         Self {
@@ -187,7 +197,7 @@ struct SentMark {
 impl SentMark {
     fn read(&self, scope: Scope) -> Result<Mark, Problem> {
         fn field<T>(name: &str, read: Result<T, Invalid>) -> Result<T, Problem> {
-            read.map_err(|why| Problem::error("bad_value", format!("{name} {why}")).on(name))
+            read.map_err(|why| Problem::error("bad_value", why.about(name)).on(name))
         }
         let own = || {
             scope
@@ -221,28 +231,22 @@ async fn mark_batch(
         ApiError::new(
             StatusCode::PAYLOAD_TOO_LARGE,
             "too_large",
-            "A batch is at most 10,000 marks and 2 MB. Split it.",
+            message!(
+                mark_batch_too_large,
+                "A batch is at most 10,000 marks and 2 MB. Split it."
+            ),
         )
     };
-    let unreadable = |place: String| {
-        let message = format!(
-            r#"The body is not {{"marks": [...]}}, with text for pen, date, status and marked_at{place}."#
-        );
-        ApiError::from(Error::invalid("bad_json", "marks", &message))
-    };
+    let unreadable = |message| ApiError::from(Error::invalid("bad_json", "marks", message));
     let body = body.map_err(|rejection| {
         if rejection.status() == StatusCode::PAYLOAD_TOO_LARGE {
             too_large()
         } else {
-            unreadable(String::new())
+            unreadable(message!(mark_batch_incomplete, r#"The body is not {{"marks": [...]}}, with text for pen, date, status and marked_at."#))
         }
     })?;
     let MarkBatch { marks } = serde_json::from_slice(&body).map_err(|error| {
-        unreadable(format!(
-            ": see line {}, column {}",
-            error.line(),
-            error.column()
-        ))
+        unreadable(message!(mark_batch_unreadable, r#"The body is not {{"marks": [...]}}, with text for pen, date, status and marked_at: see line {line}, column {column}."#, line = error.line(), column = error.column()))
     })?;
     if marks.len() > MOST_MARKS {
         return Err(too_large());

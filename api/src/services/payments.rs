@@ -2,7 +2,7 @@
 
 use axum::Json;
 use axum::response::Response;
-use panjika_model::{RunId, Stated, Values};
+use panjika_model::{RunId, Stated, Values, message};
 use panjika_registry::Record;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
@@ -60,7 +60,7 @@ async fn list_payments(
     {
         return Err(ApiError::bad_parameter(
             "status",
-            "Write pending, paid or failed.",
+            message!(unknown_payment_status, "Write pending, paid or failed."),
         ));
     }
     Ok(Json(List::new(

@@ -5,7 +5,7 @@ use axum::body::Body;
 use axum::http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
 use axum::response::{IntoResponse, Response};
 use futures_util::{StreamExt, stream};
-use panjika_model::Shape;
+use panjika_model::{Shape, message};
 use panjika_registry::{Error, Page, Paging};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
@@ -56,14 +56,17 @@ async fn nearby_schools(
     ] {
         shape
             .read(&degrees.to_string().into())
-            .map_err(|why| ApiError::bad_parameter(name, format!("{name} {why}")))?;
+            .map_err(|why| ApiError::bad_parameter(name, why.about(name)))?;
     }
     let radius =
         Some(query.radius_km.unwrap_or(5.0)).filter(|radius| (0.001..=100.0).contains(radius));
     let radius = radius.ok_or_else(|| {
         ApiError::bad_parameter(
             "radius_km",
-            "radius_km is out of range. Write 0.001 to 100.",
+            message!(
+                radius_out_of_range,
+                "radius_km is out of range. Write 0.001 to 100."
+            ),
         )
     })?;
     let (found, missing) = app

@@ -2,7 +2,7 @@
 
 use axum::Json;
 use axum::response::Response;
-use panjika_model::{Invalid, Shape, TeacherId, Values, catalogue, text, today};
+use panjika_model::{Invalid, Shape, TeacherId, Values, catalogue, message, text, today};
 use panjika_registry::Record;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
@@ -96,7 +96,7 @@ async fn list_teachers(
     if !["serving", "retired", "left"].contains(&service) {
         return Err(ApiError::bad_parameter(
             "service",
-            "Write serving, retired or left.",
+            message!(unknown_teacher_service, "Write serving, retired or left."),
         ));
     }
     visit::mark("read", Some(format!("the teachers of {area}")));

@@ -3,7 +3,9 @@
 use axum::Json;
 use axum::http::StatusCode;
 use axum::response::Response;
-use panjika_model::{AreaLevel, Category, Class, DistrictCode, Gender, SchoolCode, Scope, text};
+use panjika_model::{
+    AreaLevel, Category, Class, DistrictCode, Gender, SchoolCode, Scope, message, text,
+};
 use panjika_registry::{Sort, Status, StudentFilter};
 use panjika_sheets::{ExportFormat, RosterWriter};
 use serde::Deserialize;
@@ -73,9 +75,12 @@ async fn list_students(
         cwsn,
         sort,
     } = query;
-    let school = school
-        .or(caller.scope.default_school())
-        .ok_or_else(|| ApiError::bad_parameter("school", "Name the school, as school=CODE."))?;
+    let school = school.or(caller.scope.default_school()).ok_or_else(|| {
+        ApiError::bad_parameter(
+            "school",
+            message!(list_needs_school, "Name the school, as school=CODE."),
+        )
+    })?;
     let section = section.as_deref().map(text::tidy);
     let filter = StudentFilter {
         school,
@@ -122,12 +127,21 @@ async fn export_students(
     if area.level() > AreaLevel::District {
         return Err(ApiError::bad_parameter(
             "school",
-            "Name a school or a district, as school=CODE or district=CODE.",
+            message!(
+                export_needs_school_or_district,
+                "Name a school or a district, as school=CODE or district=CODE."
+            ),
         ));
     }
     let format = query.format.map_or(Some(ExportFormat::Xlsx), Format::file);
     let format = format.ok_or_else(|| {
-        ApiError::bad_parameter("format", "Write xlsx or csv. For JSON, list the students.")
+        ApiError::bad_parameter(
+            "format",
+            message!(
+                roster_export_format,
+                "Write xlsx or csv. For JSON, list the students."
+            ),
+        )
     })?;
     let permit = EXPORTS.acquire().await.expect("never closed");
     let students = app
@@ -135,8 +149,11 @@ async fn export_students(
         .roster(caller.scope, area, MAX_EXPORT_ROWS as i64 + 1)
         .await?;
     if students.len() > MAX_EXPORT_ROWS {
-        let detail =
-            format!("An export holds at most {MAX_EXPORT_ROWS} students. Export school by school.");
+        let detail = message!(
+            roster_export_too_large,
+            "An export holds at most {limit} students. Export school by school.",
+            limit = MAX_EXPORT_ROWS
+        );
         return Err(ApiError::new(
             StatusCode::UNPROCESSABLE_ENTITY,
             "too_many_rows",

@@ -8,6 +8,7 @@ mod schema;
 use axum::Json;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::Response;
+use panjika_model::message;
 use panjika_registry::{Idempotency, Identifier, Status};
 use utoipa::IntoParams;
 use utoipa_axum::routes;
@@ -56,7 +57,10 @@ async fn create_student(
         Some(_) => {
             return Err(ApiError::bad_parameter(
                 "Idempotency-Key",
-                "Write the Idempotency-Key as 1 to 255 ASCII characters.",
+                message!(
+                    idempotency_key_malformed,
+                    "Write the Idempotency-Key as 1 to 255 ASCII characters."
+                ),
             ));
         }
         None => None,

@@ -3,6 +3,7 @@
 use axum::Json;
 use axum::body::{Body, to_bytes};
 use axum::http::StatusCode;
+use panjika_model::message;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
@@ -42,7 +43,10 @@ async fn add_piece(
     Query(query): Query<PieceQuery>,
     body: Body,
 ) -> Reply<Json<Draft>> {
-    let detail = "The piece is over 1 MiB, or did not arrive whole. Send a smaller one.";
+    let detail = message!(
+        piece_too_large_or_incomplete,
+        "The piece is over 1 MiB, or did not arrive whole. Send a smaller one."
+    );
     let piece = to_bytes(body, MAX_PIECE_BYTES)
         .await
         .map_err(|_| ApiError::new(StatusCode::BAD_REQUEST, "bad_form", detail))?;

@@ -1,5 +1,7 @@
 //! An upload and its rows in JSON.
 
+use std::collections::BTreeMap;
+
 use chrono::{DateTime, Utc};
 use panjika_ingest::{Failure, RowReport, Status};
 use panjika_model::Problem;
@@ -7,6 +9,8 @@ use panjika_sheets::Survey;
 use serde::Serialize;
 use utoipa::ToSchema;
 use uuid::Uuid;
+
+use crate::error::reason_and_args;
 
 #[derive(Serialize, ToSchema)]
 pub(super) struct Upload {
@@ -36,7 +40,7 @@ pub(super) struct Upload {
     estimated_rows: Option<i32>,
     /// States whose shards are down. Their rows load when they return.
     waiting_for: Vec<&'static str>,
-    /// Why the upload failed: a `code` and a `message`.
+    /// Why the upload failed: a `code` and a `message`, with `reason` and `args` if it has them.
     #[schema(value_type = Option<Object>)]
     error: Option<Failure>,
     created_at: DateTime<Utc>,
@@ -102,6 +106,29 @@ struct Finding {
     /// The column's letters.
     column: Option<String>,
     message: String,
+    /// Names the sentence, for a translation. Absent if it has none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    reason: Option<String>,
+    /// The values in the sentence, by name. Given with `reason`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    args: Option<BTreeMap<String, String>>,
+}
+
+impl From<Problem> for Finding {
+    fn from(problem: Problem) -> Self {
+        let (reason, args) = reason_and_args(problem.wording);
+        Self {
+            code: problem.code,
+            severity: problem.severity,
+            field: problem.field,
+            column: problem.column,
+            message: problem.message,
+            reason,
+            args,
+        }
+    }
 }
 
 #[derive(Serialize, ToSchema)]
@@ -121,21 +148,7 @@ pub(super) struct UploadRow {
 
 impl From<RowReport> for UploadRow {
     fn from(RowReport { sheet, row, result }: RowReport) -> Self {
-        let finding = |Problem {
-                           code,
-                           severity,
-                           field,
-                           column,
-                           message,
-                           ..
-                       }| Finding {
-            code,
-            severity,
-            field,
-            column,
-            message,
-        };
-        let problems = result.problems.into_iter().map(finding).collect();
+        let problems = result.problems.into_iter().map(Finding::from).collect();
         Self {
             sheet,
             row,

@@ -10,7 +10,7 @@ use std::time::Duration;
 use axum::Json;
 use axum::http::StatusCode;
 use axum::response::Response;
-use panjika_model::{Class, Problem, SchoolCode};
+use panjika_model::{Class, Problem, SchoolCode, message};
 use panjika_registry::Outcome;
 use panjika_sheets::{Answers, ExportFormat, Kind, template};
 use serde::Deserialize;
@@ -42,19 +42,21 @@ pub(crate) fn routes() -> Routes {
 }
 
 fn answers(json: &[u8]) -> Reply<Answers> {
-    let refuse = |why: &dyn std::fmt::Display| {
-        let message = format!(
-            r#"The mapping cannot be read: {why}. Write it as {{"columns": [{{"column": "C", "field": "full_name"}}]}}."#
-        );
+    let refuse = |message| {
         ApiError::of(
             StatusCode::UNPROCESSABLE_ENTITY,
             Problem::error("bad_mapping", message).on("mapping"),
         )
     };
     if json.len() > MAX_BODY_BYTES {
-        return Err(refuse(&"it is too long"));
+        return Err(refuse(message!(
+            mapping_too_long,
+            r#"The mapping cannot be read: it is too long. Write it as {{"columns": [{{"column": "C", "field": "full_name"}}]}}."#
+        )));
     }
-    serde_json::from_slice(json).map_err(|error| refuse(&error))
+    serde_json::from_slice(json).map_err(|why| {
+        refuse(message!(mapping_unreadable, r#"The mapping cannot be read: {why}. Write it as {{"columns": [{{"column": "C", "field": "full_name"}}]}}."#, why))
+    })
 }
 
 /// Lists the uploads sent from the token's own scope, newest first.

@@ -7,7 +7,7 @@ use axum::http::StatusCode;
 use axum::http::header::CONTENT_LENGTH;
 use axum::response::Response;
 use panjika_ingest::Sent;
-use panjika_model::{Caller, Class, Month, Problem, SchoolCode, Scope, Year};
+use panjika_model::{Caller, Class, Message, Month, Problem, SchoolCode, Scope, Year, message};
 use panjika_sheets::{Answers, Kind, MAX_FILE_BYTES};
 use serde::Deserialize;
 
@@ -66,17 +66,15 @@ pub(crate) struct UploadForm {
 }
 
 fn too_large() -> ApiError {
-    let detail = format!(
-        "The file is over {} MB. Split it, or save it as xlsx, which is smaller.",
-        MAX_FILE_BYTES >> 20
+    let detail = message!(
+        uploaded_file_too_large,
+        "The file is over {megabytes} MB. Split it, or save it as xlsx, which is smaller.",
+        megabytes = MAX_FILE_BYTES >> 20
     );
     ApiError::new(StatusCode::PAYLOAD_TOO_LARGE, "too_large", detail)
 }
 
-fn bad_form(why: &str) -> ApiError {
-    let message = format!(
-        "{why} Send one file as multipart/form-data, in a part named file: curl -F file=@roster.xlsx"
-    );
+fn bad_form(message: Message) -> ApiError {
     ApiError::of(
         StatusCode::BAD_REQUEST,
         Problem::error("bad_form", message).on("file"),
@@ -88,7 +86,10 @@ impl From<MultipartError> for ApiError {
         if error.status() == StatusCode::PAYLOAD_TOO_LARGE {
             too_large()
         } else {
-            bad_form("The form did not arrive whole.")
+            bad_form(message!(
+                form_incomplete,
+                "The form did not arrive whole. Send one file as multipart/form-data, in a part named file: curl -F file=@roster.xlsx"
+            ))
         }
     }
 }
@@ -116,7 +117,7 @@ async fn read_form(request: Request, held: &mut Room) -> Reply<(String, UploadFo
     }
     let mut parts = Multipart::from_request(request, &())
         .await
-        .map_err(|_| bad_form("The request is not a form."))?;
+        .map_err(|_| bad_form(message!(request_not_a_form, "The request is not a form. Send one file as multipart/form-data, in a part named file: curl -F file=@roster.xlsx")))?;
     let (mut file, mut mapping) = (None, Answers::default());
     while let Some(part) = parts.next_field().await? {
         match part.name() {
@@ -128,13 +129,14 @@ async fn read_form(request: Request, held: &mut Room) -> Reply<(String, UploadFo
             }
             Some("mapping") => mapping = super::answers(&read_part(part, 0, held).await?)?,
             _ => {
-                return Err(bad_form(
-                    "The form has a second file, or a part other than file and mapping; options go in the query.",
-                ));
+                return Err(bad_form(message!(
+                    form_has_extra_part,
+                    "The form has a second file, or a part other than file and mapping; options go in the query. Send one file as multipart/form-data, in a part named file: curl -F file=@roster.xlsx"
+                )));
             }
         }
     }
-    let (name, bytes) = file.ok_or_else(|| bad_form("The form has no file."))?;
+    let (name, bytes) = file.ok_or_else(|| bad_form(message!(form_has_no_file, "The form has no file. Send one file as multipart/form-data, in a part named file: curl -F file=@roster.xlsx")))?;
     Ok((
         name,
         UploadForm {

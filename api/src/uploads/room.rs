@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::sync::{LazyLock, Mutex};
 
 use axum::http::StatusCode;
-use panjika_model::Scope;
+use panjika_model::{Scope, message};
 use panjika_sheets::MAX_FILE_BYTES;
 
 use crate::error::{ApiError, Reply};
@@ -31,7 +31,10 @@ impl Room {
         if held.values().sum::<usize>() + bytes > ALL
             || held.get(&self.scope).unwrap_or(&0) + bytes > EACH
         {
-            let detail = "Too many files are arriving at once. Try again shortly.";
+            let detail = message!(
+                too_many_files_arriving,
+                "Too many files are arriving at once. Try again shortly."
+            );
             return Err(ApiError::new(
                 StatusCode::SERVICE_UNAVAILABLE,
                 "busy",

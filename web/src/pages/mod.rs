@@ -14,7 +14,8 @@ use axum::http::{HeaderMap, Method, StatusCode, Uri};
 use axum::response::{IntoResponse, Redirect, Response};
 use axum::routing::{get, post};
 use axum::{Extension, Router};
-use panjika_model::{AreaLevel, Scope};
+use panjika_model::text::tidy;
+use panjika_model::{AreaLevel, Pen, Scope};
 use serde_json::{Value, json};
 
 use crate::api::{Failure, Reply, fill, text};
@@ -190,7 +191,13 @@ async fn search(Extension(page): Asked) -> Reply<Response> {
         Err(failure) if matches!(failure.status.as_u16(), 400 | 422) => {
             page.show("search.html", json!({"problem": failure.problem}))
         }
-        found => page.show("search.html", json!({"list": found?})),
+        found => {
+            let mistyped_pen = tidy(page.asked("q")).parse::<Pen>() == Err(Pen::MISTYPED);
+            page.show(
+                "search.html",
+                json!({"list": found?, "mistyped_pen": mistyped_pen}),
+            )
+        }
     }
 }
 

@@ -41,8 +41,8 @@ fn causes(rows: &Value) -> Vec<Value> {
         .flat_map(|row| each(&row["problems"]).map(move |problem| (row, problem)))
     {
         let cause = ["severity", "code", "field"].map(|part| text(&problem[part]));
-        let place = json!({"sheet": row["sheet"], "row": row["row"], "column": problem["column"], "message": problem["message"]});
-        causes.entry(cause).or_default().push(place);
+        let occurrence = json!({"row": row["row"], "problem": problem});
+        causes.entry(cause).or_default().push(occurrence);
     }
     let mut causes = Vec::from_iter(causes);
     causes

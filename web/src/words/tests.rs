@@ -1,0 +1,185 @@
+//! Holds the locale files equal to what the templates and the workspace's source ask of them.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fs;
+use std::path::Path;
+
+use regex::Regex;
+
+use super::*;
+
+const WEB: &str = env!("CARGO_MANIFEST_DIR");
+
+fn captures(pattern: &str, text: &str) -> BTreeSet<String> {
+    Regex::new(pattern)
+        .unwrap()
+        .captures_iter(text)
+        .map(|found| found[1].to_owned())
+        .collect()
+}
+
+/// A language's entries, each with its text, which may go on over indented lines.
+fn entries(code: &str) -> BTreeMap<String, String> {
+    let entry = Regex::new(r"(?m)^([\w-]+) =(.*(?:\n+ .*)*)").unwrap();
+    entry
+        .captures_iter(&source(code))
+        .map(|found| (found[1].to_owned(), found[2].to_owned()))
+        .collect()
+}
+
+fn keys(code: &str) -> BTreeSet<String> {
+    entries(code).into_keys().collect()
+}
+
+/// The files with this extension under a folder, without their unit tests.
+fn text_of(path: &Path, extension: &str) -> String {
+    if let Ok(entries) = fs::read_dir(path) {
+        return entries
+            .map(|entry| text_of(&entry.unwrap().path(), extension))
+            .collect();
+    }
+    if path.extension().is_none_or(|found| found != extension) || path.ends_with("tests.rs") {
+        return String::new();
+    }
+    let text = fs::read_to_string(path).unwrap();
+    text.split("#[cfg(test)]\nmod tests {")
+        .next()
+        .unwrap()
+        .into()
+}
+
+/// The source of the binary, and of every crate beside this one.
+fn workspace_source() -> String {
+    let root = Path::new(WEB).parent().unwrap();
+    let folders = fs::read_dir(root)
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
+    folders
+        .chain([root.into()])
+        .map(|folder| text_of(&folder.join("src"), "rs"))
+        .collect()
+}
+
+/// The texts of each reason. An `Invalid` is said after its `subject`.
+fn texts_by_reason(source: &str) -> BTreeMap<String, BTreeSet<String>> {
+    let literal = r##"(?s:r#"(.*?)"#|"((?:[^"\\]|\\.)*)")"##;
+    let line_break = Regex::new(r"\\\n\s*").unwrap();
+    let mut texts = BTreeMap::<_, BTreeSet<_>>::new();
+    for (call, start) in [
+        (r"\bmessage!\(\s*(\w+)", ""),
+        (r#"\bInvalid::new\(\s*"(\w+)""#, "{subject} "),
+    ] {
+        for found in Regex::new(&format!(r"{call},\s*{literal}"))
+            .unwrap()
+            .captures_iter(source)
+        {
+            let (_, [reason, text]) = found.extract();
+            let text = line_break.replace_all(text, "").replace("\\\"", "\"");
+            texts
+                .entry(reason.to_owned())
+                .or_default()
+                .insert(format!("{start}{text}"));
+        }
+    }
+    texts
+}
+
+#[test]
+fn every_language_is_well_formed_and_whole() {
+    let variables = |entries: &BTreeMap<String, String>| {
+        captures(r"(\$\w+)", &String::from_iter(entries.values().cloned()))
+    };
+    for Words { code, .. } in languages() {
+        assert!(FluentResource::try_new(source(&code)).is_ok(), "{code}");
+        // English has no `reason-` entries: its whole sentences are in the source.
+        let mut required = entries(&code);
+        required.retain(|key, _| !key.starts_with("reason-"));
+        let given = BTreeSet::from_iter(required.keys().cloned());
+        assert_eq!(
+            Vec::from_iter(given.symmetric_difference(&keys(DEFAULT))),
+            [""; 0],
+            "{code}"
+        );
+        assert_eq!(variables(&required), variables(&entries(DEFAULT)), "{code}");
+    }
+}
+
+#[test]
+fn every_language_labels_every_field_of_a_student_and_its_choices() {
+    // A choice such as `A+` cannot be part of a key, and is shown as it is.
+    let is_key = |key: &String| {
+        key.chars()
+            .all(|c| c.is_ascii_alphanumeric() || "-_".contains(c))
+    };
+    let mut wanted = BTreeSet::new();
+    for field in panjika_model::catalogue::STUDENT {
+        wanted.insert(format!("field-{}", field.name));
+        let choices = crate::fields::choices(field).iter();
+        wanted.extend(
+            choices
+                .map(|choice| format!("{}-{choice}", field.name))
+                .filter(is_key),
+        );
+    }
+    for Words { code, .. } in languages() {
+        let lacking = Vec::from_iter(wanted.difference(&keys(&code)).cloned());
+        assert_eq!(lacking, [""; 0], "add these to locales/{code}.ftl");
+    }
+}
+
+#[test]
+fn every_key_of_a_template_and_every_problems_code_has_words() {
+    let templates = text_of(&Path::new(WEB).join("templates"), "html");
+    let mut wanted = captures(r#"\bt\("([\w-]+)"[,)]"#, &templates);
+    let code = workspace_source();
+    let raised = r#"(?:(?:Problem::error|Problem::warning|Error::invalid|Error::conflict|Unreadable::new)\(|StatusCode::\w+,)\s*"([a-z_]+)""#;
+    let codes = captures(raised, &code)
+        .into_iter()
+        .chain(captures(r#""(bad_[a-z_]+)""#, &code));
+    wanted.extend(codes.map(|code| format!("problem-{code}")));
+    assert!(wanted.len() > 300);
+    assert_eq!(Vec::from_iter(wanted.difference(&keys(DEFAULT))), [""; 0]);
+}
+
+#[test]
+fn the_scan_finds_reasons_however_they_are_written() {
+    let source = r##"message!(a, "One \
+        \"{b}\".", b); message!(a, r#"One "{b}"."#, b); Invalid::new("a", "is two.")"##;
+    assert_eq!(
+        Vec::from_iter(&texts_by_reason(source)["a"]),
+        ["One \"{b}\".", "{subject} is two."]
+    );
+}
+
+#[test]
+fn no_reason_has_two_texts() {
+    let mut texts = texts_by_reason(&workspace_source());
+    assert!(texts.len() > 100);
+    texts.retain(|_, texts| texts.len() > 1);
+    assert!(
+        texts.is_empty(),
+        "give each text its own reason: {texts:#?}"
+    );
+}
+
+#[test]
+fn a_translated_reason_exists_and_uses_only_its_arguments() {
+    let texts = texts_by_reason(&workspace_source());
+    let mut checked = 0;
+    for Words { code, .. } in languages() {
+        for (key, translation) in entries(&code) {
+            let Some(reason) = key.strip_prefix("reason-") else {
+                continue;
+            };
+            let text = texts.get(reason).and_then(BTreeSet::first);
+            let text = text.unwrap_or_else(|| panic!("{code}.ftl: {reason} is not a reason"));
+            let arguments = captures(r"\{(\w+)[:}]", text);
+            assert!(
+                captures(r"\$(\w+)", &translation).is_subset(&arguments),
+                "{code}.ftl: {key} may use only {arguments:?}"
+            );
+            checked += 1;
+        }
+    }
+    assert!(checked > 0);
+}
