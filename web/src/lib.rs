@@ -7,11 +7,11 @@ mod api;
 mod assets;
 mod cookies;
 mod fields;
-mod filters;
 mod forms;
 mod page;
 mod pages;
-mod words;
+mod templates;
+mod translations;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -31,8 +31,8 @@ struct Portal {
 
 /// The portal's routes. `api` serves the API's.
 pub fn router(api: Router, secure: bool) -> Router {
-    let languages = words::languages()
-        .map(|words| (words.code.clone(), filters::environment(words)))
+    let languages = translations::languages()
+        .map(|words| (words.code.clone(), templates::environment(words)))
         .collect();
     let portal = Arc::new(Portal {
         api,

@@ -17,7 +17,7 @@ use serde_json::{Value, json};
 use crate::api::{Api, Failure, Reply, encode, text};
 use crate::cookies::{self, FormKey, Jar};
 use crate::forms::{self, Fields};
-use crate::{Portal, filters};
+use crate::{Portal, templates};
 
 /// The pages that need no account.
 const OPEN: [&str; 4] = ["/sign-in", "/forgot", "/reset", "/sign-out"];
@@ -96,7 +96,7 @@ impl Page {
             .get_template(template)
             .map_err(Failure::internal)?;
         let html = template
-            .render(filters::value(&context))
+            .render(templates::value(&context))
             .map_err(Failure::internal)?;
         // A 401 would have to name a scheme, and some browsers would then ask for a password themselves.
         let status = failure.map_or(StatusCode::OK, |failure| match failure.status {
@@ -204,7 +204,7 @@ fn language(portal: &Portal, chosen: [Option<&String>; 2], headers: &HeaderMap) 
         .chain(accepted);
     wanted
         .find(|code| portal.languages.contains_key(*code))
-        .unwrap_or(crate::words::DEFAULT)
+        .unwrap_or(crate::translations::DEFAULT)
         .into()
 }
 

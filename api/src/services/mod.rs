@@ -4,10 +4,10 @@ mod attendance;
 mod export;
 mod figures;
 mod integrations;
+mod map;
 mod marks;
 mod meals;
 mod payments;
-mod places;
 mod schemes;
 mod scholarships;
 mod teachers;
@@ -33,7 +33,7 @@ pub(crate) fn routes() -> Routes {
         marks::routes(),
         meals::routes(),
         payments::routes(),
-        places::routes(),
+        map::routes(),
         schemes::routes(),
         scholarships::routes(),
         teachers::routes(),

@@ -2,8 +2,8 @@
 
 mod draft;
 mod json;
+mod memory_budget;
 mod receive;
-mod room;
 
 use std::time::Duration;
 

@@ -17,7 +17,7 @@ use utoipa_axum::routes;
 use uuid::Uuid;
 
 use super::json::Upload;
-use super::room::Room;
+use super::memory_budget::Room;
 use crate::error::{ApiError, Reply};
 use crate::extract::{Auth, Query, flag};
 use crate::reply::{File, located};

@@ -10,8 +10,8 @@ use panjika_model::{AreaLevel, Scope, Year};
 use serde_json::{Value, json};
 
 use crate::api::{Failure, Reply, text};
-use crate::filters::clock;
 use crate::page::{Asked, Page};
+use crate::templates::clock;
 
 /// A square for each state, roughly where it lies. It shows no borders.
 const MAP: [&str; 8] = [

@@ -11,7 +11,7 @@ use qrcode::{Color, QrCode};
 use rust_embed::RustEmbed;
 use serde_json::{Value as Json, json};
 
-use crate::words::{self, Words};
+use crate::translations::{self, Words};
 use crate::{api, assets, fields};
 
 #[derive(RustEmbed)]
@@ -45,7 +45,10 @@ pub(crate) fn environment(words: Words) -> Environment<'static> {
         Ok(Templates::get(name).map(|file| unindented(&String::from_utf8_lossy(&file.data))))
     });
     let named = |words: Words| json!({"code": words.code, "name": words.get("language-name", &FluentArgs::new())});
-    templates.add_global("languages", value(&words::languages().map(named).collect()));
+    templates.add_global(
+        "languages",
+        value(&translations::languages().map(named).collect()),
+    );
     templates.add_global("language", words.code.as_str());
     templates.add_global(
         "states",
@@ -303,7 +306,7 @@ mod tests {
     }
 
     fn say(language: &str, problem: Json) -> String {
-        let words = words::languages().find(|words| words.code == language);
+        let words = translations::languages().find(|words| words.code == language);
         let template = r#"{% import "ui.html" as ui %}{{ ui.say(problem) }}"#;
         environment(words.unwrap())
             .render_named_str("say.html", template, value(&json!({"problem": problem})))
@@ -338,7 +341,7 @@ mod tests {
 
     #[test]
     fn every_template_parses_and_none_turns_escaping_off() {
-        let templates = environment(words::languages().next().unwrap());
+        let templates = environment(translations::languages().next().unwrap());
         for name in Templates::iter() {
             let source = templates
                 .get_template(&name)
