@@ -99,10 +99,8 @@ async fn list_audit(
         actor: given(query.actor),
         action: given(query.action),
     };
-    let (reach, before) = (
-        app.registry.reach(caller.scope).await?,
-        paging.after()?.unwrap_or(Uuid::max()),
-    );
+    let reach = app.registry.reach(caller.scope).await?;
+    let before = paging.after()?.unwrap_or(Uuid::max());
     visit::mark("audit.read", None);
     Ok(page(
         &paging,

@@ -182,7 +182,7 @@ impl Body {
         })
     }
 
-    /// Passes over fields that the system sets, so that a record as read can be sent back.
+    /// Skips fields that the system sets, so that a record as read can be sent back.
     pub(crate) fn ignore(&mut self, fields: &[&str]) {
         self.unread
             .retain(|field, _| !fields.contains(&field.as_str()));

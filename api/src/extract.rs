@@ -18,7 +18,7 @@ use uuid::Uuid;
 
 use crate::error::{ApiError, Reply};
 
-/// The caller whom the guard has let in.
+/// The authenticated caller.
 pub(crate) struct Auth(pub(crate) Caller);
 
 impl<S: Sync> FromRequestParts<S> for Auth {
@@ -32,7 +32,7 @@ impl<S: Sync> FromRequestParts<S> for Auth {
     }
 }
 
-/// The client's, behind any trusted proxies.
+/// The client's IP address, behind any trusted proxies.
 pub(crate) struct Address(pub(crate) Option<IpAddr>);
 
 impl<S: Sync> FromRequestParts<S> for Address {
@@ -82,9 +82,9 @@ impl FromStr for Number {
 }
 
 /// An id that is a UUID.
-pub(crate) struct Unique(pub(crate) Uuid);
+pub(crate) struct UuidId(pub(crate) Uuid);
 
-impl FromStr for Unique {
+impl FromStr for UuidId {
     type Err = Invalid;
 
     fn from_str(text: &str) -> Result<Self, Invalid> {
@@ -104,7 +104,8 @@ impl<T: DeserializeOwned, S: Sync> FromRequestParts<S> for Query<T> {
         serde_path_to_error::deserialize(serde_urlencoded::Deserializer::new(pairs))
             .map(Self)
             .map_err(|error| {
-                let (name, why) = (error.path().to_string(), error.inner());
+                let name = error.path().to_string();
+                let why = error.inner();
                 match why.to_string().split('`').nth(1) {
                     Some(field) if name == "." => ApiError::bad_parameter(
                         field,
@@ -178,9 +179,9 @@ impl<const DEFAULT: i64, S: Sync> FromRequestParts<S> for Paged<DEFAULT> {
 }
 
 /// The version that the client last saw, from `If-Match`.
-pub(crate) struct Seen(pub(crate) Option<i32>);
+pub(crate) struct IfMatch(pub(crate) Option<i32>);
 
-impl<S: Sync> FromRequestParts<S> for Seen {
+impl<S: Sync> FromRequestParts<S> for IfMatch {
     type Rejection = ApiError;
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Reply<Self> {

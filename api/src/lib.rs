@@ -117,7 +117,7 @@ pub fn server(app: Arc<App>, transport: Transport, api: bool) -> Server {
         );
     }
     let (router, paths) = routes.split_for_parts();
-    // Under a packet's size, compressing saves a slow link nothing. Workbooks are zipped already.
+    // Compressing a reply that fits in one packet saves nothing. Workbooks are zipped already.
     let worth_compressing = SizeAbove::new(1400).and(NotForContentType::const_new(reply::XLSX));
     let router = router
         .route_layer(middleware::from_fn_with_state(app.clone(), guard::guard))
@@ -132,18 +132,19 @@ pub fn server(app: Arc<App>, transport: Transport, api: bool) -> Server {
     } else {
         router.fallback(no_such_route)
     };
-    // Added as one: a route is cloned once for each layer around it, on every request.
+    // The layers are added as one tuple, because a route is cloned once for each layer around it, on every request.
     let inner = (
         CompressionLayer::new().compress_when(worth_compressing),
         CatchPanicLayer::custom(|_| {
             axum::response::IntoResponse::into_response(ApiError::internal(&"a handler panicked"))
         }),
     );
-    let (patience, cors) = (transport.patience, transport.cors());
+    let client_timeout = transport.client_timeout;
+    let cors = transport.cors();
     let edge = middleware::from_fn_with_state(Arc::new(transport), transport::edge);
     let router = match cors {
         Some(cors) => router.layer((edge, cors, inner)),
         None => router.layer((edge, inner)),
     };
-    Server::new(router, patience)
+    Server::new(router, client_timeout)
 }

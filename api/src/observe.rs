@@ -46,7 +46,8 @@ pub(crate) async fn observe<F: Future<Output = Response>>(
         .instrument(span)
         .await;
 
-    let (status, seconds) = (response.status().as_u16(), started.elapsed().as_secs_f64());
+    let status = response.status().as_u16();
+    let seconds = started.elapsed().as_secs_f64();
     tracing::info!(request_id = id, method, route, status, seconds, "request");
     metrics::histogram!("panjika_request_seconds", "method" => method, "route" => route, "status" => status.to_string()).record(seconds);
     response.headers_mut().insert(

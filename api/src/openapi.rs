@@ -73,7 +73,8 @@ fn document(paths: OpenApi) -> OpenApi {
 }
 
 pub(crate) fn routes(paths: OpenApi) -> Router<Arc<App>> {
-    let (docs, json) = (format!("{BASE}/docs"), format!("{BASE}/openapi.json"));
+    let docs = format!("{BASE}/docs");
+    let json = format!("{BASE}/openapi.json");
     // The default validator would send the document's address to another site.
     let config = Config::from(json.clone()).validator_url("none");
 

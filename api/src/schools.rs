@@ -14,7 +14,7 @@ use utoipa_axum::routes;
 
 use crate::body::Body;
 use crate::error::{ApiError, Reply};
-use crate::extract::{Auth, Id, PageQuery, Paged, Query, Seen, flag, parsed};
+use crate::extract::{Auth, Id, IfMatch, PageQuery, Paged, Query, flag, parsed};
 use crate::reply::{List, located, versioned};
 use crate::{AppState, Routes};
 
@@ -102,15 +102,12 @@ fn read(
             ),
         );
     }
-    let (name, district_code) = (
-        body.text("name", text::place),
-        body.text("district_code", str::parse),
-    );
-    let (block, pincode) = (
-        body.text("block", text::place),
-        body.text("pincode", SchoolFields::parse_pincode),
-    );
-    let (profile, version) = (body.values(catalogue::SCHOOL, whole), body.version());
+    let name = body.text("name", text::place);
+    let district_code = body.text("district_code", str::parse);
+    let block = body.text("block", text::place);
+    let pincode = body.text("pincode", SchoolFields::parse_pincode);
+    let profile = body.values(catalogue::SCHOOL, whole);
+    let version = body.version();
     body.require(&["name"], whole);
     body.require(&["udise_code"], in_path.is_none());
     body.ignore(&[
@@ -166,7 +163,7 @@ async fn replace_school(
     app: AppState,
     Auth(caller): Auth,
     Id(code): Id<SchoolCode>,
-    Seen(seen): Seen,
+    IfMatch(seen): IfMatch,
     body: Body,
 ) -> Reply<Response> {
     let (edit, version) = read(body, Some(code), true)?;
@@ -184,7 +181,7 @@ async fn patch_school(
     app: AppState,
     Auth(caller): Auth,
     Id(code): Id<SchoolCode>,
-    Seen(seen): Seen,
+    IfMatch(seen): IfMatch,
     body: Body,
 ) -> Reply<Response> {
     let (edit, version) = read(body, Some(code), false)?;
@@ -225,10 +222,8 @@ async fn recode_school(
     Id(code): Id<SchoolCode>,
     mut body: Body,
 ) -> Reply<Response> {
-    let (new_code, district) = (
-        body.text("udise_code", str::parse),
-        body.text("district_code", str::parse),
-    );
+    let new_code = body.text("udise_code", str::parse);
+    let district = body.text("district_code", str::parse);
     Ok(reply(
         app.registry
             .recode(
@@ -265,14 +260,15 @@ pub(crate) struct ListQuery {
 impl ListQuery {
     pub(crate) fn filter(self) -> Reply<SchoolFilter> {
         let refuse = |name: &str, why: Invalid| ApiError::bad_parameter(name, why.about(name));
-        let asked = [
+        let filters = [
             ("management", self.management),
             ("school_category", self.school_category),
             ("location", self.location),
         ];
         let mut profile = Values::new();
         for field in catalogue::SCHOOL {
-            if let Some((name, Some(value))) = asked.iter().find(|(name, _)| *name == field.name) {
+            if let Some((name, Some(value))) = filters.iter().find(|(name, _)| *name == field.name)
+            {
                 profile.insert(
                     (*name).into(),
                     field

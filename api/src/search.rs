@@ -73,7 +73,7 @@ async fn search_students(
             &paging,
         )
         .await?;
-    // Not the words typed: they would keep a name in the log after its erasure.
+    // The query is not audited: it would keep a name in the log after its erasure.
     visit::mark("search", None);
     let engine = match answer.source {
         Source::Engine => "elasticsearch",

@@ -1,4 +1,4 @@
-//! The accept loop: HTTP/1.1, with or without TLS, and with a bound on all that a client can hold.
+//! The accept loop: HTTP/1.1, with or without TLS, and with limits on connections, header size and idle time.
 
 use std::net::SocketAddr;
 use std::path::Path;
@@ -30,15 +30,15 @@ const MAX_HEAD_BYTES: usize = 64 * 1024;
 pub struct Server {
     router: Router,
     tls: Option<TlsAcceptor>,
-    patience: Duration,
+    client_timeout: Duration,
 }
 
 impl Server {
-    pub(crate) fn new(router: Router, patience: Duration) -> Self {
+    pub(crate) fn new(router: Router, client_timeout: Duration) -> Self {
         Self {
             router,
             tls: None,
-            patience,
+            client_timeout,
         }
     }
 
@@ -65,17 +65,10 @@ impl Server {
 
     /// Serves until `stop`, and then lets the requests under way finish.
     pub async fn run(self, listener: TcpListener, stop: CancellationToken) {
-        let (places, connections) = (
-            Arc::new(Semaphore::new(MAX_CONNECTIONS)),
-            TaskTracker::new(),
-        );
-        let accept = async || {
-            (
-                places.clone().acquire_owned().await,
-                listener.accept().await,
-            )
-        };
-        while let Some((place, accepted)) = stop.run_until_cancelled(accept()).await {
+        let slots = Arc::new(Semaphore::new(MAX_CONNECTIONS));
+        let connections = TaskTracker::new();
+        let accept = async || (slots.clone().acquire_owned().await, listener.accept().await);
+        while let Some((slot, accepted)) = stop.run_until_cancelled(accept()).await {
             let Ok((socket, peer)) =
                 accepted.inspect_err(|error| tracing::warn!(%error, "cannot accept a connection"))
             else {
@@ -84,14 +77,16 @@ impl Server {
             };
             let _ = socket.set_nodelay(true);
             let mut socket = TimeoutStream::new(socket);
-            socket.set_write_timeout(Some(self.patience));
-            let (server, stop, socket) = (self.clone(), stop.clone(), Box::pin(socket));
+            socket.set_write_timeout(Some(self.client_timeout));
+            let server = self.clone();
+            let stop = stop.clone();
+            let socket = Box::pin(socket);
             connections.spawn(async move {
-                let _place = place;
+                let _slot = slot;
                 match &server.tls {
-                    None => server.converse(socket, peer, &stop).await,
-                    Some(tls) => match timeout(server.patience, tls.accept(socket)).await {
-                        Ok(Ok(socket)) => server.converse(socket, peer, &stop).await,
+                    None => server.serve_connection(socket, peer, &stop).await,
+                    Some(tls) => match timeout(server.client_timeout, tls.accept(socket)).await {
+                        Ok(Ok(socket)) => server.serve_connection(socket, peer, &stop).await,
                         Ok(Err(error)) => tracing::info!(%error, "a TLS handshake failed"),
                         Err(_) => {}
                     },
@@ -103,7 +98,7 @@ impl Server {
         connections.wait().await;
     }
 
-    async fn converse(
+    async fn serve_connection(
         &self,
         socket: impl AsyncRead + AsyncWrite + Unpin,
         peer: SocketAddr,
@@ -115,7 +110,7 @@ impl Server {
         });
         let mut http = http1::Builder::new();
         http.timer(TokioTimer::new())
-            .header_read_timeout(self.patience)
+            .header_read_timeout(self.client_timeout)
             .max_buf_size(MAX_HEAD_BYTES);
         let mut connection = pin!(http.serve_connection(TokioIo::new(socket), answer));
         if stop

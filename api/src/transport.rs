@@ -28,7 +28,7 @@ pub struct Transport {
     /// Clients reach the service over TLS, ours or a proxy's.
     pub(crate) secure: bool,
     /// How long a client may be silent.
-    pub(crate) patience: Duration,
+    pub(crate) client_timeout: Duration,
 }
 
 impl Transport {
@@ -36,7 +36,7 @@ impl Transport {
         trusted_proxies: &[String],
         cors_origins: &[String],
         secure: bool,
-        patience: Duration,
+        client_timeout: Duration,
     ) -> Result<Self, String> {
         let network = |text: &String| {
             let network = text
@@ -66,11 +66,11 @@ impl Transport {
                 .collect::<Result<_, _>>()?,
             cors_origins: cors_origins.iter().map(origin).collect::<Result<_, _>>()?,
             secure,
-            patience,
+            client_timeout,
         })
     }
 
-    /// Goes back along `X-Forwarded-For` for as long as each step is vouched for by a trusted proxy.
+    /// Reads `X-Forwarded-For` from the right, and stops at the first address that is not a trusted proxy.
     fn client(&self, peer: IpAddr, headers: &HeaderMap) -> IpAddr {
         let lines = headers.get_all("x-forwarded-for").into_iter().rev();
         let mut hops = lines
@@ -118,10 +118,10 @@ impl Transport {
     }
 }
 
-/// Fails the body if it pauses for longer than `patience`, or falls that far behind the slowest rate.
-fn paced(body: Body, patience: Duration) -> Body {
+/// Fails the body if it pauses for longer than `client_timeout`, or falls that far behind the slowest rate.
+fn paced(body: Body, client_timeout: Duration) -> Body {
     let next = move |(mut pieces, due): (axum::body::BodyDataStream, Option<Instant>)| async move {
-        let pause_ends = Instant::now() + patience;
+        let pause_ends = Instant::now() + client_timeout;
         let due = due.unwrap_or(pause_ends);
         let piece = timeout_at(due.min(pause_ends), pieces.next())
             .await
@@ -140,16 +140,16 @@ pub(crate) async fn edge(
     request: Request,
     next: Next,
 ) -> Response {
-    crate::observe::observe(request, |request| carry(&transport, request, next)).await
+    crate::observe::observe(request, |request| serve(&transport, request, next)).await
 }
 
-async fn carry(transport: &Transport, mut request: Request, next: Next) -> Response {
+async fn serve(transport: &Transport, mut request: Request, next: Next) -> Response {
     if let Some(peer) = request.extensions().get::<SocketAddr>() {
         let client = transport.client(peer.ip(), request.headers());
         request.extensions_mut().insert(client);
     }
     if !request.body().is_end_stream() {
-        request = request.map(|body| paced(body, transport.patience));
+        request = request.map(|body| paced(body, transport.client_timeout));
     }
     let mut response = next.run(request).await;
     let always = [

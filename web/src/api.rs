@@ -1,5 +1,6 @@
 //! Calling the API on behalf of the person who asked for a page.
 
+use std::net::IpAddr;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use axum::body::{Body, Bytes, to_bytes};
@@ -41,7 +42,7 @@ impl Failure {
     }
 }
 
-/// It becomes a page on its way out.
+/// The page middleware renders it as an error page.
 impl IntoResponse for Failure {
     fn into_response(self) -> Response {
         (self.status, Extension(self)).into_response()
@@ -51,8 +52,8 @@ impl IntoResponse for Failure {
 pub(crate) struct Api {
     router: Router,
     pub(crate) token: Option<String>,
-    /// They carry the client's address.
-    extensions: Extensions,
+    /// The client's.
+    address: Option<IpAddr>,
     counted: AtomicBool,
     /// The request is known to come from one of our pages. Until then it can only read.
     pub(crate) trusted: AtomicBool,
@@ -60,18 +61,12 @@ pub(crate) struct Api {
 
 impl Api {
     pub(crate) fn new(router: Router, token: Option<String>, extensions: &Extensions) -> Self {
-        // Only this one: the others hold the page's own route and its variables.
-        let extensions = extensions.get::<std::net::IpAddr>().into_iter().fold(
-            Extensions::new(),
-            |mut kept, address| {
-                kept.insert(*address);
-                kept
-            },
-        );
+        // Only the client's address is copied: the other extensions hold the page's own route and its variables.
+        let address = extensions.get::<IpAddr>().copied();
         Self {
             router,
             token,
-            extensions,
+            address,
             counted: false.into(),
             trusted: false.into(),
         }
@@ -96,13 +91,15 @@ impl Api {
         let mut request = request
             .body(body.into())
             .map_err(|_| Failure::not_found())?;
-        *request.extensions_mut() = self.extensions.clone();
+        if let Some(address) = self.address {
+            request.extensions_mut().insert(address);
+        }
         if self.counted.load(Ordering::Relaxed) {
             request.extensions_mut().insert(SamePage);
         }
         let Ok(response) = self.router.clone().oneshot(request).await;
         let status = response.status();
-        // A refusal must not buy a call that is not counted.
+        // Only a successful call exempts the page's later calls from the rate limit.
         if status.is_success() {
             self.counted.store(true, Ordering::Relaxed);
             return Ok(response);

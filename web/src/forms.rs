@@ -62,7 +62,7 @@ fn body(fields: &Fields) -> Value {
 }
 
 /// Whether a browser would take the address to be on this site.
-pub(crate) fn is_ours(address: &str) -> bool {
+pub(crate) fn is_local_address(address: &str) -> bool {
     address.starts_with('/')
         && !address.starts_with("//")
         && address
@@ -76,16 +76,17 @@ pub(crate) struct Done {
 }
 
 pub(crate) async fn submit(api: &Api, call: &str, fields: &Fields) -> Reply<Done> {
-    let (mut words, mut fields) = (call.split(' '), fields.clone());
-    let method: Method = words
+    let mut parts = call.split(' ');
+    let mut fields = fields.clone();
+    let method: Method = parts
         .next()
         .and_then(|method| method.parse().ok())
         .ok_or_else(Failure::not_found)?;
-    let path = fill(words.next().unwrap_or_default(), |name| {
+    let path = fill(parts.next().unwrap_or_default(), |name| {
         fields.remove(name).unwrap_or_default().trim().into()
     });
     let reply = api.call(method, &path, body(&fields).to_string()).await?;
-    let next = words.next().map(|next| {
+    let next = parts.next().map(|next| {
         let next = fill(next, |name| {
             if IN_ADDRESSES.contains(&name) {
                 text(&reply[name])
@@ -93,14 +94,14 @@ pub(crate) async fn submit(api: &Api, call: &str, fields: &Fields) -> Reply<Done
                 String::new()
             }
         });
-        let notice = words.next().map(|notice| {
+        let notice = parts.next().map(|notice| {
             format!(
                 "{}done={notice}",
                 if next.contains('?') { '&' } else { '?' }
             )
         });
         Some(next + &notice.unwrap_or_default())
-            .filter(|next| is_ours(next))
+            .filter(|next| is_local_address(next))
             .unwrap_or_else(|| "/".into())
     });
     Ok(Done { reply, next })
@@ -127,7 +128,7 @@ mod tests {
                 sent
             );
         }
-        assert!(is_ours("/students?q=a%20b"));
+        assert!(is_local_address("/students?q=a%20b"));
         assert!(
             ![
                 "//other.example",
@@ -136,7 +137,7 @@ mod tests {
                 "/\t/other.example"
             ]
             .into_iter()
-            .any(is_ours)
+            .any(is_local_address)
         );
     }
 }

@@ -32,7 +32,7 @@ struct Portal {
 /// The portal's routes. `api` serves the API's.
 pub fn router(api: Router, secure: bool) -> Router {
     let languages = translations::languages()
-        .map(|words| (words.code.clone(), templates::environment(words)))
+        .map(|language| (language.code.clone(), templates::environment(language)))
         .collect();
     let portal = Arc::new(Portal {
         api,
@@ -40,6 +40,9 @@ pub fn router(api: Router, secure: bool) -> Router {
         languages,
     });
     pages::routes()
-        .layer(middleware::from_fn_with_state(portal, page::around))
+        .layer(middleware::from_fn_with_state(
+            portal,
+            page::page_middleware,
+        ))
         .merge(assets::routes())
 }

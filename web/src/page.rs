@@ -1,4 +1,4 @@
-//! What goes on around every page: who is asking, in which language, the form that they posted,
+//! The middleware of every page: who is asking, in which language, the form that they posted,
 //! and turning a refusal into something that a person can act on.
 
 use std::sync::Arc;
@@ -19,8 +19,8 @@ use crate::cookies::{self, FormKey, Jar};
 use crate::forms::{self, Fields};
 use crate::{Portal, templates};
 
-/// The pages that need no account.
-const OPEN: [&str; 4] = ["/sign-in", "/forgot", "/reset", "/sign-out"];
+/// The pages that need no sign-in.
+const PUBLIC_PAGES: [&str; 4] = ["/sign-in", "/forgot", "/reset", "/sign-out"];
 const MAX_FORM_BYTES: usize = 512 * 1024;
 /// Our script names the person whose file it is sending. No other site can set a header.
 const SENDER: &str = "x-sender";
@@ -35,22 +35,22 @@ pub(crate) struct Page {
     pub(crate) form: Fields,
     /// Null for someone who has not signed in.
     pub(crate) me: Value,
-    /// Of the form that was posted, if its page is shown again.
+    /// The outcome of the form that was posted, if its page is shown again.
     outcome: Option<Reply<Value>>,
 }
 
-pub(crate) type Asked = Extension<Arc<Page>>;
+pub(crate) type CurrentPage = Extension<Arc<Page>>;
 
 impl Page {
-    pub(crate) fn asked(&self, name: &str) -> &str {
+    pub(crate) fn parameter(&self, name: &str) -> &str {
         self.query.get(name).map_or("", |value| value.trim())
     }
 
     /// Those of the query's parameters that are among `names` and not blank, each with a `&` before it.
-    pub(crate) fn pass_on(&self, names: &[&str]) -> String {
-        let given = names.iter().filter(|name| !self.asked(name).is_empty());
+    pub(crate) fn forwarded_query(&self, names: &[&str]) -> String {
+        let given = names.iter().filter(|name| !self.parameter(name).is_empty());
         given
-            .map(|name| format!("&{name}={}", encode(self.asked(name))))
+            .map(|name| format!("&{name}={}", encode(self.parameter(name))))
             .collect()
     }
 
@@ -61,7 +61,7 @@ impl Page {
             .map(String::as_str)
             .filter(|name| !["lang", "done"].contains(name))
             .collect();
-        let pairs = kept.iter().map(|name| (name, self.asked(name)));
+        let pairs = kept.iter().map(|name| (name, self.parameter(name)));
         let query = form_urlencoded::Serializer::new(String::new())
             .extend_pairs(pairs)
             .finish();
@@ -124,8 +124,9 @@ impl Page {
         self.me = self.api.get("auth/me").await?;
         let scope = text(&self.me["scope"]);
         let (level, code) = scope.split_once(':').unwrap_or((&scope, ""));
-        (self.me["level"], self.me["code"], self.me["area"]) =
-            (level.into(), code.into(), scope.replace(':', "/").into());
+        self.me["level"] = level.into();
+        self.me["code"] = code.into();
+        self.me["area"] = scope.replace(':', "/").into();
         Ok(())
     }
 
@@ -164,7 +165,7 @@ impl Page {
         request: &mut Request,
         set: &mut Vec<(&str, String)>,
     ) -> Reply<Option<Response>> {
-        if !OPEN.contains(&self.path.as_str()) {
+        if !PUBLIC_PAGES.contains(&self.path.as_str()) {
             if self.api.token.is_none() {
                 return Err(Failure::new(StatusCode::UNAUTHORIZED, "no_token"));
             }
@@ -208,24 +209,20 @@ fn language(portal: &Portal, chosen: [Option<&String>; 2], headers: &HeaderMap) 
         .into()
 }
 
-pub(crate) async fn around(
+pub(crate) async fn page_middleware(
     State(portal): State<Arc<Portal>>,
     mut request: Request,
     next: Next,
 ) -> Response {
-    let (jar, headers) = (
-        Jar {
-            secure: portal.secure,
-        },
-        request.headers(),
-    );
+    let jar = Jar {
+        secure: portal.secure,
+    };
+    let headers = request.headers();
     let query = forms::parse(request.uri().query().unwrap_or_default().as_bytes());
     let [token, visitor, remembered] =
         [cookies::SESSION, cookies::VISITOR, cookies::LANGUAGE].map(|name| jar.read(headers, name));
-    let (language, is_script) = (
-        language(&portal, [query.get("lang"), remembered.as_ref()], headers),
-        headers.contains_key(SENDER),
-    );
+    let language = language(&portal, [query.get("lang"), remembered.as_ref()], headers);
+    let is_script = headers.contains_key(SENDER);
     let mut set = Vec::from_iter(
         query
             .contains_key("lang")
@@ -271,7 +268,7 @@ pub(crate) async fn around(
 }
 
 /// The browser forgets the session even if the register cannot be told just now.
-pub(crate) async fn sign_out(Extension(page): Asked) -> Reply<Response> {
+pub(crate) async fn sign_out(Extension(page): CurrentPage) -> Reply<Response> {
     let notice = match page.api.call(Method::POST, "auth/logout", ()).await {
         Err(failure) if failure.status == StatusCode::FORBIDDEN => return Err(failure),
         Err(failure) if failure.status != StatusCode::UNAUTHORIZED => "signed-out-here",

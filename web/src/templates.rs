@@ -11,7 +11,7 @@ use qrcode::{Color, QrCode};
 use rust_embed::RustEmbed;
 use serde_json::{Value as Json, json};
 
-use crate::translations::{self, Words};
+use crate::translations::{self, Translations};
 use crate::{api, assets, fields};
 
 #[derive(RustEmbed)]
@@ -38,18 +38,19 @@ pub(crate) fn value(json: &Json) -> Value {
     }
 }
 
-pub(crate) fn environment(words: Words) -> Environment<'static> {
-    let (mut templates, words) = (Environment::new(), Arc::new(words));
+pub(crate) fn environment(translations: Translations) -> Environment<'static> {
+    let mut templates = Environment::new();
+    let translations = Arc::new(translations);
     templates.set_undefined_behavior(UndefinedBehavior::Chainable);
     templates.set_loader(|name| {
         Ok(Templates::get(name).map(|file| unindented(&String::from_utf8_lossy(&file.data))))
     });
-    let named = |words: Words| json!({"code": words.code, "name": words.get("language-name", &FluentArgs::new())});
+    let named = |translations: Translations| json!({"code": translations.code, "name": translations.get("language-name", &FluentArgs::new())});
     templates.add_global(
         "languages",
         value(&translations::languages().map(named).collect()),
     );
-    templates.add_global("language", words.code.as_str());
+    templates.add_global("language", translations.code.as_str());
     templates.add_global(
         "states",
         value(
@@ -69,16 +70,16 @@ pub(crate) fn environment(words: Words) -> Environment<'static> {
     templates.add_global("catalogue", value(&fields::by_kind()));
     templates.add_global("student_details", value(&fields::student_details().into()));
     templates.add_global("facilities", value(&catalogue::facilities().collect()));
-    // For a menu: each value with the words of its key, after a blank one if that has words.
-    let known = words.clone();
+    // For a menu: each value with its translation, after a blank choice if `blank` labels one.
+    let shared = translations.clone();
     templates.add_function(
         "choices",
         move |prefix: String, values: Vec<Value>, blank: Option<String>| {
             let choice = |value: Value| {
-                let words = known.get(&format!("{prefix}{value}"), &FluentArgs::new());
-                Value::from(vec![value.clone(), words.map_or(value, Value::from)])
+                let label = shared.get(&format!("{prefix}{value}"), &FluentArgs::new());
+                Value::from(vec![value.clone(), label.map_or(value, Value::from)])
             };
-            let blank = blank.map(|words| Value::from(vec![String::new(), words]));
+            let blank = blank.map(|label| Value::from(vec![String::new(), label]));
             blank
                 .into_iter()
                 .chain(values.into_iter().map(choice))
@@ -86,16 +87,16 @@ pub(crate) fn environment(words: Words) -> Environment<'static> {
         },
     );
     // Not a macro, whose result is HTML already and would be escaped again inside a message.
-    let known = words.clone();
+    let shared = translations.clone();
     templates.add_function("label", move |name: String| {
-        let words = match name.strip_prefix("day_") {
-            Some(day) => known.get("field-day", &FluentArgs::from_iter([("day", day)])),
-            None => known.get(&format!("field-{name}"), &FluentArgs::new()),
+        let label = match name.strip_prefix("day_") {
+            Some(day) => shared.get("field-day", &FluentArgs::from_iter([("day", day)])),
+            None => shared.get(&format!("field-{name}"), &FluentArgs::new()),
         };
-        words.unwrap_or(name)
+        label.unwrap_or(name)
     });
     // A problem's whole sentence, or nothing if this language has no translation of it.
-    let known = words.clone();
+    let shared = translations.clone();
     templates.add_function(
         "translation",
         move |problem: Value| -> Result<String, Error> {
@@ -107,7 +108,7 @@ pub(crate) fn environment(words: Words) -> Environment<'static> {
             for name in args.try_iter()? {
                 arguments.set(name.to_string(), args.get_item(&name)?.to_string());
             }
-            Ok(known
+            Ok(shared
                 .get(&format!("reason-{reason}"), &arguments)
                 .unwrap_or_default())
         },
@@ -128,7 +129,7 @@ pub(crate) fn environment(words: Words) -> Environment<'static> {
                 .has("fallback")
                 .then(|| given.get::<Option<String>>("fallback"))
                 .transpose()?;
-            Ok(words
+            Ok(translations
                 .get(&key, &arguments)
                 .unwrap_or_else(|| fallback.map_or(key, Option::unwrap_or_default)))
         },
@@ -140,8 +141,8 @@ pub(crate) fn environment(words: Words) -> Environment<'static> {
         number.map(lakh).unwrap_or_default()
     });
     templates.add_filter("rupees", |paise: Option<i64>| rupees(paise.unwrap_or(0)));
-    templates.add_filter("percent", |share: Option<f64>| {
-        share.map_or("–".into(), |share| format!("{share:.1}%"))
+    templates.add_filter("percent", |percent: Option<f64>| {
+        percent.map_or("–".into(), |percent| format!("{percent:.1}%"))
     });
     templates.add_filter("date", |text: Option<&str>| {
         date(text.unwrap_or_default(), "%d/%m/%Y")
@@ -202,7 +203,9 @@ fn labelled(rows: Value, headings: Vec<String>) -> Value {
     if !rows.is_safe() {
         return rows;
     }
-    let (rows, mut html, mut column) = (rows.to_string(), String::new(), 0);
+    let rows = rows.to_string();
+    let mut html = String::new();
+    let mut column = 0;
     for part in rows.split_inclusive('<') {
         match (
             part.get(..2).filter(|_| html.ends_with('<')),
@@ -226,9 +229,9 @@ fn labelled(rows: Value, headings: Vec<String>) -> Value {
 fn lakh(number: i64) -> String {
     let digits = number.unsigned_abs().to_string();
     let mut grouped = String::from(if number < 0 { "-" } else { "" });
-    for (place, digit) in digits.chars().enumerate() {
-        let left = digits.len() - place;
-        if place > 0 && left >= 3 && left % 2 == 1 {
+    for (index, digit) in digits.chars().enumerate() {
+        let left = digits.len() - index;
+        if index > 0 && left >= 3 && left % 2 == 1 {
             grouped.push(',');
         }
         grouped.push(digit);
@@ -272,7 +275,7 @@ fn qr(text: &str) -> Value {
         .enumerate()
         .filter(|(_, colour)| *colour == Color::Dark);
     let path: String = dark
-        .map(|(place, _)| format!("M{} {}h1v1h-1z", place % code.width(), place / code.width()))
+        .map(|(index, _)| format!("M{} {}h1v1h-1z", index % code.width(), index / code.width()))
         .collect();
     value(&json!({"width": code.width(), "path": path}))
 }
@@ -306,9 +309,10 @@ mod tests {
     }
 
     fn say(language: &str, problem: Json) -> String {
-        let words = translations::languages().find(|words| words.code == language);
+        let translations =
+            translations::languages().find(|translations| translations.code == language);
         let template = r#"{% import "ui.html" as ui %}{{ ui.say(problem) }}"#;
-        environment(words.unwrap())
+        environment(translations.unwrap())
             .render_named_str("say.html", template, value(&json!({"problem": problem})))
             .unwrap()
     }

@@ -1,4 +1,4 @@
-//! The portal's words. A language is one Fluent file in `locales/`, named by its code.
+//! The portal's translations. A language is one Fluent file in `locales/`, named by its code.
 
 use fluent_bundle::concurrent::FluentBundle;
 use fluent_bundle::{FluentArgs, FluentResource};
@@ -10,7 +10,7 @@ pub(crate) const DEFAULT: &str = "en";
 #[folder = "locales"]
 struct Locales;
 
-pub(crate) struct Words {
+pub(crate) struct Translations {
     pub(crate) code: String,
     bundle: FluentBundle<FluentResource>,
 }
@@ -21,11 +21,11 @@ fn source(code: &str) -> String {
         .unwrap_or_default()
 }
 
-pub(crate) fn languages() -> impl Iterator<Item = Words> {
-    Locales::iter().filter_map(|name| Some(Words::new(name.strip_suffix(".ftl")?)))
+pub(crate) fn languages() -> impl Iterator<Item = Translations> {
+    Locales::iter().filter_map(|name| Some(Translations::new(name.strip_suffix(".ftl")?)))
 }
 
-impl Words {
+impl Translations {
     /// Whatever the language's file lacks is in English.
     fn new(code: &str) -> Self {
         let mut bundle = FluentBundle::new_concurrent(code.parse().into_iter().collect());

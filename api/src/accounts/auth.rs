@@ -55,11 +55,9 @@ impl From<Grant> for Token {
     request_body(content = Object, example = json!({"email": "clerk@example.org", "password": "…", "code": "123456"})),
     responses((status = 200, body = Token)))]
 async fn login(app: AppState, Address(address): Address, mut body: Body) -> Reply<Json<Token>> {
-    let (email, password, code) = (
-        body.exact("email"),
-        body.exact("password"),
-        body.exact("code"),
-    );
+    let email = body.exact("email");
+    let password = body.exact("password");
+    let code = body.exact("code");
     let (email, password) = body.finish_with(&["email", "password"], email.zip(password))?;
     Ok(Json(
         app.accounts

@@ -16,7 +16,7 @@ use uuid::Uuid;
 
 use crate::body::Body;
 use crate::error::Reply;
-use crate::extract::{Auth, Id, PageQuery, Paged, Unique};
+use crate::extract::{Auth, Id, PageQuery, Paged, UuidId};
 use crate::reply::{List, located};
 use crate::{App, AppState, Routes};
 pub(crate) use oauth::root_routes;
@@ -112,11 +112,9 @@ async fn create_account(app: AppState, Auth(caller): Auth, mut body: Body) -> Re
         );
     }
     let email = body.text("email", panjika_access::Account::parse_email);
-    let (name, role, scope) = (
-        body.text("name", text::person),
-        body.text("role", str::parse),
-        body.text("scope", str::parse),
-    );
+    let name = body.text("name", text::person);
+    let role = body.text("role", str::parse);
+    let scope = body.text("scope", str::parse);
     let new = name
         .zip(role)
         .zip(scope)
@@ -162,7 +160,7 @@ async fn list_accounts(
 async fn read_account(
     app: AppState,
     Auth(caller): Auth,
-    Id(Unique(id)): Id<Unique>,
+    Id(UuidId(id)): Id<UuidId>,
 ) -> Reply<Json<Account>> {
     Ok(Json(
         app.accounts
@@ -186,7 +184,7 @@ async fn set_active(app: &App, caller: &Caller, id: Uuid, active: bool) -> Reply
 async fn deactivate_account(
     app: AppState,
     Auth(caller): Auth,
-    Id(Unique(id)): Id<Unique>,
+    Id(UuidId(id)): Id<UuidId>,
 ) -> Reply<Json<Account>> {
     set_active(&app, &caller, id, false).await
 }
@@ -196,7 +194,7 @@ async fn deactivate_account(
 async fn activate_account(
     app: AppState,
     Auth(caller): Auth,
-    Id(Unique(id)): Id<Unique>,
+    Id(UuidId(id)): Id<UuidId>,
 ) -> Reply<Json<Account>> {
     set_active(&app, &caller, id, true).await
 }
@@ -208,7 +206,7 @@ async fn activate_account(
 async fn reset_account(
     app: AppState,
     Auth(caller): Auth,
-    Id(Unique(id)): Id<Unique>,
+    Id(UuidId(id)): Id<UuidId>,
     mut body: Body,
 ) -> Reply<Json<Account>> {
     let second_factor = body.flag("second_factor").unwrap_or(false);

@@ -97,7 +97,7 @@ fn too_many(over: &OverLimit) -> ApiError {
         .retry_after(over.retry_after)
 }
 
-fn unlisted(path: &str) -> Response {
+fn method_not_allowed(path: &str) -> Response {
     let allowed: Vec<&str> = rules::of_path(path).map(|(method, ..)| method).collect();
     let detail = message!(
         method_not_allowed,
@@ -118,7 +118,7 @@ pub(crate) async fn guard(
     next: Next,
 ) -> Response {
     let Some((rule, route)) = rules::of(request.method().as_str(), path.as_str()) else {
-        return unlisted(path.as_str());
+        return method_not_allowed(path.as_str());
     };
     let session = match rule {
         Rule::Probe => return next.run(request).await,
@@ -127,16 +127,17 @@ pub(crate) async fn guard(
             .await
             .map(Some),
     };
-    // One account that uses up its school's requests must not stop its own deactivation, nor a device the clerks.
+    // Devices and account management have a separate rate limit. A busy device then cannot block the
+    // clerks, and an account that has used up its school's requests can still be deactivated.
     let is_device = matches!(&session, Ok(Some(session)) if session.caller.role == Role::Device);
-    let apart = is_device || route.contains(" /accounts") || route.ends_with("/logout");
+    let separate_limit = is_device || route.contains(" /accounts") || route.ends_with("/logout");
     let (caller, admitted) = match &session {
         Ok(Some(session)) if request.extensions().get::<SamePage>().is_some() => {
             (session.caller.clone(), Ok(()))
         }
         Ok(Some(session)) => (
             session.caller.clone(),
-            app.limiter.admit(&session.caller, apart).await,
+            app.limiter.admit(&session.caller, separate_limit).await,
         ),
         _ => (
             Caller {
@@ -178,7 +179,7 @@ pub(crate) async fn guard(
 
     let status = response.status();
     if status.is_client_error() {
-        // A flood is one entry a minute.
+        // Rate-limited requests are audited once a minute, not once each.
         if admitted.err().is_none_or(|over| over.first) && !app.audit.is_full() {
             let code = response
                 .extensions()

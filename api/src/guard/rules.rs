@@ -1,6 +1,6 @@
-//! The least that each route asks of its caller. A route that is not listed answers nobody.
+//! The minimum role for each route. A route that is not listed refuses every request.
 //!
-//! Where the caller may act is not said here: each function behind a route takes the scope.
+//! Scopes are not checked here: each function behind a route takes the scope.
 
 use panjika_model::Role::{self, Administrator, DataEntry, Viewer};
 

@@ -1,4 +1,4 @@
-//! What the request in hand has been shown. Whatever puts a child into a reply says so here, and
+//! What the current request has been shown. Code that puts a child into a reply records it here, and
 //! the guard then writes the audit entry, so that no handler has to remember to.
 
 use std::cell::RefCell;
@@ -38,7 +38,8 @@ pub(crate) fn show(pen: Pen) -> String {
 pub(crate) fn mark(action: &'static str, subject: Option<String>) {
     VISIT.with(|visit| {
         let mut visit = visit.borrow_mut();
-        (visit.action, visit.subject) = (Some(action), subject);
+        visit.action = Some(action);
+        visit.subject = subject;
     });
 }
 

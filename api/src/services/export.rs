@@ -15,7 +15,7 @@ use crate::guard::visit;
 use crate::reply::{File, Format};
 
 /// More than any state has schools.
-const MOST_ROWS: usize = 500_000;
+const MAX_ROWS: usize = 500_000;
 /// Files are built in memory.
 static EXPORTS: Semaphore = Semaphore::const_new(1);
 
@@ -46,7 +46,8 @@ where
         )
     })?;
     let permit = EXPORTS.acquire().await.expect("never closed");
-    let (mut rows, mut cursor) = (Vec::new(), None);
+    let mut rows = Vec::new();
+    let mut cursor = None;
     loop {
         let Page { items, next_cursor } = page(Paging {
             limit: 2000,
@@ -61,7 +62,7 @@ where
             };
             rows.push(columns.iter().map(cell).collect());
         }
-        if rows.len() > MOST_ROWS {
+        if rows.len() > MAX_ROWS {
             let message = message!(
                 list_export_too_large,
                 "A file holds at most 500,000 rows. Read the list page by page."

@@ -56,8 +56,8 @@ async fn verify_aadhaar(
     Auth(caller): Auth,
     mut body: Body,
 ) -> Reply<Json<Verification>> {
-    let asked = body.text("pen", str::parse).zip(body.exact("qr"));
-    let (child, qr) = body.finish_with(&["pen", "qr"], asked)?;
+    let request = body.text("pen", str::parse).zip(body.exact("qr"));
+    let (child, qr) = body.finish_with(&["pen", "qr"], request)?;
     Ok(Json(app.aadhaar.verify(&caller, child, &qr).await?.into()))
 }
 
@@ -114,11 +114,9 @@ async fn fetch_documents(
     Auth(caller): Auth,
     mut body: Body,
 ) -> Reply<Json<Documents>> {
-    let (child, state, code) = (
-        body.text("pen", str::parse),
-        body.exact("state"),
-        body.exact("code"),
-    );
+    let child = body.text("pen", str::parse);
+    let state = body.exact("state");
+    let code = body.exact("code");
     if state.is_none() && code.is_none() {
         let (pen, url) = app
             .digilocker

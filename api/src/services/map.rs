@@ -107,7 +107,8 @@ async fn export_schools(
 ) -> Reply<Response> {
     let filter = query.filter()?;
     let page = move |cursor: Option<String>| {
-        let (app, filter) = (app.clone(), filter.clone());
+        let app = app.clone();
+        let filter = filter.clone();
         async move {
             app.registry
                 .schools(

@@ -20,13 +20,13 @@ use crate::error::{ApiError, Reply, reason_and_args};
 use crate::extract::{Auth, Id, Query};
 use crate::{AppState, Routes};
 
-const MOST_MARKS: usize = 10_000;
-const MOST_BYTES: usize = 2 << 20;
+const MAX_MARKS: usize = 10_000;
+const MAX_BATCH_BYTES: usize = 2 << 20;
 
 pub(super) fn routes() -> Routes {
     let batch = Routes::new()
         .routes(routes!(mark_batch))
-        .layer(DefaultBodyLimit::max(MOST_BYTES));
+        .layer(DefaultBodyLimit::max(MAX_BATCH_BYTES));
     batch.routes(routes!(call_roll))
 }
 
@@ -44,7 +44,7 @@ struct MarksTaken {
 
 #[derive(Serialize, ToSchema)]
 struct RefusedMark {
-    /// Its place in `marks`, from 0.
+    /// Its index in `marks`, from 0.
     index: usize,
     code: String,
     field: Option<String>,
@@ -248,7 +248,7 @@ async fn mark_batch(
     let MarkBatch { marks } = serde_json::from_slice(&body).map_err(|error| {
         unreadable(message!(mark_batch_unreadable, r#"The body is not {{"marks": [...]}}, with text for pen, date, status and marked_at: see line {line}, column {column}."#, line = error.line(), column = error.column()))
     })?;
-    if marks.len() > MOST_MARKS {
+    if marks.len() > MAX_MARKS {
         return Err(too_large());
     }
     let read: Vec<_> = marks.iter().map(|mark| mark.read(caller.scope)).collect();

@@ -90,7 +90,8 @@ async fn export_meals(
     Query(DayQuery { date }): Query<DayQuery>,
     format: Query<ExportQuery>,
 ) -> Reply<Response> {
-    let (area, day) = (area.unwrap_or(caller.scope), date.unwrap_or_else(today));
+    let area = area.unwrap_or(caller.scope);
+    let day = date.unwrap_or_else(today);
     let columns = &[
         "date",
         "school_udise_code",

@@ -60,11 +60,9 @@ fn read(mut body: Body, caller: &Caller) -> Reply<panjika_model::Scheme> {
                 "is not a percentage. Write a whole number from 0 to 100.",
             ))
     };
-    let (code, name, amount) = (
-        body.text("code", panjika_model::Scheme::parse_code),
-        body.text("name", text::place),
-        body.text("amount", str::parse),
-    );
+    let code = body.text("code", panjika_model::Scheme::parse_code);
+    let name = body.text("name", text::place);
+    let amount = body.text("amount", str::parse);
     let scheme = panjika_model::Scheme {
         code: code.unwrap_or_default(),
         name: name.unwrap_or_default(),

@@ -104,10 +104,8 @@ pub(super) async fn with_totals(
     request_body(content = Object, example = json!({"scheme": "SC-GIRLS", "period": "2026-27", "area": "district:0925"})),
     responses((status = 201, body = ScholarshipRun)))]
 async fn preview_run(app: AppState, Auth(caller): Auth, mut body: Body) -> Reply<Response> {
-    let (scheme, period) = (
-        body.text("scheme", Rules::parse_code),
-        body.text("period", text::label),
-    );
+    let scheme = body.text("scheme", Rules::parse_code);
+    let period = body.text("period", text::label);
     let area = body.text("area", str::parse).unwrap_or(caller.scope);
     let (scheme, period) = body.finish_with(&["scheme", "period"], scheme.zip(period))?;
     let id = app
@@ -205,8 +203,9 @@ async fn approve_run(
     Auth(caller): Auth,
     Id(id): Id<RunId>,
 ) -> Reply<Json<ScholarshipRun>> {
-    // On its own task: a link that drops must not stop it half way.
-    let (registry, approver) = (app.registry.clone(), caller.clone());
+    // Spawned, so that a client that disconnects does not cancel it half way.
+    let registry = app.registry.clone();
+    let approver = caller.clone();
     let approval = tokio::spawn(async move { registry.approve_run(&approver, id).await });
     approval
         .await

@@ -11,7 +11,7 @@ use utoipa_axum::routes;
 use super::{AreaQuery, SET_BY_SYSTEM, schema, status_of};
 use crate::body::Body;
 use crate::error::{ApiError, Reply};
-use crate::extract::{Auth, Id, PageQuery, Paged, Query, Seen};
+use crate::extract::{Auth, Id, IfMatch, PageQuery, Paged, Query};
 use crate::guard::visit;
 use crate::reply::{List, located, versioned};
 use crate::students::Student;
@@ -89,10 +89,8 @@ async fn list_teachers(
     Query(query): Query<ServiceQuery>,
     Paged(paging): Paged,
 ) -> Reply<Json<List<Teacher>>> {
-    let (area, service) = (
-        area.unwrap_or(caller.scope),
-        query.service.as_deref().unwrap_or("serving"),
-    );
+    let area = area.unwrap_or(caller.scope);
+    let service = query.service.as_deref().unwrap_or("serving");
     if !["serving", "retired", "left"].contains(&service) {
         return Err(ApiError::bad_parameter(
             "service",
@@ -122,10 +120,11 @@ async fn patch_teacher(
     app: AppState,
     Auth(caller): Auth,
     Id(id): Id<TeacherId>,
-    Seen(seen): Seen,
+    IfMatch(seen): IfMatch,
     mut body: Body,
 ) -> Reply<Response> {
-    let (mut values, version) = (body.values(catalogue::TEACHER, false), body.version());
+    let mut values = body.values(catalogue::TEACHER, false);
+    let version = body.version();
     let stored = app.registry.teacher(caller.scope, id).await?.whole();
     for fixed in ["teacher_id", "school_udise_code"] {
         if values
@@ -290,10 +289,8 @@ async fn transfer_teacher(
     Id(id): Id<TeacherId>,
     mut body: Body,
 ) -> Reply<Response> {
-    let (to, on) = (
-        body.text("to_school", str::parse),
-        body.date("on").unwrap_or_else(today),
-    );
+    let to = body.text("to_school", str::parse);
+    let on = body.date("on").unwrap_or_else(today);
     Ok(reply(
         app.registry
             .transfer_teacher(&caller, id, body.finish_with(&["to_school"], to)?, on)

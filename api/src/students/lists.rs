@@ -20,7 +20,7 @@ use crate::guard::visit;
 use crate::reply::{File, Format, List};
 use crate::{AppState, Routes};
 
-/// An export holds whole mobile numbers, so it is built in memory, and both limits bound that.
+/// An export holds whole mobile numbers, so it is built in memory, and these two limit the memory used.
 const MAX_EXPORT_ROWS: usize = 100_000;
 static EXPORTS: Semaphore = Semaphore::const_new(2);
 

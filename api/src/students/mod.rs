@@ -15,7 +15,7 @@ use utoipa_axum::routes;
 
 use crate::body::Body;
 use crate::error::{ApiError, Reply};
-use crate::extract::{Auth, Id, PageQuery, Paged, Seen};
+use crate::extract::{Auth, Id, IfMatch, PageQuery, Paged};
 use crate::reply::{List, located, versioned};
 use crate::{AppState, Routes};
 pub(crate) use json::Student;
@@ -99,7 +99,7 @@ async fn replace_student(
     app: AppState,
     Auth(caller): Auth,
     Id(id): Id<Identifier>,
-    Seen(seen): Seen,
+    IfMatch(seen): IfMatch,
     body: Body,
 ) -> Reply<Response> {
     let (edit, version) = request::read(body, true)?;
@@ -117,7 +117,7 @@ async fn patch_student(
     app: AppState,
     Auth(caller): Auth,
     Id(id): Id<Identifier>,
-    Seen(seen): Seen,
+    IfMatch(seen): IfMatch,
     body: Body,
 ) -> Reply<Response> {
     let (edit, version) = request::read(body, false)?;
@@ -135,7 +135,7 @@ async fn archive_student(
     app: AppState,
     Auth(caller): Auth,
     Id(id): Id<Identifier>,
-    Seen(seen): Seen,
+    IfMatch(seen): IfMatch,
 ) -> Reply<Response> {
     Ok(reply(
         app.registry
@@ -151,7 +151,7 @@ async fn restore_student(
     app: AppState,
     Auth(caller): Auth,
     Id(id): Id<Identifier>,
-    Seen(seen): Seen,
+    IfMatch(seen): IfMatch,
 ) -> Reply<Response> {
     Ok(reply(
         app.registry

@@ -9,7 +9,7 @@ use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
 use crate::error::{ApiError, Reply};
-use crate::extract::{Auth, Id, Query, Unique};
+use crate::extract::{Auth, Id, Query, UuidId};
 use crate::reply::File;
 use crate::{AppState, Routes};
 
@@ -39,7 +39,7 @@ struct Draft {
 async fn add_piece(
     app: AppState,
     Auth(caller): Auth,
-    Id(Unique(id)): Id<Unique>,
+    Id(UuidId(id)): Id<UuidId>,
     Query(query): Query<PieceQuery>,
     body: Body,
 ) -> Reply<Json<Draft>> {

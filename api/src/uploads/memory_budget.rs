@@ -1,4 +1,4 @@
-//! The memory for files on their way in. Bytes are counted as they arrive, so a slow link holds
+//! The upload memory budget. Bytes are counted as they arrive, so a slow link holds
 //! little, and no one scope can take it all.
 
 use std::collections::HashMap;
@@ -10,26 +10,26 @@ use panjika_sheets::MAX_FILE_BYTES;
 
 use crate::error::{ApiError, Reply};
 
-const ALL: usize = 10 * MAX_FILE_BYTES;
-const EACH: usize = 3 * MAX_FILE_BYTES;
+const TOTAL_BYTES: usize = 10 * MAX_FILE_BYTES;
+const BYTES_PER_SCOPE: usize = 3 * MAX_FILE_BYTES;
 
-static HELD: LazyLock<Mutex<HashMap<Scope, usize>>> = LazyLock::new(Mutex::default);
+static RESERVED: LazyLock<Mutex<HashMap<Scope, usize>>> = LazyLock::new(Mutex::default);
 
-/// One request's part of it.
-pub(super) struct Room {
+/// One request's part of the budget, released when it is dropped.
+pub(super) struct MemoryReservation {
     scope: Scope,
     bytes: usize,
 }
 
-impl Room {
+impl MemoryReservation {
     pub(super) fn new(scope: Scope) -> Self {
         Self { scope, bytes: 0 }
     }
 
-    pub(super) fn take(&mut self, bytes: usize) -> Reply<()> {
-        let mut held = HELD.lock().expect("never poisoned");
-        if held.values().sum::<usize>() + bytes > ALL
-            || held.get(&self.scope).unwrap_or(&0) + bytes > EACH
+    pub(super) fn reserve(&mut self, bytes: usize) -> Reply<()> {
+        let mut reserved = RESERVED.lock().expect("never poisoned");
+        if reserved.values().sum::<usize>() + bytes > TOTAL_BYTES
+            || reserved.get(&self.scope).unwrap_or(&0) + bytes > BYTES_PER_SCOPE
         {
             let detail = message!(
                 too_many_files_arriving,
@@ -41,21 +41,21 @@ impl Room {
                 detail,
             ));
         }
-        *held.entry(self.scope).or_default() += bytes;
+        *reserved.entry(self.scope).or_default() += bytes;
         self.bytes += bytes;
         Ok(())
     }
 }
 
-impl Drop for Room {
+impl Drop for MemoryReservation {
     fn drop(&mut self) {
-        let mut held = HELD.lock().expect("never poisoned");
-        if let Some(left) = held
+        let mut reserved = RESERVED.lock().expect("never poisoned");
+        if let Some(left) = reserved
             .remove(&self.scope)
             .map(|bytes| bytes - self.bytes)
             .filter(|left| *left > 0)
         {
-            held.insert(self.scope, left);
+            reserved.insert(self.scope, left);
         }
     }
 }
@@ -65,12 +65,23 @@ mod tests {
     use super::*;
 
     #[test]
-    fn one_scope_that_fills_its_share_holds_up_no_other() {
+    fn one_scope_that_uses_up_its_budget_blocks_no_other() {
         let [greedy, other] = ["state:UP", "state:KL"].map(|scope| scope.parse().unwrap());
-        let mut first = Room::new(greedy);
-        assert!(first.take(EACH).is_ok() && Room::new(greedy).take(1).is_err());
-        assert!(Room::new(other).take(EACH).is_ok());
+        let mut first = MemoryReservation::new(greedy);
+        assert!(
+            first.reserve(BYTES_PER_SCOPE).is_ok()
+                && MemoryReservation::new(greedy).reserve(1).is_err()
+        );
+        assert!(
+            MemoryReservation::new(other)
+                .reserve(BYTES_PER_SCOPE)
+                .is_ok()
+        );
         drop(first);
-        assert!(Room::new(greedy).take(EACH).is_ok());
+        assert!(
+            MemoryReservation::new(greedy)
+                .reserve(BYTES_PER_SCOPE)
+                .is_ok()
+        );
     }
 }

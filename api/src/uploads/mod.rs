@@ -19,7 +19,7 @@ use utoipa_axum::routes;
 
 use crate::body::Body;
 use crate::error::{ApiError, Reply};
-use crate::extract::{Auth, Id, PageQuery, Paged, Query, Unique, flag};
+use crate::extract::{Auth, Id, PageQuery, Paged, Query, UuidId, flag};
 use crate::guard::visit;
 use crate::reply::{File, List};
 use crate::{AppState, MAX_BODY_BYTES, Routes};
@@ -86,14 +86,14 @@ struct WaitQuery {
 async fn read_upload(
     app: AppState,
     Auth(caller): Auth,
-    Id(Unique(id)): Id<Unique>,
+    Id(UuidId(id)): Id<UuidId>,
     Query(query): Query<WaitQuery>,
 ) -> Reply<Json<Upload>> {
-    // Its columns come with sample values.
+    // Audited, because its columns come with sample values.
     visit::mark("read", Some(format!("upload {id}")));
-    let patience = Duration::from_secs(query.wait.min(MAX_WAIT_SECONDS).into());
+    let timeout = Duration::from_secs(query.wait.min(MAX_WAIT_SECONDS).into());
     Ok(Json(
-        app.uploads.wait(caller.scope, id, patience).await?.into(),
+        app.uploads.wait(caller.scope, id, timeout).await?.into(),
     ))
 }
 
@@ -114,7 +114,7 @@ struct RowsQuery {
 async fn upload_rows(
     app: AppState,
     Auth(caller): Auth,
-    Id(Unique(id)): Id<Unique>,
+    Id(UuidId(id)): Id<UuidId>,
     Query(query): Query<RowsQuery>,
     Paged(paging): Paged,
 ) -> Reply<Json<List<UploadRow>>> {
@@ -133,7 +133,7 @@ async fn upload_rows(
 async fn upload_result(
     app: AppState,
     Auth(caller): Auth,
-    Id(Unique(id)): Id<Unique>,
+    Id(UuidId(id)): Id<UuidId>,
 ) -> Reply<Response> {
     let workbook = File(app.uploads.result_workbook(caller.scope, id).await?);
     Ok(workbook.download(&format!("result-{id}"), ExportFormat::Xlsx))
@@ -141,7 +141,7 @@ async fn upload_result(
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
-struct PlaceQuery {
+struct DefaultsQuery {
     /// For rows whose file names no school.
     #[param(value_type = Option<String>)]
     school: Option<SchoolCode>,
@@ -155,7 +155,7 @@ struct PlaceQuery {
 async fn confirm_upload(
     app: AppState,
     Auth(caller): Auth,
-    Id(Unique(id)): Id<Unique>,
+    Id(UuidId(id)): Id<UuidId>,
 ) -> Reply<(StatusCode, Json<Upload>)> {
     Ok((
         StatusCode::ACCEPTED,
@@ -165,14 +165,14 @@ async fn confirm_upload(
 
 /// Answers an upload that is in `needs_mapping`, or corrects a dry run that is done, and runs it again.
 /// The answer is remembered for this layout and the sender's scope.
-#[utoipa::path(post, path = "/uploads/{id}/mapping", tag = "uploads", params(("id" = uuid::Uuid, Path), PlaceQuery),
+#[utoipa::path(post, path = "/uploads/{id}/mapping", tag = "uploads", params(("id" = uuid::Uuid, Path), DefaultsQuery),
     request_body(content = Object, example = json!({"columns": [{"column": "C", "field": "date_of_birth"}], "date_order": "day_first"})),
     responses((status = 202, body = Upload)))]
 async fn answer_upload(
     app: AppState,
     Auth(caller): Auth,
-    Id(Unique(id)): Id<Unique>,
-    Query(place): Query<PlaceQuery>,
+    Id(UuidId(id)): Id<UuidId>,
+    Query(defaults): Query<DefaultsQuery>,
     body: Body,
 ) -> Reply<(StatusCode, Json<Upload>)> {
     let upload = app
@@ -181,7 +181,7 @@ async fn answer_upload(
             &caller,
             id,
             answers(body.json().to_string().as_bytes())?,
-            (place.school, place.class),
+            (defaults.school, defaults.class),
         )
         .await?;
     Ok((StatusCode::ACCEPTED, Json(upload.into())))

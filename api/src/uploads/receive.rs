@@ -17,7 +17,7 @@ use utoipa_axum::routes;
 use uuid::Uuid;
 
 use super::json::Upload;
-use super::memory_budget::Room;
+use super::memory_budget::MemoryReservation;
 use crate::error::{ApiError, Reply};
 use crate::extract::{Auth, Query, flag};
 use crate::reply::{File, located};
@@ -94,20 +94,27 @@ impl From<MultipartError> for ApiError {
     }
 }
 
-/// Room for `expected` bytes is set aside at once. Memory is only used as it is written to.
-async fn read_part(mut part: Field<'_>, expected: usize, held: &mut Room) -> Reply<Vec<u8>> {
+/// Allocates `expected` bytes at once, but counts them against the budget only as they arrive.
+async fn read_part(
+    mut part: Field<'_>,
+    expected: usize,
+    memory: &mut MemoryReservation,
+) -> Reply<Vec<u8>> {
     let mut bytes = Vec::with_capacity(expected);
     while let Some(piece) = part.chunk().await? {
         if bytes.len() + piece.len() > MAX_FILE_BYTES {
             return Err(too_large());
         }
-        held.take(piece.len())?;
+        memory.reserve(piece.len())?;
         bytes.extend_from_slice(&piece);
     }
     Ok(bytes)
 }
 
-async fn read_form(request: Request, held: &mut Room) -> Reply<(String, UploadForm)> {
+async fn read_form(
+    request: Request,
+    memory: &mut MemoryReservation,
+) -> Reply<(String, UploadForm)> {
     let length = request
         .headers()
         .get(CONTENT_LENGTH)
@@ -118,16 +125,17 @@ async fn read_form(request: Request, held: &mut Room) -> Reply<(String, UploadFo
     let mut parts = Multipart::from_request(request, &())
         .await
         .map_err(|_| bad_form(message!(request_not_a_form, "The request is not a form. Send one file as multipart/form-data, in a part named file: curl -F file=@roster.xlsx")))?;
-    let (mut file, mut mapping) = (None, Answers::default());
+    let mut file = None;
+    let mut mapping = Answers::default();
     while let Some(part) = parts.next_field().await? {
         match part.name() {
             Some("file") if file.is_none() => {
                 file = Some((
                     part.file_name().unwrap_or_default().to_owned(),
-                    read_part(part, length.unwrap_or(0), held).await?,
+                    read_part(part, length.unwrap_or(0), memory).await?,
                 ))
             }
-            Some("mapping") => mapping = super::answers(&read_part(part, 0, held).await?)?,
+            Some("mapping") => mapping = super::answers(&read_part(part, 0, memory).await?)?,
             _ => {
                 return Err(bad_form(message!(
                     form_has_extra_part,
@@ -146,7 +154,7 @@ async fn read_form(request: Request, held: &mut Room) -> Reply<(String, UploadFo
     ))
 }
 
-/// Receives a short table, and has `read` make values of it.
+/// Receives a short table, and parses it with `read`.
 pub(crate) async fn receive_table<T, F>(
     scope: Scope,
     request: Request,
@@ -155,8 +163,8 @@ pub(crate) async fn receive_table<T, F>(
 where
     F: Future<Output = Result<T, panjika_ingest::Error>>,
 {
-    let mut held = Room::new(scope);
-    let (_, form) = read_form(request, &mut held).await?;
+    let mut memory = MemoryReservation::new(scope);
+    let (_, form) = read_form(request, &mut memory).await?;
     Ok(read(form.file.0).await?)
 }
 
@@ -178,7 +186,7 @@ async fn receive(
         draft,
         file_name,
     } = query;
-    let mut wishes = panjika_ingest::Request {
+    let mut options = panjika_ingest::Request {
         school,
         class,
         month,
@@ -188,25 +196,25 @@ async fn receive(
         answers: Answers::default(),
     };
     app.uploads
-        .admit(caller, kind, &wishes, callback_url.as_deref())?;
-    let mut held = Room::new(caller.scope);
+        .admit(caller, kind, &options, callback_url.as_deref())?;
+    let mut memory = MemoryReservation::new(caller.scope);
     let upload = match draft {
         None => {
-            let (name, form) = read_form(request, &mut held).await?;
-            wishes.answers = form.mapping;
+            let (name, form) = read_form(request, &mut memory).await?;
+            options.answers = form.mapping;
             let sent = Sent {
                 name: &name,
                 file: form.file.0,
                 draft,
             };
             app.uploads
-                .submit(caller, kind, sent, wishes, callback_url.as_deref())
+                .submit(caller, kind, sent, options, callback_url.as_deref())
                 .await?
         }
         Some(id) => match app.uploads.of_draft(caller, id).await? {
             Some(upload) => upload,
             None => {
-                held.take(MAX_FILE_BYTES)?;
+                memory.reserve(MAX_FILE_BYTES)?;
                 let submit = async {
                     let sent = Sent {
                         name: &file_name.unwrap_or_default(),
@@ -214,7 +222,7 @@ async fn receive(
                         draft,
                     };
                     app.uploads
-                        .submit(caller, kind, sent, wishes, callback_url.as_deref())
+                        .submit(caller, kind, sent, options, callback_url.as_deref())
                         .await
                 };
                 match submit.await {

@@ -10,7 +10,7 @@ use panjika_model::{AreaLevel, Scope, Year};
 use serde_json::{Value, json};
 
 use crate::api::{Failure, Reply, text};
-use crate::page::{Asked, Page};
+use crate::page::{CurrentPage, Page};
 use crate::templates::clock;
 
 /// A square for each state, roughly where it lies. It shows no borders.
@@ -59,10 +59,8 @@ pub(super) async fn name_of(page: &Page, area: &str) -> Reply<Value> {
 
 /// Each state's square, with a shade from 1 to 5 by its rank, or 0 if it has no figure.
 fn tiles(ranking: &Value) -> Vec<Value> {
-    let (states, by) = (
-        ranking["items"].as_array().map_or(&[][..], Vec::as_slice),
-        text(&ranking["by"]),
-    );
+    let states = ranking["items"].as_array().map_or(&[][..], Vec::as_slice);
+    let by = text(&ranking["by"]);
     let counted = states
         .iter()
         .filter(|state| state["total"] != 0)
@@ -86,7 +84,7 @@ fn tiles(ranking: &Value) -> Vec<Value> {
 }
 
 pub(super) async fn show(
-    Extension(page): Asked,
+    Extension(page): CurrentPage,
     Path(area): Path<String>,
     headers: HeaderMap,
 ) -> Reply<Response> {
@@ -98,14 +96,15 @@ pub(super) async fn show(
     let mut figures = page.api.get(&enrolment_route(&area)).await?;
 
     // An open page asks every few seconds, and is told only the time unless the figures have changed.
-    let (as_of, mut hasher) = (clock(&text(&figures["as_of"].take())), DefaultHasher::new());
+    let as_of = clock(&text(&figures["as_of"].take()));
+    let mut hasher = DefaultHasher::new();
     figures.to_string().hash(&mut hasher);
     let version = hasher.finish().to_string();
     if headers.get("x-seen").is_some_and(|seen| *seen == version) {
         return Ok((StatusCode::NO_CONTENT, [("x-as-of", as_of)]).into_response());
     }
 
-    let by = page.pass_on(&["by"]);
+    let by = page.forwarded_query(&["by"]);
     let parts = match scope {
         Scope::National => vec![("ranking", format!("analytics/national/states?{by}"))],
         Scope::State(_) => vec![("ranking", format!("analytics/{area}/districts?{by}"))],

@@ -14,7 +14,7 @@ use serde_json::json;
 use super::{send, uploads};
 use crate::api::{Failure, Reply, bytes, text};
 use crate::forms::Fields;
-use crate::page::Asked;
+use crate::page::CurrentPage;
 
 const ROWS: usize = 20;
 
@@ -22,14 +22,14 @@ pub(super) fn routes() -> Router {
     Router::new().route("/uploads/{id}/fix", get(show).post(resend))
 }
 
-async fn show(Extension(page): Asked, Path(id): Path<String>) -> Reply<Response> {
+async fn show(Extension(page): CurrentPage, Path(id): Path<String>) -> Reply<Response> {
     let upload = uploads::read(&page, &id).await?;
     let route = format!("uploads/{}", text(&upload["id"]));
     let mut list = page
         .api
         .get(&format!(
             "{route}/rows?outcome=rejected&limit={ROWS}{}",
-            page.pass_on(&["cursor"])
+            page.forwarded_query(&["cursor"])
         ))
         .await?;
     let workbook = bytes(
@@ -55,17 +55,17 @@ async fn show(Extension(page): Asked, Path(id): Path<String>) -> Reply<Response>
     page.show("fix.html", json!({"upload": upload, "list": list}))
 }
 
-async fn resend(Extension(page): Asked, Path(id): Path<String>) -> Reply<Response> {
+async fn resend(Extension(page): CurrentPage, Path(id): Path<String>) -> Reply<Response> {
     let upload = uploads::read(&page, &id).await?;
-    // A cell's field is named by the row's place and its column, as in `3.gender`.
+    // A cell's field is named by the row's index and its column, as in `3.gender`.
     let mut rows = BTreeMap::<usize, BTreeMap<&str, &str>>::new();
     for (name, typed) in &page.form {
-        if let Some((Ok(place), column)) = name
+        if let Some((Ok(row_index), column)) = name
             .split_once('.')
-            .map(|(place, column)| (place.parse(), column))
-            && !page.form.contains_key(&format!("skip-{place}"))
+            .map(|(row_index, column)| (row_index.parse(), column))
+            && !page.form.contains_key(&format!("skip-{row_index}"))
         {
-            rows.entry(place).or_default().insert(column, typed);
+            rows.entry(row_index).or_default().insert(column, typed);
         }
     }
     let header: Vec<&str> = rows
@@ -94,6 +94,6 @@ async fn resend(Extension(page): Asked, Path(id): Path<String>) -> Reply<Respons
         "file_name".into(),
         format!("{} (2)", text(&upload["file_name"])),
     );
-    let sent = send::made_here(&page, file, &choices).await?;
+    let sent = send::upload_file(&page, file, &choices).await?;
     Ok(Redirect::to(&format!("/uploads/{}", text(&sent["id"]))).into_response())
 }

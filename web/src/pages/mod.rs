@@ -19,7 +19,7 @@ use panjika_model::{AreaLevel, Pen, Scope};
 use serde_json::{Value, json};
 
 use crate::api::{Failure, Reply, fill, text};
-use crate::page::{self, Asked, Page};
+use crate::page::{self, CurrentPage, Page};
 
 /// Something that a page shows, and the route that gives it.
 struct Source {
@@ -27,32 +27,40 @@ struct Source {
     /// A `{name}` is one of the page's variables, or else a parameter of its query.
     route: &'static str,
     /// Parameters of the page's query that go to the route.
-    passed: &'static [&'static str],
+    forwarded: &'static [&'static str],
     /// Without it there is no page. Otherwise it is left out for those who may not see it.
-    needed: bool,
+    required: bool,
 }
 
-const fn needs(name: &'static str, route: &'static str, passed: &'static [&'static str]) -> Source {
+const fn required(
+    name: &'static str,
+    route: &'static str,
+    forwarded: &'static [&'static str],
+) -> Source {
     Source {
         name,
         route,
-        passed,
-        needed: true,
+        forwarded,
+        required: true,
     }
 }
 
-const fn wants(name: &'static str, route: &'static str, passed: &'static [&'static str]) -> Source {
+const fn optional(
+    name: &'static str,
+    route: &'static str,
+    forwarded: &'static [&'static str],
+) -> Source {
     Source {
         name,
         route,
-        passed,
-        needed: false,
+        forwarded,
+        required: false,
     }
 }
 
-const SCHOOL: Source = needs("school", "schools/{code}?", &[]);
-const STUDENT: Source = needs("student", "students/{pen}?", &[]);
-const TEACHER: Source = needs("teacher", "teachers/{id}?", &[]);
+const SCHOOL: Source = required("school", "schools/{code}?", &[]);
+const STUDENT: Source = required("student", "students/{pen}?", &[]);
+const TEACHER: Source = required("teacher", "teachers/{id}?", &[]);
 
 #[rustfmt::skip]
 const PLAIN: &[(&str, &str, &[Source])] = &[
@@ -61,49 +69,49 @@ const PLAIN: &[(&str, &str, &[Source])] = &[
     ("/reset", "reset.html", &[]),
     ("/account", "account.html", &[]),
     ("/account/second-factor", "second_factor.html", &[]),
-    ("/schools", "schools.html", &[needs("list", "schools?limit=50", &["q", "state", "district", "gap", "reported", "cursor"])]),
+    ("/schools", "schools.html", &[required("list", "schools?limit=50", &["q", "state", "district", "gap", "reported", "cursor"])]),
     ("/schools/{code}/profile", "school_profile.html", &[SCHOOL]),
     ("/schools/{code}/teachers/new", "teacher_form.html", &[SCHOOL]),
-    ("/teachers/{id}", "teacher.html", &[TEACHER, needs("class", "teachers/{id}/class?", &[])]),
+    ("/teachers/{id}", "teacher.html", &[TEACHER, required("class", "teachers/{id}/class?", &[])]),
     ("/teachers/{id}/edit", "teacher_form.html", &[TEACHER]),
     ("/scholarships/{id}", "run.html", &[
-        needs("run", "scholarships/runs/{id}?", &[]),
-        needs("list", "scholarships/runs/{id}/children?limit=50", &["eligible", "cursor"]),
-        needs("failed", "scholarships/runs/{id}/payments?status=failed&limit=20", &[]),
+        required("run", "scholarships/runs/{id}?", &[]),
+        required("list", "scholarships/runs/{id}/children?limit=50", &["eligible", "cursor"]),
+        required("failed", "scholarships/runs/{id}/payments?status=failed&limit=20", &[]),
     ]),
-    ("/students/{pen}/checks", "student_checks.html", &[STUDENT, wants("check", "students/{pen}/verification?", &[])]),
+    ("/students/{pen}/checks", "student_checks.html", &[STUDENT, optional("check", "students/{pen}/verification?", &[])]),
     ("/digilocker", "digilocker.html", &[]),
     ("/schools/{code}", "school.html", &[
         SCHOOL,
-        needs("summary", "analytics/school/{code}/summary?", &[]),
-        wants("list", "students?school={code}&limit=50&sort=current_class", &["class", "status", "cursor"]),
+        required("summary", "analytics/school/{code}/summary?", &[]),
+        optional("list", "students?school={code}&limit=50&sort=current_class", &["class", "status", "cursor"]),
     ]),
     ("/schools/{code}/admit", "student_form.html", &[SCHOOL]),
     ("/students/{pen}", "student.html", &[
         STUDENT,
-        wants("history", "students/{pen}/history?limit=200", &[]),
+        optional("history", "students/{pen}/history?limit=200", &[]),
     ]),
     ("/students/{pen}/edit", "student_form.html", &[STUDENT]),
     ("/students/{pen}/transfer", "student_transfer.html", &[STUDENT]),
     ("/students/{pen}/privacy", "student_privacy.html", &[
         STUDENT,
-        wants("list", "students/{pen}/audit?limit=30", &["cursor"]),
+        optional("list", "students/{pen}/audit?limit=30", &["cursor"]),
     ]),
-    ("/uploads", "uploads.html", &[needs("list", "uploads?limit=20", &["cursor"])]),
-    ("/transfers", "transfers.html", &[needs("list", "transfers?limit=30", &["status", "cursor"])]),
-    ("/duplicates", "duplicates.html", &[needs("list", "duplicates?limit=10", &["status", "cursor"])]),
-    ("/checks", "checks.html", &[needs("list", "reconciliations?limit=30", &["cursor"])]),
+    ("/uploads", "uploads.html", &[required("list", "uploads?limit=20", &["cursor"])]),
+    ("/transfers", "transfers.html", &[required("list", "transfers?limit=30", &["status", "cursor"])]),
+    ("/duplicates", "duplicates.html", &[required("list", "duplicates?limit=10", &["status", "cursor"])]),
+    ("/checks", "checks.html", &[required("list", "reconciliations?limit=30", &["cursor"])]),
     ("/checks/{id}", "findings.html", &[
-        needs("run", "reconciliations/{id}?", &[]),
-        needs("list", "reconciliations/{id}/findings?limit=50", &["cursor"]),
+        required("run", "reconciliations/{id}?", &[]),
+        required("list", "reconciliations/{id}/findings?limit=50", &["cursor"]),
     ]),
-    ("/erasures", "erasures.html", &[needs("list", "erasures?limit=30", &["cursor"])]),
-    ("/accounts", "accounts.html", &[needs("list", "accounts?limit=50", &["cursor"])]),
-    ("/audit", "audit.html", &[needs("list", "audit?limit=50", &["actor", "action", "cursor"])]),
-    ("/status", "status.html", &[needs("status", "status?", &[])]),
+    ("/erasures", "erasures.html", &[required("list", "erasures?limit=30", &["cursor"])]),
+    ("/accounts", "accounts.html", &[required("list", "accounts?limit=50", &["cursor"])]),
+    ("/audit", "audit.html", &[required("list", "audit?limit=50", &["actor", "action", "cursor"])]),
+    ("/status", "status.html", &[required("status", "status?", &[])]),
 ];
 
-async fn gather(
+async fn fetch_sources(
     page: &Page,
     variables: &HashMap<String, String>,
     sources: &[Source],
@@ -113,11 +121,11 @@ async fn gather(
         let route = fill(source.route, |name| {
             variables
                 .get(name)
-                .map_or(page.asked(name), String::as_str)
+                .map_or(page.parameter(name), String::as_str)
                 .into()
         });
-        let route = route + &page.pass_on(source.passed);
-        data[source.name] = if source.needed {
+        let route = route + &page.forwarded_query(source.forwarded);
+        data[source.name] = if source.required {
             page.api.get(&route).await?
         } else {
             page.api.get_if_allowed(&route).await?
@@ -134,8 +142,9 @@ async fn gather(
 pub(crate) fn routes() -> Router {
     let mut router = Router::new();
     for &(path, template, sources) in PLAIN {
-        let show = move |Extension(page): Asked, Path(variables): Path<HashMap<String, String>>| async move {
-            page.show(template, gather(&page, &variables, sources).await?)
+        let show = move |Extension(page): CurrentPage,
+                         Path(variables): Path<HashMap<String, String>>| async move {
+            page.show(template, fetch_sources(&page, &variables, sources).await?)
         };
         router = router.route(path, get(show).post(show));
     }
@@ -158,19 +167,19 @@ pub(crate) fn routes() -> Router {
 }
 
 /// A school or a district starts with what waits for it, and everyone else with their figures.
-async fn home(Extension(page): Asked) -> Reply<Response> {
+async fn home(Extension(page): CurrentPage) -> Reply<Response> {
     let area = text(&page.me["area"]);
     let scope: Scope = text(&page.me["scope"]).parse().map_err(Failure::internal)?;
     if page.me["role"] == "viewer" || scope.level() > AreaLevel::District {
         return Ok(Redirect::to(&format!("/figures/{area}")).into_response());
     }
     let sources = [
-        needs("uploads", "uploads?limit=5", &[]),
-        needs("requests", "transfers?status=requested&limit=99", &[]),
-        needs("released", "transfers?status=released&limit=99", &[]),
-        needs("pairs", "duplicates?limit=20", &[]),
+        required("uploads", "uploads?limit=5", &[]),
+        required("requests", "transfers?status=requested&limit=99", &[]),
+        required("released", "transfers?status=released&limit=99", &[]),
+        required("pairs", "duplicates?limit=20", &[]),
     ];
-    let mut data = gather(&page, &HashMap::new(), &sources).await?;
+    let mut data = fetch_sources(&page, &HashMap::new(), &sources).await?;
     data["figures"] = page
         .api
         .get_if_allowed(&figures::enrolment_route(&area))
@@ -179,20 +188,20 @@ async fn home(Extension(page): Asked) -> Reply<Response> {
     page.show("home.html", data)
 }
 
-async fn search(Extension(page): Asked) -> Reply<Response> {
-    if page.asked("q").is_empty() {
+async fn search(Extension(page): CurrentPage) -> Reply<Response> {
+    if page.parameter("q").is_empty() {
         return page.show("search.html", json!({}));
     }
     let route = format!(
         "search/students?{}",
-        page.pass_on(&["q", "state", "school", "date_of_birth", "cursor"])
+        page.forwarded_query(&["q", "state", "school", "date_of_birth", "cursor"])
     );
     match page.api.get(&route).await {
         Err(failure) if matches!(failure.status.as_u16(), 400 | 422) => {
             page.show("search.html", json!({"problem": failure.problem}))
         }
         found => {
-            let mistyped_pen = tidy(page.asked("q")).parse::<Pen>() == Err(Pen::MISTYPED);
+            let mistyped_pen = tidy(page.parameter("q")).parse::<Pen>() == Err(Pen::MISTYPED);
             page.show(
                 "search.html",
                 json!({"list": found?, "mistyped_pen": mistyped_pen}),
@@ -203,31 +212,35 @@ async fn search(Extension(page): Asked) -> Reply<Response> {
 
 /// The year in the query, or else this one.
 fn year(page: &Page) -> panjika_model::Year {
-    page.asked("year")
+    page.parameter("year")
         .parse()
         .unwrap_or_else(|_| panjika_model::Year::current())
 }
 
 async fn progression(
-    Extension(page): Asked,
+    Extension(page): CurrentPage,
     Path(variables): Path<HashMap<String, String>>,
 ) -> Reply<Response> {
     let class = [
         SCHOOL,
-        needs("list", "students?school={code}&limit=1000", &["class"]),
+        required("list", "students?school={code}&limit=1000", &["class"]),
     ];
-    let mut data = gather(
+    let mut data = fetch_sources(
         &page,
         &variables,
-        &class[..if page.asked("class").is_empty() { 1 } else { 2 }],
+        &class[..if page.parameter("class").is_empty() {
+            1
+        } else {
+            2
+        }],
     )
     .await?;
     data["year"] = json!(year(&page));
     page.show("progression.html", data)
 }
 
-async fn certification(Extension(page): Asked) -> Reply<Response> {
-    if page.me["level"] == "national" && page.asked("area").is_empty() {
+async fn certification(Extension(page): CurrentPage) -> Reply<Response> {
+    if page.me["level"] == "national" && page.parameter("area").is_empty() {
         return page.show("certification.html", json!({"year": year(&page)}));
     }
     let state = page
@@ -235,7 +248,7 @@ async fn certification(Extension(page): Asked) -> Reply<Response> {
         .get(&format!(
             "certifications?year={}{}",
             year(&page),
-            page.pass_on(&["area"])
+            page.forwarded_query(&["area"])
         ))
         .await?;
     page.show(
@@ -245,7 +258,7 @@ async fn certification(Extension(page): Asked) -> Reply<Response> {
 }
 
 /// Hands on a file that the API makes. Another site's link cannot start a download.
-async fn download(Extension(page): Asked, uri: Uri, headers: HeaderMap) -> Reply<Response> {
+async fn download(Extension(page): CurrentPage, uri: Uri, headers: HeaderMap) -> Reply<Response> {
     if headers
         .get("sec-fetch-site")
         .is_some_and(|site| site == "cross-site")

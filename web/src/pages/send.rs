@@ -15,13 +15,13 @@ use uuid::Uuid;
 
 use crate::api::{Failure, Reply, encode, text};
 use crate::forms::Fields;
-use crate::page::{Asked, Page};
+use crate::page::{CurrentPage, Page};
 
 const PIECE_BYTES: usize = 512 * 1024;
 
 pub(super) fn routes() -> Router {
-    let whole =
-        get(async |Extension(page): Asked| page.show("upload_new.html", json!({}))).post(whole);
+    let whole = get(async |Extension(page): CurrentPage| page.show("upload_new.html", json!({})))
+        .post(whole);
     Router::new()
         .route(
             "/uploads/new",
@@ -76,7 +76,7 @@ async fn submit(page: &Page, draft: &str, choices: &Fields, dry_run: bool) -> Re
 }
 
 /// Uploads a file that the portal has made.
-pub(super) async fn made_here(page: &Page, file: Vec<u8>, choices: &Fields) -> Reply<Value> {
+pub(super) async fn upload_file(page: &Page, file: Vec<u8>, choices: &Fields) -> Reply<Value> {
     let draft = Uuid::new_v4().to_string();
     for (number, piece) in file.chunks(PIECE_BYTES).enumerate() {
         add(
@@ -91,17 +91,17 @@ pub(super) async fn made_here(page: &Page, file: Vec<u8>, choices: &Fields) -> R
 }
 
 async fn piece(
-    Extension(page): Asked,
+    Extension(page): CurrentPage,
     Path(draft): Path<String>,
     piece: Body,
 ) -> Reply<Json<Value>> {
-    add(&page, &draft, page.asked("offset"), piece)
+    add(&page, &draft, page.parameter("offset"), piece)
         .await
         .map(Json)
 }
 
 async fn finish(
-    Extension(page): Asked,
+    Extension(page): CurrentPage,
     Path(draft): Path<String>,
     choices: Bytes,
 ) -> Reply<Json<Value>> {
@@ -118,9 +118,11 @@ fn broken(error: MultipartError) -> Failure {
 
 /// Passes the file on as it arrives. The form's token comes before it.
 async fn receive(page: &Page, mut form: Multipart, choices: &mut Fields) -> Reply<Value> {
-    let (draft, mut sent) = (Uuid::new_v4().to_string(), 0);
+    let draft = Uuid::new_v4().to_string();
+    let mut sent = 0;
     while let Some(mut part) = form.next_field().await.map_err(broken)? {
-        let (name, mut held) = (part.name().unwrap_or_default().to_owned(), Vec::new());
+        let name = part.name().unwrap_or_default().to_owned();
+        let mut buffer = Vec::new();
         if choices.contains_key(&name) || choices.len() > 20 {
             return Err(Failure::new(StatusCode::BAD_REQUEST, "bad_form"));
         }
@@ -130,22 +132,22 @@ async fn receive(page: &Page, mut form: Multipart, choices: &mut Fields) -> Repl
         );
         loop {
             let more = part.chunk().await.map_err(broken)?;
-            held.extend_from_slice(more.as_deref().unwrap_or_default());
+            buffer.extend_from_slice(more.as_deref().unwrap_or_default());
             while name == "file"
-                && (held.len() >= PIECE_BYTES || (more.is_none() && !held.is_empty()))
+                && (buffer.len() >= PIECE_BYTES || (more.is_none() && !buffer.is_empty()))
             {
-                let piece: Vec<u8> = held.drain(..held.len().min(PIECE_BYTES)).collect();
+                let piece: Vec<u8> = buffer.drain(..buffer.len().min(PIECE_BYTES)).collect();
                 let offset: usize = sent;
                 sent = offset + piece.len();
                 add(page, &draft, &offset.to_string(), piece).await?;
             }
-            if name != "file" && held.len() > 1024 {
+            if name != "file" && buffer.len() > 1024 {
                 return Err(Failure::new(StatusCode::BAD_REQUEST, "bad_form"));
             } else if more.is_none() {
                 break;
             }
         }
-        let value = String::from_utf8_lossy(&held).into_owned();
+        let value = String::from_utf8_lossy(&buffer).into_owned();
         if name == "_token" {
             page.api
                 .trusted
@@ -160,13 +162,11 @@ async fn receive(page: &Page, mut form: Multipart, choices: &mut Fields) -> Repl
 }
 
 async fn whole(
-    Extension(page): Asked,
+    Extension(page): CurrentPage,
     form: Result<Multipart, MultipartRejection>,
 ) -> Reply<Response> {
-    let (form, mut choices) = (
-        form.map_err(|_| Failure::new(StatusCode::BAD_REQUEST, "bad_form"))?,
-        Fields::new(),
-    );
+    let form = form.map_err(|_| Failure::new(StatusCode::BAD_REQUEST, "bad_form"))?;
+    let mut choices = Fields::new();
     Ok(match receive(&page, form, &mut choices).await {
         Ok(upload) => {
             Redirect::to(&format!("/uploads/{}/columns", text(&upload["id"]))).into_response()

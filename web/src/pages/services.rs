@@ -10,9 +10,9 @@ use chrono::{Datelike, NaiveDate};
 use panjika_model::{AreaLevel, Month, Scope, Topic, Year, today};
 use serde_json::json;
 
-use super::{SCHOOL, Source, figures, gather, needs, wants};
+use super::{SCHOOL, Source, fetch_sources, figures, optional, required};
 use crate::api::{Failure, Reply, text};
-use crate::page::Asked;
+use crate::page::CurrentPage;
 
 pub(super) fn routes() -> Router {
     Router::new()
@@ -25,51 +25,51 @@ pub(super) fn routes() -> Router {
 fn lists(topic: Topic, area: Scope) -> Vec<Source> {
     let lists_records = area.level() <= AreaLevel::District;
     match topic {
-        Topic::Teachers if lists_records => vec![wants(
+        Topic::Teachers if lists_records => vec![optional(
             "list",
             "teachers?area={area}&limit=50",
             &["service", "cursor"],
         )],
         Topic::Attendance if lists_records => vec![
-            wants(
+            optional(
                 "list",
                 "attendance/at-risk?area={area}&limit=50",
                 &["reason", "cursor"],
             ),
-            needs(
+            required(
                 "flags",
                 "attendance/flags?area={area}&month={month}&limit=50",
                 &[],
             ),
         ],
         Topic::Meals if area.level() == AreaLevel::School => {
-            vec![needs("list", "meals?area={area}&month={month}", &[])]
+            vec![required("list", "meals?area={area}&month={month}", &[])]
         }
         Topic::Scholarships => {
             let runs = area.state().map(|_| {
-                wants(
+                optional(
                     "list",
                     "scholarships/runs?area={area}&limit=20",
                     &["cursor"],
                 )
             });
             runs.into_iter()
-                .chain([needs("schemes", "scholarships/schemes?limit=1000", &[])])
+                .chain([required("schemes", "scholarships/schemes?limit=1000", &[])])
                 .collect()
         }
         _ => Vec::new(),
     }
 }
 
-async fn dashboard(Extension(page): Asked, Path(topic): Path<String>) -> Reply<Response> {
+async fn dashboard(Extension(page): CurrentPage, Path(topic): Path<String>) -> Reply<Response> {
     let topic: Topic = topic.parse().map_err(|_| Failure::not_found())?;
-    let area = Some(page.asked("area").to_owned()).filter(|area| !area.is_empty());
+    let area = Some(page.parameter("area").to_owned()).filter(|area| !area.is_empty());
     let area: Scope = area
         .unwrap_or_else(|| text(&page.me["scope"]))
         .parse()
         .map_err(|_| Failure::not_found())?;
     let month = page
-        .asked("month")
+        .parameter("month")
         .parse()
         .unwrap_or_else(|_| Month::current());
     let variables = [
@@ -78,13 +78,13 @@ async fn dashboard(Extension(page): Asked, Path(topic): Path<String>) -> Reply<R
         ("month", month.to_string()),
     ];
     let variables = HashMap::from(variables.map(|(name, value)| (name.to_owned(), value)));
-    let mut sources = vec![needs(
+    let mut sources = vec![required(
         "figures",
         "analytics/services/{topic}?area={area}&month={month}",
         &[],
     )];
     sources.extend(lists(topic, area));
-    let mut data = gather(&page, &variables, &sources).await?;
+    let mut data = fetch_sources(&page, &variables, &sources).await?;
     if let Scope::State(state) = area {
         let districts = page
             .api
@@ -111,35 +111,36 @@ async fn dashboard(Extension(page): Asked, Path(topic): Path<String>) -> Reply<R
 }
 
 async fn roll_call(
-    Extension(page): Asked,
+    Extension(page): CurrentPage,
     Path(mut variables): Path<HashMap<String, String>>,
 ) -> Reply<Response> {
-    // A date that cannot be read lists nobody, so that today is never marked in its place.
-    let day = match page.asked("date") {
+    // A date that cannot be read lists nobody, so that today is never marked by mistake.
+    let day = match page.parameter("date") {
         "" => Some(today()),
         typed => typed.parse::<NaiveDate>().ok(),
     };
     let mut sources = vec![SCHOOL];
-    if let Some(day) = day.filter(|_| !page.asked("class").is_empty()) {
+    if let Some(day) = day.filter(|_| !page.parameter("class").is_empty()) {
         variables.insert("month".into(), Month::of(day).to_string());
-        sources.push(needs(
+        sources.push(required(
             "list",
             "schools/{code}/attendance?month={month}&limit=1000",
             &["class", "section"],
         ));
     }
-    let mut data = gather(&page, &variables, &sources).await?;
-    (data["day"], data["place"]) = (json!(day), json!(day.map(|day| day.day0())));
+    let mut data = fetch_sources(&page, &variables, &sources).await?;
+    data["day"] = json!(day);
+    data["day_index"] = json!(day.map(|day| day.day0()));
     page.show("roll_call.html", data)
 }
 
-async fn nearby(Extension(page): Asked) -> Reply<Response> {
-    if page.asked("latitude").is_empty() {
+async fn nearby(Extension(page): CurrentPage) -> Reply<Response> {
+    if page.parameter("latitude").is_empty() {
         return page.show("nearby.html", json!({}));
     }
     let route = format!(
         "schools/nearby?{}",
-        page.pass_on(&["latitude", "longitude", "radius_km"])
+        page.forwarded_query(&["latitude", "longitude", "radius_km"])
     );
     match page.api.get(&route).await {
         Err(failure) if failure.status.as_u16() == 400 => {

@@ -11,10 +11,10 @@ use serde_json::{Value, json};
 
 use crate::api::{Reply, encode, text};
 use crate::forms::Fields;
-use crate::page::{Asked, Page};
+use crate::page::{CurrentPage, Page};
 
 /// Below this confidence a person should look at the column.
-const SURE: f64 = 0.85;
+const SURE_CONFIDENCE: f64 = 0.85;
 const ROWS_PER_CAUSE: usize = 5;
 
 pub(super) fn routes() -> Router {
@@ -51,16 +51,16 @@ fn causes(rows: &Value) -> Vec<Value> {
     causes.into_iter().map(cause).collect()
 }
 
-async fn show(Extension(page): Asked, Path(id): Path<String>) -> Reply<Response> {
+async fn show(Extension(page): CurrentPage, Path(id): Path<String>) -> Reply<Response> {
     let upload = read(&page, &id).await?;
     let route = format!("uploads/{}", text(&upload["id"]));
     if upload["status"] == "needs_mapping" {
         return Ok(Redirect::to(&format!("/{route}/columns")).into_response());
     }
-    let troubled = upload["status"] == "done"
+    let has_problems = upload["status"] == "done"
         && upload["expired"] == false
         && (upload["rejected"] != 0 || upload["warned"] != 0);
-    let rows = if troubled {
+    let rows = if has_problems {
         page.api
             .get(&format!("{route}/rows?problems=true&limit=1000"))
             .await?
@@ -89,7 +89,9 @@ fn all_columns(upload: &Value) -> Vec<Value> {
                 .filter(|question| question["code"] != "date_order");
             let (doubt, order) = match (asked, column["field"].is_null()) {
                 (Some(_), _) => ("asked", 0),
-                (None, false) if column["confidence"].as_f64() < Some(SURE) => ("unsure", 1),
+                (None, false) if column["confidence"].as_f64() < Some(SURE_CONFIDENCE) => {
+                    ("unsure", 1)
+                }
                 (None, true) => ("unmapped", 2),
                 (None, false) => ("sure", 3),
             };
@@ -117,7 +119,7 @@ fn can_be_mapped(upload: &Value) -> bool {
         || (upload["status"] == "done" && upload["dry_run"] == true && upload["expired"] == false)
 }
 
-async fn columns(Extension(page): Asked, Path(id): Path<String>) -> Reply<Response> {
+async fn columns(Extension(page): CurrentPage, Path(id): Path<String>) -> Reply<Response> {
     let upload = read(&page, &id).await?;
     match upload["status"].as_str() {
         Some("queued" | "running") => page.show("upload.html", json!({"upload": upload})),
@@ -136,12 +138,10 @@ fn answers(upload: &Value, form: &Fields) -> Vec<Value> {
     all_columns(upload).into_iter().filter_map(answer).collect()
 }
 
-async fn answer(Extension(page): Asked, Path(id): Path<String>) -> Reply<Response> {
+async fn answer(Extension(page): CurrentPage, Path(id): Path<String>) -> Reply<Response> {
     let upload = read(&page, &id).await?;
-    let (route, answers) = (
-        format!("uploads/{}", text(&upload["id"])),
-        answers(&upload, &page.form),
-    );
+    let route = format!("uploads/{}", text(&upload["id"]));
+    let answers = answers(&upload, &page.form);
     let given = |name: &str| {
         page.form
             .get(name)

@@ -1,4 +1,4 @@
-//! Holds the locale files equal to what the templates and the workspace's source ask of them.
+//! Checks the locale files against what the templates and the workspace's source ask of them.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
@@ -89,7 +89,7 @@ fn every_language_is_well_formed_and_whole() {
     let variables = |entries: &BTreeMap<String, String>| {
         captures(r"(\$\w+)", &String::from_iter(entries.values().cloned()))
     };
-    for Words { code, .. } in languages() {
+    for Translations { code, .. } in languages() {
         assert!(FluentResource::try_new(source(&code)).is_ok(), "{code}");
         // English has no `reason-` entries: its whole sentences are in the source.
         let mut required = entries(&code);
@@ -121,14 +121,14 @@ fn every_language_labels_every_field_of_a_student_and_its_choices() {
                 .filter(is_key),
         );
     }
-    for Words { code, .. } in languages() {
+    for Translations { code, .. } in languages() {
         let lacking = Vec::from_iter(wanted.difference(&keys(&code)).cloned());
         assert_eq!(lacking, [""; 0], "add these to locales/{code}.ftl");
     }
 }
 
 #[test]
-fn every_key_of_a_template_and_every_problems_code_has_words() {
+fn every_key_of_a_template_and_every_problems_code_is_translated() {
     let templates = text_of(&Path::new(WEB).join("templates"), "html");
     let mut wanted = captures(r#"\bt\("([\w-]+)"[,)]"#, &templates);
     let code = workspace_source();
@@ -166,7 +166,7 @@ fn no_reason_has_two_texts() {
 fn a_translated_reason_exists_and_uses_only_its_arguments() {
     let texts = texts_by_reason(&workspace_source());
     let mut checked = 0;
-    for Words { code, .. } in languages() {
+    for Translations { code, .. } in languages() {
         for (key, translation) in entries(&code) {
             let Some(reason) = key.strip_prefix("reason-") else {
                 continue;
