@@ -4,10 +4,10 @@ use std::cmp::Reverse;
 
 use panjika_model::Shape;
 
+use super::column::Values;
 use super::meaning::{Label, Meaning};
 use super::neighbours;
 use super::phrase::Phrase;
-use super::values::Values;
 use crate::field::Field;
 use crate::survey::letters;
 use crate::words::key;

@@ -3,7 +3,7 @@
 use panjika_model::Problem;
 
 use super::Draft;
-use super::values::Values;
+use super::column::Values;
 use crate::field::Field;
 use crate::value::date::{Evidence, Habit, Style};
 use crate::words::key;

@@ -8,7 +8,7 @@ use crate::Kind;
 use crate::field::Field;
 use crate::read::{Cell, Merge};
 use crate::value::date::Calendar;
-use crate::value::listed::day_heading;
+use crate::value::register::day_heading;
 use crate::value::{choice, code};
 
 /// What a register's header gains by naming both a child and a day.

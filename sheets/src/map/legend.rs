@@ -2,8 +2,8 @@
 
 use panjika_model::Shape;
 
+use super::column::Values;
 use super::phrase::Phrase;
-use super::values::Values;
 use crate::field::Field;
 use crate::read::Cell;
 use crate::vocabulary::VOCABULARY;

@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use super::phrase::Phrase;
 use crate::field::Field;
-use crate::value::listed::{DayHeading, day_heading};
+use crate::value::register::{DayHeading, day_heading};
 use crate::vocabulary::{VOCABULARY, lines};
 use crate::words::words;
 use crate::{Kind, attributes};

@@ -3,6 +3,7 @@
 //! A wrong mapping is far worse than a question, so a doubtful column stays unmapped.
 
 mod assign;
+mod column;
 mod dates;
 mod header;
 mod legend;
@@ -14,7 +15,6 @@ mod register;
 mod sample;
 mod select;
 mod title;
-mod values;
 
 use panjika_model::{Class, Month, Problem, SchoolCode};
 
@@ -120,7 +120,7 @@ fn draft(source: usize, outline: &Outline, sample: &Sample, options: &Options) -
         .collect();
     let fingerprint = fingerprint(&headers, options);
     let values: Vec<_> = (0..headers.len())
-        .map(|column| values::Values::new(body, column, calendar))
+        .map(|column| column::Values::new(body, column, calendar))
         .collect();
     let mut choices = assign::assign(
         &header.labels,
@@ -229,7 +229,7 @@ fn usual_width(heading: &[Line], body: &[Line]) -> usize {
         .max(median.copied().unwrap_or(0))
 }
 
-fn describe(choice: &Choice, header: &str, values: &values::Values) -> Column {
+fn describe(choice: &Choice, header: &str, values: &column::Values) -> Column {
     Column {
         column: letters(choice.column),
         header: header.to_owned(),

@@ -1,9 +1,9 @@
 //! Meanings that depend on the columns around a student's column.
 
 use super::assign::SURE;
+use super::column::Values;
 use super::meaning::{Label, Meaning};
 use super::phrase::Phrase;
-use super::values::Values;
 use crate::field::Field;
 use crate::words::key;
 

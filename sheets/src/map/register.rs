@@ -7,7 +7,7 @@ use super::Draft;
 use super::sample::Line;
 use crate::field::Field;
 use crate::read::Cell;
-use crate::value::listed::{day_heading, month_in};
+use crate::value::register::{day_heading, month_in};
 use crate::{Kind, Options, Question};
 
 pub(super) fn month_of(headers: &[String], titles: &[Line], sheet: &str) -> Option<Month> {

@@ -6,7 +6,7 @@ use std::io::{Cursor, Read};
 use memchr::memmem;
 use zip::ZipArchive;
 
-use super::weigh::{HARMLESS_BYTES, Scales};
+use super::size_guard::{HARMLESS_BYTES, Scales};
 use super::{Merge, not_a_spreadsheet};
 use crate::Unreadable;
 use crate::limits::MAX_UNPACKED_BYTES;

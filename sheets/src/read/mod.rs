@@ -8,7 +8,7 @@ mod encoding;
 mod grid;
 mod html;
 mod isolate;
-mod weigh;
+mod size_guard;
 mod xlsx;
 mod xml2003;
 

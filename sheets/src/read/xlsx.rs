@@ -10,7 +10,7 @@ use quick_xml::events::Event;
 
 use super::archive::{self, Archive, Measure};
 use super::cell::Gather;
-use super::weigh::{self, HARMLESS_BYTES};
+use super::size_guard::{self, HARMLESS_BYTES};
 use super::xml2003::attribute;
 use super::{Cell, Cells, Outline, Source, Visit};
 use crate::Unreadable;
@@ -99,11 +99,11 @@ fn check_loaded_parts(archive: &mut Archive) -> Result<(), Unreadable> {
             check_size(archive, part, MAX_SHARED_STRINGS_BYTES)?;
             let strings = archive.by_index(part).map_err(Unreadable::damaged)?;
             if strings.size() > HARMLESS_BYTES {
-                weigh::shared_strings(strings)?;
+                size_guard::shared_strings(strings)?;
             }
         } else if name.ends_with("styles.xml") {
             check_size(archive, part, MAX_STYLES_BYTES)?;
-            weigh::styles(archive.by_index(part).map_err(Unreadable::damaged)?)?;
+            size_guard::styles(archive.by_index(part).map_err(Unreadable::damaged)?)?;
         } else if name.ends_with("theme1.xml") {
             check_size(archive, part, HARMLESS_BYTES)?;
         }

@@ -6,7 +6,7 @@ use serde_json::Value;
 use super::cells::Cells;
 use super::{Context, student};
 use crate::field::Field;
-use crate::value::{class, listed};
+use crate::value::{class, shape};
 use crate::{Kind, Options};
 
 pub(super) fn read(cells: &mut Cells, context: &mut Context, options: &Options) -> Values {
@@ -32,7 +32,7 @@ pub(super) fn read(cells: &mut Cells, context: &mut Context, options: &Options) 
                 })
             }
             Shape::Person => cells.person(field).map(Value::from),
-            _ => cells.take(field, |cell| listed::read(attribute, cell, plan.calendar)),
+            _ => cells.take(field, |cell| shape::read(attribute, cell, plan.calendar)),
         };
         let given = || match field {
             _ if cells.is_bad(field) => None,
@@ -61,7 +61,7 @@ pub(super) fn read(cells: &mut Cells, context: &mut Context, options: &Options) 
         values.extend(value.map(|value| (attribute.name.into(), value)));
     }
     let cell = |name| Field::named(kind, name).map(|field| cells.cell(field));
-    if let Some(range) = cell("school_category").and_then(listed::class_range) {
+    if let Some(range) = cell("school_category").and_then(shape::class_range) {
         for (name, class) in ["lowest_class", "highest_class"].into_iter().zip(range) {
             values.entry(name).or_insert(class.number().into());
         }

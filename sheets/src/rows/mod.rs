@@ -1,9 +1,9 @@
 //! A sheet's plan applied to its rows. Every row is either delivered or recorded as skipped.
 
 mod cells;
-mod furniture;
 mod listed;
 mod merged;
+mod non_record;
 mod place;
 mod register;
 mod repeats;
@@ -17,9 +17,9 @@ use crate::read::{Cell, Merge};
 use crate::value::code::Codes;
 use crate::{Kind, Options, Sheet};
 use cells::Cells;
-pub(crate) use furniture::is_numbering;
-use furniture::{Furniture, Judge};
 use merged::Merged;
+pub(crate) use non_record::is_numbering;
+use non_record::{Furniture, Judge};
 pub(crate) use place::Place;
 pub(crate) use repeats::Repeats;
 
@@ -209,7 +209,7 @@ impl<'r> SheetReader<'r> {
 
     fn skips(&mut self, row: u32, raw: &[Cell], evident: bool) -> bool {
         let found = match evident {
-            true => furniture::example(raw),
+            true => non_record::example(raw),
             false => self.judge.recognise(raw, self.records == 0),
         };
         let Some(found) = found else { return false };

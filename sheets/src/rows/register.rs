@@ -1,11 +1,11 @@
 //! The rows of a register that are no child's.
 
-use super::furniture::{Furniture, is_numbering, starts_with};
+use super::non_record::{Furniture, is_numbering, starts_with};
 use crate::Kind;
 use crate::field::Field;
 use crate::map::{Plan, row_key};
 use crate::read::Cell;
-use crate::value::listed::{day_heading, mark, month_in};
+use crate::value::register::{day_heading, mark, month_in};
 
 /// `Some(None)` for a row that is surely a child's, and `None` if the rules of any list must decide.
 pub(super) fn recognise(

@@ -4,9 +4,10 @@ pub(crate) mod choice;
 pub(crate) mod class;
 pub(crate) mod code;
 pub(crate) mod date;
-pub(crate) mod listed;
 pub(crate) mod name;
 pub(crate) mod number;
+pub(crate) mod register;
+pub(crate) mod shape;
 
 use crate::read::Cell;
 use crate::vocabulary::VOCABULARY;

@@ -9,7 +9,7 @@ use crate::field::Field;
 use crate::read::Cell;
 use crate::rows::is_numbering;
 use crate::value::date::{Calendar, Written};
-use crate::value::{choice, class, code, is_nothing, listed, name, number};
+use crate::value::{choice, class, code, is_nothing, name, number, shape};
 use crate::words::{is_digits, plain};
 
 /// Enough to judge a column by.
@@ -91,7 +91,7 @@ impl<'s> Values<'s> {
             Field::Sealed => true,
             Field::Listed(_) => field
                 .attribute()
-                .is_some_and(|attribute| listed::read(attribute, cell, self.calendar).is_ok()),
+                .is_some_and(|attribute| shape::read(attribute, cell, self.calendar).is_ok()),
             Field::FullName
             | Field::FirstName
             | Field::MiddleName
