@@ -12,7 +12,8 @@ use crate::words::{key, words};
 type Sections = HashMap<&'static str, Vec<(String, &'static str, i32)>>;
 
 static SECTIONS: LazyLock<Sections> = LazyLock::new(|| {
-    let (mut sections, mut section) = (Sections::default(), "");
+    let mut sections = Sections::default();
+    let mut section = "";
     for line in lines(include_str!("../vocabulary/attributes.txt")) {
         let Some((meaning, spellings)) = line.split_once(':') else {
             section = line.trim_matches(['[', ']']);
@@ -22,7 +23,7 @@ static SECTIONS: LazyLock<Sections> = LazyLock::new(|| {
             .split(',')
             .chain(Some(meaning).filter(|name| !name.contains(' ')))
             .zip(0..);
-        let entries = spellings.map(|(spelling, place)| (key(spelling), meaning, place));
+        let entries = spellings.map(|(spelling, rank)| (key(spelling), meaning, rank));
         sections.entry(section).or_default().extend(entries);
     }
     sections
@@ -33,7 +34,7 @@ fn exactly(section: &str, key: &str) -> Option<(&'static str, i32)> {
         .get(section)?
         .iter()
         .find(|(spelling, ..)| spelling == key);
-    found.map(|(_, meaning, place)| (*meaning, *place))
+    found.map(|(_, meaning, rank)| (*meaning, *rank))
 }
 
 /// What a cell's whole text means or, as in `1-Rural`, its label.
@@ -55,10 +56,10 @@ pub(crate) fn value(section: &str, text: &str) -> Option<&'static str> {
 /// The field that a header of a kind of file names, with a confidence out of 100.
 pub(crate) fn header(kind: &str, text: &str) -> Option<(&'static str, i32)> {
     let mut words = words(text.split(['(', '[']).next().unwrap_or_default());
-    if let Some((field, place)) =
+    if let Some((field, rank)) =
         exactly(kind, &key(text)).or_else(|| exactly(kind, &words.concat()))
     {
-        return Some((field, 98 - place));
+        return Some((field, 98 - rank));
     }
     // An amount that is left unmapped is one that is not checked.
     if kind == "payments" && words.iter().any(|word| word == "amount" || word == "amt") {
@@ -85,11 +86,11 @@ pub(crate) fn header(kind: &str, text: &str) -> Option<(&'static str, i32)> {
             .get(kind)?
             .iter()
             .find(near)
-            .map(|(_, field, place)| (*field, *place))
+            .map(|(_, field, rank)| (*field, *rank))
     };
     exactly(kind, &bare)
         .or_else(mistyped)
-        .map(|(field, place)| (field, 84 - place))
+        .map(|(field, rank)| (field, 84 - rank))
 }
 
 #[cfg(test)]

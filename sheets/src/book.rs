@@ -2,11 +2,11 @@
 
 use std::ops::ControlFlow;
 
-use crate::field::Field;
+use crate::field::FieldId;
 use crate::limits::{MAX_ROWS, MAX_TEXT_BYTES};
 use crate::map::{self, Plan};
 use crate::read::{Cell, Source};
-use crate::rows::{Reading, Repeats, SheetReader};
+use crate::rows::{ParsedRow, Repeats, SheetReader};
 use crate::{Options, Row, Survey, Unreadable};
 
 pub struct Book {
@@ -37,20 +37,20 @@ impl Book {
     /// Streams the rows, the same ones for the same bytes and options. The survey that is returned
     /// accounts for the rows skipped.
     pub fn rows(self, mut sink: impl FnMut(Row) -> ControlFlow<()>) -> Result<Survey, Unreadable> {
-        self.readings(|reading| sink(reading.into()))
+        self.parsed_rows(|parsed| sink(parsed.into()))
     }
 
     pub(crate) fn options(&self) -> &Options {
         &self.options
     }
 
-    pub(crate) fn has(&self, field: Field) -> bool {
+    pub(crate) fn has(&self, field: FieldId) -> bool {
         self.plans.iter().any(|plan| plan.has(field))
     }
 
-    pub(crate) fn readings(
+    pub(crate) fn parsed_rows(
         self,
-        mut sink: impl FnMut(Reading) -> ControlFlow<()>,
+        mut sink: impl FnMut(ParsedRow) -> ControlFlow<()>,
     ) -> Result<Survey, Unreadable> {
         let Self {
             mut source,
@@ -59,7 +59,8 @@ impl Book {
             plans,
         } = self;
         let mut repeats = Repeats::default();
-        let (mut text_bytes, mut delivered) = (0, 0);
+        let mut text_bytes = 0;
+        let mut delivered = 0;
         let mut flow = ControlFlow::Continue(());
         for (index, (plan, sheet)) in plans.iter().zip(&mut survey.sheets).enumerate() {
             let merges = &source.sheets[plan.source].merges;
@@ -69,9 +70,9 @@ impl Book {
                 if text_bytes > MAX_TEXT_BYTES || delivered > MAX_ROWS {
                     return ControlFlow::Break(());
                 }
-                if let Some(reading) = reader.read(row, cells) {
+                if let Some(parsed) = reader.read(row, cells) {
                     delivered += 1;
-                    flow = sink(reading);
+                    flow = sink(parsed);
                 }
                 flow
             })?;

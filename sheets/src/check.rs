@@ -1,4 +1,4 @@
-//! A whole file read and judged with no server, as JSON or as a report.
+//! A whole file read and validated with no server, as JSON or as a report.
 
 use std::fmt;
 use std::ops::ControlFlow;
@@ -182,7 +182,8 @@ impl fmt::Display for Check {
             .iter()
             .filter(|row| row.record.is_some() && !row.problems.is_empty())
             .count();
-        let (rows, fine) = (self.rows.len(), self.rows.len() - refused - warned);
+        let rows = self.rows.len();
+        let fine = self.rows.len() - refused - warned;
         let noun = if rows == 1 { "row" } else { "rows" };
         write!(
             f,

@@ -22,9 +22,11 @@ pub fn read_columns<const N: usize>(
     headers: [&[&str]; N],
 ) -> Result<Vec<TableRow<N>>, Unreadable> {
     let mut source = Source::open(bytes, isolate)?;
-    let (mut rows, mut found) = (Vec::new(), false);
+    let mut rows = Vec::new();
+    let mut found = false;
     for sheet in 0..source.sheets.len() {
-        let (name, mut columns) = (source.sheets[sheet].name.clone(), None::<Vec<usize>>);
+        let name = source.sheets[sheet].name.clone();
+        let mut columns = None::<Vec<usize>>;
         source.scan(sheet, &mut |row, cells| {
             let column = |names: &[&str]| {
                 names

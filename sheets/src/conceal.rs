@@ -1,4 +1,5 @@
-//! Text from a file on its way into a message, a sample or a workbook: never a whole secret.
+//! Masks Aadhaar and mobile numbers in a file's text before it goes into a message, a sample or
+//! a workbook.
 
 use panjika_model::text;
 
@@ -22,11 +23,11 @@ pub(crate) fn secrets(raw: &str) -> String {
 /// The length of the number at the start, however it is punctuated. A time of day ends it.
 fn punctuated_number(chars: &[char]) -> usize {
     let mut length = 0;
-    for (place, c) in chars.iter().enumerate() {
-        let hour = matches!(chars[place..], [' ', _, _, ':', _, _, ':', ..]);
+    for (index, c) in chars.iter().enumerate() {
+        let hour = matches!(chars[index..], [' ', _, _, ':', _, _, ':', ..]);
         if c.is_numeric() {
-            length = place + 1;
-        } else if length == 0 || c.is_alphabetic() || place - length >= 3 || hour {
+            length = index + 1;
+        } else if length == 0 || c.is_alphabetic() || index - length >= 3 || hour {
             break;
         }
     }

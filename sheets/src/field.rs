@@ -10,9 +10,9 @@ static ATTRIBUTES: LazyLock<Vec<&Attribute>> =
     LazyLock::new(|| catalogue::ALL.into_iter().flatten().collect());
 
 struct Table {
-    all: Vec<Field>,
-    required: Vec<Field>,
-    listed: Vec<(Field, &'static Attribute)>,
+    all: Vec<FieldId>,
+    required: Vec<FieldId>,
+    listed: Vec<(FieldId, &'static Attribute)>,
 }
 
 static TABLES: LazyLock<[Table; Kind::ALL.len()]> = LazyLock::new(|| {
@@ -20,19 +20,19 @@ static TABLES: LazyLock<[Table; Kind::ALL.len()]> = LazyLock::new(|| {
         let listed: Vec<_> = kind
             .attributes()
             .iter()
-            .map(|attribute| (Field::of_attribute(attribute), attribute))
+            .map(|attribute| (FieldId::of_attribute(attribute), attribute))
             .collect();
         let required = listed
             .iter()
             .filter(|(_, attribute)| attribute.required)
             .map(|(field, _)| field);
         Table {
-            all: Field::own(kind)
+            all: FieldId::own(kind)
                 .iter()
                 .chain(listed.iter().map(|(field, _)| field))
                 .copied()
                 .collect(),
-            required: Field::own_required(kind)
+            required: FieldId::own_required(kind)
                 .iter()
                 .chain(required)
                 .copied()
@@ -45,7 +45,7 @@ static TABLES: LazyLock<[Table; Kind::ALL.len()]> = LazyLock::new(|| {
 macro_rules! fields {
     ($($variant:ident $name:literal $words:literal,)+) => {
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-        pub(crate) enum Field {
+        pub(crate) enum FieldId {
             $($variant,)+
             /// An attribute of the model's catalogue that no student has, by its place there.
             Listed(u8),
@@ -55,7 +55,7 @@ macro_rules! fields {
             $($variant),+
         }
 
-        impl Field {
+        impl FieldId {
             const OWN: usize = [$($name),+].len();
             pub(crate) const COUNT: usize = Self::OWN + 128;
 
@@ -122,7 +122,7 @@ fields! {
     Pincode "pincode" "PIN code",
 }
 
-impl Field {
+impl FieldId {
     /// One that students have too is read as theirs is.
     fn of_attribute(attribute: &Attribute) -> Self {
         let shared = Self::own(Kind::Students)
@@ -151,15 +151,15 @@ impl Field {
     }
 
     /// In the order of our own workbooks' columns.
-    pub(crate) fn of(kind: Kind) -> &'static [Field] {
+    pub(crate) fn of(kind: Kind) -> &'static [FieldId] {
         &TABLES[kind as usize].all
     }
 
-    pub(crate) fn required(kind: Kind) -> &'static [Field] {
+    pub(crate) fn required(kind: Kind) -> &'static [FieldId] {
         &TABLES[kind as usize].required
     }
 
-    pub(crate) fn listed(kind: Kind) -> &'static [(Field, &'static Attribute)] {
+    pub(crate) fn listed(kind: Kind) -> &'static [(FieldId, &'static Attribute)] {
         &TABLES[kind as usize].listed
     }
 
@@ -169,18 +169,18 @@ impl Field {
     }
 
     /// The fields that say whose a register's row is.
-    pub(crate) const PUPIL: [Field; 3] = [Self::Pen, Self::Admission, Self::FullName];
+    pub(crate) const REGISTER_KEYS: [FieldId; 3] = [Self::Pen, Self::Admission, Self::FullName];
 
     /// The kind's one date that is not a birth's.
-    pub(crate) fn other_date(kind: Kind) -> Field {
+    pub(crate) fn other_date(kind: Kind) -> FieldId {
         let dated = Self::of(kind)
             .iter()
             .find(|field| field.shape() == Some(Shape::Date));
         dated.copied().unwrap_or(Self::Enrolled)
     }
 
-    fn own(kind: Kind) -> &'static [Field] {
-        use Field::*;
+    fn own(kind: Kind) -> &'static [FieldId] {
+        use FieldId::*;
         match kind {
             Kind::Students => &[
                 Pen,
@@ -218,8 +218,8 @@ impl Field {
     }
 
     /// The fields that a record has, without those that only help to read a file.
-    pub(crate) fn stored(kind: Kind) -> impl Iterator<Item = Field> {
-        use Field::*;
+    pub(crate) fn stored(kind: Kind) -> impl Iterator<Item = FieldId> {
+        use FieldId::*;
         Self::of(kind).iter().copied().filter(move |field| {
             kind != Kind::Students
                 || !matches!(
@@ -229,8 +229,8 @@ impl Field {
         })
     }
 
-    fn own_required(kind: Kind) -> &'static [Field] {
-        use Field::*;
+    fn own_required(kind: Kind) -> &'static [FieldId] {
+        use FieldId::*;
         match kind {
             Kind::Students => &[FullName, Born, Gender, School, Class],
             Kind::Schools => &[Code, Name],
@@ -240,9 +240,10 @@ impl Field {
     }
 
     /// The fields that can find a child who is already registered.
-    pub(crate) const IDS: [Field; 4] = [Self::Pen, Self::UdisePen, Self::Aadhaar, Self::Admission];
+    pub(crate) const IDS: [FieldId; 4] =
+        [Self::Pen, Self::UdisePen, Self::Aadhaar, Self::Admission];
 
-    pub(crate) fn named(kind: Kind, name: &str) -> Option<Field> {
+    pub(crate) fn named(kind: Kind, name: &str) -> Option<FieldId> {
         Self::of(kind)
             .iter()
             .copied()

@@ -72,7 +72,9 @@ impl Unreadable {
 }
 
 /// Runs a parser that may panic on a damaged file.
-pub(crate) fn contained<T>(parse: impl FnOnce() -> Result<T, Unreadable>) -> Result<T, Unreadable> {
+pub(crate) fn catch_panic<T>(
+    parse: impl FnOnce() -> Result<T, Unreadable>,
+) -> Result<T, Unreadable> {
     catch_unwind(AssertUnwindSafe(parse))
         .unwrap_or_else(|_| Err(Unreadable::damaged("its structure is not valid")))
 }

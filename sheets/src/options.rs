@@ -7,7 +7,7 @@ use panjika_model::{Attribute, Class, Month, SchoolCode, Scope, Topic, catalogue
 use serde::{Deserialize, Serialize};
 
 use crate::conceal;
-use crate::field::Field;
+use crate::field::FieldId;
 
 /// What a file lists.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -59,7 +59,7 @@ impl Kind {
 
     /// The fields that a column of such a file can be mapped to.
     pub fn fields(self) -> Vec<&'static str> {
-        Field::of(self).iter().map(|field| field.name()).collect()
+        FieldId::of(self).iter().map(|field| field.name()).collect()
     }
 
     pub fn as_str(self) -> &'static str {
@@ -155,13 +155,13 @@ impl Answers {
         if self.columns.len() > 2000 {
             return Err("There are over 2,000 answers. Answer only the open questions.".into());
         }
-        for (place, answer) in self.columns.iter().enumerate() {
+        for (index, answer) in self.columns.iter().enumerate() {
             if answer.column.trim().is_empty() {
                 return Err("An answer names no column. Give its letters or its header.".into());
             }
             let Some(name) = &answer.field else { continue };
-            if Field::named(kind, name).is_none() {
-                let known: Vec<_> = Field::of(kind).iter().map(|field| field.name()).collect();
+            if FieldId::named(kind, name).is_none() {
+                let known: Vec<_> = FieldId::of(kind).iter().map(|field| field.name()).collect();
                 return Err(format!(
                     "\"{}\" is not a field of {}. Choose from: {}.",
                     conceal::excerpt(name, 40),
@@ -174,7 +174,7 @@ impl Answers {
                     && other.field == answer.field
                     && other.column != answer.column
             };
-            if self.columns[..place].iter().any(rival) {
+            if self.columns[..index].iter().any(rival) {
                 return Err(format!("Two columns are given for {name}. Choose one."));
             }
         }

@@ -4,7 +4,7 @@ use panjika_model::Problem;
 use serde::{Deserialize, Serialize};
 
 use crate::Layout;
-use crate::field::Field;
+use crate::field::FieldId;
 
 /// Beyond this many ranges a sheet's skipped rows are only counted.
 const LISTED_RANGES: usize = 500;
@@ -106,7 +106,7 @@ impl Survey {
         layouts
     }
 
-    /// Gives a problem its column, from its field, and starts its message with the place.
+    /// Gives a problem its column, from its field, and starts its message with the sheet, row and column.
     pub fn locate(&self, sheet: usize, row: u32, problem: Problem) -> Problem {
         match self.sheets.get(sheet) {
             Some(sheet) => sheet.locate(row, problem),
@@ -123,30 +123,30 @@ impl Sheet {
                 .find(|column| column.field.as_deref() == Some(field))
         };
         find(field).or_else(|| match field {
-            "udise_pen" => find(Field::Pen.name()),
-            "full_name" => find(Field::FirstName.name()),
-            "district_code" => find(Field::DistrictName.name()),
+            "udise_pen" => find(FieldId::Pen.name()),
+            "full_name" => find(FieldId::FirstName.name()),
+            "district_code" => find(FieldId::DistrictName.name()),
             _ => None,
         })
     }
 
     pub(crate) fn locate(&self, row: u32, problem: Problem) -> Problem {
-        self.place(format!("{}, row {row}", self.name), problem)
+        self.prefix(format!("{}, row {row}", self.name), problem)
     }
 
     /// For a problem of the whole sheet or of a whole column.
-    pub(crate) fn remark(&self, problem: Problem) -> Problem {
-        self.place(self.name.clone(), problem)
+    pub(crate) fn locate_in_sheet(&self, problem: Problem) -> Problem {
+        self.prefix(self.name.clone(), problem)
     }
 
-    fn place(&self, place: String, mut problem: Problem) -> Problem {
+    fn prefix(&self, location: String, mut problem: Problem) -> Problem {
         let column = problem
             .field
             .as_deref()
             .and_then(|field| self.column_of(field));
         problem.message = match column {
-            Some(column) => format!("{place}, {}: {}", column.label(), problem.message),
-            None => format!("{place}: {}", problem.message),
+            Some(column) => format!("{location}, {}: {}", column.label(), problem.message),
+            None => format!("{location}: {}", problem.message),
         };
         problem.column = column.map(|column| column.column.clone());
         problem
@@ -154,10 +154,10 @@ impl Sheet {
 
     pub(crate) fn skip(&mut self, from: u32, to: u32, reason: &str) {
         self.skipped_row_count = self.skipped_row_count.saturating_add(to - from + 1);
-        let room = self.skipped_rows.len() < LISTED_RANGES;
+        let can_list = self.skipped_rows.len() < LISTED_RANGES;
         match self.skipped_rows.last_mut() {
             Some(last) if last.to + 1 == from && last.reason == reason => last.to = to,
-            _ if room => {
+            _ if can_list => {
                 let reason = reason.to_owned();
                 self.skipped_rows.push(SkippedRows { from, to, reason });
             }

@@ -81,8 +81,8 @@ pub(crate) fn words(text: &str) -> Vec<String> {
         .collect();
     let mut words: Vec<String> = Vec::new();
     let mut before = ' ';
-    for (place, &c) in chars.iter().enumerate() {
-        let next = chars.get(place + 1).copied().unwrap_or(' ');
+    for (index, &c) in chars.iter().enumerate() {
+        let next = chars.get(index + 1).copied().unwrap_or(' ');
         let possessive =
             matches!(before, '\'' | '’' | '`') && matches!(c, 's' | 'S') && !next.is_lowercase();
         if possessive {
@@ -113,7 +113,7 @@ pub(crate) fn key(text: &str) -> String {
     words(text).concat()
 }
 
-/// Lends the key's bytes. Short ASCII text, which most cells are, needs no allocation.
+/// Calls `look` with the key's bytes. Short ASCII text, which most cells are, needs no allocation.
 pub(crate) fn with_key<T>(text: &str, look: impl FnOnce(&[u8]) -> T) -> T {
     /// Letters and digits in lower case, and 0 for what a key leaves out.
     const FOLDED: [u8; 256] = {

@@ -4,42 +4,42 @@ use std::cmp::Reverse;
 
 use panjika_model::Shape;
 
-use super::column::Values;
+use super::column::ColumnValues;
 use super::meaning::{Label, Meaning};
 use super::neighbours;
 use super::phrase::Phrase;
-use crate::field::Field;
+use crate::field::FieldId;
 use crate::survey::letters;
 use crate::words::key;
 use crate::{ColumnAnswer, Kind, Options};
 
 /// The least confidence at which a column is mapped.
-pub(super) const SURE: i32 = 60;
+pub(super) const MAPPED_FROM: i32 = 60;
 /// The least at which it is offered in a question.
-const POSSIBLE: i32 = 35;
+const OFFERED_FROM: i32 = 35;
 /// From here a header outweighs a few bad values, which are then reported row by row.
-const PLAIN: i32 = 85;
+const CLEAR_FROM: i32 = 85;
 
 #[derive(Default)]
 pub(super) struct Choice {
     pub(super) column: usize,
-    pub(super) field: Option<Field>,
+    pub(super) field: Option<FieldId>,
     pub(super) confidence: i32,
     pub(super) reason: String,
     /// Whether a person has said what the column is, now or earlier.
-    pub(super) settled: bool,
+    pub(super) confirmed: bool,
     /// The fields that its header could name.
     pub(super) possible: Vec<Meaning>,
     /// The required fields that its values look like.
-    pub(super) suggested: Vec<Field>,
+    pub(super) suggested: Vec<FieldId>,
     /// The field that its header names and its values contradict.
-    pub(super) contradicted: Option<Field>,
+    pub(super) contradicted: Option<FieldId>,
     pub(super) secret: bool,
 }
 
 pub(super) fn assign(
     labels: &[Label],
-    values: &[Values],
+    values: &[ColumnValues],
     sheet: &str,
     fingerprint: Option<&str>,
     options: &Options,
@@ -56,7 +56,7 @@ pub(super) fn assign(
         .into_iter()
         .enumerate()
         .map(|(column, meanings)| {
-            weigh(
+            score_by_values(
                 column,
                 meanings,
                 &phrases[column],
@@ -65,25 +65,25 @@ pub(super) fn assign(
             )
         })
         .collect();
-    recall(&mut choices, labels, fingerprint, options);
-    obey(&mut choices, labels, sheet, options);
+    apply_remembered(&mut choices, labels, fingerprint, options);
+    apply_answers(&mut choices, labels, sheet, options);
     match_best_first(&mut choices);
-    withdraw_ties(&mut choices, values, options.kind);
+    unmap_ties(&mut choices, values, options.kind);
     choices
 }
 
 /// Moves each of a header's meanings up or down by how well the values fit it.
-fn weigh(
+fn score_by_values(
     column: usize,
     meanings: Vec<Meaning>,
     phrase: &Phrase,
-    values: &Values,
+    values: &ColumnValues,
     kind: Kind,
 ) -> Choice {
     let mut choice = Choice {
         column,
         reason: "The header names no field that is kept.".into(),
-        suggested: Field::required(kind)
+        suggested: FieldId::required(kind)
             .iter()
             .copied()
             .filter(|&field| values.suggest(field))
@@ -106,30 +106,32 @@ fn weigh(
         choice.suggested.clear();
     }
     // Nothing else looks like an id that we issued, whatever the column is called.
-    let is_ours = |field: &&Field| {
+    let is_ours = |field: &&FieldId| {
         matches!(field.shape(), Some(Shape::Payment | Shape::Teacher))
             && values.fit(**field) >= Some(80)
     };
-    let meanings = Field::of(kind)
+    let meanings = FieldId::of(kind)
         .iter()
         .find(is_ours)
         .map_or(meanings, |&field| vec![(field, 99)]);
     for (field, score) in meanings {
         let many = values.stated.len() >= 5;
-        let weighed = match values.fit(field) {
+        let adjusted = match values.fit(field) {
             _ if score == 100 => score,
             None if values.rows > 0 => score - 4,
             None => score,
             Some(80..) if is_distinctive(field) => (score + 12).min(99).min(score.max(90) + 1),
             Some(30..) => score,
-            Some(_) if score >= PLAIN && !many => score - 20,
+            Some(_) if score >= CLEAR_FROM && !many => score - 20,
             Some(_) => {
-                choice.contradicted = choice.contradicted.or((score >= PLAIN).then_some(field));
+                choice.contradicted = choice
+                    .contradicted
+                    .or((score >= CLEAR_FROM).then_some(field));
                 score.min(95) - 45
             }
         };
-        if weighed >= POSSIBLE {
-            choice.possible.push((field, weighed));
+        if adjusted >= OFFERED_FROM {
+            choice.possible.push((field, adjusted));
             choice.reason = format!(
                 "It might be the {}, but that is too doubtful.",
                 field.words()
@@ -146,8 +148,8 @@ fn weigh(
 }
 
 /// Whether values of this form are rare in other columns.
-fn is_distinctive(field: Field) -> bool {
-    use Field::*;
+fn is_distinctive(field: FieldId) -> bool {
+    use FieldId::*;
     matches!(
         field,
         Born | Gender
@@ -163,17 +165,22 @@ fn is_distinctive(field: Field) -> bool {
 }
 
 impl Choice {
-    fn settle(&mut self, field: Option<Field>, reason: &str) {
+    fn confirm(&mut self, field: Option<FieldId>, reason: &str) {
         self.field = field;
         self.confidence = if field.is_some() { 100 } else { 0 };
         self.reason = reason.into();
-        self.settled = true;
+        self.confirmed = true;
         self.contradicted = None;
-        self.secret |= field.is_some_and(Field::is_secret);
+        self.secret |= field.is_some_and(FieldId::is_secret);
     }
 }
 
-fn recall(choices: &mut [Choice], labels: &[Label], fingerprint: Option<&str>, options: &Options) {
+fn apply_remembered(
+    choices: &mut [Choice],
+    labels: &[Label],
+    fingerprint: Option<&str>,
+    options: &Options,
+) {
     let Some(layout) = options
         .remembered
         .iter()
@@ -187,8 +194,8 @@ fn recall(choices: &mut [Choice], labels: &[Label], fingerprint: Option<&str>, o
     for (choice, name) in headed.zip(&layout.fields) {
         let field = name
             .as_deref()
-            .and_then(|name| Field::named(options.kind, name));
-        choice.settle(field, "Confirmed earlier for these headers.");
+            .and_then(|name| FieldId::named(options.kind, name));
+        choice.confirm(field, "Confirmed earlier for these headers.");
     }
 }
 
@@ -204,7 +211,8 @@ impl ColumnAnswer {
 
     /// Finds the column among (letters, header) pairs. A header such as "DOB" outranks letters.
     pub(super) fn find(&self, columns: &[(String, String)]) -> Option<usize> {
-        let (given, wanted) = (self.column.trim(), key(&self.column));
+        let given = self.column.trim();
+        let wanted = key(&self.column);
         let by_letters = columns
             .iter()
             .position(|(letters, _)| letters.eq_ignore_ascii_case(given));
@@ -224,7 +232,7 @@ impl ColumnAnswer {
     }
 }
 
-fn obey(choices: &mut [Choice], labels: &[Label], sheet: &str, options: &Options) {
+fn apply_answers(choices: &mut [Choice], labels: &[Label], sheet: &str, options: &Options) {
     let columns: Vec<_> = labels
         .iter()
         .enumerate()
@@ -245,19 +253,19 @@ fn obey(choices: &mut [Choice], labels: &[Label], sheet: &str, options: &Options
         let field = answer
             .field
             .as_deref()
-            .and_then(|name| Field::named(options.kind, name));
+            .and_then(|name| FieldId::named(options.kind, name));
         for rival in choices
             .iter_mut()
             .filter(|choice| field.is_some() && choice.field == field)
         {
-            rival.settle(None, "Another column was chosen for its field.");
+            rival.confirm(None, "Another column was chosen for its field.");
         }
-        choices[column].settle(field, "As answered.");
+        choices[column].confirm(field, "As answered.");
     }
 }
 
 fn match_best_first(choices: &mut [Choice]) {
-    let open = choices.iter().filter(|choice| !choice.settled);
+    let open = choices.iter().filter(|choice| !choice.confirmed);
     let mut pairs: Vec<_> = open
         .flat_map(|choice| {
             choice
@@ -265,7 +273,7 @@ fn match_best_first(choices: &mut [Choice]) {
                 .iter()
                 .map(|&(field, score)| (Reverse(score), choice.column, field))
         })
-        .filter(|(Reverse(score), ..)| *score >= SURE)
+        .filter(|(Reverse(score), ..)| *score >= MAPPED_FROM)
         .collect();
     pairs.sort();
     for (Reverse(score), column, field) in pairs {
@@ -280,11 +288,13 @@ fn match_best_first(choices: &mut [Choice]) {
                     format!("Column {} is a better {}.", letters(holder), field.words());
             }
             (None, None) => {
-                (choice.field, choice.confidence, choice.contradicted) = (Some(field), score, None);
+                choice.field = Some(field);
+                choice.confidence = score;
+                choice.contradicted = None;
                 choice.secret |= field.is_secret();
                 choice.reason = match score {
                     100 => "The header is the field's own name.".into(),
-                    PLAIN.. => format!("The header means {}.", field.words()),
+                    CLEAR_FROM.. => format!("The header means {}.", field.words()),
                     _ => format!(
                         "The header, with the values and the other columns, points to the {}.",
                         field.words()
@@ -296,28 +306,29 @@ fn match_best_first(choices: &mut [Choice]) {
 }
 
 /// When two columns are equally good for a required field and disagree, neither is taken.
-fn withdraw_ties(choices: &mut [Choice], values: &[Values], kind: Kind) {
-    for &field in Field::required(kind) {
+fn unmap_ties(choices: &mut [Choice], values: &[ColumnValues], kind: Kind) {
+    for &field in FieldId::required(kind) {
         let Some(holder) = choices
             .iter()
-            .position(|choice| choice.field == Some(field) && !choice.settled)
+            .position(|choice| choice.field == Some(field) && !choice.confirmed)
         else {
             continue;
         };
         let tied = choices.iter().any(|other| {
             other.field.is_none()
-                && !other.settled
+                && !other.confirmed
                 && other.possible.iter().any(|&(possible, score)| {
                     // A bank's file may have several statuses, and the wrong one is final.
                     possible == field
                         && (score == choices[holder].confidence
-                            || (kind == Kind::Payments && score >= SURE))
+                            || (kind == Kind::Payments && score >= MAPPED_FROM))
                 })
                 && values[other.column].stated != values[holder].stated
         });
         if tied {
             let choice = &mut choices[holder];
-            (choice.field, choice.confidence) = (None, 0);
+            choice.field = None;
+            choice.confidence = 0;
             choice.reason = format!("Another column could equally be the {}.", field.words());
         }
     }

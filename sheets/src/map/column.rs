@@ -5,17 +5,17 @@ use panjika_model::{Aadhaar, SchoolFields};
 
 use super::sample::Line;
 use crate::conceal;
-use crate::field::Field;
+use crate::field::FieldId;
 use crate::read::Cell;
 use crate::rows::is_numbering;
 use crate::value::date::{Calendar, Written};
 use crate::value::{choice, class, code, is_nothing, name, number, shape};
 use crate::words::{is_digits, plain};
 
-/// Enough to judge a column by.
-const JUDGED: usize = 60;
+/// At most this many of a column's values are tested.
+const MAX_TESTED: usize = 60;
 
-pub(super) struct Values<'s> {
+pub(super) struct ColumnValues<'s> {
     /// The cells that are neither blank nor a word for nothing.
     pub(super) stated: Vec<&'s Cell<'static>>,
     pub(super) zeros: usize,
@@ -23,7 +23,7 @@ pub(super) struct Values<'s> {
     pub(super) calendar: Calendar,
 }
 
-impl<'s> Values<'s> {
+impl<'s> ColumnValues<'s> {
     pub(super) fn new(body: &'s [Line], column: usize, calendar: Calendar) -> Self {
         let numbered = body.first().is_some_and(|(_, cells)| is_numbering(cells));
         let body = &body[usize::from(numbered)..];
@@ -41,20 +41,20 @@ impl<'s> Values<'s> {
     }
 
     /// The percentage of values that pass a test, or `None` when there are none.
-    fn share(&self, test: impl Fn(&Cell) -> bool) -> Option<usize> {
-        let judged = self
+    fn percent_passing(&self, test: impl Fn(&Cell) -> bool) -> Option<usize> {
+        let tested = self
             .stated
             .iter()
-            .step_by(self.stated.len().div_ceil(JUDGED).max(1));
-        (judged.clone().filter(|cell| test(cell)).count() * 100).checked_div(judged.len())
+            .step_by(self.stated.len().div_ceil(MAX_TESTED).max(1));
+        (tested.clone().filter(|cell| test(cell)).count() * 100).checked_div(tested.len())
     }
 
     /// The percentage of values that have the field's form, even if they are not valid.
-    pub(super) fn fit(&self, field: Field) -> Option<usize> {
-        self.share(|cell| self.has_form(field, cell))
+    pub(super) fn fit(&self, field: FieldId) -> Option<usize> {
+        self.percent_passing(|cell| self.has_form(field, cell))
     }
 
-    fn has_form(&self, field: Field, cell: &Cell) -> bool {
+    fn has_form(&self, field: FieldId, cell: &Cell) -> bool {
         let digits = |lengths: std::ops::RangeInclusive<usize>| match number::id(cell) {
             Ok(id) => {
                 number::is_masked(cell)
@@ -63,54 +63,56 @@ impl<'s> Values<'s> {
             Err(invalid) => invalid == number::DESTROYED,
         };
         match field {
-            Field::Born | Field::Enrolled => self.calendar.written(cell).is_some(),
-            Field::Gender => choice::gender(cell).is_ok(),
-            Field::Category => choice::category(cell).is_ok(),
-            Field::Class => class::parse(cell).is_ok(),
-            Field::Section => {
+            FieldId::Born | FieldId::Enrolled => self.calendar.written(cell).is_some(),
+            FieldId::Gender => choice::gender(cell).is_ok(),
+            FieldId::Category => choice::category(cell).is_ok(),
+            FieldId::Class => class::parse(cell).is_ok(),
+            FieldId::Section => {
                 cell.text().chars().count() <= 15
                     && (cell.text().len() == 1
                         || (class::parse(cell).is_err() && choice::category(cell).is_err()))
             }
-            Field::School | Field::Code => {
+            FieldId::School | FieldId::Code => {
                 code::is_school_code(cell) || number::id(cell) == Err(number::DESTROYED)
             }
-            Field::DistrictCode => code::district(cell).is_ok(),
-            Field::Pincode => SchoolFields::parse_pincode(&plain(&cell.text())).is_ok(),
-            Field::Aadhaar => digits(11..=13) || digits(1..=4),
-            Field::Apaar => digits(12..=12),
-            Field::Mobile => digits(9..=24),
-            Field::Pen | Field::UdisePen => digits(11..=11) || number::pen(cell).is_ok(),
-            Field::Cwsn => choice::special_needs(cell).is_ok(),
-            Field::Meal | Field::Textbooks | Field::Uniform => choice::yes_or_no(cell).is_ok(),
+            FieldId::DistrictCode => code::district(cell).is_ok(),
+            FieldId::Pincode => SchoolFields::parse_pincode(&plain(&cell.text())).is_ok(),
+            FieldId::Aadhaar => digits(11..=13) || digits(1..=4),
+            FieldId::Apaar => digits(12..=12),
+            FieldId::Mobile => digits(9..=24),
+            FieldId::Pen | FieldId::UdisePen => digits(11..=11) || number::pen(cell).is_ok(),
+            FieldId::Cwsn => choice::special_needs(cell).is_ok(),
+            FieldId::Meal | FieldId::Textbooks | FieldId::Uniform => {
+                choice::yes_or_no(cell).is_ok()
+            }
             // A column of 1 and 2 says yes and no.
-            Field::Scholarship => number::rupees(cell).is_ok_and(|amount| amount.paise() >= 1000),
-            Field::Admission => {
+            FieldId::Scholarship => number::rupees(cell).is_ok_and(|amount| amount.paise() >= 1000),
+            FieldId::Admission => {
                 !matches!(cell, Cell::Date(_)) && cell.text().contains(char::is_numeric)
             }
-            Field::Sealed => true,
-            Field::Listed(_) => field
+            FieldId::Sealed => true,
+            FieldId::Listed(_) => field
                 .attribute()
                 .is_some_and(|attribute| shape::read(attribute, cell, self.calendar).is_ok()),
-            Field::FullName
-            | Field::FirstName
-            | Field::MiddleName
-            | Field::LastName
-            | Field::Father
-            | Field::Mother
-            | Field::Guardian
-            | Field::Name
-            | Field::DistrictName
-            | Field::Block => cell
+            FieldId::FullName
+            | FieldId::FirstName
+            | FieldId::MiddleName
+            | FieldId::LastName
+            | FieldId::Father
+            | FieldId::Mother
+            | FieldId::Guardian
+            | FieldId::Name
+            | FieldId::DistrictName
+            | FieldId::Block => cell
                 .text()
                 .contains(|c: char| c.is_alphabetic() || c == '?'),
         }
     }
 
     /// Whether the values alone would make a person think of the field.
-    pub(super) fn suggest(&self, field: Field) -> bool {
-        let telling = |cell: &Cell| match field {
-            Field::Born => match self.calendar.written(cell) {
+    pub(super) fn suggest(&self, field: FieldId) -> bool {
+        let typical = |cell: &Cell| match field {
+            FieldId::Born => match self.calendar.written(cell) {
                 Some(
                     Written::Stored(date)
                     | Written::Certain(date)
@@ -125,11 +127,11 @@ impl<'s> Values<'s> {
                 ) => (2..30).contains(&(self.calendar.today.year() - date.year())),
                 _ => false,
             },
-            Field::Gender => {
+            FieldId::Gender => {
                 matches!(cell, Cell::Text(text) if !is_digits(text)) && self.has_form(field, cell)
             }
-            Field::Class => self.has_form(field, cell) && !self.counts_rows(),
-            Field::FullName | Field::Name => {
+            FieldId::Class => self.has_form(field, cell) && !self.counts_rows(),
+            FieldId::FullName | FieldId::Name => {
                 let text = cell.text();
                 text.len() > 3
                     && text.contains(char::is_alphabetic)
@@ -139,7 +141,8 @@ impl<'s> Values<'s> {
             }
             _ => self.has_form(field, cell),
         };
-        self.share(telling).is_some_and(|share| share >= 70)
+        self.percent_passing(typical)
+            .is_some_and(|percent| percent >= 70)
     }
 
     /// Whether the values count upwards as a serial number does, perhaps starting again at 1.
@@ -172,16 +175,16 @@ impl<'s> Values<'s> {
     }
 
     pub(super) fn in_legacy_font(&self) -> bool {
-        self.share(|cell| name::looks_like_legacy_font(&cell.text()))
-            .is_some_and(|share| share >= 50 && self.stated.len() >= 2)
+        self.percent_passing(|cell| name::looks_like_legacy_font(&cell.text()))
+            .is_some_and(|percent| percent >= 50 && self.stated.len() >= 2)
     }
 
     /// A few different values, fit to be shown.
     pub(super) fn samples(&self, secret: bool) -> Vec<String> {
         let secret = secret
             || self
-                .share(|cell| cell.text().parse::<Aadhaar>().is_ok())
-                .is_some_and(|share| share >= 50);
+                .percent_passing(|cell| cell.text().parse::<Aadhaar>().is_ok())
+                .is_some_and(|percent| percent >= 50);
         let mut samples = Vec::new();
         for cell in self.stated.iter().take(20) {
             let text = if secret {

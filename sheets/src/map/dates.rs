@@ -3,14 +3,14 @@
 use panjika_model::Problem;
 
 use super::Draft;
-use super::column::Values;
-use crate::field::Field;
-use crate::value::date::{Evidence, Habit, Style};
+use super::column::ColumnValues;
+use crate::field::FieldId;
+use crate::value::date::{DateStyle, Evidence, Order};
 use crate::words::key;
 use crate::{Kind, Options, Question};
 
-pub(super) fn fields(kind: Kind) -> [Field; 2] {
-    [Field::Born, Field::other_date(kind)]
+pub(super) fn fields(kind: Kind) -> [FieldId; 2] {
+    [FieldId::Born, FieldId::other_date(kind)]
 }
 
 const MONTH_FIRST: &str = "Some dates fit only month/day/year, so all are read that way.";
@@ -18,14 +18,14 @@ const NO_EVIDENCE: &str = "Nothing shows whether the day or the month comes firs
      day/month/year.";
 
 #[derive(Clone, Copy, Default)]
-pub(super) struct Seen {
+pub(super) struct DateEvidence {
     evidence: Evidence,
     /// From a header such as "DOB (MM/DD/YYYY)".
-    announced: Option<Habit>,
+    announced: Option<Order>,
 }
 
-impl Seen {
-    pub(super) fn new(header: &str, values: &Values) -> Self {
+impl DateEvidence {
+    pub(super) fn new(header: &str, values: &ColumnValues) -> Self {
         let mut evidence = Evidence::default();
         for written in values
             .stated
@@ -35,13 +35,13 @@ impl Seen {
             evidence.add(written);
         }
         let header = key(header);
-        let announced = [("ddmmyy", Habit::DayFirst), ("mmddyy", Habit::MonthFirst)];
+        let announced = [("ddmmyy", Order::DayFirst), ("mmddyy", Order::MonthFirst)];
         let announced = announced
             .into_iter()
             .find(|(pattern, _)| header.contains(pattern));
         Self {
             evidence,
-            announced: announced.map(|(_, habit)| habit),
+            announced: announced.map(|(_, order)| order),
         }
     }
 }
@@ -53,46 +53,49 @@ pub(super) fn decide(drafts: &mut [Draft], options: &Options) -> Vec<Question> {
         pooled.day_first += seen.evidence.day_first;
         pooled.month_first += seen.evidence.month_first;
     }
-    let elsewhere = pooled.habit().filter(|habit| *habit != Habit::Mixed);
-    let answered = options.answers.date_order.map(Habit::from);
+    let elsewhere = pooled.order().filter(|order| *order != Order::Mixed);
+    let answered = options.answers.date_order.map(Order::from);
     let mut questions = Vec::new();
     for draft in drafts {
-        let [born, enrolled] = [0, 1].map(|place| {
+        let [born, enrolled] = [0, 1].map(|index| {
             let (
                 field,
-                Seen {
+                DateEvidence {
                     evidence,
                     announced,
                 },
-            ) = (fields(options.kind)[place], draft.dates[place]);
-            let own = evidence.habit();
-            let habit = answered
+            ) = (fields(options.kind)[index], draft.dates[index]);
+            let own = evidence.order();
+            let order = answered
                 .or(own)
                 .or(announced)
                 .or(elsewhere)
                 .unwrap_or_default();
             if evidence.either > 0 && answered.is_none() {
                 let guessed = own.or(announced).or(elsewhere).is_none();
-                match habit {
-                    Habit::Mixed if field == Field::Born => questions.push(question(draft, field)),
-                    Habit::MonthFirst if announced != Some(habit) => {
-                        draft.problems.push(remark(field, MONTH_FIRST))
+                match order {
+                    Order::Mixed if field == FieldId::Born => {
+                        questions.push(question(draft, field))
                     }
-                    Habit::DayFirst if guessed => draft.problems.push(remark(field, NO_EVIDENCE)),
+                    Order::MonthFirst if announced != Some(order) => {
+                        draft.problems.push(warning(field, MONTH_FIRST))
+                    }
+                    Order::DayFirst if guessed => draft.problems.push(warning(field, NO_EVIDENCE)),
                     _ => {}
                 }
             }
-            Style {
-                habit,
-                exchange: evidence.exchange(),
+            DateStyle {
+                order,
+                swap: evidence.swap(),
             }
         });
-        (draft.plan.born, draft.plan.other_date) = (born, enrolled);
+        draft.plan.born = born;
+        draft.plan.other_date = enrolled;
     }
     questions
 }
 
-fn remark(field: Field, finding: &str) -> Problem {
+fn warning(field: FieldId, finding: &str) -> Problem {
     Problem::warning(
         "date_order",
         format!("{finding} If that is wrong, give date_order."),
@@ -100,7 +103,7 @@ fn remark(field: Field, finding: &str) -> Problem {
     .on(field.name())
 }
 
-fn question(draft: &Draft, field: Field) -> Question {
+fn question(draft: &Draft, field: FieldId) -> Question {
     let message = "Some dates have the day first and some the month, so a date such as 03/04/2015 \
                    could be either. Answer date_order with day_first or month_first.";
     let column = draft
@@ -114,7 +117,7 @@ fn question(draft: &Draft, field: Field) -> Question {
         field: field.name().into(),
         message: draft
             .sheet
-            .remark(Problem::error("date_order", message).on(field.name()))
+            .locate_in_sheet(Problem::error("date_order", message).on(field.name()))
             .message,
         candidates: column.map(|column| column.candidate()).collect(),
     }

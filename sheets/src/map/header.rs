@@ -1,11 +1,11 @@
 //! Finds the header: under titles, in one row or two, in any columns.
 
-use super::assign::SURE;
+use super::assign::MAPPED_FROM;
 use super::meaning::Label;
 use super::sample::{Line, Sample};
 use super::title::Title;
 use crate::Kind;
-use crate::field::Field;
+use crate::field::FieldId;
 use crate::read::{Cell, Merge};
 use crate::value::date::Calendar;
 use crate::value::register::day_heading;
@@ -15,7 +15,7 @@ use crate::value::{choice, code};
 const DAYS: usize = 31;
 
 pub(super) struct Header {
-    /// Places in the sample; equal when the sheet has no header.
+    /// Indexes into the sample; equal when the sheet has no header.
     pub(super) start: usize,
     pub(super) end: usize,
     /// One for each column of the sample.
@@ -30,18 +30,18 @@ fn labels_of(cells: &[Cell]) -> Vec<Label> {
 }
 
 /// A register's days may be a row or two below the headers of its other columns, or one above.
-fn register_labels(rows: &[Line], place: usize) -> Vec<Label> {
-    let mut labels = labels_of(&rows[place].1);
+fn register_labels(rows: &[Line], index: usize) -> Vec<Label> {
+    let mut labels = labels_of(&rows[index].1);
     let is_day = |label: &Label| day_heading(&label.own).is_some();
     let Some(first_day) = labels.iter().position(is_day) else {
         return labels;
     };
     let near =
-        [place.wrapping_sub(1), place.wrapping_sub(2), place + 1].map(|other| rows.get(other));
+        [index.wrapping_sub(1), index.wrapping_sub(2), index + 1].map(|other| rows.get(other));
     let names_child = |labels: &[Label]| {
         fields_of(labels, Kind::Attendance)
             .iter()
-            .any(|field| Field::PUPIL.contains(field))
+            .any(|field| FieldId::REGISTER_KEYS.contains(field))
     };
     let mut others = near
         .into_iter()
@@ -61,7 +61,7 @@ fn register_labels(rows: &[Line], place: usize) -> Vec<Label> {
     labels
 }
 
-fn fields_of(labels: &[Label], kind: Kind) -> Vec<Field> {
+fn fields_of(labels: &[Label], kind: Kind) -> Vec<FieldId> {
     let best = |label: &Label| {
         label
             .meanings(kind)
@@ -69,9 +69,9 @@ fn fields_of(labels: &[Label], kind: Kind) -> Vec<Field> {
             .max_by_key(|(_, score)| *score)
     };
     let labels = labels.iter().filter(|label| **label != Label::default());
-    let mut fields: Vec<Field> = labels
+    let mut fields: Vec<FieldId> = labels
         .filter_map(best)
-        .filter(|(_, score)| *score >= SURE)
+        .filter(|(_, score)| *score >= MAPPED_FROM)
         .map(|(field, _)| field)
         .collect();
     fields.sort();
@@ -98,42 +98,44 @@ fn holds_data(cells: &[Cell], calendar: Calendar) -> bool {
 pub(super) fn find(sample: &Sample, merges: &[Merge], kind: Kind, calendar: Calendar) -> Header {
     let rows = &sample.rows[..sample.searched];
     let mut best: Option<(usize, Header)> = None;
-    for place in 0..rows.len() {
+    for index in 0..rows.len() {
         // Once records have followed a header, a better one belongs to a second table.
         if let Some((score @ 2.., header)) = &best
             // The M of a Monday would pass for a gender.
             && (kind != Kind::Attendance || *score > DAYS)
-            && place > header.end
-            && is_record(&rows[place - 1].1, calendar)
+            && index > header.end
+            && is_record(&rows[index - 1].1, calendar)
             && !holds_data(&rows[header.start].1, calendar)
             && Title::of_row(&rows[header.start].1) == Title::default()
         {
             break;
         }
         let single = Header {
-            start: place,
-            end: place + 1,
+            start: index,
+            end: index + 1,
             labels: match kind {
-                Kind::Attendance => register_labels(rows, place),
-                _ => labels_of(&rows[place].1),
+                Kind::Attendance => register_labels(rows, index),
+                _ => labels_of(&rows[index].1),
             },
         };
-        let double = rows.get(place + 1).and_then(|lower| {
-            let labels = two_rows(&rows[place], lower, merges, kind, calendar)?;
+        let double = rows.get(index + 1).and_then(|lower| {
+            let labels = two_rows(&rows[index], lower, merges, kind, calendar)?;
             Some(Header {
-                start: place,
-                end: place + 2,
+                start: index,
+                end: index + 2,
                 labels,
             })
         });
-        let inside_best = best.as_ref().is_some_and(|(_, header)| place < header.end);
+        let inside_best = best.as_ref().is_some_and(|(_, header)| index < header.end);
         // Alone, "Meals" over "Boys, Girls, Total" would head the boys' column.
         let stands_alone = !inside_best && (kind != Kind::Meals || double.is_none());
         for header in double.into_iter().chain(stands_alone.then_some(single)) {
             let named = fields_of(&header.labels, kind);
             // A row that numbers the columns looks like days, but names no child.
-            let is_register =
-                kind == Kind::Attendance && Field::PUPIL.iter().any(|field| named.contains(field));
+            let is_register = kind == Kind::Attendance
+                && FieldId::REGISTER_KEYS
+                    .iter()
+                    .any(|field| named.contains(field));
             let fields = named.len()
                 + if is_register && named.iter().any(|field| field.day().is_some()) {
                     DAYS
@@ -181,7 +183,8 @@ fn two_rows(
     kind: Kind,
     calendar: Calendar,
 ) -> Option<Vec<Label>> {
-    let ((row, above), (next, below)) = (upper, lower);
+    let (row, above) = upper;
+    let (next, below) = lower;
     let is_value = |cell: &&Cell| {
         cell.text()
             .starts_with(|c: char| c.is_ascii_digit() || matches!(c, '(' | '-'))
@@ -201,7 +204,8 @@ fn two_rows(
     let mut group = String::new();
     let mut spans = false;
     for column in 0..above.len().max(below.len()) {
-        let (top, own) = (text(above, column), text(below, column));
+        let top = text(above, column);
+        let own = text(below, column);
         // CSV has no merged cells, but shows their trace: a blank after a group's heading.
         let merged = merges.is_empty()
             || merges
@@ -222,7 +226,8 @@ fn two_rows(
         });
     }
     let together = fields_of(&labels, kind).len();
-    let (top, bottom) = (fields_named(above, kind), fields_named(below, kind));
+    let top = fields_named(above, kind);
+    let bottom = fields_named(below, kind);
     // A group such as "Bank details" rightly takes a field away from the row under it.
     let grouped =
         spans && !merges.is_empty() && !above.iter().any(|cell| cell.text().contains(':'));

@@ -2,21 +2,21 @@
 
 use panjika_model::Shape;
 
-use super::column::Values;
+use super::column::ColumnValues;
 use super::phrase::Phrase;
-use crate::field::Field;
+use crate::field::FieldId;
 use crate::read::Cell;
 use crate::vocabulary::VOCABULARY;
 use crate::words::{is_digits, words};
 
-/// Codes, each with the cell that is read in its place.
+/// Codes, each with the cell that is read instead.
 pub(crate) type Legend = Vec<(String, Cell<'static>)>;
 
-pub(super) fn of(field: Field, header: &str, values: &Values) -> Legend {
+pub(super) fn of(field: FieldId, header: &str, values: &ColumnValues) -> Legend {
     let spellings = match field {
-        Field::Gender => &VOCABULARY.gender,
-        Field::Category => &VOCABULARY.category,
-        Field::Cwsn | Field::Meal | Field::Textbooks | Field::Uniform => &VOCABULARY.answer,
+        FieldId::Gender => &VOCABULARY.gender,
+        FieldId::Category => &VOCABULARY.category,
+        FieldId::Cwsn | FieldId::Meal | FieldId::Textbooks | FieldId::Uniform => &VOCABULARY.answer,
         _ if matches!(
             field.shape(),
             Some(Shape::Count | Shape::Flag | Shape::Choice(..))
@@ -66,14 +66,14 @@ pub(super) fn of(field: Field, header: &str, values: &Values) -> Legend {
         ];
     }
     let counts = phrase.has("set") && phrase.has("number") && !phrase.has("yesno");
-    if counts || (field == Field::Cwsn && phrase.has("type")) {
+    if counts || (field == FieldId::Cwsn && phrase.has("type")) {
         let last = if counts { 4 } else { 21 };
         return (1..=last)
             .map(|code| (code.to_string(), Cell::borrowed("yes")))
             .collect();
     }
     // Where the genders are 0 and 1, nothing says which is which.
-    if field == Field::Gender
+    if field == FieldId::Gender
         && values.zeros > 0
         && values.stated.iter().all(|cell| cell.text() == "1")
     {

@@ -3,7 +3,7 @@
 use std::sync::LazyLock;
 
 use super::phrase::Phrase;
-use crate::field::Field;
+use crate::field::FieldId;
 use crate::value::register::{DayHeading, day_heading};
 use crate::vocabulary::{VOCABULARY, lines};
 use crate::words::words;
@@ -17,11 +17,11 @@ pub(super) struct Label {
 }
 
 /// A field, with a confidence out of 100.
-pub(super) type Meaning = (Field, i32);
+pub(super) type Meaning = (FieldId, i32);
 
 struct Rule {
     kind: Kind,
-    field: Field,
+    field: FieldId,
     confidence: i32,
     /// One idea from each list must be present.
     needed: Vec<Vec<&'static str>>,
@@ -67,7 +67,7 @@ impl Rule {
         let mut parts = line.split('|').map(str::trim);
         Some(Self {
             kind,
-            field: Field::named(kind, parts.next()?)?,
+            field: FieldId::named(kind, parts.next()?)?,
             confidence: parts.next()?.parse().ok()?,
             needed: parts
                 .next()?
@@ -154,7 +154,7 @@ impl Label {
 
     /// The best confidence for each field that the header could name.
     pub(super) fn meanings(&self, kind: Kind) -> Vec<Meaning> {
-        if let Some(field) = Field::named(kind, &self.text()) {
+        if let Some(field) = FieldId::named(kind, &self.text()) {
             return vec![(field, 100)];
         }
         let views = self.views();
@@ -162,7 +162,7 @@ impl Label {
         let is_shared = |rule: &Rule| {
             rule.kind == Kind::Students
                 && kind.topic().is_some()
-                && Field::of(kind).contains(&rule.field)
+                && FieldId::of(kind).contains(&rule.field)
         };
         for rule in RULES
             .iter()
@@ -190,12 +190,12 @@ impl Label {
         if kind == Kind::Attendance
             && let Some(DayHeading { day, .. }) = day()
         {
-            return Some((Field::named(kind, &format!("day_{day}"))?, 100));
+            return Some((FieldId::named(kind, &format!("day_{day}"))?, 100));
         }
         let (name, score) = [&whole, &self.own]
             .into_iter()
             .find_map(|text| attributes::header(kind.as_str(), text))?;
-        Some((Field::named(kind, name)?, score))
+        Some((FieldId::named(kind, name)?, score))
     }
 
     fn views(&self) -> Vec<View> {
@@ -204,7 +204,7 @@ impl Label {
         if !self.group.is_empty() {
             cuts.push((self.own.clone(), self.group.clone()));
         }
-        for cut in [brackets, afterthought, latin, not_latin] {
+        for cut in [brackets, trailing_hint, latin, not_latin] {
             for (text, aside) in cuts.clone() {
                 let (kept, more) = cut(&text);
                 if !more.trim().is_empty() && !kept.trim().is_empty() {
@@ -245,7 +245,7 @@ fn brackets(text: &str) -> (String, String) {
 }
 
 /// Sets aside the hint in "Gender: M or F" and "Category - 1 General, 2 SC".
-fn afterthought(text: &str) -> (String, String) {
+fn trailing_hint(text: &str) -> (String, String) {
     let cut = [":", "?", " - ", "\n", "e.g"]
         .iter()
         .filter_map(|mark| text.find(mark))
@@ -270,7 +270,8 @@ fn latin(text: &str) -> (String, String) {
             .map(|c| if c.is_ascii() == ascii { c } else { ' ' })
             .collect::<String>()
     };
-    let (latin, other) = (only(true), only(false));
+    let latin = only(true);
+    let other = only(false);
     if other.contains(char::is_alphabetic) && latin.contains(char::is_alphabetic) {
         (latin, other)
     } else {

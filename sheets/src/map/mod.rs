@@ -18,11 +18,11 @@ mod title;
 
 use panjika_model::{Class, Month, Problem, SchoolCode};
 
-use crate::field::Field;
+use crate::field::FieldId;
 use crate::read::{Cell, Outline};
 use crate::survey::letters;
 use crate::value::code::Codes;
-use crate::value::date::{Calendar, Style};
+use crate::value::date::{Calendar, DateStyle};
 use crate::value::name::looks_like_legacy_font;
 use crate::words::key;
 use crate::{Column, Kind, Options, Sheet, conceal};
@@ -35,7 +35,7 @@ pub(crate) use title::{Title, bare_class};
 
 /// How to read one sheet.
 pub(crate) struct Plan {
-    /// The sheet's place in the file.
+    /// The sheet's index in the file.
     pub(crate) source: usize,
     /// Rows up to this one are titles and headers.
     pub(crate) header_end: u32,
@@ -43,13 +43,13 @@ pub(crate) struct Plan {
     pub(crate) heading_keys: Vec<String>,
     /// In delimited text, the usual number of fields. A row with more has slipped sideways.
     pub(crate) width: Option<usize>,
-    pub(crate) columns: [Option<usize>; Field::COUNT],
+    pub(crate) columns: [Option<usize>; FieldId::COUNT],
     /// The fields whose column is largely in a legacy font.
-    pub(crate) legacy: Vec<Field>,
-    pub(crate) legends: Vec<(Field, legend::Legend)>,
+    pub(crate) legacy: Vec<FieldId>,
+    pub(crate) legends: Vec<(FieldId, legend::Legend)>,
     pub(crate) calendar: Calendar,
-    pub(crate) born: Style,
-    pub(crate) other_date: Style,
+    pub(crate) born: DateStyle,
+    pub(crate) other_date: DateStyle,
     /// What a register's headings, title or name say.
     month: Option<Month>,
     pub(crate) title: Title,
@@ -57,7 +57,7 @@ pub(crate) struct Plan {
 }
 
 impl Plan {
-    pub(crate) fn column(&self, field: Field) -> Option<usize> {
+    pub(crate) fn column(&self, field: FieldId) -> Option<usize> {
         self.columns[field.index()]
     }
 
@@ -66,11 +66,11 @@ impl Plan {
         self.month.or(options.month)
     }
 
-    pub(crate) fn has(&self, field: Field) -> bool {
+    pub(crate) fn has(&self, field: FieldId) -> bool {
         self.column(field).is_some()
     }
 
-    pub(crate) fn cell<'c>(&self, field: Field, cells: &'c [Cell<'c>]) -> &'c Cell<'c> {
+    pub(crate) fn cell<'c>(&self, field: FieldId, cells: &'c [Cell<'c>]) -> &'c Cell<'c> {
         self.column(field)
             .and_then(|column| cells.get(column))
             .unwrap_or(&Cell::Empty)
@@ -85,9 +85,9 @@ impl Title {
 
     /// For a row that names no class.
     pub(crate) fn class_or(&self, options: &Options) -> Option<Class> {
-        self.placement
+        self.class_section
             .as_ref()
-            .map(|placement| placement.class)
+            .map(|class_section| class_section.class)
             .or(options.class)
     }
 }
@@ -98,7 +98,7 @@ struct Draft {
     sheet: Sheet,
     /// One for each of `sheet.columns`.
     choices: Vec<Choice>,
-    dates: [dates::Seen; 2],
+    dates: [dates::DateEvidence; 2],
     problems: Vec<Problem>,
     sampled_rows: u32,
     /// Whether the sample held the whole sheet.
@@ -120,7 +120,7 @@ fn draft(source: usize, outline: &Outline, sample: &Sample, options: &Options) -
         .collect();
     let fingerprint = fingerprint(&headers, options);
     let values: Vec<_> = (0..headers.len())
-        .map(|column| column::Values::new(body, column, calendar))
+        .map(|column| column::ColumnValues::new(body, column, calendar))
         .collect();
     let mut choices = assign::assign(
         &header.labels,
@@ -132,21 +132,21 @@ fn draft(source: usize, outline: &Outline, sample: &Sample, options: &Options) -
     let used = |column: &usize| !headers[*column].is_empty() || !values[*column].is_blank();
     choices.truncate((0..headers.len()).rfind(used).map_or(0, |last| last + 1));
 
-    let mut columns = [None; Field::COUNT];
+    let mut columns = [None; FieldId::COUNT];
     for choice in &choices {
         if let Some(field) = choice.field {
             columns[field.index()] = Some(choice.column);
         }
     }
-    let values_of = |field: Field| columns[field.index()].map(|column| &values[column]);
+    let values_of = |field: FieldId| columns[field.index()].map(|column| &values[column]);
     let mut codes = Codes::new(
         options
             .scope
             .state()
             .or(options.school.map(SchoolCode::state)),
     );
-    for cell in values_of(Field::School)
-        .or(values_of(Field::Code))
+    for cell in values_of(FieldId::School)
+        .or(values_of(FieldId::Code))
         .iter()
         .flat_map(|values| &values.stated)
     {
@@ -165,14 +165,14 @@ fn draft(source: usize, outline: &Outline, sample: &Sample, options: &Options) -
             .filter(|(_, legend)| !legend.is_empty())
             .collect(),
         columns,
-        legacy: Field::of(options.kind)
+        legacy: FieldId::of(options.kind)
             .iter()
             .copied()
             .filter(|&field| values_of(field).is_some_and(|values| values.in_legacy_font()))
             .collect(),
         calendar,
-        born: Style::default(),
-        other_date: Style::default(),
+        born: DateStyle::default(),
+        other_date: DateStyle::default(),
         month: (options.kind == Kind::Attendance)
             .then(|| register::month_of(&headers, &heading[..header.start], &outline.name))
             .flatten(),
@@ -199,7 +199,7 @@ fn draft(source: usize, outline: &Outline, sample: &Sample, options: &Options) -
     Draft {
         dates: dates::fields(options.kind).map(|field| {
             plan.column(field).map_or_else(Default::default, |column| {
-                dates::Seen::new(&headers[column], &values[column])
+                dates::DateEvidence::new(&headers[column], &values[column])
             })
         }),
         plan,
@@ -229,7 +229,7 @@ fn usual_width(heading: &[Line], body: &[Line]) -> usize {
         .max(median.copied().unwrap_or(0))
 }
 
-fn describe(choice: &Choice, header: &str, values: &column::Values) -> Column {
+fn describe(choice: &Choice, header: &str, values: &column::ColumnValues) -> Column {
     Column {
         column: letters(choice.column),
         header: header.to_owned(),
@@ -242,14 +242,14 @@ fn describe(choice: &Choice, header: &str, values: &column::Values) -> Column {
 
 fn account_for_heading(sheet: &mut Sheet, sample: &Sample, header: &Header) {
     let mut next = 1;
-    for (place, &(row, _)) in sample.rows[..header.end].iter().enumerate() {
+    for (index, &(row, _)) in sample.rows[..header.end].iter().enumerate() {
         if row > next {
             sheet.skip(next, row - 1, "blank");
         }
         sheet.skip(
             row,
             row,
-            if place < header.start {
+            if index < header.start {
                 "title"
             } else {
                 "header"

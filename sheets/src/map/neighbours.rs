@@ -1,17 +1,17 @@
 //! Meanings that depend on the columns around a student's column.
 
-use super::assign::SURE;
-use super::column::Values;
+use super::assign::MAPPED_FROM;
+use super::column::ColumnValues;
 use super::meaning::{Label, Meaning};
 use super::phrase::Phrase;
-use crate::field::Field;
+use crate::field::FieldId;
 use crate::words::key;
 
 pub(super) fn adjust(
     meanings: &mut [Vec<Meaning>],
     labels: &[Label],
     phrases: &[Phrase],
-    values: &[Values],
+    values: &[ColumnValues],
 ) {
     read_name_parts(meanings, phrases);
     read_serial_numbers(meanings, phrases, values);
@@ -19,41 +19,41 @@ pub(super) fn adjust(
     read_results(meanings, labels, phrases);
 }
 
-fn names(meanings: &[Meaning], field: Field) -> bool {
+fn names(meanings: &[Meaning], field: FieldId) -> bool {
     meanings
         .iter()
-        .any(|&(named, score)| named == field && score >= SURE)
+        .any(|&(named, score)| named == field && score >= MAPPED_FROM)
 }
 
-/// "Name" beside "Surname" is a given name, and "F Name" beside "L Name" is no father.
+/// "Name" beside "Surname" is a given name, and "F Name" beside "L Name" is not the father.
 fn read_name_parts(meanings: &mut [Vec<Meaning>], phrases: &[Phrase]) {
     let first_with =
         |meanings: &[Vec<Meaning>], field| meanings.iter().position(|column| names(column, field));
-    let Some(surname) = first_with(meanings, Field::LastName) else {
+    let Some(surname) = first_with(meanings, FieldId::LastName) else {
         return;
     };
-    if first_with(meanings, Field::FirstName).is_none() {
+    if first_with(meanings, FieldId::FirstName).is_none() {
         let abbreviated =
             (surname.saturating_sub(2)..surname).find(|&column| phrases[column].has("f_name"));
         let nearby = surname.saturating_sub(3)..meanings.len().min(surname + 4);
         let plain = nearby.into_iter().find(|&column| {
-            names(&meanings[column], Field::FullName) && !phrases[column].has("full")
+            names(&meanings[column], FieldId::FullName) && !phrases[column].has("full")
         });
         // In "Name, F Name, Surname" the F is the father after all.
         if let Some(column) = plain.into_iter().chain(abbreviated).min() {
-            meanings[column] = vec![(Field::FirstName, 88)];
+            meanings[column] = vec![(FieldId::FirstName, 88)];
         }
     }
-    if let Some(given) = first_with(meanings, Field::FirstName)
+    if let Some(given) = first_with(meanings, FieldId::FirstName)
         && given + 2 == surname
         && phrases[given + 1].has("m_name")
     {
-        meanings[given + 1] = vec![(Field::MiddleName, 88)];
+        meanings[given + 1] = vec![(FieldId::MiddleName, 88)];
     }
 }
 
 /// "SR No" is the scholar register's number in Rajasthan and a serial number elsewhere.
-fn read_serial_numbers(meanings: &mut [Vec<Meaning>], phrases: &[Phrase], values: &[Values]) {
+fn read_serial_numbers(meanings: &mut [Vec<Meaning>], phrases: &[Phrase], values: &[ColumnValues]) {
     let first = phrases
         .iter()
         .position(|phrase| !phrase.ideas.is_empty() || phrase.unknown > 0);
@@ -66,7 +66,8 @@ fn read_serial_numbers(meanings: &mut [Vec<Meaning>], phrases: &[Phrase], values
             .iter()
             .enumerate()
             .any(|(other, phrase)| phrase.has("serial") || (other < column && phrase.has("sr")));
-        let (counts, leftmost) = (values.counts_rows(), Some(column) == first);
+        let counts = values.counts_rows();
+        let leftmost = Some(column) == first;
         let serial = match values.first_number() {
             Some(1) if counts => true,
             _ if another => false,

@@ -125,10 +125,10 @@ fn run_together(word: &str, parts: usize) -> Option<Vec<&'static str>> {
     })
 }
 
-/// The one idea whose spelling is a slip or two away. Slips seldom touch the first letter.
+/// The one idea whose spelling is a typo or two away. Typos seldom touch the first letter.
 fn misspelt(word: &str) -> Option<&'static str> {
     let length = word.chars().count();
-    let slips = match length {
+    let typos = match length {
         ..5 => return None,
         5..9 => 1,
         _ => 2,
@@ -139,9 +139,9 @@ fn misspelt(word: &str) -> Option<&'static str> {
         .iter()
         .filter_map(|(spelling, idea)| {
             let other = spelling.chars().count();
-            let distance = (other >= 5 && other.abs_diff(length) <= slips)
+            let distance = (other >= 5 && other.abs_diff(length) <= typos)
                 .then(|| osa_distance(word, spelling))?;
-            (distance <= slips).then_some((distance, *idea))
+            (distance <= typos).then_some((distance, *idea))
         });
     let near: Vec<_> = near.collect();
     let &(least, idea) = near.iter().min()?;

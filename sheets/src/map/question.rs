@@ -6,41 +6,41 @@ use panjika_model::{Problem, Shape};
 
 use super::Draft;
 use super::assign::Choice;
-use crate::field::Field;
+use crate::field::FieldId;
 use crate::value::class::label;
 use crate::{Candidate, Kind, Options, Question};
 
 impl Draft {
-    fn supplies(&self, field: Field, options: &Options) -> bool {
+    fn supplies(&self, field: FieldId, options: &Options) -> bool {
         self.plan.has(field)
             || match field {
-                Field::FullName => self.plan.has(Field::FirstName),
-                Field::School => self.plan.title.school_or(options).is_some(),
-                Field::Class => self.plan.title.class_or(options).is_some(),
+                FieldId::FullName => self.plan.has(FieldId::FirstName),
+                FieldId::School => self.plan.title.school_or(options).is_some(),
+                FieldId::Class => self.plan.title.class_or(options).is_some(),
                 _ => field.shape() == Some(Shape::Month) && self.plan.month_or(options).is_some(),
             }
     }
 
     /// Rows with an id can update records that are registered, whatever else they lack.
-    fn can_update(&self, kind: Kind, lacking: Field) -> bool {
-        let has = |name| Field::named(kind, name).is_some_and(|field| self.plan.has(field));
+    fn can_update(&self, kind: Kind, lacking: FieldId) -> bool {
+        let has = |name| FieldId::named(kind, name).is_some_and(|field| self.plan.has(field));
         match kind {
-            Kind::Students => Field::IDS.into_iter().any(|id| self.plan.has(id)),
+            Kind::Students => FieldId::IDS.into_iter().any(|id| self.plan.has(id)),
             Kind::Schools => {
-                lacking == Field::Name
-                    && Field::listed(kind)
+                lacking == FieldId::Name
+                    && FieldId::listed(kind)
                         .iter()
                         .any(|(field, _)| self.plan.has(*field))
             }
             Kind::Teachers => {
-                lacking != Field::School && (has("teacher_id") || has("employee_code"))
+                lacking != FieldId::School && (has("teacher_id") || has("employee_code"))
             }
             _ => false,
         }
     }
 
     /// The unmapped columns that could hold a field, each with its header's confidence.
-    pub(super) fn candidates(&self, field: Field) -> Vec<(i32, Candidate)> {
+    pub(super) fn candidates(&self, field: FieldId) -> Vec<(i32, Candidate)> {
         let score = |choice: &Choice| {
             let named = choice
                 .possible
@@ -54,7 +54,7 @@ impl Draft {
             .choices
             .iter()
             .zip(&self.sheet.columns)
-            .filter(|(choice, _)| choice.field.is_none() && !choice.settled);
+            .filter(|(choice, _)| choice.field.is_none() && !choice.confirmed);
         let mut candidates: Vec<_> = open
             .filter_map(|(choice, column)| Some((score(choice)?, column.candidate())))
             .collect();
@@ -65,14 +65,14 @@ impl Draft {
 
     pub(super) fn questions(&mut self, options: &Options) -> Vec<Question> {
         let mut questions = Vec::from_iter(self.register_question(options));
-        for &field in Field::required(options.kind) {
+        for &field in FieldId::required(options.kind) {
             let mut candidates = self.candidates(field);
             if self.supplies(field, options) {
                 // A title or an option must not quietly overrule a column that may say otherwise.
                 candidates.retain(|(score, _)| {
-                    *score >= super::assign::SURE
+                    *score >= super::assign::MAPPED_FROM
                         && !self.plan.has(field)
-                        && field != Field::FullName
+                        && field != FieldId::FullName
                 });
                 if candidates.is_empty() {
                     continue;
@@ -84,13 +84,13 @@ impl Draft {
                         .possible
                         .iter()
                         .any(|(possible, _)| *possible == field);
-                choice.settled && choice.field.is_none() && could_be
+                choice.confirmed && choice.field.is_none() && could_be
             });
             if candidates.is_empty() && (self.can_update(options.kind, field) || declined) {
                 let message = format!(
                     "No column holds the {}, so these rows can only update existing records. {}",
                     field.words(),
-                    cure(field)
+                    advice(field)
                 );
                 self.problems
                     .push(Problem::warning("missing_column", message).on(field.name()));
@@ -109,8 +109,9 @@ impl Draft {
         questions
     }
 
-    pub(super) fn question(&self, field: Field, candidates: Vec<Candidate>) -> Question {
-        let (sheet, words) = (&self.sheet.name, field.words());
+    pub(super) fn question(&self, field: FieldId, candidates: Vec<Candidate>) -> Question {
+        let sheet = &self.sheet.name;
+        let words = field.words();
         let listed: Vec<String> = candidates
             .iter()
             .map(|candidate| {
@@ -122,7 +123,7 @@ impl Draft {
                 "missing_column",
                 format!(
                     "{sheet}: No column was found for the {words}. {}",
-                    cure(field)
+                    advice(field)
                 ),
             )
         } else {
@@ -152,7 +153,7 @@ impl Draft {
     }
 
     /// Warns of columns left out against their header, and of titles that overrule something.
-    pub(super) fn remarks(&mut self, options: &Options) {
+    pub(super) fn add_warnings(&mut self, options: &Options) {
         for (choice, column) in self.choices.iter().zip(&self.sheet.columns) {
             if let Some(field) = choice.contradicted.filter(|&field| !self.plan.has(field)) {
                 let message = format!(
@@ -168,14 +169,14 @@ impl Draft {
             }
         }
         for (choice, column) in self.choices.iter().zip(&self.sheet.columns) {
-            let is_list = |(field, score): &&(Field, i32)| {
-                field.shape() == Some(Shape::List) && *score >= super::assign::SURE
+            let is_list = |(field, score): &&(FieldId, i32)| {
+                field.shape() == Some(Shape::List) && *score >= super::assign::MAPPED_FROM
             };
             if let Some((field, _)) = choice
                 .possible
                 .iter()
                 .find(is_list)
-                .filter(|_| choice.field.is_none() && !choice.settled)
+                .filter(|_| choice.field.is_none() && !choice.confirmed)
             {
                 let message = format!(
                     "Column {}, {}, is left out: another holds the {}. Join them in one column, with commas.",
@@ -212,7 +213,7 @@ impl Draft {
                 .push(Problem::warning("title_disagrees", message));
         };
         if let (Some(stated), Some(given), false) =
-            (title.school, options.school, self.plan.has(Field::School))
+            (title.school, options.school, self.plan.has(FieldId::School))
             && stated != given
         {
             overruled(
@@ -222,8 +223,11 @@ impl Draft {
                 "the upload",
             );
         }
-        if let (Some(stated), false) = (&title.placement, self.plan.has(Field::Class)) {
-            let by_name = title.disputed.as_ref().map(|placement| placement.class);
+        if let (Some(stated), false) = (&title.class_section, self.plan.has(FieldId::Class)) {
+            let by_name = title
+                .class_by_name
+                .as_ref()
+                .map(|class_section| class_section.class);
             for (other, source) in [(options.class, "the upload"), (by_name, "its name")] {
                 if let Some(other) = other.filter(|other| *other != stated.class) {
                     overruled("class", label(stated.class), label(other), source);
@@ -233,10 +237,12 @@ impl Draft {
     }
 }
 
-fn cure(field: Field) -> String {
+fn advice(field: FieldId) -> String {
     match field {
-        Field::School => "Add a column of UDISE codes, or give the school with the upload.".into(),
-        Field::Class => "Add a column for it, or give the class with the upload.".into(),
+        FieldId::School => {
+            "Add a column of UDISE codes, or give the school with the upload.".into()
+        }
+        FieldId::Class => "Add a column for it, or give the class with the upload.".into(),
         _ if field.shape() == Some(Shape::Month) => {
             "Name it in the title, as in December 2026, or send the file again with its month."
                 .into()

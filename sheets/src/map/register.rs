@@ -5,7 +5,7 @@ use panjika_model::Month;
 
 use super::Draft;
 use super::sample::Line;
-use crate::field::Field;
+use crate::field::FieldId;
 use crate::read::Cell;
 use crate::value::register::{day_heading, month_in};
 use crate::{Kind, Options, Question};
@@ -28,28 +28,33 @@ pub(super) fn month_of(headers: &[String], titles: &[Line], sheet: &str) -> Opti
 impl Draft {
     pub(super) fn register_question(&self, options: &Options) -> Option<Question> {
         let first_day =
-            Field::named(options.kind, "day_1").filter(|_| options.kind == Kind::Attendance)?;
-        if !Field::PUPIL.into_iter().any(|field| self.plan.has(field)) {
+            FieldId::named(options.kind, "day_1").filter(|_| options.kind == Kind::Attendance)?;
+        if !FieldId::REGISTER_KEYS
+            .into_iter()
+            .any(|field| self.plan.has(field))
+        {
             let candidates = self
-                .candidates(Field::FullName)
+                .candidates(FieldId::FullName)
                 .into_iter()
                 .map(|(_, column)| column);
-            return Some(self.question(Field::FullName, candidates.collect()));
+            return Some(self.question(FieldId::FullName, candidates.collect()));
         }
         if !self
             .choices
             .iter()
-            .any(|choice| choice.field.and_then(Field::day).is_some())
+            .any(|choice| choice.field.and_then(FieldId::day).is_some())
         {
             return Some(self.question(first_day, Vec::new()));
         }
         // A day that does not follow the one before it, or that names another month, is of another month.
-        let (month, mut last, mut strays) = (self.plan.month_or(options), 0, Vec::new());
+        let month = self.plan.month_or(options);
+        let mut last = 0;
+        let mut strays = Vec::new();
         for (choice, column) in self
             .choices
             .iter()
             .zip(&self.sheet.columns)
-            .filter(|(choice, _)| !choice.settled)
+            .filter(|(choice, _)| !choice.confirmed)
         {
             let Some((field, day)) = choice
                 .possible
@@ -59,10 +64,10 @@ impl Draft {
                 continue;
             };
             let named = day_heading(&column.header).and_then(|heading| heading.month);
-            let elsewhen = named
+            let other_month = named
                 .zip(month)
                 .is_some_and(|(named, month)| named != month.first_day().month());
-            if day <= last || elsewhen {
+            if day <= last || other_month {
                 strays.push((field, column.candidate()));
             } else {
                 last = day;

@@ -7,10 +7,10 @@ use crate::read::{Cell, Source};
 
 const ROWS: usize = 400;
 const CELL_BYTES: usize = 400;
-/// Rows that are not blank.
+/// The header is looked for in this many rows that are not blank.
 const SEARCHED_ROWS: usize = 40;
 
-/// A row that is not blank, after the number that a spreadsheet shows for it.
+/// A row that is not blank, with the number that a spreadsheet shows for it.
 pub(super) type Line = (u32, Vec<Cell<'static>>);
 
 pub(super) struct Sample {
@@ -22,7 +22,7 @@ pub(super) struct Sample {
 
 impl Sample {
     pub(super) fn take(source: &mut Source, sheet: usize) -> Result<Self, Unreadable> {
-        // Mapping is slow for each byte, so the sheets of a large workbook get smaller shares.
+        // Mapping is slow for each byte, so the sheets of a large workbook get smaller samples.
         let header_bytes = ((640 << 10) / source.sheets.len()).clamp(6 << 10, 48 << 10);
         let mut sample = Self {
             rows: Vec::new(),
@@ -50,6 +50,6 @@ impl Sample {
 fn shortened(cell: &Cell) -> Cell<'static> {
     match cell {
         Cell::Text(text) => Cell::owned(text[..text.floor_char_boundary(CELL_BYTES)].to_owned()),
-        other => other.kept(),
+        other => other.to_static(),
     }
 }

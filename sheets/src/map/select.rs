@@ -6,16 +6,16 @@ use panjika_model::Problem;
 
 use super::sample::Sample;
 use super::{Draft, Plan, dates, draft};
-use crate::field::Field;
+use crate::field::FieldId;
 use crate::limits::MAX_ROWS;
 use crate::read::{Outline, Source};
 use crate::vocabulary::VOCABULARY;
 use crate::words::words;
 use crate::{Kind, Options, SkippedSheet, Survey, Unreadable, conceal};
 
-/// How well a sheet qualifies. Only the sheets of the best standing in a file are read.
+/// How well a sheet qualifies. Only the sheets that suit best in a file are read.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Standing {
+enum Suitability {
     Empty,
     Unrecognised,
     HeaderOnly,
@@ -32,7 +32,7 @@ pub(crate) fn survey(
     for index in 0..source.sheets.len() {
         let sample = Sample::take(source, index)?;
         let draft = draft(index, &source.sheets[index], &sample, options);
-        all.push((standing(&draft, &source.sheets[index], options), draft));
+        all.push((suitability(&draft, &source.sheets[index], options), draft));
     }
     let mut survey = Survey::default();
     let mut drafts = choose(all, options.kind, &mut survey.skipped_sheets)?;
@@ -46,7 +46,7 @@ pub(crate) fn survey(
     survey.problems.extend(unused_answers(&drafts, options));
     for draft in &mut drafts {
         survey.questions.extend(draft.questions(options));
-        draft.remarks(options);
+        draft.add_warnings(options);
     }
     survey.questions.extend(dates::decide(&mut drafts, options));
     let mut plans = Vec::new();
@@ -57,9 +57,11 @@ pub(crate) fn survey(
         ..
     } in drafts
     {
-        survey
-            .problems
-            .extend(problems.into_iter().map(|problem| sheet.remark(problem)));
+        survey.problems.extend(
+            problems
+                .into_iter()
+                .map(|problem| sheet.locate_in_sheet(problem)),
+        );
         survey.sheets.push(sheet);
         plans.push(plan);
     }
@@ -71,21 +73,23 @@ impl Draft {
         self.plan.columns.iter().flatten().count()
     }
 
-    fn could_hold(&self, field: Field) -> bool {
+    fn could_hold(&self, field: FieldId) -> bool {
         self.plan.has(field) || !self.candidates(field).is_empty()
     }
 }
 
-fn standing(draft: &Draft, outline: &Outline, options: &Options) -> Standing {
+fn suitability(draft: &Draft, outline: &Outline, options: &Options) -> Suitability {
     let has = |field| draft.plan.has(field);
     let is_list = match options.kind {
         Kind::Students => {
-            let named =
-                has(Field::FullName) || has(Field::FirstName) || Field::IDS.into_iter().any(has);
-            named && draft.mapped() >= 2 || has(Field::Born) && draft.could_hold(Field::FullName)
+            let named = has(FieldId::FullName)
+                || has(FieldId::FirstName)
+                || FieldId::IDS.into_iter().any(has);
+            named && draft.mapped() >= 2
+                || has(FieldId::Born) && draft.could_hold(FieldId::FullName)
         }
-        Kind::Schools => has(Field::Code),
-        Kind::Districts => has(Field::DistrictCode),
+        Kind::Schools => has(FieldId::Code),
+        Kind::Districts => has(FieldId::DistrictCode),
         _ => draft.mapped() >= 2,
     };
     let asked_for = options.answers.columns.iter().any(|answer| {
@@ -93,56 +97,56 @@ fn standing(draft: &Draft, outline: &Outline, options: &Options) -> Standing {
     });
     let names_others = |text: &str| VOCABULARY.row.among(&words(text)).contains(&"others");
     if draft.sheet.columns.is_empty() {
-        Standing::Empty
+        Suitability::Empty
     } else if asked_for {
-        Standing::List
+        Suitability::List
     } else if !is_list {
-        Standing::Unrecognised
+        Suitability::Unrecognised
     } else if draft.sampled_rows == 0 {
-        Standing::HeaderOnly
+        Suitability::HeaderOnly
     } else if options.kind != Kind::Teachers && names_others(&outline.name) {
-        Standing::OtherPeople
+        Suitability::OtherPeople
     } else if outline.hidden {
-        Standing::Hidden
+        Suitability::Hidden
     } else {
-        Standing::List
+        Suitability::List
     }
 }
 
 fn choose(
-    all: Vec<(Standing, Draft)>,
+    all: Vec<(Suitability, Draft)>,
     kind: Kind,
     skipped: &mut Vec<SkippedSheet>,
 ) -> Result<Vec<Draft>, Unreadable> {
     let best = all
         .iter()
-        .map(|(standing, _)| *standing)
+        .map(|(suitability, _)| *suitability)
         .max()
-        .unwrap_or(Standing::Empty);
+        .unwrap_or(Suitability::Empty);
     let unrecognised = all
         .iter()
-        .filter(|(standing, _)| *standing == Standing::Unrecognised)
+        .filter(|(suitability, _)| *suitability == Suitability::Unrecognised)
         .map(|(_, draft)| draft);
     let likeliest = unrecognised
         .rev()
         .max_by_key(|draft| (draft.mapped(), draft.sampled_rows));
-    // With no sheet recognised, the likeliest and those like it are put to a person.
+    // With no sheet recognised, the likeliest and those like it are asked about.
     let layout = match (best, likeliest) {
-        (Standing::Empty, _) => {
+        (Suitability::Empty, _) => {
             return Err(Unreadable::new(
                 "empty_file",
                 "The file has no rows. Send the file that holds the list.",
             ));
         }
-        (Standing::Unrecognised, Some(draft)) => {
-            worth_asking(draft, kind)?;
+        (Suitability::Unrecognised, Some(draft)) => {
+            check_answerable(draft, kind)?;
             Some(draft.sheet.fingerprint.clone())
         }
         _ => None,
     };
     let mut chosen = Vec::new();
-    for (standing, draft) in all {
-        if standing == best
+    for (suitability, draft) in all {
+        if suitability == best
             && layout
                 .as_ref()
                 .is_none_or(|layout| *layout == draft.sheet.fingerprint)
@@ -150,15 +154,15 @@ fn choose(
             chosen.push(draft);
             continue;
         }
-        let reason = match standing {
-            Standing::Empty => "It is empty.".into(),
-            Standing::HeaderOnly => "It has a header and no rows.".into(),
-            Standing::Hidden => "It is hidden. Unhide it to have it read.".into(),
-            Standing::OtherPeople => format!(
+        let reason = match suitability {
+            Suitability::Empty => "It is empty.".into(),
+            Suitability::HeaderOnly => "It has a header and no rows.".into(),
+            Suitability::Hidden => "It is hidden. Unhide it to have it read.".into(),
+            Suitability::OtherPeople => format!(
                 "Its name says that it lists no current {}. Rename it to have it read.",
                 kind.as_str()
             ),
-            Standing::Unrecognised | Standing::List => {
+            Suitability::Unrecognised | Suitability::List => {
                 format!("Its headers are not those of a list of {}.", kind.as_str())
             }
         };
@@ -171,8 +175,8 @@ fn choose(
 }
 
 /// Refuses a file that no answer could make readable.
-fn worth_asking(draft: &Draft, kind: Kind) -> Result<(), Unreadable> {
-    let key = Field::required(kind)[0];
+fn check_answerable(draft: &Draft, kind: Kind) -> Result<(), Unreadable> {
+    let key = FieldId::required(kind)[0];
     let has_codes = draft.sampled_rows == 0
         || draft.choices.iter().any(|choice| {
             choice.suggested.contains(&key)

@@ -3,16 +3,16 @@
 use panjika_model::SchoolCode;
 
 use crate::read::Cell;
-use crate::value::class::{self, Placement};
+use crate::value::class::{self, ClassSection};
 use crate::vocabulary::VOCABULARY;
 use crate::words::{plain, words};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Title {
     pub(crate) school: Option<SchoolCode>,
-    pub(crate) placement: Option<Placement>,
+    pub(crate) class_section: Option<ClassSection>,
     /// What the sheet's name says, when the title says otherwise.
-    pub(crate) disputed: Option<Placement>,
+    pub(crate) class_by_name: Option<ClassSection>,
 }
 
 impl Title {
@@ -20,27 +20,27 @@ impl Title {
         name: &str,
         rows: impl DoubleEndedIterator<Item = &'c [Cell<'c>]>,
     ) -> Self {
-        // The line nearest the table speaks for it.
+        // The line nearest the table wins.
         let lines: Vec<Self> = rows.rev().map(Self::of_row).collect();
         let named = Self::of_text(name);
-        let by_name = named.placement.or_else(|| bare_class(name));
-        let by_title = lines.iter().find_map(|line| line.placement.clone());
+        let by_name = named.class_section.or_else(|| bare_class(name));
+        let by_title = lines.iter().find_map(|line| line.class_section.clone());
         let school = lines.iter().find_map(|line| line.school).or(named.school);
         match (by_title, by_name) {
             (Some(title), Some(name)) if title.class != name.class => Self {
                 school,
-                placement: Some(title),
-                disputed: Some(name),
+                class_section: Some(title),
+                class_by_name: Some(name),
             },
             (Some(title), Some(name)) if title.section.is_none() => Self {
                 school,
-                placement: Some(name),
-                disputed: None,
+                class_section: Some(name),
+                class_by_name: None,
             },
             (title, name) => Self {
                 school,
-                placement: title.or(name),
-                disputed: None,
+                class_section: title.or(name),
+                class_by_name: None,
             },
         }
     }
@@ -58,20 +58,20 @@ impl Title {
         let text = &text[..text.floor_char_boundary(1000)];
         Self {
             school: school(&plain(text)),
-            placement: placement(&words(text)),
-            disputed: None,
+            class_section: class_section(&words(text)),
+            class_by_name: None,
         }
     }
 }
 
 /// `VII`, `8-A` or `LKG`, but not `10 Pupils` or `First Term`.
-pub(crate) fn bare_class(text: &str) -> Option<Placement> {
-    let placement = class::parse(&Cell::borrowed(text)).ok()?;
-    placement
+pub(crate) fn bare_class(text: &str) -> Option<ClassSection> {
+    let class_section = class::parse(&Cell::borrowed(text)).ok()?;
+    class_section
         .section
         .as_ref()
         .is_none_or(|section| section.chars().count() <= 2)
-        .then_some(placement)
+        .then_some(class_section)
 }
 
 /// The only school code in the text. A telephone number with its leading 0 has the same form.
@@ -80,10 +80,10 @@ fn school(text: &str) -> Option<SchoolCode> {
         .split(|c: char| c.is_ascii() && !c.is_ascii_alphanumeric())
         .filter(|piece| !piece.is_empty())
         .collect();
-    let mut codes = pieces.iter().enumerate().filter_map(|(place, piece)| {
+    let mut codes = pieces.iter().enumerate().filter_map(|(index, piece)| {
         let before = VOCABULARY
             .header
-            .among(&words(&pieces[place.saturating_sub(3)..place].join(" ")));
+            .among(&words(&pieces[index.saturating_sub(3)..index].join(" ")));
         let label = before
             .iter()
             .rev()
@@ -106,13 +106,13 @@ fn school(text: &str) -> Option<SchoolCode> {
 }
 
 /// The only class that is written next to a word for "class".
-fn placement(words: &[String]) -> Option<Placement> {
+fn class_section(words: &[String]) -> Option<ClassSection> {
     let idea = |word: &String| VOCABULARY.header.of_key(word);
-    let mut found: Option<Placement> = None;
-    for place in
-        (0..words.len()).filter(|&place| matches!(idea(&words[place]), Some("class" | "varg")))
+    let mut found: Option<ClassSection> = None;
+    for index in
+        (0..words.len()).filter(|&index| matches!(idea(&words[index]), Some("class" | "varg")))
     {
-        let mut after = &words[place + 1..];
+        let mut after = &words[index + 1..];
         while after
             .first()
             .is_some_and(|word| matches!(idea(word), Some("section" | "name")) || word == "and")
@@ -121,17 +121,17 @@ fn placement(words: &[String]) -> Option<Placement> {
         }
         // "7th Class", where the ending shows that the number is no year or count.
         let before = || {
-            let start = (place.saturating_sub(2)..place).find(|&start| {
-                class::leading(&words[start..place]).is_some_and(|(_, rest)| rest.is_empty())
+            let start = (index.saturating_sub(2)..index).find(|&start| {
+                class::leading(&words[start..index]).is_some_and(|(_, rest)| rest.is_empty())
             })?;
             let ranged = start > 0
                 && (words[start - 1] == "to" || class::leading(&words[start - 1..start]).is_some());
-            let bare = crate::words::is_digits(&words[place - 1]);
-            class::leading(&words[start..place])
+            let bare = crate::words::is_digits(&words[index - 1]);
+            class::leading(&words[start..index])
                 .filter(|_| !ranged && !bare)
-                .map(|(placement, _)| (placement, after))
+                .map(|(class_section, _)| (class_section, after))
         };
-        let Some((mut placement, rest)) = class::leading(after).or_else(before) else {
+        let Some((mut class_section, rest)) = class::leading(after).or_else(before) else {
             continue;
         };
         let joined = rest
@@ -140,12 +140,12 @@ fn placement(words: &[String]) -> Option<Placement> {
         if class::leading(&rest[usize::from(joined)..]).is_some()
             || found
                 .as_ref()
-                .is_some_and(|other| other.class != placement.class)
+                .is_some_and(|other| other.class != class_section.class)
         {
             return None;
         }
-        placement.section = placement.section.or_else(|| section(rest));
-        found = found.or(Some(placement));
+        class_section.section = class_section.section.or_else(|| section(rest));
+        found = found.or(Some(class_section));
     }
     found
 }
@@ -155,7 +155,7 @@ fn section(words: &[String]) -> Option<String> {
     let announced = words
         .iter()
         .position(|word| matches!(VOCABULARY.header.of_key(word), Some("section" | "varg")));
-    let rest = &words[announced.map_or(0, |place| place + 1)..];
+    let rest = &words[announced.map_or(0, |index| index + 1)..];
     match rest {
         // "A, B" names two sections, and "A.Y. 2026" none.
         [_, next, ..] if is_letter(next) || next == "and" => None,
@@ -180,7 +180,7 @@ mod tests {
             ("Class 6 & Class 7", None),
             ("School No. 2 Class Teacher: Asha", None),
         ] {
-            let found = Title::of_text(text).placement;
+            let found = Title::of_text(text).class_section;
             let found = found
                 .as_ref()
                 .map(|found| (found.class.number(), found.section.as_deref().unwrap_or("")));

@@ -6,7 +6,7 @@ use std::io::{Cursor, Read};
 use memchr::memmem;
 use zip::ZipArchive;
 
-use super::size_guard::{HARMLESS_BYTES, Scales};
+use super::size_guard::{SizeGuard, UNCHECKED_BYTES};
 use super::{Merge, not_a_spreadsheet};
 use crate::Unreadable;
 use crate::limits::MAX_UNPACKED_BYTES;
@@ -77,31 +77,29 @@ pub(super) struct Measure {
     pub(super) merges: Vec<Merge>,
 }
 
-/// Adds the next stretch of a part to `window`, and says whether there was any.
+/// Adds the next piece of a part to `window`, and says whether there was any.
 pub(super) fn refill(part: impl Read, window: &mut Vec<u8>) -> Result<bool, Unreadable> {
     let read = part.take(256 << 10).read_to_end(window);
     Ok(read.map_err(Unreadable::damaged)? > 0)
 }
 
-/// Refuses a sheet that would be costly to parse, or has more than `room` merged areas.
+/// Refuses a sheet that would be costly to parse, or has more than `merges_left` merged areas.
 pub(super) fn measure(
     archive: &mut Archive,
     index: usize,
-    room: usize,
+    merges_left: usize,
 ) -> Result<Measure, Unreadable> {
     let mut part = archive.by_index(index).map_err(Unreadable::damaged)?;
-    let mut scales = (part.size() > HARMLESS_BYTES).then(Scales::default);
-    let (row, merge) = (
-        memmem::Finder::new("row>"),
-        memmem::Finder::new("mergeCell "),
-    );
+    let mut guard = (part.size() > UNCHECKED_BYTES).then(SizeGuard::default);
+    let row = memmem::Finder::new("row>");
+    let merge = memmem::Finder::new("mergeCell ");
     let mut measure = Measure::default();
     let mut window = Vec::new();
     loop {
         let more = refill(&mut part, &mut window)?;
         // The last tag may be cut short, so it waits for the next round.
-        let whole = match (&mut scales, memchr::memrchr(b'<', &window)) {
-            (Some(scales), _) => scales.take(&window)?,
+        let whole = match (&mut guard, memchr::memrchr(b'<', &window)) {
+            (Some(guard), _) => guard.take(&window)?,
             (None, Some(last)) if more && window.len() - last < 1024 => last,
             _ => window.len(),
         };
@@ -111,7 +109,7 @@ pub(super) fn measure(
             .find_iter(tags)
             .filter_map(|start| merged_area(&tags[start..]));
         measure.merges.extend(merges);
-        if measure.merges.len() > room {
+        if measure.merges.len() > merges_left {
             return Err(Unreadable::unpacks_too_large());
         }
         window.drain(..whole);
@@ -126,7 +124,8 @@ fn merged_area(tag: &[u8]) -> Option<Merge> {
     let tag = &tag[..tag.len().min(64)];
     let area = tag.split(|byte| matches!(byte, b'"' | b'\'')).nth(1)?;
     let (first, last) = str::from_utf8(area).ok()?.split_once(':')?;
-    let ((top, left), (bottom, right)) = (position(first)?, position(last)?);
+    let (top, left) = position(first)?;
+    let (bottom, right) = position(last)?;
     Some(Merge {
         top,
         bottom,

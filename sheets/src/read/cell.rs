@@ -80,7 +80,7 @@ impl<'a> Cell<'a> {
     }
 
     /// A copy that outlives its row.
-    pub(crate) fn kept(&self) -> Cell<'static> {
+    pub(crate) fn to_static(&self) -> Cell<'static> {
         match self {
             Self::Empty => Cell::Empty,
             Self::Text(text) => Cell::Text(Cow::Owned(text.to_string())),
@@ -142,13 +142,13 @@ impl From<Dimensions> for Merge {
 
 /// Gathers cells that arrive in reading order, and holds every format to the same limits.
 #[derive(Default)]
-pub(super) struct Gather<'a> {
+pub(super) struct RowBuilder<'a> {
     row: u32,
     cells: Vec<Cell<'a>>,
     strays: usize,
 }
 
-impl<'a> Gather<'a> {
+impl<'a> RowBuilder<'a> {
     pub(super) fn push(
         &mut self,
         row: u32,
@@ -166,7 +166,8 @@ impl<'a> Gather<'a> {
             if self.flush(visit).is_break() {
                 return Ok(ControlFlow::Break(()));
             }
-            (self.row, self.strays) = (row, 0);
+            self.row = row;
+            self.strays = 0;
         }
         check_length(row, &cell)?;
         if column >= MAX_COLUMNS {

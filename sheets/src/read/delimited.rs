@@ -45,10 +45,10 @@ pub(super) fn open(mut text: String) -> Result<Source, Unreadable> {
         let best = SEPARATORS
             .into_iter()
             .rev()
-            .max_by_key(|&separator| shape(&text, separator));
+            .max_by_key(|&separator| score_separator(&text, separator));
         best.unwrap_or(b',')
     });
-    let (_, width) = shape(&text, separator);
+    let (_, width) = score_separator(&text, separator);
     let text = Text {
         text,
         separator,
@@ -70,7 +70,8 @@ pub(super) fn open(mut text: String) -> Result<Source, Unreadable> {
 }
 
 fn count_lines(text: &str) -> Result<u32, Unreadable> {
-    let (mut lines, mut start) = (0, 0);
+    let mut lines = 0;
+    let mut start = 0;
     for end in memchr::memchr2_iter(b'\n', b'\r', text.as_bytes()).chain([text.len()]) {
         lines += u32::from(end > start);
         if end - start > MAX_LINE_BYTES {
@@ -92,7 +93,7 @@ fn reader(text: &str, separator: u8) -> csv::Reader<&[u8]> {
 }
 
 /// How well a separator cuts the first rows into equal widths, and that width.
-fn shape(text: &str, separator: u8) -> (usize, usize) {
+fn score_separator(text: &str, separator: u8) -> (usize, usize) {
     let start = &text[..text.floor_char_boundary(256 << 10)];
     let mut rows_by_width: HashMap<usize, usize> = HashMap::default();
     for record in reader(start, separator).byte_records().take(100).flatten() {
@@ -139,8 +140,8 @@ impl Text {
     fn blank_lines_at(&self, start: usize) -> u32 {
         let bytes = self.text.as_bytes();
         (start..bytes.len())
-            .take_while(|&place| matches!(bytes[place], b'\r' | b'\n'))
-            .filter(|&place| !(bytes[place] == b'\n' && bytes[..place].ends_with(b"\r")))
+            .take_while(|&index| matches!(bytes[index], b'\r' | b'\n'))
+            .filter(|&index| !(bytes[index] == b'\n' && bytes[..index].ends_with(b"\r")))
             .count() as u32
     }
 

@@ -62,7 +62,8 @@ fn utf16(bytes: &[u8]) -> Option<&'static Encoding> {
 }
 
 fn code_page(bytes: &[u8]) -> (String, Option<String>) {
-    let (mut sound, mut broken) = (0, 0);
+    let mut sound = 0;
+    let mut broken = 0;
     for chunk in bytes.utf8_chunks() {
         sound += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
         broken += usize::from(!chunk.invalid().is_empty());

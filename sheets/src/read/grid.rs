@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use serde::{Deserialize, Serialize};
 
-use super::cell::Gather;
+use super::cell::RowBuilder;
 use super::{Cell, Cells, Merge, Outline, Source, Visit};
 use crate::Unreadable;
 use crate::limits::MAX_SHEETS;
@@ -83,17 +83,17 @@ impl From<Grid> for Source {
 
 impl Rows {
     pub(super) fn scan(&self, visit: Visit) -> Result<(), Unreadable> {
-        let mut gather = Gather::default();
+        let mut builder = RowBuilder::default();
         let mut rest = self.0.as_slice();
         while !rest.is_empty() {
             let ((row, column, cell), after) =
                 postcard::take_from_bytes(rest).map_err(Unreadable::damaged)?;
             rest = after;
-            if gather.push(row, column, cell, visit)? == ControlFlow::Break(()) {
+            if builder.push(row, column, cell, visit)? == ControlFlow::Break(()) {
                 return Ok(());
             }
         }
-        let _ = gather.flush(visit);
+        let _ = builder.flush(visit);
         Ok(())
     }
 }

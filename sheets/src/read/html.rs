@@ -32,7 +32,8 @@ pub(super) fn read(text: &str) -> Result<Grid, Unreadable> {
     })?;
     let mut emitter = DefaultEmitter::default();
     emitter.naively_switch_states(true);
-    let (mut unseen, mut has_cells) = (false, false);
+    let mut unseen = false;
+    let mut has_cells = false;
     for token in Tokenizer::new_with_emitter(text, emitter).flatten() {
         match token {
             Token::StartTag(tag) => {
@@ -67,7 +68,8 @@ impl Page {
         match tag.name.as_slice() {
             b"tr" => {
                 self.end_text()?;
-                (self.row, self.column) = (self.row + 1, 0);
+                self.row = self.row + 1;
+                self.column = 0;
             }
             b"td" | b"th" => {
                 self.end_text()?;

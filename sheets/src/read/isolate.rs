@@ -12,7 +12,7 @@ use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 use super::binary;
 use super::grid::{Grid, MAX_GRID_BYTES};
-use crate::limits::contained;
+use crate::limits::catch_panic;
 use crate::{Isolation, MAX_FILE_BYTES, Unreadable};
 
 const MEMORY_BYTES: u64 = 2 << 30;
@@ -54,7 +54,7 @@ pub fn serve_isolated() -> io::Result<()> {
     io::stdin()
         .take(MAX_FILE_BYTES as u64)
         .read_to_end(&mut bytes)?;
-    let reply: Reply = contained(|| binary::read(&bytes))
+    let reply: Reply = catch_panic(|| binary::read(&bytes))
         .map_err(|refusal| (refusal.code.into(), refusal.message));
     let mut output = io::stdout().lock();
     output.write_all(&postcard::to_stdvec(&reply).map_err(io::Error::other)?)?;

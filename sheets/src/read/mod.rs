@@ -1,4 +1,4 @@
-//! Bytes to rows of cells. The format is told from the content, never from a file name.
+//! Bytes to rows of cells. The format is detected from the content, never from a file name.
 
 mod archive;
 mod binary;
@@ -16,7 +16,7 @@ use std::ops::ControlFlow;
 
 use serde::{Deserialize, Serialize};
 
-use crate::limits::{MAX_SHEETS, contained};
+use crate::limits::{MAX_SHEETS, catch_panic};
 use crate::{Isolation, MAX_FILE_BYTES, Unreadable};
 pub(crate) use cell::{Cell, serial_date};
 pub use isolate::serve_isolated;
@@ -71,7 +71,7 @@ impl Source {
         if let Some(what) = other_format(&bytes) {
             return Err(not_a_spreadsheet(what));
         }
-        let source = contained(|| Self::by_content(bytes, isolate))?;
+        let source = catch_panic(|| Self::by_content(bytes, isolate))?;
         if source.sheets.len() > MAX_SHEETS {
             return Err(Unreadable::too_many_sheets());
         }

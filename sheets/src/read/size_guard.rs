@@ -1,4 +1,4 @@
-//! What the parts of an xlsx would cost in memory, found before calamine reads them.
+//! The xlsx size guard: estimates the memory that a part needs, before calamine reads it.
 //!
 //! Calamine holds any one tag, text or cell whole, keeps every shared string, and copies a font and
 //! a number format into each style. A part's size alone bounds none of these closely enough.
@@ -11,8 +11,8 @@ use quick_xml::events::Event;
 use crate::Unreadable;
 
 /// A part up to this size cannot cost much, however it is written.
-pub(super) const HARMLESS_BYTES: u64 = 4 << 20;
-/// Of a tag, a text or a cell. The longest cell that Excel allows takes a quarter of it.
+pub(super) const UNCHECKED_BYTES: u64 = 4 << 20;
+/// The limit on one tag, text or cell. The longest cell that Excel allows takes a quarter of it.
 const MAX_PIECE_BYTES: usize = 1 << 20;
 const MAX_DEPTH: usize = 32;
 /// About four million short strings.
@@ -24,20 +24,20 @@ const STYLE_BYTES: usize = 400;
 /// Follows the elements of a sheet or of the shared strings. It looks only at where tags start and
 /// end, because a full parser would take as long again as reading the cells does.
 #[derive(Default)]
-pub(super) struct Scales {
+pub(super) struct SizeGuard {
     /// The names of the open elements, run together, and where each starts.
     names: Vec<u8>,
     starts: Vec<usize>,
     /// The depth of the open cell or shared string.
     item: Option<usize>,
-    /// Of that item or, outside one, of the present text.
+    /// The length so far of that item or, outside one, of the current text.
     bytes: usize,
     text_bytes: usize,
     inner_elements: usize,
     strings_memory: usize,
 }
 
-impl Scales {
+impl SizeGuard {
     /// Returns how much of `xml` it has taken. The rest starts with a tag that is cut short.
     pub(super) fn take(&mut self, xml: &[u8]) -> Result<usize, Unreadable> {
         let mut taken = 0;
@@ -65,7 +65,7 @@ impl Scales {
         }
     }
 
-    /// Takes in one step a whole cell or shared string that is written as nearly all are.
+    /// The fast path: takes a whole cell or shared string in one step, if it has the usual form.
     fn take_plain_item(&mut self, xml: &[u8]) -> Result<Option<usize>, Unreadable> {
         let (inside, end): (_, &[u8]) = match xml {
             _ if self.item.is_some() || self.starts.len() + 2 > MAX_DEPTH => return Ok(None),
@@ -118,7 +118,9 @@ impl Scales {
         }
         self.inner_elements += 1;
         if self.item.is_none() && (matches!(name, [b'c'] | [.., b':', b'c']) || is_string(name)) {
-            (self.item, self.text_bytes, self.inner_elements) = (Some(self.starts.len()), 0, 0);
+            self.item = Some(self.starts.len());
+            self.text_bytes = 0;
+            self.inner_elements = 0;
         }
         self.starts.push(self.names.len());
         self.names.extend_from_slice(name);
@@ -142,7 +144,8 @@ impl Scales {
 /// What follows a start tag, given from its attributes on, if they end in a double quote and have
 /// no single one.
 fn after_plain_attributes(tag: &[u8]) -> Option<&[u8]> {
-    let (mut at, mut quoted) = (0, false);
+    let mut at = 0;
+    let mut quoted = false;
     while !matches!(*tag.get(at)?, b'>' | b'\'') {
         quoted ^= tag[at] == b'"';
         at += 1;
@@ -162,7 +165,7 @@ fn name(tag: &[u8]) -> &[u8] {
     &tag[..end]
 }
 
-/// Of the tag, comment or CDATA section that `xml` starts with, if all of it is there.
+/// The length of the tag, comment or CDATA section that `xml` starts with, if all of it is there.
 fn tag_length(xml: &[u8]) -> Option<usize> {
     let until = |from: usize, end: &[u8]| {
         memmem::find(xml.get(from..)?, end).map(|at| from + at + end.len())
@@ -172,7 +175,8 @@ fn tag_length(xml: &[u8]) -> Option<usize> {
         [_, b'!', b'[', ..] => until(3, b"]]>"),
         [_, b'?', ..] => until(2, b"?>"),
         _ => {
-            let (mut at, mut quote) = (1, 0);
+            let mut at = 1;
+            let mut quote = 0;
             while at < xml.len() {
                 match xml[at] {
                     b'>' if quote == 0 => return Some(at + 1),
@@ -187,9 +191,10 @@ fn tag_length(xml: &[u8]) -> Option<usize> {
 }
 
 pub(super) fn shared_strings(mut part: impl Read) -> Result<(), Unreadable> {
-    let (mut scales, mut window) = (Scales::default(), Vec::new());
+    let mut guard = SizeGuard::default();
+    let mut window = Vec::new();
     while super::archive::refill(&mut part, &mut window)? {
-        window.drain(..scales.take(&window)?);
+        window.drain(..guard.take(&window)?);
     }
     Ok(())
 }
@@ -198,7 +203,9 @@ pub(super) fn styles(part: impl Read) -> Result<(), Unreadable> {
     let mut xml = quick_xml::Reader::from_reader(BufReader::new(part));
     xml.config_mut().check_end_names = false;
     let mut buffer = Vec::new();
-    let (mut memory, mut longest, mut in_use) = (0, 0, false);
+    let mut memory = 0;
+    let mut longest = 0;
+    let mut in_use = false;
     loop {
         let event = xml
             .read_event_into(&mut buffer)
@@ -231,17 +238,18 @@ mod tests {
 
     use super::*;
 
-    /// What is known after `xml` has arrived in stretches of `step` bytes.
-    fn weighed(xml: &str, step: usize) -> Result<[usize; 4], Unreadable> {
-        let (mut scales, mut window) = (Scales::default(), Vec::new());
-        for stretch in xml.as_bytes().chunks(step) {
-            window.extend_from_slice(stretch);
-            window.drain(..scales.take(&window)?);
+    /// What is known after `xml` has arrived in pieces of `step` bytes.
+    fn measured(xml: &str, step: usize) -> Result<[usize; 4], Unreadable> {
+        let mut guard = SizeGuard::default();
+        let mut window = Vec::new();
+        for batch in xml.as_bytes().chunks(step) {
+            window.extend_from_slice(batch);
+            window.drain(..guard.take(&window)?);
         }
         Ok([
-            scales.strings_memory,
-            scales.starts.len(),
-            scales.bytes,
+            guard.strings_memory,
+            guard.starts.len(),
+            guard.bytes,
             window.len(),
         ])
     }
@@ -251,7 +259,7 @@ mod tests {
 
         /// A byte at a time, no item is ever there whole.
         #[test]
-        fn an_item_taken_whole_weighs_what_it_does_tag_by_tag(
+        fn an_item_taken_whole_costs_what_it_does_tag_by_tag(
             depth in prop_oneof![Just(1), 29..33usize],
             items in prop::collection::vec(prop_oneof![
                 r#"<c r="A1"( t="s"|/| t='">'| t=">| t=">"|")?><v>[0-9>"]{0,3}</v></(c|c|c|x)>"#,
@@ -260,7 +268,7 @@ mod tests {
             ], 0..6),
         ) {
             let xml = "<a>".repeat(depth) + &items.concat();
-            prop_assert_eq!(weighed(&xml, xml.len()), weighed(&xml, 1), "{}", xml);
+            prop_assert_eq!(measured(&xml, xml.len()), measured(&xml, 1), "{}", xml);
         }
     }
 
@@ -268,31 +276,32 @@ mod tests {
     fn a_plain_item_is_held_to_the_limit_too() {
         for (start, end) in [(r#"<c r="A1"><v>"#, "</v></c>"), ("<si><t>", "</t></si>")] {
             let fits = MAX_PIECE_BYTES - start.len() - end.len();
-            let taken = [fits, fits + 1]
-                .map(|text| weighed(&[start, &"7".repeat(text), end].concat(), usize::MAX).is_ok());
+            let taken = [fits, fits + 1].map(|text| {
+                measured(&[start, &"7".repeat(text), end].concat(), usize::MAX).is_ok()
+            });
             assert_eq!(taken, [true, false]);
         }
     }
 
     #[test]
-    fn a_part_weighs_the_same_wherever_it_is_cut() {
+    fn a_part_costs_the_same_wherever_it_is_cut() {
         let xml = br#"<?xml version="1.0"?><x:sst a='">'><!-- </si> --><x:si><x:t>Asha</x:t></x:si>
             <si/><si ><t><![CDATA[</si>]]></t></si ></x:sst>"#;
         for cut in 0..xml.len() {
-            let mut scales = Scales::default();
-            let taken = scales.take(&xml[..cut]).unwrap();
-            assert_eq!(scales.take(&xml[taken..]), Ok(xml.len() - taken));
-            assert_eq!((scales.strings_memory, scales.starts.len()), (3 * 56, 0));
+            let mut guard = SizeGuard::default();
+            let taken = guard.take(&xml[..cut]).unwrap();
+            assert_eq!(guard.take(&xml[taken..]), Ok(xml.len() - taken));
+            assert_eq!((guard.strings_memory, guard.starts.len()), (3 * 56, 0));
         }
     }
 
     #[test]
     fn strings_are_refused_by_what_they_take_in_memory() {
-        let mut scales = Scales {
+        let mut guard = SizeGuard {
             strings_memory: MAX_STRINGS_MEMORY - 100,
-            ..Scales::default()
+            ..SizeGuard::default()
         };
-        assert_eq!(scales.take(b"<si/>"), Ok(5));
-        assert_eq!(scales.take(b"<si/>"), Err(Unreadable::unpacks_too_large()));
+        assert_eq!(guard.take(b"<si/>"), Ok(5));
+        assert_eq!(guard.take(b"<si/>"), Err(Unreadable::unpacks_too_large()));
     }
 }

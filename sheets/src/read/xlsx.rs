@@ -9,24 +9,24 @@ use foldhash::HashMap;
 use quick_xml::events::Event;
 
 use super::archive::{self, Archive, Measure};
-use super::cell::Gather;
-use super::size_guard::{self, HARMLESS_BYTES};
+use super::cell::RowBuilder;
+use super::size_guard::{self, UNCHECKED_BYTES};
 use super::xml2003::attribute;
 use super::{Cell, Cells, Outline, Source, Visit};
 use crate::Unreadable;
-use crate::limits::{MAX_SHEETS, contained};
+use crate::limits::{MAX_SHEETS, catch_panic};
 
-/// Calamine holds these parts in memory. `weigh` bounds the first two more closely.
+/// Calamine holds these parts in memory. `size_guard` bounds the first two more closely.
 const MAX_SHARED_STRINGS_BYTES: u64 = 160 << 20;
 const MAX_STYLES_BYTES: u64 = 24 << 20;
 const MAX_WORKBOOK_PART_BYTES: u64 = 8 << 20;
 /// In all sheets together.
 const MAX_MERGES: usize = 1_000_000;
-/// Of a sheet's name and the path of its part, which are copied many times.
+/// The limit on a sheet's name and the path of its part, which are copied many times.
 const MAX_NAME_BYTES: usize = 1024;
 /// The most cells, and about the most text, that are read ahead.
-const STRETCH_CELLS: usize = 2048;
-const STRETCH_BYTES: usize = 256 << 10;
+const BATCH_CELLS: usize = 2048;
+const BATCH_BYTES: usize = 256 << 10;
 
 pub(super) type Workbook = Xlsx<Cursor<Shared>>;
 
@@ -83,10 +83,10 @@ fn measure_sheets(
     archive: &mut Archive,
     parts: Vec<(String, usize)>,
 ) -> Result<HashMap<String, Measure>, Unreadable> {
-    let mut room = MAX_MERGES;
+    let mut merges_left = MAX_MERGES;
     let measure = |(name, part)| {
-        let measure = archive::measure(archive, part, room)?;
-        room -= measure.merges.len();
+        let measure = archive::measure(archive, part, merges_left)?;
+        merges_left -= measure.merges.len();
         Ok((name, measure))
     };
     parts.into_iter().map(measure).collect()
@@ -98,14 +98,14 @@ fn check_loaded_parts(archive: &mut Archive) -> Result<(), Unreadable> {
         if name.ends_with("sharedstrings.xml") {
             check_size(archive, part, MAX_SHARED_STRINGS_BYTES)?;
             let strings = archive.by_index(part).map_err(Unreadable::damaged)?;
-            if strings.size() > HARMLESS_BYTES {
+            if strings.size() > UNCHECKED_BYTES {
                 size_guard::shared_strings(strings)?;
             }
         } else if name.ends_with("styles.xml") {
             check_size(archive, part, MAX_STYLES_BYTES)?;
             size_guard::styles(archive.by_index(part).map_err(Unreadable::damaged)?)?;
         } else if name.ends_with("theme1.xml") {
-            check_size(archive, part, HARMLESS_BYTES)?;
+            check_size(archive, part, UNCHECKED_BYTES)?;
         }
     }
     Ok(())
@@ -136,7 +136,7 @@ fn sheet_parts(archive: &mut Archive) -> Result<Vec<(String, usize)>, Unreadable
     };
     let package = list(
         "_rels/.rels",
-        HARMLESS_BYTES,
+        UNCHECKED_BYTES,
         "Relationship",
         ["Type", "Target"],
     )?;
@@ -149,7 +149,7 @@ fn sheet_parts(archive: &mut Archive) -> Result<Vec<(String, usize)>, Unreadable
         return Err(Unreadable::too_many_sheets());
     }
     let links = format!("_rels/{}.rels", main.rsplit('/').next().unwrap_or(main));
-    let links = list(&links, HARMLESS_BYTES, "Relationship", ["Id", "Target"])?;
+    let links = list(&links, UNCHECKED_BYTES, "Relationship", ["Id", "Target"])?;
     let targets: HashMap<_, _> = links.into_iter().collect();
     let mut parts: Vec<(String, usize)> = Vec::new();
     for (name, id) in sheets {
@@ -190,7 +190,8 @@ fn pairs(
 ) -> Result<Vec<(String, String)>, Unreadable> {
     let part = archive.by_index(part).map_err(Unreadable::damaged)?;
     let mut xml = quick_xml::Reader::from_reader(BufReader::new(part));
-    let (mut pairs, mut buffer) = (Vec::new(), Vec::new());
+    let mut pairs = Vec::new();
+    let mut buffer = Vec::new();
     loop {
         match xml
             .read_event_into(&mut buffer)
@@ -208,43 +209,44 @@ fn pairs(
 }
 
 pub(super) fn scan(workbook: &mut Workbook, sheet: &str, visit: Visit) -> Result<(), Unreadable> {
-    // Only calamine's calls are contained: a panic in `visit` is a bug, not a damaged file.
-    let mut reader = contained(move || {
+    // Only calamine's panics are caught: a panic in `visit` is a bug, not a damaged file.
+    let mut reader = catch_panic(move || {
         workbook
             .worksheet_cells_reader(sheet)
             .map_err(Unreadable::damaged)
     })?;
-    let (mut gather, mut stretch) = (Gather::default(), Vec::new());
+    let mut builder = RowBuilder::default();
+    let mut batch = Vec::new();
     loop {
-        let more = contained(|| read_stretch(&mut reader, &mut stretch));
-        // In a loop of their own, the waits for shared strings that are far apart in memory overlap.
-        let cells = Vec::from_iter(stretch.iter().map(|cell| match cell.get_value() {
+        let more = catch_panic(|| read_batch(&mut reader, &mut batch));
+        // A separate loop lets the processor overlap the cache misses on shared strings.
+        let cells = Vec::from_iter(batch.iter().map(|cell| match cell.get_value() {
             DataRef::SharedString(text) => Cell::borrowed(text),
             other => other.clone().into(),
         }));
-        for (read, cell) in stretch.drain(..).zip(cells) {
+        for (read, cell) in batch.drain(..).zip(cells) {
             let (row, column) = read.get_position();
-            let flow = gather.push(row.saturating_add(1), column as usize, cell, visit)?;
+            let flow = builder.push(row.saturating_add(1), column as usize, cell, visit)?;
             if flow.is_break() {
                 return Ok(());
             }
         }
-        // Damage is told of only after the cells that came before it.
+        // An error is returned only after the cells before it have been delivered.
         if !more? {
-            let _ = gather.flush(visit);
+            let _ = builder.flush(visit);
             return Ok(());
         }
     }
 }
 
-/// Adds the next cells, and says whether more may follow. Parsing many and then judging many is
-/// quicker than taking turns.
-fn read_stretch<'a>(
+/// Adds the next cells, and says whether more may follow. Parsing a batch and then validating it
+/// is quicker than alternating for each cell.
+fn read_batch<'a>(
     reader: &mut XlsxCellReader<'a, Cursor<Shared>>,
-    stretch: &mut Vec<calamine::Cell<DataRef<'a>>>,
+    batch: &mut Vec<calamine::Cell<DataRef<'a>>>,
 ) -> Result<bool, Unreadable> {
     let mut bytes = 0;
-    while stretch.len() < STRETCH_CELLS && bytes < STRETCH_BYTES {
+    while batch.len() < BATCH_CELLS && bytes < BATCH_BYTES {
         let Some(cell) = reader.next_cell().map_err(Unreadable::damaged)? else {
             return Ok(false);
         };
@@ -253,7 +255,7 @@ fn read_stretch<'a>(
         {
             bytes += text.len();
         }
-        stretch.push(cell);
+        batch.push(cell);
     }
     Ok(true)
 }

@@ -16,7 +16,9 @@ pub(super) fn read(text: &str) -> Result<Grid, Unreadable> {
     xml.config_mut().expand_empty_elements = true;
     xml.config_mut().allow_dangling_amp = true;
     let mut grid = Grid::default();
-    let (mut row, mut column, mut next_column) = (0u32, 0, 0usize);
+    let mut row = 0u32;
+    let mut column = 0;
+    let mut next_column = 0usize;
     // The type and the text of the open `Data` element.
     let mut data: Option<(String, String)> = None;
     let mut in_comment = false;

@@ -4,7 +4,7 @@ use panjika_model::{Invalid, Pen, Problem, SchoolCode, Shape};
 
 use super::Context;
 use crate::conceal;
-use crate::field::Field;
+use crate::field::FieldId;
 use crate::map::Plan;
 use crate::read::Cell;
 use crate::value::{choice, code, is_nothing, name, number};
@@ -14,7 +14,7 @@ pub(super) struct Cells<'r> {
     pub(super) plan: &'r Plan,
     cells: &'r [Cell<'r>],
     pub(super) problems: Vec<Problem>,
-    pub(super) typed: Vec<(Field, String)>,
+    pub(super) typed: Vec<(FieldId, String)>,
 }
 
 impl<'r> Cells<'r> {
@@ -27,7 +27,7 @@ impl<'r> Cells<'r> {
         }
     }
 
-    pub(super) fn cell(&self, field: Field) -> &'r Cell<'r> {
+    pub(super) fn cell(&self, field: FieldId) -> &'r Cell<'r> {
         self.plan.cell(field, self.cells)
     }
 
@@ -35,7 +35,7 @@ impl<'r> Cells<'r> {
     #[inline]
     pub(super) fn take<T>(
         &mut self,
-        field: Field,
+        field: FieldId,
         parse: impl FnOnce(&'r Cell<'r>) -> Result<T, Invalid>,
     ) -> Option<T> {
         let cell = self.cell(field);
@@ -50,13 +50,13 @@ impl<'r> Cells<'r> {
             .ok()
     }
 
-    pub(super) fn person(&mut self, field: Field) -> Option<String> {
+    pub(super) fn person(&mut self, field: FieldId) -> Option<String> {
         let legacy = self.plan.legacy.contains(&field);
         self.take(field, |cell| name::person(cell, legacy))
     }
 
-    pub(super) fn school(&mut self, field: Field, context: &mut Context) -> Option<SchoolCode> {
-        let district = Some(self.cell(Field::DistrictCode)).filter(|cell| !cell.is_empty());
+    pub(super) fn school(&mut self, field: FieldId, context: &mut Context) -> Option<SchoolCode> {
+        let district = Some(self.cell(FieldId::DistrictCode)).filter(|cell| !cell.is_empty());
         let stated = district
             .and_then(|cell| code::district(cell).ok())
             .map(|district| district.state());
@@ -65,11 +65,11 @@ impl<'r> Cells<'r> {
         Some(code)
     }
 
-    pub(super) fn is_bad(&self, field: Field) -> bool {
+    pub(super) fn is_bad(&self, field: FieldId) -> bool {
         self.typed.iter().any(|(bad, _)| *bad == field)
     }
 
-    pub(super) fn report(&mut self, field: Field, invalid: Invalid) {
+    pub(super) fn report(&mut self, field: FieldId, invalid: Invalid) {
         let text = self.cell(field).text();
         let typed = if field.is_secret() {
             conceal::number(&text)
@@ -87,8 +87,8 @@ impl<'r> Cells<'r> {
         self.typed.push((field, typed));
     }
 
-    fn refuses(&self, field: Field, invalid: Invalid) -> bool {
-        use Field::*;
+    fn refuses(&self, field: FieldId, invalid: Invalid) -> bool {
+        use FieldId::*;
         match field {
             FullName | FirstName | MiddleName | LastName | Born | Gender | School | Class
             | Code | Name => true,
@@ -109,8 +109,8 @@ fn is_answer(cell: &Cell) -> bool {
     cell.text().contains('0') || choice::symbol(&cell.text()).is_some()
 }
 
-fn says_nothing(field: Field, cell: &Cell) -> bool {
-    use Field::*;
+fn says_nothing(field: FieldId, cell: &Cell) -> bool {
+    use FieldId::*;
     is_nothing(cell)
         && match field {
             // Here a 0 is a value: a wrong one, a no, or no rupees.
@@ -129,8 +129,8 @@ fn says_nothing(field: Field, cell: &Cell) -> bool {
         }
 }
 
-fn code_of(field: Field, invalid: Invalid) -> &'static str {
-    use Field::*;
+fn code_of(field: FieldId, invalid: Invalid) -> &'static str {
+    use FieldId::*;
     match field {
         School | Code => "bad_school_code",
         _ if invalid == number::DESTROYED => "destroyed_number",

@@ -5,19 +5,21 @@ use serde_json::Value;
 
 use super::cells::Cells;
 use super::{Context, student};
-use crate::field::Field;
+use crate::field::FieldId;
 use crate::value::{class, shape};
 use crate::{Kind, Options};
 
 pub(super) fn read(cells: &mut Cells, context: &mut Context, options: &Options) -> Values {
-    let (kind, plan, mut values) = (options.kind, cells.plan, Values::new());
-    for &(field, attribute) in Field::listed(kind) {
+    let kind = options.kind;
+    let plan = cells.plan;
+    let mut values = Values::new();
+    for &(field, attribute) in FieldId::listed(kind) {
         let stated: Option<Value> = match attribute.shape {
             Shape::School => cells
                 .school(field, context)
                 .map(|code| code.as_str().into()),
             Shape::Date => {
-                let style = if field == Field::Born {
+                let style = if field == FieldId::Born {
                     plan.born
                 } else {
                     plan.other_date
@@ -36,11 +38,11 @@ pub(super) fn read(cells: &mut Cells, context: &mut Context, options: &Options) 
         };
         let given = || match field {
             _ if cells.is_bad(field) => None,
-            Field::School => context
+            FieldId::School => context
                 .title
                 .school_or(options)
                 .map(|code| code.as_str().into()),
-            Field::Class => context
+            FieldId::Class => context
                 .title
                 .class_or(options)
                 .map(|class| class.number().into()),
@@ -51,7 +53,7 @@ pub(super) fn read(cells: &mut Cells, context: &mut Context, options: &Options) 
         };
         let value = stated.filter(|value| !value.is_null()).or_else(given);
         // Rows about teachers who are known need not repeat these.
-        let may_be_known = kind == Kind::Teachers && field != Field::School;
+        let may_be_known = kind == Kind::Teachers && field != FieldId::School;
         if value.is_none() && attribute.required && !may_be_known && !cells.is_bad(field) {
             let message = format!("The {} is missing. Fill it in.", attribute.words);
             cells
@@ -60,7 +62,7 @@ pub(super) fn read(cells: &mut Cells, context: &mut Context, options: &Options) 
         }
         values.extend(value.map(|value| (attribute.name.into(), value)));
     }
-    let cell = |name| Field::named(kind, name).map(|field| cells.cell(field));
+    let cell = |name| FieldId::named(kind, name).map(|field| cells.cell(field));
     if let Some(range) = cell("school_category").and_then(shape::class_range) {
         for (name, class) in ["lowest_class", "highest_class"].into_iter().zip(range) {
             values.entry(name).or_insert(class.number().into());
@@ -83,7 +85,7 @@ pub(super) fn read(cells: &mut Cells, context: &mut Context, options: &Options) 
 }
 
 /// Whether the values could only be a record's, and not a total's, a hint's or a heading's.
-pub(super) fn is_evident(values: &Values) -> bool {
+pub(super) fn is_surely_record(values: &Values) -> bool {
     ["teacher_id", "date_of_birth", "pen", "date", "reference"]
         .iter()
         .any(|name| values.contains_key(*name))

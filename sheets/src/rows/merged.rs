@@ -1,28 +1,28 @@
-//! A cell merged downwards speaks for every row that it covers.
+//! A cell merged downwards gives its value to every row that it covers.
 
-use crate::field::Field;
+use crate::field::FieldId;
 use crate::map::Plan;
 use crate::read::{Cell, Merge};
 
 /// Fields that neighbouring rows can share. A name or an id merged downwards is one record.
-const SHARED: [Field; 17] = [
-    Field::School,
-    Field::Class,
-    Field::Section,
-    Field::Gender,
-    Field::Category,
-    Field::Father,
-    Field::Mother,
-    Field::Guardian,
-    Field::LastName,
-    Field::Mobile,
-    Field::Born,
-    Field::Enrolled,
-    Field::DistrictName,
-    Field::DistrictCode,
-    Field::Block,
-    Field::Pincode,
-    Field::Scholarship,
+const SHARED: [FieldId; 17] = [
+    FieldId::School,
+    FieldId::Class,
+    FieldId::Section,
+    FieldId::Gender,
+    FieldId::Category,
+    FieldId::Father,
+    FieldId::Mother,
+    FieldId::Guardian,
+    FieldId::LastName,
+    FieldId::Mobile,
+    FieldId::Born,
+    FieldId::Enrolled,
+    FieldId::DistrictName,
+    FieldId::DistrictCode,
+    FieldId::Block,
+    FieldId::Pincode,
+    FieldId::Scholarship,
 ];
 
 pub(super) struct Merged {
@@ -55,7 +55,7 @@ impl Merged {
         while let Some(merge) = self.ahead.pop_if(|merge| merge.top <= row) {
             if let Some(cell) = cells.get(merge.left).filter(|_| merge.top == row) {
                 self.open.retain(|(other, _)| other.left != merge.left);
-                self.open.push((merge, cell.kept()));
+                self.open.push((merge, cell.to_static()));
             }
         }
         let width = self.open.iter().map(|(merge, _)| merge.left + 1).max()?;

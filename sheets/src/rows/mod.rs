@@ -11,7 +11,7 @@ mod student;
 
 use panjika_model::{District, Month, Problem, SchoolFields, StudentFields};
 
-use crate::field::Field;
+use crate::field::FieldId;
 use crate::map::{Plan, Title};
 use crate::read::{Cell, Merge};
 use crate::value::code::Codes;
@@ -19,7 +19,7 @@ use crate::{Kind, Options, Sheet};
 use cells::Cells;
 use merged::Merged;
 pub(crate) use non_record::is_numbering;
-use non_record::{Furniture, Judge};
+use non_record::{Classifier, NonRecord};
 pub(crate) use place::Place;
 pub(crate) use repeats::Repeats;
 
@@ -61,26 +61,26 @@ pub(crate) enum Values {
 }
 
 /// A row with all that the result workbook needs.
-pub(crate) struct Reading {
+pub(crate) struct ParsedRow {
     pub(crate) sheet: usize,
     pub(crate) row: u32,
     pub(crate) values: Values,
     /// The cells that gave no value, concealed but otherwise as typed.
-    pub(crate) typed: Vec<(Field, String)>,
+    pub(crate) typed: Vec<(FieldId, String)>,
     pub(crate) problems: Vec<Problem>,
     pub(crate) kept: Option<Kept>,
 }
 
-impl From<Reading> for Row {
+impl From<ParsedRow> for Row {
     fn from(
-        Reading {
+        ParsedRow {
             sheet,
             row,
             values,
             problems,
             kept,
             ..
-        }: Reading,
+        }: ParsedRow,
     ) -> Self {
         let record = match values {
             _ if problems.iter().any(Problem::is_error) => None,
@@ -106,7 +106,7 @@ pub(crate) struct SheetReader<'r> {
     sheet: &'r mut Sheet,
     repeats: &'r mut Repeats,
     merged: Merged,
-    judge: Judge<'r>,
+    classifier: Classifier<'r>,
     context: Context,
     last_row: u32,
     records: u32,
@@ -138,7 +138,7 @@ impl<'r> SheetReader<'r> {
             sheet,
             repeats,
             merged: Merged::new(plan, merges),
-            judge: Judge::new(plan, options.kind),
+            classifier: Classifier::new(plan, options.kind),
             context: Context {
                 title: plan.title.clone(),
                 codes: plan.codes.clone(),
@@ -152,7 +152,7 @@ impl<'r> SheetReader<'r> {
     }
 
     /// `None` for a row that is skipped.
-    pub(crate) fn read(&mut self, row: u32, raw: &[Cell]) -> Option<Reading> {
+    pub(crate) fn read(&mut self, row: u32, raw: &[Cell]) -> Option<ParsedRow> {
         if row <= self.plan.header_end {
             return None;
         }
@@ -162,21 +162,25 @@ impl<'r> SheetReader<'r> {
         self.last_row = row;
         let filled = self.merged.fill(row, raw);
         let mut cells = Cells::new(self.plan, filled.as_deref().unwrap_or(raw));
-        let (values, kept, evident) = match self.options.kind {
+        let (values, kept, is_record) = match self.options.kind {
             Kind::Students => {
                 let student = student::read(&mut cells, &mut self.context, self.options);
-                let evident = student::is_evident(&student);
-                (Values::Student(student), student::kept(&mut cells), evident)
+                let is_record = student::is_surely_record(&student);
+                (
+                    Values::Student(student),
+                    student::kept(&mut cells),
+                    is_record,
+                )
             }
             Kind::Teachers | Kind::Attendance | Kind::Meals | Kind::Payments => {
                 let values = listed::read(&mut cells, &mut self.context, self.options);
-                let evident = listed::is_evident(&values);
-                (Values::Listed(values), None, evident)
+                let is_record = listed::is_surely_record(&values);
+                (Values::Listed(values), None, is_record)
             }
             Kind::Schools | Kind::Districts => {
                 let place = Place::read(&mut cells, &mut self.context, self.options);
-                let evident = place.has_code();
-                (Values::Place(place), None, evident)
+                let is_record = place.has_code();
+                (Values::Place(place), None, is_record)
             }
         };
         let Cells {
@@ -185,7 +189,7 @@ impl<'r> SheetReader<'r> {
             ..
         } = cells;
         let under_header = self.records == 0;
-        if (!evident || under_header) && self.skips(row, raw, evident) {
+        if (!is_record || under_header) && self.skips(row, raw, is_record) {
             return None;
         }
         self.records += 1;
@@ -197,7 +201,7 @@ impl<'r> SheetReader<'r> {
             .into_iter()
             .map(|problem| self.sheet.locate(row, problem))
             .collect();
-        Some(Reading {
+        Some(ParsedRow {
             sheet: self.index,
             row,
             values,
@@ -207,27 +211,27 @@ impl<'r> SheetReader<'r> {
         })
     }
 
-    fn skips(&mut self, row: u32, raw: &[Cell], evident: bool) -> bool {
-        let found = match evident {
+    fn skips(&mut self, row: u32, raw: &[Cell], is_record: bool) -> bool {
+        let found = match is_record {
             true => non_record::example(raw),
-            false => self.judge.recognise(raw, self.records == 0),
+            false => self.classifier.recognise(raw, self.records == 0),
         };
         let Some(found) = found else { return false };
         self.sheet.skip(row, row, found.reason());
         match found {
-            Furniture::RepeatedHeader => self.other_table = None,
-            Furniture::OtherHeader => self.other_table = Some(row),
-            Furniture::Month(month) => {
+            NonRecord::RepeatedHeader => self.other_table = None,
+            NonRecord::OtherHeader => self.other_table = Some(row),
+            NonRecord::Month(month) => {
                 let title = Title::of_row(raw);
                 let current = &mut self.context.title;
-                (current.school, self.context.month) =
-                    (title.school.or(current.school), Some(month));
-                current.placement = title.placement.or(current.placement.take());
+                current.school = title.school.or(current.school);
+                self.context.month = Some(month);
+                current.class_section = title.class_section.or(current.class_section.take());
             }
-            Furniture::Heading(title) => {
+            NonRecord::Heading(title) => {
                 let current = &mut self.context.title;
                 current.school = title.school.or(current.school);
-                current.placement = title.placement.or(current.placement.take());
+                current.class_section = title.class_section.or(current.class_section.take());
             }
             _ => {}
         }
@@ -254,9 +258,9 @@ impl<'r> SheetReader<'r> {
     /// What there is to say about the sheet as a whole.
     pub(crate) fn finish(self) -> Option<Problem> {
         let field = if self.options.kind == Kind::Schools {
-            Field::Code
+            FieldId::Code
         } else {
-            Field::School
+            FieldId::School
         };
         let padded = self.context.padded;
         (padded > 0).then(|| {
@@ -265,7 +269,7 @@ impl<'r> SheetReader<'r> {
                  of the rows. Format the column as Text to keep it."
             );
             self.sheet
-                .remark(Problem::warning("zero_restored", message).on(field.name()))
+                .locate_in_sheet(Problem::warning("zero_restored", message).on(field.name()))
         })
     }
 }

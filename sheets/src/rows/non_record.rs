@@ -1,24 +1,24 @@
-//! The rows of a table that are no records: numbering, hints, headings, totals and signatures.
+//! The rows of a table that are not records: numbering, hints, headings, totals and signatures.
 //!
-//! A row that might be a record is never furniture. It is refused instead, where someone sees it.
+//! A row that might be a record is never skipped. It is refused instead, so that someone sees it.
 
 use panjika_model::Month;
 
 use crate::Kind;
-use crate::field::Field;
+use crate::field::FieldId;
 use crate::map::{Plan, Title, bare_class, fields_named, row_key};
 use crate::read::Cell;
 use crate::value::{choice, is_nothing};
 use crate::vocabulary::VOCABULARY;
 use crate::words::{plain, words};
 
-/// Reading cells as words is slow. Rows of a few short cells, as totals and notes are, always get
-/// it; a sheet's larger rows get it up to this much text.
-const STUDIED_BYTES: usize = 256 << 10;
+/// Splitting cells into words is slow. Rows of a few short cells, such as totals and notes, are
+/// always analysed. A sheet's larger rows are analysed up to this much text.
+const MAX_ANALYSED_BYTES: usize = 256 << 10;
 const FEW_CELLS: usize = 4;
 const SHORT_ROW_BYTES: usize = 200;
 
-pub(super) enum Furniture {
+pub(super) enum NonRecord {
     Blank,
     Numbering,
     Hint,
@@ -32,7 +32,7 @@ pub(super) enum Furniture {
     Note,
 }
 
-impl Furniture {
+impl NonRecord {
     pub(super) fn reason(&self) -> &'static str {
         match self {
             Self::Blank => "nothing in the mapped columns",
@@ -81,7 +81,7 @@ pub(super) fn starts_with(cell: &Cell, meaning: &str) -> bool {
 }
 
 /// A template's sample record, marked as one: "e.g. Asha Rao".
-pub(super) fn example(cells: &[Cell]) -> Option<Furniture> {
+pub(super) fn example(cells: &[Cell]) -> Option<NonRecord> {
     let first = cells.iter().find(|cell| matches!(cell, Cell::Text(_)))?;
     // "E. G. Suresh" is a child.
     let initials = first
@@ -90,26 +90,26 @@ pub(super) fn example(cells: &[Cell]) -> Option<Furniture> {
         .filter(|c| c.is_alphabetic())
         .take(2)
         .eq(['E', 'G']);
-    (starts_with(first, "example") && !initials).then_some(Furniture::Hint)
+    (starts_with(first, "example") && !initials).then_some(NonRecord::Hint)
 }
 
-/// Judges the rows whose values do not prove them to be records.
-pub(super) struct Judge<'p> {
+/// Classifies the rows whose values do not prove them to be records.
+pub(super) struct Classifier<'p> {
     plan: &'p Plan,
     kind: Kind,
-    studied_bytes: usize,
+    analysed_bytes: usize,
 }
 
-impl<'p> Judge<'p> {
+impl<'p> Classifier<'p> {
     pub(super) fn new(plan: &'p Plan, kind: Kind) -> Self {
         Self {
             plan,
             kind,
-            studied_bytes: 0,
+            analysed_bytes: 0,
         }
     }
 
-    pub(super) fn recognise(&mut self, cells: &[Cell], under_header: bool) -> Option<Furniture> {
+    pub(super) fn recognise(&mut self, cells: &[Cell], under_header: bool) -> Option<NonRecord> {
         let plan = self.plan;
         let stated: Vec<&Cell> = cells.iter().filter(|cell| !is_nothing(cell)).collect();
         if self.kind == Kind::Attendance
@@ -119,19 +119,19 @@ impl<'p> Judge<'p> {
         }
         let bytes: usize = stated.iter().map(|cell| cell.text_bytes()).sum();
         if stated.len() > FEW_CELLS || bytes > SHORT_ROW_BYTES {
-            self.studied_bytes += bytes;
-            if self.studied_bytes > STUDIED_BYTES {
+            self.analysed_bytes += bytes;
+            if self.analysed_bytes > MAX_ANALYSED_BYTES {
                 return self.blank(cells);
             }
         }
-        let name = [Field::FullName, Field::FirstName, Field::Name]
+        let name = [FieldId::FullName, FieldId::FirstName, FieldId::Name]
             .map(|field| plan.cell(field, cells))
             .into_iter()
             .find(|cell| matches!(cell, Cell::Text(_)) && !is_nothing(cell));
         if under_header && (is_mostly("hint", 3, &stated) || example(cells).is_some()) {
-            return Some(Furniture::Hint);
+            return Some(NonRecord::Hint);
         }
-        let gender = plan.cell(Field::Gender, cells);
+        let gender = plan.cell(FieldId::Gender, cells);
         if name.is_some()
             && choice::gender(gender).is_ok()
             && !gender.text().contains(char::is_numeric)
@@ -139,60 +139,60 @@ impl<'p> Judge<'p> {
             return None;
         }
         if is_numbering(cells) {
-            return Some(Furniture::Numbering);
+            return Some(NonRecord::Numbering);
         }
         let key = row_key(cells);
         if plan.heading_keys.last() == Some(&key) {
-            return Some(Furniture::RepeatedHeader);
+            return Some(NonRecord::RepeatedHeader);
         }
         let own_name = name.is_some_and(|name| {
             !starts_with(name, "total") && name.text().contains(char::is_alphabetic)
         });
         if stated.iter().any(|cell| starts_with(cell, "total")) && (!own_name || stated.len() <= 3)
         {
-            return Some(Furniture::Total);
+            return Some(NonRecord::Total);
         }
         if let Some(title) = heading(cells, &stated)
             .filter(|_| matches!(self.kind, Kind::Students | Kind::Attendance))
         {
-            return Some(Furniture::Heading(title));
+            return Some(NonRecord::Heading(title));
         }
         if plan.heading_keys.contains(&key) {
-            return Some(Furniture::RepeatedHeader);
+            return Some(NonRecord::RepeatedHeader);
         }
         if self.is_header(cells, &stated) {
             // Right under the header it is a translation, or the fields' names for a program.
             return Some(if under_header {
-                Furniture::Hint
+                NonRecord::Hint
             } else {
-                Furniture::OtherHeader
+                NonRecord::OtherHeader
             });
         }
         if stated.len() <= FEW_CELLS && is_mostly("note", 2, &stated) {
-            return Some(Furniture::Note);
+            return Some(NonRecord::Note);
         }
         self.blank(cells)
     }
 
-    fn blank(&self, cells: &[Cell]) -> Option<Furniture> {
+    fn blank(&self, cells: &[Cell]) -> Option<NonRecord> {
         // Templates come with the serial number, the school and the class filled in.
-        let prefilled = [Field::School, Field::Class, Field::Section];
-        let mut own = Field::of(self.kind)
+        let prefilled = [FieldId::School, FieldId::Class, FieldId::Section];
+        let mut own = FieldId::of(self.kind)
             .iter()
             .filter(|field| !prefilled.contains(field));
         own.all(|&field| is_nothing(self.plan.cell(field, cells)))
-            .then_some(Furniture::Blank)
+            .then_some(NonRecord::Blank)
     }
 
     fn is_header(&mut self, cells: &[Cell], stated: &[&Cell]) -> bool {
-        let least = Field::of(self.kind).len().min(3);
+        let least = FieldId::of(self.kind).len().min(3);
         let known = |cell: &&&Cell| !VOCABULARY.header.among(&words_of(cell)).is_empty();
-        if self.studied_bytes > STUDIED_BYTES || stated.iter().filter(known).count() < least {
+        if self.analysed_bytes > MAX_ANALYSED_BYTES || stated.iter().filter(known).count() < least {
             return false;
         }
         // Matching headers costs about ten times as much as reading words.
-        self.studied_bytes += 10 * stated.iter().map(|cell| cell.text_bytes()).sum::<usize>();
-        self.studied_bytes <= STUDIED_BYTES && fields_named(cells, self.kind) >= least
+        self.analysed_bytes += 10 * stated.iter().map(|cell| cell.text_bytes()).sum::<usize>();
+        self.analysed_bytes <= MAX_ANALYSED_BYTES && fields_named(cells, self.kind) >= least
     }
 }
 
@@ -210,8 +210,8 @@ fn heading(cells: &[Cell], stated: &[&Cell]) -> Option<Title> {
             // A lone number is a serial number, and a lone "Pratham" may be a child.
             let terse = text.len() <= 8 && text.contains(|c: char| c.is_ascii_alphabetic());
             let mut title = Title::of_row(cells);
-            title.placement = title
-                .placement
+            title.class_section = title
+                .class_section
                 .or_else(|| bare_class(text).filter(|_| terse));
             title
         }
@@ -219,5 +219,5 @@ fn heading(cells: &[Cell], stated: &[&Cell]) -> Option<Title> {
         [first, _, ..] if stated.len() <= FEW_CELLS && labelled(first) => Title::of_row(cells),
         _ => return None,
     };
-    (title.school.is_some() || title.placement.is_some()).then_some(title)
+    (title.school.is_some() || title.class_section.is_some()).then_some(title)
 }

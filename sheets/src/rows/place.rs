@@ -4,7 +4,7 @@ use panjika_model::{District, DistrictCode, Invalid, Problem, SchoolCode, School
 
 use super::cells::Cells;
 use super::{Context, Record};
-use crate::field::Field;
+use crate::field::FieldId;
 use crate::value::{code, name, number};
 use crate::{Kind, Options};
 
@@ -23,13 +23,13 @@ pub(crate) struct Place {
 impl Place {
     pub(super) fn read(cells: &mut Cells, context: &mut Context, options: &Options) -> Self {
         let profile = super::listed::read(cells, context, options);
-        let school = cells.school(Field::Code, context);
-        let [name, district_name, block] =
-            [Field::Name, Field::DistrictName, Field::Block].map(|field| {
+        let school = cells.school(FieldId::Code, context);
+        let [name, district_name, block] = [FieldId::Name, FieldId::DistrictName, FieldId::Block]
+            .map(|field| {
                 let legacy = cells.plan.legacy.contains(&field);
                 cells.take(field, |cell| name::place(cell, legacy))
             });
-        let district_code = cells.take(Field::DistrictCode, |cell| match code::district(cell)? {
+        let district_code = cells.take(FieldId::DistrictCode, |cell| match code::district(cell)? {
             district if school.is_none_or(|school| school.state() == district.state()) => {
                 Ok(district)
             }
@@ -38,10 +38,10 @@ impl Place {
                 "is not a district of the school's state. Write the four-digit UDISE code.",
             )),
         });
-        let pincode = cells.take(Field::Pincode, |cell| {
+        let pincode = cells.take(FieldId::Pincode, |cell| {
             SchoolFields::parse_pincode(&number::id(cell)?)
         });
-        let mut require = |field: Field, code: &str, present: bool| {
+        let mut require = |field: FieldId, code: &str, present: bool| {
             if !present && !cells.is_bad(field) {
                 let message = format!("The {} is missing. Fill it in.", field.words());
                 cells
@@ -50,14 +50,14 @@ impl Place {
             }
         };
         if options.kind == Kind::Schools {
-            require(Field::Code, "bad_school_code", school.is_some());
+            require(FieldId::Code, "bad_school_code", school.is_some());
         } else {
             require(
-                Field::DistrictCode,
+                FieldId::DistrictCode,
                 "bad_district_code",
                 district_code.is_some(),
             );
-            require(Field::Name, "required", name.is_some());
+            require(FieldId::Name, "required", name.is_some());
         }
         Self {
             code: school,

@@ -1,8 +1,8 @@
-//! The rows of a register that are no child's.
+//! The rows of a register that are not a child's.
 
-use super::non_record::{Furniture, is_numbering, starts_with};
+use super::non_record::{NonRecord, is_numbering, starts_with};
 use crate::Kind;
-use crate::field::Field;
+use crate::field::FieldId;
 use crate::map::{Plan, row_key};
 use crate::read::Cell;
 use crate::value::register::{day_heading, mark, month_in};
@@ -13,8 +13,8 @@ pub(super) fn recognise(
     cells: &[Cell],
     stated: &[&Cell],
     under_header: bool,
-) -> Option<Option<Furniture>> {
-    let days = Field::of(Kind::Attendance)
+) -> Option<Option<NonRecord>> {
+    let days = FieldId::of(Kind::Attendance)
         .iter()
         .filter_map(|&field| Some((field.day()?, plan.cell(field, cells))));
     let days: Vec<(u32, &Cell)> = days.filter(|(_, cell)| !cell.is_empty()).collect();
@@ -22,7 +22,7 @@ pub(super) fn recognise(
         .iter()
         .filter(|(_, cell)| mark(&cell.text()).is_ok_and(|mark| mark.is_some()))
         .count();
-    let is_named = Field::PUPIL
+    let is_named = FieldId::REGISTER_KEYS
         .into_iter()
         .any(|field| !plan.cell(field, cells).is_empty());
     if stated.iter().any(|cell| starts_with(cell, "total")) {
@@ -36,9 +36,9 @@ pub(super) fn recognise(
         .collect::<Vec<_>>()
         .join(" ");
     let has_own_month =
-        Field::named(Kind::Attendance, "month").is_some_and(|month| plan.has(month));
+        FieldId::named(Kind::Attendance, "month").is_some_and(|month| plan.has(month));
     if let Some(month) = month_in(&text).filter(|_| marked == 0 && !has_own_month) {
-        return Some(Some(Furniture::Month(month)));
+        return Some(Some(NonRecord::Month(month)));
     }
     let headings: Option<Vec<_>> = days
         .iter()
@@ -48,18 +48,18 @@ pub(super) fn recognise(
         headings.len() >= 2 && headings.is_sorted_by(|one, next| one.1.day < next.1.day)
     });
     match headings {
-        Some(_) if under_header && is_numbering(cells) => Some(Some(Furniture::Numbering)),
+        Some(_) if under_header && is_numbering(cells) => Some(Some(NonRecord::Numbering)),
         Some(headings)
             if plan.heading_keys.contains(&row_key(cells))
                 || headings
                     .iter()
                     .all(|(day, heading)| *day == heading.day && heading.month.is_none()) =>
         {
-            Some(Some(Furniture::RepeatedHeader))
+            Some(Some(NonRecord::RepeatedHeader))
         }
-        Some(_) => Some(Some(Furniture::OtherHeader)),
+        Some(_) => Some(Some(NonRecord::OtherHeader)),
         // The days of the week.
-        None if !is_named && marked == 0 && days.len() >= 2 => Some(Some(Furniture::Hint)),
+        None if !is_named && marked == 0 && days.len() >= 2 => Some(Some(NonRecord::Hint)),
         None => None,
     }
 }

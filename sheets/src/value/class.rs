@@ -12,14 +12,14 @@ const UNKNOWN: Invalid = Invalid::new(
 );
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Placement {
+pub(crate) struct ClassSection {
     pub(crate) class: Class,
     pub(crate) section: Option<String>,
 }
 
-pub(crate) fn parse(cell: &Cell) -> Result<Placement, Invalid> {
+pub(crate) fn parse(cell: &Cell) -> Result<ClassSection, Invalid> {
     let whole = |number: f64| match Class::try_from(number as i64) {
-        Ok(class) if number.fract() == 0.0 => Ok(Placement {
+        Ok(class) if number.fract() == 0.0 => Ok(ClassSection {
             class,
             section: None,
         }),
@@ -45,7 +45,7 @@ pub(crate) fn parse(cell: &Cell) -> Result<Placement, Invalid> {
             match VOCABULARY.class.of_text(&text).and_then(numbered) {
                 // `I-X` is a range, although its letters spell nine.
                 Some(class) if text.bytes().all(|byte| byte.is_ascii_alphanumeric()) => {
-                    Ok(Placement {
+                    Ok(ClassSection {
                         class,
                         section: None,
                     })
@@ -62,7 +62,7 @@ fn numbered(meaning: &str) -> Option<Class> {
 }
 
 /// The class that the words start with, any section written into its last word, and the rest.
-pub(crate) fn leading(words: &[String]) -> Option<(Placement, &[String])> {
+pub(crate) fn leading(words: &[String]) -> Option<(ClassSection, &[String])> {
     let first = words.first()?;
     let numeral = first.bytes().all(|byte| matches!(byte, b'i' | b'v' | b'x'));
     let known = VOCABULARY
@@ -81,7 +81,7 @@ pub(crate) fn leading(words: &[String]) -> Option<(Placement, &[String])> {
             }
         }
     };
-    let mut placement = Placement { class, section };
+    let mut class_section = ClassSection { class, section };
     let mut rest = &words[count..];
     if let Some((word, after)) = rest.split_first() {
         let glued = ["st", "nd", "rd", "th"]
@@ -90,18 +90,18 @@ pub(crate) fn leading(words: &[String]) -> Option<(Placement, &[String])> {
         if VOCABULARY.class.of_key(word) == Some("ending") {
             rest = after;
         } else if let Some(letter @ ("a" | "b" | "c" | "e" | "f")) = glued {
-            placement.section = Some(letter.to_uppercase());
+            class_section.section = Some(letter.to_uppercase());
             rest = after;
         }
     }
-    Some((placement, rest))
+    Some((class_section, rest))
 }
 
-fn of_words(words: &[String]) -> Option<Placement> {
+fn of_words(words: &[String]) -> Option<ClassSection> {
     let meaning = |word: &String| VOCABULARY.header.of_key(word);
     let is_label = |word: &String| matches!(meaning(word), Some("class" | "varg"));
     let start = words.iter().position(|word| !is_label(word))?;
-    let (mut placement, mut rest) = leading(&words[start..])?;
+    let (mut class_section, mut rest) = leading(&words[start..])?;
     let mut section: Vec<&str> = Vec::new();
     let mut announced = false;
     while let Some(word) = rest.first() {
@@ -120,7 +120,7 @@ fn of_words(words: &[String]) -> Option<Placement> {
             leading(rest).filter(|(again, _)| again.section.is_none())
         {
             // `LKG/KG1/PP2` says one thing three times; `6-8` and `10+2` say two things.
-            if again.class != placement.class {
+            if again.class != class_section.class {
                 return None;
             }
             count = rest.len() - after.len();
@@ -135,9 +135,9 @@ fn of_words(words: &[String]) -> Option<Placement> {
     let section = section.concat();
     let mut letters = section.chars();
     if let Some(initial) = letters.next() {
-        placement.section = Some(initial.to_uppercase().chain(letters).collect());
+        class_section.section = Some(initial.to_uppercase().chain(letters).collect());
     }
-    Some(placement)
+    Some(class_section)
 }
 
 /// The name that our own workbooks give a class.
@@ -157,10 +157,10 @@ mod tests {
     use super::*;
 
     fn read(text: &str) -> Option<(i16, String)> {
-        let placement = parse(&Cell::borrowed(text)).ok()?;
+        let class_section = parse(&Cell::borrowed(text)).ok()?;
         Some((
-            placement.class.number(),
-            placement.section.unwrap_or_default(),
+            class_section.class.number(),
+            class_section.section.unwrap_or_default(),
         ))
     }
 
@@ -234,8 +234,8 @@ mod tests {
 
         #[test]
         fn any_text_that_reads_as_a_class_survives_export(text in "\\PC{0,12}|[IVXa-f0-9 .-]{1,6}") {
-            if let Ok(placement) = parse(&Cell::borrowed(&text)) {
-                prop_assert_eq!(read(&label(placement.class)), Some((placement.class.number(), String::new())));
+            if let Ok(class_section) = parse(&Cell::borrowed(&text)) {
+                prop_assert_eq!(read(&label(class_section.class)), Some((class_section.class.number(), String::new())));
             }
         }
     }

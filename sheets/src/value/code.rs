@@ -1,4 +1,4 @@
-//! School and district codes, which spreadsheets rob of their leading zero.
+//! School and district codes, whose leading zero spreadsheets drop.
 
 use panjika_model::{DistrictCode, Invalid, SchoolCode, State};
 
@@ -24,7 +24,7 @@ pub(crate) struct Codes {
 }
 
 /// A code's text, with the states that it names padded and as it stands.
-fn readings(text: &str) -> (Option<SchoolCode>, Option<State>) {
+fn interpretations(text: &str) -> (Option<SchoolCode>, Option<State>) {
     let padded = (text.len() == 10)
         .then(|| format!("0{text}").parse().ok())
         .flatten();
@@ -58,7 +58,7 @@ impl Codes {
         if matches!(cell, Cell::Number(_)) && text.len() >= 10 && text.ends_with("000000") {
             return Err(number::DESTROYED);
         }
-        let (Some(padded), unpadded) = readings(&text) else {
+        let (Some(padded), unpadded) = interpretations(&text) else {
             let code: SchoolCode = text.parse()?;
             self.whole[code.state().index()] += 1;
             return Ok((code, false));
@@ -79,7 +79,8 @@ impl Codes {
 
     /// Whether the file has schools of `other` and gives no good reason to believe in `padded`.
     fn points_to(&self, other: State, padded: State) -> bool {
-        let (rivals, alike) = (self.whole[other.index()], self.short[padded.index()]);
+        let rivals = self.whole[other.index()];
+        let alike = self.short[padded.index()];
         let loses_zeros = self.certainly_padded > 0 || (alike >= 5 && alike * 5 >= rivals);
         rivals > 0 && !loses_zeros && self.whole[padded.index()] * 5 < rivals
     }

@@ -35,7 +35,7 @@ pub(crate) struct Calendar {
 
 /// How one column's dates are read.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) enum Habit {
+pub(crate) enum Order {
     #[default]
     DayFirst,
     MonthFirst,
@@ -43,9 +43,9 @@ pub(crate) enum Habit {
     Mixed,
 }
 
-/// Whether a spreadsheet program set to the other order exchanged day and month in the date cells.
+/// Whether a spreadsheet program set to the other order swapped day and month in the date cells.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) enum Exchange {
+pub(crate) enum Swap {
     #[default]
     No,
     Perhaps,
@@ -53,9 +53,9 @@ pub(crate) enum Exchange {
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Style {
-    pub(crate) habit: Habit,
-    pub(crate) exchange: Exchange,
+pub(crate) struct DateStyle {
+    pub(crate) order: Order,
+    pub(crate) swap: Swap,
 }
 
 impl Calendar {
@@ -104,7 +104,9 @@ impl Calendar {
             );
             return date.map(Written::Certain);
         }
-        let (year, first, second) = (self.year(third)?, first.parse().ok()?, second.parse().ok()?);
+        let year = self.year(third)?;
+        let first = first.parse().ok()?;
+        let second = second.parse().ok()?;
         let day_first = NaiveDate::from_ymd_opt(year, second, first);
         let month_first = NaiveDate::from_ymd_opt(year, first, second);
         day_first.or(month_first).map(|_| Written::Numeric {
@@ -115,7 +117,8 @@ impl Calendar {
 
     fn with_month_name(self, text: &str) -> Option<NaiveDate> {
         let words = words(text);
-        let (mut month, mut numbers) = (None, Vec::new());
+        let mut month = None;
+        let mut numbers = Vec::new();
         for word in &words {
             match VOCABULARY.month.of_key(word) {
                 _ if is_digits(word) => numbers.push(word.as_str()),
@@ -134,7 +137,8 @@ impl Calendar {
 
     /// A two-digit year is the latest that is at most next year.
     fn year(self, digits: &str) -> Option<i32> {
-        let (year, latest) = (digits.parse::<i32>().ok()?, self.today.year() + 1);
+        let year = digits.parse::<i32>().ok()?;
+        let latest = self.today.year() + 1;
         match digits.len() {
             2 => Some(latest - (latest - year).rem_euclid(100)),
             4 => Some(year),
@@ -152,11 +156,11 @@ fn without_time(text: &str) -> &str {
         .unwrap_or(text)
 }
 
-fn exchanged(date: NaiveDate) -> Option<NaiveDate> {
+fn swapped(date: NaiveDate) -> Option<NaiveDate> {
     NaiveDate::from_ymd_opt(date.year(), date.day(), date.month()).filter(|other| *other != date)
 }
 
-impl Style {
+impl DateStyle {
     /// The date, with a warning when day and month may have been swapped.
     pub(crate) fn read(
         self,
@@ -169,8 +173,8 @@ impl Style {
         };
         match written.ok_or(UNKNOWN)? {
             Written::Certain(date) => Ok((date, None)),
-            Written::Stored(date) => Ok(match (self.exchange, exchanged(date)) {
-                (Exchange::Yes, Some(typed)) => {
+            Written::Stored(date) => Ok(match (self.swap, swapped(date)) {
+                (Swap::Yes, Some(typed)) => {
                     let message = format!(
                         "Excel swapped day and month in this column, so {} was read as {}. Check \
                          it.",
@@ -179,7 +183,7 @@ impl Style {
                     );
                     (typed, Some(message))
                 }
-                (Exchange::Perhaps, Some(other)) => {
+                (Swap::Perhaps, Some(other)) => {
                     let message = format!(
                         "Read as {}, but Excel may have swapped day and month of {}. Check it.",
                         spelt(date),
@@ -192,23 +196,23 @@ impl Style {
             Written::Numeric {
                 day_first,
                 month_first,
-            } => match (self.habit, day_first, month_first) {
-                (Habit::DayFirst, Some(date), _) | (Habit::MonthFirst, _, Some(date)) => {
+            } => match (self.order, day_first, month_first) {
+                (Order::DayFirst, Some(date), _) | (Order::MonthFirst, _, Some(date)) => {
                     Ok((date, None))
                 }
-                (Habit::DayFirst, None, _) => Err(Invalid::new(
+                (Order::DayFirst, None, _) => Err(Invalid::new(
                     "not_a_written_date",
                     "is not a date with the day first, as this column is read. Write it as day/month/year.",
                 )),
-                (Habit::MonthFirst, _, None) => Err(Invalid::new(
+                (Order::MonthFirst, _, None) => Err(Invalid::new(
                     "not_month_first",
                     "is not a date with the month first, as this column is read. Write it as month/day/year.",
                 )),
-                (Habit::Mixed, Some(one), Some(other)) if one != other => Err(Invalid::new(
+                (Order::Mixed, Some(one), Some(other)) if one != other => Err(Invalid::new(
                     "ambiguous_date",
                     "could have the day or the month first, and the column has both. Write the month's name.",
                 )),
-                (Habit::Mixed, one, other) => Ok((one.or(other).ok_or(UNKNOWN)?, None)),
+                (Order::Mixed, one, other) => Ok((one.or(other).ok_or(UNKNOWN)?, None)),
             },
         }
     }
@@ -221,7 +225,7 @@ pub(crate) struct Evidence {
     pub(crate) month_first: usize,
     /// Text that is a different date in each order.
     pub(crate) either: usize,
-    stored_exchangeable: usize,
+    stored_swappable: usize,
     stored_past_twelfth: usize,
 }
 
@@ -239,37 +243,35 @@ impl Evidence {
                 month_first,
             } => self.either += usize::from(day_first != month_first),
             Written::Stored(date) if date.day() > 12 => self.stored_past_twelfth += 1,
-            Written::Stored(date) => {
-                self.stored_exchangeable += usize::from(exchanged(date).is_some())
-            }
+            Written::Stored(date) => self.stored_swappable += usize::from(swapped(date).is_some()),
             Written::Certain(_) => {}
         }
     }
 
-    /// `None` when no cell tells. A few cells against many are slips, and are refused one by one.
-    pub(crate) fn habit(self) -> Option<Habit> {
+    /// `None` when no cell shows the order. A few cells against many are typos, and are refused one by one.
+    pub(crate) fn order(self) -> Option<Order> {
         match (self.day_first, self.month_first) {
             (0, 0) => None,
-            (day, month) if day >= month * 3 => Some(Habit::DayFirst),
-            (day, month) if month >= day * 5 => Some(Habit::MonthFirst),
-            _ => Some(Habit::Mixed),
+            (day, month) if day >= month * 3 => Some(Order::DayFirst),
+            (day, month) if month >= day * 5 => Some(Order::MonthFirst),
+            _ => Some(Order::Mixed),
         }
     }
 
     /// Such a program converts every date that fits its own order and leaves the rest as text.
-    pub(crate) fn exchange(self) -> Exchange {
+    pub(crate) fn swap(self) -> Swap {
         let left_as_text = self.day_first + self.month_first;
         if self.stored_past_twelfth > 0 || self.either > 0 || left_as_text == 0 {
-            Exchange::No
-        } else if self.stored_exchangeable >= 4 && left_as_text >= 2 {
-            Exchange::Yes
+            Swap::No
+        } else if self.stored_swappable >= 4 && left_as_text >= 2 {
+            Swap::Yes
         } else {
-            Exchange::Perhaps
+            Swap::Perhaps
         }
     }
 }
 
-impl From<DateOrder> for Habit {
+impl From<DateOrder> for Order {
     fn from(order: DateOrder) -> Self {
         match order {
             DateOrder::DayFirst => Self::DayFirst,
@@ -284,14 +286,14 @@ mod tests {
 
     use super::*;
 
-    fn read(text: &str, habit: Habit) -> Option<NaiveDate> {
+    fn read(text: &str, order: Order) -> Option<NaiveDate> {
         let calendar = Calendar {
             today: "2026-07-01".parse().unwrap(),
             epoch_1904: false,
         };
-        let style = Style {
-            habit,
-            ..Style::default()
+        let style = DateStyle {
+            order,
+            ..DateStyle::default()
         };
         style
             .read(calendar.written(&Cell::borrowed(text)))
@@ -317,7 +319,7 @@ mod tests {
             "20140605",
         ] {
             assert_eq!(
-                read(text, Habit::DayFirst),
+                read(text, Order::DayFirst),
                 "2014-06-05".parse().ok(),
                 "{text}"
             );
@@ -337,7 +339,7 @@ mod tests {
             "5/6/201",
             "inf",
         ] {
-            assert_eq!(read(text, Habit::DayFirst), None, "{text}");
+            assert_eq!(read(text, Order::DayFirst), None, "{text}");
         }
     }
 
@@ -349,14 +351,14 @@ mod tests {
             day in 0..40u32, month in 0..15u32, year in 1990..2026i32, gap in "[-/. ]",
         ) {
             let date = NaiveDate::from_ymd_opt(year, month, day);
-            prop_assert_eq!(read(&format!("{day}{gap}{month}{gap}{year}"), Habit::DayFirst), date);
-            prop_assert_eq!(read(&format!("{month:02}{gap}{day:02}{gap}{:02}", year % 100), Habit::MonthFirst), date);
-            prop_assert_eq!(read(&format!("{year}{gap}{month:02}{gap}{day:02}"), Habit::Mixed), date);
+            prop_assert_eq!(read(&format!("{day}{gap}{month}{gap}{year}"), Order::DayFirst), date);
+            prop_assert_eq!(read(&format!("{month:02}{gap}{day:02}{gap}{:02}", year % 100), Order::MonthFirst), date);
+            prop_assert_eq!(read(&format!("{year}{gap}{month:02}{gap}{day:02}"), Order::Mixed), date);
         }
 
         #[test]
         fn text_without_digits_is_no_date(text in "[\\PC&&\\PN]{0,20}") {
-            prop_assert_eq!(read(&text, Habit::DayFirst), None);
+            prop_assert_eq!(read(&text, Order::DayFirst), None);
         }
     }
 }

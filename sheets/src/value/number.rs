@@ -183,7 +183,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn ids_come_back_from_their_disguises_or_are_called_destroyed() {
+    fn ids_are_recovered_or_reported_as_destroyed() {
         for (text, expected) in [
             ("=\"0101\"", Ok("0101")),
             ("'0101", Ok("0101")),
@@ -207,7 +207,7 @@ mod tests {
     }
 
     #[test]
-    fn mobiles_and_amounts_lose_their_ornaments() {
+    fn mobiles_and_amounts_lose_their_formatting() {
         for text in [
             "+91 90000 00012",
             "(+91) 9000000012",

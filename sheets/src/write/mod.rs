@@ -11,7 +11,7 @@ use panjika_model::Shape;
 use rust_xlsxwriter::{Format, Worksheet, XlsxError};
 
 use crate::Unreadable;
-use crate::field::Field;
+use crate::field::FieldId;
 pub use refused::refused_rows;
 pub use result::{RowResult, result_workbook};
 pub use roster::RosterWriter;
@@ -26,7 +26,7 @@ fn unwritable(cause: impl std::fmt::Display) -> Unreadable {
     )
 }
 
-/// Text-typed columns keep Excel from eating leading zeros and swapping day and month.
+/// Text-typed columns keep Excel from dropping leading zeros and swapping day and month.
 fn text_format() -> Format {
     Format::new().set_num_format("@")
 }
@@ -45,17 +45,17 @@ fn write_header<'h>(
     Ok(())
 }
 
-fn heading(field: Field) -> (&'static str, u16) {
+fn heading(field: FieldId) -> (&'static str, u16) {
     let width = match field {
-        Field::Name => 40,
-        Field::FullName
-        | Field::Father
-        | Field::Mother
-        | Field::Guardian
-        | Field::DistrictName
-        | Field::Block => 24,
-        Field::Pen | Field::Aadhaar => 19,
-        Field::Gender | Field::Category | Field::Section | Field::Cwsn => 9,
+        FieldId::Name => 40,
+        FieldId::FullName
+        | FieldId::Father
+        | FieldId::Mother
+        | FieldId::Guardian
+        | FieldId::DistrictName
+        | FieldId::Block => 24,
+        FieldId::Pen | FieldId::Aadhaar => 19,
+        FieldId::Gender | FieldId::Category | FieldId::Section | FieldId::Cwsn => 9,
         _ if matches!(
             field.shape(),
             Some(Shape::Teacher | Shape::Payment | Shape::List)

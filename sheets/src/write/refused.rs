@@ -18,12 +18,14 @@ pub fn refused_rows(
     let mut cells = workbook
         .worksheet_cells_reader("Result")
         .map_err(Unreadable::damaged)?;
-    let (mut header, mut row, mut number, mut refused) =
-        (Vec::<String>::new(), Vec::new(), 0, Vec::new());
+    let mut header = Vec::<String>::new();
+    let mut row = Vec::new();
+    let mut number = 0;
+    let mut refused = Vec::new();
     while refused.len() < limit {
         let cell = cells.next_cell().map_err(Unreadable::damaged)?;
-        let place = cell.as_ref().map(|cell| cell.get_position());
-        if place.is_none_or(|(next, _)| next != number) {
+        let position = cell.as_ref().map(|cell| cell.get_position());
+        if position.is_none_or(|(next, _)| next != number) {
             let mut texts: Vec<String> = std::mem::take(&mut row);
             if number == 0 {
                 header = texts;
@@ -38,7 +40,7 @@ pub fn refused_rows(
                 }
             }
         }
-        let Some((cell, (next, column))) = cell.zip(place) else {
+        let Some((cell, (next, column))) = cell.zip(position) else {
             break;
         };
         row.resize(column as usize, String::new());

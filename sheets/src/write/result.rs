@@ -8,8 +8,8 @@ use panjika_model::{Aadhaar, Mobile, Pen, Problem, Shape};
 use rust_xlsxwriter::{Format, Workbook, Worksheet, XlsxError};
 
 use super::{heading, normal, text_format, unwritable, write_header};
-use crate::field::Field;
-use crate::rows::{Reading, Values};
+use crate::field::FieldId;
+use crate::rows::{ParsedRow, Values};
 use crate::{Book, Kind, Unreadable};
 
 pub(super) const REPORT: [(&str, u16); 4] = [
@@ -44,12 +44,12 @@ pub fn result_workbook(
         .map_err(unwritable)?;
     let mut writer = Writer::new(sheet, &book).map_err(unwritable)?;
     let mut written = Ok(());
-    book.readings(|mut reading| {
+    book.parsed_rows(|mut parsed| {
         let Some(mut result) = results.next() else {
             return ControlFlow::Break(());
         };
-        let token = sealed(&mut reading, &mut result, &keep);
-        written = writer.push(&reading, &result, token);
+        let token = sealed(&mut parsed, &mut result, &keep);
+        written = writer.push(&parsed, &result, token);
         if written.is_ok() {
             ControlFlow::Continue(())
         } else {
@@ -61,11 +61,11 @@ pub fn result_workbook(
 }
 
 fn sealed(
-    reading: &mut Reading,
+    parsed: &mut ParsedRow,
     result: &mut RowResult,
     keep: impl Fn(Option<Aadhaar>, Option<Mobile>) -> String,
 ) -> Option<String> {
-    let Values::Student(student) = &reading.values else {
+    let Values::Student(student) = &parsed.values else {
         return None;
     };
     // A new child in a dry run has no PEN, and has not been stored either.
@@ -73,13 +73,14 @@ fn sealed(
         None
     } else if student.aadhaar.is_some() || student.mobile.is_some() {
         let token = keep(student.aadhaar, student.mobile);
-        ask_again(reading, result);
+        ask_again(parsed, result);
         Some(token)
     } else {
-        let kept = reading.kept.as_ref()?;
+        let kept = parsed.kept.as_ref()?;
         // A mistyped number is shown masked, which would bring back the one it was to replace.
-        for (field, text) in &mut reading.typed {
-            if *field == Field::Aadhaar && !kept.aadhaar || *field == Field::Mobile && !kept.mobile
+        for (field, text) in &mut parsed.typed {
+            if *field == FieldId::Aadhaar && !kept.aadhaar
+                || *field == FieldId::Mobile && !kept.mobile
             {
                 *text = TYPE_AGAIN.into();
             }
@@ -88,14 +89,17 @@ fn sealed(
     }
 }
 
-/// A row has one token, and only the caller can open it. So a new one cannot take over a number
-/// that is still masked, and that number is asked for instead of seeming to be kept.
-fn ask_again(reading: &mut Reading, result: &mut RowResult) {
-    let Some(kept) = &reading.kept else { return };
-    for (field, masked) in [(Field::Aadhaar, kept.aadhaar), (Field::Mobile, kept.mobile)] {
+/// A row has one sealed token, which this crate cannot open. A new token therefore cannot include
+/// a number that is still masked, so the sender is asked to type that number again.
+fn ask_again(parsed: &mut ParsedRow, result: &mut RowResult) {
+    let Some(kept) = &parsed.kept else { return };
+    for (field, masked) in [
+        (FieldId::Aadhaar, kept.aadhaar),
+        (FieldId::Mobile, kept.mobile),
+    ] {
         if masked {
-            reading.typed.retain(|(other, _)| *other != field);
-            reading.typed.push((field, TYPE_AGAIN.into()));
+            parsed.typed.retain(|(other, _)| *other != field);
+            parsed.typed.push((field, TYPE_AGAIN.into()));
             let message = format!(
                 "The {} could not be kept together with the number that was retyped. Type it again.",
                 field.words()
@@ -109,7 +113,7 @@ fn ask_again(reading: &mut Reading, result: &mut RowResult) {
 
 struct Writer<'w> {
     sheet: &'w mut Worksheet,
-    fields: Vec<Field>,
+    fields: Vec<FieldId>,
     seals: bool,
     source_names: Vec<String>,
     row: u32,
@@ -119,18 +123,18 @@ struct Writer<'w> {
 impl<'w> Writer<'w> {
     fn new(sheet: &'w mut Worksheet, book: &Book) -> Result<Self, XlsxError> {
         let kind = book.options().kind;
-        let wanted = |&field: &Field| {
+        let wanted = |&field: &FieldId| {
             book.has(field)
-                || Field::required(kind).contains(&field)
-                || matches!(field, Field::Pen | Field::Section)
+                || FieldId::required(kind).contains(&field)
+                || matches!(field, FieldId::Pen | FieldId::Section)
                 || field.shape() == Some(Shape::Teacher)
-                || (field == Field::UdisePen && book.has(Field::Pen))
+                || (field == FieldId::UdisePen && book.has(FieldId::Pen))
         };
-        let fields: Vec<Field> = Field::stored(kind).filter(wanted).collect();
+        let fields: Vec<FieldId> = FieldId::stored(kind).filter(wanted).collect();
         let seals = kind == Kind::Students && fields.iter().any(|field| field.is_secret());
         sheet.set_name("Result")?;
         sheet.set_column_range_format(0, fields.len() as u16 - 1, &text_format())?;
-        let last = seals.then(|| heading(Field::Sealed));
+        let last = seals.then(|| heading(FieldId::Sealed));
         write_header(
             sheet,
             fields
@@ -157,14 +161,14 @@ impl<'w> Writer<'w> {
 
     fn push(
         &mut self,
-        reading: &Reading,
+        parsed: &ParsedRow,
         result: &RowResult,
         sealed: Option<String>,
     ) -> Result<(), XlsxError> {
         self.row += 1;
         for (column, &field) in (0..).zip(&self.fields) {
-            let text = match (&reading.values, result.pen) {
-                (_, Some(pen)) if field == Field::Pen => Some(pen.to_string()),
+            let text = match (&parsed.values, result.pen) {
+                (_, Some(pen)) if field == FieldId::Pen => Some(pen.to_string()),
                 _ if field.shape() == Some(Shape::Teacher) && result.id.is_some() => {
                     result.id.clone()
                 }
@@ -173,7 +177,7 @@ impl<'w> Writer<'w> {
                 (Values::Place(place), _) => normal::of_place(place, field),
             };
             let typed = || {
-                reading
+                parsed
                     .typed
                     .iter()
                     .find(|(bad, _)| *bad == field)
@@ -201,8 +205,8 @@ impl<'w> Writer<'w> {
         self.sheet
             .write_string(self.row, column + 1, messages.join("\n"))?;
         self.sheet
-            .write_string(self.row, column + 2, &self.source_names[reading.sheet])?;
-        self.sheet.write_number(self.row, column + 3, reading.row)?;
+            .write_string(self.row, column + 2, &self.source_names[parsed.sheet])?;
+        self.sheet.write_number(self.row, column + 3, parsed.row)?;
         if let Some(token) = sealed.filter(|_| self.seals) {
             self.sheet.write_string(self.row, column + 4, token)?;
         }

@@ -4,7 +4,7 @@ use panjika_model::{Aadhaar, StudentFields};
 
 use super::table::TableWriter;
 use super::{ExportFormat, TableCell, heading, normal};
-use crate::field::Field;
+use crate::field::FieldId;
 use crate::{Kind, Unreadable};
 
 /// Holds everything in memory, because mobile numbers may be written whole.
@@ -15,7 +15,7 @@ pub struct RosterWriter {
 
 impl RosterWriter {
     pub fn new(format: ExportFormat, whole_mobiles: bool) -> Result<Self, Unreadable> {
-        let columns: Vec<_> = Field::stored(Kind::Students).map(heading).collect();
+        let columns: Vec<_> = FieldId::stored(Kind::Students).map(heading).collect();
         let mut writer = TableWriter::new(format, "Students", &columns)?;
         writer.type_as_text(columns.len())?;
         Ok(Self {
@@ -31,19 +31,19 @@ impl RosterWriter {
     ) -> Result<(), Unreadable> {
         let cell = |field| {
             let text = match field {
-                Field::Aadhaar if aadhaar_last_four.is_some() => {
+                FieldId::Aadhaar if aadhaar_last_four.is_some() => {
                     aadhaar_last_four.map(Aadhaar::mask)
                 }
-                Field::Mobile if !self.whole_mobiles => {
+                FieldId::Mobile if !self.whole_mobiles => {
                     student.mobile.map(|number| number.masked())
                 }
-                Field::Mobile => student.mobile.map(|number| number.expose().to_owned()),
+                FieldId::Mobile => student.mobile.map(|number| number.expose().to_owned()),
                 _ => normal::of_student(student, field),
             };
             TableCell::Text(text.unwrap_or_default())
         };
         self.writer
-            .push(&Vec::from_iter(Field::stored(Kind::Students).map(cell)))
+            .push(&Vec::from_iter(FieldId::stored(Kind::Students).map(cell)))
     }
 
     pub fn finish(self) -> Result<Vec<u8>, Unreadable> {

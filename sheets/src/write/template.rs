@@ -4,7 +4,7 @@ use panjika_model::{Category, Class, Gender, Shape};
 use rust_xlsxwriter::{DataValidation, Workbook, XlsxError};
 
 use super::{heading, text_format, unwritable, write_header};
-use crate::field::Field;
+use crate::field::FieldId;
 use crate::value::class;
 use crate::{Kind, Unreadable};
 
@@ -16,13 +16,13 @@ pub fn template(kind: Kind) -> Result<Vec<u8>, Unreadable> {
 }
 
 fn build(kind: Kind) -> Result<Vec<u8>, XlsxError> {
-    let fields: Vec<Field> = Field::stored(kind).collect();
+    let fields: Vec<FieldId> = FieldId::stored(kind).collect();
     let mut workbook = Workbook::new();
     let sheet = workbook.add_worksheet().set_name(kind.as_str())?;
     sheet.set_column_range_format(0, fields.len() as u16 - 1, &text_format())?;
     write_header(sheet, fields.iter().copied().map(heading))?;
     for (column, &field) in (0..).zip(&fields) {
-        let need = if Field::required(kind).contains(&field) {
+        let need = if FieldId::required(kind).contains(&field) {
             "Required"
         } else {
             "Optional"
@@ -38,12 +38,12 @@ fn build(kind: Kind) -> Result<Vec<u8>, XlsxError> {
     workbook.save_to_buffer()
 }
 
-fn choices(field: Field) -> Option<Vec<String>> {
+fn choices(field: FieldId) -> Option<Vec<String>> {
     Some(match field {
-        Field::Gender => Gender::ALL.iter().map(Gender::to_string).collect(),
-        Field::Category => Category::ALL.iter().map(Category::to_string).collect(),
-        Field::Class => Class::all().map(class::label).collect(),
-        Field::Cwsn | Field::Meal | Field::Textbooks | Field::Uniform => {
+        FieldId::Gender => Gender::ALL.iter().map(Gender::to_string).collect(),
+        FieldId::Category => Category::ALL.iter().map(Category::to_string).collect(),
+        FieldId::Class => Class::all().map(class::label).collect(),
+        FieldId::Cwsn | FieldId::Meal | FieldId::Textbooks | FieldId::Uniform => {
             vec!["Yes".into(), "No".into()]
         }
         _ => match field.shape()? {
@@ -56,18 +56,18 @@ fn choices(field: Field) -> Option<Vec<String>> {
     })
 }
 
-fn hint(field: Field) -> String {
+fn hint(field: FieldId) -> String {
     let hint = match field {
-        Field::Pen => "Leave it empty if the child has none yet.",
-        Field::Born | Field::Enrolled => "Day/month/year, such as 21/11/2015.",
-        Field::School | Field::Code => "The school's UDISE code: 11 characters.",
-        Field::DistrictCode => "The district's UDISE code: 4 digits.",
-        Field::Aadhaar | Field::Apaar => "12 digits.",
-        Field::UdisePen => "The 11 digits from UDISE+.",
-        Field::Mobile => "10 digits.",
-        Field::Pincode => "6 digits.",
-        Field::Scholarship => "Rupees, such as 1500.50.",
-        Field::Cwsn => "Is this a child with special needs?",
+        FieldId::Pen => "Leave it empty if the child has none yet.",
+        FieldId::Born | FieldId::Enrolled => "Day/month/year, such as 21/11/2015.",
+        FieldId::School | FieldId::Code => "The school's UDISE code: 11 characters.",
+        FieldId::DistrictCode => "The district's UDISE code: 4 digits.",
+        FieldId::Aadhaar | FieldId::Apaar => "12 digits.",
+        FieldId::UdisePen => "The 11 digits from UDISE+.",
+        FieldId::Mobile => "10 digits.",
+        FieldId::Pincode => "6 digits.",
+        FieldId::Scholarship => "Rupees, such as 1500.50.",
+        FieldId::Cwsn => "Is this a child with special needs?",
         _ if choices(field).is_some() => "Choose from the list.",
         _ => match field.shape() {
             Some(Shape::Teacher) => "Leave it empty for a new teacher.",

@@ -16,7 +16,8 @@ fn altered(part: &str, change: impl Fn(String) -> String) -> Vec<u8> {
     let mut parts = Vec::new();
     for index in 0..archive.len() {
         let mut file = archive.by_index(index).unwrap();
-        let (name, mut text) = (file.name().unwrap().to_string(), String::new());
+        let name = file.name().unwrap().to_string();
+        let mut text = String::new();
         file.read_to_string(&mut text).unwrap();
         parts.push((
             name.clone(),
@@ -72,7 +73,8 @@ fn a_zip_bomb_is_refused() {
 
 #[test]
 fn a_part_that_would_swell_in_memory_is_refused() {
-    let (large, damaged) = ("unpacked_too_large", "damaged_file");
+    let large = "unpacked_too_large";
+    let damaged = "damaged_file";
     let cell = |text: String| format!("<row><c t=\"str\"><v>{text}</v></c></row>");
     let long_format = format!(
         "<numFmts><numFmt numFmtId=\"200\" formatCode=\"{}\"/></numFmts><cellXfs>{}</cellXfs>",

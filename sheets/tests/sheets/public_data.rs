@@ -25,7 +25,10 @@ fn real_headers_are_found_and_seldom_mistaken() {
     let Some(layouts) = shared("headers.jsonl") else {
         return;
     };
-    let (mut scored, mut labelled, mut found, mut wrong) = (0, 0, 0, 0);
+    let mut scored = 0;
+    let mut labelled = 0;
+    let mut found = 0;
+    let mut wrong = 0;
     for layout in serde_json::Deserializer::from_slice(&layouts).into_iter::<Value>() {
         let layout = layout.unwrap();
         let columns = layout["columns"].as_array().unwrap();

@@ -124,10 +124,8 @@ fn results_of_schools_and_districts_load_as_their_source_did() {
         ),
         (Kind::Districts, "Code,District\n925,Agra\n99999,Etah\n"),
     ] {
-        let (first, again) = (
-            read(list, options(kind)),
-            read(result_of(list.as_bytes(), options(kind)), options(kind)),
-        );
+        let first = read(list, options(kind));
+        let again = read(result_of(list.as_bytes(), options(kind)), options(kind));
         assert!(first.rows[0].record.is_some() && !again.survey.needs_mapping());
         assert_eq!(again.rows[0].record, first.rows[0].record);
         assert_eq!(again.problems(), first.problems());
