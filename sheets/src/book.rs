@@ -20,8 +20,18 @@ pub struct Book {
 impl Book {
     /// Finds the headers and maps every sheet from a sample of its rows.
     pub fn open(bytes: Vec<u8>, options: Options) -> Result<Book, Unreadable> {
+        Self::open_in_format(bytes, options, u8::MAX)
+    }
+
+    /// Leaves the columns of fields that were added after `format` unmapped, so that an upload keeps
+    /// its mapping across an upgrade.
+    pub fn open_in_format(
+        bytes: Vec<u8>,
+        options: Options,
+        format: u8,
+    ) -> Result<Book, Unreadable> {
         let mut source = Source::open(bytes, options.isolate.as_ref())?;
-        let (survey, plans) = map::survey(&mut source, &options)?;
+        let (survey, plans) = map::survey(&mut source, &options, format)?;
         Ok(Self {
             source,
             options,
@@ -37,7 +47,8 @@ impl Book {
     /// Streams the rows, the same ones for the same bytes and options. The survey that is returned
     /// accounts for the rows skipped.
     pub fn rows(self, mut sink: impl FnMut(Row) -> ControlFlow<()>) -> Result<Survey, Unreadable> {
-        self.parsed_rows(|parsed| sink(parsed.into()))
+        let kind = self.options.kind;
+        self.parsed_rows(|parsed| sink(parsed.into_row(kind)))
     }
 
     pub(crate) fn options(&self) -> &Options {

@@ -3,8 +3,9 @@
 use std::fmt;
 use std::ops::ControlFlow;
 
-use panjika_model::{Aadhaar, Problem, StudentFields};
+use panjika_model::{FieldValue, Problem, StudentFields};
 use serde::ser::{Serialize, SerializeMap, Serializer};
+use serde_json::Value;
 
 use crate::{Book, Kind, Options, Record, Row, Sheet, Survey, Unreadable};
 
@@ -98,48 +99,20 @@ impl Serialize for ShownStudent<'_> {
         let student = self.0;
         let school = student.school_udise_code;
         let mut map = serializer.serialize_map(None)?;
-        macro_rules! entries {
-            ($($field:ident),+) => {$(map.serialize_entry(stringify!($field), &student.$field)?;)+};
+        for (field, value) in student.values() {
+            let value: Option<Value> = value.map(|value| match value {
+                FieldValue::Flag(flag) => flag.into(),
+                FieldValue::Class(class) => class.number().into(),
+                FieldValue::Mobile(number) => number.expose().into(),
+                other => other.to_string().into(),
+            });
+            map.serialize_entry(field.name, &value)?;
         }
-        entries!(
-            pen,
-            udise_pen,
-            apaar_id,
-            full_name,
-            father_name,
-            mother_name,
-            guardian_name
-        );
-        entries!(
-            date_of_birth,
-            enrollment_date,
-            gender,
-            category,
-            school_udise_code
-        );
         map.serialize_entry(
             "district_code",
             &school.map(|school| school.default_district()),
         )?;
         map.serialize_entry("state_code", &school.map(|school| school.state()))?;
-        entries!(current_class, section, admission_number);
-        map.serialize_entry(
-            "aadhaar",
-            &student
-                .aadhaar
-                .map(|number| Aadhaar::mask(number.last_four())),
-        )?;
-        map.serialize_entry(
-            "mobile",
-            &student.mobile.as_ref().map(|number| number.expose()),
-        )?;
-        entries!(
-            cwsn,
-            midday_meal,
-            free_textbooks,
-            uniform_received,
-            scholarship_amount
-        );
         map.end()
     }
 }

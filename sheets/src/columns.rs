@@ -2,6 +2,7 @@
 
 use std::ops::ControlFlow;
 
+use crate::map::WholeHeaders;
 use crate::read::Source;
 use crate::words::key;
 use crate::{Isolation, Unreadable};
@@ -22,19 +23,24 @@ pub fn read_columns<const N: usize>(
     headers: [&[&str]; N],
 ) -> Result<Vec<TableRow<N>>, Unreadable> {
     let mut source = Source::open(bytes, isolate)?;
+    let wanted = headers.map(|names| {
+        let mut known = WholeHeaders::default();
+        known.add(names[0], names.iter().copied());
+        known
+    });
     let mut rows = Vec::new();
     let mut found = false;
     for sheet in 0..source.sheets.len() {
         let name = source.sheets[sheet].name.clone();
         let mut columns = None::<Vec<usize>>;
         source.scan(sheet, &mut |row, cells| {
-            let column = |names: &[&str]| {
-                names
-                    .iter()
-                    .find_map(|name| cells.iter().position(|cell| key(&cell.text()) == key(name)))
+            let column = |known: &WholeHeaders| {
+                let score = |index: usize| Some(known.of_key(&key(&cells[index].text()))?.1);
+                let matches = (0..cells.len()).filter_map(|index| Some((-score(index)?, index)));
+                matches.min().map(|(_, index)| index)
             };
             match &columns {
-                None => columns = headers.into_iter().map(column).collect(),
+                None => columns = wanted.iter().map(column).collect(),
                 Some(columns) => {
                     let cells: [String; N] = std::array::from_fn(|wanted| {
                         cells

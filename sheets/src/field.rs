@@ -1,256 +1,208 @@
-//! The fields that a column can hold.
+//! The fields that a column can hold: those of the model's catalogue, and a few that only files have.
 
 use std::sync::LazyLock;
 
-use panjika_model::{Attribute, Shape, catalogue};
+use panjika_model::Privacy::{Personal, Public, Secret};
+use panjika_model::{Field, Shape, catalogue};
 
 use crate::Kind;
 
-static ATTRIBUTES: LazyLock<Vec<&Attribute>> =
-    LazyLock::new(|| catalogue::ALL.into_iter().flatten().collect());
+/// Only this format's fields decide which sheets are read, where a header is, and which rows are
+/// records. A new field therefore never changes the rows of a file, or the chunks of an upload.
+pub(crate) const FIRST_FORMAT: u8 = 1;
 
-struct Table {
-    all: Vec<FieldId>,
-    required: Vec<FieldId>,
-    listed: Vec<(FieldId, &'static Attribute)>,
-}
+/// Columns that help to read a student, each after the stored field that it follows in a list.
+#[rustfmt::skip]
+const STUDENT_HELPERS: &[(&str, Field)] = &[
+    ("full_name", Field::new("first_name", "first name", Shape::Person, Personal)),
+    ("full_name", Field::new("middle_name", "middle name", Shape::Person, Personal)),
+    ("full_name", Field::new("last_name", "last name", Shape::Person, Personal)),
+    ("school_udise_code", DISTRICT_CODE),
+    ("scholarship_amount", Field::new("sealed_numbers", "sealed numbers", Shape::Label, Secret)),
+];
 
-static TABLES: LazyLock<[Table; Kind::ALL.len()]> = LazyLock::new(|| {
-    Kind::ALL.map(|kind| {
-        let listed: Vec<_> = kind
-            .attributes()
-            .iter()
-            .map(|attribute| (FieldId::of_attribute(attribute), attribute))
-            .collect();
-        let required = listed
-            .iter()
-            .filter(|(_, attribute)| attribute.required)
-            .map(|(field, _)| field);
-        Table {
-            all: FieldId::own(kind)
-                .iter()
-                .chain(listed.iter().map(|(field, _)| field))
-                .copied()
-                .collect(),
-            required: FieldId::own_required(kind)
-                .iter()
-                .chain(required)
-                .copied()
-                .collect(),
-            listed,
-        }
-    })
-});
+const DISTRICT_CODE: Field = Field::new("district_code", "district code", Shape::Label, Public);
+const NAME: Field = Field::new("name", "name", Shape::Person, Public).required();
 
-macro_rules! fields {
-    ($($variant:ident $name:literal $words:literal,)+) => {
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+/// What the catalogue leaves out of a school. The names of places are checked like people's.
+const SCHOOL_IDENTITY: &[Field] = &[
+    Field::new("udise_code", "school code", Shape::School, Public).required(),
+    NAME,
+    DISTRICT_CODE,
+    Field::new("district_name", "district's name", Shape::Person, Public),
+    Field::new("block", "block", Shape::Person, Public),
+    Field::new("pincode", "PIN code", Shape::Label, Public),
+];
+const DISTRICT: &[Field] = &[DISTRICT_CODE.required(), NAME];
+
+macro_rules! field_ids {
+    ($($variant:ident = $name:literal,)+) => {
+        /// A field with rules of its own has a variant, which is the same in every kind of file.
+        /// When a header suits two fields equally, the earlier one wins.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
         pub(crate) enum FieldId {
             $($variant,)+
-            /// An attribute of the model's catalogue that no student has, by its place there.
-            Listed(u8),
+            /// Any other field, which is read by its shape alone.
+            Other(u16),
         }
 
-        enum Place {
-            $($variant),+
-        }
+        const VARIANTS: &[(FieldId, &str)] = &[$((FieldId::$variant, $name)),+];
 
         impl FieldId {
-            const OWN: usize = [$($name),+].len();
-            pub(crate) const COUNT: usize = Self::OWN + 128;
-
-            /// A number below [`Self::COUNT`].
-            #[inline]
+            /// A number below [`Self::count`].
             pub(crate) fn index(self) -> usize {
+                enum Index { $($variant),+ }
                 match self {
-                    $(Self::$variant => Place::$variant as usize,)+
-                    Self::Listed(place) => Self::OWN + usize::from(place),
-                }
-            }
-
-            /// The name in the API, which is also the header in our own workbooks.
-            pub(crate) fn name(self) -> &'static str {
-                match self {
-                    $(Self::$variant => $name,)+
-                    Self::Listed(place) => ATTRIBUTES[usize::from(place)].name,
-                }
-            }
-
-            /// The name in a sentence.
-            pub(crate) fn words(self) -> &'static str {
-                match self {
-                    $(Self::$variant => $words,)+
-                    Self::Listed(place) => ATTRIBUTES[usize::from(place)].words,
+                    $(Self::$variant => Index::$variant as usize,)+
+                    Self::Other(index) => index.into(),
                 }
             }
         }
     };
 }
 
-fields! {
-    Pen "pen" "PEN",
-    UdisePen "udise_pen" "UDISE+ PEN",
-    Apaar "apaar_id" "APAAR id",
-    FullName "full_name" "name",
-    FirstName "first_name" "first name",
-    MiddleName "middle_name" "middle name",
-    LastName "last_name" "last name",
-    Father "father_name" "father's name",
-    Mother "mother_name" "mother's name",
-    Guardian "guardian_name" "guardian's name",
-    Born "date_of_birth" "date of birth",
-    Enrolled "enrollment_date" "date of admission",
-    Gender "gender" "gender",
-    Category "category" "category",
-    School "school_udise_code" "school code",
-    Class "current_class" "class",
-    Section "section" "section",
-    Admission "admission_number" "admission number",
-    Aadhaar "aadhaar" "Aadhaar number",
-    Mobile "mobile" "mobile number",
-    Cwsn "cwsn" "special needs",
-    Meal "midday_meal" "midday meal",
-    Textbooks "free_textbooks" "free textbooks",
-    Uniform "uniform_received" "uniform",
-    Scholarship "scholarship_amount" "scholarship amount",
-    Sealed "sealed_numbers" "sealed numbers",
-    Code "udise_code" "school code",
-    Name "name" "name",
-    DistrictCode "district_code" "district code",
-    DistrictName "district_name" "district's name",
-    Block "block" "block",
-    Pincode "pincode" "PIN code",
+field_ids! {
+    Pen = "pen",
+    UdisePen = "udise_pen",
+    FullName = "full_name",
+    FirstName = "first_name",
+    MiddleName = "middle_name",
+    LastName = "last_name",
+    Born = "date_of_birth",
+    Gender = "gender",
+    Category = "category",
+    School = "school_udise_code",
+    Class = "current_class",
+    Section = "section",
+    Admission = "admission_number",
+    Aadhaar = "aadhaar",
+    Mobile = "mobile",
+    Cwsn = "cwsn",
+    Scholarship = "scholarship_amount",
+    Sealed = "sealed_numbers",
+    Code = "udise_code",
+    Name = "name",
+    DistrictCode = "district_code",
+    DistrictName = "district_name",
+    Block = "block",
+    Pincode = "pincode",
 }
 
-impl FieldId {
-    /// One that students have too is read as theirs is.
-    fn of_attribute(attribute: &Attribute) -> Self {
-        let shared = Self::own(Kind::Students)
+/// A kind's fields, in the order of our own workbooks' columns.
+fn fields_of(kind: Kind) -> Vec<&'static Field> {
+    let with_helpers = |field: &'static Field| {
+        let helpers = STUDENT_HELPERS
             .iter()
-            .find(|field| field.name() == attribute.name);
-        let place = || {
-            ATTRIBUTES
-                .iter()
-                .position(|known| *known == attribute)
-                .expect("it is in the catalogue")
+            .filter(|(after, _)| *after == field.name);
+        std::iter::once(field).chain(helpers.map(|(_, helper)| helper))
+    };
+    match kind {
+        Kind::Students => catalogue::STUDENT.iter().flat_map(with_helpers).collect(),
+        Kind::Schools => SCHOOL_IDENTITY.iter().chain(kind.attributes()).collect(),
+        Kind::Districts => DISTRICT.iter().collect(),
+        _ => kind.attributes().iter().collect(),
+    }
+}
+
+#[derive(Default)]
+struct Table {
+    /// By [`FieldId::index`]: the first kind that has the field, and its description there.
+    fields: Vec<(Kind, &'static Field)>,
+    all: [Vec<FieldId>; Kind::ALL.len()],
+    required: [Vec<FieldId>; Kind::ALL.len()],
+}
+
+static TABLE: LazyLock<Table> = LazyLock::new(|| {
+    let fields: Vec<(Kind, &Field)> = Kind::ALL
+        .into_iter()
+        .flat_map(|kind| fields_of(kind).into_iter().map(move |field| (kind, field)))
+        .collect();
+    let mut table = Table::default();
+    for (_, name) in VARIANTS {
+        let first = fields.iter().find(|(_, field)| field.name == *name);
+        table
+            .fields
+            .push(*first.expect("each variant names a field"));
+    }
+    for (kind, field) in fields {
+        let id = match VARIANTS.iter().find(|(_, name)| *name == field.name) {
+            Some((id, _)) => *id,
+            None => {
+                table.fields.push((kind, field));
+                FieldId::Other(table.fields.len() as u16 - 1)
+            }
         };
-        shared
-            .copied()
-            .unwrap_or_else(|| Self::Listed(place() as u8))
+        table.all[kind as usize].push(id);
+        table.required[kind as usize].extend(field.required.then_some(id));
     }
+    table
+});
 
-    pub(crate) fn attribute(self) -> Option<&'static Attribute> {
-        match self {
-            Self::Listed(place) => Some(ATTRIBUTES[usize::from(place)]),
-            _ => None,
-        }
-    }
+impl FieldId {
+    /// The fields that can find a child who is already registered.
+    pub(crate) const IDS: [Self; 4] = [Self::Pen, Self::UdisePen, Self::Aadhaar, Self::Admission];
+    /// The fields that say whose a register's row is.
+    pub(crate) const REGISTER_KEYS: [Self; 3] = [Self::Pen, Self::Admission, Self::FullName];
 
-    pub(crate) fn shape(self) -> Option<Shape> {
-        self.attribute().map(|attribute| attribute.shape)
+    pub(crate) fn count() -> usize {
+        TABLE.fields.len()
     }
 
     /// In the order of our own workbooks' columns.
-    pub(crate) fn of(kind: Kind) -> &'static [FieldId] {
-        &TABLES[kind as usize].all
+    pub(crate) fn of(kind: Kind) -> &'static [Self] {
+        &TABLE.all[kind as usize]
     }
 
-    pub(crate) fn required(kind: Kind) -> &'static [FieldId] {
-        &TABLES[kind as usize].required
+    pub(crate) fn required(kind: Kind) -> &'static [Self] {
+        &TABLE.required[kind as usize]
     }
 
-    pub(crate) fn listed(kind: Kind) -> &'static [(FieldId, &'static Attribute)] {
-        &TABLES[kind as usize].listed
+    /// The fields that a record has, without those that only help to read a file.
+    pub(crate) fn stored(kind: Kind) -> impl Iterator<Item = Self> {
+        let is_helper = |id: &Self| {
+            STUDENT_HELPERS
+                .iter()
+                .any(|(_, helper)| helper.name == id.name())
+        };
+        let all = Self::of(kind).iter().copied();
+        all.filter(move |id| kind != Kind::Students || !is_helper(id))
+    }
+
+    pub(crate) fn named(kind: Kind, name: &str) -> Option<Self> {
+        Self::of(kind).iter().copied().find(|id| id.name() == name)
+    }
+
+    pub(crate) fn described(self) -> &'static Field {
+        TABLE.fields[self.index()].1
+    }
+
+    pub(crate) fn name(self) -> &'static str {
+        self.described().name
+    }
+
+    pub(crate) fn words(self) -> &'static str {
+        self.described().words
+    }
+
+    pub(crate) fn shape(self) -> Shape {
+        self.described().shape
+    }
+
+    pub(crate) fn is_in_format(self, format: u8) -> bool {
+        self.described().since <= format
+    }
+
+    /// Whether students have it. Other kinds may have it too.
+    pub(crate) fn is_of_students(self) -> bool {
+        TABLE.fields[self.index()].0 == Kind::Students
+    }
+
+    pub(crate) fn is_secret(self) -> bool {
+        matches!(self.shape(), Shape::Aadhaar | Shape::Mobile)
     }
 
     /// For a register's column, its day of the month.
     pub(crate) fn day(self) -> Option<u32> {
         self.name().strip_prefix("day_")?.parse().ok()
-    }
-
-    /// The fields that say whose a register's row is.
-    pub(crate) const REGISTER_KEYS: [FieldId; 3] = [Self::Pen, Self::Admission, Self::FullName];
-
-    /// The kind's one date that is not a birth's.
-    pub(crate) fn other_date(kind: Kind) -> FieldId {
-        let dated = Self::of(kind)
-            .iter()
-            .find(|field| field.shape() == Some(Shape::Date));
-        dated.copied().unwrap_or(Self::Enrolled)
-    }
-
-    fn own(kind: Kind) -> &'static [FieldId] {
-        use FieldId::*;
-        match kind {
-            Kind::Students => &[
-                Pen,
-                FullName,
-                FirstName,
-                MiddleName,
-                LastName,
-                Father,
-                Mother,
-                Guardian,
-                Born,
-                Gender,
-                Category,
-                School,
-                DistrictCode,
-                Class,
-                Section,
-                Admission,
-                Enrolled,
-                Aadhaar,
-                Mobile,
-                UdisePen,
-                Apaar,
-                Cwsn,
-                Meal,
-                Textbooks,
-                Uniform,
-                Scholarship,
-                Sealed,
-            ],
-            Kind::Schools => &[Code, Name, DistrictCode, DistrictName, Block, Pincode],
-            Kind::Districts => &[DistrictCode, Name],
-            _ => &[],
-        }
-    }
-
-    /// The fields that a record has, without those that only help to read a file.
-    pub(crate) fn stored(kind: Kind) -> impl Iterator<Item = FieldId> {
-        use FieldId::*;
-        Self::of(kind).iter().copied().filter(move |field| {
-            kind != Kind::Students
-                || !matches!(
-                    field,
-                    FirstName | MiddleName | LastName | DistrictCode | Sealed
-                )
-        })
-    }
-
-    fn own_required(kind: Kind) -> &'static [FieldId] {
-        use FieldId::*;
-        match kind {
-            Kind::Students => &[FullName, Born, Gender, School, Class],
-            Kind::Schools => &[Code, Name],
-            Kind::Districts => &[DistrictCode, Name],
-            _ => &[],
-        }
-    }
-
-    /// The fields that can find a child who is already registered.
-    pub(crate) const IDS: [FieldId; 4] =
-        [Self::Pen, Self::UdisePen, Self::Aadhaar, Self::Admission];
-
-    pub(crate) fn named(kind: Kind, name: &str) -> Option<FieldId> {
-        Self::of(kind)
-            .iter()
-            .copied()
-            .find(|field| field.name() == name)
-    }
-
-    pub(crate) fn is_secret(self) -> bool {
-        matches!(self, Self::Aadhaar | Self::Mobile)
     }
 }

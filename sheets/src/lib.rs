@@ -3,7 +3,6 @@
 //! A file goes through `read` (bytes to cells), `map` (cells to a plan for each sheet) and `rows`
 //! (the plan applied, with the parsers of `value`). `write` makes workbooks.
 
-mod attributes;
 mod book;
 mod check;
 mod columns;

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use chrono::NaiveDate;
-use panjika_model::{Attribute, Class, Month, SchoolCode, Scope, Topic, catalogue, today};
+use panjika_model::{Class, Field, Month, SchoolCode, Scope, Topic, catalogue, today};
 use serde::{Deserialize, Serialize};
 
 use crate::conceal;
@@ -35,7 +35,7 @@ impl Kind {
         Self::Payments,
     ];
 
-    /// The service that takes its rows, for the kinds that are wholly described by their attributes.
+    /// The service that takes its rows, for the kinds that are wholly described by the catalogue.
     pub fn topic(self) -> Option<Topic> {
         match self {
             Self::Students | Self::Schools | Self::Districts => None,
@@ -46,7 +46,8 @@ impl Kind {
         }
     }
 
-    pub fn attributes(self) -> &'static [Attribute] {
+    /// The fields of the catalogue that its records keep as [`Values`](panjika_model::Values).
+    pub fn attributes(self) -> &'static [Field] {
         match self {
             Self::Students | Self::Districts => &[],
             Self::Schools => catalogue::SCHOOL,
@@ -161,12 +162,11 @@ impl Answers {
             }
             let Some(name) = &answer.field else { continue };
             if FieldId::named(kind, name).is_none() {
-                let known: Vec<_> = FieldId::of(kind).iter().map(|field| field.name()).collect();
                 return Err(format!(
                     "\"{}\" is not a field of {}. Choose from: {}.",
                     conceal::excerpt(name, 40),
                     kind.as_str(),
-                    known.join(", ")
+                    kind.fields().join(", ")
                 ));
             }
             let rival = |other: &ColumnAnswer| {

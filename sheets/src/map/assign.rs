@@ -5,7 +5,8 @@ use std::cmp::Reverse;
 use panjika_model::Shape;
 
 use super::column::ColumnValues;
-use super::meaning::{Label, Meaning};
+use super::label::Label;
+use super::matcher::{self, Meaning};
 use super::neighbours;
 use super::phrase::Phrase;
 use crate::field::FieldId;
@@ -43,11 +44,12 @@ pub(super) fn assign(
     sheet: &str,
     fingerprint: Option<&str>,
     options: &Options,
+    format: u8,
 ) -> Vec<Choice> {
     let phrases: Vec<Phrase> = labels.iter().map(Label::phrase).collect();
     let mut meanings: Vec<_> = labels
         .iter()
-        .map(|label| label.meanings(options.kind))
+        .map(|label| matcher::meanings(label, options.kind, format))
         .collect();
     if options.kind == Kind::Students {
         neighbours::adjust(&mut meanings, labels, &phrases, values);
@@ -107,8 +109,7 @@ fn score_by_values(
     }
     // Nothing else looks like an id that we issued, whatever the column is called.
     let is_ours = |field: &&FieldId| {
-        matches!(field.shape(), Some(Shape::Payment | Shape::Teacher))
-            && values.fit(**field) >= Some(80)
+        matches!(field.shape(), Shape::Payment | Shape::Teacher) && values.fit(**field) >= Some(80)
     };
     let meanings = FieldId::of(kind)
         .iter()

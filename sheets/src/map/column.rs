@@ -1,7 +1,7 @@
 //! What a column's sampled values say about its field.
 
 use chrono::Datelike;
-use panjika_model::{Aadhaar, SchoolFields};
+use panjika_model::{Aadhaar, SchoolFields, Shape};
 
 use super::sample::Line;
 use crate::conceal;
@@ -63,49 +63,34 @@ impl<'s> ColumnValues<'s> {
             Err(invalid) => invalid == number::DESTROYED,
         };
         match field {
-            FieldId::Born | FieldId::Enrolled => self.calendar.written(cell).is_some(),
-            FieldId::Gender => choice::gender(cell).is_ok(),
-            FieldId::Category => choice::category(cell).is_ok(),
-            FieldId::Class => class::parse(cell).is_ok(),
             FieldId::Section => {
                 cell.text().chars().count() <= 15
                     && (cell.text().len() == 1
                         || (class::parse(cell).is_err() && choice::category(cell).is_err()))
             }
-            FieldId::School | FieldId::Code => {
-                code::is_school_code(cell) || number::id(cell) == Err(number::DESTROYED)
-            }
             FieldId::DistrictCode => code::district(cell).is_ok(),
             FieldId::Pincode => SchoolFields::parse_pincode(&plain(&cell.text())).is_ok(),
             FieldId::Aadhaar => digits(11..=13) || digits(1..=4),
-            FieldId::Apaar => digits(12..=12),
+
             FieldId::Mobile => digits(9..=24),
             FieldId::Pen | FieldId::UdisePen => digits(11..=11) || number::pen(cell).is_ok(),
-            FieldId::Cwsn => choice::special_needs(cell).is_ok(),
-            FieldId::Meal | FieldId::Textbooks | FieldId::Uniform => {
-                choice::yes_or_no(cell).is_ok()
-            }
             // A column of 1 and 2 says yes and no.
             FieldId::Scholarship => number::rupees(cell).is_ok_and(|amount| amount.paise() >= 1000),
             FieldId::Admission => {
                 !matches!(cell, Cell::Date(_)) && cell.text().contains(char::is_numeric)
             }
             FieldId::Sealed => true,
-            FieldId::Listed(_) => field
-                .attribute()
-                .is_some_and(|attribute| shape::read(attribute, cell, self.calendar).is_ok()),
-            FieldId::FullName
-            | FieldId::FirstName
-            | FieldId::MiddleName
-            | FieldId::LastName
-            | FieldId::Father
-            | FieldId::Mother
-            | FieldId::Guardian
-            | FieldId::Name
-            | FieldId::DistrictName
-            | FieldId::Block => cell
-                .text()
-                .contains(|c: char| c.is_alphabetic() || c == '?'),
+            _ => match field.shape() {
+                Shape::Date => self.calendar.written(cell).is_some(),
+                Shape::School => {
+                    code::is_school_code(cell) || number::id(cell) == Err(number::DESTROYED)
+                }
+                Shape::ApaarId => digits(12..=12),
+                Shape::Person => cell
+                    .text()
+                    .contains(|c: char| c.is_alphabetic() || c == '?'),
+                _ => shape::is_valid(field, cell),
+            },
         }
     }
 

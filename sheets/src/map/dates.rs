@@ -1,21 +1,13 @@
 //! Decides for each date column whether the day or the month comes first.
 
-use panjika_model::Problem;
+use panjika_model::{Problem, message};
 
 use super::Draft;
 use super::column::ColumnValues;
 use crate::field::FieldId;
 use crate::value::date::{DateStyle, Evidence, Order};
 use crate::words::key;
-use crate::{Kind, Options, Question};
-
-pub(super) fn fields(kind: Kind) -> [FieldId; 2] {
-    [FieldId::Born, FieldId::other_date(kind)]
-}
-
-const MONTH_FIRST: &str = "Some dates fit only month/day/year, so all are read that way.";
-const NO_EVIDENCE: &str = "Nothing shows whether the day or the month comes first, so dates are read as \
-     day/month/year.";
+use crate::{Options, Question};
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct DateEvidence {
@@ -49,7 +41,7 @@ impl DateEvidence {
 /// A column with no evidence of its own follows the rest of the file, and failing that is day first.
 pub(super) fn decide(drafts: &mut [Draft], options: &Options) -> Vec<Question> {
     let mut pooled = Evidence::default();
-    for seen in drafts.iter().flat_map(|draft| &draft.dates) {
+    for (_, seen) in drafts.iter().flat_map(|draft| &draft.dates) {
         pooled.day_first += seen.evidence.day_first;
         pooled.month_first += seen.evidence.month_first;
     }
@@ -57,50 +49,46 @@ pub(super) fn decide(drafts: &mut [Draft], options: &Options) -> Vec<Question> {
     let answered = options.answers.date_order.map(Order::from);
     let mut questions = Vec::new();
     for draft in drafts {
-        let [born, enrolled] = [0, 1].map(|index| {
-            let (
-                field,
-                DateEvidence {
-                    evidence,
-                    announced,
-                },
-            ) = (fields(options.kind)[index], draft.dates[index]);
-            let own = evidence.order();
-            let order = answered
-                .or(own)
-                .or(announced)
-                .or(elsewhere)
-                .unwrap_or_default();
-            if evidence.either > 0 && answered.is_none() {
-                let guessed = own.or(announced).or(elsewhere).is_none();
-                match order {
-                    Order::Mixed if field == FieldId::Born => {
-                        questions.push(question(draft, field))
-                    }
-                    Order::MonthFirst if announced != Some(order) => {
-                        draft.problems.push(warning(field, MONTH_FIRST))
-                    }
-                    Order::DayFirst if guessed => draft.problems.push(warning(field, NO_EVIDENCE)),
-                    _ => {}
+        for &(
+            field,
+            DateEvidence {
+                evidence,
+                announced,
+            },
+        ) in &draft.dates
+        {
+            let known = answered.or(evidence.order()).or(announced).or(elsewhere);
+            let order = known.unwrap_or_default();
+            if let Some(column) = &mut draft.plan.columns[field.index()] {
+                column.date_style = DateStyle {
+                    order,
+                    swap: evidence.swap(),
+                };
+            }
+            if evidence.either == 0 || answered.is_some() {
+                continue;
+            }
+            let message = match known {
+                Some(Order::Mixed) if field == FieldId::Born => {
+                    questions.push(question(draft, field));
+                    continue;
                 }
-            }
-            DateStyle {
-                order,
-                swap: evidence.swap(),
-            }
-        });
-        draft.plan.born = born;
-        draft.plan.other_date = enrolled;
+                Some(Order::MonthFirst) if announced != known => message!(
+                    dates_read_month_first,
+                    "Some dates fit only month/day/year, so all are read that way. If that is wrong, give date_order."
+                ),
+                None => message!(
+                    dates_assumed_day_first,
+                    "Nothing shows whether the day or the month comes first, so dates are read as day/month/year. If that is wrong, give date_order."
+                ),
+                _ => continue,
+            };
+            draft
+                .problems
+                .push(Problem::warning("date_order", message).on(field.name()));
+        }
     }
     questions
-}
-
-fn warning(field: FieldId, finding: &str) -> Problem {
-    Problem::warning(
-        "date_order",
-        format!("{finding} If that is wrong, give date_order."),
-    )
-    .on(field.name())
 }
 
 fn question(draft: &Draft, field: FieldId) -> Question {

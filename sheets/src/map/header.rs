@@ -1,11 +1,12 @@
 //! Finds the header: under titles, in one row or two, in any columns.
 
 use super::assign::MAPPED_FROM;
-use super::meaning::Label;
+use super::label::Label;
+use super::matcher;
 use super::sample::{Line, Sample};
 use super::title::Title;
 use crate::Kind;
-use crate::field::FieldId;
+use crate::field::{FIRST_FORMAT, FieldId};
 use crate::read::{Cell, Merge};
 use crate::value::date::Calendar;
 use crate::value::register::day_heading;
@@ -63,8 +64,7 @@ fn register_labels(rows: &[Line], index: usize) -> Vec<Label> {
 
 fn fields_of(labels: &[Label], kind: Kind) -> Vec<FieldId> {
     let best = |label: &Label| {
-        label
-            .meanings(kind)
+        matcher::meanings(label, kind, FIRST_FORMAT)
             .into_iter()
             .max_by_key(|(_, score)| *score)
     };

@@ -16,10 +16,9 @@ pub(super) fn of(field: FieldId, header: &str, values: &ColumnValues) -> Legend 
     let spellings = match field {
         FieldId::Gender => &VOCABULARY.gender,
         FieldId::Category => &VOCABULARY.category,
-        FieldId::Cwsn | FieldId::Meal | FieldId::Textbooks | FieldId::Uniform => &VOCABULARY.answer,
         _ if matches!(
             field.shape(),
-            Some(Shape::Count | Shape::Flag | Shape::Choice(..))
+            Shape::Count | Shape::Flag | Shape::Choice(..)
         ) =>
         {
             &VOCABULARY.answer
@@ -59,7 +58,7 @@ pub(super) fn of(field: FieldId, header: &str, values: &ColumnValues) -> Legend 
     }
     // Under "No. of uniform sets" and "Type of disability", a 2 is not a no.
     let phrase = Phrase::read(header);
-    if field.shape() == Some(Shape::Count) && phrase.has("yesno") && !phrase.has("number") {
+    if field.shape() == Shape::Count && phrase.has("yesno") && !phrase.has("number") {
         return vec![
             ("1".into(), Cell::borrowed("yes")),
             ("2".into(), Cell::borrowed("no")),

@@ -6,8 +6,9 @@ mod assign;
 mod column;
 mod dates;
 mod header;
+mod label;
 mod legend;
-mod meaning;
+mod matcher;
 mod neighbours;
 mod phrase;
 mod question;
@@ -16,7 +17,7 @@ mod sample;
 mod select;
 mod title;
 
-use panjika_model::{Class, Month, Problem, SchoolCode};
+use panjika_model::{Class, Month, Problem, SchoolCode, Shape};
 
 use crate::field::FieldId;
 use crate::read::{Cell, Outline};
@@ -29,6 +30,7 @@ use crate::{Column, Kind, Options, Sheet, conceal};
 use assign::Choice;
 use header::Header;
 pub(crate) use header::fields_named;
+pub(crate) use matcher::WholeHeaders;
 use sample::{Line, Sample};
 pub(crate) use select::survey;
 pub(crate) use title::{Title, bare_class};
@@ -43,22 +45,27 @@ pub(crate) struct Plan {
     pub(crate) heading_keys: Vec<String>,
     /// In delimited text, the usual number of fields. A row with more has slipped sideways.
     pub(crate) width: Option<usize>,
-    pub(crate) columns: [Option<usize>; FieldId::COUNT],
-    /// The fields whose column is largely in a legacy font.
-    pub(crate) legacy: Vec<FieldId>,
-    pub(crate) legends: Vec<(FieldId, legend::Legend)>,
+    /// By [`FieldId::index`].
+    columns: Vec<Option<MappedColumn>>,
     pub(crate) calendar: Calendar,
-    pub(crate) born: DateStyle,
-    pub(crate) other_date: DateStyle,
     /// What a register's headings, title or name say.
     month: Option<Month>,
     pub(crate) title: Title,
     pub(crate) codes: Codes,
 }
 
+/// How to read one column.
+pub(crate) struct MappedColumn {
+    pub(crate) index: usize,
+    /// Whether it is largely in a legacy font.
+    pub(crate) legacy_font: bool,
+    pub(crate) legend: legend::Legend,
+    pub(crate) date_style: DateStyle,
+}
+
 impl Plan {
-    pub(crate) fn column(&self, field: FieldId) -> Option<usize> {
-        self.columns[field.index()]
+    pub(crate) fn column(&self, field: FieldId) -> Option<&MappedColumn> {
+        self.columns[field.index()].as_ref()
     }
 
     /// For a row that names no month.
@@ -72,7 +79,7 @@ impl Plan {
 
     pub(crate) fn cell<'c>(&self, field: FieldId, cells: &'c [Cell<'c>]) -> &'c Cell<'c> {
         self.column(field)
-            .and_then(|column| cells.get(column))
+            .and_then(|column| cells.get(column.index))
             .unwrap_or(&Cell::Empty)
     }
 }
@@ -80,7 +87,9 @@ impl Plan {
 impl Title {
     /// For a row that names no school.
     pub(crate) fn school_or(&self, options: &Options) -> Option<SchoolCode> {
-        self.school.or(options.school).or(options.scope.school())
+        self.school
+            .or(options.school)
+            .or(options.scope.default_school())
     }
 
     /// For a row that names no class.
@@ -98,7 +107,8 @@ struct Draft {
     sheet: Sheet,
     /// One for each of `sheet.columns`.
     choices: Vec<Choice>,
-    dates: [dates::DateEvidence; 2],
+    /// One for each mapped column of dates.
+    dates: Vec<(FieldId, dates::DateEvidence)>,
     problems: Vec<Problem>,
     sampled_rows: u32,
     /// Whether the sample held the whole sheet.
@@ -106,7 +116,13 @@ struct Draft {
     legacy_headers: bool,
 }
 
-fn draft(source: usize, outline: &Outline, sample: &Sample, options: &Options) -> Draft {
+fn draft(
+    source: usize,
+    outline: &Outline,
+    sample: &Sample,
+    options: &Options,
+    format: u8,
+) -> Draft {
     let calendar = Calendar {
         today: options.today,
         epoch_1904: outline.epoch_1904,
@@ -128,17 +144,23 @@ fn draft(source: usize, outline: &Outline, sample: &Sample, options: &Options) -
         &outline.name,
         fingerprint.as_deref(),
         options,
+        format,
     );
     let used = |column: &usize| !headers[*column].is_empty() || !values[*column].is_blank();
     choices.truncate((0..headers.len()).rfind(used).map_or(0, |last| last + 1));
 
-    let mut columns = [None; FieldId::COUNT];
+    let mut columns = Vec::from_iter((0..FieldId::count()).map(|_| None));
     for choice in &choices {
-        if let Some(field) = choice.field {
-            columns[field.index()] = Some(choice.column);
-        }
+        let Some(field) = choice.field else { continue };
+        let index = choice.column;
+        columns[field.index()] = Some(MappedColumn {
+            index,
+            legacy_font: values[index].in_legacy_font(),
+            legend: legend::of(field, &headers[index], &values[index]),
+            date_style: DateStyle::default(),
+        });
     }
-    let values_of = |field: FieldId| columns[field.index()].map(|column| &values[column]);
+    let values_of = |field: FieldId| Some(&values[columns[field.index()].as_ref()?.index]);
     let mut codes = Codes::new(
         options
             .scope
@@ -152,27 +174,14 @@ fn draft(source: usize, outline: &Outline, sample: &Sample, options: &Options) -
     {
         codes.observe(cell);
     }
-    let mapped = choices
-        .iter()
-        .filter_map(|choice| Some((choice.field?, choice.column)));
+
     let plan = Plan {
         source,
         header_end: heading.last().map_or(0, |(row, _)| *row),
         heading_keys: heading.iter().map(|(_, cells)| row_key(cells)).collect(),
         width: outline.delimited.then(|| usual_width(heading, body)),
-        legends: mapped
-            .map(|(field, column)| (field, legend::of(field, &headers[column], &values[column])))
-            .filter(|(_, legend)| !legend.is_empty())
-            .collect(),
         columns,
-        legacy: FieldId::of(options.kind)
-            .iter()
-            .copied()
-            .filter(|&field| values_of(field).is_some_and(|values| values.in_legacy_font()))
-            .collect(),
         calendar,
-        born: DateStyle::default(),
-        other_date: DateStyle::default(),
         month: (options.kind == Kind::Attendance)
             .then(|| register::month_of(&headers, &heading[..header.start], &outline.name))
             .flatten(),
@@ -196,12 +205,21 @@ fn draft(source: usize, outline: &Outline, sample: &Sample, options: &Options) -
         skipped_row_count: 0,
     };
     account_for_heading(&mut sheet, sample, &header);
+    let date_evidence = |&field: &FieldId| {
+        let index = plan
+            .column(field)
+            .filter(|_| field.shape() == Shape::Date)?
+            .index;
+        Some((
+            field,
+            dates::DateEvidence::new(&headers[index], &values[index]),
+        ))
+    };
     Draft {
-        dates: dates::fields(options.kind).map(|field| {
-            plan.column(field).map_or_else(Default::default, |column| {
-                dates::DateEvidence::new(&headers[column], &values[column])
-            })
-        }),
+        dates: FieldId::of(options.kind)
+            .iter()
+            .filter_map(date_evidence)
+            .collect(),
         plan,
         sheet,
         choices,

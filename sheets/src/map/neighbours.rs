@@ -2,7 +2,8 @@
 
 use super::assign::MAPPED_FROM;
 use super::column::ColumnValues;
-use super::meaning::{Label, Meaning};
+use super::label::Label;
+use super::matcher::Meaning;
 use super::phrase::Phrase;
 use crate::field::FieldId;
 use crate::words::key;

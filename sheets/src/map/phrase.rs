@@ -7,6 +7,8 @@ use crate::words::{is_digits, words};
 
 #[derive(Clone, Default)]
 pub(super) struct Phrase {
+    /// The words run together, without the number of a form's question.
+    pub(super) key: String,
     pub(super) ideas: Vec<&'static str>,
     /// Words that the vocabulary lacks.
     pub(super) unknown: i32,
@@ -21,8 +23,11 @@ impl Phrase {
         let mut words = words(&text.replace('#', " number ").replace('%', " percent "));
         // Hindi typists abbreviate with a zero, as in "एस0आर0".
         words.dedup_by(|word, before| word == "0" && !before.is_ascii());
-        let mut phrase = Self::default();
         let mut rest = without_numbering(&words);
+        let mut phrase = Self {
+            key: rest.concat(),
+            ..Self::default()
+        };
         // "Has Aadhaar" asks a question about the number.
         if matches!(rest, [first, _, ..] if matches!(first.as_str(), "is" | "has" | "have" | "whether"))
         {

@@ -17,7 +17,7 @@ impl Draft {
                 FieldId::FullName => self.plan.has(FieldId::FirstName),
                 FieldId::School => self.plan.title.school_or(options).is_some(),
                 FieldId::Class => self.plan.title.class_or(options).is_some(),
-                _ => field.shape() == Some(Shape::Month) && self.plan.month_or(options).is_some(),
+                _ => field.shape() == Shape::Month && self.plan.month_or(options).is_some(),
             }
     }
 
@@ -27,10 +27,7 @@ impl Draft {
         match kind {
             Kind::Students => FieldId::IDS.into_iter().any(|id| self.plan.has(id)),
             Kind::Schools => {
-                lacking == FieldId::Name
-                    && FieldId::listed(kind)
-                        .iter()
-                        .any(|(field, _)| self.plan.has(*field))
+                lacking == FieldId::Name && kind.attributes().iter().any(|field| has(field.name))
             }
             Kind::Teachers => {
                 lacking != FieldId::School && (has("teacher_id") || has("employee_code"))
@@ -137,7 +134,7 @@ impl Draft {
                 ),
             )
         };
-        if field.shape() == Some(Shape::Count) {
+        if field.shape() == Shape::Count {
             message.push_str(" If it is spread over several columns, add one with their total.");
         }
         if self.legacy_headers {
@@ -170,7 +167,7 @@ impl Draft {
         }
         for (choice, column) in self.choices.iter().zip(&self.sheet.columns) {
             let is_list = |(field, score): &&(FieldId, i32)| {
-                field.shape() == Some(Shape::List) && *score >= super::assign::MAPPED_FROM
+                field.shape() == Shape::List && *score >= super::assign::MAPPED_FROM
             };
             if let Some((field, _)) = choice
                 .possible
@@ -243,11 +240,11 @@ fn advice(field: FieldId) -> String {
             "Add a column of UDISE codes, or give the school with the upload.".into()
         }
         FieldId::Class => "Add a column for it, or give the class with the upload.".into(),
-        _ if field.shape() == Some(Shape::Month) => {
+        _ if field.shape() == Shape::Month => {
             "Name it in the title, as in December 2026, or send the file again with its month."
                 .into()
         }
-        _ if field.shape() == Some(Shape::Presence) => {
+        _ if field.shape() == Shape::Presence => {
             "Give each day a column, headed by its number or its date.".into()
         }
         _ => format!("Add a column for it, or map one to {}.", field.name()),

@@ -6,7 +6,7 @@ use panjika_model::Problem;
 
 use super::sample::Sample;
 use super::{Draft, Plan, dates, draft};
-use crate::field::FieldId;
+use crate::field::{FIRST_FORMAT, FieldId};
 use crate::limits::MAX_ROWS;
 use crate::read::{Outline, Source};
 use crate::vocabulary::VOCABULARY;
@@ -27,11 +27,12 @@ enum Suitability {
 pub(crate) fn survey(
     source: &mut Source,
     options: &Options,
+    format: u8,
 ) -> Result<(Survey, Vec<Plan>), Unreadable> {
     let mut all = Vec::new();
     for index in 0..source.sheets.len() {
         let sample = Sample::take(source, index)?;
-        let draft = draft(index, &source.sheets[index], &sample, options);
+        let draft = draft(index, &source.sheets[index], &sample, options, format);
         all.push((suitability(&draft, &source.sheets[index], options), draft));
     }
     let mut survey = Survey::default();
@@ -70,7 +71,10 @@ pub(crate) fn survey(
 
 impl Draft {
     fn mapped(&self) -> usize {
-        self.plan.columns.iter().flatten().count()
+        let fields = self.choices.iter().filter_map(|choice| choice.field);
+        fields
+            .filter(|field| field.is_in_format(FIRST_FORMAT))
+            .count()
     }
 
     fn could_hold(&self, field: FieldId) -> bool {

@@ -1,28 +1,16 @@
 //! A cell merged downwards gives its value to every row that it covers.
 
+use crate::Kind;
 use crate::field::FieldId;
 use crate::map::Plan;
 use crate::read::{Cell, Merge};
 
 /// Fields that neighbouring rows can share. A name or an id merged downwards is one record.
-const SHARED: [FieldId; 17] = [
-    FieldId::School,
-    FieldId::Class,
-    FieldId::Section,
-    FieldId::Gender,
-    FieldId::Category,
-    FieldId::Father,
-    FieldId::Mother,
-    FieldId::Guardian,
-    FieldId::LastName,
-    FieldId::Mobile,
-    FieldId::Born,
-    FieldId::Enrolled,
-    FieldId::DistrictName,
-    FieldId::DistrictCode,
-    FieldId::Block,
-    FieldId::Pincode,
-    FieldId::Scholarship,
+#[rustfmt::skip]
+const SHARED: [&str; 17] = [
+    "school_udise_code", "current_class", "section", "gender", "category", "father_name",
+    "mother_name", "guardian_name", "last_name", "mobile", "date_of_birth", "enrollment_date",
+    "district_name", "district_code", "block", "pincode", "scholarship_amount",
 ];
 
 pub(super) struct Merged {
@@ -32,12 +20,10 @@ pub(super) struct Merged {
 }
 
 impl Merged {
-    pub(super) fn new(plan: &Plan, merges: &[Merge]) -> Self {
-        let shared = |merge: &&Merge| {
-            SHARED
-                .into_iter()
-                .any(|field| plan.column(field) == Some(merge.left))
-        };
+    pub(super) fn new(plan: &Plan, kind: Kind, merges: &[Merge]) -> Self {
+        let column = |name| Some(plan.column(FieldId::named(kind, name)?)?.index);
+        let columns: Vec<usize> = SHARED.into_iter().filter_map(column).collect();
+        let shared = |merge: &&Merge| columns.contains(&merge.left);
         let downwards = merges
             .iter()
             .filter(|merge| merge.top > plan.header_end && merge.bottom > merge.top);

@@ -1,26 +1,27 @@
 //! A sheet's plan applied to its rows. Every row is either delivered or recorded as skipped.
 
-mod cells;
-mod listed;
 mod merged;
 mod non_record;
-mod place;
+mod other;
+mod reader;
+
 mod register;
 mod repeats;
 mod student;
 
-use panjika_model::{District, Month, Problem, SchoolFields, StudentFields};
+use panjika_model::{District, FieldValue, Invalid, Month, Problem, SchoolFields, StudentFields};
 
 use crate::field::FieldId;
 use crate::map::{Plan, Title};
 use crate::read::{Cell, Merge};
 use crate::value::code::Codes;
+use crate::value::shape;
 use crate::{Kind, Options, Sheet};
-use cells::Cells;
+
 use merged::Merged;
 pub(crate) use non_record::is_numbering;
 use non_record::{Classifier, NonRecord};
-pub(crate) use place::Place;
+use reader::RowReader;
 pub(crate) use repeats::Repeats;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -56,8 +57,26 @@ pub struct Kept {
 /// The good values of a row, whether or not it is refused.
 pub(crate) enum Values {
     Student(StudentFields),
-    Place(Place),
-    Listed(panjika_model::Values),
+    Other(panjika_model::Values),
+}
+
+impl Values {
+    fn set(&mut self, field: FieldId, value: FieldValue) -> Result<(), Invalid> {
+        match self {
+            Self::Student(student) => student.set(field.described(), Some(value)),
+            Self::Other(values) => {
+                values.insert(field.name().into(), shape::to_json(field.shape(), value)?);
+                Ok(())
+            }
+        }
+    }
+
+    fn is_surely_record(&self) -> bool {
+        match self {
+            Self::Student(student) => student::is_surely_record(student),
+            Self::Other(values) => other::is_surely_record(values),
+        }
+    }
 }
 
 /// A row with all that the result workbook needs.
@@ -71,29 +90,19 @@ pub(crate) struct ParsedRow {
     pub(crate) kept: Option<Kept>,
 }
 
-impl From<ParsedRow> for Row {
-    fn from(
-        ParsedRow {
-            sheet,
-            row,
-            values,
-            problems,
-            kept,
-            ..
-        }: ParsedRow,
-    ) -> Self {
-        let record = match values {
-            _ if problems.iter().any(Problem::is_error) => None,
+impl ParsedRow {
+    pub(crate) fn into_row(self, kind: Kind) -> Row {
+        let record = match self.values {
+            _ if self.problems.iter().any(Problem::is_error) => None,
             Values::Student(student) => Some(Record::Student(student)),
-            Values::Place(place) => place.into_record(),
-            Values::Listed(values) => Some(Record::Listed(values)),
+            Values::Other(values) => other::into_record(values, kind),
         };
-        Self {
-            sheet,
-            row,
+        Row {
+            sheet: self.sheet,
+            row: self.row,
             record,
-            problems,
-            kept,
+            problems: self.problems,
+            kept: self.kept,
         }
     }
 }
@@ -105,6 +114,7 @@ pub(crate) struct SheetReader<'r> {
     options: &'r Options,
     sheet: &'r mut Sheet,
     repeats: &'r mut Repeats,
+    fields: Vec<FieldId>,
     merged: Merged,
     classifier: Classifier<'r>,
     context: Context,
@@ -122,6 +132,14 @@ struct Context {
     padded: u32,
 }
 
+impl Context {
+    /// A heading holds for the rows below it. What it does not state stays as it was.
+    fn follow(&mut self, heading: Title) {
+        self.title.school = heading.school.or(self.title.school);
+        self.title.class_section = heading.class_section.or(self.title.class_section.take());
+    }
+}
+
 impl<'r> SheetReader<'r> {
     pub(crate) fn new(
         index: usize,
@@ -137,7 +155,8 @@ impl<'r> SheetReader<'r> {
             options,
             sheet,
             repeats,
-            merged: Merged::new(plan, merges),
+            fields: reader::reading_order(plan, options.kind),
+            merged: Merged::new(plan, options.kind, merges),
             classifier: Classifier::new(plan, options.kind),
             context: Context {
                 title: plan.title.clone(),
@@ -161,33 +180,19 @@ impl<'r> SheetReader<'r> {
         }
         self.last_row = row;
         let filled = self.merged.fill(row, raw);
-        let mut cells = Cells::new(self.plan, filled.as_deref().unwrap_or(raw));
-        let (values, kept, is_record) = match self.options.kind {
-            Kind::Students => {
-                let student = student::read(&mut cells, &mut self.context, self.options);
-                let is_record = student::is_surely_record(&student);
-                (
-                    Values::Student(student),
-                    student::kept(&mut cells),
-                    is_record,
-                )
-            }
-            Kind::Teachers | Kind::Attendance | Kind::Meals | Kind::Payments => {
-                let values = listed::read(&mut cells, &mut self.context, self.options);
-                let is_record = listed::is_surely_record(&values);
-                (Values::Listed(values), None, is_record)
-            }
-            Kind::Schools | Kind::Districts => {
-                let place = Place::read(&mut cells, &mut self.context, self.options);
-                let is_record = place.has_code();
-                (Values::Place(place), None, is_record)
-            }
+        let mut reader = RowReader {
+            plan: self.plan,
+            options: self.options,
+            context: &mut self.context,
+            cells: filled.as_deref().unwrap_or(raw),
+            problems: Vec::new(),
+            typed: Vec::new(),
         };
-        let Cells {
-            mut problems,
-            typed,
-            ..
-        } = cells;
+        let values = reader.read(&self.fields);
+        let kept = student::sealed_numbers(&mut reader);
+        let mut problems = reader.problems;
+        let typed = reader.typed;
+        let is_record = values.is_surely_record();
         let under_header = self.records == 0;
         if (!is_record || under_header) && self.skips(row, raw, is_record) {
             return None;
@@ -222,17 +227,10 @@ impl<'r> SheetReader<'r> {
             NonRecord::RepeatedHeader => self.other_table = None,
             NonRecord::OtherHeader => self.other_table = Some(row),
             NonRecord::Month(month) => {
-                let title = Title::of_row(raw);
-                let current = &mut self.context.title;
-                current.school = title.school.or(current.school);
                 self.context.month = Some(month);
-                current.class_section = title.class_section.or(current.class_section.take());
+                self.context.follow(Title::of_row(raw));
             }
-            NonRecord::Heading(title) => {
-                let current = &mut self.context.title;
-                current.school = title.school.or(current.school);
-                current.class_section = title.class_section.or(current.class_section.take());
-            }
+            NonRecord::Heading(title) => self.context.follow(title),
             _ => {}
         }
         true

@@ -5,7 +5,7 @@
 use panjika_model::Month;
 
 use crate::Kind;
-use crate::field::FieldId;
+use crate::field::{FIRST_FORMAT, FieldId};
 use crate::map::{Plan, Title, bare_class, fields_named, row_key};
 use crate::read::Cell;
 use crate::value::{choice, is_nothing};
@@ -179,7 +179,7 @@ impl<'p> Classifier<'p> {
         let prefilled = [FieldId::School, FieldId::Class, FieldId::Section];
         let mut own = FieldId::of(self.kind)
             .iter()
-            .filter(|field| !prefilled.contains(field));
+            .filter(|field| !prefilled.contains(field) && field.is_in_format(FIRST_FORMAT));
         own.all(|&field| is_nothing(self.plan.cell(field, cells)))
             .then_some(NonRecord::Blank)
     }

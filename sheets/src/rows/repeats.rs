@@ -4,17 +4,12 @@ use std::collections::hash_map::Entry;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
 use foldhash::HashMap;
-use panjika_model::{DistrictCode, Problem, SchoolCode, Stated};
+use panjika_model::{Problem, Stated};
 
 use super::Values;
 
-#[derive(PartialEq, Eq, Hash)]
-enum Key {
-    School(SchoolCode),
-    District(DistrictCode),
-    /// A hash of a school with a day of meals or an employee code.
-    Listed(u64),
-}
+/// The first of these that a row has identifies it, together with its school.
+const KEYS: [&str; 4] = ["udise_code", "district_code", "date", "employee_code"];
 
 struct First {
     sheet: u8,
@@ -26,7 +21,8 @@ struct First {
 /// The codes met so far in a file.
 #[derive(Default)]
 pub(crate) struct Repeats {
-    first: HashMap<Key, First>,
+    /// By the hash of the key.
+    first: HashMap<u64, First>,
     sheets: Vec<String>,
 }
 
@@ -38,27 +34,15 @@ fn hash(value: impl Hash) -> u64 {
 
 impl Repeats {
     pub(super) fn check(&mut self, values: &Values, sheet: &str, row: u32) -> Option<Problem> {
-        let (key, field, values) = match values {
-            Values::Student(_) => return None,
-            Values::Place(place) => match place.code {
-                Some(code) => (Key::School(code), "udise_code", hash(place)),
-                None => (
-                    Key::District(place.district_code?),
-                    "district_code",
-                    hash(place),
-                ),
-            },
-            Values::Listed(values) => {
-                let field = ["date", "employee_code"]
-                    .into_iter()
-                    .find(|name| values.contains_key(*name))?;
-                let key = hash((
-                    values.text("school_udise_code"),
-                    values.text(field).trim_start_matches('0'),
-                ));
-                (Key::Listed(key), field, hash(values))
-            }
+        let Values::Other(values) = values else {
+            return None;
         };
+        let field = KEYS.into_iter().find(|name| values.contains_key(*name))?;
+        let key = hash((
+            values.text("school_udise_code"),
+            values.text(field).trim_start_matches('0'),
+        ));
+        let values = hash(values);
         if self.sheets.last().is_none_or(|last| last != sheet) {
             self.sheets.push(sheet.to_owned());
         }

@@ -120,16 +120,9 @@ pub(crate) fn mobile(cell: &Cell) -> Result<Option<Mobile>, Invalid> {
     })
 }
 
-/// An id of digits, such as a UDISE+ PEN or an APAAR id.
-pub(crate) fn public_id<T: std::str::FromStr<Err = Invalid>>(
-    cell: &Cell,
-) -> Result<Option<T>, Invalid> {
-    let id = id(cell)?;
-    if is_masked(cell) || is_filler(&id) {
-        Ok(None)
-    } else {
-        id.parse().map(Some)
-    }
+/// The digits of a UDISE+ PEN or an APAAR id, unchecked. `None` for a mask or a filler.
+pub(crate) fn public_id<'c>(cell: &'c Cell) -> Result<Option<Cow<'c, str>>, Invalid> {
+    Ok(Some(id(cell)?).filter(|id| !is_masked(cell) && !is_filler(id)))
 }
 
 pub(crate) enum AnyPen {
@@ -142,8 +135,9 @@ pub(crate) fn pen(cell: &Cell) -> Result<Option<AnyPen>, Invalid> {
         Ok(pen) => Ok(Some(AnyPen::Ours(pen))),
         Err(Pen::MISTYPED) => Err(Pen::MISTYPED),
         Err(_) if has_our_shape(&cell.text()) => Err(Pen::MISTYPED),
-        Err(_) => public_id(cell)
-            .map(|pen| pen.map(AnyPen::Udise))
+        Err(_) => public_id(cell)?
+            .map(|id| id.parse().map(AnyPen::Udise))
+            .transpose()
             .map_err(|_| {
                 Invalid::new(
                     "not_either_pen",

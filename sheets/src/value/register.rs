@@ -5,7 +5,7 @@ use panjika_model::{Invalid, Month, Presence};
 
 use super::choice;
 use super::date::{Calendar, Written};
-use crate::attributes;
+
 use crate::read::Cell;
 use crate::vocabulary::VOCABULARY;
 use crate::words::{is_digits, words};
@@ -81,7 +81,7 @@ pub(crate) fn day_heading(text: &str) -> Option<DayHeading> {
 
 /// `None` for a holiday. An X is refused: it means present in one school and absent in the next.
 pub(crate) fn mark(text: &str) -> Result<Option<Presence>, Invalid> {
-    match (choice::symbol(text), attributes::value("presence", text)) {
+    match (choice::symbol(text), VOCABULARY.coded("presence", text)) {
         (Some(true), _) => Ok(Some(Presence::Present)),
         (Some(false), _) => Ok(Some(Presence::Absent)),
         (_, Some("holiday")) => Ok(None),

@@ -1,20 +1,131 @@
-//! A cell as the value of an attribute of the model's catalogue.
+//! A cell as the value of any field, by the field's shape.
 
-use panjika_model::{Attribute, Class, Invalid, Month, Presence, Shape};
+use std::borrow::Cow;
+
+use panjika_model::{Class, FieldValue, Invalid, Month, SchoolFields, Shape, text};
 use serde_json::Value;
 
-use super::date::Calendar;
 use super::number::AnyPen;
 use super::register::{mark, month_in};
 use super::{choice, class, code, name, number};
-use crate::attributes;
+use crate::field::FieldId;
 use crate::read::Cell;
+use crate::vocabulary::VOCABULARY;
 use crate::words::{is_digits, plain};
+
+fn as_text<'c>(text: impl Into<Cow<'c, str>>) -> Option<FieldValue<'c>> {
+    Some(FieldValue::Text(text.into()))
+}
+
+/// `None` for a cell that states nothing after all, such as a holiday or a masked number.
+///
+/// Counts, degrees, lists and public ids come back as text, which is checked when a record takes
+/// it. Dates and school codes depend on their column, so the row reader parses those itself.
+pub(crate) fn read<'c>(
+    field: FieldId,
+    cell: &'c Cell,
+    legacy_font: bool,
+) -> Result<Option<FieldValue<'c>>, Invalid> {
+    Ok(match field {
+        FieldId::Gender => as_text(choice::gender(cell)?.as_str()),
+        FieldId::Category => as_text(choice::category(cell)?.as_str()),
+        FieldId::Cwsn => choice::special_needs(cell)?.map(FieldValue::Flag),
+        FieldId::Name | FieldId::DistrictName | FieldId::Block => {
+            as_text(name::place(cell, legacy_font)?)
+        }
+        FieldId::DistrictCode => as_text(code::district(cell)?.to_string()),
+        FieldId::Pincode => as_text(SchoolFields::parse_pincode(&number::id(cell)?)?),
+        _ => match field.shape() {
+            Shape::Person => as_text(name::person(cell, legacy_font)?),
+            Shape::Label => as_text(text::label(&number::id(cell)?)?),
+            Shape::Flag => choice::yes_or_no(cell)?.map(FieldValue::Flag),
+            Shape::Choice(values, invalid) => as_text(coded(field, values, cell).ok_or(invalid)?),
+            Shape::Class => Some(FieldValue::Class(class::parse(cell)?.class)),
+            Shape::Rupees => Some(FieldValue::Rupees(number::rupees(cell)?)),
+            Shape::Aadhaar => number::aadhaar(cell)?.map(FieldValue::Aadhaar),
+            Shape::Mobile => number::mobile(cell)?.map(FieldValue::Mobile),
+            Shape::UdisePen | Shape::ApaarId => number::public_id(cell)?.map(FieldValue::Text),
+            Shape::Pen | Shape::Student => number::pen(cell)?.and_then(|pen| match pen {
+                AnyPen::Ours(pen) => as_text(pen.to_string()),
+                AnyPen::Udise(pen) => as_text(pen.to_string()),
+            }),
+            Shape::Presence => mark(&cell.text())?.and_then(|mark| as_text(mark.as_str())),
+            Shape::Count if means_zero(cell) => as_text("0"),
+            Shape::Count => as_text(number::id(cell)?),
+            Shape::Latitude | Shape::Longitude => as_text(plain(&cell.text()).replace(',', ".")),
+            Shape::List => as_text(cell.text()),
+            Shape::Note => Some(Shape::Note.parse(&cell.text())?),
+            Shape::Month => {
+                let month = match cell {
+                    Cell::Date(date) => Some(Month::of(*date)),
+                    _ => month_in(&cell.text()),
+                };
+                let month = month.map(|month| month.to_string());
+                Some(Shape::Month.parse(&month.unwrap_or_default())?)
+            }
+            shape => Some(shape.parse(&plain(&cell.text()))?),
+        },
+    })
+}
+
+/// The form in which [`Values`](panjika_model::Values) keep a value.
+pub(crate) fn to_json(shape: Shape, value: FieldValue) -> Result<Value, Invalid> {
+    use Shape::{ApaarId, Count, Latitude, List, Longitude, UdisePen};
+    match value {
+        FieldValue::Flag(flag) => Ok(flag.into()),
+        FieldValue::Text(text)
+            if matches!(
+                shape,
+                Count | Latitude | Longitude | List | UdisePen | ApaarId
+            ) =>
+        {
+            shape.read(&text.into())
+        }
+        FieldValue::Text(text) => Ok(text.into()),
+        other => shape.read(&other.to_string().into()),
+    }
+}
+
+pub(crate) fn is_valid(field: FieldId, cell: &Cell) -> bool {
+    read(field, cell, false)
+        .is_ok_and(|value| value.is_none_or(|value| to_json(field.shape(), value).is_ok()))
+}
+
+fn means_zero(cell: &Cell) -> bool {
+    let text = cell.text();
+    text.eq_ignore_ascii_case("nil")
+        || (!is_digits(&plain(&text)) && choice::yes_or_no(cell) == Ok(Some(false)))
+}
+
+/// One of a coded field's `values`: by the vocabulary's section for the field, or as it is written.
+fn coded(field: FieldId, values: &[&'static str], cell: &Cell) -> Option<&'static str> {
+    let text = cell.text();
+    let level_of = |range: Option<[Class; 2]>| {
+        range
+            .map(|[_, highest]| highest.level().as_str())
+            .or_else(|| VOCABULARY.coded("level", &text))
+    };
+    let meaning = match field.name() {
+        "school_category" => level_of(class_range(cell)),
+        "level" => level_of(
+            class_range(&Cell::owned(format!("({text})")))
+                .filter(|[lowest, highest]| lowest.level() == highest.level()),
+        ),
+        name => VOCABULARY.coded(name, &text),
+    };
+    let meaning = meaning.unwrap_or(&text);
+    values
+        .iter()
+        .copied()
+        .find(|value| value.eq_ignore_ascii_case(meaning))
+}
 
 /// The classes of a school's category: from its code, or as in "Middle School (I-VIII)".
 pub(crate) fn class_range(cell: &Cell) -> Option<[Class; 2]> {
     let text = plain(&cell.text()).replace(" to ", "-");
-    let coded = attributes::value("class_range", &text).filter(|_| is_digits(&text));
+    let coded = VOCABULARY
+        .coded("class_range", &text)
+        .filter(|_| is_digits(&text));
     let coded = coded.map(|range| range.replace(' ', "-"));
     let range = coded.as_deref().or_else(|| text.split(['(', ')']).nth(1))?;
     range.match_indices('-').find_map(|(dash, _)| {
@@ -27,58 +138,15 @@ pub(crate) fn class_range(cell: &Cell) -> Option<[Class; 2]> {
     })
 }
 
-/// Null for a cell that states nothing after all, such as a holiday. Dates and school codes
-/// depend on their column, so they too give null, if they have the form.
-pub(crate) fn read(
-    attribute: &Attribute,
-    cell: &Cell,
-    calendar: Calendar,
-) -> Result<Value, Invalid> {
-    let text = cell.text();
-    let spelt = |section| attributes::value(section, &text).unwrap_or_default();
-    let value: Value = match (attribute.shape, attribute.name) {
-        (_, "gender") => choice::gender(cell)?.as_str().into(),
-        (_, "school_category") => class_range(cell)
-            .map_or(spelt("level"), |[_, highest]| highest.level().as_str())
-            .into(),
-        (_, "level") => class_range(&Cell::owned(format!("({text})")))
-            .filter(|[lowest, highest]| lowest.level() == highest.level())
-            .map_or(spelt("level"), |[_, highest]| highest.level().as_str())
-            .into(),
-        (Shape::Choice(..), name) => spelt(name).into(),
-        (Shape::Presence, _) => mark(&text)?.map(Presence::as_str).into(),
-        (Shape::Latitude | Shape::Longitude, _) => plain(&text).replace(',', ".").into(),
-        (Shape::Flag, _) => choice::yes_or_no(cell)?.into(),
-        (Shape::Count, _)
-            if text.eq_ignore_ascii_case("nil")
-                || (!is_digits(&plain(&text)) && choice::yes_or_no(cell) == Ok(Some(false))) =>
-        {
-            0.into()
-        }
-        (Shape::Count | Shape::Label, _) => number::id(cell)?.into(),
-        (Shape::Person, _) => name::person(cell, false)?.into(),
-        (Shape::Class, _) => class::parse(cell)?.class.number().into(),
-        (Shape::Rupees, _) => number::rupees(cell)?.to_string().into(),
-        (Shape::Student, _) => match number::pen(cell)? {
-            Some(AnyPen::Ours(pen)) => pen.as_str().into(),
-            Some(AnyPen::Udise(pen)) => pen.as_str().into(),
-            None => Value::Null,
-        },
-        (Shape::Month, _) => match cell {
-            Cell::Date(date) => Month::of(*date).to_string().into(),
-            _ => month_in(&text)
-                .map(|month| month.to_string())
-                .unwrap_or_default()
-                .into(),
-        },
-        (Shape::Date, _) if calendar.written(cell).is_some() => return Ok(Value::Null),
-        (Shape::School, _) if code::is_school_code(cell) => return Ok(Value::Null),
-        (Shape::List | Shape::Note, _) => text.as_ref().into(),
-        _ => plain(&text).into(),
-    };
-    if value.is_null() {
-        Ok(value)
-    } else {
-        attribute.shape.read(&value)
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Kind;
+
+    #[test]
+    fn a_coded_field_needs_no_vocabulary_for_its_own_values() {
+        let field = FieldId::named(Kind::Teachers, "designation").unwrap();
+        let read = |text| coded(field, &["A+", "A-"], &Cell::borrowed(text));
+        assert_eq!(["a-", "A+", "A"].map(read), [Some("A-"), Some("A+"), None]);
     }
 }

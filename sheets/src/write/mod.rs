@@ -46,24 +46,12 @@ fn write_header<'h>(
 }
 
 fn heading(field: FieldId) -> (&'static str, u16) {
-    let width = match field {
-        FieldId::Name => 40,
-        FieldId::FullName
-        | FieldId::Father
-        | FieldId::Mother
-        | FieldId::Guardian
-        | FieldId::DistrictName
-        | FieldId::Block => 24,
-        FieldId::Pen | FieldId::Aadhaar => 19,
-        FieldId::Gender | FieldId::Category | FieldId::Section | FieldId::Cwsn => 9,
-        _ if matches!(
-            field.shape(),
-            Some(Shape::Teacher | Shape::Payment | Shape::List)
-        ) =>
-        {
-            24
-        }
-        _ if field.shape() == Some(Shape::Presence) => 4,
+    let width = match (field, field.shape()) {
+        (FieldId::Name, _) => 40,
+        (FieldId::Gender | FieldId::Category | FieldId::Section | FieldId::Cwsn, _) => 9,
+        (_, Shape::Person | Shape::Teacher | Shape::Payment | Shape::List) => 24,
+        (_, Shape::Pen | Shape::Aadhaar) => 19,
+        (_, Shape::Presence) => 4,
         _ => 14,
     };
     (field.name(), width)

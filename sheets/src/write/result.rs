@@ -127,7 +127,7 @@ impl<'w> Writer<'w> {
             book.has(field)
                 || FieldId::required(kind).contains(&field)
                 || matches!(field, FieldId::Pen | FieldId::Section)
-                || field.shape() == Some(Shape::Teacher)
+                || field.shape() == Shape::Teacher
                 || (field == FieldId::UdisePen && book.has(FieldId::Pen))
         };
         let fields: Vec<FieldId> = FieldId::stored(kind).filter(wanted).collect();
@@ -166,15 +166,12 @@ impl<'w> Writer<'w> {
         sealed: Option<String>,
     ) -> Result<(), XlsxError> {
         self.row += 1;
-        for (column, &field) in (0..).zip(&self.fields) {
-            let text = match (&parsed.values, result.pen) {
-                (_, Some(pen)) if field == FieldId::Pen => Some(pen.to_string()),
-                _ if field.shape() == Some(Shape::Teacher) && result.id.is_some() => {
-                    result.id.clone()
-                }
-                (Values::Listed(values), _) => normal::of_listed(values, field),
-                (Values::Student(student), _) => normal::of_student(student, field),
-                (Values::Place(place), _) => normal::of_place(place, field),
+        let texts = normal::of_row(&parsed.values, &self.fields);
+        for ((column, &field), text) in (0..).zip(&self.fields).zip(texts) {
+            let issued = match field.shape() {
+                Shape::Pen => result.pen.map(|pen| pen.to_string()),
+                Shape::Teacher => result.id.clone(),
+                _ => None,
             };
             let typed = || {
                 parsed
@@ -183,7 +180,7 @@ impl<'w> Writer<'w> {
                     .find(|(bad, _)| *bad == field)
                     .map(|(_, typed)| typed.clone())
             };
-            let text = text.or_else(typed).unwrap_or_default();
+            let text = issued.or(text).or_else(typed).unwrap_or_default();
             if result
                 .problems
                 .iter()

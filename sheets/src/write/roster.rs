@@ -1,6 +1,6 @@
 //! A list of registered students, which uploads back unchanged.
 
-use panjika_model::{Aadhaar, StudentFields};
+use panjika_model::{Aadhaar, Field, FieldValue, Shape, StudentFields};
 
 use super::table::TableWriter;
 use super::{ExportFormat, TableCell, heading, normal};
@@ -29,21 +29,18 @@ impl RosterWriter {
         student: &StudentFields,
         aadhaar_last_four: Option<u16>,
     ) -> Result<(), Unreadable> {
-        let cell = |field| {
-            let text = match field {
-                FieldId::Aadhaar if aadhaar_last_four.is_some() => {
-                    aadhaar_last_four.map(Aadhaar::mask)
+        let cell = |(field, value): (&Field, _)| {
+            let text = match (value, aadhaar_last_four) {
+                (_, Some(digits)) if field.shape == Shape::Aadhaar => Aadhaar::mask(digits),
+                (Some(FieldValue::Mobile(number)), _) if self.whole_mobiles => {
+                    number.expose().into()
                 }
-                FieldId::Mobile if !self.whole_mobiles => {
-                    student.mobile.map(|number| number.masked())
-                }
-                FieldId::Mobile => student.mobile.map(|number| number.expose().to_owned()),
-                _ => normal::of_student(student, field),
+                (value, _) => value.map(normal::of_value).unwrap_or_default(),
             };
-            TableCell::Text(text.unwrap_or_default())
+            TableCell::Text(text)
         };
         self.writer
-            .push(&Vec::from_iter(FieldId::stored(Kind::Students).map(cell)))
+            .push(&Vec::from_iter(student.values().map(cell)))
     }
 
     pub fn finish(self) -> Result<Vec<u8>, Unreadable> {

@@ -39,46 +39,38 @@ fn build(kind: Kind) -> Result<Vec<u8>, XlsxError> {
 }
 
 fn choices(field: FieldId) -> Option<Vec<String>> {
-    Some(match field {
-        FieldId::Gender => Gender::ALL.iter().map(Gender::to_string).collect(),
-        FieldId::Category => Category::ALL.iter().map(Category::to_string).collect(),
-        FieldId::Class => Class::all().map(class::label).collect(),
-        FieldId::Cwsn | FieldId::Meal | FieldId::Textbooks | FieldId::Uniform => {
-            vec!["Yes".into(), "No".into()]
-        }
-        _ => match field.shape()? {
-            Shape::Choice(words, _) => words.iter().map(|word| (*word).into()).collect(),
-            Shape::Flag => vec!["Yes".into(), "No".into()],
-            Shape::Class => Class::all().map(class::label).collect(),
-            Shape::Presence => vec!["P".into(), "A".into(), "L".into()],
-            _ => return None,
-        },
+    Some(match (field, field.shape()) {
+        (FieldId::Gender, _) => Gender::ALL.iter().map(Gender::to_string).collect(),
+        (FieldId::Category, _) => Category::ALL.iter().map(Category::to_string).collect(),
+        (_, Shape::Choice(words, _)) => words.iter().map(|word| (*word).into()).collect(),
+        (_, Shape::Flag) => vec!["Yes".into(), "No".into()],
+        (_, Shape::Class) => Class::all().map(class::label).collect(),
+        (_, Shape::Presence) => vec!["P".into(), "A".into(), "L".into()],
+        _ => return None,
     })
 }
 
 fn hint(field: FieldId) -> String {
-    let hint = match field {
-        FieldId::Pen => "Leave it empty if the child has none yet.",
-        FieldId::Born | FieldId::Enrolled => "Day/month/year, such as 21/11/2015.",
-        FieldId::School | FieldId::Code => "The school's UDISE code: 11 characters.",
-        FieldId::DistrictCode => "The district's UDISE code: 4 digits.",
-        FieldId::Aadhaar | FieldId::Apaar => "12 digits.",
-        FieldId::UdisePen => "The 11 digits from UDISE+.",
-        FieldId::Mobile => "10 digits.",
-        FieldId::Pincode => "6 digits.",
-        FieldId::Scholarship => "Rupees, such as 1500.50.",
-        FieldId::Cwsn => "Is this a child with special needs?",
+    let hint = match field.shape() {
+        _ if field == FieldId::DistrictCode => "The district's UDISE code: 4 digits.",
+        _ if field == FieldId::Pincode => "6 digits.",
+        _ if field == FieldId::Cwsn => "Is this a child with special needs?",
         _ if choices(field).is_some() => "Choose from the list.",
-        _ => match field.shape() {
-            Some(Shape::Teacher) => "Leave it empty for a new teacher.",
-            Some(Shape::Date) => "Day/month/year, such as 21/11/2025.",
-            Some(Shape::Month) => "Such as December 2026.",
-            Some(Shape::Count) => "A whole number.",
-            Some(Shape::Latitude | Shape::Longitude) => "Decimal degrees.",
-            Some(Shape::List) => "One or more, with commas between them.",
-            Some(Shape::Payment | Shape::Rupees) => "As in the payment file.",
-            _ => return format!("The {}, in any script.", field.words()),
-        },
+        Shape::Pen => "Leave it empty if the child has none yet.",
+        Shape::Teacher => "Leave it empty for a new teacher.",
+        Shape::Date if field.is_of_students() => "Day/month/year, such as 21/11/2015.",
+        Shape::Date => "Day/month/year, such as 21/11/2025.",
+        Shape::School => "The school's UDISE code: 11 characters.",
+        Shape::Aadhaar | Shape::ApaarId => "12 digits.",
+        Shape::UdisePen => "The 11 digits from UDISE+.",
+        Shape::Mobile => "10 digits.",
+        Shape::Month => "Such as December 2026.",
+        Shape::Count => "A whole number.",
+        Shape::Latitude | Shape::Longitude => "Decimal degrees.",
+        Shape::List => "One or more, with commas between them.",
+        Shape::Rupees if field.is_of_students() => "Rupees, such as 1500.50.",
+        Shape::Payment | Shape::Rupees => "As in the payment file.",
+        _ => return format!("The {}, in any script.", field.words()),
     };
     hint.to_owned()
 }
