@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::ControlFlow;
 
-use panjika_model::{FieldValue, Problem, StudentFields};
+use panjika_model::{FieldValue, Message, Problem, StudentFields};
 use serde::ser::{Serialize, SerializeMap, Serializer};
 use serde_json::Value;
 
@@ -40,10 +40,13 @@ pub fn check(bytes: Vec<u8>, options: Options) -> Result<Check, Unreadable> {
         rows.push(row);
         ControlFlow::Continue(())
     })?;
-    let open = survey
-        .questions
-        .iter()
-        .map(|question| Problem::error(&question.code, &question.message).on(&question.field));
+    let open = survey.questions.iter().map(|question| {
+        let message = Message {
+            text: question.message.clone(),
+            wording: question.wording.clone(),
+        };
+        Problem::error(&question.code, message).on(&question.field)
+    });
     survey.problems.extend(open);
     Ok(Check { kind, survey, rows })
 }

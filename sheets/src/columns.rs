@@ -2,6 +2,8 @@
 
 use std::ops::ControlFlow;
 
+use panjika_model::message;
+
 use crate::map::WholeHeaders;
 use crate::read::Source;
 use crate::words::key;
@@ -68,13 +70,21 @@ pub fn read_columns<const N: usize>(
         let names = headers.map(|names| names[0]).join(", ");
         return Err(Unreadable::new(
             "no_header",
-            format!("No sheet has the columns {names}. Add a header row with them."),
+            message!(
+                table_lacks_columns,
+                "No sheet has the columns {names}. Add a header row with them.",
+                names
+            ),
         ));
     }
     if rows.len() > MAX_ROWS {
         return Err(Unreadable::new(
             "too_many_rows",
-            format!("The table has over {MAX_ROWS} rows. Split it."),
+            message!(
+                table_has_too_many_rows,
+                "The table has over {limit} rows. Split it.",
+                limit = MAX_ROWS
+            ),
         ));
     }
     Ok(rows)

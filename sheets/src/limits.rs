@@ -3,6 +3,8 @@
 use std::fmt::Display;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use panjika_model::{Message, message};
+
 use crate::conceal;
 
 pub const MAX_FILE_BYTES: usize = 50 << 20;
@@ -24,9 +26,11 @@ pub struct Unreadable {
 }
 
 impl Unreadable {
-    pub(crate) fn new(code: &'static str, message: impl Into<String>) -> Self {
-        let message = message.into();
-        Self { code, message }
+    pub(crate) fn new(code: &'static str, message: Message) -> Self {
+        Self {
+            code,
+            message: message.text,
+        }
     }
 
     /// A library's error may quote the file, so it is concealed like a cell.
@@ -34,9 +38,10 @@ impl Unreadable {
         let cause = conceal::excerpt(&cause.to_string(), 120);
         Self::new(
             "damaged_file",
-            format!(
-                "The file is damaged or incomplete ({cause}). \
-                 Open it in a spreadsheet program and save it again as xlsx."
+            message!(
+                file_damaged,
+                "The file is damaged or incomplete ({cause}). Open it in a spreadsheet program and save it again as xlsx.",
+                cause
             ),
         )
     }
@@ -44,29 +49,41 @@ impl Unreadable {
     pub(crate) fn password() -> Self {
         Self::new(
             "password_protected",
-            "The workbook is protected by a password. Save a copy without the password.",
+            message!(
+                workbook_has_password,
+                "The workbook is protected by a password. Save a copy without the password."
+            ),
         )
     }
 
     pub(crate) fn too_many_rows() -> Self {
         Self::new(
             "too_many_rows",
-            "The file has more than 1,000,000 rows. Split it, for example by district.",
+            message!(
+                file_has_too_many_rows,
+                "The file has more than 1,000,000 rows. Split it, for example by district."
+            ),
         )
     }
 
     pub(crate) fn too_many_sheets() -> Self {
         Self::new(
             "too_many_sheets",
-            format!("The workbook has more than {MAX_SHEETS} sheets. Split it."),
+            message!(
+                workbook_has_too_many_sheets,
+                "The workbook has more than {limit} sheets. Split it.",
+                limit = MAX_SHEETS
+            ),
         )
     }
 
     pub(crate) fn unpacks_too_large() -> Self {
         Self::new(
             "unpacked_too_large",
-            "The workbook unpacks to more than can be read. \
-             Copy the rows into a new workbook, split it, or save it as CSV.",
+            message!(
+                workbook_unpacks_too_large,
+                "The workbook unpacks to more than can be read. Copy the rows into a new workbook, split it, or save it as CSV."
+            ),
         )
     }
 }

@@ -3,7 +3,9 @@
 use std::path::PathBuf;
 
 use chrono::NaiveDate;
-use panjika_model::{Class, Field, Month, SchoolCode, Scope, Topic, catalogue, today};
+use panjika_model::{
+    Class, Field, Message, Month, SchoolCode, Scope, Topic, catalogue, message, today,
+};
 use serde::{Deserialize, Serialize};
 
 use crate::conceal;
@@ -152,21 +154,28 @@ pub struct Isolation {
 
 impl Answers {
     /// Finds the faults that can be seen without the file.
-    pub fn check(&self, kind: Kind) -> Result<(), String> {
+    pub fn check(&self, kind: Kind) -> Result<(), Message> {
         if self.columns.len() > 2000 {
-            return Err("There are over 2,000 answers. Answer only the open questions.".into());
+            return Err(message!(
+                too_many_answers,
+                "There are over 2,000 answers. Answer only the open questions."
+            ));
         }
         for (index, answer) in self.columns.iter().enumerate() {
             if answer.column.trim().is_empty() {
-                return Err("An answer names no column. Give its letters or its header.".into());
+                return Err(message!(
+                    answer_without_column,
+                    "An answer names no column. Give its letters or its header."
+                ));
             }
             let Some(name) = &answer.field else { continue };
             if FieldId::named(kind, name).is_none() {
-                return Err(format!(
-                    "\"{}\" is not a field of {}. Choose from: {}.",
-                    conceal::excerpt(name, 40),
-                    kind.as_str(),
-                    kind.fields().join(", ")
+                return Err(message!(
+                    answer_names_unknown_field,
+                    "\"{name}\" is not a field of {kind}. Choose from: {fields}.",
+                    name = conceal::excerpt(name, 40),
+                    kind = kind.as_str(),
+                    fields = kind.fields().join(", ")
                 ));
             }
             let rival = |other: &ColumnAnswer| {
@@ -175,7 +184,11 @@ impl Answers {
                     && other.column != answer.column
             };
             if self.columns[..index].iter().any(rival) {
-                return Err(format!("Two columns are given for {name}. Choose one."));
+                return Err(message!(
+                    two_answers_for_field,
+                    "Two columns are given for {name}. Choose one.",
+                    name
+                ));
             }
         }
         Ok(())

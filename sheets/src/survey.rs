@@ -1,6 +1,6 @@
 //! What was understood of a file: its sheets, their columns, and the questions left open.
 
-use panjika_model::Problem;
+use panjika_model::{Problem, Wording};
 use serde::{Deserialize, Serialize};
 
 use crate::Layout;
@@ -66,6 +66,9 @@ pub struct Question {
     pub sheet: String,
     pub field: String,
     pub message: String,
+    /// Absent from questions that were stored in format 1.
+    #[serde(flatten)]
+    pub wording: Option<Box<Wording>>,
     /// The likeliest first.
     pub candidates: Vec<Candidate>,
 }
@@ -131,23 +134,33 @@ impl Sheet {
     }
 
     pub(crate) fn locate(&self, row: u32, problem: Problem) -> Problem {
-        self.prefix(format!("{}, row {row}", self.name), problem)
+        self.add_location(Some(row), problem)
     }
 
     /// For a problem of the whole sheet or of a whole column.
     pub(crate) fn locate_in_sheet(&self, problem: Problem) -> Problem {
-        self.prefix(self.name.clone(), problem)
+        self.add_location(None, problem)
     }
 
-    fn prefix(&self, location: String, mut problem: Problem) -> Problem {
+    /// The location is no part of the sentence that the reason names. It is given to a translator
+    /// as the arguments `at_sheet`, `at_row` and `at_header`.
+    fn add_location(&self, row: Option<u32>, mut problem: Problem) -> Problem {
         let column = problem
             .field
             .as_deref()
             .and_then(|field| self.column_of(field));
-        problem.message = match column {
-            Some(column) => format!("{location}, {}: {}", column.label(), problem.message),
-            None => format!("{location}: {}", problem.message),
-        };
+        let mut location = vec![self.name.clone()];
+        location.extend(row.map(|row| format!("row {row}")));
+        location.extend(column.map(Column::label));
+        problem.message = format!("{}: {}", location.join(", "), problem.message);
+        if let Some(Wording { args, .. }) = problem.wording.as_deref_mut() {
+            let header = column
+                .map(|column| column.header.clone())
+                .filter(|header| !header.is_empty());
+            args.insert("at_sheet".into(), self.name.clone());
+            args.extend(row.map(|row| ("at_row".into(), row.to_string())));
+            args.extend(header.map(|header| ("at_header".into(), header)));
+        }
         problem.column = column.map(|column| column.column.clone());
         problem
     }

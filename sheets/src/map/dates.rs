@@ -92,21 +92,24 @@ pub(super) fn decide(drafts: &mut [Draft], options: &Options) -> Vec<Question> {
 }
 
 fn question(draft: &Draft, field: FieldId) -> Question {
-    let message = "Some dates have the day first and some the month, so a date such as 03/04/2015 \
-                   could be either. Answer date_order with day_first or month_first.";
+    let message = message!(
+        date_orders_mixed,
+        "Some dates have the day first and some the month, so a date such as 03/04/2015 could be either. Answer date_order with day_first or month_first."
+    );
     let column = draft
         .sheet
         .columns
         .iter()
         .filter(|column| column.field.as_deref() == Some(field.name()));
+    let problem = draft
+        .sheet
+        .locate_in_sheet(Problem::error("date_order", message).on(field.name()));
     Question {
         code: "date_order".into(),
         sheet: draft.sheet.name.clone(),
         field: field.name().into(),
-        message: draft
-            .sheet
-            .locate_in_sheet(Problem::error("date_order", message).on(field.name()))
-            .message,
+        message: problem.message,
+        wording: problem.wording,
         candidates: column.map(|column| column.candidate()).collect(),
     }
 }

@@ -16,6 +16,7 @@ mod register;
 mod sample;
 mod select;
 mod title;
+mod warning;
 
 use panjika_model::{Class, Month, Problem, SchoolCode, Shape};
 

@@ -1,13 +1,13 @@
-//! What must be asked about a sheet's columns, and what its sender should be told.
+//! What must be asked about a sheet's columns.
 
 use std::cmp::Reverse;
 
-use panjika_model::{Problem, Shape};
+use panjika_model::{Message, Problem, Shape, message};
 
 use super::Draft;
 use super::assign::Choice;
 use crate::field::FieldId;
-use crate::value::class::label;
+
 use crate::{Candidate, Kind, Options, Question};
 
 impl Draft {
@@ -84,11 +84,7 @@ impl Draft {
                 choice.confirmed && choice.field.is_none() && could_be
             });
             if candidates.is_empty() && (self.can_update(options.kind, field) || declined) {
-                let message = format!(
-                    "No column holds the {}, so these rows can only update existing records. {}",
-                    field.words(),
-                    advice(field)
-                );
+                let message = only_updates(field);
                 self.problems
                     .push(Problem::warning("missing_column", message).on(field.name()));
             } else {
@@ -108,145 +104,78 @@ impl Draft {
 
     pub(super) fn question(&self, field: FieldId, candidates: Vec<Candidate>) -> Question {
         let sheet = &self.sheet.name;
-        let words = field.words();
-        let listed: Vec<String> = candidates
-            .iter()
-            .map(|candidate| {
-                format!("{} \"{}\"", candidate.column, candidate.header).replace(" \"\"", "")
-            })
-            .collect();
         let (code, mut message) = if candidates.is_empty() {
-            (
-                "missing_column",
-                format!(
-                    "{sheet}: No column was found for the {words}. {}",
-                    advice(field)
-                ),
-            )
+            ("missing_column", missing_column(sheet, field))
         } else {
-            let listed = listed.join(" or ");
             (
                 "doubtful_column",
-                format!(
-                    "{sheet}: Which column holds the {words}? It may be {listed}. Map one to {}, \
-                     or leave them unmapped.",
-                    field.name()
-                ),
+                doubtful_column(sheet, field, &candidates),
             )
         };
-        if field.shape() == Shape::Count {
-            message.push_str(" If it is spread over several columns, add one with their total.");
-        }
         if self.legacy_headers {
-            message.push_str(" The headers are in a legacy Hindi font such as Kruti Dev: convert the sheet to Unicode.");
+            message = message!(
+                headers_in_legacy_font,
+                "{question} The headers are in a legacy Hindi font such as Kruti Dev: convert the sheet to Unicode.",
+                question = message
+            );
         }
         Question {
             code: code.into(),
             sheet: sheet.clone(),
             field: field.name().into(),
-            message,
+            message: message.text,
+            wording: message.wording,
             candidates,
-        }
-    }
-
-    /// Warns of columns left out against their header, and of titles that overrule something.
-    pub(super) fn add_warnings(&mut self, options: &Options) {
-        for (choice, column) in self.choices.iter().zip(&self.sheet.columns) {
-            if let Some(field) = choice.contradicted.filter(|&field| !self.plan.has(field)) {
-                let message = format!(
-                    "Column {}, {}, is left out: its values do not look like the {}. Correct \
-                     them, or map it to {}.",
-                    column.column,
-                    column.label(),
-                    field.words(),
-                    field.name()
-                );
-                self.problems
-                    .push(Problem::warning("unmapped_column", message));
-            }
-        }
-        for (choice, column) in self.choices.iter().zip(&self.sheet.columns) {
-            let is_list = |(field, score): &&(FieldId, i32)| {
-                field.shape() == Shape::List && *score >= super::assign::MAPPED_FROM
-            };
-            if let Some((field, _)) = choice
-                .possible
-                .iter()
-                .find(is_list)
-                .filter(|_| choice.field.is_none() && !choice.confirmed)
-            {
-                let message = format!(
-                    "Column {}, {}, is left out: another holds the {}. Join them in one column, with commas.",
-                    column.column,
-                    column.label(),
-                    field.words()
-                );
-                self.problems
-                    .push(Problem::warning("unmapped_column", message));
-            }
-        }
-        if let (Some(stated), Some(given)) = (self.plan.month, options.month)
-            && stated != given
-        {
-            let message = format!(
-                "The sheet says {stated}, but the upload says {given}. Its marks go to {stated}; correct the sheet if that is wrong."
-            );
-            self.problems
-                .push(Problem::warning("title_disagrees", message));
-        }
-        if matches!(
-            options.kind,
-            Kind::Schools | Kind::Districts | Kind::Payments
-        ) {
-            return;
-        }
-        let title = &self.plan.title;
-        let mut overruled = |what: &str, stated: String, other: String, source: &str| {
-            let message = format!(
-                "The sheet says {what} {stated}, but {source} says {other}. Its rows go to \
-                 {what} {stated}; correct the sheet if that is wrong."
-            );
-            self.problems
-                .push(Problem::warning("title_disagrees", message));
-        };
-        if let (Some(stated), Some(given), false) =
-            (title.school, options.school, self.plan.has(FieldId::School))
-            && stated != given
-        {
-            overruled(
-                "school",
-                stated.to_string(),
-                given.to_string(),
-                "the upload",
-            );
-        }
-        if let (Some(stated), false) = (&title.class_section, self.plan.has(FieldId::Class)) {
-            let by_name = title
-                .class_by_name
-                .as_ref()
-                .map(|class_section| class_section.class);
-            for (other, source) in [(options.class, "the upload"), (by_name, "its name")] {
-                if let Some(other) = other.filter(|other| *other != stated.class) {
-                    overruled("class", label(stated.class), label(other), source);
-                }
-            }
         }
     }
 }
 
-fn advice(field: FieldId) -> String {
-    match field {
-        FieldId::School => {
-            "Add a column of UDISE codes, or give the school with the upload.".into()
-        }
-        FieldId::Class => "Add a column for it, or give the class with the upload.".into(),
-        _ if field.shape() == Shape::Month => {
-            "Name it in the title, as in December 2026, or send the file again with its month."
-                .into()
-        }
-        _ if field.shape() == Shape::Presence => {
-            "Give each day a column, headed by its number or its date.".into()
-        }
-        _ => format!("Add a column for it, or map one to {}.", field.name()),
+#[rustfmt::skip]
+fn missing_column(sheet: &str, id: FieldId) -> Message {
+    let field = id.words();
+    let name = id.name();
+    match id.shape() {
+        _ if id == FieldId::School => message!(no_school_column,
+            "{sheet}: No column was found for the school code. Add a column of UDISE codes, or give the school with the upload.", sheet),
+        _ if id == FieldId::Class => message!(no_class_column,
+            "{sheet}: No column was found for the class. Add a column for it, or give the class with the upload.", sheet),
+        Shape::Month => message!(no_month_column,
+            "{sheet}: No column was found for the month. Name it in the title, as in December 2026, or send the file again with its month.", sheet),
+        Shape::Presence => message!(no_day_columns,
+            "{sheet}: No column was found for the {field}. Give each day a column, headed by its number or its date.", sheet, field),
+        Shape::Count => message!(no_column_for_count,
+            "{sheet}: No column was found for the {field}. Add a column for it, or map one to {name}. If it is spread over several columns, add one with their total.", sheet, field, name),
+        _ => message!(no_column_for_field,
+            "{sheet}: No column was found for the {field}. Add a column for it, or map one to {name}.", sheet, field, name),
+    }
+}
+
+#[rustfmt::skip]
+fn doubtful_column(sheet: &str, id: FieldId, candidates: &[Candidate]) -> Message {
+    let field = id.words();
+    let name = id.name();
+    let shown = |Candidate { column, header, .. }: &Candidate| {
+        format!("{column} \"{header}\"").replace(" \"\"", "")
+    };
+    let columns = Vec::from_iter(candidates.iter().map(shown)).join(" or ");
+    match id.shape() {
+        Shape::Count => message!(which_column_for_count,
+            "{sheet}: Which column holds the {field}? It may be {columns}. Map one to {name}, or leave them unmapped. If it is spread over several columns, add one with their total.", sheet, field, columns, name),
+        _ => message!(which_column_for_field,
+            "{sheet}: Which column holds the {field}? It may be {columns}. Map one to {name}, or leave them unmapped.", sheet, field, columns, name),
+    }
+}
+
+#[rustfmt::skip]
+fn only_updates(id: FieldId) -> Message {
+    match id {
+        FieldId::School => message!(only_updates_without_school,
+            "No column holds the school code, so these rows can only update existing records. Add a column of UDISE codes, or give the school with the upload."),
+        FieldId::Class => message!(only_updates_without_class,
+            "No column holds the class, so these rows can only update existing records. Add a column for it, or give the class with the upload."),
+        _ if id.shape() == Shape::Month => message!(only_updates_without_month,
+            "No column holds the month, so these rows can only update existing records. Name it in the title, as in December 2026, or send the file again with its month."),
+        _ => message!(only_updates_without_field,
+            "No column holds the {field}, so these rows can only update existing records. Add a column for it, or map one to {name}.", field = id.words(), name = id.name()),
     }
 }

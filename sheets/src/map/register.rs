@@ -1,7 +1,7 @@
 //! What a register needs beyond its required columns: a child, some days, and one month for them all.
 
 use chrono::Datelike;
-use panjika_model::Month;
+use panjika_model::{Month, message};
 
 use super::Draft;
 use super::sample::Line;
@@ -74,12 +74,16 @@ impl Draft {
             }
         }
         let (field, first) = strays.first()?;
-        let message = format!(
-            "{}: Column {}, \"{}\", seems to be of another month. Give each month a sheet of its own, or leave such columns unmapped.",
-            self.sheet.name, first.column, first.header
+        let message = message!(
+            column_of_another_month,
+            "{sheet}: Column {column}, \"{header}\", seems to be of another month. Give each month a sheet of its own, or leave such columns unmapped.",
+            sheet = self.sheet.name,
+            column = first.column,
+            header = first.header
         );
         Some(Question {
-            message,
+            message: message.text,
+            wording: message.wording,
             ..self.question(
                 *field,
                 strays.iter().map(|(_, column)| column.clone()).collect(),

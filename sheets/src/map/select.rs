@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use panjika_model::Problem;
+use panjika_model::{Problem, message};
 
 use super::sample::Sample;
 use super::{Draft, Plan, dates, draft};
@@ -42,7 +42,7 @@ pub(crate) fn survey(
         source
             .guess
             .iter()
-            .map(|guess| Problem::warning("encoding_guessed", guess)),
+            .map(|guess| Problem::warning("encoding_guessed", guess.clone())),
     );
     survey.problems.extend(unused_answers(&drafts, options));
     for draft in &mut drafts {
@@ -139,7 +139,10 @@ fn choose(
         (Suitability::Empty, _) => {
             return Err(Unreadable::new(
                 "empty_file",
-                "The file has no rows. Send the file that holds the list.",
+                message!(
+                    file_has_no_rows,
+                    "The file has no rows. Send the file that holds the list."
+                ),
             ));
         }
         (Suitability::Unrecognised, Some(draft)) => {
@@ -189,17 +192,19 @@ fn check_answerable(draft: &Draft, kind: Kind) -> Result<(), Unreadable> {
                     && choice.contradicted.is_none()
         });
     if matches!(kind, Kind::Schools | Kind::Districts) && !has_codes {
-        let message = format!(
-            "{}: No column holds a {} on its own. If the table was taken from a PDF, its columns \
-             have run together. Put the codes in one column and the names in another.",
-            draft.sheet.name,
-            key.words()
+        let message = message!(
+            no_column_of_codes,
+            "{sheet}: No column holds a {field} on its own. If the table was taken from a PDF, its columns have run together. Put the codes in one column and the names in another.",
+            sheet = draft.sheet.name,
+            field = key.words()
         );
         return Err(Unreadable::new("no_code_column", message));
     }
     if draft.sheet.columns.len() < 2 && draft.mapped() == 0 {
-        let message = "The file holds no table. Put a row of headers above the records, with one column \
-             for each field.";
+        let message = message!(
+            file_has_no_table,
+            "The file holds no table. Put a row of headers above the records, with one column for each field."
+        );
         return Err(Unreadable::new("no_table", message));
     }
     Ok(())
@@ -248,8 +253,10 @@ fn unused_answers(drafts: &[Draft], options: &Options) -> Vec<Problem> {
     });
     let warn = |answer: &crate::ColumnAnswer| {
         let column = conceal::excerpt(&answer.column, 60);
-        let message = format!(
-            "The answer for column \"{column}\" fits no sheet that is read. Check the sheet's name and the column."
+        let message = message!(
+            answer_fits_no_sheet,
+            "The answer for column \"{column}\" fits no sheet that is read. Check the sheet's name and the column.",
+            column
         );
         Problem::warning("unused_answer", message)
     };

@@ -7,7 +7,7 @@ use memchr::memmem;
 use zip::ZipArchive;
 
 use super::size_guard::{SizeGuard, UNCHECKED_BYTES};
-use super::{Merge, not_a_spreadsheet};
+use super::{Merge, OtherFormat};
 use crate::Unreadable;
 use crate::limits::MAX_UNPACKED_BYTES;
 
@@ -48,17 +48,17 @@ pub(super) fn format(bytes: &[u8]) -> Result<Format, Unreadable> {
     if has("workbook.bin") {
         Ok(Format::Xlsb)
     } else if has("word/document") {
-        Err(not_a_spreadsheet("a Word document"))
+        Err(OtherFormat::Word.refusal())
     } else if has("ppt/presentation") {
-        Err(not_a_spreadsheet("a PowerPoint presentation"))
+        Err(OtherFormat::Powerpoint.refusal())
     } else if has("_rels/.rels") {
         Ok(Format::Xlsx)
     } else if has("content.xml") {
         Ok(Format::Ods)
     } else if has(".iwa") {
-        Err(not_a_spreadsheet("an Apple Numbers document"))
+        Err(OtherFormat::AppleNumbers.refusal())
     } else {
-        Err(not_a_spreadsheet("a zip archive"))
+        Err(OtherFormat::Zip.refusal())
     }
 }
 

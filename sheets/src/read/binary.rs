@@ -9,10 +9,11 @@ use calamine::{
     XlsError, Xlsb,
 };
 use memchr::memmem;
+use panjika_model::message;
 
 use super::archive::{self, Format};
 use super::grid::Grid;
-use super::{COMPOUND, Cell, Merge, Outline, not_a_spreadsheet};
+use super::{COMPOUND, Cell, Merge, OtherFormat, Outline};
 use crate::Unreadable;
 
 pub(super) fn read(bytes: &[u8]) -> Result<Grid, Unreadable> {
@@ -34,7 +35,7 @@ fn xls(bytes: &[u8]) -> Result<Grid, Unreadable> {
         XlsError::Password => Unreadable::password(),
         XlsError::CellLimitExceeded { .. } => far_cell(),
         _ if has_stream("EncryptedPackage") => Unreadable::password(),
-        _ if has_stream("WordDocument") => not_a_spreadsheet("a Word document"),
+        _ if has_stream("WordDocument") => OtherFormat::Word.refusal(),
         other => Unreadable::damaged(other),
     })?;
     let mut grid = Grid::default();
@@ -52,7 +53,7 @@ fn ods(bytes: &[u8]) -> Result<Grid, Unreadable> {
     let mut workbook = Ods::new(Cursor::new(bytes)).map_err(|error| match error {
         OdsError::Password => Unreadable::password(),
         OdsError::CellLimitExceeded { .. } => far_cell(),
-        OdsError::InvalidMime(_) => not_a_spreadsheet("an OpenDocument text or drawing"),
+        OdsError::InvalidMime(_) => OtherFormat::OpenDocument.refusal(),
         other => Unreadable::damaged(other),
     })?;
     let mut grid = Grid::default();
@@ -130,7 +131,9 @@ fn copy(range: Result<Range<Data>, impl Display>, grid: &mut Grid) -> Result<(),
 fn far_cell() -> Unreadable {
     Unreadable::new(
         "unpacked_too_large",
-        "A sheet has cells far below and to the right of its table. \
-         Delete them, or save the file as xlsx.",
+        message!(
+            sheet_has_far_cells,
+            "A sheet has cells far below and to the right of its table. Delete them, or save the file as xlsx."
+        ),
     )
 }

@@ -5,6 +5,7 @@ use std::ops::ControlFlow;
 
 use calamine::{DataRef, Dimensions, ExcelDateTime};
 use chrono::{Days, NaiveDate};
+use panjika_model::message;
 use serde::{Deserialize, Serialize};
 
 use super::{Merge, Visit};
@@ -197,7 +198,11 @@ pub(super) fn check_length(row: u32, cell: &Cell) -> Result<(), Unreadable> {
         Cell::Text(text)
             if text.len() > MAX_CELL_CHARS && text.chars().count() > MAX_CELL_CHARS =>
         {
-            let message = format!("A cell in row {row} has over 32,767 characters. Shorten it.");
+            let message = message!(
+                cell_over_32767_characters,
+                "A cell in row {row} has over 32,767 characters. Shorten it.",
+                row
+            );
             Err(Unreadable::new("cell_too_long", message))
         }
         _ => Ok(()),
@@ -208,8 +213,12 @@ pub(super) fn check_strays(row: u32, strays: usize) -> Result<(), Unreadable> {
     if strays <= STRAY_CELLS {
         return Ok(());
     }
-    let message =
-        format!("Row {row} has more than {MAX_COLUMNS} columns. Delete those that are not needed.");
+    let message = message!(
+        row_has_too_many_columns,
+        "Row {row} has more than {limit} columns. Delete those that are not needed.",
+        row,
+        limit = MAX_COLUMNS
+    );
     Err(Unreadable::new("too_many_columns", message))
 }
 

@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 
 use csv::{ReaderBuilder, StringRecord};
 use foldhash::HashMap;
+use panjika_model::message;
 
 use super::cell::{check_length, check_strays, unguarded};
 use super::{Cell, Cells, Outline, Source, Visit};
@@ -75,8 +76,11 @@ fn count_lines(text: &str) -> Result<u32, Unreadable> {
     for end in memchr::memchr2_iter(b'\n', b'\r', text.as_bytes()).chain([text.len()]) {
         lines += u32::from(end > start);
         if end - start > MAX_LINE_BYTES {
-            let message =
-                format!("Line {lines} is longer than 1 MB. Put each record on a line of its own.");
+            let message = message!(
+                line_over_1_mb,
+                "Line {line} is longer than 1 MB. Put each record on a line of its own.",
+                line = lines
+            );
             return Err(Unreadable::new("cell_too_long", message));
         }
         start = end + 1;
@@ -150,9 +154,10 @@ impl Text {
         if memchr::memchr2(b'\n', b'\r', whole.as_bytes()).is_some()
             && record.iter().any(|field| self.swallows_rows(field))
         {
-            let message = format!(
-                "Row {row} opens a quotation mark (\") and does not close it, which hides the rows \
-                 after it. Close or remove it."
+            let message = message!(
+                quotation_mark_not_closed,
+                "Row {row} opens a quotation mark (\") and does not close it, which hides the rows after it. Close or remove it.",
+                row
             );
             return Err(Unreadable::new("unclosed_quote", message));
         }

@@ -2,12 +2,13 @@
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use panjika_model::{Message, message};
 
-use super::not_a_spreadsheet;
+use super::OtherFormat;
 use crate::Unreadable;
 
 /// The text and, when the encoding had to be guessed, a message that says so.
-pub(super) fn decode(bytes: Vec<u8>) -> Result<(String, Option<String>), Unreadable> {
+pub(super) fn decode(bytes: Vec<u8>) -> Result<(String, Option<Message>), Unreadable> {
     let (text, guess) = if let Some(text) = utf32(&bytes) {
         (text, None)
     } else if let Some(encoding) = Encoding::for_bom(&bytes)
@@ -27,7 +28,7 @@ pub(super) fn decode(bytes: Vec<u8>) -> Result<(String, Option<String>), Unreada
         .filter(|c| c.is_control() && !c.is_whitespace())
         .count();
     if controls > 4 && controls * 20 > start.count() {
-        return Err(not_a_spreadsheet("binary data of an unknown kind"));
+        return Err(OtherFormat::UnknownBinary.refusal());
     }
     Ok((text, guess))
 }
@@ -61,7 +62,7 @@ fn utf16(bytes: &[u8]) -> Option<&'static Encoding> {
     }
 }
 
-fn code_page(bytes: &[u8]) -> (String, Option<String>) {
+fn code_page(bytes: &[u8]) -> (String, Option<Message>) {
     let mut sound = 0;
     let mut broken = 0;
     for chunk in bytes.utf8_chunks() {
@@ -84,9 +85,10 @@ fn code_page(bytes: &[u8]) -> (String, Option<String>) {
     } else {
         WINDOWS_1252
     };
-    let guess = format!(
-        "The file is not in Unicode and was read as {}. If letters look wrong, save it as \"CSV UTF-8\".",
-        encoding.name()
+    let guess = message!(
+        encoding_was_guessed,
+        "The file is not in Unicode and was read as {encoding}. If letters look wrong, save it as \"CSV UTF-8\".",
+        encoding = encoding.name()
     );
     (encoding.decode(bytes).0.into_owned(), Some(guess))
 }

@@ -1,6 +1,7 @@
 //! HTML tables, which many portals export under the name `.xls`.
 
 use html5gum::{DefaultEmitter, StartTag, Token, Tokenizer};
+use panjika_model::message;
 
 use super::cell::unguarded;
 use super::grid::Grid;
@@ -56,8 +57,10 @@ pub(super) fn read(text: &str) -> Result<Grid, Unreadable> {
     }
     page.end_text()?;
     if !has_cells || page.grid.is_empty() {
-        let message = "The file is a web page with no table in it. Export the list again, or open \
-                       it in Excel and save it as xlsx.";
+        let message = message!(
+            web_page_has_no_table,
+            "The file is a web page with no table in it. Export the list again, or open it in Excel and save it as xlsx."
+        );
         return Err(Unreadable::new("not_a_spreadsheet", message));
     }
     Ok(page.grid)

@@ -8,6 +8,7 @@ use std::sync::mpsc;
 use std::thread;
 use std::time::Duration;
 
+use panjika_model::message;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 use super::binary;
@@ -63,21 +64,23 @@ pub fn serve_isolated() -> io::Result<()> {
 
 pub(super) fn read(bytes: &[u8], isolation: &Isolation) -> Result<Grid, Unreadable> {
     let output = run(bytes, isolation).map_err(|error| {
-        let message = format!(
-            "The reader of xls, xlsb and ods files did not start ({error}). Try again, or send \
-             xlsx."
-        );
+        let message = message!(file_reader_did_not_start, "The reader of xls, xlsb and ods files did not start ({error}). Try again, or send xlsx.", error);
         Unreadable::new("reader_unavailable", message)
     })?;
     match postcard::from_bytes::<Reply>(&output) {
         Ok(reply) => reply.map_err(|(code, message)| {
             let known = CODES.into_iter().find(|known| *known == code);
-            Unreadable::new(known.unwrap_or("damaged_file"), message)
+            Unreadable {
+                code: known.unwrap_or("damaged_file"),
+                message,
+            }
         }),
         Err(_) => Err(Unreadable::new(
             "too_costly",
-            "Reading the file took too much memory or time. It may be damaged, or have cells far \
-             from its table. Save it as xlsx or CSV.",
+            message!(
+                file_too_costly_to_read,
+                "Reading the file took too much memory or time. It may be damaged, or have cells far from its table. Save it as xlsx or CSV."
+            ),
         )),
     }
 }

@@ -8,18 +8,21 @@ mod encoding;
 mod grid;
 mod html;
 mod isolate;
+mod other_format;
 mod size_guard;
 mod xlsx;
 mod xml2003;
 
 use std::ops::ControlFlow;
 
+use panjika_model::{Message, message};
 use serde::{Deserialize, Serialize};
 
 use crate::limits::{MAX_SHEETS, catch_panic};
 use crate::{Isolation, MAX_FILE_BYTES, Unreadable};
 pub(crate) use cell::{Cell, serial_date};
 pub use isolate::serve_isolated;
+use other_format::OtherFormat;
 
 /// Takes each row that is not blank, with the number that a spreadsheet shows for it.
 pub(crate) type Visit<'v> = &'v mut dyn FnMut(u32, &[Cell]) -> ControlFlow<()>;
@@ -49,7 +52,7 @@ pub(crate) struct Merge {
 pub(crate) struct Source {
     pub(crate) sheets: Vec<Outline>,
     /// Something guessed about the file as a whole, which its sender should be told.
-    pub(crate) guess: Option<String>,
+    pub(crate) guess: Option<Message>,
     cells: Cells,
 }
 
@@ -65,11 +68,14 @@ const COMPOUND: &[u8] = b"\xD0\xCF\x11\xE0";
 impl Source {
     pub(crate) fn open(bytes: Vec<u8>, isolate: Option<&Isolation>) -> Result<Self, Unreadable> {
         if bytes.len() > MAX_FILE_BYTES {
-            let message = "The file is larger than 50 MB. Split it, for example by district.";
+            let message = message!(
+                spreadsheet_over_50_mb,
+                "The file is larger than 50 MB. Split it, for example by district."
+            );
             return Err(Unreadable::new("file_too_large", message));
         }
-        if let Some(what) = other_format(&bytes) {
-            return Err(not_a_spreadsheet(what));
+        if let Some(format) = OtherFormat::detect(&bytes) {
+            return Err(format.refusal());
         }
         let source = catch_panic(|| Self::by_content(bytes, isolate))?;
         if source.sheets.len() > MAX_SHEETS {
@@ -93,7 +99,7 @@ impl Source {
         let source = match markup(&text) {
             Some(Markup::Xml2003) => xml2003::read(&text)?.into(),
             Some(Markup::Html) => html::read(&text)?.into(),
-            Some(Markup::Other(what)) => return Err(not_a_spreadsheet(what)),
+            Some(Markup::Other(format)) => return Err(format.refusal()),
             None => delimited::open(text)?,
         };
         Ok(Self { guess, ..source })
@@ -108,44 +114,19 @@ impl Source {
     }
 }
 
-fn not_a_spreadsheet(what: &str) -> Unreadable {
-    Unreadable::new(
-        "not_a_spreadsheet",
-        format!("The file is {what}, not a spreadsheet. Send the list as xlsx, xls, ods or CSV."),
-    )
-}
-
-fn other_format(bytes: &[u8]) -> Option<&'static str> {
-    Some(match bytes {
-        [b'%', b'P', b'D', b'F', ..] => "a PDF",
-        [0x89, b'P', b'N', b'G', ..] => "a PNG image",
-        [0xFF, 0xD8, 0xFF, ..] => "a JPEG image",
-        [b'G', b'I', b'F', b'8', ..] => "a GIF image",
-        [b'I', b'I', b'*', 0, ..] | [b'M', b'M', 0, b'*', ..] => "a TIFF image",
-        [b'B', b'M', _, _, _, _, 0, 0, ..] => "a BMP image",
-        [b'R', b'I', b'F', b'F', _, _, _, _, b'W', b'E', b'B', ..] => "a WebP image",
-        [0, _, _, _, b'f', b't', b'y', b'p', ..] => "a phone's photo or video",
-        [0x1F, 0x8B, ..] => "a gzip archive",
-        [b'R', b'a', b'r', b'!', ..] => "a RAR archive",
-        [b'7', b'z', 0xBC, ..] => "a 7-Zip archive",
-        [b'{', b'\\', b'r', b't', b'f', ..] => "an RTF document",
-        _ => return None,
-    })
-}
-
 enum Markup {
     Html,
     Xml2003,
-    Other(&'static str),
+    Other(OtherFormat),
 }
 
 fn markup(text: &str) -> Option<Markup> {
     let start = text.trim_start();
     let start = start[..start.floor_char_boundary(4096)].to_ascii_lowercase();
     if start.starts_with("{\"") || start.starts_with("[{") {
-        Some(Markup::Other("JSON"))
+        Some(Markup::Other(OtherFormat::Json))
     } else if start.starts_with("mime-version:") {
-        Some(Markup::Other("a web archive"))
+        Some(Markup::Other(OtherFormat::WebArchive))
     } else if !start.starts_with('<') {
         None
     } else if start.contains("<html") || start.contains("<!doctype html") {
@@ -153,7 +134,7 @@ fn markup(text: &str) -> Option<Markup> {
     } else if start.contains("<workbook") || start.contains(":workbook ") {
         Some(Markup::Xml2003)
     } else if start.starts_with("<?xml") && !start.contains("<table") {
-        Some(Markup::Other("an XML document"))
+        Some(Markup::Other(OtherFormat::Xml))
     } else {
         Some(Markup::Html)
     }

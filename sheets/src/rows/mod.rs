@@ -9,7 +9,9 @@ mod register;
 mod repeats;
 mod student;
 
-use panjika_model::{District, FieldValue, Invalid, Month, Problem, SchoolFields, StudentFields};
+use panjika_model::{
+    District, FieldValue, Invalid, Month, Problem, SchoolFields, StudentFields, message,
+};
 
 use crate::field::FieldId;
 use crate::map::{Plan, Title};
@@ -239,16 +241,16 @@ impl<'r> SheetReader<'r> {
     /// Refuses a row whose cells may not be under the headers that the plan was made for.
     fn misplaced(&self, raw: &[Cell]) -> Option<Problem> {
         if let Some(header) = self.other_table {
-            let message = format!(
-                "This row is under the different headers of row {header}. Move that table to a \
-                 sheet of its own."
+            let message = message!(
+                row_under_other_header,
+                "This row is under the different headers of row {header}. Move that table to a sheet of its own.",
+                header
             );
             return Some(Problem::error("second_table", message));
         }
         let extra = raw.get(self.plan.width?..)?;
         extra.iter().any(|cell| !cell.is_empty()).then(|| {
-            let message = "This row has more values than the header has columns, so they may have \
-                           slipped sideways. Put quotation marks around any value that holds the separator.";
+            let message = message!(row_has_extra_values, "This row has more values than the header has columns, so they may have slipped sideways. Put quotation marks around any value that holds the separator.");
             Problem::error("extra_values", message)
         })
     }
@@ -262,10 +264,7 @@ impl<'r> SheetReader<'r> {
         };
         let padded = self.context.padded;
         (padded > 0).then(|| {
-            let message = format!(
-                "The leading zero of the school code was lost, and has been put back in {padded} \
-                 of the rows. Format the column as Text to keep it."
-            );
+            let message = message!(leading_zero_restored, "The leading zero of the school code was lost, and has been put back in {rows} of the rows. Format the column as Text to keep it.", rows = padded);
             self.sheet
                 .locate_in_sheet(Problem::warning("zero_restored", message).on(field.name()))
         })

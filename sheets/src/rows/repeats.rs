@@ -4,7 +4,7 @@ use std::collections::hash_map::Entry;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
 use foldhash::HashMap;
-use panjika_model::{Problem, Stated};
+use panjika_model::{Problem, Stated, message};
 
 use super::Values;
 
@@ -57,25 +57,48 @@ impl Repeats {
                 return None;
             }
         };
-        let earlier = match &self.sheets[usize::from(first.sheet)] {
-            same if same == sheet => format!("row {}", first.row),
-            other => format!("row {} of {other}", first.row),
+        let row = first.row;
+        let other_sheet =
+            Some(&self.sheets[usize::from(first.sheet)]).filter(|name| *name != sheet);
+        let same = first.values == values;
+        let message = match other_sheet {
+            None if same => message!(
+                row_repeated,
+                "This row repeats row {row}. Delete one of them.",
+                row
+            ),
+            Some(sheet) if same => message!(
+                row_repeated_from_sheet,
+                "This row repeats row {row} of {sheet}. Delete one of them.",
+                row,
+                sheet
+            ),
+            None if field == "date" => message!(
+                day_repeated,
+                "This day is already in row {row}. Give each day one row, with the whole school's total.",
+                row
+            ),
+            Some(sheet) if field == "date" => message!(
+                day_repeated_from_sheet,
+                "This day is already in row {row} of {sheet}. Give each day one row, with the whole school's total.",
+                row,
+                sheet
+            ),
+            None => message!(
+                code_repeated,
+                "This code is already in row {row}, with other values. Correct the code, or delete the wrong row.",
+                row
+            ),
+            Some(sheet) => message!(
+                code_repeated_from_sheet,
+                "This code is already in row {row} of {sheet}, with other values. Correct the code, or delete the wrong row.",
+                row,
+                sheet
+            ),
         };
-        let problem = if first.values == values {
-            Problem::warning(
-                "repeated_code",
-                format!("This row repeats {earlier}. Delete one of them."),
-            )
-        } else if field == "date" {
-            let message = format!(
-                "This day is already in {earlier}. Give each day one row, with the whole school's total."
-            );
-            Problem::error("repeated_code", message)
+        let problem = if same {
+            Problem::warning("repeated_code", message)
         } else {
-            let message = format!(
-                "This code is already in {earlier}, with other values. Correct the code, or \
-                 delete the wrong row."
-            );
             Problem::error("repeated_code", message)
         };
         Some(problem.on(field))

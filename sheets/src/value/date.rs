@@ -1,7 +1,7 @@
 //! Dates. Whether `03/04/2015` is in April or March is decided for a column, never for a cell.
 
 use chrono::{Datelike, NaiveDate};
-use panjika_model::Invalid;
+use panjika_model::{Invalid, Message, message};
 
 use crate::DateOrder;
 use crate::read::{Cell, serial_date};
@@ -165,7 +165,7 @@ impl DateStyle {
     pub(crate) fn read(
         self,
         written: Option<Written>,
-    ) -> Result<(NaiveDate, Option<String>), Invalid> {
+    ) -> Result<(NaiveDate, Option<Message>), Invalid> {
         let spelt = |date: NaiveDate| {
             let month =
                 chrono::Month::try_from(date.month() as u8).map_or("", |month| month.name());
@@ -175,19 +175,20 @@ impl DateStyle {
             Written::Certain(date) => Ok((date, None)),
             Written::Stored(date) => Ok(match (self.swap, swapped(date)) {
                 (Swap::Yes, Some(typed)) => {
-                    let message = format!(
-                        "Excel swapped day and month in this column, so {} was read as {}. Check \
-                         it.",
-                        spelt(date),
-                        spelt(typed)
+                    let message = message!(
+                        day_and_month_swapped_back,
+                        "Excel swapped day and month in this column, so {stored} was read as {typed}. Check it.",
+                        stored = spelt(date),
+                        typed = spelt(typed)
                     );
                     (typed, Some(message))
                 }
                 (Swap::Perhaps, Some(other)) => {
-                    let message = format!(
-                        "Read as {}, but Excel may have swapped day and month of {}. Check it.",
-                        spelt(date),
-                        spelt(other)
+                    let message = message!(
+                        day_and_month_perhaps_swapped,
+                        "Read as {stored}, but Excel may have swapped day and month of {other}. Check it.",
+                        stored = spelt(date),
+                        other = spelt(other)
                     );
                     (date, Some(message))
                 }
@@ -201,7 +202,7 @@ impl DateStyle {
                     Ok((date, None))
                 }
                 (Order::DayFirst, None, _) => Err(Invalid::new(
-                    "not_a_written_date",
+                    "not_day_first",
                     "is not a date with the day first, as this column is read. Write it as day/month/year.",
                 )),
                 (Order::MonthFirst, _, None) => Err(Invalid::new(

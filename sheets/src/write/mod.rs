@@ -7,7 +7,7 @@ mod roster;
 mod table;
 mod template;
 
-use panjika_model::Shape;
+use panjika_model::{Shape, message};
 use rust_xlsxwriter::{Format, Worksheet, XlsxError};
 
 use crate::Unreadable;
@@ -22,7 +22,11 @@ fn unwritable(cause: impl std::fmt::Display) -> Unreadable {
     let cause = crate::conceal::excerpt(&cause.to_string(), 200);
     Unreadable::new(
         "write_failed",
-        format!("The file could not be written ({cause}). Try again."),
+        message!(
+            file_not_written,
+            "The file could not be written ({cause}). Try again.",
+            cause
+        ),
     )
 }
 

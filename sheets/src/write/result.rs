@@ -4,7 +4,7 @@
 
 use std::ops::ControlFlow;
 
-use panjika_model::{Aadhaar, Mobile, Pen, Problem, Shape};
+use panjika_model::{Aadhaar, Mobile, Pen, Problem, Shape, message};
 use rust_xlsxwriter::{Format, Workbook, Worksheet, XlsxError};
 
 use super::{heading, normal, text_format, unwritable, write_header};
@@ -100,9 +100,10 @@ fn ask_again(parsed: &mut ParsedRow, result: &mut RowResult) {
         if masked {
             parsed.typed.retain(|(other, _)| *other != field);
             parsed.typed.push((field, TYPE_AGAIN.into()));
-            let message = format!(
-                "The {} could not be kept together with the number that was retyped. Type it again.",
-                field.words()
+            let message = message!(
+                sealed_number_not_kept,
+                "The {field} could not be kept together with the number that was retyped. Type it again.",
+                field = field.words()
             );
             result
                 .problems

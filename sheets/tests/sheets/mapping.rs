@@ -180,7 +180,7 @@ fn an_unknown_field_in_an_answer_is_refused_with_the_choices() {
         .check(Kind::Districts)
         .unwrap_err();
     assert_eq!(
-        refusal,
+        refusal.text,
         "\"birthday\" is not a field of districts. Choose from: district_code, name."
     );
 }

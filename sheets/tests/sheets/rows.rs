@@ -35,6 +35,12 @@ fn a_bad_required_value_refuses_and_a_bad_optional_one_warns() {
         problem.message,
         "Sheet1, row 2, \"D.O.B.\": 31/02/2014 is not a date. Write it as day/month/year."
     );
+    let wording = problem.wording.as_ref().unwrap();
+    assert_eq!(wording.reason, "not_a_written_date");
+    assert_eq!(
+        serde_json::json!(wording.args),
+        serde_json::json!({"subject": "31/02/2014", "at_sheet": "Sheet1", "at_row": "2", "at_header": "D.O.B."})
+    );
 }
 
 #[test]
