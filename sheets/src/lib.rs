@@ -1,7 +1,8 @@
 //! Spreadsheets in and out, with no network or database.
 //!
 //! A file goes through `read` (bytes to cells), `map` (cells to a plan for each sheet) and `rows`
-//! (the plan applied, with the parsers of `value`). `write` makes workbooks.
+//! (the plan applied, with the parsers of `value`). `write` makes workbooks. All of them take a
+//! kind's fields from `field`, which follows the model's catalogue.
 
 mod book;
 mod check;

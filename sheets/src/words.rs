@@ -115,14 +115,26 @@ pub(crate) fn key(text: &str) -> String {
 
 /// Calls `look` with the key's bytes. Short ASCII text, which most cells are, needs no allocation.
 pub(crate) fn with_key<T>(text: &str, look: impl FnOnce(&[u8]) -> T) -> T {
+    /// Letters and digits in lower case, and 0 for what a key leaves out. Nearly every cell of a
+    /// file comes here, and a table is quicker than a branch for each byte.
+    const FOLDED: [u8; 256] = {
+        let (mut folded, mut byte) = ([0; 256], 0u8);
+        while byte.is_ascii() {
+            if byte.is_ascii_alphanumeric() {
+                folded[byte as usize] = byte.to_ascii_lowercase();
+            }
+            byte += 1;
+        }
+        folded
+    };
     let mut buffer = [0; 48];
     if text.len() > buffer.len() || !text.is_ascii() {
         return look(key(text).as_bytes());
     }
     let mut length = 0;
-    for byte in text.bytes().filter(u8::is_ascii_alphanumeric) {
-        buffer[length] = byte.to_ascii_lowercase();
-        length += 1;
+    for byte in text.bytes() {
+        buffer[length] = FOLDED[usize::from(byte)];
+        length += usize::from(buffer[length] != 0);
     }
     look(&buffer[..length])
 }

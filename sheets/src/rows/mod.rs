@@ -10,7 +10,8 @@ mod repeats;
 mod student;
 
 use panjika_model::{
-    District, FieldValue, Invalid, Month, Problem, SchoolFields, StudentFields, message,
+    District, Field, FieldValue, Invalid, Month, Problem, SchoolCode, SchoolFields, StudentFields,
+    message,
 };
 
 use crate::field::FieldId;
@@ -23,7 +24,7 @@ use crate::{Kind, Options, Sheet};
 use merged::Merged;
 pub(crate) use non_record::is_numbering;
 use non_record::{Classifier, NonRecord};
-use reader::RowReader;
+use reader::{RowReader, Step};
 pub(crate) use repeats::Repeats;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -63,11 +64,12 @@ pub(crate) enum Values {
 }
 
 impl Values {
-    fn set(&mut self, field: FieldId, value: FieldValue) -> Result<(), Invalid> {
+    #[inline]
+    fn set(&mut self, field: &Field, value: FieldValue) -> Result<(), Invalid> {
         match self {
-            Self::Student(student) => student.set(field.described(), Some(value)),
+            Self::Student(student) => student.set(field, Some(value)),
             Self::Other(values) => {
-                values.insert(field.name().into(), shape::to_json(field.shape(), value)?);
+                values.insert(field.name.into(), shape::to_json(field.shape, value)?);
                 Ok(())
             }
         }
@@ -81,7 +83,7 @@ impl Values {
     }
 }
 
-/// A row with all that the result workbook needs.
+/// A row with everything that the result workbook needs.
 pub(crate) struct ParsedRow {
     pub(crate) sheet: usize,
     pub(crate) row: u32,
@@ -116,7 +118,7 @@ pub(crate) struct SheetReader<'r> {
     options: &'r Options,
     sheet: &'r mut Sheet,
     repeats: &'r mut Repeats,
-    fields: Vec<FieldId>,
+    steps: Vec<Step<'r>>,
     merged: Merged,
     classifier: Classifier<'r>,
     context: Context,
@@ -129,6 +131,8 @@ pub(crate) struct SheetReader<'r> {
 /// What earlier rows have established.
 struct Context {
     title: Title,
+    /// For a row that names none.
+    school: Option<SchoolCode>,
     codes: Codes,
     month: Option<Month>,
     padded: u32,
@@ -137,7 +141,7 @@ struct Context {
 impl Context {
     /// A heading holds for the rows below it. What it does not state stays as it was.
     fn follow(&mut self, heading: Title) {
-        self.title.school = heading.school.or(self.title.school);
+        self.school = heading.school.or(self.school);
         self.title.class_section = heading.class_section.or(self.title.class_section.take());
     }
 }
@@ -157,11 +161,12 @@ impl<'r> SheetReader<'r> {
             options,
             sheet,
             repeats,
-            fields: reader::reading_order(plan, options.kind),
+            steps: Step::all(plan, options.kind),
             merged: Merged::new(plan, options.kind, merges),
             classifier: Classifier::new(plan, options.kind),
             context: Context {
                 title: plan.title.clone(),
+                school: plan.title.school_or(options),
                 codes: plan.codes.clone(),
                 month: plan.month_or(options),
                 padded: 0,
@@ -190,7 +195,7 @@ impl<'r> SheetReader<'r> {
             problems: Vec::new(),
             typed: Vec::new(),
         };
-        let values = reader.read(&self.fields);
+        let values = reader.read(&self.steps);
         let kept = student::sealed_numbers(&mut reader);
         let mut problems = reader.problems;
         let typed = reader.typed;

@@ -6,7 +6,7 @@ use panjika_model::{
 };
 
 use super::Record;
-use super::reader::RowReader;
+use super::reader::{RowReader, Step};
 use crate::Kind;
 use crate::field::FieldId;
 use crate::value::{class, shape};
@@ -56,15 +56,20 @@ pub(super) fn complete(values: &mut Values, row: &mut RowReader) {
 
 fn read_identity(values: &mut Values, row: &mut RowReader) {
     for field in IDENTITY {
-        row.read_field(field, |value| {
-            let value = value.to_string();
+        row.read_field(&Step::new(field, row.plan, row.options.kind), |value| {
+            let value = shape::to_json(field.shape(), value)?;
             if field == FieldId::DistrictCode
                 && let Some(school) = values.parsed::<SchoolCode>("udise_code")
-                && value.parse::<DistrictCode>()?.state() != school.state()
+                && value
+                    .as_str()
+                    .unwrap_or_default()
+                    .parse::<DistrictCode>()?
+                    .state()
+                    != school.state()
             {
                 return Err(DISTRICT_OF_ANOTHER_STATE);
             }
-            values.insert(field.name().into(), value.into());
+            values.insert(field.name().into(), value);
             Ok(())
         });
     }

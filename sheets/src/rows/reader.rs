@@ -2,32 +2,61 @@
 
 use chrono::NaiveDate;
 use panjika_model::{
-    FieldValue, Invalid, Pen, Problem, SchoolCode, Shape, StudentFields, message, text,
+    Field, FieldValue, Invalid, Pen, Problem, SchoolCode, Shape, StudentFields, message, text,
 };
 
 use super::{Context, Values, other, student};
 use crate::field::FieldId;
-use crate::map::Plan;
+use crate::map::{MappedColumn, Plan};
 use crate::read::Cell;
 use crate::value::{choice, code, is_nothing, name, number, shape};
 use crate::words::plain;
 use crate::{Kind, Options, conceal};
 
-/// The fields that a sheet's rows are read for, in the order in which their problems are listed.
-pub(super) fn reading_order(plan: &Plan, kind: Kind) -> Vec<FieldId> {
-    let can_have_value = |field: &FieldId| {
-        plan.has(*field) || *field == FieldId::Class || FieldId::required(kind).contains(field)
-    };
-    let mut fields: Vec<FieldId> = FieldId::stored(kind).filter(can_have_value).collect();
-    match kind {
-        Kind::Students => {
-            fields.retain(|field| !student::OWN_RULES.contains(field));
-            fields.sort_by_key(|field| !matches!(field.shape(), Shape::Person | Shape::Date));
+/// How one field is read from a sheet's rows. It is worked out once, not for each cell.
+pub(super) struct Step<'p> {
+    pub(super) id: FieldId,
+    field: &'static Field,
+    column: Option<&'p MappedColumn>,
+    /// Whether a row without it is refused.
+    required: bool,
+}
+
+impl<'p> Step<'p> {
+    pub(super) fn new(id: FieldId, plan: &'p Plan, kind: Kind) -> Self {
+        // A row about a known student or teacher need not repeat the required fields.
+        let may_be_known =
+            kind == Kind::Students || kind == Kind::Teachers && id != FieldId::School;
+        Self {
+            id,
+            field: id.described(),
+            column: plan.column(id),
+            required: !may_be_known && FieldId::required(kind).contains(&id),
         }
-        Kind::Schools | Kind::Districts => fields.retain(|field| !other::IDENTITY.contains(field)),
-        _ => {}
     }
-    fields
+
+    /// The fields that a sheet's rows are read for, in the order in which their problems are listed.
+    pub(super) fn all(plan: &'p Plan, kind: Kind) -> Vec<Self> {
+        let mut steps: Vec<Self> = FieldId::stored(kind)
+            .map(|id| Self::new(id, plan, kind))
+            .collect();
+        steps.retain(|step| {
+            step.column.is_some()
+                || step.required
+                || matches!(step.id, FieldId::School | FieldId::Class)
+        });
+        match kind {
+            Kind::Students => {
+                steps.retain(|step| !student::OWN_RULES.contains(&step.id));
+                steps.sort_by_key(|step| !matches!(step.field.shape, Shape::Person | Shape::Date));
+            }
+            Kind::Schools | Kind::Districts => {
+                steps.retain(|step| !other::IDENTITY.contains(&step.id))
+            }
+            _ => {}
+        }
+        steps
+    }
 }
 
 pub(super) struct RowReader<'r> {
@@ -41,25 +70,18 @@ pub(super) struct RowReader<'r> {
 }
 
 impl<'r> RowReader<'r> {
-    /// `fields` come from [`reading_order`].
-    pub(super) fn read(&mut self, fields: &[FieldId]) -> Values {
-        let kind = self.options.kind;
-        let mut values = match kind {
+    pub(super) fn read(&mut self, steps: &[Step<'r>]) -> Values {
+        let mut values = match self.options.kind {
             Kind::Students => Values::Student(StudentFields {
                 full_name: student::full_name(self),
                 ..StudentFields::default()
             }),
             _ => Values::Other(Default::default()),
         };
-        for &field in fields {
-            // A row about a known student or teacher need not repeat the required fields.
-            let may_be_known =
-                kind == Kind::Students || kind == Kind::Teachers && field != FieldId::School;
-            if !self.read_field(field, |value| values.set(field, value))
-                && !may_be_known
-                && FieldId::required(kind).contains(&field)
-            {
-                self.report_missing(field, "required");
+        for step in steps {
+            let stored = self.read_field(step, |value| values.set(step.field, value));
+            if !stored && step.required {
+                self.report_missing(step.id, "required");
             }
         }
         match &mut values {
@@ -69,79 +91,83 @@ impl<'r> RowReader<'r> {
         values
     }
 
-    /// Gives `store` the field's value, and says whether there was one.
+    /// Gives `store` the field's value, and says whether there was one. A bad value is reported.
+    #[inline]
     pub(super) fn read_field(
         &mut self,
-        field: FieldId,
+        step: &Step<'r>,
         store: impl FnOnce(FieldValue) -> Result<(), Invalid>,
     ) -> bool {
-        let school;
-        let value = match field.shape() {
-            Shape::School => {
-                school = self.school(field);
-                school
-                    .as_ref()
-                    .map(|code| FieldValue::Text(code.as_str().into()))
-            }
-            Shape::Date => self.date(field).map(FieldValue::Date),
+        let &Step { id, field, .. } = step;
+        let stated = step
+            .column
+            .and_then(|column| Some((column, self.stated(id, column)?)));
+        let stored = match (stated, field.shape) {
+            (None, _) => self.implied(id).map(store).transpose(),
+            (Some((_, cell)), Shape::School) => self
+                .school(cell)
+                .and_then(|code| store(FieldValue::Text(code.as_str().into())))
+                .map(Some),
+            (Some((column, cell)), Shape::Date) => self
+                .date(id, column, cell)
+                .and_then(|date| store(FieldValue::Date(date)))
+                .map(Some),
             // A child's section is taken as it is shown, even when it looks like a number or a date.
-            _ if field == FieldId::Section && self.options.kind == Kind::Students => self
-                .take(field, |cell| text::label(&cell.text()))
-                .map(FieldValue::from),
-            _ => {
-                let legacy_font = self.in_legacy_font(field);
-                let stated = self.take(field, |cell| shape::read(field, cell, legacy_font));
-                stated.flatten().or_else(|| self.implied(field))
+            (Some((_, cell)), _)
+                if id == FieldId::Section && self.options.kind == Kind::Students =>
+            {
+                text::label(&cell.text())
+                    .and_then(|label| store(label.into()))
+                    .map(Some)
             }
+            (Some((column, cell)), _) => shape::read(id, field, cell, column.legacy_font)
+                .and_then(|value| value.map(store).transpose()),
         };
-        value.is_some_and(|value| {
-            store(value)
-                .map_err(|invalid| self.report(field, invalid))
-                .is_ok()
-        })
+        stored.map_err(|invalid| self.report(id, invalid)) == Ok(Some(()))
     }
 
     /// What a title or the upload says for a row that leaves the field blank.
-    fn implied(&self, field: FieldId) -> Option<FieldValue<'static>> {
-        if self.is_bad(field) {
-            None
-        } else if field == FieldId::Class {
-            self.context
+    fn implied(&self, field: FieldId) -> Option<FieldValue<'_>> {
+        match field {
+            FieldId::School => self
+                .context
+                .school
+                .as_ref()
+                .map(|code| FieldValue::Text(code.as_str().into())),
+            FieldId::Class => self
+                .context
                 .title
                 .class_or(self.options)
-                .map(FieldValue::Class)
-        } else if field.shape() == Shape::Month {
-            self.context.month.map(|month| month.to_string().into())
-        } else {
-            None
+                .map(FieldValue::Class),
+            _ if field.shape() == Shape::Month => {
+                self.context.month.map(|month| month.to_string().into())
+            }
+            _ => None,
         }
     }
 
-    fn school(&mut self, field: FieldId) -> Option<SchoolCode> {
-        if let Some(cell) = self.stated(field) {
-            let district = Some(self.cell(FieldId::DistrictCode)).filter(|cell| !cell.is_empty());
-            let state = district
-                .and_then(|cell| code::district(cell).ok())
-                .map(|district| district.state());
-            let read = self.context.codes.school(cell, state);
-            let (code, padded) = read.map_err(|invalid| self.report(field, invalid)).ok()?;
-            self.context.padded += u32::from(padded);
-            return Some(code);
-        }
-        self.context
-            .title
-            .school_or(self.options)
-            .filter(|_| field == FieldId::School)
+    fn school(&mut self, cell: &Cell) -> Result<SchoolCode, Invalid> {
+        let district = Some(self.cell(FieldId::DistrictCode)).filter(|cell| !cell.is_empty());
+        let state = district
+            .and_then(|cell| code::district(cell).ok())
+            .map(|district| district.state());
+        let (code, padded) = self.context.codes.school(cell, state)?;
+        self.context.padded += u32::from(padded);
+        Ok(code)
     }
 
-    fn date(&mut self, field: FieldId) -> Option<NaiveDate> {
-        let style = self.plan.column(field)?.date_style;
-        let calendar = self.plan.calendar;
-        let (date, doubt) = self.take(field, |cell| style.read(calendar.written(cell)))?;
-        let warning = doubt.map(|message| Problem::warning("day_month_swapped", message));
-        self.problems
-            .extend(warning.map(|warning| warning.on(field.name())));
-        Some(date)
+    fn date(
+        &mut self,
+        field: FieldId,
+        column: &MappedColumn,
+        cell: &Cell,
+    ) -> Result<NaiveDate, Invalid> {
+        let (date, doubt) = column.date_style.read(self.plan.calendar.written(cell))?;
+        if let Some(message) = doubt {
+            self.problems
+                .push(Problem::warning("day_month_swapped", message).on(field.name()));
+        }
+        Ok(date)
     }
 
     pub(super) fn cell(&self, field: FieldId) -> &'r Cell<'r> {
@@ -149,8 +175,8 @@ impl<'r> RowReader<'r> {
     }
 
     /// The field's cell, or what the column's legend says that it means. `None` if it says nothing.
-    fn stated(&self, field: FieldId) -> Option<&'r Cell<'r>> {
-        let column = self.plan.column(field)?;
+    #[inline]
+    fn stated(&self, field: FieldId, column: &'r MappedColumn) -> Option<&'r Cell<'r>> {
         let cell = self.cells.get(column.index)?;
         if cell.is_empty() || says_nothing(field, cell) {
             return None;
@@ -165,7 +191,7 @@ impl<'r> RowReader<'r> {
         field: FieldId,
         parse: impl FnOnce(&'r Cell<'r>) -> Result<T, Invalid>,
     ) -> Option<T> {
-        parse(self.stated(field)?)
+        parse(self.stated(field, self.plan.column(field)?)?)
             .map_err(|invalid| self.report(field, invalid))
             .ok()
     }

@@ -1,4 +1,4 @@
-//! Cells to typed values. An error continues a sentence that starts with the cell's text.
+//! Cells to typed values. An error's text follows the cell's text, as in "13 is not a class".
 
 pub(crate) mod choice;
 pub(crate) mod class;

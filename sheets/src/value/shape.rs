@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use panjika_model::{Class, FieldValue, Invalid, Month, SchoolFields, Shape, text};
+use panjika_model::{Class, Field, FieldValue, Invalid, Month, SchoolFields, Shape, text};
 use serde_json::Value;
 
 use super::number::AnyPen;
@@ -21,12 +21,14 @@ fn as_text<'c>(text: impl Into<Cow<'c, str>>) -> Option<FieldValue<'c>> {
 ///
 /// Counts, degrees, lists and public ids come back as text, which is checked when a record takes
 /// it. Dates and school codes depend on their column, so the row reader parses those itself.
+#[inline]
 pub(crate) fn read<'c>(
-    field: FieldId,
+    id: FieldId,
+    field: &Field,
     cell: &'c Cell,
     legacy_font: bool,
 ) -> Result<Option<FieldValue<'c>>, Invalid> {
-    Ok(match field {
+    Ok(match id {
         FieldId::Gender => as_text(choice::gender(cell)?.as_str()),
         FieldId::Category => as_text(choice::category(cell)?.as_str()),
         FieldId::Cwsn => choice::special_needs(cell)?.map(FieldValue::Flag),
@@ -35,11 +37,13 @@ pub(crate) fn read<'c>(
         }
         FieldId::DistrictCode => as_text(code::district(cell)?.to_string()),
         FieldId::Pincode => as_text(SchoolFields::parse_pincode(&number::id(cell)?)?),
-        _ => match field.shape() {
+        _ => match field.shape {
             Shape::Person => as_text(name::person(cell, legacy_font)?),
             Shape::Label => as_text(text::label(&number::id(cell)?)?),
             Shape::Flag => choice::yes_or_no(cell)?.map(FieldValue::Flag),
-            Shape::Choice(values, invalid) => as_text(coded(field, values, cell).ok_or(invalid)?),
+            Shape::Choice(values, invalid) => {
+                as_text(coded(field.name, values, cell).ok_or(invalid)?)
+            }
             Shape::Class => Some(FieldValue::Class(class::parse(cell)?.class)),
             Shape::Rupees => Some(FieldValue::Rupees(number::rupees(cell)?)),
             Shape::Aadhaar => number::aadhaar(cell)?.map(FieldValue::Aadhaar),
@@ -87,7 +91,7 @@ pub(crate) fn to_json(shape: Shape, value: FieldValue) -> Result<Value, Invalid>
 }
 
 pub(crate) fn is_valid(field: FieldId, cell: &Cell) -> bool {
-    read(field, cell, false)
+    read(field, field.described(), cell, false)
         .is_ok_and(|value| value.is_none_or(|value| to_json(field.shape(), value).is_ok()))
 }
 
@@ -98,20 +102,20 @@ fn means_zero(cell: &Cell) -> bool {
 }
 
 /// One of a coded field's `values`: by the vocabulary's section for the field, or as it is written.
-fn coded(field: FieldId, values: &[&'static str], cell: &Cell) -> Option<&'static str> {
+fn coded(name: &str, values: &[&'static str], cell: &Cell) -> Option<&'static str> {
     let text = cell.text();
     let level_of = |range: Option<[Class; 2]>| {
         range
             .map(|[_, highest]| highest.level().as_str())
             .or_else(|| VOCABULARY.coded("level", &text))
     };
-    let meaning = match field.name() {
+    let meaning = match name {
         "school_category" => level_of(class_range(cell)),
         "level" => level_of(
             class_range(&Cell::owned(format!("({text})")))
                 .filter(|[lowest, highest]| lowest.level() == highest.level()),
         ),
-        name => VOCABULARY.coded(name, &text),
+        _ => VOCABULARY.coded(name, &text),
     };
     let meaning = meaning.unwrap_or(&text);
     values
@@ -141,12 +145,10 @@ pub(crate) fn class_range(cell: &Cell) -> Option<[Class; 2]> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Kind;
 
     #[test]
     fn a_coded_field_needs_no_vocabulary_for_its_own_values() {
-        let field = FieldId::named(Kind::Teachers, "designation").unwrap();
-        let read = |text| coded(field, &["A+", "A-"], &Cell::borrowed(text));
+        let read = |text| coded("blood_group", &["A+", "A-"], &Cell::borrowed(text));
         assert_eq!(["a-", "A+", "A"].map(read), [Some("A-"), Some("A+"), None]);
     }
 }
