@@ -71,7 +71,7 @@ impl Page {
         match tag.name.as_slice() {
             b"tr" => {
                 self.end_text()?;
-                self.row = self.row + 1;
+                self.row += 1;
                 self.column = 0;
             }
             b"td" | b"th" => {

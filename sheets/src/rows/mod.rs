@@ -40,6 +40,10 @@ pub struct Row {
 }
 
 #[derive(Clone, Debug, PartialEq)]
+#[allow(
+    clippy::large_enum_variant,
+    reason = "a box would be allocated for each student"
+)]
 pub enum Record {
     Student(StudentFields),
     School(SchoolFields),
@@ -58,6 +62,10 @@ pub struct Kept {
 }
 
 /// The good values of a row, whether or not it is refused.
+#[allow(
+    clippy::large_enum_variant,
+    reason = "a box would be allocated for each student"
+)]
 pub(crate) enum Values {
     Student(StudentFields),
     Other(panjika_model::Values),
