@@ -22,15 +22,12 @@ pub(crate) const MAX_CELL_CHARS: usize = 32_767;
 #[error("{message}")]
 pub struct Unreadable {
     pub code: &'static str,
-    pub message: String,
+    pub message: Message,
 }
 
 impl Unreadable {
     pub(crate) fn new(code: &'static str, message: Message) -> Self {
-        Self {
-            code,
-            message: message.text,
-        }
+        Self { code, message }
     }
 
     /// A library's error may quote the file, so it is concealed like a cell.

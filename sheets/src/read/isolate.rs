@@ -8,7 +8,7 @@ use std::sync::mpsc;
 use std::thread;
 use std::time::Duration;
 
-use panjika_model::message;
+use panjika_model::{Message, Wording, message};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 use super::binary;
@@ -28,7 +28,8 @@ const CODES: [&str; 4] = [
     "too_many_sheets",
 ];
 
-type Reply = Result<Grid, (String, String)>;
+/// A refusal is its code, its text and its wording.
+type Reply = Result<Grid, (String, String, Option<Box<Wording>>)>;
 
 /// The child's side. Call it in a process that does nothing else: the limits cannot be lifted.
 pub fn serve_isolated() -> io::Result<()> {
@@ -56,7 +57,7 @@ pub fn serve_isolated() -> io::Result<()> {
         .take(MAX_FILE_BYTES as u64)
         .read_to_end(&mut bytes)?;
     let reply: Reply = catch_panic(|| binary::read(&bytes))
-        .map_err(|refusal| (refusal.code.into(), refusal.message));
+        .map_err(|Unreadable { code, message }| (code.into(), message.text, message.wording));
     let mut output = io::stdout().lock();
     output.write_all(&postcard::to_stdvec(&reply).map_err(io::Error::other)?)?;
     output.flush()
@@ -68,12 +69,9 @@ pub(super) fn read(bytes: &[u8], isolation: &Isolation) -> Result<Grid, Unreadab
         Unreadable::new("reader_unavailable", message)
     })?;
     match postcard::from_bytes::<Reply>(&output) {
-        Ok(reply) => reply.map_err(|(code, message)| {
+        Ok(reply) => reply.map_err(|(code, text, wording)| {
             let known = CODES.into_iter().find(|known| *known == code);
-            Unreadable {
-                code: known.unwrap_or("damaged_file"),
-                message,
-            }
+            Unreadable::new(known.unwrap_or("damaged_file"), Message { text, wording })
         }),
         Err(_) => Err(Unreadable::new(
             "too_costly",

@@ -160,7 +160,10 @@ fn other_files_are_called_what_they_are() {
         (b"<html><p>Session expired</p></html>".to_vec(), "no table"),
         (encrypted, "password"),
     ] {
-        let message = panjika_sheets::check(bytes, school()).unwrap_err().message;
+        let message = panjika_sheets::check(bytes, school())
+            .unwrap_err()
+            .message
+            .text;
         assert!(message.contains(words), "{message}");
     }
     assert_eq!(refusal(" \n"), "empty_file");
