@@ -25,7 +25,7 @@ pub(crate) async fn run(command: Accounts) -> Result<ExitCode> {
     system.keys.check_against(&system.app.shards).await?;
     let accounts = &system.app.accounts;
     let by = operator();
-    let reach = system.app.registry.reach(by.scope).await?;
+    let reach = system.app.registry.areas().reach(by.scope).await?;
     let (_, unsent) = match &command {
         Accounts::Create {
             name, role, scope, ..

@@ -22,7 +22,7 @@ pub(crate) async fn logins(system: &System) -> Result<String> {
     let accounts = &system.app.accounts;
     let by = operator();
     let mut lines = String::new();
-    let reach = system.app.registry.reach(by.scope).await?;
+    let reach = system.app.registry.areas().reach(by.scope).await?;
     for scope in [
         Scope::School(school),
         Scope::District(school.default_district()),

@@ -14,6 +14,7 @@ use anyhow::{Context, Result, bail};
 use panjika_access::KeyFile;
 use panjika_api::Health;
 use panjika_infra::{Service, Services};
+use panjika_reconcile::Checks;
 
 use panjika_model::{Scope, State};
 
@@ -171,7 +172,7 @@ fn write_config(data: &Path, services: &Services, address: SocketAddr) -> Result
 async fn finish_starting(system: &System, arguments: &Dev) -> Result<()> {
     // The private Redis saves nothing, so every start finds it empty.
     for state in State::all() {
-        system.app.registry.restore_claims(state).await?;
+        Checks(&system.app.registry).restore_claims(state).await?;
     }
     let due = arguments.data.join(SAMPLE_DUE);
     if due.exists() {

@@ -6,7 +6,6 @@ use std::process::ExitCode;
 use anyhow::{Context, Result, ensure};
 use panjika_access::{Accounts, Entry, KeyFile, Protected, Rotation};
 use panjika_ingest::Uploads;
-use panjika_registry::Registry;
 use panjika_router::Database;
 use serde_json::json;
 
@@ -90,7 +89,7 @@ async fn rewrite(rotation: &Rotation) -> Result<()> {
         let tables = if database == Database::National {
             &national[..]
         } else {
-            &Registry::PROTECTED
+            &panjika_registry::PROTECTED
         };
         match rotation.rewrite(database, tables).await {
             Ok(0) => {}

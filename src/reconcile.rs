@@ -1,131 +1,25 @@
-//! The nightly job: its order of steps, its schedule, and `panjika reconcile`.
+//! `panjika reconcile`, and the job that runs it each night.
 
 use std::process::ExitCode;
-use std::time::Instant;
 
-use anyhow::{Context, Result, bail};
-use chrono::{NaiveTime, TimeDelta, Utc};
+use anyhow::{Context, Result};
+
+use panjika_router::Paging;
+
 use panjika_model::{Scope, State};
-use panjika_registry::{Findings, Paging, Run, RunRequest};
+use panjika_reconcile::{Reconciler, RunRequest, Runs};
 use serde_json::json;
 
 use crate::cli::Reconcile;
 use crate::system::System;
 use crate::{exit_code, say};
 
-/// A night's run starts only this soon after its time: a process started by day does not begin one.
-const START_WITHIN: TimeDelta = TimeDelta::minutes(10);
-
-#[derive(Clone, Copy)]
-enum Step {
-    Records(State),
-    Claims(State),
-    Rollups(State),
-    Index(State),
-    Quality(State),
-    Duplicates(Option<State>),
-}
-
-impl Step {
-    fn name(self) -> (&'static str, Option<State>) {
-        match self {
-            Self::Records(state) => ("records", Some(state)),
-            Self::Claims(state) => ("claims", Some(state)),
-            Self::Rollups(state) => ("rollups", Some(state)),
-            Self::Index(state) => ("index", Some(state)),
-            Self::Quality(state) => ("quality", Some(state)),
-            Self::Duplicates(state) => ("duplicates", state),
-        }
+fn reconciler(system: &System) -> Reconciler<'_> {
+    Reconciler {
+        registry: &system.app.registry,
+        aggregator: &system.aggregator,
+        indexer: system.indexer.as_ref(),
     }
-
-    /// Every shard's records are put in order before anything derived from them is compared.
-    fn all(only: Option<State>, with_index: bool) -> impl Iterator<Item = Self> {
-        let states = || only.map_or(Scope::National, Scope::State).states();
-        let derived = states().flat_map(|state| {
-            [
-                Self::Claims(state),
-                Self::Rollups(state),
-                Self::Index(state),
-                Self::Quality(state),
-            ]
-        });
-        let steps = states()
-            .map(Self::Records)
-            .chain(derived)
-            .chain([Self::Duplicates(only)]);
-        steps
-            .filter(move |step| with_index || !matches!(step, Self::Index(_)))
-            .collect::<Vec<_>>()
-            .into_iter()
-    }
-
-    async fn take(self, system: &System, repair: bool, findings: &mut Findings) -> Result<()> {
-        let registry = &system.app.registry;
-        match self {
-            Self::Records(state) => {
-                registry.check_placement(state, repair, findings).await?;
-                registry.check_teachers(state, repair, findings).await?;
-                registry.check_payments(state, repair, findings).await?
-            }
-            Self::Claims(state) => registry.check_claims(state, repair, findings).await?,
-            Self::Rollups(state) => system.aggregator.verify(state, repair, findings).await?,
-            Self::Index(state) => {
-                system
-                    .indexer
-                    .as_ref()
-                    .context("there is no index")?
-                    .verify(registry, state, repair, findings)
-                    .await?
-            }
-            Self::Quality(state) => registry.check_quality(state, findings).await?,
-            Self::Duplicates(only) => {
-                let missing = registry
-                    .find_duplicates(only.map_or(Scope::National, Scope::State), findings)
-                    .await?;
-                if !missing.is_empty() {
-                    bail!("these states did not answer: {missing:?}");
-                }
-            }
-        }
-        Ok(())
-    }
-}
-
-/// After each step it rests for `rest_percent` of the time that the step took.
-/// `None` if another run is under way, or the night's is done.
-async fn reconcile(system: &System, request: RunRequest, rest_percent: u32) -> Result<Option<Run>> {
-    let registry = &system.app.registry;
-    let work = async {
-        let Some(run) = registry.begin_run(request).await? else {
-            return Ok(None);
-        };
-        let is_done = |step: &Step| {
-            run.steps.iter().any(|done| {
-                (done.step.as_str(), done.state) == step.name() && done.not_checked.is_none()
-            })
-        };
-        for step in Step::all(request.state, system.indexer.is_some()).filter(|step| !is_done(step))
-        {
-            let started = Instant::now();
-            let mut findings = Findings::default();
-            // Boxed here and below: nested in place, these futures overflow a thread's stack.
-            let outcome = Box::pin(step.take(system, request.repair, &mut findings))
-                .await
-                .map_err(|error| format!("{error:#}"));
-            let took = started.elapsed();
-            registry
-                .record_step(run.id, step.name(), outcome, findings, took.as_secs_f64())
-                .await?;
-            tokio::time::sleep(took * rest_percent / 100).await;
-        }
-        Ok(Some(registry.finish_run(run.id).await?))
-    };
-    system
-        .app
-        .shards
-        .exclusively("panjika reconcile", Box::pin(work))
-        .await?
-        .unwrap_or(Ok(None))
 }
 
 /// Starts tonight's run if its time, in India, has just come, or resumes it if it is unfinished.
@@ -135,21 +29,18 @@ pub(crate) async fn run_if_due(system: &System) -> Result<()> {
     let Some(at) = settings.time()? else {
         return Ok(());
     };
-    let since = (Utc::now() + TimeDelta::minutes(330)).naive_utc() - (at - NaiveTime::MIN);
-    let night = since.date();
-    let is_due = match system.app.registry.night_is_done(night).await? {
-        Some(is_done) => !is_done,
-        None => since.time() - NaiveTime::MIN <= START_WITHIN,
-    };
-    if !is_due {
+    let Some(night) = reconciler(system).due_night(at).await? else {
         return Ok(());
-    }
+    };
     let request = RunRequest {
         state: None,
         repair: settings.repair,
         night: Some(night),
     };
-    match reconcile(system, request, settings.rest_percent).await? {
+    match reconciler(system)
+        .run(request, settings.rest_percent)
+        .await?
+    {
         Some(run) if run.is_clean() => tracing::info!(run = run.id, "the stores agree"),
         Some(run) => tracing::error!(
             run = run.id,
@@ -185,7 +76,8 @@ async fn report(
     rest_percent: u32,
     as_json: bool,
 ) -> Result<ExitCode> {
-    let run = reconcile(system, request, rest_percent)
+    let run = reconciler(system)
+        .run(request, rest_percent)
         .await?
         .context("another reconciliation is under way. Wait for it to finish.")?;
     let mut findings = Vec::new();
@@ -194,9 +86,7 @@ async fn report(
         cursor: None,
     };
     loop {
-        let page = system
-            .app
-            .registry
+        let page = Runs(&system.app.registry)
             .findings(Scope::National, run.id, &paging)
             .await?;
         findings.extend(page.items);

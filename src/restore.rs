@@ -66,7 +66,8 @@ async fn restore_database(system: &System, backup: &Backup, database: Database) 
     // positions or audit entries.
     if let Database::Shard(state) = database {
         app.registry
-            .prepare_restored(&copy.client, state, taken_at)
+            .restores()
+            .prepare(&copy.client, state, taken_at)
             .await?;
         panjika_stream::leap(&copy.client).await?;
     }
@@ -86,8 +87,8 @@ async fn restore_database(system: &System, backup: &Backup, database: Database) 
 
 async fn rebuild_derived(system: &System) -> Result<()> {
     let registry = &system.app.registry;
-    let restored = registry.restored().await?;
-    registry.mend_restored(&restored).await?;
+    let restored = registry.restores().unmended().await?;
+    registry.restores().mend(&restored).await?;
     if let (Some(engine), Some(indexer)) = (&system.app.engine, &system.indexer)
         && !engine.is_ready().await
     {
@@ -98,7 +99,7 @@ async fn rebuild_derived(system: &System) -> Result<()> {
         if let Some(indexer) = &system.indexer {
             indexer.rebuild(state).await?;
         }
-        registry.mark_mended(state).await?;
+        registry.restores().mark_mended(state).await?;
     }
     Ok(())
 }

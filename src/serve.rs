@@ -139,10 +139,7 @@ async fn run_role(system: Arc<System>, role: Role, stop: CancellationToken) -> R
         (Role::Relay, _, _) => run_relay(&system, &stop).await?,
         (Role::Aggregator, Some(kafka), _) => consume(kafka, log, aggregator, &stop).await?,
         (Role::Indexer, Some(kafka), Some(indexer)) => {
-            tokio::try_join!(consume(kafka, log, indexer, &stop), async {
-                indexer.keep_index(&stop).await;
-                Ok(())
-            })?;
+            consume(kafka, log, indexer, &stop).await?;
         }
         (Role::Api | Role::Jobs | Role::Aggregator | Role::Indexer, _, _) => {}
     }

@@ -78,6 +78,7 @@ impl System {
             vault.clone(),
             log.clone(),
             audit.clone(),
+            panjika_services::KINDS,
         );
         let webhooks = Webhooks::new(&config.webhooks).map_err(anyhow::Error::msg)?;
         let engine = config.search.as_ref().map(Engine::new).transpose()?;

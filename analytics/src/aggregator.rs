@@ -3,8 +3,7 @@
 use std::time::Duration;
 
 use chrono::Utc;
-use panjika_model::{Category, State};
-use panjika_registry::{Finding, Findings};
+use panjika_model::{Category, Finding, Findings, State};
 use panjika_router::{Database, Shards, Transaction};
 use panjika_stream::{
     Batch, ChangeLog, Consumer, Error, advance, lock_position, pending, wait_for,

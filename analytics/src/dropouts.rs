@@ -2,8 +2,8 @@
 //! left, so every shard is asked.
 
 use panjika_model::{Class, DistrictCode, Gender, Pen, Scope, State, Year};
-use panjika_registry::{Error, Page, Paging};
-use panjika_router::{Columns, Shards};
+use panjika_registry::Error;
+use panjika_router::{Columns, Page, Paging, Shards};
 use serde::Serialize;
 use utoipa::ToSchema;
 

@@ -30,7 +30,7 @@ impl Analytics {
     ) -> Result<Enrolment, Error> {
         let (area, (groups, freshness)) = match area {
             Scope::School(code) => {
-                let code = self.registry.school(scope, code).await?.udise_code;
+                let code = self.registry.schools().get(scope, code).await?.udise_code;
                 (Scope::School(code), self.school(code, year).await?)
             }
             Scope::District(_) | Scope::State(_) | Scope::National => {

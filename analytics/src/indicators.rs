@@ -239,7 +239,7 @@ impl Analytics {
                 .await?;
         }
         let entry = Entry::new(caller, "population.set").about(format!("{} rows", rows.len()));
-        self.registry.audit().record(&transaction, entry).await?;
+        self.registry.audit.record(&transaction, entry).await?;
         Ok(transaction.commit().await?)
     }
 }

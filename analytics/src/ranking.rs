@@ -81,7 +81,7 @@ impl Analytics {
         state: Option<State>,
         by: Measure,
     ) -> Result<Ranking, Error> {
-        let (districts, _) = self.registry.districts(scope, state).await?;
+        let (districts, _) = self.registry.areas().districts(scope, state).await?;
         let names = districts
             .into_iter()
             .map(|district| (district.district_code.to_string(), district.name));

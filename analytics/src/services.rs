@@ -178,7 +178,7 @@ impl Analytics {
                     as_of: Utc::now(),
                     missing_states: Vec::new(),
                 };
-                let school = self.registry.school(scope, code).await?;
+                let school = self.registry.schools().get(scope, code).await?;
                 let mut facts = self
                     .facts_of_school(school.udise_code, topic, month)
                     .await?;

@@ -4,7 +4,8 @@ use axum::Json;
 use chrono::{DateTime, Utc};
 use panjika_access::{Entry, EntryFilter};
 use panjika_model::{State, text};
-use panjika_registry::{Identifier, Paging};
+use panjika_registry::Identifier;
+use panjika_router::Paging;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
@@ -99,7 +100,7 @@ async fn list_audit(
         actor: given(query.actor),
         action: given(query.action),
     };
-    let reach = app.registry.reach(caller.scope).await?;
+    let reach = app.registry.areas().reach(caller.scope).await?;
     let before = paging.after()?.unwrap_or(Uuid::max());
     visit::mark("audit.read", None);
     Ok(page(
@@ -121,6 +122,7 @@ async fn student_audit(
 ) -> Reply<Json<List<AuditEntry>>> {
     let (pen, entries) = app
         .registry
+        .privacy()
         .trail(
             caller.scope,
             id,

@@ -87,6 +87,7 @@ async fn read_certification(
 ) -> Reply<Json<Certification>> {
     Ok(reply(
         app.registry
+            .years()
             .certification(caller.scope, query.area.unwrap_or(caller.scope), query.year)
             .await?,
     ))
@@ -101,6 +102,7 @@ async fn certify(
 ) -> Reply<Json<Certification>> {
     Ok(reply(
         app.registry
+            .years()
             .certify(
                 &caller,
                 query.area.unwrap_or(caller.scope),
@@ -124,6 +126,7 @@ async fn reopen_year(
     let reason = body.finish_with(&["reason"], reason)?;
     Ok(reply(
         app.registry
+            .years()
             .certify(
                 &caller,
                 query.area.unwrap_or(caller.scope),

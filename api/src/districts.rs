@@ -52,7 +52,11 @@ async fn list_districts(
     Query(query): Query<ListQuery>,
     Paged(paging): Paged,
 ) -> Reply<Json<List<District>>> {
-    let (districts, missing) = app.registry.districts(caller.scope, query.state).await?;
+    let (districts, missing) = app
+        .registry
+        .areas()
+        .districts(caller.scope, query.state)
+        .await?;
     let page = paging.page_of(districts, |district| district.district_code)?;
     Ok(Json(List::new(page, &missing)))
 }

@@ -85,7 +85,8 @@ async fn list_duplicates(
     }
     let (page, missing) = app
         .registry
-        .duplicates(caller.scope, status, &paging)
+        .duplicates()
+        .list(caller.scope, status, &paging)
         .await?;
     Ok(Json(List::new(page, &missing)))
 }
@@ -97,13 +98,20 @@ async fn read_duplicate(
     Auth(caller): Auth,
     Id(Number(id)): Id<Number>,
 ) -> Reply<Json<Duplicate>> {
-    Ok(Json(app.registry.duplicate(caller.scope, id).await?.into()))
+    Ok(Json(
+        app.registry
+            .duplicates()
+            .get(caller.scope, id)
+            .await?
+            .into(),
+    ))
 }
 
 async fn decide(app: &App, caller: &Caller, id: i64, decision: Decision) -> Reply<Json<Duplicate>> {
     Ok(Json(
         app.registry
-            .decide_duplicate(caller, id, decision)
+            .duplicates()
+            .decide(caller, id, decision)
             .await?
             .into(),
     ))

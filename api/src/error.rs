@@ -205,14 +205,7 @@ impl From<Error> for ApiError {
                 Self::new(StatusCode::PRECONDITION_FAILED, "stale_version", detail)
             }
             Error::Gone(problem) => Self::of(StatusCode::GONE, problem),
-            Error::Busy(text) => Self::new(
-                StatusCode::TOO_MANY_REQUESTS,
-                "busy",
-                Message {
-                    text,
-                    wording: None,
-                },
-            ),
+            Error::Busy(message) => Self::new(StatusCode::TOO_MANY_REQUESTS, "busy", message),
             Error::Store(error) => error.into(),
         }
     }

@@ -10,7 +10,7 @@ use axum::http::header::IF_MATCH;
 use axum::http::request::Parts;
 use panjika_access::Session;
 use panjika_model::{Caller, Invalid, message};
-use panjika_registry::Paging;
+use panjika_router::Paging;
 use serde::de::{DeserializeOwned, Error as _};
 use serde::{Deserialize, Deserializer};
 use utoipa::IntoParams;

@@ -1,11 +1,13 @@
 //! Consent, a copy of a child's whole record, and erasure.
 
+use std::collections::BTreeMap;
+
 use axum::Json;
 use axum::http::StatusCode;
 use axum::http::header::CONTENT_DISPOSITION;
 use axum::response::IntoResponse;
 use chrono::{DateTime, Utc};
-use panjika_model::{message, text};
+use panjika_model::{Topic, Values, message, text};
 use panjika_registry::Identifier;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
@@ -53,6 +55,7 @@ async fn record_consent(
     let (about, given) = body.finish_with(&["purpose", "by", "given"], consent)?;
     Ok(Json(
         app.registry
+            .privacy()
             .set_consent(&caller, id, about, given)
             .await?
             .into(),
@@ -69,10 +72,23 @@ struct WholeRecord {
     attendance: Vec<Attended>,
     payments: Vec<Payment>,
     verifications: Vec<Verification>,
+    /// Any other kind of record, under its topic.
+    #[serde(flatten)]
+    #[schema(ignore, value_type = Object)]
+    other_records: BTreeMap<Topic, Vec<Values>>,
     /// The latest 10,000 entries.
     audit: Vec<AuditEntry>,
     /// States that the child has been in, and that did not answer.
     missing_states: Vec<String>,
+}
+
+fn take<T: From<Values>>(records: &mut BTreeMap<Topic, Vec<Values>>, topic: Topic) -> Vec<T> {
+    records
+        .remove(&topic)
+        .into_iter()
+        .flatten()
+        .map(T::from)
+        .collect()
 }
 
 #[derive(Serialize, ToSchema)]
@@ -91,9 +107,14 @@ async fn export_record(
     Auth(caller): Auth,
     Id(id): Id<Identifier>,
 ) -> Reply<impl IntoResponse> {
-    let mut record = app.registry.whole_record(caller.scope, id).await?;
+    let mut record = app
+        .registry
+        .privacy()
+        .whole_record(caller.scope, id)
+        .await?;
     let (pen, (entries, _)) = app
         .registry
+        .privacy()
         .trail(caller.scope, id, Uuid::max(), AUDIT_ENTRIES)
         .await?;
     let year = |closed: panjika_registry::ClosedYear| ClosedYear {
@@ -114,9 +135,10 @@ async fn export_record(
             history: record.versions.into_iter().map(Student::from).collect(),
             closed_years: record.years.into_iter().map(year).collect(),
             transfers: record.transfers.into_iter().map(Transfer::from).collect(),
-            attendance: record.attendance.into_iter().map(Into::into).collect(),
-            payments: record.payments.into_iter().map(Into::into).collect(),
-            verifications: record.verifications.into_iter().map(Into::into).collect(),
+            attendance: take(&mut record.records, Topic::Attendance),
+            payments: take(&mut record.records, Topic::Scholarships),
+            verifications: take(&mut record.records, Topic::Verifications),
+            other_records: record.records,
             audit: entries
                 .into_iter()
                 .take(AUDIT_ENTRIES as usize)
@@ -171,6 +193,7 @@ async fn request_erasure(
     let reason = body.text("reason", text::note);
     let erasure = app
         .registry
+        .privacy()
         .request_erasure(&caller, id, &body.finish_with(&["reason"], reason)?)
         .await?;
     Ok((StatusCode::CREATED, Json(erasure.into())))
@@ -203,7 +226,10 @@ async fn list_erasures(
         ));
     }
     Ok(Json(List::new(
-        app.registry.erasures(caller.scope, status, &paging).await?,
+        app.registry
+            .privacy()
+            .erasures(caller.scope, status, &paging)
+            .await?,
         &[],
     )))
 }
@@ -216,7 +242,11 @@ async fn approve_erasure(
     Id(Number(id)): Id<Number>,
 ) -> Reply<Json<Erasure>> {
     Ok(Json(
-        app.registry.decide_erasure(&caller, id, true).await?.into(),
+        app.registry
+            .privacy()
+            .decide_erasure(&caller, id, true)
+            .await?
+            .into(),
     ))
 }
 
@@ -229,6 +259,7 @@ async fn reject_erasure(
 ) -> Reply<Json<Erasure>> {
     Ok(Json(
         app.registry
+            .privacy()
             .decide_erasure(&caller, id, false)
             .await?
             .into(),

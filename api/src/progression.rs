@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, HashMap};
 
 use axum::Json;
 use axum::extract::{DefaultBodyLimit, Request};
-use panjika_model::{Class, Invalid, Passage, Pen, SchoolCode, Year};
-use panjika_registry::{Passed, Progression};
+use panjika_model::{Class, Invalid, Passage, Passed, Pen, SchoolCode, Year};
+use panjika_registry::Progression;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
@@ -124,7 +124,10 @@ async fn progress(
     };
     Ok(reply(
         &query,
-        app.registry.progress(&caller, code, &progression).await?,
+        app.registry
+            .years()
+            .progress(&caller, code, &progression)
+            .await?,
     ))
 }
 
@@ -138,7 +141,7 @@ async fn upload_progression(
     Query(query): Query<YearQuery>,
     request: Request,
 ) -> Reply<Json<Progressed>> {
-    app.registry.school(caller.scope, code).await?;
+    app.registry.schools().get(caller.scope, code).await?;
     let outcomes = receive_table(caller.scope, request, |file| {
         app.uploads.read_outcomes(file)
     })
@@ -152,7 +155,10 @@ async fn upload_progression(
     };
     Ok(reply(
         &query,
-        app.registry.progress(&caller, code, &progression).await?,
+        app.registry
+            .years()
+            .progress(&caller, code, &progression)
+            .await?,
     ))
 }
 
@@ -182,6 +188,7 @@ async fn undo_progression(
     Ok(reply(
         &query,
         app.registry
+            .years()
             .undo_progression(&caller, code, query.year, only, query.dry_run)
             .await?,
     ))

@@ -3,6 +3,7 @@
 use axum::Json;
 use chrono::{DateTime, Utc};
 use panjika_model::State;
+use panjika_reconcile::Runs;
 use serde::Serialize;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
@@ -37,8 +38,8 @@ struct Run {
     not_checked: Vec<String>,
 }
 
-impl From<panjika_registry::Run> for Run {
-    fn from(run: panjika_registry::Run) -> Self {
+impl From<panjika_reconcile::Run> for Run {
+    fn from(run: panjika_reconcile::Run) -> Self {
         let not_checked = run.steps.iter().filter(|step| step.not_checked.is_some());
         Self {
             id: run.id,
@@ -70,9 +71,9 @@ struct RunFinding {
     repaired: bool,
 }
 
-impl From<panjika_registry::Finding> for RunFinding {
+impl From<panjika_model::Finding> for RunFinding {
     fn from(
-        panjika_registry::Finding {
+        panjika_model::Finding {
             kind,
             subject,
             detail,
@@ -80,7 +81,7 @@ impl From<panjika_registry::Finding> for RunFinding {
             district,
             is_difference,
             repaired,
-        }: panjika_registry::Finding,
+        }: panjika_model::Finding,
     ) -> Self {
         Self {
             kind,
@@ -102,7 +103,7 @@ async fn list_runs(
     Paged(paging): Paged,
 ) -> Reply<Json<List<Run>>> {
     Ok(Json(List::new(
-        app.registry.runs(caller.scope, &paging).await?,
+        Runs(&app.registry).list(caller.scope, &paging).await?,
         &[],
     )))
 }
@@ -114,7 +115,9 @@ async fn read_run(
     Auth(caller): Auth,
     Id(Number(id)): Id<Number>,
 ) -> Reply<Json<Run>> {
-    Ok(Json(app.registry.run(caller.scope, id).await?.into()))
+    Ok(Json(
+        Runs(&app.registry).get(caller.scope, id).await?.into(),
+    ))
 }
 
 /// Lists a run's findings that lie in scope.
@@ -127,7 +130,9 @@ async fn list_findings(
     Paged(paging): Paged,
 ) -> Reply<Json<List<RunFinding>>> {
     Ok(Json(List::new(
-        app.registry.findings(caller.scope, id, &paging).await?,
+        Runs(&app.registry)
+            .findings(caller.scope, id, &paging)
+            .await?,
         &[],
     )))
 }

@@ -5,7 +5,7 @@ use axum::http::StatusCode;
 use axum::http::header::{CONTENT_DISPOSITION, CONTENT_TYPE, ETAG, LOCATION};
 use axum::response::{IntoResponse, Response};
 use panjika_model::State;
-use panjika_registry::Page;
+use panjika_router::Page;
 use panjika_sheets::{ExportFormat, Unreadable};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;

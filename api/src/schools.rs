@@ -5,9 +5,9 @@ use axum::http::StatusCode;
 use axum::response::Response;
 use chrono::{DateTime, Utc};
 use panjika_model::{
-    DistrictCode, Invalid, SchoolCode, SchoolFields, Scope, State, Values, catalogue, text,
+    DistrictCode, Gap, Invalid, SchoolCode, SchoolFields, Scope, State, Values, catalogue, text,
 };
-use panjika_registry::{Gap, SchoolEdit, SchoolFilter};
+use panjika_registry::{SchoolEdit, SchoolFilter};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
@@ -137,7 +137,8 @@ fn read(
 async fn create_school(app: AppState, Auth(caller): Auth, body: Body) -> Reply<Response> {
     let school = app
         .registry
-        .create_school(&caller, read(body, None, true)?.0.set)
+        .schools()
+        .create(&caller, read(body, None, true)?.0.set)
         .await?;
     Ok(located(
         StatusCode::CREATED,
@@ -153,7 +154,7 @@ async fn read_school(
     Auth(caller): Auth,
     Id(code): Id<SchoolCode>,
 ) -> Reply<Response> {
-    Ok(reply(app.registry.school(caller.scope, code).await?))
+    Ok(reply(app.registry.schools().get(caller.scope, code).await?))
 }
 
 /// Replaces a school's details. Its district stays unless given.
@@ -169,7 +170,8 @@ async fn replace_school(
     let (edit, version) = read(body, Some(code), true)?;
     Ok(reply(
         app.registry
-            .edit_school(&caller, &edit, seen.or(version))
+            .schools()
+            .edit(&caller, &edit, seen.or(version))
             .await?,
     ))
 }
@@ -187,7 +189,8 @@ async fn patch_school(
     let (edit, version) = read(body, Some(code), false)?;
     Ok(reply(
         app.registry
-            .edit_school(&caller, &edit, seen.or(version))
+            .schools()
+            .edit(&caller, &edit, seen.or(version))
             .await?,
     ))
 }
@@ -199,7 +202,12 @@ async fn close_school(
     Auth(caller): Auth,
     Id(code): Id<SchoolCode>,
 ) -> Reply<Response> {
-    Ok(reply(app.registry.set_closed(&caller, code, true).await?))
+    Ok(reply(
+        app.registry
+            .schools()
+            .set_closed(&caller, code, true)
+            .await?,
+    ))
 }
 
 /// Opens a closed school again. Released students come back by transfer.
@@ -209,7 +217,12 @@ async fn reopen_school(
     Auth(caller): Auth,
     Id(code): Id<SchoolCode>,
 ) -> Reply<Response> {
-    Ok(reply(app.registry.set_closed(&caller, code, false).await?))
+    Ok(reply(
+        app.registry
+            .schools()
+            .set_closed(&caller, code, false)
+            .await?,
+    ))
 }
 
 /// Gives a school a new code, and optionally a `district_code`, in any state. Its students follow,
@@ -226,6 +239,7 @@ async fn recode_school(
     let district = body.text("district_code", str::parse);
     Ok(reply(
         app.registry
+            .schools()
             .recode(
                 &caller,
                 code,
@@ -306,7 +320,8 @@ async fn list_schools(
 ) -> Reply<Json<List<School>>> {
     let (page, missing) = app
         .registry
-        .schools(caller.scope, &query.filter()?, &paging)
+        .schools()
+        .list(caller.scope, &query.filter()?, &paging)
         .await?;
     Ok(Json(List::new(page, &missing)))
 }

@@ -4,8 +4,9 @@ use axum::Json;
 use axum::http::StatusCode;
 use axum::response::Response;
 use chrono::{DateTime, Utc};
+use panjika_model::transfer::{TransferStatus, Verdict};
 use panjika_model::{Caller, Pen};
-use panjika_registry::{Identifier, TransferId, TransferRequest, TransferStatus, Verdict};
+use panjika_registry::{Identifier, TransferId, TransferRequest};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
@@ -79,7 +80,11 @@ async fn request_transfer(
         class: body.class("current_class"),
     };
     body.finish()?;
-    let transfer = app.registry.request_transfer(&caller, id, request).await?;
+    let transfer = app
+        .registry
+        .transfers()
+        .request(&caller, id, request)
+        .await?;
     Ok(located(
         StatusCode::CREATED,
         &format!("transfers/{}", transfer.id),
@@ -107,7 +112,8 @@ async fn list_transfers(
 ) -> Reply<Json<List<Transfer>>> {
     let (page, missing) = app
         .registry
-        .transfers(caller.scope, query.status, query.pen, &paging)
+        .transfers()
+        .list(caller.scope, query.status, query.pen, &paging)
         .await?;
     Ok(Json(List::new(page, &missing)))
 }
@@ -119,7 +125,9 @@ async fn read_transfer(
     Auth(caller): Auth,
     Id(id): Id<TransferId>,
 ) -> Reply<Json<Transfer>> {
-    Ok(Json(app.registry.transfer(caller.scope, id).await?.into()))
+    Ok(Json(
+        app.registry.transfers().get(caller.scope, id).await?.into(),
+    ))
 }
 
 async fn decide(
@@ -130,7 +138,8 @@ async fn decide(
 ) -> Reply<Json<Transfer>> {
     Ok(Json(
         app.registry
-            .decide_transfer(caller, id, verdict)
+            .transfers()
+            .decide(caller, id, verdict)
             .await?
             .into(),
     ))

@@ -59,10 +59,10 @@ impl Uploads {
             ));
         }
         if all + length > MAX_BYTES_PER_SENDER {
-            return Err(Error::Busy(
+            return Err(Error::Busy(message!(
+                too_many_drafts,
                 "You have 200 MB of unfinished uploads. Finish one, or wait for them to expire."
-                    .into(),
-            ));
+            )));
         }
         let sealed = self
             .vault

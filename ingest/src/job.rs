@@ -23,10 +23,7 @@ const READ_AHEAD: usize = 4;
 
 impl From<Unreadable> for Ending {
     fn from(unreadable: Unreadable) -> Self {
-        Self::Failed(Failure {
-            code: unreadable.code.into(),
-            message: unreadable.message.to_string(),
-        })
+        Self::Failed(Failure::new(unreadable.code, unreadable.message))
     }
 }
 

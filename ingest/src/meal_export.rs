@@ -3,8 +3,8 @@
 use chrono::{NaiveDate, Utc};
 use panjika_access::Entry;
 use panjika_model::{Caller, Scope, State, today};
-use panjika_registry::{Paging, Record};
-use panjika_router::{Columns, Database};
+use panjika_router::{Columns, Database, Paging};
+use panjika_services::{Meals, Record};
 use serde_json::json;
 
 use crate::{DeliveryError, Error, Uploads};
@@ -95,7 +95,7 @@ impl Uploads {
             .await?;
         let caller = Caller::operator("panjika", Scope::State(day.state));
         let entry = Entry::new(&caller, "meals.export").about(date);
-        self.registry.audit().record(&transaction, entry).await?;
+        self.registry.audit.record(&transaction, entry).await?;
         transaction.commit().await?;
         Ok(())
     }
@@ -112,9 +112,8 @@ impl Uploads {
             cursor: None,
         };
         for part in 1.. {
-            let page = self
-                .registry
-                .meals(area, area, (date, false), &paging)
+            let page = Meals(&self.registry)
+                .list(area, area, (date, false), &paging)
                 .await?;
             let school = |meal: &Record| {
                 let mut meal = meal.whole();

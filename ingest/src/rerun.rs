@@ -116,7 +116,7 @@ impl Uploads {
             return Ok(None);
         };
         self.registry
-            .audit()
+            .audit
             .record(&transaction, Entry::new(caller, action).about(before.id))
             .await?;
         transaction.commit().await?;

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use panjika_model::{Problem, Scope, message};
-use panjika_registry::{Outcome, Page, Paging, RowOutcome};
-use panjika_router::Database;
+use panjika_registry::{Outcome, RowOutcome};
+use panjika_router::{Database, Page, Paging};
 use panjika_sheets::{Row, RowResult, Survey, Unreadable, result_workbook};
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;

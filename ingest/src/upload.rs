@@ -7,8 +7,8 @@ use panjika_access::Entry;
 use panjika_model::{
     AreaLevel, Caller, Class, Month, Problem, SchoolCode, Scope, State, Year, message, text, today,
 };
-use panjika_registry::{Outcome, Page, Paging, RowOutcome};
-use panjika_router::Database;
+use panjika_registry::{Outcome, RowOutcome};
+use panjika_router::{Database, Page, Paging};
 use panjika_sheets::{Answers, Kind, Survey};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -113,6 +113,20 @@ impl Counts {
 pub struct Failure {
     pub code: String,
     pub message: String,
+    /// Absent from failures that were stored in format 1.
+    #[serde(flatten)]
+    pub wording: Option<Box<panjika_model::Wording>>,
+}
+
+impl Failure {
+    pub(crate) fn new(code: &str, message: impl Into<panjika_model::Message>) -> Self {
+        let message = message.into();
+        Self {
+            code: code.into(),
+            message: message.text,
+            wording: message.wording,
+        }
+    }
 }
 
 #[derive(Clone)]
@@ -275,25 +289,34 @@ impl Uploads {
             ))
             .await?;
         let row = national
-            .query_opt(&submit, &[
-                &id,
-                &kind.as_str(),
-                &Json(caller), &caller.scope.to_string(),
-                &file_name,
-                &size,
-                &serde_json::to_value(&settings).expect("settings have only text keys"),
-
-                &callback_url,
-                &WAITING_PER_SCOPE,
-            ])
+            .query_opt(
+                &submit,
+                &[
+                    &id,
+                    &kind.as_str(),
+                    &Json(caller),
+                    &caller.scope.to_string(),
+                    &file_name,
+                    &size,
+                    &serde_json::to_value(&settings).expect("settings have only text keys"),
+                    &callback_url,
+                    &WAITING_PER_SCOPE,
+                ],
+            )
             .await?
-            .ok_or_else(|| Error::Busy(format!("{WAITING_PER_SCOPE} of your uploads are waiting. Send this one when some have finished.")))?;
+            .ok_or_else(|| {
+                Error::Busy(message!(
+                    uploads_waiting,
+                    "{count} of your uploads are waiting. Send this one when some have finished.",
+                    count = WAITING_PER_SCOPE
+                ))
+            })?;
         self.store_file(&national, id, &file).await?;
         if let Some(draft) = draft {
             crate::draft::close(&national, caller, draft, id).await?;
         }
         self.registry
-            .audit()
+            .audit
             .record(&national, Entry::new(caller, "upload.send").about(id))
             .await?;
         national.commit().await?;
@@ -304,7 +327,12 @@ impl Uploads {
     /// An upload is seen from its sender's scope and from every scope around it.
     pub async fn upload(&self, scope: Scope, id: Uuid) -> Result<Upload, Error> {
         let upload = self.fetch(id).await?;
-        if self.registry.holds(scope, upload.sender.scope).await? {
+        if self
+            .registry
+            .areas()
+            .holds(scope, upload.sender.scope)
+            .await?
+        {
             Ok(upload)
         } else {
             Err(Error::NotFound("upload"))

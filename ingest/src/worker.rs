@@ -69,15 +69,13 @@ impl Uploads {
 }
 
 fn internal_failure(claim: &Claim) -> Ending {
-    let message = format!(
+    let message = panjika_model::message!(
+        upload_fault,
         "The upload stopped on a fault in the register. Rows counted so far are saved, and sending the file \
-         again is safe. If it stops again, give the operator this id: {}.",
-        claim.upload.id
+         again is safe. If it stops again, give the operator this id: {id}.",
+        id = claim.upload.id
     );
-    Ending::Failed(Failure {
-        code: "internal".into(),
-        message,
-    })
+    Ending::Failed(Failure::new("internal", message))
 }
 
 async fn run_under_lease(claim: &Claim, stop: &CancellationToken) {

@@ -107,7 +107,7 @@ impl<'a> Writer<'a> {
         state: State,
     ) -> Result<&HashMap<SchoolCode, SchoolCode>, Error> {
         if !self.aliases.contains_key(&state) {
-            let aliases = match self.claim.uploads.registry.aliases(state).await {
+            let aliases = match self.claim.uploads.registry.schools().aliases(state).await {
                 // Rows outside the scope are refused either way.
                 Err(_) if !self.claim.upload.sender.scope.touches(state) => HashMap::new(),
                 Err(error) => self.postpone(state, error).map(|()| HashMap::new())?,
@@ -286,14 +286,15 @@ async fn load(
         }
     }
     let loaded = match (upload.kind, upload.kind.topic()) {
-        (_, Some(topic)) => registry.load_rows(chunk, topic, &listed).await,
+        (_, Some(topic)) => registry.records().load(chunk, topic, &listed).await,
         (Kind::Students, _) => {
             registry
-                .load_students(chunk, &students, &mut progress)
+                .students()
+                .load(chunk, &students, &mut progress)
                 .await
         }
-        (Kind::Schools, _) => registry.load_schools(chunk, &schools).await,
-        _ => registry.load_districts(chunk, &districts).await,
+        (Kind::Schools, _) => registry.schools().load(chunk, &schools).await,
+        _ => registry.areas().load_districts(chunk, &districts).await,
     };
     let loaded = loaded.map_err(|error| match error {
         crate::Error::Store(error) => error,

@@ -4,8 +4,9 @@ use std::path::{Path, PathBuf};
 
 use aws_lc_rs::signature::{RSA_PKCS1_2048_8192_SHA256, UnparsedPublicKey};
 use chrono::{DateTime, Datelike, Utc};
-use panjika_model::{Caller, Problem, Purpose, Values, message};
-use panjika_registry::{Identifier, Record, Registry, Student};
+use panjika_model::{Caller, Problem, Purpose, Student, Values, message};
+use panjika_registry::{Identifier, Registry};
+use panjika_services::{Record, Verifications};
 use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;
 use serde::Deserialize;
@@ -91,7 +92,7 @@ impl Aadhaar {
         child: Identifier,
         scanned: &str,
     ) -> Result<Record, Error> {
-        let student = self.registry.student(caller.scope, child).await?;
+        let student = self.registry.students().get(caller.scope, child).await?;
         if self.certificates.is_empty() {
             return Err(not_configured(message!(
                 aadhaar_check_not_configured,
@@ -144,9 +145,8 @@ impl Aadhaar {
                 ])
             }
         };
-        Ok(self
-            .registry
-            .keep_verification(caller, &student, outcome)
+        Ok(Verifications(&self.registry)
+            .keep(caller, &student, outcome)
             .await?)
     }
 }

@@ -1,8 +1,7 @@
 //! A birth certificate's details, from the XML that DigiLocker's issuers share.
 
 use chrono::NaiveDate;
-use panjika_model::{Gender, text};
-use panjika_registry::Student;
+use panjika_model::{Gender, Student, text};
 use quick_xml::events::{BytesStart, Event};
 use serde::Serialize;
 

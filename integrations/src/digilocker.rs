@@ -9,8 +9,8 @@ use aws_lc_rs::digest::{SHA256, digest};
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD as BASE64, Engine};
 use chrono::Utc;
 use panjika_access::Vault;
-use panjika_model::{Caller, Message, Pen, Problem, message, text};
-use panjika_registry::{Identifier, Registry, Student};
+use panjika_model::{Caller, Message, Pen, Problem, Student, message, text};
+use panjika_registry::{Identifier, Registry};
 use reqwest::{Client, RequestBuilder, StatusCode, Url, redirect};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -276,7 +276,7 @@ impl DigiLocker {
         caller: &Caller,
         child: Identifier,
     ) -> Result<(Pen, String), Error> {
-        let pen = self.registry.student(caller.scope, child).await?.pen;
+        let pen = self.registry.students().get(caller.scope, child).await?.pen;
         let partner = self.partner()?;
         let mut random = [0; 32];
         aws_lc_rs::rand::fill(&mut random).expect("the system gives random bytes");
@@ -317,7 +317,8 @@ impl DigiLocker {
             .ok_or_else(|| no_consent("state"))?;
         let student = self
             .registry
-            .student(caller.scope, Identifier::Pen(request.pen))
+            .students()
+            .get(caller.scope, Identifier::Pen(request.pen))
             .await?;
         let token = partner.token(code, &request.verifier).await?;
         let fetched = partner.read(&token, student).await;

@@ -6,7 +6,7 @@ use std::net::IpAddr;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
-use crate::{Invalid, SchoolCode, Scope, coded};
+use crate::{AreaLevel, Invalid, SchoolCode, Scope, coded};
 
 // Each role may do all that those before it may, except that a device sends attendance and a viewer does not.
 coded!(
@@ -26,6 +26,11 @@ pub struct Caller {
 }
 
 impl Caller {
+    /// The register itself, for work that no person asked for.
+    pub fn system() -> Self {
+        Self::operator("panjika", Scope::National)
+    }
+
     /// An administrator with no account.
     pub fn operator(name: impl Into<String>, scope: Scope) -> Self {
         Self {
@@ -48,14 +53,12 @@ pub struct Reach {
 impl Reach {
     pub fn holds(&self, area: Scope) -> bool {
         self.scope.holds_area(area)
-            || area
-                .school()
-                .is_some_and(|code| self.schools.contains(&code))
+            || matches!(area, Scope::School(code) if self.schools.contains(&code))
     }
 
     /// For a query: the one state, if there is one, and below a state every scope, as text.
     pub fn filter(&self) -> (Option<&'static str>, Option<Vec<String>>) {
-        let listed = matches!(self.scope, Scope::District(_) | Scope::School(_)).then(|| {
+        let listed = (self.scope.level() < AreaLevel::State).then(|| {
             let schools = self.schools.iter().map(|&code| Scope::School(code));
             schools
                 .chain([self.scope])

@@ -5,6 +5,7 @@ pub mod catalogue;
 mod class;
 mod code;
 mod field;
+mod finding;
 mod identity;
 mod ids;
 mod money;
@@ -21,6 +22,7 @@ mod stamp;
 mod state;
 mod student;
 pub mod text;
+pub mod transfer;
 mod value;
 mod year;
 
@@ -29,6 +31,7 @@ pub use catalogue::student::{Student, StudentFields};
 pub use class::{Class, Level};
 pub use code::{DistrictCode, SchoolCode};
 pub use field::{Field, Field as Attribute, Group, Owner, Privacy};
+pub use finding::{Finding, Findings};
 pub use identity::{Aadhaar, ApaarId, Mobile, UdisePen};
 pub use ids::{Reference, RunId, TeacherId};
 pub use money::Rupees;
@@ -36,15 +39,15 @@ pub use month::Month;
 pub use pen::Pen;
 pub use problem::{Invalid, Message, Problem, Severity, Wording};
 pub use scheme::{Applicant, Frequency, Scheme};
-pub use school::{District, SchoolFields};
+pub use school::{District, Gap, SchoolFields};
 pub use scope::{AreaLevel, Scope};
 pub use service::{Presence, Topic};
 pub use shape::{LONGEST_LIST, Shape, Stated, Values};
 pub use stamp::{Stamp, now};
 pub use state::State;
 pub use student::{
-    Category, Consent, Consents, Gender, Giver, Passage, Previous, Purpose, Status, StoredAadhaar,
-    day_of, today,
+    Category, Consent, Consents, Gender, Giver, Passage, Passed, Previous, Purpose, Status,
+    StoredAadhaar, day_of, today,
 };
 pub use value::FieldValue;
 pub use year::Year;

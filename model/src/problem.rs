@@ -149,6 +149,31 @@ impl Problem {
         }
     }
 
+    pub fn out_of_scope(field: &str) -> Self {
+        let message = message!(
+            outside_scope,
+            "This is outside your scope. Check the code, or leave the row to those in charge of it."
+        );
+        Self::error("out_of_scope", message).on(field)
+    }
+
+    /// Whether the values are acceptable in themselves, and clash with what is stored.
+    pub fn is_conflict(&self) -> bool {
+        const CONFLICTS: [&str; 10] = [
+            "enrolled_elsewhere",
+            "different_child",
+            "archived",
+            "ambiguous",
+            "not_enrolled",
+            "transferred",
+            "year_certified",
+            "school_closed",
+            "posted_elsewhere",
+            "different_teacher",
+        ];
+        CONFLICTS.contains(&self.code.as_str())
+    }
+
     pub fn is_error(&self) -> bool {
         self.severity == Severity::Error
     }

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use crate::{DistrictCode, SchoolCode, Values};
+use crate::{DistrictCode, Invalid, SchoolCode, Values, catalogue};
 
 /// `None` means "not stated": it leaves a stored value as it is.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -32,13 +32,13 @@ impl SchoolFields {
         }
     }
 
-    pub fn parse_pincode(text: &str) -> Result<String, crate::Invalid> {
+    pub fn parse_pincode(text: &str) -> Result<String, Invalid> {
         let digits = text.replace(' ', "");
         let valid = digits.len() == 6 && digits.bytes().all(|byte| byte.is_ascii_digit());
         if valid && !digits.starts_with('0') {
             Ok(digits)
         } else {
-            Err(crate::Invalid::new(
+            Err(Invalid::new(
                 "not_a_pincode",
                 "is not a PIN code. Write its six digits.",
             ))
@@ -50,4 +50,23 @@ impl SchoolFields {
 pub struct District {
     pub district_code: DistrictCode,
     pub name: String,
+}
+
+/// Something that an open school is short of: a facility, `no_pupils`, `no_teacher` or `one_teacher`.
+#[derive(Clone, Copy)]
+pub struct Gap(&'static str);
+
+impl Gap {
+    pub fn as_str(self) -> &'static str {
+        self.0
+    }
+}
+
+impl std::str::FromStr for Gap {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        let mut gaps = catalogue::facilities().chain(["no_pupils", "no_teacher", "one_teacher"]);
+        gaps.find(|gap| *gap == text).map(Self).ok_or(Invalid::new("not_a_gap", "is not a gap. Write a facility, such as girls_toilets, or no_pupils, no_teacher or one_teacher."))
+    }
 }

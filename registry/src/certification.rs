@@ -3,10 +3,10 @@
 
 use chrono::{DateTime, Utc};
 use panjika_access::Entry;
-use panjika_model::{Caller, Scope, State, Year};
-use panjika_router::Transaction;
+use panjika_model::{AreaLevel, Caller, Scope, State, Year, message};
+use panjika_router::AreaColumns;
 
-use crate::{Error, Registry};
+use crate::{Begin, Error, Years, commit, rollback};
 
 pub struct Certification {
     pub area: Scope,
@@ -26,7 +26,11 @@ pub struct CertificationEntry {
     pub at: DateTime<Utc>,
 }
 
-async fn is_certified(shard: &Transaction<'_>, area: Scope, year: Year) -> Result<bool, Error> {
+async fn is_certified(
+    shard: &tokio_postgres::Client,
+    area: Scope,
+    year: Year,
+) -> Result<bool, Error> {
     Ok(shard
         .query_opt(
             "SELECT FROM certifications WHERE area = $1 AND year = $2",
@@ -36,15 +40,22 @@ async fn is_certified(shard: &Transaction<'_>, area: Scope, year: Year) -> Resul
         .is_some())
 }
 
-async fn read(shard: &Transaction<'_>, area: Scope, year: Year) -> Result<Certification, Error> {
+async fn read(
+    shard: &tokio_postgres::Client,
+    area: Scope,
+    year: Year,
+) -> Result<Certification, Error> {
+    let waiting = include_str!("uncertified.sql");
     let waiting_for = match area {
         Scope::School(_) => Vec::new(),
-        _ => {
+        Scope::District(code) => {
             shard
-                .query(
-                    include_str!("uncertified.sql"),
-                    &[&area.district().map(|code| code.to_string()), &year.start()],
-                )
+                .query(waiting, &[&code.as_str(), &year.start()])
+                .await?
+        }
+        Scope::State(_) | Scope::National => {
+            shard
+                .query(waiting, &[&None::<&str>, &year.start()])
                 .await?
         }
     };
@@ -56,29 +67,29 @@ async fn read(shard: &Transaction<'_>, area: Scope, year: Year) -> Result<Certif
         area,
         year,
         certified: is_certified(shard, area, year).await?,
-        waiting_for: waiting_for.iter().map(|row| row.get(0)).collect(),
+        waiting_for: waiting_for.iter().map(|row| row.get("code")).collect(),
         log: log
             .iter()
             .map(|row| CertificationEntry {
-                action: row.get(0),
-                reason: row.get(1),
-                by: row.get(2),
-                at: row.get(3),
+                action: row.get("action"),
+                reason: row.get("reason"),
+                by: row.get("done_by"),
+                at: row.get("done_at"),
             })
             .collect(),
     })
 }
 
-impl Registry {
+impl Years<'_> {
     /// The area under its present code, its state, and the area that certifies after it.
-    async fn place_of(
-        &self,
+    async fn resolve(
+        self,
         scope: Scope,
         area: Scope,
     ) -> Result<(Scope, State, Option<Scope>), Error> {
         match area {
             Scope::School(code) => {
-                let school = self.school(scope, code).await?;
+                let school = self.schools().get(scope, code).await?;
                 Ok((
                     Scope::School(school.udise_code),
                     school.udise_code.state(),
@@ -94,53 +105,42 @@ impl Registry {
     }
 
     pub async fn certification(
-        &self,
+        self,
         scope: Scope,
         area: Scope,
         year: Year,
     ) -> Result<Certification, Error> {
-        let (area, state, _) = self.place_of(scope, area).await?;
-        read(
-            &self.shards.patient(state).await?.transaction().await?,
-            area,
-            year,
-        )
-        .await
+        let (area, state, _) = self.resolve(scope, area).await?;
+        read(&*self.shards.patient(state).await?, area, year).await
     }
 
     /// Certifies the year or, given a reason, reopens it.
     pub async fn certify(
-        &self,
+        self,
         caller: &Caller,
         area: Scope,
         year: Year,
         reopen_because: Option<&str>,
     ) -> Result<Certification, Error> {
-        let (area, state, above) = self.place_of(caller.scope, area).await?;
-        let mut shard = self.shards.patient(state).await?;
-        let transaction = shard.transaction().await?;
+        let (area, state, above) = self.resolve(caller.scope, area).await?;
+        self.write(Begin::background(state), |transaction| Box::pin(async move {
         // One at a time in a state, and after the writes under way in the area's schools.
         transaction
             .batch_execute("LOCK TABLE certification_log IN EXCLUSIVE MODE")
             .await?;
-        let schools = "SELECT FROM schools WHERE udise_code = $1 OR district_code = $2 ORDER BY udise_code FOR NO KEY UPDATE";
-        transaction
-            .execute(
-                schools,
-                &[
-                    &area.school().map(|code| code.to_string()),
-                    &area.district().map(|code| code.to_string()),
-                ],
-            )
-            .await?;
+        if area.level() < AreaLevel::State {
+            let filter = AreaColumns::SCHOOLS.filter(area);
+            let lock = format!("SELECT FROM schools WHERE {filter} ORDER BY udise_code FOR NO KEY UPDATE");
+            transaction.execute(&lock, &[]).await?;
+        }
 
-        let present = read(&transaction, area, year).await?;
+        let present = read(transaction.client(), area, year).await?;
         let (action, change) = match (reopen_because, above) {
-            _ if present.certified == reopen_because.is_none() => return Ok(present),
-            (Some(_), Some(above)) if is_certified(&transaction, above, year).await? => {
+            _ if present.certified == reopen_because.is_none() => return rollback(present),
+            (Some(_), Some(above)) if is_certified(transaction.client(), above, year).await? => {
                 return Err(Error::conflict(
                     "certified_above",
-                    format!("{year} is certified for {above}. Reopen it there first."),
+                    message!(certified, "{year} is certified for {above}. Reopen it there first.", year, above),
                 ));
             }
             (Some(_), _) => (
@@ -151,24 +151,16 @@ impl Registry {
                 return Err(Error::invalid(
                     "bad_year",
                     "year",
-                    "A year cannot be certified before it starts.",
+                    message!(year_cannot_certified_before_starts, "A year cannot be certified before it starts."),
                 ));
             }
             (None, _) if present.waiting_for.is_empty() => {
                 ("certified", "INSERT INTO certifications VALUES ($1, $2)")
             }
             (None, _) => {
-                let (count, first) = (
-                    present.waiting_for.len(),
-                    &present.waiting_for[..present.waiting_for.len().min(10)],
-                );
-                return Err(Error::conflict(
-                    "not_all_certified",
-                    format!(
-                        "{count} must certify {year} first, among them {}.",
-                        first.join(", ")
-                    ),
-                ));
+                let waiting = &present.waiting_for;
+                let message = message!(not_all_certified, "{count} must certify {year} first, among them {first}.", count = waiting.len(), year, first = waiting[..waiting.len().min(10)].join(", "));
+                return Err(Error::conflict("not_all_certified", message));
             }
         };
         transaction
@@ -187,13 +179,8 @@ impl Registry {
                 ],
             )
             .await?;
-        let after = read(&transaction, area, year).await?;
-        self.commit(
-            transaction,
-            state,
-            Entry::new(caller, &format!("year.{action}")).about(format!("{area} {year}")),
-        )
-        .await?;
-        Ok(after)
+        let after = read(transaction.client(), area, year).await?;
+        let entry = Entry::new(caller, &format!("year.{action}"));
+commit(entry.about(format!("{area} {year}")), after)})).await
     }
 }

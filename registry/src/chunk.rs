@@ -2,12 +2,11 @@
 //! so that doing it twice equals doing it once.
 
 use panjika_access::Entry;
-use panjika_model::{Caller, Pen, Problem, State, Year};
-use panjika_router::{Connection, Transaction};
+use panjika_model::{Caller, Pen, Problem, Stamp, State, Year};
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
-use crate::{Error, Registry};
+use crate::{Ending, Error, Registry, Writing, commit, rollback};
 
 #[derive(Clone, Copy)]
 pub struct Chunk<'a> {
@@ -60,130 +59,118 @@ impl From<Result<RowOutcome, Problem>> for RowOutcome {
 }
 
 impl RowOutcome {
-    pub(crate) fn of(outcome: Outcome, id: &str) -> Self {
+    pub fn new(outcome: Outcome) -> Self {
         Self {
             outcome,
             pen: None,
-            id: Some(id.into()),
+            id: None,
             problems: Vec::new(),
+        }
+    }
+
+    pub fn of(outcome: Outcome, id: &str) -> Self {
+        Self {
+            id: Some(id.into()),
+            ..Self::new(outcome)
+        }
+    }
+
+    pub(crate) fn of_student(outcome: Outcome, pen: Pen, problems: Vec<Problem>) -> Self {
+        Self {
+            pen: Some(pen),
+            problems,
+            ..Self::new(outcome)
         }
     }
 
     pub fn rejected(problems: Vec<Problem>) -> Self {
         Self {
-            outcome: Outcome::Rejected,
-            pen: None,
-            id: None,
             problems,
+            ..Self::new(Outcome::Rejected)
         }
     }
 
     pub fn out_of_scope(field: &str) -> Self {
-        let message = "This is outside your scope. Check the code, or leave the row to those in charge of it.";
-        Self::rejected(vec![Problem::error("out_of_scope", message).on(field)])
+        Self::rejected(vec![Problem::out_of_scope(field)])
     }
 }
 
 impl Chunk<'_> {
-    fn place(&self) -> String {
+    /// Bound into the ciphertext of the outcomes, so it never changes.
+    fn sealing_context(&self) -> String {
         format!("chunk {} {} {}", self.upload, self.number, self.state)
     }
-}
 
-/// Starts a write. Its lookups are all by key, and on a young table, which has no statistics yet,
-/// Postgres would settle on a scan and keep that plan while the table grows. A process that
-/// freezes in a write loses its locks after a while.
-pub(crate) async fn begin(shard: &mut Connection) -> Result<Transaction<'_>, Error> {
-    let transaction = shard.transaction().await?;
-    transaction
-        .batch_execute(
-            "SET LOCAL enable_seqscan = off; SET LOCAL idle_in_transaction_session_timeout = '30s'; SET LOCAL jit = off",
-        )
-        .await?;
-    Ok(transaction)
-}
+    pub(crate) fn stamp(&self) -> Stamp<'_> {
+        Stamp {
+            upload: Some(self.upload),
+            ..Stamp::now(self.caller)
+        }
+    }
 
-impl Registry {
-    /// The chunk's outcome, if an earlier attempt committed it.
-    pub(crate) async fn recall(
+    /// The chunk's outcomes, if an earlier attempt committed them. Ask after locking the schools.
+    pub(crate) async fn stored_outcomes(
         &self,
-        transaction: &Transaction<'_>,
-        chunk: Chunk<'_>,
+        transaction: &Writing<'_, '_>,
     ) -> Result<Option<Vec<RowOutcome>>, Error> {
-        let recall = transaction
-            .prepare_cached(
-                "SELECT results_sealed FROM upload_chunks WHERE upload_id = $1 AND chunk = $2",
-            )
-            .await?;
+        let read = "SELECT results_sealed FROM upload_chunks WHERE upload_id = $1 AND chunk = $2";
+        let read = transaction.prepare_cached(read).await?;
         let Some(row) = transaction
-            .query_opt(&recall, &[&chunk.upload, &chunk.number])
+            .query_opt(&read, &[&self.upload, &self.number])
             .await?
         else {
             return Ok(None);
         };
-        Ok(Some(
-            self.vault
-                .open_json(&chunk.place(), row.try_get(0)?)
-                .map_err(panjika_router::Error::from)?,
-        ))
+        let vault = &transaction.registry().vault;
+        let outcomes = vault.open_json(&self.sealing_context(), row.try_get("results_sealed")?);
+        Ok(Some(outcomes.map_err(panjika_router::Error::from)?))
     }
 
-    /// Commits the chunk with its outcome; a dry run is rolled back.
+    /// Stores the outcomes, to commit with the records. A dry run is rolled back.
     pub(crate) async fn finish(
         &self,
-        transaction: Transaction<'_>,
-        chunk: Chunk<'_>,
-        outcomes: &[RowOutcome],
-    ) -> Result<(), Error> {
-        if chunk.dry_run {
-            return Ok(transaction.rollback().await?);
+        transaction: &Writing<'_, '_>,
+        outcomes: Vec<RowOutcome>,
+    ) -> Result<Ending<Vec<RowOutcome>>, Error> {
+        if self.dry_run {
+            return rollback(outcomes);
         }
-        self.record_outcomes(&transaction, chunk, outcomes).await?;
-        self.commit_chunk(transaction, chunk, outcomes.len()).await
-    }
-
-    pub(crate) async fn record_outcomes(
-        &self,
-        transaction: &Transaction<'_>,
-        chunk: Chunk<'_>,
-        outcomes: &[RowOutcome],
-    ) -> Result<(), Error> {
-        let sealed = self.vault.seal_json(&chunk.place(), &outcomes);
-        let record = transaction
+        let sealed = transaction
+            .registry()
+            .vault
+            .seal_json(&self.sealing_context(), &outcomes);
+        let store = transaction
             .prepare_cached("INSERT INTO upload_chunks VALUES ($1, $2, $3)")
             .await?;
         transaction
-            .execute(&record, &[&chunk.upload, &chunk.number, &sealed])
+            .execute(&store, &[&self.upload, &self.number, &sealed])
             .await?;
-        Ok(())
-    }
-
-    /// Commits a chunk whose outcomes are recorded.
-    pub(crate) async fn commit_chunk(
-        &self,
-        transaction: Transaction<'_>,
-        chunk: Chunk<'_>,
-        rows: usize,
-    ) -> Result<(), Error> {
-        let subject = format!("{} chunk {}, {rows} rows", chunk.upload, chunk.number);
-        self.commit(
-            transaction,
-            chunk.state,
-            Entry::new(chunk.caller, "upload.chunk").about(subject),
+        let subject = format!(
+            "{} chunk {}, {} rows",
+            self.upload,
+            self.number,
+            outcomes.len()
+        );
+        commit(
+            Entry::new(self.caller, "upload.chunk").about(subject),
+            outcomes,
         )
-        .await
     }
+}
 
-    /// The one way in which a write to a shard ends, so that none is without its audit entry.
-    pub(crate) async fn commit(
+impl Registry {
+    /// Deletes idempotency keys and chunks' outcomes that are too old for anyone to repeat.
+    pub async fn forget_older_than(
         &self,
-        transaction: Transaction<'_>,
         state: State,
-        entry: Entry,
+        age: std::time::Duration,
     ) -> Result<(), Error> {
-        self.audit.record(&transaction, entry).await?;
-        transaction.commit().await?;
-        self.log.committed(state);
+        let shard = self.shards.patient(state).await?;
+        for table in ["idempotency_keys", "upload_chunks"] {
+            let forget =
+                format!("DELETE FROM {table} WHERE created_at < now() - make_interval(secs => $1)");
+            shard.execute(&forget, &[&age.as_secs_f64()]).await?;
+        }
         Ok(())
     }
 }

@@ -6,9 +6,7 @@ use panjika_model::{District, DistrictCode, Scope, State};
 use panjika_router::{Columns, Shards};
 use panjika_stream::event::{self, Change, change::Record};
 
-use crate::chunk::begin;
-use crate::error::despite_races;
-use crate::{Chunk, Error, Outcome, Registry, RowOutcome};
+use crate::{Areas, Begin, Chunk, Error, Outcome, RowOutcome, rollback};
 
 pub(crate) async fn all(
     shard: &tokio_postgres::Client,
@@ -22,8 +20,8 @@ pub(crate) async fn all(
     rows.iter()
         .map(|row| {
             Ok(District {
-                district_code: row.parsed(0)?,
-                name: row.try_get(1)?,
+                district_code: row.parsed("district_code")?,
+                name: row.try_get("name")?,
             })
         })
         .collect()
@@ -60,10 +58,10 @@ impl Names {
     }
 }
 
-impl Registry {
+impl Areas<'_> {
     /// The named districts of the caller's states, and the states that did not answer.
     pub async fn districts(
-        &self,
+        self,
         scope: Scope,
         state: Option<State>,
     ) -> Result<(Vec<District>, Vec<State>), Error> {
@@ -79,29 +77,18 @@ impl Registry {
     }
 
     pub async fn load_districts(
-        &self,
+        self,
         chunk: Chunk<'_>,
         rows: &[&District],
     ) -> Result<Vec<RowOutcome>, Error> {
-        despite_races(|| self.try_load_districts(chunk, rows)).await
-    }
-
-    async fn try_load_districts(
-        &self,
-        chunk: Chunk<'_>,
-        rows: &[&District],
-    ) -> Result<Vec<RowOutcome>, Error> {
-        let mut shard = self.shards.patient(chunk.state).await?;
-        let transaction = begin(&mut shard).await?;
-        if let Some(outcomes) = self.recall(&transaction, chunk).await? {
-            return Ok(outcomes);
-        }
+        self.write(Begin::background(chunk.state), |transaction| Box::pin(async move {if let Some(outcomes) = chunk.stored_outcomes(&transaction).await? { return rollback(outcomes); }
         let write = "INSERT INTO districts AS known VALUES ($1, $2, 1)
                      ON CONFLICT (district_code) DO UPDATE SET name = $2, data_version = known.data_version + 1
                      WHERE known.name <> $2
                      RETURNING data_version";
         let write = transaction.prepare_cached(write).await?;
-        let (mut outcomes, mut changes) = (Vec::new(), Vec::new());
+        let mut outcomes = Vec::new();
+let mut changes = Vec::new();
         // Row by row: a state has at most a hundred districts.
         for District {
             district_code,
@@ -115,7 +102,7 @@ impl Registry {
             let version = transaction
                 .query_opt(&write, &[&district_code.as_str(), name])
                 .await?
-                .map(|row| row.get(0));
+                .map(|row| row.get("data_version"));
             let district = event::District {
                 district_code: district_code.to_string(),
                 name: name.clone(),
@@ -129,15 +116,9 @@ impl Registry {
                 Some(1) => Outcome::Created,
                 Some(_) => Outcome::Updated,
             };
-            outcomes.push(RowOutcome {
-                id: None,
-                outcome,
-                pen: None,
-                problems: Vec::new(),
-            });
+            outcomes.push(RowOutcome::new(outcome));
         }
         panjika_stream::append(&transaction, changes.into_iter()).await?;
-        self.finish(transaction, chunk, &outcomes).await?;
-        Ok(outcomes)
+        chunk.finish(&transaction, outcomes).await})).await
     }
 }

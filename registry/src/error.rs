@@ -21,7 +21,7 @@ pub enum Error {
     Gone(Problem),
     /// The caller already has too much under way.
     #[error("{0}")]
-    Busy(String),
+    Busy(Message),
     #[error(transparent)]
     Store(#[from] panjika_router::Error),
 }
@@ -50,12 +50,16 @@ impl Error {
         Self::Invalid(vec![Problem::error(code, message).on(field)])
     }
 
-    pub(crate) fn conflict(code: &str, message: impl Into<Message>) -> Self {
+    pub fn conflict(code: &str, message: impl Into<Message>) -> Self {
         Self::Conflict(Problem::error(code, message))
     }
 
+    pub fn out_of_scope(field: &str) -> Self {
+        Self::Forbidden(Problem::out_of_scope(field))
+    }
+
     /// Fails unless the caller has seen the present version, or did not say which it saw.
-    pub(crate) fn unless_current(seen: Option<i32>, version: i32) -> Result<(), Self> {
+    pub fn unless_current(seen: Option<i32>, version: i32) -> Result<(), Self> {
         if seen.is_none_or(|seen| seen == version) {
             Ok(())
         } else {
@@ -64,30 +68,12 @@ impl Error {
     }
 
     /// A row's refusal as the error of a single write.
-    pub(crate) fn refused(mut problems: Vec<Problem>) -> Self {
+    pub fn refused(mut problems: Vec<Problem>) -> Self {
         problems.retain(Problem::is_error);
-        match problems.first().map(|problem| problem.code.as_str()) {
-            Some("out_of_scope") => Self::Forbidden(problems.remove(0)),
-            Some(
-                "enrolled_elsewhere" | "different_child" | "archived" | "ambiguous"
-                | "not_enrolled" | "transferred" | "year_certified" | "school_closed"
-                | "posted_elsewhere" | "different_teacher",
-            ) => Self::Conflict(problems.remove(0)),
+        match problems.first() {
+            Some(first) if first.code == "out_of_scope" => Self::Forbidden(problems.remove(0)),
+            Some(first) if first.is_conflict() => Self::Conflict(problems.remove(0)),
             _ => Self::Invalid(problems),
-        }
-    }
-}
-
-/// Runs a transaction again when it loses a race, so that it can see what the winner wrote.
-pub(crate) async fn despite_races<T, F>(mut attempt: impl FnMut() -> F) -> Result<T, Error>
-where
-    F: Future<Output = Result<T, Error>>,
-{
-    let mut tries_left = 8;
-    loop {
-        match attempt().await {
-            Err(Error::Store(error)) if error.is_race() && tries_left > 0 => tries_left -= 1,
-            outcome => return outcome,
         }
     }
 }

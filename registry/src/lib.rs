@@ -1,64 +1,58 @@
-//! Reading and writing records on a shard.
+//! Areas, schools and students on the shards.
 //!
-//! Every function takes the caller's scope. Every write locks the schools that it touches, and
-//! commits its records, their replaced versions, their change events and an audit entry together.
+//! [`Registry`] holds the connections, and hands out a small handle for each subject. Every function
+//! that answers a caller takes their scope. Every write goes through [`Registry::write`], and locks
+//! the schools that it touches. Other kinds of record plug in through [`RecordKind`].
 
-mod attendance;
+mod area;
 mod certification;
 mod chunk;
 mod district;
 mod duplicates;
 mod error;
+pub mod figures;
+mod kind;
 mod matching;
-mod meals;
-
 mod privacy;
 mod progression;
-mod reconcile;
-mod record;
 mod restore;
 mod rotation;
-mod scholarship;
-mod school;
+mod rows;
+pub mod school;
 mod student;
-mod teacher;
+mod transaction;
 mod transfer;
-mod verification;
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use panjika_access::{Audit, Vault};
-use panjika_model::State;
 use panjika_pen::Issuer;
 use panjika_router::Shards;
 use panjika_stream::ChangeLog;
 
-pub use attendance::{AtRisk, Attended, Flag, Mark, Marked, RegisterRow, RollCall};
+pub use area::Area;
 pub use certification::{Certification, CertificationEntry};
 pub use chunk::{Chunk, Outcome, RowOutcome};
 pub use duplicates::{Decision, Duplicate};
 pub use error::Error;
+pub use kind::{Child, RecordKind, Rows};
 pub use matching::{Progress, RowKeys};
-pub use panjika_router::{Page, Paging};
-pub use privacy::{ClosedYear, Consent, Erasure, WholeRecord};
-pub use progression::{Passed, Progression};
-pub use reconcile::{Finding, Findings, Run, RunRequest, Step};
-pub use record::Record;
-pub use scholarship::{Line, RunTotals, ScholarshipRun};
-pub use school::{Gap, School, SchoolEdit, SchoolFilter};
-pub use student::{
-    Edit, Idempotency, Identifier, Previous, Sort, Status, StoredAadhaar, Student, StudentFilter,
-};
-pub use transfer::{Transfer, TransferId, TransferRequest, TransferStatus, Verdict};
+pub use privacy::{ClosedYear, Erasure, WholeRecord};
+pub use progression::Progression;
+pub use rotation::PROTECTED;
+pub use school::{School, SchoolEdit, SchoolFilter};
+pub use student::{Edit, Idempotency, Identifier, Sort, StudentFilter, remove};
+pub use transaction::{Begin, Ending, Writing, commit, failpoint, rollback};
+pub use transfer::{Transfer, TransferId, TransferRequest, point};
 
 #[derive(Clone)]
 pub struct Registry {
-    shards: Shards,
-    issuer: Arc<Issuer>,
-    vault: Arc<Vault>,
+    pub shards: Shards,
+    pub issuer: Arc<Issuer>,
+    pub vault: Arc<Vault>,
+    pub audit: Audit,
     log: ChangeLog,
-    audit: Audit,
+    kinds: &'static [&'static dyn RecordKind],
     unsent: student::Unsent,
 }
 
@@ -69,30 +63,64 @@ impl Registry {
         vault: Arc<Vault>,
         log: ChangeLog,
         audit: Audit,
+        kinds: &'static [&'static dyn RecordKind],
     ) -> Self {
         Self {
             shards,
             issuer,
             vault,
-            log,
             audit,
+            log,
+            kinds,
             unsent: student::Unsent::default(),
         }
     }
+}
 
-    /// For the writes that other crates make.
-    pub fn audit(&self) -> &Audit {
-        &self.audit
-    }
+/// Declares a handle: a borrowed registry, under a name that one subject's methods hang on.
+#[macro_export]
+macro_rules! handle {
+    ($(#[$doc:meta])* $name:ident) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy)]
+        pub struct $name<'a>(pub &'a $crate::Registry);
 
-    /// Forgets idempotency keys and chunk results that are too old for anyone to repeat.
-    pub async fn forget_older_than(&self, state: State, age: Duration) -> Result<(), Error> {
-        let shard = self.shards.patient(state).await?;
-        for table in ["idempotency_keys", "upload_chunks"] {
-            let forget =
-                format!("DELETE FROM {table} WHERE created_at < now() - make_interval(secs => $1)");
-            shard.execute(&forget, &[&age.as_secs_f64()]).await?;
+        impl std::ops::Deref for $name<'_> {
+            type Target = $crate::Registry;
+
+            fn deref(&self) -> &Self::Target {
+                self.0
+            }
         }
-        Ok(())
-    }
+    };
+}
+
+macro_rules! handles {
+    ($($(#[$doc:meta])* $method:ident: $name:ident,)+) => {$(
+        handle!($(#[$doc])* $name);
+
+        impl Registry {
+            pub fn $method(&self) -> $name<'_> {
+                $name(self)
+            }
+        }
+    )+};
+}
+
+handles! {
+    /// Districts, and which scope lies in which.
+    areas: Areas,
+    schools: Schools,
+    students: Students,
+    transfers: Transfers,
+    /// Progression and certification.
+    years: Years,
+    /// The review queue, and merging.
+    duplicates: Duplicates,
+    /// Consent, a copy of the whole record, and erasure.
+    privacy: Privacy,
+    /// Rows of any [`RecordKind`].
+    records: Records,
+    /// What a shard needs after it goes back to a backup.
+    restores: Restores,
 }

@@ -1,17 +1,18 @@
-//! Closing a school's year. Each child's year becomes a past enrolment, with the same share in that
-//! year's figures, and the record goes on to the next year or out of the school.
+//! Closing a school's year. Each child's year becomes a past enrolment, which counts as before in
+//! that year's figures, and the record goes on to the next year or out of the school.
 
 use std::collections::HashMap;
 
 use panjika_access::Entry;
-use panjika_model::{Caller, Class, Passage, Pen, Problem, SchoolCode, Year};
+use panjika_model::{
+    Caller, Class, Passage, Passed, Pen, Problem, SchoolCode, Stamp, Status, Student, Year, message,
+};
 use panjika_router::{Columns, Transaction};
 use panjika_stream::event::{self, Change, StudentChange, change::Record};
 use tokio_postgres::Row;
 
-use crate::chunk::begin;
-use crate::student::{Stamp, columns};
-use crate::{Error, Previous, Registry, School, Status, Student, school};
+use crate::student::columns;
+use crate::{Begin, Error, School, Years, commit, rollback, school};
 
 pub struct Progression {
     pub year: Year,
@@ -21,46 +22,6 @@ pub struct Progression {
     pub default: Option<Passage>,
     pub outcomes: HashMap<Pen, Passage>,
     pub dry_run: bool,
-}
-
-/// What a progression does, or its undoing takes back, for one child.
-pub struct Passed {
-    pub pen: Pen,
-    pub full_name: String,
-    pub outcome: Passage,
-    pub class: Class,
-    /// `None` for a child who goes out of the school.
-    pub next_class: Option<Class>,
-}
-
-impl Passed {
-    fn new(student: &Student, class: Class, outcome: Passage) -> Self {
-        let next_class = match outcome {
-            Passage::Promoted => class.next(),
-            Passage::Repeating => Some(class),
-            Passage::PassedOut | Passage::Left => None,
-        };
-        let outcome = if outcome == Passage::Promoted && next_class.is_none() {
-            Passage::PassedOut
-        } else {
-            outcome
-        };
-        Self {
-            pen: student.pen,
-            full_name: student.full_name.clone(),
-            outcome,
-            class,
-            next_class,
-        }
-    }
-
-    fn status(&self) -> Status {
-        match self.outcome {
-            Passage::Promoted | Passage::Repeating => Status::Active,
-            Passage::PassedOut => Status::PassedOut,
-            Passage::Left => Status::Left,
-        }
-    }
 }
 
 /// A row of `past_enrolments` as an event tells it.
@@ -171,7 +132,12 @@ async fn closed(
         )
         .await?;
     rows.iter()
-        .map(|row| Ok((row.parsed(0)?, (row.parsed(1)?, row.try_get(2)?))))
+        .map(|row| {
+            Ok((
+                row.parsed("pen")?,
+                (row.parsed("outcome")?, row.try_get("data_version")?),
+            ))
+        })
         .collect()
 }
 
@@ -193,12 +159,17 @@ fn unreachable(
         {
             None
         }
-        Some((done, _)) => Some(format!(
-            "{pen} is already marked {done}. Undo the progression first."
+        Some((done, _)) => Some(message!(
+            already_marked,
+            "{pen} is already marked {done}. Undo the progression first.",
+            pen,
+            done
         )),
-        None => Some(format!(
-            "{pen} is not enrolled in this school and class in {}. Check the PEN and the year.",
-            progression.year
+        None => Some(message!(
+            not_in_progression,
+            "{pen} is not enrolled in this school and class in {year}. Check the PEN and the year.",
+            pen,
+            year = progression.year
         )),
     };
     named
@@ -208,115 +179,105 @@ fn unreachable(
         .collect()
 }
 
-impl Registry {
+impl Years<'_> {
     /// All or nothing. A child whose year is closed already is passed over, so repeating it is safe.
     pub async fn progress(
-        &self,
+        self,
         caller: &Caller,
         code: SchoolCode,
         progression: &Progression,
     ) -> Result<Vec<Passed>, Error> {
-        let (code, year) = (
-            self.school(caller.scope, code).await?.udise_code,
-            progression.year,
-        );
+        let code = self.schools().get(caller.scope, code).await?.udise_code;
+        let year = progression.year;
         if year > Year::current() {
             return Err(Error::invalid(
                 "bad_year",
                 "year",
-                "A year cannot be closed before it starts. Give the year that is ending.",
+                message!(
+                    year_cannot_closed_before_starts,
+                    "A year cannot be closed before it starts. Give the year that is ending."
+                ),
             ));
         }
-        let mut shard = self.shards.patient(code.state()).await?;
-        let transaction = begin(&mut shard).await?;
-        let school = school::lock_one(&transaction, code).await?;
-        let mut due = self.pupils(&transaction, code).await?;
-        due.retain(|student| {
-            student.status == Status::Active
-                && student.academic_year == year
-                && progression
-                    .class
-                    .is_none_or(|class| class == student.current_class)
-        });
-        let problems = unreachable(progression, &due, &closed(&transaction, code, year).await?);
-        if !problems.is_empty() {
-            return Err(Error::Invalid(problems));
-        }
-        let outcome = |student: &Student| {
-            progression
-                .outcomes
-                .get(&student.pen)
-                .copied()
-                .or(progression.default)
-        };
-        due.retain(|student| outcome(student).is_some());
-        let passed: Vec<Passed> = due
-            .iter()
-            .filter_map(|student| {
-                Some(Passed::new(
-                    student,
-                    student.current_class,
-                    outcome(student)?,
-                ))
-            })
-            .collect();
-        if passed.iter().any(|child| child.next_class.is_some()) {
-            school.uncertified(year.next()).map_err(Error::Conflict)?;
-        }
-        if progression.dry_run {
-            return Ok(passed);
-        }
+        self.write(Begin::background(code.state()), |transaction| {
+            Box::pin(async move {
+                let school = school::lock_one(&transaction, code).await?;
+                let mut due = self.students().pupils(&transaction, code).await?;
+                due.retain(|student| {
+                    student.status == Status::Active
+                        && student.academic_year == year
+                        && progression
+                            .class
+                            .is_none_or(|class| class == student.current_class)
+                });
+                let problems =
+                    unreachable(progression, &due, &closed(&transaction, code, year).await?);
+                if !problems.is_empty() {
+                    return Err(Error::Invalid(problems));
+                }
+                let outcome = |student: &Student| {
+                    progression
+                        .outcomes
+                        .get(&student.pen)
+                        .copied()
+                        .or(progression.default)
+                };
+                due.retain(|student| outcome(student).is_some());
+                let passed: Vec<Passed> = due
+                    .iter()
+                    .filter_map(|student| {
+                        Some(Passed::new(
+                            student,
+                            student.current_class,
+                            outcome(student)?,
+                        ))
+                    })
+                    .collect();
+                if passed.iter().any(|child| child.next_class.is_some()) {
+                    school.uncertified(year.next()).map_err(Error::Conflict)?;
+                }
+                if progression.dry_run {
+                    return rollback(passed);
+                }
 
-        let (pens, outcomes): (Vec<&str>, Vec<&str>) = passed
-            .iter()
-            .map(|child| (child.pen.as_str(), child.outcome.as_str()))
-            .unzip();
-        close_years(&transaction, code, &pens, &outcomes).await?;
-        let mut plans = passed.iter();
-        let go_on = |student: &mut Student| {
-            let Some(plan) = plans.next() else { return };
-            student.previous = Some(Previous {
-                year,
-                class: plan.class,
-                school: code,
-                district: student.district_code,
-            });
-            student.status = plan.status();
-            if let Some(class) = plan.next_class {
-                (student.academic_year, student.current_class) = (year.next(), class);
-            }
-        };
-        self.save_changed(&transaction, Stamp::now(caller), &due, go_on)
-            .await?;
-        self.commit(
-            transaction,
-            code.state(),
-            Entry::new(caller, "year.close")
-                .about(format!("{code} {year}"))
-                .of(due.iter().map(|student| student.pen)),
-        )
-        .await?;
-        Ok(passed)
+                let (pens, outcomes): (Vec<&str>, Vec<&str>) = passed
+                    .iter()
+                    .map(|child| (child.pen.as_str(), child.outcome.as_str()))
+                    .unzip();
+                close_years(&transaction, code, &pens, &outcomes).await?;
+                let mut plans = passed.iter();
+                let go_on = |student: &mut Student| {
+                    if let Some(plan) = plans.next() {
+                        student.progress(plan);
+                    }
+                };
+                self.students()
+                    .save_changed(&transaction, Stamp::now(caller), &due, go_on)
+                    .await?;
+                let entry = Entry::new(caller, "year.close").about(format!("{code} {year}"));
+                commit(entry.of(due.iter().map(|student| student.pen)), passed)
+            })
+        })
+        .await
     }
 
     /// Takes a progression back for the children who are still as it left them: all of the school
     /// or of a class, or only `pens`.
     pub async fn undo_progression(
-        &self,
+        self,
         caller: &Caller,
         code: SchoolCode,
         year: Year,
         (class, pens): (Option<Class>, &[Pen]),
         dry_run: bool,
     ) -> Result<Vec<Passed>, Error> {
-        let code = self.school(caller.scope, code).await?.udise_code;
-        let mut shard = self.shards.patient(code.state()).await?;
-        let transaction = begin(&mut shard).await?;
+        let code = self.schools().get(caller.scope, code).await?.udise_code;
+        self.write(Begin::background(code.state()), |transaction| Box::pin(async move {
         let school = school::lock_one(&transaction, code).await?;
         school.admits(year).map_err(Error::Conflict)?;
         let closed = closed(&transaction, code, year).await?;
         let (mut students, mut passed, mut versions) = (Vec::new(), Vec::new(), Vec::new());
-        for student in self.pupils(&transaction, code).await? {
+        for student in self.students().pupils(&transaction, code).await? {
             let previous = student.previous.filter(|previous| {
                 previous.year == year && class.is_none_or(|class| class == previous.class)
             });
@@ -337,20 +298,13 @@ impl Registry {
             }
         }
         if dry_run {
-            return Ok(passed);
+            return rollback(passed);
         }
 
         let pens: Vec<&str> = passed.iter().map(|child| child.pen.as_str()).collect();
-        let before = concat!(
-            "SELECT ",
-            columns!(),
-            " FROM student_versions JOIN unnest($1::text[], $2::integer[]) AS wanted (pen, data_version) USING (pen, data_version)"
-        );
-        let before = self.decode_all(&transaction.query(before, &[&pens, &versions]).await?)?;
-        let before: HashMap<Pen, Option<Previous>> = before
-            .iter()
-            .map(|student| (student.pen, student.previous))
-            .collect();
+        let before = &format!("SELECT {} FROM student_versions JOIN unnest($1::text[], $2::integer[]) AS wanted (pen, data_version) USING (pen, data_version)", columns());
+        let before = self.students().decode_all(&transaction.query(before, &[&pens, &versions]).await?)?;
+        let before: HashMap<Pen, &Student> = before.iter().map(|student| (student.pen, student)).collect();
         let reopen =
             "DELETE FROM past_enrolments WHERE pen = ANY($1) AND academic_year = $2 RETURNING *";
         announce(
@@ -359,26 +313,10 @@ impl Registry {
             |closed| [Some(closed), None],
         )
         .await?;
-        let go_back = |student: &mut Student| {
-            student.current_class = student
-                .previous
-                .map_or(student.current_class, |previous| previous.class);
-            (student.status, student.academic_year, student.previous) = (
-                Status::Active,
-                year,
-                before.get(&student.pen).copied().flatten(),
-            );
-        };
-        self.save_changed(&transaction, Stamp::now(caller), &students, go_back)
+        let go_back = |student: &mut Student| student.undo_progress(before.get(&student.pen).copied());
+        self.students().save_changed(&transaction, Stamp::now(caller), &students, go_back)
             .await?;
-        self.commit(
-            transaction,
-            code.state(),
-            Entry::new(caller, "year.undo")
-                .about(format!("{code} {year}"))
-                .of(students.iter().map(|student| student.pen)),
-        )
-        .await?;
-        Ok(passed)
+        let entry = Entry::new(caller, "year.undo").about(format!("{code} {year}"));
+commit(entry.of(students.iter().map(|student| student.pen)), passed)})).await
     }
 }

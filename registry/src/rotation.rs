@@ -2,8 +2,6 @@
 
 use panjika_access::Protected;
 
-use crate::Registry;
-
 const fn records(table: &'static str) -> Protected {
     Protected {
         table,
@@ -13,20 +11,18 @@ const fn records(table: &'static str) -> Protected {
     }
 }
 
-impl Registry {
-    /// Rows are copied as they are from `students` to the next two, so it comes first.
-    pub const PROTECTED: [Protected; 4] = [
-        records("students"),
-        records("student_versions"),
-        records("departures"),
-        Protected {
-            table: "upload_chunks",
-            sealed: &[(
-                "results_sealed",
-                "concat_ws(' ', 'chunk', upload_id, chunk, (SELECT state FROM shard))",
-            )],
-            wrapped: &[],
-            batch: 50,
-        },
-    ];
-}
+/// Rows are copied as they are from `students` to the next two, so it comes first.
+pub const PROTECTED: [Protected; 4] = [
+    records("students"),
+    records("student_versions"),
+    records("departures"),
+    Protected {
+        table: "upload_chunks",
+        sealed: &[(
+            "results_sealed",
+            "concat_ws(' ', 'chunk', upload_id, chunk, (SELECT state FROM shard))",
+        )],
+        wrapped: &[],
+        batch: 50,
+    },
+];

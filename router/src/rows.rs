@@ -19,6 +19,7 @@ pub trait Columns {
         column: impl RowIndex + Display + Copy,
     ) -> Result<Option<T>, Error>;
     fn class(&self, column: impl RowIndex + Display + Copy) -> Result<Class, Error>;
+    fn class_or_null(&self, column: &str) -> Result<Option<Class>, Error>;
     fn year(&self, column: impl RowIndex + Display + Copy) -> Result<Year, Error>;
 }
 
@@ -48,6 +49,11 @@ impl Columns for Row {
     fn class(&self, column: impl RowIndex + Display + Copy) -> Result<Class, Error> {
         let number: i16 = self.try_get(column)?;
         Class::try_from(i64::from(number)).map_err(|invalid| corrupt(column, invalid))
+    }
+
+    fn class_or_null(&self, column: &str) -> Result<Option<Class>, Error> {
+        let number: Option<i16> = self.try_get(column)?;
+        number.map(|_| self.class(column)).transpose()
     }
 
     fn year(&self, column: impl RowIndex + Display + Copy) -> Result<Year, Error> {

@@ -6,9 +6,9 @@ use std::time::{Duration, Instant};
 
 use chrono::NaiveDate;
 use panjika_model::name::Name;
-use panjika_model::{DistrictCode, Pen, SchoolCode, Scope, State, message, text};
-use panjika_registry::{Error, Identifier, Page, Paging, Registry, Student};
-use panjika_router::{Database, Shards};
+use panjika_model::{DistrictCode, Pen, SchoolCode, Scope, State, Student, message, text};
+use panjika_registry::{Error, Identifier, Registry};
+use panjika_router::{Database, Page, Paging, Shards};
 
 use crate::terms::{CANDIDATES, Terms};
 use crate::{Engine, shard_query};
@@ -172,7 +172,7 @@ impl Search {
         };
         let mut answer = match query {
             Query::Id(id) => {
-                let (items, missing) = self.registry.find_students(scope, id).await?;
+                let (items, missing) = self.registry.students().find(scope, id).await?;
                 Answer::from_shards(items, missing, None)
             }
             Query::MistypedPen => Answer::from_shards(
@@ -183,7 +183,7 @@ impl Search {
             Query::Name(name) => self.by_name(scope, &name, &within, paging).await?,
         };
         answer.page.items.retain(|student| {
-            within.holds(student) && student.status != panjika_registry::Status::Erased
+            within.holds(student) && student.status != panjika_model::Status::Erased
         });
         match (within.state, answer.missing.is_empty()) {
             (Some(state), false) => Err(panjika_router::Error::Unavailable {
@@ -218,7 +218,7 @@ impl Search {
                 .filter(|candidate| candidate.state == state)
                 .map(|candidate| candidate.pen.as_str())
                 .collect();
-            self.registry.students_by_pen(scope, state, &pens).await
+            self.registry.students().by_pen(scope, state, &pens).await
         };
         let (found, down) = Shards::ask_each(states.into_iter(), fetch).await?;
         missing.extend(down);
@@ -231,7 +231,7 @@ impl Search {
             .iter()
             .filter_map(|candidate| found.remove(&candidate.pen));
         let items = items
-            .filter(|student| student.status == panjika_registry::Status::Active)
+            .filter(|student| student.status == panjika_model::Status::Active)
             .collect();
         let fell_back = source == Source::Shards && self.engine.is_some();
         let notice = fell_back

@@ -11,7 +11,6 @@ use panjika_router::Database;
 use panjika_stream::Error;
 use serde_json::{Value, json};
 use tokio::time::sleep;
-use tokio_util::sync::CancellationToken;
 use uuid::Uuid;
 
 use crate::engine::read;
@@ -44,32 +43,21 @@ impl Indexer {
         built.map(Some)
     }
 
-    /// Until `stop`, builds the index whenever it is missing or a build was left unfinished.
-    pub async fn keep_index(&self, stop: &CancellationToken) {
-        let check = || async {
-            let live = self.engine.indices(self.engine.live_alias()).await?;
-            if live.is_empty()
-                || !self
-                    .engine
-                    .indices(&self.engine.next_alias())
-                    .await?
-                    .is_empty()
-            {
-                self.reindex()
-                    .await?
-                    .inspect(|students| tracing::info!(students, "built the search index"));
-            }
-            Ok::<_, Error>(())
-        };
-        stop.run_until_cancelled(async {
-            loop {
-                if let Err(error) = check().await {
-                    tracing::warn!(%error, "cannot make sure of the search index");
-                }
-                sleep(Duration::from_secs(2)).await;
-            }
-        })
-        .await;
+    /// Builds the index if it is missing, or if a build was left unfinished.
+    pub async fn ensure_index(&self) -> Result<(), Error> {
+        let live = self.engine.indices(self.engine.live_alias()).await?;
+        if live.is_empty()
+            || !self
+                .engine
+                .indices(&self.engine.next_alias())
+                .await?
+                .is_empty()
+        {
+            self.reindex()
+                .await?
+                .inspect(|students| tracing::info!(students, "built the search index"));
+        }
+        Ok(())
     }
 
     async fn lease(&self, builder: Uuid, time: Duration) -> Result<bool, Error> {

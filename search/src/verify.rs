@@ -10,8 +10,8 @@ use std::time::Duration;
 
 use elasticsearch::{BulkParts, SearchParts};
 use futures_util::TryStreamExt;
-use panjika_model::State;
-use panjika_registry::{Finding, Findings, Registry};
+use panjika_model::{Finding, Findings, State};
+use panjika_registry::Registry;
 use panjika_stream::{Error, wait_for};
 use serde_json::{Value, json};
 
@@ -276,6 +276,7 @@ impl Indexer {
         {
             let exists = match id.parse::<panjika_model::Pen>() {
                 Ok(pen) if pen.as_str() == id => registry
+                    .students()
                     .exists(pen)
                     .await
                     .map_err(|error| Error::Consumer(error.to_string()))?,

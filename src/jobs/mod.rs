@@ -8,6 +8,7 @@ use std::time::Duration;
 use anyhow::Result;
 use futures_util::{FutureExt, TryFutureExt};
 use panjika_router::Database;
+use panjika_services::{Scholarships, Teachers};
 use tokio_util::sync::CancellationToken;
 
 use crate::config::Role;
@@ -21,7 +22,7 @@ const DAY: Duration = Duration::from_secs(24 * 3600);
 const REPEATS_WITHIN: Duration = Duration::from_secs(7 * 24 * 3600);
 
 #[rustfmt::skip]
-const JOBS: [Job<System>; 9] = [
+const JOBS: [Job<System>; 10] = [
     Job {
         name: "webhooks",
         role: Some(Role::Uploads),
@@ -32,13 +33,13 @@ const JOBS: [Job<System>; 9] = [
         name: "student-moves",
         role: Some(Role::Jobs),
         period: Duration::from_secs(2),
-        work: Work::EachState(|system, state| system.app.registry.resume_moves(state).err_into().boxed()),
+        work: Work::EachState(|system, state| system.app.registry.transfers().resume_moves(state).err_into().boxed()),
     },
     Job {
         name: "erasures",
         role: Some(Role::Jobs),
         period: Duration::from_secs(2),
-        work: Work::Once(|system| system.app.registry.resume_erasures().err_into().boxed()),
+        work: Work::Once(|system| system.app.registry.privacy().resume_erasures().err_into().boxed()),
     },
     Job {
         name: "audit-chain",
@@ -50,7 +51,7 @@ const JOBS: [Job<System>; 9] = [
         name: "teacher-moves",
         role: Some(Role::Jobs),
         period: Duration::from_secs(30),
-        work: Work::EachState(|system, state| system.app.registry.resume_teacher_moves(state).err_into().boxed()),
+        work: Work::EachState(|system, state| Teachers(&system.app.registry).resume_moves(state).err_into().boxed()),
     },
     Job {
         name: "meal-export",
@@ -63,6 +64,12 @@ const JOBS: [Job<System>; 9] = [
         role: Some(Role::Jobs),
         period: Duration::from_secs(5),
         work: Work::Once(|system| reconcile::run_if_due(system).boxed()),
+    },
+    Job {
+        name: "search-index",
+        role: Some(Role::Indexer),
+        period: Duration::from_secs(2),
+        work: Work::Once(|system| ensure_index(system).boxed()),
     },
     Job {
         name: "prune",
@@ -85,6 +92,13 @@ pub(crate) async fn run(system: Arc<System>, stop: CancellationToken) {
     runner::run(jobs, system, stop).await;
 }
 
+async fn ensure_index(system: &System) -> Result<()> {
+    if let (Some(_), Some(indexer)) = (&system.config.kafka, &system.indexer) {
+        indexer.ensure_index().await?;
+    }
+    Ok(())
+}
+
 /// Deletes whatever has been kept for long enough.
 async fn prune(system: &System, database: Database) -> Result<()> {
     let System {
@@ -98,7 +112,7 @@ async fn prune(system: &System, database: Database) -> Result<()> {
         Database::Shard(state) => {
             log.prune(state, HOUR * config.stream.retention_hours)
                 .await?;
-            app.registry.forget_previews(state).await?;
+            Scholarships(&app.registry).forget_previews(state).await?;
             app.registry
                 .forget_older_than(state, REPEATS_WITHIN)
                 .await?;

@@ -87,7 +87,7 @@ pub(crate) async fn load(system: &System) -> Result<()> {
             outcomes: Default::default(),
             dry_run: true,
         };
-        for child in registry.progress(&caller, school, &plan).await? {
+        for child in registry.years().progress(&caller, school, &plan).await? {
             // About 3 in 100 repeat, and from 1 to 12 in 100 leave, more in the higher classes.
             let lot = child
                 .full_name
@@ -105,6 +105,7 @@ pub(crate) async fn load(system: &System) -> Result<()> {
             );
         }
         registry
+            .years()
             .progress(
                 &caller,
                 school,
@@ -115,6 +116,7 @@ pub(crate) async fn load(system: &System) -> Result<()> {
             )
             .await?;
         let enrolled = registry
+            .students()
             .roster(caller.scope, Scope::School(school), STUDENTS as i64)
             .await?;
         anyhow::Ok(

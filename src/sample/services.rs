@@ -7,7 +7,8 @@ use panjika_infra::sample;
 use panjika_model::{
     Caller, Category, Frequency, Presence, Scheme, SchoolCode, Scope, Stated, Year, today,
 };
-use panjika_registry::{Mark, Paging};
+use panjika_router::Paging;
+use panjika_services::{Attendance, Mark, Scholarships};
 use panjika_sheets::Kind;
 
 use super::upload;
@@ -49,6 +50,7 @@ pub(super) async fn load(system: &System, caller: &Caller, schools: &[SchoolCode
     let mut meals = "Date,UDISE Code,Meals Served\n".to_owned();
     for school in marking {
         let pupils = registry
+            .students()
             .roster(caller.scope, Scope::School(school), 1000)
             .await?;
         let mut marks = Vec::new();
@@ -68,7 +70,7 @@ pub(super) async fn load(system: &System, caller: &Caller, schools: &[SchoolCode
             }
             meals += &format!("{day},{school},{served}\n");
         }
-        registry.mark(caller, &marks).await?;
+        Attendance(registry).mark(caller, &marks).await?;
     }
     upload(system, Kind::Meals, year, meals).await?;
 
@@ -86,8 +88,8 @@ pub(super) async fn load(system: &System, caller: &Caller, schools: &[SchoolCode
         least_attendance: Some(75),
         owner: caller.scope,
     };
-    registry.save_scheme(caller, scheme).await?;
-    let run = registry
+    Scholarships(registry).save_scheme(caller, scheme).await?;
+    let run = Scholarships(registry)
         .preview_run(
             caller,
             Scope::District(district),
@@ -95,10 +97,10 @@ pub(super) async fn load(system: &System, caller: &Caller, schools: &[SchoolCode
             &year.to_string(),
         )
         .await?;
-    registry
+    Scholarships(registry)
         .approve_run(&Caller::operator("sample approver", caller.scope), run)
         .await?;
-    let some = registry
+    let some = Scholarships(registry)
         .payments(
             caller.scope,
             run,

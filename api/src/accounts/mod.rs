@@ -127,7 +127,11 @@ async fn create_account(app: AppState, Auth(caller): Auth, mut body: Body) -> Re
     let new = body.finish_with(&["name", "role", "scope"], new)?;
     let account = Account::with(
         app.accounts
-            .create(&caller, &app.registry.reach(caller.scope).await?, new)
+            .create(
+                &caller,
+                &app.registry.areas().reach(caller.scope).await?,
+                new,
+            )
             .await?,
     );
     Ok(located(
@@ -144,7 +148,7 @@ async fn list_accounts(
     Auth(caller): Auth,
     Paged(paging): Paged,
 ) -> Reply<Json<List<Account>>> {
-    let reach = app.registry.reach(caller.scope).await?;
+    let reach = app.registry.areas().reach(caller.scope).await?;
     let accounts = app
         .accounts
         .list(&reach, paging.after()?.unwrap_or_default(), paging.fetch())
@@ -164,7 +168,7 @@ async fn read_account(
 ) -> Reply<Json<Account>> {
     Ok(Json(
         app.accounts
-            .account(&app.registry.reach(caller.scope).await?, id)
+            .account(&app.registry.areas().reach(caller.scope).await?, id)
             .await?
             .into(),
     ))
@@ -173,7 +177,12 @@ async fn read_account(
 async fn set_active(app: &App, caller: &Caller, id: Uuid, active: bool) -> Reply<Json<Account>> {
     Ok(Json(
         app.accounts
-            .set_active(caller, &app.registry.reach(caller.scope).await?, id, active)
+            .set_active(
+                caller,
+                &app.registry.areas().reach(caller.scope).await?,
+                id,
+                active,
+            )
             .await?
             .into(),
     ))
@@ -211,7 +220,7 @@ async fn reset_account(
 ) -> Reply<Json<Account>> {
     let second_factor = body.flag("second_factor").unwrap_or(false);
     body.finish()?;
-    let reach = app.registry.reach(caller.scope).await?;
+    let reach = app.registry.areas().reach(caller.scope).await?;
     Ok(Json(Account::with(
         app.accounts
             .reset(&caller, &reach, id, second_factor)

@@ -134,7 +134,7 @@ async fn client_token(
         .unwrap_or_default();
     let granted = match app.accounts.client(&id, &secret).await {
         Ok(client) => {
-            let reach = app.registry.reach(client.scope).await?;
+            let reach = app.registry.areas().reach(client.scope).await?;
             app.accounts
                 .client_login(&client, &reach, scope.unwrap_or(client.scope), address)
                 .await

@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 
 use axum::Json;
-use panjika_model::{Class, SchoolCode, message, text};
+use panjika_model::{Class, SchoolCode, Stated, Values, message, text};
+use panjika_services::Attendance;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
@@ -34,18 +35,35 @@ pub(crate) struct Attended {
     leave: usize,
 }
 
-impl From<panjika_registry::Attended> for Attended {
-    fn from(attended: panjika_registry::Attended) -> Self {
-        let [present, absent, leave] =
-            ['P', 'A', 'L'].map(|letter| attended.marks.matches(letter).count());
+impl Attended {
+    fn new(school_udise_code: String, month: String, marks: String) -> Self {
+        let [present, absent, leave] = ['P', 'A', 'L'].map(|letter| marks.matches(letter).count());
         Self {
-            school_udise_code: attended.school.to_string(),
-            month: attended.month.to_string(),
-            marks: attended.marks,
+            school_udise_code,
+            month,
+            marks,
             present,
             absent,
             leave,
         }
+    }
+}
+
+impl From<panjika_services::Attended> for Attended {
+    fn from(attended: panjika_services::Attended) -> Self {
+        Self::new(
+            attended.school.to_string(),
+            attended.month.to_string(),
+            attended.marks,
+        )
+    }
+}
+
+/// A month as the copy of a child's record has it.
+impl From<Values> for Attended {
+    fn from(month: Values) -> Self {
+        let text = |name| month.text(name).to_owned();
+        Self::new(text("school_udise_code"), text("month"), text("marks"))
     }
 }
 
@@ -57,8 +75,8 @@ struct Pupil {
     section: Option<String>,
 }
 
-impl From<panjika_registry::Student> for Pupil {
-    fn from(student: panjika_registry::Student) -> Self {
+impl From<panjika_model::Student> for Pupil {
+    fn from(student: panjika_model::Student) -> Self {
         Self {
             pen: visit::show(student.pen),
             full_name: student.full_name,
@@ -76,8 +94,8 @@ struct RegisterRow {
     attended: Attended,
 }
 
-impl From<panjika_registry::RegisterRow> for RegisterRow {
-    fn from(row: panjika_registry::RegisterRow) -> Self {
+impl From<panjika_services::RegisterRow> for RegisterRow {
+    fn from(row: panjika_services::RegisterRow) -> Self {
         Self {
             pupil: row.student.into(),
             attended: row.attended.into(),
@@ -109,7 +127,7 @@ async fn read_register(
         query.section.map(|section| text::tidy(&section)),
     );
     Ok(Json(List::new(
-        app.registry
+        Attendance(&app.registry)
             .register(caller.scope, (school, month), class, &paging)
             .await?,
         &[],
@@ -125,8 +143,8 @@ struct AtRisk {
     reasons: BTreeMap<String, i64>,
 }
 
-impl From<panjika_registry::AtRisk> for AtRisk {
-    fn from(child: panjika_registry::AtRisk) -> Self {
+impl From<panjika_services::AtRisk> for AtRisk {
+    fn from(child: panjika_services::AtRisk) -> Self {
         Self {
             school_udise_code: child.student.school_udise_code.to_string(),
             pupil: child.student.into(),
@@ -172,8 +190,7 @@ async fn list_at_risk(
             ),
         ));
     }
-    let page = app
-        .registry
+    let page = Attendance(&app.registry)
         .at_risk(
             caller.scope,
             area.unwrap_or(caller.scope),
@@ -194,8 +211,8 @@ struct Flag {
     days: i64,
 }
 
-impl From<panjika_registry::Flag> for Flag {
-    fn from(flag: panjika_registry::Flag) -> Self {
+impl From<panjika_services::Flag> for Flag {
+    fn from(flag: panjika_services::Flag) -> Self {
         Self {
             school_udise_code: flag.school.to_string(),
             name: flag.name,
@@ -215,7 +232,7 @@ async fn list_flags(
     Paged(paging): Paged,
 ) -> Reply<Json<List<Flag>>> {
     Ok(Json(List::new(
-        app.registry
+        Attendance(&app.registry)
             .flags(caller.scope, area.unwrap_or(caller.scope), month, &paging)
             .await?,
         &[],

@@ -2,7 +2,9 @@
 
 use axum::response::Response;
 use panjika_model::{Stated, message};
-use panjika_registry::{Error, Page, Paging, Record};
+use panjika_registry::Error;
+use panjika_router::{Page, Paging};
+use panjika_services::Record;
 use panjika_sheets::{ExportFormat, TableCell, table};
 use serde::Deserialize;
 use serde_json::Value;

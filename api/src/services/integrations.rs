@@ -4,7 +4,8 @@ use axum::Json;
 use axum::http::StatusCode;
 use panjika_integrations::{BirthCertificate, Error};
 use panjika_model::{Stated, Values};
-use panjika_registry::{Identifier, Record};
+use panjika_registry::Identifier;
+use panjika_services::{Record, Verifications};
 use serde::Serialize;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
@@ -41,10 +42,16 @@ impl From<Error> for ApiError {
     "certificate": {"expires_on": "2029-02-27", "expired": false}}))]
 pub(crate) struct Verification(Values);
 
+impl From<Values> for Verification {
+    fn from(check: Values) -> Self {
+        check.parsed("pen").map(visit::show);
+        Self(check)
+    }
+}
+
 impl From<Record> for Verification {
     fn from(check: Record) -> Self {
-        check.values.parsed("pen").map(visit::show);
-        Self(check.whole())
+        check.whole().into()
     }
 }
 
@@ -68,7 +75,7 @@ async fn read_verification(
     Auth(caller): Auth,
     Id(id): Id<Identifier>,
 ) -> Reply<Json<Verification>> {
-    let check = app.registry.verification(caller.scope, id).await?;
+    let check = Verifications(&app.registry).get(caller.scope, id).await?;
     Ok(Json(
         check
             .ok_or(panjika_registry::Error::NotFound("Aadhaar check"))?

@@ -6,7 +6,8 @@ use axum::http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
 use axum::response::{IntoResponse, Response};
 use futures_util::{StreamExt, stream};
 use panjika_model::{Shape, message};
-use panjika_registry::{Error, Page, Paging};
+use panjika_registry::Error;
+use panjika_router::{Page, Paging};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use utoipa::{IntoParams, ToSchema};
@@ -71,7 +72,8 @@ async fn nearby_schools(
     })?;
     let (found, missing) = app
         .registry
-        .schools_near(
+        .schools()
+        .near(
             caller.scope,
             [query.latitude, query.longitude],
             radius,
@@ -111,7 +113,8 @@ async fn export_schools(
         let filter = filter.clone();
         async move {
             app.registry
-                .schools(
+                .schools()
+                .list(
                     caller.scope,
                     &filter,
                     &Paging {

@@ -9,7 +9,8 @@ use chrono::{DateTime, Datelike, NaiveDate, Utc};
 use panjika_model::{
     Class, Invalid, Pen, Presence, Problem, SchoolCode, Scope, message, text, today,
 };
-use panjika_registry::{Error, Mark, Marked, RollCall};
+use panjika_registry::Error;
+use panjika_services::{Attendance, Mark, Marked, RollCall};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::{IntoParams, ToSchema};
@@ -163,7 +164,7 @@ async fn call_roll(
     };
     body.finish()?;
     Ok(Json(
-        app.registry
+        Attendance(&app.registry)
             .call_roll(&caller, call)
             .await?
             .into_iter()
@@ -253,7 +254,10 @@ async fn mark_batch(
     }
     let read: Vec<_> = marks.iter().map(|mark| mark.read(caller.scope)).collect();
     let readable: Vec<Mark> = read.iter().flatten().copied().collect();
-    let mut marked = app.registry.mark(&caller, &readable).await?.into_iter();
+    let mut marked = Attendance(&app.registry)
+        .mark(&caller, &readable)
+        .await?
+        .into_iter();
     let outcomes = read.into_iter().filter_map(|mark| {
         mark.map_or_else(|problem| Some(Marked::Refused(problem)), |_| marked.next())
     });

@@ -4,7 +4,7 @@ use axum::Json;
 use axum::response::{IntoResponse, Response};
 use chrono::NaiveDate;
 use panjika_model::{Values, catalogue, today};
-use panjika_registry::Record;
+use panjika_services::Record;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
@@ -50,7 +50,9 @@ async fn serve_meals(app: AppState, Auth(caller): Auth, mut body: Body) -> Reply
     body.ignore(&SET_BY_SYSTEM);
     body.ignore(&["present", "check", "data_version"]);
     body.finish()?;
-    let (outcome, meals) = app.registry.serve_meals(&caller, values).await?;
+    let (outcome, meals) = panjika_services::Meals(&app.registry)
+        .serve(&caller, values)
+        .await?;
     Ok((status_of(outcome), Json(Meals::from(meals))).into_response())
 }
 
@@ -73,8 +75,8 @@ async fn list_meals(
 ) -> Reply<Json<List<Meals>>> {
     let when = date.map_or((month.first_day(), true), |day| (day, false));
     Ok(Json(List::new(
-        app.registry
-            .meals(caller.scope, area.unwrap_or(caller.scope), when, &paging)
+        panjika_services::Meals(&app.registry)
+            .list(caller.scope, area.unwrap_or(caller.scope), when, &paging)
             .await?,
         &[],
     )))
@@ -103,8 +105,8 @@ async fn export_meals(
     ];
     let registry = &app.registry;
     let page = |paging| async move {
-        registry
-            .meals(caller.scope, area, (day, false), &paging)
+        panjika_services::Meals(registry)
+            .list(caller.scope, area, (day, false), &paging)
             .await
     };
     export(&format!("meals-{day}"), format, columns, page).await

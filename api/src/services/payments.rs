@@ -3,7 +3,7 @@
 use axum::Json;
 use axum::response::Response;
 use panjika_model::{RunId, Stated, Values, message};
-use panjika_registry::Record;
+use panjika_services::{Record, Scholarships};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
@@ -30,10 +30,16 @@ pub(super) fn routes() -> Routes {
     "period": "2026-27", "amount": "1500.50", "status": "pending"}))]
 pub(crate) struct Payment(Values);
 
+impl From<Values> for Payment {
+    fn from(payment: Values) -> Self {
+        payment.parsed("pen").map(visit::show);
+        Self(payment)
+    }
+}
+
 impl From<Record> for Payment {
     fn from(payment: Record) -> Self {
-        payment.values.parsed("pen").map(visit::show);
-        Self(payment.whole())
+        payment.whole().into()
     }
 }
 
@@ -64,7 +70,7 @@ async fn list_payments(
         ));
     }
     Ok(Json(List::new(
-        app.registry
+        Scholarships(&app.registry)
             .payments(caller.scope, id, status.as_deref(), &paging)
             .await?,
         &[],
@@ -91,7 +97,7 @@ async fn payment_file(
     ];
     let registry = &app.registry;
     let page = |paging| async move {
-        registry
+        Scholarships(registry)
             .payments(caller.scope, id, Some("pending"), &paging)
             .await
     };
@@ -105,6 +111,8 @@ async fn retry_payments(
     Auth(caller): Auth,
     Id(id): Id<RunId>,
 ) -> Reply<Json<ScholarshipRun>> {
-    app.registry.retry_payments(&caller, id).await?;
+    Scholarships(&app.registry)
+        .retry_payments(&caller, id)
+        .await?;
     with_totals(&app, &caller, id).await
 }

@@ -4,6 +4,7 @@ use std::str::FromStr;
 
 use axum::Json;
 use panjika_model::{Caller, Frequency, Invalid, Shape, text};
+use panjika_services::Scholarships;
 use serde::Serialize;
 use serde_json::Value;
 use utoipa::ToSchema;
@@ -87,7 +88,7 @@ fn read(mut body: Body, caller: &Caller) -> Reply<panjika_model::Scheme> {
 #[utoipa::path(post, path = "/scholarships/schemes", tag = "scholarships", request_body = Scheme, responses((status = 200, body = Scheme)))]
 async fn save_scheme(app: AppState, Auth(caller): Auth, body: Body) -> Reply<Json<Scheme>> {
     Ok(Json(
-        app.registry
+        Scholarships(&app.registry)
             .save_scheme(&caller, read(body, &caller)?)
             .await?
             .into(),
@@ -101,7 +102,7 @@ async fn list_schemes(
     Auth(caller): Auth,
     Paged(paging): Paged,
 ) -> Reply<Json<List<Scheme>>> {
-    let schemes = app.registry.schemes(caller.scope).await?;
+    let schemes = Scholarships(&app.registry).schemes(caller.scope).await?;
     Ok(Json(List::new(
         paging.page_of(schemes, |scheme| scheme.code.clone())?,
         &[],

@@ -5,6 +5,7 @@ use axum::http::StatusCode;
 use axum::response::Response;
 use chrono::{DateTime, Utc};
 use panjika_model::{Caller, RunId, Scheme as Rules, text};
+use panjika_services::Scholarships;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
@@ -53,8 +54,8 @@ struct RunTotals {
     failed: i64,
 }
 
-impl From<panjika_registry::ScholarshipRun> for ScholarshipRun {
-    fn from(run: panjika_registry::ScholarshipRun) -> Self {
+impl From<panjika_services::ScholarshipRun> for ScholarshipRun {
+    fn from(run: panjika_services::ScholarshipRun) -> Self {
         Self {
             id: run.id.to_string(),
             scheme: run.scheme.into(),
@@ -76,7 +77,7 @@ pub(super) async fn with_totals(
 ) -> Reply<Json<ScholarshipRun>> {
     let (
         run,
-        panjika_registry::RunTotals {
+        panjika_services::RunTotals {
             considered,
             eligible,
             amount,
@@ -84,7 +85,7 @@ pub(super) async fn with_totals(
             paid,
             failed,
         },
-    ) = app.registry.scholarship_run(caller.scope, id).await?;
+    ) = Scholarships(&app.registry).run(caller.scope, id).await?;
     let totals = Some(RunTotals {
         considered,
         eligible,
@@ -108,8 +109,7 @@ async fn preview_run(app: AppState, Auth(caller): Auth, mut body: Body) -> Reply
     let period = body.text("period", text::label);
     let area = body.text("area", str::parse).unwrap_or(caller.scope);
     let (scheme, period) = body.finish_with(&["scheme", "period"], scheme.zip(period))?;
-    let id = app
-        .registry
+    let id = Scholarships(&app.registry)
         .preview_run(&caller, area, &scheme, &period)
         .await?;
     Ok(located(
@@ -128,8 +128,8 @@ async fn list_runs(
     Paged(paging): Paged,
 ) -> Reply<Json<List<ScholarshipRun>>> {
     Ok(Json(List::new(
-        app.registry
-            .scholarship_runs(caller.scope, area.unwrap_or(caller.scope), &paging)
+        Scholarships(&app.registry)
+            .runs(caller.scope, area.unwrap_or(caller.scope), &paging)
             .await?,
         &[],
     )))
@@ -158,8 +158,8 @@ struct RunChild {
     attendance_percent: Option<i16>,
 }
 
-impl From<panjika_registry::Line> for RunChild {
-    fn from(line: panjika_registry::Line) -> Self {
+impl From<panjika_services::Line> for RunChild {
+    fn from(line: panjika_services::Line) -> Self {
         Self {
             pen: visit::show(line.pen),
             full_name: line.full_name,
@@ -189,7 +189,7 @@ async fn run_children(
     Paged(paging): Paged,
 ) -> Reply<Json<List<RunChild>>> {
     Ok(Json(List::new(
-        app.registry
+        Scholarships(&app.registry)
             .run_lines(caller.scope, id, query.eligible, &paging)
             .await?,
         &[],
@@ -206,7 +206,8 @@ async fn approve_run(
     // Spawned, so that a client that disconnects does not cancel it half way.
     let registry = app.registry.clone();
     let approver = caller.clone();
-    let approval = tokio::spawn(async move { registry.approve_run(&approver, id).await });
+    let approval =
+        tokio::spawn(async move { Scholarships(&registry).approve_run(&approver, id).await });
     approval
         .await
         .map_err(|error| ApiError::internal(&error))??;

@@ -3,7 +3,7 @@
 use axum::Json;
 use axum::response::Response;
 use panjika_model::{Invalid, Shape, TeacherId, Values, catalogue, message, text, today};
-use panjika_registry::Record;
+use panjika_services::{Record, Teachers};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
@@ -65,7 +65,7 @@ fn reply(teacher: Record) -> Response {
 async fn add_teacher(app: AppState, Auth(caller): Auth, mut body: Body) -> Reply<Response> {
     let values = body.values(catalogue::TEACHER, true);
     body.finish()?;
-    let (outcome, teacher) = app.registry.add_teacher(&caller, values).await?;
+    let (outcome, teacher) = Teachers(&app.registry).add(&caller, values).await?;
     Ok(located(
         status_of(outcome),
         &format!("teachers/{}", teacher.key),
@@ -99,8 +99,8 @@ async fn list_teachers(
     }
     visit::mark("read", Some(format!("the teachers of {area}")));
     Ok(Json(List::new(
-        app.registry
-            .teachers(caller.scope, area, service, &paging)
+        Teachers(&app.registry)
+            .list(caller.scope, area, service, &paging)
             .await?,
         &[],
     )))
@@ -110,7 +110,7 @@ async fn list_teachers(
 #[utoipa::path(get, path = "/teachers/{id}", tag = "teachers", params(("id" = String, Path)), responses((status = 200, body = Teacher)))]
 async fn read_teacher(app: AppState, Auth(caller): Auth, Id(id): Id<TeacherId>) -> Reply<Response> {
     visit::mark("read", Some(id.to_string()));
-    Ok(reply(app.registry.teacher(caller.scope, id).await?))
+    Ok(reply(Teachers(&app.registry).get(caller.scope, id).await?))
 }
 
 /// Changes the fields given; null empties one. A list replaces the stored one, whose entries keep their details.
@@ -125,7 +125,7 @@ async fn patch_teacher(
 ) -> Reply<Response> {
     let mut values = body.values(catalogue::TEACHER, false);
     let version = body.version();
-    let stored = app.registry.teacher(caller.scope, id).await?.whole();
+    let stored = Teachers(&app.registry).get(caller.scope, id).await?.whole();
     for fixed in ["teacher_id", "school_udise_code"] {
         if values
             .remove(fixed)
@@ -146,8 +146,8 @@ async fn patch_teacher(
     let mut clear = body.finish_record(catalogue::TEACHER, false)?;
     clear.retain(|name| *name != "teacher_id");
     Ok(reply(
-        app.registry
-            .edit_teacher(&caller, id, (values, clear), seen.or(version))
+        Teachers(&app.registry)
+            .edit(&caller, id, (values, clear), seen.or(version))
             .await?,
     ))
 }
@@ -162,8 +162,8 @@ async fn teacher_history(
 ) -> Reply<Json<List<Teacher>>> {
     visit::mark("read", Some(id.to_string()));
     Ok(Json(List::new(
-        app.registry
-            .teacher_history(caller.scope, id, &paging)
+        Teachers(&app.registry)
+            .history(caller.scope, id, &paging)
             .await?,
         &[],
     )))
@@ -185,7 +185,7 @@ async fn teachers_class(
     Auth(caller): Auth,
     Id(id): Id<TeacherId>,
 ) -> Reply<Json<TeachersClass>> {
-    let (Record { values, .. }, pupils) = app.registry.teachers_class(caller.scope, id).await?;
+    let (Record { values, .. }, pupils) = Teachers(&app.registry).class(caller.scope, id).await?;
     Ok(Json(TeachersClass {
         class: values
             .get("class_teacher_of")
@@ -236,8 +236,8 @@ async fn add_qualification(
         [("institution", Shape::Person), ("awarded_on", Shape::Date)],
     )?;
     Ok(reply(
-        app.registry
-            .credit_teacher(&caller, id, "qualifications", entry)
+        Teachers(&app.registry)
+            .credit(&caller, id, "qualifications", entry)
             .await?,
     ))
 }
@@ -253,7 +253,7 @@ async fn verify_qualification(
 ) -> Reply<Response> {
     let title = body.text("title", text::person);
     Ok(reply(
-        app.registry
+        Teachers(&app.registry)
             .verify_qualification(&caller, id, &body.finish_with(&["title"], title)?)
             .await?,
     ))
@@ -274,8 +274,8 @@ async fn add_training(
         [("hours", Shape::Count), ("completed_on", Shape::Date)],
     )?;
     Ok(reply(
-        app.registry
-            .credit_teacher(&caller, id, "training", entry)
+        Teachers(&app.registry)
+            .credit(&caller, id, "training", entry)
             .await?,
     ))
 }
@@ -292,8 +292,8 @@ async fn transfer_teacher(
     let to = body.text("to_school", str::parse);
     let on = body.date("on").unwrap_or_else(today);
     Ok(reply(
-        app.registry
-            .transfer_teacher(&caller, id, body.finish_with(&["to_school"], to)?, on)
+        Teachers(&app.registry)
+            .transfer(&caller, id, body.finish_with(&["to_school"], to)?, on)
             .await?,
     ))
 }

@@ -4,9 +4,9 @@ use axum::Json;
 use axum::http::StatusCode;
 use axum::response::Response;
 use panjika_model::{
-    AreaLevel, Category, Class, DistrictCode, Gender, SchoolCode, Scope, message, text,
+    AreaLevel, Category, Class, DistrictCode, Gender, SchoolCode, Scope, Status, message, text,
 };
-use panjika_registry::{Sort, Status, StudentFilter};
+use panjika_registry::{Sort, StudentFilter};
 use panjika_sheets::{ExportFormat, RosterWriter};
 use serde::Deserialize;
 use tokio::sync::Semaphore;
@@ -93,7 +93,8 @@ async fn list_students(
     };
     Ok(Json(List::new(
         app.registry
-            .students(caller.scope, &filter, sort.unwrap_or_default(), &paging)
+            .students()
+            .list(caller.scope, &filter, sort.unwrap_or_default(), &paging)
             .await?,
         &[],
     )))
@@ -146,6 +147,7 @@ async fn export_students(
     let permit = EXPORTS.acquire().await.expect("never closed");
     let students = app
         .registry
+        .students()
         .roster(caller.scope, area, MAX_EXPORT_ROWS as i64 + 1)
         .await?;
     if students.len() > MAX_EXPORT_ROWS {

@@ -9,7 +9,7 @@ use axum::Json;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::Response;
 use panjika_model::message;
-use panjika_registry::{Idempotency, Identifier, Status};
+use panjika_registry::{Idempotency, Identifier};
 use utoipa::IntoParams;
 use utoipa_axum::routes;
 
@@ -38,7 +38,7 @@ struct PenPath(
     String,
 );
 
-fn reply(student: panjika_registry::Student) -> Response {
+fn reply(student: panjika_model::Student) -> Response {
     versioned(student.data_version, Student::from(student))
 }
 
@@ -73,7 +73,8 @@ async fn create_student(
     });
     let student = app
         .registry
-        .create_student(&caller, &request::read(body, true)?.0.set, year, once)
+        .students()
+        .create(&caller, &request::read(body, true)?.0.set, year, once)
         .await?;
     Ok(located(
         StatusCode::CREATED,
@@ -89,7 +90,7 @@ async fn read_student(
     Auth(caller): Auth,
     Id(id): Id<Identifier>,
 ) -> Reply<Response> {
-    Ok(reply(app.registry.student(caller.scope, id).await?))
+    Ok(reply(app.registry.students().get(caller.scope, id).await?))
 }
 
 /// Replaces a student's details. Optional fields that are left out are emptied.
@@ -105,7 +106,8 @@ async fn replace_student(
     let (edit, version) = request::read(body, true)?;
     Ok(reply(
         app.registry
-            .edit_student(&caller, id, &edit, seen.or(version))
+            .students()
+            .edit(&caller, id, &edit, seen.or(version))
             .await?,
     ))
 }
@@ -123,7 +125,8 @@ async fn patch_student(
     let (edit, version) = request::read(body, false)?;
     Ok(reply(
         app.registry
-            .edit_student(&caller, id, &edit, seen.or(version))
+            .students()
+            .edit(&caller, id, &edit, seen.or(version))
             .await?,
     ))
 }
@@ -138,9 +141,7 @@ async fn archive_student(
     IfMatch(seen): IfMatch,
 ) -> Reply<Response> {
     Ok(reply(
-        app.registry
-            .set_status(&caller, id, Status::Archived, seen)
-            .await?,
+        app.registry.students().archive(&caller, id, seen).await?,
     ))
 }
 
@@ -154,9 +155,7 @@ async fn restore_student(
     IfMatch(seen): IfMatch,
 ) -> Reply<Response> {
     Ok(reply(
-        app.registry
-            .set_status(&caller, id, Status::Active, seen)
-            .await?,
+        app.registry.students().restore(&caller, id, seen).await?,
     ))
 }
 
@@ -170,7 +169,10 @@ async fn student_history(
     Paged(paging): Paged,
 ) -> Reply<Json<List<Student>>> {
     Ok(Json(List::new(
-        app.registry.history(caller.scope, id, &paging).await?,
+        app.registry
+            .students()
+            .history(caller.scope, id, &paging)
+            .await?,
         &[],
     )))
 }

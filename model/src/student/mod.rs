@@ -1,5 +1,6 @@
 //! A student: the record, its code lists and its rules.
 
+mod progression;
 mod record;
 mod review;
 mod status;
@@ -9,6 +10,7 @@ use chrono::{DateTime, NaiveDate, TimeDelta, Utc};
 
 use crate::{Invalid, coded};
 
+pub use progression::Passed;
 pub use record::{Consent, Consents, Previous, StoredAadhaar};
 pub use status::Status;
 pub(crate) use structs::student_fields;

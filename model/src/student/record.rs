@@ -65,8 +65,16 @@ impl Student {
         self.aadhaar.take_if(|_| names.contains(&"aadhaar"));
     }
 
+    /// Moves the record to an academic year. If that is a change, the year's own fields start empty.
+    pub fn enter_year(&mut self, year: Year) {
+        if year != self.academic_year {
+            self.academic_year = year;
+            self.replace_owned(Owner::Year, &StudentFields::default());
+        }
+    }
+
     /// Replaces the fields that belong to `owner`, emptying those that `fields` lack.
-    pub fn replace_owned(&mut self, owner: Owner, fields: &StudentFields) {
+    pub(crate) fn replace_owned(&mut self, owner: Owner, fields: &StudentFields) {
         self.copy_from(fields, |field, _, _| field.owner == owner);
     }
 
@@ -93,5 +101,80 @@ impl Student {
         self.previous.is_some_and(|previous| {
             previous.year.next() == self.academic_year && previous.class == self.current_class
         })
+    }
+}
+
+#[cfg(test)]
+impl Student {
+    /// A child in class 5 of 2025-26.
+    pub(crate) fn example(status: crate::Status) -> Self {
+        let school: SchoolCode = "09251234567".parse().unwrap();
+        let fields = StudentFields {
+            pen: Some(crate::Pen::new(school.state(), 2025, 1)),
+            full_name: Some("Asha Rao".into()),
+            date_of_birth: "2015-04-03".parse().ok(),
+            gender: Some(crate::Gender::Female),
+            school_udise_code: Some(school),
+            current_class: Class::try_from(5).ok(),
+            father_name: Some("Mohan Rao".into()),
+            section: Some("B".into()),
+            ..StudentFields::default()
+        };
+        let student = Self::new(
+            fields,
+            school.default_district(),
+            Year::starting(2025),
+            "clerk",
+            crate::now(),
+        );
+        Self {
+            status,
+            ..student.unwrap()
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::catalogue::STUDENT;
+    use crate::{Shape, Status};
+
+    fn example_of(shape: Shape) -> &'static str {
+        match shape {
+            Shape::Choice(words, _) => words[0],
+            Shape::Date => "2016-01-02",
+            Shape::Flag => "true",
+            Shape::Class => "6",
+            Shape::Rupees => "1.50",
+            Shape::School => "09251234567",
+            Shape::UdisePen => "20000000001",
+            Shape::ApaarId => "200000000001",
+            Shape::Aadhaar => "999900000016",
+            Shape::Mobile => "9000000012",
+            _ => "Text",
+        }
+    }
+
+    #[test]
+    fn every_field_can_be_written_read_and_emptied() {
+        for field in STUDENT
+            .iter()
+            .filter(|field| ![Shape::Pen, Shape::Aadhaar].contains(&field.shape))
+        {
+            let value = field.shape.parse(example_of(field.shape)).unwrap();
+            let mut fields = StudentFields::default();
+            fields.set(field, Some(value.clone())).unwrap();
+            let mut student = Student::example(Status::Active);
+            student.overwrite(&fields, None);
+            let holds = |student: &Student| {
+                student
+                    .values()
+                    .any(|held| held == (field, Some(value.clone())))
+            };
+            assert!(holds(&student), "{}", field.name);
+            student.clear(&[field.name]);
+            assert_eq!(holds(&student), field.required, "{}", field.name);
+        }
     }
 }

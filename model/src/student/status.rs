@@ -33,6 +33,11 @@ impl Status {
         }
     }
 
+    /// A real child, in school or out of it, whose record can be edited and merged.
+    pub fn is_live(self) -> bool {
+        self == Self::Active || self.is_out_of_school()
+    }
+
     /// A real child, whom any school may admit.
     pub fn is_out_of_school(self) -> bool {
         matches!(self, Self::Released | Self::PassedOut | Self::Left)
@@ -58,6 +63,47 @@ impl std::str::FromStr for Status {
 }
 
 impl Student {
+    pub fn archive(&mut self) -> Result<(), Problem> {
+        if matches!(
+            self.status,
+            Status::Moving | Status::Merged | Status::Erased
+        ) {
+            return Err(self.not_enrolled());
+        }
+        self.status = Status::Archived;
+        Ok(())
+    }
+
+    /// Takes an archiving back. `earlier` is the status before it, so that a child who had left is
+    /// not enrolled again by being archived and restored.
+    pub fn restore(&mut self, earlier: Status) -> Result<(), Problem> {
+        match self.status {
+            Status::Archived => self.status = earlier,
+            Status::Active => {}
+            _ => return Err(self.not_enrolled()),
+        }
+        Ok(())
+    }
+
+    /// Whether this record may be dropped in favour of `kept`.
+    pub fn may_merge_into(&self, kept: &Student) -> Result<(), Problem> {
+        if let Some(unfit) = [kept, self]
+            .into_iter()
+            .find(|student| !student.status.is_live())
+        {
+            return Err(unfit.not_enrolled());
+        }
+        if self.status == Status::Active && kept.status != Status::Active {
+            let message = message!(
+                keep_enrolled,
+                "Only {pen} is enrolled, so keep that one. The other PEN will lead to it.",
+                pen = self.pen
+            );
+            return Err(Problem::error("keep_enrolled", message));
+        }
+        Ok(())
+    }
+
     /// Why a record that is not enrolled cannot be written to, and the cure.
     pub fn not_enrolled(&self) -> Problem {
         let pen = self.pen;
@@ -106,5 +152,61 @@ impl Student {
             ),
         };
         Problem::error(code, message)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Status::*;
+    use super::*;
+
+    #[test]
+    fn archiving_and_restoring_from_each_status() {
+        for (status, archived, restored) in [
+            (Active, "archived", "active"),
+            (Released, "archived", "refused: not_enrolled"),
+            (Left, "archived", "refused: not_enrolled"),
+            (PassedOut, "archived", "refused: not_enrolled"),
+            (Archived, "archived", "left"),
+            (Moving, "refused: not_enrolled", "refused: not_enrolled"),
+            (Merged, "refused: not_enrolled", "refused: not_enrolled"),
+            (Erased, "refused: erased", "refused: erased"),
+        ] {
+            let after = |change: fn(&mut Student) -> Result<(), Problem>| {
+                let mut student = Student::example(status);
+                match change(&mut student) {
+                    Ok(()) => student.status.as_str().to_owned(),
+                    Err(problem) => format!("refused: {}", problem.code),
+                }
+            };
+            assert_eq!(after(Student::archive), archived, "{status:?}");
+            assert_eq!(
+                after(|student| student.restore(Left)),
+                restored,
+                "{status:?}"
+            );
+        }
+    }
+
+    #[test]
+    fn a_merge_needs_two_live_records_and_keeps_the_enrolled_one() {
+        for (dropped, kept, refusal) in [
+            (Active, Active, None),
+            (Left, Active, None),
+            (Released, PassedOut, None),
+            (Active, Left, Some("keep_enrolled")),
+            (Moving, Active, Some("not_enrolled")),
+            (Active, Archived, Some("archived")),
+            (Active, Erased, Some("erased")),
+        ] {
+            let problem = Student::example(dropped)
+                .may_merge_into(&Student::example(kept))
+                .err();
+            assert_eq!(
+                problem.as_ref().map(|problem| problem.code.as_str()),
+                refusal,
+                "{dropped:?} into {kept:?}"
+            );
+        }
     }
 }

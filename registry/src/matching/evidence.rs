@@ -1,9 +1,10 @@
 //! How a row and a record agree, field by field.
 
+use Sign::{Agrees, Conflicts, Silent};
+use panjika_model::Student;
 use panjika_model::name::{Likeness, Name};
 
 use super::Entry;
-use crate::Student;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Sign {
@@ -12,8 +13,6 @@ pub(super) enum Sign {
     Silent,
     Conflicts,
 }
-
-use Sign::{Agrees, Conflicts, Silent};
 
 fn compare<T>(given: Option<T>, stored: Option<T>, alike: impl Fn(T, T) -> bool) -> Sign {
     match given

@@ -4,12 +4,11 @@
 //! two children far more often than one row is a correction of the other.
 
 use panjika_model::name::Likeness::{Close, Different, Same};
-use panjika_model::{Problem, SchoolCode};
+use panjika_model::{Problem, SchoolCode, Status, message};
 
 use super::evidence::Evidence;
 use super::evidence::Sign::{Agrees, Conflicts, Silent};
 use super::{Entry, Roll};
-use crate::Status;
 
 pub(super) enum Identity {
     /// A place in the roll.
@@ -55,9 +54,11 @@ pub(super) fn identify(
         return within_school(roll, entry);
     };
     if roll.records[place].student.school_udise_code != school {
-        let message = format!(
+        let message = message!(
+            record_another_school,
             "This {words} is on a record at another school. If the child has moved here, \
-             ask for a transfer; if not, correct the {words}."
+             ask for a transfer; if not, correct the {words}.",
+            words
         );
         return Err(Problem::error("enrolled_elsewhere", message).on(field));
     }
@@ -68,9 +69,11 @@ pub(super) fn identify(
     };
     match wrong {
         Some((field, words, _)) => {
-            let message = format!(
+            let message = message!(
+                belongs_child_other_details_so,
                 "This {words} belongs to a child with other details, so nothing was changed. \
-                 Correct it or leave it blank. If that record is what is wrong, edit the record."
+                 Correct it or leave it blank. If that record is what is wrong, edit the record.",
+                words
             );
             Err(Problem::error("different_child", message).on(field))
         }
@@ -79,8 +82,10 @@ pub(super) fn identify(
 }
 
 pub(super) fn unknown_pen() -> Problem {
-    let message =
-        "No child here has this PEN. Correct it, or leave it blank to register a new child.";
+    let message = message!(
+        no_child_here_pen,
+        "No child here has this PEN. Correct it, or leave it blank to register a new child."
+    );
     Problem::error("unknown_pen", message).on("pen")
 }
 
@@ -145,7 +150,10 @@ fn within_school(roll: &Roll, entry: &Entry<'_>) -> Result<Identity, Problem> {
     match fits.as_slice() {
         [] => Ok(Identity::New(near_miss)),
         [.., (second, _), (best, _)] if second == best => {
-            let message = "More than one child of the school fits this row. Add the PEN, the admission number or the parents' names.";
+            let message = message!(
+                more_than_one_child_school,
+                "More than one child of the school fits this row. Add the PEN, the admission number or the parents' names."
+            );
             Err(Problem::error("ambiguous", message).on("full_name"))
         }
         [.., (_, place)] => Ok(Identity::Known(*place)),
@@ -177,11 +185,17 @@ fn is_same_child(evidence: &Evidence, claimed: bool) -> bool {
 
 fn warning(evidence: &Evidence) -> Option<Problem> {
     if evidence.admission == Agrees {
-        let message = "Another child of the school has this admission number. Both are kept; correct the number if it is wrong.";
+        let message = message!(
+            another_child_school_admission_number,
+            "Another child of the school has this admission number. Both are kept; correct the number if it is wrong."
+        );
         Some(Problem::warning("repeated_admission_number", message).on("admission_number"))
     } else if evidence.birth == Agrees && (evidence.parent_agrees() || !evidence.parent_conflicts())
     {
-        let message = "The school has another child with this name and birth date. If they are one child, merge the records.";
+        let message = message!(
+            school_another_child_name_birth,
+            "The school has another child with this name and birth date. If they are one child, merge the records."
+        );
         Some(Problem::warning("possible_duplicate", message).on("full_name"))
     } else {
         None

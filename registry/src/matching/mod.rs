@@ -14,10 +14,11 @@ use std::sync::Mutex;
 
 use foldhash::HashMap;
 use panjika_access::Vault;
-use panjika_model::{Pen, SchoolCode, StudentFields};
+use panjika_model::{Pen, SchoolCode, StoredAadhaar, StudentFields};
 
+use crate::RowOutcome;
 use crate::student::NameKeys;
-use crate::{RowOutcome, StoredAadhaar};
+
 pub(crate) use roll::Roll;
 
 /// A dry run writes nothing, so it holds its pretended records in memory: this many for a state.

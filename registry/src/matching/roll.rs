@@ -3,15 +3,17 @@
 use chrono::NaiveDate;
 use foldhash::HashMap;
 use panjika_access::AadhaarDigest;
-use panjika_model::{Pen, Problem, SchoolCode, UdisePen, Year};
+use panjika_model::{
+    Pen, Problem, SchoolCode, Severity, Stamp, Status, Student, UdisePen, Year, message,
+};
 
 use super::evidence::Evidence;
 use super::identify::{Identity, identify, unknown_pen};
 use super::places::Places;
 use super::{Admission, Entry, Progress};
-use crate::school::Schools;
-use crate::student::{NameKeys, Stamp, Write};
-use crate::{Outcome, RowOutcome, School, Status, Student};
+use crate::school::SchoolMap;
+use crate::student::{NameKeys, Write};
+use crate::{Outcome, RowOutcome, School};
 
 /// Past this many children with one admission number, the number says nothing.
 const SHARING_A_NUMBER: usize = 20;
@@ -115,7 +117,7 @@ impl Roll {
     pub(crate) fn settle(
         &mut self,
         entries: &[Entry<'_>],
-        (schools, year): (&Schools, Year),
+        (schools, year): (&SchoolMap, Year),
         progress: &Progress,
         pens: &mut dyn Iterator<Item = Pen>,
         stamp: Stamp<'_>,
@@ -159,7 +161,10 @@ impl Roll {
             .get(&school.udise_code)
             .map(|departed| identify(departed, entry, school.udise_code));
         if matches!(departed, Some(Ok(Identity::Known(_)))) {
-            let message = "This child was transferred out of the school. Remove the row, or ask for a transfer back.";
+            let message = message!(
+                child_transferred_out_school,
+                "This child was transferred out of the school. Remove the row, or ask for a transfer back."
+            );
             return Err(vec![Problem::error("transferred", message)]);
         }
         let missing = entry.fields.missing();
@@ -183,12 +188,11 @@ impl Roll {
             claim: Some(entry.row),
         });
         self.index(self.records.len() - 1);
-        Ok(RowOutcome {
-            id: None,
-            outcome: Outcome::Created,
-            pen: Some(pen),
-            problems: warning.into_iter().collect(),
-        })
+        Ok(RowOutcome::of_student(
+            Outcome::Created,
+            pen,
+            warning.into_iter().collect(),
+        ))
     }
 
     fn update(
@@ -204,16 +208,12 @@ impl Roll {
             Status::Active => {}
             // The school's list goes on naming the child, and nothing is wrong with that.
             Status::Merged => {
-                let problems = vec![Problem::warning(
-                    "merged",
-                    record.student.not_enrolled().message,
-                )];
-                return Ok(RowOutcome {
-                    id: None,
-                    outcome: Outcome::Unchanged,
-                    pen: Some(pen),
-                    problems,
-                });
+                let problems = vec![Problem {
+                    code: "merged".into(),
+                    severity: Severity::Warning,
+                    ..record.student.not_enrolled()
+                }];
+                return Ok(RowOutcome::of_student(Outcome::Unchanged, pen, problems));
             }
             _ => return Err(vec![record.student.not_enrolled()]),
         }
@@ -222,8 +222,10 @@ impl Roll {
         if let Some(first) = record.claim {
             // If the later row won, each upload of the file would change the record twice.
             revised.fill_blanks(entry.fields, entry.aadhaar);
-            let message = format!(
-                "This is the same child as in row {first}. Where the two differ, that row's values are kept."
+            let message = message!(
+                same_child_row,
+                "This is the same child as in row {first}. Where the two differ, that row's values are kept.",
+                first
             );
             problems.push(Problem::warning("repeated_row", message));
         } else {
@@ -232,12 +234,7 @@ impl Roll {
             keep_leading_zeros(&record.student, &mut revised);
         }
         if revised == record.student {
-            return Ok(RowOutcome {
-                id: None,
-                outcome: Outcome::Unchanged,
-                pen: Some(pen),
-                problems,
-            });
+            return Ok(RowOutcome::of_student(Outcome::Unchanged, pen, problems));
         }
         school
             .permits(Some(&record.student), &revised)
@@ -251,12 +248,7 @@ impl Roll {
             record.stored = Stored::As(Box::new(before));
         }
         self.index(place);
-        Ok(RowOutcome {
-            id: None,
-            outcome: Outcome::Updated,
-            pen: Some(pen),
-            problems,
-        })
+        Ok(RowOutcome::of_student(Outcome::Updated, pen, problems))
     }
 
     pub(crate) fn writes(&self) -> Vec<Write<'_>> {
@@ -288,7 +280,7 @@ fn keep_leading_zeros(stored: &Student, revised: &mut Student) {
 
 fn school_of<'a>(
     entry: &Entry<'_>,
-    schools: &'a Schools,
+    schools: &'a SchoolMap,
     stamp: Stamp<'_>,
 ) -> Result<&'a School, Vec<Problem>> {
     let scope = stamp.caller.scope;
@@ -298,9 +290,11 @@ fn school_of<'a>(
         // A PEN outside the scope must look like one that does not exist.
         (_, None) => Err(vec![unknown_pen()]),
         (None, Some(code)) if scope.holds_school(code, code.default_district()) => {
-            let message = format!(
+            let message = message!(
+                school_not_registered,
                 "School {code} is not registered. Check the code, or have the district register the school \
-                 (it can upload with register_schools=true)."
+                 (it can upload with register_schools=true).",
+                code
             );
             Err(vec![
                 Problem::error("unknown_school", message).on("school_udise_code"),

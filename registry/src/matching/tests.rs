@@ -1,12 +1,12 @@
 use std::sync::LazyLock;
 
 use panjika_access::{KeyFile, Vault};
-use panjika_model::{Caller, Class, Pen, Scope, StudentFields, Year};
+use panjika_model::{Caller, Class, Pen, Scope, Stamp, Student, StudentFields, Year, now};
 
 use super::{Entry, Progress, Roll, RowKeys};
-use crate::school::Schools;
-use crate::student::{Stamp, now};
-use crate::{Outcome, School, Student};
+use crate::school::SchoolMap;
+
+use crate::{Outcome, School};
 
 static VAULT: LazyLock<Vault> =
     LazyLock::new(|| Vault::new(&KeyFile::generate(true).unwrap()).unwrap());
@@ -45,7 +45,7 @@ fn upload(stored: &mut Vec<Student>, rows: &[&str]) -> Vec<String> {
         .map(|(row, keys)| Entry::new(2, row, row.school_udise_code, keys))
         .collect();
     let code = rows[0].school_udise_code.unwrap();
-    let schools = Schools::from([(code, School::provisional(code, now()))]);
+    let schools = SchoolMap::from([(code, School::provisional(code, now()))]);
     let caller = Caller::operator("tester", Scope::National);
     let mut roll = Roll::default();
     let mut pens = (stored.len() as u32..).map(pen);

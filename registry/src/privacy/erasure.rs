@@ -1,29 +1,34 @@
-//! Erasure: one person asks, and another approves. What is left is the PEN, and the child's share
-//! in each year's figures.
+//! Erasure: one person asks, and another approves. What is left is the PEN, and what the child
+//! added to each year's figures.
 //!
 //! An approval is durable before anything is erased, and any process can finish it.
 
 use chrono::{DateTime, NaiveDate, Utc};
 use panjika_access::Entry;
 use panjika_model::{
-    Caller, Gender, Passage, Pen, Problem, SchoolCode, Scope, State, StudentFields,
+    AreaLevel, Caller, Gender, Passage, Pen, Problem, SchoolCode, Scope, Stamp, State, Status,
+    Student, StudentFields, message,
 };
-use panjika_router::{Columns, Database};
+use panjika_router::{AreaColumns, Columns, Database, Page, Paging};
 use tokio_postgres::Row;
 use tokio_postgres::types::Json;
 
-use super::{schools_of, states_of};
-use crate::chunk::begin;
-use crate::error::despite_races;
+use super::{child_on, states_of};
 use crate::progression::close_years;
-use crate::student::{Stamp, Write, remove};
-use crate::{Error, Identifier, Page, Paging, Registry, School, Status, Student, school};
+use crate::student::Write;
+use crate::{Begin, Error, Identifier, Privacy, School, commit, remove, rollback, school};
 
 macro_rules! columns {
     () => {
         "id, pen, school, district, status, reason, requested_by, decider, created_at, updated_at"
     };
 }
+
+const AREA: AreaColumns = AreaColumns {
+    state: Some("state"),
+    district: "district",
+    school: "school",
+};
 
 pub struct Erasure {
     pub id: i64,
@@ -42,18 +47,18 @@ pub struct Erasure {
 impl Erasure {
     fn from_row(row: &Row) -> Result<Self, Error> {
         Ok(Self {
-            id: row.try_get(0)?,
-            pen: row.parsed(1)?,
-            school: row.parsed(2)?,
-            district: row.parsed(3)?,
-            status: row.try_get(4)?,
-            reason: row.try_get(5)?,
-            requested_by: row.try_get(6)?,
+            id: row.try_get("id")?,
+            pen: row.parsed("pen")?,
+            school: row.parsed("school")?,
+            district: row.parsed("district")?,
+            status: row.try_get("status")?,
+            reason: row.try_get("reason")?,
+            requested_by: row.try_get("requested_by")?,
             decider: row
-                .try_get::<_, Option<Json<Caller>>>(7)?
+                .try_get::<_, Option<Json<Caller>>>("decider")?
                 .map(|Json(caller)| caller),
-            created_at: row.try_get(8)?,
-            updated_at: row.try_get(9)?,
+            created_at: row.try_get("created_at")?,
+            updated_at: row.try_get("updated_at")?,
         })
     }
 }
@@ -81,86 +86,78 @@ fn blank(student: &Student, school: &School, stamp: Stamp<'_>) -> Option<Student
     })
 }
 
-impl Registry {
+fn moving() -> Error {
+    Error::conflict(
+        "not_enrolled",
+        message!(
+            erasure_awaits_move,
+            "The record is on its way to another state."
+        ),
+    )
+}
+
+impl Privacy<'_> {
     /// Asking again while a request is open returns that one.
     pub async fn request_erasure(
-        &self,
+        self,
         caller: &Caller,
         id: Identifier,
         reason: &str,
     ) -> Result<Erasure, Error> {
-        let student = self.student(caller.scope, id).await?;
-        let (pen, school) = (student.pen, student.school_udise_code);
+        let student = self.students().get(caller.scope, id).await?;
+        let Student {
+            pen,
+            school_udise_code: school,
+            district_code: district,
+            ..
+        } = student;
         let request = concat!(
             "INSERT INTO erasures (pen, state, district, school, reason, requested_by) VALUES ($1, $2, $3, $4, $5, $6)
              ON CONFLICT (pen) WHERE status IN ('requested', 'approved')
              DO UPDATE SET (state, district, school) = ($2, $3, $4) RETURNING ",
             columns!()
         );
-        let mut national = self.shards.quick(Database::National).await?;
-        let transaction = national.transaction().await?;
-        let place = [
-            school.state().as_str(),
-            student.district_code.as_str(),
-            school.as_str(),
-        ];
-        let row = transaction
-            .query_one(
-                request,
-                &[
-                    &pen.as_str(),
-                    &place[0],
-                    &place[1],
-                    &place[2],
-                    &reason,
-                    &caller.name,
-                ],
-            )
-            .await?;
-        self.audit
-            .record(
-                &transaction,
-                Entry::new(caller, "erasure.request").of([pen]),
-            )
-            .await?;
-        transaction.commit().await?;
-        Erasure::from_row(&row)
+        self.write(Begin::interactive(Database::National), |transaction| {
+            Box::pin(async move {
+                let row = transaction
+                    .query_one(
+                        request,
+                        &[
+                            &pen.as_str(),
+                            &school.state().as_str(),
+                            &district.as_str(),
+                            &school.as_str(),
+                            &reason,
+                            &caller.name,
+                        ],
+                    )
+                    .await?;
+                commit(
+                    Entry::new(caller, "erasure.request").of([pen]),
+                    Erasure::from_row(&row)?,
+                )
+            })
+        })
+        .await
     }
 
     /// Newest first.
     pub async fn erasures(
-        &self,
+        self,
         scope: Scope,
         status: Option<&str>,
         paging: &Paging,
     ) -> Result<Page<Erasure>, Error> {
-        let list = concat!(
-            "SELECT ", columns!(), " FROM erasures
-             WHERE id < $1 AND ($2::text IS NULL OR status = $2) AND ($3::text IS NULL OR state = $3)
-               AND ($4::text IS NULL OR district = $4) AND ($5::text IS NULL OR school = $5)
-             ORDER BY id DESC LIMIT $6"
+        let list = format!(
+            "SELECT {} FROM erasures WHERE id < $1 AND ($2::text IS NULL OR status = $2) AND {}
+             ORDER BY id DESC LIMIT $3",
+            columns!(),
+            AREA.filter(scope)
         );
-        let (before, state) = (
-            paging.after()?.unwrap_or(i64::MAX),
-            scope.state().map(State::as_str),
-        );
-        let (district, school) = (
-            scope.district().map(|code| code.to_string()),
-            scope.school().map(|code| code.to_string()),
-        );
+        let before = paging.after()?.unwrap_or(i64::MAX);
         let national = self.shards.quick(Database::National).await?;
         let rows = national
-            .query(
-                list,
-                &[
-                    &before,
-                    &status,
-                    &state,
-                    &district,
-                    &school,
-                    &paging.fetch(),
-                ],
-            )
+            .query(&list, &[&before, &status, &paging.fetch()])
             .await?;
         let keyed = rows
             .iter()
@@ -168,7 +165,7 @@ impl Registry {
         Ok(paging.page(keyed.collect::<Result<_, _>>()?))
     }
 
-    async fn erasure(&self, scope: Scope, id: i64) -> Result<Erasure, Error> {
+    async fn erasure(self, scope: Scope, id: i64) -> Result<Erasure, Error> {
         let read = concat!("SELECT ", columns!(), " FROM erasures WHERE id = $1");
         let row = self
             .shards
@@ -183,7 +180,7 @@ impl Registry {
     }
 
     pub async fn decide_erasure(
-        &self,
+        self,
         caller: &Caller,
         id: i64,
         approve: bool,
@@ -192,15 +189,19 @@ impl Registry {
         match (erasure.status.as_str(), approve) {
             ("approved" | "done", true) | ("rejected", false) => return Ok(erasure),
             ("requested", true)
-                if caller.scope.school().is_some() || caller.name == erasure.requested_by =>
+                if caller.scope.level() < AreaLevel::District
+                    || caller.name == erasure.requested_by =>
             {
-                let message =
-                    "An erasure needs a second person, who administers the district or more.";
+                let message = message!(
+                    erasure_needs_second_person_who,
+                    "An erasure needs a second person, who administers the district or more."
+                );
                 return Err(Error::Forbidden(Problem::error("second_person", message)));
             }
             // Since the request, the child may have left the scope, or come to live on in another record.
             ("requested", true) => {
                 let student = self
+                    .students()
                     .record(caller.scope, Identifier::Pen(erasure.pen))
                     .await?;
                 if student.status == Status::Merged {
@@ -215,31 +216,34 @@ impl Registry {
             ("rejected", "erasure.reject")
         };
         let decide = "UPDATE erasures SET status = $2, decider = $3, updated_at = now() WHERE id = $1 AND status = 'requested'";
-        let mut national = self.shards.quick(Database::National).await?;
-        let transaction = national.transaction().await?;
-        if transaction
-            .execute(decide, &[&id, &status, &Json(caller)])
-            .await?
-            == 0
-        {
-            return Err(Error::conflict(
-                "already_decided",
-                "This request has been decided. Read it again.",
-            ));
-        }
-        self.audit
-            .record(&transaction, Entry::new(caller, action).of([erasure.pen]))
-            .await?;
-        transaction.commit().await?;
-        drop(national);
-        if approve {
-            self.try_to_erase(erasure.pen, caller).await;
+        let pen = erasure.pen;
+        self.write(Begin::interactive(Database::National), |transaction| {
+            Box::pin(async move {
+                if transaction
+                    .execute(decide, &[&id, &status, &Json(caller)])
+                    .await?
+                    == 0
+                {
+                    return Err(Error::conflict(
+                        "already_decided",
+                        message!(
+                            request_decided,
+                            "This request has been decided. Read it again."
+                        ),
+                    ));
+                }
+                commit(Entry::new(caller, action).of([pen]), ())
+            })
+        })
+        .await?;
+        if approve && let Err(error) = Box::pin(self.erase_child(pen, caller)).await {
+            tracing::warn!(%pen, %error, "an erasure must wait");
         }
         self.erasure(caller.scope, id).await
     }
 
     /// Finishes the erasures that a crash, an outage or a move held up.
-    pub async fn resume_erasures(&self) -> Result<(), Error> {
+    pub async fn resume_erasures(self) -> Result<(), Error> {
         let held_up = concat!(
             "SELECT ",
             columns!(),
@@ -251,6 +255,7 @@ impl Registry {
             .await?
             .query(held_up, &[])
             .await?;
+        let mut outcome = Ok(());
         for row in &rows {
             if let Erasure {
                 pen,
@@ -258,14 +263,14 @@ impl Registry {
                 ..
             } = Erasure::from_row(row)?
             {
-                self.try_to_erase(pen, &decider).await;
+                outcome = outcome.and(Box::pin(self.erase_child(pen, &decider)).await);
             }
         }
-        Ok(())
+        outcome
     }
 
     /// Erases again the children erased since a backup, which a restore may have brought back.
-    pub(crate) async fn repeat_erasures(&self, since: DateTime<Utc>) -> Result<(), Error> {
+    pub(crate) async fn repeat_erasures(self, since: DateTime<Utc>) -> Result<(), Error> {
         let done = concat!(
             "SELECT ",
             columns!(),
@@ -276,7 +281,7 @@ impl Registry {
         drop(national);
         for row in &rows {
             let Erasure { pen, decider, .. } = Erasure::from_row(row)?;
-            let by = decider.unwrap_or_else(|| Caller::operator("panjika", Scope::National));
+            let by = decider.unwrap_or_else(Caller::system);
             match Box::pin(self.erase_child(pen, &by)).await {
                 Err(Error::NotFound(_)) => {}
                 outcome => outcome?,
@@ -285,14 +290,8 @@ impl Registry {
         Ok(())
     }
 
-    async fn try_to_erase(&self, pen: Pen, by: &Caller) {
-        if let Err(error) = Box::pin(self.erase_child(pen, by)).await {
-            tracing::warn!(%pen, %error, "an erasure must wait");
-        }
-    }
-
     /// Records that were merged into this one are the same child's, and go with it.
-    async fn erase_child(&self, pen: Pen, by: &Caller) -> Result<(), Error> {
+    async fn erase_child(self, pen: Pen, by: &Caller) -> Result<(), Error> {
         let merged = "WITH RECURSIVE child (pen) AS (
                           SELECT $1::text COLLATE \"C\"
                           UNION SELECT unnest(ARRAY[first_pen, second_pen]) FROM duplicates, child
@@ -305,14 +304,13 @@ impl Registry {
             .query(merged, &[&pen.as_str()])
             .await?;
         for row in &rows {
-            let pen = row.parsed(0)?;
-            despite_races(|| self.erase_record(pen, by)).await?;
+            self.erase_record(row.parsed("pen")?, by).await?;
         }
         let done = "WITH pairs AS (DELETE FROM duplicates WHERE first_pen = ANY($1) OR second_pen = ANY($1))
                     UPDATE erasures
                     SET reason = NULL, updated_at = now(), status = CASE WHEN status = 'rejected' THEN status ELSE 'done' END
                     WHERE pen = ANY($1)";
-        let pens: Vec<&str> = rows.iter().map(|row| row.get(0)).collect();
+        let pens: Vec<&str> = rows.iter().map(|row| row.get("pen")).collect();
         self.shards
             .quick(Database::National)
             .await?
@@ -321,48 +319,31 @@ impl Registry {
         Ok(())
     }
 
-    async fn erase_record(&self, pen: Pen, by: &Caller) -> Result<(), Error> {
-        let found = self.locate(pen).await?.ok_or(Error::NotFound("student"))?;
+    async fn erase_record(self, pen: Pen, by: &Caller) -> Result<(), Error> {
+        let found = &self
+            .students()
+            .locate(pen)
+            .await?
+            .ok_or(Error::NotFound("student"))?;
         let code = found.school_udise_code;
-        let moving =
-            || Error::conflict("not_enrolled", "The record is on its way to another state.");
+
         // The history names the schools that keep a copy, so those go first.
-        let versions = self
+        let versions = &self
+            .students()
             .versions(&*self.shards.quick(code.state()).await?, pen)
             .await?;
-        for state in states_of(&versions) {
-            let forget = "WITH copies AS (DELETE FROM departures WHERE pen = $1)
-                          SELECT FROM transfers WHERE pen = $1 AND status = 'moving' LIMIT 1";
-            if self
-                .shards
-                .quick(state)
-                .await?
-                .query_opt(forget, &[&pen.as_str()])
-                .await?
-                .is_some()
-            {
-                return Err(moving());
-            }
-            self.erase_verification(state, pen).await?;
-            self.erase_attendance(state, &schools_of(&versions), pen)
-                .await?;
-            let unpaid = "DELETE FROM scholarship_lines WHERE pen = $1 AND reasons <> '{}'";
-            self.shards
-                .quick(state)
-                .await?
-                .execute(unpaid, &[&pen.as_str()])
-                .await?;
+        for state in states_of(versions) {
+            self.erase_copies(state, pen, versions).await?;
         }
-        let mut shard = self.shards.quick(code.state()).await?;
-        let transaction = begin(&mut shard).await?;
+        self.write(Begin::interactive(code.state()), |transaction| Box::pin(async move {
         let school = school::lock_one(&transaction, code).await?;
-        let student = self.reread(&transaction, &found).await?;
+        let student = self.students().reread(&transaction, found).await?;
         Error::unless_current(
             versions.last().map(|last| last.data_version),
             student.data_version,
         )?;
         match student.status {
-            Status::Erased => return Ok(()),
+            Status::Erased => return rollback(()),
             Status::Moving => return Err(moving()),
             Status::Active => {
                 close_years(
@@ -383,15 +364,42 @@ impl Registry {
             ..student
         };
         remove(&transaction, pen).await?;
-        self.save(&transaction, &[Write::new(Some(&before), &blank)])
+        self.students().save(&transaction, &[Write::new(Some(&before), &blank)])
             .await?;
         let close = "UPDATE transfers SET status = 'cancelled' WHERE pen = $1 AND status IN ('requested', 'released')";
         transaction.execute(close, &[&pen.as_str()]).await?;
-        self.commit(
-            transaction,
-            code.state(),
-            Entry::new(by, "student.erase").of([pen]),
-        )
+        commit(Entry::new(by, "student.erase").of([pen]), ())})).await
+    }
+
+    /// Erases what one state keeps of the child outside their record.
+    async fn erase_copies(self, state: State, pen: Pen, versions: &[Student]) -> Result<(), Error> {
+        self.write(Begin::interactive(state), |transaction| {
+            Box::pin(async move {
+                let child = child_on(transaction.client(), pen, versions).await?;
+                school::lock(&transaction, &child.schools).await?;
+                let under_way =
+                    "SELECT FROM transfers WHERE pen = $1 AND status = 'moving' LIMIT 1";
+                if transaction
+                    .query_opt(under_way, &[&pen.as_str()])
+                    .await?
+                    .is_some()
+                {
+                    return Err(moving());
+                }
+                let forget = "DELETE FROM departures WHERE pen = $1";
+                let mut erased = transaction.execute(forget, &[&pen.as_str()]).await? > 0;
+                for kind in self.kinds {
+                    erased |= kind.erase(&transaction, &child).await?;
+                }
+                if !erased {
+                    return rollback(());
+                }
+                commit(
+                    Entry::new(&Caller::system(), "erasure.copies").about(pen),
+                    (),
+                )
+            })
+        })
         .await
     }
 }

@@ -2,18 +2,19 @@
 
 mod erasure;
 
+use std::collections::BTreeMap;
 use std::collections::BTreeSet;
 
 use panjika_access::Entry;
-use panjika_model::{Caller, Giver, Pen, Purpose, Scope, State, Year};
-use panjika_router::Shards;
-
+use panjika_model::{
+    Caller, Consent, Giver, Pen, Purpose, Scope, State, Status, Student, Topic, Values, Year, now,
+};
+use panjika_router::{Columns, Paging, Shards};
 use uuid::Uuid;
 
-use crate::student::now;
-use crate::{Attended, Error, Identifier, Paging, Record, Registry, Status, Student, Transfer};
+use crate::{Child, Error, Identifier, Privacy, Transfer};
+
 pub use erasure::Erasure;
-pub use panjika_model::Consent;
 
 pub struct ClosedYear {
     pub year: Year,
@@ -28,15 +29,14 @@ pub struct WholeRecord {
     pub versions: Vec<Student>,
     pub years: Vec<ClosedYear>,
     pub transfers: Vec<Transfer>,
-    pub attendance: Vec<Attended>,
-    pub payments: Vec<Record>,
-    pub verifications: Vec<Record>,
+    /// What each other kind of record holds about the child, if anything.
+    pub records: BTreeMap<Topic, Vec<Values>>,
     pub missing: Vec<State>,
 }
 
-impl Registry {
+impl Privacy<'_> {
     pub async fn set_consent(
-        &self,
+        self,
         caller: &Caller,
         id: Identifier,
         (purpose, by): (Purpose, Giver),
@@ -47,39 +47,40 @@ impl Registry {
         } else {
             "consent.withdraw"
         };
-        self.revise(caller, action, id, None, |student| {
-            if student.status == Status::Moving {
-                return Err(Error::Conflict(student.not_enrolled()));
-            }
-            if student
-                .consents
-                .get(&purpose)
-                .is_none_or(|known| (known.given, known.by) != (given, by))
-            {
-                student.consents.insert(
-                    purpose,
-                    Consent {
-                        given,
-                        by,
-                        recorded_by: caller.name.clone(),
-                        at: now(),
-                    },
-                );
-            }
-            Ok(())
-        })
-        .await
+        self.students()
+            .revise(caller, action, id, None, |student| {
+                if student.status == Status::Moving {
+                    return Err(Error::Conflict(student.not_enrolled()));
+                }
+                if student
+                    .consents
+                    .get(&purpose)
+                    .is_none_or(|known| (known.given, known.by) != (given, by))
+                {
+                    student.consents.insert(
+                        purpose,
+                        Consent {
+                            given,
+                            by,
+                            recorded_by: caller.name.clone(),
+                            at: now(),
+                        },
+                    );
+                }
+                Ok(())
+            })
+            .await
     }
 
     /// The child's PEN, with up to `limit` of their audit entries and the states that did not answer.
     pub async fn trail(
-        &self,
+        self,
         scope: Scope,
         id: Identifier,
         before: Uuid,
         limit: i64,
     ) -> Result<(Pen, (Vec<Entry>, Vec<State>)), Error> {
-        let student = self.record_or_erased(scope, id).await?;
+        let student = self.students().record_or_erased(scope, id).await?;
         Ok((
             student.pen,
             self.audit
@@ -93,10 +94,11 @@ impl Registry {
         ))
     }
 
-    pub async fn whole_record(&self, scope: Scope, id: Identifier) -> Result<WholeRecord, Error> {
-        let student = self.record(scope, id).await?;
+    pub async fn whole_record(self, scope: Scope, id: Identifier) -> Result<WholeRecord, Error> {
+        let student = self.students().record(scope, id).await?;
         let pen = student.pen;
         let versions = self
+            .students()
             .versions(
                 &*self.shards.quick(student.school_udise_code.state()).await?,
                 pen,
@@ -116,25 +118,29 @@ impl Registry {
             .iter()
             .flatten()
             .map(|row| ClosedYear {
-                year: Year::starting(row.get(0)),
-                school: row.get(1),
-                class: row.get(2),
-                outcome: row.get(3),
+                year: Year::starting(row.get("academic_year")),
+                school: row.get("school_udise_code"),
+                class: row.get("current_class"),
+                outcome: row.get("outcome"),
             })
             .collect();
         years.sort_by_key(|closed| closed.year);
-        let (mut attendance, mut payments, mut verifications) =
-            (Vec::new(), Vec::new(), Vec::new());
+        let mut records = BTreeMap::<Topic, Vec<Values>>::new();
         for state in states_of(&versions)
             .into_iter()
             .filter(|state| !down.contains(state))
         {
-            attendance.extend(self.attended(state, &schools_of(&versions), pen).await?);
-            payments.extend(self.payments_to(state, pen).await?);
-            verifications.extend(self.verification_on(state, pen).await?);
+            let shard = self.shards.quick(state).await?;
+            let child = child_on(&shard, pen, &versions).await?;
+            for kind in self.kinds {
+                for record in kind.export(&shard, &child).await? {
+                    records.entry(kind.topic()).or_default().push(record);
+                }
+            }
         }
         let (transfers, missing) = self
-            .transfers(Scope::National, None, Some(pen), &Paging::ALL)
+            .transfers()
+            .list(Scope::National, None, Some(pen), &Paging::ALL)
             .await?;
         let missing = states_of(&versions)
             .into_iter()
@@ -144,20 +150,33 @@ impl Registry {
             versions,
             years,
             transfers: transfers.items,
-            attendance,
-            payments,
-            verifications,
+            records,
             missing,
         })
     }
 }
 
-/// Every school that a child has been at.
-fn schools_of(versions: &[Student]) -> Vec<String> {
-    versions
-        .iter()
-        .map(|version| version.school_udise_code.to_string())
-        .collect()
+/// The child with these versions, as one shard may know them.
+async fn child_on(
+    shard: &tokio_postgres::Client,
+    pen: Pen,
+    versions: &[Student],
+) -> Result<Child, Error> {
+    let schools = r#"WITH RECURSIVE known (code) AS (
+            SELECT unnest($1::text[]) COLLATE "C"
+            UNION SELECT recoded_to FROM schools JOIN known ON udise_code = code WHERE recoded_to IS NOT NULL)
+        SELECT code FROM known"#;
+    let attended = Vec::from_iter(
+        versions
+            .iter()
+            .map(|version| version.school_udise_code.as_str()),
+    );
+    let rows = shard.query(schools, &[&attended]).await?;
+    let schools = rows.iter().map(|row| row.parsed("code"));
+    Ok(Child {
+        pen,
+        schools: schools.collect::<Result<_, _>>()?,
+    })
 }
 
 /// Every state that a child has been in.

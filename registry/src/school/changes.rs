@@ -1,31 +1,25 @@
 //! What a school's students do when it changes district, closes or gets a new code.
 
-use std::time::Duration;
-
 use panjika_access::Entry;
-use panjika_model::{Caller, DistrictCode, Problem, SchoolCode, SchoolFields, Year};
+use panjika_model::{
+    Caller, DistrictCode, Problem, SchoolCode, SchoolFields, Stamp, Status, Student, Year, message,
+};
 use panjika_router::Transaction;
 
-use super::{School, Schools, lock, lock_one, note_certified};
-use crate::chunk::begin;
-use crate::error::despite_races;
+use super::{School, lock, lock_one, note_certified};
 use crate::progression::relocate;
-use crate::student::Stamp;
-use crate::{Error, Registry, RowOutcome, Status, Student};
+use crate::school::SchoolMap;
+use crate::{Begin, Error, Schools, Transfer, commit, figures};
 
-fn out_of_scope(field: &str) -> Error {
-    Error::refused(RowOutcome::out_of_scope(field).problems)
-}
-
-impl Registry {
+impl Schools<'_> {
     /// The years that are certified where the school is or where it is going.
     async fn frozen_years(
-        &self,
+        self,
         transaction: &Transaction<'_>,
         from: &School,
         to: &School,
     ) -> Result<School, Error> {
-        let mut moved = Schools::from([(to.udise_code, to.clone())]);
+        let mut moved = SchoolMap::from([(to.udise_code, to.clone())]);
         note_certified(transaction, &mut moved).await?;
         let certified = [from.certified.as_slice(), &moved[&to.udise_code].certified].concat();
         Ok(School {
@@ -36,7 +30,7 @@ impl Registry {
 
     /// Whether the school's enrolled students can go to another district.
     pub(super) async fn movable(
-        &self,
+        self,
         transaction: &Transaction<'_>,
         from: &School,
         to: &School,
@@ -48,13 +42,13 @@ impl Registry {
             .await?;
         Ok(years
             .iter()
-            .try_for_each(|row| frozen.uncertified(Year::starting(row.get(0)))))
+            .try_for_each(|row| frozen.uncertified(Year::starting(row.get("academic_year")))))
     }
 
     /// Gives a locked school's students, and its past years that are not certified, its new
     /// district or its new code in the same state.
-    pub(super) async fn follow_school(
-        &self,
+    pub(super) async fn move_students(
+        self,
         transaction: &Transaction<'_>,
         stamp: Stamp<'_>,
         from: &School,
@@ -64,7 +58,7 @@ impl Registry {
             .await?
             .map_err(Error::Conflict)?;
         let frozen = self.frozen_years(transaction, from, to).await?.certified;
-        let mut pupils = self.pupils(transaction, from.udise_code).await?;
+        let mut pupils = self.students().pupils(transaction, from.udise_code).await?;
         pupils.retain(|student| student.status != Status::Moving);
         let follow = |student: &mut Student| {
             (student.school_udise_code, student.district_code) = (to.udise_code, to.district_code);
@@ -74,10 +68,11 @@ impl Registry {
                 (previous.school, previous.district) = (to.udise_code, to.district_code);
             }
         };
-        self.save_changed(transaction, stamp, &pupils, follow)
+        self.students()
+            .save_changed(transaction, stamp, &pupils, follow)
             .await?;
         relocate(transaction, from, to, &frozen).await?;
-        crate::record::follow(transaction, from, to).await?;
+        self.move_figures(transaction, from, to).await?;
         let rest = "WITH departed AS (
                         UPDATE departures SET school_udise_code = $2, district_code = $3 WHERE school_udise_code = $1
                     )
@@ -95,78 +90,98 @@ impl Registry {
         Ok(())
     }
 
+    /// Moves what a school's other records add to the figures. Its own profile moves when it is saved.
+    async fn move_figures(
+        self,
+        transaction: &Transaction<'_>,
+        from: &School,
+        to: &School,
+    ) -> Result<(), Error> {
+        let mut changes = Vec::new();
+        for kind in self.kinds {
+            for counted in kind.count(transaction, from.udise_code).await? {
+                let sides =
+                    [from, to].map(|school| figures::share(school.place(), counted.clone()));
+                changes.push(figures::change(kind.topic(), ("", 0), None, sides));
+            }
+        }
+        Ok(panjika_stream::append(transaction, changes.into_iter()).await?)
+    }
+
     /// Closes or reopens a school. Closing releases its students, so the district can follow them up.
     pub async fn set_closed(
-        &self,
+        self,
         caller: &Caller,
         code: SchoolCode,
         closed: bool,
     ) -> Result<School, Error> {
-        let code = self.school(caller.scope, code).await?.udise_code;
-        let mut shard = self.shards.patient(code.state()).await?;
-        let transaction = begin(&mut shard).await?;
-        let school = lock_one(&transaction, code).await?;
-        if !caller.scope.holds_district(school.district_code) {
-            return Err(out_of_scope("udise_code"));
-        }
-        let stamp = Stamp::now(caller);
-        if closed {
-            let mut pupils = self.pupils(&transaction, code).await?;
-            pupils.retain(|student| student.status == Status::Active);
-            self.release(&transaction, stamp, &school, &pupils, None)
+        let code = self.get(caller.scope, code).await?.udise_code;
+        self.write(Begin::background(code.state()), |transaction| {
+            Box::pin(async move {
+                let school = lock_one(&transaction, code).await?;
+                if !caller.scope.holds_district(school.district_code) {
+                    return Err(Error::out_of_scope("udise_code"));
+                }
+                let stamp = Stamp::now(caller);
+                if closed {
+                    let mut pupils = self.students().pupils(&transaction, code).await?;
+                    pupils.retain(|student| student.status == Status::Active);
+                    self.transfers()
+                        .release(&transaction, stamp, &school, &pupils, None)
+                        .await?;
+                }
+                let mut revised = SchoolMap::from([(
+                    code,
+                    School {
+                        closed,
+                        ..school.clone()
+                    },
+                )]);
+                self.save_schools(
+                    &transaction,
+                    stamp,
+                    &SchoolMap::from([(code, school)]),
+                    &mut revised,
+                )
                 .await?;
-        }
-        let mut revised = Schools::from([(
-            code,
-            School {
-                closed,
-                ..school.clone()
-            },
-        )]);
-        self.save_schools(
-            &transaction,
-            stamp,
-            &Schools::from([(code, school)]),
-            &mut revised,
-        )
-        .await?;
-        let action = if closed {
-            "school.close"
-        } else {
-            "school.reopen"
-        };
-        self.commit(
-            transaction,
-            code.state(),
-            Entry::new(caller, action).about(code),
-        )
-        .await?;
-        revised.remove(&code).ok_or(Error::NotFound("school"))
+                let action = if closed {
+                    "school.close"
+                } else {
+                    "school.reopen"
+                };
+                let school = revised.remove(&code).ok_or(Error::NotFound("school"))?;
+                commit(Entry::new(caller, action).about(code), school)
+            })
+        })
+        .await
     }
 
     /// Gives a school a new code, in its own state or another. The old code stays as an alias.
     /// If this is interrupted, the same call finishes it.
     pub async fn recode(
-        &self,
+        self,
         caller: &Caller,
         code: SchoolCode,
         new_code: SchoolCode,
         district: Option<DistrictCode>,
     ) -> Result<School, Error> {
-        let old = self.school(caller.scope, code).await?;
+        let old = self.get(caller.scope, code).await?;
         if old.udise_code == new_code {
             return Ok(old);
         }
         if !caller.scope.holds_district(old.district_code) {
-            return Err(out_of_scope("udise_code"));
+            return Err(Error::out_of_scope("udise_code"));
         }
-        let new = match self.stored_school(new_code).await? {
+        let new = match self.stored(new_code).await? {
             Some(begun) if self.is_begun_copy(caller, &old, &begun).await? => begun,
             Some(_) => {
                 return Err(Error::Conflict(
                     Problem::error(
                         "already_exists",
-                        "Another school has had this code. Give an unused one.",
+                        message!(
+                            another_school_had_code,
+                            "Another school has had this code. Give an unused one."
+                        ),
                     )
                     .on("udise_code"),
                 ));
@@ -179,7 +194,7 @@ impl Registry {
                     profile,
                     ..
                 } = old.clone();
-                self.create_school(
+                self.create(
                     caller,
                     SchoolFields {
                         name: Some(name),
@@ -193,18 +208,20 @@ impl Registry {
                 .await?
             }
         };
-        for transfer in despite_races(|| self.hand_over(caller, old.udise_code, &new)).await? {
-            self.try_to_finish(transfer).await;
+        for transfer in self.hand_over(caller, old.udise_code, &new).await? {
+            self.transfers().try_to_finish(transfer).await;
         }
-        if let Err(error) = self.resume_teacher_moves(old.udise_code.state()).await {
-            tracing::warn!(%error, "a teacher's move must wait");
+        for kind in self.kinds {
+            if let Err(error) = kind.resume(&self, old.udise_code.state()).await {
+                tracing::warn!(kind = %kind.topic(), %error, "records that follow a school must wait");
+            }
         }
         Ok(new)
     }
 
     /// Whether `new` is what an interrupted recoding left. Many schools share a name, so it must also be empty.
     async fn is_begun_copy(
-        &self,
+        self,
         caller: &Caller,
         old: &School,
         new: &School,
@@ -224,50 +241,44 @@ impl Registry {
 
     /// Returns the moves to another state that are now under way.
     async fn hand_over(
-        &self,
+        self,
         caller: &Caller,
         code: SchoolCode,
         new: &School,
-    ) -> Result<Vec<crate::Transfer>, Error> {
-        let mut shard = self.shards.patient(code.state()).await?;
-        shard.allow(Duration::from_secs(120));
-        let transaction = begin(&mut shard).await?;
+    ) -> Result<Vec<Transfer>, Error> {
+        let begin = Begin::background(code.state()).allowing_seconds(120);
+        self.write(begin, |transaction| Box::pin(async move {
         let mut stored = lock(&transaction, &[code, new.udise_code]).await?;
         stored.retain(|locked, school| *locked == code && school.recoded_to.is_none());
-        let (old, stamp) = (
-            stored.get(&code).ok_or(Error::NotFound("school"))?,
-            Stamp::now(caller),
-        );
+        let old = stored.get(&code).ok_or(Error::NotFound("school"))?;
+let stamp = Stamp::now(caller);
         let mut moves = Vec::new();
         if code.state() == new.udise_code.state() {
-            self.follow_school(&transaction, stamp, old, new).await?;
+            self.move_students(&transaction, stamp, old, new).await?;
             let certified = "INSERT INTO certifications SELECT 'school:' || $2, year FROM certifications WHERE area = 'school:' || $1
                              ON CONFLICT DO NOTHING";
             transaction
                 .execute(certified, &[&code.as_str(), &new.udise_code.as_str()])
                 .await?;
         } else {
-            crate::teacher::send_all(&transaction, stamp, old, new).await?;
-            for student in self
-                .pupils(&transaction, code)
+
+            for student in self.students().pupils(&transaction, code)
                 .await?
                 .iter()
                 .filter(|student| student.status == Status::Active)
             {
-                let transfer = crate::Transfer {
+                let transfer = Transfer {
                     recode: true,
-                    ..crate::Transfer::new(stamp, student, Some(new), None)
+                    ..Transfer::new(stamp, student, Some(new), None)
                 };
                 moves.push(
-                    self.depart(&transaction, stamp, transfer, student, (old, new))
+                    self.transfers().depart(&transaction, stamp, transfer, student, (old, new))
                         .await?,
                 );
             }
         }
-        let mut revised = Schools::from([(
-            code,
-            School {
-                closed: true,
+        for kind in self.kinds { kind.follow_school(&transaction, stamp, old, new).await?; }
+let mut revised = SchoolMap::from([(code, School { closed: true,
                 recoded_to: Some(new.udise_code),
                 ..old.clone()
             },
@@ -276,7 +287,6 @@ impl Registry {
             .await?;
         let entry =
             Entry::new(caller, "school.recode").about(format!("{code} to {}", new.udise_code));
-        self.commit(transaction, code.state(), entry).await?;
-        Ok(moves)
+        commit(entry, moves)})).await
     }
 }

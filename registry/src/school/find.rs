@@ -1,25 +1,11 @@
 //! Listing schools: by area, name and gap, or by distance from a point.
 
-use panjika_model::{Invalid, SchoolCode, Scope, State, Values, Year, catalogue};
-use panjika_router::Shards;
+use panjika_model::{Gap, SchoolCode, Scope, State, Values, Year};
+use panjika_router::{AreaColumns, Page, Paging, Shards};
 use tokio_postgres::types::{Json, ToSql};
 
 use super::{School, select};
-use crate::record::Area;
-use crate::{Error, Page, Paging, Registry};
-
-/// Something that an open school is short of: a facility, `no_pupils`, `no_teacher` or `one_teacher`.
-#[derive(Clone, Copy)]
-pub struct Gap(&'static str);
-
-impl std::str::FromStr for Gap {
-    type Err = Invalid;
-
-    fn from_str(text: &str) -> Result<Self, Invalid> {
-        let mut gaps = catalogue::facilities().chain(["no_pupils", "no_teacher", "one_teacher"]);
-        gaps.find(|gap| *gap == text).map(Self).ok_or(Invalid::new("not_a_gap", "is not a gap. Write a facility, such as girls_toilets, or no_pupils, no_teacher or one_teacher."))
-    }
-}
+use crate::{Error, Schools};
 
 #[derive(Clone)]
 pub struct SchoolFilter {
@@ -48,12 +34,12 @@ impl SchoolFilter {
     }
 }
 
-/// Within about `$3` km of latitude `$4` and longitude `$5`. The box lets the index narrow them down.
+/// Within about `$1` km of latitude `$2` and longitude `$3`. The box lets the index narrow them down.
 const NEAR: &str = "profile ? 'latitude' AND NOT closed
     AND point((profile -> 'longitude')::float8, (profile -> 'latitude')::float8)
-        <@ box(point($5::float8 - $3::float8 / 85, $4::float8 - $3 / 110), point($5 + $3 / 85, $4 + $3 / 110))
-    ORDER BY ((profile -> 'latitude')::float8 - $4) ^ 2 + (((profile -> 'longitude')::float8 - $5) * cosd($4)) ^ 2
-    LIMIT $6";
+        <@ box(point($3::float8 - $1::float8 / 85, $2::float8 - $1 / 110), point($3 + $1 / 85, $2 + $1 / 110))
+    ORDER BY ((profile -> 'latitude')::float8 - $2) ^ 2 + (((profile -> 'longitude')::float8 - $3) * cosd($2)) ^ 2
+    LIMIT $4";
 
 /// Along the surface of the earth.
 fn kilometres(from: [f64; 2], to: [f64; 2]) -> f64 {
@@ -75,11 +61,11 @@ impl School {
     }
 }
 
-impl Registry {
+impl Schools<'_> {
     /// The schools in `scope` that pass the filter, by state and code. Also names the states
     /// that the page passed over because they are down, when the list spans several.
-    pub async fn schools(
-        &self,
+    pub async fn list(
+        self,
         scope: Scope,
         filter: &SchoolFilter,
         paging: &Paging,
@@ -96,7 +82,7 @@ impl Registry {
                 break;
             }
             let after = after.filter(|after| after.state() == state);
-            match self.schools_of(state, scope, filter, after, wanted).await {
+            match self.list_in(state, scope, filter, after, wanted).await {
                 Ok(schools) => found.extend(
                     schools
                         .into_iter()
@@ -109,29 +95,31 @@ impl Registry {
         Ok((paging.page(found), missing))
     }
 
-    async fn schools_of(
-        &self,
+    async fn list_in(
+        self,
         state: State,
         scope: Scope,
         filter: &SchoolFilter,
         after: Option<SchoolCode>,
         limit: i64,
     ) -> Result<Vec<School>, Error> {
-        let [own, asked] =
-            [scope, filter.area].map(|scope| scope.district().map(|code| code.to_string()));
-        let parameters: [&(dyn ToSql + Sync); 10] = [
+        let parameters: [&(dyn ToSql + Sync); 6] = [
             &after.as_ref().map_or("", SchoolCode::as_str),
-            &own,
-            &asked,
-            &scope.school().map(|code| code.to_string()),
             &limit,
             &filter.reported,
             &Year::current().start(),
             &filter.words(),
-            &filter.gap.map(|gap| gap.0),
             &Json(&filter.profile),
         ];
-        let list = concat!(select!("\n"), include_str!("list.sql"));
+        let [own, asked] = [scope, filter.area].map(|scope| AreaColumns::SCHOOLS.filter(scope));
+        let gap = filter.gap.map_or("true".into(), |gap| {
+            format!("NOT closed AND {}", self.gap_condition(gap))
+        });
+        // The list reads `schools`, which this narrows.
+        let list = &format!(
+            "WITH schools AS NOT MATERIALIZED (SELECT * FROM schools WHERE {own} AND {asked} AND {gap})\n{}",
+            include_str!("list.sql")
+        );
         // Going by statistics that a large upload has outdated, Postgres would test every school before
         // it sorts them, and read all the students for each. Only a name narrows them down first.
         let by_index = format!(
@@ -146,27 +134,34 @@ impl Registry {
         rows.iter().map(School::from_row).collect()
     }
 
+    fn gap_condition(&self, gap: Gap) -> String {
+        if let Some(condition) = self.kinds.iter().find_map(|kind| kind.gap_condition(gap)) {
+            return condition.into();
+        }
+        match gap.as_str() {
+            "no_pupils" => "NOT EXISTS (SELECT FROM students WHERE school_udise_code = udise_code AND status = 'active' OFFSET 0)".into(),
+            facility => format!(
+                "profile ->> '{facility}' IN ('0', 'false') AND ('{facility}', coalesce(profile ->> 'school_type', ''))
+                 NOT IN (('girls_toilets', 'boys'), ('boys_toilets', 'girls'))"
+            ),
+        }
+    }
+
     /// The open schools in scope nearest to a latitude and longitude, each with its distance.
-    pub async fn schools_near(
-        &self,
+    pub async fn near(
+        self,
         scope: Scope,
         point: [f64; 2],
         radius_km: f64,
         limit: u16,
     ) -> Result<(Vec<(School, f64)>, Vec<State>), Error> {
-        let near = format!("{} {} AND {NEAR}", select!("WHERE"), Area::HOLDS);
-        let (district, school) = (
-            scope.district().map(|code| code.to_string()),
-            scope.school().map(|code| code.to_string()),
+        let near = format!(
+            "{} {} AND {NEAR}",
+            select!("WHERE"),
+            AreaColumns::SCHOOLS.filter(scope)
         );
-        let parameters: [&(dyn ToSql + Sync); 6] = [
-            &district,
-            &school,
-            &radius_km,
-            &point[0],
-            &point[1],
-            &i64::from(limit),
-        ];
+        let parameters: [&(dyn ToSql + Sync); 4] =
+            [&radius_km, &point[0], &point[1], &i64::from(limit)];
         let (near, parameters) = (&near, &parameters);
         let ask = |state: State| async move {
             Ok(self

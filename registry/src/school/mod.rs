@@ -8,14 +8,17 @@ mod write;
 use std::collections::{HashMap, HashSet};
 
 use chrono::{DateTime, Utc};
-use panjika_model::{DistrictCode, Problem, Reach, SchoolCode, Scope, State, Values, Year};
+use panjika_model::{
+    DistrictCode, Problem, SchoolCode, Scope, State, Status, Student, Values, Year, message,
+};
 use panjika_router::{Columns, Transaction};
 use panjika_stream::event::{self, Change, change::Record};
 use tokio_postgres::Row;
 use tokio_postgres::types::Json;
 
-use crate::{Error, Registry, Status, Student};
-pub use find::{Gap, SchoolFilter};
+use crate::{Error, Schools};
+
+pub use find::SchoolFilter;
 pub use write::SchoolEdit;
 
 macro_rules! select {
@@ -39,12 +42,12 @@ pub struct School {
     pub created_at: DateTime<Utc>,
     pub updated_at: DateTime<Utc>,
     pub closed: bool,
-    pub(crate) recoded_to: Option<SchoolCode>,
+    pub recoded_to: Option<SchoolCode>,
     /// The years that it, its district or its state has certified. Known only once it is locked.
     pub(crate) certified: Vec<Year>,
 }
 
-pub(crate) type Schools = HashMap<SchoolCode, School>;
+pub type SchoolMap = HashMap<SchoolCode, School>;
 
 impl School {
     pub(crate) fn provisional(udise_code: SchoolCode, now: DateTime<Utc>) -> Self {
@@ -65,7 +68,7 @@ impl School {
         }
     }
 
-    pub(crate) fn is_within(&self, scope: Scope) -> bool {
+    pub fn is_within(&self, scope: Scope) -> bool {
         scope.holds_school(self.udise_code, self.district_code)
     }
 
@@ -73,22 +76,25 @@ impl School {
         if !self.certified.contains(&year) {
             return Ok(());
         }
-        let message = format!(
-            "This would change the figures of {year}, which are certified for school {}. Reopen that year first.",
-            self.udise_code
+        let message = message!(
+            year_certified,
+            "This would change the figures of {year}, which are certified for school {school}. Reopen that year first.",
+            year,
+            school = self.udise_code
         );
         Err(Problem::error("year_certified", message))
     }
 
-    pub(crate) fn place(&self) -> (SchoolCode, DistrictCode) {
+    pub fn place(&self) -> (SchoolCode, DistrictCode) {
         (self.udise_code, self.district_code)
     }
 
-    pub(crate) fn is_open(&self) -> Result<(), Problem> {
+    pub fn is_open(&self) -> Result<(), Problem> {
         if self.closed {
-            let message = format!(
-                "School {} is closed. Check the code, or have the district reopen it.",
-                self.udise_code
+            let message = message!(
+                school_closed,
+                "School {school} is closed. Check the code, or have the district reopen it.",
+                school = self.udise_code
             );
             return Err(Problem::error("school_closed", message));
         }
@@ -101,7 +107,11 @@ impl School {
         if year > Year::current().next() {
             return Err(Problem::error(
                 "bad_year",
-                format!("{year} is too far ahead. Give this year or the next."),
+                message!(
+                    too_far_ahead,
+                    "{year} is too far ahead. Give this year or the next.",
+                    year
+                ),
             )
             .on("academic_year"));
         }
@@ -127,18 +137,18 @@ impl School {
 
     fn from_row(row: &Row) -> Result<Self, Error> {
         Ok(Self {
-            udise_code: row.parsed(0)?,
-            name: row.try_get(1)?,
-            district_code: row.parsed(2)?,
-            block: row.try_get(3)?,
-            pincode: row.try_get(4)?,
-            profile: row.try_get::<_, Json<Values>>(11)?.0,
-            provisional: row.try_get(5)?,
-            data_version: row.try_get(6)?,
-            created_at: row.try_get(7)?,
-            updated_at: row.try_get(8)?,
-            closed: row.try_get(9)?,
-            recoded_to: row.parsed_or_null(10)?,
+            udise_code: row.parsed("udise_code")?,
+            name: row.try_get("name")?,
+            district_code: row.parsed("district_code")?,
+            block: row.try_get("block")?,
+            pincode: row.try_get("pincode")?,
+            profile: row.try_get::<_, Json<Values>>("profile")?.0,
+            provisional: row.try_get("provisional")?,
+            data_version: row.try_get("data_version")?,
+            created_at: row.try_get("created_at")?,
+            updated_at: row.try_get("updated_at")?,
+            closed: row.try_get("closed")?,
+            recoded_to: row.parsed_or_null("recoded_to")?,
             certified: Vec::new(),
         })
     }
@@ -163,10 +173,7 @@ impl School {
 }
 
 /// Reads schools and locks them, with their students, in an order that cannot deadlock.
-pub(crate) async fn lock(
-    transaction: &Transaction<'_>,
-    codes: &[SchoolCode],
-) -> Result<Schools, Error> {
+pub async fn lock(transaction: &Transaction<'_>, codes: &[SchoolCode]) -> Result<SchoolMap, Error> {
     let lock = transaction
         .prepare_cached(select!(
             "WHERE udise_code = ANY($1) ORDER BY udise_code FOR NO KEY UPDATE"
@@ -182,10 +189,7 @@ pub(crate) async fn lock(
     Ok(schools)
 }
 
-pub(crate) async fn lock_one(
-    transaction: &Transaction<'_>,
-    code: SchoolCode,
-) -> Result<School, Error> {
+pub async fn lock_one(transaction: &Transaction<'_>, code: SchoolCode) -> Result<School, Error> {
     lock(transaction, &[code])
         .await?
         .remove(&code)
@@ -195,7 +199,7 @@ pub(crate) async fn lock_one(
 /// A statement of its own, after the lock, so that it sees a certification that the lock waited for.
 pub(crate) async fn note_certified(
     transaction: &Transaction<'_>,
-    schools: &mut Schools,
+    schools: &mut SchoolMap,
 ) -> Result<(), Error> {
     let around = |school: &School| {
         [
@@ -208,12 +212,12 @@ pub(crate) async fn note_certified(
     let areas: Vec<String> = areas.iter().map(Scope::to_string).collect();
     let read = transaction
         .prepare_cached(
-            "SELECT area, array_agg(year) FROM certifications WHERE area = ANY($1) GROUP BY area",
+            "SELECT area, array_agg(year) AS years FROM certifications WHERE area = ANY($1) GROUP BY area",
         )
         .await?;
     let mut years = HashMap::<Scope, Vec<i16>>::new();
     for row in transaction.query(&read, &[&areas]).await? {
-        years.insert(row.parsed(0)?, row.try_get(1)?);
+        years.insert(row.parsed("area")?, row.try_get("years")?);
     }
     for school in schools.values_mut() {
         school.certified = around(school)
@@ -229,7 +233,7 @@ pub(crate) async fn note_certified(
 /// Writes new and changed schools. If another transaction has just created one, this loses the race.
 pub(crate) async fn save(
     transaction: &Transaction<'_>,
-    stored: &Schools,
+    stored: &SchoolMap,
     mut schools: Vec<&School>,
 ) -> Result<(), Error> {
     if schools.is_empty() {
@@ -272,13 +276,13 @@ pub(crate) async fn save(
     Ok(panjika_stream::append(transaction, changes.into_iter()).await?)
 }
 
-impl Registry {
+impl Schools<'_> {
     /// The school with this code, or with the code that has replaced it.
-    pub async fn school(&self, scope: Scope, code: SchoolCode) -> Result<School, Error> {
+    pub async fn get(self, scope: Scope, code: SchoolCode) -> Result<School, Error> {
         let mut code = code;
         // A new code is always one that no school has had, so aliases form no loop.
         loop {
-            let school = match self.stored_school(code).await {
+            let school = match self.stored(code).await {
                 // Another state is asked only in case the code is an alias. Its outage is not ours.
                 Err(_) if !scope.touches(code.state()) => None,
                 read => read?,
@@ -297,7 +301,7 @@ impl Registry {
         }
     }
 
-    async fn stored_school(&self, code: SchoolCode) -> Result<Option<School>, Error> {
+    pub(crate) async fn stored(self, code: SchoolCode) -> Result<Option<School>, Error> {
         let shard = self.shards.quick(code.state()).await?;
         let row = shard
             .query_opt(
@@ -312,7 +316,7 @@ impl Registry {
 
     /// A state's old codes, each with the code that replaced it.
     pub async fn aliases(
-        &self,
+        self,
         state: State,
     ) -> Result<HashMap<SchoolCode, SchoolCode>, panjika_router::Error> {
         let shard = self.shards.quick(state).await?;
@@ -325,37 +329,38 @@ impl Registry {
             .query(&aliases, &[])
             .await?
             .iter()
-            .map(|row| Ok((row.parsed(0)?, row.parsed(1)?)))
+            .map(|row| Ok((row.parsed("udise_code")?, row.parsed("recoded_to")?)))
             .collect()
     }
+}
 
-    /// Whether `area` lies inside `scope`. A school's district is that of its record.
-    pub async fn holds(&self, scope: Scope, area: Scope) -> Result<bool, Error> {
-        match area {
-            Scope::School(code) if !scope.holds_area(area) => {
-                match self.school(scope, code).await {
-                    Err(Error::NotFound(_)) => Ok(false),
-                    found => found.map(|_| true),
-                }
-            }
-            _ => Ok(scope.holds_area(area)),
-        }
-    }
-
-    pub async fn reach(&self, scope: Scope) -> Result<Reach, Error> {
-        let mut schools = HashSet::new();
-        if let Some(district) = scope.district() {
-            let shard = self.shards.quick(district.state()).await?;
-            for row in shard
-                .query(
-                    "SELECT udise_code FROM schools WHERE district_code = $1",
-                    &[&district.as_str()],
-                )
-                .await?
-            {
-                schools.insert(row.parsed(0)?);
-            }
-        }
-        Ok(Reach { scope, schools })
+/// The school, if the caller may write its records.
+pub fn writable(
+    schools: &SchoolMap,
+    scope: Scope,
+    code: Option<SchoolCode>,
+) -> Result<&School, Problem> {
+    let refuse = |problem: Problem| Err(problem.on("school_udise_code"));
+    match code.and_then(|code| schools.get(&code)) {
+        Some(school) if !school.is_within(scope) => Err(Problem::out_of_scope("school_udise_code")),
+        Some(School {
+            recoded_to: Some(new),
+            ..
+        }) => refuse(Problem::error(
+            "recoded",
+            message!(
+                school_recoded,
+                "This school's code is now {new}. Write that code.",
+                new
+            ),
+        )),
+        Some(school) => Ok(school),
+        None => refuse(Problem::error(
+            "unknown_school",
+            message!(
+                no_school_code_registered,
+                "No school with this code is registered. Check the code, or have the district register it."
+            ),
+        )),
     }
 }

@@ -1,10 +1,10 @@
 //! A school's profile: its rules, and what it adds to the figures.
 
-use panjika_model::{Problem, Stated, Topic, Values, catalogue};
+use panjika_model::{Problem, Stated, Topic, Values, catalogue, message};
 use panjika_stream::event::{Change, Share};
 
 use super::School;
-use crate::record::{breakdown, change, ones, share};
+use crate::figures::{breakdown, change, ones, share};
 
 pub(super) fn review(profile: &Values) -> Result<(), Problem> {
     if profile.contains_key("latitude") != profile.contains_key("longitude") {
@@ -15,7 +15,10 @@ pub(super) fn review(profile: &Values) -> Result<(), Problem> {
         };
         return Err(Problem::error(
             "required",
-            "A position needs a latitude and a longitude. Give both.",
+            message!(
+                position_needs_latitude_longitude,
+                "A position needs a latitude and a longitude. Give both."
+            ),
         )
         .on(absent));
     }
@@ -25,7 +28,10 @@ pub(super) fn review(profile: &Values) -> Result<(), Problem> {
     {
         Some((lowest, highest)) if lowest > highest => Err(Problem::error(
             "bad_value",
-            "The highest class is below the lowest. Correct one.",
+            message!(
+                highest_class_below_lowest,
+                "The highest class is below the lowest. Correct one."
+            ),
         )
         .on("highest_class")),
         _ => Ok(()),

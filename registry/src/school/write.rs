@@ -3,14 +3,12 @@
 use std::collections::hash_map::Entry;
 
 use chrono::{DateTime, Utc};
-use panjika_model::{Caller, Problem, SchoolCode, SchoolFields, Scope};
+use panjika_model::{Caller, Message, Problem, SchoolCode, SchoolFields, Scope, Stamp, message};
 use panjika_router::Transaction;
 
-use super::{School, Schools, lock, save};
-use crate::chunk::begin;
-use crate::error::despite_races;
-use crate::student::{Stamp, now};
-use crate::{Chunk, Error, Outcome, Registry, RowOutcome, district};
+use super::{School, lock, save};
+use crate::school::SchoolMap;
+use crate::{Begin, Chunk, Error, Outcome, RowOutcome, Schools, commit, district, rollback};
 
 /// Values to set, and the names of optional fields to empty.
 pub struct SchoolEdit {
@@ -25,7 +23,7 @@ fn revise(
     (fields, clear): (&SchoolFields, &[&str]),
     now: DateTime<Utc>,
 ) -> Result<School, RowOutcome> {
-    let refuse = |code, field, message: &str| {
+    let refuse = |code, field, message: Message| {
         RowOutcome::rejected(vec![Problem::error(code, message).on(field)])
     };
     let mut school = stored
@@ -33,8 +31,10 @@ fn revise(
         .unwrap_or_else(|| School::provisional(fields.udise_code, now));
     school.district_code = fields.district_code.unwrap_or(school.district_code);
     if school.district_code.state() != school.udise_code.state() {
-        let message =
-            "The district is in another state than the school's code. Correct one of them.";
+        let message = message!(
+            district_another_state_than_school,
+            "The district is in another state than the school's code. Correct one of them."
+        );
         return Err(refuse("wrong_state", "district_code", message));
     }
     let allowed = match stored {
@@ -51,7 +51,11 @@ fn revise(
         return Err(refuse(
             "recoded",
             "udise_code",
-            &format!("This school's code is now {new}. Write that code."),
+            message!(
+                school_recoded,
+                "This school's code is now {new}. Write that code.",
+                new
+            ),
         ));
     }
     match &fields.name {
@@ -60,7 +64,7 @@ fn revise(
             return Err(refuse(
                 "required",
                 "name",
-                "A school needs a name. Fill it in.",
+                message!(school_needs_name, "A school needs a name. Fill it in."),
             ));
         }
         None => {}
@@ -78,37 +82,32 @@ fn revise(
     Ok(school)
 }
 
-impl Registry {
-    pub async fn create_school(
-        &self,
-        caller: &Caller,
-        fields: SchoolFields,
-    ) -> Result<School, Error> {
+impl Schools<'_> {
+    pub async fn create(self, caller: &Caller, fields: SchoolFields) -> Result<School, Error> {
         let edit = SchoolEdit {
             set: fields,
             clear: Vec::new(),
         };
         if !caller.scope.touches(edit.set.udise_code.state()) {
-            return Err(Error::refused(
-                RowOutcome::out_of_scope("udise_code").problems,
-            ));
+            return Err(Error::out_of_scope("udise_code"));
         }
-        despite_races(|| {
-            self.write_school(caller, &edit, |stored| match stored {
-                Some(stored) if stored.is_within(caller.scope) => {
-                    let message = "A school with this code exists. Update it instead.";
-                    Err(Error::Conflict(
-                        Problem::error("already_exists", message).on("udise_code"),
-                    ))
-                }
-                _ => Ok(()),
-            })
+        self.write_school(caller, &edit, |stored| match stored {
+            Some(stored) if stored.is_within(caller.scope) => {
+                let message = message!(
+                    school_code_exists,
+                    "A school with this code exists. Update it instead."
+                );
+                Err(Error::Conflict(
+                    Problem::error("already_exists", message).on("udise_code"),
+                ))
+            }
+            _ => Ok(()),
         })
         .await
     }
 
-    pub async fn edit_school(
-        &self,
+    pub async fn edit(
+        self,
         caller: &Caller,
         edit: &SchoolEdit,
         seen: Option<i32>,
@@ -116,64 +115,60 @@ impl Registry {
         if !caller.scope.touches(edit.set.udise_code.state()) {
             return Err(Error::NotFound("school"));
         }
-        despite_races(|| {
-            self.write_school(caller, edit, |stored| {
-                let stored = stored
-                    .filter(|stored| stored.is_within(caller.scope))
-                    .ok_or(Error::NotFound("school"))?;
-                Error::unless_current(seen, stored.data_version)
-            })
+        self.write_school(caller, edit, |stored| {
+            let stored = stored
+                .filter(|stored| stored.is_within(caller.scope))
+                .ok_or(Error::NotFound("school"))?;
+            Error::unless_current(seen, stored.data_version)
         })
         .await
     }
 
     async fn write_school(
-        &self,
+        self,
         caller: &Caller,
         edit: &SchoolEdit,
-        check: impl Fn(Option<&School>) -> Result<(), Error>,
+        check: impl Fn(Option<&School>) -> Result<(), Error> + Sync,
     ) -> Result<School, Error> {
         let code = edit.set.udise_code;
-        let mut shard = self.shards.quick(code.state()).await?;
-        let transaction = begin(&mut shard).await?;
-        let stored = lock(&transaction, &[code]).await?;
-        check(stored.get(&code))?;
-        let stamp = Stamp {
-            caller,
-            upload: None,
-            at: now(),
-        };
-        let school = revise(
-            caller.scope,
-            stored.get(&code),
-            (&edit.set, &edit.clear),
-            stamp.at,
-        )
-        .map_err(|refusal| Error::refused(refusal.problems))?;
-        let mut revised = Schools::from([(code, school)]);
-        self.save_schools(&transaction, stamp, &stored, &mut revised)
-            .await?;
-        let action = if stored.is_empty() {
-            "school.create"
-        } else {
-            "school.edit"
-        };
-        self.commit(
-            transaction,
-            code.state(),
-            panjika_access::Entry::new(caller, action).about(code),
-        )
-        .await?;
-        Ok(revised.remove(&code).expect("inserted above"))
+        let check = &check;
+        self.write(Begin::interactive(code.state()), |transaction| {
+            Box::pin(async move {
+                let stored = lock(&transaction, &[code]).await?;
+                check(stored.get(&code))?;
+                let stamp = Stamp::now(caller);
+                let school = revise(
+                    caller.scope,
+                    stored.get(&code),
+                    (&edit.set, &edit.clear),
+                    stamp.at,
+                )
+                .map_err(|refusal| Error::refused(refusal.problems))?;
+                let mut revised = SchoolMap::from([(code, school)]);
+                self.save_schools(&transaction, stamp, &stored, &mut revised)
+                    .await?;
+                let action = if stored.is_empty() {
+                    "school.create"
+                } else {
+                    "school.edit"
+                };
+                let school = revised.remove(&code).expect("inserted above");
+                commit(
+                    panjika_access::Entry::new(caller, action).about(code),
+                    school,
+                )
+            })
+        })
+        .await
     }
 
     /// Saves those of `revised` that differ from `stored`. Students follow their school's district.
     pub(super) async fn save_schools(
-        &self,
+        self,
         transaction: &Transaction<'_>,
         stamp: Stamp<'_>,
-        stored: &Schools,
-        revised: &mut Schools,
+        stored: &SchoolMap,
+        revised: &mut SchoolMap,
     ) -> Result<(), Error> {
         let mut changed = Vec::new();
         for school in revised.values_mut() {
@@ -182,7 +177,7 @@ impl Registry {
                 Some(before) => {
                     (school.data_version, school.updated_at) = (before.data_version + 1, stamp.at);
                     if before.district_code != school.district_code {
-                        self.follow_school(transaction, stamp, before, school)
+                        self.move_students(transaction, stamp, before, school)
                             .await?;
                     }
                 }
@@ -193,59 +188,49 @@ impl Registry {
         save(transaction, stored, changed).await
     }
 
-    pub async fn load_schools(
-        &self,
+    pub async fn load(
+        self,
         chunk: Chunk<'_>,
         rows: &[&SchoolFields],
     ) -> Result<Vec<RowOutcome>, Error> {
-        despite_races(|| self.try_load_schools(chunk, rows)).await
-    }
-
-    async fn try_load_schools(
-        &self,
-        chunk: Chunk<'_>,
-        rows: &[&SchoolFields],
-    ) -> Result<Vec<RowOutcome>, Error> {
-        let mut shard = self.shards.patient(chunk.state).await?;
-        let names = district::Names::new(district::all(&shard).await?);
-        let transaction = begin(&mut shard).await?;
-        let codes: Vec<SchoolCode> = rows.iter().map(|row| row.udise_code).collect();
-        let stored = lock(&transaction, &codes).await?;
-        if let Some(outcomes) = self.recall(&transaction, chunk).await? {
-            return Ok(outcomes);
-        }
-        let stamp = Stamp {
-            caller: chunk.caller,
-            upload: Some(chunk.upload),
-            at: now(),
-        };
-        let mut revised = stored.clone();
-        let mut outcomes: Vec<RowOutcome> = rows
-            .iter()
-            .map(|row| load_row(stamp, &names, &mut revised, (*row).clone()))
-            .collect();
-        for (code, outcome) in codes.iter().zip(&mut outcomes) {
-            if let (Some(before), Some(after)) = (stored.get(code), revised.get(code))
-                && before.district_code != after.district_code
-                && let Err(problem) = self.movable(&transaction, before, after).await?
-            {
-                *outcome = RowOutcome::rejected(vec![problem.on("district_code")]);
-                revised.insert(*code, before.clone());
-            }
-        }
-        if !chunk.dry_run {
-            self.save_schools(&transaction, stamp, &stored, &mut revised)
-                .await?;
-        }
-        self.finish(transaction, chunk, &outcomes).await?;
-        Ok(outcomes)
+        self.write(Begin::background(chunk.state), |transaction| {
+            Box::pin(async move {
+                let names = district::Names::new(district::all(transaction.client()).await?);
+                let codes: Vec<SchoolCode> = rows.iter().map(|row| row.udise_code).collect();
+                let stored = lock(&transaction, &codes).await?;
+                if let Some(outcomes) = chunk.stored_outcomes(&transaction).await? {
+                    return rollback(outcomes);
+                }
+                let stamp = chunk.stamp();
+                let mut revised = stored.clone();
+                let mut outcomes: Vec<RowOutcome> = rows
+                    .iter()
+                    .map(|row| load_row(stamp, &names, &mut revised, (*row).clone()))
+                    .collect();
+                for (code, outcome) in codes.iter().zip(&mut outcomes) {
+                    if let (Some(before), Some(after)) = (stored.get(code), revised.get(code))
+                        && before.district_code != after.district_code
+                        && let Err(problem) = self.movable(&transaction, before, after).await?
+                    {
+                        *outcome = RowOutcome::rejected(vec![problem.on("district_code")]);
+                        revised.insert(*code, before.clone());
+                    }
+                }
+                if !chunk.dry_run {
+                    self.save_schools(&transaction, stamp, &stored, &mut revised)
+                        .await?;
+                }
+                chunk.finish(&transaction, outcomes).await
+            })
+        })
+        .await
     }
 }
 
 fn load_row(
     stamp: Stamp<'_>,
     names: &district::Names,
-    schools: &mut Schools,
+    schools: &mut SchoolMap,
     mut row: SchoolFields,
 ) -> RowOutcome {
     let stored = schools.get(&row.udise_code);
@@ -256,11 +241,13 @@ fn load_row(
         });
         row.district_code = names.find(name, likely);
         if row.district_code.is_none() {
-            let message = format!(
-                "\"{}\" is not in {}'s list of districts, so the school is under district {likely}. \
+            let message = message!(
+                district_not_listed,
+                "\"{name}\" is not in {state}'s list of districts, so the school is under district {likely}. \
                  If that is wrong, upload the districts and then this file again.",
-                panjika_model::text::redact(name),
-                likely.state().name(),
+                name = panjika_model::text::redact(name),
+                state = likely.state().name(),
+                likely,
             );
             problems.push(Problem::warning("unknown_district", message).on("district_name"));
         }
@@ -277,9 +264,7 @@ fn load_row(
     };
     entry.insert_entry(school);
     RowOutcome {
-        id: None,
-        outcome,
-        pen: None,
         problems,
+        ..RowOutcome::new(outcome)
     }
 }

@@ -1,7 +1,6 @@
--- Follows a column list. Every record that some row of a chunk could be about, found as a set.
+-- A condition for every record that some row of a chunk could be about, found as a set.
 -- The limits bound the work when a school gives hundreds of children one number or one name.
- FROM students
-WHERE ctid = ANY (ARRAY(
+ ctid = ANY (ARRAY(
     SELECT ctid FROM students WHERE pen = ANY($1)
     UNION ALL
     SELECT ctid FROM students WHERE udise_pen = ANY($2)

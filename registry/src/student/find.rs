@@ -1,20 +1,11 @@
 //! Finding a student by an id, wherever the record has moved and whatever it was merged into.
 
-use panjika_model::{ApaarId, Invalid, Pen, Scope, State, UdisePen};
+use panjika_model::{ApaarId, Invalid, Pen, Scope, State, Status, Student, UdisePen, message};
 use panjika_router::{Columns, Database, Shards, Transaction};
 
-use super::table::columns;
-use super::{Status, Student};
-use crate::{Error, Registry};
+use super::select;
+use crate::{Error, Students};
 
-const BY_PENS: &str = concat!("SELECT ", columns!(), " FROM students WHERE pen = ANY($1)");
-pub(super) const BY_PEN: &str = concat!("SELECT ", columns!(), " FROM students WHERE pen = $1");
-const BY_UDISE_PEN: &str = concat!("SELECT ", columns!(), " FROM students WHERE udise_pen = $1");
-const BY_APAAR_ID: &str = concat!(
-    "SELECT ",
-    columns!(),
-    " FROM students WHERE apaar_id = $1 LIMIT 100"
-);
 /// The longest chain of merges that is followed.
 const MERGES: usize = 10;
 
@@ -62,23 +53,23 @@ fn unerased(student: Student) -> Result<Student, Error> {
     }
 }
 
-impl Registry {
+impl Students<'_> {
     async fn ask(
-        &self,
+        self,
         state: State,
-        query: &str,
+        condition: &str,
         key: &str,
     ) -> Result<Vec<Student>, panjika_router::Error> {
         let shard = self.shards.quick(state).await?;
         self.decode_all(
             &shard
-                .query(&shard.prepare_cached(query).await?, &[&key])
+                .query(&shard.prepare_cached(&select(condition)).await?, &[&key])
                 .await?,
         )
     }
 
     /// The record on its PEN's own shard, or one hop from it.
-    pub(crate) async fn locate(&self, pen: Pen) -> Result<Option<Student>, panjika_router::Error> {
+    pub async fn locate(self, pen: Pen) -> Result<Option<Student>, panjika_router::Error> {
         match self.on_shard(pen.state(), pen).await? {
             // Boxed, as are the other rare paths here, or every lookup would carry room for them.
             None => Box::pin(self.follow_pointer(pen)).await,
@@ -86,7 +77,7 @@ impl Registry {
         }
     }
 
-    async fn follow_pointer(&self, pen: Pen) -> Result<Option<Student>, panjika_router::Error> {
+    async fn follow_pointer(self, pen: Pen) -> Result<Option<Student>, panjika_router::Error> {
         let mut followed = None;
         loop {
             let home = self.shards.quick(pen.state()).await?;
@@ -97,7 +88,10 @@ impl Registry {
             drop(home);
             let pointer = pointer
                 .map(|row| {
-                    Ok::<(State, i32), panjika_router::Error>((row.parsed(0)?, row.try_get(1)?))
+                    Ok::<(State, i32), panjika_router::Error>((
+                        row.parsed("state")?,
+                        row.try_get("data_version")?,
+                    ))
                 })
                 .transpose()?;
             // A miss is final only if the pointer has not changed: the record may have just moved on.
@@ -112,8 +106,8 @@ impl Registry {
     }
 
     /// The records with the id in the states of `scope`, and the states that could not be asked.
-    async fn records(&self, scope: Scope, id: Identifier) -> Result<Found, Error> {
-        let (query, key) = match &id {
+    async fn with_id(self, scope: Scope, id: Identifier) -> Result<Found, Error> {
+        let (condition, key) = match &id {
             Identifier::Pen(pen) => {
                 let found = match scope.state() {
                     Some(state) => self.on_shard(state, *pen).await?,
@@ -121,13 +115,13 @@ impl Registry {
                 };
                 return Ok((found.into_iter().collect(), Vec::new()));
             }
-            Identifier::UdisePen(id) => (BY_UDISE_PEN, id.as_str()),
-            Identifier::ApaarId(id) => (BY_APAAR_ID, id.as_str()),
+            Identifier::UdisePen(id) => ("udise_pen = $1", id.as_str()),
+            Identifier::ApaarId(id) => ("apaar_id = $1 LIMIT 100", id.as_str()),
         };
         Ok(match scope.state() {
-            Some(state) => (Box::pin(self.ask(state, query, key)).await?, Vec::new()),
+            Some(state) => (Box::pin(self.ask(state, condition, key)).await?, Vec::new()),
             None => Box::pin(Shards::ask_each(State::all(), |state| {
-                self.ask(state, query, key)
+                self.ask(state, condition, key)
             }))
             .await
             .map(|(found, missing)| (found.concat(), missing))?,
@@ -135,24 +129,24 @@ impl Registry {
     }
 
     /// The very record that has the id, merged or not. Writes go by this.
-    pub(crate) async fn record(&self, scope: Scope, id: Identifier) -> Result<Student, Error> {
+    pub(crate) async fn record(self, scope: Scope, id: Identifier) -> Result<Student, Error> {
         unerased(self.record_or_erased(scope, id).await?)
     }
 
     pub(crate) async fn record_or_erased(
-        &self,
+        self,
         scope: Scope,
         id: Identifier,
     ) -> Result<Student, Error> {
-        let (mut found, missing) = self.records(scope, id).await?;
+        let (mut found, missing) = self.with_id(scope, id).await?;
         found.retain(|student| student.is_within(scope));
         best((found, missing))
     }
 
     /// The children in scope who have the id, and the states that could not be asked. A merged
     /// record gives way to the one that was kept, if that is in scope.
-    pub async fn find_students(&self, scope: Scope, id: Identifier) -> Result<Found, Error> {
-        let (mut records, missing) = self.records(scope, id).await?;
+    pub async fn find(self, scope: Scope, id: Identifier) -> Result<Found, Error> {
+        let (mut records, missing) = self.with_id(scope, id).await?;
         if let (Identifier::Pen(pen), Some(_), true) = (id, scope.state(), records.is_empty()) {
             // It may have been merged, in another state, into a record here. That state's outage is not ours.
             records.extend(Box::pin(self.locate(pen)).await.ok().flatten());
@@ -178,33 +172,33 @@ impl Registry {
         Ok((found, missing))
     }
 
-    pub async fn student(&self, scope: Scope, id: Identifier) -> Result<Student, Error> {
-        unerased(best(self.find_students(scope, id).await?)?)
+    pub async fn get(self, scope: Scope, id: Identifier) -> Result<Student, Error> {
+        unerased(best(self.find(scope, id).await?)?)
     }
 
     /// Those of `pens` that are on this shard and in scope.
-    pub async fn students_by_pen(
-        &self,
+    pub async fn by_pen(
+        self,
         scope: Scope,
         state: State,
         pens: &[&str],
     ) -> Result<Vec<Student>, panjika_router::Error> {
         let shard = self.shards.quick(state).await?;
-        let query = shard.prepare_cached(BY_PENS).await?;
+        let query = shard.prepare_cached(&select("pen = ANY($1)")).await?;
         let mut found = self.decode_all(&shard.query(&query, &[&pens]).await?)?;
         found.retain(|student| student.is_within(scope));
         Ok(found)
     }
 
     /// Reads a record again under its school's lock. It may have gone since it was first found.
-    pub(crate) async fn reread(
-        &self,
+    pub async fn reread(
+        self,
         transaction: &Transaction<'_>,
         found: &Student,
     ) -> Result<Student, Error> {
         let row = transaction
             .query_opt(
-                &transaction.prepare_cached(BY_PEN).await?,
+                &transaction.prepare_cached(&select("pen = $1")).await?,
                 &[&found.pen.as_str()],
             )
             .await?;
@@ -217,22 +211,21 @@ impl Registry {
             .ok_or_else(|| {
                 Error::conflict(
                     "just_moved",
-                    "The child's school or district has just changed. Read the record again.",
+                    message!(
+                        child_school_district_just_changed,
+                        "The child's school or district has just changed. Read the record again."
+                    ),
                 )
             })
     }
 
     /// All the records at a school, whatever their status.
     pub(crate) async fn pupils(
-        &self,
+        self,
         transaction: &Transaction<'_>,
         school: panjika_model::SchoolCode,
     ) -> Result<Vec<Student>, Error> {
-        let pupils = concat!(
-            "SELECT ",
-            columns!(),
-            " FROM students WHERE school_udise_code = $1 ORDER BY current_class, full_name, pen"
-        );
+        let pupils = &select("school_udise_code = $1 ORDER BY current_class, full_name, pen");
         Ok(self.decode_all(
             &transaction
                 .query(
@@ -241,5 +234,21 @@ impl Registry {
                 )
                 .await?,
         )?)
+    }
+
+    /// Whether any shard has the record. A shard that is down may, so that is an error.
+    pub async fn exists(self, pen: Pen) -> Result<bool, Error> {
+        if self.locate(pen).await?.is_some() {
+            return Ok(true);
+        }
+        match Shards::ask_each(State::all(), |state| self.on_shard(state, pen)).await? {
+            (found, _) if found.iter().any(Option::is_some) => Ok(true),
+            (_, missing) if missing.is_empty() => Ok(false),
+            (_, missing) => Err(panjika_router::Error::Unavailable {
+                database: missing[0].into(),
+                reason: "it may hold a record".into(),
+            }
+            .into()),
+        }
     }
 }

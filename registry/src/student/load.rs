@@ -3,31 +3,36 @@
 use std::collections::{HashMap, HashSet};
 
 use panjika_access::ShardKeys;
-use panjika_model::{Pen, SchoolCode, StudentFields, UdisePen};
-use panjika_router::{Client, Columns, Transaction};
+use panjika_model::{Pen, SchoolCode, Student, StudentFields, UdisePen};
+use panjika_router::{Columns, Transaction};
 
-use super::table::columns;
-use super::{Stamp, Student, now};
-use crate::chunk::begin;
-use crate::error::despite_races;
+use super::{columns, select};
 use crate::matching::{Entry, Progress, Roll, RowKeys};
-use crate::school::{self, Schools};
-use crate::{Chunk, Error, Outcome, Registry, RowOutcome, School};
+use crate::school::SchoolMap;
+use crate::{
+    Begin, Chunk, Ending, Error, Outcome, RowOutcome, School, Students, Writing, rollback, school,
+};
 
 /// The year in the PENs that a dry run pretends to issue.
 const NO_YEAR: u16 = 0;
 
-impl Registry {
+impl Students<'_> {
     /// Loads rows, given with their row numbers. A state's chunks go in the file's order, with the
     /// same `progress`. A row belongs to its school's state or, with no school, to its PEN's.
-    pub async fn load_students(
-        &self,
+    pub async fn load(
+        self,
         chunk: Chunk<'_>,
         rows: &[(u32, &StudentFields, &RowKeys)],
         progress: &mut Progress,
     ) -> Result<Vec<RowOutcome>, Error> {
         let seen = &*progress;
-        let mut outcomes = despite_races(|| self.try_load_students(chunk, rows, seen)).await?;
+        let pens = if chunk.dry_run { 0 } else { rows.len() };
+        let begin = Begin::background(chunk.state).reserving_pens(pens);
+        let mut outcomes = self
+            .write(begin, |transaction| {
+                Box::pin(self.load_chunk(transaction, chunk, rows, seen))
+            })
+            .await?;
         for ((row, ..), outcome) in rows.iter().zip(&mut outcomes) {
             progress.note(*row, outcome);
             outcome.pen.take_if(|pen| pen.year() == NO_YEAR);
@@ -35,14 +40,14 @@ impl Registry {
         Ok(outcomes)
     }
 
-    async fn try_load_students(
-        &self,
+    async fn load_chunk(
+        self,
+        mut transaction: Writing<'_, '_>,
         chunk: Chunk<'_>,
         rows: &[(u32, &StudentFields, &RowKeys)],
         progress: &Progress,
-    ) -> Result<Vec<RowOutcome>, Error> {
-        let mut shard = self.shards.patient(chunk.state).await?;
-        let enrolled = schools_by_pen(&shard, rows).await?;
+    ) -> Result<Ending<Vec<RowOutcome>>, Error> {
+        let enrolled = schools_by_pen(&transaction, rows).await?;
         let entries: Vec<Entry<'_>> = rows
             .iter()
             .map(|&(row, fields, keys)| {
@@ -58,22 +63,17 @@ impl Registry {
                     .map(move |serial| Pen::new(chunk.state, NO_YEAR, serial)),
             )
         } else {
-            Box::new(self.reserve(&shard, chunk.state, rows.len()).await?)
+            Box::new(transaction.take_pens())
         };
 
-        let transaction = begin(&mut shard).await?;
         let mut codes: Vec<SchoolCode> = entries.iter().filter_map(|entry| entry.school).collect();
         codes.sort_unstable();
         codes.dedup();
         let mut schools = school::lock(&transaction, &codes).await?;
-        if let Some(outcomes) = self.recall(&transaction, chunk).await? {
-            return Ok(outcomes);
+        if let Some(outcomes) = chunk.stored_outcomes(&transaction).await? {
+            return rollback(outcomes);
         }
-        let stamp = Stamp {
-            caller: chunk.caller,
-            upload: Some(chunk.upload),
-            at: now(),
-        };
+        let stamp = chunk.stamp();
         codes.retain(|code| {
             chunk.register_schools
                 && !schools.contains_key(code)
@@ -94,30 +94,27 @@ impl Registry {
         let outcomes = roll.settle(&entries, (&schools, chunk.year), progress, &mut pens, stamp);
         if chunk.dry_run {
             progress.keep_roll(roll);
-            transaction.rollback().await?;
-            return Ok(outcomes);
+            return rollback(outcomes);
         }
         school::save(
             &transaction,
-            &Schools::new(),
+            &SchoolMap::new(),
             newly_attended(&schools, &codes, &entries, &outcomes),
         )
         .await?;
         let saving = self.start_saving(&transaction, &roll.writes()).await?;
         // Whatever can be done while Postgres works through the rows does not hold up the next chunk.
         drop((roll, entries));
-        tokio::try_join!(
+        let ((), ending) = tokio::try_join!(
             saving.finish(&transaction),
-            self.record_outcomes(&transaction, chunk, &outcomes)
+            chunk.finish(&transaction, outcomes)
         )?;
-        self.commit_chunk(transaction, chunk, outcomes.len())
-            .await?;
-        Ok(outcomes)
+        Ok(ending)
     }
 
     /// Adds the records that the rows could be about, and those who have left the rows' schools.
     pub(super) async fn fill(
-        &self,
+        self,
         roll: &mut Roll,
         transaction: &Transaction<'_>,
         entries: &[Entry<'_>],
@@ -137,14 +134,13 @@ impl Registry {
     }
 
     async fn departed(
-        &self,
+        self,
         transaction: &Transaction<'_>,
         entries: &[Entry<'_>],
     ) -> Result<Vec<Student>, Error> {
-        let departed = concat!(
-            "SELECT ",
-            columns!(),
-            " FROM departures WHERE school_udise_code = ANY($1)"
+        let departed = &format!(
+            "SELECT {} FROM departures WHERE school_udise_code = ANY($1)",
+            columns()
         );
         let departed = transaction.prepare_cached(departed).await?;
         let rows = transaction.query(&departed, &[&codes_of(entries)]).await?;
@@ -152,19 +148,14 @@ impl Registry {
     }
 
     async fn candidates(
-        &self,
+        self,
         transaction: &Transaction<'_>,
         entries: &[Entry<'_>],
         keys: &ShardKeys,
         attended: &HashSet<SchoolCode>,
     ) -> Result<Vec<Student>, Error> {
         let query = transaction
-            .prepare_cached(concat!(
-                "SELECT ",
-                columns!(),
-                "\n",
-                include_str!("candidates.sql")
-            ))
+            .prepare_cached(&select(include_str!("candidates.sql")))
             .await?;
         let pens: Vec<&str> = entries
             .iter()
@@ -236,12 +227,12 @@ async fn attended(
             &[&codes_of(entries)],
         )
         .await?;
-    rows.iter().map(|row| Ok(row.parsed(0)?)).collect()
+    rows.iter().map(|row| Ok(row.parsed("code")?)).collect()
 }
 
 /// The schools of the rows that give a PEN and no school.
 async fn schools_by_pen(
-    shard: &Client,
+    shard: &Transaction<'_>,
     rows: &[(u32, &StudentFields, &RowKeys)],
 ) -> Result<HashMap<Pen, SchoolCode>, Error> {
     let unplaced = rows
@@ -260,13 +251,13 @@ async fn schools_by_pen(
         )
         .await?;
     rows.iter()
-        .map(|row| Ok((row.parsed(0)?, row.parsed(1)?)))
+        .map(|row| Ok((row.parsed("pen")?, row.parsed("school_udise_code")?)))
         .collect()
 }
 
 /// Those of the `unknown` schools, which are sorted, that got a student. A refused row registers nothing.
 fn newly_attended<'a>(
-    schools: &'a Schools,
+    schools: &'a SchoolMap,
     unknown: &[SchoolCode],
     entries: &[Entry<'_>],
     outcomes: &[RowOutcome],

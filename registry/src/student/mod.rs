@@ -1,5 +1,6 @@
-//! A student's record, and how given fields are written into it.
+//! Reading and writing students.
 
+mod columns;
 mod find;
 mod load;
 mod name_keys;
@@ -8,22 +9,28 @@ mod table;
 mod together;
 mod write;
 
-use std::fmt::Write as _;
-
 use panjika_access::Vault;
-use panjika_model::{Category, Pen, Rupees, StudentFields, Year};
+use panjika_model::{
+    Category, Pen, Rupees, Stamp, Status, StoredAadhaar, Student, StudentFields, Year,
+};
 use panjika_stream::event;
 
 use crate::School;
 
 pub use find::Identifier;
 pub(crate) use name_keys::NameKeys;
-pub use panjika_model::{Previous, Status, StoredAadhaar, Student};
-pub(crate) use panjika_model::{Stamp, now};
+
+pub(crate) use columns::columns;
 pub use read::{Sort, StudentFilter};
-pub(crate) use table::{Write, columns, remove};
+pub(crate) use table::Write;
+pub use table::remove;
 pub(crate) use together::Unsent;
 pub use write::{Edit, Idempotency};
+
+/// A query for the students that meet an SQL condition.
+fn select(condition: &str) -> String {
+    format!("SELECT {} FROM students WHERE {condition}", columns())
+}
 
 pub(crate) fn stored_aadhaar(fields: &StudentFields, vault: &Vault) -> Option<StoredAadhaar> {
     fields.aadhaar.map(|aadhaar| StoredAadhaar {
@@ -64,30 +71,20 @@ pub(crate) fn counted(student: &Student) -> Option<event::Student> {
     (student.status == Status::Active).then(|| event::Student {
         full_name: String::new(),
         date_of_birth: String::new(),
-        ..event(student, None)
+        ..event(student)
     })
 }
 
-/// What consumers are told of the record. The texts of a `spent` event are reused.
-pub(crate) fn event(student: &Student, spent: Option<event::Student>) -> event::Student {
-    let refill = |mut room: String, text: &str| {
-        text.clone_into(&mut room);
-        room
-    };
-    let mut spent = spent.unwrap_or_default();
-    spent.date_of_birth.clear();
-    write!(spent.date_of_birth, "{}", student.date_of_birth).expect("a String has room");
+/// What consumers are told of the record. A field goes here only by a change to the event schema.
+fn event(student: &Student) -> event::Student {
     event::Student {
-        status: refill(spent.status, student.status.as_str()),
-        full_name: refill(spent.full_name, &student.full_name),
-        date_of_birth: spent.date_of_birth,
-        gender: refill(spent.gender, student.gender.as_str()),
-        category: refill(
-            spent.category,
-            student.category.map_or("", Category::as_str),
-        ),
-        school_udise_code: refill(spent.school_udise_code, student.school_udise_code.as_str()),
-        district_code: refill(spent.district_code, student.district_code.as_str()),
+        status: student.status.as_str().into(),
+        full_name: student.full_name.clone(),
+        date_of_birth: student.date_of_birth.to_string(),
+        gender: student.gender.as_str().into(),
+        category: student.category.map_or("", Category::as_str).into(),
+        school_udise_code: student.school_udise_code.as_str().into(),
+        district_code: student.district_code.as_str().into(),
         current_class: student.current_class.number().into(),
         cwsn: student.cwsn == Some(true),
         midday_meal: student.midday_meal == Some(true),

@@ -2,15 +2,16 @@
 
 use std::time::Duration;
 
-use panjika_model::{Category, Class, DistrictCode, Gender, Invalid, SchoolCode, Scope};
+use panjika_model::{Category, Class, Gender, Invalid, Pen, SchoolCode, Scope, Status, Student};
+use panjika_router::{AreaColumns, Page, Paging};
 
-use super::table::columns;
-use super::{Identifier, Status, Student};
-use crate::{Error, Page, Paging, Registry};
+use super::Identifier;
+use super::{columns, select};
+use crate::{Error, Students};
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Sort {
-    /// A place in `SORTS`.
+    /// An index into `SORTS`.
     by: usize,
     descending: bool,
 }
@@ -58,15 +59,30 @@ pub struct StudentFilter {
     pub cwsn: Option<bool>,
 }
 
-impl Registry {
-    pub async fn students(
-        &self,
+impl StudentFilter {
+    /// The children who are enrolled in a school, or in one of its classes or sections.
+    pub fn enrolled(school: SchoolCode, class: Option<Class>, section: Option<String>) -> Self {
+        Self {
+            school,
+            status: Status::Active,
+            class,
+            section,
+            gender: None,
+            category: None,
+            cwsn: None,
+        }
+    }
+}
+
+impl Students<'_> {
+    pub async fn list(
+        self,
         scope: Scope,
         filter: &StudentFilter,
         sort: Sort,
         paging: &Paging,
     ) -> Result<Page<Student>, Error> {
-        let school = self.school(scope, filter.school).await?.udise_code;
+        let school = self.schools().get(scope, filter.school).await?.udise_code;
         let (after_key, after_pen) = paging.after::<(String, String)>()?.unzip();
         let (beyond, direction) = if sort.descending {
             ("<", "DESC")
@@ -85,7 +101,7 @@ impl Registry {
                  AND ($8::text IS NULL OR (sort_key, pen) {beyond} ($8, $9))
                ORDER BY sort_key {direction}, pen {direction}
                LIMIT $10"#,
-            columns = columns!(),
+            columns = columns(),
             key = SORTS[sort.by].1,
         );
         let shard = self.shards.quick(school.state()).await?;
@@ -118,54 +134,42 @@ impl Registry {
 
     /// Up to `limit` enrolled students of a school or a district, by school, class and name.
     pub async fn roster(
-        &self,
+        self,
         scope: Scope,
         area: Scope,
         limit: i64,
     ) -> Result<Vec<Student>, Error> {
         let (state, area) = match area {
             Scope::School(code) => self
-                .school(scope, code)
+                .schools()
+                .get(scope, code)
                 .await
                 .map(|school| (school.udise_code.state(), Scope::School(school.udise_code)))?,
             Scope::District(code) if scope.holds_district(code) => (code.state(), area),
             _ => return Err(Error::NotFound("district")),
         };
-        let roster = concat!(
-            "SELECT ",
-            columns!(),
-            " FROM students
-             WHERE status = 'active' AND school_udise_code IN
-                 (SELECT udise_code FROM schools WHERE udise_code = $1 OR district_code = $2)
-             ORDER BY school_udise_code, current_class, section, full_name, pen
-             LIMIT $3"
-        );
-        let (school, district) = (area.school(), area.district());
-        let (school, district) = (
-            school.as_ref().map(SchoolCode::as_str),
-            district.as_ref().map(DistrictCode::as_str),
-        );
+        let roster = select(&format!(
+            "status = 'active' AND school_udise_code IN (SELECT udise_code FROM schools WHERE {})
+             ORDER BY school_udise_code, current_class, section, full_name, pen LIMIT $1",
+            AreaColumns::SCHOOLS.filter(area)
+        ));
         let shard = self.shards.quick(state).await?;
         shard.allow(Duration::from_secs(30));
-        Ok(self.decode_all(&shard.query(roster, &[&school, &district, &limit]).await?)?)
+        Ok(self.decode_all(&shard.query(&roster, &[&limit]).await?)?)
     }
 
     /// Every version of a record, oldest first and ending with the present one.
     pub async fn history(
-        &self,
+        self,
         scope: Scope,
         id: Identifier,
         paging: &Paging,
     ) -> Result<Page<Student>, Error> {
         let student = self.record(scope, id).await?;
         let after = paging.after::<i32>()?.unwrap_or(0);
-        let history = concat!(
-            "SELECT ",
-            columns!(),
-            " FROM (SELECT * FROM student_versions UNION ALL SELECT * FROM students) AS versions
+        let history = &format!("SELECT {} FROM (SELECT * FROM student_versions UNION ALL SELECT * FROM students) AS versions
              WHERE pen = $1 AND data_version > $2
-             ORDER BY data_version LIMIT $3"
-        );
+             ORDER BY data_version LIMIT $3", columns());
         let shard = self.shards.quick(student.school_udise_code.state()).await?;
         let versions = self.decode_all(
             &shard
@@ -178,5 +182,30 @@ impl Registry {
                 .map(|version| (version.data_version, version))
                 .collect(),
         ))
+    }
+
+    /// A record's versions on one shard, oldest first and ending with the present one.
+    pub async fn versions(
+        self,
+        shard: &tokio_postgres::Client,
+        pen: Pen,
+    ) -> Result<Vec<Student>, Error> {
+        let versions = &format!(
+            "SELECT {} FROM (SELECT * FROM student_versions UNION ALL SELECT * FROM students) AS versions WHERE pen = $1 ORDER BY data_version",
+            columns()
+        );
+        Ok(self.decode_all(&shard.query(versions, &[&pen.as_str()]).await?)?)
+    }
+
+    /// The enrolled children of some schools, by school and PEN.
+    pub async fn enrolled_at(
+        self,
+        shard: &tokio_postgres::Client,
+        schools: &[String],
+    ) -> Result<Vec<Student>, Error> {
+        let enrolled = &select(
+            "school_udise_code = ANY($1) AND status = 'active' ORDER BY school_udise_code, pen",
+        );
+        Ok(self.decode_all(&shard.query(enrolled, &[&schools]).await?)?)
     }
 }

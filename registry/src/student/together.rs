@@ -6,25 +6,24 @@
 
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, LazyLock, Mutex};
 
+use panjika_model::Student;
 use panjika_model::{Pen, State};
 use panjika_router::{Connection, Error};
 use tokio::sync::oneshot;
 use tokio_postgres::Row;
 
-use super::Student;
-use super::find::BY_PEN;
-use super::table::columns;
-use crate::Registry;
+use super::select;
+use crate::Students;
 
 /// The inner `SELECT` hides the array's length, or Postgres would plan anew for each. The `LIMIT`
 /// keeps it a lookup by key whatever the table's statistics say.
-const BY_EACH_PEN: &str = concat!(
-    "SELECT found.* FROM unnest((SELECT $1::text[])) AS wanted, LATERAL (SELECT ",
-    columns!(),
-    " FROM students WHERE pen = wanted LIMIT 1) AS found"
-);
+static BY_EACH_PEN: LazyLock<String> = LazyLock::new(|| {
+    let found = select("pen = wanted LIMIT 1");
+    format!("SELECT found.* FROM unnest((SELECT $1::text[])) AS wanted, LATERAL ({found}) AS found")
+});
+static BY_PEN: LazyLock<String> = LazyLock::new(|| select("pen = $1"));
 const MOST_IN_A_QUERY: usize = 64;
 
 type Answer = Result<Option<Row>, Error>;
@@ -69,10 +68,10 @@ impl Unsent {
 async fn query(shard: &Connection, lookups: &[Lookup]) -> Result<Vec<Row>, Error> {
     let pens: Vec<&str> = lookups.iter().map(|(pen, _)| pen.as_str()).collect();
     Ok(if let [pen] = pens[..] {
-        let query = shard.prepare_cached(BY_PEN).await?;
+        let query = shard.prepare_cached(&BY_PEN).await?;
         shard.query(&query, &[&pen]).await?
     } else {
-        let query = shard.prepare_cached(BY_EACH_PEN).await?;
+        let query = shard.prepare_cached(&BY_EACH_PEN).await?;
         shard.query(&query, &[&pens]).await?
     })
 }
@@ -86,7 +85,7 @@ fn unavailable(state: State, reason: impl ToString) -> Error {
 
 fn answer(state: State, lookups: Vec<Lookup>, rows: Result<Vec<Row>, Error>) {
     for (pen, asker) in lookups {
-        let is_it = |row: &&Row| row.try_get::<_, &str>(0).ok() == Some(pen.as_str());
+        let is_it = |row: &&Row| row.try_get::<_, &str>("pen").ok() == Some(pen.as_str());
         let _ = asker.send(match &rows {
             Ok(rows) => Ok(rows.iter().find(is_it).cloned()),
             Err(error) if error.is_outage() => Err(unavailable(state, error)),
@@ -95,9 +94,9 @@ fn answer(state: State, lookups: Vec<Lookup>, rows: Result<Vec<Row>, Error>) {
     }
 }
 
-impl Registry {
+impl Students<'_> {
     /// The record, if this shard has it.
-    pub(crate) async fn on_shard(&self, state: State, pen: Pen) -> Result<Option<Student>, Error> {
+    pub async fn on_shard(self, state: State, pen: Pen) -> Result<Option<Student>, Error> {
         let (asker, answer) = oneshot::channel();
         if let Some(lookup) = self.unsent.join(state, (pen, asker)) {
             let shard = Box::pin(self.shards.quick(state)).await?;

@@ -1,14 +1,14 @@
 //! Writing one student: create, edit, archive and restore.
 
 use panjika_access::Entry as AuditEntry;
-use panjika_model::{Caller, Pen, Problem, StudentFields, Year, today};
+use panjika_model::{
+    Caller, Pen, Problem, SchoolCode, Stamp, Status, Student, StudentFields, Year, message, today,
+};
 use panjika_router::{Columns, Transaction};
 
-use super::{Identifier, Stamp, Status, Student, Write};
-use crate::chunk::begin;
-use crate::error::despite_races;
+use super::{Identifier, Write};
 use crate::matching::{Entry, Progress, Roll, RowKeys};
-use crate::{Error, Outcome, Registry, RowOutcome, school};
+use crate::{Begin, Ending, Error, Outcome, Students, Writing, commit, rollback, school};
 
 /// Values to set, and the names of optional fields to empty.
 pub struct Edit {
@@ -37,10 +37,10 @@ fn review(fields: &StudentFields) -> Result<(), Error> {
     }
 }
 
-impl Registry {
+impl Students<'_> {
     /// Registers a child, unless the school has that child already.
-    pub async fn create_student(
-        &self,
+    pub async fn create(
+        self,
         caller: &Caller,
         fields: &StudentFields,
         year: Option<Year>,
@@ -51,7 +51,10 @@ impl Registry {
             return Err(Error::invalid(
                 "read_only",
                 "pen",
-                "The PEN is issued by the register. Leave it out.",
+                message!(
+                    pen_issued_register,
+                    "The PEN is issued by the register. Leave it out."
+                ),
             ));
         }
         let digests = once.map(|Idempotency { key, request }| {
@@ -65,47 +68,44 @@ impl Registry {
         let code = fields
             .school_udise_code
             .ok_or_else(|| Error::Invalid(fields.missing()))?;
-        let code = if caller.scope.touches(code.state()) {
-            self.aliases(code.state())
-                .await?
-                .get(&code)
-                .copied()
-                .unwrap_or(code)
-        } else {
-            code
+        let in_scope = |code: SchoolCode| {
+            let is_near = caller.scope.touches(code.state());
+            is_near
+                .then_some(code)
+                .ok_or_else(|| Error::out_of_scope("school_udise_code"))
         };
-        let fields = StudentFields {
+        let aliases = self.schools().aliases(in_scope(code)?.state()).await?;
+        let code = in_scope(aliases.get(&code).copied().unwrap_or(code))?;
+        let fields = &StudentFields {
             school_udise_code: Some(code),
             ..fields.clone()
         };
         let year = year.unwrap_or_else(Year::current);
-        match despite_races(|| self.try_create(caller, &fields, year, digests.as_ref())).await? {
+        let begin = Begin::interactive(code.state()).reserving_pens(1);
+        let once = digests.as_ref();
+        let created = self.write(begin, |transaction| {
+            Box::pin(self.try_create(transaction, caller, fields, (code, year), once))
+        });
+        match created.await? {
             Created::Now(student) => Ok(*student),
-            Created::Before(pen) => self.student(caller.scope, Identifier::Pen(pen)).await,
+            Created::Before(pen) => self.get(caller.scope, Identifier::Pen(pen)).await,
         }
     }
 
     async fn try_create(
-        &self,
+        self,
+        mut transaction: Writing<'_, '_>,
         caller: &Caller,
         fields: &StudentFields,
-        year: Year,
+        (code, year): (SchoolCode, Year),
         once: Option<&[[u8; 16]; 2]>,
-    ) -> Result<Created, Error> {
-        let code = fields
-            .school_udise_code
-            .filter(|code| caller.scope.touches(code.state()));
-        let code = code.ok_or_else(|| {
-            Error::refused(RowOutcome::out_of_scope("school_udise_code").problems)
-        })?;
-        let mut shard = self.shards.quick(code.state()).await?;
-        let mut pens = self.reserve(&shard, code.state(), 1).await?;
-        let transaction = begin(&mut shard).await?;
+    ) -> Result<Ending<Created>, Error> {
+        let mut pens = transaction.take_pens();
         let schools = school::lock(&transaction, &[code]).await?;
         if let Some([key, request]) = once
             && let Some(pen) = replay(&transaction, key, request).await?
         {
-            return Ok(Created::Before(pen));
+            return rollback(Created::Before(pen));
         }
         let keys = RowKeys::of(fields, &self.vault);
         let entries = [Entry::new(0, fields, Some(code), &keys)];
@@ -123,8 +123,10 @@ impl Registry {
         match (result.outcome, result.pen) {
             (Outcome::Created, _) => {}
             (_, Some(pen)) => {
-                let message = format!(
-                    "This child is already registered here, as {pen}. Edit that record instead."
+                let message = message!(
+                    child_already_registered_here,
+                    "This child is already registered here, as {pen}. Edit that record instead.",
+                    pen
                 );
                 return Err(Error::Conflict(Problem::error("already_exists", message)));
             }
@@ -144,17 +146,12 @@ impl Registry {
                 )
                 .await?;
         }
-        self.commit(
-            transaction,
-            code.state(),
-            AuditEntry::new(caller, "student.create").of([student.pen]),
-        )
-        .await?;
-        Ok(Created::Now(Box::new(student)))
+        let entry = AuditEntry::new(caller, "student.create").of([student.pen]);
+        commit(entry, Created::Now(Box::new(student)))
     }
 
-    pub async fn edit_student(
-        &self,
+    pub async fn edit(
+        self,
         caller: &Caller,
         id: Identifier,
         edit: &Edit,
@@ -162,14 +159,14 @@ impl Registry {
     ) -> Result<Student, Error> {
         let aadhaar = crate::student::stored_aadhaar(&edit.set, &self.vault);
         self.revise(caller, "student.edit", id, seen, |student| {
-            if student.status != Status::Active && !student.status.is_out_of_school() {
+            if !student.status.is_live() {
                 return Err(Error::Conflict(student.not_enrolled()));
             }
             if edit.set.pen.is_some_and(|pen| pen != student.pen) {
                 return Err(Error::invalid(
                     "read_only",
                     "pen",
-                    "A PEN never changes. Leave it out.",
+                    message!(pen_never_changes, "A PEN never changes. Leave it out."),
                 ));
             }
             if edit
@@ -180,7 +177,10 @@ impl Registry {
                 return Err(Error::invalid(
                     "read_only",
                     "school_udise_code",
-                    "A child changes school by transfer, not by an edit.",
+                    message!(
+                        child_changes_school_transfer_not,
+                        "A child changes school by transfer, not by an edit."
+                    ),
                 ));
             }
             student.clear(&edit.clear);
@@ -193,76 +193,72 @@ impl Registry {
         .await
     }
 
-    /// Archives or restores. The PEN stays with the record either way.
-    pub async fn set_status(
-        &self,
+    /// The PEN stays with the record.
+    pub async fn archive(
+        self,
         caller: &Caller,
         id: Identifier,
-        status: Status,
+        seen: Option<i32>,
+    ) -> Result<Student, Error> {
+        let archive = |student: &mut Student| student.archive().map_err(Error::Conflict);
+        self.revise(caller, "student.archive", id, seen, archive)
+            .await
+    }
+
+    pub async fn restore(
+        self,
+        caller: &Caller,
+        id: Identifier,
         seen: Option<i32>,
     ) -> Result<Student, Error> {
         let student = self.record(caller.scope, id).await?;
-        // A child who had left is not enrolled again by being archived and restored.
-        let restored = if status == Status::Active && student.status == Status::Archived {
-            self.status_before(&student).await?
-        } else {
-            student.status
+        let earlier = match student.status {
+            Status::Archived => self.status_before(&student).await?,
+            status => status,
         };
-        let action = if status == Status::Archived {
-            "student.archive"
-        } else {
-            "student.restore"
-        };
-        self.revise(caller, action, id, seen, |student| {
-            match (student.status, status) {
-                (Status::Moving | Status::Merged, _) => {
-                    return Err(Error::Conflict(student.not_enrolled()));
-                }
-                (_, Status::Archived) => student.status = status,
-                (Status::Archived, _) => student.status = restored,
-                (Status::Active, _) => {}
-                _ => return Err(Error::Conflict(student.not_enrolled())),
-            }
-            Ok(())
-        })
-        .await
+        let restore = |student: &mut Student| student.restore(earlier).map_err(Error::Conflict);
+        self.revise(caller, "student.restore", id, seen, restore)
+            .await
     }
 
     /// The status that a record had before its present one.
-    pub(crate) async fn status_before(&self, student: &Student) -> Result<Status, Error> {
+    pub(crate) async fn status_before(self, student: &Student) -> Result<Status, Error> {
         let before = "SELECT status FROM student_versions WHERE pen = $1 AND status <> $2 ORDER BY data_version DESC LIMIT 1";
         let shard = self.shards.quick(student.school_udise_code.state()).await?;
         let row = shard
             .query_opt(before, &[&student.pen.as_str(), &student.status.as_str()])
             .await?;
         Ok(row
-            .map(|row| row.parsed(0))
+            .map(|row| row.parsed("status"))
             .transpose()?
             .unwrap_or(Status::Active))
     }
 
+    /// Saves the next version of one record, as `change` leaves it.
     pub(crate) async fn revise(
-        &self,
+        self,
         caller: &Caller,
         action: &str,
         id: Identifier,
         seen: Option<i32>,
-        change: impl Fn(&mut Student) -> Result<(), Error>,
+        change: impl Fn(&mut Student) -> Result<(), Error> + Sync,
     ) -> Result<Student, Error> {
         let found = &self.record(caller.scope, id).await?;
-        let (code, change) = (found.school_udise_code, &change);
-        despite_races(|| async move {
-            let mut shard = self.shards.quick(code.state()).await?;
-            let transaction = begin(&mut shard).await?;
-            let school = school::lock_one(&transaction, code).await?;
-            let before = self.reread(&transaction, found).await?;
-            if before.status == Status::Erased {
-                return Err(Error::Gone(before.not_enrolled()));
-            }
-            Error::unless_current(seen, before.data_version)?;
-            let mut after = before.clone();
-            change(&mut after)?;
-            if after != before {
+        let code = found.school_udise_code;
+        let change = &change;
+        self.write(Begin::interactive(code.state()), |transaction| {
+            Box::pin(async move {
+                let school = school::lock_one(&transaction, code).await?;
+                let before = self.reread(&transaction, found).await?;
+                if before.status == Status::Erased {
+                    return Err(Error::Gone(before.not_enrolled()));
+                }
+                Error::unless_current(seen, before.data_version)?;
+                let mut after = before.clone();
+                change(&mut after)?;
+                if after == before {
+                    return rollback(after);
+                }
                 school
                     .permits(Some(&before), &after)
                     .map_err(Error::Conflict)?;
@@ -272,14 +268,8 @@ impl Registry {
                 after.restamp(Stamp::now(caller));
                 self.save(&transaction, &[Write::new(Some(&before), &after)])
                     .await?;
-                self.commit(
-                    transaction,
-                    code.state(),
-                    AuditEntry::new(caller, action).of([after.pen]),
-                )
-                .await?;
-            }
-            Ok(after)
+                commit(AuditEntry::new(caller, action).of([after.pen]), after)
+            })
         })
         .await
     }
@@ -299,21 +289,24 @@ async fn replay(
 ) -> Result<Option<Pen>, Error> {
     let seen = transaction
         .prepare_cached(
-            "SELECT pen, request_digest = $2 FROM idempotency_keys WHERE key_digest = $1",
+            "SELECT pen, request_digest = $2 AS same_request FROM idempotency_keys WHERE key_digest = $1",
         )
         .await?;
     let Some(row) = transaction.query_opt(&seen, &[&key, &request]).await? else {
         return Ok(None);
     };
-    if !row.try_get::<_, bool>(1)? {
-        let message = "This key was used for a different request. Use a new key for each student.";
+    if !row.try_get::<_, bool>("same_request")? {
+        let message = message!(
+            key_used_different_request,
+            "This key was used for a different request. Use a new key for each student."
+        );
         return Err(Error::invalid(
             "idempotency_key_reused",
             "Idempotency-Key",
             message,
         ));
     }
-    Ok(Some(row.parsed(0)?))
+    Ok(Some(row.parsed("pen")?))
 }
 
 /// Another record that has one of a student's ids, and which of them it has.
@@ -325,8 +318,11 @@ pub(crate) struct Clash {
 
 impl Clash {
     fn refusal(&self) -> Error {
-        let message = "This number is on another record in the state. Check it against the child's papers; \
-                       if it is the same child, ask for a transfer.";
+        let message = message!(
+            number_another_record_state,
+            "This number is on another record in the state. Check it against the child's papers; \
+                       if it is the same child, ask for a transfer."
+        );
         let field = if self.udise_pen {
             "udise_pen"
         } else {
@@ -336,14 +332,15 @@ impl Clash {
     }
 }
 
-impl Registry {
+impl Students<'_> {
     pub(crate) async fn clashes(
-        &self,
+        self,
         transaction: &Transaction<'_>,
         student: &Student,
     ) -> Result<Vec<Clash>, Error> {
-        let taken =
-            "SELECT pen, (udise_pen = $2) IS TRUE, (aadhaar_digest = ANY($3)) IS TRUE FROM students
+        let taken = "SELECT pen, (udise_pen = $2) IS TRUE AS same_udise_pen,
+                (aadhaar_digest = ANY($3)) IS TRUE AS same_aadhaar
+            FROM students
                      WHERE (udise_pen = $2 OR aadhaar_digest = ANY($3)) AND pen <> $1";
         let udise_pen = student.udise_pen.map(|id| id.to_string());
         let digests = self
@@ -360,9 +357,9 @@ impl Registry {
         rows.iter()
             .map(|row| {
                 Ok(Clash {
-                    pen: row.parsed(0)?,
-                    udise_pen: row.try_get(1)?,
-                    aadhaar: row.try_get(2)?,
+                    pen: row.parsed("pen")?,
+                    udise_pen: row.try_get("same_udise_pen")?,
+                    aadhaar: row.try_get("same_aadhaar")?,
                 })
             })
             .collect()

@@ -7,22 +7,24 @@ use std::fmt;
 use std::str::FromStr;
 
 use chrono::{DateTime, Utc};
-use panjika_model::{Class, DistrictCode, Invalid, Pen, SchoolCode, Scope, State, Year};
-use panjika_router::{Columns, Shards, Transaction};
-use serde::{Deserialize, Serialize};
+use panjika_model::transfer::TransferStatus;
+use panjika_model::{
+    Class, DistrictCode, Invalid, Pen, SchoolCode, Scope, Stamp, State, Student, Year,
+};
+use panjika_router::{AreaColumns, Columns, Page, Paging, Shards, Transaction};
 use tokio_postgres::Row;
 use tokio_postgres::types::Json;
 use uuid::Uuid;
 
-use crate::student::Stamp;
-use crate::{Error, Page, Paging, Registry, School, Student};
-pub use decide::{TransferRequest, Verdict};
-pub(crate) use moves::{failpoint, point};
+use crate::{Error, School, Transfers};
+
+pub use decide::TransferRequest;
+pub use moves::point;
 
 macro_rules! select {
     ($rest:literal) => {
         concat!(
-            "SELECT id, pen, to_jsonb(transfers.status), from_school, from_district, to_school, to_district, class, \
+            "SELECT id, pen, to_jsonb(transfers.status) AS status, from_school, from_district, to_school, to_district, class, \
                     transfers.academic_year, recode, requested_by, decided_by, transfers.created_at, transfers.updated_at, full_name, \
                     transfers.data_version \
              FROM transfers LEFT JOIN students USING (pen) ",
@@ -31,20 +33,6 @@ macro_rules! select {
     };
 }
 use select;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum TransferStatus {
-    /// The new school has asked, and the old one has not decided.
-    Requested,
-    /// The old school has let the child go, and no school has admitted them.
-    Released,
-    /// Decided, and on the way between two states' shards.
-    Moving,
-    Completed,
-    Rejected,
-    Cancelled,
-}
 
 /// Names the shard too: `UP-` and 32 hex digits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -117,25 +105,26 @@ impl Transfer {
     }
 
     fn from_row(row: &Row) -> Result<Self, panjika_router::Error> {
-        let from: SchoolCode = row.parsed(3)?;
+        let from: SchoolCode = row.parsed("from_school")?;
         Ok(Self {
-            id: TransferId(from.state(), row.try_get(0)?),
-            pen: row.parsed(1)?,
-            status: row.try_get::<_, Json<_>>(2)?.0,
-            from: (from, row.parsed(4)?),
-            to: row.parsed_or_null(5)?.zip(row.parsed_or_null(6)?),
-            class: row
-                .try_get::<_, Option<i16>>(7)?
-                .map(|_| row.class(7))
-                .transpose()?,
-            year: row.try_get::<_, Option<i16>>(8)?.map(Year::starting),
-            recode: row.try_get(9)?,
-            requested_by: row.try_get(10)?,
-            decided_by: row.try_get(11)?,
-            created_at: row.try_get(12)?,
-            updated_at: row.try_get(13)?,
-            full_name: row.try_get(14)?,
-            version: row.try_get(15)?,
+            id: TransferId(from.state(), row.try_get("id")?),
+            pen: row.parsed("pen")?,
+            status: row.try_get::<_, Json<_>>("status")?.0,
+            from: (from, row.parsed("from_district")?),
+            to: row
+                .parsed_or_null("to_school")?
+                .zip(row.parsed_or_null("to_district")?),
+            class: row.class_or_null("class")?,
+            year: row
+                .try_get::<_, Option<i16>>("academic_year")?
+                .map(Year::starting),
+            recode: row.try_get("recode")?,
+            requested_by: row.try_get("requested_by")?,
+            decided_by: row.try_get("decided_by")?,
+            created_at: row.try_get("created_at")?,
+            updated_at: row.try_get("updated_at")?,
+            full_name: row.try_get("full_name")?,
+            version: row.try_get("data_version")?,
         })
     }
 
@@ -171,7 +160,7 @@ impl Transfer {
                 &[
                     &self.id.1,
                     &self.pen.as_str(),
-                    &serde_json::json!(self.status).as_str(),
+                    &self.status.as_str(),
                     &self.from.0.as_str(),
                     &self.from.1.as_str(),
                     &school,
@@ -190,11 +179,8 @@ impl Transfer {
     }
 }
 
-impl Registry {
-    async fn stored_transfer(
-        &self,
-        id: TransferId,
-    ) -> Result<Option<Transfer>, panjika_router::Error> {
+impl Transfers<'_> {
+    async fn stored(self, id: TransferId) -> Result<Option<Transfer>, panjika_router::Error> {
         let row = self
             .shards
             .quick(id.0)
@@ -205,9 +191,9 @@ impl Registry {
     }
 
     /// A transfer is seen from either school's side.
-    pub async fn transfer(&self, scope: Scope, id: TransferId) -> Result<Transfer, Error> {
+    pub async fn get(self, scope: Scope, id: TransferId) -> Result<Transfer, Error> {
         let transfer = self
-            .stored_transfer(id)
+            .stored(id)
             .await?
             .filter(|transfer| transfer.sides(scope) != (false, false));
         Ok(transfer
@@ -216,37 +202,35 @@ impl Registry {
     }
 
     /// Transfers into and out of the scope, newest first, and the states that did not answer.
-    pub async fn transfers(
-        &self,
+    pub async fn list(
+        self,
         scope: Scope,
         status: Option<TransferStatus>,
         pen: Option<Pen>,
         paging: &Paging,
     ) -> Result<(Page<Transfer>, Vec<State>), Error> {
-        let list = select!(
-            "WHERE id < $1 AND ($2::text IS NULL OR transfers.status = $2) AND ($3::text IS NULL OR pen = $3)
+        let side = |district, school| {
+            AreaColumns {
+                state: None,
+                district,
+                school,
+            }
+            .filter(scope)
+        };
+        let list = &format!(
+            "{} id < $1 AND ($2::text IS NULL OR transfers.status = $2) AND ($3::text IS NULL OR pen = $3)
                AND (transfers.status <> 'released' OR students.status = 'released')
-               AND ((left(from_district, 2) = ANY($4) AND ($5::text IS NULL OR from_district = $5) AND ($6::text IS NULL OR from_school = $6))
-                 OR (left(to_district, 2) = ANY($4) AND ($5 IS NULL OR to_district = $5) AND ($6 IS NULL OR to_school = $6)))
-             ORDER BY id DESC LIMIT $7"
+               AND ((left(from_district, 2) = ANY($4) AND {}) OR (left(to_district, 2) = ANY($4) AND {}))
+             ORDER BY id DESC LIMIT $5",
+            select!("WHERE"), side("from_district", "from_school"), side("to_district", "to_school"),
         );
         let before = paging.after()?.unwrap_or(Uuid::max());
-        let (status, pen) = (
-            status.map(|status| serde_json::json!(status)),
-            pen.map(|pen| pen.to_string()),
-        );
         let prefixes: Vec<String> = scope.states().flat_map(State::prefixes).collect();
-        let (district, school) = (
-            scope.district().map(|code| code.to_string()),
-            scope.school().map(|code| code.to_string()),
-        );
-        let values: [&(dyn tokio_postgres::types::ToSql + Sync); 7] = [
+        let values: [&(dyn tokio_postgres::types::ToSql + Sync); 5] = [
             &before,
-            &status.as_ref().and_then(|status| status.as_str()),
-            &pen,
+            &status.map(TransferStatus::as_str),
+            &pen.as_ref().map(Pen::as_str),
             &prefixes,
-            &district,
-            &school,
             &paging.fetch(),
         ];
         let ask = |state: State| async move {

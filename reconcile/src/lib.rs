@@ -1,0 +1,23 @@
+//! The nightly job that proves that all stores agree: its checks, the search for duplicates, the
+//! order of its steps, and the record of its runs.
+
+mod duplicates;
+mod placement;
+mod quality;
+mod runs;
+mod steps;
+
+use panjika_registry::handle;
+
+pub use runs::{Run, RunRequest, Step};
+pub use steps::Reconciler;
+
+handle! {
+    /// The checks that concern the shards and Redis alone.
+    Checks
+}
+
+handle! {
+    /// Runs and their findings, as stored.
+    Runs
+}

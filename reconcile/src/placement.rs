@@ -1,0 +1,262 @@
+//! Do the shards agree with each other? Each record must be on its school's shard and nowhere
+//! else, its PEN must lead to it, no move may be stuck, and Redis must know the PEN blocks.
+//!
+//! A suspect is looked at again before it is reported, so that a move under way raises no alarm.
+
+use std::collections::{BTreeMap, HashSet};
+use std::time::Duration;
+
+use panjika_access::Entry;
+use panjika_model::{Caller, Finding, Findings, Pen, State, Status};
+use panjika_registry::{Begin, Error, commit, point, remove, rollback, school};
+use panjika_router::Columns;
+
+use crate::Checks;
+
+/// Moves resume by themselves within seconds.
+const STUCK_AFTER: Duration = Duration::from_secs(60);
+
+/// Pages of a PEN and a state, from `$1` on: a record of another state's PEN, with that state.
+const GUESTS: &str = "SELECT pen, left(pen, 2) AS state FROM students
+                      WHERE pen > $1 AND (pen < $2 || '-' OR pen > $2 || '.') AND status <> 'moving' ORDER BY pen LIMIT 5000";
+/// The same for a pointer away from this shard, with its target.
+const POINTERS: &str =
+    "SELECT pen, state FROM pointers WHERE pen > $1 AND state <> $2 ORDER BY pen LIMIT 5000";
+/// What the other shard should have for each of them.
+const POINTING_HERE: &str = "SELECT pen FROM pointers WHERE pen = ANY($1) AND state = $2 AND NOT EXISTS (SELECT FROM students WHERE students.pen = pointers.pen)";
+const HOLDING: &str = "SELECT pen FROM students WHERE pen = ANY($1) AND $2::text IS NOT NULL";
+
+fn repair_entry(pen: Pen) -> Entry {
+    Entry::new(&Caller::system(), "reconcile.repair").about(pen)
+}
+
+impl Checks<'_> {
+    pub async fn placement(
+        self,
+        state: State,
+        repair: bool,
+        findings: &mut Findings,
+    ) -> Result<(), Error> {
+        for transfer in self
+            .transfers()
+            .unfinished_moves(state, STUCK_AFTER)
+            .await?
+        {
+            let repaired = repair && self.transfers().finish_move(&transfer).await.is_ok();
+            findings.add(Finding::difference(
+                "stuck_move",
+                transfer.pen,
+                format!("The move {} has not finished.", transfer.id),
+                repaired,
+            ));
+        }
+        let shard = self.shards.patient(state).await?;
+        shard.allow(Duration::from_secs(3600));
+        let strays = "SELECT pen, school_udise_code FROM students WHERE left(school_udise_code, 2) <> ALL($1) LIMIT 10000";
+        let strays = shard.query(strays, &[&state.prefixes()]).await?;
+        drop(shard);
+        for row in strays {
+            let (pen, school): (Pen, panjika_model::SchoolCode) =
+                (row.parsed("pen")?, row.parsed("school_udise_code")?);
+            let repaired = repair && self.rehome(state, pen).await?;
+            findings.add(Finding::difference(
+                "wrong_shard",
+                pen,
+                format!(
+                    "The record is in {state}, and its school in {}.",
+                    school.state()
+                ),
+                repaired,
+            ));
+        }
+        for pen in self.unconfirmed(state, GUESTS, POINTING_HERE).await? {
+            self.check_guest(state, pen, repair, findings).await?;
+        }
+        for pen in self.unconfirmed(state, POINTERS, HOLDING).await? {
+            // If another shard has it, that shard's check reports it.
+            if !self.students().exists(pen).await? {
+                findings.add(Finding::difference(
+                    "lost_record",
+                    pen,
+                    "No shard has this record. Restore it from a backup.",
+                    false,
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    /// Some of the PENs that `list` gives on this shard and `confirm` does not on the other one.
+    async fn unconfirmed(self, state: State, list: &str, confirm: &str) -> Result<Vec<Pen>, Error> {
+        let (mut suspects, mut after) = (Vec::new(), String::new());
+        while suspects.len() < 10_000 {
+            let rows = self
+                .shards
+                .patient(state)
+                .await?
+                .query(list, &[&after, &state.as_str()])
+                .await?;
+            let Some(last) = rows.last() else { break };
+            after = last.try_get("pen")?;
+            let mut by_state = BTreeMap::<State, Vec<&str>>::new();
+            for row in &rows {
+                by_state
+                    .entry(row.parsed("state")?)
+                    .or_default()
+                    .push(row.try_get("pen")?);
+            }
+            for (other, pens) in by_state {
+                let confirmed = self
+                    .shards
+                    .patient(other)
+                    .await?
+                    .query(confirm, &[&pens, &state.as_str()])
+                    .await?;
+                let confirmed: HashSet<&str> = confirmed.iter().map(|row| row.get("pen")).collect();
+                suspects.extend(
+                    pens.iter()
+                        .filter(|pen| !confirmed.contains(*pen))
+                        .filter_map(|pen| pen.parse::<Pen>().ok()),
+                );
+            }
+        }
+        Ok(suspects)
+    }
+
+    async fn check_guest(
+        self,
+        state: State,
+        pen: Pen,
+        repair: bool,
+        findings: &mut Findings,
+    ) -> Result<(), Error> {
+        let before = self.students().on_shard(state, pen).await?.filter(|here| {
+            here.status != Status::Moving && here.school_udise_code.state() == state
+        });
+        let found = self.students().locate(pen).await?;
+        let Some(here) = self
+            .students()
+            .on_shard(state, pen)
+            .await?
+            .filter(|here| Some(here) == before.as_ref())
+        else {
+            return Ok(());
+        };
+        match found {
+            Some(found)
+                if found.status == Status::Moving || found.school_udise_code.state() == state => {}
+            Some(found) => {
+                let detail = format!(
+                    "The record is in both {state} and {}. Someone must decide which is right.",
+                    found.school_udise_code.state()
+                );
+                findings.add(Finding::difference("doubled_record", pen, detail, false));
+            }
+            None => {
+                if repair {
+                    self.repoint(pen, state, here.data_version).await?;
+                }
+                findings.add(Finding::difference(
+                    "wrong_pointer",
+                    pen,
+                    format!("The record is in {state}, and its PEN does not lead there."),
+                    repair,
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    /// Replaces a pointer that is known to be wrong, whatever version it claims.
+    async fn repoint(self, pen: Pen, state: State, version: i32) -> Result<(), Error> {
+        self.write(Begin::background(pen.state()), |transaction| {
+            Box::pin(async move {
+                transaction
+                    .execute("DELETE FROM pointers WHERE pen = $1", &[&pen.as_str()])
+                    .await?;
+                point(transaction.client(), pen, state, version).await?;
+                commit(repair_entry(pen), ())
+            })
+        })
+        .await
+    }
+
+    /// Takes a record, as it is, to its school's shard. False if that would lose something.
+    /// No event is written: the later steps of the run mend the derived stores.
+    async fn rehome(self, wrong: State, pen: Pen) -> Result<bool, Error> {
+        let shard = self.shards.patient(wrong).await?;
+        let versions = self.students().versions(&shard, pen).await?;
+        drop(shard);
+        let Some((stray, earlier)) = versions.split_last() else {
+            return Ok(true);
+        };
+        let right = stray.school_udise_code.state();
+        match self.students().on_shard(right, pen).await? {
+            Some(rightful) if rightful == *stray || rightful.data_version > stray.data_version => {}
+            Some(_) => return Ok(false),
+            None => {
+                let imported = self
+                    .write(Begin::background(right), |transaction| {
+                        Box::pin(async move {
+                            school::lock(&transaction, &[stray.school_udise_code]).await?;
+                            // Its history may have stayed behind here.
+                            let mut history =
+                                self.students().versions(transaction.client(), pen).await?;
+                            history.extend_from_slice(earlier);
+                            history.sort_by_key(|version| version.data_version);
+                            history.dedup_by_key(|version| version.data_version);
+                            match self.students().import(&transaction, &history, stray).await {
+                                Err(Error::Store(error)) if error.is_race() => {
+                                    return rollback(false);
+                                }
+                                imported => imported?,
+                            }
+                            commit(repair_entry(pen), true)
+                        })
+                    })
+                    .await?;
+                if !imported {
+                    return Ok(false);
+                }
+            }
+        }
+        self.repoint(pen, right, stray.data_version).await?;
+        self.write(Begin::background(wrong), |transaction| {
+            Box::pin(async move {
+                remove(&transaction, pen).await?;
+                commit(repair_entry(pen), true)
+            })
+        })
+        .await
+    }
+
+    /// Gives Redis the claims that it lacks, as it does after every restart that saved nothing.
+    pub async fn restore_claims(self, state: State) -> Result<(), Error> {
+        self.claims(state, true, &mut Findings::default()).await
+    }
+
+    /// Compares the PEN blocks that the shard has granted with the claims in Redis.
+    pub async fn claims(
+        self,
+        state: State,
+        repair: bool,
+        findings: &mut Findings,
+    ) -> Result<(), Error> {
+        let shard = self.shards.patient(state).await?;
+        let lacking = if repair {
+            self.issuer.restore(&shard, state).await?
+        } else {
+            self.issuer.unclaimed(&shard, state).await?
+        };
+        match lacking.ok_or_else(|| panjika_router::Error::Setup("Redis did not answer".into()))? {
+            0 => {}
+            blocks => findings.add(Finding::difference(
+                "missing_claims",
+                state,
+                format!("Redis lacks {blocks} blocks of PENs that the shard has granted."),
+                repair,
+            )),
+        }
+        Ok(())
+    }
+}

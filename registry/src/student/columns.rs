@@ -1,0 +1,234 @@
+//! The columns of `students`: one for each field of the catalogue, and those that the system keeps.
+
+use std::borrow::Cow;
+use std::sync::LazyLock;
+
+use bytes::BytesMut;
+use chrono::NaiveDate;
+use panjika_access::{ShardKeys, Vault};
+use panjika_model::catalogue::STUDENT;
+use panjika_model::{
+    Consents, FieldValue, Mobile, Previous, Rupees, Shape, StoredAadhaar, Student, StudentFields,
+};
+use panjika_router::Columns;
+use smallvec::SmallVec;
+use tokio_postgres::Row;
+use tokio_postgres::types::{IsNull, Json, ToSql, Type, to_sql_checked};
+
+use super::NameKeys;
+
+/// One column's value on its way into a `COPY`.
+#[derive(Debug)]
+pub(super) enum Cell<'a> {
+    Text(Cow<'a, str>),
+    Texts(SmallVec<[&'a str; 6]>),
+    Bytes(Vec<u8>),
+    Small(i16),
+    Big(i64),
+    Date(NaiveDate),
+    Flag(bool),
+    Consents(&'a Consents),
+    Other(&'a (dyn ToSql + Sync)),
+}
+
+impl ToSql for Cell<'_> {
+    fn to_sql(
+        &self,
+        kind: &Type,
+        out: &mut BytesMut,
+    ) -> Result<IsNull, Box<dyn std::error::Error + Sync + Send>> {
+        match self {
+            Self::Text(text) => text.to_sql_checked(kind, out),
+            Self::Texts(texts) => texts.as_slice().to_sql_checked(kind, out),
+            Self::Bytes(bytes) => bytes.to_sql_checked(kind, out),
+            Self::Small(number) => number.to_sql_checked(kind, out),
+            Self::Big(number) => number.to_sql_checked(kind, out),
+            Self::Date(date) => date.to_sql_checked(kind, out),
+            Self::Flag(flag) => flag.to_sql_checked(kind, out),
+            Self::Consents(consents) => Json(consents).to_sql_checked(kind, out),
+            Self::Other(value) => value.to_sql_checked(kind, out),
+        }
+    }
+
+    /// Each variant checks for itself.
+    fn accepts(_: &Type) -> bool {
+        true
+    }
+
+    to_sql_checked!();
+}
+
+fn text(text: &str) -> Option<Cell<'_>> {
+    Some(Cell::Text(text.into()))
+}
+
+type SystemColumn = (
+    &'static str,
+    Type,
+    for<'a> fn(&'a Student) -> Option<Cell<'a>>,
+);
+
+/// The columns that are no field of the catalogue, and that are read back.
+#[rustfmt::skip]
+static SYSTEM: [SystemColumn; 15] = [
+    ("aadhaar_last_four", Type::INT2, |student| Some(Cell::Small(student.aadhaar?.last_four as i16))),
+    ("district_code", Type::TEXT, |student| text(student.district_code.as_str())),
+    ("academic_year", Type::INT2, |student| Some(Cell::Small(student.academic_year.start()))),
+    ("previous_year", Type::INT2, |student| Some(Cell::Small(student.previous?.year.start()))),
+    ("previous_class", Type::INT2, |student| Some(Cell::Small(student.previous?.class.number()))),
+    ("previous_school", Type::TEXT, |student| text(student.previous.as_ref()?.school.as_str())),
+    ("previous_district", Type::TEXT, |student| text(student.previous.as_ref()?.district.as_str())),
+    ("merged_into", Type::TEXT, |student| text(student.merged_into.as_ref()?.as_str())),
+    ("consents", Type::JSONB, |student| (!student.consents.is_empty()).then_some(Cell::Consents(&student.consents))),
+    ("status", Type::TEXT, |student| text(student.status.as_str())),
+    ("data_version", Type::INT4, |student| Some(Cell::Other(&student.data_version))),
+    ("created_at", Type::TIMESTAMPTZ, |student| Some(Cell::Other(&student.created_at))),
+    ("updated_at", Type::TIMESTAMPTZ, |student| Some(Cell::Other(&student.updated_at))),
+    ("updated_by", Type::TEXT, |student| text(&student.updated_by)),
+    ("upload_id", Type::UUID, |student| Some(Cell::Other(&student.upload_id))),
+];
+
+/// Written to find records by, and never read back. The digest counts the children who share a number.
+static SEARCH_KEYS: [(&str, Type); 3] = [
+    ("mobile_digest", Type::BYTEA),
+    ("name_spelling", Type::TEXT),
+    ("name_keys", Type::TEXT_ARRAY),
+];
+
+fn sql_type(shape: Shape) -> Type {
+    match shape {
+        Shape::Date => Type::DATE,
+        Shape::Flag => Type::BOOL,
+        Shape::Class => Type::INT2,
+        Shape::Rupees => Type::INT8,
+        Shape::Aadhaar | Shape::Mobile => Type::BYTEA,
+        _ => Type::TEXT,
+    }
+}
+
+/// The names and types of a `COPY`'s columns, in the order of [`encode`].
+pub(super) static WRITTEN: LazyLock<(Vec<&str>, Vec<Type>)> = LazyLock::new(|| {
+    let fields = STUDENT
+        .iter()
+        .map(|field| (field.column(), sql_type(field.shape)));
+    let system = SYSTEM.iter().map(|(name, kind, _)| (*name, kind.clone()));
+    fields.chain(system).chain(SEARCH_KEYS.clone()).unzip()
+});
+
+/// The columns that [`decode`] needs, for a `SELECT`.
+pub(crate) fn columns() -> &'static str {
+    static READ: LazyLock<String> =
+        LazyLock::new(|| WRITTEN.0[..STUDENT.len() + SYSTEM.len()].join(", "));
+    &READ
+}
+
+/// Adds a record's cells to `row`.
+pub(super) fn encode<'a>(
+    student: &'a Student,
+    name: &'a NameKeys,
+    (vault, keys): (&Vault, &ShardKeys),
+    row: &mut Vec<Option<Cell<'a>>>,
+) {
+    let cell = |value: FieldValue<'a>| match value {
+        FieldValue::Text(text) => Cell::Text(text),
+        FieldValue::Date(date) => Cell::Date(date),
+        FieldValue::Flag(flag) => Cell::Flag(flag),
+        FieldValue::Class(class) => Cell::Small(class.number()),
+        FieldValue::Rupees(amount) => Cell::Big(amount.paise()),
+        FieldValue::Mobile(mobile) => {
+            Cell::Bytes(keys.seal(student.pen.as_str(), mobile.expose().as_bytes()))
+        }
+        FieldValue::StoredAadhaar(aadhaar) => Cell::Bytes(keys.wrap(&aadhaar.digest).into()),
+        FieldValue::Aadhaar(_) => unreachable!("a record never holds the whole number"),
+    };
+    row.extend(student.values().map(|(_, value)| value.map(cell)));
+    row.extend(SYSTEM.iter().map(|(.., cell)| cell(student)));
+    let mobile = student
+        .mobile
+        .map(|mobile| vault.digest("mobile", mobile.expose().as_bytes()));
+    row.extend([
+        mobile.map(|digest| Cell::Bytes(keys.wrap(&digest).into())),
+        text(name.spelling()),
+        Some(Cell::Texts(name.of_words())),
+    ]);
+}
+
+pub(super) fn decode(row: &Row, vault: &Vault) -> Result<Student, panjika_router::Error> {
+    let pen: &str = row.try_get("pen")?;
+    let corrupt = |what: &str| panjika_router::Error::Corrupt(format!("the {what} of {pen}"));
+    let mut fields = StudentFields::default();
+    let mut aadhaar = None;
+    for field in STUDENT {
+        let column = field.column();
+        let value = match field.shape {
+            Shape::Date => row.try_get::<_, Option<_>>(column)?.map(FieldValue::Date),
+            Shape::Flag => row.try_get::<_, Option<_>>(column)?.map(FieldValue::Flag),
+            Shape::Class => row.class_or_null(column)?.map(FieldValue::Class),
+            Shape::Rupees => row
+                .try_get::<_, Option<_>>(column)?
+                .map(|paise| FieldValue::Rupees(Rupees::from_paise(paise))),
+            Shape::Mobile => match row.try_get(column)? {
+                Some(sealed) => Some(FieldValue::Mobile(
+                    open_mobile(vault, pen, sealed).ok_or_else(|| corrupt(field.words))?,
+                )),
+                None => None,
+            },
+            Shape::Aadhaar => {
+                let last_four: Option<i16> = row.try_get("aadhaar_last_four")?;
+                if let Some((digest, last_four)) =
+                    row.try_get::<_, Option<_>>(column)?.zip(last_four)
+                {
+                    let digest = vault
+                        .unwrap(digest)
+                        .map_err(|_| corrupt("Aadhaar digest"))?;
+                    aadhaar = Some(StoredAadhaar {
+                        digest,
+                        last_four: last_four as u16,
+                    });
+                }
+                None
+            }
+            _ => row
+                .try_get::<_, Option<&str>>(column)?
+                .map(|text| FieldValue::Text(text.into())),
+        };
+        fields.set(field, value).map_err(|_| corrupt(field.words))?;
+    }
+    let previous = match row.class_or_null("previous_class")? {
+        Some(class) => Some(Previous {
+            year: row.year("previous_year")?,
+            class,
+            school: row.parsed("previous_school")?,
+            district: row.parsed("previous_district")?,
+        }),
+        None => None,
+    };
+    let student = Student::new(
+        fields,
+        row.parsed("district_code")?,
+        row.year("academic_year")?,
+        row.try_get("updated_by")?,
+        row.try_get("updated_at")?,
+    );
+    Ok(Student {
+        aadhaar,
+        previous,
+        merged_into: row.parsed_or_null("merged_into")?,
+        consents: row
+            .try_get::<_, Option<Json<_>>>("consents")?
+            .map(|Json(consents)| consents)
+            .unwrap_or_default(),
+        status: row.parsed("status")?,
+        data_version: row.try_get("data_version")?,
+        created_at: row.try_get("created_at")?,
+        upload_id: row.try_get("upload_id")?,
+        ..student.ok_or_else(|| corrupt("required fields"))?
+    })
+}
+
+fn open_mobile(vault: &Vault, pen: &str, sealed: &[u8]) -> Option<Mobile> {
+    str::from_utf8(&vault.open(pen, sealed).ok()?)
+        .ok()?
+        .parse()
+        .ok()
+}

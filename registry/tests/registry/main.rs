@@ -1,0 +1,5 @@
+//! The registry against real databases, without the binary.
+
+mod fields;
+mod setup;
+mod transactions;

@@ -1,0 +1,61 @@
+//! Schools whose month of attendance or meals is hard to believe.
+
+use panjika_model::{DistrictCode, Month, SchoolCode, Scope};
+use panjika_registry::{Area, Error};
+use panjika_router::{Columns, Page, Paging};
+
+use crate::Attendance;
+
+pub struct Flag {
+    pub school: SchoolCode,
+    pub district: DistrictCode,
+    pub name: String,
+    pub pattern: String,
+    /// The days that show it.
+    pub days: i64,
+}
+
+impl Attendance<'_> {
+    pub async fn flags_in(
+        self,
+        shard: &tokio_postgres::Client,
+        area: &Area,
+        month: Month,
+    ) -> Result<Vec<Flag>, Error> {
+        let first = month.first_day();
+        let last = month.last_day();
+        let flags = format!(
+            "SELECT * FROM ({}) AS flags WHERE {}",
+            include_str!("flags.sql"),
+            area.filter()
+        );
+        let rows = shard.query(&flags, &[&first, &last]).await?;
+        let flag = |row: &tokio_postgres::Row| {
+            Ok(Flag {
+                school: row.parsed("udise_code")?,
+                district: row.parsed("district_code")?,
+                name: row.try_get("name")?,
+                pattern: row.try_get("pattern")?,
+                days: row.try_get("days")?,
+            })
+        };
+        rows.iter().map(flag).collect()
+    }
+
+    pub async fn flags(
+        self,
+        scope: Scope,
+        area: Scope,
+        month: Month,
+        paging: &Paging,
+    ) -> Result<Page<Flag>, Error> {
+        let area = self.areas().resolve(scope, area).await?.below_a_state()?;
+        let shard = self.shards.quick(area.state).await?;
+        shard.allow(std::time::Duration::from_secs(30));
+        Ok(
+            paging.page_of(self.flags_in(&shard, &area, month).await?, |flag| {
+                (flag.school, flag.pattern.clone())
+            })?,
+        )
+    }
+}

@@ -1,0 +1,217 @@
+//! A second person's approval turns a preview's eligible children into payments.
+//!
+//! Each child is claimed first and checked afterwards. So of two runs that meet, or of a run and a
+//! merge, at least one sees the other. An approval that was cut short is finished by asking again.
+
+use std::collections::{HashMap, HashSet};
+
+use chrono::Utc;
+use panjika_access::Entry;
+use panjika_model::{
+    AreaLevel, Caller, Pen, Problem, Reference, RunId, SchoolCode, Scope, Stamp, Status, message,
+};
+use panjika_registry::{Begin, Error, commit, failpoint, rollback, school};
+use panjika_router::Columns;
+
+use super::payments::{PAYMENTS, pending};
+use super::{PREVIEW_DAYS, ScholarshipRun};
+use crate::Scholarships;
+use crate::record::Ledger;
+
+impl Scholarships<'_> {
+    pub async fn approve_run(self, caller: &Caller, id: RunId) -> Result<(), Error> {
+        let run = self.run_in(caller.scope, id).await?;
+        let by = &run.prepared_by;
+        if caller.scope.level() < AreaLevel::District
+            || caller.name == by.name
+            || (caller.account.is_some() && caller.account == by.account)
+        {
+            let message = message!(
+                run_needs_second_person_who,
+                "A run needs a second person, who administers the district or more."
+            );
+            return Err(Error::Forbidden(Problem::error("second_person", message)));
+        }
+        if run.status == "preview"
+            && ((Utc::now() - run.created_at).num_days() >= PREVIEW_DAYS
+                || !self.schemes(run.area).await?.contains(&run.scheme))
+        {
+            return Err(Error::conflict(
+                "stale_preview",
+                message!(
+                    preview_over_week_old_scheme,
+                    "The preview is over a week old, or its scheme has changed. Make a new one."
+                ),
+            ));
+        }
+        let _turn = super::take_turn().await?;
+        let paid = self
+            .shards
+            .exclusively(
+                &format!("panjika run {id}"),
+                Box::pin(self.pay(caller, &run)),
+            )
+            .await?;
+        paid.unwrap_or_else(|| {
+            Err(Error::Busy(message!(
+                run_being_approved,
+                "This run is being approved. Read it again shortly."
+            )))
+        })
+    }
+
+    async fn pay(self, caller: &Caller, run: &ScholarshipRun) -> Result<(), Error> {
+        let state = run.id.state;
+        let id = &run.id.to_string();
+        let approve = "UPDATE scholarship_runs SET status = 'approving', approved_by = coalesce(approved_by, $2)
+                       WHERE id = $1 AND status <> 'approved'";
+        let is_due = self
+            .write(Begin::interactive(state), |transaction| {
+                Box::pin(async move {
+                    if transaction.execute(approve, &[&id, &caller.name]).await? == 0 {
+                        return rollback(false);
+                    }
+                    commit(Entry::new(caller, "scholarship.approve").about(id), true)
+                })
+            })
+            .await?;
+        if !is_due {
+            return Ok(());
+        }
+
+        let unpaid = "SELECT line, pen, school_udise_code FROM scholarship_lines
+                      WHERE run = $1 AND line > $2 AND reasons = '{}'
+                        AND NOT EXISTS (SELECT FROM payments WHERE key = run || '/' || lpad(line::text, 8, '0'))
+                      ORDER BY line LIMIT 2000";
+        let mut after = 0;
+        loop {
+            let rows = self
+                .shards
+                .patient(state)
+                .await?
+                .query(unpaid, &[&id, &after])
+                .await?;
+            let line = |row: &tokio_postgres::Row| {
+                Ok((
+                    row.try_get("line")?,
+                    row.parsed("pen")?,
+                    row.parsed("school_udise_code")?,
+                ))
+            };
+            let lines: Vec<(i32, Pen, SchoolCode)> =
+                rows.iter().map(line).collect::<Result<_, Error>>()?;
+            let Some(&(last, ..)) = lines.last() else {
+                break;
+            };
+            self.pay_lines(caller, run, &lines).await?;
+            after = last;
+        }
+        let done = "UPDATE scholarship_runs SET status = 'approved' WHERE id = $1";
+        self.shards
+            .patient(state)
+            .await?
+            .execute(done, &[&id])
+            .await?;
+        Ok(())
+    }
+
+    async fn pay_lines(
+        self,
+        caller: &Caller,
+        run: &ScholarshipRun,
+        lines: &[(i32, Pen, SchoolCode)],
+    ) -> Result<(), Error> {
+        let state = run.id.state;
+        let pens = &Vec::from_iter(lines.iter().map(|(_, pen, _)| *pen));
+        self.claim(run, pens.iter().copied(), true).await?;
+        failpoint("scholarship-claimed");
+        let taken = self.taken(run, pens).await?;
+        let students = self
+            .students()
+            .by_pen(
+                Scope::National,
+                state,
+                &Vec::from_iter(pens.iter().map(Pen::as_str)),
+            )
+            .await?;
+        let students: HashMap<Pen, _> = students
+            .into_iter()
+            .map(|student| (student.pen, student))
+            .collect();
+        let objection = |&(line, pen, school): &(i32, Pen, SchoolCode)| {
+            let enrolled = students.get(&pen).filter(|student| {
+                student.status == Status::Active && student.school_udise_code == school
+            });
+            let reason = match enrolled {
+                None => "left_school",
+                Some(_) if taken.contains(&pen) => "already_paid",
+                // The record may have changed since the preview. Attendance stands as it was then.
+                Some(student) => *run
+                    .objections(student, run.scheme.least_attendance)
+                    .first()?,
+            };
+            Some((pen, (line, reason)))
+        };
+        let (passed_over, (numbers, reasons)): (HashSet<Pen>, (Vec<i32>, Vec<&str>)) =
+            lines.iter().filter_map(objection).unzip();
+        // Let go first: once a line has its reason, nobody looks at it again.
+        self.claim(run, passed_over.iter().copied(), false).await?;
+
+        let (passed_over, numbers, reasons) = (&passed_over, &numbers, &reasons);
+        self.write(Begin::background(state), |transaction| {
+            Box::pin(async move {
+                let schools = school::lock(
+                    &transaction,
+                    &Vec::from_iter(lines.iter().map(|(.., school)| *school)),
+                )
+                .await?;
+                let mut ledger = Ledger::new(&PAYMENTS, Stamp::now(caller), Vec::new());
+                for &(line, pen, school) in lines
+                    .iter()
+                    .filter(|(_, pen, _)| !passed_over.contains(pen))
+                {
+                    let reference = Reference {
+                        run: run.id,
+                        line,
+                        attempt: 1,
+                    };
+                    let school = schools
+                        .get(&school)
+                        .filter(|school| school.recoded_to.is_none());
+                    let school = school.ok_or_else(|| {
+                        Error::conflict(
+                            "just_moved",
+                            message!(
+                                school_code_just_changed,
+                                "A school's code has just changed. Approve the run again."
+                            ),
+                        )
+                    })?;
+                    ledger.put(
+                        &reference.key(),
+                        school,
+                        pending(run, reference, pen.as_str()),
+                    );
+                }
+                ledger.save(&transaction).await?;
+                let explain = "UPDATE scholarship_lines SET reasons = ARRAY[given.reason]
+                       FROM unnest($2::integer[], $3::text[]) AS given (line, reason)
+                       WHERE run = $1 AND scholarship_lines.line = given.line";
+                transaction
+                    .execute(explain, &[&run.id.to_string(), &numbers, &reasons])
+                    .await?;
+                let paid = pens
+                    .iter()
+                    .copied()
+                    .filter(|pen| !passed_over.contains(pen));
+                commit(
+                    Entry::new(caller, "scholarship.award")
+                        .about(run.id)
+                        .of(paid),
+                    (),
+                )
+            })
+        })
+        .await
+    }
+}

@@ -1,0 +1,67 @@
+//! Teachers, as the registry reaches them. Their records hold nothing about a child.
+
+use async_trait::async_trait;
+use panjika_model::{Field, Gap, Stamp, State, Topic, Values, catalogue};
+use panjika_registry::{Child, Error, RecordKind, Registry, RowOutcome, Rows, School};
+use panjika_router::{Client, Transaction};
+
+use super::{TEACHERS, matching, moves};
+use crate::Teachers;
+
+pub(crate) struct TeacherKind;
+
+#[async_trait]
+impl RecordKind for TeacherKind {
+    fn topic(&self) -> Topic {
+        Topic::Teachers
+    }
+
+    fn fields(&self) -> &'static [Field] {
+        catalogue::TEACHER
+    }
+
+    async fn apply(&self, rows: Rows<'_>) -> Result<Vec<RowOutcome>, Error> {
+        matching::apply(rows).await
+    }
+
+    async fn export(&self, _: &Client, _: &Child) -> Result<Vec<Values>, Error> {
+        Ok(Vec::new())
+    }
+
+    async fn erase(&self, _: &Transaction<'_>, _: &Child) -> Result<bool, Error> {
+        Ok(false)
+    }
+
+    async fn follow_school(
+        &self,
+        transaction: &Transaction<'_>,
+        stamp: Stamp<'_>,
+        from: &School,
+        to: &School,
+    ) -> Result<(), Error> {
+        if from.udise_code.state() == to.udise_code.state() {
+            TEACHERS.recode(transaction, from, to).await
+        } else {
+            moves::send_all(transaction, stamp, from, to).await
+        }
+    }
+
+    fn issues_ids(&self) -> bool {
+        true
+    }
+
+    async fn resume(&self, registry: &Registry, state: State) -> Result<(), Error> {
+        Teachers(registry).resume_moves(state).await
+    }
+
+    fn gap_condition(&self, gap: Gap) -> Option<&'static str> {
+        match gap.as_str() {
+            "no_teacher" => Some("NOT EXISTS (SELECT FROM teachers
+                    WHERE school_udise_code = udise_code AND body ->> 'service' = 'serving' OFFSET 0)"),
+            // The first test is made once, so a state with no teachers is not searched school by school.
+            "one_teacher" => Some("EXISTS (SELECT FROM teachers) AND 1 = (SELECT count(*) FROM teachers
+                    WHERE school_udise_code = udise_code AND body ->> 'service' = 'serving')"),
+            _ => None,
+        }
+    }
+}
