@@ -73,7 +73,10 @@ pub(crate) async fn run(installation: &Installation, folder: &Path) -> Result<Ex
         Ok(File::open(folder)?.sync_all()?)
     };
 
-    system.app.audit.note(Entry::new(&operator(), "backup"));
+    system
+        .app
+        .audit
+        .record_later(Entry::new(&operator(), "backup"));
     system.app.audit.flush().await;
     let taken_at = Utc::now();
     let mut bytes = BTreeMap::new();

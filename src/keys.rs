@@ -37,7 +37,7 @@ pub(crate) async fn run(command: Keys) -> Result<ExitCode> {
     system
         .app
         .audit
-        .note(Entry::new(&operator(), action).about(format!("generation {generation}")));
+        .record_later(Entry::new(&operator(), action).about(format!("generation {generation}")));
     system.app.audit.flush().await;
     Ok(ExitCode::SUCCESS)
 }
@@ -115,7 +115,7 @@ pub(crate) async fn verify_audit(installation: &Installation, as_json: bool) -> 
             .audit
             .verify(database)
             .await
-            .unwrap_or_else(|error| panjika_access::Verdict {
+            .unwrap_or_else(|error| panjika_access::ChainReport {
                 faults: vec![format!("not checked: {error}")],
                 ..Default::default()
             });

@@ -103,7 +103,7 @@ pub(crate) async fn move_shard(
         "{state} is on \"{to}\". Make sure that [shards] in the configuration says so."
     ));
     app.audit
-        .note(Entry::new(&operator(), "shard.move").about(format!("{state} to {to}")));
+        .record_later(Entry::new(&operator(), "shard.move").about(format!("{state} to {to}")));
     app.audit.flush().await;
     Ok(ExitCode::SUCCESS)
 }

@@ -69,7 +69,7 @@ async fn restore_database(system: &System, backup: &Backup, database: Database) 
             .restores()
             .prepare(&copy.client, state, taken_at)
             .await?;
-        panjika_stream::leap(&copy.client).await?;
+        panjika_stream::advance_position(&copy.client).await?;
     }
     let mut subject = format!("{database} to {}", taken_at.format("%F %T UTC"));
     if let Some(reached) = app.audit.forget_position(database).await? {
@@ -80,7 +80,7 @@ async fn restore_database(system: &System, backup: &Backup, database: Database) 
     // A pool whose connection was just refused waits before it tries again.
     app.shards.wait_for(database).await?;
     app.audit
-        .note(Entry::new(&operator(), "restore").about(subject));
+        .record_later(Entry::new(&operator(), "restore").about(subject));
     app.audit.flush().await;
     Ok(())
 }

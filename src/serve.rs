@@ -135,7 +135,7 @@ async fn run_role(system: Arc<System>, role: Role, stop: CancellationToken) -> R
         ..
     } = &*system;
     match (role, &config.kafka, indexer) {
-        (Role::Uploads, _, _) => app.uploads.work(config.upload_workers, &stop).await,
+        (Role::Uploads, _, _) => app.uploads.run_workers(config.upload_workers, &stop).await,
         (Role::Relay, _, _) => run_relay(&system, &stop).await?,
         (Role::Aggregator, Some(kafka), _) => consume(kafka, log, aggregator, &stop).await?,
         (Role::Indexer, Some(kafka), Some(indexer)) => {

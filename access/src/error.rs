@@ -10,7 +10,7 @@ pub enum Error {
     NotFound,
     /// The caller is not authenticated.
     #[error("{}", .0.message)]
-    Unproven(Problem),
+    Unauthenticated(Problem),
     #[error("{}", .0.message)]
     Forbidden(Problem),
     #[error("{}", .0.message)]
@@ -18,7 +18,7 @@ pub enum Error {
     #[error("{}", .0.message)]
     Conflict(Problem),
     #[error("Too many attempts have failed. Try again in {0} seconds.")]
-    Wait(u64),
+    Throttled(u64),
     #[error(transparent)]
     Store(#[from] panjika_router::Error),
 }

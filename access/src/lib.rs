@@ -9,8 +9,8 @@ mod mail;
 mod revocations;
 mod tokens;
 
-pub use accounts::{Account, Accounts, Enrolment, Grant, NewAccount};
-pub use audit::{Audit, Entry, EntryFilter, Verdict};
+pub use accounts::{Account, Accounts, Grant, NewAccount, TotpSetup};
+pub use audit::{Audit, ChainReport, Entry, EntryFilter};
 pub use error::Error;
 pub use keys::{
     AadhaarDigest, KeyError, KeyFile, Protected, Rotation, ShardKeys, Unsealable, Vault,

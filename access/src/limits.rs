@@ -121,7 +121,7 @@ impl Limiter {
     }
 
     /// For a caller who has not signed in. Each request waits for Redis.
-    pub async fn admit_stranger(&self, address: Option<IpAddr>) -> Result<(), OverLimit> {
+    pub async fn admit_anonymous(&self, address: Option<IpAddr>) -> Result<(), OverLimit> {
         match self.limits.school {
             0 => Ok(()),
             limit => Box::pin(self.count(&network(address), limit)).await,

@@ -121,7 +121,7 @@ impl Revocations {
         let started = Instant::now();
         let after = self.with(|list| list.last_id);
         let read = async {
-            let national = self.shards.quick(Database::National).await?;
+            let national = self.shards.interactive(Database::National).await?;
             let news = "SELECT in_use, id, key, epoch FROM key_state LEFT JOIN revocations ON id > $1 ORDER BY id";
             Ok::<_, Error>(
                 national

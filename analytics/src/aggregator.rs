@@ -27,8 +27,8 @@ impl Aggregator {
     /// A position in the state's log, and the exact counts at it. Writers are not held up.
     async fn recount(&self, state: State) -> Result<(i64, Tally), Error> {
         self.log.head(state).await?;
-        let mut shard = self.shards.patient(state).await?;
-        shard.allow(Duration::from_secs(3600));
+        let mut shard = self.shards.background(state).await?;
+        shard.set_timeout(Duration::from_secs(3600));
         let snapshot = shard
             .build_transaction()
             .isolation_level(IsolationLevel::RepeatableRead)
@@ -77,7 +77,7 @@ impl Aggregator {
     ) -> Result<(), Error> {
         let recount = self.recount(state).await?;
         wait_for(&self.log, self, state, recount.0).await?;
-        let mut national = self.shards.patient(Database::National).await?;
+        let mut national = self.shards.background(Database::National).await?;
         let transaction = national.transaction().await?;
         let (position, exact) = self.align(&transaction, state, recount).await?;
         let stored = sums_query(&format!("district_code, {GROUP}"), "state = $1");
@@ -178,7 +178,7 @@ impl Consumer for Aggregator {
         };
         let mut tally = Tally::default();
         let aside = tally.add(state, batches, 1);
-        let mut national = self.shards.patient(Database::National).await?;
+        let mut national = self.shards.background(Database::National).await?;
         let transaction = national.transaction().await?;
         if lock_position(&transaction, Self::NAME, state).await? != after {
             return Err(Error::Consumer(
@@ -200,7 +200,7 @@ impl Consumer for Aggregator {
     async fn rebuild(&self, state: State) -> Result<(), Error> {
         let started = Utc::now();
         let recount = self.recount(state).await?;
-        let mut national = self.shards.patient(Database::National).await?;
+        let mut national = self.shards.background(Database::National).await?;
         let transaction = national.transaction().await?;
         let (position, tally) = self.align(&transaction, state, recount).await?;
         replace(&transaction, state, (position, started), tally).await?;

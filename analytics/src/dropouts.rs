@@ -45,7 +45,7 @@ impl Analytics {
         let count = include_str!("count_dropouts.sql");
         let ranges = &ranges(area);
         let ask = |state: State| async move {
-            let shard = self.shards.quick(state).await?;
+            let shard = self.shards.interactive(state).await?;
             let mut counts = Vec::new();
             for [lowest, highest] in ranges {
                 for row in shard
@@ -82,7 +82,7 @@ impl Analytics {
         let ask = |state: State| async move {
             Ok(self
                 .shards
-                .quick(state)
+                .interactive(state)
                 .await?
                 .query(
                     list,

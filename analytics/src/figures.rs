@@ -47,7 +47,7 @@ impl Analytics {
         };
         let rows = self
             .shards
-            .quick(code.state())
+            .interactive(code.state())
             .await?
             .query(RECOUNT, &[&code.as_str()])
             .await?;
@@ -111,7 +111,7 @@ impl Analytics {
             ROLLUPS.filter(area)
         );
         let years: Vec<i16> = years.iter().map(|year| year.start()).collect();
-        let national = self.shards.quick(Database::National).await?;
+        let national = self.shards.interactive(Database::National).await?;
         let rows = national
             .query(&sums_query(by, &condition), &[&years])
             .await?;

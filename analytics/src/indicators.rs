@@ -152,7 +152,7 @@ impl Analytics {
         let population = "SELECT level, boys, girls FROM population WHERE area = $1 AND year = $2";
         let population = self
             .shards
-            .quick(Database::National)
+            .interactive(Database::National)
             .await?
             .query(population, &[&area.to_string(), &year.start()])
             .await?;
@@ -220,7 +220,7 @@ impl Analytics {
                 RowOutcome::out_of_scope("file").problems.remove(0),
             ));
         }
-        let mut national = self.shards.patient(Database::National).await?;
+        let mut national = self.shards.background(Database::National).await?;
         let transaction = national.transaction().await?;
         let store = "INSERT INTO population VALUES ($1, $2, $3, $4, $5) ON CONFLICT (area, year, level) DO UPDATE SET boys = $4, girls = $5";
         let store = transaction.prepare_cached(store).await?;

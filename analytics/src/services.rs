@@ -112,7 +112,7 @@ impl Analytics {
     ) -> Result<Vec<Fact>, Error> {
         let ([first, last], beside) = bounds(topic, month);
 
-        let shard = self.shards.quick(code.state()).await?;
+        let shard = self.shards.interactive(code.state()).await?;
         facts(
             &shard
                 .query(
@@ -141,7 +141,7 @@ impl Analytics {
             part = part,
             within = within
         );
-        let national = self.shards.quick(Database::National).await?;
+        let national = self.shards.interactive(Database::National).await?;
         let mut rows = national
             .query(&figures, &[&topic.as_str(), &beside, &first, &last])
             .await?;

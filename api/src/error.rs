@@ -144,7 +144,7 @@ impl ApiError {
 
 impl From<panjika_router::Error> for ApiError {
     fn from(error: panjika_router::Error) -> Self {
-        if !error.is_outage() && !error.is_race() {
+        if !error.is_outage() && !error.is_conflict() {
             return Self::internal(&error);
         }
         if matches!(error, panjika_router::Error::Overloaded(_)) {
@@ -222,11 +222,11 @@ impl From<panjika_access::Error> for ApiError {
         use panjika_access::Error as Access;
         match error {
             Access::NotFound => Error::NotFound("account").into(),
-            Access::Unproven(problem) => Self::of(StatusCode::UNAUTHORIZED, problem),
+            Access::Unauthenticated(problem) => Self::of(StatusCode::UNAUTHORIZED, problem),
             Access::Forbidden(problem) => Error::Forbidden(problem).into(),
             Access::Invalid(problem) => Error::Invalid(vec![problem]).into(),
             Access::Conflict(problem) => Error::Conflict(problem).into(),
-            Access::Wait(seconds) => Self::new(
+            Access::Throttled(seconds) => Self::new(
                 StatusCode::TOO_MANY_REQUESTS,
                 "too_many_attempts",
                 message!(

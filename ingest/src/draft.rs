@@ -29,7 +29,7 @@ impl Uploads {
         piece: &[u8],
     ) -> Result<u32, Error> {
         let owner = owner(caller);
-        let mut national = self.shards.quick(Database::National).await?;
+        let mut national = self.shards.interactive(Database::National).await?;
         let transaction = national.transaction().await?;
         transaction
             .execute("SELECT pg_advisory_xact_lock(hashtext($1))", &[&owner])
@@ -79,9 +79,13 @@ impl Uploads {
     }
 
     /// The upload that a draft has become, if it has.
-    pub async fn of_draft(&self, caller: &Caller, draft: Uuid) -> Result<Option<Upload>, Error> {
+    pub async fn upload_from_draft(
+        &self,
+        caller: &Caller,
+        draft: Uuid,
+    ) -> Result<Option<Upload>, Error> {
         let read = concat!("SELECT ", columns!(), " FROM uploads WHERE draft = $1");
-        let national = self.shards.quick(Database::National).await?;
+        let national = self.shards.interactive(Database::National).await?;
         let row = national
             .query_opt(read, &[&format!("{} {draft}", owner(caller))])
             .await?;
@@ -90,7 +94,7 @@ impl Uploads {
 
     pub async fn draft_file(&self, caller: &Caller, draft: Uuid) -> Result<Vec<u8>, Error> {
         let owner = owner(caller);
-        let national = self.shards.patient(Database::National).await?;
+        let national = self.shards.background(Database::National).await?;
         let read = "SELECT start, piece_sealed FROM draft_pieces WHERE owner = $1 AND draft = $2 ORDER BY start";
         let mut file = Vec::new();
         for row in national.query(read, &[&owner, &draft]).await? {

@@ -30,7 +30,7 @@ impl From<Unreadable> for Ending {
 impl Uploads {
     /// Opens the stored file, the same way every time.
     pub(crate) async fn open(&self, upload: &Upload) -> Result<Result<Book, Unreadable>, Error> {
-        let national = self.shards.patient(Database::National).await?;
+        let national = self.shards.background(Database::National).await?;
         let layouts = "SELECT DISTINCT ON (fingerprint) layout FROM confirmed_layouts
                        WHERE scope = $1 AND kind = $2 AND confirmed_at <= $3
                        ORDER BY fingerprint, confirmed_at DESC";
@@ -139,7 +139,7 @@ impl Claim {
         if self.upload.counts.rows() == 0 {
             return Ok(HashSet::new());
         }
-        let national = self.uploads.shards.patient(Database::National).await?;
+        let national = self.uploads.shards.background(Database::National).await?;
         let rows = national
             .query(
                 "SELECT chunk FROM upload_results WHERE upload_id = $1",

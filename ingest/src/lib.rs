@@ -35,7 +35,7 @@ pub use panjika_registry::Error;
 pub use results::RowReport;
 use threads::blocking;
 use throttle::LoadThrottle;
-pub use upload::{Counts, Failure, Request, Sent, Status, Upload};
+pub use upload::{Counts, Failure, Request, Status, Upload, UploadedFile};
 pub use webhook::{DeliveryError, WebhookSettings, Webhooks};
 
 /// Result workbooks and short tables are read while their caller waits: only this many at once.

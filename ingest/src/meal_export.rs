@@ -71,7 +71,7 @@ impl Uploads {
                    WHERE days.revision IS DISTINCT FROM meal_exports.revision ORDER BY day, state";
         let today = today();
         let first = today - DAYS_BACK;
-        let national = self.shards.patient(Database::National).await?;
+        let national = self.shards.background(Database::National).await?;
         let rows = national
             .query(due, &[&first.to_string(), &today.to_string()])
             .await?;
@@ -87,7 +87,7 @@ impl Uploads {
 
     async fn mark_exported(&self, day: &Day) -> Result<(), Error> {
         let date = day.date.to_string();
-        let mut national = self.shards.patient(Database::National).await?;
+        let mut national = self.shards.background(Database::National).await?;
         let transaction = national.transaction().await?;
         let sent = "INSERT INTO meal_exports VALUES ($1, $2, $3) ON CONFLICT (day, state) DO UPDATE SET revision = $3";
         transaction

@@ -35,7 +35,7 @@ pub(crate) enum Ending {
 impl Uploads {
     pub(crate) async fn claim(&self, largest: i32) -> Result<Option<Claim>, Error> {
         let worker = Uuid::new_v4();
-        let national = self.shards.patient(Database::National).await?;
+        let national = self.shards.background(Database::National).await?;
         let claim = national
             .prepare_cached(concat!(include_str!("claim.sql"), columns!(), ", attempts"))
             .await?;
@@ -58,7 +58,7 @@ impl Uploads {
 impl Claim {
     /// Runs a statement whose `$1` and `$2` are the job and the worker. False if the claim is lost.
     async fn fenced(&self, statement: &str, more: &[&(dyn ToSql + Sync)]) -> Result<bool, Error> {
-        let national = self.uploads.shards.patient(Database::National).await?;
+        let national = self.uploads.shards.background(Database::National).await?;
         let values = [
             &[&self.upload.id as &(dyn ToSql + Sync), &self.worker],
             more,

@@ -106,7 +106,7 @@ impl Uploads {
             columns!(),
             " FROM job"
         );
-        let mut national = self.shards.quick(Database::National).await?;
+        let mut national = self.shards.interactive(Database::National).await?;
         let transaction = national.transaction().await?;
         let [was, settings] = [before, after].map(|upload| serde_json::json!(upload.settings));
         let Some(row) = transaction

@@ -89,7 +89,7 @@ impl Uploads {
         id: Uuid,
         from: i32,
     ) -> Result<Option<(i32, Vec<StoredRow>)>, panjika_router::Error> {
-        let national = self.shards.quick(Database::National).await?;
+        let national = self.shards.interactive(Database::National).await?;
         let next = "SELECT chunk, rows_sealed FROM upload_results WHERE upload_id = $1 AND chunk >= $2 ORDER BY chunk LIMIT 1";
         let Some(row) = national
             .query_opt(&national.prepare_cached(next).await?, &[&id, &from])

@@ -47,12 +47,12 @@ impl Uploads {
         let drafts = "DELETE FROM draft_pieces WHERE (owner, draft) IN (
                           SELECT owner, draft FROM draft_pieces GROUP BY 1, 2 HAVING max(created_at) < now() - interval '2 days')";
         self.shards
-            .patient(Database::National)
+            .background(Database::National)
             .await?
             .execute(drafts, &[])
             .await?;
         loop {
-            let national = self.shards.patient(Database::National).await?;
+            let national = self.shards.background(Database::National).await?;
             if national
                 .query(include_str!("expire.sql"), &[&age.as_secs_f64()])
                 .await?

@@ -52,7 +52,7 @@ pub enum Status {
     Failed,
 }
 
-pub struct Sent<'a> {
+pub struct UploadedFile<'a> {
     pub name: &'a str,
     pub file: Vec<u8>,
     /// The draft that the file was gathered in.
@@ -250,11 +250,11 @@ impl Uploads {
         &self,
         caller: &Caller,
         kind: Kind,
-        Sent {
+        UploadedFile {
             name: file_name,
             file,
             draft,
-        }: Sent<'_>,
+        }: UploadedFile<'_>,
         request: Request,
         callback_url: Option<&str>,
     ) -> Result<Upload, Error> {
@@ -277,8 +277,8 @@ impl Uploads {
             },
         };
 
-        let mut national = self.shards.quick(Database::National).await?;
-        national.allow(Duration::from_secs(60));
+        let mut national = self.shards.interactive(Database::National).await?;
+        national.set_timeout(Duration::from_secs(60));
         let national = national.transaction().await?;
         let submit = national
             .prepare_cached(concat!(
@@ -340,7 +340,7 @@ impl Uploads {
     }
 
     pub(crate) async fn fetch(&self, id: Uuid) -> Result<Upload, Error> {
-        let national = self.shards.quick(Database::National).await?;
+        let national = self.shards.interactive(Database::National).await?;
         let fetch = national
             .prepare_cached(concat!(
                 "SELECT ",
@@ -381,7 +381,7 @@ impl Uploads {
             columns!(),
             " FROM uploads WHERE scope = $1 AND id < $2 ORDER BY id DESC LIMIT $3"
         );
-        let national = self.shards.quick(Database::National).await?;
+        let national = self.shards.interactive(Database::National).await?;
         let rows = national
             .query(list, &[&scope.to_string(), &before, &paging.fetch()])
             .await?;

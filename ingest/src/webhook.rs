@@ -180,7 +180,7 @@ impl Uploads {
                          WHERE webhooks.status = 'pending' AND webhooks.due_at <= now() AND finished_at IS NOT NULL
                          LIMIT 32 FOR UPDATE OF webhooks SKIP LOCKED)
                      RETURNING upload_id, url, attempts";
-        let national = self.shards.patient(Database::National).await?;
+        let national = self.shards.background(Database::National).await?;
         let due = national
             .query(&national.prepare_cached(claim).await?, &[])
             .await?;
@@ -209,7 +209,7 @@ impl Uploads {
         let note = "UPDATE webhooks SET status = $2, last_error = $3, due_at = now() + make_interval(secs => 2 ^ (attempts - 1))
                     WHERE upload_id = $1";
         self.shards
-            .patient(Database::National)
+            .background(Database::National)
             .await?
             .execute(note, &[&id, &status, &error])
             .await?;

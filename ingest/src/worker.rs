@@ -20,7 +20,7 @@ const POLL: Duration = Duration::from_millis(500);
 
 impl Uploads {
     /// Runs up to `slots` uploads at once until `stop`, and then hands unfinished ones back.
-    pub async fn work(&self, slots: usize, stop: &CancellationToken) {
+    pub async fn run_workers(&self, slots: usize, stop: &CancellationToken) {
         let all_slots = Arc::new(Semaphore::new(slots));
         let large_slots = Arc::new(Semaphore::new(slots.div_ceil(2)));
         let jobs = TaskTracker::new();

@@ -120,7 +120,7 @@ impl<'a> Writer<'a> {
 
     /// Makes a state's rows wait, if the error is temporary.
     fn postpone(&mut self, state: State, error: Error) -> Result<(), Error> {
-        if !error.is_outage() && !error.is_race() && !matches!(error, Error::Setup(_)) {
+        if !error.is_outage() && !error.is_conflict() && !matches!(error, Error::Setup(_)) {
             return Err(error);
         }
         tracing::warn!(upload = %self.claim.upload.id, %state, %error, "a state's rows must wait");

@@ -19,7 +19,7 @@ pub enum Error {
     Record(#[from] panjika_registry::Error),
     /// The operator has not set this up.
     #[error("{}", .0.message)]
-    Off(Problem),
+    NotConfigured(Problem),
     /// The other side failed, or sent an invalid answer.
     #[error("{}", .0.message)]
     Failed(Problem),
@@ -28,7 +28,7 @@ pub enum Error {
 }
 
 fn not_configured(message: Message) -> Error {
-    Error::Off(Problem::error("not_configured", message))
+    Error::NotConfigured(Problem::error("not_configured", message))
 }
 
 /// Spelling, word order and script may differ.

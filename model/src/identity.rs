@@ -44,8 +44,8 @@ fn verhoeff(digits: &[u8]) -> u8 {
         .iter()
         .rev()
         .enumerate()
-        .fold(0, |product, (place, digit)| {
-            let moved = (0..place % 8).fold(digit - b'0', |value, _| STEP[usize::from(value)]);
+        .fold(0, |product, (position, digit)| {
+            let moved = (0..position % 8).fold(digit - b'0', |value, _| STEP[usize::from(value)]);
             let turn = if product < 5 {
                 product + moved
             } else {

@@ -54,14 +54,14 @@ impl Pen {
     }
 }
 
-fn write_digits(places: &mut [u8], mut value: u32, base: u32) {
-    for place in places.iter_mut().rev() {
-        *place = b"0123456789ABCDEF"[(value % base) as usize];
+fn write_digits(positions: &mut [u8], mut value: u32, base: u32) {
+    for position in positions.iter_mut().rev() {
+        *position = b"0123456789ABCDEF"[(value % base) as usize];
         value /= base;
     }
 }
 
-/// Evaluates the characters as a polynomial over GF(16). Neighbouring places get different
+/// Evaluates the characters as a polynomial over GF(16). Neighbouring positions get different
 /// non-zero weights, so every slip of one digit and every adjacent swap changes the result.
 fn check_digit(text: &[u8]) -> u32 {
     let values = text
@@ -86,8 +86,8 @@ impl FromStr for Pen {
             .chars()
             .filter(|&c| !matches!(c, '-' | '‐'..='—') && !c.is_whitespace());
         let mut bare = [0; 14];
-        for place in &mut bare {
-            *place = typed
+        for position in &mut bare {
+            *position = typed
                 .next()
                 .filter(char::is_ascii_alphanumeric)
                 .ok_or(MALFORMED)? as u8;
@@ -143,14 +143,14 @@ mod tests {
         #[test]
         fn every_slip_and_adjacent_swap_of_digits_is_caught(pen in pens()) {
             let bare = pen.as_str().replace('-', "").into_bytes();
-            for place in 2..bare.len() {
+            for position in 2..bare.len() {
                 let slips = b"0123456789ABCDEF".map(|digit| {
                     let mut typed = bare.clone();
-                    typed[place] = digit;
+                    typed[position] = digit;
                     typed
                 });
                 let mut swapped = bare.clone();
-                swapped.swap(place - 1, place);
+                swapped.swap(position - 1, position);
                 for typed in slips.iter().chain([&swapped]).filter(|typed| **typed != bare) {
                     prop_assert!(ascii(typed).parse::<Pen>().is_err());
                 }

@@ -158,7 +158,7 @@ impl Problem {
     }
 
     /// Whether the values are acceptable in themselves, and clash with what is stored.
-    pub fn is_conflict(&self) -> bool {
+    pub fn clashes_with_stored(&self) -> bool {
         const CONFLICTS: [&str; 10] = [
             "enrolled_elsewhere",
             "different_child",

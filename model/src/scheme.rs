@@ -69,10 +69,10 @@ impl Scheme {
         })
     }
 
-    /// The rules that the child does not meet. What is not on record meets none.
+    /// The rules that the child does not meet. A value that is not on record meets no rule.
     pub fn objections(&self, child: &Applicant) -> Vec<&'static str> {
-        let (by_category, by_attendance) =
-            (!self.categories.is_empty(), self.least_attendance.is_some());
+        let by_category = !self.categories.is_empty();
+        let by_attendance = self.least_attendance.is_some();
         [
             ("state", !self.runs_in(child.state)),
             ("no_category", by_category && child.category.is_none()),

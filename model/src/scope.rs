@@ -159,7 +159,8 @@ mod tests {
 
     #[test]
     fn a_school_belongs_to_its_recorded_district_not_its_prefix() {
-        let (school, district) = ("33290103501".parse().unwrap(), "3335".parse().unwrap());
+        let school = "33290103501".parse().unwrap();
+        let district = "3335".parse().unwrap();
         for (scope, holds) in [
             ("national", true),
             ("state:TN", true),

@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use crate::{Invalid, as_text};
 
-/// Letters, UDISE prefix and name. A state's place here is its Kafka partition: only append.
+/// Letters, UDISE prefix and name. A state's position here is its Kafka partition: only append.
 const STATES: [(&str, &str, &str); State::COUNT] = [
     ("JK", "01", "Jammu and Kashmir"),
     ("HP", "02", "Himachal Pradesh"),

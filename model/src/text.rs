@@ -128,7 +128,7 @@ pub fn redact(text: &str) -> String {
     while start < chars.len() {
         let mut end = start + 1;
         if chars[start].is_numeric() {
-            let digit_at = |place: usize| chars.get(place).is_some_and(|c| c.is_numeric());
+            let digit_at = |index: usize| chars.get(index).is_some_and(|c| c.is_numeric());
             while digit_at(end) || (digit_at(end + 1) && matches!(chars[end], ' ' | '-')) {
                 end += 1;
             }

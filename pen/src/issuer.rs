@@ -133,7 +133,11 @@ impl Issuer {
     }
 
     /// Counts the claims that Redis lacks, and changes nothing.
-    pub async fn unclaimed(&self, shard: &Client, state: State) -> Result<Option<usize>, Error> {
+    pub async fn count_missing_claims(
+        &self,
+        shard: &Client,
+        state: State,
+    ) -> Result<Option<usize>, Error> {
         self.compare(shard, state, false).await
     }
 

@@ -17,7 +17,7 @@ use crate::Checks;
 const STUCK_AFTER: Duration = Duration::from_secs(60);
 
 /// Pages of a PEN and a state, from `$1` on: a record of another state's PEN, with that state.
-const GUESTS: &str = "SELECT pen, left(pen, 2) AS state FROM students
+const FOREIGN_PENS: &str = "SELECT pen, left(pen, 2) AS state FROM students
                       WHERE pen > $1 AND (pen < $2 || '-' OR pen > $2 || '.') AND status <> 'moving' ORDER BY pen LIMIT 5000";
 /// The same for a pointer away from this shard, with its target.
 const POINTERS: &str =
@@ -50,15 +50,15 @@ impl Checks<'_> {
                 repaired,
             ));
         }
-        let shard = self.shards.patient(state).await?;
-        shard.allow(Duration::from_secs(3600));
+        let shard = self.shards.background(state).await?;
+        shard.set_timeout(Duration::from_secs(3600));
         let strays = "SELECT pen, school_udise_code FROM students WHERE left(school_udise_code, 2) <> ALL($1) LIMIT 10000";
         let strays = shard.query(strays, &[&state.prefixes()]).await?;
         drop(shard);
         for row in strays {
             let (pen, school): (Pen, panjika_model::SchoolCode) =
                 (row.parsed("pen")?, row.parsed("school_udise_code")?);
-            let repaired = repair && self.rehome(state, pen).await?;
+            let repaired = repair && self.move_to_own_shard(state, pen).await?;
             findings.add(Finding::difference(
                 "wrong_shard",
                 pen,
@@ -69,8 +69,8 @@ impl Checks<'_> {
                 repaired,
             ));
         }
-        for pen in self.unconfirmed(state, GUESTS, POINTING_HERE).await? {
-            self.check_guest(state, pen, repair, findings).await?;
+        for pen in self.unconfirmed(state, FOREIGN_PENS, POINTING_HERE).await? {
+            self.check_foreign_pen(state, pen, repair, findings).await?;
         }
         for pen in self.unconfirmed(state, POINTERS, HOLDING).await? {
             // If another shard has it, that shard's check reports it.
@@ -88,11 +88,12 @@ impl Checks<'_> {
 
     /// Some of the PENs that `list` gives on this shard and `confirm` does not on the other one.
     async fn unconfirmed(self, state: State, list: &str, confirm: &str) -> Result<Vec<Pen>, Error> {
-        let (mut suspects, mut after) = (Vec::new(), String::new());
+        let mut suspects = Vec::new();
+        let mut after = String::new();
         while suspects.len() < 10_000 {
             let rows = self
                 .shards
-                .patient(state)
+                .background(state)
                 .await?
                 .query(list, &[&after, &state.as_str()])
                 .await?;
@@ -108,7 +109,7 @@ impl Checks<'_> {
             for (other, pens) in by_state {
                 let confirmed = self
                     .shards
-                    .patient(other)
+                    .background(other)
                     .await?
                     .query(confirm, &[&pens, &state.as_str()])
                     .await?;
@@ -123,7 +124,7 @@ impl Checks<'_> {
         Ok(suspects)
     }
 
-    async fn check_guest(
+    async fn check_foreign_pen(
         self,
         state: State,
         pen: Pen,
@@ -154,7 +155,7 @@ impl Checks<'_> {
             }
             None => {
                 if repair {
-                    self.repoint(pen, state, here.data_version).await?;
+                    self.replace_pointer(pen, state, here.data_version).await?;
                 }
                 findings.add(Finding::difference(
                     "wrong_pointer",
@@ -168,7 +169,7 @@ impl Checks<'_> {
     }
 
     /// Replaces a pointer that is known to be wrong, whatever version it claims.
-    async fn repoint(self, pen: Pen, state: State, version: i32) -> Result<(), Error> {
+    async fn replace_pointer(self, pen: Pen, state: State, version: i32) -> Result<(), Error> {
         self.write(Begin::background(pen.state()), |transaction| {
             Box::pin(async move {
                 transaction
@@ -183,8 +184,8 @@ impl Checks<'_> {
 
     /// Takes a record, as it is, to its school's shard. False if that would lose something.
     /// No event is written: the later steps of the run mend the derived stores.
-    async fn rehome(self, wrong: State, pen: Pen) -> Result<bool, Error> {
-        let shard = self.shards.patient(wrong).await?;
+    async fn move_to_own_shard(self, wrong: State, pen: Pen) -> Result<bool, Error> {
+        let shard = self.shards.background(wrong).await?;
         let versions = self.students().versions(&shard, pen).await?;
         drop(shard);
         let Some((stray, earlier)) = versions.split_last() else {
@@ -206,7 +207,7 @@ impl Checks<'_> {
                             history.sort_by_key(|version| version.data_version);
                             history.dedup_by_key(|version| version.data_version);
                             match self.students().import(&transaction, &history, stray).await {
-                                Err(Error::Store(error)) if error.is_race() => {
+                                Err(Error::Store(error)) if error.is_conflict() => {
                                     return rollback(false);
                                 }
                                 imported => imported?,
@@ -220,7 +221,7 @@ impl Checks<'_> {
                 }
             }
         }
-        self.repoint(pen, right, stray.data_version).await?;
+        self.replace_pointer(pen, right, stray.data_version).await?;
         self.write(Begin::background(wrong), |transaction| {
             Box::pin(async move {
                 remove(&transaction, pen).await?;
@@ -242,11 +243,11 @@ impl Checks<'_> {
         repair: bool,
         findings: &mut Findings,
     ) -> Result<(), Error> {
-        let shard = self.shards.patient(state).await?;
+        let shard = self.shards.background(state).await?;
         let lacking = if repair {
             self.issuer.restore(&shard, state).await?
         } else {
-            self.issuer.unclaimed(&shard, state).await?
+            self.issuer.count_missing_claims(&shard, state).await?
         };
         match lacking.ok_or_else(|| panjika_router::Error::Setup("Redis did not answer".into()))? {
             0 => {}

@@ -15,8 +15,8 @@ const TOO_MANY: i64 = 10;
 
 impl Checks<'_> {
     pub async fn quality(self, state: State, findings: &mut Findings) -> Result<(), Error> {
-        let mut shard = self.shards.patient(state).await?;
-        shard.allow(Duration::from_secs(3600));
+        let mut shard = self.shards.background(state).await?;
+        shard.set_timeout(Duration::from_secs(3600));
         let transaction = shard.transaction().await?;
         transaction
             .batch_execute("SET LOCAL work_mem = '64MB'")

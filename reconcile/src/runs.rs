@@ -67,7 +67,7 @@ impl Runs<'_> {
             night,
         }: RunRequest,
     ) -> Result<Option<Run>, Error> {
-        let national = self.shards.patient(Database::National).await?;
+        let national = self.shards.background(Database::National).await?;
         let row = national
             .query_opt(
                 include_str!("begin.sql"),
@@ -86,7 +86,7 @@ impl Runs<'_> {
 
     /// Whether the night's run has finished. `None` if it has not begun.
     pub(crate) async fn night_is_done(self, night: NaiveDate) -> Result<Option<bool>, Error> {
-        let national = self.shards.patient(Database::National).await?;
+        let national = self.shards.background(Database::National).await?;
         Ok(national
             .query_opt(
                 "SELECT finished_at IS NOT NULL AS done FROM reconciliations WHERE night = $1",
@@ -116,7 +116,7 @@ impl Runs<'_> {
             differences,
             repaired,
         } = findings;
-        let national = self.shards.patient(Database::National).await?;
+        let national = self.shards.background(Database::National).await?;
         national
             .execute(
                 &national.prepare_cached(record).await?,
@@ -140,7 +140,7 @@ impl Runs<'_> {
         let finish = "WITH old AS (DELETE FROM reconciliations WHERE started_at < now() - interval '90 days')
                       UPDATE reconciliations SET finished_at = now() WHERE id = $1";
         self.shards
-            .patient(Database::National)
+            .background(Database::National)
             .await?
             .execute(finish, &[&run])
             .await?;
@@ -177,10 +177,8 @@ impl Runs<'_> {
                     WHERE id <= $1 AND (only_state = $2) IS NOT FALSE ORDER BY id DESC LIMIT $3";
         let steps = "SELECT step, state, not_checked, differences, repaired, seconds FROM reconciliation_steps
                      WHERE run = $1 AND ($2::text IS NULL OR state = $2) ORDER BY state, step";
-        let (national, state) = (
-            self.shards.quick(Database::National).await?,
-            scope.state().map(State::as_str),
-        );
+        let national = self.shards.interactive(Database::National).await?;
+        let state = scope.state().map(State::as_str);
         let mut found = Vec::new();
         for row in national.query(runs, &[&up_to, &state, &limit]).await? {
             let id: i64 = row.try_get("id")?;
@@ -226,7 +224,7 @@ impl Runs<'_> {
             area.filter(scope)
         );
         let after = paging.after::<i64>()?.unwrap_or(0);
-        let national = self.shards.quick(Database::National).await?;
+        let national = self.shards.interactive(Database::National).await?;
         let rows = national
             .query(&list, &[&run, &after, &paging.fetch()])
             .await?;

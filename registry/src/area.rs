@@ -62,7 +62,7 @@ impl Areas<'_> {
             "SELECT udise_code FROM schools WHERE {} AND udise_code >= $1 ORDER BY udise_code",
             area.filter()
         );
-        let shard = self.shards.quick(area.state).await?;
+        let shard = self.shards.interactive(area.state).await?;
         let rows = shard.query(&codes, &[&first]).await?;
         rows.iter()
             .map(|row| Ok(row.try_get("udise_code")?))

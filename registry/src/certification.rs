@@ -111,7 +111,7 @@ impl Years<'_> {
         year: Year,
     ) -> Result<Certification, Error> {
         let (area, state, _) = self.resolve(scope, area).await?;
-        read(&*self.shards.patient(state).await?, area, year).await
+        read(&*self.shards.background(state).await?, area, year).await
     }
 
     /// Certifies the year or, given a reason, reopens it.

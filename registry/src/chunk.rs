@@ -1,5 +1,5 @@
-//! One state's share of a chunk of an upload: one transaction, which also records its own outcome,
-//! so that doing it twice equals doing it once.
+//! One state's rows of a chunk of an upload. They are one transaction, which also stores their
+//! outcomes, so a repeated chunk writes nothing and gets the same answer.
 
 use panjika_access::Entry;
 use panjika_model::{Caller, Pen, Problem, Stamp, State, Year};
@@ -45,7 +45,7 @@ pub struct RowOutcome {
     pub outcome: Outcome,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub pen: Option<Pen>,
-    /// That of a record which is no student, school or district.
+    /// The id of a record that is not a student, a school or a district.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub id: Option<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -165,7 +165,7 @@ impl Registry {
         state: State,
         age: std::time::Duration,
     ) -> Result<(), Error> {
-        let shard = self.shards.patient(state).await?;
+        let shard = self.shards.background(state).await?;
         for table in ["idempotency_keys", "upload_chunks"] {
             let forget =
                 format!("DELETE FROM {table} WHERE created_at < now() - make_interval(secs => $1)");

@@ -69,7 +69,7 @@ impl Areas<'_> {
             .states()
             .filter(|own| state.is_none_or(|state| state == *own));
         let (lists, missing) = Shards::ask_each(states, |state| async move {
-            let shard = self.shards.quick(state).await?;
+            let shard = self.shards.interactive(state).await?;
             all(&shard).await
         })
         .await?;

@@ -23,7 +23,7 @@ pub enum Decision {
         keep: Pen,
     },
     Distinct,
-    /// Takes either back.
+    /// Undoes either decision.
     Reopen,
 }
 
@@ -42,7 +42,7 @@ impl Duplicates<'_> {
         let queue = "INSERT INTO duplicates (first_pen, second_pen, evidence, state, seen_at)
                      VALUES ($1, $2, '{an id was on both records}', $3, 'infinity')
                      ON CONFLICT (first_pen, second_pen) DO UPDATE SET state = $3, seen_at = 'infinity'";
-        let national = self.shards.quick(Database::National).await?;
+        let national = self.shards.interactive(Database::National).await?;
         national
             .execute(
                 queue,
@@ -76,7 +76,7 @@ impl Duplicates<'_> {
     pub async fn get(self, scope: Scope, id: i64) -> Result<Duplicate, Error> {
         let row = self
             .shards
-            .quick(Database::National)
+            .interactive(Database::National)
             .await?
             .query_opt(&format!("{SELECT} WHERE id = $1"), &[&id])
             .await?;
@@ -102,7 +102,7 @@ impl Duplicates<'_> {
         let after = paging.after::<i64>()?.unwrap_or(0);
         let rows = self
             .shards
-            .quick(Database::National)
+            .interactive(Database::National)
             .await?
             .query(&list, &[&status, &after, &paging.fetch()])
             .await?;
@@ -111,7 +111,8 @@ impl Duplicates<'_> {
                 .map(|row| (row.get::<_, i64>("id"), row))
                 .collect(),
         );
-        let (mut items, mut missing) = (Vec::new(), Vec::new());
+        let mut items = Vec::new();
+        let mut missing = Vec::new();
         for row in &page.items {
             match self.pair(scope, row).await {
                 Ok(pair) => items.push(pair),
@@ -157,7 +158,7 @@ impl Duplicates<'_> {
         )))
     }
 
-    /// The shard is written first and the queue second. After a crash between, the same call ends it.
+    /// The shard is written first and the queue second. After a crash between, repeating the call finishes it.
     async fn apply(
         &self,
         caller: &Caller,
@@ -204,7 +205,8 @@ impl Duplicates<'_> {
             (Decision::Reopen, Some((dropped, _))) => {
                 let status = self.students().status_before(dropped).await?;
                 let restore = |student: &mut Student| {
-                    (student.status, student.merged_into) = (status, None);
+                    student.status = status;
+                    student.merged_into = None;
                     Ok(())
                 };
                 self.students()
@@ -243,7 +245,8 @@ impl Duplicates<'_> {
     async fn merge(self, caller: &Caller, kept: &Student, dropped: &Student) -> Result<(), Error> {
         dropped.may_merge_into(kept).map_err(Error::Conflict)?;
         let merge = |student: &mut Student| {
-            (student.status, student.merged_into) = (Status::Merged, Some(kept.pen));
+            student.status = Status::Merged;
+            student.merged_into = Some(kept.pen);
             Ok(())
         };
         self.students()

@@ -72,7 +72,7 @@ impl Error {
         problems.retain(Problem::is_error);
         match problems.first() {
             Some(first) if first.code == "out_of_scope" => Self::Forbidden(problems.remove(0)),
-            Some(first) if first.is_conflict() => Self::Conflict(problems.remove(0)),
+            Some(first) if first.clashes_with_stored() => Self::Conflict(problems.remove(0)),
             _ => Self::Invalid(problems),
         }
     }

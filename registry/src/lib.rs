@@ -53,7 +53,7 @@ pub struct Registry {
     pub audit: Audit,
     log: ChangeLog,
     kinds: &'static [&'static dyn RecordKind],
-    unsent: student::Unsent,
+    batcher: student::LookupBatcher,
 }
 
 impl Registry {
@@ -72,7 +72,7 @@ impl Registry {
             audit,
             log,
             kinds,
-            unsent: student::Unsent::default(),
+            batcher: student::LookupBatcher::default(),
         }
     }
 }

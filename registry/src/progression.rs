@@ -202,7 +202,7 @@ impl Years<'_> {
         self.write(Begin::background(code.state()), |transaction| {
             Box::pin(async move {
                 let school = school::lock_one(&transaction, code).await?;
-                let mut due = self.students().pupils(&transaction, code).await?;
+                let mut due = self.students().at_school(&transaction, code).await?;
                 due.retain(|student| {
                     student.status == Status::Active
                         && student.academic_year == year
@@ -276,8 +276,10 @@ impl Years<'_> {
         let school = school::lock_one(&transaction, code).await?;
         school.admits(year).map_err(Error::Conflict)?;
         let closed = closed(&transaction, code, year).await?;
-        let (mut students, mut passed, mut versions) = (Vec::new(), Vec::new(), Vec::new());
-        for student in self.students().pupils(&transaction, code).await? {
+        let mut students = Vec::new();
+let mut passed = Vec::new();
+let mut versions = Vec::new();
+        for student in self.students().at_school(&transaction, code).await? {
             let previous = student.previous.filter(|previous| {
                 previous.year == year && class.is_none_or(|class| class == previous.class)
             });

@@ -22,7 +22,7 @@ impl Restores<'_> {
         taken_at: DateTime<Utc>,
     ) -> Result<(), Error> {
         let claims = "SELECT year, array_agg(block) AS blocks FROM pen_claims WHERE state = $1 GROUP BY year";
-        let national = self.shards.patient(Database::National).await?;
+        let national = self.shards.background(Database::National).await?;
         for row in national.query(claims, &[&state.as_str()]).await? {
             let (year, blocks): (i16, Vec<i32>) = (row.try_get("year")?, row.try_get("blocks")?);
             let add =
@@ -38,7 +38,7 @@ impl Restores<'_> {
     pub async fn unmended(self) -> Result<Vec<(State, DateTime<Utc>)>, Error> {
         let mut restored = Vec::new();
         for state in State::all() {
-            let shard = self.shards.patient(state).await?;
+            let shard = self.shards.background(state).await?;
             let row = shard
                 .query_one("SELECT restored_to FROM shard", &[])
                 .await?;
@@ -71,7 +71,7 @@ impl Restores<'_> {
     }
 
     pub async fn mark_mended(self, state: State) -> Result<(), Error> {
-        let shard = self.shards.patient(state).await?;
+        let shard = self.shards.background(state).await?;
         shard
             .execute("UPDATE shard SET restored_to = NULL", &[])
             .await?;
@@ -83,8 +83,8 @@ impl Restores<'_> {
         let left = "SELECT pen, earlier.school_udise_code, earlier.data_version AS left_at, students.data_version
                     FROM student_versions AS earlier JOIN students USING (pen)
                     WHERE earlier.status = 'moving' AND left(earlier.school_udise_code, 2) = ANY($1)";
-        let shard = self.shards.patient(other).await?;
-        shard.allow(LONG);
+        let shard = self.shards.background(other).await?;
+        shard.set_timeout(LONG);
         let left = shard.query(left, &[&prefixes(restored, other)]).await?;
         drop(shard);
         for row in left {
@@ -93,7 +93,7 @@ impl Restores<'_> {
             let left_at: i32 = row.try_get("left_at")?;
             let present: i32 = row.try_get("data_version")?;
             point(
-                &*self.shards.patient(pen.state()).await?,
+                &*self.shards.background(pen.state()).await?,
                 pen,
                 other,
                 present,
@@ -114,13 +114,12 @@ impl Restores<'_> {
         Ok(())
     }
 
-    /// A child who left `other` for a restored state, and is now nowhere, sets out again from the
-    /// copy that the old school kept.
+    /// A child who left `other` for a restored state, and is now on no shard, is sent again from the copy that the old school kept.
     async fn repeat_arrivals(self, restored: &[State], other: State) -> Result<(), Error> {
         let sent = "SELECT DISTINCT ON (pen) pen, id FROM transfers
                     WHERE status = 'completed' AND left(to_school, 2) = ANY($1) ORDER BY pen, data_version DESC";
-        let shard = self.shards.patient(other).await?;
-        shard.allow(LONG);
+        let shard = self.shards.background(other).await?;
+        shard.set_timeout(LONG);
         let sent = shard.query(sent, &[&prefixes(restored, other)]).await?;
         drop(shard);
         for row in sent {

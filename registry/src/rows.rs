@@ -6,7 +6,7 @@ use panjika_model::{Caller, Stamp, State, Stated, Topic, Values};
 use crate::{Begin, Chunk, Error, Outcome, Records, RowOutcome, Rows, commit, rollback, school};
 
 impl Records<'_> {
-    /// One state's share of a chunk of an upload.
+    /// One state's rows of a chunk of an upload.
     pub async fn load(
         self,
         chunk: Chunk<'_>,
@@ -58,8 +58,14 @@ impl Records<'_> {
             "rows hold only their kind's fields"
         );
         let (shard, begin) = match chunk {
-            Some(_) => (self.shards.patient(state).await?, Begin::background(state)),
-            None => (self.shards.quick(state).await?, Begin::interactive(state)),
+            Some(_) => (
+                self.shards.background(state).await?,
+                Begin::background(state),
+            ),
+            None => (
+                self.shards.interactive(state).await?,
+                Begin::interactive(state),
+            ),
         };
         let codes = &kind.prepare(&shard, rows).await?;
         drop(shard);

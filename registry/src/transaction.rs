@@ -48,7 +48,7 @@ impl Begin {
     }
 
     /// Replaces the connection's usual deadline.
-    pub fn allowing_seconds(self, seconds: u64) -> Self {
+    pub fn with_timeout_seconds(self, seconds: u64) -> Self {
         Self {
             time: Some(Duration::from_secs(seconds)),
             ..self
@@ -124,7 +124,9 @@ impl Registry {
         loop {
             // Boxed, so that callers' futures stay small.
             match Box::pin(self.attempt(begin, &work)).await {
-                Err(Error::Store(error)) if error.is_race() && retries < RETRIES => retries += 1,
+                Err(Error::Store(error)) if error.is_conflict() && retries < RETRIES => {
+                    retries += 1
+                }
                 outcome => return outcome,
             }
         }
@@ -135,12 +137,12 @@ impl Registry {
         F: for<'t> Fn(Writing<'t, 'a>) -> BoxFuture<'t, Result<Ending<T>, Error>>,
     {
         let mut connection = if begin.background {
-            self.shards.patient(begin.database).await?
+            self.shards.background(begin.database).await?
         } else {
-            self.shards.quick(begin.database).await?
+            self.shards.interactive(begin.database).await?
         };
         if let Some(time) = begin.time {
-            connection.allow(time);
+            connection.set_timeout(time);
         }
         let pens = match begin.database {
             Database::Shard(state) if begin.pens > 0 => {
@@ -163,7 +165,7 @@ impl Registry {
         self.audit.record(&transaction, entry).await?;
         transaction.commit().await?;
         if let Database::Shard(state) = begin.database {
-            self.log.committed(state);
+            self.log.notify_commit(state);
         }
         Ok(value)
     }
@@ -179,11 +181,12 @@ impl Registry {
         let reservation = self.issuer.reserve(shard, state, count).await?;
         let (year, blocks) = reservation.new_blocks();
         if !blocks.is_empty() {
-            let (shards, blocks) = (self.shards.clone(), blocks.to_vec());
+            let shards = self.shards.clone();
+            let blocks = blocks.to_vec();
             tokio::spawn(async move {
                 let add = "INSERT INTO pen_claims SELECT $1, $2, unnest($3::integer[]) ON CONFLICT DO NOTHING";
                 loop {
-                    if let Ok(national) = shards.patient(Database::National).await
+                    if let Ok(national) = shards.background(Database::National).await
                         && let Ok(_) = national
                             .execute(add, &[&state.as_str(), &year, &blocks])
                             .await

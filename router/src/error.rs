@@ -49,7 +49,7 @@ impl Error {
     }
 
     /// A conflict with a concurrent transaction. Retry the whole transaction.
-    pub fn is_race(&self) -> bool {
+    pub fn is_conflict(&self) -> bool {
         let races = [
             SqlState::UNIQUE_VIOLATION,
             SqlState::T_R_DEADLOCK_DETECTED,

@@ -15,8 +15,8 @@ mod redis;
 mod relocate;
 mod rows;
 mod shards;
+mod stagger;
 mod tls;
-mod turns;
 
 pub use area::AreaColumns;
 pub use backup::{Restored, Snapshots};

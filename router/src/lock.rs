@@ -12,8 +12,8 @@ impl Shards {
         name: &str,
         work: impl Future<Output = T>,
     ) -> Result<Option<T>, Error> {
-        let mut national = self.quick(Database::National).await?;
-        national.allow(Duration::from_secs(7 * 24 * 3600));
+        let mut national = self.interactive(Database::National).await?;
+        national.set_timeout(Duration::from_secs(7 * 24 * 3600));
         let lock = national.transaction().await?;
         if !lock
             .query_one("SELECT pg_try_advisory_xact_lock(hashtext($1))", &[&name])

@@ -197,7 +197,7 @@ impl Pool {
     pub(crate) async fn get(&self, time_limit: Duration) -> Result<Connection, Error> {
         let reason = match timeout(time_limit, self.acquire()).await {
             Ok(Ok(connection)) => {
-                connection.allow(time_limit);
+                connection.set_timeout(time_limit);
                 return Ok(connection);
             }
             Ok(Err(reason)) => reason,
@@ -266,7 +266,7 @@ pub struct Connection {
 
 impl Connection {
     /// Moves the deadline to `time` from now.
-    pub fn allow(&self, time: Duration) {
+    pub fn set_timeout(&self, time: Duration) {
         set(&self.link.deadline, Some(Instant::now() + time));
     }
 }
@@ -330,7 +330,7 @@ mod tests {
         };
         tokio::select! {
             () = watch => panic!("cannot accept"),
-            asked = join_all(callers.into_iter().map(|one| shards.quick(one))) => {
+            asked = join_all(callers.into_iter().map(|one| shards.interactive(one))) => {
                 assert!(asked.iter().all(Result::is_err));
             }
         }

@@ -55,7 +55,7 @@ impl Shards {
         let decide = "WITH back AS (DELETE FROM shard_moves WHERE state = $1 AND from_server = $3),
                            earlier AS (UPDATE shard_moves SET to_server = $3 WHERE state = $1 AND from_server <> $3)
                       INSERT INTO shard_moves VALUES ($1, $2, $3, false)";
-        let national = self.patient(Database::National).await?;
+        let national = self.background(Database::National).await?;
         national
             .execute(decide, &[&state.as_str(), &from, &to])
             .await?;
@@ -70,7 +70,7 @@ impl Shards {
 
     /// The steps that follow the decision, if any are left.
     async fn finish_move(&self, target: &DatabaseCopy<'_>) -> Result<Vec<(String, String)>, Error> {
-        let national = self.patient(Database::National).await?;
+        let national = self.background(Database::National).await?;
         let state = target.database.to_string();
         let decided = "SELECT from_server FROM shard_moves WHERE state = $1 AND NOT finished";
         let Some(decided) = national.query_opt(decided, &[&state]).await? else {

@@ -178,20 +178,20 @@ impl Shards {
 
     /// Returns once a database that has just appeared can be used.
     pub async fn wait_for(&self, database: Database) -> Result<(), Error> {
-        if self.patient(database).await.is_err() {
+        if self.background(database).await.is_err() {
             tokio::time::sleep(crate::pool::BACKOFF).await;
-            self.patient(database).await?;
+            self.background(database).await?;
         }
         Ok(())
     }
 
     /// An interactive connection, for answering a request. It fails within seconds.
-    pub async fn quick(&self, database: impl Into<Database>) -> Result<Connection, Error> {
+    pub async fn interactive(&self, database: impl Into<Database>) -> Result<Connection, Error> {
         self.connect(database.into(), INTERACTIVE_TIMEOUT).await
     }
 
     /// A connection for background work.
-    pub async fn patient(&self, database: impl Into<Database>) -> Result<Connection, Error> {
+    pub async fn background(&self, database: impl Into<Database>) -> Result<Connection, Error> {
         self.connect(database.into(), BACKGROUND_TIMEOUT).await
     }
 
@@ -221,12 +221,12 @@ impl Shards {
         // On its own task: a caller that gives up must not leave the lock with a pooled session.
         let shards = self.clone();
         let migration = tokio::spawn(Box::pin(async move {
-            connection.allow(MIGRATION_TIMEOUT);
+            connection.set_timeout(MIGRATION_TIMEOUT);
             migrate::migrate(&mut connection, database).await?;
             shards.entries[&database]
                 .migrated
                 .store(true, Ordering::Release);
-            connection.allow(time_limit);
+            connection.set_timeout(time_limit);
             Ok(connection)
         }));
         match tokio::time::timeout(time_limit, migration).await {
@@ -267,7 +267,8 @@ impl Shards {
     /// The states whose shards cannot be used just now.
     pub async fn down(&self) -> Vec<State> {
         let probe = |state: State| async move {
-            let answer = async { Ok::<_, Error>(self.quick(state).await?.simple_query("").await?) };
+            let answer =
+                async { Ok::<_, Error>(self.interactive(state).await?.simple_query("").await?) };
             answer.await.is_err().then_some(state)
         };
         futures_util::future::join_all(State::all().map(probe))

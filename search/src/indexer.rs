@@ -79,7 +79,7 @@ impl Indexer {
             let limit = (BULK_DOCUMENTS * BULKS_AT_ONCE) as i64;
             let rows = self
                 .shards
-                .patient(state)
+                .background(state)
                 .await?
                 .query(page, &[&after, &limit])
                 .await?;
@@ -108,7 +108,7 @@ impl Indexer {
         to: (i64, DateTime<Utc>),
         aside: &[SetAside],
     ) -> Result<(), Error> {
-        let mut national = self.shards.patient(Database::National).await?;
+        let mut national = self.shards.background(Database::National).await?;
         let transaction = national.transaction().await?;
         if lock_position(&transaction, Self::NAME, state).await? < to.0 {
             advance(&transaction, Self::NAME, state, to, aside).await?;

@@ -64,7 +64,7 @@ impl Indexer {
         let lease =
             "UPDATE search_rebuild SET builder = $1, until = now() + make_interval(secs => $2)
                      WHERE builder = $1 OR until <= now()";
-        let national = self.shards.patient(Database::National).await?;
+        let national = self.shards.background(Database::National).await?;
         Ok(national
             .execute(lease, &[&builder, &time.as_secs_f64()])
             .await?

@@ -64,7 +64,11 @@ pub(crate) async fn candidates(
     let joined = terms.joined.as_slice();
     let mut values: Vec<&(dyn ToSql + Sync)> = vec![&within.born, &spelling, &keys, &joined];
     values.extend(alternatives.iter().map(|keys| keys as &(dyn ToSql + Sync)));
-    let rows = shards.quick(state).await?.query(&query, &values).await?;
+    let rows = shards
+        .interactive(state)
+        .await?
+        .query(&query, &values)
+        .await?;
     rows.iter()
         .map(|row| {
             Ok(Candidate {

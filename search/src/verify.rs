@@ -187,8 +187,8 @@ impl Indexer {
     }
 
     async fn stored_buckets(&self, state: State) -> Result<Buckets, Error> {
-        let shard = self.shards.patient(state).await?;
-        shard.allow(Duration::from_secs(3600));
+        let shard = self.shards.background(state).await?;
+        shard.set_timeout(Duration::from_secs(3600));
         let mut rows = pin!(
             shard
                 .query_raw(&format!("SELECT {COLUMNS} FROM students"), [""; 0])
@@ -218,7 +218,7 @@ impl Indexer {
         );
         let rows = self
             .shards
-            .patient(state)
+            .background(state)
             .await?
             .query(&query, &[&buckets])
             .await?;

@@ -146,7 +146,7 @@ impl Meals<'_> {
     /// Records or corrects a school's day.
     pub async fn serve(self, caller: &Caller, row: Values) -> Result<(Outcome, Record), Error> {
         let (state, written) = self.records().write_one(caller, Topic::Meals, row).await?;
-        let shard = self.shards.quick(state).await?;
+        let shard = self.shards.interactive(state).await?;
         let mut meals = select(&shard, MEALS.name, "key = $1", &[&written.id]).await?;
         check(&shard, &mut meals).await?;
         Ok((
@@ -173,7 +173,7 @@ impl Meals<'_> {
         let mut page = MEALS
             .list(&self, &area, (prefix, json!({})), paging)
             .await?;
-        let shard = self.shards.quick(area.state).await?;
+        let shard = self.shards.interactive(area.state).await?;
         check(&shard, &mut page.items).await?;
         Ok(page)
     }

@@ -75,7 +75,7 @@ impl RecordKind for VerificationKind {
 
 impl Verifications<'_> {
     async fn verification_on(self, state: State, pen: Pen) -> Result<Option<Record>, Error> {
-        let shard = self.shards.quick(state).await?;
+        let shard = self.shards.interactive(state).await?;
         Ok(
             select(&shard, VERIFICATIONS.name, "key = $1", &[&pen.as_str()])
                 .await?
@@ -97,7 +97,8 @@ impl Verifications<'_> {
         student: &Student,
         mut outcome: Values,
     ) -> Result<Record, Error> {
-        let (pen, code) = (student.pen, student.school_udise_code);
+        let pen = student.pen;
+        let code = student.school_udise_code;
         let earlier = self.verification_on(code.state(), pen).await?;
         let codes = [code, earlier.map_or(code, |earlier| earlier.school)];
         outcome.insert("pen".into(), pen.as_str().into());

@@ -110,10 +110,10 @@ impl<C> Task<C> {
             }
         };
         if self.at_start {
-            database.turns(START_WINDOW).tick().await;
+            database.staggered_interval(START_WINDOW).tick().await;
             log.record(self.attempt(&pass).await, Instant::now());
         }
-        let mut turns = database.turns(self.period);
+        let mut turns = database.staggered_interval(self.period);
         loop {
             turns.tick().await;
             log.record(self.attempt(&pass).await, Instant::now());

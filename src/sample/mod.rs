@@ -8,7 +8,7 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use futures_util::{StreamExt, TryStreamExt, stream};
 use panjika_infra::sample;
-use panjika_ingest::{Request, Sent, Status};
+use panjika_ingest::{Request, Status, UploadedFile};
 use panjika_model::{Caller, Passage, SchoolCode, Scope, Year};
 use panjika_registry::Progression;
 use panjika_sheets::Kind;
@@ -26,7 +26,7 @@ async fn upload(system: &System, kind: Kind, year: Year, file: String) -> Result
         year: Some(year),
         ..Request::default()
     };
-    let sent = Sent {
+    let sent = UploadedFile {
         name: &format!("sample-{}-{year}.csv", kind.as_str()),
         file: file.into_bytes(),
         draft: None,

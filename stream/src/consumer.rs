@@ -123,7 +123,7 @@ pub async fn advance(
 }
 
 pub(crate) async fn position(shards: &Shards, consumer: &str, state: State) -> Result<i64, Error> {
-    let national = shards.patient(Database::National).await?;
+    let national = shards.background(Database::National).await?;
     let read = national
         .prepare_cached(
             "SELECT position FROM consumer_positions WHERE consumer = $1 AND state = $2",
@@ -165,7 +165,7 @@ pub(crate) async fn deliver<C: Consumer>(
                     &ahead.payload,
                     "the shard has no such position".into(),
                 );
-                let national = log.shards.patient(Database::National).await?;
+                let national = log.shards.background(Database::National).await?;
                 stray.record(&national, C::NAME, state).await?;
             }
         }

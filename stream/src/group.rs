@@ -208,7 +208,7 @@ impl<C: Consumer> Member<'_, C> {
                 Err(reason) => {
                     let stray =
                         SetAside::message(format!("offset {}", message.offset()), payload, reason);
-                    let national = self.log.shards.patient(Database::National).await?;
+                    let national = self.log.shards.background(Database::National).await?;
                     stray.record(&national, C::NAME, state).await?;
                 }
             }

@@ -30,7 +30,7 @@ pub async fn lag(
     states: impl Iterator<Item = State>,
 ) -> Result<BTreeMap<State, Lag>, Error> {
     let states: Vec<State> = states.collect();
-    let national = shards.quick(Database::National).await?;
+    let national = shards.interactive(Database::National).await?;
     let read = national
         .prepare_cached(
             "SELECT state, position, written_at FROM consumer_positions WHERE consumer = $1",
@@ -73,7 +73,7 @@ async fn behind(
     position: i64,
     applied_at: Option<DateTime<Utc>>,
 ) -> Result<Lag, Error> {
-    let shard = shards.quick(state).await?;
+    let shard = shards.interactive(state).await?;
     let row = shard
         .query_one(
             &shard.prepare_cached(include_str!("lag.sql")).await?,
@@ -97,7 +97,7 @@ async fn behind(
 
 /// How many events each consumer has set aside. Any at all is an alarm.
 pub async fn set_aside_counts(shards: &Shards) -> Result<BTreeMap<String, i64>, Error> {
-    let national = shards.quick(Database::National).await?;
+    let national = shards.interactive(Database::National).await?;
     let rows = national
         .query(
             "SELECT consumer, count(*) AS events FROM set_aside GROUP BY consumer",

@@ -24,7 +24,7 @@ pub use consumer::{Consumer, Direct, SetAside, advance, catch_up, lock_position,
 pub use group::consume;
 pub use kafka::{KafkaSettings, Producer};
 pub use lag::{Lag, lag, set_aside_counts};
-pub use log::{Batch, ChangeLog, Events, append, leap, pending};
+pub use log::{Batch, ChangeLog, Events, advance_position, append, pending};
 pub use relay::{Sink, relay};
 
 #[derive(Debug, thiserror::Error)]

@@ -92,7 +92,7 @@ pub async fn pending(snapshot: &Transaction<'_>) -> Result<(i64, Vec<Batch>), Er
 
 /// Empties a restored shard's log, and advances its position to the time in microseconds, which is
 /// past any that it has had. Consumers then see a gap, and never a position twice.
-pub async fn leap(restored: &tokio_postgres::Client) -> Result<(), Error> {
+pub async fn advance_position(restored: &tokio_postgres::Client) -> Result<(), Error> {
     let advance = "DELETE FROM outbox;
                 UPDATE change_log SET stamped = greatest(stamped + 1, (extract(epoch FROM now()) * 1e6)::bigint);
                 UPDATE change_log SET published = stamped, relay = NULL, relay_until = '-infinity'";
@@ -138,7 +138,7 @@ impl ChangeLog {
     }
 
     /// Wakes the relay. This only cuts latency, as the relay also polls.
-    pub fn committed(&self, state: State) {
+    pub fn notify_commit(&self, state: State) {
         self.notifier.notify(state);
     }
 
@@ -149,7 +149,7 @@ impl ChangeLog {
 
     /// Gives positions to all that is committed, and returns the last.
     pub async fn head(&self, state: State) -> Result<i64, Error> {
-        let shard = self.shards.patient(state).await?;
+        let shard = self.shards.background(state).await?;
         stamp(&shard).await?;
         Ok(shard
             .query_one("SELECT stamped FROM change_log", &[])
@@ -159,7 +159,7 @@ impl ChangeLog {
 
     /// The last position that a relay has handed on.
     pub async fn published(&self, state: State) -> Result<i64, Error> {
-        let shard = self.shards.quick(state).await?;
+        let shard = self.shards.interactive(state).await?;
         Ok(shard
             .query_one("SELECT published FROM change_log", &[])
             .await?
@@ -168,7 +168,7 @@ impl ChangeLog {
 
     /// Some of the batches that directly follow `after`. Empty if there is none, or it was pruned.
     pub async fn following(&self, state: State, after: i64) -> Result<Vec<Batch>, Error> {
-        let batches = read(&*self.shards.patient(state).await?, after).await?;
+        let batches = read(&*self.shards.background(state).await?, after).await?;
         let unbroken = batches
             .into_iter()
             .zip(after + 1..)
@@ -183,7 +183,7 @@ impl ChangeLog {
                        AND created_at < now() - make_interval(secs => $1)";
         Ok(self
             .shards
-            .patient(state)
+            .background(state)
             .await?
             .execute(prune, &[&retention.as_secs_f64()])
             .await?)

@@ -49,7 +49,7 @@ async fn relay_state(
     fallback_period: Duration,
 ) {
     let mut failing = false;
-    let mut fallback = Database::from(state).turns(fallback_period);
+    let mut fallback = Database::from(state).staggered_interval(fallback_period);
     loop {
         let outcome = pass(log, sink, state, id).await;
         match (&outcome, failing) {
@@ -73,7 +73,7 @@ async fn relay_state(
 
 /// Returns whether there was anything to publish.
 async fn pass(log: &ChangeLog, sink: &impl Sink, state: State, id: Uuid) -> Result<bool, Error> {
-    let shard = log.shards.patient(state).await?;
+    let shard = log.shards.background(state).await?;
     let waiting = "SELECT EXISTS (SELECT FROM outbox WHERE position IS NULL) AS unstamped,
                           stamped > published AS unpublished
                    FROM change_log";
@@ -106,7 +106,7 @@ async fn pass(log: &ChangeLog, sink: &impl Sink, state: State, id: Uuid) -> Resu
 
     // The lease is given up after a failure too: another process may be able to reach the sink.
     let release = "UPDATE change_log SET published = greatest(published, $2), relay_until = '-infinity' WHERE relay = $1";
-    let shard = log.shards.patient(state).await?;
+    let shard = log.shards.background(state).await?;
     shard
         .execute(
             &shard.prepare_cached(release).await?,

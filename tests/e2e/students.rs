@@ -115,7 +115,7 @@ async fn of_simultaneous_edits_to_one_version_exactly_one_wins(site: &Site) {
 async fn whichever_statement_reports_a_lost_race_the_write_starts_over(site: &Site) {
     let shard = site.database("KA").await;
     let is_race = async |statement| {
-        panjika_router::Error::from(shard.batch_execute(statement).await.unwrap_err()).is_race()
+        panjika_router::Error::from(shard.batch_execute(statement).await.unwrap_err()).is_conflict()
     };
     assert!(!is_race("SELECT 1 / 0").await);
     let loser = "BEGIN; CREATE TEMP TABLE ids (id int UNIQUE); INSERT INTO ids VALUES (1), (1)";

@@ -46,7 +46,7 @@ impl Accounts {
     }
 
     pub(super) async fn count_attempt(&self, guesses: &[Guess<'_>]) -> Result<(), Error> {
-        let national = self.shards.quick(Database::National).await?;
+        let national = self.shards.interactive(Database::National).await?;
         for guess in guesses {
             let key = self.key(guess);
             let free = if matches!(guess, Guess::PasswordFromAnywhere(_)) {
@@ -64,7 +64,7 @@ impl Accounts {
                     .query_opt(left, &[&key])
                     .await?
                     .map_or(1, |row| row.get::<_, i64>("seconds"));
-                return Err(Error::Wait(left.max(1) as u64));
+                return Err(Error::Throttled(left.max(1) as u64));
             }
         }
         Ok(())
@@ -74,7 +74,7 @@ impl Accounts {
         let forget = "DELETE FROM sign_in_attempts WHERE key = ANY($1) OR not_before < now() - interval '1 day'";
         let keys: Vec<_> = guesses.iter().map(|guess| self.key(guess)).collect();
         self.shards
-            .quick(Database::National)
+            .interactive(Database::National)
             .await?
             .execute(forget, &[&keys])
             .await?;

@@ -59,7 +59,7 @@ impl Accounts {
                 Problem::error("bad_value", message).on("role"),
             ));
         }
-        let mut national = self.shards.quick(Database::National).await?;
+        let mut national = self.shards.interactive(Database::National).await?;
         let transaction = national.transaction().await?;
         let insert = "INSERT INTO accounts (id, email, name, role, scope, state) VALUES ($1, $2, $3, $4, $5, $6)
                       ON CONFLICT DO NOTHING RETURNING *";
@@ -131,7 +131,7 @@ impl Accounts {
                     WHERE id > $1 AND ($2::text IS NULL OR state = $2) AND ($3::text[] IS NULL OR scope = ANY($3))
                     ORDER BY id LIMIT $4";
         let (state, scopes) = reach.filter();
-        let national = self.shards.quick(Database::National).await?;
+        let national = self.shards.interactive(Database::National).await?;
         national
             .query(list, &[&after, &state, &scopes, &limit])
             .await?

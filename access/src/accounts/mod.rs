@@ -20,7 +20,7 @@ use uuid::Uuid;
 use crate::revocations::revoke_and_commit;
 use crate::{Audit, Entry, Error, Mailer, Protected, Tokens, Vault};
 pub use manage::NewAccount;
-pub use second_factor::Enrolment;
+pub use second_factor::TotpSetup;
 pub use sign_in::Grant;
 
 type Values<'a> = &'a [&'a (dyn ToSql + Sync)];
@@ -139,7 +139,7 @@ impl Accounts {
     }
 
     async fn find(&self, condition: &str, values: Values<'_>) -> Result<Option<Account>, Error> {
-        let national = self.shards.quick(Database::National).await?;
+        let national = self.shards.interactive(Database::National).await?;
         let row = national
             .query_opt(&format!("SELECT * FROM accounts WHERE {condition}"), values)
             .await?;
@@ -173,7 +173,7 @@ impl Accounts {
         set: &str,
         more: Values<'_>,
     ) -> Result<Account, Error> {
-        let mut national = self.shards.quick(Database::National).await?;
+        let mut national = self.shards.interactive(Database::National).await?;
         let transaction = national.transaction().await?;
         let update = format!("UPDATE accounts SET {set} WHERE id = $1 AND epoch = $2 RETURNING *");
         let values = [&[&account.id as &(dyn ToSql + Sync), &account.epoch], more].concat();

@@ -180,7 +180,7 @@ impl Accounts {
                        WHERE email = $1 AND active AND link_asked_at < now() - interval '1 minute' RETURNING *";
             let row = accounts
                 .shards
-                .quick(Database::National)
+                .interactive(Database::National)
                 .await?
                 .query_opt(due, &[&email])
                 .await?;

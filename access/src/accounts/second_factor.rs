@@ -11,7 +11,7 @@ use crate::Error;
 const RECOVERY_CODES: usize = 10;
 
 /// What an authenticator app needs.
-pub struct Enrolment {
+pub struct TotpSetup {
     /// In base 32, for typing.
     pub secret: String,
     /// An `otpauth` address, for a QR code.
@@ -66,7 +66,7 @@ impl Accounts {
         let digest = self.secret_digest(&normalised(code));
         let spent = self
             .shards
-            .quick(Database::National)
+            .interactive(Database::National)
             .await?
             .execute(spend, &[&account.id, &step, &digest])
             .await?
@@ -79,7 +79,7 @@ impl Accounts {
 
     /// Returns a secret, which takes effect once a code from it is confirmed. Asking again returns
     /// the same one.
-    pub async fn enrol(&self, caller: &Caller, password: &str) -> Result<Enrolment, Error> {
+    pub async fn enrol(&self, caller: &Caller, password: &str) -> Result<TotpSetup, Error> {
         let account = unenrolled(self.confirm_password(caller, password).await?)?;
         let sealed = self
             .vault
@@ -94,7 +94,7 @@ impl Accounts {
             )
             .await?;
         let enrolment = |totp: Totp| {
-            Some(Enrolment {
+            Some(TotpSetup {
                 secret: totp.secret().to_base32(),
                 url: totp.to_url().ok()?,
             })

@@ -58,9 +58,9 @@ impl Accounts {
         let refuse = |code: &str, message: Message| {
             if let Some(account) = &account {
                 self.audit
-                    .note(Entry::new(&account.caller(address), "login.failed").about(code));
+                    .record_later(Entry::new(&account.caller(address), "login.failed").about(code));
             }
-            Error::Unproven(Problem::error(code, message))
+            Error::Unauthenticated(Problem::error(code, message))
         };
         let Some(account) = account.as_ref().filter(|_| right) else {
             return Err(refuse(
@@ -129,7 +129,7 @@ impl Accounts {
         );
         self.find("id = $1 AND secret_digest = $2 AND active", values)
             .await?
-            .ok_or(Error::Unproven(wrong))
+            .ok_or(Error::Unauthenticated(wrong))
     }
 
     /// A token for a program, for `scope` if its own `reach` holds that.
@@ -176,7 +176,7 @@ impl Accounts {
 
     /// Ends one token, on every process.
     pub async fn logout(&self, session: &Session) -> Result<(), Error> {
-        let mut national = self.shards.quick(Database::National).await?;
+        let mut national = self.shards.interactive(Database::National).await?;
         let transaction = national.transaction().await?;
         self.audit
             .record(&transaction, Entry::new(&session.caller, "logout"))

@@ -133,7 +133,7 @@ fn witness(database: Database) -> Database {
 
 impl Audit {
     pub(super) async fn witnessed(&self, database: Database) -> Result<i64, Error> {
-        let witness = self.shards.quick(witness(database)).await?;
+        let witness = self.shards.interactive(witness(database)).await?;
         let read = witness
             .prepare_cached("SELECT position FROM audit_witness WHERE database = $1")
             .await?;
@@ -146,7 +146,7 @@ impl Audit {
     /// Lets a database go back to a backup without that counting as tampering. Returns the position
     /// that its chain had reached, if the database that noted it is still there.
     pub async fn forget_position(&self, database: Database) -> Result<Option<i64>, Error> {
-        let witness = match self.shards.patient(witness(database)).await {
+        let witness = match self.shards.background(witness(database)).await {
             Err(_) if database == Database::National => return Ok(None),
             witness => witness?,
         };
@@ -164,7 +164,7 @@ impl Audit {
         position: i64,
         broken: bool,
     ) -> Result<(), Error> {
-        let witness = self.shards.quick(witness(database)).await?;
+        let witness = self.shards.interactive(witness(database)).await?;
         let note = "INSERT INTO audit_witness AS known VALUES ($1, $2)
                     ON CONFLICT (database) DO UPDATE SET position = $2 WHERE known.position < $2 OR $3";
         witness
@@ -182,8 +182,8 @@ impl Audit {
             .await
             .ok()
             .and_then(Result::ok);
-        let mut connection = self.shards.quick(database).await?;
-        connection.allow(Duration::from_secs(30));
+        let mut connection = self.shards.interactive(database).await?;
+        connection.set_timeout(Duration::from_secs(30));
         let transaction = connection.transaction().await?;
         let mut head = Head::read(&transaction, "FOR UPDATE").await?;
         let broken = head.fault(&self.vault, database, witnessed.unwrap_or(0)).map(|fault| {
@@ -246,7 +246,7 @@ impl Audit {
 
     /// Drops the oldest month if it ended over seven years before `now`. Returns whether it did.
     pub async fn expire(&self, database: Database, now: DateTime<Utc>) -> Result<bool, Error> {
-        let mut connection = self.shards.patient(database).await?;
+        let mut connection = self.shards.background(database).await?;
         let transaction = connection.transaction().await?;
         let oldest = "SELECT min(inhrelid::regclass::text) AS partition FROM pg_inherits WHERE inhparent = 'audit_log'::regclass";
         let Some(oldest) = transaction

@@ -22,7 +22,7 @@ use uuid::Uuid;
 use crate::Vault;
 pub use entry::Entry;
 use entry::columns;
-pub use verify::Verdict;
+pub use verify::ChainReport;
 
 const WINDOW: Duration = Duration::from_secs(1);
 const CHECKS_PER_WINDOW: usize = 10;
@@ -81,7 +81,7 @@ impl Audit {
     }
 
     /// Buffers an entry, which is stored within [`WINDOW`].
-    pub fn note(&self, mut entry: Entry) {
+    pub fn record_later(&self, mut entry: Entry) {
         let home = |state: Option<&str>| {
             state
                 .and_then(|state| state.parse().ok())
@@ -180,7 +180,7 @@ impl Audit {
     /// Puts the entries of committed writes on the database's chain.
     pub async fn chain_writes(&self, database: Database) -> Result<(), Error> {
         loop {
-            let connection = self.shards.quick(database).await?;
+            let connection = self.shards.interactive(database).await?;
             let any = connection
                 .prepare_cached("SELECT FROM audit_pending LIMIT 1")
                 .await?;
@@ -210,7 +210,7 @@ impl Audit {
         let ask = |database: Database| async move {
             Ok::<_, Error>(
                 self.shards
-                    .quick(database)
+                    .interactive(database)
                     .await?
                     .query(query, values)
                     .await?,

@@ -15,7 +15,7 @@ use super::{Audit, Entry};
 const FAULTS_KEPT: usize = 100;
 
 #[derive(Default, Serialize)]
-pub struct Verdict {
+pub struct ChainReport {
     pub entries: i64,
     /// The last entry's position, which only ever grows.
     pub position: i64,
@@ -23,11 +23,11 @@ pub struct Verdict {
 }
 
 impl Audit {
-    pub async fn verify(&self, database: Database) -> Result<Verdict, Error> {
+    pub async fn verify(&self, database: Database) -> Result<ChainReport, Error> {
         self.chain_writes(database).await?;
         let witnessed = self.witnessed(database).await?;
-        let mut connection = self.shards.patient(database).await?;
-        connection.allow(Duration::from_secs(24 * 3600));
+        let mut connection = self.shards.background(database).await?;
+        connection.set_timeout(Duration::from_secs(24 * 3600));
         let snapshot = connection
             .build_transaction()
             .isolation_level(IsolationLevel::RepeatableRead)
@@ -74,7 +74,7 @@ impl Audit {
                 before.0, head.end.0
             ));
         }
-        Ok(Verdict {
+        Ok(ChainReport {
             entries,
             position: head.end.0,
             faults,

@@ -73,7 +73,7 @@ async fn register(shards: &Shards, name: &str, secrets: [&Secret; 2]) -> Result<
     );
     let known = "INSERT INTO key_fingerprints VALUES ($1, $2)
                  ON CONFLICT (key) DO UPDATE SET key = $1 RETURNING fingerprint = $2 AS matches";
-    let national = shards.patient(Database::National).await?;
+    let national = shards.background(Database::National).await?;
     Ok(national
         .query_one(known, &[&name, &fingerprint.as_ref()])
         .await?

@@ -66,7 +66,7 @@ impl KeyFile {
     /// Makes the last rotation unfinished again, for restored data that is under earlier keys.
     pub async fn reopen_rotation(&self, shards: &Shards) -> Result<(), KeyError> {
         let reopen = "UPDATE key_state SET in_use = greatest(in_use, $1), finished = false";
-        let national = shards.patient(Database::National).await?;
+        let national = shards.background(Database::National).await?;
         national.execute(reopen, &[&i32::from(self.in_use)]).await?;
         Ok(())
     }

@@ -31,7 +31,7 @@ const PAGES: i64 = 128;
 
 /// The generation in use, and whether everything stored is under it.
 pub(super) async fn state(shards: &Shards) -> Result<(u16, bool), KeyError> {
-    let national = shards.patient(Database::National).await?;
+    let national = shards.background(Database::National).await?;
     let row = national
         .query_one("SELECT in_use, finished FROM key_state", &[])
         .await?;
@@ -79,7 +79,7 @@ impl Rotation {
         let id = Self::prepare(shards, path).await?;
         let start = "UPDATE key_state SET in_use = $1, finished = false";
         shards
-            .patient(Database::National)
+            .background(Database::National)
             .await?
             .execute(start, &[&i32::from(id)])
             .await?;
@@ -125,7 +125,7 @@ impl Rotation {
             }
         }
         if database != Database::National {
-            let shard = self.shards.patient(database).await?;
+            let shard = self.shards.background(database).await?;
             shard
                 .execute("UPDATE shard SET oldest_key = newest_key", &[])
                 .await?;
@@ -145,7 +145,7 @@ impl Rotation {
         loop {
             let outcome = self
                 .shards
-                .patient(state)
+                .background(state)
                 .await?
                 .batch_execute(&switch)
                 .await;
@@ -164,8 +164,8 @@ impl Rotation {
     }
 
     async fn has_old_rows(&self, database: Database, table: &Protected) -> Result<bool, Error> {
-        let connection = self.shards.patient(database).await?;
-        connection.allow(Duration::from_secs(3600));
+        let connection = self.shards.background(database).await?;
+        connection.set_timeout(Duration::from_secs(3600));
         let any = format!(
             "SELECT FROM {} WHERE {} LIMIT 1",
             table.table,
@@ -216,7 +216,7 @@ impl Rotation {
         );
         let pages: i64 = self
             .shards
-            .patient(database)
+            .background(database)
             .await?
             .query_one(&size, &[])
             .await?
@@ -225,7 +225,7 @@ impl Rotation {
         let mut page = 0;
         let mut rewritten = 0;
         while page < pages {
-            let mut connection = self.shards.patient(database).await?;
+            let mut connection = self.shards.background(database).await?;
             let transaction = connection.transaction().await?;
             let range = [page, page + PAGES].map(|page| format!("({page},0)"));
             let rows = transaction.query(&read, &[&range[0], &range[1]]).await?;
@@ -266,7 +266,7 @@ impl Rotation {
 
     /// Call it once every database has been rewritten.
     pub async fn finish(self) -> Result<(), KeyError> {
-        let national = self.shards.patient(Database::National).await?;
+        let national = self.shards.background(Database::National).await?;
         national
             .execute("UPDATE key_state SET finished = true", &[])
             .await?;

@@ -142,7 +142,7 @@ async fn client_token(
         Err(error) => Err(error),
     };
     match granted {
-        Err(Error::Unproven(problem) | Error::Invalid(problem)) => {
+        Err(Error::Unauthenticated(problem) | Error::Invalid(problem)) => {
             refuse(&problem.code, message_of(&problem))
         }
         granted => Ok(Json(Token::from(granted?)).into_response()),

@@ -145,7 +145,7 @@ pub(crate) async fn guard(
                 address,
                 ..Caller::operator("nobody", Scope::National)
             },
-            app.limiter.admit_stranger(address).await,
+            app.limiter.admit_anonymous(address).await,
         ),
     };
     // Of a refused request's path only a PEN is kept: the rest may be a mistyped secret.
@@ -186,7 +186,7 @@ pub(crate) async fn guard(
                 .get::<Code>()
                 .map_or("", |code| &code.0);
             let subject = format!("{route}: {} {code}", status.as_u16());
-            app.audit.note(
+            app.audit.record_later(
                 Entry::new(&caller, "refused")
                     .about(subject.trim_end())
                     .of(asked_for),
@@ -194,7 +194,7 @@ pub(crate) async fn guard(
         }
     } else if status.is_success() && (visit.action.is_some() || !visit.pens.is_empty()) {
         let entry = Entry::new(&caller, visit.action.unwrap_or("read"));
-        app.audit.note(
+        app.audit.record_later(
             entry
                 .about(visit.subject.as_deref().unwrap_or(route))
                 .of(visit.pens),

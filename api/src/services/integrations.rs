@@ -27,7 +27,7 @@ impl From<Error> for ApiError {
     fn from(error: Error) -> Self {
         match error {
             Error::Record(error) => error.into(),
-            Error::Off(problem) => Self::of(StatusCode::CONFLICT, problem),
+            Error::NotConfigured(problem) => Self::of(StatusCode::CONFLICT, problem),
             Error::Failed(problem) => Self::of(StatusCode::BAD_GATEWAY, problem),
             Error::TimedOut(problem) => Self::of(StatusCode::GATEWAY_TIMEOUT, problem),
         }

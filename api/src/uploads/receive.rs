@@ -6,7 +6,7 @@ use axum::extract::{DefaultBodyLimit, FromRequest, Multipart, Request};
 use axum::http::StatusCode;
 use axum::http::header::CONTENT_LENGTH;
 use axum::response::Response;
-use panjika_ingest::Sent;
+use panjika_ingest::UploadedFile;
 use panjika_model::{Caller, Class, Message, Month, Problem, SchoolCode, Scope, Year, message};
 use panjika_sheets::{Answers, Kind, MAX_FILE_BYTES};
 use serde::Deserialize;
@@ -202,7 +202,7 @@ async fn receive(
         None => {
             let (name, form) = read_form(request, &mut memory).await?;
             options.answers = form.mapping;
-            let sent = Sent {
+            let sent = UploadedFile {
                 name: &name,
                 file: form.file.0,
                 draft,
@@ -211,12 +211,12 @@ async fn receive(
                 .submit(caller, kind, sent, options, callback_url.as_deref())
                 .await?
         }
-        Some(id) => match app.uploads.of_draft(caller, id).await? {
+        Some(id) => match app.uploads.upload_from_draft(caller, id).await? {
             Some(upload) => upload,
             None => {
                 memory.reserve(MAX_FILE_BYTES)?;
                 let submit = async {
-                    let sent = Sent {
+                    let sent = UploadedFile {
                         name: &file_name.unwrap_or_default(),
                         file: app.uploads.draft_file(caller, id).await?,
                         draft,
@@ -228,7 +228,11 @@ async fn receive(
                 match submit.await {
                     Ok(upload) => upload,
                     // A page and its service worker may both send the draft, and only one of them makes the upload.
-                    Err(error) => app.uploads.of_draft(caller, id).await?.ok_or(error)?,
+                    Err(error) => app
+                        .uploads
+                        .upload_from_draft(caller, id)
+                        .await?
+                        .ok_or(error)?,
                 }
             }
         },

@@ -112,7 +112,7 @@ pub const MEALS: &[Field] = &[
     public("menu", "menu", Note),
 ];
 
-/// A bank's word on one payment.
+/// A bank's result for one payment.
 pub const BANK_RESULT: &[Field] = &[
     personal("reference", "payment's reference", Payment).required(),
     personal("result", "result", choice!("paid", "failed", "pending")).required(),

@@ -27,7 +27,7 @@ pub struct StoredAadhaar {
     pub last_four: u16,
 }
 
-/// The latest word on one purpose. Earlier ones are in the record's history.
+/// The latest decision on one purpose. Earlier ones are in the record's history.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Consent {
     pub given: bool,

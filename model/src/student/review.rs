@@ -132,7 +132,8 @@ mod tests {
             ("2027-01-01", vec![("bad_date".into(), Severity::Error)]),
             ("1900-01-01", vec![("bad_date".into(), Severity::Error)]),
         ] {
-            let (date_of_birth, current_class) = (born.parse().ok(), Class::try_from(6).ok());
+            let date_of_birth = born.parse().ok();
+            let current_class = Class::try_from(6).ok();
             assert_eq!(
                 review(StudentFields {
                     date_of_birth,

@@ -6,7 +6,7 @@ use chrono::{Datelike, NaiveDate};
 use panjika_model::name::{Likeness, Name};
 use serde::{Deserialize, Serialize};
 
-/// What is compared. It is written to a scratch file once for each block that it is in.
+/// What is compared. It is written to a scratch file once for each blocking key.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Person<'a> {
     pub(super) pen: &'a str,
@@ -84,8 +84,8 @@ pub(super) fn evidence(one: &Person<'_>, other: &Person<'_>) -> Option<Vec<&'sta
     if ids[0] == Some(false) || !(same_day || is_slip(one.born, other.born)) {
         return None;
     }
-    // In a short name one letter may make another, so a row is never matched on it. Here a person
-    // decides, so it counts as a doubt.
+    // One letter can turn a short name into a different one, so uploads never match on that. Here
+    // a person reviews the pair, so it only counts as a doubt.
     let mut parents_mistyped = 0;
     let mut alike = |whose: usize| {
         let Some((ours, theirs)) = one.name(whose).zip(other.name(whose)) else {
@@ -100,12 +100,12 @@ pub(super) fn evidence(one: &Person<'_>, other: &Person<'_>) -> Option<Vec<&'sta
             likeness => Some(Some(likeness)),
         }
     };
-    let (name, father, mother) = (alike(0)??, alike(1)?, alike(2)?);
-    let (same_name, same_gender, same_school) = (
-        name == Likeness::Same,
-        one.gender == other.gender,
-        one.school == other.school,
-    );
+    let name = alike(0)??;
+    let father = alike(1)?;
+    let mother = alike(2)?;
+    let same_name = name == Likeness::Same;
+    let same_gender = one.gender == other.gender;
+    let same_school = one.school == other.school;
     let parents = usize::from(father.is_some()) + usize::from(mother.is_some());
 
     let doubts = usize::from(!same_name)

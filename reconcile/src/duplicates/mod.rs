@@ -1,8 +1,8 @@
 //! Finding candidates without comparing all pairs.
 //!
-//! Each record is put in a few blocks, such as "this birth date and this father", and only records
-//! in one block are compared. Blocks are spread by hash over scratch files that are then read one
-//! at a time, so the work is linear and memory holds one file.
+//! Each record has a few blocking keys, such as "this birth date and this father", and only records
+//! that share a key are compared. Each key's bucket goes by hash to one of the scratch files, which
+//! are read one at a time, so the work is linear and memory holds one file.
 
 mod judge;
 
@@ -27,8 +27,8 @@ use self::judge::{Person, evidence};
 use crate::Checks;
 
 const FILES: usize = 512;
-/// A larger block says nothing, as when a thousand children have one father's name and 1 January.
-const LARGEST_BLOCK: usize = 1000;
+/// A larger bucket says nothing, as when a thousand children have one father's name and 1 January.
+const LARGEST_BUCKET: usize = 1000;
 
 const READ: &str = "SELECT pen, school_udise_code, district_code, full_name, father_name, mother_name, date_of_birth, gender,
                            aadhaar_digest, udise_pen, apaar_id
@@ -52,7 +52,7 @@ fn person<'a>(row: &'a Row, aadhaar: Option<&'a [u8]>) -> Person<'a> {
     }
 }
 
-struct Blocks {
+struct Buckets {
     hasher: RandomState,
     files: Vec<BufWriter<File>>,
 }
@@ -60,9 +60,9 @@ struct Blocks {
 /// The two PENs in order, with their evidence and the state, district and school that they share.
 type Pairs = BTreeMap<(String, String), (Vec<&'static str>, [Option<String>; 3])>;
 
-impl Blocks {
-    /// One block survives any one slip: in the birth date, in the child's name, or in a parent's.
-    /// The last survives slips in both of the first two.
+impl Buckets {
+    /// After any one typing mistake, in the birth date, the child's name or a parent's, some key is
+    /// still the same. The last key tolerates mistakes in both the date and the child's name.
     fn keys(&self, person: &Person<'_>) -> Vec<u64> {
         let sorted_keys = |whose| {
             let mut keys: Vec<&str> = person.name(whose)?.words().iter().map(Word::key).collect();
@@ -118,12 +118,14 @@ impl Blocks {
     }
 }
 
-/// The pairs in one file, and how many of its blocks were too large to compare.
+/// The pairs in one file, and how many of its buckets were too large to compare.
 fn compare(file: BufWriter<File>) -> io::Result<(Pairs, usize)> {
-    let (mut file, mut bytes) = (file.into_inner()?, Vec::new());
+    let mut file = file.into_inner()?;
+    let mut bytes = Vec::new();
     file.rewind()?;
     file.read_to_end(&mut bytes)?;
-    let (mut entries, mut rest) = (Vec::new(), bytes.as_slice());
+    let mut entries = Vec::new();
+    let mut rest = bytes.as_slice();
     while let Some((key, record)) = rest.split_first_chunk::<8>() {
         entries.push((key, record));
         rest = postcard::take_from_bytes::<Person<'_>>(record)
@@ -131,24 +133,25 @@ fn compare(file: BufWriter<File>) -> io::Result<(Pairs, usize)> {
             .1;
     }
     entries.sort_unstable_by_key(|(key, _)| *key);
-    let (mut pairs, mut too_large) = (Pairs::new(), 0);
-    for block in entries
+    let mut pairs = Pairs::new();
+    let mut too_large = 0;
+    for bucket in entries
         .chunk_by(|one, other| one.0 == other.0)
-        .filter(|block| block.len() > 1)
+        .filter(|bucket| bucket.len() > 1)
     {
-        if block.len() > LARGEST_BLOCK {
+        if bucket.len() > LARGEST_BUCKET {
             too_large += 1;
             continue;
         }
-        let mut people: Vec<Person<'_>> = block
+        let mut people: Vec<Person<'_>> = bucket
             .iter()
             .map(|(_, record)| postcard::from_bytes(record))
             .collect::<Result<_, _>>()
             .map_err(io::Error::other)?;
         people.sort_by_key(|person| person.pen);
-        for (place, one) in people.iter().enumerate() {
+        for (index, one) in people.iter().enumerate() {
             // A record that moved while the shards were read is there twice.
-            for other in people[place + 1..]
+            for other in people[index + 1..]
                 .iter()
                 .filter(|other| other.pen != one.pen)
             {
@@ -176,7 +179,8 @@ fn shared_area(one: &Person<'_>, other: &Person<'_>) -> [Option<String>; 3] {
             Some(person.school.into()),
         ]
     };
-    let (one, other) = (area(one), area(other));
+    let one = area(one);
+    let other = area(other);
     std::array::from_fn(|level| one[level].clone().filter(|_| one[level] == other[level]))
 }
 
@@ -196,7 +200,7 @@ impl Checks<'_> {
     ) -> Result<Vec<State>, Error> {
         let started: chrono::DateTime<chrono::Utc> = self
             .shards
-            .patient(Database::National)
+            .background(Database::National)
             .await?
             .query_one("SELECT now()", &[])
             .await?
@@ -205,29 +209,25 @@ impl Checks<'_> {
             .map(|_| tempfile::tempfile().map(BufWriter::new))
             .collect::<Result<_, _>>()
             .map_err(scratch_error)?;
-        let (mut blocks, mut missing) = (
-            Blocks {
-                hasher: RandomState::new(),
-                files,
-            },
-            Vec::new(),
-        );
+        let mut buckets = Buckets {
+            hasher: RandomState::new(),
+            files,
+        };
+        let mut missing = Vec::new();
         for state in area.states() {
-            match self.fill_blocks(state, &mut blocks).await {
+            match self.fill_buckets(state, &mut buckets).await {
                 Err(Error::Store(error)) if error.is_outage() => missing.push(state),
                 other => other?,
             }
         }
         let mut too_large = 0;
-        for file in blocks.files {
+        for file in buckets.files {
             let (pairs, skipped) = block_in_place(|| compare(file)).map_err(scratch_error)?;
             too_large += skipped;
             self.queue(pairs).await?;
         }
-        let (national, state) = (
-            self.shards.patient(Database::National).await?,
-            area.state().map(State::as_str),
-        );
+        let national = self.shards.background(Database::National).await?;
+        let state = area.state().map(State::as_str);
         if missing.is_empty() {
             let gone = "DELETE FROM duplicates WHERE status = 'open' AND seen_at < $1 AND ($2::text IS NULL OR state = $2)";
             national.execute(gone, &[&started, &state]).await?;
@@ -246,19 +246,19 @@ impl Checks<'_> {
                 "blocks_skipped",
                 area,
                 format!(
-                    "{too_large} groups of over {LARGEST_BLOCK} alike records were not compared."
+                    "{too_large} groups of over {LARGEST_BUCKET} alike records were not compared."
                 ),
             ));
         }
         Ok(missing)
     }
 
-    async fn fill_blocks(self, state: State, blocks: &mut Blocks) -> Result<(), Error> {
-        let shard = self.shards.patient(state).await?;
+    async fn fill_buckets(self, state: State, buckets: &mut Buckets) -> Result<(), Error> {
+        let shard = self.shards.background(state).await?;
         let mut pages = pin!(shard.query_raw(READ, [""; 0]).await?.try_chunks(10_000));
         while let Some(rows) = pages.try_next().await.map_err(|error| error.1)? {
-            block_in_place(|| blocks.add(&rows, &self.vault)).map_err(scratch_error)?;
-            shard.allow(Duration::from_secs(60));
+            block_in_place(|| buckets.add(&rows, &self.vault)).map_err(scratch_error)?;
+            shard.set_timeout(Duration::from_secs(60));
         }
         Ok(())
     }
@@ -280,7 +280,7 @@ impl Checks<'_> {
                      SET evidence = excluded.evidence, state = excluded.state, district = excluded.district,
                          school = excluded.school, seen_at = greatest(duplicates.seen_at, now())";
         self.shards
-            .patient(Database::National)
+            .background(Database::National)
             .await?
             .execute(queue, &[&serde_json::Value::from(rows)])
             .await?;

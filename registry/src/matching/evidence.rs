@@ -4,7 +4,7 @@ use Sign::{Agrees, Conflicts, Silent};
 use panjika_model::Student;
 use panjika_model::name::{Likeness, Name};
 
-use super::Entry;
+use super::KeyedRow;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Sign {
@@ -51,7 +51,7 @@ pub(super) struct Evidence {
 }
 
 impl Evidence {
-    pub(super) fn new(entry: &Entry<'_>, student: &Student) -> Self {
+    pub(super) fn new(entry: &KeyedRow<'_>, student: &Student) -> Self {
         let row = entry.fields;
         let parent = |given: &Option<String>, stored: &Option<String>| {
             compare(given.as_deref(), stored.as_deref(), |given, stored| {

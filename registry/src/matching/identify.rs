@@ -1,32 +1,32 @@
 //! The rules that tie a row to a record: by PEN, UDISE+ PEN or Aadhaar, and else within the school.
 //!
-//! A record that another row of the file has claimed is held to more: two rows that differ are
-//! two children far more often than one row is a correction of the other.
+//! A record that another row of the file has claimed needs stronger evidence: two rows that differ
+//! are far more often two children than a row and its correction.
 
 use panjika_model::name::Likeness::{Close, Different, Same};
 use panjika_model::{Problem, SchoolCode, Status, message};
 
 use super::evidence::Evidence;
 use super::evidence::Sign::{Agrees, Conflicts, Silent};
-use super::{Entry, Roll};
+use super::{Candidates, KeyedRow};
 
 pub(super) enum Identity {
-    /// A place in the roll.
+    /// A position among the candidates.
     Known(usize),
     /// With a warning, if a record came close.
     New(Option<Problem>),
 }
 
 pub(super) fn identify(
-    roll: &Roll,
-    entry: &Entry<'_>,
+    candidates: &Candidates,
+    entry: &KeyedRow<'_>,
     school: SchoolCode,
 ) -> Result<Identity, Problem> {
     let by_id = [
         (
             "pen",
             "PEN",
-            entry.fields.pen.and_then(|pen| roll.by_pen.get(&pen)),
+            entry.fields.pen.and_then(|pen| candidates.by_pen.get(&pen)),
         ),
         (
             "udise_pen",
@@ -34,14 +34,14 @@ pub(super) fn identify(
             entry
                 .fields
                 .udise_pen
-                .and_then(|id| roll.by_udise_pen.get(&id)),
+                .and_then(|id| candidates.by_udise_pen.get(&id)),
         ),
         (
             "aadhaar",
             "Aadhaar number",
             entry
                 .aadhaar
-                .and_then(|aadhaar| roll.by_aadhaar.get(&aadhaar.digest)),
+                .and_then(|aadhaar| candidates.by_aadhaar.get(&aadhaar.digest)),
         ),
     ];
     if entry.fields.pen.is_some() && by_id[0].2.is_none() {
@@ -49,11 +49,11 @@ pub(super) fn identify(
     }
     let mut hits = by_id
         .into_iter()
-        .filter_map(|(field, words, place)| Some((field, words, *place?)));
-    let Some((field, words, place)) = hits.next() else {
-        return within_school(roll, entry);
+        .filter_map(|(field, words, position)| Some((field, words, *position?)));
+    let Some((field, words, position)) = hits.next() else {
+        return within_school(candidates, entry);
     };
-    if roll.records[place].student.school_udise_code != school {
+    if candidates.records[position].student.school_udise_code != school {
         let message = message!(
             record_another_school,
             "This {words} is on a record at another school. If the child has moved here, \
@@ -62,10 +62,10 @@ pub(super) fn identify(
         );
         return Err(Problem::error("enrolled_elsewhere", message).on(field));
     }
-    let wrong = if is_another_child(roll, entry, place, field == "pen") {
-        Some((field, words, place))
+    let wrong = if is_another_child(candidates, entry, position, field == "pen") {
+        Some((field, words, position))
     } else {
-        hits.find(|(_, _, other)| *other != place)
+        hits.find(|(_, _, other)| *other != position)
     };
     match wrong {
         Some((field, words, _)) => {
@@ -77,7 +77,7 @@ pub(super) fn identify(
             );
             Err(Problem::error("different_child", message).on(field))
         }
-        None => Ok(Identity::Known(place)),
+        None => Ok(Identity::Known(position)),
     }
 }
 
@@ -90,8 +90,13 @@ pub(super) fn unknown_pen() -> Problem {
 }
 
 /// Whether the record that an id points at is plainly not the row's child.
-fn is_another_child(roll: &Roll, entry: &Entry<'_>, place: usize, by_our_pen: bool) -> bool {
-    let record = &roll.records[place];
+fn is_another_child(
+    candidates: &Candidates,
+    entry: &KeyedRow<'_>,
+    position: usize,
+    by_our_pen: bool,
+) -> bool {
+    let record = &candidates.records[position];
     let evidence = Evidence::new(entry, &record.student);
     if evidence.is_exact() {
         return false;
@@ -111,26 +116,29 @@ fn is_another_child(roll: &Roll, entry: &Entry<'_>, place: usize, by_our_pen: bo
         _ => conflicts > usize::from(!claimed),
     };
     let fits_another = || {
-        let mut others = roll.namesakes(entry).filter(|other| *other != place);
+        let mut others = candidates
+            .namesakes(entry)
+            .filter(|other| *other != position);
         others.any(|other| {
-            // The id that led here conflicts with the namesake's own, and is the very thing in doubt.
-            let namesake = Evidence::new(entry, &roll.records[other].student);
+            // Ids are not compared with the namesake's, since the row's id is what is in doubt.
+            let namesake = Evidence::new(entry, &candidates.records[other].student);
             namesake.is_exact() || (namesake.details_fit() && !evidence.details_fit())
         })
     };
     differs || fits_another()
 }
 
-fn within_school(roll: &Roll, entry: &Entry<'_>) -> Result<Identity, Problem> {
-    let mut places: Vec<usize> = roll
+fn within_school(candidates: &Candidates, entry: &KeyedRow<'_>) -> Result<Identity, Problem> {
+    let mut positions: Vec<usize> = candidates
         .same_admission(entry)
-        .chain(roll.namesakes(entry))
+        .chain(candidates.namesakes(entry))
         .collect();
-    places.sort_unstable();
-    places.dedup();
-    let (mut fits, mut near_miss) = (Vec::new(), None);
-    for place in places {
-        let record = &roll.records[place];
+    positions.sort_unstable();
+    positions.dedup();
+    let mut fits = Vec::new();
+    let mut near_match = None;
+    for position in positions {
+        let record = &candidates.records[position];
         let evidence = Evidence::new(entry, &record.student);
         let claimed = record.claim.is_some();
         if is_same_child(&evidence, claimed) {
@@ -140,15 +148,15 @@ fn within_school(roll: &Roll, entry: &Entry<'_>) -> Result<Identity, Problem> {
                     evidence.rank(),
                     !claimed,
                 ),
-                place,
+                position,
             ));
         } else {
-            near_miss = near_miss.or_else(|| warning(&evidence));
+            near_match = near_match.or_else(|| warning(&evidence));
         }
     }
     fits.sort_unstable();
     match fits.as_slice() {
-        [] => Ok(Identity::New(near_miss)),
+        [] => Ok(Identity::New(near_match)),
         [.., (second, _), (best, _)] if second == best => {
             let message = message!(
                 more_than_one_child_school,
@@ -156,7 +164,7 @@ fn within_school(roll: &Roll, entry: &Entry<'_>) -> Result<Identity, Problem> {
             );
             Err(Problem::error("ambiguous", message).on("full_name"))
         }
-        [.., (_, place)] => Ok(Identity::Known(*place)),
+        [.., (_, position)] => Ok(Identity::Known(*position)),
     }
 }
 

@@ -2,10 +2,10 @@
 //!
 //! When in doubt a row is refused or becomes a new record, and never overwrites another child's.
 
+mod candidates;
 mod evidence;
+mod hash_index;
 mod identify;
-mod places;
-mod roll;
 #[cfg(test)]
 mod tests;
 
@@ -19,9 +19,9 @@ use panjika_model::{Pen, SchoolCode, StoredAadhaar, StudentFields};
 use crate::RowOutcome;
 use crate::student::NameKeys;
 
-pub(crate) use roll::Roll;
+pub(crate) use candidates::Candidates;
 
-/// A dry run writes nothing, so it holds its pretended records in memory: this many for a state.
+/// A dry run writes nothing, so it keeps the records that it would write in memory, up to this many for a state.
 const DRY_RUN_MEMORY: usize = 100_000;
 
 /// The keys that are costly to work out and need only the row, so that it can be done ahead.
@@ -41,7 +41,7 @@ impl RowKeys {
 }
 
 /// A row, with the keys that it is matched by.
-pub(crate) struct Entry<'a> {
+pub(crate) struct KeyedRow<'a> {
     row: u32,
     pub(crate) fields: &'a StudentFields,
     pub(crate) school: Option<SchoolCode>,
@@ -51,7 +51,7 @@ pub(crate) struct Entry<'a> {
     pub(crate) spelling: Option<&'a str>,
 }
 
-impl<'a> Entry<'a> {
+impl<'a> KeyedRow<'a> {
     pub(crate) fn new(
         row: u32,
         fields: &'a StudentFields,
@@ -103,7 +103,7 @@ impl Hash for Admission<'_> {
 pub struct Progress {
     /// The first row that was about each child.
     rows: HashMap<Pen, u32>,
-    dry_run: Mutex<Roll>,
+    dry_run: Mutex<Candidates>,
 }
 
 impl Progress {
@@ -118,13 +118,13 @@ impl Progress {
         self.rows.len()
     }
 
-    pub(crate) fn take_roll(&self) -> Roll {
+    pub(crate) fn take_candidates(&self) -> Candidates {
         std::mem::take(&mut self.dry_run.lock().expect("never poisoned"))
     }
 
-    pub(crate) fn keep_roll(&self, roll: Roll) {
-        if roll.records.len() <= DRY_RUN_MEMORY {
-            *self.dry_run.lock().expect("never poisoned") = roll;
+    pub(crate) fn keep_candidates(&self, candidates: Candidates) {
+        if candidates.records.len() <= DRY_RUN_MEMORY {
+            *self.dry_run.lock().expect("never poisoned") = candidates;
         }
     }
 }

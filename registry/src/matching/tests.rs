@@ -3,7 +3,7 @@ use std::sync::LazyLock;
 use panjika_access::{KeyFile, Vault};
 use panjika_model::{Caller, Class, Pen, Scope, Stamp, Student, StudentFields, Year, now};
 
-use super::{Entry, Progress, Roll, RowKeys};
+use super::{Candidates, KeyedRow, Progress, RowKeys};
 use crate::school::SchoolMap;
 
 use crate::{Outcome, School};
@@ -39,18 +39,18 @@ fn fields(row: &str) -> StudentFields {
 fn upload(stored: &mut Vec<Student>, rows: &[&str]) -> Vec<String> {
     let rows: Vec<StudentFields> = rows.iter().map(|row| fields(row)).collect();
     let keys: Vec<RowKeys> = rows.iter().map(|row| RowKeys::of(row, &VAULT)).collect();
-    let entries: Vec<Entry> = rows
+    let entries: Vec<KeyedRow> = rows
         .iter()
         .zip(&keys)
-        .map(|(row, keys)| Entry::new(2, row, row.school_udise_code, keys))
+        .map(|(row, keys)| KeyedRow::new(2, row, row.school_udise_code, keys))
         .collect();
     let code = rows[0].school_udise_code.unwrap();
     let schools = SchoolMap::from([(code, School::provisional(code, now()))]);
     let caller = Caller::operator("tester", Scope::National);
-    let mut roll = Roll::default();
+    let mut candidates = Candidates::default();
     let mut pens = (stored.len() as u32..).map(pen);
-    roll.add_stored(std::mem::take(stored));
-    let outcomes = roll.settle(
+    candidates.add_stored(std::mem::take(stored));
+    let outcomes = candidates.settle(
         &entries,
         (&schools, Year::current()),
         &Progress::default(),
@@ -61,7 +61,7 @@ fn upload(stored: &mut Vec<Student>, rows: &[&str]) -> Vec<String> {
             at: now(),
         },
     );
-    *stored = roll
+    *stored = candidates
         .records
         .into_iter()
         .map(|record| record.student)
@@ -70,7 +70,7 @@ fn upload(stored: &mut Vec<Student>, rows: &[&str]) -> Vec<String> {
         let child = stored
             .iter()
             .position(|student| Some(student.pen) == result.pen)
-            .map(|place| format!(" #{place}"));
+            .map(|position| format!(" #{position}"));
         let codes: String = result
             .problems
             .iter()

@@ -15,7 +15,7 @@ use tokio_postgres::types::Json;
 
 use super::{child_on, states_of};
 use crate::progression::close_years;
-use crate::student::Write;
+use crate::student::Revision;
 use crate::{Begin, Error, Identifier, Privacy, School, commit, remove, rollback, school};
 
 macro_rules! columns {
@@ -155,7 +155,7 @@ impl Privacy<'_> {
             AREA.filter(scope)
         );
         let before = paging.after()?.unwrap_or(i64::MAX);
-        let national = self.shards.quick(Database::National).await?;
+        let national = self.shards.interactive(Database::National).await?;
         let rows = national
             .query(&list, &[&before, &status, &paging.fetch()])
             .await?;
@@ -169,7 +169,7 @@ impl Privacy<'_> {
         let read = concat!("SELECT ", columns!(), " FROM erasures WHERE id = $1");
         let row = self
             .shards
-            .quick(Database::National)
+            .interactive(Database::National)
             .await?
             .query_opt(read, &[&id])
             .await?;
@@ -198,7 +198,7 @@ impl Privacy<'_> {
                 );
                 return Err(Error::Forbidden(Problem::error("second_person", message)));
             }
-            // Since the request, the child may have left the scope, or come to live on in another record.
+            // Since the request, the child may have left the scope, or been merged into another record.
             ("requested", true) => {
                 let student = self
                     .students()
@@ -251,7 +251,7 @@ impl Privacy<'_> {
         );
         let rows = self
             .shards
-            .quick(Database::National)
+            .interactive(Database::National)
             .await?
             .query(held_up, &[])
             .await?;
@@ -276,7 +276,7 @@ impl Privacy<'_> {
             columns!(),
             " FROM erasures WHERE status = 'done' AND updated_at >= $1"
         );
-        let national = self.shards.patient(Database::National).await?;
+        let national = self.shards.background(Database::National).await?;
         let rows = national.query(done, &[&since]).await?;
         drop(national);
         for row in &rows {
@@ -299,7 +299,7 @@ impl Privacy<'_> {
                       SELECT pen FROM child";
         let rows = self
             .shards
-            .quick(Database::National)
+            .interactive(Database::National)
             .await?
             .query(merged, &[&pen.as_str()])
             .await?;
@@ -312,7 +312,7 @@ impl Privacy<'_> {
                     WHERE pen = ANY($1)";
         let pens: Vec<&str> = rows.iter().map(|row| row.get("pen")).collect();
         self.shards
-            .quick(Database::National)
+            .interactive(Database::National)
             .await?
             .execute(done, &[&pens])
             .await?;
@@ -330,7 +330,7 @@ impl Privacy<'_> {
         // The history names the schools that keep a copy, so those go first.
         let versions = &self
             .students()
-            .versions(&*self.shards.quick(code.state()).await?, pen)
+            .versions(&*self.shards.interactive(code.state()).await?, pen)
             .await?;
         for state in states_of(versions) {
             self.erase_copies(state, pen, versions).await?;
@@ -364,7 +364,7 @@ impl Privacy<'_> {
             ..student
         };
         remove(&transaction, pen).await?;
-        self.students().save(&transaction, &[Write::new(Some(&before), &blank)])
+        self.students().save(&transaction, &[Revision::new(Some(&before), &blank)])
             .await?;
         let close = "UPDATE transfers SET status = 'cancelled' WHERE pen = $1 AND status IN ('requested', 'released')";
         transaction.execute(close, &[&pen.as_str()]).await?;

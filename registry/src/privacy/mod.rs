@@ -100,7 +100,10 @@ impl Privacy<'_> {
         let versions = self
             .students()
             .versions(
-                &*self.shards.quick(student.school_udise_code.state()).await?,
+                &*self
+                    .shards
+                    .interactive(student.school_udise_code.state())
+                    .await?,
                 pen,
             )
             .await?;
@@ -108,7 +111,7 @@ impl Privacy<'_> {
         let ask = |state: State| async move {
             Ok(self
                 .shards
-                .quick(state)
+                .interactive(state)
                 .await?
                 .query(years, &[&pen.as_str()])
                 .await?)
@@ -130,7 +133,7 @@ impl Privacy<'_> {
             .into_iter()
             .filter(|state| !down.contains(state))
         {
-            let shard = self.shards.quick(state).await?;
+            let shard = self.shards.interactive(state).await?;
             let child = child_on(&shard, pen, &versions).await?;
             for kind in self.kinds {
                 for record in kind.export(&shard, &child).await? {

@@ -58,18 +58,23 @@ impl Schools<'_> {
             .await?
             .map_err(Error::Conflict)?;
         let frozen = self.frozen_years(transaction, from, to).await?.certified;
-        let mut pupils = self.students().pupils(transaction, from.udise_code).await?;
-        pupils.retain(|student| student.status != Status::Moving);
+        let mut students = self
+            .students()
+            .at_school(transaction, from.udise_code)
+            .await?;
+        students.retain(|student| student.status != Status::Moving);
         let follow = |student: &mut Student| {
-            (student.school_udise_code, student.district_code) = (to.udise_code, to.district_code);
+            student.school_udise_code = to.udise_code;
+            student.district_code = to.district_code;
             if let Some(previous) = student.previous.as_mut().filter(|previous| {
                 previous.school == from.udise_code && !frozen.contains(&previous.year)
             }) {
-                (previous.school, previous.district) = (to.udise_code, to.district_code);
+                previous.school = to.udise_code;
+                previous.district = to.district_code;
             }
         };
         self.students()
-            .save_changed(transaction, stamp, &pupils, follow)
+            .save_changed(transaction, stamp, &students, follow)
             .await?;
         relocate(transaction, from, to, &frozen).await?;
         self.move_figures(transaction, from, to).await?;
@@ -101,7 +106,7 @@ impl Schools<'_> {
         for kind in self.kinds {
             for counted in kind.count(transaction, from.udise_code).await? {
                 let sides =
-                    [from, to].map(|school| figures::share(school.place(), counted.clone()));
+                    [from, to].map(|school| figures::share(school.codes(), counted.clone()));
                 changes.push(figures::change(kind.topic(), ("", 0), None, sides));
             }
         }
@@ -124,10 +129,10 @@ impl Schools<'_> {
                 }
                 let stamp = Stamp::now(caller);
                 if closed {
-                    let mut pupils = self.students().pupils(&transaction, code).await?;
-                    pupils.retain(|student| student.status == Status::Active);
+                    let mut students = self.students().at_school(&transaction, code).await?;
+                    students.retain(|student| student.status == Status::Active);
                     self.transfers()
-                        .release(&transaction, stamp, &school, &pupils, None)
+                        .release(&transaction, stamp, &school, &students, None)
                         .await?;
                 }
                 let mut revised = SchoolMap::from([(
@@ -173,7 +178,7 @@ impl Schools<'_> {
             return Err(Error::out_of_scope("udise_code"));
         }
         let new = match self.stored(new_code).await? {
-            Some(begun) if self.is_begun_copy(caller, &old, &begun).await? => begun,
+            Some(begun) if self.is_unfinished_recode(caller, &old, &begun).await? => begun,
             Some(_) => {
                 return Err(Error::Conflict(
                     Problem::error(
@@ -208,7 +213,7 @@ impl Schools<'_> {
                 .await?
             }
         };
-        for transfer in self.hand_over(caller, old.udise_code, &new).await? {
+        for transfer in self.close_old_code(caller, old.udise_code, &new).await? {
             self.transfers().try_to_finish(transfer).await;
         }
         for kind in self.kinds {
@@ -219,14 +224,14 @@ impl Schools<'_> {
         Ok(new)
     }
 
-    /// Whether `new` is what an interrupted recoding left. Many schools share a name, so it must also be empty.
-    async fn is_begun_copy(
+    /// Whether an interrupted recode created `new`. Many schools share a name, so it must also be empty.
+    async fn is_unfinished_recode(
         self,
         caller: &Caller,
         old: &School,
         new: &School,
     ) -> Result<bool, Error> {
-        let shard = self.shards.quick(new.udise_code.state()).await?;
+        let shard = self.shards.interactive(new.udise_code.state()).await?;
         let pupil = shard
             .query_opt(
                 "SELECT FROM students WHERE school_udise_code = $1 LIMIT 1",
@@ -240,13 +245,13 @@ impl Schools<'_> {
     }
 
     /// Returns the moves to another state that are now under way.
-    async fn hand_over(
+    async fn close_old_code(
         self,
         caller: &Caller,
         code: SchoolCode,
         new: &School,
     ) -> Result<Vec<Transfer>, Error> {
-        let begin = Begin::background(code.state()).allowing_seconds(120);
+        let begin = Begin::background(code.state()).with_timeout_seconds(120);
         self.write(begin, |transaction| Box::pin(async move {
         let mut stored = lock(&transaction, &[code, new.udise_code]).await?;
         stored.retain(|locked, school| *locked == code && school.recoded_to.is_none());
@@ -262,7 +267,7 @@ let stamp = Stamp::now(caller);
                 .await?;
         } else {
 
-            for student in self.students().pupils(&transaction, code)
+            for student in self.students().at_school(&transaction, code)
                 .await?
                 .iter()
                 .filter(|student| student.status == Status::Active)

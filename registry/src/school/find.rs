@@ -72,7 +72,8 @@ impl Schools<'_> {
     ) -> Result<(Page<School>, Vec<State>), Error> {
         let after: Option<SchoolCode> = paging.after()?;
         let several = scope.state().or(filter.area.state()).is_none();
-        let (mut found, mut missing) = (Vec::new(), Vec::new());
+        let mut found = Vec::new();
+        let mut missing = Vec::new();
         let ahead = |state: &State| {
             filter.area.touches(*state) && after.is_none_or(|after| *state >= after.state())
         };
@@ -126,7 +127,7 @@ impl Schools<'_> {
             "SET LOCAL enable_seqscan = off; SET LOCAL jit = off; SET LOCAL enable_sort = {}",
             filter.name.is_some()
         );
-        let mut shard = self.shards.quick(state).await?;
+        let mut shard = self.shards.interactive(state).await?;
         let transaction = shard.transaction().await?;
         transaction.batch_execute(&by_index).await?;
         let rows = transaction.query(list, &parameters).await?;
@@ -162,11 +163,12 @@ impl Schools<'_> {
         );
         let parameters: [&(dyn ToSql + Sync); 4] =
             [&radius_km, &point[0], &point[1], &i64::from(limit)];
-        let (near, parameters) = (&near, &parameters);
+        let near = &near;
+        let parameters = &parameters;
         let ask = |state: State| async move {
             Ok(self
                 .shards
-                .quick(state)
+                .interactive(state)
                 .await?
                 .query(near, parameters)
                 .await?)

@@ -85,7 +85,7 @@ impl School {
         Err(Problem::error("year_certified", message))
     }
 
-    pub fn place(&self) -> (SchoolCode, DistrictCode) {
+    pub fn codes(&self) -> (SchoolCode, DistrictCode) {
         (self.udise_code, self.district_code)
     }
 
@@ -283,7 +283,7 @@ impl Schools<'_> {
         // A new code is always one that no school has had, so aliases form no loop.
         loop {
             let school = match self.stored(code).await {
-                // Another state is asked only in case the code is an alias. Its outage is not ours.
+                // Another state is asked only in case the code is an alias. An outage there is ignored.
                 Err(_) if !scope.touches(code.state()) => None,
                 read => read?,
             };
@@ -302,7 +302,7 @@ impl Schools<'_> {
     }
 
     pub(crate) async fn stored(self, code: SchoolCode) -> Result<Option<School>, Error> {
-        let shard = self.shards.quick(code.state()).await?;
+        let shard = self.shards.interactive(code.state()).await?;
         let row = shard
             .query_opt(
                 &shard
@@ -319,7 +319,7 @@ impl Schools<'_> {
         self,
         state: State,
     ) -> Result<HashMap<SchoolCode, SchoolCode>, panjika_router::Error> {
-        let shard = self.shards.quick(state).await?;
+        let shard = self.shards.interactive(state).await?;
         let aliases = shard
             .prepare_cached(
                 "SELECT udise_code, recoded_to FROM schools WHERE recoded_to IS NOT NULL",

@@ -61,7 +61,7 @@ impl School {
         measures.extend(catalogue::facilities().filter_map(facility));
         measures.extend(profile.contains_key("latitude").then(|| "located".into()));
         measures.push("schools".into());
-        share(self.place(), (String::new(), ones(measures))).filter(|_| !self.closed)
+        share(self.codes(), (String::new(), ones(measures))).filter(|_| !self.closed)
     }
 
     pub(super) fn profile_change(&self, before: Option<&School>) -> Change {

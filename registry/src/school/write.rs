@@ -175,7 +175,8 @@ impl Schools<'_> {
             match stored.get(&school.udise_code) {
                 Some(before) if before == school => continue,
                 Some(before) => {
-                    (school.data_version, school.updated_at) = (before.data_version + 1, stamp.at);
+                    school.data_version = before.data_version + 1;
+                    school.updated_at = stamp.at;
                     if before.district_code != school.district_code {
                         self.move_students(transaction, stamp, before, school)
                             .await?;

@@ -60,7 +60,7 @@ impl Students<'_> {
         condition: &str,
         key: &str,
     ) -> Result<Vec<Student>, panjika_router::Error> {
-        let shard = self.shards.quick(state).await?;
+        let shard = self.shards.interactive(state).await?;
         self.decode_all(
             &shard
                 .query(&shard.prepare_cached(&select(condition)).await?, &[&key])
@@ -71,7 +71,7 @@ impl Students<'_> {
     /// The record on its PEN's own shard, or one hop from it.
     pub async fn locate(self, pen: Pen) -> Result<Option<Student>, panjika_router::Error> {
         match self.on_shard(pen.state(), pen).await? {
-            // Boxed, as are the other rare paths here, or every lookup would carry room for them.
+            // Boxed, as are the other rare paths here, to keep the future of a usual lookup small.
             None => Box::pin(self.follow_pointer(pen)).await,
             found => Ok(found),
         }
@@ -80,7 +80,7 @@ impl Students<'_> {
     async fn follow_pointer(self, pen: Pen) -> Result<Option<Student>, panjika_router::Error> {
         let mut followed = None;
         loop {
-            let home = self.shards.quick(pen.state()).await?;
+            let home = self.shards.interactive(pen.state()).await?;
             let pointer = home
                 .prepare_cached("SELECT state, data_version FROM pointers WHERE pen = $1")
                 .await?;
@@ -128,7 +128,7 @@ impl Students<'_> {
         })
     }
 
-    /// The very record that has the id, merged or not. Writes go by this.
+    /// The record that has the id, without following a merge. Writes use this.
     pub(crate) async fn record(self, scope: Scope, id: Identifier) -> Result<Student, Error> {
         unerased(self.record_or_erased(scope, id).await?)
     }
@@ -148,7 +148,7 @@ impl Students<'_> {
     pub async fn find(self, scope: Scope, id: Identifier) -> Result<Found, Error> {
         let (mut records, missing) = self.with_id(scope, id).await?;
         if let (Identifier::Pen(pen), Some(_), true) = (id, scope.state(), records.is_empty()) {
-            // It may have been merged, in another state, into a record here. That state's outage is not ours.
+            // It may have been merged, in another state, into a record here. An outage there is ignored.
             records.extend(Box::pin(self.locate(pen)).await.ok().flatten());
         }
         let mut found: Vec<Student> = Vec::new();
@@ -183,7 +183,7 @@ impl Students<'_> {
         state: State,
         pens: &[&str],
     ) -> Result<Vec<Student>, panjika_router::Error> {
-        let shard = self.shards.quick(state).await?;
+        let shard = self.shards.interactive(state).await?;
         let query = shard.prepare_cached(&select("pen = ANY($1)")).await?;
         let mut found = self.decode_all(&shard.query(&query, &[&pens]).await?)?;
         found.retain(|student| student.is_within(scope));
@@ -220,16 +220,16 @@ impl Students<'_> {
     }
 
     /// All the records at a school, whatever their status.
-    pub(crate) async fn pupils(
+    pub(crate) async fn at_school(
         self,
         transaction: &Transaction<'_>,
         school: panjika_model::SchoolCode,
     ) -> Result<Vec<Student>, Error> {
-        let pupils = &select("school_udise_code = $1 ORDER BY current_class, full_name, pen");
+        let at_school = &select("school_udise_code = $1 ORDER BY current_class, full_name, pen");
         Ok(self.decode_all(
             &transaction
                 .query(
-                    &transaction.prepare_cached(pupils).await?,
+                    &transaction.prepare_cached(at_school).await?,
                     &[&school.as_str()],
                 )
                 .await?,

@@ -7,13 +7,13 @@ use panjika_model::{Pen, SchoolCode, Student, StudentFields, UdisePen};
 use panjika_router::{Columns, Transaction};
 
 use super::{columns, select};
-use crate::matching::{Entry, Progress, Roll, RowKeys};
+use crate::matching::{Candidates, KeyedRow, Progress, RowKeys};
 use crate::school::SchoolMap;
 use crate::{
     Begin, Chunk, Ending, Error, Outcome, RowOutcome, School, Students, Writing, rollback, school,
 };
 
-/// The year in the PENs that a dry run pretends to issue.
+/// The year in a dry run's placeholder PENs.
 const NO_YEAR: u16 = 0;
 
 impl Students<'_> {
@@ -48,13 +48,13 @@ impl Students<'_> {
         progress: &Progress,
     ) -> Result<Ending<Vec<RowOutcome>>, Error> {
         let enrolled = schools_by_pen(&transaction, rows).await?;
-        let entries: Vec<Entry<'_>> = rows
+        let entries: Vec<KeyedRow<'_>> = rows
             .iter()
             .map(|&(row, fields, keys)| {
                 let school = fields
                     .school_udise_code
                     .or_else(|| enrolled.get(&fields.pen?).copied());
-                Entry::new(row, fields, school, keys)
+                KeyedRow::new(row, fields, school, keys)
             })
             .collect();
         let mut pens: Box<dyn Iterator<Item = Pen> + Send> = if chunk.dry_run {
@@ -89,22 +89,25 @@ impl Students<'_> {
             school::note_certified(&transaction, &mut schools).await?;
         }
 
-        let mut roll = progress.take_roll();
-        self.fill(&mut roll, &transaction, &entries).await?;
-        let outcomes = roll.settle(&entries, (&schools, chunk.year), progress, &mut pens, stamp);
+        let mut candidates = progress.take_candidates();
+        self.fill(&mut candidates, &transaction, &entries).await?;
+        let outcomes =
+            candidates.settle(&entries, (&schools, chunk.year), progress, &mut pens, stamp);
         if chunk.dry_run {
-            progress.keep_roll(roll);
+            progress.keep_candidates(candidates);
             return rollback(outcomes);
         }
         school::save(
             &transaction,
             &SchoolMap::new(),
-            newly_attended(&schools, &codes, &entries, &outcomes),
+            schools_to_register(&schools, &codes, &entries, &outcomes),
         )
         .await?;
-        let saving = self.start_saving(&transaction, &roll.writes()).await?;
-        // Whatever can be done while Postgres works through the rows does not hold up the next chunk.
-        drop((roll, entries));
+        let saving = self
+            .start_saving(&transaction, &candidates.writes())
+            .await?;
+        // Freed now, while Postgres is busy with the COPY, so that the next chunk does not wait for it.
+        drop((candidates, entries));
         let ((), ending) = tokio::try_join!(
             saving.finish(&transaction),
             chunk.finish(&transaction, outcomes)
@@ -115,28 +118,28 @@ impl Students<'_> {
     /// Adds the records that the rows could be about, and those who have left the rows' schools.
     pub(super) async fn fill(
         self,
-        roll: &mut Roll,
+        candidates: &mut Candidates,
         transaction: &Transaction<'_>,
-        entries: &[Entry<'_>],
+        entries: &[KeyedRow<'_>],
     ) -> Result<(), Error> {
         // Sent together, so that they share one round trip.
-        let (keys, attended, departed) = tokio::try_join!(
+        let (keys, occupied, departed) = tokio::try_join!(
             async { Ok(self.vault.of_shard(transaction).await?) },
-            attended(transaction, entries),
+            occupied_schools(transaction, entries),
             self.departed(transaction, entries),
         )?;
-        roll.add_stored(
-            self.candidates(transaction, entries, &keys, &attended)
+        candidates.add_stored(
+            self.candidates(transaction, entries, &keys, &occupied)
                 .await?,
         );
-        roll.add_departed(departed);
+        candidates.add_departed(departed);
         Ok(())
     }
 
     async fn departed(
         self,
         transaction: &Transaction<'_>,
-        entries: &[Entry<'_>],
+        entries: &[KeyedRow<'_>],
     ) -> Result<Vec<Student>, Error> {
         let departed = &format!(
             "SELECT {} FROM departures WHERE school_udise_code = ANY($1)",
@@ -150,9 +153,9 @@ impl Students<'_> {
     async fn candidates(
         self,
         transaction: &Transaction<'_>,
-        entries: &[Entry<'_>],
+        entries: &[KeyedRow<'_>],
         keys: &ShardKeys,
-        attended: &HashSet<SchoolCode>,
+        occupied: &HashSet<SchoolCode>,
     ) -> Result<Vec<Student>, Error> {
         let query = transaction
             .prepare_cached(&select(include_str!("candidates.sql")))
@@ -171,18 +174,20 @@ impl Students<'_> {
                 .filter_map(|entry| Some(entry.aadhaar?.digest)),
         );
         // A school's first upload is the common case, and has nobody to match by number or by name.
-        let at_attended = || {
+        let at_occupied = || {
             entries.iter().filter(|entry| {
                 entry
                     .school
-                    .is_some_and(|school| attended.contains(&school))
+                    .is_some_and(|school| occupied.contains(&school))
             })
         };
-        let admissions: Vec<String> = at_attended()
+        let admissions: Vec<String> = at_occupied()
             .filter_map(|entry| Some(entry.admission?.key()))
             .collect();
-        let (mut schools, mut spellings, mut births) = (Vec::new(), Vec::new(), Vec::new());
-        for entry in at_attended() {
+        let mut schools = Vec::new();
+        let mut spellings = Vec::new();
+        let mut births = Vec::new();
+        for entry in at_occupied() {
             if let (Some(school), Some(spelling)) = (&entry.school, entry.spelling) {
                 schools.push(school.as_str());
                 spellings.push(spelling);
@@ -207,7 +212,7 @@ impl Students<'_> {
     }
 }
 
-fn codes_of<'a>(entries: &'a [Entry<'_>]) -> Vec<&'a str> {
+fn codes_of<'a>(entries: &'a [KeyedRow<'_>]) -> Vec<&'a str> {
     let schools = entries.iter().filter_map(|entry| entry.school.as_ref());
     let mut codes: Vec<&str> = schools.map(SchoolCode::as_str).collect();
     codes.dedup();
@@ -215,15 +220,15 @@ fn codes_of<'a>(entries: &'a [Entry<'_>]) -> Vec<&'a str> {
 }
 
 /// Those of the rows' schools that have any record.
-async fn attended(
+async fn occupied_schools(
     transaction: &Transaction<'_>,
-    entries: &[Entry<'_>],
+    entries: &[KeyedRow<'_>],
 ) -> Result<HashSet<SchoolCode>, Error> {
-    let attended = "SELECT code FROM unnest($1::text[]) AS code,
+    let occupied = "SELECT code FROM unnest($1::text[]) AS code,
                     LATERAL (SELECT FROM students WHERE school_udise_code = code LIMIT 1) AS found";
     let rows = transaction
         .query(
-            &transaction.prepare_cached(attended).await?,
+            &transaction.prepare_cached(occupied).await?,
             &[&codes_of(entries)],
         )
         .await?;
@@ -256,10 +261,10 @@ async fn schools_by_pen(
 }
 
 /// Those of the `unknown` schools, which are sorted, that got a student. A refused row registers nothing.
-fn newly_attended<'a>(
+fn schools_to_register<'a>(
     schools: &'a SchoolMap,
     unknown: &[SchoolCode],
-    entries: &[Entry<'_>],
+    entries: &[KeyedRow<'_>],
     outcomes: &[RowOutcome],
 ) -> Vec<&'a School> {
     let created = entries

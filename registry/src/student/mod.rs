@@ -1,12 +1,12 @@
 //! Reading and writing students.
 
+mod batcher;
 mod columns;
 mod find;
 mod load;
 mod name_keys;
 mod read;
 mod table;
-mod together;
 mod write;
 
 use panjika_access::Vault;
@@ -20,11 +20,11 @@ use crate::School;
 pub use find::Identifier;
 pub(crate) use name_keys::NameKeys;
 
+pub(crate) use batcher::LookupBatcher;
 pub(crate) use columns::columns;
 pub use read::{Sort, StudentFilter};
-pub(crate) use table::Write;
+pub(crate) use table::Revision;
 pub use table::remove;
-pub(crate) use together::Unsent;
 pub use write::{Edit, Idempotency};
 
 /// A query for the students that meet an SQL condition.

@@ -69,7 +69,8 @@ mod tests {
             let text: String = (0..length)
                 .map(|_| *parts.choose(&mut random).unwrap())
                 .collect();
-            let (keys, name) = (NameKeys::of(&text), Name::new(&text));
+            let keys = NameKeys::of(&text);
+            let name = Name::new(&text);
             assert_eq!(keys.spelling(), name.spelling(), "{text:?}");
             let words: Vec<&str> = name.words().iter().map(|word| word.key()).collect();
             assert_eq!(keys.of_words()[..], words, "{text:?}");

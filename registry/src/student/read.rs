@@ -40,7 +40,7 @@ impl std::str::FromStr for Sort {
 
     fn from_str(text: &str) -> Result<Self, Invalid> {
         let field = text.strip_prefix('-').unwrap_or(text);
-        let by = SORTS.iter().position(|(name, _)| *name == field).ok_or(Invalid::new("not_a_sort_order", "is not a sort order. Write full_name, current_class, admission_number, date_of_birth, \
+        let by = SORTS.iter().position(|(name, _)| *name == field).ok_or(Invalid::new("not_a_sort_order", "is not a sort order. Revision full_name, current_class, admission_number, date_of_birth, \
              updated_at or pen, with - in front to reverse it."))?;
         Ok(Self {
             by,
@@ -104,7 +104,7 @@ impl Students<'_> {
             columns = columns(),
             key = SORTS[sort.by].1,
         );
-        let shard = self.shards.quick(school.state()).await?;
+        let shard = self.shards.interactive(school.state()).await?;
         let rows = shard
             .query(
                 &list,
@@ -153,8 +153,8 @@ impl Students<'_> {
              ORDER BY school_udise_code, current_class, section, full_name, pen LIMIT $1",
             AreaColumns::SCHOOLS.filter(area)
         ));
-        let shard = self.shards.quick(state).await?;
-        shard.allow(Duration::from_secs(30));
+        let shard = self.shards.interactive(state).await?;
+        shard.set_timeout(Duration::from_secs(30));
         Ok(self.decode_all(&shard.query(&roster, &[&limit]).await?)?)
     }
 
@@ -170,7 +170,10 @@ impl Students<'_> {
         let history = &format!("SELECT {} FROM (SELECT * FROM student_versions UNION ALL SELECT * FROM students) AS versions
              WHERE pen = $1 AND data_version > $2
              ORDER BY data_version LIMIT $3", columns());
-        let shard = self.shards.quick(student.school_udise_code.state()).await?;
+        let shard = self
+            .shards
+            .interactive(student.school_udise_code.state())
+            .await?;
         let versions = self.decode_all(
             &shard
                 .query(history, &[&student.pen.as_str(), &after, &paging.fetch()])

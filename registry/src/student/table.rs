@@ -12,13 +12,13 @@ use super::columns;
 use crate::{Error, Students};
 
 /// A new record, or a record's next version with the one that it replaces.
-pub(crate) struct Write<'a> {
+pub(crate) struct Revision<'a> {
     pub(crate) before: Option<&'a Student>,
     pub(crate) after: &'a Student,
     name: NameKeys,
 }
 
-impl<'a> Write<'a> {
+impl<'a> Revision<'a> {
     pub(crate) fn new(before: Option<&'a Student>, after: &'a Student) -> Self {
         Self::named(before, after, NameKeys::of(&after.full_name))
     }
@@ -72,7 +72,7 @@ impl Students<'_> {
     pub(crate) async fn save(
         self,
         transaction: &Transaction<'_>,
-        writes: &[Write<'_>],
+        writes: &[Revision<'_>],
     ) -> Result<(), Error> {
         self.start_saving(transaction, writes)
             .await?
@@ -83,7 +83,7 @@ impl Students<'_> {
     pub(super) async fn start_saving(
         self,
         transaction: &Transaction<'_>,
-        writes: &[Write<'_>],
+        writes: &[Revision<'_>],
     ) -> Result<Saving, Error> {
         if writes.is_empty() {
             return Ok(Saving(None));
@@ -120,10 +120,10 @@ impl Students<'_> {
             change(student);
             student.restamp(stamp);
         }
-        let writes: Vec<Write<'_>> = before
+        let writes: Vec<Revision<'_>> = before
             .iter()
             .zip(&after)
-            .map(|(before, after)| Write::new(Some(before), after))
+            .map(|(before, after)| Revision::new(Some(before), after))
             .collect();
         self.save(transaction, &writes).await?;
         Ok(after)
@@ -142,7 +142,8 @@ impl Students<'_> {
             ("student_versions", earlier),
             ("students", std::slice::from_ref(present)),
         ] {
-            let writes = Vec::from_iter(versions.iter().map(|version| Write::new(None, version)));
+            let writes =
+                Vec::from_iter(versions.iter().map(|version| Revision::new(None, version)));
             let copy = self.send(transaction, table, &writes).await?;
             copy.finish().await?;
         }
@@ -154,7 +155,7 @@ impl Students<'_> {
         &self,
         transaction: &Transaction<'_>,
         table: &str,
-        writes: &[Write<'_>],
+        writes: &[Revision<'_>],
     ) -> Result<BulkCopy<'static>, Error> {
         let keys = self.vault.of_shard(transaction).await?;
         let (names, types) = &*columns::WRITTEN;

@@ -1,13 +1,13 @@
 //! Writing one student: create, edit, archive and restore.
 
-use panjika_access::Entry as AuditEntry;
+use panjika_access::Entry;
 use panjika_model::{
     Caller, Pen, Problem, SchoolCode, Stamp, Status, Student, StudentFields, Year, message, today,
 };
 use panjika_router::{Columns, Transaction};
 
-use super::{Identifier, Write};
-use crate::matching::{Entry, Progress, Roll, RowKeys};
+use super::{Identifier, Revision};
+use crate::matching::{Candidates, KeyedRow, Progress, RowKeys};
 use crate::{Begin, Ending, Error, Outcome, Students, Writing, commit, rollback, school};
 
 /// Values to set, and the names of optional fields to empty.
@@ -22,7 +22,7 @@ pub struct Idempotency<'a> {
     pub request: &'a [u8],
 }
 
-/// A request is held to more than a spreadsheet: a value that a row would lose refuses it.
+/// A request is checked more strictly than a row: a value that a row would drop with a warning is an error.
 fn review(fields: &StudentFields) -> Result<(), Error> {
     let mut problems = fields.clone().review(today());
     problems.retain(|problem| problem.code != "unusual_age");
@@ -108,10 +108,10 @@ impl Students<'_> {
             return rollback(Created::Before(pen));
         }
         let keys = RowKeys::of(fields, &self.vault);
-        let entries = [Entry::new(0, fields, Some(code), &keys)];
-        let mut roll = Roll::default();
-        self.fill(&mut roll, &transaction, &entries).await?;
-        let result = roll
+        let entries = [KeyedRow::new(0, fields, Some(code), &keys)];
+        let mut candidates = Candidates::default();
+        self.fill(&mut candidates, &transaction, &entries).await?;
+        let result = candidates
             .settle(
                 &entries,
                 (&schools, year),
@@ -132,7 +132,7 @@ impl Students<'_> {
             }
             (_, None) => return Err(Error::refused(result.problems)),
         }
-        let writes = roll.writes();
+        let writes = candidates.writes();
         self.save(&transaction, &writes).await?;
         let student = writes[0].after.clone();
         if let Some([key, request]) = once {
@@ -146,7 +146,7 @@ impl Students<'_> {
                 )
                 .await?;
         }
-        let entry = AuditEntry::new(caller, "student.create").of([student.pen]);
+        let entry = Entry::new(caller, "student.create").of([student.pen]);
         commit(entry, Created::Now(Box::new(student)))
     }
 
@@ -224,7 +224,10 @@ impl Students<'_> {
     /// The status that a record had before its present one.
     pub(crate) async fn status_before(self, student: &Student) -> Result<Status, Error> {
         let before = "SELECT status FROM student_versions WHERE pen = $1 AND status <> $2 ORDER BY data_version DESC LIMIT 1";
-        let shard = self.shards.quick(student.school_udise_code.state()).await?;
+        let shard = self
+            .shards
+            .interactive(student.school_udise_code.state())
+            .await?;
         let row = shard
             .query_opt(before, &[&student.pen.as_str(), &student.status.as_str()])
             .await?;
@@ -266,9 +269,9 @@ impl Students<'_> {
                     return Err(clash.refusal());
                 }
                 after.restamp(Stamp::now(caller));
-                self.save(&transaction, &[Write::new(Some(&before), &after)])
+                self.save(&transaction, &[Revision::new(Some(&before), &after)])
                     .await?;
-                commit(AuditEntry::new(caller, action).of([after.pen]), after)
+                commit(Entry::new(caller, action).of([after.pen]), after)
             })
         })
         .await

@@ -43,8 +43,8 @@ async fn open_transfers(
 }
 
 impl Transfers<'_> {
-    /// The old school's word releases a child and the new school's asks for one. Both together, from
-    /// one caller or two, move the child; so does the new school's alone for a child in no school.
+    /// From the old school this releases a child, and from the new school it asks for one. The child
+    /// moves once both have done so, or when the new school asks for a child who is in no school.
     pub async fn request(
         self,
         caller: &Caller,
@@ -60,7 +60,7 @@ impl Transfers<'_> {
                 if request.date_of_birth.is_some()
                     && to.as_ref().is_some_and(|to| to.is_within(caller.scope)) =>
             {
-                self.known_to(caller.scope, id, request.date_of_birth)
+                self.find_by_birth_date(caller.scope, id, request.date_of_birth)
                     .await?
             }
             found => found?,
@@ -72,8 +72,8 @@ impl Transfers<'_> {
     }
 
     /// A child outside the scope, for a caller who knows their birth date. PENs run in series and a
-    /// class has few birth dates, so misses are rationed. Each is counted before it is judged.
-    async fn known_to(
+    /// class has few birth dates, so wrong guesses are limited. Each is counted before it is checked.
+    async fn find_by_birth_date(
         self,
         scope: Scope,
         id: Identifier,
@@ -86,7 +86,7 @@ impl Transfers<'_> {
         let add = |misses: i32| async move {
             Ok::<i32, Error>(
                 self.shards
-                    .quick(Database::National)
+                    .interactive(Database::National)
                     .await?
                     .query_one(count, &[&scope.to_string(), &misses])
                     .await?
@@ -113,7 +113,7 @@ impl Transfers<'_> {
         found
     }
 
-    /// Decides a request. Whoever holds the old school can, so its district can when it does not.
+    /// Decides a request. Any scope that holds the old school may, so a district can decide for it.
     pub async fn decide(
         self,
         caller: &Caller,
@@ -347,7 +347,7 @@ impl Transfers<'_> {
         }
         let go = |student: &mut Student| {
             if within_state {
-                admit(student, to.place(), (year, class), transfer.recode)
+                admit(student, to.codes(), (year, class), transfer.recode)
             } else {
                 student.status = Status::Moving
             }

@@ -183,7 +183,7 @@ impl Transfers<'_> {
     async fn stored(self, id: TransferId) -> Result<Option<Transfer>, panjika_router::Error> {
         let row = self
             .shards
-            .quick(id.0)
+            .interactive(id.0)
             .await?
             .query_opt(select!("WHERE id = $1"), &[&id.1])
             .await?;
@@ -234,7 +234,12 @@ impl Transfers<'_> {
             &paging.fetch(),
         ];
         let ask = |state: State| async move {
-            let rows = self.shards.quick(state).await?.query(list, &values).await?;
+            let rows = self
+                .shards
+                .interactive(state)
+                .await?
+                .query(list, &values)
+                .await?;
             rows.iter()
                 .map(Transfer::from_row)
                 .collect::<Result<Vec<_>, _>>()

@@ -12,7 +12,7 @@ use panjika_model::transfer::admit;
 use panjika_model::{Caller, Pen, SchoolCode, Scope, Stamp, State, Student};
 
 use super::{Transfer, select};
-use crate::student::Write;
+use crate::student::Revision;
 use crate::{Begin, Error, Transfers, commit, failpoint, remove, rollback, school};
 
 /// Points a PEN's own shard to `state`, unless it already points to a later version.
@@ -56,8 +56,8 @@ impl Transfers<'_> {
         let unfinished = select!(
             "WHERE transfers.status = 'moving' AND transfers.updated_at < now() - make_interval(secs => $1) ORDER BY random() LIMIT 1000"
         );
-        let shard = self.shards.quick(state).await?;
-        // It is asked all day, and nearly always there are none.
+        let shard = self.shards.interactive(state).await?;
+        // A cheap check first: this is polled all day, and there are nearly always none.
         let any = "SELECT FROM transfers WHERE status = 'moving' LIMIT 1";
         if shard
             .query_opt(&shard.prepare_cached(any).await?, &[])
@@ -89,10 +89,11 @@ impl Transfers<'_> {
     }
 
     pub async fn finish_move(self, transfer: &Transfer) -> Result<(), Error> {
-        let (source, pen) = (transfer.id.0, transfer.pen);
+        let source = transfer.id.0;
+        let pen = transfer.pen;
         let (to, _) = transfer.to.ok_or(Error::NotFound("school"))?;
         failpoint("move-intended");
-        let shard = self.shards.quick(source).await?;
+        let shard = self.shards.interactive(source).await?;
         let mut versions = self.students().versions(&shard, pen).await?;
         // Read second: while the transfer is under way, the versions just read include its intent.
         if shard
@@ -113,7 +114,7 @@ impl Transfers<'_> {
         if let Some(version) = version {
             self.arrive(transfer, to, &versions).await?;
             failpoint("move-arrived");
-            let home = self.shards.quick(pen.state()).await?;
+            let home = self.shards.interactive(pen.state()).await?;
             point(&home, pen, to.state(), version + 1).await?;
             failpoint("move-pointed");
         }
@@ -169,7 +170,7 @@ impl Transfers<'_> {
                     year = year.next();
                 }
                 let class = transfer.class.unwrap_or(student.current_class);
-                admit(&mut student, school.place(), (year, class), transfer.recode);
+                admit(&mut student, school.codes(), (year, class), transfer.recode);
                 student.restamp(Stamp::now(&caller));
                 // This state may hold the child twice. The move must not fail for it: the number stays in
                 // the history, and the pair goes to the review queue.
@@ -189,7 +190,7 @@ impl Transfers<'_> {
                     .await?;
                 panjika_stream::append(
                     &transaction,
-                    [Write::new(None, &student).change()].into_iter(),
+                    [Revision::new(None, &student).change()].into_iter(),
                 )
                 .await?;
                 failpoint("move-arriving");

@@ -89,7 +89,9 @@ async fn a_move_between_states_empties_the_schools_fields_and_keeps_the_history_
 async fn progression_empties_the_years_fields_and_undoing_it_brings_them_back() {
     let (registry, _db) = setup::registry(&[]).await;
     let student = admit_with_every_field(&registry).await;
-    let (caller, school, year) = (Caller::system(), student.school_udise_code, Year::current());
+    let caller = Caller::system();
+    let school = student.school_udise_code;
+    let year = Year::current();
     let progression = Progression {
         year,
         class: None,

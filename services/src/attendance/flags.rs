@@ -50,8 +50,8 @@ impl Attendance<'_> {
         paging: &Paging,
     ) -> Result<Page<Flag>, Error> {
         let area = self.areas().resolve(scope, area).await?.below_a_state()?;
-        let shard = self.shards.quick(area.state).await?;
-        shard.allow(std::time::Duration::from_secs(30));
+        let shard = self.shards.interactive(area.state).await?;
+        shard.set_timeout(std::time::Duration::from_secs(30));
         Ok(
             paging.page_of(self.flags_in(&shard, &area, month).await?, |flag| {
                 (flag.school, flag.pattern.clone())

@@ -32,7 +32,7 @@ pub struct Mark {
     pub pen: Pen,
     pub day: NaiveDate,
     pub presence: Presence,
-    /// When it was made. With none it is made now, and stands over all that are stored.
+    /// When it was made. `None` means now, and overrides any stored mark.
     pub at: Option<DateTime<Utc>>,
 }
 
@@ -60,7 +60,8 @@ pub struct RollCall {
 
 /// Whether attendance or meals may be written for a day.
 pub(crate) fn check_day(day: NaiveDate) -> Result<(), Problem> {
-    let (first, last) = (Year::current().previous().first_day(), today());
+    let first = Year::current().previous().first_day();
+    let last = today();
     if (first..=last).contains(&day) {
         return Ok(());
     }
@@ -91,22 +92,22 @@ impl Attendance<'_> {
     pub async fn mark(self, caller: &Caller, marks: &[Mark]) -> Result<Vec<Marked>, Error> {
         let mut by_state = BTreeMap::<State, Vec<usize>>::new();
         let mut outcomes = vec![Marked::Unchanged; marks.len()];
-        for (place, mark) in marks.iter().enumerate() {
+        for (index, mark) in marks.iter().enumerate() {
             if caller.scope.touches(mark.school.state()) {
-                by_state.entry(mark.school.state()).or_default().push(place);
+                by_state.entry(mark.school.state()).or_default().push(index);
             } else {
-                outcomes[place] = Marked::Refused(Problem::out_of_scope("school_udise_code"));
+                outcomes[index] = Marked::Refused(Problem::out_of_scope("school_udise_code"));
             }
         }
         // A state that is down does not keep the others' marks from being written.
         let mut failure = Ok(());
-        for (state, places) in by_state {
-            let own: Vec<Mark> = places.iter().map(|&place| marks[place]).collect();
+        for (state, indexes) in by_state {
+            let own: Vec<Mark> = indexes.iter().map(|&index| marks[index]).collect();
             match self.mark_state(caller, state, &own, false).await {
-                Ok(marked) => places
+                Ok(marked) => indexes
                     .into_iter()
                     .zip(marked)
-                    .for_each(|(place, marked)| outcomes[place] = marked),
+                    .for_each(|(index, marked)| outcomes[index] = marked),
                 Err(error) => failure = Err(error),
             }
         }
@@ -163,8 +164,8 @@ impl Attendance<'_> {
         marks: &[Mark],
         whole: bool,
     ) -> Result<Vec<Marked>, Error> {
-        let shard = self.shards.quick(state).await?;
-        shard.allow(std::time::Duration::from_secs(30));
+        let shard = self.shards.interactive(state).await?;
+        shard.set_timeout(std::time::Duration::from_secs(30));
         open_months(
             &shard,
             marks.iter().map(|mark| Month::of(mark.day)).collect(),
@@ -172,7 +173,7 @@ impl Attendance<'_> {
         .await?;
         drop(shard);
         self.write(
-            Begin::interactive(state).allowing_seconds(30),
+            Begin::interactive(state).with_timeout_seconds(30),
             |transaction| {
                 Box::pin(async move {
                     let codes =

@@ -63,7 +63,7 @@ pub(crate) async fn marks_of(
             .or_default()
             .push((day, row.try_get("marks")?));
     }
-    // Read second: rolls only grow, so these hold every place that the days have.
+    // Read second: rolls only grow, so these hold every position that the days have.
     let rolls = "SELECT school_udise_code, month, pens FROM attendance_rolls
                  WHERE school_udise_code = ANY($1) AND month BETWEEN $2 AND $3 ORDER BY month";
     let mut marks = HashMap::<_, Marks>::new();
@@ -76,12 +76,12 @@ pub(crate) async fn marks_of(
         let days = by_month
             .remove(&(Month::of(row.try_get("month")?), school))
             .unwrap_or_default();
-        for (place, pen) in pens.as_bytes().chunks(PEN_WIDTH).enumerate() {
+        for (position, pen) in pens.as_bytes().chunks(PEN_WIDTH).enumerate() {
             let Ok(pen) = String::from_utf8_lossy(pen).parse() else {
                 continue;
             };
             let own = days.iter().filter_map(|(day, letters)| {
-                Some((*day, presence(*letters.as_bytes().get(place)?)))
+                Some((*day, presence(*letters.as_bytes().get(position)?)))
             });
             marks
                 .entry((school, pen))
@@ -116,7 +116,7 @@ impl Attendance<'_> {
     ) -> Result<Page<RegisterRow>, Error> {
         let school = self.schools().get(scope, school).await?.udise_code;
         let Page { items, next_cursor } = self.class_list(scope, school, class, paging).await?;
-        let shard = self.shards.quick(school.state()).await?;
+        let shard = self.shards.interactive(school.state()).await?;
         let mut marks = marks_of(
             &shard,
             &[school.to_string()],

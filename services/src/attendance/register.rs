@@ -159,7 +159,8 @@ pub(crate) async fn apply_register(batch: Rows<'_>) -> Result<Vec<RowOutcome>, E
         .and_then(|id| id.get_timestamp())
         .map(|time| time.to_unix());
     let at = sent.and_then(|(seconds, nanos)| DateTime::from_timestamp(seconds as i64, nanos));
-    let (mut marks, mut first_rows) = (Vec::new(), HashMap::new());
+    let mut marks = Vec::new();
+    let mut first_rows = HashMap::new();
     let mut read = |row: &Values| -> Result<(Pen, usize), Problem> {
         let school = school::writable(
             batch.schools,

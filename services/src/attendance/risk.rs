@@ -31,7 +31,8 @@ pub(crate) fn percent_present(marks: &[(NaiveDate, Presence)], least: usize) -> 
             .filter(|(_, presence)| *presence == wanted)
             .count()
     };
-    let (present, absent) = (count(Presence::Present), count(Presence::Absent));
+    let present = count(Presence::Present);
+    let absent = count(Presence::Absent);
     (present + absent >= least.max(1)).then(|| (present * 100 / (present + absent)) as i64)
 }
 
@@ -83,9 +84,10 @@ impl Attendance<'_> {
             .areas()
             .school_codes(&area, after.as_ref().map_or("", |(school, _)| school))
             .await?;
-        let (today, mut found) = (today(), Vec::new());
+        let today = today();
+        let mut found = Vec::new();
         for schools in codes.chunks(SCHOOLS_AT_ONCE) {
-            let shard = self.shards.quick(area.state).await?;
+            let shard = self.shards.interactive(area.state).await?;
             let mut marks = marks_of(
                 &shard,
                 schools,
@@ -93,7 +95,8 @@ impl Attendance<'_> {
             )
             .await?;
             for student in self.students().enrolled_at(&shard, schools).await? {
-                let (school, pen) = (student.school_udise_code, student.pen);
+                let school = student.school_udise_code;
+                let pen = student.pen;
                 let mut reasons =
                     from_marks(&marks.remove(&(school, pen)).unwrap_or_default(), today);
                 reasons.extend(from_record(&student));

@@ -12,7 +12,7 @@ use panjika_router::{Columns, Transaction};
 use super::{Mark, Marked, check_day};
 
 pub(super) const PEN_WIDTH: usize = 16;
-/// Four bytes of these reach 776 days, and no day older than two years can be marked.
+/// Four bytes of ticks cover 776 days, and no day older than two years can be marked.
 const TICKS_A_SECOND: i64 = 64;
 /// How far ahead a device's clock may be.
 const SKEW: TimeDelta = TimeDelta::minutes(5);
@@ -40,7 +40,7 @@ fn ticks(day: NaiveDate, at: DateTime<Utc>) -> u32 {
     ((at - began).num_milliseconds() * TICKS_A_SECOND / 1000).clamp(0, u32::MAX.into()) as u32
 }
 
-/// Each place's mark, after the time at which it was made.
+/// For each position on the roll, the time of its mark and the mark.
 #[derive(Clone, Default, PartialEq)]
 struct Day(Vec<(u32, Presence)>);
 
@@ -68,15 +68,15 @@ impl Day {
     }
 
     /// Keeping the greater of two is what makes order and repetition harmless.
-    fn mark(&mut self, place: usize, time: u32, given: Presence, overrules: bool) -> Marked {
-        let (known_time, known) = self.0[place];
+    fn mark(&mut self, position: usize, time: u32, given: Presence, overrules: bool) -> Marked {
+        let (known_time, known) = self.0[position];
         let time = if overrules {
             time.max(known_time.saturating_add(1))
         } else {
             time
         };
-        self.0[place] = self.0[place].max((time, given));
-        match self.0[place].1 {
+        self.0[position] = self.0[position].max((time, given));
+        match self.0[position].1 {
             standing if standing != given => Marked::Superseded,
             _ if known == given => Marked::Unchanged,
             _ if known == Presence::Unmarked => Marked::Created,
@@ -103,13 +103,13 @@ impl Day {
 #[derive(Default)]
 struct Roll {
     pens: String,
-    places: HashMap<[u8; PEN_WIDTH], usize>,
+    positions: HashMap<[u8; PEN_WIDTH], usize>,
     grown: bool,
 }
 
 impl Roll {
     fn new(pens: String) -> Self {
-        let places = pens
+        let positions = pens
             .as_bytes()
             .as_chunks()
             .0
@@ -119,7 +119,7 @@ impl Roll {
             .collect();
         Self {
             pens,
-            places,
+            positions,
             grown: false,
         }
     }
@@ -128,9 +128,10 @@ impl Roll {
         self.pens.len() / PEN_WIDTH
     }
 
-    fn place(&mut self, pen: Pen) -> usize {
-        let (key, next) = (pen.as_str().as_bytes().as_chunks().0[0], self.len());
-        *self.places.entry(key).or_insert_with(|| {
+    fn codes(&mut self, pen: Pen) -> usize {
+        let key = pen.as_str().as_bytes().as_chunks().0[0];
+        let next = self.len();
+        *self.positions.entry(key).or_insert_with(|| {
             self.pens.push_str(pen.as_str());
             self.grown = true;
             next
@@ -224,7 +225,8 @@ pub(super) async fn write(
             touched
         ),
     )?;
-    let (mut rolls, mut before) = (BTreeMap::new(), BTreeMap::new());
+    let mut rolls = BTreeMap::new();
+    let mut before = BTreeMap::new();
     for row in stored_rolls {
         rolls.insert(
             (row.parsed("school_udise_code")?, row.try_get("month")?),
@@ -238,7 +240,8 @@ pub(super) async fn write(
         );
     }
 
-    let (mut days, now) = (before.clone(), Utc::now());
+    let mut days = before.clone();
+    let now = Utc::now();
     let mut apply = |mark: &Mark| -> Result<Marked, Problem> {
         let Mark {
             school, pen, day, ..
@@ -268,12 +271,13 @@ pub(super) async fn write(
             return Err(Problem::error("not_enrolled", message).on("pen"));
         }
         let roll: &mut Roll = rolls.entry((school, month_of(day))).or_default();
-        let (place, row) = (roll.place(pen), days.entry((school, day)).or_default());
+        let position = roll.codes(pen);
+        let row = days.entry((school, day)).or_default();
         // As wide as the whole roll, so that the row need not move when the next class is marked.
         row.0
             .resize(roll.len().max(row.0.len()), (0, Presence::Unmarked));
         Ok(row.mark(
-            place,
+            position,
             ticks(day, mark.at.unwrap_or(now)),
             mark.presence,
             mark.at.is_none(),
@@ -289,7 +293,7 @@ pub(super) async fn write(
     save(transaction, &rolls, &days).await?;
     let changed = days.iter().filter_map(|(key @ (code, date), day)| {
         let [before, after] = [before.get(key), Some(day)]
-            .map(|day| share(schools[code].place(), (date.to_string(), day?.counts())));
+            .map(|day| share(schools[code].codes(), (date.to_string(), day?.counts())));
         (before != after).then(|| {
             change(
                 Topic::Attendance,
@@ -367,18 +371,18 @@ mod tests {
             let mut marks: Vec<_> = (0..8).map(&mut draw).collect();
             let play = |marks: &[(usize, u32, Presence)]| {
                 let mut day = Day(vec![(0, Presence::Unmarked); 3]);
-                for &(place, time, presence) in marks {
-                    day.mark(place, time, presence, false);
+                for &(position, time, presence) in marks {
+                    day.mark(position, time, presence, false);
                     let (letters, times) = day.encode();
                     day = Day::decode(&letters, &times);
                 }
                 day.0
             };
             let first = play(&marks);
-            for (place, &(time, _)) in first.iter().enumerate() {
+            for (position, &(time, _)) in first.iter().enumerate() {
                 let latest = marks
                     .iter()
-                    .filter(|mark| mark.0 == place)
+                    .filter(|mark| mark.0 == position)
                     .map(|mark| mark.1)
                     .max();
                 assert_eq!(time, latest.unwrap_or(0));

@@ -94,7 +94,8 @@ pub(crate) async fn recode_rows(
     from: &School,
     to: &School,
 ) -> Result<bool, Error> {
-    let (from, to) = (from.udise_code, to.udise_code);
+    let from = from.udise_code;
+    let to = to.udise_code;
     if from.state() != to.state() {
         return Ok(false);
     }
@@ -116,7 +117,8 @@ impl Table {
         from: &School,
         to: &School,
     ) -> Result<(), Error> {
-        let (from, to) = (from.udise_code, to.udise_code);
+        let from = from.udise_code;
+        let to = to.udise_code;
         for table in [self.name, "record_versions"]
             .iter()
             .filter(|_| from.state() == to.state())
@@ -146,7 +148,7 @@ impl Table {
             "{} AND key > $1 AND key >= $2 AND key < $2 || '~' AND body @> $3 ORDER BY key LIMIT $4",
             area.filter()
         );
-        let shard = registry.shards.quick(area.state).await?;
+        let shard = registry.shards.interactive(area.state).await?;
         let records = select(
             &shard,
             self.name,
@@ -211,7 +213,7 @@ pub(crate) async fn history(
     present: Record,
     paging: &Paging,
 ) -> Result<Page<Record>, Error> {
-    let shard = registry.shards.quick(present.school.state()).await?;
+    let shard = registry.shards.interactive(present.school.state()).await?;
     let mut versions = select(&shard, "record_versions", "key = $1", &[&present.key]).await?;
     versions.push(present);
     Ok(paging.page_of(versions, |version| version.data_version)?)

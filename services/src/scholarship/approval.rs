@@ -20,7 +20,7 @@ use crate::record::Ledger;
 
 impl Scholarships<'_> {
     pub async fn approve_run(self, caller: &Caller, id: RunId) -> Result<(), Error> {
-        let run = self.run_in(caller.scope, id).await?;
+        let run = self.run_in_scope(caller.scope, id).await?;
         let by = &run.prepared_by;
         if caller.scope.level() < AreaLevel::District
             || caller.name == by.name
@@ -44,7 +44,7 @@ impl Scholarships<'_> {
                 ),
             ));
         }
-        let _turn = super::take_turn().await?;
+        let _slot = super::acquire_run_slot().await?;
         let paid = self
             .shards
             .exclusively(
@@ -87,7 +87,7 @@ impl Scholarships<'_> {
         loop {
             let rows = self
                 .shards
-                .patient(state)
+                .background(state)
                 .await?
                 .query(unpaid, &[&id, &after])
                 .await?;
@@ -108,7 +108,7 @@ impl Scholarships<'_> {
         }
         let done = "UPDATE scholarship_runs SET status = 'approved' WHERE id = $1";
         self.shards
-            .patient(state)
+            .background(state)
             .await?
             .execute(done, &[&id])
             .await?;
@@ -154,10 +154,12 @@ impl Scholarships<'_> {
         };
         let (passed_over, (numbers, reasons)): (HashSet<Pen>, (Vec<i32>, Vec<&str>)) =
             lines.iter().filter_map(objection).unzip();
-        // Let go first: once a line has its reason, nobody looks at it again.
+        // Release their claims first: once a line has a reason, it is never revisited.
         self.claim(run, passed_over.iter().copied(), false).await?;
 
-        let (passed_over, numbers, reasons) = (&passed_over, &numbers, &reasons);
+        let passed_over = &passed_over;
+        let numbers = &numbers;
+        let reasons = &reasons;
         self.write(Begin::background(state), |transaction| {
             Box::pin(async move {
                 let schools = school::lock(

@@ -10,7 +10,7 @@ use panjika_router::{Columns, Database};
 use super::ScholarshipRun;
 use crate::Scholarships;
 
-fn by_home(pens: impl Iterator<Item = Pen>) -> BTreeMap<State, Vec<String>> {
+fn by_issuing_state(pens: impl Iterator<Item = Pen>) -> BTreeMap<State, Vec<String>> {
     let mut homes = BTreeMap::<_, Vec<_>>::new();
     // In one order everywhere, so that two runs cannot deadlock.
     for pen in BTreeSet::from_iter(pens) {
@@ -27,7 +27,7 @@ impl Scholarships<'_> {
                             UNION SELECT kept, unnest(ARRAY[first_pen, second_pen]) FROM duplicates JOIN child
                             ON status = 'merged' AND kept_pen COLLATE "C" = child.pen)
                         SELECT kept, pen FROM child WHERE kept <> pen"#;
-        let national = self.shards.patient(Database::National).await?;
+        let national = self.shards.background(Database::National).await?;
         let rows = national
             .query(merged, &[&Vec::from_iter(pens.iter().map(Pen::as_str))])
             .await?;
@@ -44,7 +44,7 @@ impl Scholarships<'_> {
     ) -> Result<HashSet<Pen>, Error> {
         let merged = self.merged_into(pens).await?;
         let mut claims = HashMap::<Pen, String>::new();
-        for (home, pens) in by_home(
+        for (home, pens) in by_issuing_state(
             pens.iter()
                 .copied()
                 .chain(merged.iter().map(|(_, pen)| *pen)),
@@ -52,7 +52,7 @@ impl Scholarships<'_> {
             let read = "SELECT pen, run FROM scholarship_claims WHERE pen = ANY($1) AND scheme = $2 AND period = $3";
             for row in self
                 .shards
-                .patient(home)
+                .background(home)
                 .await?
                 .query(read, &[&pens, &run.scheme.code, &run.period])
                 .await?
@@ -83,8 +83,8 @@ impl Scholarships<'_> {
         } else {
             "DELETE FROM scholarship_claims WHERE pen = ANY($1) AND scheme = $2 AND period = $3 AND run = $4"
         };
-        for (home, pens) in by_home(pens) {
-            let shard = self.shards.patient(home).await?;
+        for (home, pens) in by_issuing_state(pens) {
+            let shard = self.shards.background(home).await?;
             shard
                 .execute(
                     statement,
@@ -110,7 +110,7 @@ impl Scholarships<'_> {
         loop {
             let rows = self
                 .shards
-                .patient(state)
+                .background(state)
                 .await?
                 .query(payments, &[&after])
                 .await?;
@@ -127,12 +127,14 @@ impl Scholarships<'_> {
                 others.entry(kept).or_default().push(pen);
             }
             let mut claims = HashMap::<(Pen, String, String), String>::new();
-            for (home, pens) in by_home(pens.iter().chain(others.values().flatten()).copied()) {
+            for (home, pens) in
+                by_issuing_state(pens.iter().chain(others.values().flatten()).copied())
+            {
                 let read =
                     "SELECT pen, scheme, period, run FROM scholarship_claims WHERE pen = ANY($1)";
                 for row in self
                     .shards
-                    .patient(home)
+                    .background(home)
                     .await?
                     .query(read, &[&pens])
                     .await?
@@ -161,7 +163,7 @@ impl Scholarships<'_> {
                     if repair {
                         let add = "INSERT INTO scholarship_claims VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING";
                         self.shards
-                            .patient(pen.state())
+                            .background(pen.state())
                             .await?
                             .execute(add, &[&pen.as_str(), &scheme, &period, &run])
                             .await?;

@@ -62,9 +62,9 @@ pub struct Line {
 }
 
 /// A preview holds a district in memory, and an approval two connections to the national database.
-async fn take_turn() -> Result<SemaphorePermit<'static>, Error> {
-    static TURNS: Semaphore = Semaphore::const_new(2);
-    let turn = tokio::time::timeout(std::time::Duration::from_secs(30), TURNS.acquire()).await;
+async fn acquire_run_slot() -> Result<SemaphorePermit<'static>, Error> {
+    static SLOTS: Semaphore = Semaphore::const_new(2);
+    let turn = tokio::time::timeout(std::time::Duration::from_secs(30), SLOTS.acquire()).await;
     turn.ok().and_then(Result::ok).ok_or_else(|| {
         Error::Busy(panjika_model::message!(
             runs_under_way,
@@ -107,9 +107,9 @@ impl ScholarshipRun {
 }
 
 impl Scholarships<'_> {
-    async fn run_in(self, scope: Scope, id: RunId) -> Result<ScholarshipRun, Error> {
+    async fn run_in_scope(self, scope: Scope, id: RunId) -> Result<ScholarshipRun, Error> {
         if scope.touches(id.state) {
-            let shard = self.shards.quick(id.state).await?;
+            let shard = self.shards.interactive(id.state).await?;
             let row = shard
                 .query_opt(&format!("{RUNS} WHERE id = $1"), &[&id.to_string()])
                 .await?;
@@ -124,7 +124,7 @@ impl Scholarships<'_> {
     }
 
     pub async fn run(self, scope: Scope, id: RunId) -> Result<(ScholarshipRun, RunTotals), Error> {
-        let run = self.run_in(scope, id).await?;
+        let run = self.run_in_scope(scope, id).await?;
         let totals = "SELECT * FROM
             (SELECT count(*) AS considered, count(*) FILTER (WHERE reasons = '{}') AS eligible
                 FROM scholarship_lines WHERE run = $1) AS lines,
@@ -132,8 +132,8 @@ impl Scholarships<'_> {
                 count(*) FILTER (WHERE body ->> 'status' = 'paid') AS paid,
                     count(*) FILTER (WHERE body ->> 'status' = 'failed') AS failed
              FROM payments WHERE key > $1 AND key < $1 || '~') AS payments";
-        let shard = self.shards.quick(id.state).await?;
-        shard.allow(std::time::Duration::from_secs(30));
+        let shard = self.shards.interactive(id.state).await?;
+        shard.set_timeout(std::time::Duration::from_secs(30));
         let row = shard.query_one(totals, &[&id.to_string()]).await?;
         let eligible = row.try_get("eligible")?;
         let totals = RunTotals {
@@ -161,7 +161,7 @@ impl Scholarships<'_> {
             "{RUNS} WHERE ($1::text[] IS NULL OR area = ANY($1)) AND ($2::timestamptz IS NULL OR (created_at, id) < ($2, $3))
              ORDER BY created_at DESC, id DESC LIMIT $4"
         );
-        let shard = self.shards.quick(area.state).await?;
+        let shard = self.shards.interactive(area.state).await?;
         let rows = shard
             .query(&list, &[&areas, &before, &id, &paging.fetch()])
             .await?;
@@ -179,13 +179,11 @@ impl Scholarships<'_> {
         eligible: Option<bool>,
         paging: &Paging,
     ) -> Result<Page<Line>, Error> {
-        self.run_in(scope, id).await?;
+        self.run_in_scope(scope, id).await?;
         let lines = "SELECT line, pen, school_udise_code, reasons, attendance FROM scholarship_lines
                      WHERE run = $1 AND line > $2 AND ($3::boolean IS NULL OR (reasons = '{}') = $3) ORDER BY line LIMIT $4";
-        let (after, shard) = (
-            paging.after::<i32>()?.unwrap_or(0),
-            self.shards.quick(id.state).await?,
-        );
+        let after = paging.after::<i32>()?.unwrap_or(0);
+        let shard = self.shards.interactive(id.state).await?;
         let rows = shard
             .query(
                 lines,

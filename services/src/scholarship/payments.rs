@@ -19,10 +19,8 @@ pub(super) static PAYMENTS: Table = Table {
     topic: Topic::Scholarships,
     name: "payments",
     share: |Record { values, .. }| {
-        let (status, amount) = (
-            values.text("status"),
-            values.parsed::<Rupees>("amount").unwrap_or_default(),
-        );
+        let status = values.text("status");
+        let amount = values.parsed::<Rupees>("amount").unwrap_or_default();
         let counts = Counts::from([
             (status.into(), 1),
             (format!("{status}_paise"), amount.paise()),
@@ -63,7 +61,7 @@ pub(crate) async fn schools_of_results(
     Ok(payments.iter().map(|payment| payment.school).collect())
 }
 
-/// The payment's values with the bank's word on it, or `None` if that changes nothing.
+/// The payment's values after the bank's result, or `None` if that changes nothing.
 fn settle(payment: &Values, row: &Values) -> Result<Option<Values>, Problem> {
     if let Some(name) = ["amount", "pen"].into_iter().find(|name| {
         row.get(*name)
@@ -142,14 +140,10 @@ pub(crate) async fn apply_results(batch: Rows<'_>) -> Result<Vec<RowOutcome>, Er
             payment.is_within(caller.scope) && (1..=issued).contains(&reference.attempt)
         });
         let payment = payment.ok_or_else(unknown)?;
-        let (school, pen) = (
-            batch.schools.get(&payment.school).ok_or_else(unknown)?,
-            payment.values.parsed("pen"),
-        );
-        let (settled, latest) = (
-            settle(&payment.values, row)?,
-            payment.values.text("reference"),
-        );
+        let school = batch.schools.get(&payment.school).ok_or_else(unknown)?;
+        let pen = payment.values.parsed("pen");
+        let settled = settle(&payment.values, row)?;
+        let latest = payment.values.text("reference");
         let late = settled.as_ref().filter(|values| values.contains_key("paid_under")).map(|_| {
             let message = message!(had_reported_failed_retried, "This had been reported as failed, and was retried. If the bank has {latest}, have it stopped.", latest);
             Problem::warning("paid_late", message).on("result")
@@ -177,7 +171,7 @@ impl Scholarships<'_> {
         status: Option<&str>,
         paging: &Paging,
     ) -> Result<Page<Record>, Error> {
-        self.run_in(scope, id).await?;
+        self.run_in_scope(scope, id).await?;
 
         let with = status.map_or(json!({}), |status| json!({"status": status}));
         let mut page = PAYMENTS
@@ -199,7 +193,7 @@ impl Scholarships<'_> {
 
     /// Makes a run's failed payments pending again.
     pub async fn retry_payments(self, caller: &Caller, id: RunId) -> Result<(), Error> {
-        let run = &self.run_in(caller.scope, id).await?;
+        let run = &self.run_in_scope(caller.scope, id).await?;
         if caller.scope.level() < AreaLevel::District {
             return Err(Error::out_of_scope("area"));
         }

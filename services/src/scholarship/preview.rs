@@ -25,7 +25,7 @@ impl Scholarships<'_> {
             .resolve(caller.scope, area)
             .await?
             .below_a_state()?;
-        let _turn = super::take_turn().await?;
+        let _slot = super::acquire_run_slot().await?;
         let scheme = self.scheme(area.scope, scheme).await?;
         let (period, days) = scheme
             .period(period)
@@ -51,15 +51,17 @@ impl Scholarships<'_> {
             created_at: now(),
         };
         // Worked out before the transaction, which then needs no second connection.
-        let (mut pens, mut schools, mut reasons, mut attendance) =
-            (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        let mut pens = Vec::new();
+        let mut schools = Vec::new();
+        let mut reasons = Vec::new();
+        let mut attendance = Vec::new();
         for codes in self
             .areas()
             .school_codes(&area, "")
             .await?
             .chunks(SCHOOLS_AT_ONCE)
         {
-            let shard = self.shards.patient(area.state).await?;
+            let shard = self.shards.background(area.state).await?;
             let students = self.students().enrolled_at(&shard, codes).await?;
             let marks = match run.scheme.least_attendance {
                 Some(_) => marks_of(&shard, codes, days).await?,
@@ -90,8 +92,10 @@ impl Scholarships<'_> {
 
         let pens = &Vec::from_iter(pens.iter().map(Pen::as_str));
         let schools = &Vec::from_iter(schools.iter().map(|school| school.as_str()));
-        let (run, reasons, attendance) = (&run, &reasons, &attendance);
-        self.write(Begin::background(area.state).allowing_seconds(600), |transaction| Box::pin(async move {let id = run.id.to_string();
+        let run = &run;
+        let reasons = &reasons;
+        let attendance = &attendance;
+        self.write(Begin::background(area.state).with_timeout_seconds(600), |transaction| Box::pin(async move {let id = run.id.to_string();
         let begin = "INSERT INTO scholarship_runs (id, scheme, period, area, prepared_by) VALUES ($1, $2, $3, $4, $5)";
         transaction
             .execute(
@@ -114,7 +118,7 @@ impl Scholarships<'_> {
     pub async fn forget_previews(self, state: State) -> Result<(), Error> {
         let forget = "DELETE FROM scholarship_runs WHERE status = 'preview' AND created_at < now() - make_interval(days => $1)";
         self.shards
-            .patient(state)
+            .background(state)
             .await?
             .execute(forget, &[&(PREVIEW_DAYS as i32)])
             .await?;

@@ -11,7 +11,7 @@ use crate::Scholarships;
 impl Scholarships<'_> {
     /// Those that run in the scope's state, or all for the nation.
     pub async fn schemes(self, scope: Scope) -> Result<Vec<Scheme>, Error> {
-        let national = self.shards.quick(Database::National).await?;
+        let national = self.shards.interactive(Database::National).await?;
         let rows = national
             .query("SELECT scheme FROM schemes ORDER BY code", &[])
             .await?;

@@ -19,8 +19,8 @@ impl Teachers<'_> {
         findings: &mut Findings,
     ) -> Result<(), Error> {
         let crossed = "body ? 'moved_to' OR substr(key, 3, 2) <> $1";
-        let shard = self.shards.patient(state).await?;
-        shard.allow(std::time::Duration::from_secs(3600));
+        let shard = self.shards.background(state).await?;
+        shard.set_timeout(std::time::Duration::from_secs(3600));
         let crossed = select(&shard, TEACHERS.name, crossed, &[&state.as_str()]).await?;
         drop(shard);
         for teacher in crossed {
@@ -69,7 +69,7 @@ impl Teachers<'_> {
             _ => return Ok(None),
         };
         // A move that is under way looks the same, and changes this record.
-        let shard = self.shards.patient(teacher.school.state()).await?;
+        let shard = self.shards.background(teacher.school.state()).await?;
         let unchanged = select(
             &shard,
             TEACHERS.name,

@@ -7,7 +7,7 @@ use panjika_model::{Problem, Stated, TeacherId, Values, catalogue, message, toda
 use panjika_registry::{Error, RowOutcome, Rows, School, school};
 use serde_json::json;
 
-use super::{TEACHERS, absorb, has_gone};
+use super::{TEACHERS, has_gone, merge_stated};
 use crate::record::{Ledger, Record, select};
 
 /// Those with a row's id, at a row's school, or with a row's name and birth date.
@@ -66,7 +66,7 @@ impl Staff<'_> {
         keys.filter_map(|key| self.ledger.get(key))
     }
 
-    /// Those anywhere in the state who have the row's birth date and a like name, the likest first.
+    /// Those anywhere in the state who have the row's birth date and a similar name, the closest first.
     fn namesakes(&self, row: &Values) -> Vec<&Record> {
         let born = self.under(row.text("date_of_birth"));
         let mut alike: Vec<&Record> = born
@@ -104,7 +104,7 @@ impl Staff<'_> {
                 let mut postings = teacher.values.list("postings").iter();
                 postings.any(|posting| posting["school_udise_code"] == code.as_str())
             };
-            // Codes get replaced, so the same name outweighs another code. A merely like name may be a twin's.
+            // Codes get replaced, so the same name outweighs another code. A merely similar name may be a twin's.
             let is_same = |teacher: &&Record| {
                 likeness(row, teacher) == Some(Likeness::Same)
                     || ["employee_code", "gender"]
@@ -148,8 +148,9 @@ impl Staff<'_> {
         new_id: impl FnOnce() -> TeacherId,
     ) -> Result<RowOutcome, Problem> {
         if let Some(teacher) = self.identify(row, school)? {
-            let (key, mut values) = (teacher.key.clone(), teacher.values.clone());
-            absorb(&mut values, row, false)?;
+            let key = teacher.key.clone();
+            let mut values = teacher.values.clone();
+            merge_stated(&mut values, row, false)?;
             self.note(&key, school.udise_code.as_str(), &values);
             return Ok(RowOutcome::of(self.ledger.put(&key, school, values), &key));
         }
@@ -166,7 +167,7 @@ impl Staff<'_> {
         }
         school.is_open()?;
         let mut values = Values::from_iter([("service".into(), "serving".into())]);
-        absorb(&mut values, row, false)?;
+        merge_stated(&mut values, row, false)?;
         let key = new_id().to_string();
         values.insert("teacher_id".into(), key.as_str().into());
         values.insert(
@@ -195,11 +196,9 @@ pub(crate) async fn apply(batch: Rows<'_>) -> Result<Vec<RowOutcome>, Error> {
         .rows
         .iter()
         .map(|row| [row.text("full_name"), row.text("date_of_birth")].concat());
-    let (ids, schools, people) = (
-        each("teacher_id"),
-        each("school_udise_code"),
-        Vec::from_iter(people),
-    );
+    let ids = each("teacher_id");
+    let schools = each("school_udise_code");
+    let people = Vec::from_iter(people);
     let stored = select(
         batch.transaction.client(),
         TEACHERS.name,

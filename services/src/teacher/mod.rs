@@ -55,7 +55,7 @@ fn has_title(entry: &Value, title: &str) -> bool {
 
 /// Writes stated values into a teacher's. A listed title keeps its details. Titles that are not
 /// listed stay unless `exactly`: a school's sheet often gives only the highest degree.
-fn absorb(values: &mut Values, stated: &Values, exactly: bool) -> Result<(), Problem> {
+fn merge_stated(values: &mut Values, stated: &Values, exactly: bool) -> Result<(), Problem> {
     for (name, value) in stated {
         if !DETAILED.contains(&name.as_str()) {
             values.insert(name.clone(), value.clone());
@@ -141,13 +141,14 @@ fn has_gone(teacher: &Record) -> bool {
 impl Teachers<'_> {
     /// Asks the id's own shard, and then each state that the teacher has gone on to.
     async fn locate(self, id: TeacherId) -> Result<Option<Record>, Error> {
-        let (mut state, mut version) = (id.0.state(), 0);
+        let mut state = id.0.state();
+        let mut version = 0;
         loop {
-            let shard = self.shards.quick(state).await?;
+            let shard = self.shards.interactive(state).await?;
             let found = select(&shard, TEACHERS.name, "key = $1", &[&id.to_string()])
                 .await?
                 .pop();
-            // Versions rise along the way, so this ends.
+            // Each hop has a higher version, so the loop ends.
             let Some(teacher) = found.filter(|teacher| teacher.data_version > version) else {
                 return Ok(None);
             };
@@ -162,7 +163,7 @@ impl Teachers<'_> {
     pub async fn get(self, scope: Scope, id: TeacherId) -> Result<Record, Error> {
         let found = match scope.state() {
             Some(state) => {
-                let shard = self.shards.quick(state).await?;
+                let shard = self.shards.interactive(state).await?;
                 let here = "key = $1 AND body ->> 'service' <> 'moved'";
                 select(&shard, TEACHERS.name, here, &[&id.to_string()])
                     .await?
@@ -247,7 +248,7 @@ impl Teachers<'_> {
     ) -> Result<Record, Error> {
         self.revise(caller, (id, "teacher.edit"), seen, |values| {
             values.retain(|name, _| name == "service" || !clear.contains(&name.as_str()));
-            absorb(values, &stated, true).map_err(refused)
+            merge_stated(values, &stated, true).map_err(refused)
         })
         .await
     }

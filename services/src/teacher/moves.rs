@@ -1,6 +1,6 @@
 //! Transfers. Between states there is a durable intent, from which the teacher is not counted, and
 //! then two steps that any process may repeat: the new shard takes the record, and the old one marks
-//! its copy as moved. That copy leads lookups on, and stops the old school's list from adding the teacher again.
+//! its copy as moved. That copy redirects lookups, and stops the old school's list from adding the teacher again.
 
 use chrono::NaiveDate;
 use panjika_access::Entry;
@@ -51,7 +51,7 @@ fn posted(teacher: &Record, to: SchoolCode, on: NaiveDate) -> Result<Values, Err
     postings.push(json!({"school_udise_code": to, "from": on}));
     values.insert("postings".into(), postings.into());
     values.retain(|name, _| !["class_teacher_of", "section"].contains(&name.as_str()));
-    Ok(bound_for(values, teacher.school, to))
+    Ok(set_destination(values, teacher.school, to))
 }
 
 /// The date of the last transfer, if there has been one.
@@ -62,7 +62,7 @@ fn postings_began(values: &Values) -> Option<NaiveDate> {
         .ok()
 }
 
-fn bound_for(mut values: Values, from: SchoolCode, to: SchoolCode) -> Values {
+fn set_destination(mut values: Values, from: SchoolCode, to: SchoolCode) -> Values {
     if from.state() == to.state() {
         values.insert("service".into(), "serving".into());
     } else {
@@ -92,7 +92,7 @@ pub(crate) async fn send_all(
         ledger.put(
             &teacher.key,
             from,
-            bound_for(teacher.values, from.udise_code, to.udise_code),
+            set_destination(teacher.values, from.udise_code, to.udise_code),
         );
     }
     ledger.save(transaction).await
@@ -110,7 +110,8 @@ impl Teachers<'_> {
         let mut teacher = self.get(caller.scope, id).await?;
         let to = self.schools().get(caller.scope, to).await?;
         to.is_open().map_err(refused)?;
-        let (from, to) = (teacher.school, to.udise_code);
+        let from = teacher.school;
+        let to = to.udise_code;
         if from != to && destination(&teacher) != Some(to) {
             let held_by = if from.state() == to.state() { to } else { from };
             let post = |stored: &Record| is_settled(stored).and_then(|()| posted(stored, to, on));
@@ -136,7 +137,7 @@ impl Teachers<'_> {
         failpoint("teacher-arrived");
         // No figure changes, so this needs no event. A later version means that the teacher is back.
         let moved = r#"UPDATE teachers SET body = body || '{"service": "moved"}' WHERE key = $1 AND data_version = $2"#;
-        let shard = self.shards.quick(teacher.school.state()).await?;
+        let shard = self.shards.interactive(teacher.school.state()).await?;
         shard
             .execute(moved, &[&teacher.key, &teacher.data_version])
             .await?;
@@ -158,7 +159,7 @@ impl Teachers<'_> {
                 {
                     return rollback(());
                 }
-                let mut values = bound_for(teacher.values.clone(), to, to);
+                let mut values = set_destination(teacher.values.clone(), to, to);
                 values.remove("moved_to");
                 ledger.put_as(&teacher.key, teacher.data_version + 1, &school, values);
                 ledger.save(&transaction).await?;
@@ -170,7 +171,7 @@ impl Teachers<'_> {
 
     /// Finishes the moves out of a state that a crash or an outage left under way.
     pub async fn resume_moves(self, state: State) -> Result<(), Error> {
-        let shard = self.shards.quick(state).await?;
+        let shard = self.shards.interactive(state).await?;
         let moving = select(&shard, TEACHERS.name, "body ->> 'service' = 'moving'", &[]).await?;
         drop(shard);
         let mut outcome = Ok(());

@@ -79,7 +79,7 @@ async fn a_later_migration_shuts_out_open_sessions_of_this_version_but_not_psql(
         (state("UP").into(), "DELETE FROM students"),
         (Database::National, "DELETE FROM uploads"),
     ] {
-        let ours = shards.patient(database).await.unwrap();
+        let ours = shards.background(database).await.unwrap();
         ours.batch_execute(write).await.unwrap();
 
         let psql = db.connect(database).await;
@@ -146,7 +146,7 @@ async fn a_migration_that_deadlocks_with_a_writer_is_tried_again() {
         gate.batch_execute("COMMIT").await.unwrap();
     };
     let upgraded = Shards::new(db.shard_map()).unwrap();
-    let (migrated, (), ()) = tokio::join!(upgraded.patient(state("UP")), write, open_gate);
+    let (migrated, (), ()) = tokio::join!(upgraded.background(state("UP")), write, open_gate);
     migrated.unwrap();
     let session = released_session(&db, state("UP").into()).await;
     assert_table_refuses(&session, "districts").await;

@@ -223,7 +223,7 @@ async fn tampering_is_found_and_only_seven_years_end_an_entry() {
     // A batch goes in pieces, which must make one chain.
     let reader = Caller::operator("reader", "state:MH".parse().unwrap());
     for batch in [40, 41, 1000] {
-        (0..batch).for_each(|_| audit.note(Entry::new(&reader, "read")));
+        (0..batch).for_each(|_| audit.record_later(Entry::new(&reader, "read")));
         audit.flush().await;
     }
     let stored = site.database("MH").await;

@@ -1,4 +1,4 @@
-//! Where in a roll the records with some key are.
+//! An index from a key to the positions of the candidates that have it.
 
 use std::hash::{BuildHasher, Hash};
 
@@ -9,19 +9,19 @@ use smallvec::SmallVec;
 /// Keeps only a key's hash, so that adding a record allocates nothing. Were two keys to share one,
 /// a row would get one more record to be compared with, and the comparison would turn it down.
 #[derive(Default)]
-pub(super) struct Places<T> {
+pub(super) struct HashIndex<T> {
     hasher: RandomState,
     by_hash: HashMap<u64, SmallVec<[T; 2]>>,
 }
 
-impl<T> Places<T> {
+impl<T> HashIndex<T> {
     pub(super) fn reserve(&mut self, keys: usize) {
         self.by_hash.reserve(keys);
     }
 
-    pub(super) fn add(&mut self, key: impl Hash, place: T) {
+    pub(super) fn add(&mut self, key: impl Hash, position: T) {
         let hash = self.hasher.hash_one(key);
-        self.by_hash.entry(hash).or_default().push(place);
+        self.by_hash.entry(hash).or_default().push(position);
     }
 
     /// In the order in which they were added.

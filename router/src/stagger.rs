@@ -9,7 +9,7 @@ use crate::Database;
 impl Database {
     /// Ticks once a `period`, at this database's own offset in it. Polling all 37 at once would
     /// delay the requests that arrived at that moment.
-    pub fn turns(self, period: Duration) -> Interval {
+    pub fn staggered_interval(self, period: Duration) -> Interval {
         let mut timer = interval_at(Instant::now() + self.offset_in(period), period);
         timer.set_missed_tick_behavior(MissedTickBehavior::Skip);
         timer

@@ -1,8 +1,7 @@
-//! Lookups by PEN that arrive together go to their shard as one query.
+//! Concurrent lookups by PEN are coalesced into one query for each shard.
 //!
-//! Most of a lookup's cost is the round trip, not the row. Nobody waits for company: a query takes
-//! only those that are ready to run when it is. None joins a query that has been sent, so each sees
-//! every write that was acknowledged before it began.
+//! Most of a lookup's cost is the round trip, not the row. A lookup is never delayed to fill a batch,
+//! and never joins a query that has been sent, so it sees every write acknowledged before it began.
 
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
@@ -24,20 +23,20 @@ static BY_EACH_PEN: LazyLock<String> = LazyLock::new(|| {
     format!("SELECT found.* FROM unnest((SELECT $1::text[])) AS wanted, LATERAL ({found}) AS found")
 });
 static BY_PEN: LazyLock<String> = LazyLock::new(|| select("pen = $1"));
-const MOST_IN_A_QUERY: usize = 64;
+const MAX_BATCH: usize = 64;
 
 type Answer = Result<Option<Row>, Error>;
 type Lookup = (Pen, oneshot::Sender<Answer>);
 
 /// For each state that has a query about to be sent, the lookups in it.
 #[derive(Clone, Default)]
-pub(crate) struct Unsent(Arc<Mutex<HashMap<State, Vec<Lookup>>>>);
+pub(crate) struct LookupBatcher(Arc<Mutex<HashMap<State, Vec<Lookup>>>>);
 
-impl Unsent {
+impl LookupBatcher {
     /// Gives the lookup back if there is no query with room for it.
     fn join(&self, state: State, lookup: Lookup) -> Option<Lookup> {
         match self.0.lock().expect("never poisoned").get_mut(&state) {
-            Some(lookups) if lookups.len() < MOST_IN_A_QUERY => lookups.push(lookup),
+            Some(lookups) if lookups.len() < MAX_BATCH => lookups.push(lookup),
             _ => return Some(lookup),
         }
         None
@@ -46,16 +45,16 @@ impl Unsent {
     /// Sends a query for `first`, and for those that join it. It is a task of its own, so that they
     /// do not depend on a caller who may give up.
     fn send(&self, state: State, first: Lookup, shard: Connection) {
-        let unsent = self.clone();
+        let batcher = self.clone();
         tokio::spawn(async move {
-            let open = match unsent.0.lock().expect("never poisoned").entry(state) {
-                Entry::Vacant(place) => place.insert(Vec::new()).is_empty(),
+            let open = match batcher.0.lock().expect("never poisoned").entry(state) {
+                Entry::Vacant(slot) => slot.insert(Vec::new()).is_empty(),
                 Entry::Occupied(_) => false,
             };
             let mut lookups = vec![first];
             if open {
                 tokio::task::yield_now().await;
-                let joined = unsent.0.lock().expect("never poisoned").remove(&state);
+                let joined = batcher.0.lock().expect("never poisoned").remove(&state);
                 lookups.extend(joined.into_iter().flatten());
             }
             let rows = query(&shard, &lookups).await;
@@ -84,9 +83,9 @@ fn unavailable(state: State, reason: impl ToString) -> Error {
 }
 
 fn answer(state: State, lookups: Vec<Lookup>, rows: Result<Vec<Row>, Error>) {
-    for (pen, asker) in lookups {
+    for (pen, reply) in lookups {
         let is_it = |row: &&Row| row.try_get::<_, &str>("pen").ok() == Some(pen.as_str());
-        let _ = asker.send(match &rows {
+        let _ = reply.send(match &rows {
             Ok(rows) => Ok(rows.iter().find(is_it).cloned()),
             Err(error) if error.is_outage() => Err(unavailable(state, error)),
             Err(error) => Err(Error::Corrupt(error.to_string())),
@@ -97,10 +96,10 @@ fn answer(state: State, lookups: Vec<Lookup>, rows: Result<Vec<Row>, Error>) {
 impl Students<'_> {
     /// The record, if this shard has it.
     pub async fn on_shard(self, state: State, pen: Pen) -> Result<Option<Student>, Error> {
-        let (asker, answer) = oneshot::channel();
-        if let Some(lookup) = self.unsent.join(state, (pen, asker)) {
-            let shard = Box::pin(self.shards.quick(state)).await?;
-            self.unsent.send(state, lookup, shard);
+        let (reply, answer) = oneshot::channel();
+        if let Some(lookup) = self.batcher.join(state, (pen, reply)) {
+            let shard = Box::pin(self.shards.interactive(state)).await?;
+            self.batcher.send(state, lookup, shard);
         }
         let row = answer.await.map_err(|gone| unavailable(state, gone))??;
         row.map(|row| self.decode(&row)).transpose()

@@ -8,15 +8,15 @@ use panjika_model::{
 };
 
 use super::evidence::Evidence;
+use super::hash_index::HashIndex;
 use super::identify::{Identity, identify, unknown_pen};
-use super::places::Places;
-use super::{Admission, Entry, Progress};
+use super::{Admission, KeyedRow, Progress};
 use crate::school::SchoolMap;
-use crate::student::{NameKeys, Write};
+use crate::student::{NameKeys, Revision};
 use crate::{Outcome, RowOutcome, School};
 
-/// Past this many children with one admission number, the number says nothing.
-const SHARING_A_NUMBER: usize = 20;
+/// An admission number that more children have is no evidence.
+const MAX_WITH_ONE_NUMBER: usize = 20;
 
 pub(super) struct Record {
     pub(super) student: Student,
@@ -34,20 +34,20 @@ enum Stored {
 }
 
 #[derive(Default)]
-pub(crate) struct Roll {
+pub(crate) struct Candidates {
     pub(super) records: Vec<Record>,
     pub(super) by_pen: HashMap<Pen, usize>,
     pub(super) by_udise_pen: HashMap<UdisePen, usize>,
     pub(super) by_aadhaar: HashMap<AadhaarDigest, usize>,
-    by_admission: Places<usize>,
+    by_admission: HashIndex<usize>,
     /// By school and spelling, each with its birth date.
-    by_name: Places<(NaiveDate, u32)>,
+    by_name: HashIndex<(NaiveDate, u32)>,
     /// The children who have been transferred out of each school.
-    departed: HashMap<SchoolCode, Roll>,
+    departed: HashMap<SchoolCode, Candidates>,
 }
 
-impl Roll {
-    fn make_room(&mut self, records: usize) {
+impl Candidates {
+    fn reserve(&mut self, records: usize) {
         self.records.reserve(records);
         self.by_pen.reserve(records);
         self.by_aadhaar.reserve(records);
@@ -56,7 +56,7 @@ impl Roll {
     }
 
     pub(crate) fn add_stored(&mut self, students: Vec<Student>) {
-        self.make_room(students.len());
+        self.reserve(students.len());
         for student in students {
             if !self.by_pen.contains_key(&student.pen) {
                 self.records.push(Record {
@@ -81,30 +81,31 @@ impl Roll {
 
     /// Makes a record findable by its present values. Old values stay findable, so that an id is
     /// not passed from one child to another within a chunk.
-    fn index(&mut self, place: usize) {
-        let Record { student, name, .. } = &self.records[place];
+    fn index(&mut self, position: usize) {
+        let Record { student, name, .. } = &self.records[position];
         let school = student.school_udise_code;
-        self.by_pen.insert(student.pen, place);
+        self.by_pen.insert(student.pen, position);
         self.by_udise_pen
-            .extend(student.udise_pen.map(|id| (id, place)));
+            .extend(student.udise_pen.map(|id| (id, position)));
         self.by_aadhaar
-            .extend(student.aadhaar.map(|aadhaar| (aadhaar.digest, place)));
+            .extend(student.aadhaar.map(|aadhaar| (aadhaar.digest, position)));
         if let Some(number) = &student.admission_number {
-            self.by_admission.add(Admission::new(school, number), place);
+            self.by_admission
+                .add(Admission::new(school, number), position);
         }
         self.by_name.add(
             (school, name.spelling()),
-            (student.date_of_birth, place as u32),
+            (student.date_of_birth, position as u32),
         );
     }
 
-    pub(super) fn same_admission(&self, entry: &Entry<'_>) -> impl Iterator<Item = usize> {
-        let places = self.by_admission.of(entry.admission);
-        places.iter().take(SHARING_A_NUMBER).copied()
+    pub(super) fn same_admission(&self, entry: &KeyedRow<'_>) -> impl Iterator<Item = usize> {
+        let positions = self.by_admission.of(entry.admission);
+        positions.iter().take(MAX_WITH_ONE_NUMBER).copied()
     }
 
     /// The school's records with the row's name and, if it has one, its birth date.
-    pub(super) fn namesakes(&self, entry: &Entry<'_>) -> impl Iterator<Item = usize> {
+    pub(super) fn namesakes(&self, entry: &KeyedRow<'_>) -> impl Iterator<Item = usize> {
         let born = entry.fields.date_of_birth;
         self.by_name
             .of(entry.school.zip(entry.spelling))
@@ -113,10 +114,10 @@ impl Roll {
             .map(|other| other.1 as usize)
     }
 
-    /// Decides every row, and changes the roll to match. Outcomes are in the rows' order.
+    /// Decides every row, and changes the candidates to match. Outcomes are in the rows' order.
     pub(crate) fn settle(
         &mut self,
-        entries: &[Entry<'_>],
+        entries: &[KeyedRow<'_>],
         (schools, year): (&SchoolMap, Year),
         progress: &Progress,
         pens: &mut dyn Iterator<Item = Pen>,
@@ -125,14 +126,14 @@ impl Roll {
         for record in &mut self.records {
             record.claim = progress.rows.get(&record.student.pen).copied();
         }
-        self.make_room(entries.len().saturating_sub(self.records.len()));
+        self.reserve(entries.len().saturating_sub(self.records.len()));
         // Rows that fit a record exactly go first, so that a twin's row cannot take it from them.
         let mut order: Vec<usize> = (0..entries.len()).collect();
         order.sort_by_cached_key(|&index| {
             let entry = &entries[index];
             !self
                 .namesakes(entry)
-                .any(|place| Evidence::new(entry, &self.records[place].student).is_exact())
+                .any(|position| Evidence::new(entry, &self.records[position].student).is_exact())
         });
         let mut outcomes = vec![RowOutcome::rejected(Vec::new()); entries.len()];
         for index in order {
@@ -146,14 +147,14 @@ impl Roll {
 
     fn settle_row(
         &mut self,
-        entry: &Entry<'_>,
+        entry: &KeyedRow<'_>,
         (school, year): (&School, Year),
         pens: &mut dyn Iterator<Item = Pen>,
         stamp: Stamp<'_>,
     ) -> Result<RowOutcome, Vec<Problem>> {
         let warning =
             match identify(self, entry, school.udise_code).map_err(|problem| vec![problem])? {
-                Identity::Known(place) => return self.update(place, entry, school, stamp),
+                Identity::Known(position) => return self.update(position, entry, school, stamp),
                 Identity::New(warning) => warning,
             };
         let departed = self
@@ -197,16 +198,16 @@ impl Roll {
 
     fn update(
         &mut self,
-        place: usize,
-        entry: &Entry<'_>,
+        position: usize,
+        entry: &KeyedRow<'_>,
         school: &School,
         stamp: Stamp<'_>,
     ) -> Result<RowOutcome, Vec<Problem>> {
-        let record = &mut self.records[place];
+        let record = &mut self.records[position];
         let pen = record.student.pen;
         match record.student.status {
             Status::Active => {}
-            // The school's list goes on naming the child, and nothing is wrong with that.
+            // The school's list may still name a merged record. That is a warning, not an error.
             Status::Merged => {
                 let problems = vec![Problem {
                     code: "merged".into(),
@@ -247,24 +248,28 @@ impl Roll {
             record.student.restamp(stamp);
             record.stored = Stored::As(Box::new(before));
         }
-        self.index(place);
+        self.index(position);
         Ok(RowOutcome::of_student(Outcome::Updated, pen, problems))
     }
 
-    pub(crate) fn writes(&self) -> Vec<Write<'_>> {
+    pub(crate) fn writes(&self) -> Vec<Revision<'_>> {
         let changed = self.records.iter().filter_map(|record| {
             let before = match &record.stored {
                 Stored::AsIs => return None,
                 Stored::No => None,
                 Stored::As(before) => Some(&**before),
             };
-            Some(Write::named(before, &record.student, record.name.clone()))
+            Some(Revision::named(
+                before,
+                &record.student,
+                record.name.clone(),
+            ))
         });
         changed.collect()
     }
 }
 
-/// 101 over a stored 0101 is Excel's doing, not a correction.
+/// Excel drops leading zeros, so 101 over a stored 0101 is not a correction.
 fn keep_leading_zeros(stored: &Student, revised: &mut Student) {
     if stored
         .admission_number
@@ -279,7 +284,7 @@ fn keep_leading_zeros(stored: &Student, revised: &mut Student) {
 }
 
 fn school_of<'a>(
-    entry: &Entry<'_>,
+    entry: &KeyedRow<'_>,
     schools: &'a SchoolMap,
     stamp: Stamp<'_>,
 ) -> Result<&'a School, Vec<Problem>> {
