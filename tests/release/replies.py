@@ -95,7 +95,7 @@ def record_at_rest(recorder: Recorder) -> None:
     record(f"GET students/export?school={KOCHI}&format=csv", save_as="roster.csv")
     record("GET students/export?district=0925&format=xlsx", save_as="roster.xlsx")
     get("transfers", *(f"transfers/{transfer}" for transfer in written.transfers))
-    get(f"duplicates/{written.duplicate}", "erasures?status=done", "reconciliations/1")
+    get(f"duplicates/{written.duplicate}", "erasures?status=done")
     get(f"certifications?year={LAST_YEAR}&area=school:{AGRA}")
     get(f"students/{written.pens['verified']}/verification")
 
