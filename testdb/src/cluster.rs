@@ -11,7 +11,9 @@ const TEMPLATE_PREFIX: &str = "template_";
 
 pub(crate) static CLUSTER: LazyLock<Cluster> = LazyLock::new(|| {
     let cluster = Cluster::start().unwrap_or_else(|error| panic!("{error}"));
-    run_on_own_thread(cluster.create_templates());
+    let create = || block_on(cluster.create_templates());
+    let created = std::thread::scope(|scope| scope.spawn(create).join());
+    created.unwrap_or_else(|panic| resume_unwind(panic));
     cluster
 });
 
@@ -92,13 +94,9 @@ pub(crate) async fn connect(url: &str) -> Client {
     client
 }
 
-/// For code that cannot await, and may itself be running on a test's runtime.
-pub(crate) fn run_on_own_thread(work: impl Future<Output = ()> + Send) {
-    let run = || {
-        let mut builder = tokio::runtime::Builder::new_current_thread();
-        let runtime = builder.enable_all().build().expect("a runtime");
-        runtime.block_on(work);
-    };
-    std::thread::scope(|scope| scope.spawn(run).join())
-        .unwrap_or_else(|panic| resume_unwind(panic));
+/// Runs `work` on a runtime of its own, so it must be called on a thread that has none.
+pub(crate) fn block_on(work: impl Future<Output = ()>) {
+    let mut builder = tokio::runtime::Builder::new_current_thread();
+    let runtime = builder.enable_all().build().expect("a runtime");
+    runtime.block_on(work);
 }

@@ -16,7 +16,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use panjika_model::State;
 use panjika_router::{Database, ShardMap, Shards};
 
-use crate::cluster::{CLUSTER, connect, run_on_own_thread};
+use crate::cluster::{CLUSTER, block_on, connect};
 
 /// One test's national database and shards. Keep it until the test ends: dropping it drops them.
 pub struct TestDatabases {
@@ -76,19 +76,18 @@ impl TestDatabases {
 }
 
 impl Drop for TestDatabases {
-    /// Each database takes 8 MB, and a process may run hundreds of tests.
+    /// Each database takes 8 MB, and a process may run hundreds of tests. The test does not wait.
     fn drop(&mut self) {
-        // A second panic would abort the process and hide the first.
-        if std::thread::panicking() {
-            return;
-        }
-        run_on_own_thread(async {
-            let server = connect(&CLUSTER.maintenance_url()).await;
-            for database in &self.created {
-                let name = self.map.database_name(*database);
-                let drop = format!("DROP DATABASE IF EXISTS {name} WITH (FORCE)");
-                server.batch_execute(&drop).await.expect(&drop);
-            }
+        let names = self.created.iter().map(|one| self.map.database_name(*one));
+        let names: Vec<String> = names.collect();
+        std::thread::spawn(|| {
+            block_on(async {
+                let server = connect(&CLUSTER.maintenance_url()).await;
+                for name in names {
+                    let drop = format!("DROP DATABASE IF EXISTS {name} WITH (FORCE)");
+                    server.batch_execute(&drop).await.expect(&drop);
+                }
+            });
         });
     }
 }

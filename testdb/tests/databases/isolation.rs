@@ -27,7 +27,13 @@ async fn each_test_has_its_own_databases_until_it_drops_them() {
     let find = "SELECT FROM pg_database WHERE starts_with(datname, $1)";
     assert_eq!(server.query(find, &[&prefix]).await.unwrap().len(), 3);
     drop(first);
-    assert_eq!(server.query(find, &[&prefix]).await.unwrap().len(), 0);
+    for _ in 0..30_000 {
+        if server.query(find, &[&prefix]).await.unwrap().is_empty() {
+            return;
+        }
+        tokio::time::sleep(std::time::Duration::from_millis(10)).await;
+    }
+    panic!("the databases were not dropped");
 }
 
 #[tokio::test]
