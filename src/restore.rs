@@ -65,8 +65,7 @@ async fn restore_database(system: &System, backup: &Backup, database: Database) 
     // This must follow setting the old database aside, after which it issues no more PENs,
     // positions or audit entries.
     if let Database::Shard(state) = database {
-        app.registry
-            .restores()
+        panjika_reconcile::Restores(&app.registry)
             .prepare(&copy.client, state, taken_at)
             .await?;
         panjika_stream::advance_position(&copy.client).await?;
@@ -87,8 +86,10 @@ async fn restore_database(system: &System, backup: &Backup, database: Database) 
 
 async fn rebuild_derived(system: &System) -> Result<()> {
     let registry = &system.app.registry;
-    let restored = registry.restores().unmended().await?;
-    registry.restores().mend(&restored).await?;
+    let restored = panjika_reconcile::Restores(registry).unmended().await?;
+    panjika_reconcile::Restores(registry)
+        .mend(&restored)
+        .await?;
     if let (Some(engine), Some(indexer)) = (&system.app.engine, &system.indexer)
         && !engine.is_ready().await
     {
@@ -99,7 +100,9 @@ async fn rebuild_derived(system: &System) -> Result<()> {
         if let Some(indexer) = &system.indexer {
             indexer.rebuild(state).await?;
         }
-        registry.restores().mark_mended(state).await?;
+        panjika_reconcile::Restores(registry)
+            .mark_mended(state)
+            .await?;
     }
     Ok(())
 }

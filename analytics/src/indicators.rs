@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 
 use panjika_access::Entry;
-use panjika_model::{Caller, Class, Gender, Level, Scope, Year};
-use panjika_registry::{Error, RowOutcome};
+use panjika_model::{Caller, Class, Gender, Level, RowOutcome, Scope, Year};
+use panjika_registry::Error;
 use panjika_router::{Columns, Database};
 use serde::Serialize;
 use utoipa::ToSchema;

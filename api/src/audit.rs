@@ -3,8 +3,7 @@
 use axum::Json;
 use chrono::{DateTime, Utc};
 use panjika_access::{Entry, EntryFilter};
-use panjika_model::{State, text};
-use panjika_registry::Identifier;
+use panjika_model::{Identifier, State, text};
 use panjika_router::Paging;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};

@@ -4,8 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use axum::Json;
 use axum::extract::{DefaultBodyLimit, Request};
-use panjika_model::{Class, Invalid, Passage, Passed, Pen, SchoolCode, Year};
-use panjika_registry::Progression;
+use panjika_model::{Class, Invalid, Passage, Passed, Pen, Progression, SchoolCode, Year};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;

@@ -5,9 +5,10 @@ use axum::http::StatusCode;
 use axum::response::Response;
 use chrono::{DateTime, Utc};
 use panjika_model::{
-    DistrictCode, Gap, Invalid, SchoolCode, SchoolFields, Scope, State, Values, catalogue, text,
+    DistrictCode, Gap, Invalid, SchoolCode, SchoolEdit, SchoolFields, Scope, State, Values,
+    catalogue, text,
 };
-use panjika_registry::{SchoolEdit, SchoolFilter};
+use panjika_registry::SchoolFilter;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
@@ -59,8 +60,8 @@ pub(crate) struct School {
     updated_at: DateTime<Utc>,
 }
 
-impl From<panjika_registry::School> for School {
-    fn from(school: panjika_registry::School) -> Self {
+impl From<panjika_model::School> for School {
+    fn from(school: panjika_model::School) -> Self {
         Self {
             udise_code: school.udise_code.to_string(),
             name: school.name,
@@ -78,7 +79,7 @@ impl From<panjika_registry::School> for School {
     }
 }
 
-fn reply(school: panjika_registry::School) -> Response {
+fn reply(school: panjika_model::School) -> Response {
     versioned(school.data_version, School::from(school))
 }
 

@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use panjika_model::{Problem, Scope, message};
-use panjika_registry::{Outcome, RowOutcome};
+use panjika_model::{Outcome, Problem, RowOutcome, Scope, message};
 use panjika_router::{Database, Page, Paging};
 use panjika_sheets::{Row, RowResult, Survey, Unreadable, result_workbook};
 use serde::{Deserialize, Serialize};

@@ -5,9 +5,9 @@ use std::time::Duration;
 use chrono::{DateTime, NaiveDate, Utc};
 use panjika_access::Entry;
 use panjika_model::{
-    AreaLevel, Caller, Class, Month, Problem, SchoolCode, Scope, State, Year, message, text, today,
+    AreaLevel, Caller, Class, Month, Outcome, Problem, RowOutcome, SchoolCode, Scope, State, Year,
+    message, text, today,
 };
-use panjika_registry::{Outcome, RowOutcome};
 use panjika_router::{Database, Page, Paging};
 use panjika_sheets::{Answers, Kind, Survey};
 use serde::de::DeserializeOwned;

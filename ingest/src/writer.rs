@@ -7,9 +7,9 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use futures_util::{StreamExt, stream};
 use panjika_access::Vault;
 use panjika_model::{
-    Pen, Problem, Reference, SchoolCode, State, Stated, StudentFields, Year, message,
+    Pen, Problem, Reference, RowOutcome, SchoolCode, State, Stated, StudentFields, Year, message,
 };
-use panjika_registry::{Chunk, Progress, RowKeys, RowOutcome};
+use panjika_registry::{Chunk, Progress, RowKeys};
 use panjika_router::Error;
 use panjika_sheets::{Kind, Record, Row};
 

@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use aws_lc_rs::signature::{RSA_PKCS1_2048_8192_SHA256, UnparsedPublicKey};
 use chrono::{DateTime, Datelike, Utc};
-use panjika_model::{Caller, Problem, Purpose, Student, Values, message};
-use panjika_registry::{Identifier, Registry};
+use panjika_model::{Caller, Identifier, Problem, Purpose, Student, Values, message};
+use panjika_registry::Registry;
 use panjika_services::{Record, Verifications};
 use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;

@@ -1,11 +1,30 @@
-//! The ids of teachers, scholarship runs and payments. Each names the shard to ask first.
+//! The ids of students, teachers, scholarship runs and payments. Ours name the shard to ask first.
 
 use std::fmt;
 use std::str::FromStr;
 
 use uuid::Uuid;
 
-use crate::{Invalid, Pen, State, as_text};
+use crate::{ApaarId, Invalid, Pen, State, UdisePen, as_text};
+
+/// What a student is looked up by.
+#[derive(Clone, Copy, Debug)]
+pub enum Identifier {
+    Pen(Pen),
+    UdisePen(UdisePen),
+    ApaarId(ApaarId),
+}
+
+impl std::str::FromStr for Identifier {
+    type Err = Invalid;
+
+    /// Either kind of PEN. An APAAR id may be on several records, so it names none.
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        text.parse()
+            .map(Self::UdisePen)
+            .or_else(|_| text.parse().map(Self::Pen))
+    }
+}
 
 /// `T-` and a serial that is issued as a PEN is, so it is as sure to be issued once.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]

@@ -4,6 +4,7 @@ mod caller;
 pub mod catalogue;
 mod class;
 mod code;
+pub mod evidence;
 mod field;
 mod finding;
 mod identity;
@@ -11,6 +12,7 @@ mod ids;
 mod money;
 mod month;
 pub mod name;
+mod outcome;
 mod pen;
 mod problem;
 mod scheme;
@@ -33,21 +35,25 @@ pub use code::{DistrictCode, SchoolCode};
 pub use field::{Field, Field as Attribute, Group, Owner, Privacy};
 pub use finding::{Finding, Findings};
 pub use identity::{Aadhaar, ApaarId, Mobile, UdisePen};
-pub use ids::{Reference, RunId, TeacherId};
+pub use ids::{Identifier, Reference, RunId, TeacherId};
 pub use money::Rupees;
 pub use month::Month;
+pub use outcome::{Outcome, RowOutcome};
 pub use pen::Pen;
 pub use problem::{Invalid, Message, Problem, Severity, Wording};
 pub use scheme::{Applicant, Frequency, Scheme};
-pub use school::{District, Gap, SchoolFields};
+pub use school::{
+    District, DistrictNames, Gap, School, SchoolEdit, SchoolFields, SchoolMap, revise_school,
+    writable_school,
+};
 pub use scope::{AreaLevel, Scope};
 pub use service::{Presence, Topic};
 pub use shape::{LONGEST_LIST, Shape, Stated, Values};
 pub use stamp::{Stamp, now};
 pub use state::State;
 pub use student::{
-    Category, Consent, Consents, Gender, Giver, Passage, Passed, Previous, Purpose, Status,
-    StoredAadhaar, day_of, today,
+    Category, Consent, Consents, Edit, Gender, Giver, Passage, Passed, Previous, Progression,
+    Purpose, Status, StoredAadhaar, day_of, today,
 };
 pub use value::FieldValue;
 pub use year::Year;

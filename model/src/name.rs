@@ -7,6 +7,7 @@
 mod align;
 mod distance;
 mod indic;
+mod keys;
 mod likeness;
 mod near;
 mod score;
@@ -19,6 +20,7 @@ mod word;
 
 use std::borrow::Cow;
 
+pub use keys::NameKeys;
 pub use likeness::Likeness;
 pub use word::Word;
 

@@ -4,6 +4,7 @@
 mod duplicates;
 mod placement;
 mod quality;
+mod restore;
 mod runs;
 mod steps;
 
@@ -18,6 +19,11 @@ handle! {
 }
 
 handle! {
-    /// Runs and their findings, as stored.
+/// What a shard needs after it goes back to a backup.
+Restores
+}
+
+handle! {
+/// Runs and their findings, as stored.
     Runs
 }

@@ -123,64 +123,87 @@ impl Years<'_> {
         reopen_because: Option<&str>,
     ) -> Result<Certification, Error> {
         let (area, state, above) = self.resolve(caller.scope, area).await?;
-        self.write(Begin::background(state), |transaction| Box::pin(async move {
-        // One at a time in a state, and after the writes under way in the area's schools.
-        transaction
-            .batch_execute("LOCK TABLE certification_log IN EXCLUSIVE MODE")
-            .await?;
-        if area.level() < AreaLevel::State {
-            let filter = AreaColumns::SCHOOLS.filter(area);
-            let lock = format!("SELECT FROM schools WHERE {filter} ORDER BY udise_code FOR NO KEY UPDATE");
-            transaction.execute(&lock, &[]).await?;
-        }
-
-        let present = read(transaction.client(), area, year).await?;
-        let (action, change) = match (reopen_because, above) {
-            _ if present.certified == reopen_because.is_none() => return rollback(present),
-            (Some(_), Some(above)) if is_certified(transaction.client(), above, year).await? => {
-                return Err(Error::conflict(
-                    "certified_above",
-                    message!(certified, "{year} is certified for {above}. Reopen it there first.", year, above),
-                ));
-            }
-            (Some(_), _) => (
-                "reopened",
-                "DELETE FROM certifications WHERE area = $1 AND year = $2",
-            ),
-            (None, _) if year > Year::current() => {
-                return Err(Error::invalid(
-                    "bad_year",
-                    "year",
-                    message!(year_cannot_certified_before_starts, "A year cannot be certified before it starts."),
-                ));
-            }
-            (None, _) if present.waiting_for.is_empty() => {
-                ("certified", "INSERT INTO certifications VALUES ($1, $2)")
-            }
-            (None, _) => {
-                let waiting = &present.waiting_for;
-                let message = message!(not_all_certified, "{count} must certify {year} first, among them {first}.", count = waiting.len(), year, first = waiting[..waiting.len().min(10)].join(", "));
-                return Err(Error::conflict("not_all_certified", message));
-            }
-        };
-        transaction
-            .execute(change, &[&area.to_string(), &year.start()])
-            .await?;
         let log = "INSERT INTO certification_log (area, year, action, reason, done_by) VALUES ($1, $2, $3, $4, $5)";
-        transaction
-            .execute(
-                log,
-                &[
-                    &area.to_string(),
-                    &year.start(),
-                    &action,
-                    &reopen_because,
-                    &caller.name,
-                ],
-            )
-            .await?;
-        let after = read(transaction.client(), area, year).await?;
-        let entry = Entry::new(caller, &format!("year.{action}"));
-commit(entry.about(format!("{area} {year}")), after)})).await
+        self.write(Begin::background(state), |transaction| {
+            Box::pin(async move {
+                // One at a time in a state, and after the writes under way in the area's schools.
+                transaction
+                    .batch_execute("LOCK TABLE certification_log IN EXCLUSIVE MODE")
+                    .await?;
+                if area.level() < AreaLevel::State {
+                    let filter = AreaColumns::SCHOOLS.filter(area);
+                    let lock = format!(
+                        "SELECT FROM schools WHERE {filter} ORDER BY udise_code FOR NO KEY UPDATE"
+                    );
+                    transaction.execute(&lock, &[]).await?;
+                }
+
+                let present = read(transaction.client(), area, year).await?;
+                let (action, change) = match (reopen_because, above) {
+                    _ if present.certified == reopen_because.is_none() => return rollback(present),
+                    (Some(_), Some(above))
+                        if is_certified(transaction.client(), above, year).await? =>
+                    {
+                        return Err(Error::conflict(
+                            "certified_above",
+                            message!(
+                                certified,
+                                "{year} is certified for {above}. Reopen it there first.",
+                                year,
+                                above
+                            ),
+                        ));
+                    }
+                    (Some(_), _) => (
+                        "reopened",
+                        "DELETE FROM certifications WHERE area = $1 AND year = $2",
+                    ),
+                    (None, _) if year > Year::current() => {
+                        return Err(Error::invalid(
+                            "bad_year",
+                            "year",
+                            message!(
+                                year_cannot_certified_before_starts,
+                                "A year cannot be certified before it starts."
+                            ),
+                        ));
+                    }
+                    (None, _) if present.waiting_for.is_empty() => {
+                        ("certified", "INSERT INTO certifications VALUES ($1, $2)")
+                    }
+                    (None, _) => {
+                        let waiting = &present.waiting_for;
+                        let message = message!(
+                            not_all_certified,
+                            "{count} must certify {year} first, among them {first}.",
+                            count = waiting.len(),
+                            year,
+                            first = waiting[..waiting.len().min(10)].join(", ")
+                        );
+                        return Err(Error::conflict("not_all_certified", message));
+                    }
+                };
+                transaction
+                    .execute(change, &[&area.to_string(), &year.start()])
+                    .await?;
+
+                transaction
+                    .execute(
+                        log,
+                        &[
+                            &area.to_string(),
+                            &year.start(),
+                            &action,
+                            &reopen_because,
+                            &caller.name,
+                        ],
+                    )
+                    .await?;
+                let after = read(transaction.client(), area, year).await?;
+                let entry = Entry::new(caller, &format!("year.{action}"));
+                commit(entry.about(format!("{area} {year}")), after)
+            })
+        })
+        .await
     }
 }

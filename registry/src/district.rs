@@ -1,12 +1,10 @@
 //! Districts: a name for each code, so that a school list may give its district by name.
 
-use std::collections::HashMap;
-
-use panjika_model::{District, DistrictCode, Scope, State};
+use panjika_model::{District, Outcome, RowOutcome, Scope, State};
 use panjika_router::{Columns, Shards};
 use panjika_stream::event::{self, Change, change::Record};
 
-use crate::{Areas, Begin, Chunk, Error, Outcome, RowOutcome, rollback};
+use crate::{Areas, Begin, Chunk, Error, rollback};
 
 pub(crate) async fn all(
     shard: &tokio_postgres::Client,
@@ -25,37 +23,6 @@ pub(crate) async fn all(
             })
         })
         .collect()
-}
-
-/// Finds a state's districts by name, ignoring case, spaces and punctuation.
-pub(crate) struct Names(HashMap<String, Vec<DistrictCode>>);
-
-fn fold(name: &str) -> String {
-    let name = name.to_lowercase().replace('&', "and");
-    name.chars()
-        .filter(|c| !c.is_ascii_punctuation() && !c.is_whitespace())
-        .collect()
-}
-
-impl Names {
-    pub(crate) fn new(districts: Vec<District>) -> Self {
-        let mut names = HashMap::<_, Vec<_>>::new();
-        for district in districts {
-            names
-                .entry(fold(&district.name))
-                .or_default()
-                .push(district.district_code);
-        }
-        Self(names)
-    }
-
-    /// `likely` settles a name that two codes share.
-    pub(crate) fn find(&self, name: &str, likely: DistrictCode) -> Option<DistrictCode> {
-        match self.0.get(&fold(name))?.as_slice() {
-            [only] => Some(*only),
-            several => several.contains(&likely).then_some(likely),
-        }
-    }
 }
 
 impl Areas<'_> {
@@ -81,44 +48,52 @@ impl Areas<'_> {
         chunk: Chunk<'_>,
         rows: &[&District],
     ) -> Result<Vec<RowOutcome>, Error> {
-        self.write(Begin::background(chunk.state), |transaction| Box::pin(async move {if let Some(outcomes) = chunk.stored_outcomes(&transaction).await? { return rollback(outcomes); }
         let write = "INSERT INTO districts AS known VALUES ($1, $2, 1)
                      ON CONFLICT (district_code) DO UPDATE SET name = $2, data_version = known.data_version + 1
                      WHERE known.name <> $2
                      RETURNING data_version";
-        let write = transaction.prepare_cached(write).await?;
-        let mut outcomes = Vec::new();
-let mut changes = Vec::new();
-        // Row by row: a state has at most a hundred districts.
-        for District {
-            district_code,
-            name,
-        } in rows
-        {
-            if !chunk.caller.scope.holds_district(*district_code) {
-                outcomes.push(RowOutcome::out_of_scope("district_code"));
-                continue;
-            }
-            let version = transaction
-                .query_opt(&write, &[&district_code.as_str(), name])
-                .await?
-                .map(|row| row.get("data_version"));
-            let district = event::District {
-                district_code: district_code.to_string(),
-                name: name.clone(),
-            };
-            changes.extend(version.map(|version| Change {
-                version,
-                record: Some(Record::District(district)),
-            }));
-            let outcome = match version {
-                None => Outcome::Unchanged,
-                Some(1) => Outcome::Created,
-                Some(_) => Outcome::Updated,
-            };
-            outcomes.push(RowOutcome::new(outcome));
-        }
-        panjika_stream::append(&transaction, changes.into_iter()).await?;
-        chunk.finish(&transaction, outcomes).await})).await
+        self.write(Begin::background(chunk.state), |transaction| {
+            Box::pin(async move {
+                if let Some(outcomes) = chunk.stored_outcomes(&transaction).await? {
+                    return rollback(outcomes);
+                }
+
+                let write = transaction.prepare_cached(write).await?;
+                let mut outcomes = Vec::new();
+                let mut changes = Vec::new();
+                // Row by row: a state has at most a hundred districts.
+                for District {
+                    district_code,
+                    name,
+                } in rows
+                {
+                    if !chunk.caller.scope.holds_district(*district_code) {
+                        outcomes.push(RowOutcome::out_of_scope("district_code"));
+                        continue;
+                    }
+                    let version = transaction
+                        .query_opt(&write, &[&district_code.as_str(), name])
+                        .await?
+                        .map(|row| row.get("data_version"));
+                    let district = event::District {
+                        district_code: district_code.to_string(),
+                        name: name.clone(),
+                    };
+                    changes.extend(version.map(|version| Change {
+                        version,
+                        record: Some(Record::District(district)),
+                    }));
+                    let outcome = match version {
+                        None => Outcome::Unchanged,
+                        Some(1) => Outcome::Created,
+                        Some(_) => Outcome::Updated,
+                    };
+                    outcomes.push(RowOutcome::new(outcome));
+                }
+                panjika_stream::append(&transaction, changes.into_iter()).await?;
+                chunk.finish(&transaction, outcomes).await
+            })
+        })
+        .await
     }
 }

@@ -1,11 +1,11 @@
 //! The review queue of records that may be one child. Nothing merges by itself.
 
 use panjika_access::Entry;
-use panjika_model::{Caller, Pen, Scope, State, Status, Student, message};
+use panjika_model::{Caller, Identifier, Pen, Scope, State, Status, Student, message};
 use panjika_router::{AreaColumns, Columns, Database, Page, Paging};
 use tokio_postgres::Row;
 
-use crate::{Begin, Duplicates, Error, Identifier, commit};
+use crate::{Begin, Duplicates, Error, commit};
 
 pub struct Duplicate {
     pub id: i64,

@@ -1,13 +1,14 @@
 //! How another crate adds a kind of record that belongs to a school.
 
 use async_trait::async_trait;
-use panjika_model::{Field, Gap, Pen, SchoolCode, Stamp, State, Stated, Topic, Values};
+use panjika_model::{
+    Field, Gap, Pen, RowOutcome, School, SchoolCode, SchoolMap, Stamp, State, Stated, Topic, Values,
+};
 use panjika_router::{Client, Transaction};
+use panjika_stream::figures::Counts;
 use tokio_postgres::types::Json;
 
-use crate::figures::Counts;
-use crate::school::SchoolMap;
-use crate::{Error, Registry, RowOutcome, School};
+use crate::{Error, Registry};
 
 /// Rows of one state, in a transaction that has locked their schools.
 pub struct Rows<'a> {

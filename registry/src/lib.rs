@@ -10,12 +10,12 @@ mod chunk;
 mod district;
 mod duplicates;
 mod error;
-pub mod figures;
+
 mod kind;
 mod matching;
 mod privacy;
 mod progression;
-mod restore;
+
 mod rotation;
 mod rows;
 pub mod school;
@@ -32,16 +32,16 @@ use panjika_stream::ChangeLog;
 
 pub use area::Area;
 pub use certification::{Certification, CertificationEntry};
-pub use chunk::{Chunk, Outcome, RowOutcome};
+pub use chunk::Chunk;
 pub use duplicates::{Decision, Duplicate};
 pub use error::Error;
 pub use kind::{Child, RecordKind, Rows};
 pub use matching::{Progress, RowKeys};
 pub use privacy::{ClosedYear, Erasure, WholeRecord};
-pub use progression::Progression;
+
 pub use rotation::PROTECTED;
-pub use school::{School, SchoolEdit, SchoolFilter};
-pub use student::{Edit, Idempotency, Identifier, Sort, StudentFilter, remove};
+pub use school::SchoolFilter;
+pub use student::{Idempotency, Sort, StudentFilter, remove};
 pub use transaction::{Begin, Ending, Writing, commit, failpoint, rollback};
 pub use transfer::{Transfer, TransferId, TransferRequest, point};
 
@@ -121,6 +121,5 @@ handles! {
     privacy: Privacy,
     /// Rows of any [`RecordKind`].
     records: Records,
-    /// What a shard needs after it goes back to a backup.
-    restores: Restores,
+
 }

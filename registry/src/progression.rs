@@ -5,24 +5,14 @@ use std::collections::HashMap;
 
 use panjika_access::Entry;
 use panjika_model::{
-    Caller, Class, Passage, Passed, Pen, Problem, SchoolCode, Stamp, Status, Student, Year, message,
+    Caller, Class, Passage, Passed, Pen, Progression, School, SchoolCode, Stamp, Status, Student,
+    Year, message,
 };
 use panjika_router::{Columns, Transaction};
 use panjika_stream::event::{self, Change, StudentChange, change::Record};
 use tokio_postgres::Row;
 
-use crate::student::columns;
-use crate::{Begin, Error, School, Years, commit, rollback, school};
-
-pub struct Progression {
-    pub year: Year,
-    /// Only this class, if given.
-    pub class: Option<Class>,
-    /// For the children who are not in `outcomes`. With none, they stay as they are.
-    pub default: Option<Passage>,
-    pub outcomes: HashMap<Pen, Passage>,
-    pub dry_run: bool,
-}
+use crate::{Begin, Error, Years, commit, rollback, school};
 
 /// A row of `past_enrolments` as an event tells it.
 fn closed_year(row: &Row) -> event::Student {
@@ -141,44 +131,6 @@ async fn closed(
         .collect()
 }
 
-/// An error for each named child that this progression cannot reach. The same outcome again is none.
-fn unreachable(
-    progression: &Progression,
-    due: &[Student],
-    closed: &HashMap<Pen, (Passage, i32)>,
-) -> Vec<Problem> {
-    let mut named: Vec<_> = progression
-        .outcomes
-        .iter()
-        .filter(|(pen, _)| due.iter().all(|student| student.pen != **pen))
-        .collect();
-    named.sort();
-    let problem = |(pen, wanted): (&Pen, &Passage)| match closed.get(pen) {
-        Some((done, _))
-            if done == wanted || (*done, *wanted) == (Passage::PassedOut, Passage::Promoted) =>
-        {
-            None
-        }
-        Some((done, _)) => Some(message!(
-            already_marked,
-            "{pen} is already marked {done}. Undo the progression first.",
-            pen,
-            done
-        )),
-        None => Some(message!(
-            not_in_progression,
-            "{pen} is not enrolled in this school and class in {year}. Check the PEN and the year.",
-            pen,
-            year = progression.year
-        )),
-    };
-    named
-        .into_iter()
-        .filter_map(problem)
-        .map(|message| Problem::error("not_due", message).on("outcomes"))
-        .collect()
-}
-
 impl Years<'_> {
     /// All or nothing. A child whose year is closed already is passed over, so repeating it is safe.
     pub async fn progress(
@@ -203,36 +155,10 @@ impl Years<'_> {
             Box::pin(async move {
                 let school = school::lock_one(&transaction, code).await?;
                 let mut due = self.students().at_school(&transaction, code).await?;
-                due.retain(|student| {
-                    student.status == Status::Active
-                        && student.academic_year == year
-                        && progression
-                            .class
-                            .is_none_or(|class| class == student.current_class)
-                });
-                let problems =
-                    unreachable(progression, &due, &closed(&transaction, code, year).await?);
-                if !problems.is_empty() {
-                    return Err(Error::Invalid(problems));
-                }
-                let outcome = |student: &Student| {
-                    progression
-                        .outcomes
-                        .get(&student.pen)
-                        .copied()
-                        .or(progression.default)
-                };
-                due.retain(|student| outcome(student).is_some());
-                let passed: Vec<Passed> = due
-                    .iter()
-                    .filter_map(|student| {
-                        Some(Passed::new(
-                            student,
-                            student.current_class,
-                            outcome(student)?,
-                        ))
-                    })
-                    .collect();
+                let closed = closed(&transaction, code, year).await?;
+                let passed = progression
+                    .plan(&mut due, &closed)
+                    .map_err(Error::Invalid)?;
                 if passed.iter().any(|child| child.next_class.is_some()) {
                     school.uncertified(year.next()).map_err(Error::Conflict)?;
                 }
@@ -272,53 +198,69 @@ impl Years<'_> {
         dry_run: bool,
     ) -> Result<Vec<Passed>, Error> {
         let code = self.schools().get(caller.scope, code).await?.udise_code;
-        self.write(Begin::background(code.state()), |transaction| Box::pin(async move {
-        let school = school::lock_one(&transaction, code).await?;
-        school.admits(year).map_err(Error::Conflict)?;
-        let closed = closed(&transaction, code, year).await?;
-        let mut students = Vec::new();
-let mut passed = Vec::new();
-let mut versions = Vec::new();
-        for student in self.students().at_school(&transaction, code).await? {
-            let previous = student.previous.filter(|previous| {
-                previous.year == year && class.is_none_or(|class| class == previous.class)
-            });
-            let Some((previous, (outcome, version))) = previous.zip(closed.get(&student.pen))
-            else {
-                continue;
-            };
-            let plan = Passed::new(&student, previous.class, *outcome);
-            if student.status == plan.status() && (pens.is_empty() || pens.contains(&student.pen)) {
-                if student.status == Status::Active {
-                    school
-                        .uncertified(student.academic_year)
-                        .map_err(Error::Conflict)?;
-                }
-                students.push(student);
-                passed.push(plan);
-                versions.push(*version);
-            }
-        }
-        if dry_run {
-            return rollback(passed);
-        }
-
-        let pens: Vec<&str> = passed.iter().map(|child| child.pen.as_str()).collect();
-        let before = &format!("SELECT {} FROM student_versions JOIN unnest($1::text[], $2::integer[]) AS wanted (pen, data_version) USING (pen, data_version)", columns());
-        let before = self.students().decode_all(&transaction.query(before, &[&pens, &versions]).await?)?;
-        let before: HashMap<Pen, &Student> = before.iter().map(|student| (student.pen, student)).collect();
         let reopen =
             "DELETE FROM past_enrolments WHERE pen = ANY($1) AND academic_year = $2 RETURNING *";
-        announce(
-            &transaction,
-            &transaction.query(reopen, &[&pens, &year.start()]).await?,
-            |closed| [Some(closed), None],
-        )
-        .await?;
-        let go_back = |student: &mut Student| student.undo_progress(before.get(&student.pen).copied());
-        self.students().save_changed(&transaction, Stamp::now(caller), &students, go_back)
-            .await?;
-        let entry = Entry::new(caller, "year.undo").about(format!("{code} {year}"));
-commit(entry.of(students.iter().map(|student| student.pen)), passed)})).await
+        self.write(Begin::background(code.state()), |transaction| {
+            Box::pin(async move {
+                let school = school::lock_one(&transaction, code).await?;
+                school.admits(year).map_err(Error::Conflict)?;
+                let closed = closed(&transaction, code, year).await?;
+                let mut students = Vec::new();
+                let mut passed = Vec::new();
+                let mut versions = Vec::new();
+                for student in self.students().at_school(&transaction, code).await? {
+                    let previous = student.previous.filter(|previous| {
+                        previous.year == year && class.is_none_or(|class| class == previous.class)
+                    });
+                    let Some((previous, (outcome, version))) =
+                        previous.zip(closed.get(&student.pen))
+                    else {
+                        continue;
+                    };
+                    let plan = Passed::new(&student, previous.class, *outcome);
+                    if student.status == plan.status()
+                        && (pens.is_empty() || pens.contains(&student.pen))
+                    {
+                        if student.status == Status::Active {
+                            school
+                                .uncertified(student.academic_year)
+                                .map_err(Error::Conflict)?;
+                        }
+                        students.push(student);
+                        passed.push(plan);
+                        versions.push(*version);
+                    }
+                }
+                if dry_run {
+                    return rollback(passed);
+                }
+
+                let pens: Vec<&str> = passed.iter().map(|child| child.pen.as_str()).collect();
+                let before = self
+                    .students()
+                    .past_versions(&transaction, &pens, &versions)
+                    .await?;
+                let before: HashMap<Pen, &Student> = before
+                    .iter()
+                    .map(|student| (student.pen, student))
+                    .collect();
+
+                announce(
+                    &transaction,
+                    &transaction.query(reopen, &[&pens, &year.start()]).await?,
+                    |closed| [Some(closed), None],
+                )
+                .await?;
+                let go_back = |student: &mut Student| {
+                    student.undo_progress(before.get(&student.pen).copied())
+                };
+                self.students()
+                    .save_changed(&transaction, Stamp::now(caller), &students, go_back)
+                    .await?;
+                let entry = Entry::new(caller, "year.undo").about(format!("{code} {year}"));
+                commit(entry.of(students.iter().map(|student| student.pen)), passed)
+            })
+        })
+        .await
     }
 }

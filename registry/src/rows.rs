@@ -1,9 +1,9 @@
 //! Writing rows of any [`RecordKind`]: from an upload or from a request, by the same rules.
 
 use panjika_access::Entry;
-use panjika_model::{Caller, Stamp, State, Stated, Topic, Values};
+use panjika_model::{Caller, Outcome, RowOutcome, Stamp, State, Stated, Topic, Values};
 
-use crate::{Begin, Chunk, Error, Outcome, Records, RowOutcome, Rows, commit, rollback, school};
+use crate::{Begin, Chunk, Error, Records, Rows, commit, rollback, school};
 
 impl Records<'_> {
     /// One state's rows of a chunk of an upload.

@@ -6,8 +6,10 @@ use std::time::{Duration, Instant};
 
 use chrono::NaiveDate;
 use panjika_model::name::Name;
-use panjika_model::{DistrictCode, Pen, SchoolCode, Scope, State, Student, message, text};
-use panjika_registry::{Error, Identifier, Registry};
+use panjika_model::{
+    DistrictCode, Identifier, Pen, SchoolCode, Scope, State, Student, message, text,
+};
+use panjika_registry::{Error, Registry};
 use panjika_router::{Database, Page, Paging, Shards};
 
 use crate::terms::{CANDIDATES, Terms};

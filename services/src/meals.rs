@@ -5,11 +5,12 @@ use std::collections::HashMap;
 use async_trait::async_trait;
 use chrono::NaiveDate;
 use panjika_model::{
-    Caller, Field, Problem, Scope, Stamp, Stated, Topic, Values, catalogue, message,
+    Caller, Field, Outcome, Problem, RowOutcome, School, Scope, Stamp, Stated, Topic, Values,
+    catalogue, message, writable_school,
 };
-use panjika_registry::figures::Counts;
-use panjika_registry::{Child, Error, Outcome, RecordKind, RowOutcome, Rows, School, school};
+use panjika_registry::{Child, Error, RecordKind, Rows};
 use panjika_router::{Client, Page, Paging, Transaction};
+use panjika_stream::figures::Counts;
 use serde_json::json;
 
 use crate::Meals;
@@ -76,7 +77,7 @@ async fn apply(batch: Rows<'_>) -> Result<Vec<RowOutcome>, Error> {
     let mut ledger = Ledger::read(&MEALS, batch.stamp, batch.transaction, &keys).await?;
     let present = present(batch.transaction.client(), &keys).await?;
     let mut write = |row: &Values, key: &String| -> Result<RowOutcome, Problem> {
-        let school = school::writable(
+        let school = writable_school(
             batch.schools,
             batch.stamp.caller.scope,
             row.parsed("school_udise_code"),

@@ -3,13 +3,12 @@
 use async_trait::async_trait;
 use panjika_access::Entry;
 use panjika_model::{
-    Caller, Field, Pen, Scope, Stamp, State, Stated, Status, Student, Topic, Values,
+    Caller, Field, Identifier, Pen, RowOutcome, School, Scope, Stamp, State, Stated, Status,
+    Student, Topic, Values,
 };
-use panjika_registry::figures::ones;
-use panjika_registry::{
-    Begin, Child, Error, Identifier, RecordKind, RowOutcome, Rows, School, commit, school,
-};
+use panjika_registry::{Begin, Child, Error, RecordKind, Rows, commit, school};
 use panjika_router::{Client, Transaction};
+use panjika_stream::figures::ones;
 
 use crate::Verifications;
 use crate::record::{Ledger, Record, Table, select};

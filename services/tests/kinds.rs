@@ -3,8 +3,8 @@
 #[path = "../../registry/tests/registry/setup.rs"]
 mod setup;
 
-use panjika_model::{Caller, Presence, Scope, Student, Topic, Values, today};
-use panjika_registry::{Identifier, Registry};
+use panjika_model::{Caller, Identifier, Presence, Scope, Student, Topic, Values, today};
+use panjika_registry::Registry;
 use panjika_services::{Attendance, KINDS, Mark, Meals, Scholarships, Teachers, Verifications};
 use panjika_testdb::TestDatabases;
 use serde_json::json;

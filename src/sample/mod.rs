@@ -9,8 +9,7 @@ use anyhow::{Result, ensure};
 use futures_util::{StreamExt, TryStreamExt, stream};
 use panjika_infra::sample;
 use panjika_ingest::{Request, Status, UploadedFile};
-use panjika_model::{Caller, Passage, SchoolCode, Scope, Year};
-use panjika_registry::Progression;
+use panjika_model::{Caller, Passage, Progression, SchoolCode, Scope, Year};
 use panjika_sheets::Kind;
 
 use crate::system::System;

@@ -4,6 +4,7 @@
 //! exactly in the order of their positions: a replay is ignored, and a gap is filled, never skipped.
 
 mod consumer;
+pub mod figures;
 mod group;
 mod kafka;
 mod lag;

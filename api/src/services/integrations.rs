@@ -3,8 +3,7 @@
 use axum::Json;
 use axum::http::StatusCode;
 use panjika_integrations::{BirthCertificate, Error};
-use panjika_model::{Stated, Values};
-use panjika_registry::Identifier;
+use panjika_model::{Identifier, Stated, Values};
 use panjika_services::{Record, Verifications};
 use serde::Serialize;
 use utoipa::ToSchema;

@@ -80,7 +80,7 @@ async fn nearby_schools(
             paging.limit,
         )
         .await?;
-    let nearby = |(school, distance): (panjika_registry::School, f64)| NearbySchool {
+    let nearby = |(school, distance): (panjika_model::School, f64)| NearbySchool {
         school: school.into(),
         distance_km: (distance * 1000.0).round() / 1000.0,
     };
@@ -92,7 +92,7 @@ async fn nearby_schools(
 }
 
 /// GeoJSON puts the longitude first.
-fn feature(school: panjika_registry::School) -> String {
+fn feature(school: panjika_model::School) -> String {
     let geometry = school.position().map(
         |[latitude, longitude]| json!({"type": "Point", "coordinates": [longitude, latitude]}),
     );

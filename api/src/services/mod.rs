@@ -13,8 +13,7 @@ mod scholarships;
 mod teachers;
 
 use axum::http::StatusCode;
-use panjika_model::{Field, Month, Scope, Shape};
-use panjika_registry::Outcome;
+use panjika_model::{Field, Month, Outcome, Scope, Shape};
 use serde::Deserialize;
 use serde_json::{Value, json};
 use utoipa::IntoParams;

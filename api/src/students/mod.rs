@@ -8,8 +8,8 @@ mod schema;
 use axum::Json;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::Response;
-use panjika_model::message;
-use panjika_registry::{Idempotency, Identifier};
+use panjika_model::{Identifier, message};
+use panjika_registry::Idempotency;
 use utoipa::IntoParams;
 use utoipa_axum::routes;
 

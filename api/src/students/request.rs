@@ -1,7 +1,6 @@
 //! A student in a request's body.
 
-use panjika_model::{Field, FieldValue, Privacy, Shape, StudentFields, catalogue};
-use panjika_registry::Edit;
+use panjika_model::{Edit, Field, FieldValue, Privacy, Shape, StudentFields, catalogue};
 
 use crate::body::Body;
 use crate::error::{ApiError, Reply};

@@ -1,5 +1,6 @@
 //! A student: the record, its code lists and its rules.
 
+mod edit;
 mod progression;
 mod record;
 mod review;
@@ -10,7 +11,8 @@ use chrono::{DateTime, NaiveDate, TimeDelta, Utc};
 
 use crate::{Invalid, coded};
 
-pub use progression::Passed;
+pub use edit::Edit;
+pub use progression::{Passed, Progression};
 pub use record::{Consent, Consents, Previous, StoredAadhaar};
 pub use status::Status;
 pub(crate) use structs::student_fields;

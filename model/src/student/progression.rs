@@ -1,6 +1,88 @@
 //! What the end of a year does to a child's record.
 
-use crate::{Class, Owner, Passage, Pen, Previous, Status, Student};
+use std::collections::HashMap;
+
+use crate::{Class, Owner, Passage, Pen, Previous, Problem, Status, Student, Year, message};
+
+pub struct Progression {
+    pub year: Year,
+    /// Only this class, if given.
+    pub class: Option<Class>,
+    /// For the children who are not in `outcomes`. With none, they stay as they are.
+    pub default: Option<Passage>,
+    pub outcomes: HashMap<Pen, Passage>,
+    pub dry_run: bool,
+}
+
+impl Progression {
+    /// Keeps those of a school's records whose year this closes, and says what becomes of each.
+    /// `closed` has the outcome of each child whose year is closed already.
+    pub fn plan(
+        &self,
+        students: &mut Vec<Student>,
+        closed: &HashMap<Pen, (Passage, i32)>,
+    ) -> Result<Vec<Passed>, Vec<Problem>> {
+        students.retain(|student| {
+            student.status == Status::Active
+                && student.academic_year == self.year
+                && self
+                    .class
+                    .is_none_or(|class| class == student.current_class)
+        });
+        let problems = not_due(self, students, closed);
+        if !problems.is_empty() {
+            return Err(problems);
+        }
+        let outcome = |student: &Student| self.outcomes.get(&student.pen).copied().or(self.default);
+        students.retain(|student| outcome(student).is_some());
+        let plan = |student: &Student| {
+            Some(Passed::new(
+                student,
+                student.current_class,
+                outcome(student)?,
+            ))
+        };
+        Ok(students.iter().filter_map(plan).collect())
+    }
+}
+
+/// An error for each named child that this progression cannot reach. The same outcome again is none.
+fn not_due(
+    progression: &Progression,
+    due: &[Student],
+    closed: &HashMap<Pen, (Passage, i32)>,
+) -> Vec<Problem> {
+    let mut named: Vec<_> = progression
+        .outcomes
+        .iter()
+        .filter(|(pen, _)| due.iter().all(|student| student.pen != **pen))
+        .collect();
+    named.sort();
+    let problem = |(pen, wanted): (&Pen, &Passage)| match closed.get(pen) {
+        Some((done, _))
+            if done == wanted || (*done, *wanted) == (Passage::PassedOut, Passage::Promoted) =>
+        {
+            None
+        }
+        Some((done, _)) => Some(message!(
+            already_marked,
+            "{pen} is already marked {done}. Undo the progression first.",
+            pen,
+            done
+        )),
+        None => Some(message!(
+            not_in_progression,
+            "{pen} is not enrolled in this school and class in {year}. Check the PEN and the year.",
+            pen,
+            year = progression.year
+        )),
+    };
+    named
+        .into_iter()
+        .filter_map(problem)
+        .map(|message| Problem::error("not_due", message).on("outcomes"))
+        .collect()
+}
 
 /// What a progression does, or its undoing takes back, for one child.
 pub struct Passed {

@@ -96,6 +96,52 @@ impl Student {
             .is_some_and(|consent| !consent.given)
     }
 
+    /// Whether two versions add the same to the figures. Change events carry these same facts.
+    pub fn counts_as(&self, other: &Self) -> bool {
+        let counted = |student: &Self| {
+            let flags = [
+                student.cwsn,
+                student.midday_meal,
+                student.free_textbooks,
+                student.uniform_received,
+            ];
+            (student.status == crate::Status::Active).then_some((
+                (student.school_udise_code, student.district_code),
+                (student.academic_year, student.current_class),
+                (student.gender, student.category),
+                flags.map(|flag| flag == Some(true)),
+                (student.aadhaar.is_some(), student.is_repeater()),
+                student.scholarship_amount.unwrap_or_default(),
+            ))
+        };
+        counted(self) == counted(other)
+    }
+
+    /// The next version of an erased record. It is made afresh, so no field is kept by oversight.
+    pub fn erased(&self, stamp: Stamp<'_>) -> Self {
+        let placeholders = StudentFields {
+            pen: Some(self.pen),
+            full_name: Some(String::new()),
+            date_of_birth: chrono::NaiveDate::from_ymd_opt(1900, 1, 1),
+            gender: Some(crate::Gender::Other),
+            school_udise_code: Some(self.school_udise_code),
+            current_class: Some(self.current_class),
+            ..StudentFields::default()
+        };
+        let blank = Self::new(
+            placeholders,
+            self.district_code,
+            self.academic_year,
+            &stamp.caller.name,
+            stamp.at,
+        );
+        Self {
+            status: crate::Status::Erased,
+            data_version: self.data_version + 1,
+            ..blank.expect("every required field has a placeholder")
+        }
+    }
+
     /// In the same class as the year before.
     pub fn is_repeater(&self) -> bool {
         self.previous.is_some_and(|previous| {

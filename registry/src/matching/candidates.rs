@@ -3,17 +3,16 @@
 use chrono::NaiveDate;
 use foldhash::HashMap;
 use panjika_access::AadhaarDigest;
+use panjika_model::name::NameKeys;
 use panjika_model::{
-    Pen, Problem, SchoolCode, Severity, Stamp, Status, Student, UdisePen, Year, message,
+    Outcome, Pen, Problem, RowOutcome, School, SchoolCode, SchoolMap, Severity, Stamp, Status,
+    Student, UdisePen, Year, message,
 };
 
-use super::evidence::Evidence;
 use super::hash_index::HashIndex;
 use super::identify::{Identity, identify, unknown_pen};
 use super::{Admission, KeyedRow, Progress};
-use crate::school::SchoolMap;
-use crate::student::{NameKeys, Revision};
-use crate::{Outcome, RowOutcome, School};
+use crate::student::Revision;
 
 /// An admission number that more children have is no evidence.
 const MAX_WITH_ONE_NUMBER: usize = 20;
@@ -133,7 +132,7 @@ impl Candidates {
             let entry = &entries[index];
             !self
                 .namesakes(entry)
-                .any(|position| Evidence::new(entry, &self.records[position].student).is_exact())
+                .any(|position| entry.evidence(&self.records[position].student).is_exact())
         });
         let mut outcomes = vec![RowOutcome::rejected(Vec::new()); entries.len()];
         for index in order {

@@ -3,11 +3,11 @@
 //! A record that another row of the file has claimed needs stronger evidence: two rows that differ
 //! are far more often two children than a row and its correction.
 
-use panjika_model::name::Likeness::{Close, Different, Same};
+use panjika_model::evidence::Evidence;
+use panjika_model::evidence::Sign::{Agrees, Conflicts};
+use panjika_model::name::Likeness::{Close, Different};
 use panjika_model::{Problem, SchoolCode, Status, message};
 
-use super::evidence::Evidence;
-use super::evidence::Sign::{Agrees, Conflicts, Silent};
 use super::{Candidates, KeyedRow};
 
 pub(super) enum Identity {
@@ -97,7 +97,7 @@ fn is_another_child(
     by_our_pen: bool,
 ) -> bool {
     let record = &candidates.records[position];
-    let evidence = Evidence::new(entry, &record.student);
+    let evidence = entry.evidence(&record.student);
     if evidence.is_exact() {
         return false;
     }
@@ -121,7 +121,7 @@ fn is_another_child(
             .filter(|other| *other != position);
         others.any(|other| {
             // Ids are not compared with the namesake's, since the row's id is what is in doubt.
-            let namesake = Evidence::new(entry, &candidates.records[other].student);
+            let namesake = entry.evidence(&candidates.records[other].student);
             namesake.is_exact() || (namesake.details_fit() && !evidence.details_fit())
         })
     };
@@ -139,9 +139,9 @@ fn within_school(candidates: &Candidates, entry: &KeyedRow<'_>) -> Result<Identi
     let mut near_match = None;
     for position in positions {
         let record = &candidates.records[position];
-        let evidence = Evidence::new(entry, &record.student);
+        let evidence = entry.evidence(&record.student);
         let claimed = record.claim.is_some();
-        if is_same_child(&evidence, claimed) {
+        if evidence.is_same_child(claimed) {
             fits.push((
                 (
                     record.student.status == Status::Active,
@@ -165,29 +165,6 @@ fn within_school(candidates: &Candidates, entry: &KeyedRow<'_>) -> Result<Identi
             Err(Problem::error("ambiguous", message).on("full_name"))
         }
         [.., (_, position)] => Ok(Identity::Known(*position)),
-    }
-}
-
-fn is_same_child(evidence: &Evidence, claimed: bool) -> bool {
-    let conflicts = evidence.personal_conflicts() + usize::from(evidence.id_conflicts());
-    let corroborated = evidence.birth == Agrees || evidence.parent_agrees();
-    match (evidence.admission, evidence.name) {
-        (Agrees, Some(Same)) => conflicts <= usize::from(!claimed),
-        (Agrees, Some(Close)) => conflicts == 0 && corroborated && !claimed,
-        (Agrees, None) => conflicts == 0,
-        (Silent | Conflicts, Some(Same)) => {
-            let contradicted = evidence.birth == Conflicts
-                || evidence.parent_conflicts()
-                || evidence.id_conflicts();
-            let corrected = evidence.admission == Conflicts || evidence.gender == Conflicts;
-            match (claimed, evidence.parent_agrees()) {
-                _ if contradicted || !corroborated => false,
-                (false, true) => true,
-                (true, false) => !corrected && !evidence.seat_conflicts(),
-                _ => !corrected,
-            }
-        }
-        _ => false,
     }
 }
 

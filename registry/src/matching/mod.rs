@@ -3,7 +3,7 @@
 //! When in doubt a row is refused or becomes a new record, and never overwrites another child's.
 
 mod candidates;
-mod evidence;
+
 mod hash_index;
 mod identify;
 #[cfg(test)]
@@ -14,10 +14,9 @@ use std::sync::Mutex;
 
 use foldhash::HashMap;
 use panjika_access::Vault;
-use panjika_model::{Pen, SchoolCode, StoredAadhaar, StudentFields};
-
-use crate::RowOutcome;
-use crate::student::NameKeys;
+use panjika_model::evidence::Evidence;
+use panjika_model::name::NameKeys;
+use panjika_model::{Pen, RowOutcome, SchoolCode, StoredAadhaar, Student, StudentFields};
 
 pub(crate) use candidates::Candidates;
 
@@ -52,6 +51,10 @@ pub(crate) struct KeyedRow<'a> {
 }
 
 impl<'a> KeyedRow<'a> {
+    fn evidence(&self, student: &Student) -> Evidence {
+        Evidence::new(self.fields, self.aadhaar, student)
+    }
+
     pub(crate) fn new(
         row: u32,
         fields: &'a StudentFields,

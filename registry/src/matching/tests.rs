@@ -1,12 +1,12 @@
 use std::sync::LazyLock;
 
 use panjika_access::{KeyFile, Vault};
-use panjika_model::{Caller, Class, Pen, Scope, Stamp, Student, StudentFields, Year, now};
+use panjika_model::{
+    Caller, Class, Outcome, Pen, RowOutcome, School, SchoolMap, Scope, Stamp, Student,
+    StudentFields, Year, now,
+};
 
 use super::{Candidates, KeyedRow, Progress, RowKeys};
-use crate::school::SchoolMap;
-
-use crate::{Outcome, School};
 
 static VAULT: LazyLock<Vault> =
     LazyLock::new(|| Vault::new(&KeyFile::generate(true).unwrap()).unwrap());
@@ -66,7 +66,7 @@ fn upload(stored: &mut Vec<Student>, rows: &[&str]) -> Vec<String> {
         .into_iter()
         .map(|record| record.student)
         .collect();
-    let describe = |result: &crate::RowOutcome| {
+    let describe = |result: &RowOutcome| {
         let child = stored
             .iter()
             .position(|student| Some(student.pen) == result.pen)

@@ -3,11 +3,11 @@
 //!
 //! An approval is durable before anything is erased, and any process can finish it.
 
-use chrono::{DateTime, NaiveDate, Utc};
+use chrono::{DateTime, Utc};
 use panjika_access::Entry;
 use panjika_model::{
-    AreaLevel, Caller, Gender, Passage, Pen, Problem, SchoolCode, Scope, Stamp, State, Status,
-    Student, StudentFields, message,
+    AreaLevel, Caller, Identifier, Passage, Pen, Problem, SchoolCode, Scope, Stamp, State, Status,
+    Student, message,
 };
 use panjika_router::{AreaColumns, Columns, Database, Page, Paging};
 use tokio_postgres::Row;
@@ -16,7 +16,7 @@ use tokio_postgres::types::Json;
 use super::{child_on, states_of};
 use crate::progression::close_years;
 use crate::student::Revision;
-use crate::{Begin, Error, Identifier, Privacy, School, commit, remove, rollback, school};
+use crate::{Begin, Error, Privacy, commit, remove, rollback, school};
 
 macro_rules! columns {
     () => {
@@ -61,29 +61,6 @@ impl Erasure {
             updated_at: row.try_get("updated_at")?,
         })
     }
-}
-
-/// The next version of a record, made afresh so that no detail is carried over by oversight.
-fn blank(student: &Student, school: &School, stamp: Stamp<'_>) -> Option<Student> {
-    let fields = StudentFields {
-        full_name: Some(String::new()),
-        date_of_birth: NaiveDate::from_ymd_opt(1900, 1, 1),
-        gender: Some(Gender::Other),
-        current_class: Some(student.current_class),
-        ..StudentFields::default()
-    };
-    let blank = crate::student::new_student(
-        student.pen,
-        &fields,
-        None,
-        (school, student.academic_year),
-        stamp,
-    )?;
-    Some(Student {
-        status: Status::Erased,
-        data_version: student.data_version + 1,
-        ..blank
-    })
 }
 
 fn moving() -> Error {
@@ -270,7 +247,7 @@ impl Privacy<'_> {
     }
 
     /// Erases again the children erased since a backup, which a restore may have brought back.
-    pub(crate) async fn repeat_erasures(self, since: DateTime<Utc>) -> Result<(), Error> {
+    pub async fn repeat_erasures(self, since: DateTime<Utc>) -> Result<(), Error> {
         let done = concat!(
             "SELECT ",
             columns!(),
@@ -335,40 +312,46 @@ impl Privacy<'_> {
         for state in states_of(versions) {
             self.erase_copies(state, pen, versions).await?;
         }
-        self.write(Begin::interactive(code.state()), |transaction| Box::pin(async move {
-        let school = school::lock_one(&transaction, code).await?;
-        let student = self.students().reread(&transaction, found).await?;
-        Error::unless_current(
-            versions.last().map(|last| last.data_version),
-            student.data_version,
-        )?;
-        match student.status {
-            Status::Erased => return rollback(()),
-            Status::Moving => return Err(moving()),
-            Status::Active => {
-                close_years(
-                    &transaction,
-                    code,
-                    &[pen.as_str()],
-                    &[Passage::Left.as_str()],
-                )
-                .await?
-            }
-            _ => {}
-        }
-        let blank = blank(&student, &school, Stamp::now(by)).ok_or(Error::NotFound("student"))?;
-        // The event takes the child out of the counts, and repeats no name.
-        let before = Student {
-            full_name: String::new(),
-            date_of_birth: blank.date_of_birth,
-            ..student
-        };
-        remove(&transaction, pen).await?;
-        self.students().save(&transaction, &[Revision::new(Some(&before), &blank)])
-            .await?;
         let close = "UPDATE transfers SET status = 'cancelled' WHERE pen = $1 AND status IN ('requested', 'released')";
-        transaction.execute(close, &[&pen.as_str()]).await?;
-        commit(Entry::new(by, "student.erase").of([pen]), ())})).await
+        self.write(Begin::interactive(code.state()), |transaction| {
+            Box::pin(async move {
+                school::lock_one(&transaction, code).await?;
+                let student = self.students().reread(&transaction, found).await?;
+                Error::unless_current(
+                    versions.last().map(|last| last.data_version),
+                    student.data_version,
+                )?;
+                match student.status {
+                    Status::Erased => return rollback(()),
+                    Status::Moving => return Err(moving()),
+                    Status::Active => {
+                        close_years(
+                            &transaction,
+                            code,
+                            &[pen.as_str()],
+                            &[Passage::Left.as_str()],
+                        )
+                        .await?
+                    }
+                    _ => {}
+                }
+                let blank = student.erased(Stamp::now(by));
+                // The event takes the child out of the counts, and repeats no name.
+                let before = Student {
+                    full_name: String::new(),
+                    date_of_birth: blank.date_of_birth,
+                    ..student
+                };
+                remove(&transaction, pen).await?;
+                self.students()
+                    .save(&transaction, &[Revision::new(Some(&before), &blank)])
+                    .await?;
+
+                transaction.execute(close, &[&pen.as_str()]).await?;
+                commit(Entry::new(by, "student.erase").of([pen]), ())
+            })
+        })
+        .await
     }
 
     /// Erases what one state keeps of the child outside their record.

@@ -7,12 +7,13 @@ use std::collections::BTreeSet;
 
 use panjika_access::Entry;
 use panjika_model::{
-    Caller, Consent, Giver, Pen, Purpose, Scope, State, Status, Student, Topic, Values, Year, now,
+    Caller, Consent, Giver, Identifier, Pen, Purpose, Scope, State, Status, Student, Topic, Values,
+    Year, now,
 };
 use panjika_router::{Columns, Paging, Shards};
 use uuid::Uuid;
 
-use crate::{Child, Error, Identifier, Privacy, Transfer};
+use crate::{Child, Error, Privacy, Transfer};
 
 pub use erasure::Erasure;
 

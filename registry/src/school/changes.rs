@@ -2,14 +2,15 @@
 
 use panjika_access::Entry;
 use panjika_model::{
-    Caller, DistrictCode, Problem, SchoolCode, SchoolFields, Stamp, Status, Student, Year, message,
+    Caller, DistrictCode, Problem, School, SchoolCode, SchoolFields, SchoolMap, Stamp, Status,
+    Student, Year, message,
 };
 use panjika_router::Transaction;
+use panjika_stream::figures;
 
-use super::{School, lock, lock_one, note_certified};
+use super::{lock, lock_one, note_certified};
 use crate::progression::relocate;
-use crate::school::SchoolMap;
-use crate::{Begin, Error, Schools, Transfer, commit, figures};
+use crate::{Begin, Error, Schools, Transfer, commit};
 
 impl Schools<'_> {
     /// The years that are certified where the school is or where it is going.
@@ -252,46 +253,59 @@ impl Schools<'_> {
         new: &School,
     ) -> Result<Vec<Transfer>, Error> {
         let begin = Begin::background(code.state()).with_timeout_seconds(120);
-        self.write(begin, |transaction| Box::pin(async move {
-        let mut stored = lock(&transaction, &[code, new.udise_code]).await?;
-        stored.retain(|locked, school| *locked == code && school.recoded_to.is_none());
-        let old = stored.get(&code).ok_or(Error::NotFound("school"))?;
-let stamp = Stamp::now(caller);
-        let mut moves = Vec::new();
-        if code.state() == new.udise_code.state() {
-            self.move_students(&transaction, stamp, old, new).await?;
-            let certified = "INSERT INTO certifications SELECT 'school:' || $2, year FROM certifications WHERE area = 'school:' || $1
+        let certified = "INSERT INTO certifications SELECT 'school:' || $2, year
+            FROM certifications WHERE area = 'school:' || $1
                              ON CONFLICT DO NOTHING";
-            transaction
-                .execute(certified, &[&code.as_str(), &new.udise_code.as_str()])
-                .await?;
-        } else {
+        self.write(begin, |transaction| {
+            Box::pin(async move {
+                let mut stored = lock(&transaction, &[code, new.udise_code]).await?;
+                stored.retain(|locked, school| *locked == code && school.recoded_to.is_none());
+                let old = stored.get(&code).ok_or(Error::NotFound("school"))?;
+                let stamp = Stamp::now(caller);
+                let mut moves = Vec::new();
+                if code.state() == new.udise_code.state() {
+                    self.move_students(&transaction, stamp, old, new).await?;
 
-            for student in self.students().at_school(&transaction, code)
-                .await?
-                .iter()
-                .filter(|student| student.status == Status::Active)
-            {
-                let transfer = Transfer {
-                    recode: true,
-                    ..Transfer::new(stamp, student, Some(new), None)
-                };
-                moves.push(
-                    self.transfers().depart(&transaction, stamp, transfer, student, (old, new))
-                        .await?,
-                );
-            }
-        }
-        for kind in self.kinds { kind.follow_school(&transaction, stamp, old, new).await?; }
-let mut revised = SchoolMap::from([(code, School { closed: true,
-                recoded_to: Some(new.udise_code),
-                ..old.clone()
-            },
-        )]);
-        self.save_schools(&transaction, stamp, &stored, &mut revised)
-            .await?;
-        let entry =
-            Entry::new(caller, "school.recode").about(format!("{code} to {}", new.udise_code));
-        commit(entry, moves)})).await
+                    transaction
+                        .execute(certified, &[&code.as_str(), &new.udise_code.as_str()])
+                        .await?;
+                } else {
+                    for student in self
+                        .students()
+                        .at_school(&transaction, code)
+                        .await?
+                        .iter()
+                        .filter(|student| student.status == Status::Active)
+                    {
+                        let transfer = Transfer {
+                            recode: true,
+                            ..Transfer::new(stamp, student, Some(new), None)
+                        };
+                        moves.push(
+                            self.transfers()
+                                .depart(&transaction, stamp, transfer, student, (old, new))
+                                .await?,
+                        );
+                    }
+                }
+                for kind in self.kinds {
+                    kind.follow_school(&transaction, stamp, old, new).await?;
+                }
+                let mut revised = SchoolMap::from([(
+                    code,
+                    School {
+                        closed: true,
+                        recoded_to: Some(new.udise_code),
+                        ..old.clone()
+                    },
+                )]);
+                self.save_schools(&transaction, stamp, &stored, &mut revised)
+                    .await?;
+                let entry = Entry::new(caller, "school.recode")
+                    .about(format!("{code} to {}", new.udise_code));
+                commit(entry, moves)
+            })
+        })
+        .await
     }
 }

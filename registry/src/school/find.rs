@@ -1,10 +1,10 @@
 //! Listing schools: by area, name and gap, or by distance from a point.
 
-use panjika_model::{Gap, SchoolCode, Scope, State, Values, Year};
+use panjika_model::{Gap, School, SchoolCode, Scope, State, Values, Year};
 use panjika_router::{AreaColumns, Page, Paging, Shards};
 use tokio_postgres::types::{Json, ToSql};
 
-use super::{School, select};
+use super::{from_row, select};
 use crate::{Error, Schools};
 
 #[derive(Clone)]
@@ -49,16 +49,6 @@ fn kilometres(from: [f64; 2], to: [f64; 2]) -> f64 {
     let spread = haversine(north - other_north)
         + north.cos() * other_north.cos() * haversine(east - other_east);
     2.0 * 6371.0 * spread.sqrt().asin()
-}
-
-impl School {
-    /// Latitude and longitude.
-    pub fn position(&self) -> Option<[f64; 2]> {
-        Some([
-            self.profile.get("latitude")?.as_f64()?,
-            self.profile.get("longitude")?.as_f64()?,
-        ])
-    }
 }
 
 impl Schools<'_> {
@@ -132,7 +122,7 @@ impl Schools<'_> {
         transaction.batch_execute(&by_index).await?;
         let rows = transaction.query(list, &parameters).await?;
         transaction.commit().await?;
-        rows.iter().map(School::from_row).collect()
+        rows.iter().map(from_row).collect()
     }
 
     fn gap_condition(&self, gap: Gap) -> String {
@@ -176,7 +166,7 @@ impl Schools<'_> {
         let (rows, missing) = Shards::ask_each(scope.states(), ask).await?;
         let mut found = Vec::new();
         for row in rows.iter().flatten() {
-            let school = School::from_row(row)?;
+            let school = from_row(row)?;
             let distance = school
                 .position()
                 .map(|position| kilometres(point, position));

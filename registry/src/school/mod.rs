@@ -7,10 +7,7 @@ mod write;
 
 use std::collections::{HashMap, HashSet};
 
-use chrono::{DateTime, Utc};
-use panjika_model::{
-    DistrictCode, Problem, SchoolCode, Scope, State, Status, Student, Values, Year, message,
-};
+use panjika_model::{School, SchoolCode, SchoolMap, Scope, State, Values, Year};
 use panjika_router::{Columns, Transaction};
 use panjika_stream::event::{self, Change, change::Record};
 use tokio_postgres::Row;
@@ -19,7 +16,6 @@ use tokio_postgres::types::Json;
 use crate::{Error, Schools};
 
 pub use find::SchoolFilter;
-pub use write::SchoolEdit;
 
 macro_rules! select {
     ($rest:literal) => {
@@ -28,147 +24,39 @@ macro_rules! select {
 }
 use select;
 
-#[derive(Clone, Debug, PartialEq)]
-pub struct School {
-    pub udise_code: SchoolCode,
-    pub name: String,
-    pub district_code: DistrictCode,
-    pub block: Option<String>,
-    pub pincode: Option<String>,
-    pub profile: Values,
-    /// Registered from a student roster, and not yet confirmed with its name.
-    pub provisional: bool,
-    pub data_version: i32,
-    pub created_at: DateTime<Utc>,
-    pub updated_at: DateTime<Utc>,
-    pub closed: bool,
-    pub recoded_to: Option<SchoolCode>,
-    /// The years that it, its district or its state has certified. Known only once it is locked.
-    pub(crate) certified: Vec<Year>,
+fn from_row(row: &Row) -> Result<School, Error> {
+    Ok(School {
+        udise_code: row.parsed("udise_code")?,
+        name: row.try_get("name")?,
+        district_code: row.parsed("district_code")?,
+        block: row.try_get("block")?,
+        pincode: row.try_get("pincode")?,
+        profile: row.try_get::<_, Json<Values>>("profile")?.0,
+        provisional: row.try_get("provisional")?,
+        data_version: row.try_get("data_version")?,
+        created_at: row.try_get("created_at")?,
+        updated_at: row.try_get("updated_at")?,
+        closed: row.try_get("closed")?,
+        recoded_to: row.parsed_or_null("recoded_to")?,
+        certified: Vec::new(),
+    })
 }
 
-pub type SchoolMap = HashMap<SchoolCode, School>;
-
-impl School {
-    pub(crate) fn provisional(udise_code: SchoolCode, now: DateTime<Utc>) -> Self {
-        Self {
-            udise_code,
-            name: format!("School {udise_code}"),
-            district_code: udise_code.default_district(),
-            block: None,
-            pincode: None,
-            profile: Values::new(),
-            provisional: true,
-            data_version: 1,
-            created_at: now,
-            updated_at: now,
-            closed: false,
-            recoded_to: None,
-            certified: Vec::new(),
-        }
-    }
-
-    pub fn is_within(&self, scope: Scope) -> bool {
-        scope.holds_school(self.udise_code, self.district_code)
-    }
-
-    pub(crate) fn uncertified(&self, year: Year) -> Result<(), Problem> {
-        if !self.certified.contains(&year) {
-            return Ok(());
-        }
-        let message = message!(
-            year_certified,
-            "This would change the figures of {year}, which are certified for school {school}. Reopen that year first.",
-            year,
-            school = self.udise_code
-        );
-        Err(Problem::error("year_certified", message))
-    }
-
-    pub fn codes(&self) -> (SchoolCode, DistrictCode) {
-        (self.udise_code, self.district_code)
-    }
-
-    pub fn is_open(&self) -> Result<(), Problem> {
-        if self.closed {
-            let message = message!(
-                school_closed,
-                "School {school} is closed. Check the code, or have the district reopen it.",
-                school = self.udise_code
-            );
-            return Err(Problem::error("school_closed", message));
-        }
-        Ok(())
-    }
-
-    /// Whether the school can enrol a child for the year.
-    pub(crate) fn admits(&self, year: Year) -> Result<(), Problem> {
-        self.is_open()?;
-        if year > Year::current().next() {
-            return Err(Problem::error(
-                "bad_year",
-                message!(
-                    too_far_ahead,
-                    "{year} is too far ahead. Give this year or the next.",
-                    year
-                ),
-            )
-            .on("academic_year"));
-        }
-        self.uncertified(year)
-    }
-
-    /// Whether one of the school's records may change so: certified figures must stay as they are.
-    pub(crate) fn permits(&self, before: Option<&Student>, after: &Student) -> Result<(), Problem> {
-        let enrolled = |student: &&Student| student.status == Status::Active;
-        let Some(before) = before.filter(enrolled) else {
-            return Some(after)
-                .filter(enrolled)
-                .map_or(Ok(()), |after| self.admits(after.academic_year));
-        };
-        if self.certified.is_empty()
-            || crate::student::counted(before) == crate::student::counted(after)
-        {
-            Ok(())
-        } else {
-            self.uncertified(before.academic_year)
-        }
-    }
-
-    fn from_row(row: &Row) -> Result<Self, Error> {
-        Ok(Self {
-            udise_code: row.parsed("udise_code")?,
-            name: row.try_get("name")?,
-            district_code: row.parsed("district_code")?,
-            block: row.try_get("block")?,
-            pincode: row.try_get("pincode")?,
-            profile: row.try_get::<_, Json<Values>>("profile")?.0,
-            provisional: row.try_get("provisional")?,
-            data_version: row.try_get("data_version")?,
-            created_at: row.try_get("created_at")?,
-            updated_at: row.try_get("updated_at")?,
-            closed: row.try_get("closed")?,
-            recoded_to: row.parsed_or_null("recoded_to")?,
-            certified: Vec::new(),
-        })
-    }
-
-    fn change(&self) -> Change {
-        let school = event::School {
-            udise_code: self.udise_code.to_string(),
-            name: self.name.clone(),
-            district_code: self.district_code.to_string(),
-            provisional: self.provisional,
-            closed: self.closed,
-            recoded_to: self
-                .recoded_to
-                .map(|code| code.to_string())
-                .unwrap_or_default(),
-        };
-        Change {
-            version: self.data_version,
-            record: Some(Record::School(school)),
-        }
+fn change(school: &School) -> Change {
+    let described = event::School {
+        udise_code: school.udise_code.to_string(),
+        name: school.name.clone(),
+        district_code: school.district_code.to_string(),
+        provisional: school.provisional,
+        closed: school.closed,
+        recoded_to: school
+            .recoded_to
+            .map(|code| code.to_string())
+            .unwrap_or_default(),
+    };
+    Change {
+        version: school.data_version,
+        record: Some(Record::School(described)),
     }
 }
 
@@ -183,7 +71,7 @@ pub async fn lock(transaction: &Transaction<'_>, codes: &[SchoolCode]) -> Result
     let rows = transaction.query(&lock, &[&codes]).await?;
     let schools = rows
         .iter()
-        .map(|row| School::from_row(row).map(|school| (school.udise_code, school)));
+        .map(|row| from_row(row).map(|school| (school.udise_code, school)));
     let mut schools = schools.collect::<Result<_, _>>()?;
     note_certified(transaction, &mut schools).await?;
     Ok(schools)
@@ -268,8 +156,8 @@ pub(crate) async fn save(
         .iter()
         .flat_map(|school| {
             [
-                school.change(),
-                school.profile_change(stored.get(&school.udise_code)),
+                change(school),
+                profile::change_of(stored.get(&school.udise_code), school),
             ]
         })
         .collect();
@@ -311,7 +199,7 @@ impl Schools<'_> {
                 &[&code.as_str()],
             )
             .await?;
-        row.as_ref().map(School::from_row).transpose()
+        row.as_ref().map(from_row).transpose()
     }
 
     /// A state's old codes, each with the code that replaced it.
@@ -331,36 +219,5 @@ impl Schools<'_> {
             .iter()
             .map(|row| Ok((row.parsed("udise_code")?, row.parsed("recoded_to")?)))
             .collect()
-    }
-}
-
-/// The school, if the caller may write its records.
-pub fn writable(
-    schools: &SchoolMap,
-    scope: Scope,
-    code: Option<SchoolCode>,
-) -> Result<&School, Problem> {
-    let refuse = |problem: Problem| Err(problem.on("school_udise_code"));
-    match code.and_then(|code| schools.get(&code)) {
-        Some(school) if !school.is_within(scope) => Err(Problem::out_of_scope("school_udise_code")),
-        Some(School {
-            recoded_to: Some(new),
-            ..
-        }) => refuse(Problem::error(
-            "recoded",
-            message!(
-                school_recoded,
-                "This school's code is now {new}. Write that code.",
-                new
-            ),
-        )),
-        Some(school) => Ok(school),
-        None => refuse(Problem::error(
-            "unknown_school",
-            message!(
-                no_school_code_registered,
-                "No school with this code is registered. Check the code, or have the district register it."
-            ),
-        )),
     }
 }

@@ -2,85 +2,14 @@
 
 use std::collections::hash_map::Entry;
 
-use chrono::{DateTime, Utc};
-use panjika_model::{Caller, Message, Problem, SchoolCode, SchoolFields, Scope, Stamp, message};
+use panjika_model::{
+    Caller, DistrictNames, Outcome, Problem, RowOutcome, School, SchoolCode, SchoolEdit,
+    SchoolFields, SchoolMap, Stamp, message, revise_school,
+};
 use panjika_router::Transaction;
 
-use super::{School, lock, save};
-use crate::school::SchoolMap;
-use crate::{Begin, Chunk, Error, Outcome, RowOutcome, Schools, commit, district, rollback};
-
-/// Values to set, and the names of optional fields to empty.
-pub struct SchoolEdit {
-    pub set: SchoolFields,
-    pub clear: Vec<&'static str>,
-}
-
-/// The school as it would be with `fields` written, or the row's refusal.
-fn revise(
-    scope: Scope,
-    stored: Option<&School>,
-    (fields, clear): (&SchoolFields, &[&str]),
-    now: DateTime<Utc>,
-) -> Result<School, RowOutcome> {
-    let refuse = |code, field, message: Message| {
-        RowOutcome::rejected(vec![Problem::error(code, message).on(field)])
-    };
-    let mut school = stored
-        .cloned()
-        .unwrap_or_else(|| School::provisional(fields.udise_code, now));
-    school.district_code = fields.district_code.unwrap_or(school.district_code);
-    if school.district_code.state() != school.udise_code.state() {
-        let message = message!(
-            district_another_state_than_school,
-            "The district is in another state than the school's code. Correct one of them."
-        );
-        return Err(refuse("wrong_state", "district_code", message));
-    }
-    let allowed = match stored {
-        Some(stored) if stored.district_code == school.district_code => stored.is_within(scope),
-        Some(stored) => {
-            scope.holds_district(stored.district_code) && scope.holds_district(school.district_code)
-        }
-        None => scope.holds_district(school.district_code),
-    };
-    if !allowed {
-        return Err(RowOutcome::out_of_scope("udise_code"));
-    }
-    if let Some(new) = school.recoded_to {
-        return Err(refuse(
-            "recoded",
-            "udise_code",
-            message!(
-                school_recoded,
-                "This school's code is now {new}. Write that code.",
-                new
-            ),
-        ));
-    }
-    match &fields.name {
-        Some(name) => (school.name, school.provisional) = (name.clone(), false),
-        None if stored.is_none() => {
-            return Err(refuse(
-                "required",
-                "name",
-                message!(school_needs_name, "A school needs a name. Fill it in."),
-            ));
-        }
-        None => {}
-    }
-    school.block = fields.block.clone().or(school.block);
-    school.pincode = fields.pincode.clone().or(school.pincode);
-    school.pincode.take_if(|_| clear.contains(&"pincode"));
-    school.block.take_if(|_| clear.contains(&"block"));
-    school
-        .profile
-        .retain(|name, _| !clear.contains(&name.as_str()));
-    school.profile.extend(fields.profile.clone());
-    super::profile::review(&school.profile)
-        .map_err(|problem| RowOutcome::rejected(vec![problem]))?;
-    Ok(school)
-}
+use super::{lock, save};
+use crate::{Begin, Chunk, Error, Schools, commit, district, rollback};
 
 impl Schools<'_> {
     pub async fn create(self, caller: &Caller, fields: SchoolFields) -> Result<School, Error> {
@@ -137,13 +66,13 @@ impl Schools<'_> {
                 let stored = lock(&transaction, &[code]).await?;
                 check(stored.get(&code))?;
                 let stamp = Stamp::now(caller);
-                let school = revise(
+                let school = revise_school(
                     caller.scope,
                     stored.get(&code),
                     (&edit.set, &edit.clear),
                     stamp.at,
                 )
-                .map_err(|refusal| Error::refused(refusal.problems))?;
+                .map_err(|problem| Error::refused(vec![problem]))?;
                 let mut revised = SchoolMap::from([(code, school)]);
                 self.save_schools(&transaction, stamp, &stored, &mut revised)
                     .await?;
@@ -196,7 +125,7 @@ impl Schools<'_> {
     ) -> Result<Vec<RowOutcome>, Error> {
         self.write(Begin::background(chunk.state), |transaction| {
             Box::pin(async move {
-                let names = district::Names::new(district::all(transaction.client()).await?);
+                let names = DistrictNames::new(district::all(transaction.client()).await?);
                 let codes: Vec<SchoolCode> = rows.iter().map(|row| row.udise_code).collect();
                 let stored = lock(&transaction, &codes).await?;
                 if let Some(outcomes) = chunk.stored_outcomes(&transaction).await? {
@@ -230,7 +159,7 @@ impl Schools<'_> {
 
 fn load_row(
     stamp: Stamp<'_>,
-    names: &district::Names,
+    names: &DistrictNames,
     schools: &mut SchoolMap,
     mut row: SchoolFields,
 ) -> RowOutcome {
@@ -253,9 +182,9 @@ fn load_row(
             problems.push(Problem::warning("unknown_district", message).on("district_name"));
         }
     }
-    let school = match revise(stamp.caller.scope, stored, (&row, &[]), stamp.at) {
+    let school = match revise_school(stamp.caller.scope, stored, (&row, &[]), stamp.at) {
         Ok(school) => school,
-        Err(refusal) => return refusal,
+        Err(problem) => return RowOutcome::rejected(vec![problem]),
     };
     let entry = schools.entry(row.udise_code);
     let outcome = match &entry {

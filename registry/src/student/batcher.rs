@@ -7,8 +7,7 @@ use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 use std::sync::{Arc, LazyLock, Mutex};
 
-use panjika_model::Student;
-use panjika_model::{Pen, State};
+use panjika_model::{Pen, State, Student};
 use panjika_router::{Connection, Error};
 use tokio::sync::oneshot;
 use tokio_postgres::Row;

@@ -7,6 +7,7 @@ use bytes::BytesMut;
 use chrono::NaiveDate;
 use panjika_access::{ShardKeys, Vault};
 use panjika_model::catalogue::STUDENT;
+use panjika_model::name::NameKeys;
 use panjika_model::{
     Consents, FieldValue, Mobile, Previous, Rupees, Shape, StoredAadhaar, Student, StudentFields,
 };
@@ -14,8 +15,6 @@ use panjika_router::Columns;
 use smallvec::SmallVec;
 use tokio_postgres::Row;
 use tokio_postgres::types::{IsNull, Json, ToSql, Type, to_sql_checked};
-
-use super::NameKeys;
 
 /// One column's value on its way into a `COPY`.
 #[derive(Debug)]

@@ -1,6 +1,6 @@
 //! Finding a student by an id, wherever the record has moved and whatever it was merged into.
 
-use panjika_model::{ApaarId, Invalid, Pen, Scope, State, Status, Student, UdisePen, message};
+use panjika_model::{Identifier, Pen, Scope, State, Status, Student, message};
 use panjika_router::{Columns, Database, Shards, Transaction};
 
 use super::select;
@@ -8,24 +8,6 @@ use crate::{Error, Students};
 
 /// The longest chain of merges that is followed.
 const MERGES: usize = 10;
-
-#[derive(Clone, Copy, Debug)]
-pub enum Identifier {
-    Pen(Pen),
-    UdisePen(UdisePen),
-    ApaarId(ApaarId),
-}
-
-impl std::str::FromStr for Identifier {
-    type Err = Invalid;
-
-    /// Either kind of PEN. An APAAR id may be on several records, so it names none.
-    fn from_str(text: &str) -> Result<Self, Invalid> {
-        text.parse()
-            .map(Self::UdisePen)
-            .or_else(|_| text.parse().map(Self::Pen))
-    }
-}
 
 type Found = (Vec<Student>, Vec<State>);
 

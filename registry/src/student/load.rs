@@ -3,15 +3,14 @@
 use std::collections::{HashMap, HashSet};
 
 use panjika_access::ShardKeys;
-use panjika_model::{Pen, SchoolCode, Student, StudentFields, UdisePen};
+use panjika_model::{
+    Outcome, Pen, RowOutcome, School, SchoolCode, SchoolMap, Student, StudentFields, UdisePen,
+};
 use panjika_router::{Columns, Transaction};
 
 use super::{columns, select};
 use crate::matching::{Candidates, KeyedRow, Progress, RowKeys};
-use crate::school::SchoolMap;
-use crate::{
-    Begin, Chunk, Ending, Error, Outcome, RowOutcome, School, Students, Writing, rollback, school,
-};
+use crate::{Begin, Chunk, Ending, Error, Students, Writing, rollback, school};
 
 /// The year in a dry run's placeholder PENs.
 const NO_YEAR: u16 = 0;

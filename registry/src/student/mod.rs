@@ -4,28 +4,23 @@ mod batcher;
 mod columns;
 mod find;
 mod load;
-mod name_keys;
+
 mod read;
 mod table;
 mod write;
 
 use panjika_access::Vault;
 use panjika_model::{
-    Category, Pen, Rupees, Stamp, Status, StoredAadhaar, Student, StudentFields, Year,
+    Category, Pen, Rupees, School, Stamp, StoredAadhaar, Student, StudentFields, Year,
 };
 use panjika_stream::event;
-
-use crate::School;
-
-pub use find::Identifier;
-pub(crate) use name_keys::NameKeys;
 
 pub(crate) use batcher::LookupBatcher;
 pub(crate) use columns::columns;
 pub use read::{Sort, StudentFilter};
 pub(crate) use table::Revision;
 pub use table::remove;
-pub use write::{Edit, Idempotency};
+pub use write::Idempotency;
 
 /// A query for the students that meet an SQL condition.
 fn select(condition: &str) -> String {
@@ -63,15 +58,6 @@ pub(crate) fn new_student(
         aadhaar,
         upload_id: stamp.upload,
         ..student
-    })
-}
-
-/// What the record adds to its year's figures.
-pub(crate) fn counted(student: &Student) -> Option<event::Student> {
-    (student.status == Status::Active).then(|| event::Student {
-        full_name: String::new(),
-        date_of_birth: String::new(),
-        ..event(student)
     })
 }
 

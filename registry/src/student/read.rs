@@ -2,10 +2,11 @@
 
 use std::time::Duration;
 
-use panjika_model::{Category, Class, Gender, Invalid, Pen, SchoolCode, Scope, Status, Student};
-use panjika_router::{AreaColumns, Page, Paging};
+use panjika_model::{
+    Category, Class, Gender, Identifier, Invalid, Pen, SchoolCode, Scope, Status, Student,
+};
+use panjika_router::{AreaColumns, Page, Paging, Transaction};
 
-use super::Identifier;
 use super::{columns, select};
 use crate::{Error, Students};
 
@@ -166,25 +167,27 @@ impl Students<'_> {
         paging: &Paging,
     ) -> Result<Page<Student>, Error> {
         let student = self.record(scope, id).await?;
-        let after = paging.after::<i32>()?.unwrap_or(0);
-        let history = &format!("SELECT {} FROM (SELECT * FROM student_versions UNION ALL SELECT * FROM students) AS versions
-             WHERE pen = $1 AND data_version > $2
-             ORDER BY data_version LIMIT $3", columns());
         let shard = self
             .shards
             .interactive(student.school_udise_code.state())
             .await?;
-        let versions = self.decode_all(
-            &shard
-                .query(history, &[&student.pen.as_str(), &after, &paging.fetch()])
-                .await?,
-        )?;
-        Ok(paging.page(
-            versions
-                .into_iter()
-                .map(|version| (version.data_version, version))
-                .collect(),
-        ))
+        let versions = self.versions(&shard, student.pen).await?;
+        Ok(paging.page_of(versions, |version| version.data_version)?)
+    }
+
+    /// One replaced version of each of `pens`.
+    pub(crate) async fn past_versions(
+        self,
+        transaction: &Transaction<'_>,
+        pens: &[&str],
+        versions: &[i32],
+    ) -> Result<Vec<Student>, Error> {
+        let read = format!(
+            "SELECT {} FROM student_versions
+             JOIN unnest($1::text[], $2::integer[]) AS wanted (pen, data_version) USING (pen, data_version)",
+            columns()
+        );
+        Ok(self.decode_all(&transaction.query(&read, &[&pens, &versions]).await?)?)
     }
 
     /// A record's versions on one shard, oldest first and ending with the present one.

@@ -1,5 +1,6 @@
 //! The `students` table: every write goes through one binary COPY.
 
+use panjika_model::name::NameKeys;
 use panjika_model::{Pen, Stamp, Student};
 use panjika_router::{BulkCopy, Transaction};
 use panjika_stream::Events;
@@ -7,7 +8,6 @@ use panjika_stream::event::{Change, StudentChange, change::Record};
 use tokio_postgres::Row;
 use tokio_postgres::types::ToSql;
 
-use super::NameKeys;
 use super::columns;
 use crate::{Error, Students};
 

@@ -2,39 +2,19 @@
 
 use panjika_access::Entry;
 use panjika_model::{
-    Caller, Pen, Problem, SchoolCode, Stamp, Status, Student, StudentFields, Year, message, today,
+    Caller, Edit, Identifier, Outcome, Pen, Problem, SchoolCode, Stamp, Status, Student,
+    StudentFields, Year, message, today,
 };
 use panjika_router::{Columns, Transaction};
 
-use super::{Identifier, Revision};
+use super::Revision;
 use crate::matching::{Candidates, KeyedRow, Progress, RowKeys};
-use crate::{Begin, Ending, Error, Outcome, Students, Writing, commit, rollback, school};
-
-/// Values to set, and the names of optional fields to empty.
-pub struct Edit {
-    pub set: StudentFields,
-    pub clear: Vec<&'static str>,
-}
+use crate::{Begin, Ending, Error, Students, Writing, commit, rollback, school};
 
 /// A client's key for a request, and the request, so that a key cannot be reused for another.
 pub struct Idempotency<'a> {
     pub key: &'a str,
     pub request: &'a [u8],
-}
-
-/// A request is checked more strictly than a row: a value that a row would drop with a warning is an error.
-fn review(fields: &StudentFields) -> Result<(), Error> {
-    let mut problems = fields.clone().review(today());
-    problems.retain(|problem| problem.code != "unusual_age");
-    problems
-        .iter_mut()
-        .for_each(|problem| problem.severity = panjika_model::Severity::Error);
-    problems.extend(fields.missing());
-    if problems.is_empty() {
-        Ok(())
-    } else {
-        Err(Error::Invalid(problems))
-    }
 }
 
 impl Students<'_> {
@@ -46,7 +26,7 @@ impl Students<'_> {
         year: Option<Year>,
         once: Option<Idempotency<'_>>,
     ) -> Result<Student, Error> {
-        review(fields)?;
+        fields.review_request(today()).map_err(Error::Invalid)?;
         if fields.pen.is_some() {
             return Err(Error::invalid(
                 "read_only",
@@ -158,39 +138,9 @@ impl Students<'_> {
         seen: Option<i32>,
     ) -> Result<Student, Error> {
         let aadhaar = crate::student::stored_aadhaar(&edit.set, &self.vault);
-        self.revise(caller, "student.edit", id, seen, |student| {
-            if !student.status.is_live() {
-                return Err(Error::Conflict(student.not_enrolled()));
-            }
-            if edit.set.pen.is_some_and(|pen| pen != student.pen) {
-                return Err(Error::invalid(
-                    "read_only",
-                    "pen",
-                    message!(pen_never_changes, "A PEN never changes. Leave it out."),
-                ));
-            }
-            if edit
-                .set
-                .school_udise_code
-                .is_some_and(|code| code != student.school_udise_code)
-            {
-                return Err(Error::invalid(
-                    "read_only",
-                    "school_udise_code",
-                    message!(
-                        child_changes_school_transfer_not,
-                        "A child changes school by transfer, not by an edit."
-                    ),
-                ));
-            }
-            student.clear(&edit.clear);
-            student.overwrite(&edit.set, aadhaar);
-            review(&StudentFields {
-                aadhaar: edit.set.aadhaar,
-                ..student.fields()
-            })
-        })
-        .await
+        let change =
+            |student: &mut Student| student.edit(edit, aadhaar, today()).map_err(Error::refused);
+        self.revise(caller, "student.edit", id, seen, change).await
     }
 
     /// The PEN stays with the record.

@@ -7,12 +7,13 @@ use panjika_model::transfer::{
     Destination, Situation, Step, Verdict, admit, already_decided, next_step, placement,
 };
 use panjika_model::{
-    Caller, Class, Problem, SchoolCode, Scope, Stamp, Status, Student, Year, message,
+    Caller, Class, Identifier, Problem, School, SchoolCode, Scope, Stamp, Status, Student, Year,
+    message,
 };
 use panjika_router::{Database, Transaction};
 
 use super::{Transfer, TransferId, select};
-use crate::{Begin, Error, Identifier, School, Transfers, commit, rollback, school};
+use crate::{Begin, Error, Transfers, commit, rollback, school};
 
 const MISSES_A_DAY: i32 = 20;
 

@@ -9,14 +9,14 @@ use std::str::FromStr;
 use chrono::{DateTime, Utc};
 use panjika_model::transfer::TransferStatus;
 use panjika_model::{
-    Class, DistrictCode, Invalid, Pen, SchoolCode, Scope, Stamp, State, Student, Year,
+    Class, DistrictCode, Invalid, Pen, School, SchoolCode, Scope, Stamp, State, Student, Year,
 };
 use panjika_router::{AreaColumns, Columns, Page, Paging, Shards, Transaction};
 use tokio_postgres::Row;
 use tokio_postgres::types::Json;
 use uuid::Uuid;
 
-use crate::{Error, School, Transfers};
+use crate::{Error, Transfers};
 
 pub use decide::TransferRequest;
 pub use moves::point;

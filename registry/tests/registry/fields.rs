@@ -2,9 +2,10 @@
 
 use panjika_model::catalogue::STUDENT;
 use panjika_model::{
-    Caller, Field, Owner, Passage, Scope, Shape, Student, StudentFields, Year, today,
+    Caller, Field, Identifier, Owner, Passage, Progression, Scope, Shape, Student, StudentFields,
+    Year, today,
 };
-use panjika_registry::{Identifier, Progression, Registry, TransferRequest};
+use panjika_registry::{Registry, TransferRequest};
 use panjika_router::Paging;
 
 use crate::setup;

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use panjika_access::{Audit, KeyFile, Vault};
-use panjika_model::{Caller, SchoolFields, Student, StudentFields, Year};
+use panjika_model::{Caller, Identifier, SchoolFields, Student, StudentFields, Year};
 use panjika_pen::Issuer;
-use panjika_registry::{Identifier, RecordKind, Registry};
+use panjika_registry::{RecordKind, Registry};
 use panjika_router::Redis;
 use panjika_stream::ChangeLog;
 use panjika_testdb::TestDatabases;

@@ -1,8 +1,10 @@
 //! Attendance, as the registry reaches it.
 
 use async_trait::async_trait;
-use panjika_model::{Field, Month, SchoolCode, Stamp, Stated, Topic, Values, catalogue};
-use panjika_registry::{Child, Error, RecordKind, RowOutcome, Rows, School};
+use panjika_model::{
+    Field, Month, RowOutcome, School, SchoolCode, Stamp, Stated, Topic, Values, catalogue,
+};
+use panjika_registry::{Child, Error, RecordKind, Rows};
 use panjika_router::{Client, Columns, Transaction};
 
 use super::{Attended, marks_of, open_months, register};

@@ -4,8 +4,10 @@ use std::collections::HashMap;
 
 use chrono::DateTime;
 use panjika_model::name::Name;
-use panjika_model::{Month, Pen, Problem, SchoolCode, Stated, Values, message};
-use panjika_registry::{Error, Outcome, RowOutcome, Rows, school};
+use panjika_model::{
+    Month, Outcome, Pen, Problem, RowOutcome, SchoolCode, Stated, Values, message, writable_school,
+};
+use panjika_registry::{Error, Rows};
 use panjika_router::Columns;
 
 use super::{Mark, Marked, check_day, store};
@@ -162,7 +164,7 @@ pub(crate) async fn apply_register(batch: Rows<'_>) -> Result<Vec<RowOutcome>, E
     let mut marks = Vec::new();
     let mut first_rows = HashMap::new();
     let mut read = |row: &Values| -> Result<(Pen, usize), Problem> {
-        let school = school::writable(
+        let school = writable_school(
             batch.schools,
             batch.stamp.caller.scope,
             row.parsed("school_udise_code"),

@@ -3,11 +3,13 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use chrono::{DateTime, NaiveDate, NaiveTime, TimeDelta, Utc};
-use panjika_model::{Month, Pen, Presence, Problem, SchoolCode, Scope, Topic, day_of, message};
-use panjika_registry::figures::{Counts, change, share};
-use panjika_registry::school::SchoolMap;
-use panjika_registry::{Error, school};
+use panjika_model::{
+    Month, Pen, Presence, Problem, SchoolCode, SchoolMap, Scope, Topic, day_of, message,
+    writable_school,
+};
+use panjika_registry::Error;
 use panjika_router::{Columns, Transaction};
+use panjika_stream::figures::{Counts, change, share};
 
 use super::{Mark, Marked, check_day};
 
@@ -246,7 +248,7 @@ pub(super) async fn write(
         let Mark {
             school, pen, day, ..
         } = *mark;
-        school::writable(schools, scope, Some(school))?;
+        writable_school(schools, scope, Some(school))?;
         if let Some(problem) = bad_days.get(&day) {
             return Err(problem.clone().on("date"));
         }

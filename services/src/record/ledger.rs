@@ -2,11 +2,11 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use panjika_model::{Stamp, Values};
-use panjika_registry::figures::{change, share};
-use panjika_registry::{Error, Outcome, School};
+use panjika_model::{Outcome, School, Stamp, Values};
+use panjika_registry::Error;
 use panjika_router::Transaction;
 use panjika_stream::event::{Change, Share};
+use panjika_stream::figures::{change, share};
 use serde_json::json;
 
 use super::{Record, Table, select};

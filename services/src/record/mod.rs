@@ -6,10 +6,12 @@ mod ledger;
 
 use chrono::{DateTime, Utc};
 use panjika_access::Entry;
-use panjika_model::{Caller, DistrictCode, SchoolCode, Scope, Stamp, Topic, Values, message};
-use panjika_registry::figures::Counts;
-use panjika_registry::{Area, Begin, Error, Registry, School, commit, school};
+use panjika_model::{
+    Caller, DistrictCode, School, SchoolCode, Scope, Stamp, Topic, Values, message, writable_school,
+};
+use panjika_registry::{Area, Begin, Error, Registry, commit, school};
 use panjika_router::{Columns, Page, Paging, Transaction};
+use panjika_stream::figures::Counts;
 use serde_json::Value;
 use tokio_postgres::Row;
 use tokio_postgres::types::{Json, ToSql};
@@ -194,7 +196,7 @@ impl Table {
                             (stored.school, stored.district) == (found.school, found.district)
                         })
                         .ok_or_else(moved)?;
-                    let school = school::writable(&schools, caller.scope, Some(to))
+                    let school = writable_school(&schools, caller.scope, Some(to))
                         .map_err(|problem| Error::refused(vec![problem]))?;
                     let values = change(stored)?;
                     ledger.put(&found.key, school, values);

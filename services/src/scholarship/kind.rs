@@ -1,8 +1,8 @@
 //! Scholarships, as the registry reaches them. Its rows are a bank's results.
 
 use async_trait::async_trait;
-use panjika_model::{Field, SchoolCode, Stamp, Topic, Values, catalogue};
-use panjika_registry::{Child, Error, RecordKind, RowOutcome, Rows, School};
+use panjika_model::{Field, RowOutcome, School, SchoolCode, Stamp, Topic, Values, catalogue};
+use panjika_registry::{Child, Error, RecordKind, Rows};
 use panjika_router::{Client, Transaction};
 
 use super::payments::{PAYMENTS, apply_results, schools_of_results};

@@ -3,12 +3,12 @@
 
 use panjika_access::Entry;
 use panjika_model::{
-    AreaLevel, Caller, Message, Pen, Problem, Reference, Role, RunId, Rupees, SchoolCode, Scope,
-    Stamp, Stated, Topic, Values, message,
+    AreaLevel, Caller, Message, Outcome, Pen, Problem, Reference, Role, RowOutcome, RunId, Rupees,
+    SchoolCode, Scope, Stamp, Stated, Topic, Values, message,
 };
-use panjika_registry::figures::Counts;
-use panjika_registry::{Area, Begin, Error, Outcome, RowOutcome, Rows, commit, school};
+use panjika_registry::{Area, Begin, Error, Rows, commit, school};
 use panjika_router::{Page, Paging};
+use panjika_stream::figures::Counts;
 use serde_json::json;
 
 use super::ScholarshipRun;

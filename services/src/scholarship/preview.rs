@@ -95,23 +95,38 @@ impl Scholarships<'_> {
         let run = &run;
         let reasons = &reasons;
         let attendance = &attendance;
-        self.write(Begin::background(area.state).with_timeout_seconds(600), |transaction| Box::pin(async move {let id = run.id.to_string();
         let begin = "INSERT INTO scholarship_runs (id, scheme, period, area, prepared_by) VALUES ($1, $2, $3, $4, $5)";
-        transaction
-            .execute(
-                begin,
-                &[&id, &Json(&run.scheme), &run.period, &run.area.to_string(), &Json(caller)],
-            )
-            .await?;
         let lines = "INSERT INTO scholarship_lines
                      SELECT $1, line, pen, school, string_to_array(reasons, ' '), attendance
                      FROM unnest($2::text[], $3::text[], $4::text[], $5::smallint[]) WITH ORDINALITY
                          AS given (pen, school, reasons, attendance, line)";
+        self.write(
+            Begin::background(area.state).with_timeout_seconds(600),
+            |transaction| {
+                Box::pin(async move {
+                    let id = run.id.to_string();
 
-        transaction
-            .execute(lines, &[&id, &pens, &schools, &reasons, &attendance])
-            .await?;
-        commit(Entry::new(caller, "scholarship.preview").about(id), run.id)})).await
+                    transaction
+                        .execute(
+                            begin,
+                            &[
+                                &id,
+                                &Json(&run.scheme),
+                                &run.period,
+                                &run.area.to_string(),
+                                &Json(caller),
+                            ],
+                        )
+                        .await?;
+
+                    transaction
+                        .execute(lines, &[&id, &pens, &schools, &reasons, &attendance])
+                        .await?;
+                    commit(Entry::new(caller, "scholarship.preview").about(id), run.id)
+                })
+            },
+        )
+        .await
     }
 
     /// Deletes previews that can no longer be approved.

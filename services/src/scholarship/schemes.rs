@@ -76,27 +76,45 @@ impl Scholarships<'_> {
             ));
         }
         let scheme = &scheme;
-        self.write(Begin::interactive(Database::National), |transaction| Box::pin(async move {let mut scheme = Scheme { owner: caller.scope, ..scheme.clone() };
-        let lock = "INSERT INTO schemes AS known VALUES ($1, $2) ON CONFLICT (code) DO UPDATE SET scheme = known.scheme RETURNING scheme";
-        let Json::<Scheme>(known) = transaction
-            .query_one(lock, &[&scheme.code, &Json(&scheme)])
-            .await?
-            .try_get("scheme")?;
-        if !caller.scope.holds_area(known.owner) {
-            return Err(forbid(message!(scheme_of_another, "This code belongs to a scheme of the nation or of another state. Choose another.")));
-        }
-        if known.frequency != scheme.frequency {
-            let message = message!(frequency_cannot_change_since_child, "The frequency cannot change, since a child would be paid twice for one time. Make a new scheme.");
-            return Err(Error::invalid("read_only", "frequency", message));
-        }
-        scheme.owner = known.owner;
-        transaction
-            .execute(
-                "UPDATE schemes SET scheme = $2 WHERE code = $1",
-                &[&scheme.code, &Json(&scheme)],
-            )
-            .await?;
-        let subject = format!("{} at Rs {}", scheme.code, scheme.amount);
-        commit(Entry::new(caller, "scheme.save").about(subject), scheme)})).await
+        let lock = "INSERT INTO schemes AS known VALUES ($1, $2)
+            ON CONFLICT (code) DO UPDATE SET scheme = known.scheme RETURNING scheme";
+        self.write(Begin::interactive(Database::National), |transaction| {
+            Box::pin(async move {
+                let mut scheme = Scheme {
+                    owner: caller.scope,
+                    ..scheme.clone()
+                };
+
+                let Json::<Scheme>(known) = transaction
+                    .query_one(lock, &[&scheme.code, &Json(&scheme)])
+                    .await?
+                    .try_get("scheme")?;
+                if !caller.scope.holds_area(known.owner) {
+                    return Err(forbid(message!(
+                        scheme_of_another,
+                        "This code belongs to a scheme of the nation or of another state. Choose \
+                 another."
+                    )));
+                }
+                if known.frequency != scheme.frequency {
+                    let message = message!(
+                        frequency_cannot_change_since_child,
+                        "The frequency cannot change, since a child would be paid twice for one \
+                 time. Make a new scheme."
+                    );
+                    return Err(Error::invalid("read_only", "frequency", message));
+                }
+                scheme.owner = known.owner;
+                transaction
+                    .execute(
+                        "UPDATE schemes SET scheme = $2 WHERE code = $1",
+                        &[&scheme.code, &Json(&scheme)],
+                    )
+                    .await?;
+                let subject = format!("{} at Rs {}", scheme.code, scheme.amount);
+                commit(Entry::new(caller, "scheme.save").about(subject), scheme)
+            })
+        })
+        .await
     }
 }

@@ -1,8 +1,8 @@
 //! Teachers, as the registry reaches them. Their records hold nothing about a child.
 
 use async_trait::async_trait;
-use panjika_model::{Field, Gap, Stamp, State, Topic, Values, catalogue};
-use panjika_registry::{Child, Error, RecordKind, Registry, RowOutcome, Rows, School};
+use panjika_model::{Field, Gap, RowOutcome, School, Stamp, State, Topic, Values, catalogue};
+use panjika_registry::{Child, Error, RecordKind, Registry, Rows};
 use panjika_router::{Client, Transaction};
 
 use super::{TEACHERS, matching, moves};

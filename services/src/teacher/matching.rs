@@ -3,8 +3,11 @@
 use std::collections::HashMap;
 
 use panjika_model::name::{Likeness, Name};
-use panjika_model::{Problem, Stated, TeacherId, Values, catalogue, message, today};
-use panjika_registry::{Error, RowOutcome, Rows, School, school};
+use panjika_model::{
+    Problem, RowOutcome, School, Stated, TeacherId, Values, catalogue, message, today,
+    writable_school,
+};
+use panjika_registry::{Error, Rows};
 use serde_json::json;
 
 use super::{TEACHERS, has_gone, merge_stated};
@@ -216,7 +219,7 @@ pub(crate) async fn apply(batch: Rows<'_>) -> Result<Vec<RowOutcome>, Error> {
     let mut outcomes = Vec::new();
     for row in batch.rows {
         let new_id = || TeacherId(batch.serials.next().expect("one was reserved for each row"));
-        let school = school::writable(
+        let school = writable_school(
             batch.schools,
             batch.stamp.caller.scope,
             row.parsed("school_udise_code"),

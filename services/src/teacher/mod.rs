@@ -6,12 +6,12 @@ mod matching;
 mod moves;
 
 use panjika_model::{
-    Caller, Class, LONGEST_LIST, Problem, Scope, Stated, Student, TeacherId, Topic, Values,
-    message, text, today,
+    Caller, Class, LONGEST_LIST, Outcome, Problem, Scope, Stated, Student, TeacherId, Topic,
+    Values, message, text, today,
 };
-use panjika_registry::figures::{Counts, breakdown, ones};
-use panjika_registry::{Error, Outcome, Sort, StudentFilter};
+use panjika_registry::{Error, Sort, StudentFilter};
 use panjika_router::{Page, Paging};
+use panjika_stream::figures::{Counts, breakdown, ones};
 use serde_json::{Value, json};
 
 use crate::record::{Record, Table, select};

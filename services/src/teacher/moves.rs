@@ -5,9 +5,9 @@
 use chrono::NaiveDate;
 use panjika_access::Entry;
 use panjika_model::{
-    Caller, SchoolCode, Scope, Stamp, State, Stated, TeacherId, Values, message, today,
+    Caller, School, SchoolCode, Scope, Stamp, State, Stated, TeacherId, Values, message, today,
 };
-use panjika_registry::{Begin, Error, School, commit, failpoint, rollback, school};
+use panjika_registry::{Begin, Error, commit, failpoint, rollback, school};
 use panjika_router::Transaction;
 use serde_json::json;
 

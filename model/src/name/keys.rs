@@ -2,18 +2,19 @@
 
 use std::sync::Arc;
 
-use panjika_model::name::Name;
 use smallvec::SmallVec;
+
+use super::Name;
 
 /// The name's spelling and then each word's key, a line each, so that they cost one allocation.
 #[derive(Clone)]
-pub(crate) struct NameKeys {
+pub struct NameKeys {
     lines: Arc<str>,
     spelling_ends: usize,
 }
 
 impl NameKeys {
-    pub(crate) fn of(full_name: &str) -> Self {
+    pub fn of(full_name: &str) -> Self {
         let name = Name::new(full_name);
         let mut lines = name.spelling();
         let spelling_ends = lines.len();
@@ -27,11 +28,11 @@ impl NameKeys {
         }
     }
 
-    pub(crate) fn spelling(&self) -> &str {
+    pub fn spelling(&self) -> &str {
         &self.lines[..self.spelling_ends]
     }
 
-    pub(crate) fn of_words(&self) -> SmallVec<[&str; 6]> {
+    pub fn of_words(&self) -> SmallVec<[&str; 6]> {
         self.lines[self.spelling_ends..]
             .split(['\n'])
             .skip(1)

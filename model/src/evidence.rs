@@ -1,13 +1,12 @@
 //! How a row and a record agree, field by field.
 
-use Sign::{Agrees, Conflicts, Silent};
-use panjika_model::Student;
-use panjika_model::name::{Likeness, Name};
+use crate::name::{Likeness, Name};
+use crate::{StoredAadhaar, Student, StudentFields};
 
-use super::KeyedRow;
+use Sign::{Agrees, Conflicts, Silent};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Sign {
+pub enum Sign {
     Agrees,
     /// One side has no value.
     Silent,
@@ -37,13 +36,13 @@ fn likeness(given: &str, stored: &str) -> Likeness {
     }
 }
 
-pub(super) struct Evidence {
+pub struct Evidence {
     /// `None` when the row has no name.
-    pub(super) name: Option<Likeness>,
-    pub(super) birth: Sign,
-    pub(super) gender: Sign,
+    pub name: Option<Likeness>,
+    pub birth: Sign,
+    pub gender: Sign,
     parents: [Sign; 2],
-    pub(super) admission: Sign,
+    pub admission: Sign,
     /// Aadhaar and UDISE+ PEN.
     ids: [Sign; 2],
     /// Class and section.
@@ -51,8 +50,7 @@ pub(super) struct Evidence {
 }
 
 impl Evidence {
-    pub(super) fn new(entry: &KeyedRow<'_>, student: &Student) -> Self {
-        let row = entry.fields;
+    pub fn new(row: &StudentFields, aadhaar: Option<StoredAadhaar>, student: &Student) -> Self {
         let parent = |given: &Option<String>, stored: &Option<String>| {
             compare(given.as_deref(), stored.as_deref(), |given, stored| {
                 likeness(given, stored) != Likeness::Different
@@ -78,7 +76,7 @@ impl Evidence {
             ],
             admission: label(&row.admission_number, &student.admission_number),
             ids: [
-                equal(entry.aadhaar, student.aadhaar),
+                equal(aadhaar, student.aadhaar),
                 equal(row.udise_pen, student.udise_pen),
             ],
             seat: [
@@ -88,41 +86,64 @@ impl Evidence {
         }
     }
 
-    pub(super) fn parent_agrees(&self) -> bool {
+    pub fn parent_agrees(&self) -> bool {
         self.parents.contains(&Agrees)
     }
 
-    pub(super) fn parent_conflicts(&self) -> bool {
+    pub fn parent_conflicts(&self) -> bool {
         self.parents.contains(&Conflicts)
     }
 
-    pub(super) fn id_conflicts(&self) -> bool {
+    pub fn id_conflicts(&self) -> bool {
         self.ids.contains(&Conflicts)
     }
 
-    pub(super) fn seat_conflicts(&self) -> bool {
+    pub fn seat_conflicts(&self) -> bool {
         self.seat.contains(&Conflicts)
     }
 
     /// How many of birth date, gender, father and mother differ. One is a correction.
-    pub(super) fn personal_conflicts(&self) -> usize {
+    pub fn personal_conflicts(&self) -> usize {
         count(&[self.birth, self.gender], Conflicts) + count(&self.parents, Conflicts)
     }
 
     /// Nothing differs but, perhaps, an id.
-    pub(super) fn details_fit(&self) -> bool {
+    pub fn details_fit(&self) -> bool {
         self.name == Some(Likeness::Same)
             && self.personal_conflicts() == 0
             && self.admission != Conflicts
     }
 
     /// Nothing that tells children apart differs.
-    pub(super) fn is_exact(&self) -> bool {
+    pub fn is_exact(&self) -> bool {
         self.details_fit() && !self.id_conflicts()
     }
 
+    /// Whether a row with no id is about this record. `claimed` says that another row already is.
+    pub fn is_same_child(&self, claimed: bool) -> bool {
+        let conflicts = self.personal_conflicts() + usize::from(self.id_conflicts());
+        let corroborated = self.birth == Agrees || self.parent_agrees();
+        match (self.admission, self.name) {
+            (Agrees, Some(Likeness::Same)) => conflicts <= usize::from(!claimed),
+            (Agrees, Some(Likeness::Close)) => conflicts == 0 && corroborated && !claimed,
+            (Agrees, None) => conflicts == 0,
+            (Silent | Conflicts, Some(Likeness::Same)) => {
+                let contradicted =
+                    self.birth == Conflicts || self.parent_conflicts() || self.id_conflicts();
+                let corrected = self.admission == Conflicts || self.gender == Conflicts;
+                match (claimed, self.parent_agrees()) {
+                    _ if contradicted || !corroborated => false,
+                    (false, true) => true,
+                    (true, false) => !corrected && !self.seat_conflicts(),
+                    _ => !corrected,
+                }
+            }
+            _ => false,
+        }
+    }
+
     /// Higher for the likelier of two records that a row could be about.
-    pub(super) fn rank(&self) -> (bool, bool, usize, usize) {
+    pub fn rank(&self) -> (bool, bool, usize, usize) {
         let agreements =
             count(&[self.birth, self.admission], Agrees) + count(&self.parents, Agrees);
         (

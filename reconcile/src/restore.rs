@@ -6,10 +6,11 @@ use std::time::Duration;
 use chrono::{DateTime, Utc};
 use panjika_access::Entry;
 use panjika_model::{Caller, Pen, SchoolCode, State};
+use panjika_registry::{Begin, Error, commit, point, remove, rollback};
 use panjika_router::{Columns, Database};
 use uuid::Uuid;
 
-use crate::{Begin, Error, Restores, commit, point, remove, rollback};
+use crate::Restores;
 
 const LONG: Duration = Duration::from_secs(3600);
 
@@ -99,17 +100,31 @@ impl Restores<'_> {
                 present,
             )
             .await?;
-            self.write(Begin::background(school.state()), |transaction| Box::pin(async move {
-            // One that is on its way out is dropped by its own move.
             let stale = "WITH stale AS (
                              SELECT * FROM students WHERE pen = $1 AND data_version < $2 AND status <> 'moving' FOR UPDATE
                          ), departed AS (
                              INSERT INTO departures SELECT * FROM stale ON CONFLICT DO NOTHING
                          )
                          SELECT FROM stale";
-            if transaction.execute(stale, &[&pen.as_str(), &left_at]).await? == 0 { return rollback(()); }
-            remove(&transaction, pen).await?;
-            commit(Entry::new(&Caller::system(), "restore.remove").about(pen), ())})).await?;
+            self.write(Begin::background(school.state()), |transaction| {
+                Box::pin(async move {
+                    // One that is on its way out is dropped by its own move.
+
+                    if transaction
+                        .execute(stale, &[&pen.as_str(), &left_at])
+                        .await?
+                        == 0
+                    {
+                        return rollback(());
+                    }
+                    remove(&transaction, pen).await?;
+                    commit(
+                        Entry::new(&Caller::system(), "restore.remove").about(pen),
+                        (),
+                    )
+                })
+            })
+            .await?;
         }
         Ok(())
     }
@@ -127,7 +142,6 @@ impl Restores<'_> {
             if self.students().exists(pen).await? {
                 continue;
             }
-            self.write(Begin::background(other), |transaction| Box::pin(async move {
             let revive = "INSERT INTO students
                           SELECT departures.* FROM transfers JOIN departures USING (pen)
                           WHERE id = $1 AND school_udise_code = from_school
@@ -135,9 +149,19 @@ impl Restores<'_> {
             let intend = "WITH intent AS (UPDATE transfers SET status = 'moving' WHERE id = $1 RETURNING pen, data_version)
                           UPDATE students SET status = 'moving', data_version = intent.data_version
                           FROM intent WHERE students.pen = intent.pen";
-            if transaction.execute(revive, &[&transfer]).await? == 0 { return rollback(()); }
-            transaction.execute(intend, &[&transfer]).await?;
-            commit(Entry::new(&Caller::system(), "restore.resend").about(pen), ())})).await?;
+            self.write(Begin::background(other), |transaction| {
+                Box::pin(async move {
+                    if transaction.execute(revive, &[&transfer]).await? == 0 {
+                        return rollback(());
+                    }
+                    transaction.execute(intend, &[&transfer]).await?;
+                    commit(
+                        Entry::new(&Caller::system(), "restore.resend").about(pen),
+                        (),
+                    )
+                })
+            })
+            .await?;
         }
         Ok(())
     }

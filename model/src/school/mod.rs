@@ -1,8 +1,16 @@
-//! What a file or a request says about a school or a district.
+//! Schools and districts: what a file or a request says about one, and the rules for it.
+
+mod edit;
+mod record;
+
+use std::collections::HashMap;
 
 use serde::Serialize;
 
 use crate::{DistrictCode, Invalid, SchoolCode, Values, catalogue};
+
+pub use edit::{SchoolEdit, revise_school};
+pub use record::{School, SchoolMap, writable_school};
 
 /// `None` means "not stated": it leaves a stored value as it is.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -68,5 +76,36 @@ impl std::str::FromStr for Gap {
     fn from_str(text: &str) -> Result<Self, Invalid> {
         let mut gaps = catalogue::facilities().chain(["no_pupils", "no_teacher", "one_teacher"]);
         gaps.find(|gap| *gap == text).map(Self).ok_or(Invalid::new("not_a_gap", "is not a gap. Write a facility, such as girls_toilets, or no_pupils, no_teacher or one_teacher."))
+    }
+}
+
+/// Finds a state's districts by name, ignoring case, spaces and punctuation.
+pub struct DistrictNames(HashMap<String, Vec<DistrictCode>>);
+
+fn fold(name: &str) -> String {
+    let name = name.to_lowercase().replace('&', "and");
+    name.chars()
+        .filter(|c| !c.is_ascii_punctuation() && !c.is_whitespace())
+        .collect()
+}
+
+impl DistrictNames {
+    pub fn new(districts: Vec<District>) -> Self {
+        let mut names = HashMap::<_, Vec<_>>::new();
+        for district in districts {
+            names
+                .entry(fold(&district.name))
+                .or_default()
+                .push(district.district_code);
+        }
+        Self(names)
+    }
+
+    /// `likely` settles a name that two codes share.
+    pub fn find(&self, name: &str, likely: DistrictCode) -> Option<DistrictCode> {
+        match self.0.get(&fold(name))?.as_slice() {
+            [only] => Some(*only),
+            several => several.contains(&likely).then_some(likely),
+        }
     }
 }

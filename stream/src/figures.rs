@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 
 use panjika_model::{DistrictCode, SchoolCode, Topic, Values};
-use panjika_stream::event::{self, Change, change};
+
+use crate::event::{self, Change, change};
 
 pub type Counts = BTreeMap<String, i64>;
 
