@@ -119,8 +119,8 @@ pub struct Failure {
 }
 
 impl Failure {
-    pub(crate) fn new(code: &str, message: impl Into<panjika_model::Message>) -> Self {
-        let message = message.into();
+    pub(crate) fn new(code: &str, message: panjika_model::Message) -> Self {
+        
         Self {
             code: code.into(),
             message: message.text,

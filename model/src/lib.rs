@@ -32,7 +32,7 @@ pub use caller::{Caller, Reach, Role};
 pub use catalogue::student::{Student, StudentFields};
 pub use class::{Class, Level};
 pub use code::{DistrictCode, SchoolCode};
-pub use field::{Field, Field as Attribute, Group, Owner, Privacy};
+pub use field::{Field, Group, Owner, Privacy};
 pub use finding::{Finding, Findings};
 pub use identity::{Aadhaar, ApaarId, Mobile, UdisePen};
 pub use ids::{Identifier, Reference, RunId, TeacherId};

@@ -64,27 +64,6 @@ impl std::fmt::Display for Message {
     }
 }
 
-impl From<String> for Message {
-    fn from(text: String) -> Self {
-        Self {
-            text,
-            wording: None,
-        }
-    }
-}
-
-impl From<&String> for Message {
-    fn from(text: &String) -> Self {
-        text.clone().into()
-    }
-}
-
-impl From<&str> for Message {
-    fn from(text: &str) -> Self {
-        text.to_owned().into()
-    }
-}
-
 /// `message!(reason, "text with {gaps}", gaps, other = value)`. A gap must be listed to compile.
 #[macro_export]
 macro_rules! message {
@@ -123,8 +102,8 @@ pub struct Problem {
 }
 
 impl Problem {
-    pub fn error(code: &str, message: impl Into<Message>) -> Self {
-        let Message { text, wording } = message.into();
+    pub fn error(code: &str, message: Message) -> Self {
+        let Message { text, wording } = message;
         Self {
             code: code.to_owned(),
             severity: Severity::Error,
@@ -135,7 +114,7 @@ impl Problem {
         }
     }
 
-    pub fn warning(code: &str, message: impl Into<Message>) -> Self {
+    pub fn warning(code: &str, message: Message) -> Self {
         Self {
             severity: Severity::Warning,
             ..Self::error(code, message)

@@ -81,22 +81,6 @@ impl Scope {
         }
     }
 
-    pub fn district(self) -> Option<DistrictCode> {
-        if let Self::District(district) = self {
-            Some(district)
-        } else {
-            None
-        }
-    }
-
-    pub fn school(self) -> Option<SchoolCode> {
-        if let Self::School(school) = self {
-            Some(school)
-        } else {
-            None
-        }
-    }
-
     /// Whether any part of the state is inside.
     pub fn touches(self, state: State) -> bool {
         self.state().is_none_or(|own| own == state)

@@ -46,11 +46,11 @@ impl From<panjika_router::BadCursor> for Error {
 }
 
 impl Error {
-    pub fn invalid(code: &str, field: &str, message: impl Into<Message>) -> Self {
+    pub fn invalid(code: &str, field: &str, message: Message) -> Self {
         Self::Invalid(vec![Problem::error(code, message).on(field)])
     }
 
-    pub fn conflict(code: &str, message: impl Into<Message>) -> Self {
+    pub fn conflict(code: &str, message: Message) -> Self {
         Self::Conflict(Problem::error(code, message))
     }
 

@@ -16,9 +16,12 @@ impl Shards {
         national.set_timeout(Duration::from_secs(7 * 24 * 3600));
         let lock = national.transaction().await?;
         if !lock
-            .query_one("SELECT pg_try_advisory_xact_lock(hashtext($1))", &[&name])
+            .query_one(
+                "SELECT pg_try_advisory_xact_lock(hashtext($1)) AS locked",
+                &[&name],
+            )
             .await?
-            .try_get::<_, bool>(0)?
+            .try_get::<_, bool>("locked")?
         {
             return Ok(None);
         }

@@ -1,52 +1,38 @@
 //! Reading the model's types from a row, by the column's name.
 
-use std::fmt::Display;
 use std::str::FromStr;
 
 use panjika_model::{Class, Invalid, Year};
 use tokio_postgres::Row;
-use tokio_postgres::row::RowIndex;
 
 use crate::Error;
 
 pub trait Columns {
-    fn parsed<T: FromStr<Err = Invalid>>(
-        &self,
-        column: impl RowIndex + Display + Copy,
-    ) -> Result<T, Error>;
-    fn parsed_or_null<T: FromStr<Err = Invalid>>(
-        &self,
-        column: impl RowIndex + Display + Copy,
-    ) -> Result<Option<T>, Error>;
-    fn class(&self, column: impl RowIndex + Display + Copy) -> Result<Class, Error>;
+    fn parsed<T: FromStr<Err = Invalid>>(&self, column: &str) -> Result<T, Error>;
+    fn parsed_or_null<T: FromStr<Err = Invalid>>(&self, column: &str) -> Result<Option<T>, Error>;
+    fn class(&self, column: &str) -> Result<Class, Error>;
     fn class_or_null(&self, column: &str) -> Result<Option<Class>, Error>;
-    fn year(&self, column: impl RowIndex + Display + Copy) -> Result<Year, Error>;
+    fn year(&self, column: &str) -> Result<Year, Error>;
 }
 
-fn corrupt(column: impl Display, invalid: Invalid) -> Error {
+fn corrupt(column: &str, invalid: Invalid) -> Error {
     Error::Corrupt(format!("{column} {invalid}"))
 }
 
 impl Columns for Row {
-    fn parsed<T: FromStr<Err = Invalid>>(
-        &self,
-        column: impl RowIndex + Display + Copy,
-    ) -> Result<T, Error> {
+    fn parsed<T: FromStr<Err = Invalid>>(&self, column: &str) -> Result<T, Error> {
         self.parsed_or_null(column)?
             .ok_or_else(|| Error::Corrupt(format!("{column} is null")))
     }
 
-    fn parsed_or_null<T: FromStr<Err = Invalid>>(
-        &self,
-        column: impl RowIndex + Display + Copy,
-    ) -> Result<Option<T>, Error> {
+    fn parsed_or_null<T: FromStr<Err = Invalid>>(&self, column: &str) -> Result<Option<T>, Error> {
         let text: Option<&str> = self.try_get(column)?;
         text.map(str::parse)
             .transpose()
             .map_err(|invalid| corrupt(column, invalid))
     }
 
-    fn class(&self, column: impl RowIndex + Display + Copy) -> Result<Class, Error> {
+    fn class(&self, column: &str) -> Result<Class, Error> {
         let number: i16 = self.try_get(column)?;
         Class::try_from(i64::from(number)).map_err(|invalid| corrupt(column, invalid))
     }
@@ -56,7 +42,7 @@ impl Columns for Row {
         number.map(|_| self.class(column)).transpose()
     }
 
-    fn year(&self, column: impl RowIndex + Display + Copy) -> Result<Year, Error> {
+    fn year(&self, column: &str) -> Result<Year, Error> {
         Ok(Year::starting(self.try_get(column)?))
     }
 }
