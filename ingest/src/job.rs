@@ -65,7 +65,8 @@ impl Uploads {
                 .collect::<Result<_, _>>()?,
             isolate: self.isolation.clone(),
         };
-        Ok(blocking(move || Book::open(file, options)).await)
+        let format = upload.settings.format.unwrap_or(1);
+        Ok(blocking(move || Book::open_in_format(file, options, format)).await)
     }
 }
 

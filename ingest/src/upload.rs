@@ -81,6 +81,10 @@ pub(crate) struct Settings {
     pub(crate) request: Request,
     pub(crate) today: NaiveDate,
     pub(crate) chunk_rows: usize,
+    /// The newest format whose fields are read. Format 1 stored none, and `rerun.sql` compares
+    /// settings with the stored ones, so it is written only when there is one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) format: Option<u8>,
 }
 
 #[derive(Clone, Copy, Debug, Default, Serialize)]
@@ -120,7 +124,6 @@ pub struct Failure {
 
 impl Failure {
     pub(crate) fn new(code: &str, message: panjika_model::Message) -> Self {
-        
         Self {
             code: code.into(),
             message: message.text,
@@ -266,6 +269,7 @@ impl Uploads {
             .take(200)
             .collect();
         let settings = Settings {
+            format: Some(panjika_model::catalogue::latest_format()),
             request,
             today: today(),
             chunk_rows: if self.throttle.is_on(Instant::now().into_std()) {

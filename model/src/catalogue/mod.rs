@@ -125,3 +125,9 @@ pub const BANK_RESULT: &[Field] = &[
 
 /// The kinds whose values are kept as [`Values`](crate::Values): all but students.
 pub const ALL: [&[Field]; 5] = [SCHOOL, TEACHER, REGISTER, MEALS, BANK_RESULT];
+
+/// The newest format that has added a field.
+pub fn latest_format() -> u8 {
+    let fields = ALL.into_iter().flatten().chain(STUDENT);
+    fields.map(|field| field.since).max().unwrap_or(1)
+}
