@@ -10,6 +10,7 @@ mod analytics;
 mod command_line;
 mod dev;
 mod faults;
+mod layout;
 mod model;
 mod operations;
 mod outages;
