@@ -16,7 +16,7 @@ use tokio_postgres::types::Json;
 use crate::queue::{Claim, Ending};
 use crate::results::Written;
 use crate::writer::{Parsed, Writer};
-use crate::{Failure, Upload, Uploads, blocking, sealed_identifiers};
+use crate::{Failure, Upload, Uploads, blocking, sealed_numbers};
 
 /// Chunks that may wait between the reader and the writer.
 const READ_AHEAD: usize = 4;
@@ -160,7 +160,7 @@ fn read(
 ) -> Result<Survey, Unreadable> {
     let mut rows = Vec::new();
     let survey = book.rows(|mut row| {
-        sealed_identifiers::restore(vault, &mut row);
+        sealed_numbers::restore(vault, &mut row);
         rows.push(row);
         if rows.len() == chunk_rows {
             let full = std::mem::replace(&mut rows, Vec::with_capacity(chunk_rows));

@@ -10,7 +10,7 @@ mod meal_export;
 mod queue;
 mod rerun;
 mod results;
-mod sealed_identifiers;
+mod sealed_numbers;
 mod storage;
 mod tables;
 mod threads;

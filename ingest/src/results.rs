@@ -10,7 +10,7 @@ use uuid::Uuid;
 
 use crate::queue::Claim;
 use crate::upload::seal_context;
-use crate::{Counts, Error, Status, Upload, Uploads, blocking, sealed_identifiers};
+use crate::{Counts, Error, Status, Upload, Uploads, blocking, sealed_numbers};
 
 /// A row's sheet, number and outcome, as a chunk of results holds them.
 #[derive(Serialize, Deserialize)]
@@ -183,7 +183,7 @@ impl Uploads {
         let built = blocking(move || {
             let _permit = permit;
             result_workbook(book?, results.into_iter(), |aadhaar, mobile| {
-                sealed_identifiers::seal(&vault, aadhaar, mobile)
+                sealed_numbers::seal(&vault, aadhaar, mobile)
             })
         });
         built

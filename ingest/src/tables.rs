@@ -95,20 +95,22 @@ impl Uploads {
             .map_err(|unreadable| Error::invalid(unreadable.code, "file", unreadable.message))?;
         let mut table = HashMap::new();
         let mut problems = Vec::new();
-        for TableRow { place, cells } in rows {
+        for TableRow { location, cells } in rows {
             let fault = match parse(&cells) {
                 Ok((key, value)) if table.get(&key).is_some_and(|earlier| *earlier != value) => {
                     message!(
                         table_rows_disagree,
                         "{row}, an earlier row says otherwise. Delete one of them.",
-                        row = place
+                        row = location
                     )
                 }
                 Ok((key, value)) => {
                     table.insert(key, value);
                     continue;
                 }
-                Err((header, why)) => why.about(format_args!("{place}, \"{header}\": the value")),
+                Err((header, why)) => {
+                    why.about(format_args!("{location}, \"{header}\": the value"))
+                }
             };
             problems.push(Problem::error("bad_row", fault).on("file"));
         }

@@ -52,7 +52,7 @@ fn state_of(record: &Record) -> Option<State> {
             .or(student.pen.map(Pen::state)),
         Record::School(school) => Some(school.udise_code.state()),
         Record::District(district) => Some(district.district_code.state()),
-        Record::Listed(values) => values
+        Record::Other(values) => values
             .parsed("school_udise_code")
             .map(SchoolCode::state)
             .or(values
@@ -83,7 +83,7 @@ impl<'a> Writer<'a> {
                     school_udise_code: Some(code),
                     ..
                 })) => *code = self.current_code(*code).await?,
-                Some(Record::Listed(values)) => {
+                Some(Record::Other(values)) => {
                     if let Some(code) = values.parsed("school_udise_code") {
                         values["school_udise_code"] =
                             self.current_code(code).await?.as_str().into();
@@ -281,7 +281,7 @@ async fn load(
             }
             Some(Record::School(school)) => schools.push(school),
             Some(Record::District(district)) => districts.push(district),
-            Some(Record::Listed(values)) => listed.push(values),
+            Some(Record::Other(values)) => listed.push(values),
             None => {}
         }
     }

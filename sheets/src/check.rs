@@ -86,7 +86,7 @@ impl Serialize for ShownRow<'_> {
             Some(Record::Student(student)) => map.serialize_value(&ShownStudent(student))?,
             Some(Record::School(school)) => map.serialize_value(school)?,
             Some(Record::District(district)) => map.serialize_value(district)?,
-            Some(Record::Listed(values)) => map.serialize_value(values)?,
+            Some(Record::Other(values)) => map.serialize_value(values)?,
             None => map.serialize_value(&())?,
         }
         map.serialize_entry("problems", &row.problems)?;

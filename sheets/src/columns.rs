@@ -13,7 +13,7 @@ const MAX_ROWS: usize = 100_000;
 
 pub struct TableRow<const N: usize> {
     /// The sheet and the row, as messages name them.
-    pub place: String,
+    pub location: String,
     pub cells: [String; N],
 }
 
@@ -52,7 +52,7 @@ pub fn read_columns<const N: usize>(
                     });
                     if cells.iter().any(|cell| !cell.is_empty()) {
                         rows.push(TableRow {
-                            place: format!("{name}, row {row}"),
+                            location: format!("{name}, row {row}"),
                             cells,
                         });
                     }

@@ -98,9 +98,12 @@ fn fields_of(kind: Kind) -> Vec<&'static Field> {
     };
     match kind {
         Kind::Students => catalogue::STUDENT.iter().flat_map(with_helpers).collect(),
-        Kind::Schools => SCHOOL_IDENTITY.iter().chain(kind.attributes()).collect(),
+        Kind::Schools => SCHOOL_IDENTITY
+            .iter()
+            .chain(kind.catalogue_fields())
+            .collect(),
         Kind::Districts => DISTRICT.iter().collect(),
-        _ => kind.attributes().iter().collect(),
+        _ => kind.catalogue_fields().iter().collect(),
     }
 }
 

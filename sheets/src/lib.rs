@@ -26,7 +26,7 @@ pub use columns::{TableRow, read_columns};
 pub use limits::{MAX_FILE_BYTES, Unreadable};
 pub use options::{Answers, ColumnAnswer, DateOrder, Isolation, Kind, Layout, Options};
 pub use read::serve_isolated;
-pub use rows::{Kept, Record, Row};
+pub use rows::{Record, Row, SealedNumbers};
 pub use survey::{Candidate, Column, Question, Sheet, SkippedRows, SkippedSheet, Survey};
 pub use write::{
     ExportFormat, RosterWriter, RowResult, TableCell, refused_rows, result_workbook, table,

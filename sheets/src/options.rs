@@ -49,7 +49,7 @@ impl Kind {
     }
 
     /// The fields of the catalogue that its records keep as [`Values`](panjika_model::Values).
-    pub fn attributes(self) -> &'static [Field] {
+    pub fn catalogue_fields(self) -> &'static [Field] {
         match self {
             Self::Students | Self::Districts => &[],
             Self::Schools => catalogue::SCHOOL,

@@ -27,7 +27,8 @@ impl Draft {
         match kind {
             Kind::Students => FieldId::IDS.into_iter().any(|id| self.plan.has(id)),
             Kind::Schools => {
-                lacking == FieldId::Name && kind.attributes().iter().any(|field| has(field.name))
+                lacking == FieldId::Name
+                    && kind.catalogue_fields().iter().any(|field| has(field.name))
             }
             Kind::Teachers => {
                 lacking != FieldId::School && (has("teacher_id") || has("employee_code"))

@@ -36,7 +36,7 @@ pub struct Row {
     /// `None` when the row is refused.
     pub record: Option<Record>,
     pub problems: Vec<Problem>,
-    pub kept: Option<Kept>,
+    pub sealed_numbers: Option<SealedNumbers>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -49,12 +49,12 @@ pub enum Record {
     School(SchoolFields),
     District(District),
     /// Of any other kind.
-    Listed(panjika_model::Values),
+    Other(panjika_model::Values),
 }
 
 /// The sealed Aadhaar and mobile numbers that a result workbook carried for a row.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Kept {
+pub struct SealedNumbers {
     pub token: String,
     /// Whether the cell is still masked, so that the sealed number applies.
     pub aadhaar: bool,
@@ -99,7 +99,7 @@ pub(crate) struct ParsedRow {
     /// The cells that gave no value, concealed but otherwise as typed.
     pub(crate) typed: Vec<(FieldId, String)>,
     pub(crate) problems: Vec<Problem>,
-    pub(crate) kept: Option<Kept>,
+    pub(crate) sealed_numbers: Option<SealedNumbers>,
 }
 
 impl ParsedRow {
@@ -114,7 +114,7 @@ impl ParsedRow {
             row: self.row,
             record,
             problems: self.problems,
-            kept: self.kept,
+            sealed_numbers: self.sealed_numbers,
         }
     }
 }
@@ -204,7 +204,7 @@ impl<'r> SheetReader<'r> {
             typed: Vec::new(),
         };
         let values = reader.read(&self.steps);
-        let kept = student::sealed_numbers(&mut reader);
+        let sealed_numbers = student::sealed_numbers(&mut reader);
         let mut problems = reader.problems;
         let typed = reader.typed;
         let is_record = values.is_surely_record();
@@ -227,7 +227,7 @@ impl<'r> SheetReader<'r> {
             values,
             typed,
             problems,
-            kept,
+            sealed_numbers,
         })
     }
 

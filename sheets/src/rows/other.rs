@@ -120,6 +120,6 @@ pub(super) fn into_record(mut values: Values, kind: Kind) -> Option<Record> {
             district_code: take("district_code")?.parse().ok()?,
             name: take("name")?,
         }),
-        _ => Record::Listed(values),
+        _ => Record::Other(values),
     })
 }

@@ -2,7 +2,7 @@
 
 use panjika_model::{Problem, StudentFields, message, text};
 
-use super::Kept;
+use super::SealedNumbers;
 use super::reader::RowReader;
 use crate::conceal;
 use crate::field::FieldId;
@@ -117,7 +117,7 @@ pub(super) fn full_name(row: &mut RowReader) -> Option<String> {
         .ok()
 }
 
-pub(super) fn sealed_numbers(row: &mut RowReader) -> Option<Kept> {
+pub(super) fn sealed_numbers(row: &mut RowReader) -> Option<SealedNumbers> {
     let Cell::Text(token) = row.cell(FieldId::Sealed) else {
         return None;
     };
@@ -129,7 +129,7 @@ pub(super) fn sealed_numbers(row: &mut RowReader) -> Option<Kept> {
         }
         masked
     });
-    Some(Kept {
+    Some(SealedNumbers {
         token: token.to_string(),
         aadhaar,
         mobile,

@@ -32,7 +32,7 @@ pub struct RowResult {
 }
 
 /// `results` has one item for each of the book's rows, in order. `keep` seals the numbers of a row
-/// that was not stored, which come back as [`Kept`](crate::Kept) when the workbook is uploaded.
+/// that was not stored, which come back as [`SealedNumbers`](crate::SealedNumbers) when the workbook is uploaded.
 pub fn result_workbook(
     book: Book,
     mut results: impl Iterator<Item = RowResult>,
@@ -76,7 +76,7 @@ fn sealed(
         ask_again(parsed, result);
         Some(token)
     } else {
-        let kept = parsed.kept.as_ref()?;
+        let kept = parsed.sealed_numbers.as_ref()?;
         // A mistyped number is shown masked, which would bring back the one it was to replace.
         for (field, text) in &mut parsed.typed {
             if *field == FieldId::Aadhaar && !kept.aadhaar
@@ -92,7 +92,9 @@ fn sealed(
 /// A row has one sealed token, which this crate cannot open. A new token therefore cannot include
 /// a number that is still masked, so the sender is asked to type that number again.
 fn ask_again(parsed: &mut ParsedRow, result: &mut RowResult) {
-    let Some(kept) = &parsed.kept else { return };
+    let Some(kept) = &parsed.sealed_numbers else {
+        return;
+    };
     for (field, masked) in [
         (FieldId::Aadhaar, kept.aadhaar),
         (FieldId::Mobile, kept.mobile),

@@ -5,8 +5,8 @@ use std::io::Cursor;
 use calamine::{Reader, Xlsx};
 use panjika_model::{Pen, StudentFields};
 use panjika_sheets::{
-    Book, ExportFormat, Kept, Kind, Options, RosterWriter, RowResult, TableCell, result_workbook,
-    table, template,
+    Book, ExportFormat, Kind, Options, RosterWriter, RowResult, SealedNumbers, TableCell,
+    result_workbook, table, template,
 };
 
 use crate::files::{options, read, sample, school, xlsx};
@@ -63,7 +63,7 @@ fn a_result_can_be_corrected_and_sent_again_without_losing_its_secrets() {
     for hidden in ["99990000", "900000000", "12345|"] {
         assert!(!shown.contains(hidden), "{shown}");
     }
-    let kept = Kept {
+    let kept = SealedNumbers {
         token: "sealed28".into(),
         aadhaar: true,
         mobile: true,
@@ -77,7 +77,10 @@ fn a_result_can_be_corrected_and_sent_again_without_losing_its_secrets() {
     );
     assert_eq!(again.students()[0].pen, Some(pen(3)));
     assert_eq!(
-        (&again.rows[0].kept, again.rows[1].kept.as_ref()),
+        (
+            &again.rows[0].sealed_numbers,
+            again.rows[1].sealed_numbers.as_ref()
+        ),
         (&None, Some(&kept))
     );
 
@@ -85,7 +88,7 @@ fn a_result_can_be_corrected_and_sent_again_without_losing_its_secrets() {
         result_of(&result, options(Kind::Students)),
         options(Kind::Students),
     );
-    assert_eq!(uncorrected.rows[1].kept, Some(kept));
+    assert_eq!(uncorrected.rows[1].sealed_numbers, Some(kept));
 }
 
 #[test]
@@ -105,11 +108,11 @@ fn a_number_that_a_second_result_cannot_carry_is_asked_for() {
     let stale = read(result_of(&mistyped, school()), school())
         .rows
         .remove(0);
-    assert_eq!(stale.kept.map(|kept| kept.aadhaar), Some(false));
+    assert_eq!(stale.sealed_numbers.map(|kept| kept.aadhaar), Some(false));
 
     let ignored = xlsx(&second.replace("|31/02/2015|", "|28/02/2015|"));
     let row = read(ignored, school()).rows.remove(0);
-    let kept = row.kept.unwrap();
+    let kept = row.sealed_numbers.unwrap();
     assert_eq!((kept.aadhaar, kept.mobile), (true, false));
     let warned = row.problems.iter().map(|problem| problem.field.as_deref());
     assert_eq!(Vec::from_iter(warned), [Some("mobile")]);

@@ -19,7 +19,8 @@ pub(crate) fn seal(vault: &Vault, aadhaar: Option<Aadhaar>, mobile: Option<Mobil
 
 /// Puts the numbers back where the clerk has not replaced their masks.
 pub(crate) fn restore(vault: &Vault, row: &mut Row) {
-    let (Some(kept), Some(Record::Student(student))) = (&row.kept, &mut row.record) else {
+    let (Some(kept), Some(Record::Student(student))) = (&row.sealed_numbers, &mut row.record)
+    else {
         return;
     };
     let sealed = BASE64_STANDARD.decode(&kept.token).unwrap_or_default();
