@@ -1,6 +1,7 @@
 //! End-to-end tests: real services and real processes, driven as users drive them.
 
 mod agreement;
+mod fields;
 mod fixtures;
 mod harness;
 mod traffic;

@@ -405,6 +405,7 @@ field-school_udise_code = School code
 field-current_class = Class
 field-section = Section
 field-admission_number = Admission number
+field-roll_number = Roll number
 field-aadhaar = Aadhaar number
 field-mobile = Mobile number
 field-cwsn = Special needs

@@ -405,6 +405,7 @@ field-school_udise_code = विद्यालय कोड
 field-current_class = कक्षा
 field-section = अनुभाग
 field-admission_number = प्रवेश संख्या
+field-roll_number = रोल नंबर
 field-aadhaar = आधार संख्या
 field-mobile = मोबाइल नंबर
 field-cwsn = विशेष आवश्यकता

@@ -14,7 +14,8 @@ export const checks = {
     await submit(page, { mobile: "9876500129", cwsn: "true" });
     const pen = page.url().match(/UP-[\w-]+/)[0];
     await press(page, "Edit details");
-    await submit(page, { section: "B" });
+    await submit(page, { section: "B", roll_number: "07" });
+    await shows(page, /Roll number:\s+07/);
     await shows(page, /Section:\s+B/);
     assert.deepEqual(Object.entries(await site.api("GET", `students/${pen}`)).filter(([name]) => /cwsn|mobile/.test(name)), [["mobile", "9876500129"], ["cwsn", true]]);
     await page.getByText("Archive this record").click();

@@ -47,4 +47,7 @@ student_fields! {
     scholarship_amount: Rupees = ("scholarship amount", Shape::Rupees, Personal)
         .in_group(Benefits).in_column("scholarship_paise")
         .described("Rupees, as an exact decimal.");
+    roll_number: String = ("roll number", Shape::Label, Personal)
+        .in_group(Enrolment).owned_by(Owner::Year).since(2)
+        .described("The child's number in the class. A transfer or a new year empties it.");
 }

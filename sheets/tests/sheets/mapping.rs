@@ -1,6 +1,6 @@
 //! Columns to fields, and the questions that are asked instead of a guess.
 
-use panjika_sheets::{Answers, ColumnAnswer, Kind, Options};
+use panjika_sheets::{Answers, Book, ColumnAnswer, Kind, Options};
 
 use crate::files::{options, read, school, workbook, xlsx};
 
@@ -47,7 +47,7 @@ fn headers_in_every_language() {
 
 #[test]
 fn look_alikes_stay_unmapped() {
-    let alikes = "Father's Aadhaar|Aadhaar (Mother)|Aadhaar (Yes/No)|Previous Class|Class (Last Year)|Roll No|Session|ifsc_code|\
+    let alikes = "Father's Aadhaar|Aadhaar (Mother)|Aadhaar (Yes/No)|Previous Class|Class (Last Year)|Board Roll No|Roll No (previous year)|Session|ifsc_code|\
         Bank Name|Account Holder Name|Student State Code|Mother Tongue|Place of Birth|Date of Birth (in words)|Fee Category|\
         Class Teacher|Name of School|Father's Occupation|Jan Aadhaar No|Alternate Mobile|class_id|\
         Student UDISE No|Child UID|Socio-economic Category|Stream|उपजाति|पिता का आधार";
@@ -222,4 +222,41 @@ fn a_title_outranks_the_options_and_says_so() {
         "09151234567".parse().ok()
     );
     assert_eq!(read.remarks(), ["title_disagrees"; 2]);
+}
+
+#[test]
+fn a_roll_number_is_neither_a_serial_nor_an_admission_number() {
+    for header in [
+        "roll_number",
+        "Roll No",
+        "Roll Number",
+        "Class Roll No.",
+        "रोल नंबर",
+        "Roll No / रोल नं.",
+    ] {
+        let lines = format!("S.No|{header}|Adm No|Name|Class\n1|07|4410|Asha|6");
+        let read = read(xlsx(&lines), school());
+        assert_eq!(
+            read.fields(),
+            "- roll_number admission_number full_name current_class",
+            "{header}"
+        );
+        assert_eq!(read.students()[0].roll_number.as_deref(), Some("07"));
+    }
+}
+
+#[test]
+fn a_field_of_a_later_format_changes_no_rows() {
+    let bytes = workbook(&[
+        ("6-B", "Roll No|Name|DOB|Gender\n1|Asha|21/11/2015|F\n2|||"),
+        ("Marks", "Roll No|Name|Maths\n1|Asha|71"),
+    ])
+    .save_to_buffer()
+    .unwrap();
+    let read = read(bytes.clone(), school());
+    assert_eq!(read.fields(), "roll_number full_name date_of_birth gender");
+    assert_eq!((read.rows.len(), read.survey.sheets.len()), (1, 1));
+
+    let earlier = Book::open_in_format(bytes, school(), 1).unwrap();
+    assert_eq!(earlier.survey().sheets[0].columns[0].field, None);
 }

@@ -2,6 +2,7 @@
 
 use std::io::Write;
 
+use panjika_model::catalogue::STUDENT;
 use panjika_sheets::{Book, Kind};
 use serde_json::Value;
 
@@ -45,7 +46,11 @@ fn real_headers_are_found_and_seldom_mistaken() {
             .zip(fields.split(' ').chain(std::iter::repeat("-")))
         {
             let label = column["field"].as_str().unwrap_or("-");
-            if label != "?" {
+            // The labels know only the fields of format 1. A later field must not take their columns.
+            let is_later = STUDENT
+                .iter()
+                .any(|known| known.name == field && known.since > 1);
+            if label != "?" && !(is_later && label == "-") {
                 scored += 1;
                 labelled += usize::from(label != "-");
                 found += usize::from(label != "-" && field == label);

@@ -170,6 +170,7 @@ fn an_exported_roster_comes_back_exactly() {
         student.pen = Some(pen(serial));
         student.full_name = Some(name.into());
         student.section = Some(name.into());
+        student.roll_number = Some(format!("0{}", serial + 1));
         student.cwsn = Some(serial % 2 == 0);
         student.scholarship_amount = format!("{serial}").parse().ok();
     }
