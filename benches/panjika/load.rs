@@ -25,16 +25,25 @@ pub(crate) struct Pens {
     /// The first PEN that there could be, for its state and year.
     zero: Pen,
     blocks: Vec<u32>,
+    /// What a lookup reads: all but the keys that only find a record.
+    columns: String,
 }
 
 impl Pens {
     pub(crate) async fn of(site: &Site) -> Self {
         let full = "SELECT min(pen), ('x' || substr(pen, 9, 7))::bit(28)::integer / 1024
                     FROM students GROUP BY left(pen, 7), 2 HAVING count(*) = 1024";
-        let rows = site.database("UP").await.query(full, &[]).await.unwrap();
+        let columns =
+            "SELECT string_agg(column_name, ', ') AS columns FROM information_schema.columns
+            WHERE table_name = 'students'
+              AND column_name NOT IN ('mobile_digest', 'name_spelling', 'name_keys')";
+        let shard = site.database("UP").await;
+        let columns = shard.query_one(columns, &[]).await.unwrap().get("columns");
+        let rows = shard.query(full, &[]).await.unwrap();
         let any: Pen = rows[0].get::<_, &str>(0).parse().unwrap();
         Self {
             zero: Pen::new(any.state(), any.year(), 0),
+            columns,
             blocks: rows.iter().map(|row| row.get::<_, i32>(1) as u32).collect(),
         }
     }
@@ -74,10 +83,7 @@ impl Pens {
                 table as i64
             )
         };
-        let columns = include_str!("../../registry/src/student/table.rs")
-            .split('"')
-            .nth(1)
-            .unwrap();
+
         format!(
             "\\set n random(0, {})\n\\set serial ({}) * {BLOCK} + random(0, {BLOCK} - 1)\n\\set digits :serial * 16 + ({}{})\n\
              SELECT {} FROM students WHERE pen = '{}' || upper(lpad(to_hex(:digits::bigint), 8, '0'))",
@@ -85,7 +91,7 @@ impl Pens {
             bisect(&self.blocks, 0),
             check(0),
             (0..28).step_by(4).map(part).collect::<String>(),
-            columns.replace("\\\n", ""),
+            self.columns,
             &self.zero.as_str()[..8],
         )
     }

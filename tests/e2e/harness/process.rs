@@ -3,7 +3,9 @@ use std::path::Path;
 use std::process::{Child, Command, ExitStatus, Stdio};
 
 pub(crate) fn panjika() -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_panjika"));
+    // A benchmark can measure another build, such as a release's. Tests always run this one.
+    let other = std::env::var_os("PANJIKA_BENCH_BINARY").filter(|_| !cfg!(debug_assertions));
+    let mut command = Command::new(other.unwrap_or(env!("CARGO_BIN_EXE_panjika").into()));
     for (name, _) in std::env::vars().filter(|(name, _)| name.starts_with("PANJIKA_")) {
         command.env_remove(name);
     }
