@@ -146,7 +146,7 @@ impl Aadhaar {
             }
         };
         Ok(Verifications(&self.registry)
-            .keep(caller, &student, outcome)
+            .save(caller, &student, outcome)
             .await?)
     }
 }

@@ -8,7 +8,9 @@ use std::time::Duration;
 
 use panjika_access::Entry;
 use panjika_model::{Caller, Finding, Findings, Pen, State, Status};
-use panjika_registry::{Begin, Error, commit, point, remove, rollback, school};
+use panjika_registry::{
+    Begin, Error, commit, delete_with_history, rollback, school, set_pen_pointer,
+};
 use panjika_router::Columns;
 
 use crate::Checks;
@@ -175,7 +177,7 @@ impl Checks<'_> {
                 transaction
                     .execute("DELETE FROM pointers WHERE pen = $1", &[&pen.as_str()])
                     .await?;
-                point(transaction.client(), pen, state, version).await?;
+                set_pen_pointer(transaction.client(), pen, state, version).await?;
                 commit(repair_entry(pen), ())
             })
         })
@@ -224,7 +226,7 @@ impl Checks<'_> {
         self.replace_pointer(pen, right, stray.data_version).await?;
         self.write(Begin::background(wrong), |transaction| {
             Box::pin(async move {
-                remove(&transaction, pen).await?;
+                delete_with_history(&transaction, pen).await?;
                 commit(repair_entry(pen), true)
             })
         })

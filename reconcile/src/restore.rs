@@ -6,7 +6,7 @@ use std::time::Duration;
 use chrono::{DateTime, Utc};
 use panjika_access::Entry;
 use panjika_model::{Caller, Pen, SchoolCode, State};
-use panjika_registry::{Begin, Error, commit, point, remove, rollback};
+use panjika_registry::{Begin, Error, commit, delete_with_history, rollback, set_pen_pointer};
 use panjika_router::{Columns, Database};
 use uuid::Uuid;
 
@@ -93,14 +93,15 @@ impl Restores<'_> {
             let school: SchoolCode = row.parsed("school_udise_code")?;
             let left_at: i32 = row.try_get("left_at")?;
             let present: i32 = row.try_get("data_version")?;
-            point(
+            set_pen_pointer(
                 &*self.shards.background(pen.state()).await?,
                 pen,
                 other,
                 present,
             )
             .await?;
-            let stale = "WITH stale AS (
+            // A record that is moving is skipped, since finishing its move deletes it.
+            let stale =  "WITH stale AS (
                              SELECT * FROM students WHERE pen = $1 AND data_version < $2 AND status <> 'moving' FOR UPDATE
                          ), departed AS (
                              INSERT INTO departures SELECT * FROM stale ON CONFLICT DO NOTHING
@@ -108,8 +109,6 @@ impl Restores<'_> {
                          SELECT FROM stale";
             self.write(Begin::background(school.state()), |transaction| {
                 Box::pin(async move {
-                    // One that is on its way out is dropped by its own move.
-
                     if transaction
                         .execute(stale, &[&pen.as_str(), &left_at])
                         .await?
@@ -117,7 +116,7 @@ impl Restores<'_> {
                     {
                         return rollback(());
                     }
-                    remove(&transaction, pen).await?;
+                    delete_with_history(&transaction, pen).await?;
                     commit(
                         Entry::new(&Caller::system(), "restore.remove").about(pen),
                         (),

@@ -29,7 +29,7 @@ impl Area {
     pub fn below_a_state(self) -> Result<Self, Error> {
         if self.scope.level() >= AreaLevel::State {
             let message = message!(
-                done_district_time,
+                area_too_wide,
                 "This is done a district at a time. Give an area such as district:0925."
             );
             return Err(Error::invalid("bad_value", "area", message));
@@ -47,7 +47,7 @@ impl Areas<'_> {
             _ => return Err(Error::NotFound("area")),
         };
         let message = message!(
-            list_kept_state,
+            area_needs_state,
             "This list is kept by state. Give an area such as state:UP."
         );
         let state = area

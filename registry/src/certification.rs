@@ -147,7 +147,7 @@ impl Years<'_> {
                         return Err(Error::conflict(
                             "certified_above",
                             message!(
-                                certified,
+                                certified_above,
                                 "{year} is certified for {above}. Reopen it there first.",
                                 year,
                                 above
@@ -163,7 +163,7 @@ impl Years<'_> {
                             "bad_year",
                             "year",
                             message!(
-                                year_cannot_certified_before_starts,
+                                certifying_future_year,
                                 "A year cannot be certified before it starts."
                             ),
                         ));

@@ -178,7 +178,7 @@ impl Duplicates<'_> {
                 return Err(Error::conflict(
                     "already_decided",
                     message!(
-                        these_records_merged,
+                        pair_already_merged,
                         "These records are merged. Undo that first."
                     ),
                 ));
@@ -191,10 +191,7 @@ impl Duplicates<'_> {
                     Error::invalid(
                         "bad_value",
                         "keep",
-                        message!(
-                            give_pen_one_two_records,
-                            "Give the PEN of one of the two records."
-                        ),
+                        message!(keep_not_in_pair, "Give the PEN of one of the two records."),
                     )
                 })?;
                 self.merge(caller, kept, dropped).await?;

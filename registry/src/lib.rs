@@ -41,9 +41,9 @@ pub use privacy::{ClosedYear, Erasure, WholeRecord};
 
 pub use rotation::PROTECTED;
 pub use school::SchoolFilter;
-pub use student::{Idempotency, Sort, StudentFilter, remove};
+pub use student::{Idempotency, Sort, StudentFilter, delete_with_history};
 pub use transaction::{Begin, Ending, Writing, commit, failpoint, rollback};
-pub use transfer::{Transfer, TransferId, TransferRequest, point};
+pub use transfer::{Transfer, TransferId, TransferRequest, set_pen_pointer};
 
 #[derive(Clone)]
 pub struct Registry {

@@ -146,7 +146,7 @@ impl Years<'_> {
                 "bad_year",
                 "year",
                 message!(
-                    year_cannot_closed_before_starts,
+                    closing_future_year,
                     "A year cannot be closed before it starts. Give the year that is ending."
                 ),
             ));
@@ -160,7 +160,9 @@ impl Years<'_> {
                     .plan(&mut due, &closed)
                     .map_err(Error::Invalid)?;
                 if passed.iter().any(|child| child.next_class.is_some()) {
-                    school.uncertified(year.next()).map_err(Error::Conflict)?;
+                    school
+                        .ensure_uncertified(year.next())
+                        .map_err(Error::Conflict)?;
                 }
                 if progression.dry_run {
                     return rollback(passed);
@@ -223,7 +225,7 @@ impl Years<'_> {
                     {
                         if student.status == Status::Active {
                             school
-                                .uncertified(student.academic_year)
+                                .ensure_uncertified(student.academic_year)
                                 .map_err(Error::Conflict)?;
                         }
                         students.push(student);

@@ -20,7 +20,7 @@ use crate::record::{Ledger, Record, Table, select};
 static MEALS: Table = Table {
     topic: Topic::Meals,
     name: "meals",
-    share: |meal| {
+    counts: |meal| {
         let counts = [
             (
                 "meals_served",
@@ -88,7 +88,7 @@ async fn apply(batch: Rows<'_>) -> Result<Vec<RowOutcome>, Error> {
             && row.number("meals_served") > Some(present)
         {
             let message = message!(
-                more_meals_than_children_marked,
+                meals_over_attendance,
                 "This is more meals than the {present} children marked present. Check both.",
                 present
             );

@@ -16,7 +16,7 @@ use crate::record::{Ledger, Record, Table, select};
 static VERIFICATIONS: Table = Table {
     topic: Topic::Verifications,
     name: "verifications",
-    share: |check| (String::new(), ones([check.values.text("outcome").into()])),
+    counts: |check| (String::new(), ones([check.values.text("outcome").into()])),
 };
 
 pub(crate) struct VerificationKind;
@@ -90,7 +90,7 @@ impl Verifications<'_> {
     }
 
     /// `student` is the version that was compared, as the caller was shown it.
-    pub async fn keep(
+    pub async fn save(
         self,
         caller: &Caller,
         student: &Student,

@@ -38,7 +38,7 @@ async fn school_with_every_kind() -> (Registry, TestDatabases, Student) {
     let meal = json!({"date": today(), "school_udise_code": SCHOOL, "meals_served": 1});
     Meals(&registry).serve(&caller, values(meal)).await.unwrap();
     Verifications(&registry)
-        .keep(&caller, &student, values(json!({"outcome": "match"})))
+        .save(&caller, &student, values(json!({"outcome": "match"})))
         .await
         .unwrap();
 

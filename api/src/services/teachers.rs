@@ -237,7 +237,7 @@ async fn add_qualification(
     )?;
     Ok(reply(
         Teachers(&app.registry)
-            .credit(&caller, id, "qualifications", entry)
+            .add_credential(&caller, id, "qualifications", entry)
             .await?,
     ))
 }
@@ -275,7 +275,7 @@ async fn add_training(
     )?;
     Ok(reply(
         Teachers(&app.registry)
-            .credit(&caller, id, "training", entry)
+            .add_credential(&caller, id, "training", entry)
             .await?,
     ))
 }

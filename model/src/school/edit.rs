@@ -24,7 +24,7 @@ pub fn revise_school(
     school.district_code = fields.district_code.unwrap_or(school.district_code);
     if school.district_code.state() != school.udise_code.state() {
         let message = message!(
-            district_another_state_than_school,
+            district_in_another_state,
             "The district is in another state than the school's code. Correct one of them."
         );
         return Err(refuse("wrong_state", "district_code", message));
@@ -83,7 +83,7 @@ fn review(profile: &Values) -> Result<(), Problem> {
         return Err(Problem::error(
             "required",
             message!(
-                position_needs_latitude_longitude,
+                position_incomplete,
                 "A position needs a latitude and a longitude. Give both."
             ),
         )

@@ -50,7 +50,7 @@ impl School {
         scope.holds_school(self.udise_code, self.district_code)
     }
 
-    pub fn uncertified(&self, year: Year) -> Result<(), Problem> {
+    pub fn ensure_uncertified(&self, year: Year) -> Result<(), Problem> {
         if !self.certified.contains(&year) {
             return Ok(());
         }
@@ -67,7 +67,7 @@ impl School {
         (self.udise_code, self.district_code)
     }
 
-    pub fn is_open(&self) -> Result<(), Problem> {
+    pub fn ensure_open(&self) -> Result<(), Problem> {
         if self.closed {
             let message = message!(
                 school_closed,
@@ -81,19 +81,19 @@ impl School {
 
     /// Whether the school can enrol a child for the year.
     pub fn admits(&self, year: Year) -> Result<(), Problem> {
-        self.is_open()?;
+        self.ensure_open()?;
         if year > Year::current().next() {
             return Err(Problem::error(
                 "bad_year",
                 message!(
-                    too_far_ahead,
+                    year_too_far_ahead,
                     "{year} is too far ahead. Give this year or the next.",
                     year
                 ),
             )
             .on("academic_year"));
         }
-        self.uncertified(year)
+        self.ensure_uncertified(year)
     }
 
     /// Whether one of the school's records may change so: certified figures must stay as they are.
@@ -107,7 +107,7 @@ impl School {
         if self.certified.is_empty() || before.counts_as(after) {
             Ok(())
         } else {
-            self.uncertified(before.academic_year)
+            self.ensure_uncertified(before.academic_year)
         }
     }
 
@@ -144,7 +144,7 @@ pub fn writable_school(
         None => refuse(Problem::error(
             "unknown_school",
             message!(
-                no_school_code_registered,
+                unregistered_school_code,
                 "No school with this code is registered. Check the code, or have the district register it."
             ),
         )),

@@ -162,7 +162,7 @@ impl Candidates {
             .map(|departed| identify(departed, entry, school.udise_code));
         if matches!(departed, Some(Ok(Identity::Known(_)))) {
             let message = message!(
-                child_transferred_out_school,
+                child_transferred_out,
                 "This child was transferred out of the school. Remove the row, or ask for a transfer back."
             );
             return Err(vec![Problem::error("transferred", message)]);
@@ -223,7 +223,7 @@ impl Candidates {
             // If the later row won, each upload of the file would change the record twice.
             revised.fill_blanks(entry.fields, entry.aadhaar);
             let message = message!(
-                same_child_row,
+                same_child_as_earlier_row,
                 "This is the same child as in row {first}. Where the two differ, that row's values are kept.",
                 first
             );

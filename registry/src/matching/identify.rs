@@ -55,7 +55,7 @@ pub(super) fn identify(
     };
     if candidates.records[position].student.school_udise_code != school {
         let message = message!(
-            record_another_school,
+            id_at_another_school,
             "This {words} is on a record at another school. If the child has moved here, \
              ask for a transfer; if not, correct the {words}.",
             words
@@ -70,7 +70,7 @@ pub(super) fn identify(
     match wrong {
         Some((field, words, _)) => {
             let message = message!(
-                belongs_child_other_details_so,
+                id_of_another_child,
                 "This {words} belongs to a child with other details, so nothing was changed. \
                  Correct it or leave it blank. If that record is what is wrong, edit the record.",
                 words
@@ -83,7 +83,7 @@ pub(super) fn identify(
 
 pub(super) fn unknown_pen() -> Problem {
     let message = message!(
-        no_child_here_pen,
+        pen_not_found_here,
         "No child here has this PEN. Correct it, or leave it blank to register a new child."
     );
     Problem::error("unknown_pen", message).on("pen")
@@ -159,7 +159,7 @@ fn within_school(candidates: &Candidates, entry: &KeyedRow<'_>) -> Result<Identi
         [] => Ok(Identity::New(near_match)),
         [.., (second, _), (best, _)] if second == best => {
             let message = message!(
-                more_than_one_child_school,
+                several_children_match,
                 "More than one child of the school fits this row. Add the PEN, the admission number or the parents' names."
             );
             Err(Problem::error("ambiguous", message).on("full_name"))
@@ -171,14 +171,14 @@ fn within_school(candidates: &Candidates, entry: &KeyedRow<'_>) -> Result<Identi
 fn warning(evidence: &Evidence) -> Option<Problem> {
     if evidence.admission == Agrees {
         let message = message!(
-            another_child_school_admission_number,
+            admission_number_repeated,
             "Another child of the school has this admission number. Both are kept; correct the number if it is wrong."
         );
         Some(Problem::warning("repeated_admission_number", message).on("admission_number"))
     } else if evidence.birth == Agrees && (evidence.parent_agrees() || !evidence.parent_conflicts())
     {
         let message = message!(
-            school_another_child_name_birth,
+            same_name_and_birth_date,
             "The school has another child with this name and birth date. If they are one child, merge the records."
         );
         Some(Problem::warning("possible_duplicate", message).on("full_name"))

@@ -16,7 +16,7 @@ use tokio_postgres::types::Json;
 use super::{child_on, states_of};
 use crate::progression::close_years;
 use crate::student::Revision;
-use crate::{Begin, Error, Privacy, commit, remove, rollback, school};
+use crate::{Begin, Error, Privacy, commit, delete_with_history, rollback, school};
 
 macro_rules! columns {
     () => {
@@ -170,7 +170,7 @@ impl Privacy<'_> {
                     || caller.name == erasure.requested_by =>
             {
                 let message = message!(
-                    erasure_needs_second_person_who,
+                    erasure_needs_second_person,
                     "An erasure needs a second person, who administers the district or more."
                 );
                 return Err(Error::Forbidden(Problem::error("second_person", message)));
@@ -204,7 +204,7 @@ impl Privacy<'_> {
                     return Err(Error::conflict(
                         "already_decided",
                         message!(
-                            request_decided,
+                            erasure_already_decided,
                             "This request has been decided. Read it again."
                         ),
                     ));
@@ -342,7 +342,7 @@ impl Privacy<'_> {
                     date_of_birth: blank.date_of_birth,
                     ..student
                 };
-                remove(&transaction, pen).await?;
+                delete_with_history(&transaction, pen).await?;
                 self.students()
                     .save(&transaction, &[Revision::new(Some(&before), &blank)])
                     .await?;

@@ -41,9 +41,9 @@ impl Schools<'_> {
         let years = transaction
             .query(years, &[&from.udise_code.as_str()])
             .await?;
-        Ok(years
-            .iter()
-            .try_for_each(|row| frozen.uncertified(Year::starting(row.get("academic_year")))))
+        Ok(years.iter().try_for_each(|row| {
+            frozen.ensure_uncertified(Year::starting(row.get("academic_year")))
+        }))
     }
 
     /// Gives a locked school's students, and its past years that are not certified, its new
@@ -185,7 +185,7 @@ impl Schools<'_> {
                     Problem::error(
                         "already_exists",
                         message!(
-                            another_school_had_code,
+                            school_code_used,
                             "Another school has had this code. Give an unused one."
                         ),
                     )

@@ -194,7 +194,7 @@ impl Students<'_> {
                 Error::conflict(
                     "just_moved",
                     message!(
-                        child_school_district_just_changed,
+                        child_just_moved,
                         "The child's school or district has just changed. Read the record again."
                     ),
                 )

@@ -19,7 +19,7 @@ pub(crate) use batcher::LookupBatcher;
 pub(crate) use columns::columns;
 pub use read::{Sort, StudentFilter};
 pub(crate) use table::Revision;
-pub use table::remove;
+pub use table::delete_with_history;
 pub use write::Idempotency;
 
 /// A query for the students that meet an SQL condition.

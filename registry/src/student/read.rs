@@ -41,7 +41,7 @@ impl std::str::FromStr for Sort {
 
     fn from_str(text: &str) -> Result<Self, Invalid> {
         let field = text.strip_prefix('-').unwrap_or(text);
-        let by = SORTS.iter().position(|(name, _)| *name == field).ok_or(Invalid::new("not_a_sort_order", "is not a sort order. Revision full_name, current_class, admission_number, date_of_birth, \
+        let by = SORTS.iter().position(|(name, _)| *name == field).ok_or(Invalid::new("not_a_sort_order", "is not a sort order. Write full_name, current_class, admission_number, date_of_birth, \
              updated_at or pen, with - in front to reverse it."))?;
         Ok(Self {
             by,

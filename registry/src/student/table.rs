@@ -137,7 +137,7 @@ impl Students<'_> {
         earlier: &[Student],
         present: &Student,
     ) -> Result<(), Error> {
-        remove(transaction, present.pen).await?;
+        delete_with_history(transaction, present.pen).await?;
         for (table, versions) in [
             ("student_versions", earlier),
             ("students", std::slice::from_ref(present)),
@@ -174,7 +174,7 @@ impl Students<'_> {
 }
 
 /// Deletes a record and its history, which another shard now holds.
-pub async fn remove(transaction: &Transaction<'_>, pen: Pen) -> Result<(), Error> {
+pub async fn delete_with_history(transaction: &Transaction<'_>, pen: Pen) -> Result<(), Error> {
     let remove = "WITH history AS (DELETE FROM student_versions WHERE pen = $1) DELETE FROM students WHERE pen = $1";
     transaction
         .execute(&transaction.prepare_cached(remove).await?, &[&pen.as_str()])

@@ -32,7 +32,7 @@ impl Students<'_> {
                 "read_only",
                 "pen",
                 message!(
-                    pen_issued_register,
+                    pen_is_read_only,
                     "The PEN is issued by the register. Leave it out."
                 ),
             ));
@@ -49,8 +49,8 @@ impl Students<'_> {
             .school_udise_code
             .ok_or_else(|| Error::Invalid(fields.missing()))?;
         let in_scope = |code: SchoolCode| {
-            let is_near = caller.scope.touches(code.state());
-            is_near
+            let touches_state = caller.scope.touches(code.state());
+            touches_state
                 .then_some(code)
                 .ok_or_else(|| Error::out_of_scope("school_udise_code"))
         };
@@ -250,7 +250,7 @@ async fn replay(
     };
     if !row.try_get::<_, bool>("same_request")? {
         let message = message!(
-            key_used_different_request,
+            idempotency_key_reused,
             "This key was used for a different request. Use a new key for each student."
         );
         return Err(Error::invalid(
@@ -272,7 +272,7 @@ pub(crate) struct Clash {
 impl Clash {
     fn refusal(&self) -> Error {
         let message = message!(
-            number_another_record_state,
+            id_taken_in_state,
             "This number is on another record in the state. Check it against the child's papers; \
                        if it is the same child, ask for a transfer."
         );

@@ -96,7 +96,7 @@ impl Transfers<'_> {
         };
         if add(1).await? > MISSES_A_DAY {
             let message = message!(
-                too_many_pens_birth_dates,
+                too_many_wrong_birth_dates,
                 "Too many PENs and birth dates have not matched today. Try tomorrow, or have the old school send the child."
             );
             return Err(Error::Forbidden(Problem::error("too_many_misses", message)));
@@ -129,7 +129,7 @@ impl Transfers<'_> {
             old_school
         }) {
             let message = message!(
-                old_school_district_approves_rejects,
+                transfer_decided_by_other_side,
                 "The old school or its district approves or rejects a request, and the new school cancels it."
             );
             return Err(Error::Forbidden(Problem::error("out_of_scope", message)));
@@ -177,7 +177,7 @@ impl Transfers<'_> {
                 return Err(Error::invalid(
                     "unknown_school",
                     "to_school",
-                    message!(no_school_code, "No school has this code. Check it."),
+                    message!(destination_not_found, "No school has this code. Check it."),
                 ));
             }
             found => found?.udise_code,
@@ -277,7 +277,7 @@ impl Transfers<'_> {
     ) -> Result<Vec<Transfer>, Error> {
         let mut transfers = Vec::new();
         for student in students {
-            from.uncertified(student.academic_year)
+            from.ensure_uncertified(student.academic_year)
                 .map_err(Error::Conflict)?;
             transfers.push(
                 Transfer::new(stamp, student, to, None)
@@ -306,7 +306,7 @@ impl Transfers<'_> {
         let (year, class) = placement(student, transfer.class, Year::current())
             .map_err(|problem| Error::Invalid(vec![problem]))?;
         if student.status == Status::Active {
-            from.uncertified(student.academic_year)
+            from.ensure_uncertified(student.academic_year)
                 .map_err(Error::Conflict)?;
         }
         to.admits(year).map_err(Error::Conflict)?;

@@ -19,7 +19,7 @@ use uuid::Uuid;
 use crate::{Error, Transfers};
 
 pub use decide::TransferRequest;
-pub use moves::point;
+pub use moves::set_pen_pointer;
 
 macro_rules! select {
     ($rest:literal) => {

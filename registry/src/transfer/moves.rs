@@ -13,10 +13,10 @@ use panjika_model::{Caller, Pen, SchoolCode, Scope, Stamp, State, Student};
 
 use super::{Transfer, select};
 use crate::student::Revision;
-use crate::{Begin, Error, Transfers, commit, failpoint, remove, rollback, school};
+use crate::{Begin, Error, Transfers, commit, delete_with_history, failpoint, rollback, school};
 
 /// Points a PEN's own shard to `state`, unless it already points to a later version.
-pub async fn point(
+pub async fn set_pen_pointer(
     home: &tokio_postgres::Client,
     pen: Pen,
     state: State,
@@ -115,7 +115,7 @@ impl Transfers<'_> {
             self.arrive(transfer, to, &versions).await?;
             failpoint("move-arrived");
             let home = self.shards.interactive(pen.state()).await?;
-            point(&home, pen, to.state(), version + 1).await?;
+            set_pen_pointer(&home, pen, to.state(), version + 1).await?;
             failpoint("move-pointed");
         }
         self.write(Begin::interactive(source), |transaction| {
@@ -126,7 +126,7 @@ impl Transfers<'_> {
                     .await?
                     .is_some()
                 {
-                    remove(&transaction, pen).await?;
+                    delete_with_history(&transaction, pen).await?;
                 }
                 transaction
                     .execute(

@@ -66,7 +66,7 @@ pub(crate) fn check_day(day: NaiveDate) -> Result<(), Problem> {
         return Ok(());
     }
     let message = message!(
-        future_too_long_ago,
+        day_out_of_range,
         "{day} is in the future or too long ago. Give a day from {first} to {last}.",
         day,
         first,
@@ -133,7 +133,7 @@ impl Attendance<'_> {
             let class = class.await?.items;
             if class.is_empty() {
                 let message = message!(
-                    nobody_enrolled_class_section,
+                    class_is_empty,
                     "Nobody is enrolled in this class and section. Check them, or leave the default out."
                 );
                 return Err(Error::invalid("bad_value", "class", message));

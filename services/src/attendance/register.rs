@@ -73,7 +73,7 @@ fn identify(row: &Values, pupils: &[Pupil]) -> Result<Pen, Problem> {
         [only] if other_name(only) => Problem::error(
             "different_child",
             message!(
-                number_belongs_child_another_name,
+                number_of_another_child,
                 "This number belongs to a child with another name. Correct it, or give the PEN."
             ),
         ),
@@ -81,14 +81,14 @@ fn identify(row: &Values, pupils: &[Pupil]) -> Result<Pen, Problem> {
         [] => Problem::error(
             "not_enrolled",
             message!(
-                no_child_enrolled_school_number,
+                no_enrolled_child_matches,
                 "No child enrolled at the school has this number or this whole name. Give the PEN."
             ),
         ),
         _ => Problem::error(
             "ambiguous",
             message!(
-                several_children_school_fit_row,
+                several_children_fit_register_row,
                 "Several children of the school fit this row. Give the PEN."
             ),
         ),
@@ -134,7 +134,7 @@ fn outcome(pen: Pen, marked: &[Marked]) -> RowOutcome {
         .for_each(|problem| problem.severity = panjika_model::Severity::Warning);
     if has(Marked::Superseded) {
         let message = message!(
-            some_days_were_marked_otherwise,
+            marks_superseded,
             "Some days were marked otherwise after this file was sent, and those marks stay. Send it again to overrule them."
         );
         problems.push(Problem::warning("superseded", message));
@@ -173,7 +173,7 @@ pub(crate) async fn apply_register(batch: Rows<'_>) -> Result<Vec<RowOutcome>, E
         let month: Month = row.parsed("month").ok_or_else(|| {
             Problem::error(
                 "required",
-                message!(row_no_month, "The row has no month. Give it."),
+                message!(row_needs_month, "The row has no month. Give it."),
             )
             .on("month")
         })?;
@@ -187,7 +187,7 @@ pub(crate) async fn apply_register(batch: Rows<'_>) -> Result<Vec<RowOutcome>, E
                 Problem::error(
                     "bad_date",
                     message!(
-                        no_day,
+                        no_such_day_in_month,
                         "{month} has no day {number}. Check the month.",
                         month,
                         number
@@ -213,7 +213,7 @@ pub(crate) async fn apply_register(batch: Rows<'_>) -> Result<Vec<RowOutcome>, E
             != *row
         {
             let message = message!(
-                earlier_row_about_child_month,
+                register_row_repeated,
                 "An earlier row is about this child and month too. Give each row its PEN, or delete one."
             );
             return Err(Problem::error("repeated_row", message).on("pen"));

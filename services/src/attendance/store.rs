@@ -130,7 +130,7 @@ impl Roll {
         self.pens.len() / PEN_WIDTH
     }
 
-    fn codes(&mut self, pen: Pen) -> usize {
+    fn position_or_add(&mut self, pen: Pen) -> usize {
         let key = pen.as_str().as_bytes().as_chunks().0[0];
         let next = self.len();
         *self.positions.entry(key).or_insert_with(|| {
@@ -257,14 +257,14 @@ pub(super) async fn write(
             .is_some_and(|at| at > now + SKEW || day_of(at) < day)
         {
             let message = message!(
-                mark_time_future_before_day,
+                mark_time_out_of_range,
                 "The mark's time is in the future, or before its day. Check the device's clock."
             );
             return Err(Problem::error("bad_date", message).on("marked_at"));
         }
         if last_days.get(&(pen, school)).is_none_or(|last| day > *last) {
             let message = message!(
-                not_enrolled_school,
+                not_enrolled_on_day,
                 "{pen} is not enrolled at school {school} on {day}. Check the PEN.",
                 pen,
                 school,
@@ -273,7 +273,7 @@ pub(super) async fn write(
             return Err(Problem::error("not_enrolled", message).on("pen"));
         }
         let roll: &mut Roll = rolls.entry((school, month_of(day))).or_default();
-        let position = roll.codes(pen);
+        let position = roll.position_or_add(pen);
         let row = days.entry((school, day)).or_default();
         // As wide as the whole roll, so that the row need not move when the next class is marked.
         row.0

@@ -20,7 +20,7 @@ pub(crate) struct Ledger<'a> {
 
 impl Table {
     fn share_of(&self, record: Option<&Record>) -> Option<Share> {
-        record.and_then(|record| share((record.school, record.district), (self.share)(record)))
+        record.and_then(|record| share((record.school, record.district), (self.counts)(record)))
     }
 
     fn change(&self, before: Option<&Record>, after: &Record) -> Change {

@@ -23,7 +23,7 @@ pub(crate) struct Table {
     pub(crate) topic: Topic,
     pub(crate) name: &'static str,
     /// A record's period and counts. The view `shares` must say the same.
-    pub(crate) share: fn(&Record) -> (String, Counts),
+    pub(crate) counts: fn(&Record) -> (String, Counts),
 }
 
 #[derive(Clone, Debug)]
@@ -185,7 +185,7 @@ impl Table {
                         Error::conflict(
                             "just_moved",
                             message!(
-                                record_school_just_changed,
+                                record_just_moved,
                                 "The record's school has just changed. Read it again."
                             ),
                         )

@@ -27,7 +27,7 @@ impl Scholarships<'_> {
             || (caller.account.is_some() && caller.account == by.account)
         {
             let message = message!(
-                run_needs_second_person_who,
+                run_needs_second_person,
                 "A run needs a second person, who administers the district or more."
             );
             return Err(Error::Forbidden(Problem::error("second_person", message)));
@@ -39,7 +39,7 @@ impl Scholarships<'_> {
             return Err(Error::conflict(
                 "stale_preview",
                 message!(
-                    preview_over_week_old_scheme,
+                    run_preview_stale,
                     "The preview is over a week old, or its scheme has changed. Make a new one."
                 ),
             ));

@@ -18,7 +18,7 @@ use crate::record::{Ledger, Record, Table, select};
 pub(super) static PAYMENTS: Table = Table {
     topic: Topic::Scholarships,
     name: "payments",
-    share: |Record { values, .. }| {
+    counts: |Record { values, .. }| {
         let status = values.text("status");
         let amount = values.parsed::<Rupees>("amount").unwrap_or_default();
         let counts = Counts::from([
@@ -123,13 +123,13 @@ pub(crate) async fn apply_results(batch: Rows<'_>) -> Result<Vec<RowOutcome>, Er
             return Err(Problem::error(
                 "role_too_low",
                 message!(
-                    bank_results_administrator_district_more,
+                    bank_results_need_district_admin,
                     "A bank's results are for an administrator of the district or more."
                 ),
             ));
         }
         let unknown = || {
-            Problem::error("unknown_record", message!(no_payment_within_your_scope, "No payment within your scope has this reference. Compare it with the payment file.")).on("reference")
+            Problem::error("unknown_record", message!(payment_not_found, "No payment within your scope has this reference. Compare it with the payment file.")).on("reference")
         };
         let reference: Reference = row.parsed("reference").ok_or_else(unknown)?;
         let payment = ledger.get(&reference.key()).filter(|payment| {
@@ -145,7 +145,7 @@ pub(crate) async fn apply_results(batch: Rows<'_>) -> Result<Vec<RowOutcome>, Er
         let settled = settle(&payment.values, row)?;
         let latest = payment.values.text("reference");
         let late = settled.as_ref().filter(|values| values.contains_key("paid_under")).map(|_| {
-            let message = message!(had_reported_failed_retried, "This had been reported as failed, and was retried. If the bank has {latest}, have it stopped.", latest);
+            let message = message!(paid_after_retry, "This had been reported as failed, and was retried. If the bank has {latest}, have it stopped.", latest);
             Problem::warning("paid_late", message).on("result")
         });
         let outcome = settled.map_or(Outcome::Unchanged, |values| {

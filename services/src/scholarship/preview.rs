@@ -35,7 +35,7 @@ impl Scholarships<'_> {
                 "bad_value",
                 "period",
                 message!(
-                    period_not_begun_before_last,
+                    period_out_of_range,
                     "The period has not begun, or is before last year. Give another."
                 ),
             ));

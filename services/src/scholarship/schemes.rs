@@ -34,7 +34,7 @@ impl Scholarships<'_> {
                 "bad_value",
                 "scheme",
                 message!(
-                    no_scheme_code_runs_here,
+                    scheme_not_found,
                     "No scheme with this code runs here. Take one from the list."
                 ),
             )
@@ -60,7 +60,7 @@ impl Scholarships<'_> {
                 "bad_value",
                 "amount",
                 message!(
-                    amount_nothing,
+                    amount_is_zero,
                     "The amount is nothing. Give rupees above 0."
                 ),
             ));
@@ -98,7 +98,7 @@ impl Scholarships<'_> {
                 }
                 if known.frequency != scheme.frequency {
                     let message = message!(
-                        frequency_cannot_change_since_child,
+                        frequency_is_fixed,
                         "The frequency cannot change, since a child would be paid twice for one \
                  time. Make a new scheme."
                     );

@@ -51,7 +51,7 @@ fn is_another(row: &Values, teacher: &Record) -> bool {
 
 fn elsewhere() -> Problem {
     let message = message!(
-        teacher_posted_another_school,
+        teacher_posted_elsewhere,
         "This teacher is posted at another school. Have the district or the state transfer them."
     );
     Problem::error("posted_elsewhere", message).on("school_udise_code")
@@ -89,7 +89,7 @@ impl Staff<'_> {
         let code = school.udise_code;
         let (found, by) = if row.contains_key("teacher_id") {
             let message = message!(
-                no_teacher_state_id,
+                teacher_id_not_found,
                 "No teacher of this state has this id. Check it, or leave it empty for a new teacher."
             );
             let unknown = || Problem::error("unknown_record", message).on("teacher_id");
@@ -168,7 +168,7 @@ impl Staff<'_> {
             );
             return Err(Problem::error("required", message).on(absent.name));
         }
-        school.is_open()?;
+        school.ensure_open()?;
         let mut values = Values::from_iter([("service".into(), "serving".into())]);
         merge_stated(&mut values, row, false)?;
         let key = new_id().to_string();
@@ -179,7 +179,7 @@ impl Staff<'_> {
         );
         let doubt = (!self.namesakes(row).is_empty()).then(|| {
             let message = message!(
-                another_teacher_like_name_birth,
+                similar_teacher_exists,
                 "Another teacher has a like name and this birth date. If they are one person, \
                            mark this record as left."
             );

@@ -25,7 +25,7 @@ const DETAILED: [&str; 2] = ["qualifications", "training"];
 static TEACHERS: Table = Table {
     topic: Topic::Teachers,
     name: "teachers",
-    share: |Record { values, .. }| {
+    counts: |Record { values, .. }| {
         if values.text("service") != "serving" {
             return (String::new(), Counts::new());
         }
@@ -81,7 +81,7 @@ fn review(values: &Values) -> Result<(), Problem> {
         .is_some_and(|age| (16..100).contains(&age))
     {
         let message = message!(
-            teacher_16_99_years_old,
+            teacher_age_out_of_range,
             "A teacher is 16 to 99 years old. Correct the date of birth."
         );
         return Err(Problem::error("bad_date", message).on("date_of_birth"));
@@ -106,7 +106,7 @@ fn review(values: &Values) -> Result<(), Problem> {
             return Err(Problem::error(
                 "bad_date",
                 message!(
-                    before_teacher_birth_future,
+                    teacher_date_out_of_range,
                     "This is before the teacher's birth, or in the future. Correct it."
                 ),
             )
@@ -120,7 +120,7 @@ fn review(values: &Values) -> Result<(), Problem> {
         Some(name) => Err(Problem::error(
             "bad_value",
             message!(
-                would_make_over_100_entries,
+                too_many_teacher_entries,
                 "This would make over 100 entries. Remove some."
             ),
         )
@@ -255,7 +255,7 @@ impl Teachers<'_> {
 
     /// Adds an entry to `list`, which is `qualifications` or `training`, or replaces the one with its title.
     /// Changed details are no longer verified.
-    pub async fn credit(
+    pub async fn add_credential(
         self,
         caller: &Caller,
         id: TeacherId,
@@ -291,7 +291,7 @@ impl Teachers<'_> {
         self.revise(caller, (id, "teacher.verify"), None, |values| {
             let mut entries = values.list("qualifications").to_vec();
             let message = message!(
-                teacher_no_qualification_title,
+                qualification_not_found,
                 "The teacher has no qualification with this title. Add it first."
             );
             let entry = entries.iter_mut().find(|entry| has_title(entry, title));

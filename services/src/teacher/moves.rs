@@ -22,7 +22,7 @@ pub(super) fn destination(teacher: &Record) -> Option<SchoolCode> {
 pub(super) fn is_settled(teacher: &Record) -> Result<(), Error> {
     if super::has_gone(teacher) {
         let message = message!(
-            teacher_way_another_state,
+            teacher_moving,
             "The teacher is on the way to another state. Try again shortly."
         );
         return Err(Error::conflict("just_moved", message));
@@ -38,7 +38,7 @@ fn posted(teacher: &Record, to: SchoolCode, on: NaiveDate) -> Result<Values, Err
         // The first posting is dated by its entry here, which may be long after the fact.
         if on > today() || (postings_began(&teacher.values) > Some(on)) {
             let message = message!(
-                date_future_before_last_transfer,
+                posting_date_out_of_range,
                 "The date is in the future, or before the last transfer. Correct it."
             );
             return Err(Error::invalid("bad_date", "on", message));
@@ -109,7 +109,7 @@ impl Teachers<'_> {
     ) -> Result<Record, Error> {
         let mut teacher = self.get(caller.scope, id).await?;
         let to = self.schools().get(caller.scope, to).await?;
-        to.is_open().map_err(refused)?;
+        to.ensure_open().map_err(refused)?;
         let from = teacher.school;
         let to = to.udise_code;
         if from != to && destination(&teacher) != Some(to) {
