@@ -33,7 +33,7 @@ fn check_needs_no_server_and_its_exit_code_says_how_the_file_is() {
         ]),
         json!([1, -1, null])
     );
-    let (_, report) = check(b"Name,D.O.B.,Roll No");
+    let (_, report) = check(b"Name,D.O.B.,House Colour");
     assert_eq!(
         each(report["sheets"][0]["columns"].as_array().unwrap(), "field"),
         ["full_name", "date_of_birth", "null"]

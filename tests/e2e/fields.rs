@@ -21,7 +21,7 @@ async fn a_roll_number_is_uploaded_kept_in_history_exported_and_erased() {
         counts(&client.upload("students", file("R-08")).await),
         [0, 1, 0, 0]
     );
-    let history = client.items(&format!("{record}/history")).await;
+    let history = client.items(&format!("{record}/history?limit=10")).await;
     assert_eq!(each(&history, "roll_number"), ["R-07", "R-08"]);
 
     let export = client.get("students/export?format=csv").await.body;
