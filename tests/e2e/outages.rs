@@ -305,7 +305,7 @@ async fn large_uploads_do_not_hold_up_a_small_one() {
 
 #[tokio::test]
 async fn a_relay_hears_of_commits_elsewhere_with_redis_or_without() {
-    let site = Site::prepare("bells", Profile::Small, |_| {
+    let site = Site::prepare("commit-notices", Profile::Small, |_| {
         "[stream]\npoll_ms = 200".into()
     });
     site.restart(&["api", "uploads"]);

@@ -309,9 +309,14 @@ mod tests {
     }
 
     fn say(language: &str, problem: Json) -> String {
+        render(language, "say", problem)
+    }
+
+    fn render(language: &str, name: &str, problem: Json) -> String {
         let translations =
             translations::languages().find(|translations| translations.code == language);
-        let template = r#"{% import "ui.html" as ui %}{{ ui.say(problem) }}"#;
+        let template =
+            &r#"{% import "ui.html" as ui %}{{ ui.NAME(problem) }}"#.replace("NAME", name);
         environment(translations.unwrap())
             .render_named_str("say.html", template, value(&json!({"problem": problem})))
             .unwrap()
@@ -340,6 +345,21 @@ mod tests {
         assert!(
             said.contains("&lt;b&gt;") && said.contains("(पढ़ाई पूरी की)"),
             "{said}"
+        );
+    }
+
+    #[test]
+    fn a_translated_problem_of_a_row_still_names_its_sheet_and_column() {
+        let problem = json!({"code": "bad_date", "reason": "born_in_future", "message": "In English.",
+            "args": {"born": "2031-04-03", "at_sheet": "Class <6>", "at_row": "2", "at_header": "DOB"}});
+        let said = render("hi", "say_with_location", problem.clone());
+        assert!(
+            said.starts_with("<bdi>Class &lt;6&gt;</bdi>: <bdi>DOB</bdi>: 2031-04-03 "),
+            "{said}"
+        );
+        assert_eq!(
+            render("en", "say_with_location", problem),
+            r#"<span lang="en">In English.</span>"#
         );
     }
 
