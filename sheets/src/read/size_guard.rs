@@ -48,7 +48,10 @@ impl SizeGuard {
             }
             self.bytes += taken - start;
             self.text_bytes += taken - start;
-
+            if let Some(length) = self.take_plain_item(&xml[taken..])? {
+                taken += length;
+                continue;
+            }
             let length = tag_length(&xml[taken..]);
             if self.bytes + length.unwrap_or(xml.len() - taken) > MAX_PIECE_BYTES {
                 return Err(Unreadable::unpacks_too_large());
@@ -60,6 +63,31 @@ impl SizeGuard {
             self.bytes = self.item.map_or(0, |_| self.bytes + length);
             taken += length;
         }
+    }
+
+    /// The fast path: takes a whole cell or shared string in one step, if it has the usual form.
+    fn take_plain_item(&mut self, xml: &[u8]) -> Result<Option<usize>, Unreadable> {
+        let (inside, end): (_, &[u8]) = match xml {
+            _ if self.item.is_some() || self.starts.len() + 2 > MAX_DEPTH => return Ok(None),
+            [b'<', b'c', b' ', rest @ ..] => (
+                after_plain_attributes(rest).and_then(|rest| rest.strip_prefix(b"<v>")),
+                b"</v></c>",
+            ),
+            _ => (xml.strip_prefix(b"<si><t>"), b"</t></si>"),
+        };
+        let Some(inside) = inside else {
+            return Ok(None);
+        };
+        let text = inside.iter().take_while(|&&byte| byte != b'<').count();
+        let length = xml.len() - inside.len() + text + end.len();
+        if !inside[text..].starts_with(end) || self.bytes + length > MAX_PIECE_BYTES {
+            return Ok(None);
+        }
+        if xml[1] == b's' {
+            self.keep_string(text)?;
+        }
+        self.bytes = 0;
+        Ok(Some(length))
     }
 
     fn keep_string(&mut self, capacity: usize) -> Result<(), Unreadable> {
@@ -111,6 +139,18 @@ impl SizeGuard {
         self.item.take_if(|depth| *depth == self.starts.len());
         Ok(())
     }
+}
+
+/// What follows a start tag, given from its attributes on, if they end in a double quote and have
+/// no single one.
+fn after_plain_attributes(tag: &[u8]) -> Option<&[u8]> {
+    let mut at = 0;
+    let mut quoted = false;
+    while !matches!(*tag.get(at)?, b'>' | b'\'') {
+        quoted ^= tag[at] == b'"';
+        at += 1;
+    }
+    (!quoted && tag[..=at].ends_with(b"\">")).then(|| &tag[at + 1..])
 }
 
 fn is_string(name: &[u8]) -> bool {
@@ -217,9 +257,9 @@ mod tests {
     proptest! {
         #![proptest_config(crate::seeded())]
 
-
+        /// A byte at a time, no item is ever there whole.
         #[test]
-        fn a_part_costs_the_same_whole_and_byte_by_byte(
+        fn an_item_taken_whole_costs_what_it_does_tag_by_tag(
             depth in prop_oneof![Just(1), 29..33usize],
             items in prop::collection::vec(prop_oneof![
                 r#"<c r="A1"( t="s"|/| t='">'| t=">| t=">"|")?><v>[0-9>"]{0,3}</v></(c|c|c|x)>"#,
@@ -233,7 +273,7 @@ mod tests {
     }
 
     #[test]
-    fn a_cell_or_a_string_is_held_to_the_limit() {
+    fn a_plain_item_is_held_to_the_limit_too() {
         for (start, end) in [(r#"<c r="A1"><v>"#, "</v></c>"), ("<si><t>", "</t></si>")] {
             let fits = MAX_PIECE_BYTES - start.len() - end.len();
             let taken = [fits, fits + 1].map(|text| {
