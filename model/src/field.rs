@@ -55,6 +55,8 @@ pub struct Field {
     /// For the OpenAPI document. Empty when the name says it all.
     pub description: &'static str,
     column: Option<&'static str>,
+    /// A student's field's index in the catalogue. Going by name would slow an upload by 2%.
+    pub(crate) position: usize,
 }
 
 impl Field {
@@ -75,6 +77,7 @@ impl Field {
             since: 1,
             description: "",
             column: None,
+            position: usize::MAX,
         }
     }
 
@@ -115,4 +118,14 @@ impl Field {
     pub fn column(&self) -> &'static str {
         self.column.unwrap_or(self.name)
     }
+}
+
+/// Gives each field its position.
+pub(crate) const fn numbered<const N: usize>(mut fields: [Field; N]) -> [Field; N] {
+    let mut position = 0;
+    while position < N {
+        fields[position].position = position;
+        position += 1;
+    }
+    fields
 }

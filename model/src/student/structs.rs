@@ -9,7 +9,9 @@ macro_rules! student_fields {
         use $crate::{Field, FieldValue, Invalid};
 
         pub const STUDENT: &[Field] =
-            &[$(Field::new(stringify!($name), $($field),+) $(.$option($($argument),*))*),+];
+            &$crate::field::numbered([
+                $(Field::new(stringify!($name), $($field),+) $(.$option($($argument),*))*),+
+            ]);
 
         /// What a file or a request says about a child. `None` means "not stated".
         #[derive(Clone, Debug, Default, PartialEq)]
@@ -58,11 +60,12 @@ macro_rules! student_fields {
 
             /// Sets or empties one of the catalogue's fields.
             pub fn set(&mut self, field: &Field, value: Option<FieldValue<'_>>) -> Result<(), Invalid> {
-                match field.name {
-                    $(stringify!($name) => self.$name = value.map(FieldType::from_value).transpose()?,)+
-                    other => unreachable!("{other} is not a student's field"),
-                }
-                Ok(())
+                let mut positions = 0..;
+                $(if positions.next() == Some(field.position) {
+                    self.$name = value.map(FieldType::from_value).transpose()?;
+                    return Ok(());
+                })+
+                unreachable!("{} is not a student's field", field.name)
             }
         }
 

@@ -22,6 +22,7 @@ pub(super) enum Cell<'a> {
     Text(Cow<'a, str>),
     Texts(SmallVec<[&'a str; 6]>),
     Bytes(Vec<u8>),
+    Digest([u8; 18]),
     Small(i16),
     Big(i64),
     Date(NaiveDate),
@@ -40,6 +41,7 @@ impl ToSql for Cell<'_> {
             Self::Text(text) => text.to_sql_checked(kind, out),
             Self::Texts(texts) => texts.as_slice().to_sql_checked(kind, out),
             Self::Bytes(bytes) => bytes.to_sql_checked(kind, out),
+            Self::Digest(digest) => digest.as_slice().to_sql_checked(kind, out),
             Self::Small(number) => number.to_sql_checked(kind, out),
             Self::Big(number) => number.to_sql_checked(kind, out),
             Self::Date(date) => date.to_sql_checked(kind, out),
@@ -114,7 +116,7 @@ pub(super) static WRITTEN: LazyLock<(Vec<&str>, Vec<Type>)> = LazyLock::new(|| {
     fields.chain(system).chain(SEARCH_KEYS.clone()).unzip()
 });
 
-/// The columns that [`decode`] needs, for a `SELECT`.
+/// The columns that [`decode`] needs. A `SELECT` must begin with them.
 pub(crate) fn columns() -> &'static str {
     static READ: LazyLock<String> =
         LazyLock::new(|| WRITTEN.0[..STUDENT.len() + SYSTEM.len()].join(", "));
@@ -137,7 +139,7 @@ pub(super) fn encode<'a>(
         FieldValue::Mobile(mobile) => {
             Cell::Bytes(keys.seal(student.pen.as_str(), mobile.expose().as_bytes()))
         }
-        FieldValue::StoredAadhaar(aadhaar) => Cell::Bytes(keys.wrap(&aadhaar.digest).into()),
+        FieldValue::StoredAadhaar(aadhaar) => Cell::Digest(keys.wrap(&aadhaar.digest)),
         FieldValue::Aadhaar(_) => unreachable!("a record never holds the whole number"),
     };
     row.extend(student.values().map(|(_, value)| value.map(cell)));
@@ -146,7 +148,7 @@ pub(super) fn encode<'a>(
         .mobile
         .map(|mobile| vault.digest("mobile", mobile.expose().as_bytes()));
     row.extend([
-        mobile.map(|digest| Cell::Bytes(keys.wrap(&digest).into())),
+        mobile.map(|digest| Cell::Digest(keys.wrap(&digest))),
         text(name.spelling()),
         Some(Cell::Texts(name.of_words())),
     ]);
@@ -157,12 +159,12 @@ pub(super) fn decode(row: &Row, vault: &Vault) -> Result<Student, panjika_router
     let corrupt = |what: &str| panjika_router::Error::Corrupt(format!("the {what} of {pen}"));
     let mut fields = StudentFields::default();
     let mut aadhaar = None;
-    for field in STUDENT {
-        let column = field.column();
+    // `columns` lists the catalogue first, and in its order.
+    for (column, field) in STUDENT.iter().enumerate() {
         let value = match field.shape {
             Shape::Date => row.try_get::<_, Option<_>>(column)?.map(FieldValue::Date),
             Shape::Flag => row.try_get::<_, Option<_>>(column)?.map(FieldValue::Flag),
-            Shape::Class => row.class_or_null(column)?.map(FieldValue::Class),
+            Shape::Class => row.class_or_null(field.column())?.map(FieldValue::Class),
             Shape::Rupees => row
                 .try_get::<_, Option<_>>(column)?
                 .map(|paise| FieldValue::Rupees(Rupees::from_paise(paise))),
