@@ -57,6 +57,7 @@ impl Uploads {
             school: request.school,
             class: request.class,
             month: request.month,
+            year: None,
             today: upload.settings.today,
             answers: request.answers.clone(),
             remembered: layouts

@@ -168,6 +168,7 @@ impl Uploads {
                         pen,
                         id,
                         problems,
+                        ..
                     },
                 )| RowResult {
                     outcome: outcome.as_str(),

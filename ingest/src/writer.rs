@@ -9,7 +9,7 @@ use panjika_access::Vault;
 use panjika_model::{
     Pen, Problem, Reference, RowOutcome, SchoolCode, State, Stated, StudentFields, Year, message,
 };
-use panjika_registry::{Chunk, Progress, RowKeys};
+use panjika_registry::{Chunk, Hint, Progress, RosterRow, RowKeys};
 use panjika_router::Error;
 use panjika_sheets::{Kind, Record, Row};
 
@@ -268,7 +268,7 @@ async fn load(
             .settings
             .request
             .year
-            .unwrap_or(Year::of(upload.settings.today)),
+            .or(Some(Year::of(upload.settings.today))),
     };
     let mut students = Vec::new();
     let mut schools = Vec::new();
@@ -276,9 +276,13 @@ async fn load(
     let mut listed = Vec::new();
     for &index in &indexes {
         match &rows[index].record {
-            Some(Record::Student(student)) => {
-                students.push((rows[index].row, student, &keys[index]))
-            }
+            Some(Record::Student(student)) => students.push(RosterRow {
+                row: rows[index].row,
+                fields: student,
+                keys: &keys[index],
+                year: None,
+                hint: Hint::default(),
+            }),
             Some(Record::School(school)) => schools.push(school),
             Some(Record::District(district)) => districts.push(district),
             Some(Record::Other(values)) => listed.push(values),

@@ -34,8 +34,10 @@ pub enum Owner {
     Person,
     /// It is emptied by a transfer.
     School,
-    /// It is emptied by a transfer, and when the next year starts.
+    /// It is emptied when the next year starts.
     Year,
+    /// It is emptied by a transfer, and when the next year starts.
+    Enrolment,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -4,6 +4,8 @@ mod caller;
 pub mod catalogue;
 mod class;
 mod code;
+pub mod correction;
+pub mod enrolment;
 pub mod evidence;
 mod field;
 mod finding;
@@ -32,13 +34,14 @@ pub use caller::{Caller, Reach, Role};
 pub use catalogue::student::{Student, StudentFields};
 pub use class::{Class, Level};
 pub use code::{DistrictCode, SchoolCode};
+pub use enrolment::{Enrolment, Schooling};
 pub use field::{Field, Group, Owner, Privacy};
 pub use finding::{Finding, Findings};
 pub use identity::{Aadhaar, ApaarId, Mobile, UdisePen};
 pub use ids::{Identifier, Reference, RunId, TeacherId};
 pub use money::Rupees;
 pub use month::Month;
-pub use outcome::{Outcome, RowOutcome};
+pub use outcome::{Answer, FieldChange, Outcome, RowOutcome};
 pub use pen::Pen;
 pub use problem::{Invalid, Message, Problem, Severity, Wording};
 pub use scheme::{Applicant, Frequency, Scheme};
@@ -52,8 +55,8 @@ pub use shape::{LONGEST_LIST, Shape, Stated, Values};
 pub use stamp::{Stamp, now};
 pub use state::State;
 pub use student::{
-    Category, Consent, Consents, Edit, Gender, Giver, Passage, Passed, Previous, Progression,
-    Purpose, Status, StoredAadhaar, day_of, today,
+    Category, Consent, Consents, Edit, Gender, Giver, LeavingReason, Passage, Passed, Previous,
+    Progression, Purpose, Status, StoredAadhaar, day_of, today,
 };
 pub use value::FieldValue;
 pub use year::Year;

@@ -86,6 +86,23 @@ impl Name {
     }
 }
 
+/// Whether `given` is `stored` with words dropped or cut to their initials.
+pub fn is_shortened(given: &str, stored: &str) -> bool {
+    let letters = |name: &str| name.chars().filter(|char| char.is_alphabetic()).count();
+    let words = |name: &str| {
+        let words = name.split([' ', '.']).filter(|word| !word.is_empty());
+        Vec::from_iter(words.map(str::to_lowercase))
+    };
+    let fuller = words(stored);
+    let is_kept = |word: &String| {
+        let is_initial = word.chars().count() == 1;
+        fuller
+            .iter()
+            .any(|full| full == word || (is_initial && full.starts_with(word)))
+    };
+    letters(given) < letters(stored) && words(given).iter().all(is_kept)
+}
+
 /// Ends an overlong spelling with a hash of the whole, so that cutting it does not merge two names.
 fn shortened(mut spelling: String) -> String {
     if spelling.len() > LONGEST_SPELLING {

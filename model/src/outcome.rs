@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Pen, Problem};
+use crate::{Pen, Problem, Year};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -34,6 +34,39 @@ pub struct RowOutcome {
     pub id: Option<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub problems: Vec<Problem>,
+    /// The academic year that a student's row was about.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub year: Option<Year>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub changes: Vec<FieldChange>,
+    /// The children that a held row may be about, the likeliest first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub candidates: Vec<Pen>,
+    /// The same for a record that is not a student.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub candidate_ids: Vec<String>,
+    /// The record's version before the row.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub seen: Option<i32>,
+    /// What an undo needs beyond the record's history, in a form of the kind's own.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub replaced: Option<serde_json::Value>,
+}
+
+/// A field's old and new value, as the API gives them, with secrets masked.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct FieldChange {
+    pub field: String,
+    pub from: serde_json::Value,
+    pub to: serde_json::Value,
+}
+
+/// A person's word on which child a row is about.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Answer {
+    Same(Pen),
+    New,
 }
 
 impl From<Result<RowOutcome, Problem>> for RowOutcome {
@@ -49,6 +82,12 @@ impl RowOutcome {
             pen: None,
             id: None,
             problems: Vec::new(),
+            year: None,
+            changes: Vec::new(),
+            candidates: Vec::new(),
+            candidate_ids: Vec::new(),
+            seen: None,
+            replaced: None,
         }
     }
 

@@ -175,7 +175,7 @@ pub fn admit(
     recode: bool,
 ) {
     if !recode && student.school_udise_code != school {
-        for owner in [Owner::School, Owner::Year] {
+        for owner in [Owner::School, Owner::Enrolment] {
             student.replace_owned(owner, &StudentFields::default());
         }
     }

@@ -6,8 +6,8 @@ use std::fmt;
 use chrono::NaiveDate;
 
 use crate::{
-    Aadhaar, ApaarId, Category, Class, Gender, Invalid, Mobile, Pen, Rupees, SchoolCode, Shape,
-    StoredAadhaar, UdisePen, text,
+    Aadhaar, ApaarId, Category, Class, Gender, Invalid, LeavingReason, Mobile, Pen, Rupees,
+    SchoolCode, Shape, StoredAadhaar, UdisePen, text,
 };
 
 #[derive(Clone, Debug, PartialEq)]
@@ -28,6 +28,17 @@ pub enum FieldValue<'a> {
 impl From<String> for FieldValue<'_> {
     fn from(text: String) -> Self {
         Self::Text(text.into())
+    }
+}
+
+impl FieldValue<'_> {
+    /// As the API gives it, with secrets masked.
+    pub fn to_json(&self) -> serde_json::Value {
+        match self {
+            Self::Flag(flag) => (*flag).into(),
+            Self::Class(class) => class.number().into(),
+            other => other.to_string().into(),
+        }
     }
 }
 
@@ -112,7 +123,15 @@ macro_rules! held_as_text {
     )+};
 }
 
-held_as_text!(Pen, UdisePen, ApaarId, SchoolCode, Gender, Category);
+held_as_text!(
+    Pen,
+    UdisePen,
+    ApaarId,
+    SchoolCode,
+    Gender,
+    Category,
+    LeavingReason
+);
 
 macro_rules! held_as {
     ($($variant:ident($type:ty)),+) => {$(

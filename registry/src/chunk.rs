@@ -15,8 +15,8 @@ pub struct Chunk<'a> {
     pub state: State,
     pub dry_run: bool,
     pub register_schools: bool,
-    /// The academic year of new students.
-    pub year: Year,
+    /// The year of new students whose rows name none. `None` is their school's open year.
+    pub year: Option<Year>,
 }
 
 impl Chunk<'_> {
@@ -25,7 +25,7 @@ impl Chunk<'_> {
         format!("chunk {} {} {}", self.upload, self.number, self.state)
     }
 
-    pub(crate) fn stamp(&self) -> Stamp<'_> {
+    pub fn stamp(&self) -> Stamp<'_> {
         Stamp {
             upload: Some(self.upload),
             ..Stamp::now(self.caller)
@@ -33,7 +33,7 @@ impl Chunk<'_> {
     }
 
     /// The chunk's outcomes, if an earlier attempt committed them. Ask after locking the schools.
-    pub(crate) async fn stored_outcomes(
+    pub async fn stored_outcomes(
         &self,
         transaction: &Writing<'_, '_>,
     ) -> Result<Option<Vec<RowOutcome>>, Error> {
@@ -51,7 +51,7 @@ impl Chunk<'_> {
     }
 
     /// Stores the outcomes, to commit with the records. A dry run is rolled back.
-    pub(crate) async fn finish(
+    pub async fn finish(
         &self,
         transaction: &Writing<'_, '_>,
         outcomes: Vec<RowOutcome>,

@@ -9,6 +9,7 @@ mod certification;
 mod chunk;
 mod district;
 mod duplicates;
+mod enrolment;
 mod error;
 
 mod kind;
@@ -20,8 +21,10 @@ mod rotation;
 mod rows;
 pub mod school;
 mod student;
+pub mod take_back;
 mod transaction;
 mod transfer;
+pub mod undo;
 
 use std::sync::Arc;
 
@@ -36,7 +39,7 @@ pub use chunk::Chunk;
 pub use duplicates::{Decision, Duplicate};
 pub use error::Error;
 pub use kind::{Child, RecordKind, Rows};
-pub use matching::{Progress, RowKeys};
+pub use matching::{Hint, Planned, Progress, RosterRow, RowKeys};
 pub use privacy::{ClosedYear, Erasure, WholeRecord};
 
 pub use rotation::PROTECTED;

@@ -88,6 +88,8 @@ pub struct Options {
     pub class: Option<Class>,
     /// For a register that does not name its month.
     pub month: Option<Month>,
+    /// The academic year that the sender named.
+    pub year: Option<panjika_model::Year>,
     pub today: NaiveDate,
     pub answers: Answers,
     pub remembered: Vec<Layout>,
@@ -103,6 +105,7 @@ impl Options {
             school: None,
             class: None,
             month: None,
+            year: None,
             today: today(),
             answers: Answers::default(),
             remembered: Vec::new(),

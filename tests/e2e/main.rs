@@ -21,6 +21,7 @@ mod rebuilds;
 mod reconcile;
 mod release;
 mod search;
+mod second_upload;
 mod services;
 mod stream_faults;
 mod students;

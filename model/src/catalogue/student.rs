@@ -6,11 +6,24 @@
 use crate::Group::{Background, Benefits, Enrolment, Family, Identifiers};
 use crate::Privacy::{Personal, Secret, Sensitive};
 use crate::student::student_fields;
-use crate::{ApaarId, Category, Gender, Mobile, Owner, Rupees, Shape, UdisePen};
+use crate::{ApaarId, Category, Gender, LeavingReason, Mobile, Owner, Rupees, Shape, UdisePen};
 use chrono::NaiveDate;
 
 const GENDERS: Shape = Shape::Choice(&["F", "M", "O"], Gender::INVALID);
 const CATEGORIES: Shape = Shape::Choice(&["GEN", "OBC", "SC", "ST"], Category::INVALID);
+
+const REASONS: Shape = Shape::Choice(
+    &[
+        "transferred",
+        "migrated",
+        "completed",
+        "dropped_out",
+        "died",
+        "school_closed",
+        "other",
+    ],
+    LeavingReason::INVALID,
+);
 
 student_fields! {
     pen = ("PEN", Shape::Pen, Personal);
@@ -41,13 +54,24 @@ student_fields! {
     apaar_id: ApaarId = ("APAAR id", Shape::ApaarId, Personal).in_group(Identifiers);
     cwsn: bool = ("special needs", Shape::Flag, Sensitive).in_group(Background)
         .described("A child with special needs.");
-    midday_meal: bool = ("midday meal", Shape::Flag, Personal).in_group(Benefits);
-    free_textbooks: bool = ("free textbooks", Shape::Flag, Personal).in_group(Benefits);
-    uniform_received: bool = ("uniform", Shape::Flag, Personal).in_group(Benefits);
+    midday_meal: bool = ("midday meal", Shape::Flag, Personal)
+        .in_group(Benefits).owned_by(Owner::Year);
+    free_textbooks: bool = ("free textbooks", Shape::Flag, Personal)
+        .in_group(Benefits).owned_by(Owner::Year);
+    uniform_received: bool = ("uniform", Shape::Flag, Personal)
+        .in_group(Benefits).owned_by(Owner::Year);
     scholarship_amount: Rupees = ("scholarship amount", Shape::Rupees, Personal)
-        .in_group(Benefits).in_column("scholarship_paise")
+        .in_group(Benefits).owned_by(Owner::Year).in_column("scholarship_paise")
         .described("Rupees, as an exact decimal.");
     roll_number: String = ("roll number", Shape::Label, Personal)
-        .in_group(Enrolment).owned_by(Owner::Year).since(2)
+        .in_group(Enrolment).owned_by(Owner::Enrolment).since(2)
         .described("The child's number in the class. A transfer or a new year empties it.");
+    state_student_id: String = ("state's student id", Shape::Label, Personal)
+        .in_group(Identifiers).since(2)
+        .described("The state's own id, such as EMIS or SATS. It is unique within a state.");
+    left_on: NaiveDate = ("date of leaving", Shape::Date, Personal)
+        .in_group(Enrolment).owned_by(Owner::Enrolment).since(2)
+        .described("The child's last day at the school. Giving it records that they left.");
+    leaving_reason: LeavingReason = ("reason for leaving", REASONS, Personal)
+        .in_group(Enrolment).owned_by(Owner::Enrolment).since(2);
 }

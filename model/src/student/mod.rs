@@ -46,3 +46,15 @@ coded!(
     Giver { Father = "father", Mother = "mother", Guardian = "guardian", Student = "student" },
     Invalid::new("not_a_giver", "is not someone who can consent. Write father, mother, guardian or student.")
 );
+coded!(
+    LeavingReason {
+        Transferred = "transferred",
+        Migrated = "migrated",
+        Completed = "completed",
+        DroppedOut = "dropped_out",
+        Died = "died",
+        SchoolClosed = "school_closed",
+        Other = "other"
+    },
+    Invalid::new("not_a_leaving_reason", "is not a reason for leaving. Write transferred, migrated, completed, dropped_out, died, school_closed or other.")
+);

@@ -144,7 +144,10 @@ impl Student {
     pub fn undo_progress(&mut self, before: Option<&Student>) {
         if let Some(closed) = self.previous {
             if let Some(before) = before.filter(|_| self.academic_year != closed.year) {
-                self.replace_owned(Owner::Year, &before.fields());
+                for owner in [Owner::Year, Owner::Enrolment] {
+                    self.replace_owned(owner, &before.fields());
+                }
+                self.started_on = before.started_on;
             }
             self.academic_year = closed.year;
             self.current_class = closed.class;

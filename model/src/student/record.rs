@@ -2,12 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use chrono::{DateTime, Utc};
+use chrono::{DateTime, NaiveDate, Utc};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Class, DistrictCode, Giver, Owner, Purpose, SchoolCode, Scope, Stamp, Student, StudentFields,
-    Year,
+    Class, DistrictCode, Field, Giver, Owner, Purpose, SchoolCode, Scope, Stamp, Student,
+    StudentFields, Year,
 };
 
 /// A child's last closed year.
@@ -69,8 +69,43 @@ impl Student {
     pub fn enter_year(&mut self, year: Year) {
         if year != self.academic_year {
             self.academic_year = year;
-            self.replace_owned(Owner::Year, &StudentFields::default());
+            self.started_on = Some(year.first_day());
+            for owner in [Owner::Year, Owner::Enrolment] {
+                self.replace_owned(owner, &StudentFields::default());
+            }
         }
+    }
+
+    /// The first day of this enrolment: the date of admission, if that lies in its year.
+    pub fn enrolled_from(&self) -> Option<NaiveDate> {
+        self.enrollment_date
+            .filter(|date| Year::of(*date) == self.academic_year)
+            .or(self.started_on)
+    }
+
+    /// Gives the `wanted` fields the values that they have in `other`, but for the PEN and the school.
+    pub fn take_fields(&mut self, other: &Self, wanted: impl Fn(&Field) -> bool) {
+        self.copy_from(&other.fields(), |field, _, _| wanted(field));
+        for field in crate::catalogue::STUDENT
+            .iter()
+            .filter(|field| wanted(field))
+        {
+            match field.name {
+                "full_name" => self.full_name.clone_from(&other.full_name),
+                "date_of_birth" => self.date_of_birth = other.date_of_birth,
+                "gender" => self.gender = other.gender,
+                "current_class" => self.current_class = other.current_class,
+                "aadhaar" => self.aadhaar = other.aadhaar,
+                _ => {}
+            }
+        }
+    }
+
+    /// The fields whose values differ in `other`.
+    pub fn differences<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = &'static Field> + 'a {
+        self.values()
+            .zip(other.values())
+            .filter_map(|((field, own), (_, others))| (own != others).then_some(field))
     }
 
     /// Replaces the fields that belong to `owner`, emptying those that `fields` lack.

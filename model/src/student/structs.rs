@@ -40,6 +40,10 @@ macro_rules! student_fields {
 
             pub district_code: $crate::DistrictCode,
             pub academic_year: $crate::Year,
+            /// When this enrolment began. Format 1 kept no date. See [`Student::enrolled_from`].
+            pub started_on: Option<chrono::NaiveDate>,
+            /// The upload that created the record was undone. It is archived for good.
+            pub undone: bool,
             pub previous: Option<$crate::Previous>,
             pub merged_into: Option<$crate::Pen>,
             pub consents: $crate::Consents,
@@ -90,6 +94,8 @@ macro_rules! student_fields {
                     $($($name: fields.$name as Option<$type>,)?)+
                     district_code,
                     academic_year,
+                    started_on: Some(academic_year.first_day()),
+                    undone: false,
                     previous: None,
                     merged_into: None,
                     consents: Default::default(),

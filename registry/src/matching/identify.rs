@@ -15,6 +15,8 @@ pub(super) enum Identity {
     Known(usize),
     /// With a warning, if a record came close.
     New(Option<Problem>),
+    /// A person must say whether it is one of these, the likeliest first.
+    Doubtful(Vec<usize>),
 }
 
 pub(super) fn identify(
@@ -102,7 +104,7 @@ fn is_another_child(
         return false;
     }
     let conflicts = evidence.personal_conflicts() + usize::from(evidence.admission == Conflicts);
-    let claimed = record.claim.is_some();
+    let claimed = record.claims.of(entry.year).is_some();
     let differs = match evidence.name {
         // Twins differ in little but the name, so only our own PEN can carry a change of name.
         Some(Different) => {
@@ -140,7 +142,7 @@ fn within_school(candidates: &Candidates, entry: &KeyedRow<'_>) -> Result<Identi
     for position in positions {
         let record = &candidates.records[position];
         let evidence = entry.evidence(&record.student);
-        let claimed = record.claim.is_some();
+        let claimed = record.claims.of(entry.year).is_some();
         if evidence.is_same_child(claimed) {
             fits.push((
                 (

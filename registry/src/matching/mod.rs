@@ -4,8 +4,10 @@
 
 mod candidates;
 
+mod fetch;
 mod hash_index;
 mod identify;
+mod settle;
 #[cfg(test)]
 mod tests;
 
@@ -16,9 +18,12 @@ use foldhash::HashMap;
 use panjika_access::Vault;
 use panjika_model::evidence::Evidence;
 use panjika_model::name::NameKeys;
-use panjika_model::{Pen, RowOutcome, SchoolCode, StoredAadhaar, Student, StudentFields};
+use panjika_model::{
+    Answer, Pen, RowOutcome, SchoolCode, StoredAadhaar, Student, StudentFields, Year,
+};
 
 pub(crate) use candidates::Candidates;
+pub(crate) use settle::Setting;
 
 /// A dry run writes nothing, so it keeps the records that it would write in memory, up to this many for a state.
 const DRY_RUN_MEMORY: usize = 100_000;
@@ -39,6 +44,32 @@ impl RowKeys {
     }
 }
 
+/// A row of a roster.
+#[derive(Clone, Copy)]
+pub struct RosterRow<'a> {
+    /// The number that a spreadsheet shows.
+    pub row: u32,
+    pub fields: &'a StudentFields,
+    pub keys: &'a RowKeys,
+    /// The academic year that was named for it.
+    pub year: Option<Year>,
+    pub hint: Hint,
+}
+
+/// What is known of a row beyond its cells.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Hint {
+    pub answer: Option<Answer>,
+    pub plan: Option<Planned>,
+}
+
+/// What a preview took a row for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Planned {
+    New,
+    Known { pen: Pen, version: i32 },
+}
+
 /// A row, with the keys that it is matched by.
 pub(crate) struct KeyedRow<'a> {
     row: u32,
@@ -48,6 +79,8 @@ pub(crate) struct KeyedRow<'a> {
     pub(crate) admission: Option<Admission<'a>>,
     name: Option<&'a NameKeys>,
     pub(crate) spelling: Option<&'a str>,
+    pub(crate) year: Option<Year>,
+    pub(crate) hint: Hint,
 }
 
 impl<'a> KeyedRow<'a> {
@@ -71,6 +104,36 @@ impl<'a> KeyedRow<'a> {
                 .map(|(school, number)| Admission::new(school, number)),
             name: keys.name.as_ref(),
             spelling: keys.name.as_ref().map(NameKeys::spelling),
+            year: None,
+            hint: Hint::default(),
+        }
+    }
+}
+
+impl<'a> KeyedRow<'a> {
+    pub(crate) fn of(row: RosterRow<'a>, school: Option<SchoolCode>) -> Self {
+        Self {
+            year: row.year,
+            hint: row.hint,
+            ..Self::new(row.row, row.fields, school, row.keys)
+        }
+    }
+}
+
+/// The first row of a file that was about a child, for each year. `None` stands for any year.
+#[derive(Clone, Default)]
+pub(crate) struct Claims(smallvec::SmallVec<[(Option<Year>, u32); 1]>);
+
+impl Claims {
+    fn of(&self, year: Option<Year>) -> Option<u32> {
+        let fits = |claimed: Option<Year>| claimed.is_none() || year.is_none() || claimed == year;
+        let claim = self.0.iter().find(|(claimed, _)| fits(*claimed));
+        claim.map(|(_, row)| *row)
+    }
+
+    fn add(&mut self, year: Option<Year>, row: u32) {
+        if self.of(year).is_none() {
+            self.0.push((year, row));
         }
     }
 }
@@ -104,8 +167,9 @@ impl Hash for Admission<'_> {
 /// What an upload's earlier chunks did in one state.
 #[derive(Default)]
 pub struct Progress {
-    /// The first row that was about each child.
-    rows: HashMap<Pen, u32>,
+    rows: HashMap<Pen, Claims>,
+    /// Each school's open year, as the upload first found it.
+    pub(crate) open_years: Mutex<std::collections::HashMap<SchoolCode, Year>>,
     dry_run: Mutex<Candidates>,
 }
 
@@ -113,7 +177,7 @@ impl Progress {
     /// Notes a row's outcome. A resumed upload calls this for the chunks that it skips.
     pub fn note(&mut self, row: u32, outcome: &RowOutcome) {
         if let Some(pen) = outcome.pen {
-            self.rows.entry(pen).or_insert(row);
+            self.rows.entry(pen).or_default().add(outcome.year, row);
         }
     }
 

@@ -6,7 +6,7 @@ use panjika_model::{
     StudentFields, Year, now,
 };
 
-use super::{Candidates, KeyedRow, Progress, RowKeys};
+use super::{Candidates, KeyedRow, Progress, RowKeys, Setting};
 
 static VAULT: LazyLock<Vault> =
     LazyLock::new(|| Vault::new(&KeyFile::generate(true).unwrap()).unwrap());
@@ -52,14 +52,9 @@ fn upload(stored: &mut Vec<Student>, rows: &[&str]) -> Vec<String> {
     candidates.add_stored(std::mem::take(stored));
     let outcomes = candidates.settle(
         &entries,
-        (&schools, Year::current()),
+        &Setting::new(&schools, Some(Year::current()), Stamp::now(&caller)),
         &Progress::default(),
         &mut pens,
-        Stamp {
-            caller: &caller,
-            upload: None,
-            at: now(),
-        },
     );
     *stored = candidates
         .records

@@ -71,10 +71,12 @@ type SystemColumn = (
 
 /// The columns that are no field of the catalogue, and that are read back.
 #[rustfmt::skip]
-static SYSTEM: [SystemColumn; 15] = [
+static SYSTEM: [SystemColumn; 17] = [
     ("aadhaar_last_four", Type::INT2, |student| Some(Cell::Small(student.aadhaar?.last_four as i16))),
     ("district_code", Type::TEXT, |student| text(student.district_code.as_str())),
     ("academic_year", Type::INT2, |student| Some(Cell::Small(student.academic_year.start()))),
+    ("started_on", Type::DATE, |student| student.started_on.map(Cell::Date)),
+    ("undone", Type::BOOL, |student| student.undone.then_some(Cell::Flag(true))),
     ("previous_year", Type::INT2, |student| Some(Cell::Small(student.previous?.year.start()))),
     ("previous_class", Type::INT2, |student| Some(Cell::Small(student.previous?.class.number()))),
     ("previous_school", Type::TEXT, |student| text(student.previous.as_ref()?.school.as_str())),
@@ -213,6 +215,8 @@ pub(super) fn decode(row: &Row, vault: &Vault) -> Result<Student, panjika_router
     );
     Ok(Student {
         aadhaar,
+        started_on: row.try_get("started_on")?,
+        undone: row.try_get::<_, Option<bool>>("undone")? == Some(true),
         previous,
         merged_into: row.parsed_or_null("merged_into")?,
         consents: row

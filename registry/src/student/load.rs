@@ -1,15 +1,11 @@
 //! A chunk of roster rows: lock the schools, match as a set, write, and record the outcome.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
-use panjika_access::ShardKeys;
-use panjika_model::{
-    Outcome, Pen, RowOutcome, School, SchoolCode, SchoolMap, Student, StudentFields, UdisePen,
-};
+use panjika_model::{Outcome, Pen, RowOutcome, School, SchoolCode, SchoolMap};
 use panjika_router::{Columns, Transaction};
 
-use super::{columns, select};
-use crate::matching::{Candidates, KeyedRow, Progress, RowKeys};
+use crate::matching::{KeyedRow, Progress, RosterRow, Setting};
 use crate::{Begin, Chunk, Ending, Error, Students, Writing, rollback, school};
 
 /// The year in a dry run's placeholder PENs.
@@ -21,7 +17,7 @@ impl Students<'_> {
     pub async fn load(
         self,
         chunk: Chunk<'_>,
-        rows: &[(u32, &StudentFields, &RowKeys)],
+        rows: &[RosterRow<'_>],
         progress: &mut Progress,
     ) -> Result<Vec<RowOutcome>, Error> {
         let seen = &*progress;
@@ -32,8 +28,8 @@ impl Students<'_> {
                 Box::pin(self.load_chunk(transaction, chunk, rows, seen))
             })
             .await?;
-        for ((row, ..), outcome) in rows.iter().zip(&mut outcomes) {
-            progress.note(*row, outcome);
+        for (row, outcome) in rows.iter().zip(&mut outcomes) {
+            progress.note(row.row, outcome);
             outcome.pen.take_if(|pen| pen.year() == NO_YEAR);
         }
         Ok(outcomes)
@@ -43,17 +39,18 @@ impl Students<'_> {
         self,
         mut transaction: Writing<'_, '_>,
         chunk: Chunk<'_>,
-        rows: &[(u32, &StudentFields, &RowKeys)],
+        rows: &[RosterRow<'_>],
         progress: &Progress,
     ) -> Result<Ending<Vec<RowOutcome>>, Error> {
         let enrolled = schools_by_pen(&transaction, rows).await?;
         let entries: Vec<KeyedRow<'_>> = rows
             .iter()
-            .map(|&(row, fields, keys)| {
+            .map(|&row| {
+                let fields = row.fields;
                 let school = fields
                     .school_udise_code
                     .or_else(|| enrolled.get(&fields.pen?).copied());
-                KeyedRow::new(row, fields, school, keys)
+                KeyedRow::of(row, school)
             })
             .collect();
         let mut pens: Box<dyn Iterator<Item = Pen> + Send> = if chunk.dry_run {
@@ -90,8 +87,12 @@ impl Students<'_> {
 
         let mut candidates = progress.take_candidates();
         self.fill(&mut candidates, &transaction, &entries).await?;
-        let outcomes =
-            candidates.settle(&entries, (&schools, chunk.year), progress, &mut pens, stamp);
+        let outcomes = candidates.settle(
+            &entries,
+            &Setting::new(&schools, chunk.year, stamp),
+            progress,
+            &mut pens,
+        );
         if chunk.dry_run {
             progress.keep_candidates(candidates);
             return rollback(outcomes);
@@ -113,137 +114,18 @@ impl Students<'_> {
         )?;
         Ok(ending)
     }
-
-    /// Adds the records that the rows could be about, and those who have left the rows' schools.
-    pub(super) async fn fill(
-        self,
-        candidates: &mut Candidates,
-        transaction: &Transaction<'_>,
-        entries: &[KeyedRow<'_>],
-    ) -> Result<(), Error> {
-        // Sent together, so that they share one round trip.
-        let (keys, occupied, departed) = tokio::try_join!(
-            async { Ok(self.vault.of_shard(transaction).await?) },
-            occupied_schools(transaction, entries),
-            self.departed(transaction, entries),
-        )?;
-        candidates.add_stored(
-            self.candidates(transaction, entries, &keys, &occupied)
-                .await?,
-        );
-        candidates.add_departed(departed);
-        Ok(())
-    }
-
-    async fn departed(
-        self,
-        transaction: &Transaction<'_>,
-        entries: &[KeyedRow<'_>],
-    ) -> Result<Vec<Student>, Error> {
-        let departed = &format!(
-            "SELECT {} FROM departures WHERE school_udise_code = ANY($1)",
-            columns()
-        );
-        let departed = transaction.prepare_cached(departed).await?;
-        let rows = transaction.query(&departed, &[&codes_of(entries)]).await?;
-        Ok(self.decode_all(&rows)?)
-    }
-
-    async fn candidates(
-        self,
-        transaction: &Transaction<'_>,
-        entries: &[KeyedRow<'_>],
-        keys: &ShardKeys,
-        occupied: &HashSet<SchoolCode>,
-    ) -> Result<Vec<Student>, Error> {
-        let query = transaction
-            .prepare_cached(&select(include_str!("candidates.sql")))
-            .await?;
-        let pens: Vec<&str> = entries
-            .iter()
-            .filter_map(|entry| entry.fields.pen.as_ref().map(Pen::as_str))
-            .collect();
-        let udise_pens: Vec<&str> = entries
-            .iter()
-            .filter_map(|entry| entry.fields.udise_pen.as_ref().map(UdisePen::as_str))
-            .collect();
-        let digests = keys.forms(
-            entries
-                .iter()
-                .filter_map(|entry| Some(entry.aadhaar?.digest)),
-        );
-        // A school's first upload is the common case, and has nobody to match by number or by name.
-        let at_occupied = || {
-            entries.iter().filter(|entry| {
-                entry
-                    .school
-                    .is_some_and(|school| occupied.contains(&school))
-            })
-        };
-        let admissions: Vec<String> = at_occupied()
-            .filter_map(|entry| Some(entry.admission?.key()))
-            .collect();
-        let mut schools = Vec::new();
-        let mut spellings = Vec::new();
-        let mut births = Vec::new();
-        for entry in at_occupied() {
-            if let (Some(school), Some(spelling)) = (&entry.school, entry.spelling) {
-                schools.push(school.as_str());
-                spellings.push(spelling);
-                births.push(entry.fields.date_of_birth);
-            }
-        }
-        let rows = transaction
-            .query(
-                &query,
-                &[
-                    &pens,
-                    &udise_pens,
-                    &digests,
-                    &admissions,
-                    &schools,
-                    &spellings,
-                    &births,
-                ],
-            )
-            .await?;
-        Ok(self.decode_all(&rows)?)
-    }
-}
-
-fn codes_of<'a>(entries: &'a [KeyedRow<'_>]) -> Vec<&'a str> {
-    let schools = entries.iter().filter_map(|entry| entry.school.as_ref());
-    let mut codes: Vec<&str> = schools.map(SchoolCode::as_str).collect();
-    codes.dedup();
-    codes
-}
-
-/// Those of the rows' schools that have any record.
-async fn occupied_schools(
-    transaction: &Transaction<'_>,
-    entries: &[KeyedRow<'_>],
-) -> Result<HashSet<SchoolCode>, Error> {
-    let occupied = "SELECT code FROM unnest($1::text[]) AS code,
-                    LATERAL (SELECT FROM students WHERE school_udise_code = code LIMIT 1) AS found";
-    let rows = transaction
-        .query(
-            &transaction.prepare_cached(occupied).await?,
-            &[&codes_of(entries)],
-        )
-        .await?;
-    rows.iter().map(|row| Ok(row.parsed("code")?)).collect()
 }
 
 /// The schools of the rows that give a PEN and no school.
 async fn schools_by_pen(
     shard: &Transaction<'_>,
-    rows: &[(u32, &StudentFields, &RowKeys)],
+    rows: &[RosterRow<'_>],
 ) -> Result<HashMap<Pen, SchoolCode>, Error> {
     let unplaced = rows
         .iter()
-        .filter(|(_, fields, _)| fields.school_udise_code.is_none());
+        .filter(|row| row.fields.school_udise_code.is_none());
     let pens: Vec<&str> = unplaced
-        .filter_map(|(_, fields, _)| fields.pen.as_ref().map(Pen::as_str))
+        .filter_map(|row| row.fields.pen.as_ref().map(Pen::as_str))
         .collect();
     if pens.is_empty() {
         return Ok(HashMap::new());

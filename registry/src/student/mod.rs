@@ -3,6 +3,7 @@
 mod batcher;
 mod columns;
 mod find;
+mod leave;
 mod load;
 
 mod read;
@@ -23,7 +24,7 @@ pub use table::delete_with_history;
 pub use write::Idempotency;
 
 /// A query for the students that meet an SQL condition.
-fn select(condition: &str) -> String {
+pub(crate) fn select(condition: &str) -> String {
     format!("SELECT {} FROM students WHERE {condition}", columns())
 }
 

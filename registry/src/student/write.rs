@@ -8,7 +8,7 @@ use panjika_model::{
 use panjika_router::{Columns, Transaction};
 
 use super::Revision;
-use crate::matching::{Candidates, KeyedRow, Progress, RowKeys};
+use crate::matching::{Candidates, KeyedRow, Progress, RowKeys, Setting};
 use crate::{Begin, Ending, Error, Students, Writing, commit, rollback, school};
 
 /// A client's key for a request, and the request, so that a key cannot be reused for another.
@@ -94,10 +94,9 @@ impl Students<'_> {
         let result = candidates
             .settle(
                 &entries,
-                (&schools, year),
+                &Setting::new(&schools, Some(year), Stamp::now(caller)),
                 &Progress::default(),
                 &mut pens,
-                Stamp::now(caller),
             )
             .remove(0);
         match (result.outcome, result.pen) {

@@ -76,7 +76,7 @@ async fn a_move_between_states_empties_the_schools_fields_and_keeps_the_history_
         .unwrap();
     assert_eq!(
         empty_fields(&read(&registry, &student).await),
-        owned_by(&[Owner::School, Owner::Year])
+        owned_by(&[Owner::School, Owner::Enrolment])
     );
     let history = registry
         .students()
@@ -107,7 +107,10 @@ async fn progression_empties_the_years_fields_and_undoing_it_brings_them_back() 
         .unwrap();
     let promoted = read(&registry, &student).await;
     assert_eq!(promoted.academic_year, year.next());
-    assert_eq!(empty_fields(&promoted), owned_by(&[Owner::Year]));
+    assert_eq!(
+        empty_fields(&promoted),
+        owned_by(&[Owner::Year, Owner::Enrolment])
+    );
 
     registry
         .years()

@@ -144,12 +144,7 @@ fn outcome(pen: Pen, marked: &[Marked]) -> RowOutcome {
         (_, true) => Outcome::Created,
         _ => Outcome::Unchanged,
     };
-    RowOutcome {
-        outcome,
-        pen: Some(pen),
-        id: None,
-        problems,
-    }
+    RowOutcome::of_student(outcome, pen, problems)
 }
 
 pub(crate) async fn apply_register(batch: Rows<'_>) -> Result<Vec<RowOutcome>, Error> {

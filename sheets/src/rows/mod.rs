@@ -35,6 +35,11 @@ pub struct Row {
     pub row: u32,
     /// `None` when the row is refused.
     pub record: Option<Record>,
+    /// The academic year that is named for a student's row.
+    pub year: Option<panjika_model::Year>,
+    /// The cells of these names in a result workbook of ours.
+    pub answer: Option<String>,
+    pub origin: Option<String>,
     pub problems: Vec<Problem>,
     pub sealed_numbers: Option<SealedNumbers>,
 }
@@ -113,6 +118,9 @@ impl ParsedRow {
             sheet: self.sheet,
             row: self.row,
             record,
+            year: None,
+            answer: None,
+            origin: None,
             problems: self.problems,
             sealed_numbers: self.sealed_numbers,
         }

@@ -1,0 +1,1 @@
+//! Correcting a row of an upload.

@@ -1,0 +1,1 @@
+//! A child leaves a school.

@@ -1,0 +1,1 @@
+//! Recording that children have left, and finding those whom a file left out.

@@ -1,0 +1,1 @@
+//! Taking back what one row of an upload wrote.

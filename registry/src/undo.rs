@@ -1,0 +1,1 @@
+//! Undoing one stored chunk of an upload.

@@ -1,0 +1,1 @@
+//! Leaving, transfers and merges land in their year.

@@ -1,0 +1,1 @@
+//! Which child a row is about.

@@ -1,0 +1,1 @@
+//! A roster for any year, and its undo.

@@ -1,0 +1,1 @@
+//! Erasure reaches uploads.

@@ -1,0 +1,1 @@
+//! Fixing refused rows, and answering held ones.

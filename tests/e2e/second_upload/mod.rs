@@ -1,0 +1,7 @@
+//! What follows a school's first upload: corrections, mistakes and the next year.
+
+mod erasure;
+mod fixes;
+mod review;
+mod undo;
+mod years;

@@ -1,0 +1,1 @@
+//! A file for another year.
