@@ -65,6 +65,7 @@ impl Uploads {
                 .map(|row| row.try_get("layout").map(|Json::<Layout>(layout)| layout))
                 .collect::<Result<_, _>>()?,
             isolate: self.isolation.clone(),
+            ..Options::new(upload.kind)
         };
         let format = upload.settings.format.unwrap_or(1);
         Ok(blocking(move || Book::open_in_format(file, options, format)).await)

@@ -1,5 +1,6 @@
 //! A file that has been opened and mapped, ready to give its rows.
 
+use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
 use crate::field::FieldId;
@@ -72,6 +73,7 @@ impl Book {
         let mut repeats = Repeats::default();
         let mut text_bytes = 0;
         let mut delivered = 0;
+        let mut districts = Some(BTreeSet::new());
         let mut flow = ControlFlow::Continue(());
         for (index, (plan, sheet)) in plans.iter().zip(&mut survey.sheets).enumerate() {
             let merges = &source.sheets[plan.source].merges;
@@ -83,6 +85,10 @@ impl Book {
                 }
                 if let Some(parsed) = reader.read(row, cells) {
                     delivered += 1;
+                    match (&mut districts, parsed.school()) {
+                        (Some(known), Some(code)) => known.extend([code.default_district()]),
+                        _ => districts = None,
+                    }
                     flow = sink(parsed);
                 }
                 flow
@@ -100,6 +106,7 @@ impl Book {
             }
         }
         survey.estimated_rows = Some(delivered);
+        survey.districts = districts;
         Ok(survey)
     }
 }

@@ -81,6 +81,9 @@ impl Serialize for ShownRow<'_> {
         let mut map = serializer.serialize_map(None)?;
         map.serialize_entry("sheet", &check.survey.sheets[row.sheet].name)?;
         map.serialize_entry("row", &row.row)?;
+        if let Some(year) = row.year {
+            map.serialize_entry("year", &year)?;
+        }
         map.serialize_key(check.kind.as_str().trim_end_matches('s'))?;
         match &row.record {
             Some(Record::Student(student)) => map.serialize_value(&ShownStudent(student))?,
@@ -172,6 +175,9 @@ fn describe(sheet: &Sheet, f: &mut fmt::Formatter<'_>) -> fmt::Result {
     match sheet.header_row {
         Some(row) => writeln!(f, "Sheet \"{}\", header in row {row}", sheet.name)?,
         None => writeln!(f, "Sheet \"{}\", no header", sheet.name)?,
+    }
+    if let Some(year) = sheet.in_use.year {
+        writeln!(f, "  Academic year: {year}")?;
     }
     let mut unmapped = Vec::new();
     for column in &sheet.columns {

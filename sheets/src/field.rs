@@ -7,9 +7,11 @@ use panjika_model::{Field, Shape, catalogue};
 
 use crate::Kind;
 
-/// Only this format's fields decide which sheets are read, where a header is, and which rows are
-/// records. A new field therefore never changes the rows of a file, or the chunks of an upload.
+/// Only this format's fields decide which sheets are read and where a header is, so a new field
+/// never moves either.
 pub(crate) const FIRST_FORMAT: u8 = 1;
+/// From this format on, a student's row has a year, and a word such as "Late" is no parent's name.
+pub(crate) const SECOND_FORMAT: u8 = 2;
 
 /// Columns that help to read a student, each after the stored field that it follows in a list.
 #[rustfmt::skip]
@@ -17,7 +19,9 @@ const STUDENT_HELPERS: &[(&str, Field)] = &[
     ("full_name", Field::new("first_name", "first name", Shape::Person, Personal)),
     ("full_name", Field::new("middle_name", "middle name", Shape::Person, Personal)),
     ("full_name", Field::new("last_name", "last name", Shape::Person, Personal)),
+    ("full_name", Field::new("initial", "initial", Shape::Person, Personal).since(2)),
     ("school_udise_code", DISTRICT_CODE),
+    ("current_class", Field::new("academic_year", "academic year", Shape::Label, Public).since(2)),
     ("scholarship_amount", Field::new("sealed_numbers", "sealed numbers", Shape::Label, Secret)),
 ];
 
@@ -86,6 +90,9 @@ field_ids! {
     DistrictName = "district_name",
     Block = "block",
     Pincode = "pincode",
+    Initial = "initial",
+    Year = "academic_year",
+    StateId = "state_student_id",
 }
 
 /// A kind's fields, in the order of our own workbooks' columns.

@@ -24,10 +24,10 @@ pub use book::Book;
 pub use check::{Check, check};
 pub use columns::{TableRow, read_columns};
 pub use limits::{MAX_FILE_BYTES, Unreadable};
-pub use options::{Answers, ColumnAnswer, DateOrder, Isolation, Kind, Layout, Options};
+pub use options::{Answers, ColumnAnswer, DateOrder, Isolation, Kind, Layout, Options, Overrules};
 pub use read::serve_isolated;
 pub use rows::{Record, Row, SealedNumbers};
-pub use survey::{Candidate, Column, Question, Sheet, SkippedRows, SkippedSheet, Survey};
+pub use survey::{Candidate, Column, InUse, Question, Sheet, SkippedRows, SkippedSheet, Survey};
 pub use write::{
     ExportFormat, RosterWriter, RowResult, TableCell, refused_rows, result_workbook, table,
     template,

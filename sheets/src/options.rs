@@ -4,12 +4,12 @@ use std::path::PathBuf;
 
 use chrono::NaiveDate;
 use panjika_model::{
-    Class, Field, Message, Month, SchoolCode, Scope, Topic, catalogue, message, today,
+    Class, Field, Message, Month, SchoolCode, Scope, Topic, Year, catalogue, message, today,
 };
 use serde::{Deserialize, Serialize};
 
 use crate::conceal;
-use crate::field::FieldId;
+use crate::field::{FIRST_FORMAT, FieldId};
 
 /// What a file lists.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -88,8 +88,10 @@ pub struct Options {
     pub class: Option<Class>,
     /// For a register that does not name its month.
     pub month: Option<Month>,
-    /// The academic year that the sender named.
-    pub year: Option<panjika_model::Year>,
+    /// The academic year of a file of students. It overrules a title. A row whose column or sheet
+    /// names another year is refused.
+    pub year: Option<Year>,
+    pub overrules: Overrules,
     pub today: NaiveDate,
     pub answers: Answers,
     pub remembered: Vec<Layout>,
@@ -106,12 +108,23 @@ impl Options {
             class: None,
             month: None,
             year: None,
+            overrules: Overrules::default(),
             today: today(),
             answers: Answers::default(),
             remembered: Vec::new(),
             isolate: None,
         }
     }
+}
+
+/// The options that a person chose after seeing the preview. In a file of one sheet they overrule
+/// its title and its name, which otherwise come first.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Overrules {
+    pub school: bool,
+    pub class: bool,
+    pub year: bool,
 }
 
 /// A person's answers to a survey's questions.
@@ -146,6 +159,13 @@ pub struct Layout {
     pub fingerprint: String,
     /// One for each column that has a header.
     pub fields: Vec<Option<String>>,
+    /// The format whose fields were on offer. It says nothing about those of a later one.
+    #[serde(default = "first_format")]
+    pub format: u8,
+}
+
+pub(crate) fn first_format() -> u8 {
+    FIRST_FORMAT
 }
 
 /// A command that runs [`serve_isolated`](crate::serve_isolated).

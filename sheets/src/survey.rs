@@ -1,10 +1,13 @@
 //! What was understood of a file: its sheets, their columns, and the questions left open.
 
-use panjika_model::{Problem, Wording};
+use std::collections::BTreeSet;
+
+use panjika_model::{Class, DistrictCode, Problem, SchoolCode, Wording, Year};
 use serde::{Deserialize, Serialize};
 
-use crate::Layout;
 use crate::field::FieldId;
+use crate::options::first_format;
+use crate::{DateOrder, Layout};
 
 /// Beyond this many ranges a sheet's skipped rows are only counted.
 const LISTED_RANGES: usize = 500;
@@ -19,6 +22,13 @@ pub struct Survey {
     pub questions: Vec<Question>,
     /// Exact once the rows have been read.
     pub estimated_rows: Option<u32>,
+    /// The format in which the file is read.
+    #[serde(default = "first_format")]
+    pub format: u8,
+    /// The first four digits of the students' school codes. It is known once the rows have been
+    /// read, if each has a school.
+    #[serde(default)]
+    pub districts: Option<BTreeSet<DistrictCode>>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -31,6 +41,17 @@ pub struct Sheet {
     pub columns: Vec<Column>,
     pub skipped_rows: Vec<SkippedRows>,
     pub skipped_row_count: u32,
+    #[serde(default)]
+    pub in_use: InUse,
+}
+
+/// What holds for a whole sheet. Each is `None` when it comes from a column, or from nowhere.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct InUse {
+    pub school: Option<SchoolCode>,
+    pub class: Option<Class>,
+    pub year: Option<Year>,
+    pub date_order: Option<DateOrder>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -61,7 +82,7 @@ pub struct SkippedSheet {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Question {
-    /// `missing_column`, `doubtful_column` or `date_order`.
+    /// `missing_column`, `doubtful_column`, `date_order` or `year`.
     pub code: String,
     pub sheet: String,
     pub field: String,
@@ -71,6 +92,9 @@ pub struct Question {
     pub wording: Option<Box<Wording>>,
     /// The likeliest first.
     pub candidates: Vec<Candidate>,
+    /// The years to choose from, in a question about the year.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub years: Vec<Year>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -103,6 +127,7 @@ impl Survey {
                 layouts.push(Layout {
                     fingerprint,
                     fields,
+                    format: self.format,
                 });
             }
         }

@@ -48,6 +48,8 @@ pub(crate) struct Vocabulary {
     pub(crate) month: Spellings,
     pub(crate) nothing: Spellings,
     pub(crate) row: Spellings,
+    pub(crate) year: Spellings,
+    pub(crate) placeholder: Spellings,
     /// The header spellings by first letter, in a fixed order, for the search for typos.
     pub(crate) header_by_initial: BTreeMap<char, Vec<(String, &'static str)>>,
     /// For each kind, in the order of [`Kind::ALL`].
@@ -90,6 +92,8 @@ impl Vocabulary {
             "month" => &mut self.month,
             "nothing" => &mut self.nothing,
             "row" => &mut self.row,
+            "year" => &mut self.year,
+            "placeholder" => &mut self.placeholder,
             _ => {
                 let coded = self.coded.entry(section).or_default();
                 // The key of a range such as "1 5" would be the code 15.

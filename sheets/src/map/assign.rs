@@ -36,6 +36,8 @@ pub(super) struct Choice {
     /// The field that its header names and its values contradict.
     pub(super) contradicted: Option<FieldId>,
     pub(super) secret: bool,
+    /// Whether a result workbook of ours added it to the sender's columns.
+    pub(super) of_report: bool,
 }
 
 pub(super) fn assign(
@@ -67,7 +69,7 @@ pub(super) fn assign(
             )
         })
         .collect();
-    apply_remembered(&mut choices, labels, fingerprint, options);
+    apply_remembered(&mut choices, labels, fingerprint, options, format);
     apply_answers(&mut choices, labels, sheet, options);
     match_best_first(&mut choices);
     unmap_ties(&mut choices, values, options.kind);
@@ -116,7 +118,9 @@ fn score_by_values(
         .find(is_ours)
         .map_or(meanings, |&field| vec![(field, 99)]);
     for (field, score) in meanings {
-        let many = values.stated.len() >= 5;
+        // These headers have other senses, which even a few values show.
+        let has_senses = matches!(field, FieldId::Year | FieldId::StateId | FieldId::Initial);
+        let many = values.stated.len() >= 5 || has_senses;
         let adjusted = match values.fit(field) {
             _ if score == 100 => score,
             None if values.rows > 0 => score - 4,
@@ -166,7 +170,7 @@ fn is_distinctive(field: FieldId) -> bool {
 }
 
 impl Choice {
-    fn confirm(&mut self, field: Option<FieldId>, reason: &str) {
+    pub(super) fn confirm(&mut self, field: Option<FieldId>, reason: &str) {
         self.field = field;
         self.confidence = if field.is_some() { 100 } else { 0 };
         self.reason = reason.into();
@@ -181,6 +185,7 @@ fn apply_remembered(
     labels: &[Label],
     fingerprint: Option<&str>,
     options: &Options,
+    format: u8,
 ) {
     let Some(layout) = options
         .remembered
@@ -195,8 +200,16 @@ fn apply_remembered(
     for (choice, name) in headed.zip(&layout.fields) {
         let field = name
             .as_deref()
-            .and_then(|name| FieldId::named(options.kind, name));
-        choice.confirm(field, "Confirmed earlier for these headers.");
+            .and_then(|name| FieldId::named(options.kind, name))
+            .filter(|field| field.is_in_format(format));
+        // Nobody declined a field that did not exist when the layout was confirmed.
+        let is_newer = |(field, _): &Meaning| !field.is_in_format(layout.format);
+        if field.is_none() && choice.possible.iter().any(is_newer) {
+            choice.possible.retain(is_newer);
+            choice.suggested.clear();
+        } else {
+            choice.confirm(field, "Confirmed earlier for these headers.");
+        }
     }
 }
 

@@ -1,5 +1,7 @@
 //! What a column's sampled values say about its field.
 
+use std::collections::BTreeSet;
+
 use chrono::Datelike;
 use panjika_model::{Aadhaar, SchoolFields, Shape};
 
@@ -9,7 +11,7 @@ use crate::field::FieldId;
 use crate::read::Cell;
 use crate::rows::is_numbering;
 use crate::value::date::{Calendar, Written};
-use crate::value::{choice, class, code, is_nothing, name, number, shape};
+use crate::value::{choice, class, code, is_nothing, name, number, shape, year};
 use crate::words::{is_digits, plain};
 
 /// At most this many of a column's values are tested.
@@ -51,7 +53,21 @@ impl<'s> ColumnValues<'s> {
 
     /// The percentage of values that have the field's form, even if they are not valid.
     pub(super) fn fit(&self, field: FieldId) -> Option<usize> {
+        // "EMIS Code" may be the school's, which is the same in every row.
+        if field == FieldId::StateId && self.stated.len() >= 3 && self.different() == 1 {
+            return Some(0);
+        }
         self.percent_passing(|cell| self.has_form(field, cell))
+    }
+
+    /// How many different values there are.
+    pub(super) fn different(&self) -> usize {
+        BTreeSet::from_iter(self.stated.iter().map(|cell| cell.text())).len()
+    }
+
+    /// Whether most values name both halves of an academic year.
+    pub(super) fn spans_years(&self) -> bool {
+        self.percent_passing(|cell| year::spanned(cell).is_some()) >= Some(50)
     }
 
     fn has_form(&self, field: FieldId, cell: &Cell) -> bool {
@@ -80,6 +96,12 @@ impl<'s> ColumnValues<'s> {
                 !matches!(cell, Cell::Date(_)) && cell.text().contains(char::is_numeric)
             }
             FieldId::Sealed => true,
+            FieldId::Year => year::parse(cell).is_ok(),
+            FieldId::Initial => name::initials(cell).is_ok(),
+            FieldId::StateId => {
+                !matches!(cell, Cell::Date(_))
+                    && cell.text().chars().filter(|c| c.is_numeric()).count() >= 3
+            }
             _ => match field.shape() {
                 Shape::Date => self.calendar.written(cell).is_some(),
                 Shape::School => {

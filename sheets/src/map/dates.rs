@@ -7,7 +7,7 @@ use super::column::ColumnValues;
 use crate::field::FieldId;
 use crate::value::date::{DateStyle, Evidence, Order};
 use crate::words::key;
-use crate::{Options, Question};
+use crate::{DateOrder, Options, Question};
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct DateEvidence {
@@ -65,6 +65,13 @@ pub(super) fn decide(drafts: &mut [Draft], options: &Options) -> Vec<Question> {
                     swap: evidence.swap(),
                 };
             }
+            if field == FieldId::Born || draft.dates[0].0 == field {
+                draft.sheet.in_use.date_order = match order {
+                    Order::DayFirst => Some(DateOrder::DayFirst),
+                    Order::MonthFirst => Some(DateOrder::MonthFirst),
+                    Order::Mixed => None,
+                };
+            }
             if evidence.either == 0 || answered.is_some() {
                 continue;
             }
@@ -111,5 +118,6 @@ fn question(draft: &Draft, field: FieldId) -> Question {
         message: problem.message,
         wording: problem.wording,
         candidates: column.map(|column| column.candidate()).collect(),
+        years: Vec::new(),
     }
 }

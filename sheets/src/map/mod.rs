@@ -17,17 +17,18 @@ mod sample;
 mod select;
 mod title;
 mod warning;
+mod year;
 
 use panjika_model::{Class, Month, Problem, SchoolCode, Shape};
 
-use crate::field::FieldId;
+use crate::field::{FieldId, SECOND_FORMAT};
 use crate::read::{Cell, Outline};
 use crate::survey::letters;
 use crate::value::code::Codes;
 use crate::value::date::{Calendar, DateStyle};
 use crate::value::name::looks_like_legacy_font;
 use crate::words::key;
-use crate::{Column, Kind, Options, Sheet, conceal};
+use crate::{Column, InUse, Kind, Options, Sheet, conceal};
 use assign::Choice;
 use header::Header;
 pub(crate) use header::fields_named;
@@ -35,6 +36,9 @@ pub(crate) use matcher::WholeHeaders;
 use sample::{Line, Sample};
 pub(crate) use select::survey;
 pub(crate) use title::{Title, bare_class};
+
+/// Any of these shows that a sheet is a result workbook of ours.
+const RESULT_HEADERS: [&str; 3] = ["outcome", "source_row", "sealed_numbers"];
 
 /// How to read one sheet.
 pub(crate) struct Plan {
@@ -53,6 +57,12 @@ pub(crate) struct Plan {
     month: Option<Month>,
     pub(crate) title: Title,
     pub(crate) codes: Codes,
+    pub(crate) format: u8,
+    /// `None` where rows have no year: in other kinds than students, and in format 1.
+    pub(crate) years: Option<year::Years>,
+    /// The columns of these names in a result workbook of ours.
+    pub(crate) answer: Option<usize>,
+    pub(crate) origin: Option<usize>,
 }
 
 /// How to read one column.
@@ -86,6 +96,19 @@ impl Plan {
 }
 
 impl Title {
+    /// Takes the school and the class that a person chose instead of its own.
+    fn give_way(&mut self, options: &Options) {
+        if options.overrules.school {
+            self.school = options.school.or(self.school);
+        }
+        if let Some(class) = options.class.filter(|_| options.overrules.class)
+            && let Some(titled) = &mut self.class_section
+        {
+            titled.class = class;
+            self.class_by_name = None;
+        }
+    }
+
     /// For a row that names no school.
     pub(crate) fn school_or(&self, options: &Options) -> Option<SchoolCode> {
         self.school
@@ -176,6 +199,20 @@ fn draft(
         codes.observe(cell);
     }
 
+    let position = |name: &str| headers.iter().position(|header| header == name);
+    let is_result = format >= SECOND_FORMAT
+        && RESULT_HEADERS
+            .into_iter()
+            .any(|name| position(name).is_some());
+    let [answer, origin] = ["answer", "origin"].map(|name| position(name).filter(|_| is_result));
+    let reported = [answer, origin, position("candidates").filter(|_| is_result)];
+    for choice in &mut choices {
+        if reported.contains(&Some(choice.column)) && choice.field.is_none() {
+            choice.of_report = true;
+            choice.confirm(None, "It is part of a result workbook's report.");
+        }
+    }
+
     let plan = Plan {
         source,
         header_end: heading.last().map_or(0, |(row, _)| *row),
@@ -193,6 +230,11 @@ fn draft(
                 .map(|(_, cells)| cells.as_slice()),
         ),
         codes,
+        format,
+        years: (options.kind == Kind::Students && format >= SECOND_FORMAT)
+            .then(|| year::Years::of_sheet(&outline.name, &heading[..header.start], options)),
+        answer,
+        origin,
     };
     let columns = choices
         .iter()
@@ -204,6 +246,7 @@ fn draft(
         columns: columns.collect(),
         skipped_rows: Vec::new(),
         skipped_row_count: 0,
+        in_use: InUse::default(),
     };
     account_for_heading(&mut sheet, sample, &header);
     let date_evidence = |&field: &FieldId| {
@@ -255,7 +298,10 @@ fn describe(choice: &Choice, header: &str, values: &column::ColumnValues) -> Col
         field: choice.field.map(|field| field.name().to_owned()),
         confidence: f64::from(choice.confidence.clamp(0, 100)) / 100.0,
         reason: choice.reason.clone(),
-        samples: values.samples(choice.secret),
+        samples: match choice.of_report {
+            true => Vec::new(),
+            false => values.samples(choice.secret),
+        },
     }
 }
 

@@ -6,7 +6,7 @@ use super::label::Label;
 use super::matcher::Meaning;
 use super::phrase::Phrase;
 use crate::field::FieldId;
-use crate::words::key;
+use crate::words::{key, words};
 
 pub(super) fn adjust(
     meanings: &mut [Vec<Meaning>],
@@ -18,6 +18,24 @@ pub(super) fn adjust(
     read_serial_numbers(meanings, phrases, values);
     read_relatives(meanings, phrases);
     read_results(meanings, labels, phrases);
+    read_years(meanings, labels, values);
+}
+
+/// The confidence of a column such as "Session" that holds more years than a roster would.
+pub(super) const MANY_YEARS: i32 = 50;
+
+/// One word, such as "Year" or "Session", may head a year of birth, a shift or a year of admission.
+fn read_years(meanings: &mut [Vec<Meaning>], labels: &[Label], values: &[ColumnValues]) {
+    for ((meanings, label), values) in meanings.iter_mut().zip(labels).zip(values) {
+        if !names(meanings, FieldId::Year) || words(&label.own).len() > 1 {
+            continue;
+        }
+        if !values.spans_years() {
+            meanings.clear();
+        } else if values.different() > 2 || !label.group.is_empty() {
+            *meanings = vec![(FieldId::Year, MANY_YEARS)];
+        }
+    }
 }
 
 fn names(meanings: &[Meaning], field: FieldId) -> bool {

@@ -6,6 +6,7 @@ use panjika_model::{Message, Problem, Shape, message};
 
 use super::Draft;
 use super::assign::Choice;
+use super::neighbours::MANY_YEARS;
 use crate::field::FieldId;
 
 use crate::{Candidate, Kind, Options, Question};
@@ -25,7 +26,10 @@ impl Draft {
     fn can_update(&self, kind: Kind, lacking: FieldId) -> bool {
         let has = |name| FieldId::named(kind, name).is_some_and(|field| self.plan.has(field));
         match kind {
-            Kind::Students => FieldId::IDS.into_iter().any(|id| self.plan.has(id)),
+            Kind::Students => {
+                FieldId::IDS.into_iter().any(|id| self.plan.has(id))
+                    || self.plan.has(FieldId::StateId)
+            }
             Kind::Schools => {
                 lacking == FieldId::Name
                     && kind.catalogue_fields().iter().any(|field| has(field.name))
@@ -100,7 +104,17 @@ impl Draft {
                 );
             }
         }
+        questions.extend(self.year_column_question());
         questions
+    }
+
+    /// A column that may be the rows' years, or the years in which the children were admitted.
+    fn year_column_question(&self) -> Option<Question> {
+        let candidates = self.candidates(FieldId::Year).into_iter();
+        let doubtful = candidates.filter(|(score, _)| *score == MANY_YEARS);
+        let doubtful = Vec::from_iter(doubtful.map(|(_, candidate)| candidate));
+        (!self.plan.has(FieldId::Year) && !doubtful.is_empty())
+            .then(|| self.question(FieldId::Year, doubtful))
     }
 
     pub(super) fn question(&self, field: FieldId, candidates: Vec<Candidate>) -> Question {
@@ -127,6 +141,7 @@ impl Draft {
             message: message.text,
             wording: message.wording,
             candidates,
+            years: Vec::new(),
         }
     }
 }

@@ -2,10 +2,10 @@
 
 use std::ops::ControlFlow;
 
-use panjika_model::{Problem, message};
+use panjika_model::{Problem, catalogue, message};
 
 use super::sample::Sample;
-use super::{Draft, Plan, dates, draft};
+use super::{Draft, Plan, dates, draft, year};
 use crate::field::{FIRST_FORMAT, FieldId};
 use crate::limits::MAX_ROWS;
 use crate::read::{Outline, Source};
@@ -35,7 +35,10 @@ pub(crate) fn survey(
         let draft = draft(index, &source.sheets[index], &sample, options, format);
         all.push((suitability(&draft, &source.sheets[index], options), draft));
     }
-    let mut survey = Survey::default();
+    let mut survey = Survey {
+        format: format.min(catalogue::latest_format()),
+        ..Survey::default()
+    };
     let mut drafts = choose(all, options.kind, &mut survey.skipped_sheets)?;
     survey.estimated_rows = Some(count_rows(source, &drafts)?);
     survey.problems.extend(
@@ -45,7 +48,12 @@ pub(crate) fn survey(
             .map(|guess| Problem::warning("encoding_guessed", guess.clone())),
     );
     survey.problems.extend(unused_answers(&drafts, options));
+    if let [only] = drafts.as_mut_slice() {
+        only.plan.title.give_way(options);
+    }
+    survey.questions.extend(year::decide(&mut drafts, options));
     for draft in &mut drafts {
+        draft.note_in_use(options);
         survey.questions.extend(draft.questions(options));
         draft.add_warnings(options);
     }
@@ -75,6 +83,17 @@ impl Draft {
         fields
             .filter(|field| field.is_in_format(FIRST_FORMAT))
             .count()
+    }
+
+    fn note_in_use(&mut self, options: &Options) {
+        let Self { plan, sheet, .. } = self;
+        let is_shared = |field| FieldId::of(options.kind).contains(&field) && !plan.has(field);
+        let school = plan.title.school_or(options);
+        let class = plan.title.class_or(options);
+        let year = plan.years.and_then(year::Years::in_use);
+        sheet.in_use.school = school.filter(|_| is_shared(FieldId::School));
+        sheet.in_use.class = class.filter(|_| is_shared(FieldId::Class));
+        sheet.in_use.year = year.filter(|_| is_shared(FieldId::Year));
     }
 
     fn could_hold(&self, field: FieldId) -> bool {

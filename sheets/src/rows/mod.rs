@@ -8,17 +8,18 @@ mod reader;
 mod register;
 mod repeats;
 mod student;
+mod year;
 
 use panjika_model::{
     District, Field, FieldValue, Invalid, Month, Problem, SchoolCode, SchoolFields, StudentFields,
-    message,
+    Year, message,
 };
 
 use crate::field::FieldId;
 use crate::map::{Plan, Title};
 use crate::read::{Cell, Merge};
 use crate::value::code::Codes;
-use crate::value::shape;
+use crate::value::{self, shape};
 use crate::{Kind, Options, Sheet};
 
 use merged::Merged;
@@ -35,13 +36,15 @@ pub struct Row {
     pub row: u32,
     /// `None` when the row is refused.
     pub record: Option<Record>,
-    /// The academic year that is named for a student's row.
-    pub year: Option<panjika_model::Year>,
-    /// The cells of these names in a result workbook of ours.
-    pub answer: Option<String>,
-    pub origin: Option<String>,
     pub problems: Vec<Problem>,
     pub sealed_numbers: Option<SealedNumbers>,
+    /// The academic year that is named for a student's row, by the upload or in the file.
+    pub year: Option<Year>,
+    /// The cells of these columns in a result workbook of ours, unless they are blank.
+    pub answer: Option<String>,
+    pub origin: Option<String>,
+    /// The good values of a student's row that is refused.
+    pub refused: Option<Box<StudentFields>>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -105,24 +108,38 @@ pub(crate) struct ParsedRow {
     pub(crate) typed: Vec<(FieldId, String)>,
     pub(crate) problems: Vec<Problem>,
     pub(crate) sealed_numbers: Option<SealedNumbers>,
+    pub(crate) year: Option<Year>,
+    pub(crate) answer: Option<String>,
+    pub(crate) origin: Option<String>,
 }
 
 impl ParsedRow {
+    /// A student's.
+    pub(crate) fn school(&self) -> Option<SchoolCode> {
+        match &self.values {
+            Values::Student(student) => student.school_udise_code,
+            Values::Other(_) => None,
+        }
+    }
+
     pub(crate) fn into_row(self, kind: Kind) -> Row {
-        let record = match self.values {
-            _ if self.problems.iter().any(Problem::is_error) => None,
-            Values::Student(student) => Some(Record::Student(student)),
-            Values::Other(values) => other::into_record(values, kind),
+        let is_refused = self.problems.iter().any(Problem::is_error);
+        let (record, refused) = match self.values {
+            Values::Student(student) if is_refused => (None, Some(Box::new(student))),
+            Values::Student(student) => (Some(Record::Student(student)), None),
+            Values::Other(_) if is_refused => (None, None),
+            Values::Other(values) => (other::into_record(values, kind), None),
         };
         Row {
             sheet: self.sheet,
             row: self.row,
             record,
-            year: None,
-            answer: None,
-            origin: None,
             problems: self.problems,
             sealed_numbers: self.sealed_numbers,
+            year: self.year,
+            answer: self.answer,
+            origin: self.origin,
+            refused,
         }
     }
 }
@@ -151,6 +168,8 @@ struct Context {
     school: Option<SchoolCode>,
     codes: Codes,
     month: Option<Month>,
+    /// By the last heading that named another year than the title.
+    year: Option<Year>,
     padded: u32,
 }
 
@@ -185,6 +204,7 @@ impl<'r> SheetReader<'r> {
                 school: plan.title.school_or(options),
                 codes: plan.codes.clone(),
                 month: plan.month_or(options),
+                year: None,
                 padded: 0,
             },
             last_row: plan.header_end,
@@ -213,8 +233,14 @@ impl<'r> SheetReader<'r> {
         };
         let values = reader.read(&self.steps);
         let sealed_numbers = student::sealed_numbers(&mut reader);
+        let year = year::read(&mut reader);
         let mut problems = reader.problems;
         let typed = reader.typed;
+        if let (Values::Student(student), Some(year)) = (&values, year)
+            && year != Year::of(self.options.today)
+        {
+            year::excuse_age(student, year, &mut problems);
+        }
         let is_record = values.is_surely_record();
         let under_header = self.records == 0;
         if (!is_record || under_header) && self.skips(row, raw, is_record) {
@@ -229,6 +255,10 @@ impl<'r> SheetReader<'r> {
             .into_iter()
             .map(|problem| self.sheet.locate(row, problem))
             .collect();
+        let text_of = |column: Option<usize>| {
+            let cell = raw.get(column?).filter(|cell| !cell.is_empty())?;
+            Some(cell.text().into_owned())
+        };
         Some(ParsedRow {
             sheet: self.index,
             row,
@@ -236,6 +266,9 @@ impl<'r> SheetReader<'r> {
             typed,
             problems,
             sealed_numbers,
+            year,
+            answer: text_of(self.plan.answer),
+            origin: text_of(self.plan.origin),
         })
     }
 
@@ -253,7 +286,14 @@ impl<'r> SheetReader<'r> {
                 self.context.month = Some(month);
                 self.context.follow(Title::of_row(raw));
             }
-            NonRecord::Heading(title) => self.context.follow(title),
+            NonRecord::Heading(title) => {
+                self.context.follow(title);
+                if let Some(years) = self.plan.years
+                    && let Some(year) = value::year::in_row(raw, Year::of(self.options.today))
+                {
+                    self.context.year = Some(year).filter(|_| years.titled != Some(year));
+                }
+            }
             _ => {}
         }
         true

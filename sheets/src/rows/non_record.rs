@@ -2,13 +2,13 @@
 //!
 //! A row that might be a record is never skipped. It is refused instead, so that someone sees it.
 
-use panjika_model::Month;
+use panjika_model::{Month, Year};
 
 use crate::Kind;
 use crate::field::{FIRST_FORMAT, FieldId};
 use crate::map::{Plan, Title, bare_class, fields_named, row_key};
 use crate::read::Cell;
-use crate::value::{choice, is_nothing};
+use crate::value::{choice, is_nothing, year};
 use crate::vocabulary::VOCABULARY;
 use crate::words::{plain, words};
 
@@ -24,7 +24,7 @@ pub(super) enum NonRecord {
     Hint,
     RepeatedHeader,
     OtherHeader,
-    /// It names the class or the school of the rows below.
+    /// It names the class, the school or the year of the rows below.
     Heading(Title),
     /// It names the month of the rows below.
     Month(Month),
@@ -157,6 +157,9 @@ impl<'p> Classifier<'p> {
         {
             return Some(NonRecord::Heading(title));
         }
+        if plan.years.is_some() && names_year(cells, &stated, Year::of(plan.calendar.today)) {
+            return Some(NonRecord::Heading(Title::default()));
+        }
         if plan.heading_keys.contains(&key) {
             return Some(NonRecord::RepeatedHeader);
         }
@@ -220,4 +223,15 @@ fn heading(cells: &[Cell], stated: &[&Cell]) -> Option<Title> {
         _ => return None,
     };
     (title.school.is_some() || title.class_section.is_some()).then_some(title)
+}
+
+/// "Session 2026-27", alone on its row, between the pupils of two years.
+fn names_year(cells: &[Cell], stated: &[&Cell], present: Year) -> bool {
+    let is_labelled = |cell: &Cell| !VOCABULARY.year.among(&words_of(cell)).is_empty();
+    let is_heading = match stated {
+        [only] => is_labelled(only) || year::spanned(only).is_some(),
+        [first, _] => is_labelled(first),
+        _ => false,
+    };
+    is_heading && year::in_row(cells, present).is_some()
 }

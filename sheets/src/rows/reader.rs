@@ -2,11 +2,12 @@
 
 use chrono::NaiveDate;
 use panjika_model::{
-    Field, FieldValue, Invalid, Pen, Problem, SchoolCode, Shape, StudentFields, message, text,
+    Field, FieldValue, Group, Invalid, Pen, Problem, SchoolCode, Shape, StudentFields, message,
+    text,
 };
 
 use super::{Context, Values, other, student};
-use crate::field::FieldId;
+use crate::field::{FieldId, SECOND_FORMAT};
 use crate::map::{MappedColumn, Plan};
 use crate::read::Cell;
 use crate::value::{choice, code, is_nothing, name, number, shape};
@@ -20,6 +21,8 @@ pub(super) struct Step<'p> {
     column: Option<&'p MappedColumn>,
     /// Whether a row without it is refused.
     required: bool,
+    /// Whether it is the name of a student's parent or guardian.
+    of_parent: bool,
 }
 
 impl<'p> Step<'p> {
@@ -32,6 +35,10 @@ impl<'p> Step<'p> {
             field: id.described(),
             column: plan.column(id),
             required: !may_be_known && FieldId::required(kind).contains(&id),
+            of_parent: kind == Kind::Students
+                && plan.format >= SECOND_FORMAT
+                && id.shape() == Shape::Person
+                && id.described().group == Group::Family,
         }
     }
 
@@ -99,6 +106,10 @@ impl<'r> RowReader<'r> {
         store: impl FnOnce(FieldValue) -> Result<(), Invalid>,
     ) -> bool {
         let &Step { id, field, .. } = step;
+        if step.of_parent && name::is_placeholder(self.cell(id)) {
+            self.report(id, name::PLACEHOLDER);
+            return false;
+        }
         let stated = step
             .column
             .and_then(|column| Some((column, self.stated(id, column)?)));
@@ -239,7 +250,7 @@ impl<'r> RowReader<'r> {
     fn refuses(&self, field: FieldId, invalid: Invalid) -> bool {
         use FieldId::*;
         match field {
-            FullName | FirstName | MiddleName | LastName | Class => true,
+            FullName | FirstName | MiddleName | LastName | Initial | Class | Year => true,
             Pen => invalid == self::Pen::MISTYPED,
             DistrictCode => !self.plan.has(Code),
             _ if FieldId::required(self.options.kind).contains(&field) => true,
@@ -288,6 +299,7 @@ fn code_of(field: FieldId, invalid: Invalid) -> &'static str {
         Gender => "bad_gender",
         Category => "bad_category",
         Class => "bad_class",
+        Year => "bad_year",
         Aadhaar => "bad_aadhaar",
         Mobile => "bad_mobile",
         DistrictCode => "bad_district_code",

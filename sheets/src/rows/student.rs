@@ -9,6 +9,7 @@ use crate::field::FieldId;
 use crate::read::Cell;
 use crate::value::number::AnyPen;
 use crate::value::{class, is_nothing, name, number};
+use crate::words::words;
 
 /// These are read here, because each takes several cells or gives several fields.
 pub(super) const OWN_RULES: [FieldId; 3] = [FieldId::FullName, FieldId::Pen, FieldId::Class];
@@ -26,7 +27,8 @@ pub(super) fn complete(student: &mut StudentFields, row: &mut RowReader) {
     let has_id = student.pen.is_some()
         || student.udise_pen.is_some()
         || student.aadhaar.is_some()
-        || student.admission_number.is_some();
+        || student.admission_number.is_some()
+        || student.state_student_id.is_some();
     if student.full_name.is_none()
         && !has_id
         && !NAME_FIELDS.into_iter().any(|field| row.is_bad(field))
@@ -67,6 +69,15 @@ pub(super) fn is_surely_record(student: &StudentFields) -> bool {
         || student.udise_pen.is_some()
         || student.aadhaar.is_some()
         || (student.full_name.is_some() && student.date_of_birth.is_some())
+        || student
+            .state_student_id
+            .as_deref()
+            .is_some_and(is_long_number)
+}
+
+/// Longer than any total.
+fn is_long_number(id: &str) -> bool {
+    id.bytes().filter(u8::is_ascii_digit).count() >= 8
 }
 
 const NAME_FIELDS: [FieldId; 4] = [
@@ -82,6 +93,22 @@ fn person(row: &mut RowReader, field: FieldId) -> Option<String> {
 }
 
 pub(super) fn full_name(row: &mut RowReader) -> Option<String> {
+    let name = name_without_initial(row)?;
+    let Some(initial) = row.take(FieldId::Initial, name::initials) else {
+        return Some(name);
+    };
+    // The name may have it already, at either end.
+    let parts = words(&name);
+    let initials = words(&initial);
+    if parts.starts_with(&initials) || parts.ends_with(&initials) {
+        return Some(name);
+    }
+    text::person(&format!("{name} {initial}"))
+        .map_err(|invalid| row.report(FieldId::Initial, invalid))
+        .ok()
+}
+
+fn name_without_initial(row: &mut RowReader) -> Option<String> {
     let whole = person(row, FieldId::FullName);
     if whole.is_some() || row.is_bad(FieldId::FullName) {
         return whole;

@@ -8,6 +8,7 @@ pub(crate) mod name;
 pub(crate) mod number;
 pub(crate) mod register;
 pub(crate) mod shape;
+pub(crate) mod year;
 
 use crate::read::Cell;
 use crate::vocabulary::VOCABULARY;

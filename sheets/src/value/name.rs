@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use panjika_model::{Invalid, text};
 
 use crate::read::Cell;
-use crate::vocabulary::lines;
+use crate::vocabulary::{VOCABULARY, lines};
 
 pub(crate) const LEGACY_FONT: Invalid = Invalid::new(
     "legacy_font",
@@ -15,6 +15,10 @@ pub(crate) const LEGACY_FONT: Invalid = Invalid::new(
 const LOST_LETTERS: Invalid = Invalid::new(
     "lost_letters",
     "has lost letters to the file's encoding. Save the original as xlsx or as \"CSV UTF-8\".",
+);
+pub(crate) const PLACEHOLDER: Invalid = Invalid::new(
+    "stands_in_for_a_name",
+    "is not a name, and is left out. Write the name itself, or leave the cell empty.",
 );
 
 /// The groups that are certain, and those that are only likely.
@@ -91,6 +95,20 @@ pub(crate) fn person(cell: &Cell, legacy_column: bool) -> Result<String, Invalid
         Cell::Text(name) if is_ordinary(name) => Ok(String::from(name.as_ref())),
         _ => text::person(legible(cell, legacy_column)?),
     }
+}
+
+/// Whether a cell holds a ditto mark, or a word such as "-do-" or "Late", and no name.
+pub(crate) fn is_placeholder(cell: &Cell) -> bool {
+    const DITTO_MARKS: [char; 9] = ['"', '\'', ',', '/', '“', '”', '„', '’', '〃'];
+    let Cell::Text(text) = cell else { return false };
+    VOCABULARY.placeholder.of_text(text).is_some()
+        || !text.contains(char::is_alphanumeric) && text.contains(DITTO_MARKS)
+}
+
+/// `R`, `R.K.` or `மு`. A father's whole name, which some lists give here, is taken too.
+pub(crate) fn initials(cell: &Cell) -> Result<String, Invalid> {
+    let text = legible(cell, false)?;
+    text::person(text.trim_end_matches('.'))
 }
 
 pub(crate) fn place(cell: &Cell, legacy_column: bool) -> Result<String, Invalid> {

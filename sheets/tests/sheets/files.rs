@@ -33,6 +33,11 @@ pub(crate) fn sample(name: &str) -> Vec<u8> {
     .unwrap()
 }
 
+/// One of the small files that the release got wrong.
+pub(crate) fn case(name: &str) -> Vec<u8> {
+    std::fs::read(format!("{}/tests/cases/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
+}
+
 /// A workbook of named sheets, each given as lines of cells separated by `|`.
 pub(crate) fn workbook(sheets: &[(&str, &str)]) -> Workbook {
     let mut workbook = Workbook::new();
@@ -66,8 +71,13 @@ pub(crate) struct Read {
 }
 
 pub(crate) fn read(bytes: impl Into<Vec<u8>>, options: Options) -> Read {
+    read_in_format(bytes, options, u8::MAX)
+}
+
+pub(crate) fn read_in_format(bytes: impl Into<Vec<u8>>, options: Options, format: u8) -> Read {
     let mut rows = Vec::new();
-    let survey = Book::open(bytes.into(), options).unwrap().rows(|row| {
+    let book = Book::open_in_format(bytes.into(), options, format);
+    let survey = book.unwrap().rows(|row| {
         rows.push(row);
         ControlFlow::Continue(())
     });

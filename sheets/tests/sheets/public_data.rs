@@ -47,9 +47,10 @@ fn real_headers_are_found_and_seldom_mistaken() {
         {
             let label = column["field"].as_str().unwrap_or("-");
             // The labels know only the fields of format 1. A later field must not take their columns.
-            let is_later = STUDENT
-                .iter()
-                .any(|known| known.name == field && known.since > 1);
+            let is_later = ["academic_year", "initial"].contains(&field)
+                || STUDENT
+                    .iter()
+                    .any(|known| known.name == field && known.since > 1);
             if label != "?" && !(is_later && label == "-") {
                 scored += 1;
                 labelled += usize::from(label != "-");
@@ -138,4 +139,23 @@ fn no_real_name_is_taken_for_gibberish_or_for_nothing() {
         .map(|problem| problem.message.as_str());
     assert_eq!(Vec::from_iter(refused), [""; 0]);
     assert_eq!(read.students().len(), names.len());
+}
+
+#[test]
+fn a_districts_export_maps_with_no_question_and_names_its_year() {
+    for year in ["2025-26", "2026-27"] {
+        let Some(bytes) = shared(&format!("district/{year}.csv")) else {
+            continue;
+        };
+        let read = read(bytes, options(Kind::Students));
+        assert_eq!((read.asked(), read.remarks()), (vec![], vec![]));
+        assert_eq!(read.students().len(), read.rows.len());
+        assert!(read.rows.iter().all(|row| row.year == year.parse().ok()));
+        let students = read.students();
+        assert!(
+            students
+                .iter()
+                .all(|child| child.state_student_id.is_some())
+        );
+    }
 }
