@@ -171,6 +171,11 @@ pub(crate) fn fill(pattern: &str, mut value: impl FnMut(&str) -> String) -> Stri
     filled
 }
 
+/// The members of a JSON list, and none of anything else.
+pub(crate) fn each(list: &Value) -> impl Iterator<Item = &Value> {
+    list.as_array().into_iter().flatten()
+}
+
 /// A JSON string without its quotes, nothing for null, and anything else as it is written.
 pub(crate) fn text(value: &Value) -> String {
     match value {

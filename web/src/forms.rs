@@ -26,14 +26,20 @@ pub(crate) type Fields = BTreeMap<String, String>;
 
 pub(crate) fn parse(encoded: &[u8]) -> Fields {
     let field = |(name, typed): (String, String)| {
-        let is_date = fields::is_date(&name) || DATES.contains(&name.as_str());
-        let date = is_date.then(|| day_first(&typed)).flatten();
-        (name, date.map_or(typed, |date| date.to_string()))
+        let sent = as_sent(&name, &typed);
+        (name, sent)
     };
     form_urlencoded::parse(encoded)
         .into_owned()
         .map(field)
         .collect()
+}
+
+/// What was typed in a field, in the form that the API takes.
+pub(crate) fn as_sent(name: &str, typed: &str) -> String {
+    let is_date = fields::is_date(name) || DATES.contains(&name);
+    let date = is_date.then(|| day_first(typed)).flatten();
+    date.map_or_else(|| typed.into(), |date| date.to_string())
 }
 
 /// The year must be whole: 03/04/15 could be read in too many ways.

@@ -59,7 +59,7 @@ impl Page {
             .query
             .keys()
             .map(String::as_str)
-            .filter(|name| !["lang", "done"].contains(name))
+            .filter(|name| !["lang", "done", "counts"].contains(name))
             .collect();
         let pairs = kept.iter().map(|name| (name, self.parameter(name)));
         let query = form_urlencoded::Serializer::new(String::new())
@@ -72,12 +72,14 @@ impl Page {
         )
     }
 
+    /// Why the posted form was refused.
+    pub(crate) fn failure(&self) -> Option<&Failure> {
+        self.outcome.as_ref()?.as_ref().err()
+    }
+
     /// `data` is an object, whose `problem` stands in for the form's.
     pub(crate) fn show(&self, template: &str, data: Value) -> Reply<Response> {
-        let failure = self
-            .outcome
-            .as_ref()
-            .and_then(|outcome| outcome.as_ref().err());
+        let failure = self.failure();
         let mut context = json!({
             "me": self.me,
             "path": self.path,
@@ -88,6 +90,7 @@ impl Page {
             "result": self.outcome.as_ref().and_then(|outcome| outcome.as_ref().ok()),
             "problem": failure.map(|failure| &failure.problem),
             "years": [Year::current().previous(), Year::current()],
+            "today": panjika_model::today(),
         });
         for (name, value) in data.as_object().into_iter().flatten() {
             context[name] = value.clone();

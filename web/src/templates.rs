@@ -1,12 +1,13 @@
 //! The templates, and what they can call. Everything that they print is escaped as HTML.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use chrono::{DateTime, Datelike, NaiveDate, TimeDelta};
 use fluent_bundle::FluentArgs;
 use minijinja::value::Kwargs;
 use minijinja::{Environment, Error, ErrorKind, HtmlEscape, UndefinedBehavior, Value};
-use panjika_model::{AreaLevel, Scope, catalogue};
+use panjika_model::{AreaLevel, Scope, Year, catalogue};
 use qrcode::{Color, QrCode};
 use rust_embed::RustEmbed;
 use serde_json::{Value as Json, json};
@@ -33,7 +34,7 @@ pub(crate) fn value(json: &Json) -> Value {
             let fields = fields
                 .iter()
                 .map(|(name, field)| (name.clone(), value(field)));
-            Value::from(fields.collect::<std::collections::BTreeMap<_, _>>())
+            Value::from(fields.collect::<BTreeMap<_, _>>())
         }
     }
 }
@@ -136,6 +137,16 @@ pub(crate) fn environment(translations: Translations) -> Environment<'static> {
     );
     templates.add_function("asset", |name: &str| assets::address(name));
     templates.add_function("with_query", with_query);
+    templates.add_function("year_choices", |back: i16, also: Option<&str>| {
+        year_choices(Year::current(), back, also)
+    });
+    // The counts of a notice come from the address, so anything but a number is dropped.
+    templates.add_filter("numbers", |text: Option<&str>| {
+        let parts = text.unwrap_or_default().split(',');
+        Vec::from_iter(parts.filter_map(|part| part.parse::<u32>().ok()))
+    });
+    templates.add_filter("last_day", last_day);
+    templates.add_test("date_field", |name: &str| fields::is_date(name));
     templates.add_test("at_least", at_least);
     templates.add_filter("lakh", |number: Option<i64>| {
         number.map(lakh).unwrap_or_default()
@@ -168,6 +179,21 @@ fn at_least(scope: Option<&str>, level: &str) -> Result<bool, Error> {
     };
     let scope = scope.and_then(|scope| scope.parse::<Scope>().ok());
     Ok(scope.is_some_and(|scope| scope.level() >= level))
+}
+
+/// For a menu, latest first: next year, this one, `back` earlier ones, and `also` if it is none of those.
+fn year_choices(current: Year, back: i16, also: Option<&str>) -> Vec<String> {
+    let mut years = BTreeSet::from_iter(current.start() - back..=current.start() + 1);
+    years.extend(also.and_then(|year| year.parse().ok()).map(Year::start));
+    let years = years.into_iter().rev();
+    years.map(|year| Year::starting(year).to_string()).collect()
+}
+
+/// The last day of an academic year.
+fn last_day(year: Option<&str>) -> String {
+    let year = year.and_then(|year| year.parse::<Year>().ok());
+    let day = year.and_then(|year| year.next().first_day().pred_opt());
+    day.map(|day| day.to_string()).unwrap_or_default()
 }
 
 fn rupees(paise: i64) -> String {
@@ -292,6 +318,14 @@ mod tests {
         );
         assert_eq!(clock("2026-03-31T20:00:05Z"), "01/04/2026 01:30:05");
         assert_eq!([0.0, 4.1, 95.0, 4000.0].map(axis_top), [4, 8, 120, 4000]);
+    }
+
+    #[test]
+    fn a_menu_of_years_holds_the_one_in_use() {
+        let years = |also| year_choices(Year::starting(2026), 1, also).join(" ");
+        assert_eq!(years(Some("2025-26")), "2027-28 2026-27 2025-26");
+        assert_eq!(years(Some("2019-20")), "2027-28 2026-27 2025-26 2019-20");
+        assert_eq!(last_day(Some("2025-26")), "2026-03-31");
     }
 
     #[test]

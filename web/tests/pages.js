@@ -4,6 +4,7 @@ import assert from "node:assert/strict";
 import { readFileSync, readdirSync } from "node:fs";
 import { createRequire } from "node:module";
 
+import { furnishSecondUpload } from "./second-upload.js";
 import { SCHOOL, born, chooseFile, press, shows, submit } from "./site.js";
 import { untidy } from "./uploads.js";
 
@@ -54,6 +55,8 @@ async function furnish(site) {
   await shows(clerk, "The upload is done");
 
   const student = `/students/${pen}`;
+  const [request] = (await site.api("GET", `transfers?pen=${pen}`)).items;
+  const second = await furnishSecondUpload(site, HTML.replaceAll('"', ""));
   return [
     [null, ["/sign-in", "/forgot", `/reset?token=${encodeURIComponent(HTML)}`]],
     ["school", ["/account", "/account/second-factor", "/uploads/new", failed, `${waiting}/columns`, preview, "/nowhere", `/schools/${SCHOOL}/admit`]],
@@ -66,6 +69,9 @@ async function furnish(site) {
     ["district", ["/services/attendance", "/schools/nearby?latitude=23&longitude=79&radius_km=100"]],
     ["national", ["/services/schools", "/services/verifications"]],
     ["national", ["/services/scholarships", `/scholarships/${awards.id}`], true],
+    ["school", [`${student}/leaving`, `/transfers/${request.id}`], true],
+    ["district", second.withNames, true],
+    ["district", second.others],
     ["district", ["/checks", `/checks/${run}`]],
     ["national", ["/figures/national", "/figures/state/UP", "/status"]],
   ].flatMap(([who, paths, hasHtml]) => paths.map((path) => ({ who, path, hasHtml })));
@@ -102,7 +108,7 @@ export const checks = {
   async "every page shows HTML as text, passes axe, and fits a phone, in both languages"(site) {
     const [visits, browsers, faults] = [await (furnished ??= furnish(site)), {}, []];
     const templates = readdirSync(folder("templates")).filter((name) => readFileSync(new URL(name, folder("templates")), "utf8").includes("{% extends"));
-    assert.equal(templates.length, 44, "a new page needs a visit here");
+    assert.equal(templates.length, 50, "a new page needs a visit here");
     const keys = new Set(readFileSync(new URL("en.ftl", folder("locales")), "utf8").match(/^[a-z]+(?=-)/gm));
     const rawKey = new RegExp(`(^|\\s)(${[...keys].join("|")})-[a-z_A-Z]*(\\s|$)`);
     for (const [number, { who, path, hasHtml }] of visits.entries()) {

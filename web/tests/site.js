@@ -44,6 +44,14 @@ export async function startSite(settings = async () => ({})) {
       return said && JSON.parse(said);
     },
 
+    /** Sends a CSV file through the API, and waits for its upload. */
+    async upload(query, text, kind = "students") {
+      const body = new FormData();
+      body.set("file", new Blob([text]), "roster.csv");
+      const reply = await fetch(`${url}/api/v2/${kind}/bulk-upload?${query}`, { method: "POST", body, headers: { authorization: `Bearer ${token}` } });
+      return site.api("GET", `uploads/${(await reply.json()).id}?wait=60`);
+    },
+
     /** A fresh browser profile. `page.faults` gathers script errors,  and policy violations. */
     async open(options = {}) {
       const context = await browser.newContext({ baseURL: link.url, ...options });

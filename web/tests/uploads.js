@@ -38,9 +38,9 @@ export const checks = {
     const [workbook] = await Promise.all([clerk.waitForEvent("download"), clerk.getByText("Download every row").click()]);
     assert.match(workbook.suggestedFilename(), /^result-.*xlsx$/);
     await press(clerk, "Fix the refused rows");
-    await submit(clerk, { "1.date_of_birth": born(30).join("/") });
-    await shows(clerk, "The upload is done");
-    assert.deepEqual(await headline(clerk), ["1", "0", "0", "0"]);
+    await submit(clerk, { "0-4.date_of_birth": born(30).join("/") });
+    await shows(clerk, "Rows fixed: 1.");
+    assert.deepEqual(await headline(clerk), ["4", "0", "0", "0"]);
 
     await state.bringToFront();
     await state.locator(".headline dd").getByText((before + 4).toLocaleString("en-IN"), { exact: true }).waitFor();

@@ -93,7 +93,12 @@ pub(super) async fn show(
         .parse()
         .map_err(|_| Failure::not_found())?;
     let area = scope.to_string().replace(':', "/");
-    let mut figures = page.api.get(&enrolment_route(&area)).await?;
+    // Rankings are of the present, so only a school's page, which has none, shows another year.
+    let year = page.parameter("year").parse::<Year>().ok();
+    let year = year.filter(|_| scope.level() == AreaLevel::School);
+    let of_year = year.map(|year| format!("year={year}&")).unwrap_or_default();
+    let route = format!("{}?{of_year}", enrolment_route(&area));
+    let mut figures = page.api.get(&route).await?;
 
     // An open page asks every few seconds, and is told only the time unless the figures have changed.
     let as_of = clock(&text(&figures["as_of"].take()));
@@ -117,10 +122,8 @@ pub(super) async fn show(
         ],
         Scope::School(_) => Vec::new(),
     };
-    let years = [
-        ("last_year", Year::current().previous()),
-        ("this_year", Year::current()),
-    ];
+    let latest = year.unwrap_or_else(Year::current);
+    let years = [("last_year", latest.previous()), ("this_year", latest)];
     let years = years.map(|(name, year)| (name, format!("{}?year={year}", enrolment_route(&area))));
     let rates = (scope.level() >= AreaLevel::District)
         .then(|| ("rates", format!("analytics/{area}/dropout-rate")));
@@ -131,7 +134,9 @@ pub(super) async fn show(
         "state": scope.state(),
         "name": name_of(&page, &area).await?,
         "figures": figures,
-        "enrolment_route": enrolment_route(&area),
+        "enrolment_route": route,
+        "year": year,
+        "years": [latest.previous(), latest],
         "as_of": as_of,
         "version": version,
     });

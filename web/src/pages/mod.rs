@@ -1,5 +1,7 @@
 //! The pages. Most are a template and the replies of the API that it shows.
 
+mod absent;
+mod columns;
 mod figures;
 mod fix;
 mod send;
@@ -15,10 +17,10 @@ use axum::response::{IntoResponse, Redirect, Response};
 use axum::routing::{get, post};
 use axum::{Extension, Router};
 use panjika_model::text::tidy;
-use panjika_model::{AreaLevel, Pen, Scope};
+use panjika_model::{AreaLevel, Pen, Scope, Year};
 use serde_json::{Value, json};
 
-use crate::api::{Failure, Reply, fill, text};
+use crate::api::{Failure, Reply, each, fill, text};
 use crate::page::{self, CurrentPage, Page};
 
 /// Something that a page shows, and the route that gives it.
@@ -83,21 +85,28 @@ const PLAIN: &[(&str, &str, &[Source])] = &[
     ("/digilocker", "digilocker.html", &[]),
     ("/schools/{code}", "school.html", &[
         SCHOOL,
-        required("summary", "analytics/school/{code}/summary?", &[]),
-        optional("list", "students?school={code}&limit=50&sort=current_class", &["class", "status", "cursor"]),
+        required("summary", "analytics/school/{code}/summary?", &["year"]),
+        optional("list", "students?school={code}&limit=50&sort=current_class", &["year", "class", "status", "cursor"]),
     ]),
     ("/schools/{code}/admit", "student_form.html", &[SCHOOL]),
     ("/students/{pen}", "student.html", &[
         STUDENT,
         optional("history", "students/{pen}/history?limit=200", &[]),
+        optional("enrolments", "students/{pen}/enrolments?", &[]),
     ]),
     ("/students/{pen}/edit", "student_form.html", &[STUDENT]),
+    ("/students/{pen}/leaving", "student_leaving.html", &[STUDENT]),
     ("/students/{pen}/transfer", "student_transfer.html", &[STUDENT]),
     ("/students/{pen}/privacy", "student_privacy.html", &[
         STUDENT,
         optional("list", "students/{pen}/audit?limit=30", &["cursor"]),
     ]),
     ("/uploads", "uploads.html", &[required("list", "uploads?limit=20", &["cursor"])]),
+    ("/uploads/{id}/rows", "upload_rows.html", &[
+        required("upload", "uploads/{id}?", &[]),
+        required("list", "uploads/{id}/rows?limit=100", &["outcome", "field", "problems", "cursor"]),
+    ]),
+    ("/transfers/{id}", "transfer.html", &[required("transfer", "transfers/{id}?", &[])]),
     ("/transfers", "transfers.html", &[required("list", "transfers?limit=30", &["status", "cursor"])]),
     ("/duplicates", "duplicates.html", &[required("list", "duplicates?limit=10", &["status", "cursor"])]),
     ("/checks", "checks.html", &[required("list", "reconciliations?limit=30", &["cursor"])]),
@@ -136,7 +145,24 @@ async fn fetch_sources(
         data["school"] = page.api.get_if_allowed(&school).await?;
         data["transfers"] = page.api.get(&format!("transfers?pen={pen}")).await?;
     }
+    if let Some(pen) = data["transfer"]["pen"].as_str().map(str::to_owned) {
+        data["student"] = page.api.get_if_allowed(&format!("students/{pen}")).await?;
+    }
+    if let Some(failure) = page.failure() {
+        data["candidates"] = candidates(page, &failure.problem).await?.into();
+    }
     Ok(data)
+}
+
+/// The children whom a refused admission may be about.
+async fn candidates(page: &Page, problem: &Value) -> Reply<Vec<Value>> {
+    let mut students = Vec::new();
+    for pen in each(&problem["candidates"]) {
+        let route = format!("students/{}", text(pen));
+        students.push(page.api.get_if_allowed(&route).await?);
+    }
+    students.retain(|student| !student.is_null());
+    Ok(students)
 }
 
 pub(crate) fn routes() -> Router {
@@ -162,7 +188,9 @@ pub(crate) fn routes() -> Router {
         .merge(uploads::routes())
         .merge(send::routes())
         .merge(services::routes())
+        .merge(columns::routes())
         .merge(fix::routes())
+        .merge(absent::routes())
         .fallback(async || Failure::not_found())
 }
 
@@ -211,10 +239,18 @@ async fn search(Extension(page): CurrentPage) -> Reply<Response> {
 }
 
 /// The year in the query, or else this one.
-fn year(page: &Page) -> panjika_model::Year {
+fn year(page: &Page) -> Year {
     page.parameter("year")
         .parse()
-        .unwrap_or_else(|_| panjika_model::Year::current())
+        .unwrap_or_else(|_| Year::current())
+}
+
+/// The year that was chosen, or else the earliest in which the school still has children. A year
+/// that has not begun cannot be closed.
+fn year_to_close(chosen: &str, school: &Value, current: Year) -> Year {
+    let open = ["earliest_open_year", "open_year"].map(|name| text(&school[name]).parse().ok());
+    let open = open.into_iter().flatten().chain([current]).min();
+    chosen.parse().ok().or(open).unwrap_or(current)
 }
 
 async fn progression(
@@ -235,7 +271,11 @@ async fn progression(
         }],
     )
     .await?;
-    data["year"] = json!(year(&page));
+    data["year"] = json!(year_to_close(
+        page.parameter("year"),
+        &data["school"],
+        Year::current()
+    ));
     page.show("progression.html", data)
 }
 
@@ -276,5 +316,24 @@ async fn download(Extension(page): CurrentPage, uri: Uri, headers: HeaderMap) ->
         Ok(file)
     } else {
         Err(Failure::not_found())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_year_to_close_is_the_earliest_that_is_open_and_has_begun() {
+        for (chosen, earliest, most, expected) in [
+            ("", "2025-26", "2026-27", "2025-26"),
+            ("", "2027-28", "2027-28", "2026-27"),
+            ("", "", "", "2026-27"),
+            ("2024-25", "2025-26", "2025-26", "2024-25"),
+        ] {
+            let school = json!({"earliest_open_year": earliest, "open_year": most});
+            let year = year_to_close(chosen, &school, Year::starting(2026));
+            assert_eq!(year.to_string(), expected);
+        }
     }
 }

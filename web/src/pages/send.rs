@@ -43,7 +43,7 @@ async fn add(page: &Page, draft: &str, offset: &str, piece: impl Into<Body>) -> 
 }
 
 /// `choices` are the fields of the form, and `file_name`.
-async fn submit(page: &Page, draft: &str, choices: &Fields, dry_run: bool) -> Reply<Value> {
+async fn submit(page: &Page, draft: &str, choices: &Fields) -> Reply<Value> {
     let given = |name: &str| {
         choices
             .get(name)
@@ -67,27 +67,12 @@ async fn submit(page: &Page, draft: &str, choices: &Fields, dry_run: bool) -> Re
         .call(
             Method::POST,
             &format!(
-                "{kind}/bulk-upload?draft={}&dry_run={dry_run}{query}",
+                "{kind}/bulk-upload?draft={}&dry_run=true{query}",
                 encode(draft)
             ),
             (),
         )
         .await
-}
-
-/// Uploads a file that the portal has made.
-pub(super) async fn upload_file(page: &Page, file: Vec<u8>, choices: &Fields) -> Reply<Value> {
-    let draft = Uuid::new_v4().to_string();
-    for (number, piece) in file.chunks(PIECE_BYTES).enumerate() {
-        add(
-            page,
-            &draft,
-            &(number * PIECE_BYTES).to_string(),
-            piece.to_vec(),
-        )
-        .await?;
-    }
-    submit(page, &draft, choices, false).await
 }
 
 async fn piece(
@@ -105,7 +90,7 @@ async fn finish(
     Path(draft): Path<String>,
     choices: Bytes,
 ) -> Reply<Json<Value>> {
-    let upload = submit(&page, &draft, &crate::forms::parse(&choices), true).await?;
+    let upload = submit(&page, &draft, &crate::forms::parse(&choices)).await?;
     Ok(Json(json!({"id": upload["id"]})))
 }
 
@@ -158,7 +143,7 @@ async fn receive(page: &Page, mut form: Multipart, choices: &mut Fields) -> Repl
     if sent == 0 {
         return Err(Failure::new(StatusCode::UNPROCESSABLE_ENTITY, "empty_file"));
     }
-    submit(page, &draft, choices, true).await
+    submit(page, &draft, choices).await
 }
 
 async fn whole(

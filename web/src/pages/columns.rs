@@ -1,0 +1,117 @@
+//! How a file is read: what each column holds, and the answers to its questions.
+
+use axum::extract::Path;
+use axum::http::Method;
+use axum::response::{IntoResponse, Redirect, Response};
+use axum::routing::get;
+use axum::{Extension, Router};
+use serde_json::{Value, json};
+
+use super::uploads::{self, read};
+use crate::api::{Reply, each, encode, text};
+use crate::forms::Fields;
+use crate::page::{CurrentPage, Page};
+
+/// Below this confidence a person should look at the column.
+const SURE_CONFIDENCE: f64 = 0.85;
+
+pub(super) fn routes() -> Router {
+    Router::new().route("/uploads/{id}/columns", get(columns).post(answer))
+}
+
+/// Every column of every sheet, each with the name of its field in the form, doubtful ones first.
+fn all_columns(upload: &Value) -> Vec<Value> {
+    let mut columns = Vec::new();
+    for (number, sheet) in each(&upload["sheets"]).enumerate() {
+        let questions =
+            || each(&upload["questions"]).filter(|question| question["sheet"] == sheet["name"]);
+        for column in each(&sheet["columns"]) {
+            let in_question = |question: &&Value| {
+                each(&question["candidates"]).any(|other| other["column"] == column["column"])
+            };
+            let mut column = column.clone();
+            let asked = questions()
+                .find(in_question)
+                .filter(|question| question["code"] != "date_order" && question["code"] != "year");
+            let (doubt, order) = match (asked, column["field"].is_null()) {
+                (Some(_), _) => ("asked", 0),
+                (None, false) if column["confidence"].as_f64() < Some(SURE_CONFIDENCE) => {
+                    ("unsure", 1)
+                }
+                (None, true) => ("unmapped", 2),
+                (None, false) => ("sure", 3),
+            };
+            let more = json!({"sheet": sheet["name"], "doubt": doubt, "maybe": asked.map(|question| &question["field"]), "order": order, "input": format!("column-{number}-{}", text(&column["column"]))});
+            column
+                .as_object_mut()
+                .into_iter()
+                .for_each(|column| column.extend(more.as_object().cloned().unwrap_or_default()));
+            columns.push(column);
+        }
+    }
+    columns.sort_by_key(|column| column["order"].as_u64());
+    columns
+}
+
+fn show_columns(page: &Page, upload: Value, problem: Value) -> Reply<Response> {
+    let fields = uploads::fields(&upload);
+    page.show("columns.html", json!({"columns": all_columns(&upload), "upload": upload, "fields": fields, "problem": problem}))
+}
+
+fn can_be_mapped(upload: &Value) -> bool {
+    let is_preview = uploads::has_results(upload) && upload["dry_run"] == true;
+    upload["status"] == "needs_mapping" || (is_preview && upload["undoes"].is_null())
+}
+
+async fn columns(Extension(page): CurrentPage, Path(id): Path<String>) -> Reply<Response> {
+    let upload = read(&page, &id).await?;
+    match upload["status"].as_str() {
+        Some("queued" | "running") => page.show("upload.html", json!({"upload": upload})),
+        _ if can_be_mapped(&upload) => show_columns(&page, upload, Value::Null),
+        _ => Ok(Redirect::to(&format!("/uploads/{}", text(&upload["id"]))).into_response()),
+    }
+}
+
+/// The answers for the columns that were changed or asked about.
+fn answers(upload: &Value, form: &Fields) -> Vec<Value> {
+    let answer = |column: Value| {
+        let chosen = form.get(&text(&column["input"]))?;
+        let answer = json!({"sheet": column["sheet"], "column": column["column"], "field": Some(chosen).filter(|field| !field.is_empty())});
+        (*chosen != text(&column["field"]) || column["doubt"] == "asked").then_some(answer)
+    };
+    all_columns(upload).into_iter().filter_map(answer).collect()
+}
+
+/// Runs the file again with what the form changes, if it changes anything.
+pub(super) async fn send_answers(page: &Page, upload: &Value) -> Reply<()> {
+    let answers = answers(upload, &page.form);
+    let given = |name: &str| {
+        page.form
+            .get(name)
+            .map(|value| value.trim())
+            .filter(|value| !value.is_empty())
+    };
+    let query: String = ["school", "class", "year"]
+        .iter()
+        .filter_map(|name| Some(format!("&{name}={}", encode(given(name)?))))
+        .collect();
+    let changes = !answers.is_empty() || !query.is_empty() || given("date_order").is_some();
+    if changes || upload["status"] == "needs_mapping" {
+        let body = json!({"columns": answers, "date_order": given("date_order")}).to_string();
+        let route = format!("{}/mapping?{query}", uploads::route(upload));
+        page.api.call(Method::POST, &route, body).await?;
+    }
+    Ok(())
+}
+
+async fn answer(Extension(page): CurrentPage, Path(id): Path<String>) -> Reply<Response> {
+    let upload = read(&page, &id).await?;
+    Ok(match send_answers(&page, &upload).await {
+        Ok(()) => Redirect::to(&format!("/{}", uploads::route(&upload))).into_response(),
+        Err(failure) => (
+            failure.status,
+            show_columns(&page, upload, failure.problem)?,
+        )
+            .into_response(),
+    })
+}
