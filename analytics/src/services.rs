@@ -75,8 +75,7 @@ impl Measures {
             .into_iter()
             .filter_map(|(name, ratio)| Some((name, ratio?)))
             .collect();
-        self.counts
-            .retain(|name, count| *count != 0 && name != "revisions");
+        self.counts.retain(|_, count| *count != 0);
     }
 }
 
@@ -225,7 +224,11 @@ impl Analytics {
             by_period: BTreeMap::new(),
             freshness,
         };
-        for (part, period, measure, value) in facts.into_iter().filter(|fact| fact.3 != 0) {
+        for (part, period, measure, value) in facts {
+            // An undone day of meals keeps only its revisions, which are no figure.
+            if value == 0 || measure == "revisions" {
+                continue;
+            }
             let by_area = (!part.is_empty() && area.level() > AreaLevel::District)
                 .then(|| figures.by_area.entry(part).or_default());
             let by_period =

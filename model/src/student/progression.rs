@@ -2,7 +2,10 @@
 
 use std::collections::HashMap;
 
-use crate::{Class, Owner, Passage, Pen, Previous, Problem, Status, Student, Year, message};
+use crate::{
+    Class, Enrolment, Owner, Passage, Pen, Previous, Problem, Schooling, Status, Student, Year,
+    message,
+};
 
 pub struct Progression {
     pub year: Year,
@@ -154,6 +157,15 @@ impl Student {
         }
         self.status = Status::Active;
         self.previous = before.and_then(|before| before.previous);
+    }
+}
+
+impl Schooling {
+    /// Closes the record's open year, which stays counted as a past enrolment.
+    pub fn pass(&mut self, passed: &Passed) {
+        let closed = Enrolment::of(&self.student, passed.outcome);
+        self.set_closed(closed.year, Some(closed));
+        self.student.progress(passed);
     }
 }
 
