@@ -2,20 +2,63 @@
 
 use async_trait::async_trait;
 use panjika_model::{
-    Field, Gap, Pen, RowOutcome, School, SchoolCode, SchoolMap, Stamp, State, Stated, Topic, Values,
+    Answer, Field, Gap, Outcome, Pen, RowOutcome, School, SchoolCode, SchoolMap, Stamp, State,
+    Stated, Topic, Values,
 };
 use panjika_router::{Client, Transaction};
 use panjika_stream::figures::Counts;
+use serde::{Deserialize, Serialize};
 use tokio_postgres::types::Json;
+use uuid::Uuid;
 
 use crate::{Error, Registry};
+
+/// A row of any kind, with what a person or a preview has said about it.
+#[derive(Clone)]
+pub struct RecordRow<'a> {
+    pub values: &'a Values,
+    /// The same teacher is named by the serial of their id.
+    pub answer: Option<Answer>,
+    pub plan: Option<RecordPlan>,
+}
+
+impl<'a> RecordRow<'a> {
+    pub fn new(values: &'a Values) -> Self {
+        Self {
+            values,
+            answer: None,
+            plan: None,
+        }
+    }
+}
+
+/// The record that a row's preview saw. Fields that were edited since are kept.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum RecordPlan {
+    New,
+    Known { id: String, version: i32 },
+}
+
+impl RecordPlan {
+    pub fn of(preview: &RowOutcome) -> Option<Self> {
+        match preview.outcome {
+            Outcome::Created => Some(Self::New),
+            Outcome::Updated | Outcome::Unchanged => Some(Self::Known {
+                id: preview.id.clone()?,
+                version: preview.seen?,
+            }),
+            Outcome::Rejected => None,
+        }
+    }
+}
 
 /// Rows of one state, in a transaction that has locked their schools.
 pub struct Rows<'a> {
     pub transaction: &'a Transaction<'a>,
     pub stamp: Stamp<'a>,
     pub schools: &'a SchoolMap,
-    pub rows: &'a [&'a Values],
+    pub rows: &'a [RecordRow<'a>],
     /// One for each row, if the kind [issues ids](RecordKind::issues_ids).
     pub serials: &'a mut (dyn Iterator<Item = Pen> + Send + Sync),
 }
@@ -27,7 +70,7 @@ pub struct Child {
     pub schools: Vec<SchoolCode>,
 }
 
-/// Export, erasure and following a school have no default, so a new kind cannot forget them.
+/// Undo, export, erasure and following a school have no default, so a new kind cannot forget them.
 #[async_trait]
 pub trait RecordKind: Sync {
     /// Its name in events, figures and audit actions.
@@ -50,6 +93,25 @@ pub trait RecordKind: Sync {
 
     /// Writes rows from an upload or a request, and gives an outcome for each.
     async fn apply(&self, rows: Rows<'_>) -> Result<Vec<RowOutcome>, Error>;
+
+    /// Takes back what [`apply`](Self::apply) did for one chunk of `upload`, and gives an outcome for
+    /// each of the chunk's. It locks the schools itself, and leaves alone what was edited since.
+    async fn undo(
+        &self,
+        transaction: &Transaction<'_>,
+        stamp: Stamp<'_>,
+        upload: Uuid,
+        outcomes: &[RowOutcome],
+    ) -> Result<Vec<RowOutcome>, Error>;
+
+    /// Those of `pens` whose registration must not be undone, because of a record of this kind.
+    async fn depends_on(
+        &self,
+        _transaction: &Transaction<'_>,
+        _pens: &[&str],
+    ) -> Result<Vec<Pen>, Error> {
+        Ok(Vec::new())
+    }
 
     /// What a school's records add to the figures, by period.
     async fn count(

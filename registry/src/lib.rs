@@ -38,7 +38,7 @@ pub use certification::{Certification, CertificationEntry};
 pub use chunk::Chunk;
 pub use duplicates::{Decision, Duplicate};
 pub use error::Error;
-pub use kind::{Child, RecordKind, Rows};
+pub use kind::{Child, RecordKind, RecordPlan, RecordRow, Rows};
 pub use matching::{Hint, Planned, Progress, RosterRow, RowKeys};
 pub use privacy::{ClosedYear, Erasure, WholeRecord};
 

@@ -3,15 +3,26 @@
 use panjika_access::Entry;
 use panjika_model::{Caller, Outcome, RowOutcome, Stamp, State, Stated, Topic, Values};
 
-use crate::{Begin, Chunk, Error, Records, Rows, commit, rollback, school};
+use crate::{Begin, Chunk, Error, RecordRow, Records, Rows, commit, rollback, school};
 
 impl Records<'_> {
-    /// One state's rows of a chunk of an upload.
+    /// [`load_rows`](Self::load_rows) for rows with no answer and no preview.
     pub async fn load(
         self,
         chunk: Chunk<'_>,
         topic: Topic,
         rows: &[&Values],
+    ) -> Result<Vec<RowOutcome>, Error> {
+        let rows = Vec::from_iter(rows.iter().map(|row| RecordRow::new(row)));
+        self.load_rows(chunk, topic, &rows).await
+    }
+
+    /// One state's rows of a chunk of an upload.
+    pub async fn load_rows(
+        self,
+        chunk: Chunk<'_>,
+        topic: Topic,
+        rows: &[RecordRow<'_>],
     ) -> Result<Vec<RowOutcome>, Error> {
         let mut outcomes = self
             .apply(chunk.caller, topic, chunk.state, Some(chunk), rows)
@@ -36,7 +47,7 @@ impl Records<'_> {
         let code = self.schools().get(caller.scope, code).await?.udise_code;
         row.insert("school_udise_code".into(), code.as_str().into());
         let mut outcomes = self
-            .apply(caller, topic, code.state(), None, &[&row])
+            .apply(caller, topic, code.state(), None, &[RecordRow::new(&row)])
             .await?;
         Ok((code.state(), outcomes.remove(0)))
     }
@@ -47,13 +58,13 @@ impl Records<'_> {
         topic: Topic,
         state: State,
         chunk: Option<Chunk<'_>>,
-        rows: &[&Values],
+        rows: &[RecordRow<'_>],
     ) -> Result<Vec<RowOutcome>, Error> {
         let kind = self.kinds.iter().find(|kind| kind.topic() == topic);
         let kind = *kind.ok_or(Error::NotFound("kind of row"))?;
         debug_assert!(
             rows.iter()
-                .flat_map(|row| row.keys())
+                .flat_map(|row| row.values.keys())
                 .all(|name| kind.fields().iter().any(|field| field.name == name)),
             "rows hold only their kind's fields"
         );
@@ -67,7 +78,8 @@ impl Records<'_> {
                 Begin::interactive(state),
             ),
         };
-        let codes = &kind.prepare(&shard, rows).await?;
+        let values = Vec::from_iter(rows.iter().map(|row| row.values));
+        let codes = &kind.prepare(&shard, &values).await?;
         drop(shard);
         let ids = if kind.issues_ids() { rows.len() } else { 0 };
         self.write(begin.reserving_pens(ids), |mut transaction| {

@@ -5,17 +5,18 @@ use std::collections::HashMap;
 use async_trait::async_trait;
 use chrono::NaiveDate;
 use panjika_model::{
-    Caller, Field, Outcome, Problem, RowOutcome, School, Scope, Stamp, Stated, Topic, Values,
-    catalogue, message, writable_school,
+    Caller, Field, Outcome, Problem, RowOutcome, School, SchoolCode, Scope, Stamp, Stated, Topic,
+    Values, catalogue, message, writable_school,
 };
 use panjika_registry::{Child, Error, RecordKind, Rows};
 use panjika_router::{Client, Page, Paging, Transaction};
 use panjika_stream::figures::Counts;
 use serde_json::json;
+use uuid::Uuid;
 
 use crate::Meals;
 use crate::attendance::check_day;
-use crate::record::{Ledger, Record, Table, select};
+use crate::record::{Ledger, LockedSchools, Previewed, Record, Table, select};
 
 static MEALS: Table = Table {
     topic: Topic::Meals,
@@ -26,7 +27,7 @@ static MEALS: Table = Table {
                 "meals_served",
                 meal.values.number("meals_served").unwrap_or(0),
             ),
-            ("school_days", 1),
+            ("school_days", (!meal.is_undone()).into()),
             // It rises with every change, which tells the daily export what to send again.
             ("revisions", meal.data_version.into()),
         ];
@@ -73,9 +74,12 @@ async fn check(shard: &tokio_postgres::Client, meals: &mut [Record]) -> Result<(
 }
 
 async fn apply(batch: Rows<'_>) -> Result<Vec<RowOutcome>, Error> {
-    let keys: Vec<String> = batch.rows.iter().map(|row| key_of(row)).collect();
+    let keys: Vec<String> = batch.rows.iter().map(|row| key_of(row.values)).collect();
     let mut ledger = Ledger::read(&MEALS, batch.stamp, batch.transaction, &keys).await?;
     let present = present(batch.transaction.client(), &keys).await?;
+    let plans = batch.rows.iter().zip(&keys);
+    let plans = plans.filter_map(|(row, key)| Some((key.as_str(), row.plan.as_ref()?)));
+    let previewed = Previewed::read(&batch, &ledger, plans.collect()).await?;
     let mut write = |row: &Values, key: &String| -> Result<RowOutcome, Problem> {
         let school = writable_school(
             batch.schools,
@@ -83,7 +87,12 @@ async fn apply(batch: Rows<'_>) -> Result<Vec<RowOutcome>, Error> {
             row.parsed("school_udise_code"),
         )?;
         check_day(row.parsed("date").unwrap_or_default()).map_err(|problem| problem.on("date"))?;
-        let mut outcome = RowOutcome::of(ledger.merge(key, school, row.clone()), key);
+        let (row, kept) = previewed.without_later_edits(key, row);
+        let known = ledger.get(key).map(|known| known.values.clone());
+        let mut values = known.unwrap_or_default();
+        values.extend(row.clone());
+        let mut outcome = ledger.put_row(key, school, values);
+        outcome.problems = kept;
         if let Some(&present) = present.get(key)
             && row.number("meals_served") > Some(present)
         {
@@ -102,10 +111,26 @@ async fn apply(batch: Rows<'_>) -> Result<Vec<RowOutcome>, Error> {
         .rows
         .iter()
         .zip(&keys)
-        .map(|(row, key)| write(row, key).into());
+        .map(|(row, key)| write(row.values, key).into());
     let outcomes = outcomes.collect();
     ledger.save(batch.transaction).await?;
     Ok(outcomes)
+}
+
+/// The keys that rows' days have now, as their schools may have new codes.
+async fn present_keys(
+    transaction: &Transaction<'_>,
+    outcomes: &[RowOutcome],
+) -> Result<Vec<Option<String>>, Error> {
+    let parts = |row: &RowOutcome| {
+        let (date, code) = row.id.as_deref()?.split_once('/')?;
+        Some((date.to_owned(), code.parse::<SchoolCode>().ok()?))
+    };
+    let days = Vec::from_iter(outcomes.iter().map(parts));
+    let codes = days.iter().flatten().map(|(_, code)| *code);
+    let schools = LockedSchools::lock(transaction, codes.collect()).await?;
+    let key = |(date, code)| Some(format!("{date}/{}", schools.present(code)?.udise_code));
+    Ok(days.into_iter().map(|day| day.and_then(key)).collect())
 }
 
 pub(crate) struct MealKind;
@@ -122,6 +147,17 @@ impl RecordKind for MealKind {
 
     async fn apply(&self, rows: Rows<'_>) -> Result<Vec<RowOutcome>, Error> {
         apply(rows).await
+    }
+
+    async fn undo(
+        &self,
+        transaction: &Transaction<'_>,
+        stamp: Stamp<'_>,
+        upload: Uuid,
+        outcomes: &[RowOutcome],
+    ) -> Result<Vec<RowOutcome>, Error> {
+        let keys = present_keys(transaction, outcomes).await?;
+        MEALS.undo(transaction, stamp, upload, keys, outcomes).await
     }
 
     async fn export(&self, _: &Client, _: &Child) -> Result<Vec<Values>, Error> {

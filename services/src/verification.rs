@@ -9,6 +9,7 @@ use panjika_model::{
 use panjika_registry::{Begin, Child, Error, RecordKind, Rows, commit, school};
 use panjika_router::{Client, Transaction};
 use panjika_stream::figures::ones;
+use uuid::Uuid;
 
 use crate::Verifications;
 use crate::record::{Ledger, Record, Table, select};
@@ -32,6 +33,16 @@ impl RecordKind for VerificationKind {
     }
 
     async fn apply(&self, _: Rows<'_>) -> Result<Vec<RowOutcome>, Error> {
+        Err(Error::NotFound("kind of row"))
+    }
+
+    async fn undo(
+        &self,
+        _: &Transaction<'_>,
+        _: Stamp<'_>,
+        _: Uuid,
+        _: &[RowOutcome],
+    ) -> Result<Vec<RowOutcome>, Error> {
         Err(Error::NotFound("kind of row"))
     }
 

@@ -6,8 +6,9 @@ use panjika_model::{
 };
 use panjika_registry::{Child, Error, RecordKind, Rows};
 use panjika_router::{Client, Columns, Transaction};
+use uuid::Uuid;
 
-use super::{Attended, marks_of, open_months, register};
+use super::{Attended, marks_of, open_months, register, undo};
 use crate::record::recode_rows;
 
 fn codes(child: &Child) -> Vec<&str> {
@@ -28,6 +29,16 @@ impl RecordKind for AttendanceKind {
 
     async fn apply(&self, rows: Rows<'_>) -> Result<Vec<RowOutcome>, Error> {
         register::apply_register(rows).await
+    }
+
+    async fn undo(
+        &self,
+        transaction: &Transaction<'_>,
+        stamp: Stamp<'_>,
+        _: Uuid,
+        outcomes: &[RowOutcome],
+    ) -> Result<Vec<RowOutcome>, Error> {
+        undo::undo(transaction, stamp.caller.scope, outcomes).await
     }
 
     async fn export(&self, shard: &Client, child: &Child) -> Result<Vec<Values>, Error> {

@@ -1,11 +1,16 @@
 //! Attendance. Of a child's marks for a day the one made last stands, in whatever order they arrive.
 
+mod day;
 mod flags;
 mod kind;
+mod marking;
+mod pupils;
 mod read;
 mod register;
 mod risk;
+mod stay;
 mod store;
+mod undo;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
@@ -18,6 +23,7 @@ use panjika_registry::{Begin, Error, commit, school};
 use panjika_router::{Client, Paging};
 
 use crate::Attendance;
+use day::Precedence;
 
 pub use flags::Flag;
 pub(crate) use kind::AttendanceKind;
@@ -103,7 +109,7 @@ impl Attendance<'_> {
         let mut failure = Ok(());
         for (state, indexes) in by_state {
             let own: Vec<Mark> = indexes.iter().map(|&index| marks[index]).collect();
-            match self.mark_state(caller, state, &own, false).await {
+            match self.mark_state(caller, state, &own, None).await {
                 Ok(marked) => indexes
                     .into_iter()
                     .zip(marked)
@@ -122,7 +128,7 @@ impl Attendance<'_> {
             .await?
             .udise_code;
         check_day(call.day).map_err(|problem| Error::Invalid(vec![problem.on("date")]))?;
-        let mut presences = BTreeMap::from_iter(call.marks);
+        let mut presences = BTreeMap::from_iter(call.marks.clone());
         if let Some(default) = call.default {
             let class = self.class_list(
                 caller.scope,
@@ -154,15 +160,20 @@ impl Attendance<'_> {
             let message = message!(marks_nobody, "This marks nobody. Give marks, or a default.");
             return Err(Error::invalid("required", "marks", message));
         }
-        self.mark_state(caller, school.state(), &marks, true).await
+        let marked = self.mark_state(caller, school.state(), &marks, Some(&call.marks));
+        let mut marked = marked.await?;
+        marked.retain(|marked| !matches!(marked, Marked::Refused(_)));
+        Ok(marked)
     }
 
+    /// With `named`, the marks are a class's day, and one refusal refuses all. But a child who is not
+    /// named, and was at another school on that day, is passed over.
     async fn mark_state(
         self,
         caller: &Caller,
         state: State,
         marks: &[Mark],
-        whole: bool,
+        named: Option<&HashMap<Pen, Presence>>,
     ) -> Result<Vec<Marked>, Error> {
         let shard = self.shards.interactive(state).await?;
         shard.set_timeout(std::time::Duration::from_secs(30));
@@ -179,13 +190,29 @@ impl Attendance<'_> {
                     let codes =
                         Vec::from_iter(BTreeSet::from_iter(marks.iter().map(|mark| mark.school)));
                     let schools = school::lock(&transaction, &codes).await?;
-                    let marked = store::write(&transaction, caller.scope, &schools, marks).await?;
-                    let refusal = |marked: &Marked| match marked {
-                        Marked::Refused(problem) if whole => Some(problem.clone()),
+                    let written = marking::write(
+                        &transaction,
+                        caller.scope,
+                        &schools,
+                        marks,
+                        Precedence::ByTime,
+                    );
+                    let marked = Vec::from_iter(written.await?.into_iter().map(|mark| mark.marked));
+                    let refusal = |(mark, marked): (&Mark, &Marked)| match marked {
+                        Marked::Refused(problem)
+                            if named?.contains_key(&mark.pen)
+                                || problem.code != marking::NOT_ENROLLED =>
+                        {
+                            Some(problem.clone())
+                        }
                         _ => None,
                     };
-                    let refusals: Vec<Problem> =
-                        marked.iter().filter_map(refusal).take(50).collect();
+                    let refusals: Vec<Problem> = marks
+                        .iter()
+                        .zip(&marked)
+                        .filter_map(refusal)
+                        .take(50)
+                        .collect();
                     if !refusals.is_empty() {
                         return Err(Error::Invalid(refusals));
                     }

@@ -7,7 +7,8 @@ use panjika_model::{Class, Month, Pen, Presence, SchoolCode, Scope, Student};
 use panjika_registry::{Error, Sort, StudentFilter};
 use panjika_router::{Columns, Page, Paging};
 
-use super::store::{PEN_WIDTH, letter, presence};
+use super::day::{letter, presence};
+use super::store::PEN_WIDTH;
 use crate::Attendance;
 
 /// A child's marked days at one school, oldest first.

@@ -119,7 +119,7 @@ impl Attendance<'_> {
 
 #[cfg(test)]
 mod tests {
-    use super::super::store::presence;
+    use super::super::day::presence;
     use super::*;
 
     #[test]

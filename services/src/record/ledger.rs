@@ -2,13 +2,15 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use panjika_model::{Outcome, School, Stamp, Values};
+use panjika_model::{Outcome, RowOutcome, School, Stamp, Values};
 use panjika_registry::Error;
 use panjika_router::Transaction;
 use panjika_stream::event::{Change, Share};
 use panjika_stream::figures::{change, share};
 use serde_json::json;
 
+use super::edits::changes;
+use super::undo::Replaced;
 use super::{Record, Table, select};
 
 pub(crate) struct Ledger<'a> {
@@ -79,7 +81,29 @@ impl<'a> Ledger<'a> {
     }
 
     pub(crate) fn get(&self, key: &str) -> Option<&Record> {
-        self.revised.get(key).or(self.stored.get(key))
+        let record = self.revised.get(key).or(self.stored.get(key));
+        record.filter(|record| !record.is_undone())
+    }
+
+    /// A record as it was before this transaction, even if it is undone.
+    pub(crate) fn stored(&self, key: &str) -> Option<&Record> {
+        self.stored.get(key)
+    }
+
+    /// [`put`](Self::put) for a row: its outcome says what changed, and holds what undo needs.
+    pub(crate) fn put_row(&mut self, key: &str, school: &School, mut values: Values) -> RowOutcome {
+        values.remove("school_udise_code");
+        let before = self.get(key).map(|known| &known.values);
+        let changes = before.map_or(Vec::new(), |before| changes(before, &values));
+        let replaced = Replaced::between(before, &values);
+        let seen = self.stored(key).map(|stored| stored.data_version);
+        let outcome = self.put(key, school, values);
+        RowOutcome {
+            changes,
+            seen,
+            replaced: (outcome != Outcome::Unchanged).then(|| json!(replaced)),
+            ..RowOutcome::of(outcome, key)
+        }
     }
 
     /// Makes `values` the whole of a record. However often that is done, saving adds one version.
@@ -116,16 +140,6 @@ impl<'a> Ledger<'a> {
         };
         self.revised.insert(key.into(), record);
         outcome
-    }
-
-    /// Writes the stated values over those that the record has.
-    pub(crate) fn merge(&mut self, key: &str, school: &School, stated: Values) -> Outcome {
-        let mut values = self
-            .get(key)
-            .map(|known| known.values.clone())
-            .unwrap_or_default();
-        values.extend(stated);
-        self.put(key, school, values)
     }
 
     /// Writes what has changed, with the versions that it replaces and its events.

@@ -2,7 +2,9 @@
 //! verifications. A [`Table`] says where they are stored and what each adds to the figures. Versions
 //! and change events are the same for all.
 
+mod edits;
 mod ledger;
+mod undo;
 
 use chrono::{DateTime, Utc};
 use panjika_access::Entry;
@@ -17,7 +19,12 @@ use tokio_postgres::Row;
 use tokio_postgres::types::{Json, ToSql};
 use uuid::Uuid;
 
+pub(crate) use edits::Previewed;
 pub(crate) use ledger::Ledger;
+pub(crate) use undo::{LockedSchools, cannot_undo};
+
+/// The key that marks what is left of a record when the upload that made it is undone.
+const UNDONE: &str = "undone";
 
 pub(crate) struct Table {
     pub(crate) topic: Topic,
@@ -54,6 +61,11 @@ impl Record {
 
     pub(crate) fn is_within(&self, scope: Scope) -> bool {
         scope.holds_school(self.school, self.district)
+    }
+
+    /// Such a record keeps its key and its history, and is in no list.
+    pub(crate) fn is_undone(&self) -> bool {
+        self.values.contains_key(UNDONE)
     }
 
     /// Its values, with those that the system sets.
@@ -147,7 +159,8 @@ impl Table {
     ) -> Result<Page<Record>, Error> {
         let after = paging.after::<String>()?.unwrap_or_default();
         let rest = format!(
-            "{} AND key > $1 AND key >= $2 AND key < $2 || '~' AND body @> $3 ORDER BY key LIMIT $4",
+            "{} AND key > $1 AND key >= $2 AND key < $2 || '~' AND body @> $3 AND NOT body ? '{UNDONE}'
+             ORDER BY key LIMIT $4",
             area.filter()
         );
         let shard = registry.shards.interactive(area.state).await?;

@@ -1,9 +1,12 @@
 //! Scholarships, as the registry reaches them. Its rows are a bank's results.
 
 use async_trait::async_trait;
-use panjika_model::{Field, RowOutcome, School, SchoolCode, Stamp, Topic, Values, catalogue};
+use panjika_model::{
+    Field, Pen, RowOutcome, School, SchoolCode, Stamp, Topic, Values, catalogue, message,
+};
 use panjika_registry::{Child, Error, RecordKind, Rows};
-use panjika_router::{Client, Transaction};
+use panjika_router::{Client, Columns, Transaction};
+use uuid::Uuid;
 
 use super::payments::{PAYMENTS, apply_results, schools_of_results};
 use crate::record::{Record, recode_rows, select};
@@ -22,6 +25,33 @@ impl RecordKind for PaymentKind {
 
     async fn apply(&self, rows: Rows<'_>) -> Result<Vec<RowOutcome>, Error> {
         apply_results(rows).await
+    }
+
+    async fn undo(
+        &self,
+        _: &Transaction<'_>,
+        _: Stamp<'_>,
+        _: Uuid,
+        _: &[RowOutcome],
+    ) -> Result<Vec<RowOutcome>, Error> {
+        let message = message!(
+            bank_results_are_final,
+            "A bank's results cannot be undone. Send the bank's corrected results instead."
+        );
+        Err(Error::conflict("cannot_undo", message))
+    }
+
+    /// Registered again, a child would have a new PEN and be paid again. A failed payment counts too,
+    /// since it can be tried again.
+    async fn depends_on(
+        &self,
+        transaction: &Transaction<'_>,
+        pens: &[&str],
+    ) -> Result<Vec<Pen>, Error> {
+        let paid =
+            "SELECT DISTINCT body ->> 'pen' AS pen FROM payments WHERE body ->> 'pen' = ANY($1)";
+        let rows = transaction.query(paid, &[&pens]).await?;
+        rows.iter().map(|row| Ok(row.parsed("pen")?)).collect()
     }
 
     async fn export(&self, shard: &Client, child: &Child) -> Result<Vec<Values>, Error> {

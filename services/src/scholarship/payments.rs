@@ -109,13 +109,9 @@ fn settle(payment: &Values, row: &Values) -> Result<Option<Values>, Problem> {
 }
 
 pub(crate) async fn apply_results(batch: Rows<'_>) -> Result<Vec<RowOutcome>, Error> {
-    let mut ledger = Ledger::read(
-        &PAYMENTS,
-        batch.stamp,
-        batch.transaction,
-        &keys_of(batch.rows),
-    )
-    .await?;
+    let rows = Vec::from_iter(batch.rows.iter().map(|row| row.values));
+    let mut ledger =
+        Ledger::read(&PAYMENTS, batch.stamp, batch.transaction, &keys_of(&rows)).await?;
     let caller = batch.stamp.caller;
     let mut write = |row: &Values| -> Result<RowOutcome, Problem> {
         // Checked here too, since someone else may confirm a dry run.
@@ -157,7 +153,7 @@ pub(crate) async fn apply_results(batch: Rows<'_>) -> Result<Vec<RowOutcome>, Er
             ..RowOutcome::of(outcome, &reference.to_string())
         })
     };
-    let outcomes = batch.rows.iter().map(|row| write(row).into()).collect();
+    let outcomes = rows.iter().map(|row| write(row).into()).collect();
     ledger.save(batch.transaction).await?;
     Ok(outcomes)
 }

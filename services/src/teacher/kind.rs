@@ -4,6 +4,7 @@ use async_trait::async_trait;
 use panjika_model::{Field, Gap, RowOutcome, School, Stamp, State, Topic, Values, catalogue};
 use panjika_registry::{Child, Error, RecordKind, Registry, Rows};
 use panjika_router::{Client, Transaction};
+use uuid::Uuid;
 
 use super::{TEACHERS, matching, moves};
 use crate::Teachers;
@@ -22,6 +23,19 @@ impl RecordKind for TeacherKind {
 
     async fn apply(&self, rows: Rows<'_>) -> Result<Vec<RowOutcome>, Error> {
         matching::apply(rows).await
+    }
+
+    async fn undo(
+        &self,
+        transaction: &Transaction<'_>,
+        stamp: Stamp<'_>,
+        upload: Uuid,
+        outcomes: &[RowOutcome],
+    ) -> Result<Vec<RowOutcome>, Error> {
+        let keys = outcomes.iter().map(|row| row.id.clone()).collect();
+        TEACHERS
+            .undo(transaction, stamp, upload, keys, outcomes)
+            .await
     }
 
     async fn export(&self, _: &Client, _: &Child) -> Result<Vec<Values>, Error> {

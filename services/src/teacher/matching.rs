@@ -155,7 +155,7 @@ impl Staff<'_> {
             let mut values = teacher.values.clone();
             merge_stated(&mut values, row, false)?;
             self.note(&key, school.udise_code.as_str(), &values);
-            return Ok(RowOutcome::of(self.ledger.put(&key, school, values), &key));
+            return Ok(self.ledger.put_row(&key, school, values));
         }
         if let Some(absent) = catalogue::TEACHER
             .iter()
@@ -188,17 +188,20 @@ impl Staff<'_> {
         self.note(&key, school.udise_code.as_str(), &values);
         Ok(RowOutcome {
             problems: doubt.into_iter().collect(),
-            ..RowOutcome::of(self.ledger.put(&key, school, values), &key)
+            ..self.ledger.put_row(&key, school, values)
         })
     }
 }
 
 pub(crate) async fn apply(batch: Rows<'_>) -> Result<Vec<RowOutcome>, Error> {
-    let each = |name: &str| Vec::from_iter(batch.rows.iter().map(|row| row.text(name)));
-    let people = batch
-        .rows
-        .iter()
-        .map(|row| [row.text("full_name"), row.text("date_of_birth")].concat());
+    let each = |name: &str| Vec::from_iter(batch.rows.iter().map(|row| row.values.text(name)));
+    let people = batch.rows.iter().map(|row| {
+        [
+            row.values.text("full_name"),
+            row.values.text("date_of_birth"),
+        ]
+        .concat()
+    });
     let ids = each("teacher_id");
     let schools = each("school_udise_code");
     let people = Vec::from_iter(people);
@@ -217,7 +220,7 @@ pub(crate) async fn apply(batch: Rows<'_>) -> Result<Vec<RowOutcome>, Error> {
         staff.note(&teacher.key, teacher.school.as_str(), &teacher.values);
     }
     let mut outcomes = Vec::new();
-    for row in batch.rows {
+    for row in batch.rows.iter().map(|row| row.values) {
         let new_id = || TeacherId(batch.serials.next().expect("one was reserved for each row"));
         let school = writable_school(
             batch.schools,

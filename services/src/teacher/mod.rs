@@ -172,7 +172,7 @@ impl Teachers<'_> {
             None => self.locate(id).await?,
         };
         found
-            .filter(|teacher| teacher.is_within(scope))
+            .filter(|teacher| teacher.is_within(scope) && !teacher.is_undone())
             .ok_or(Error::NotFound("teacher"))
     }
 
