@@ -31,10 +31,7 @@ impl Uploads {
     /// Opens the stored file, the same way every time.
     pub(crate) async fn open(&self, upload: &Upload) -> Result<Result<Book, Unreadable>, Error> {
         let national = self.shards.background(Database::National).await?;
-        let layouts = "SELECT DISTINCT ON (fingerprint) layout FROM confirmed_layouts
-                       WHERE scope = $1 AND kind = $2 AND confirmed_at <= $3
-                       ORDER BY fingerprint, confirmed_at DESC";
-        let layouts = national.prepare_cached(layouts).await?;
+        let layouts = national.prepare_cached(include_str!("layouts.sql")).await?;
         let layouts = national
             .query(
                 &layouts,
@@ -42,6 +39,7 @@ impl Uploads {
                     &upload.sender.scope.to_string(),
                     &upload.kind.as_str(),
                     &upload.created_at,
+                    &upload.is_format_1(),
                 ],
             )
             .await?;
@@ -91,7 +89,7 @@ impl Claim {
         let chunk_rows = self.upload.settings.chunk_rows;
         let read = blocking(move || read(book, chunk_rows, &sender, &vault));
 
-        let mut writer = Writer::new(self);
+        let mut writer = Writer::new(&self.uploads, &self.upload);
         let (written, unrecorded) = mpsc::channel::<Written>(1);
         let write = async {
             // Moved in, so that the channel closes when the writing ends.
@@ -138,14 +136,14 @@ impl Claim {
         })
     }
 
-    async fn recorded_chunks(&self) -> Result<HashSet<i32>, Error> {
+    pub(crate) async fn recorded_chunks(&self) -> Result<HashSet<i32>, Error> {
         if self.upload.counts.rows() == 0 {
             return Ok(HashSet::new());
         }
         let national = self.uploads.shards.background(Database::National).await?;
         let rows = national
             .query(
-                "SELECT chunk FROM upload_results WHERE upload_id = $1",
+                "SELECT chunk FROM upload_results WHERE upload_id = $1 AND NOT planned",
                 &[&self.upload.id],
             )
             .await?;

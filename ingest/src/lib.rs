@@ -32,6 +32,7 @@ use uuid::Uuid;
 
 pub use meal_export::MealExportError;
 pub use panjika_registry::Error;
+pub use rerun::Defaults;
 pub use results::RowReport;
 use threads::blocking;
 use throttle::LoadThrottle;

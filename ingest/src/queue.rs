@@ -81,24 +81,17 @@ impl Claim {
             .seal_json(&seal_context("survey", self.upload.id), survey)
     }
 
-    /// Records how the file will be read, and remembers a layout that a person has confirmed.
+    /// Records how the file will be read. A real run remembers a layout that a person has given.
     pub(crate) async fn start(&self, survey: &Survey) -> Result<bool, Error> {
-        let start = "WITH job AS (
-                         UPDATE uploads SET survey_sealed = $3, estimated_rows = $4 WHERE id = $1 AND worker = $2 RETURNING *
-                     ), remembered AS (
-                         INSERT INTO confirmed_layouts (scope, kind, fingerprint, upload_id, layout)
-                         SELECT scope, kind, layout->>'fingerprint', id, layout FROM job, jsonb_array_elements($5) AS layout
-                         ON CONFLICT (scope, kind, fingerprint, upload_id) DO UPDATE SET layout = excluded.layout
-                     )
-                     SELECT FROM job";
-        let confirmed = !self.upload.settings.request.answers.columns.is_empty();
+        let confirmed =
+            !self.upload.is_dry_run() && !self.upload.settings.request.answers.columns.is_empty();
         let layouts = serde_json::json!(if confirmed {
             survey.layouts()
         } else {
             Vec::new()
         });
         self.fenced(
-            start,
+            include_str!("start.sql"),
             &[
                 &self.seal(survey),
                 &survey.estimated_rows.map(|rows| rows as i32),
@@ -116,26 +109,18 @@ impl Claim {
         sealed: &[u8],
         counts: Counts,
     ) -> Result<bool, Error> {
-        let record = "WITH job AS (
-                          UPDATE uploads
-                          SET created = created + $5, updated = updated + $6, unchanged = unchanged + $7,
-                              rejected = rejected + $8, warned = warned + $9, attempts = 1
-                          WHERE id = $1 AND worker = $2
-                          RETURNING id
-                      )
-                      INSERT INTO upload_results SELECT id, $3, $4 FROM job, set_config('synchronous_commit', 'off', true)
-                      WHERE set_config = 'off'";
         let Counts {
             created,
             updated,
             unchanged,
             rejected,
             warned,
+            held,
         } = counts;
         self.fenced(
-            record,
+            include_str!("record.sql"),
             &[
-                &chunk, &sealed, &created, &updated, &unchanged, &rejected, &warned,
+                &chunk, &sealed, &created, &updated, &unchanged, &rejected, &warned, &held,
             ],
         )
         .await

@@ -1,7 +1,7 @@
 //! Running an upload again without sending its file again: with answers, or for real after a preview.
 
 use panjika_access::Entry;
-use panjika_model::{Caller, Class, Problem, SchoolCode, Shape, catalogue, message};
+use panjika_model::{Caller, Class, Problem, SchoolCode, Shape, Year, catalogue, message};
 use panjika_router::Database;
 use panjika_sheets::{Answers, ColumnAnswer};
 use tokio_postgres::types::Json;
@@ -23,6 +23,14 @@ fn shows_digits(name: &str) -> bool {
     of_students.chain(of_others).any(|field| field.name == name)
 }
 
+/// What a person says of the rows, where the file does not.
+#[derive(Clone, Copy)]
+pub struct Defaults {
+    pub school: Option<SchoolCode>,
+    pub class: Option<Class>,
+    pub year: Option<Year>,
+}
+
 impl Uploads {
     /// Adds answers to an upload that waits for them, or to a finished dry run.
     pub async fn answer(
@@ -30,7 +38,7 @@ impl Uploads {
         caller: &Caller,
         id: Uuid,
         answers: Answers,
-        (school, class): (Option<SchoolCode>, Option<Class>),
+        Defaults { school, class, year }: Defaults,
     ) -> Result<Upload, Error> {
         let before = self.upload(caller.scope, id).await?;
         check(&answers, before.kind)?;
@@ -59,6 +67,13 @@ impl Uploads {
         request.answers.date_order = answers.date_order.or(request.answers.date_order);
         request.school = school.or(request.school);
         request.class = class.or(request.class);
+        request.year = year.or(request.year);
+        let mut questions = before.survey.iter().flat_map(|survey| &survey.questions);
+        if year.is_some() && questions.any(|question| question.code == "year") {
+            after.settings.year_answered = true;
+        } else if request.year != before.request().year {
+            after.settings.year_answered = false;
+        }
         let message = message!(
             upload_not_waiting_for_mapping,
             "This upload is not waiting for a mapping. To map it differently, send the file again with the mapping."
@@ -109,8 +124,9 @@ impl Uploads {
         let mut national = self.shards.interactive(Database::National).await?;
         let transaction = national.transaction().await?;
         let [was, settings] = [before, after].map(|upload| serde_json::json!(upload.settings));
+        let confirms = before.is_dry_run() && !after.is_dry_run();
         let Some(row) = transaction
-            .query_opt(rerun, &[&before.id, &was, &settings, &Json(&after.sender)])
+            .query_opt(rerun, &[&before.id, &was, &settings, &Json(&after.sender), &confirms])
             .await?
         else {
             return Ok(None);

@@ -13,7 +13,7 @@ use crate::upload::seal_context;
 use crate::{Counts, Error, Status, Upload, Uploads, blocking, sealed_numbers};
 
 /// A row's sheet, number and outcome, as a chunk of results holds them.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct StoredRow(pub(crate) usize, pub(crate) u32, pub(crate) RowOutcome);
 
 pub struct RowReport {
@@ -50,7 +50,7 @@ impl Written {
         Ok(())
     }
 
-    fn results(self, survey: &Survey) -> (Vec<StoredRow>, Counts) {
+    pub(crate) fn results(self, survey: &Survey) -> (Vec<StoredRow>, Counts) {
         let mut counts = Counts::default();
         let mut results = Vec::with_capacity(self.rows.len());
         for (read, mut outcome) in self.rows.into_iter().zip(self.outcomes) {
@@ -69,7 +69,7 @@ impl Written {
 }
 
 impl Uploads {
-    async fn unexpired(&self, scope: Scope, id: Uuid) -> Result<Upload, Error> {
+    pub(crate) async fn unexpired(&self, scope: Scope, id: Uuid) -> Result<Upload, Error> {
         let message = message!(
             upload_results_expired,
             "The file and its results have expired. The records that it wrote are in the school's list."
@@ -89,7 +89,7 @@ impl Uploads {
         from: i32,
     ) -> Result<Option<(i32, Vec<StoredRow>)>, panjika_router::Error> {
         let national = self.shards.interactive(Database::National).await?;
-        let next = "SELECT chunk, rows_sealed FROM upload_results WHERE upload_id = $1 AND chunk >= $2 ORDER BY chunk LIMIT 1";
+        let next = "SELECT chunk, rows_sealed FROM upload_results WHERE upload_id = $1 AND chunk >= $2 AND NOT planned ORDER BY chunk LIMIT 1";
         let Some(row) = national
             .query_opt(&national.prepare_cached(next).await?, &[&id, &from])
             .await?
@@ -102,6 +102,21 @@ impl Uploads {
             self.vault
                 .open_json(&seal_context(number, id), row.try_get("rows_sealed")?)?,
         )))
+    }
+
+    /// What the preview that was confirmed made of a chunk that has yet to be written.
+    pub(crate) async fn planned_chunk(
+        &self,
+        id: Uuid,
+        number: i32,
+    ) -> Result<Vec<StoredRow>, panjika_router::Error> {
+        let national = self.shards.background(Database::National).await?;
+        let read = "SELECT rows_sealed FROM upload_results WHERE upload_id = $1 AND chunk = $2 AND planned";
+        let Some(row) = national.query_opt(read, &[&id, &number]).await? else {
+            return Ok(Vec::new());
+        };
+        let context = seal_context(number, id);
+        Ok(self.vault.open_json(&context, row.try_get("rows_sealed")?)?)
     }
 
     /// The rows handled so far, in the file's order: all, or those with an outcome or with problems.

@@ -37,7 +37,7 @@ macro_rules! columns {
     () => {
         "id, to_jsonb(kind) AS kind, to_jsonb(status) AS status, sender, expired, file_name, settings, \
          survey_sealed, estimated_rows, created, updated, unchanged, rejected, warned, waiting_for, \
-         failure, created_at, finished_at, file_bytes"
+         failure, created_at, finished_at, file_bytes, held, begun, undoes, undo_of(id) AS undone_by"
     };
 }
 pub(crate) use columns;
@@ -67,7 +67,7 @@ pub struct Request {
     /// For a register that does not name its month.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub month: Option<Month>,
-    /// The academic year of the children that the file creates.
+    /// The academic year of the rows. In format 1, only of the children that they create.
     pub year: Option<Year>,
     pub dry_run: bool,
     pub register_schools: bool,
@@ -85,6 +85,9 @@ pub(crate) struct Settings {
     /// settings with the stored ones, so it is written only when there is one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) format: Option<u8>,
+    /// The request's year is a person's answer to the question, which is not asked again.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) year_answered: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, Serialize)]
@@ -95,6 +98,9 @@ pub struct Counts {
     pub rejected: i32,
     /// Rows that loaded with a warning.
     pub warned: i32,
+    /// Refused rows that wait for a person to say whose record they are.
+    #[serde(skip)]
+    pub held: i32,
 }
 
 impl Counts {
@@ -110,7 +116,16 @@ impl Counts {
             Outcome::Rejected => &mut self.rejected,
         } += 1;
         self.warned += i32::from(row.outcome != Outcome::Rejected && !row.problems.is_empty());
+        self.held += i32::from(is_held(row));
     }
+}
+
+pub(crate) fn has_problem(row: &RowOutcome, code: &str) -> bool {
+    row.problems.iter().any(|problem| problem.code == code)
+}
+
+pub(crate) fn is_held(row: &RowOutcome) -> bool {
+    row.outcome == Outcome::Rejected && has_problem(row, "doubtful_match")
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -152,6 +167,12 @@ pub struct Upload {
     pub failure: Option<Failure>,
     pub created_at: DateTime<Utc>,
     pub finished_at: Option<DateTime<Utc>>,
+    /// The upload that this job undoes.
+    pub undoes: Option<Uuid>,
+    /// The job that is undoing this upload, or has undone it.
+    pub undone_by: Option<Uuid>,
+    /// Rows may have been written.
+    pub(crate) begun: bool,
 }
 
 impl Upload {
@@ -161,6 +182,28 @@ impl Upload {
 
     pub fn is_dry_run(&self) -> bool {
         self.settings.request.dry_run
+    }
+
+    /// Whether the first release accepted it. Its rows then name no year.
+    pub(crate) fn is_format_1(&self) -> bool {
+        self.settings.format.is_none()
+    }
+
+    /// The refused rows that a person has still to fix or answer.
+    pub fn to_fix(&self) -> i32 {
+        self.unless_undone(self.counts.rejected)
+    }
+
+    /// Those of the rows to fix that wait for an answer.
+    pub fn held(&self) -> i32 {
+        self.unless_undone(self.counts.held)
+    }
+
+    fn unless_undone(&self, rows: i32) -> i32 {
+        match self.undoes.or(self.undone_by) {
+            Some(_) => 0,
+            None => rows,
+        }
     }
 }
 
@@ -209,6 +252,7 @@ impl Uploads {
                 unchanged: row.try_get("unchanged")?,
                 rejected: row.try_get("rejected")?,
                 warned: row.try_get("warned")?,
+                held: row.try_get("held")?,
             },
             waiting_for: row
                 .try_get::<_, Vec<&str>>("waiting_for")?
@@ -221,6 +265,9 @@ impl Uploads {
             created_at: row.try_get("created_at")?,
             finished_at: row.try_get("finished_at")?,
             file_bytes: row.try_get("file_bytes")?,
+            undoes: row.try_get("undoes")?,
+            undone_by: row.try_get("undone_by")?,
+            begun: row.try_get("begun")?,
         })
     }
 
@@ -270,6 +317,7 @@ impl Uploads {
             .collect();
         let settings = Settings {
             format: Some(panjika_model::catalogue::latest_format()),
+            year_answered: false,
             request,
             today: today(),
             chunk_rows: if self.throttle.is_on(Instant::now().into_std()) {

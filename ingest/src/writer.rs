@@ -13,8 +13,8 @@ use panjika_registry::{Chunk, Hint, Progress, RosterRow, RowKeys};
 use panjika_router::Error;
 use panjika_sheets::{Kind, Record, Row};
 
-use crate::queue::Claim;
 use crate::results::{StoredRow, Written};
+use crate::{Upload, Uploads};
 
 const STATES_AT_ONCE: usize = 4;
 
@@ -38,13 +38,14 @@ impl Parsed {
 }
 
 pub(crate) struct Writer<'a> {
-    claim: &'a Claim,
+    uploads: &'a Uploads,
+    upload: &'a Upload,
     progress: BTreeMap<State, Progress>,
     aliases: BTreeMap<State, HashMap<SchoolCode, SchoolCode>>,
     unreachable: BTreeSet<State>,
 }
 
-fn state_of(record: &Record) -> Option<State> {
+pub(crate) fn state_of(record: &Record) -> Option<State> {
     match record {
         Record::Student(student) => student
             .school_udise_code
@@ -62,9 +63,10 @@ fn state_of(record: &Record) -> Option<State> {
 }
 
 impl<'a> Writer<'a> {
-    pub(crate) fn new(claim: &'a Claim) -> Self {
+    pub(crate) fn new(uploads: &'a Uploads, upload: &'a Upload) -> Self {
         Self {
-            claim,
+            uploads,
+            upload,
             progress: BTreeMap::new(),
             aliases: BTreeMap::new(),
             unreachable: BTreeSet::new(),
@@ -76,7 +78,7 @@ impl<'a> Writer<'a> {
     }
 
     /// Gives rows that name a school by an old code its present one.
-    async fn follow_aliases(&mut self, rows: &mut [Row]) -> Result<(), Error> {
+    pub(crate) async fn follow_aliases(&mut self, rows: &mut [Row]) -> Result<(), Error> {
         for row in rows {
             match &mut row.record {
                 Some(Record::Student(StudentFields {
@@ -107,9 +109,9 @@ impl<'a> Writer<'a> {
         state: State,
     ) -> Result<&HashMap<SchoolCode, SchoolCode>, Error> {
         if !self.aliases.contains_key(&state) {
-            let aliases = match self.claim.uploads.registry.schools().aliases(state).await {
+            let aliases = match self.uploads.registry.schools().aliases(state).await {
                 // Rows outside the scope are refused either way.
-                Err(_) if !self.claim.upload.sender.scope.touches(state) => HashMap::new(),
+                Err(_) if !self.upload.sender.scope.touches(state) => HashMap::new(),
                 Err(error) => self.postpone(state, error).map(|()| HashMap::new())?,
                 Ok(aliases) => aliases,
             };
@@ -123,28 +125,29 @@ impl<'a> Writer<'a> {
         if !error.is_outage() && !error.is_conflict() && !matches!(error, Error::Setup(_)) {
             return Err(error);
         }
-        tracing::warn!(upload = %self.claim.upload.id, %state, %error, "a state's rows must wait");
+        tracing::warn!(upload = %self.upload.id, %state, %error, "a state's rows must wait");
         self.unreachable.insert(state);
         Ok(())
+    }
+
+    /// Tells later rows of a row that was written before this writer began.
+    pub(crate) fn note(&mut self, state: State, row: u32, outcome: &RowOutcome) {
+        self.progress.entry(state).or_default().note(row, outcome);
     }
 
     /// Skips a chunk that an earlier run finished.
     pub(crate) async fn skip(&mut self, number: i32, mut rows: Vec<Row>) -> Result<(), Error> {
         self.follow_aliases(&mut rows).await?;
         let results = self
-            .claim
             .uploads
-            .chunk_from(self.claim.upload.id, number)
+            .chunk_from(self.upload.id, number)
             .await?;
         for (row, StoredRow(_, _, outcome)) in rows
             .iter()
             .zip(results.map(|(_, results)| results).unwrap_or_default())
         {
             if let Some(state) = row.record.as_ref().and_then(state_of) {
-                self.progress
-                    .entry(state)
-                    .or_default()
-                    .note(row.row, &outcome);
+                self.note(state, row.row, &outcome);
             }
         }
         Ok(())
@@ -163,7 +166,8 @@ impl<'a> Writer<'a> {
             .filter(|(state, _)| !self.unreachable.contains(state))
             .map(|(state, indexes)| {
                 load(
-                    self.claim,
+                    self.uploads,
+                    self.upload,
                     number,
                     state,
                     &chunk,
@@ -208,7 +212,7 @@ impl<'a> Writer<'a> {
 
     /// The outcomes of the rows that need no shard, and the indexes of the others by state.
     fn route(&self, rows: &[Row]) -> (Vec<Option<RowOutcome>>, BTreeMap<State, Vec<usize>>) {
-        let code_field = match self.claim.upload.kind {
+        let code_field = match self.upload.kind {
             Kind::Students | Kind::Teachers | Kind::Attendance | Kind::Meals => "school_udise_code",
             Kind::Payments => "reference",
             Kind::Schools => "udise_code",
@@ -227,7 +231,7 @@ impl<'a> Writer<'a> {
                         Problem::error("required", message).on(code_field),
                     ]))
                 }
-                Some(Some(state)) if !self.claim.upload.sender.scope.touches(state) => {
+                Some(Some(state)) if !self.upload.sender.scope.touches(state) => {
                     Some(RowOutcome::out_of_scope(code_field))
                 }
                 Some(Some(state)) => {
@@ -248,15 +252,15 @@ struct Part {
 }
 
 async fn load(
-    claim: &Claim,
+    uploads: &Uploads,
+    upload: &Upload,
     number: i32,
     state: State,
     Parsed { rows, keys }: &Parsed,
     indexes: Vec<usize>,
     mut progress: Progress,
 ) -> Part {
-    let upload = &claim.upload;
-    let registry = &claim.uploads.registry;
+    let registry = &uploads.registry;
     let chunk = Chunk {
         caller: &upload.sender,
         upload: upload.id,

@@ -36,6 +36,14 @@ pub(super) struct Upload {
     rejected: i32,
     /// Rows that loaded with a warning.
     warned: i32,
+    /// Refused rows that wait for the answer "same child" or "new child".
+    held: i32,
+    /// Refused rows that are neither fixed nor set aside, held ones included.
+    to_fix: i32,
+    /// The upload that this job undoes.
+    undoes: Option<Uuid>,
+    /// The job that is undoing this upload, or has undone it.
+    undone_by: Option<Uuid>,
     /// About how many rows the file has.
     estimated_rows: Option<i32>,
     /// States whose shards are down. Their rows load when they return.
@@ -77,6 +85,10 @@ impl From<panjika_ingest::Upload> for Upload {
             unchanged: upload.counts.unchanged,
             rejected: upload.counts.rejected,
             warned: upload.counts.warned,
+            held: upload.held(),
+            to_fix: upload.to_fix(),
+            undoes: upload.undoes,
+            undone_by: upload.undone_by,
             estimated_rows: upload.estimated_rows,
             waiting_for: upload
                 .waiting_for
@@ -97,7 +109,7 @@ impl From<panjika_ingest::Upload> for Upload {
 }
 
 #[derive(Serialize, ToSchema)]
-struct Finding {
+pub(super) struct Finding {
     code: String,
     /// `warning` or `error`. An error refuses its row.
     #[schema(value_type = String)]

@@ -10,7 +10,8 @@ use std::time::Duration;
 use axum::Json;
 use axum::http::StatusCode;
 use axum::response::Response;
-use panjika_model::{Class, Outcome, Problem, SchoolCode, message};
+use panjika_ingest::Defaults;
+use panjika_model::{Class, Outcome, Problem, SchoolCode, Year, message};
 use panjika_sheets::{Answers, ExportFormat, Kind, template};
 use serde::Deserialize;
 use utoipa::IntoParams;
@@ -147,6 +148,9 @@ struct DefaultsQuery {
     /// For rows whose file names no class.
     #[param(value_type = Option<i16>)]
     class: Option<Class>,
+    /// The academic year of the rows. It answers the question `year`.
+    #[param(value_type = Option<String>, example = "2026-27")]
+    year: Option<Year>,
 }
 
 /// Runs a dry run that is done for real, under the same id.
@@ -163,7 +167,7 @@ async fn confirm_upload(
 }
 
 /// Answers an upload that is in `needs_mapping`, or corrects a dry run that is done, and runs it again.
-/// The answer is remembered for this layout and the sender's scope.
+/// Once the upload runs for real, the answer is remembered for this layout and the sender's scope.
 #[utoipa::path(post, path = "/uploads/{id}/mapping", tag = "uploads", params(("id" = uuid::Uuid, Path), DefaultsQuery),
     request_body(content = Object, example = json!({"columns": [{"column": "C", "field": "date_of_birth"}], "date_order": "day_first"})),
     responses((status = 202, body = Upload)))]
@@ -171,7 +175,7 @@ async fn answer_upload(
     app: AppState,
     Auth(caller): Auth,
     Id(UuidId(id)): Id<UuidId>,
-    Query(defaults): Query<DefaultsQuery>,
+    Query(DefaultsQuery { school, class, year }): Query<DefaultsQuery>,
     body: Body,
 ) -> Reply<(StatusCode, Json<Upload>)> {
     let upload = app
@@ -180,7 +184,7 @@ async fn answer_upload(
             &caller,
             id,
             answers(body.json().to_string().as_bytes())?,
-            (defaults.school, defaults.class),
+            Defaults { school, class, year },
         )
         .await?;
     Ok((StatusCode::ACCEPTED, Json(upload.into())))

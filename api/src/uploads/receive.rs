@@ -39,7 +39,7 @@ struct UploadQuery {
     /// For a register that does not name its month.
     #[param(value_type = Option<String>, example = "2026-12")]
     month: Option<Month>,
-    /// The academic year of the children that the file creates; the present one unless given.
+    /// The academic year that the rows are enrolments of. Otherwise the file's own, or each child's open year.
     #[param(value_type = Option<String>, example = "2026-27")]
     year: Option<Year>,
     /// Report what would happen, and write nothing.
