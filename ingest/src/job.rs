@@ -1,7 +1,7 @@
 //! One run of a job. While a chunk is written, a blocking thread reads the next ones, and the results
 //! of the one before are recorded.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::time::Instant;
@@ -15,7 +15,8 @@ use tokio_postgres::types::Json;
 
 use crate::queue::{Claim, Ending};
 use crate::results::Written;
-use crate::writer::{Parsed, Writer};
+use crate::review::Mistakes;
+use crate::writer::{Parsed, Writer, as_fault};
 use crate::{Failure, Upload, Uploads, blocking, sealed_numbers};
 
 /// Chunks that may wait between the reader and the writer.
@@ -55,7 +56,8 @@ impl Uploads {
             school: request.school,
             class: request.class,
             month: request.month,
-            year: None,
+            year: request.year,
+            overrules: upload.settings.overrules,
             today: upload.settings.today,
             answers: request.answers.clone(),
             remembered: layouts
@@ -63,7 +65,6 @@ impl Uploads {
                 .map(|row| row.try_get("layout").map(|Json::<Layout>(layout)| layout))
                 .collect::<Result<_, _>>()?,
             isolate: self.isolation.clone(),
-            ..Options::new(upload.kind)
         };
         let format = upload.settings.format.unwrap_or(1);
         Ok(blocking(move || Book::open_in_format(file, options, format)).await)
@@ -80,15 +81,45 @@ impl Claim {
             Err(unreadable) => return Ok(unreadable.into()),
         };
         let survey = Arc::new(book.survey().clone());
-        if !self.start(&survey).await? {
-            return Ok(Ending::Postponed(Vec::new()));
-        }
-        let done = self.recorded_chunks().await?;
-        let (sender, mut chunks) = mpsc::channel(READ_AHEAD);
+        let (sender, chunks) = mpsc::channel(READ_AHEAD);
         let vault = self.uploads.vault.clone();
         let chunk_rows = self.upload.settings.chunk_rows;
         let read = blocking(move || read(book, chunk_rows, &sender, &vault));
+        let mut mistakes = Mistakes::new(&self.uploads, &self.upload);
+        let store = self.store(&survey, chunks, &mut mistakes);
+        let mut survey = match tokio::try_join!(async { Ok(read.await) }, store)? {
+            (_, Some(ending)) => return Ok(ending),
+            (Err(unreadable), None) => return Ok(unreadable.into()),
+            (Ok(survey), None) => survey,
+        };
+        survey.problems.splice(0..0, mistakes.finish().await);
+        match self.uploads.carry_out_leavings(&self.upload).await {
+            Ok(()) => Ok(Ending::Done(survey)),
+            Err(crate::Error::Store(Error::Unavailable {
+                database: Database::Shard(state),
+                ..
+            })) => Ok(Ending::Postponed(vec![state])),
+            Err(error) => Err(as_fault(error)),
+        }
+    }
 
+    /// Writes and records the chunks. It gives an ending if the run must stop short.
+    async fn store(
+        &self,
+        survey: &Arc<Survey>,
+        mut chunks: mpsc::Receiver<Parsed>,
+        mistakes: &mut Mistakes<'_>,
+    ) -> Result<Option<Ending>, Error> {
+        let mut next = chunks.recv().await;
+        if let Some(first) = &next
+            && let Some(ending) = self.ask_year(survey, &first.rows).await?
+        {
+            return Ok(Some(ending));
+        }
+        if !self.start(survey).await? {
+            return Ok(Some(Ending::Postponed(Vec::new())));
+        }
+        let stored = self.stored_chunks().await?;
         let mut writer = Writer::new(&self.uploads, &self.upload);
         let (written, unrecorded) = mpsc::channel::<Written>(1);
         let write = async {
@@ -96,23 +127,29 @@ impl Claim {
             let written = written;
             let mut number = 0;
             let mut resume_at = None;
-            while let Some(chunk) = chunks.recv().await {
+            while let Some(mut chunk) = next {
                 if let Some(resume_at) = resume_at {
                     sleep_until(tokio::time::Instant::from_std(resume_at)).await;
                 }
                 let began = Instant::now();
-                if done.contains(&number) {
-                    writer.skip(number, chunk.rows).await?;
-                } else if let Some(chunk) = writer.write(number, chunk).await?
-                    && written.send(chunk).await.is_err()
-                {
-                    break;
+                let stored = stored.get(&number);
+                if stored == Some(&Stored::Plan) {
+                    chunk.follow(&self.uploads.planned_chunk(self.upload.id, number).await?);
+                }
+                if stored == Some(&Stored::Results) {
+                    mistakes.note(&writer.skip(number, chunk.rows).await?);
+                } else if let Some(chunk) = writer.write(number, chunk).await? {
+                    mistakes.note(&chunk);
+                    if written.send(chunk).await.is_err() {
+                        break;
+                    }
                 }
                 resume_at = self
                     .uploads
                     .throttle
                     .next_chunk_at(began.elapsed(), Instant::now());
                 number += 1;
+                next = chunks.recv().await;
             }
             Ok::<_, Error>(())
         };
@@ -124,31 +161,38 @@ impl Claim {
             Ok(())
         };
         // What was written before a fault is still recorded.
-        let store = async {
-            let (written, recorded) = tokio::join!(write, record);
-            written.and(recorded)
-        };
-        let (read, ()) = tokio::try_join!(async { Ok(read.await) }, store)?;
-        Ok(match (read, writer.unreachable()) {
-            (_, states) if !states.is_empty() => Ending::Postponed(states),
-            (Ok(survey), _) => Ending::Done(survey),
-            (Err(unreadable), _) => unreadable.into(),
-        })
+        let (written, recorded) = tokio::join!(write, record);
+        written.and(recorded)?;
+        let waiting = writer.unreachable();
+        Ok((!waiting.is_empty()).then_some(Ending::Postponed(waiting)))
     }
 
-    pub(crate) async fn recorded_chunks(&self) -> Result<HashSet<i32>, Error> {
-        if self.upload.counts.rows() == 0 {
-            return Ok(HashSet::new());
+    /// What `national` has of each chunk, by number.
+    pub(crate) async fn stored_chunks(&self) -> Result<HashMap<i32, Stored>, Error> {
+        if !self.upload.begun && self.upload.counts.rows() == 0 {
+            return Ok(HashMap::new());
         }
         let national = self.uploads.shards.background(Database::National).await?;
-        let rows = national
-            .query(
-                "SELECT chunk FROM upload_results WHERE upload_id = $1 AND NOT planned",
-                &[&self.upload.id],
-            )
-            .await?;
-        rows.iter().map(|row| Ok(row.try_get("chunk")?)).collect()
+        let read = "SELECT chunk, planned FROM upload_results WHERE upload_id = $1";
+        let rows = national.query(read, &[&self.upload.id]).await?;
+        let decode = |row: &tokio_postgres::Row| {
+            let planned: bool = row.try_get("planned")?;
+            let stored = if planned {
+                Stored::Plan
+            } else {
+                Stored::Results
+            };
+            Ok((row.try_get("chunk")?, stored))
+        };
+        rows.iter().map(decode).collect()
     }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Stored {
+    /// The results of the preview that was confirmed.
+    Plan,
+    Results,
 }
 
 /// Stops early when the writer has gone.

@@ -3,6 +3,7 @@
 //! An upload is accepted only once its file and its job are durable. Any process can then run the
 //! job, or take it over from one that died, and every row takes effect once.
 
+mod absent;
 mod draft;
 mod file;
 mod job;
@@ -10,6 +11,7 @@ mod meal_export;
 mod queue;
 mod rerun;
 mod results;
+mod review;
 mod sealed_numbers;
 mod storage;
 mod tables;
@@ -30,10 +32,11 @@ use panjika_sheets::Isolation;
 use tokio::sync::{Notify, Semaphore, broadcast};
 use uuid::Uuid;
 
+pub use absent::{Absentee, Decision, Whom};
 pub use meal_export::MealExportError;
 pub use panjika_registry::Error;
 pub use rerun::Defaults;
-pub use results::RowReport;
+pub use review::{ChangedField, Review, RowFilter, RowReport, Sample, SchoolCounts};
 use threads::blocking;
 use throttle::LoadThrottle;
 pub use upload::{Counts, Failure, Request, Status, Upload, UploadedFile};

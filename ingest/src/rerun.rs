@@ -38,7 +38,11 @@ impl Uploads {
         caller: &Caller,
         id: Uuid,
         answers: Answers,
-        Defaults { school, class, year }: Defaults,
+        Defaults {
+            school,
+            class,
+            year,
+        }: Defaults,
     ) -> Result<Upload, Error> {
         let before = self.upload(caller.scope, id).await?;
         check(&answers, before.kind)?;
@@ -74,6 +78,14 @@ impl Uploads {
         } else if request.year != before.request().year {
             after.settings.year_answered = false;
         }
+        // What a person changes after seeing how the file is read overrules the file's own title.
+        let overrules = &mut after.settings.overrules;
+        for sheet in before.survey.iter().flat_map(|survey| &survey.sheets) {
+            overrules.school |= school.is_some() && school != sheet.in_use.school;
+            overrules.class |= class.is_some() && class != sheet.in_use.class;
+            overrules.year |= year.is_some() && year != sheet.in_use.year;
+        }
+        overrules.year |= after.settings.year_answered;
         let message = message!(
             upload_not_waiting_for_mapping,
             "This upload is not waiting for a mapping. To map it differently, send the file again with the mapping."
@@ -126,7 +138,10 @@ impl Uploads {
         let [was, settings] = [before, after].map(|upload| serde_json::json!(upload.settings));
         let confirms = before.is_dry_run() && !after.is_dry_run();
         let Some(row) = transaction
-            .query_opt(rerun, &[&before.id, &was, &settings, &Json(&after.sender), &confirms])
+            .query_opt(
+                rerun,
+                &[&before.id, &was, &settings, &Json(&after.sender), &confirms],
+            )
             .await?
         else {
             return Ok(None);

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use panjika_model::{Outcome, Problem, RowOutcome, Scope, message};
-use panjika_router::{Database, Page, Paging};
+use panjika_model::{Problem, RowOutcome, Scope, message};
+use panjika_router::Database;
 use panjika_sheets::{Row, RowResult, Survey, Unreadable, result_workbook};
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
@@ -15,12 +15,6 @@ use crate::{Counts, Error, Status, Upload, Uploads, blocking, sealed_numbers};
 /// A row's sheet, number and outcome, as a chunk of results holds them.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct StoredRow(pub(crate) usize, pub(crate) u32, pub(crate) RowOutcome);
-
-pub struct RowReport {
-    pub sheet: String,
-    pub row: u32,
-    pub result: RowOutcome,
-}
 
 /// A chunk that the shards have committed.
 pub(crate) struct Written {
@@ -61,6 +55,8 @@ impl Written {
             problems.extend(outcome.problems.into_iter().map(located));
             problems.sort_by_key(|problem| !problem.is_error());
             outcome.problems = problems;
+            // An undo reads it from the shard's own copy of the outcomes.
+            outcome.replaced = None;
             counts.add(&outcome);
             results.push(StoredRow(sheet, row, outcome));
         }
@@ -116,44 +112,9 @@ impl Uploads {
             return Ok(Vec::new());
         };
         let context = seal_context(number, id);
-        Ok(self.vault.open_json(&context, row.try_get("rows_sealed")?)?)
-    }
-
-    /// The rows handled so far, in the file's order: all, or those with an outcome or with problems.
-    pub async fn rows(
-        &self,
-        scope: Scope,
-        id: Uuid,
-        outcome: Option<Outcome>,
-        with_problems: bool,
-        paging: &Paging,
-    ) -> Result<Page<RowReport>, Error> {
-        let sheets = self
-            .unexpired(scope, id)
-            .await?
-            .survey
-            .map(|survey| survey.sheets)
-            .unwrap_or_default();
-        let after: Option<(i32, usize)> = paging.after()?;
-        let mut found = Vec::new();
-        let mut from = after.map_or(0, |(chunk, _)| chunk);
-        while found.len() < paging.fetch() as usize
-            && let Some((chunk, results)) = self.chunk_from(id, from).await?
-        {
-            for (index, StoredRow(sheet, row, result)) in results.into_iter().enumerate() {
-                let wanted = outcome.is_none_or(|outcome| outcome == result.outcome)
-                    && !(with_problems && result.problems.is_empty());
-                if wanted && Some((chunk, index)) > after {
-                    let sheet = sheets
-                        .get(sheet)
-                        .map(|sheet| sheet.name.clone())
-                        .unwrap_or_default();
-                    found.push(((chunk, index), RowReport { sheet, row, result }));
-                }
-            }
-            from = chunk + 1;
-        }
-        Ok(paging.page(found))
+        Ok(self
+            .vault
+            .open_json(&context, row.try_get("rows_sealed")?)?)
     }
 
     pub async fn result_workbook(&self, scope: Scope, id: Uuid) -> Result<Vec<u8>, Error> {

@@ -9,7 +9,7 @@ use panjika_model::{
     message, text, today,
 };
 use panjika_router::{Database, Page, Paging};
-use panjika_sheets::{Answers, Kind, Survey};
+use panjika_sheets::{Answers, Kind, Overrules, Survey};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use tokio::time::{Instant, timeout_at};
@@ -88,6 +88,12 @@ pub(crate) struct Settings {
     /// The request's year is a person's answer to the question, which is not asked again.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) year_answered: bool,
+    #[serde(default, skip_serializing_if = "overrules_nothing")]
+    pub(crate) overrules: Overrules,
+}
+
+fn overrules_nothing(overrules: &Overrules) -> bool {
+    *overrules == Overrules::default()
 }
 
 #[derive(Clone, Copy, Debug, Default, Serialize)]
@@ -187,6 +193,15 @@ impl Upload {
     /// Whether the first release accepted it. Its rows then name no year.
     pub(crate) fn is_format_1(&self) -> bool {
         self.settings.format.is_none()
+    }
+
+    /// Whether it has written records that an undo may take back.
+    pub fn can_undo(&self) -> bool {
+        self.kind != Kind::Payments
+            && matches!(self.status, Status::Done | Status::Failed)
+            && !self.is_dry_run()
+            && !self.expired
+            && self.undoes.or(self.undone_by).is_none()
     }
 
     /// The refused rows that a person has still to fix or answer.
@@ -318,6 +333,7 @@ impl Uploads {
         let settings = Settings {
             format: Some(panjika_model::catalogue::latest_format()),
             year_answered: false,
+            overrules: Overrules::default(),
             request,
             today: today(),
             chunk_rows: if self.throttle.is_on(Instant::now().into_std()) {

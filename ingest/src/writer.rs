@@ -7,9 +7,10 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use futures_util::{StreamExt, stream};
 use panjika_access::Vault;
 use panjika_model::{
-    Pen, Problem, Reference, RowOutcome, SchoolCode, State, Stated, StudentFields, Year, message,
+    Outcome, Pen, Problem, Reference, RowOutcome, SchoolCode, State, Stated, StudentFields, Year,
+    message,
 };
-use panjika_registry::{Chunk, Hint, Progress, RosterRow, RowKeys};
+use panjika_registry::{Chunk, Hint, Planned, Progress, RosterRow, RowKeys};
 use panjika_router::Error;
 use panjika_sheets::{Kind, Record, Row};
 
@@ -17,11 +18,14 @@ use crate::results::{StoredRow, Written};
 use crate::{Upload, Uploads};
 
 const STATES_AT_ONCE: usize = 4;
+/// For a dry run of rows that are no chunk of the file. No outcomes are ever stored under it.
+pub(crate) const UNSTORED_CHUNK: i32 = -1;
 
-/// A chunk's rows, each with its keys.
+/// A chunk's rows, each with its keys and its hint.
 pub(crate) struct Parsed {
     pub(crate) rows: Vec<Row>,
-    keys: Vec<RowKeys>,
+    pub(crate) keys: Vec<RowKeys>,
+    pub(crate) hints: Vec<Hint>,
 }
 
 impl Parsed {
@@ -32,8 +36,29 @@ impl Parsed {
         });
         Self {
             keys: keys.collect(),
+            hints: vec![Hint::default(); rows.len()],
             rows,
         }
+    }
+
+    /// Tells each row what the preview made of it.
+    pub(crate) fn follow(&mut self, preview: &[StoredRow]) {
+        for ((row, hint), seen) in self.rows.iter().zip(&mut self.hints).zip(preview) {
+            if (row.sheet, row.row) == (seen.0, seen.1) {
+                hint.plan = plan_of(&seen.2);
+            }
+        }
+    }
+}
+
+fn plan_of(preview: &RowOutcome) -> Option<Planned> {
+    match preview.outcome {
+        Outcome::Created => Some(Planned::New),
+        Outcome::Rejected => None,
+        Outcome::Updated | Outcome::Unchanged => Some(Planned::Known {
+            pen: preview.pen?,
+            version: preview.seen?,
+        }),
     }
 }
 
@@ -135,22 +160,22 @@ impl<'a> Writer<'a> {
         self.progress.entry(state).or_default().note(row, outcome);
     }
 
-    /// Skips a chunk that an earlier run finished.
-    pub(crate) async fn skip(&mut self, number: i32, mut rows: Vec<Row>) -> Result<(), Error> {
+    /// Skips a chunk that an earlier run finished, and gives it as that run wrote it.
+    pub(crate) async fn skip(&mut self, number: i32, mut rows: Vec<Row>) -> Result<Written, Error> {
         self.follow_aliases(&mut rows).await?;
-        let results = self
-            .uploads
-            .chunk_from(self.upload.id, number)
-            .await?;
-        for (row, StoredRow(_, _, outcome)) in rows
-            .iter()
-            .zip(results.map(|(_, results)| results).unwrap_or_default())
-        {
+        let results = self.uploads.chunk_from(self.upload.id, number).await?;
+        let results = results.into_iter().flat_map(|(_, results)| results);
+        let outcomes: Vec<RowOutcome> = results.map(|StoredRow(.., outcome)| outcome).collect();
+        for (row, outcome) in rows.iter().zip(&outcomes) {
             if let Some(state) = row.record.as_ref().and_then(state_of) {
-                self.note(state, row.row, &outcome);
+                self.note(state, row.row, outcome);
             }
         }
-        Ok(())
+        Ok(Written {
+            number,
+            rows,
+            outcomes,
+        })
     }
 
     /// `None` if some of the chunk's rows must wait.
@@ -244,6 +269,14 @@ impl<'a> Writer<'a> {
     }
 }
 
+/// A job has no caller to refuse, so anything but a database's error is a fault in the register.
+pub(crate) fn as_fault(error: crate::Error) -> Error {
+    match error {
+        crate::Error::Store(error) => error,
+        other => Error::Corrupt(other.to_string()),
+    }
+}
+
 struct Part {
     state: State,
     indexes: Vec<usize>,
@@ -256,7 +289,7 @@ async fn load(
     upload: &Upload,
     number: i32,
     state: State,
-    Parsed { rows, keys }: &Parsed,
+    Parsed { rows, keys, hints }: &Parsed,
     indexes: Vec<usize>,
     mut progress: Progress,
 ) -> Part {
@@ -268,11 +301,10 @@ async fn load(
         state,
         dry_run: upload.is_dry_run(),
         register_schools: upload.settings.request.register_schools,
-        year: upload
-            .settings
-            .request
-            .year
-            .or(Some(Year::of(upload.settings.today))),
+        year: upload.is_format_1().then(|| {
+            let today = Year::of(upload.settings.today);
+            upload.request().year.unwrap_or(today)
+        }),
     };
     let mut students = Vec::new();
     let mut schools = Vec::new();
@@ -284,8 +316,8 @@ async fn load(
                 row: rows[index].row,
                 fields: student,
                 keys: &keys[index],
-                year: None,
-                hint: Hint::default(),
+                year: rows[index].year,
+                hint: hints[index],
             }),
             Some(Record::School(school)) => schools.push(school),
             Some(Record::District(district)) => districts.push(district),
@@ -304,10 +336,7 @@ async fn load(
         (Kind::Schools, _) => registry.schools().load(chunk, &schools).await,
         _ => registry.areas().load_districts(chunk, &districts).await,
     };
-    let loaded = loaded.map_err(|error| match error {
-        crate::Error::Store(error) => error,
-        other => Error::Corrupt(other.to_string()),
-    });
+    let loaded = loaded.map_err(as_fault);
     Part {
         state,
         indexes,

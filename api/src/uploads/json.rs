@@ -4,13 +4,15 @@ use std::collections::BTreeMap;
 
 use chrono::{DateTime, Utc};
 use panjika_ingest::{Failure, RowReport, Status};
-use panjika_model::Problem;
+use panjika_model::{FieldChange, Problem};
 use panjika_sheets::Survey;
 use serde::Serialize;
 use utoipa::ToSchema;
 use uuid::Uuid;
 
 use crate::error::reason_and_args;
+use crate::guard::visit;
+use crate::students::Student;
 
 #[derive(Serialize, ToSchema)]
 pub(super) struct Upload {
@@ -44,6 +46,7 @@ pub(super) struct Upload {
     undoes: Option<Uuid>,
     /// The job that is undoing this upload, or has undone it.
     undone_by: Option<Uuid>,
+    can_undo: bool,
     /// About how many rows the file has.
     estimated_rows: Option<i32>,
     /// States whose shards are down. Their rows load when they return.
@@ -58,7 +61,7 @@ pub(super) struct Upload {
     sheets: serde_json::Value,
     #[schema(value_type = Vec<Object>)]
     skipped_sheets: serde_json::Value,
-    /// Findings about the file as a whole.
+    /// Findings about the file as a whole. Signs that it is the wrong file come first.
     #[schema(value_type = Vec<Finding>)]
     problems: serde_json::Value,
     /// What must be answered while the status is `needs_mapping`.
@@ -87,6 +90,7 @@ impl From<panjika_ingest::Upload> for Upload {
             warned: upload.counts.warned,
             held: upload.held(),
             to_fix: upload.to_fix(),
+            can_undo: upload.can_undo(),
             undoes: upload.undoes,
             undone_by: upload.undone_by,
             estimated_rows: upload.estimated_rows,
@@ -156,18 +160,44 @@ pub(super) struct UploadRow {
     #[serde(skip_serializing_if = "Option::is_none")]
     id: Option<String>,
     problems: Vec<Finding>,
+    /// The record's name or, where there is no record, the row's.
+    full_name: Option<String>,
+    /// The academic year that a student's row was about.
+    year: Option<String>,
+    /// What an updated row changes. Aadhaar and mobile numbers are masked.
+    changes: Vec<RowChange>,
+    /// The children that a held row may be about, the likeliest first.
+    candidates: Vec<Student>,
+    /// The same for a teacher's row, by id.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    candidate_ids: Vec<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct RowChange {
+    field: String,
+    from: serde_json::Value,
+    to: serde_json::Value,
 }
 
 impl From<RowReport> for UploadRow {
-    fn from(RowReport { sheet, row, result }: RowReport) -> Self {
+    fn from(report: RowReport) -> Self {
+        let result = report.result;
+        let changes = result.changes.into_iter();
+        let changes = changes.map(|FieldChange { field, from, to }| RowChange { field, from, to });
         let problems = result.problems.into_iter().map(Finding::from).collect();
         Self {
-            sheet,
-            row,
+            sheet: report.sheet,
+            row: report.row,
             outcome: result.outcome.as_str(),
             id: result.id,
-            pen: result.pen.map(|pen| pen.to_string()),
+            pen: result.pen.map(visit::show),
             problems,
+            full_name: report.full_name,
+            year: result.year.map(|year| year.to_string()),
+            changes: changes.collect(),
+            candidates: report.candidates.into_iter().map(Student::from).collect(),
+            candidate_ids: result.candidate_ids,
         }
     }
 }

@@ -4,13 +4,14 @@ mod draft;
 mod json;
 mod memory_budget;
 mod receive;
+mod review;
 
 use std::time::Duration;
 
 use axum::Json;
 use axum::http::StatusCode;
 use axum::response::Response;
-use panjika_ingest::Defaults;
+use panjika_ingest::{Defaults, RowFilter};
 use panjika_model::{Class, Outcome, Problem, SchoolCode, Year, message};
 use panjika_sheets::{Answers, ExportFormat, Kind, template};
 use serde::Deserialize;
@@ -39,6 +40,7 @@ pub(crate) fn routes() -> Routes {
         .routes(routes!(confirm_upload))
         .merge(draft::routes())
         .merge(receive::routes())
+        .merge(review::routes())
 }
 
 fn answers(json: &[u8]) -> Reply<Answers> {
@@ -106,6 +108,11 @@ struct RowsQuery {
     /// Only rows with a warning or an error.
     #[serde(default, deserialize_with = "flag")]
     problems: bool,
+    /// Only rows that change this field.
+    field: Option<String>,
+    /// Only rows that wait for the answer "same child" or "new child", or only those that do not.
+    #[serde(default, deserialize_with = "flag")]
+    held: Option<bool>,
 }
 
 /// What became of each row, in the file's order.
@@ -119,12 +126,14 @@ async fn upload_rows(
     Paged(paging): Paged,
 ) -> Reply<Json<List<UploadRow>>> {
     visit::mark("read", Some(format!("the rows of upload {id}")));
-    Ok(Json(List::new(
-        app.uploads
-            .rows(caller.scope, id, query.outcome, query.problems, &paging)
-            .await?,
-        &[],
-    )))
+    let filter = RowFilter {
+        outcome: query.outcome,
+        with_problems: query.problems,
+        field: query.field,
+        held: query.held,
+    };
+    let page = app.uploads.rows(caller.scope, id, &filter, &paging).await?;
+    Ok(Json(List::new(page, &[])))
 }
 
 /// Each row with its PEN or its problem, as a workbook that can be corrected and uploaded again.
@@ -175,7 +184,11 @@ async fn answer_upload(
     app: AppState,
     Auth(caller): Auth,
     Id(UuidId(id)): Id<UuidId>,
-    Query(DefaultsQuery { school, class, year }): Query<DefaultsQuery>,
+    Query(DefaultsQuery {
+        school,
+        class,
+        year,
+    }): Query<DefaultsQuery>,
     body: Body,
 ) -> Reply<(StatusCode, Json<Upload>)> {
     let upload = app
@@ -184,7 +197,11 @@ async fn answer_upload(
             &caller,
             id,
             answers(body.json().to_string().as_bytes())?,
-            Defaults { school, class, year },
+            Defaults {
+                school,
+                class,
+                year,
+            },
         )
         .await?;
     Ok((StatusCode::ACCEPTED, Json(upload.into())))

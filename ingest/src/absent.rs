@@ -1,0 +1,362 @@
+//! The children whom a roster should have listed and does not, and what a person decides about them.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+
+use chrono::NaiveDate;
+use panjika_access::Entry;
+use panjika_model::{
+    Caller, LeavingReason, Outcome, Pen, Problem, RowOutcome, SchoolCode, Scope, State, Status,
+    Student, message,
+};
+use panjika_registry::Chunk;
+use panjika_router::{Columns, Database, Page, Paging};
+use uuid::Uuid;
+
+use crate::review::Roll;
+use crate::writer::UNSTORED_CHUNK;
+use crate::{Error, Upload, Uploads};
+
+/// Leavings are chunks of their upload, so that they are undone with it.
+const FIRST_CHUNK: i32 = 2_000_000;
+const CHUNK_PENS: usize = 2000;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Decision {
+    Keep,
+    Leave(NaiveDate, LeavingReason),
+}
+
+pub struct Absentee {
+    pub student: Student,
+    /// A decision to leave is seen only on a preview. Once it is carried out the child is not enrolled.
+    pub decision: Option<Decision>,
+}
+
+pub enum Whom {
+    /// Every absent child about whom nothing has been decided.
+    Undecided,
+    Named(Vec<Pen>),
+}
+
+/// Children to mark as left in one transaction.
+struct Batch {
+    state: State,
+    left_on: NaiveDate,
+    reason: LeavingReason,
+    pens: Vec<Pen>,
+}
+
+fn batches(leavers: impl Iterator<Item = (Pen, State, Decision)>) -> Vec<Batch> {
+    let mut alike = BTreeMap::<_, Vec<Pen>>::new();
+    for (pen, state, decision) in leavers {
+        if let Decision::Leave(left_on, reason) = decision {
+            alike.entry((state, left_on, reason)).or_default().push(pen);
+        }
+    }
+    let cut = alike.iter().flat_map(|(&(state, left_on, reason), pens)| {
+        pens.chunks(CHUNK_PENS).map(move |pens| Batch {
+            state,
+            left_on,
+            reason,
+            pens: pens.to_vec(),
+        })
+    });
+    cut.collect()
+}
+
+fn changed_meanwhile() -> Error {
+    let message = message!(
+        upload_changed_meanwhile,
+        "This upload has been undone, confirmed or mapped again, so its list of absent children no longer holds. Open the upload again."
+    );
+    Error::conflict("upload_changed", message)
+}
+
+impl Uploads {
+    /// The enrolled children of some schools of one state, within the sender's scope.
+    pub(crate) async fn enrolled_at(
+        &self,
+        upload: &Upload,
+        schools: &[SchoolCode],
+    ) -> Result<Vec<Student>, Error> {
+        let scope = upload.sender.scope;
+        let state = schools.first().map(|school| school.state());
+        let Some(state) = state.filter(|state| scope.touches(*state)) else {
+            return Ok(Vec::new());
+        };
+        let codes: Vec<String> = schools.iter().map(SchoolCode::to_string).collect();
+        let shard = self.shards.interactive(state).await?;
+        let mut students = self.registry.students().enrolled_at(&shard, &codes).await?;
+        students.retain(|student| student.is_within(scope));
+        Ok(students)
+    }
+
+    /// A child who was registered after the upload ran is not missing from it.
+    pub(crate) async fn absent_at(
+        &self,
+        upload: &Upload,
+        roll: &Roll,
+        schools: &[SchoolCode],
+    ) -> Result<Vec<Student>, Error> {
+        if upload.undone_by.is_some() {
+            return Ok(Vec::new());
+        }
+        let mut students = self.enrolled_at(upload, schools).await?;
+        students.retain(|student| {
+            (upload.finished_at).is_none_or(|finished| student.created_at <= finished)
+                && roll.lacks(student)
+        });
+        Ok(students)
+    }
+
+    /// Every absent child, with the state that holds their record.
+    async fn all_absent(&self, upload: &Upload) -> Result<BTreeMap<Pen, State>, Error> {
+        let roll = self.roll(upload, |_, _| ()).await?;
+        let mut absent = BTreeMap::new();
+        for schools in roll.batches(None) {
+            for student in self.absent_at(upload, &roll, &schools).await? {
+                absent.insert(student.pen, student.school_udise_code.state());
+            }
+        }
+        Ok(absent)
+    }
+
+    pub(crate) async fn decisions(&self, id: Uuid) -> Result<HashMap<Pen, Decision>, Error> {
+        let read = "SELECT pen, left_on, leaving_reason FROM upload_absences WHERE upload_id = $1";
+        let national = self.shards.interactive(Database::National).await?;
+        let rows = national.query(read, &[&id]).await?;
+        let decode = |row: &tokio_postgres::Row| {
+            let decision = match row.try_get("left_on")? {
+                Some(left_on) => Decision::Leave(left_on, row.parsed("leaving_reason")?),
+                None => Decision::Keep,
+            };
+            Ok((row.parsed("pen")?, decision))
+        };
+        rows.iter().map(decode).collect()
+    }
+
+    /// By school, class and PEN.
+    pub async fn absent(
+        &self,
+        scope: Scope,
+        id: Uuid,
+        paging: &Paging,
+    ) -> Result<Page<Absentee>, Error> {
+        let after: Option<(SchoolCode, i16, Pen)> = paging.after()?;
+        let upload = self.reviewable(scope, id).await?;
+        let roll = self.roll(&upload, |_, _| ()).await?;
+        let decided = self.decisions(id).await?;
+        let mut found = Vec::new();
+        for schools in roll.batches(after.map(|(school, ..)| school)) {
+            for student in self.absent_at(&upload, &roll, &schools).await? {
+                let class = student.current_class.number();
+                let key = (student.school_udise_code, class, student.pen);
+                if Some(key) > after {
+                    let decision = decided.get(&student.pen).copied();
+                    found.push((key, Absentee { student, decision }));
+                }
+            }
+            if found.len() >= paging.fetch() as usize {
+                break;
+            }
+        }
+        found.sort_by_key(|(key, _)| *key);
+        Ok(paging.page(found))
+    }
+
+    /// Keeps absent children, or marks them as left. On a preview that is done when it is confirmed.
+    pub async fn decide_absent(
+        &self,
+        caller: &Caller,
+        id: Uuid,
+        whom: Whom,
+        decision: Decision,
+        dry_run: bool,
+    ) -> Result<Vec<(Pen, RowOutcome)>, Error> {
+        let mut upload = self.reviewable(caller.scope, id).await?;
+        if upload.undone_by.is_some() {
+            return Err(changed_meanwhile());
+        }
+        upload.sender = Caller {
+            scope: upload.sender.scope,
+            ..caller.clone()
+        };
+        let mut absent = self.all_absent(&upload).await?;
+        let mut others = Vec::new();
+        match whom {
+            Whom::Undecided => {
+                let decided = self.decisions(id).await?;
+                absent.retain(|pen, _| !decided.contains_key(pen));
+            }
+            Whom::Named(pens) => {
+                let named: HashSet<Pen> = pens.into_iter().collect();
+                absent.retain(|pen, _| named.contains(pen));
+                others.extend(named.into_iter().filter(|pen| !absent.contains_key(pen)));
+            }
+        }
+        let mut outcomes = self.not_absent(&upload, &others, decision).await?;
+        let uploads = self.clone();
+        let caller = caller.clone();
+        // It may take several commits, so it goes on if the caller hangs up.
+        let deciding = tokio::spawn(async move {
+            (uploads.decide(&caller, &upload, &absent, decision, dry_run)).await
+        });
+        outcomes.extend(deciding.await.map_err(|_| {
+            panjika_router::Error::Corrupt("a decision on absent children was cut short".into())
+        })??);
+        outcomes.sort_by_key(|(pen, _)| *pen);
+        Ok(outcomes)
+    }
+
+    /// A child who has left already needs no marking. Any other is refused.
+    async fn not_absent(
+        &self,
+        upload: &Upload,
+        pens: &[Pen],
+        decision: Decision,
+    ) -> Result<Vec<(Pen, RowOutcome)>, Error> {
+        let students = self.students_by_pen(upload.sender.scope, pens).await?;
+        let outcome = |pen: &Pen| {
+            let has_left = (students.get(pen))
+                .is_some_and(|found| matches!(found.status, Status::Left | Status::PassedOut));
+            if has_left && decision != Decision::Keep {
+                return (*pen, RowOutcome::new(Outcome::Unchanged));
+            }
+            let message = message!(
+                child_not_absent,
+                "{pen} is not among the children who are absent from this file. Read the list again.",
+                pen
+            );
+            let problem = Problem::error("not_absent", message).on("pens");
+            (*pen, RowOutcome::rejected(vec![problem]))
+        };
+        Ok(pens.iter().map(outcome).collect())
+    }
+
+    async fn decide(
+        &self,
+        caller: &Caller,
+        upload: &Upload,
+        absent: &BTreeMap<Pen, State>,
+        decision: Decision,
+        dry_run: bool,
+    ) -> Result<Vec<(Pen, RowOutcome)>, Error> {
+        let batches = batches(absent.iter().map(|(pen, state)| (*pen, *state, decision)));
+        let writes = !dry_run && !upload.is_dry_run();
+        let first = self.number_chunks(upload, &batches, writes).await?;
+
+        // The lock holds back an undo, a confirmation and a new mapping until this is done.
+        let mut national = self.shards.background(Database::National).await?;
+        let national = national.transaction().await?;
+        let lock = "SELECT FROM uploads WHERE id = $1 FOR SHARE";
+        national.execute(lock, &[&upload.id]).await?;
+        let check = "SELECT FROM uploads WHERE id = $1 AND finished_at = $2 AND NOT expired AND undo_of(id) IS NULL";
+        if national
+            .execute(check, &[&upload.id, &upload.finished_at])
+            .await?
+            == 0
+        {
+            return Err(changed_meanwhile());
+        }
+        let outcomes = match decision {
+            Decision::Keep => {
+                let kept = |pen: &Pen| (*pen, RowOutcome::new(Outcome::Unchanged));
+                absent.keys().map(kept).collect()
+            }
+            Decision::Leave(..) => self.mark_left(upload, &batches, first).await?,
+        };
+        let decided: Vec<&str> = (outcomes.iter())
+            .filter(|(_, result)| result.outcome != Outcome::Rejected)
+            .map(|(pen, _)| pen.as_str())
+            .collect();
+        if dry_run || decided.is_empty() {
+            return Ok(outcomes);
+        }
+        let (action, left_on, reason) = match decision {
+            Decision::Keep => ("keep", None, None),
+            Decision::Leave(left_on, reason) => ("leave", Some(left_on), Some(reason.as_str())),
+        };
+        if writes && decision != Decision::Keep {
+            let forget = "DELETE FROM upload_absences WHERE upload_id = $1 AND pen = ANY($2)";
+            national.execute(forget, &[&upload.id, &decided]).await?;
+        } else {
+            let store = "INSERT INTO upload_absences (upload_id, pen, left_on, leaving_reason)
+                         SELECT $1, unnest($2::text[]), $3, $4
+                         ON CONFLICT (upload_id, pen)
+                         DO UPDATE SET left_on = excluded.left_on, leaving_reason = excluded.leaving_reason";
+            national
+                .execute(store, &[&upload.id, &decided, &left_on, &reason])
+                .await?;
+        }
+        let subject = format!("{}: {action}, {} children", upload.id, decided.len());
+        let entry = Entry::new(caller, "upload.absent").about(subject);
+        self.registry.audit.record(&national, entry).await?;
+        national.commit().await?;
+        Ok(outcomes)
+    }
+
+    /// The first of a new number for each batch, if they are to be written. A number is never given twice.
+    async fn number_chunks(
+        &self,
+        upload: &Upload,
+        batches: &[Batch],
+        writes: bool,
+    ) -> Result<Option<i32>, Error> {
+        if !writes || batches.is_empty() {
+            return Ok(None);
+        }
+        let take = "UPDATE uploads SET leaving_chunks = leaving_chunks + $2 WHERE id = $1
+                    RETURNING leaving_chunks - $2 AS first";
+        let national = self.shards.background(Database::National).await?;
+        let count = batches.len() as i32;
+        let row = national.query_one(take, &[&upload.id, &count]).await?;
+        Ok(Some(FIRST_CHUNK + row.try_get::<_, i32>("first")?))
+    }
+
+    /// With no chunk number, it is a dry run.
+    async fn mark_left(
+        &self,
+        upload: &Upload,
+        batches: &[Batch],
+        first: Option<i32>,
+    ) -> Result<Vec<(Pen, RowOutcome)>, Error> {
+        let mut outcomes = Vec::new();
+        for (index, batch) in (0..).zip(batches) {
+            let chunk = Chunk {
+                caller: &upload.sender,
+                upload: upload.id,
+                number: first.map_or(UNSTORED_CHUNK, |first| first + index),
+                state: batch.state,
+                dry_run: first.is_none(),
+                register_schools: false,
+                year: None,
+            };
+            let marked = (self.registry.students())
+                .mark_left(chunk, &batch.pens, batch.left_on, Some(batch.reason))
+                .await?;
+            outcomes.extend(batch.pens.iter().copied().zip(marked));
+        }
+        Ok(outcomes)
+    }
+
+    /// Carries out what was decided on a preview, for the children who are still absent. One who cannot
+    /// be marked is undecided again.
+    pub(crate) async fn carry_out_leavings(&self, upload: &Upload) -> Result<(), Error> {
+        if upload.is_dry_run() || !upload.is_roster() || !upload.begun {
+            return Ok(());
+        }
+        let decided = self.decisions(upload.id).await?;
+        if decided.values().all(|decision| *decision == Decision::Keep) {
+            return Ok(());
+        }
+        let absent = self.all_absent(upload).await?.into_iter();
+        let batches =
+            batches(absent.filter_map(|(pen, state)| Some((pen, state, *decided.get(&pen)?))));
+        let first = self.number_chunks(upload, &batches, true).await?;
+        self.mark_left(upload, &batches, first).await?;
+        let forget = "DELETE FROM upload_absences WHERE upload_id = $1 AND left_on IS NOT NULL";
+        let national = self.shards.background(Database::National).await?;
+        national.execute(forget, &[&upload.id]).await?;
+        Ok(())
+    }
+}
