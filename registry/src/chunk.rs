@@ -21,7 +21,7 @@ pub struct Chunk<'a> {
 
 impl Chunk<'_> {
     /// Bound into the ciphertext of the outcomes, so it never changes.
-    fn sealing_context(&self) -> String {
+    pub(crate) fn sealing_context(&self) -> String {
         format!("chunk {} {} {}", self.upload, self.number, self.state)
     }
 

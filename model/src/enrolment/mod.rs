@@ -3,6 +3,10 @@
 //! A student's record holds their latest enrolment. Earlier ones are [`Enrolment`]s.
 
 mod leave;
+pub mod merge;
+mod roster;
+#[cfg(test)]
+mod tests;
 mod undo;
 
 use chrono::NaiveDate;
@@ -16,6 +20,7 @@ use crate::{
     StudentFields, Values, Year,
 };
 
+pub use roster::{Listing, Weight};
 pub use undo::{Replaced, Written};
 
 /// An enrolment that is over.

@@ -137,9 +137,10 @@ impl Schooling {
         let since: Vec<&Field> = after.differences(&now).collect();
         let is_edited = |field: &Field| since.iter().any(|edited| edited.name == field.name);
         let is_back = |field: &Field| {
-            before
-                .differences(&now)
-                .all(|other| other.name != field.name)
+            (now.academic_year == before.academic_year || !is_of_enrolment(field))
+                && before
+                    .differences(&now)
+                    .all(|other| other.name != field.name)
         };
 
         let moved = seat(before) != seat(after);

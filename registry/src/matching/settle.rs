@@ -1,30 +1,39 @@
 //! Applying each row to the child that it is about. No I/O.
 
+use std::collections::HashMap;
+
+use panjika_model::enrolment::{Listing, Weight};
 use panjika_model::name::NameKeys;
 use panjika_model::{
-    Outcome, Pen, Problem, RowOutcome, School, SchoolMap, Severity, Stamp, Status, Student, Year,
-    message,
+    Enrolment, Outcome, Pen, Problem, RowOutcome, School, SchoolCode, SchoolMap, Schooling,
+    Severity, Stamp, Status, Student, StudentFields, Year, message,
 };
 
 use super::candidates::Record;
 use super::identify::{Identity, identify, unknown_pen};
-use super::{Candidates, Claims, KeyedRow, Progress};
-use crate::student::Revision;
+use super::{Candidates, Claims, KeyedRow, Planned, Progress};
+use crate::student::{MoveRequest, Revision};
 
+/// How a record stands to the shard.
 #[derive(Default)]
-pub(super) enum Stored {
-    No,
-    #[default]
-    AsIs,
-    As(Box<Student>),
+pub(super) struct Stored {
+    is_new: bool,
+    /// As the shard has it, once a row has changed it.
+    original: Option<Box<Schooling>>,
+    /// Its closed and its ended enrolments, once they have been read.
+    earlier: Option<Box<[Vec<Enrolment>; 2]>>,
+    request: Option<Box<MoveRequest>>,
 }
 
 /// What the rows are applied under.
 pub(crate) struct Setting<'a> {
     schools: &'a SchoolMap,
-    /// The year of new children whose rows name none.
+    /// The year of new children whose rows name none. Without it they join their school's open year.
     year: Option<Year>,
     stamp: Stamp<'a>,
+    pub(crate) open_years: HashMap<SchoolCode, Year>,
+    /// The versions that a preview saw, of the records that have changed since.
+    pub(crate) previewed: HashMap<Pen, Student>,
 }
 
 impl<'a> Setting<'a> {
@@ -33,6 +42,57 @@ impl<'a> Setting<'a> {
             schools,
             year,
             stamp,
+            open_years: HashMap::new(),
+            previewed: HashMap::new(),
+        }
+    }
+
+    fn year_of_new_child(&self, entry: &KeyedRow<'_>, school: &School) -> Year {
+        entry.year.or(self.year).unwrap_or_else(|| {
+            let now = Year::current();
+            let open = self
+                .open_years
+                .get(&school.udise_code)
+                .copied()
+                .unwrap_or(now);
+            let admitted = entry.fields.enrollment_date.map(Year::of);
+            admitted.map_or(open, |admitted| admitted.min(now).max(open))
+        })
+    }
+}
+
+impl Record {
+    fn schooling(&self) -> Schooling {
+        let [closed, ended] = self.stored.earlier.as_deref().cloned().unwrap_or_default();
+        Schooling {
+            student: self.student.clone(),
+            closed,
+            ended,
+        }
+    }
+
+    /// The version that the shard has.
+    fn seen(&self) -> Option<i32> {
+        let stored = self
+            .stored
+            .original
+            .as_ref()
+            .map_or(&self.student, |original| &original.student);
+        (!self.stored.is_new).then_some(stored.data_version)
+    }
+
+    /// However many rows change a record, a chunk writes one version of it.
+    fn replace(&mut self, before: Schooling, after: Schooling, stamp: Stamp<'_>) {
+        if after.student.full_name != self.student.full_name {
+            self.name = NameKeys::of(&after.student.full_name);
+        }
+        self.student = after.student;
+        self.stored.earlier = Some(Box::new([after.closed, after.ended]));
+        if !self.stored.is_new {
+            let original = &self.stored.original.get_or_insert(Box::new(before)).student;
+            if self.student.data_version == original.data_version && self.student != *original {
+                self.student.restamp(stamp);
+            }
         }
     }
 }
@@ -46,14 +106,11 @@ impl Candidates {
         progress: &Progress,
         pens: &mut dyn Iterator<Item = Pen>,
     ) -> Vec<RowOutcome> {
-        let Setting { schools, stamp, .. } = *setting;
-        let year = setting.year.unwrap_or_else(Year::current);
-        let order = self.order(entries, progress);
         let mut outcomes = vec![RowOutcome::rejected(Vec::new()); entries.len()];
-        for index in order {
+        for index in self.order(entries, progress) {
             let entry = &entries[index];
-            outcomes[index] = school_of(entry, schools, stamp)
-                .and_then(|school| self.settle_row(entry, (school, year), pens, stamp))
+            outcomes[index] = school_of(entry, setting.schools, setting.stamp)
+                .and_then(|school| self.settle_row(entry, school, setting, pens))
                 .unwrap_or_else(RowOutcome::rejected);
         }
         outcomes
@@ -62,16 +119,30 @@ impl Candidates {
     fn settle_row(
         &mut self,
         entry: &KeyedRow<'_>,
-        (school, year): (&School, Year),
+        school: &School,
+        setting: &Setting<'_>,
         pens: &mut dyn Iterator<Item = Pen>,
-        stamp: Stamp<'_>,
     ) -> Result<RowOutcome, Vec<Problem>> {
-        let warning =
-            match identify(self, entry, school.udise_code).map_err(|problem| vec![problem])? {
-                Identity::Known(position) => return self.update(position, entry, school, stamp),
-                Identity::New(warning) => warning,
-                Identity::Doubtful(positions) => return Ok(self.held(&positions)),
-            };
+        match identify(self, entry, school.udise_code).map_err(|problem| vec![problem])? {
+            Identity::Known(position) => self
+                .update(position, entry, school, setting)
+                .map_err(|problem| vec![problem]),
+            Identity::Doubtful(positions) => Ok(self.held(&positions)),
+            Identity::New(warning) => {
+                let mut outcome = self.create(entry, school, setting, pens)?;
+                outcome.problems.extend(warning);
+                Ok(outcome)
+            }
+        }
+    }
+
+    fn create(
+        &mut self,
+        entry: &KeyedRow<'_>,
+        school: &School,
+        setting: &Setting<'_>,
+        pens: &mut dyn Iterator<Item = Pen>,
+    ) -> Result<RowOutcome, Vec<Problem>> {
         if self.has_departed(entry, school.udise_code) {
             let message = message!(
                 child_transferred_out,
@@ -84,29 +155,47 @@ impl Candidates {
             return Err(missing);
         }
         let pen = pens.next().expect("a PEN is reserved for every row");
-        let student =
-            crate::student::new_student(pen, entry.fields, entry.aadhaar, (school, year), stamp)
-                .ok_or(missing)?;
+        let year = setting.year_of_new_child(entry, school);
+        let student = crate::student::new_student(
+            pen,
+            entry.fields,
+            entry.aadhaar,
+            (school, year),
+            setting.stamp,
+        )
+        .ok_or(missing)?;
         school
             .permits(None, &student)
             .map_err(|problem| vec![problem])?;
+        let mut child = Schooling::new(student);
+        let mut warnings = Vec::new();
+        if states_leaving(entry.fields) {
+            child.student.clear(&["left_on", "leaving_reason"]);
+            warnings = child
+                .take_row(listing(entry, school), setting.schools)
+                .map_err(|problem| vec![problem])?;
+        }
+        let mut claims = Claims::default();
+        claims.add(Some(year), entry.row);
+        let has_earlier = !child.closed.is_empty();
         self.records.push(Record {
             name: entry
                 .name
                 .cloned()
-                .unwrap_or_else(|| NameKeys::of(&student.full_name)),
-            student,
-            stored: Stored::No,
-            claims: Claims::default(),
+                .unwrap_or_else(|| NameKeys::of(&child.student.full_name)),
+            student: child.student,
+            stored: Stored {
+                is_new: true,
+                earlier: has_earlier.then(|| Box::new([child.closed, child.ended])),
+                ..Stored::default()
+            },
+            claims,
         });
-        let record = self.records.last_mut().expect("just added");
-        record.claims.add(entry.year, entry.row);
         self.index(self.records.len() - 1);
-        Ok(RowOutcome::of_student(
-            Outcome::Created,
-            pen,
-            warning.into_iter().collect(),
-        ))
+        Ok(RowOutcome {
+            year: Some(year),
+            ..RowOutcome::of_student(Outcome::Created, pen, warnings)
+        })
     }
 
     fn update(
@@ -114,55 +203,67 @@ impl Candidates {
         position: usize,
         entry: &KeyedRow<'_>,
         school: &School,
-        stamp: Stamp<'_>,
-    ) -> Result<RowOutcome, Vec<Problem>> {
+        setting: &Setting<'_>,
+    ) -> Result<RowOutcome, Problem> {
         let record = &mut self.records[position];
         let pen = record.student.pen;
-        match record.student.status {
-            Status::Active => {}
-            // The school's list may still name a merged record. That is a warning, not an error.
-            Status::Merged => {
-                let problems = vec![Problem {
-                    code: "merged".into(),
-                    severity: Severity::Warning,
-                    ..record.student.not_enrolled()
-                }];
-                return Ok(RowOutcome::of_student(Outcome::Unchanged, pen, problems));
-            }
-            _ => return Err(vec![record.student.not_enrolled()]),
+        let mut row = listing(entry, school);
+        if record.student.school_udise_code != school.udise_code
+            && let Some(request) = reach(record, entry, row, setting)?
+        {
+            return Ok(request);
         }
-        let mut revised = record.student.clone();
-        let mut problems = Vec::new();
+        // The school's list may still name a merged record. That is a warning, not an error.
+        if record.student.status == Status::Merged {
+            let problems = vec![Problem {
+                code: "merged".into(),
+                severity: Severity::Warning,
+                ..record.student.not_enrolled()
+            }];
+            return Ok(RowOutcome::of_student(Outcome::Unchanged, pen, problems));
+        }
+        let edited = edited_since_preview(record, entry, &mut row.year, setting);
+        row.edited = &edited;
+        let mut warnings = Vec::new();
         if let Some(first) = record.claims.of(entry.year) {
-            // If the later row won, each upload of the file would change the record twice.
-            revised.fill_blanks(entry.fields, entry.aadhaar);
+            row.weight = Weight::Repeat;
             let message = message!(
                 same_child_as_earlier_row,
                 "This is the same child as in row {first}. Where the two differ, that row's values are kept.",
                 first
             );
-            problems.push(Problem::warning("repeated_row", message));
-        } else {
-            record.claims.add(entry.year, entry.row);
-            revised.overwrite(entry.fields, entry.aadhaar);
-            keep_leading_zeros(&record.student, &mut revised);
+            warnings.push(Problem::warning("repeated_row", message));
+        } else if entry.fields.pen == Some(pen)
+            || (entry.hint.answer.is_some() && record.student.upload_id == setting.stamp.upload)
+        {
+            row.weight = Weight::Deliberate;
         }
-        if revised == record.student {
-            return Ok(RowOutcome::of_student(Outcome::Unchanged, pen, problems));
+
+        let seen = record.seen();
+        let mut outcome = RowOutcome::of_student(Outcome::Unchanged, pen, Vec::new());
+        if !row.restates(&record.student) {
+            let before = record.schooling();
+            let mut after = before.clone();
+            warnings.extend(after.take_row(row, setting.schools)?);
+            after.ensure_uncertified(&before, setting.schools)?;
+            if after != before {
+                outcome = after.outcome_since(&before);
+                record.replace(before, after, setting.stamp);
+                self.index(position);
+            }
         }
-        school
-            .permits(Some(&record.student), &revised)
-            .map_err(|problem| vec![problem])?;
-        if revised.full_name != record.student.full_name {
-            record.name = NameKeys::of(&revised.full_name);
-        }
-        let before = std::mem::replace(&mut record.student, revised);
-        if matches!(record.stored, Stored::AsIs) {
-            record.student.restamp(stamp);
-            record.stored = Stored::As(Box::new(before));
-        }
-        self.index(position);
-        Ok(RowOutcome::of_student(Outcome::Updated, pen, problems))
+        let record = &mut self.records[position];
+        let latest = record.student.academic_year;
+        let year = row.year.map_or(latest, |year| year.min(latest));
+        record
+            .claims
+            .add(Some(entry.year.unwrap_or(year)), entry.row);
+        Ok(RowOutcome {
+            year: Some(year),
+            seen,
+            problems: warnings,
+            ..outcome
+        })
     }
 
     fn held(&self, positions: &[usize]) -> RowOutcome {
@@ -179,35 +280,175 @@ impl Candidates {
         }
     }
 
+    pub(crate) fn students(&self) -> impl Iterator<Item = &Student> {
+        self.records.iter().map(|record| &record.student)
+    }
+
+    pub(crate) fn student(&self, pen: Pen) -> Option<&Student> {
+        Some(&self.records[*self.by_pen.get(&pen)?].student)
+    }
+
+    /// The records that may have earlier enrolments which have not been read.
+    pub(crate) fn lacking_earlier(&self) -> Vec<Student> {
+        let lacking = self.records.iter().filter(|record| {
+            !record.stored.is_new
+                && record.stored.earlier.is_none()
+                && (record.student.previous.is_some() || record.student.status != Status::Active)
+        });
+        lacking.map(|record| record.student.clone()).collect()
+    }
+
+    pub(crate) fn add_earlier(&mut self, children: Vec<Schooling>) {
+        for child in children {
+            let position = self.by_pen[&child.student.pen];
+            self.records[position].stored.earlier = Some(Box::new([child.closed, child.ended]));
+        }
+    }
+
     pub(crate) fn writes(&self) -> Vec<Revision<'_>> {
         let changed = self.records.iter().filter_map(|record| {
-            let before = match &record.stored {
-                Stored::AsIs => return None,
-                Stored::No => None,
-                Stored::As(before) => Some(&**before),
-            };
-            Some(Revision::named(
-                before,
-                &record.student,
-                record.name.clone(),
-            ))
+            let before = record
+                .stored
+                .original
+                .as_ref()
+                .map(|original| &original.student);
+            (record.stored.is_new || before.is_some_and(|before| *before != record.student))
+                .then(|| Revision::named(before, &record.student, record.name.clone()))
         });
         changed.collect()
     }
+
+    /// Before and after, the children whose school or earlier enrolments the rows have changed.
+    pub(crate) fn enrolment_changes(&self) -> Vec<(Schooling, Schooling)> {
+        let changed = self.records.iter().filter_map(|record| {
+            let [closed, ended] = record.stored.earlier.as_deref()?;
+            let before = match record.stored.original.as_deref() {
+                Some(original)
+                    if (&original.closed, &original.ended) != (closed, ended)
+                        || original.student.school_udise_code
+                            != record.student.school_udise_code
+                        || original.student.status != record.student.status =>
+                {
+                    original.clone()
+                }
+                None if record.stored.is_new => Schooling::new(record.student.clone()),
+                _ => return None,
+            };
+            Some((before, record.schooling()))
+        });
+        changed.collect()
+    }
+
+    pub(crate) fn requests(&self) -> Vec<&MoveRequest> {
+        self.records
+            .iter()
+            .filter_map(|record| record.stored.request.as_deref())
+            .collect()
+    }
 }
 
-/// Excel drops leading zeros, so 101 over a stored 0101 is not a correction.
-fn keep_leading_zeros(stored: &Student, revised: &mut Student) {
-    if stored
-        .admission_number
-        .as_deref()
-        .map(|number| number.trim_start_matches('0'))
-        == revised.admission_number.as_deref()
-    {
-        revised
-            .admission_number
-            .clone_from(&stored.admission_number);
+fn states_leaving(fields: &StudentFields) -> bool {
+    fields.left_on.is_some() || fields.leaving_reason.is_some()
+}
+
+fn listing<'a>(entry: &KeyedRow<'a>, school: &'a School) -> Listing<'a> {
+    Listing {
+        fields: entry.fields,
+        aadhaar: entry.aadhaar,
+        school,
+        year: entry.year,
+        weight: Weight::Ordinary,
+        edited: &[],
     }
+}
+
+/// The fields to leave. A row that names no year keeps the year that its preview showed.
+fn edited_since_preview(
+    record: &Record,
+    entry: &KeyedRow<'_>,
+    year: &mut Option<Year>,
+    setting: &Setting<'_>,
+) -> Vec<&'static str> {
+    let student = &record.student;
+    if record.claims.of(None).is_some() {
+        return Vec::new();
+    }
+    match (entry.hint.plan, setting.previewed.get(&student.pen)) {
+        (Some(Planned::New), _) if entry.hint.answer.is_none() => student.edited_since(None, *year),
+        (Some(Planned::Known { .. }), Some(seen)) => {
+            if seen.academic_year < student.academic_year {
+                year.get_or_insert(seen.academic_year);
+            }
+            student.edited_since(Some(seen), *year)
+        }
+        _ => Vec::new(),
+    }
+}
+
+/// Whether a row may write to a child of another school. It gives the row's outcome if it can only ask for them.
+fn reach(
+    record: &mut Record,
+    entry: &KeyedRow<'_>,
+    row: Listing<'_>,
+    setting: &Setting<'_>,
+) -> Result<Option<RowOutcome>, Problem> {
+    let student = &record.student;
+    let holds_child = student.is_within(setting.stamp.caller.scope);
+    let closed = record.stored.earlier.iter().flat_map(|earlier| &earlier[0]);
+    let was_here = closed
+        .into_iter()
+        .any(|closed| Some(closed.year) == row.year && closed.school == row.school.udise_code);
+    let is_earlier = row.year.is_some_and(|year| year < student.academic_year);
+    // As in a transfer, the birth date shows that the school knows the child.
+    let knows_child = entry.fields.date_of_birth == Some(student.date_of_birth);
+    let moves = row.moves(student) && record.claims.of(entry.year).is_none();
+    if (is_earlier && (was_here || holds_child))
+        || (moves && (holds_child || (knows_child && student.status.is_out_of_school())))
+    {
+        return Ok(None);
+    }
+    let (Some(year), Some(class), true) =
+        (row.year, entry.fields.current_class, moves && knows_child)
+    else {
+        return Err(enrolled_elsewhere(entry, student));
+    };
+    row.school.admits(year)?;
+    let request = record
+        .stored
+        .request
+        .insert(Box::new(MoveRequest::new(student, row.school, year, class)));
+    let [refusal, note] = [
+        ("enrolled_elsewhere", message!(enrolled_outside_scope, "This child is enrolled at a school outside your area, so the row was not saved.")),
+        ("transfer_requested", message!(upload_asked_for_transfer, "Saving this file asks that school for the child. Send the row again once it has approved.")),
+    ]
+    .map(|(code, message)| Problem::error(code, message));
+    Ok(Some(RowOutcome {
+        replaced: Some(request.id.to_string().into()),
+        ..RowOutcome::rejected(vec![refusal, note])
+    }))
+}
+
+fn enrolled_elsewhere(entry: &KeyedRow<'_>, student: &Student) -> Problem {
+    let fields = entry.fields;
+    let (field, words) = if fields.pen == Some(student.pen) {
+        ("pen", "PEN")
+    } else if fields.udise_pen.is_some() && fields.udise_pen == student.udise_pen {
+        ("udise_pen", "UDISE+ PEN")
+    } else if entry.aadhaar.is_some() && entry.aadhaar == student.aadhaar {
+        ("aadhaar", "Aadhaar number")
+    } else {
+        ("state_student_id", "state's student id")
+    };
+    Problem::error("enrolled_elsewhere", id_at_another_school(words)).on(field)
+}
+
+pub(super) fn id_at_another_school(words: &str) -> panjika_model::Message {
+    message!(
+        id_at_another_school,
+        "This {words} is on a record at another school. If the child has moved here, \
+         ask for a transfer; if not, correct the {words}.",
+        words
+    )
 }
 
 fn school_of<'a>(

@@ -2,11 +2,12 @@
 
 use std::collections::HashMap;
 
-use panjika_model::{Outcome, Pen, RowOutcome, School, SchoolCode, SchoolMap};
+use panjika_model::{Outcome, Pen, RowOutcome, School, SchoolCode, SchoolMap, Student, Year};
 use panjika_router::{Columns, Transaction};
 
-use crate::matching::{KeyedRow, Progress, RosterRow, Setting};
-use crate::{Begin, Chunk, Ending, Error, Students, Writing, rollback, school};
+use super::moves;
+use crate::matching::{Candidates, KeyedRow, Planned, Progress, RosterRow, Setting};
+use crate::{Begin, Chunk, Ending, Error, Students, Writing, enrolment, rollback, school};
 
 /// The year in a dry run's placeholder PENs.
 const NO_YEAR: u16 = 0;
@@ -87,12 +88,31 @@ impl Students<'_> {
 
         let mut candidates = progress.take_candidates();
         self.fill(&mut candidates, &transaction, &entries).await?;
-        let outcomes = candidates.settle(
-            &entries,
-            &Setting::new(&schools, chunk.year, stamp),
-            progress,
-            &mut pens,
-        );
+        if entries.iter().any(|entry| entry.year.is_some()) {
+            while !lock_other_schools(&transaction, &candidates, &mut schools).await?
+                && !chunk.dry_run
+            {
+                candidates = Candidates::default();
+                self.fill(&mut candidates, &transaction, &entries).await?;
+            }
+        }
+        let mut setting = Setting::new(&schools, chunk.year, stamp);
+        setting.previewed = self.previewed(&transaction, &candidates, &entries).await?;
+        if chunk.year.is_none() && entries.iter().any(|entry| entry.year.is_none()) {
+            setting.open_years = open_years(&transaction, &schools, progress).await?;
+        }
+        let reaches_closed_years = |entry: &KeyedRow<'_>| {
+            entry.year.is_some()
+                || entry.fields.left_on.is_some()
+                || entry.fields.leaving_reason.is_some()
+        };
+        if !setting.previewed.is_empty() || entries.iter().any(reaches_closed_years) {
+            let children = self
+                .schoolings(&transaction, candidates.lacking_earlier())
+                .await?;
+            candidates.add_earlier(children);
+        }
+        let outcomes = candidates.settle(&entries, &setting, progress, &mut pens);
         if chunk.dry_run {
             progress.keep_candidates(candidates);
             return rollback(outcomes);
@@ -103,6 +123,10 @@ impl Students<'_> {
             schools_to_register(&schools, &codes, &entries, &outcomes),
         )
         .await?;
+        let changed = candidates.enrolment_changes();
+        moves::save(&transaction, stamp, &changed, &candidates.requests()).await?;
+        let pairs = Vec::from_iter(changed.iter().map(|(before, after)| (before, after)));
+        enrolment::save_earlier(&transaction, &pairs).await?;
         let saving = self
             .start_saving(&transaction, &candidates.writes())
             .await?;
@@ -114,6 +138,78 @@ impl Students<'_> {
         )?;
         Ok(ending)
     }
+
+    /// The versions that a preview saw, of the records that have changed since.
+    async fn previewed(
+        self,
+        transaction: &Transaction<'_>,
+        candidates: &Candidates,
+        entries: &[KeyedRow<'_>],
+    ) -> Result<HashMap<Pen, Student>, Error> {
+        let stale = entries.iter().filter_map(|entry| match &entry.hint.plan {
+            Some(Planned::Known { pen, version })
+                if candidates.student(*pen)?.data_version != *version =>
+            {
+                Some((pen.as_str(), *version))
+            }
+            _ => None,
+        });
+        let (pens, versions): (Vec<&str>, Vec<i32>) = stale.unzip();
+        if pens.is_empty() {
+            return Ok(HashMap::new());
+        }
+        let seen = self.past_versions(transaction, &pens, &versions).await?;
+        Ok(seen
+            .into_iter()
+            .map(|student| (student.pen, student))
+            .collect())
+    }
+}
+
+/// Locks the schools that the rows may take children from. False if one of those records changed before its lock was held.
+async fn lock_other_schools(
+    transaction: &Transaction<'_>,
+    candidates: &Candidates,
+    schools: &mut SchoolMap,
+) -> Result<bool, Error> {
+    let others = Vec::from_iter(
+        candidates
+            .students()
+            .filter(|student| !schools.contains_key(&student.school_udise_code)),
+    );
+    if others.is_empty() {
+        return Ok(true);
+    }
+    let codes = Vec::from_iter(others.iter().map(|student| student.school_udise_code));
+    schools.extend(school::lock(transaction, &codes).await?);
+    let (pens, versions): (Vec<&str>, Vec<i32>) = others
+        .iter()
+        .map(|student| (student.pen.as_str(), student.data_version))
+        .unzip();
+    let current = "SELECT FROM students JOIN unnest($1::text[], $2::integer[]) AS seen (pen, data_version) USING (pen, data_version)";
+    Ok(transaction.execute(current, &[&pens, &versions]).await? == pens.len() as u64)
+}
+
+/// Each school is asked once in an upload.
+async fn open_years(
+    transaction: &Transaction<'_>,
+    schools: &SchoolMap,
+    progress: &Progress,
+) -> Result<HashMap<SchoolCode, Year>, Error> {
+    let known = || progress.open_years.lock().expect("never poisoned");
+    let unknown: SchoolMap = {
+        let known = known();
+        let unknown = schools.iter().filter(|(code, _)| !known.contains_key(code));
+        unknown
+            .map(|(code, school)| (*code, school.clone()))
+            .collect()
+    };
+    if !unknown.is_empty() {
+        let found = enrolment::open_years(transaction, &unknown).await?;
+        known().extend(found);
+    }
+    let known = known();
+    Ok(schools.keys().map(|code| (*code, known[code])).collect())
 }
 
 /// The schools of the rows that give a PEN and no school.

@@ -5,9 +5,10 @@ mod columns;
 mod find;
 mod leave;
 mod load;
-
+mod moves;
 mod read;
 mod table;
+mod undo;
 mod write;
 
 use panjika_access::Vault;
@@ -18,6 +19,7 @@ use panjika_stream::event;
 
 pub(crate) use batcher::LookupBatcher;
 pub(crate) use columns::columns;
+pub(crate) use moves::MoveRequest;
 pub use read::{Sort, StudentFilter};
 pub(crate) use table::Revision;
 pub use table::delete_with_history;
