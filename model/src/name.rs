@@ -12,9 +12,11 @@ mod likeness;
 mod near;
 mod score;
 mod script;
+mod slip;
 mod sound;
 mod split;
 mod urdu;
+mod variation;
 mod vocabulary;
 mod word;
 
@@ -22,6 +24,7 @@ use std::borrow::Cow;
 
 pub use keys::NameKeys;
 pub use likeness::Likeness;
+pub use variation::{Variation, is_placeholder, is_shortened};
 pub use word::Word;
 
 const LONGEST_SPELLING: usize = 200;
@@ -62,6 +65,18 @@ impl Name {
         likeness::between(self, other)
     }
 
+    /// How the two differ. `parents` are the names that show which words are the family's.
+    pub fn variation(&self, other: &Name, parents: &[&str]) -> Variation {
+        let is_family = |word: &Word| {
+            parents.iter().any(|parent| {
+                let parent = Name::new(parent);
+                let mut words = parent.words().iter();
+                words.any(|theirs| theirs.spelling() == word.spelling())
+            })
+        };
+        variation::between(self, other, &is_family)
+    }
+
     /// How well a candidate answers this query: 1 only for the same words as written, and 0 when
     /// some word of the query matches nothing.
     pub fn score(&self, candidate: &Name) -> f32 {
@@ -84,23 +99,6 @@ impl Name {
         }
         readings
     }
-}
-
-/// Whether `given` is `stored` with words dropped or cut to their initials.
-pub fn is_shortened(given: &str, stored: &str) -> bool {
-    let letters = |name: &str| name.chars().filter(|char| char.is_alphabetic()).count();
-    let words = |name: &str| {
-        let words = name.split([' ', '.']).filter(|word| !word.is_empty());
-        Vec::from_iter(words.map(str::to_lowercase))
-    };
-    let fuller = words(stored);
-    let is_kept = |word: &String| {
-        let is_initial = word.chars().count() == 1;
-        fuller
-            .iter()
-            .any(|full| full == word || (is_initial && full.starts_with(word)))
-    };
-    letters(given) < letters(stored) && words(given).iter().all(is_kept)
 }
 
 /// Ends an overlong spelling with a hash of the whole, so that cutting it does not merge two names.

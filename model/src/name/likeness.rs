@@ -26,28 +26,27 @@ const FULL_MATCH: f32 = 1.0;
 const INITIAL_MATCH: f32 = 0.5;
 
 pub(super) fn between(a: &Name, b: &Name) -> Likeness {
-    if a.spelling() == b.spelling() {
-        return Likeness::Same;
-    }
-    if !numbers(a).eq(numbers(b)) {
-        return Likeness::Different;
-    }
-    let ours = a.readings();
-    let theirs = b.readings();
-    let holds = |test: fn(&[Word], &[Word]) -> bool| {
-        ours.iter()
-            .any(|a| theirs.iter().any(|b| test(a, b) || test(b, a)))
-    };
-    if holds(is_same_but_for_spaces) {
+    if is_same(a, b) {
         Likeness::Same
-    } else if holds(is_within) {
+    } else if in_some_reading(a, b, is_within) {
         Likeness::Close
     } else {
         Likeness::Different
     }
 }
 
-fn numbers(name: &Name) -> impl Iterator<Item = &str> {
+pub(super) fn is_same(a: &Name, b: &Name) -> bool {
+    a.spelling() == b.spelling() || in_some_reading(a, b, is_same_but_for_spaces)
+}
+
+/// Whether the names' numbers agree, and `test` holds in one direction or the other.
+fn in_some_reading(a: &Name, b: &Name, test: fn(&[Word], &[Word]) -> bool) -> bool {
+    let theirs = b.readings();
+    let holds = |ours: &[Word]| theirs.iter().any(|b| test(ours, b) || test(b, ours));
+    numbers(a).eq(numbers(b)) && a.readings().iter().any(|ours| holds(ours))
+}
+
+pub(super) fn numbers(name: &Name) -> impl Iterator<Item = &str> {
     name.words()
         .iter()
         .filter(|word| word.is_number())
@@ -85,7 +84,7 @@ fn is_within(part: &[Word], whole: &[Word]) -> bool {
         .is_some_and(|pairs| pairs.iter().any(|pair| pair.strength == FULL_MATCH))
 }
 
-fn is_same_word(a: &Word, b: &Word) -> bool {
+pub(super) fn is_same_word(a: &Word, b: &Word) -> bool {
     if a.spelling() == b.spelling() {
         return true;
     }

@@ -1,9 +1,11 @@
-//! The titles, abbreviations and letter names of `data/name-words.txt`.
+//! The lists of words in `data/name-words.txt`.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::LazyLock;
 
 use unicode_normalization::UnicodeNormalization;
+
+use super::Word;
 
 const DATA: &str = include_str!("../../data/name-words.txt");
 
@@ -25,6 +27,35 @@ static WORDS: LazyLock<HashMap<String, Listed>> = LazyLock::new(|| {
 });
 
 static LETTERS: LazyLock<HashMap<&str, &str>> = LazyLock::new(|| pairs("[letters]").collect());
+
+static PLACEHOLDERS: LazyLock<HashSet<String>> = LazyLock::new(|| {
+    let words = section("[placeholders]").chain(section("[titles]"));
+    let words = words.flat_map(str::split_whitespace);
+    words.map(|word| word.nfc().collect()).collect()
+});
+
+static PREFIXES: LazyLock<HashSet<String>> = LazyLock::new(|| spellings("[prefixes]"));
+static SURNAMES: LazyLock<HashSet<String>> = LazyLock::new(|| spellings("[surnames]"));
+
+fn spellings(heading: &'static str) -> HashSet<String> {
+    let words = section(heading).flat_map(str::split_whitespace);
+    words
+        .map(|word| Word::new(word, false).spelling().to_owned())
+        .collect()
+}
+
+/// `letters` are lower-cased, with nothing between them.
+pub(super) fn is_placeholder(letters: &str) -> bool {
+    PLACEHOLDERS.contains(letters)
+}
+
+pub(super) fn is_prefix(word: &Word) -> bool {
+    PREFIXES.contains(word.spelling())
+}
+
+pub(super) fn is_surname(word: &Word) -> bool {
+    SURNAMES.contains(word.spelling())
+}
 
 pub(super) fn look_up(plain: &str) -> Option<Listed> {
     WORDS.get(plain).copied()

@@ -2,7 +2,9 @@
 
 mod index;
 mod likeness;
+mod matching;
 mod properties;
 mod ranking;
 mod recall;
+mod roster;
 mod scripts;

@@ -16,7 +16,7 @@ use std::sync::Mutex;
 
 use foldhash::HashMap;
 use panjika_access::Vault;
-use panjika_model::evidence::Evidence;
+use panjika_model::evidence::{Evidence, Person};
 use panjika_model::name::NameKeys;
 use panjika_model::{
     Answer, Pen, RowOutcome, SchoolCode, StoredAadhaar, Student, StudentFields, Year,
@@ -85,7 +85,8 @@ pub(crate) struct KeyedRow<'a> {
 
 impl<'a> KeyedRow<'a> {
     fn evidence(&self, student: &Student) -> Evidence {
-        Evidence::new(self.fields, self.aadhaar, student)
+        let row = Person::of_row(self.fields, self.aadhaar, self.year);
+        Evidence::new(&row, &Person::of_student(student))
     }
 
     pub(crate) fn new(
