@@ -3,6 +3,5 @@
 mod enrolments;
 mod fields;
 mod matching;
-mod rosters;
 mod setup;
 mod transactions;

@@ -1,1 +1,0 @@
-//! A roster for any year, and its undo.
