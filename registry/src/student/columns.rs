@@ -10,6 +10,7 @@ use panjika_model::catalogue::STUDENT;
 use panjika_model::name::NameKeys;
 use panjika_model::{
     Consents, FieldValue, Mobile, Previous, Rupees, Shape, StoredAadhaar, Student, StudentFields,
+    Year,
 };
 use panjika_router::Columns;
 use smallvec::SmallVec;
@@ -91,6 +92,26 @@ static SYSTEM: [SystemColumn; 17] = [
     ("upload_id", Type::UUID, |student| Some(Cell::Other(&student.upload_id))),
 ];
 
+/// Where a system column stands in [`columns`]. A row finds a name by comparing it with each of its own.
+const fn position(name: &str) -> usize {
+    let mut index = 0;
+    while !SYSTEM[index]
+        .0
+        .as_bytes()
+        .eq_ignore_ascii_case(name.as_bytes())
+    {
+        index += 1;
+    }
+    STUDENT.len() + index
+}
+
+/// A system column's position, worked out when compiling.
+macro_rules! system_column {
+    ($name:literal) => {
+        const { position($name) }
+    };
+}
+
 /// Written to find records by, and never read back. The digest counts the children who share a number.
 static SEARCH_KEYS: [(&str, Type); 3] = [
     ("mobile_digest", Type::BYTEA),
@@ -159,6 +180,7 @@ pub(super) fn encode<'a>(
 pub(super) fn decode(row: &Row, vault: &Vault) -> Result<Student, panjika_router::Error> {
     let pen: &str = row.try_get("pen")?;
     let corrupt = |what: &str| panjika_router::Error::Corrupt(format!("the {what} of {pen}"));
+    let required = |column: usize| row.try_get::<_, &str>(column);
     let mut fields = StudentFields::default();
     let mut aadhaar = None;
     // `columns` lists the catalogue first, and in its order.
@@ -177,7 +199,7 @@ pub(super) fn decode(row: &Row, vault: &Vault) -> Result<Student, panjika_router
                 None => None,
             },
             Shape::Aadhaar => {
-                let last_four: Option<i16> = row.try_get("aadhaar_last_four")?;
+                let last_four: Option<i16> = row.try_get(system_column!("aadhaar_last_four"))?;
                 if let Some((digest, last_four)) =
                     row.try_get::<_, Option<_>>(column)?.zip(last_four)
                 {
@@ -197,10 +219,10 @@ pub(super) fn decode(row: &Row, vault: &Vault) -> Result<Student, panjika_router
         };
         fields.set(field, value).map_err(|_| corrupt(field.words))?;
     }
-    let previous = match row.class_or_null("previous_class")? {
-        Some(class) => Some(Previous {
-            year: row.year("previous_year")?,
-            class,
+    let previous = match row.try_get::<_, Option<i16>>(system_column!("previous_year"))? {
+        Some(year) => Some(Previous {
+            year: Year::starting(year),
+            class: row.class("previous_class")?,
             school: row.parsed("previous_school")?,
             district: row.parsed("previous_district")?,
         }),
@@ -208,25 +230,33 @@ pub(super) fn decode(row: &Row, vault: &Vault) -> Result<Student, panjika_router
     };
     let student = Student::new(
         fields,
-        row.parsed("district_code")?,
-        row.year("academic_year")?,
-        row.try_get("updated_by")?,
-        row.try_get("updated_at")?,
+        required(system_column!("district_code"))?
+            .parse()
+            .map_err(|_| corrupt("district"))?,
+        Year::starting(row.try_get(system_column!("academic_year"))?),
+        row.try_get(system_column!("updated_by"))?,
+        row.try_get(system_column!("updated_at"))?,
     );
     Ok(Student {
         aadhaar,
-        started_on: row.try_get("started_on")?,
-        undone: row.try_get::<_, Option<bool>>("undone")? == Some(true),
+        started_on: row.try_get(system_column!("started_on"))?,
+        undone: row.try_get::<_, Option<bool>>(system_column!("undone"))? == Some(true),
         previous,
-        merged_into: row.parsed_or_null("merged_into")?,
+        merged_into: row
+            .try_get::<_, Option<&str>>(system_column!("merged_into"))?
+            .map(str::parse)
+            .transpose()
+            .map_err(|_| corrupt("merged PEN"))?,
         consents: row
-            .try_get::<_, Option<Json<_>>>("consents")?
+            .try_get::<_, Option<Json<_>>>(system_column!("consents"))?
             .map(|Json(consents)| consents)
             .unwrap_or_default(),
-        status: row.parsed("status")?,
-        data_version: row.try_get("data_version")?,
-        created_at: row.try_get("created_at")?,
-        upload_id: row.try_get("upload_id")?,
+        status: required(system_column!("status"))?
+            .parse()
+            .map_err(|_| corrupt("status"))?,
+        data_version: row.try_get(system_column!("data_version"))?,
+        created_at: row.try_get(system_column!("created_at"))?,
+        upload_id: row.try_get(system_column!("upload_id"))?,
         ..student.ok_or_else(|| corrupt("required fields"))?
     })
 }
