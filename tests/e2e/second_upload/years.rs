@@ -17,19 +17,29 @@ struct Clerk {
 }
 
 fn case(name: &str) -> Vec<u8> {
-    std::fs::read(Path::new(env!("CARGO_MANIFEST_DIR")).join("sheets/tests/cases").join(name)).unwrap()
+    std::fs::read(
+        Path::new(env!("CARGO_MANIFEST_DIR"))
+            .join("sheets/tests/cases")
+            .join(name),
+    )
+    .unwrap()
 }
 
 async fn undo(client: &Client, upload: &Value) -> Value {
     let path = format!("uploads/{}/undo", text(&upload["id"]));
-    let job = client.wait(&client.post(&path, json!({})).await.expect(202)).await;
+    let job = client
+        .wait(&client.post(&path, json!({})).await.expect(202))
+        .await;
     assert_eq!(job["status"], "done", "{job}");
     job
 }
 
 impl Clerk {
     fn of(school: SchoolCode) -> Self {
-        Self { client: SMALL.client(&format!("school:{school}")), school }
+        Self {
+            client: SMALL.client(&format!("school:{school}")),
+            school,
+        }
     }
 
     async fn new() -> Self {
@@ -38,17 +48,29 @@ impl Clerk {
     }
 
     async fn send(&self, name: &str, query: &str) -> Value {
-        let sent = self.client.send_file(&format!("students?{query}"), case(name)).await;
+        let sent = self
+            .client
+            .send_file(&format!("students?{query}"), case(name))
+            .await;
         self.client.wait(&sent.expect(202)).await
     }
 
     async fn promote(&self) {
         let path = format!("schools/{}/progression?year=2025-26", self.school);
-        self.client.post(&path, json!({"default": "promoted"})).await.expect(200);
+        self.client
+            .post(&path, json!({"default": "promoted"}))
+            .await
+            .expect(200);
     }
 
     async fn roster(&self, query: &str, field: &str) -> Vec<String> {
-        each(&self.client.items(&format!("students?school={}&{query}", self.school)).await, field)
+        each(
+            &self
+                .client
+                .items(&format!("students?school={}&{query}", self.school))
+                .await,
+            field,
+        )
     }
 
     /// The classes of 2025-26 and of 2026-27.
@@ -67,7 +89,10 @@ async fn an_old_roster_does_not_undo_a_promotion() {
     clerk.promote().await;
     let asked = clerk.send("old-roster.csv", "").await;
     assert_eq!(asked["questions"][0]["code"], "year", "{asked}");
-    assert_eq!(counts(&clerk.send("old-roster.csv", "year=2025-26").await), [0, 0, 3, 0]);
+    assert_eq!(
+        counts(&clerk.send("old-roster.csv", "year=2025-26").await),
+        [0, 0, 3, 0]
+    );
     assert_eq!(clerk.classes().await, ["6 6 6", "7 7 7"]);
 }
 
@@ -79,7 +104,10 @@ async fn next_years_file_and_the_progression_promote_once_in_either_order() {
         if !file_first {
             clerk.promote().await;
         }
-        assert_eq!(clerk.send("double-promotion-2.csv", "").await["status"], "done");
+        assert_eq!(
+            clerk.send("double-promotion-2.csv", "").await["status"],
+            "done"
+        );
         clerk.promote().await;
         assert_eq!(clerk.classes().await, ["6 6 6", "7 7 7"]);
     }
@@ -90,7 +118,10 @@ async fn a_sheet_for_each_year_gives_each_child_both_years() {
     let clerk = Clerk::new().await;
     let first = clerk.send("year-sheets.xlsx", "").await;
     assert_eq!(counts(&first), [2, 2, 0, 0]);
-    assert_eq!(counts(&clerk.send("year-sheets.xlsx", "").await), [0, 0, 4, 0]);
+    assert_eq!(
+        counts(&clerk.send("year-sheets.xlsx", "").await),
+        [0, 0, 4, 0]
+    );
     assert_eq!(clerk.classes().await, ["5 5", "6 6"]);
     undo(&clerk.client, &first).await;
     assert_eq!(clerk.classes().await, ["", ""]);
@@ -99,11 +130,31 @@ async fn a_sheet_for_each_year_gives_each_child_both_years() {
 #[tokio::test]
 async fn corrections_double_nobody_and_lose_no_name() {
     for (files, field, expected) in [
-        (&["near-name-1.csv", "near-name-2.csv"][..], "full_name", &["Asha Rani Verma", "Vikarm Rao"][..]),
-        (&["parent-placeholder-1.csv", "parent-placeholder-2.csv"], "father_name", &["Mohan Lal", "Mohan Lal"]),
-        (&["name-shortened-1.csv", "name-shortened-2.csv"], "full_name", &["Vikram Rao"]),
-        (&["name-shortened-1.csv", "name-shortened-2.csv"], "father_name", &["Suresh Rao"]),
-        (&["two-children-one.csv", "two-children-one.csv"], "full_name", &["Kavya R", "Kavya S"]),
+        (
+            &["near-name-1.csv", "near-name-2.csv"][..],
+            "full_name",
+            &["Asha Rani Verma", "Vikarm Rao"][..],
+        ),
+        (
+            &["parent-placeholder-1.csv", "parent-placeholder-2.csv"],
+            "father_name",
+            &["Mohan Lal", "Mohan Lal"],
+        ),
+        (
+            &["name-shortened-1.csv", "name-shortened-2.csv"],
+            "full_name",
+            &["Vikram Rao"],
+        ),
+        (
+            &["name-shortened-1.csv", "name-shortened-2.csv"],
+            "father_name",
+            &["Suresh Rao"],
+        ),
+        (
+            &["two-children-one.csv", "two-children-one.csv"],
+            "full_name",
+            &["Kavya R", "Kavya S"],
+        ),
     ] {
         let clerk = Clerk::new().await;
         for file in files {
@@ -116,14 +167,19 @@ async fn corrections_double_nobody_and_lose_no_name() {
 #[tokio::test]
 async fn a_move_from_outside_the_scope_becomes_a_request() {
     let [old, new] = SMALL.fresh_schools("HR").await.map(Clerk::of);
-    let file = |class| format!("Name,DOB,Gender,Class,UDISE PEN\nMeena Devi,25/03/2014,F,{class},26000000016\n");
+    let file = |class| {
+        format!("Name,DOB,Gender,Class,UDISE PEN\nMeena Devi,25/03/2014,F,{class},26000000016\n")
+    };
     old.client.upload("students?year=2025-26", file(5)).await;
     let waiting = async || old.client.items("transfers?status=requested").await;
 
     let asked = new.client.upload("students?year=2026-27", file(6)).await;
     let row = &new.client.rows(&asked).await[0];
     assert_eq!(row["pen"], Value::Null);
-    assert_eq!(each(row["problems"].as_array().unwrap(), "code"), ["enrolled_elsewhere", "transfer_requested"]);
+    assert_eq!(
+        each(row["problems"].as_array().unwrap(), "code"),
+        ["enrolled_elsewhere", "transfer_requested"]
+    );
     undo(&new.client, &asked).await;
     assert_eq!(waiting().await.len(), 0);
 
@@ -134,8 +190,14 @@ async fn a_move_from_outside_the_scope_becomes_a_request() {
     assert_eq!(requests.len(), 1);
     let approve = format!("transfers/{}/approve", text(&requests[0]["id"]));
     old.client.post(&approve, json!({})).await.expect(200);
-    assert_eq!(counts(&new.client.upload("students?year=2026-27", file(6)).await), [0, 0, 1, 0]);
-    assert_eq!([old.classes().await, new.classes().await], [["5", ""], ["", "6"]]);
+    assert_eq!(
+        counts(&new.client.upload("students?year=2026-27", file(6)).await),
+        [0, 0, 1, 0]
+    );
+    assert_eq!(
+        [old.classes().await, new.classes().await],
+        [["5", ""], ["", "6"]]
+    );
 }
 
 /// A district's figures for 2025-26 and 2026-27.
@@ -144,7 +206,9 @@ async fn figures(site: &Site, client: &Client) -> [Value; 2] {
     assert_rollups_equal_shards(site).await;
     let mut both = [Value::Null, Value::Null];
     for (figures, year) in both.iter_mut().zip(["2025-26", "2026-27"]) {
-        *figures = client.read(&format!("analytics/district/3313/enrollment?year={year}")).await;
+        *figures = client
+            .read(&format!("analytics/district/3313/enrollment?year={year}"))
+            .await;
         figures.as_object_mut().unwrap().remove("as_of");
     }
     both
@@ -152,33 +216,63 @@ async fn figures(site: &Site, client: &Client) -> [Value; 2] {
 
 #[tokio::test]
 async fn one_file_turns_a_districts_year_and_can_be_undone() {
-    let Some((last, next)) = public_data("district/2025-26.csv").zip(public_data("district/2026-27.csv")) else {
+    let Some((last, next)) =
+        public_data("district/2025-26.csv").zip(public_data("district/2026-27.csv"))
+    else {
         return;
     };
     let site = Site::start("district", Profile::Small);
     let client = site.client("district:3313");
-    let first = client.upload("students?register_schools=true", last.clone()).await;
+    let first = client
+        .upload("students?register_schools=true", last.clone())
+        .await;
     assert_eq!(counts(&first), [2400, 0, 0, 0]);
     let before = figures(&site, &client).await;
     assert_eq!(before[0]["students"], 2400);
 
-    let turn = async || client.upload("students?register_schools=true", next.clone()).await;
+    let turn = async || {
+        client
+            .upload("students?register_schools=true", next.clone())
+            .await
+    };
     let second = turn().await;
     assert_eq!(counts(&second), [200, 2290, 0, 0]);
     let mut passages = BTreeMap::new();
-    for row in client.rows(&second).await.iter().filter(|row| row["outcome"] == "updated") {
+    for row in client
+        .rows(&second)
+        .await
+        .iter()
+        .filter(|row| row["outcome"] == "updated")
+    {
         let changed = each(row["changes"].as_array().unwrap(), "field");
         let has = |field: &str| changed.iter().any(|name| name == field);
-        let passage = if has("school_udise_code") { "moved" } else if has("current_class") { "promoted" } else { "repeating" };
+        let passage = if has("school_udise_code") {
+            "moved"
+        } else if has("current_class") {
+            "promoted"
+        } else {
+            "repeating"
+        };
         *passages.entry(passage).or_insert(0) += 1;
     }
-    assert_eq!(Vec::from_iter(passages), [("moved", 380), ("promoted", 1841), ("repeating", 69)]);
+    assert_eq!(
+        Vec::from_iter(passages),
+        [("moved", 380), ("promoted", 1841), ("repeating", 69)]
+    );
     let after = figures(&site, &client).await;
     assert_eq!(after[0], before[0]);
-    assert_eq!([&after[1]["students"], &after[1]["with_scholarship"]], [2490, 1215]);
+    assert_eq!(
+        [&after[1]["students"], &after[1]["with_scholarship"]],
+        [2490, 1215]
+    );
 
     let listed = String::from_utf8(next.clone()).unwrap();
-    let absent = client.items(&format!("uploads/{}/absent?limit=1000", text(&second["id"]))).await;
+    let absent = client
+        .items(&format!(
+            "uploads/{}/absent?limit=1000",
+            text(&second["id"])
+        ))
+        .await;
     let absent = BTreeSet::from_iter(each(&absent, "udise_pen"));
     assert_eq!(absent.len(), 68);
     assert!(absent.iter().all(|id| !listed.contains(id)));
@@ -186,7 +280,10 @@ async fn one_file_turns_a_districts_year_and_can_be_undone() {
     assert_eq!(counts(&undo(&client, &second).await), [0, 2490, 0, 0]);
     assert_eq!(figures(&site, &client).await, before);
     assert_eq!(counts(&turn().await), [200, 2290, 0, 0]);
-    assert_eq!(counts(&client.upload("students", last).await), [0, 0, 2400, 0]);
+    assert_eq!(
+        counts(&client.upload("students", last).await),
+        [0, 0, 2400, 0]
+    );
     assert_eq!(counts(&turn().await), [0, 0, 2490, 0]);
     assert_eq!(figures(&site, &client).await, after);
 }
