@@ -31,6 +31,7 @@ pub(crate) fn run(Check { source, json }: &Check) -> Result<ExitCode> {
         school: source.school,
         class: source.class,
         month: source.month,
+        year: source.year,
         answers: source.mapping.answers(),
         isolate: Some(system::isolation()?),
         ..Options::new(source.kind)

@@ -36,6 +36,8 @@ pub(crate) enum Command {
     Upload(Upload),
     /// Answer the questions of an upload that waits for a mapping
     Map(Map),
+    /// Take an upload back. Exits 0 if all of it is undone, 1 if records were left alone, 2 if it cannot be
+    Undo(Undo),
     /// Show health and lag. Exits 1 if a service is down or an event was set aside
     Status {
         #[command(flatten)]
@@ -278,6 +280,9 @@ pub(crate) struct Source {
     /// For a register that does not name its month
     #[arg(long, value_name = "YYYY-MM")]
     pub(crate) month: Option<panjika_model::Month>,
+    /// The academic year that a roster is for [default: the file's own, or each child's open year]
+    #[arg(long, value_name = "2026-27")]
+    pub(crate) year: Option<Year>,
     #[command(flatten)]
     pub(crate) mapping: Mapping,
 }
@@ -310,9 +315,9 @@ pub(crate) struct Check {
     pub(crate) json: bool,
 }
 
-/// Where an upload goes, and where its result is saved.
+/// Where a request goes.
 #[derive(Args)]
-pub(crate) struct Remote {
+pub(crate) struct Server {
     /// The server [default: that of --data or --config]
     #[arg(long, env = "PANJIKA_URL")]
     pub(crate) url: Option<String>,
@@ -321,6 +326,13 @@ pub(crate) struct Remote {
     pub(crate) token: Option<String>,
     #[command(flatten)]
     pub(crate) installation: Installation,
+}
+
+/// Where an upload goes, and where its result is saved.
+#[derive(Args)]
+pub(crate) struct Remote {
+    #[command(flatten)]
+    pub(crate) server: Server,
     /// Where to save the result workbook [default: NAME.result.xlsx, here]
     #[arg(long, value_name = "FILE")]
     pub(crate) out: Option<PathBuf>,
@@ -333,9 +345,6 @@ pub(crate) struct Upload {
     /// Report what would happen, and write nothing
     #[arg(long)]
     pub(crate) dry_run: bool,
-    /// The academic year of the children that the file creates [default: the present one]
-    #[arg(long, value_name = "2026-27")]
-    pub(crate) year: Option<Year>,
     /// Register unknown schools as provisional
     #[arg(long)]
     pub(crate) register_schools: bool,
@@ -347,10 +356,30 @@ pub(crate) struct Upload {
 pub(crate) struct Map {
     /// The upload's id
     pub(crate) upload: uuid::Uuid,
+    /// The school that the file is for, where no column says
+    #[arg(long, value_name = "CODE")]
+    pub(crate) school: Option<SchoolCode>,
+    /// The class that the file is for, where no column says
+    #[arg(long, value_name = "N", value_parser = class, allow_negative_numbers = true)]
+    pub(crate) class: Option<Class>,
+    /// The academic year that the roster is for
+    #[arg(long, value_name = "2026-27")]
+    pub(crate) year: Option<Year>,
     #[command(flatten)]
     pub(crate) mapping: Mapping,
     #[command(flatten)]
     pub(crate) remote: Remote,
+}
+
+#[derive(Args)]
+pub(crate) struct Undo {
+    /// The upload's id
+    pub(crate) upload: uuid::Uuid,
+    /// Report what would happen, and write nothing
+    #[arg(long)]
+    pub(crate) dry_run: bool,
+    #[command(flatten)]
+    pub(crate) server: Server,
 }
 
 /// One of an enum's words, as the API spells it.

@@ -51,6 +51,7 @@ fn main() -> ExitCode {
         Command::Token(arguments) => operate::token(&arguments),
         Command::Upload(arguments) => block_on(upload::send(&arguments)),
         Command::Map(arguments) => block_on(upload::answer(&arguments)),
+        Command::Undo(arguments) => block_on(upload::undo(&arguments)),
         Command::Status { installation, json } => block_on(status::run(&installation, json)),
         Command::Migrate {
             installation,

@@ -10,7 +10,7 @@ use panjika_model::{
     Outcome, Pen, Problem, Reference, RowOutcome, SchoolCode, State, Stated, StudentFields, Year,
     message,
 };
-use panjika_registry::{Chunk, Hint, Planned, Progress, RosterRow, RowKeys};
+use panjika_registry::{Chunk, Hint, Planned, Progress, RecordPlan, RecordRow, RosterRow, RowKeys};
 use panjika_router::Error;
 use panjika_sheets::{Kind, Record, Row};
 
@@ -26,6 +26,8 @@ pub(crate) struct Parsed {
     pub(crate) rows: Vec<Row>,
     pub(crate) keys: Vec<RowKeys>,
     pub(crate) hints: Vec<Hint>,
+    /// The preview's plans for rows of another kind, by index.
+    record_plans: HashMap<usize, RecordPlan>,
 }
 
 impl Parsed {
@@ -37,15 +39,23 @@ impl Parsed {
         Self {
             keys: keys.collect(),
             hints: vec![Hint::default(); rows.len()],
+            record_plans: HashMap::new(),
             rows,
         }
     }
 
     /// Tells each row what the preview made of it.
     pub(crate) fn follow(&mut self, preview: &[StoredRow]) {
-        for ((row, hint), seen) in self.rows.iter().zip(&mut self.hints).zip(preview) {
-            if (row.sheet, row.row) == (seen.0, seen.1) {
-                hint.plan = plan_of(&seen.2);
+        for (index, (row, StoredRow(sheet, number, seen))) in
+            self.rows.iter().zip(preview).enumerate()
+        {
+            match row.record {
+                _ if (row.sheet, row.row) != (*sheet, *number) => {}
+                Some(Record::Other(_)) => {
+                    let plan = RecordPlan::of(seen);
+                    self.record_plans.extend(plan.map(|plan| (index, plan)));
+                }
+                _ => self.hints[index].plan = plan_of(seen),
             }
         }
     }
@@ -289,11 +299,12 @@ async fn load(
     upload: &Upload,
     number: i32,
     state: State,
-    Parsed { rows, keys, hints }: &Parsed,
+    parsed: &Parsed,
     indexes: Vec<usize>,
     mut progress: Progress,
 ) -> Part {
     let registry = &uploads.registry;
+    let rows = &parsed.rows;
     let chunk = Chunk {
         caller: &upload.sender,
         upload: upload.id,
@@ -315,18 +326,22 @@ async fn load(
             Some(Record::Student(student)) => students.push(RosterRow {
                 row: rows[index].row,
                 fields: student,
-                keys: &keys[index],
+                keys: &parsed.keys[index],
                 year: rows[index].year,
-                hint: hints[index],
+                hint: parsed.hints[index],
             }),
             Some(Record::School(school)) => schools.push(school),
             Some(Record::District(district)) => districts.push(district),
-            Some(Record::Other(values)) => listed.push(values),
+            Some(Record::Other(values)) => listed.push(RecordRow {
+                values,
+                answer: parsed.hints[index].answer,
+                plan: parsed.record_plans.get(&index).cloned(),
+            }),
             None => {}
         }
     }
     let loaded = match (upload.kind, upload.kind.topic()) {
-        (_, Some(topic)) => registry.records().load(chunk, topic, &listed).await,
+        (_, Some(topic)) => registry.records().load_rows(chunk, topic, &listed).await,
         (Kind::Students, _) => {
             registry
                 .students()

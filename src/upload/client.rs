@@ -8,7 +8,7 @@ use reqwest::{Method, RequestBuilder, Response};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use crate::cli::Remote;
+use crate::cli::Server;
 use crate::operate;
 
 /// Reads are tried this often, two seconds apart, to ride out a dropped link or a restart.
@@ -21,19 +21,19 @@ pub(super) struct Client {
 }
 
 impl Client {
-    pub(super) fn new(remote: &Remote) -> Result<Self> {
-        let url = match &remote.url {
+    pub(super) fn new(server: &Server) -> Result<Self> {
+        let url = match &server.url {
             Some(url) => url.trim_end_matches('/').to_owned(),
-            None => remote
+            None => server
                 .installation
                 .config()
                 .context("no server is named. Give --url")?
                 .url(),
         };
-        let token = match &remote.token {
+        let token = match &server.token {
             Some(token) => token.trim().to_owned(),
             None => {
-                let local = remote
+                let local = server
                     .installation
                     .config()
                     .is_ok_and(|config| config.url() == url);
@@ -43,7 +43,7 @@ impl Client {
                     "no token is given for {url}. Give --token, or set PANJIKA_TOKEN."
                 );
                 operate::issue(
-                    &operate::tokens(&remote.installation)?,
+                    &operate::tokens(&server.installation)?,
                     Scope::National,
                     None,
                 )?

@@ -1,6 +1,7 @@
-//! `panjika upload` and `panjika map`: send, follow the job, report, and save the result workbook.
+//! `panjika upload`, `map` and `undo`: send, follow the job, report, and save the result workbook.
 
 mod client;
+mod report;
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -9,7 +10,7 @@ use anyhow::{Context, Result, bail};
 use indicatif::{ProgressBar, ProgressStyle};
 use panjika_ingest::{Failure, Status};
 use panjika_model::Problem;
-use panjika_sheets::{Question, SkippedSheet};
+use panjika_sheets::{Kind, Question, SkippedSheet};
 use reqwest::multipart::{Form, Part};
 use reqwest::{Body, Method};
 use serde::Deserialize;
@@ -18,12 +19,10 @@ use crate::cli::{self, Remote};
 use crate::{check, exit_code, say};
 use client::Client;
 
-/// Rows printed of each kind. The result workbook has them all.
-const SHOWN: usize = 20;
-
 #[derive(Deserialize)]
 struct Upload {
     id: String,
+    kind: Kind,
     status: Status,
     file_name: String,
     dry_run: bool,
@@ -33,27 +32,15 @@ struct Upload {
     unchanged: u64,
     rejected: u64,
     warned: u64,
+    /// An older server does not give it.
+    #[serde(default)]
+    held: u64,
     estimated_rows: Option<u64>,
     waiting_for: Vec<String>,
     error: Option<Failure>,
     skipped_sheets: Vec<SkippedSheet>,
     problems: Vec<Problem>,
     questions: Vec<Question>,
-}
-
-#[derive(Deserialize)]
-struct Rows {
-    items: Vec<Row>,
-}
-
-#[derive(Deserialize)]
-struct Row {
-    sheet: String,
-    row: u32,
-    outcome: String,
-    pen: Option<String>,
-    id: Option<String>,
-    problems: Vec<Problem>,
 }
 
 fn progress(length: u64, template: &str) -> Result<ProgressBar> {
@@ -65,7 +52,7 @@ fn progress(length: u64, template: &str) -> Result<ProgressBar> {
 pub(crate) async fn send(arguments: &cli::Upload) -> Result<ExitCode> {
     let source = &arguments.source;
     let bytes = check::read(&source.file)?;
-    let client = Client::new(&arguments.remote)?;
+    let client = Client::new(&arguments.remote.server)?;
     let length = bytes.len() as u64;
     let bar = progress(length, "sending {wide_bar} {bytes}/{total_bytes}")?;
     let pieces: Vec<Vec<u8>> = bytes.chunks(32 * 1024).map(<[u8]>::to_vec).collect();
@@ -92,7 +79,7 @@ pub(crate) async fn send(arguments: &cli::Upload) -> Result<ExitCode> {
         .query(&[("school", source.school)])
         .query(&[("class", source.class)])
         .query(&[("month", source.month)])
-        .query(&[("year", arguments.year)])
+        .query(&[("year", source.year)])
         .query(&[
             ("dry_run", arguments.dry_run),
             ("register_schools", arguments.register_schools),
@@ -106,18 +93,35 @@ pub(crate) async fn send(arguments: &cli::Upload) -> Result<ExitCode> {
 }
 
 pub(crate) async fn answer(arguments: &cli::Map) -> Result<ExitCode> {
-    let client = Client::new(&arguments.remote)?;
+    let client = Client::new(&arguments.remote.server)?;
     let request = client
         .request(
             Method::POST,
             &format!("uploads/{}/mapping", arguments.upload),
         )
+        .query(&[("school", arguments.school)])
+        .query(&[("class", arguments.class)])
+        .query(&[("year", arguments.year)])
         .json(&arguments.mapping.answers());
     follow(&client, client.send(request).await?, &arguments.remote).await
 }
 
-async fn follow(client: &Client, mut upload: Upload, remote: &Remote) -> Result<ExitCode> {
-    say(format_args!("Upload {}", upload.id));
+pub(crate) async fn undo(arguments: &cli::Undo) -> Result<ExitCode> {
+    let client = Client::new(&arguments.server)?;
+    let request = client
+        .request(Method::POST, &format!("uploads/{}/undo", arguments.upload))
+        .query(&[("dry_run", arguments.dry_run)]);
+    let job: Upload = client.send(request).await?;
+    say(format_args!("Undo {}", job.id));
+    let job = wait(&client, job).await?;
+    if let Some(failure) = &job.error {
+        bail!("{} ({} rows were handled)", failure.message, job.rows);
+    }
+    report::undo(&client, &job).await?;
+    Ok(exit_code(job.rejected + job.warned > 0))
+}
+
+async fn wait(client: &Client, mut upload: Upload) -> Result<Upload> {
     let bar = progress(0, "loading {wide_bar} {human_pos} rows {msg}")?;
     while matches!(upload.status, Status::Queued | Status::Running) {
         upload = client
@@ -135,7 +139,12 @@ async fn follow(client: &Client, mut upload: Upload, remote: &Remote) -> Result<
                 .collect::<String>(),
         );
     }
-    drop(bar);
+    Ok(upload)
+}
+
+async fn follow(client: &Client, upload: Upload, remote: &Remote) -> Result<ExitCode> {
+    say(format_args!("Upload {}", upload.id));
+    let upload = wait(client, upload).await?;
     upload.skipped_sheets.iter().for_each(|sheet| {
         say(format_args!(
             "Left out the sheet \"{}\": {}",
@@ -143,7 +152,7 @@ async fn follow(client: &Client, mut upload: Upload, remote: &Remote) -> Result<
         ))
     });
     if upload.status == Status::NeedsMapping {
-        ask(&upload);
+        report::questions(&upload);
         return Ok(exit_code(true));
     }
     upload
@@ -153,7 +162,7 @@ async fn follow(client: &Client, mut upload: Upload, remote: &Remote) -> Result<
     if let Some(failure) = &upload.error {
         bail!("{} ({} rows were handled)", failure.message, upload.rows);
     }
-    report(client, &upload).await?;
+    report::upload(client, &upload).await?;
 
     let stem = Path::new(&upload.file_name)
         .file_stem()
@@ -190,95 +199,4 @@ fn unused_name(stem: &str) -> PathBuf {
         .map(PathBuf::from)
         .find(|path| !path.exists())
         .unwrap_or_default()
-}
-
-fn ask(upload: &Upload) {
-    for question in &upload.questions {
-        say(&question.message);
-        for candidate in &question.candidates {
-            say(format_args!(
-                "  {:<3} \"{}\": {}",
-                candidate.column,
-                candidate.header,
-                candidate.samples.join(", ")
-            ));
-        }
-    }
-    let answer = |question: &Question| match question.code.as_str() {
-        "date_order" => " --date-order day_first|month_first".to_owned(),
-        _ => format!(" --map COLUMN={}", question.field),
-    };
-    let answers: std::collections::BTreeSet<String> = upload.questions.iter().map(answer).collect();
-    say(format_args!(
-        "Nothing is loaded yet. Answer without sending the file again:\n  panjika map {}{}",
-        upload.id,
-        String::from_iter(answers)
-    ));
-}
-
-async fn report(client: &Client, upload: &Upload) -> Result<()> {
-    let rows = async |filter: &str| -> Result<Vec<Row>> {
-        Ok(client
-            .get(&format!(
-                "uploads/{}/rows?limit={SHOWN}&{filter}",
-                upload.id
-            ))
-            .await?
-            .json::<Rows>()
-            .await?
-            .items)
-    };
-    if upload.rows <= SHOWN as u64 {
-        for Row {
-            sheet,
-            row,
-            outcome,
-            pen,
-            id,
-            ..
-        } in rows("").await?
-        {
-            say(format!(
-                "  {sheet}, row {row:<3} {outcome:<9} {}",
-                id.or(pen).unwrap_or_default()
-            )
-            .trim_end());
-        }
-    }
-    let mut troubled = rows("outcome=rejected").await?;
-    troubled.extend(
-        rows("problems=true")
-            .await?
-            .into_iter()
-            .filter(|row| row.outcome != "rejected"),
-    );
-    for problem in troubled.iter().take(SHOWN).flat_map(|row| &row.problems) {
-        say(format_args!(
-            "{}: {}",
-            if problem.is_error() {
-                "refused"
-            } else {
-                "warning"
-            },
-            problem.message
-        ));
-    }
-    let Upload {
-        rows,
-        created,
-        updated,
-        unchanged,
-        rejected,
-        warned,
-        ..
-    } = upload;
-    let dry = if upload.dry_run {
-        " This was a dry run: nothing was written."
-    } else {
-        ""
-    };
-    say(format_args!(
-        "{rows} rows: {created} created, {updated} updated, {unchanged} unchanged, {rejected} refused; {warned} with warnings.{dry}"
-    ));
-    Ok(())
 }
