@@ -117,7 +117,10 @@ pub(super) async fn upload(client: &Client, upload: &Upload) -> Result<()> {
     if upload.rows <= SHOWN as u64 {
         for row in rows(client, upload, "").await? {
             let id = row.id.or(row.pen).unwrap_or_default();
-            let line = format!("  {}, row {:<3} {:<9} {id}", row.sheet, row.row, row.outcome);
+            let line = format!(
+                "  {}, row {:<3} {:<9} {id}",
+                row.sheet, row.row, row.outcome
+            );
             say(line.trim_end());
         }
     }

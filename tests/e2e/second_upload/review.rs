@@ -21,7 +21,12 @@ const NAMES: [&str; 8] = [
 fn roster(children: impl IntoIterator<Item = usize>, class: u8) -> String {
     let row = |child: usize| {
         let father = NAMES[(child + 3) % NAMES.len()];
-        format!("{},{father},{},F,{class},{}\n", NAMES[child], born(), 101 + child)
+        format!(
+            "{},{father},{},F,{class},{}\n",
+            NAMES[child],
+            born(),
+            101 + child
+        )
     };
     let rows: String = children.into_iter().map(row).collect();
     format!("Student Name,Father Name,DOB,Gender,Class,Admission No\n{rows}")
@@ -92,7 +97,11 @@ async fn a_preview_shows_its_changes_and_confirming_keeps_a_later_edit() {
     assert_eq!(changes[0]["examples"][1]["full_name"], "Vikram Rao");
     let counted = &review["schools"][0];
     assert_eq!(
-        json!([counted["school_udise_code"], counted["created"], counted["updated"]]),
+        json!([
+            counted["school_udise_code"],
+            counted["created"],
+            counted["updated"]
+        ]),
         json!([school, 1, 2])
     );
     let samples = review["samples"].as_array().unwrap();
@@ -110,7 +119,10 @@ async fn a_preview_shows_its_changes_and_confirming_keeps_a_later_edit() {
     }
 
     let vikram = format!("students/{}", text(&rows[1]["pen"]));
-    client.patch(&vikram, json!({"section": "C"})).await.expect(200);
+    client
+        .patch(&vikram, json!({"section": "C"}))
+        .await
+        .expect(200);
     let done = rerun(&client, &preview, "confirm", json!({})).await;
     assert_eq!(each(&enrolled(&client).await, "section"), ["B", "C", "B"]);
     let rows = client.rows(&done).await;
@@ -129,7 +141,13 @@ async fn classes_that_do_not_fit_the_year_are_asked_about_once() {
 
     let kept = send(&client, &for_year(this_year), roster(0..4, 5)).await;
     assert_eq!(kept["questions"][0]["reason"], "year_question_kept");
-    let settled = rerun(&client, &kept, &format!("mapping?year={last_year}"), json!({})).await;
+    let settled = rerun(
+        &client,
+        &kept,
+        &format!("mapping?year={last_year}"),
+        json!({}),
+    )
+    .await;
     assert_eq!(counts(&settled), [0, 0, 4, 0]);
 
     let ahead = send(&client, "students", roster(0..4, 6)).await;
@@ -139,14 +157,26 @@ async fn classes_that_do_not_fit_the_year_are_asked_about_once() {
         json!(["needs_mapping", "year", [this_year, last_year]])
     );
     assert_eq!(classes().await, "5555");
-    let turned = rerun(&client, &ahead, &format!("mapping?year={this_year}"), json!({})).await;
+    let turned = rerun(
+        &client,
+        &ahead,
+        &format!("mapping?year={this_year}"),
+        json!({}),
+    )
+    .await;
     assert_eq!(counts(&turned), [0, 4, 0, 0]);
     assert_eq!(turned["problems"], json!([]));
     assert_eq!(classes().await, "6666");
 
     let old = send(&client, "students", roster(0..4, 5)).await;
     assert_eq!(old["questions"][0]["years"], json!([last_year, this_year]));
-    let old = rerun(&client, &old, &format!("mapping?year={last_year}"), json!({})).await;
+    let old = rerun(
+        &client,
+        &old,
+        &format!("mapping?year={last_year}"),
+        json!({}),
+    )
+    .await;
     assert_eq!(codes(&old["problems"]), ["older_file"]);
     assert_eq!(classes().await, "6666");
 
@@ -187,7 +217,10 @@ async fn the_absent_are_kept_or_marked_as_left_when_the_preview_is_confirmed() {
     let kept = json!({"pens": [missing[0]["pen"]]});
     let keep = crate::fixtures::with(kept.clone(), json!({"action": "keep"}));
     assert_eq!(decide("", keep).await, ["unchanged"]);
-    assert_eq!(decide("", leave(json!({"all": true}))).await, ["updated"; 2]);
+    assert_eq!(
+        decide("", leave(json!({"all": true}))).await,
+        ["updated"; 2]
+    );
     let present = json!({"pens": [enrolled(&client).await[0]["pen"]]});
     assert_eq!(decide("", leave(present)).await, ["rejected"]);
     let undated = json!({"all": true, "action": "leave"});
@@ -200,7 +233,10 @@ async fn the_absent_are_kept_or_marked_as_left_when_the_preview_is_confirmed() {
 
     let done = rerun(&client, &preview, "confirm", json!({})).await;
     assert_eq!(each(&absent(&client, &done).await, "decision"), ["keep"]);
-    assert_eq!(decide("?dry_run=true", leave(kept.clone())).await, ["updated"]);
+    assert_eq!(
+        decide("?dry_run=true", leave(kept.clone())).await,
+        ["updated"]
+    );
     assert_eq!(enrolled(&client).await.len(), 6);
     assert_eq!(decide("", leave(kept.clone())).await, ["updated"]);
     assert_eq!(decide("", leave(kept)).await, ["unchanged"]);
@@ -239,7 +275,11 @@ async fn a_file_that_looks_like_a_mistake_says_so_first() {
 #[tokio::test]
 async fn a_mapping_is_remembered_only_once_it_is_confirmed() {
     let (_, client) = school().await;
-    let preview = async || client.upload("students?dry_run=true", roster(0..2, 6)).await;
+    let preview = async || {
+        client
+            .upload("students?dry_run=true", roster(0..2, 6))
+            .await
+    };
     let first_column = |upload: Value| text(&upload["sheets"][0]["columns"][0]["field"]);
     let swap = json!({"columns": [{"column": "A", "field": "father_name"}, {"column": "B", "field": "full_name"}]});
     let swapped = rerun(&client, &preview().await, "mapping", swap).await;
@@ -281,8 +321,8 @@ async fn the_absent_are_the_same_whether_or_not_progression_ran_first() {
         let first = format!("students?year={}", this_year.previous());
         client.upload(&first, roster(0..5, 5)).await;
         if progresses {
-            let close = json!({"year": this_year.previous(), "default": "promoted"});
-            let route = format!("schools/{school}/progression");
+            let close = json!({"default": "promoted"});
+            let route = format!("schools/{school}/progression?year={}", this_year.previous());
             client.post(&route, close).await.expect(200);
         }
         let second = format!("students?year={this_year}");
