@@ -11,11 +11,11 @@ use crate::rows::{ParsedRow, Repeats, SheetReader};
 use crate::{Options, Row, Survey, Unreadable};
 
 pub struct Book {
-    source: Source,
-    options: Options,
-    survey: Survey,
+    pub(crate) source: Source,
+    pub(crate) options: Options,
+    pub(crate) survey: Survey,
     /// One for each of the survey's sheets.
-    plans: Vec<Plan>,
+    pub(crate) plans: Vec<Plan>,
 }
 
 impl Book {
@@ -61,14 +61,24 @@ impl Book {
     }
 
     pub(crate) fn parsed_rows(
-        self,
+        mut self,
         mut sink: impl FnMut(ParsedRow) -> ControlFlow<()>,
     ) -> Result<Survey, Unreadable> {
+        self.each_row(|_, _, _, parsed| parsed.map_or(ControlFlow::Continue(()), &mut sink))
+    }
+
+    /// Gives `sink` every row of the sheets that are read: its sheet's index in the file, its
+    /// number, its cells and, unless it is skipped, what they mean.
+    pub(crate) fn each_row(
+        &mut self,
+        mut sink: impl FnMut(usize, u32, &[Cell], Option<ParsedRow>) -> ControlFlow<()>,
+    ) -> Result<Survey, Unreadable> {
+        let mut survey = self.survey.clone();
         let Self {
-            mut source,
+            source,
             options,
-            mut survey,
             plans,
+            ..
         } = self;
         let mut repeats = Repeats::default();
         let mut text_bytes = 0;
@@ -76,21 +86,22 @@ impl Book {
         let mut districts = Some(BTreeSet::new());
         let mut flow = ControlFlow::Continue(());
         for (index, (plan, sheet)) in plans.iter().zip(&mut survey.sheets).enumerate() {
-            let merges = &source.sheets[plan.source].merges;
-            let mut reader = SheetReader::new(index, plan, merges, &options, sheet, &mut repeats);
+            let outline = &source.sheets[plan.source];
+            let mut reader = SheetReader::new(index, plan, outline, options, sheet, &mut repeats);
             source.scan(plan.source, &mut |row, cells| {
                 text_bytes += cells.iter().map(Cell::text_bytes).sum::<usize>();
                 if text_bytes > MAX_TEXT_BYTES || delivered > MAX_ROWS {
                     return ControlFlow::Break(());
                 }
-                if let Some(parsed) = reader.read(row, cells) {
+                let parsed = reader.read(row, cells);
+                if let Some(parsed) = &parsed {
                     delivered += 1;
                     match (&mut districts, parsed.school()) {
                         (Some(known), Some(code)) => known.extend([code.default_district()]),
                         _ => districts = None,
                     }
-                    flow = sink(parsed);
                 }
+                flow = sink(plan.source, row, cells, parsed);
                 flow
             })?;
             if text_bytes > MAX_TEXT_BYTES {

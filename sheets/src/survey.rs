@@ -134,6 +134,36 @@ impl Survey {
         layouts
     }
 
+    /// Takes its headers and sample values from the survey of the file's redacted copy, or drops
+    /// the values if there is none.
+    pub fn resample(&mut self, redacted: Option<&Survey>) {
+        let resample =
+            |sheet: &str, letters: &str, header: &mut String, samples: &mut Vec<String>| {
+                let sheets = redacted.iter().flat_map(|survey| &survey.sheets);
+                let mut columns = sheets
+                    .filter(|new| new.name == sheet)
+                    .flat_map(|new| &new.columns);
+                let new = columns.find(|new| new.column == letters);
+                *samples = new.map(|new| new.samples.clone()).unwrap_or_default();
+                if let Some(new) = new {
+                    header.clone_from(&new.header);
+                }
+            };
+        for Sheet { name, columns, .. } in &mut self.sheets {
+            for old in columns {
+                resample(name, &old.column, &mut old.header, &mut old.samples);
+            }
+        }
+        for Question {
+            sheet, candidates, ..
+        } in &mut self.questions
+        {
+            for old in candidates {
+                resample(sheet, &old.column, &mut old.header, &mut old.samples);
+            }
+        }
+    }
+
     /// Gives a problem its column, from its field, and starts its message with the sheet, row and column.
     pub fn locate(&self, sheet: usize, row: u32, problem: Problem) -> Problem {
         match self.sheets.get(sheet) {

@@ -10,6 +10,7 @@ use super::matcher::{self, Meaning};
 use super::neighbours;
 use super::phrase::Phrase;
 use crate::field::FieldId;
+use crate::read::Outline;
 use crate::survey::letters;
 use crate::words::key;
 use crate::{ColumnAnswer, Kind, Options};
@@ -43,7 +44,7 @@ pub(super) struct Choice {
 pub(super) fn assign(
     labels: &[Label],
     values: &[ColumnValues],
-    sheet: &str,
+    outline: &Outline,
     fingerprint: Option<&str>,
     options: &Options,
     format: u8,
@@ -70,7 +71,10 @@ pub(super) fn assign(
         })
         .collect();
     apply_remembered(&mut choices, labels, fingerprint, options, format);
-    apply_answers(&mut choices, labels, sheet, options);
+    for pinned in &outline.pinned {
+        pinned.apply(&mut choices, options.kind);
+    }
+    apply_answers(&mut choices, labels, &outline.name, options);
     match_best_first(&mut choices);
     unmap_ties(&mut choices, values, options.kind);
     choices

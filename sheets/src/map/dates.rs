@@ -17,7 +17,7 @@ pub(super) struct DateEvidence {
 }
 
 impl DateEvidence {
-    pub(super) fn new(header: &str, values: &ColumnValues) -> Self {
+    pub(super) fn new(header: &str, values: &ColumnValues, pinned: Option<Evidence>) -> Self {
         let mut evidence = Evidence::default();
         for written in values
             .stated
@@ -32,7 +32,7 @@ impl DateEvidence {
             .into_iter()
             .find(|(pattern, _)| header.contains(pattern));
         Self {
-            evidence,
+            evidence: pinned.unwrap_or(evidence),
             announced: announced.map(|(_, order)| order),
         }
     }
@@ -42,8 +42,8 @@ impl DateEvidence {
 pub(super) fn decide(drafts: &mut [Draft], options: &Options) -> Vec<Question> {
     let mut pooled = Evidence::default();
     for (_, seen) in drafts.iter().flat_map(|draft| &draft.dates) {
-        pooled.day_first += seen.evidence.day_first;
-        pooled.month_first += seen.evidence.month_first;
+        pooled.day_first = pooled.day_first.saturating_add(seen.evidence.day_first);
+        pooled.month_first = pooled.month_first.saturating_add(seen.evidence.month_first);
     }
     let elsewhere = pooled.order().filter(|order| *order != Order::Mixed);
     let answered = options.answers.date_order.map(Order::from);
@@ -60,6 +60,7 @@ pub(super) fn decide(drafts: &mut [Draft], options: &Options) -> Vec<Question> {
             let known = answered.or(evidence.order()).or(announced).or(elsewhere);
             let order = known.unwrap_or_default();
             if let Some(column) = &mut draft.plan.columns[field.index()] {
+                column.date_evidence = Some(evidence);
                 column.date_style = DateStyle {
                     order,
                     swap: evidence.swap(),

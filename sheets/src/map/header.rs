@@ -318,7 +318,7 @@ mod tests {
             let rows = titles.iter().map(|title| title.to_vec()).chain(table);
             let rows: Vec<Line> = (1..).zip(rows.map(|row| row.into_iter().map(Cell::borrowed).collect())).collect();
             let calendar = Calendar { today: "2026-07-01".parse().unwrap(), epoch_1904: false };
-            let found = find(&Sample { searched: rows.len(), rows, complete: true }, &[], Kind::Students, calendar);
+            let found = find(&Sample { searched: rows.len(), rows, complete: true, erased: 0 }, &[], Kind::Students, calendar);
             prop_assert_eq!((found.start, found.end), (titles.len(), titles.len() + 1));
         }
     }

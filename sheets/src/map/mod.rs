@@ -11,6 +11,7 @@ mod legend;
 mod matcher;
 mod neighbours;
 mod phrase;
+mod pinned;
 mod question;
 mod register;
 mod sample;
@@ -25,7 +26,7 @@ use crate::field::{FieldId, SECOND_FORMAT};
 use crate::read::{Cell, Outline};
 use crate::survey::letters;
 use crate::value::code::Codes;
-use crate::value::date::{Calendar, DateStyle};
+use crate::value::date::{Calendar, DateStyle, Evidence};
 use crate::value::name::looks_like_legacy_font;
 use crate::words::key;
 use crate::{Column, InUse, Kind, Options, Sheet, conceal};
@@ -33,6 +34,7 @@ use assign::Choice;
 use header::Header;
 pub(crate) use header::fields_named;
 pub(crate) use matcher::WholeHeaders;
+pub(crate) use pinned::PinnedColumn;
 use sample::{Line, Sample};
 pub(crate) use select::survey;
 pub(crate) use title::{Title, bare_class};
@@ -72,6 +74,8 @@ pub(crate) struct MappedColumn {
     pub(crate) legacy_font: bool,
     pub(crate) legend: legend::Legend,
     pub(crate) date_style: DateStyle,
+    /// What the style was decided from.
+    date_evidence: Option<Evidence>,
 }
 
 impl Plan {
@@ -165,7 +169,7 @@ fn draft(
     let mut choices = assign::assign(
         &header.labels,
         &values,
-        &outline.name,
+        outline,
         fingerprint.as_deref(),
         options,
         format,
@@ -182,6 +186,7 @@ fn draft(
             legacy_font: values[index].in_legacy_font(),
             legend: legend::of(field, &headers[index], &values[index]),
             date_style: DateStyle::default(),
+            date_evidence: None,
         });
     }
     let values_of = |field: FieldId| Some(&values[columns[field.index()].as_ref()?.index]);
@@ -254,9 +259,11 @@ fn draft(
             .column(field)
             .filter(|_| field.shape() == Shape::Date)?
             .index;
+        let pinned = outline.pinned.iter().find(|pinned| pinned.index == index);
+        let pinned = pinned.and_then(|pinned| pinned.dates);
         Some((
             field,
-            dates::DateEvidence::new(&headers[index], &values[index]),
+            dates::DateEvidence::new(&headers[index], &values[index], pinned),
         ))
     };
     Draft {
@@ -268,7 +275,7 @@ fn draft(
         sheet,
         choices,
         problems: Vec::new(),
-        sampled_rows: body.len() as u32,
+        sampled_rows: (body.len() + sample.erased) as u32,
         complete: sample.complete,
         legacy_headers: headers
             .iter()

@@ -22,7 +22,7 @@ pub(super) fn adjust(
 }
 
 /// The confidence of a column such as "Session" that holds more years than a roster would.
-pub(super) const MANY_YEARS: i32 = 50;
+pub(super) const MANY_YEARS: i32 = 55;
 
 /// One word, such as "Year" or "Session", may head a year of birth, a shift or a year of admission.
 fn read_years(meanings: &mut [Vec<Meaning>], labels: &[Label], values: &[ColumnValues]) {

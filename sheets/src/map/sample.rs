@@ -18,6 +18,8 @@ pub(super) struct Sample {
     /// How many of the rows could be the header.
     pub(super) searched: usize,
     pub(super) complete: bool,
+    /// How many rows are left out because they have been erased.
+    pub(super) erased: usize,
 }
 
 impl Sample {
@@ -28,12 +30,18 @@ impl Sample {
             rows: Vec::new(),
             searched: 0,
             complete: true,
+            erased: 0,
         };
+        let erased = source.sheets[sheet].erased.clone();
         let mut bytes = 0;
         source.scan(sheet, &mut |row, cells| {
-            if sample.rows.len() == ROWS || bytes > header_bytes * 16 {
+            if sample.rows.len() + sample.erased == ROWS || bytes > header_bytes * 16 {
                 sample.complete = false;
                 return ControlFlow::Break(());
+            }
+            if erased.contains(&row) {
+                sample.erased += 1;
+                return ControlFlow::Continue(());
             }
             let cells: Vec<_> = cells.iter().map(shortened).collect();
             bytes += cells.len() + cells.iter().map(Cell::text_bytes).sum::<usize>();

@@ -15,7 +15,7 @@ use crate::limits::{MAX_CELL_CHARS, MAX_COLUMNS};
 /// This many cells of a row may lie past the last column and be ignored as stray keystrokes.
 const STRAY_CELLS: usize = 3;
 /// The last row of any spreadsheet program, with room to spare.
-const LAST_ROW: u32 = 1 << 24;
+pub(super) const LAST_ROW: u32 = 1 << 24;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Cell<'a> {

@@ -9,16 +9,19 @@ mod grid;
 mod html;
 mod isolate;
 mod other_format;
+pub(crate) mod redacted;
 mod size_guard;
 mod xlsx;
 mod xml2003;
 
+use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
 use panjika_model::{Message, message};
 use serde::{Deserialize, Serialize};
 
 use crate::limits::{MAX_SHEETS, catch_panic};
+use crate::map::PinnedColumn;
 use crate::{Isolation, MAX_FILE_BYTES, Unreadable};
 pub(crate) use cell::{Cell, serial_date};
 pub use isolate::serve_isolated;
@@ -38,6 +41,9 @@ pub(crate) struct Outline {
     pub(crate) epoch_1904: bool,
     /// In delimited text a stray separator moves every later value of its row.
     pub(crate) delimited: bool,
+    /// In a redacted file, the rows that were a child's, and how its columns were mapped.
+    pub(crate) erased: BTreeSet<u32>,
+    pub(crate) pinned: Vec<PinnedColumn>,
 }
 
 /// Merged cells. Rows count from 1 and columns from 0; both ends are included.
@@ -60,6 +66,7 @@ enum Cells {
     Xlsx(Box<xlsx::Workbook>),
     Delimited(delimited::Text),
     Grid(Vec<grid::Rows>),
+    Redacted(Vec<redacted::Rows>),
 }
 
 const ZIP: &[u8] = b"PK\x03\x04";
@@ -73,6 +80,9 @@ impl Source {
                 "The file is larger than 50 MB. Split it, for example by district."
             );
             return Err(Unreadable::new("file_too_large", message));
+        }
+        if let Some(rest) = bytes.strip_prefix(redacted::SIGNATURE) {
+            return catch_panic(|| redacted::open(rest));
         }
         if let Some(format) = OtherFormat::detect(&bytes) {
             return Err(format.refusal());
@@ -110,6 +120,7 @@ impl Source {
             Cells::Xlsx(workbook) => xlsx::scan(workbook, &self.sheets[sheet].name, visit),
             Cells::Delimited(text) => text.scan(visit),
             Cells::Grid(sheets) => sheets[sheet].scan(visit),
+            Cells::Redacted(sheets) => sheets[sheet].scan(visit),
         }
     }
 }

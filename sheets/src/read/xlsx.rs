@@ -69,7 +69,7 @@ pub(super) fn open(bytes: Vec<u8>) -> Result<Source, Unreadable> {
             rows: measure.rows,
             merges: measure.merges,
             epoch_1904: workbook.has_1904_epoch(),
-            delimited: false,
+            ..Outline::default()
         });
     }
     Ok(Source {

@@ -10,6 +10,8 @@ mod repeats;
 mod student;
 mod year;
 
+use std::collections::BTreeSet;
+
 use panjika_model::{
     District, Field, FieldValue, Invalid, Month, Problem, SchoolCode, SchoolFields, StudentFields,
     Year, message,
@@ -17,7 +19,7 @@ use panjika_model::{
 
 use crate::field::FieldId;
 use crate::map::{Plan, Title};
-use crate::read::{Cell, Merge};
+use crate::read::{Cell, Outline};
 use crate::value::code::Codes;
 use crate::value::{self, shape};
 use crate::{Kind, Options, Sheet};
@@ -153,6 +155,7 @@ pub(crate) struct SheetReader<'r> {
     repeats: &'r mut Repeats,
     steps: Vec<Step<'r>>,
     merged: Merged,
+    erased: BTreeSet<u32>,
     classifier: Classifier<'r>,
     context: Context,
     last_row: u32,
@@ -185,7 +188,7 @@ impl<'r> SheetReader<'r> {
     pub(crate) fn new(
         index: usize,
         plan: &'r Plan,
-        merges: &[Merge],
+        outline: &Outline,
         options: &'r Options,
         sheet: &'r mut Sheet,
         repeats: &'r mut Repeats,
@@ -197,7 +200,8 @@ impl<'r> SheetReader<'r> {
             sheet,
             repeats,
             steps: Step::all(plan, options.kind),
-            merged: Merged::new(plan, options.kind, merges),
+            merged: Merged::new(plan, options.kind, &outline.merges),
+            erased: outline.erased.clone(),
             classifier: Classifier::new(plan, options.kind),
             context: Context {
                 title: plan.title.clone(),
@@ -223,6 +227,10 @@ impl<'r> SheetReader<'r> {
         }
         self.last_row = row;
         let filled = self.merged.fill(row, raw);
+        if self.erased.contains(&row) {
+            self.records += 1;
+            return Some(self.erased_row(row));
+        }
         let mut reader = RowReader {
             plan: self.plan,
             options: self.options,
@@ -270,6 +278,23 @@ impl<'r> SheetReader<'r> {
             answer: text_of(self.plan.answer),
             origin: text_of(self.plan.origin),
         })
+    }
+
+    fn erased_row(&self, row: u32) -> ParsedRow {
+        ParsedRow {
+            sheet: self.index,
+            row,
+            values: match self.options.kind {
+                Kind::Students => Values::Student(StudentFields::default()),
+                _ => Values::Other(Default::default()),
+            },
+            typed: Vec::new(),
+            problems: vec![self.sheet.locate(row, crate::erased_row())],
+            sealed_numbers: None,
+            year: None,
+            answer: None,
+            origin: None,
+        }
     }
 
     fn skips(&mut self, row: u32, raw: &[Cell], is_record: bool) -> bool {

@@ -2,6 +2,7 @@
 
 use chrono::{Datelike, NaiveDate};
 use panjika_model::{Invalid, Message, message};
+use serde::{Deserialize, Serialize};
 
 use crate::DateOrder;
 use crate::read::{Cell, serial_date};
@@ -220,14 +221,14 @@ impl DateStyle {
 }
 
 /// What a column's cells say about its order.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(crate) struct Evidence {
-    pub(crate) day_first: usize,
-    pub(crate) month_first: usize,
+    pub(crate) day_first: u32,
+    pub(crate) month_first: u32,
     /// Text that is a different date in each order.
-    pub(crate) either: usize,
-    stored_swappable: usize,
-    stored_past_twelfth: usize,
+    pub(crate) either: u32,
+    stored_swappable: u32,
+    stored_past_twelfth: u32,
 }
 
 impl Evidence {
@@ -242,16 +243,16 @@ impl Evidence {
             Written::Numeric {
                 day_first,
                 month_first,
-            } => self.either += usize::from(day_first != month_first),
+            } => self.either += u32::from(day_first != month_first),
             Written::Stored(date) if date.day() > 12 => self.stored_past_twelfth += 1,
-            Written::Stored(date) => self.stored_swappable += usize::from(swapped(date).is_some()),
+            Written::Stored(date) => self.stored_swappable += u32::from(swapped(date).is_some()),
             Written::Certain(_) => {}
         }
     }
 
     /// `None` when no cell shows the order. A few cells against many are typos, and are refused one by one.
     pub(crate) fn order(self) -> Option<Order> {
-        match (self.day_first, self.month_first) {
+        match (u64::from(self.day_first), u64::from(self.month_first)) {
             (0, 0) => None,
             (day, month) if day >= month * 3 => Some(Order::DayFirst),
             (day, month) if month >= day * 5 => Some(Order::MonthFirst),
@@ -261,7 +262,7 @@ impl Evidence {
 
     /// Such a program converts every date that fits its own order and leaves the rest as text.
     pub(crate) fn swap(self) -> Swap {
-        let left_as_text = self.day_first + self.month_first;
+        let left_as_text = self.day_first.saturating_add(self.month_first);
         if self.stored_past_twelfth > 0 || self.either > 0 || left_as_text == 0 {
             Swap::No
         } else if self.stored_swappable >= 4 && left_as_text >= 2 {

@@ -1,5 +1,6 @@
 //! The crate through its public API.
 
+mod erasing;
 mod files;
 mod formats;
 mod limits;

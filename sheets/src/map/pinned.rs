@@ -1,0 +1,49 @@
+//! A mapping that is kept with a redacted file, since the values that led to it may be gone.
+
+use serde::{Deserialize, Serialize};
+
+use super::Plan;
+use super::assign::Choice;
+use crate::field::FieldId;
+use crate::value::date::Evidence;
+use crate::{Kind, Survey};
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct PinnedColumn {
+    pub(super) index: usize,
+    field: Option<String>,
+    confidence: i32,
+    reason: String,
+    pub(super) dates: Option<Evidence>,
+}
+
+impl PinnedColumn {
+    /// The unmapped columns of a sheet that has a question stay open.
+    pub(crate) fn all(plan: &Plan, sheet: usize, survey: &Survey, kind: Kind) -> Vec<Self> {
+        let sheet = &survey.sheets[sheet];
+        let is_settled = survey
+            .questions
+            .iter()
+            .all(|asked| asked.sheet != sheet.name);
+        let columns = sheet.columns.iter().enumerate();
+        let pinned = columns.filter(|(_, column)| is_settled || column.field.is_some());
+        let dates = |name: &str| plan.column(FieldId::named(kind, name)?)?.date_evidence;
+        let pinned = pinned.map(|(index, column)| Self {
+            index,
+            field: column.field.clone(),
+            confidence: (column.confidence * 100.0).round() as i32,
+            reason: column.reason.clone(),
+            dates: column.field.as_deref().and_then(dates),
+        });
+        pinned.collect()
+    }
+
+    pub(super) fn apply(&self, choices: &mut [Choice], kind: Kind) {
+        if let Some(choice) = choices.get_mut(self.index) {
+            let field = self.field.as_deref();
+            let reason = crate::conceal::excerpt(&self.reason, 200);
+            choice.confirm(field.and_then(|name| FieldId::named(kind, name)), &reason);
+            choice.confidence = self.confidence;
+        }
+    }
+}
