@@ -8,10 +8,13 @@ WITH expired AS (
             '{"code": "expired", "message": "The mapping was not given in time. Send the file again."}' END,
         finished_at = coalesce(finished_at, now())
     WHERE id IN (
-        SELECT id FROM uploads
+        SELECT id FROM uploads AS old
         WHERE NOT expired AND status NOT IN ('queued', 'running')
           AND created_at < now() - make_interval(secs => $1)
           AND coalesce(finished_at, created_at) < now() - make_interval(secs => $1)
+          -- An undo reads its upload's results, and its own tell a second undo that all is done.
+          AND NOT EXISTS (SELECT FROM uploads AS undo WHERE undo.undoes = old.id AND undo.status IN ('queued', 'running'))
+          AND NOT EXISTS (SELECT FROM uploads AS undone WHERE undone.id = old.undoes AND NOT undone.expired)
         LIMIT 50 FOR UPDATE SKIP LOCKED)
     RETURNING id
 ), files AS (

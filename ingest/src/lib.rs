@@ -17,6 +17,7 @@ mod storage;
 mod tables;
 mod threads;
 mod throttle;
+mod undo;
 mod upload;
 mod webhook;
 mod worker;

@@ -45,6 +45,7 @@ impl Uploads {
         }: Defaults,
     ) -> Result<Upload, Error> {
         let before = self.upload(caller.scope, id).await?;
+        before.ensure_has_file()?;
         check(&answers, before.kind)?;
         let unmasks = |answer: &ColumnAnswer| answer.field.as_deref().is_some_and(shows_digits);
         if (&caller.name, caller.scope) != (&before.sender.name, before.sender.scope)
@@ -98,6 +99,9 @@ impl Uploads {
     /// Runs a finished dry run for real, in the caller's name. Confirming twice does it once.
     pub async fn confirm(&self, caller: &Caller, id: Uuid) -> Result<Upload, Error> {
         let before = self.upload(caller.scope, id).await?;
+        if let Some(upload) = before.undoes {
+            return self.undo(caller, upload, false).await;
+        }
         let mut after = Upload {
             sender: Caller {
                 scope: before.sender.scope,

@@ -119,6 +119,7 @@ impl Uploads {
 
     pub async fn result_workbook(&self, scope: Scope, id: Uuid) -> Result<Vec<u8>, Error> {
         let upload = self.unexpired(scope, id).await?;
+        upload.ensure_has_file()?;
         if upload.status != Status::Done {
             let message = message!(
                 upload_has_no_workbook_yet,

@@ -3,7 +3,9 @@
 use std::time::Duration;
 
 use panjika_access::Protected;
+use panjika_model::State;
 use panjika_router::Database;
+use uuid::Uuid;
 
 use crate::{Error, Uploads};
 
@@ -61,5 +63,22 @@ impl Uploads {
                 return Ok(());
             }
         }
+    }
+
+    /// Deletes what a shard keeps of uploads that have expired. Until then an undo needs it. No
+    /// upload expires before `age`.
+    pub async fn forget_chunks(&self, state: State, age: Duration) -> Result<(), Error> {
+        let old = self.registry.undo().uploads_older_than(state, age).await?;
+        if old.is_empty() {
+            return Ok(());
+        }
+        let expired = "SELECT old FROM unnest($1::uuid[]) AS old
+                       WHERE NOT EXISTS (SELECT FROM uploads WHERE id = old AND NOT expired)";
+        let national = self.shards.background(Database::National).await?;
+        let rows = national.query(expired, &[&old]).await?;
+        drop(national);
+        let expired = rows.iter().map(|row| row.try_get("old"));
+        let expired: Vec<Uuid> = expired.collect::<Result<_, _>>()?;
+        self.registry.undo().forget(state, &expired).await
     }
 }

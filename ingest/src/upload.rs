@@ -195,15 +195,6 @@ impl Upload {
         self.settings.format.is_none()
     }
 
-    /// Whether it has written records that an undo may take back.
-    pub fn can_undo(&self) -> bool {
-        self.kind != Kind::Payments
-            && matches!(self.status, Status::Done | Status::Failed)
-            && !self.is_dry_run()
-            && !self.expired
-            && self.undoes.or(self.undone_by).is_none()
-    }
-
     /// The refused rows that a person has still to fix or answer.
     pub fn to_fix(&self) -> i32 {
         self.unless_undone(self.counts.rejected)

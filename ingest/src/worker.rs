@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use panjika_model::message;
 use tokio::sync::Semaphore;
 use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
@@ -69,13 +70,29 @@ impl Uploads {
 }
 
 fn internal_failure(claim: &Claim) -> Ending {
-    let message = panjika_model::message!(
-        upload_fault,
-        "The upload stopped on a fault in the register. Rows counted so far are saved, and sending the file \
-         again is safe. If it stops again, give the operator this id: {id}.",
-        id = claim.upload.id
-    );
+    let id = claim.upload.id;
+    let message = match claim.upload.undoes {
+        None => message!(
+            upload_fault,
+            "The upload stopped on a fault in the register. Rows counted so far are saved, and sending the file \
+             again is safe. If it stops again, give the operator this id: {id}.",
+            id
+        ),
+        Some(_) => message!(
+            undo_fault,
+            "The undo stopped on a fault in the register. Ask for it again, and it goes on from where it stopped. \
+             If it stops again, give the operator this id: {id}.",
+            id
+        ),
+    };
     Ending::Failed(Failure::new("internal", message))
+}
+
+async fn run(claim: &Claim) -> Result<Ending, panjika_router::Error> {
+    match claim.upload.undoes {
+        Some(upload) => claim.run_undo(upload).await,
+        None => claim.run().await,
+    }
 }
 
 async fn run_under_lease(claim: &Claim, stop: &CancellationToken) {
@@ -93,7 +110,7 @@ async fn run_under_lease(claim: &Claim, stop: &CancellationToken) {
         internal_failure(claim)
     } else {
         tokio::select! {
-            outcome = claim.run() => outcome.unwrap_or_else(|error| {
+            outcome = run(claim) => outcome.unwrap_or_else(|error| {
                 tracing::error!(%upload, %error, "an upload was interrupted");
                 if error.is_outage() { Ending::Postponed(Vec::new()) } else { internal_failure(claim) }
             }),

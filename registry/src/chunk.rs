@@ -83,18 +83,16 @@ impl Chunk<'_> {
 }
 
 impl Registry {
-    /// Deletes idempotency keys and chunks' outcomes that are too old for anyone to repeat.
+    /// Deletes idempotency keys that are too old for anyone to repeat.
     pub async fn forget_older_than(
         &self,
         state: State,
         age: std::time::Duration,
     ) -> Result<(), Error> {
         let shard = self.shards.background(state).await?;
-        for table in ["idempotency_keys", "upload_chunks"] {
-            let forget =
-                format!("DELETE FROM {table} WHERE created_at < now() - make_interval(secs => $1)");
-            shard.execute(&forget, &[&age.as_secs_f64()]).await?;
-        }
+        let forget =
+            "DELETE FROM idempotency_keys WHERE created_at < now() - make_interval(secs => $1)";
+        shard.execute(forget, &[&age.as_secs_f64()]).await?;
         Ok(())
     }
 }

@@ -1,9 +1,12 @@
 //! Districts: a name for each code, so that a school list may give its district by name.
 
-use panjika_model::{District, Outcome, RowOutcome, Scope, State};
-use panjika_router::{Columns, Shards};
+use panjika_model::{
+    District, DistrictCode, FieldChange, Outcome, Problem, RowOutcome, Scope, State, message,
+};
+use panjika_router::{Columns, Shards, Transaction};
 use panjika_stream::event::{self, Change, change::Record};
 
+use crate::undo::{nothing_kept, removed};
 use crate::{Areas, Begin, Chunk, Error, rollback};
 
 pub(crate) async fn all(
@@ -48,52 +51,153 @@ impl Areas<'_> {
         chunk: Chunk<'_>,
         rows: &[&District],
     ) -> Result<Vec<RowOutcome>, Error> {
-        let write = "INSERT INTO districts AS known VALUES ($1, $2, 1)
-                     ON CONFLICT (district_code) DO UPDATE SET name = $2, data_version = known.data_version + 1
-                     WHERE known.name <> $2
-                     RETURNING data_version";
         self.write(Begin::background(chunk.state), |transaction| {
             Box::pin(async move {
+                lock(&transaction).await?;
                 if let Some(outcomes) = chunk.stored_outcomes(&transaction).await? {
                     return rollback(outcomes);
                 }
-
-                let write = transaction.prepare_cached(write).await?;
                 let mut outcomes = Vec::new();
-                let mut changes = Vec::new();
                 // Row by row: a state has at most a hundred districts.
-                for District {
-                    district_code,
-                    name,
-                } in rows
-                {
-                    if !chunk.caller.scope.holds_district(*district_code) {
-                        outcomes.push(RowOutcome::out_of_scope("district_code"));
-                        continue;
-                    }
-                    let version = transaction
-                        .query_opt(&write, &[&district_code.as_str(), name])
-                        .await?
-                        .map(|row| row.get("data_version"));
-                    let district = event::District {
-                        district_code: district_code.to_string(),
-                        name: name.clone(),
-                    };
-                    changes.extend(version.map(|version| Change {
-                        version,
-                        record: Some(Record::District(district)),
-                    }));
-                    let outcome = match version {
-                        None => Outcome::Unchanged,
-                        Some(1) => Outcome::Created,
-                        Some(_) => Outcome::Updated,
-                    };
-                    outcomes.push(RowOutcome::new(outcome));
+                for district in rows {
+                    outcomes.push(load_row(&transaction, chunk.caller.scope, district).await?);
                 }
-                panjika_stream::append(&transaction, changes.into_iter()).await?;
                 chunk.finish(&transaction, outcomes).await
             })
         })
         .await
     }
+
+    /// A district that has been renamed since stays as it is.
+    pub(crate) async fn undo_districts(
+        self,
+        transaction: &Transaction<'_>,
+        chunk: Chunk<'_>,
+        rows: &[RowOutcome],
+    ) -> Result<Vec<RowOutcome>, Error> {
+        lock(transaction).await?;
+        let mut outcomes = Vec::new();
+        for row in rows.iter().rev() {
+            outcomes.push(RowOutcome {
+                id: row.id.clone(),
+                ..undo_row(transaction, chunk.caller.scope, row).await?
+            });
+        }
+        outcomes.reverse();
+        Ok(outcomes)
+    }
+}
+
+/// One writer at a time. Readers do not wait.
+async fn lock(transaction: &Transaction<'_>) -> Result<(), Error> {
+    let lock = "LOCK TABLE districts IN SHARE ROW EXCLUSIVE MODE";
+    Ok(transaction.batch_execute(lock).await?)
+}
+
+async fn name_of(
+    transaction: &Transaction<'_>,
+    code: DistrictCode,
+) -> Result<Option<String>, Error> {
+    let read = "SELECT name FROM districts WHERE district_code = $1";
+    let read = transaction.prepare_cached(read).await?;
+    let row = transaction.query_opt(&read, &[&code.as_str()]).await?;
+    Ok(row.map(|row| row.try_get("name")).transpose()?)
+}
+
+/// With no name the district is deleted, and its event has an empty one.
+async fn set_name(
+    transaction: &Transaction<'_>,
+    code: DistrictCode,
+    name: Option<&str>,
+) -> Result<(), Error> {
+    let write = "INSERT INTO districts AS known VALUES ($1, $2, 1)
+                 ON CONFLICT (district_code) DO UPDATE SET name = $2, data_version = known.data_version + 1
+                 RETURNING data_version";
+    let delete =
+        "DELETE FROM districts WHERE district_code = $1 RETURNING data_version + 1 AS data_version";
+    let row = match name {
+        Some(name) => transaction.query_one(write, &[&code.as_str(), &name]).await,
+        None => transaction.query_one(delete, &[&code.as_str()]).await,
+    };
+    let district = event::District {
+        district_code: code.to_string(),
+        name: name.unwrap_or_default().into(),
+    };
+    let change = Change {
+        version: row?.try_get("data_version")?,
+        record: Some(Record::District(district)),
+    };
+    Ok(panjika_stream::append(transaction, [change].into_iter()).await?)
+}
+
+fn renamed(code: DistrictCode, from: &str, to: &str) -> RowOutcome {
+    let change = FieldChange {
+        field: "name".into(),
+        from: from.into(),
+        to: to.into(),
+    };
+    RowOutcome {
+        changes: vec![change],
+        ..RowOutcome::of(Outcome::Updated, code.as_str())
+    }
+}
+
+async fn load_row(
+    transaction: &Transaction<'_>,
+    scope: Scope,
+    district: &District,
+) -> Result<RowOutcome, Error> {
+    let code = district.district_code;
+    let name = district.name.as_str();
+    if !scope.holds_district(code) {
+        return Ok(RowOutcome::out_of_scope("district_code"));
+    }
+    let outcome = match name_of(transaction, code).await? {
+        Some(before) if before == name => {
+            return Ok(RowOutcome::of(Outcome::Unchanged, code.as_str()));
+        }
+        Some(before) => renamed(code, &before, name),
+        // It replaced nothing, so an undo is given what it wrote, to tell if that was edited.
+        None => RowOutcome {
+            replaced: Some(name.into()),
+            ..RowOutcome::of(Outcome::Created, code.as_str())
+        },
+    };
+    set_name(transaction, code, Some(name)).await?;
+    Ok(outcome)
+}
+
+async fn undo_row(
+    transaction: &Transaction<'_>,
+    scope: Scope,
+    row: &RowOutcome,
+) -> Result<RowOutcome, Error> {
+    if matches!(row.outcome, Outcome::Unchanged | Outcome::Rejected) {
+        return Ok(RowOutcome::new(Outcome::Unchanged));
+    }
+    let Some(code) = row.id.as_ref().and_then(|id| id.parse().ok()) else {
+        return Ok(nothing_kept());
+    };
+    if !scope.holds_district(code) {
+        return Ok(RowOutcome::out_of_scope("district_code"));
+    }
+    let (before, written) = match row.changes.first() {
+        Some(change) => (change.from.as_str(), change.to.as_str()),
+        None => (None, row.replaced.as_ref().and_then(|name| name.as_str())),
+    };
+    let present = name_of(transaction, code).await?;
+    let Some(present) = present.filter(|present| Some(present.as_str()) != before) else {
+        return Ok(RowOutcome::new(Outcome::Unchanged));
+    };
+    if Some(present.as_str()) != written {
+        let message = message!(
+            district_renamed_since,
+            "District {district} has been renamed since the upload, and stays as it is. Check its name.",
+            district = code
+        );
+        let problem = Problem::error("edited_since", message).on("name");
+        return Ok(RowOutcome::rejected(vec![problem]));
+    }
+    set_name(transaction, code, before).await?;
+    Ok(before.map_or_else(removed, |before| renamed(code, &present, before)))
 }

@@ -5,6 +5,7 @@ mod json;
 mod memory_budget;
 mod receive;
 mod review;
+mod undo;
 
 use std::time::Duration;
 
@@ -41,6 +42,7 @@ pub(crate) fn routes() -> Routes {
         .merge(draft::routes())
         .merge(receive::routes())
         .merge(review::routes())
+        .merge(undo::routes())
 }
 
 fn answers(json: &[u8]) -> Reply<Answers> {

@@ -2,6 +2,7 @@
 
 mod edit;
 mod record;
+mod undo;
 
 use std::collections::HashMap;
 

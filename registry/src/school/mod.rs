@@ -3,6 +3,7 @@
 mod changes;
 mod find;
 mod profile;
+mod undo;
 mod write;
 
 use std::collections::{HashMap, HashSet};

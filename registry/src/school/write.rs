@@ -1,7 +1,6 @@
 //! Creating and changing schools, one at a time or from a list. Both follow the same rules.
 
-use std::collections::hash_map::Entry;
-
+use panjika_access::Entry;
 use panjika_model::{
     Caller, DistrictNames, Outcome, Problem, RowOutcome, School, SchoolCode, SchoolEdit,
     SchoolFields, SchoolMap, Stamp, message, revise_school,
@@ -82,10 +81,7 @@ impl Schools<'_> {
                     "school.edit"
                 };
                 let school = revised.remove(&code).expect("inserted above");
-                commit(
-                    panjika_access::Entry::new(caller, action).about(code),
-                    school,
-                )
+                commit(Entry::new(caller, action).about(code), school)
             })
         })
         .await
@@ -186,15 +182,20 @@ fn load_row(
         Ok(school) => school,
         Err(problem) => return RowOutcome::rejected(vec![problem]),
     };
-    let entry = schools.entry(row.udise_code);
-    let outcome = match &entry {
-        Entry::Vacant(_) => Outcome::Created,
-        Entry::Occupied(before) if *before.get() == school => Outcome::Unchanged,
-        Entry::Occupied(_) => Outcome::Updated,
-    };
-    entry.insert_entry(school);
-    RowOutcome {
-        problems,
-        ..RowOutcome::new(outcome)
+    let mut outcome = RowOutcome::of(Outcome::Unchanged, row.udise_code.as_str());
+    outcome.problems = problems;
+    match stored {
+        Some(before) if *before == school => {}
+        Some(before) => {
+            outcome.outcome = Outcome::Updated;
+            outcome.changes = school.changes_since(before);
+        }
+        // It replaced nothing, so an undo is given what it wrote, to tell if that was edited.
+        None => {
+            outcome.outcome = Outcome::Created;
+            outcome.replaced = Some(school.stated().into());
+        }
     }
+    schools.insert(row.udise_code, school);
+    outcome
 }

@@ -1,1 +1,0 @@
-//! Undoing one stored chunk of an upload.

@@ -1,1 +1,0 @@
-//! Undoing an upload.
