@@ -18,7 +18,7 @@ use runner::{Job, Work};
 
 const HOUR: Duration = Duration::from_secs(3600);
 const DAY: Duration = Duration::from_secs(24 * 3600);
-/// How long an idempotency key, or a chunk's outcome on its shard, is remembered.
+/// How long an idempotency key is remembered.
 const REPEATS_WITHIN: Duration = Duration::from_secs(7 * 24 * 3600);
 
 #[rustfmt::skip]
@@ -104,11 +104,9 @@ async fn prune(system: &System, database: Database) -> Result<()> {
     let System {
         app, config, log, ..
     } = system;
+    let upload_age = DAY * config.upload_retention_days;
     match database {
-        Database::National => {
-            let age = DAY * config.upload_retention_days;
-            app.uploads.expire(age).await?;
-        }
+        Database::National => app.uploads.expire(upload_age).await?,
         Database::Shard(state) => {
             log.prune(state, HOUR * config.stream.retention_hours)
                 .await?;
@@ -116,6 +114,7 @@ async fn prune(system: &System, database: Database) -> Result<()> {
             app.registry
                 .forget_older_than(state, REPEATS_WITHIN)
                 .await?;
+            app.uploads.forget_chunks(state, upload_age).await?;
         }
     }
     app.audit.expire(database, chrono::Utc::now()).await?;
