@@ -6,17 +6,6 @@ use panjika_model::{Caller, Outcome, RowOutcome, Stamp, State, Stated, Topic, Va
 use crate::{Begin, Chunk, Error, RecordRow, Records, Rows, commit, rollback, school};
 
 impl Records<'_> {
-    /// [`load_rows`](Self::load_rows) for rows with no answer and no preview.
-    pub async fn load(
-        self,
-        chunk: Chunk<'_>,
-        topic: Topic,
-        rows: &[&Values],
-    ) -> Result<Vec<RowOutcome>, Error> {
-        let rows = Vec::from_iter(rows.iter().map(|row| RecordRow::new(row)));
-        self.load_rows(chunk, topic, &rows).await
-    }
-
     /// One state's rows of a chunk of an upload.
     pub async fn load_rows(
         self,

@@ -1,7 +1,9 @@
-//! Each kind of record through the registry's export, erasure and recoding, on real databases.
+//! Each kind of record through uploads, undo, export, erasure and recoding, on real databases.
 
 #[path = "../../registry/tests/registry/setup.rs"]
 mod setup;
+
+mod cases;
 
 use panjika_model::{Caller, Identifier, Presence, Scope, Student, Topic, Values, today};
 use panjika_registry::Registry;

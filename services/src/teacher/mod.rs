@@ -1,9 +1,11 @@
 //! Teachers: one permanent id, and one record that holds their qualifications, training and postings.
 
 mod check;
+mod identify;
 mod kind;
 mod matching;
 mod moves;
+mod scoring;
 
 use panjika_model::{
     Caller, Class, LONGEST_LIST, Outcome, Problem, Scope, Stated, Student, TeacherId, Topic,
