@@ -2,5 +2,6 @@
 SELECT previous_class, gender, count(*) AS children
 FROM students
 WHERE status IN ('released', 'left', 'passed_out') AND NOT (status = 'passed_out' AND previous_class = 12)
+  AND leaving_reason IS DISTINCT FROM 'died'
   AND previous_year = $1 AND previous_district BETWEEN $2 AND $3
 GROUP BY previous_class, gender

@@ -20,6 +20,9 @@ pub struct Dropout {
     /// Where the child was last year.
     pub school_udise_code: String,
     pub class: i16,
+    /// Null if the school gave none.
+    pub left_on: Option<chrono::NaiveDate>,
+    pub leaving_reason: Option<String>,
 }
 
 /// The ranges of district codes that make up an area. An area smaller than a district has none.
@@ -99,6 +102,8 @@ impl Analytics {
                 status: row.get("status"),
                 school_udise_code: row.get("previous_school"),
                 class: row.get("previous_class"),
+                left_on: row.get("left_on"),
+                leaving_reason: row.get("leaving_reason"),
             })
         });
         Ok((

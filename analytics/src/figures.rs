@@ -1,7 +1,7 @@
 //! Reading enrolment: a school's from its shard, and anything wider from the rollups.
 
 use chrono::Utc;
-use panjika_model::{SchoolCode, Scope, Year};
+use panjika_model::{School, Scope, Year};
 use panjika_registry::Error;
 use panjika_router::{AreaColumns, Database};
 use panjika_stream::{Consumer, lag};
@@ -30,8 +30,11 @@ impl Analytics {
     ) -> Result<Enrolment, Error> {
         let (area, (groups, freshness)) = match area {
             Scope::School(code) => {
-                let code = self.registry.schools().get(scope, code).await?.udise_code;
-                (Scope::School(code), self.school(code, year).await?)
+                let school = self.registry.schools().get(scope, code).await?;
+                (
+                    Scope::School(school.udise_code),
+                    self.school(&school, year).await?,
+                )
             }
             Scope::District(_) | Scope::State(_) | Scope::National => {
                 (area, self.groups(scope, area, year.as_slice()).await?)
@@ -40,19 +43,22 @@ impl Analytics {
         Ok(Enrolment::new(area, year, &groups, freshness))
     }
 
-    async fn school(&self, code: SchoolCode, year: Option<Year>) -> Result<Groups, Error> {
+    async fn school(&self, school: &School, year: Option<Year>) -> Result<Groups, Error> {
         let freshness = Freshness {
             as_of: Utc::now(),
             missing_states: Vec::new(),
         };
-        let rows = self
-            .shards
-            .interactive(code.state())
-            .await?
-            .query(RECOUNT, &[&code.as_str()])
-            .await?;
-        let groups = Tally::from_rows(&rows)?
-            .cells
+        // A certified year stays under the code that the school had then.
+        let codes = match year {
+            Some(_) => self.registry.schools().codes_of(school).await?,
+            None => vec![school.udise_code],
+        };
+        let shard = self.shards.interactive(school.udise_code.state()).await?;
+        let mut cells = Vec::new();
+        for code in codes {
+            cells.extend(Tally::from_rows(&shard.query(RECOUNT, &[&code.as_str()]).await?)?.cells);
+        }
+        let groups = cells
             .into_iter()
             .map(|((_, group), counts)| (group, counts));
         Ok((

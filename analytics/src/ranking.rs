@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use panjika_model::{Scope, State};
+use panjika_model::{Scope, State, Year};
 use panjika_registry::Error;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -68,9 +68,14 @@ struct Part {
 }
 
 impl Analytics {
-    pub async fn rank_states(&self, scope: Scope, by: Measure) -> Result<Ranking, Error> {
+    pub async fn rank_states(
+        &self,
+        scope: Scope,
+        by: Measure,
+        year: Option<Year>,
+    ) -> Result<Ranking, Error> {
         let names = State::all().map(|state| (state.to_string(), state.name().to_owned()));
-        self.rank(scope, Scope::National, "state", names.collect(), by)
+        self.rank(scope, Scope::National, "state", names.collect(), (by, year))
             .await
     }
 
@@ -80,6 +85,7 @@ impl Analytics {
         scope: Scope,
         state: Option<State>,
         by: Measure,
+        year: Option<Year>,
     ) -> Result<Ranking, Error> {
         let (districts, _) = self.registry.areas().districts(scope, state).await?;
         let names = districts
@@ -90,7 +96,7 @@ impl Analytics {
             state.map_or(Scope::National, Scope::State),
             "district_code",
             names.collect(),
-            by,
+            (by, year),
         )
         .await
     }
@@ -101,10 +107,12 @@ impl Analytics {
         area: Scope,
         code_column: &str,
         names: Vec<(String, String)>,
-        by: Measure,
+        (by, year): (Measure, Option<Year>),
     ) -> Result<Ranking, Error> {
         let grouping = format!("{code_column}, gender");
-        let (rows, freshness) = self.roll_up(scope, area, &[], &grouping).await?;
+        let (rows, freshness) = self
+            .roll_up(scope, area, year.as_slice(), &grouping)
+            .await?;
         let mut parts: BTreeMap<String, Part> = names
             .into_iter()
             .map(|(code, name)| {

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use axum::http::header::{CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
 use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
-use panjika_model::{Message, Problem, Wording, message};
+use panjika_model::{Message, Pen, Problem, Wording, message};
 use panjika_registry::Error;
 use panjika_router::Database;
 use serde::Serialize;
@@ -20,6 +20,7 @@ pub(crate) struct ApiError {
     detail: Message,
     problems: Vec<Problem>,
     retry_after: u64,
+    candidates: Box<[Pen]>,
 }
 
 /// On a response: the code that it was refused with, for the audit log.
@@ -48,6 +49,9 @@ pub(crate) struct ProblemDetails {
     request_id: String,
     /// The fields at fault.
     fields: Vec<FieldFault>,
+    /// With `doubtful_match`: the PENs of the children that this may be, the likeliest first.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    candidates: Vec<String>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -104,6 +108,7 @@ impl ApiError {
             detail,
             problems: Vec::new(),
             retry_after: 5,
+            candidates: Box::default(),
         }
     }
 
@@ -189,6 +194,10 @@ impl From<Error> for ApiError {
             ),
             Error::Forbidden(problem) => Self::of(StatusCode::FORBIDDEN, problem),
             Error::Conflict(problem) => Self::of(StatusCode::CONFLICT, problem),
+            Error::Doubtful(problem, candidates) => Self {
+                candidates: candidates.into(),
+                ..Self::of(StatusCode::CONFLICT, *problem)
+            },
             Error::Invalid(problems) => {
                 let detail = joined(&problems);
                 Self {
@@ -270,6 +279,7 @@ impl IntoResponse for ApiError {
             args,
             request_id: request_id(),
             fields: self.problems.into_iter().filter_map(fault).collect(),
+            candidates: self.candidates.iter().map(Pen::to_string).collect(),
         };
         let mut response = (
             self.status,

@@ -17,7 +17,7 @@ use crate::body::Body;
 use crate::error::{ApiError, Reply};
 use crate::extract::{Auth, Id, IfMatch, PageQuery, Paged, Query, flag, parsed};
 use crate::reply::{List, located, versioned};
-use crate::{AppState, Routes};
+use crate::{App, AppState, Routes};
 
 pub(crate) fn routes() -> Routes {
     Routes::new()
@@ -52,6 +52,14 @@ pub(crate) struct School {
     provisional: bool,
     #[schema(read_only)]
     closed: bool,
+    /// The year that a new child joins. A list leaves it out.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(read_only, nullable = false, example = "2026-27")]
+    open_year: Option<String>,
+    /// The earliest year in which it still has an enrolled child. Absent if it has none, and in a list.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(read_only, nullable = false)]
+    earliest_open_year: Option<String>,
     #[schema(read_only)]
     data_version: i32,
     #[schema(read_only)]
@@ -72,6 +80,8 @@ impl From<panjika_model::School> for School {
             profile: school.profile,
             provisional: school.provisional,
             closed: school.closed,
+            open_year: None,
+            earliest_open_year: None,
             data_version: school.data_version,
             created_at: school.created_at,
             updated_at: school.updated_at,
@@ -79,8 +89,14 @@ impl From<panjika_model::School> for School {
     }
 }
 
-fn reply(school: panjika_model::School) -> Response {
-    versioned(school.data_version, School::from(school))
+async fn reply(app: &App, school: panjika_model::School) -> Reply<Response> {
+    let years = app.registry.schools().open_years(&school).await?;
+    let school = School {
+        open_year: Some(years.open.to_string()),
+        earliest_open_year: years.earliest.map(|year| year.to_string()),
+        ..school.into()
+    };
+    Ok(versioned(school.data_version, school))
 }
 
 /// Reads a `whole` record or a patch, for the school in the path if there is one.
@@ -115,6 +131,8 @@ fn read(
         "state_code",
         "provisional",
         "closed",
+        "open_year",
+        "earliest_open_year",
         "created_at",
         "updated_at",
     ]);
@@ -144,7 +162,7 @@ async fn create_school(app: AppState, Auth(caller): Auth, body: Body) -> Reply<R
     Ok(located(
         StatusCode::CREATED,
         &format!("schools/{}", school.udise_code),
-        reply(school),
+        reply(&app, school).await?,
     ))
 }
 
@@ -155,7 +173,7 @@ async fn read_school(
     Auth(caller): Auth,
     Id(code): Id<SchoolCode>,
 ) -> Reply<Response> {
-    Ok(reply(app.registry.schools().get(caller.scope, code).await?))
+    reply(&app, app.registry.schools().get(caller.scope, code).await?).await
 }
 
 /// Replaces a school's details. Its district stays unless given.
@@ -169,12 +187,12 @@ async fn replace_school(
     body: Body,
 ) -> Reply<Response> {
     let (edit, version) = read(body, Some(code), true)?;
-    Ok(reply(
-        app.registry
-            .schools()
-            .edit(&caller, &edit, seen.or(version))
-            .await?,
-    ))
+    let school = app
+        .registry
+        .schools()
+        .edit(&caller, &edit, seen.or(version))
+        .await?;
+    reply(&app, school).await
 }
 
 /// Changes the fields given. A change of district needs both districts in scope, and the students follow.
@@ -188,12 +206,12 @@ async fn patch_school(
     body: Body,
 ) -> Reply<Response> {
     let (edit, version) = read(body, Some(code), false)?;
-    Ok(reply(
-        app.registry
-            .schools()
-            .edit(&caller, &edit, seen.or(version))
-            .await?,
-    ))
+    let school = app
+        .registry
+        .schools()
+        .edit(&caller, &edit, seen.or(version))
+        .await?;
+    reply(&app, school).await
 }
 
 /// Closes a school, and releases its students. For its district or higher.
@@ -203,12 +221,12 @@ async fn close_school(
     Auth(caller): Auth,
     Id(code): Id<SchoolCode>,
 ) -> Reply<Response> {
-    Ok(reply(
-        app.registry
-            .schools()
-            .set_closed(&caller, code, true)
-            .await?,
-    ))
+    let school = app
+        .registry
+        .schools()
+        .set_closed(&caller, code, true)
+        .await?;
+    reply(&app, school).await
 }
 
 /// Opens a closed school again. Released students come back by transfer.
@@ -218,12 +236,12 @@ async fn reopen_school(
     Auth(caller): Auth,
     Id(code): Id<SchoolCode>,
 ) -> Reply<Response> {
-    Ok(reply(
-        app.registry
-            .schools()
-            .set_closed(&caller, code, false)
-            .await?,
-    ))
+    let school = app
+        .registry
+        .schools()
+        .set_closed(&caller, code, false)
+        .await?;
+    reply(&app, school).await
 }
 
 /// Gives a school a new code, and optionally a `district_code`, in any state. Its students follow,
@@ -238,17 +256,17 @@ async fn recode_school(
 ) -> Reply<Response> {
     let new_code = body.text("udise_code", str::parse);
     let district = body.text("district_code", str::parse);
-    Ok(reply(
-        app.registry
-            .schools()
-            .recode(
-                &caller,
-                code,
-                body.finish_with(&["udise_code"], new_code)?,
-                district,
-            )
-            .await?,
-    ))
+    let school = app
+        .registry
+        .schools()
+        .recode(
+            &caller,
+            code,
+            body.finish_with(&["udise_code"], new_code)?,
+            district,
+        )
+        .await?;
+    reply(&app, school).await
 }
 
 #[derive(Deserialize, IntoParams)]

@@ -3,8 +3,8 @@
 use axum::Json;
 use axum::http::StatusCode;
 use axum::response::Response;
-use chrono::{DateTime, Utc};
-use panjika_model::transfer::{TransferStatus, Verdict};
+use chrono::{DateTime, NaiveDate, Utc};
+use panjika_model::transfer::{Terms, TransferStatus, Verdict};
 use panjika_model::{Caller, Identifier, Pen};
 use panjika_registry::{TransferId, TransferRequest};
 use serde::{Deserialize, Serialize};
@@ -39,6 +39,11 @@ pub(crate) struct Transfer {
     status: TransferStatus,
     from_school: String,
     to_school: Option<String>,
+    /// The day of the move. Until the child has moved it is null, unless a school has given one.
+    date: Option<NaiveDate>,
+    /// The year that it lands in, and the child's class in that year. Null until they are known.
+    academic_year: Option<String>,
+    current_class: Option<i16>,
     requested_by: String,
     decided_by: Option<String>,
     created_at: DateTime<Utc>,
@@ -54,6 +59,9 @@ impl From<panjika_registry::Transfer> for Transfer {
             status: transfer.status,
             from_school: transfer.from.0.to_string(),
             to_school: transfer.to.map(|(school, _)| school.to_string()),
+            date: transfer.terms.date,
+            academic_year: transfer.terms.year.map(|year| year.to_string()),
+            current_class: transfer.terms.class.map(|class| class.number()),
             requested_by: transfer.requested_by,
             decided_by: transfer.decided_by,
             created_at: transfer.created_at,
@@ -64,7 +72,8 @@ impl From<panjika_registry::Transfer> for Transfer {
 
 /// Moves a child, if the scope holds both schools. The old school alone releases the child, with or
 /// without `to_school`. The new school alone, giving `date_of_birth`, asks for the child, or admits
-/// one who is in no school. `current_class` is optional.
+/// one who is in no school. It lands in the year of `date`, which is today unless given.
+/// `current_class` and `leaving_reason` are optional.
 #[utoipa::path(post, path = "/students/{pen}/transfers", tag = "transfers", params(("pen" = String, Path)),
     request_body(content = Object, example = json!({"to_school": "09251234567", "date_of_birth": "2015-04-03"})),
     responses((status = 201, body = Transfer)))]
@@ -78,6 +87,8 @@ async fn request_transfer(
         to_school: body.text("to_school", str::parse),
         date_of_birth: body.date("date_of_birth"),
         class: body.class("current_class"),
+        date: body.date("date"),
+        leaving_reason: body.text("leaving_reason", str::parse),
     };
     body.finish()?;
     let transfer = app
@@ -145,14 +156,30 @@ async fn decide(
     ))
 }
 
-/// Approves a request, and moves the child. For the old school, its district or higher.
-#[utoipa::path(post, path = "/transfers/{id}/approve", tag = "transfers", params(("id" = String, Path)), responses((status = 200, body = Transfer)))]
+/// Approves a request, and moves the child. For the old school, its district or higher. A body is
+/// optional: its `date`, `current_class` and `leaving_reason` replace those of the request.
+#[utoipa::path(post, path = "/transfers/{id}/approve", tag = "transfers", params(("id" = String, Path)),
+    request_body(content = Option<Object>, example = json!({"date": "2026-07-01"})), responses((status = 200, body = Transfer)))]
 async fn approve_transfer(
     app: AppState,
     Auth(caller): Auth,
     Id(id): Id<TransferId>,
+    mut body: Body,
 ) -> Reply<Json<Transfer>> {
-    decide(&app, &caller, id, Verdict::Approve).await
+    let terms = Terms {
+        date: body.date("date"),
+        class: body.class("current_class"),
+        reason: body.text("leaving_reason", str::parse),
+        year: None,
+    };
+    body.finish()?;
+    let transfers = app.registry.transfers();
+    Ok(Json(
+        transfers
+            .decide_on(&caller, id, Verdict::Approve, terms)
+            .await?
+            .into(),
+    ))
 }
 
 /// Rejects a request. For the old school, its district or higher.

@@ -1,11 +1,15 @@
 //! The rules of a transfer: both schools must agree, or the child must be in no school.
 
+mod placement;
+
 use serde::{Deserialize, Serialize};
 
 use self::TransferStatus::{Cancelled, Completed, Moving, Rejected, Released, Requested};
 use crate::{
     Class, DistrictCode, Owner, Problem, SchoolCode, Status, Student, StudentFields, Year, message,
 };
+
+pub use placement::{Arrival, NewSchool, Terms};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -142,31 +146,6 @@ pub fn next_step(student: &Student, situation: Situation) -> Result<Step, Proble
     }
 }
 
-/// The year and the class in which the child joins the new school, when the year is `now`.
-pub fn placement(
-    student: &Student,
-    asked: Option<Class>,
-    now: Year,
-) -> Result<(Year, Class), Problem> {
-    let year = match student.status {
-        Status::Active => student.academic_year,
-        Status::Released => student.academic_year.max(now),
-        _ => student.academic_year.next().max(now),
-    };
-    let obvious = match student.status {
-        Status::PassedOut => student.current_class.next(),
-        _ => Some(student.current_class),
-    };
-    let class = asked.or(obvious).ok_or_else(|| {
-        let message = message!(
-            no_class_after_12,
-            "The child has passed out of class 12. Give the class."
-        );
-        Problem::error("required", message).on("current_class")
-    })?;
-    Ok((year, class))
-}
-
 /// Enrols the child at the new school. `recode` says that the whole school is changing its code.
 pub fn admit(
     student: &mut Student,
@@ -183,6 +162,7 @@ pub fn admit(
     student.district_code = district;
     student.current_class = class;
     student.enter_year(year);
+    student.clear(&["left_on", "leaving_reason"]);
     student.status = Status::Active;
 }
 
@@ -256,22 +236,6 @@ mod tests {
                     "{other:?}"
                 );
             }
-        }
-    }
-
-    #[test]
-    fn the_year_and_class_follow_from_how_the_child_left() {
-        for (status, now, expected) in [
-            (Status::Active, 2026, "2025-26 5"),
-            (Status::Released, 2025, "2025-26 5"),
-            (Status::Released, 2026, "2026-27 5"),
-            (Status::Left, 2025, "2026-27 5"),
-            (Status::PassedOut, 2025, "2026-27 6"),
-            (Status::PassedOut, 2028, "2028-29 6"),
-        ] {
-            let (year, class) =
-                placement(&Student::example(status), None, Year::starting(now)).unwrap();
-            assert_eq!(format!("{year} {class}"), expected, "{status:?} in {now}");
         }
     }
 

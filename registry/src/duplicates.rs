@@ -1,7 +1,9 @@
 //! The review queue of records that may be one child. Nothing merges by itself.
 
+mod merge;
+
 use panjika_access::Entry;
-use panjika_model::{Caller, Identifier, Pen, Scope, State, Status, Student, message};
+use panjika_model::{Caller, Identifier, Pen, Scope, State, Student, message};
 use panjika_router::{AreaColumns, Columns, Database, Page, Paging};
 use tokio_postgres::Row;
 
@@ -59,9 +61,13 @@ impl Duplicates<'_> {
     /// A pair shows two children, so it is only for a caller who holds both as they are now.
     async fn pair(self, scope: Scope, row: &Row) -> Result<Duplicate, Error> {
         let record = |column| async move {
-            self.students()
+            let student = self
+                .students()
                 .record(scope, Identifier::Pen(row.parsed(column)?))
-                .await
+                .await?;
+            Some(student)
+                .filter(|student| !student.undone)
+                .ok_or(Error::NotFound("student"))
         };
         Ok(Duplicate {
             id: row.try_get("id")?,
@@ -171,7 +177,8 @@ impl Duplicates<'_> {
             .into_iter()
             .find(|(dropped, kept)| dropped.merged_into == Some(kept.pen));
         let (status, kept) = match (decision, merged) {
-            (Decision::Merge { keep }, Some((_, kept))) if kept.pen == keep => {
+            (Decision::Merge { keep }, Some((dropped, kept))) if kept.pen == keep => {
+                self.set_years_aside(caller, kept, dropped).await?;
                 ("merged", Some(keep))
             }
             (Decision::Merge { .. } | Decision::Distinct, Some(_)) => {
@@ -195,26 +202,20 @@ impl Duplicates<'_> {
                     )
                 })?;
                 self.merge(caller, kept, dropped).await?;
+                self.set_years_aside(caller, kept, dropped).await?;
                 ("merged", Some(keep))
             }
             (Decision::Distinct, None) => ("distinct", None),
-            (Decision::Reopen, None) => ("open", None),
-            (Decision::Reopen, Some((dropped, _))) => {
-                let status = self.students().status_before(dropped).await?;
-                let restore = |student: &mut Student| {
-                    student.status = status;
-                    student.merged_into = None;
-                    Ok(())
-                };
-                self.students()
-                    .revise(
-                        caller,
-                        "student.unmerge",
-                        Identifier::Pen(dropped.pen),
-                        Some(dropped.data_version),
-                        restore,
-                    )
-                    .await?;
+            (Decision::Reopen, None) => {
+                if let Some(kept) = pair.kept {
+                    let dropped = if kept == first.pen { second } else { first };
+                    self.restore_years(caller, kept, dropped.pen).await?;
+                }
+                ("open", None)
+            }
+            (Decision::Reopen, Some((dropped, kept))) => {
+                self.unmerge(caller, kept, dropped).await?;
+                self.restore_years(caller, kept.pen, dropped.pen).await?;
                 ("open", None)
             }
         };
@@ -237,24 +238,5 @@ impl Duplicates<'_> {
         })
         .await?;
         self.get(caller.scope, id).await
-    }
-
-    async fn merge(self, caller: &Caller, kept: &Student, dropped: &Student) -> Result<(), Error> {
-        dropped.may_merge_into(kept).map_err(Error::Conflict)?;
-        let merge = |student: &mut Student| {
-            student.status = Status::Merged;
-            student.merged_into = Some(kept.pen);
-            Ok(())
-        };
-        self.students()
-            .revise(
-                caller,
-                "student.merge",
-                Identifier::Pen(dropped.pen),
-                Some(dropped.data_version),
-                merge,
-            )
-            .await
-            .map(drop)
     }
 }

@@ -1,6 +1,6 @@
 //! Why a read or a write did not happen.
 
-use panjika_model::{Message, Problem};
+use panjika_model::{Message, Pen, Problem};
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -14,6 +14,9 @@ pub enum Error {
     /// The write clashes with another record, or with this record's status.
     #[error("{}", .0.message)]
     Conflict(Problem),
+    /// A new child may be one of these, the likeliest first. A person must say.
+    #[error("{}", .0.message)]
+    Doubtful(Box<Problem>, Vec<Pen>),
     #[error("the record has changed, and is now at version {0}")]
     Stale(i32),
     /// It has been erased, or has expired.
@@ -65,6 +68,14 @@ impl Error {
         } else {
             Err(Self::Stale(version))
         }
+    }
+
+    /// A transfer's refusal. Its date of leaving is given as `date`.
+    pub(crate) fn about_date(mut problem: Problem) -> Self {
+        if problem.field.as_deref() == Some("left_on") {
+            problem = problem.on("date");
+        }
+        Self::refused(vec![problem])
     }
 
     /// A row's refusal as the error of a single write.

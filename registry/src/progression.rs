@@ -1,60 +1,48 @@
 //! Closing a school's year. Each child's year becomes a past enrolment, which counts as before in
 //! that year's figures, and the record goes on to the next year or out of the school.
 
+mod leavers;
+
 use std::collections::HashMap;
 
 use panjika_access::Entry;
 use panjika_model::{
-    Caller, Class, Passage, Passed, Pen, Progression, School, SchoolCode, Stamp, Status, Student,
-    Year, message,
+    Caller, Class, Enrolment, Passage, Passed, Pen, Progression, School, SchoolCode, Schooling,
+    Stamp, Student, Year, message,
 };
 use panjika_router::{Columns, Transaction};
-use panjika_stream::event::{self, Change, StudentChange, change::Record};
+use panjika_stream::event::{Change, StudentChange, change::Record};
 use tokio_postgres::Row;
 
-use crate::{Begin, Error, Years, commit, rollback, school};
+use crate::{Begin, Error, Years, commit, enrolment, rollback, school};
 
-/// A row of `past_enrolments` as an event tells it.
-fn closed_year(row: &Row) -> event::Student {
-    event::Student {
-        status: Status::Active.as_str().into(),
-        academic_year: row.get::<_, i16>("academic_year").into(),
-        school_udise_code: row.get("school_udise_code"),
-        district_code: row.get("district_code"),
-        current_class: row.get::<_, i16>("current_class").into(),
-        gender: row.get("gender"),
-        category: row.get::<_, Option<String>>("category").unwrap_or_default(),
-        cwsn: row.get("cwsn"),
-        midday_meal: row.get("midday_meal"),
-        free_textbooks: row.get("free_textbooks"),
-        uniform_received: row.get("uniform_received"),
-        has_aadhaar: row.get("has_aadhaar"),
-        scholarship_paise: row.get("scholarship_paise"),
-        repeater: row.get("repeater"),
-        outcome: row.get("outcome"),
-        ..event::Student::default()
-    }
-}
-
-/// Appends an event for each row. `sides` gives its before and after.
+/// Appends an event for each row of `past_enrolments`. `sides` gives its before and after.
 async fn announce(
     transaction: &Transaction<'_>,
     rows: &[Row],
-    sides: impl Fn(event::Student) -> [Option<event::Student>; 2],
+    sides: impl Fn(Enrolment) -> [Option<Enrolment>; 2],
 ) -> Result<(), Error> {
-    let change = |row: &Row| {
-        let [before, after] = sides(closed_year(row));
-        Change {
-            version: row.get("data_version"),
-            record: Some(Record::ClosedYear(StudentChange {
-                pen: row.get("pen"),
-                before,
-                after,
-            })),
-        }
-    };
-    let changes: Vec<Change> = rows.iter().map(change).collect();
+    let mut changes = Vec::new();
+    for row in rows {
+        let closed = enrolment::decode(row)?;
+        let pen = closed.pen.to_string();
+        let version = closed.data_version;
+        let [before, after] = sides(closed).map(|side| side.as_ref().map(enrolment::event));
+        changes.push(Change {
+            version,
+            record: Some(Record::ClosedYear(StudentChange { pen, before, after })),
+        });
+    }
     Ok(panjika_stream::append(transaction, changes.into_iter()).await?)
+}
+
+/// Pairs the children whom some work has changed with what they were.
+fn changed(before: Vec<Schooling>, after: Vec<Schooling>) -> Vec<(Schooling, Schooling)> {
+    before
+        .into_iter()
+        .zip(after)
+        .filter(|(before, after)| before != after)
+        .collect()
 }
 
 /// Makes the open year of each of a school's enrolled children a past one, with its outcome.
@@ -80,7 +68,11 @@ pub(crate) async fn relocate(
     to: &School,
     frozen: &[Year],
 ) -> Result<(), Error> {
-    let relocate = "UPDATE past_enrolments AS moved SET school_udise_code = $2, district_code = $3
+    let relocate = "WITH ended AS (
+                        UPDATE ended_enrolments SET school_udise_code = $2, district_code = $3
+                        WHERE school_udise_code = $1 AND academic_year <> ALL($4)
+                    )
+                    UPDATE past_enrolments AS moved SET school_udise_code = $2, district_code = $3
                     FROM past_enrolments AS old
                     WHERE old.school_udise_code = $1 AND old.academic_year <> ALL($4)
                       AND (moved.pen, moved.academic_year) = (old.pen, old.academic_year)
@@ -98,9 +90,9 @@ pub(crate) async fn relocate(
         )
         .await?;
     announce(transaction, &rows, |old| {
-        let moved = event::Student {
-            school_udise_code: to.udise_code.to_string(),
-            district_code: to.district_code.to_string(),
+        let moved = Enrolment {
+            school: to.udise_code,
+            district: to.district_code,
             ..old.clone()
         };
         [Some(old), Some(moved)]
@@ -108,13 +100,13 @@ pub(crate) async fn relocate(
     .await
 }
 
-/// The outcome of each child whose year the school has closed, and the record's version before it.
+/// The outcome of each child whose year the school has closed.
 async fn closed(
     transaction: &Transaction<'_>,
     school: SchoolCode,
     year: Year,
-) -> Result<HashMap<Pen, (Passage, i32)>, Error> {
-    let closed = "SELECT pen, outcome, data_version FROM past_enrolments WHERE school_udise_code = $1 AND academic_year = $2";
+) -> Result<HashMap<Pen, Passage>, Error> {
+    let closed = "SELECT pen, outcome FROM past_enrolments WHERE school_udise_code = $1 AND academic_year = $2";
     let rows = transaction
         .query(
             &transaction.prepare_cached(closed).await?,
@@ -122,12 +114,7 @@ async fn closed(
         )
         .await?;
     rows.iter()
-        .map(|row| {
-            Ok((
-                row.parsed("pen")?,
-                (row.parsed("outcome")?, row.try_get("data_version")?),
-            ))
-        })
+        .map(|row| Ok((row.parsed("pen")?, row.parsed("outcome")?)))
         .collect()
 }
 
@@ -154,11 +141,16 @@ impl Years<'_> {
         self.write(Begin::background(code.state()), |transaction| {
             Box::pin(async move {
                 let school = school::lock_one(&transaction, code).await?;
-                let mut due = self.students().at_school(&transaction, code).await?;
+                let mut students = self.students().at_school(&transaction, code).await?;
+                students
+                    .retain(|student| student.academic_year == year && student.status.is_live());
                 let closed = closed(&transaction, code, year).await?;
-                let passed = progression
-                    .plan(&mut due, &closed)
+                progression
+                    .check(&students, &closed)
                     .map_err(Error::Invalid)?;
+                let before = self.students().schoolings(&transaction, students).await?;
+                let mut after = before.clone();
+                let passed = progression.apply(&mut after, &school);
                 if passed.iter().any(|child| child.next_class.is_some()) {
                     school
                         .ensure_uncertified(year.next())
@@ -168,22 +160,15 @@ impl Years<'_> {
                     return rollback(passed);
                 }
 
-                let (pens, outcomes): (Vec<&str>, Vec<&str>) = passed
-                    .iter()
-                    .map(|child| (child.pen.as_str(), child.outcome.as_str()))
-                    .unzip();
-                close_years(&transaction, code, &pens, &outcomes).await?;
-                let mut plans = passed.iter();
-                let go_on = |student: &mut Student| {
-                    if let Some(plan) = plans.next() {
-                        student.progress(plan);
-                    }
-                };
+                let mut children = changed(before, after);
                 self.students()
-                    .save_changed(&transaction, Stamp::now(caller), &due, go_on)
+                    .save_schoolings(&transaction, Stamp::now(caller), &mut children)
                     .await?;
                 let entry = Entry::new(caller, "year.close").about(format!("{code} {year}"));
-                commit(entry.of(due.iter().map(|student| student.pen)), passed)
+                commit(
+                    entry.of(children.iter().map(|(child, _)| child.student.pen)),
+                    passed,
+                )
             })
         })
         .await
@@ -200,67 +185,58 @@ impl Years<'_> {
         dry_run: bool,
     ) -> Result<Vec<Passed>, Error> {
         let code = self.schools().get(caller.scope, code).await?.udise_code;
-        let reopen =
-            "DELETE FROM past_enrolments WHERE pen = ANY($1) AND academic_year = $2 RETURNING *";
+        let is_wanted = &|student: &Student| {
+            let is_in_class = |closed: Class| class.is_none_or(|class| class == closed);
+            student
+                .previous
+                .is_some_and(|previous| previous.year == year && is_in_class(previous.class))
+                && (pens.is_empty() || pens.contains(&student.pen))
+        };
         self.write(Begin::background(code.state()), |transaction| {
             Box::pin(async move {
-                let school = school::lock_one(&transaction, code).await?;
+                let schools = school::lock(&transaction, &[code]).await?;
+                let school = schools.get(&code).ok_or(Error::NotFound("school"))?;
                 school.admits(year).map_err(Error::Conflict)?;
-                let closed = closed(&transaction, code, year).await?;
-                let mut students = Vec::new();
+                let mut students = self.students().at_school(&transaction, code).await?;
+                students.retain(is_wanted);
+                let before = self.students().schoolings(&transaction, students).await?;
+                let closed = before.iter().filter_map(|child| child.closed_year(year));
+                let (pens, versions): (Vec<&str>, Vec<i32>) = closed
+                    .map(|closed| (closed.pen.as_str(), closed.data_version))
+                    .unzip();
+                let last_open = self
+                    .students()
+                    .past_versions(&transaction, &pens, &versions)
+                    .await?;
+                let last_open: HashMap<Pen, Student> = last_open
+                    .into_iter()
+                    .map(|version| (version.pen, version))
+                    .collect();
+
+                let mut after = before.clone();
                 let mut passed = Vec::new();
-                let mut versions = Vec::new();
-                for student in self.students().at_school(&transaction, code).await? {
-                    let previous = student.previous.filter(|previous| {
-                        previous.year == year && class.is_none_or(|class| class == previous.class)
-                    });
-                    let Some((previous, (outcome, version))) =
-                        previous.zip(closed.get(&student.pen))
-                    else {
-                        continue;
-                    };
-                    let plan = Passed::new(&student, previous.class, *outcome);
-                    if student.status == plan.status()
-                        && (pens.is_empty() || pens.contains(&student.pen))
-                    {
-                        if student.status == Status::Active {
-                            school
-                                .ensure_uncertified(student.academic_year)
-                                .map_err(Error::Conflict)?;
-                        }
-                        students.push(student);
-                        passed.push(plan);
-                        versions.push(*version);
-                    }
+                for (child, was) in after.iter_mut().zip(&before) {
+                    let history = last_open
+                        .get(&was.student.pen)
+                        .map_or(&[][..], std::slice::from_ref);
+                    passed.extend(child.undo_progression(history, Year::current()));
+                    child
+                        .ensure_uncertified(was, &schools)
+                        .map_err(Error::Conflict)?;
                 }
                 if dry_run {
                     return rollback(passed);
                 }
 
-                let pens: Vec<&str> = passed.iter().map(|child| child.pen.as_str()).collect();
-                let before = self
-                    .students()
-                    .past_versions(&transaction, &pens, &versions)
-                    .await?;
-                let before: HashMap<Pen, &Student> = before
-                    .iter()
-                    .map(|student| (student.pen, student))
-                    .collect();
-
-                announce(
-                    &transaction,
-                    &transaction.query(reopen, &[&pens, &year.start()]).await?,
-                    |closed| [Some(closed), None],
-                )
-                .await?;
-                let go_back = |student: &mut Student| {
-                    student.undo_progress(before.get(&student.pen).copied())
-                };
+                let mut children = changed(before, after);
                 self.students()
-                    .save_changed(&transaction, Stamp::now(caller), &students, go_back)
+                    .save_schoolings(&transaction, Stamp::now(caller), &mut children)
                     .await?;
                 let entry = Entry::new(caller, "year.undo").about(format!("{code} {year}"));
-                commit(entry.of(students.iter().map(|student| student.pen)), passed)
+                commit(
+                    entry.of(children.iter().map(|(child, _)| child.student.pen)),
+                    passed,
+                )
             })
         })
         .await

@@ -185,7 +185,9 @@ impl Search {
             Query::Name(name) => self.by_name(scope, &name, &within, paging).await?,
         };
         answer.page.items.retain(|student| {
-            within.holds(student) && student.status != panjika_model::Status::Erased
+            within.holds(student)
+                && student.status != panjika_model::Status::Erased
+                && !student.undone
         });
         match (within.state, answer.missing.is_empty()) {
             (Some(state), false) => Err(panjika_router::Error::Unavailable {

@@ -1,3 +1,7 @@
+mod leavers;
+mod merges;
+mod moves;
+
 use panjika_model::{SchoolCode, Year};
 use serde_json::{Value, json};
 
@@ -24,6 +28,48 @@ async fn enrol_last_year(client: &Client, school: SchoolCode, name: &str, class:
         ),
     )
     .await
+}
+
+/// A day in January of last year.
+fn last_january() -> chrono::NaiveDate {
+    chrono::NaiveDate::from_ymd_opt(Year::current().start().into(), 1, 10).unwrap()
+}
+
+async fn promote(client: &Client, school: SchoolCode, year: Year) -> Value {
+    let path = format!("schools/{school}/progression?year={year}");
+    client
+        .post(&path, json!({"default": "promoted"}))
+        .await
+        .expect(200)
+}
+
+/// A year's count at a school, which must be the length of its roster.
+async fn counted(client: &Client, school: SchoolCode, year: Year) -> usize {
+    let roster = client
+        .items(&format!("students?school={school}&year={year}&limit=2"))
+        .await;
+    let figures = client
+        .read(&format!("analytics/school/{school}/summary?year={year}"))
+        .await;
+    assert_eq!(figures["total"], roster.len(), "{school} in {year}");
+    roster.len()
+}
+
+/// Each enrolment that a year counts, as its year, school and class.
+async fn counted_years(client: &Client, pen: &str) -> Value {
+    let enrolments = client.items(&format!("students/{pen}/enrolments?")).await;
+    let counted = enrolments
+        .iter()
+        .filter(|enrolment| enrolment["counted"] == true);
+    counted
+        .map(|it| {
+            json!([
+                it["academic_year"],
+                it["school_udise_code"],
+                it["current_class"]
+            ])
+        })
+        .collect()
 }
 
 async fn progression_is_previewed_done_and_undone(site: &Site) {
@@ -158,7 +204,10 @@ async fn certification_goes_upwards_and_freezes_the_figures(site: &Site) {
         own.patch(&student, json!({"gender": "M"})).await,
         own.delete(&format!("{student}/archive")).await,
         state
-            .post(&format!("{student}/transfers"), json!({"to_school": other}))
+            .post(
+                &format!("{student}/transfers"),
+                json!({"to_school": other, "date": year.first_day()}),
+            )
             .await,
         state
             .post(

@@ -49,6 +49,9 @@ struct FormatQuery {
 struct RankQuery {
     /// `total` unless given.
     by: Option<Measure>,
+    /// An academic year. Without it, the ranking is of those enrolled now.
+    #[param(value_type = Option<String>, example = "2025-26")]
+    year: Option<Year>,
     /// `json` unless given.
     format: Option<Format>,
 }
@@ -242,7 +245,7 @@ async fn rank_states(
 ) -> Reply<Response> {
     let ranking = app
         .analytics
-        .rank_states(caller.scope, query.by.unwrap_or_default())
+        .rank_states(caller.scope, query.by.unwrap_or_default(), query.year)
         .await?;
     answer(ranking, query.format, "states".into(), RANKING, item_rows).await
 }
@@ -262,7 +265,7 @@ async fn rank_all_districts(
 ) -> Reply<Response> {
     let ranking = app
         .analytics
-        .rank_districts(caller.scope, None, query.by.unwrap_or_default())
+        .rank_districts(caller.scope, None, query.by.unwrap_or_default(), query.year)
         .await?;
     answer(
         ranking,
@@ -284,7 +287,12 @@ async fn rank_districts(
 ) -> Reply<Response> {
     let ranking = app
         .analytics
-        .rank_districts(caller.scope, Some(state), query.by.unwrap_or_default())
+        .rank_districts(
+            caller.scope,
+            Some(state),
+            query.by.unwrap_or_default(),
+            query.year,
+        )
         .await?;
     answer(
         ranking,

@@ -61,8 +61,8 @@ pub(super) struct SystemFields {
     district_code: String,
     #[schema(read_only)]
     state_code: &'static str,
-    /// The year that the child is enrolled for. It may be given for a new student, and is then
-    /// moved on by progression.
+    /// The year that the child is enrolled for. A new student joins the school's open year unless
+    /// it is given. Progression, a later year's roster or a transfer moves it on.
     #[schema(required = false, example = "2026-27")]
     academic_year: String,
     /// In the same class as the year before.

@@ -4,7 +4,8 @@ use axum::Json;
 use axum::http::StatusCode;
 use axum::response::Response;
 use panjika_model::{
-    AreaLevel, Category, Class, DistrictCode, Gender, SchoolCode, Scope, Status, message, text,
+    AreaLevel, Category, Class, DistrictCode, Gender, SchoolCode, Scope, Status, Year, message,
+    text,
 };
 use panjika_registry::{Sort, StudentFilter};
 use panjika_sheets::{ExportFormat, RosterWriter};
@@ -36,7 +37,10 @@ struct ListQuery {
     /// Required, unless the token is a school's.
     #[param(value_type = Option<String>, example = "09251234567")]
     school: Option<SchoolCode>,
-    /// `active` unless given; any status that a student can have.
+    /// That year's roster, with that year's values: everyone whom its figures count.
+    #[param(value_type = Option<String>, example = "2025-26")]
+    year: Option<Year>,
+    /// Any status that a student can have. With no `year` it is `active` unless given.
     #[param(value_type = Option<String>)]
     #[serde(default, deserialize_with = "parsed")]
     status: Option<Status>,
@@ -67,6 +71,7 @@ async fn list_students(
 ) -> Reply<Json<List<Student>>> {
     let ListQuery {
         school,
+        year,
         status,
         class,
         section,
@@ -84,7 +89,8 @@ async fn list_students(
     let section = section.as_deref().map(text::tidy);
     let filter = StudentFilter {
         school,
-        status: status.unwrap_or(Status::Active),
+        year,
+        status,
         class,
         section,
         gender,
@@ -108,6 +114,9 @@ struct ExportQuery {
     school: Option<SchoolCode>,
     #[param(value_type = Option<String>)]
     district: Option<DistrictCode>,
+    /// The children whom that year counts, with that year's values, in place of those enrolled now.
+    #[param(value_type = Option<String>, example = "2025-26")]
+    year: Option<Year>,
     /// `xlsx` unless given, or `csv`.
     format: Option<Format>,
 }
@@ -145,11 +154,16 @@ async fn export_students(
         )
     })?;
     let permit = EXPORTS.acquire().await.expect("never closed");
-    let students = app
-        .registry
-        .students()
-        .roster(caller.scope, area, MAX_EXPORT_ROWS as i64 + 1)
-        .await?;
+    let register = app.registry.students();
+    let limit = MAX_EXPORT_ROWS as i64 + 1;
+    let students = match query.year {
+        Some(year) => {
+            register
+                .roster_of_year(caller.scope, area, year, limit)
+                .await?
+        }
+        None => register.roster(caller.scope, area, limit).await?,
+    };
     if students.len() > MAX_EXPORT_ROWS {
         let detail = message!(
             roster_export_too_large,

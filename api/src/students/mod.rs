@@ -1,5 +1,6 @@
 //! One student: create, read, replace, patch, archive, restore and history.
 
+pub(crate) mod enrolments;
 mod json;
 mod lists;
 mod request;
@@ -8,14 +9,15 @@ mod schema;
 use axum::Json;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::Response;
-use panjika_model::{Identifier, message};
+use panjika_model::{Answer, Identifier, message};
 use panjika_registry::Idempotency;
+use serde::Deserialize;
 use utoipa::IntoParams;
 use utoipa_axum::routes;
 
 use crate::body::Body;
 use crate::error::{ApiError, Reply};
-use crate::extract::{Auth, Id, IfMatch, PageQuery, Paged};
+use crate::extract::{Auth, Id, IfMatch, PageQuery, Paged, Query, flag};
 use crate::reply::{List, located, versioned};
 use crate::{AppState, Routes};
 pub(crate) use json::Student;
@@ -27,6 +29,7 @@ pub(crate) fn routes() -> Routes {
         .routes(routes!(archive_student))
         .routes(routes!(restore_student))
         .routes(routes!(student_history))
+        .merge(enrolments::routes())
         .merge(lists::routes())
 }
 
@@ -42,13 +45,23 @@ fn reply(student: panjika_model::Student) -> Response {
     versioned(student.data_version, Student::from(student))
 }
 
-/// Registers a child and issues a PEN. A child whom the school already has is a 409.
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct CreateQuery {
+    /// Answers a `doubtful_match`: the child is none of its candidates.
+    #[serde(default, deserialize_with = "flag")]
+    new_child: bool,
+}
+
+/// Registers a child in the school's open year, and issues a PEN. A child whom the school already
+/// has is a 409, and so is one whom it may have: `doubtful_match`, with `candidates`.
 #[utoipa::path(post, path = "/students", tag = "students", request_body = Student,
-    params(("Idempotency-Key" = Option<String>, Header, description = "The same key and body again give the same student.")),
+    params(CreateQuery, ("Idempotency-Key" = Option<String>, Header, description = "The same key and body again give the same student.")),
     responses((status = 201, body = Student)))]
 async fn create_student(
     app: AppState,
     Auth(caller): Auth,
+    Query(query): Query<CreateQuery>,
     headers: HeaderMap,
     mut body: Body,
 ) -> Reply<Response> {
@@ -74,7 +87,12 @@ async fn create_student(
     let student = app
         .registry
         .students()
-        .create(&caller, &request::read(body, true)?.0.set, year, once)
+        .create_answering(
+            &caller,
+            &request::read(body, true)?.0.set,
+            (year, query.new_child.then_some(Answer::New)),
+            once,
+        )
         .await?;
     Ok(located(
         StatusCode::CREATED,
@@ -113,6 +131,7 @@ async fn replace_student(
 }
 
 /// Changes the fields given, which are any of a student's. Null empties a field.
+/// `left_on` records that the child left, and null there takes that back.
 #[utoipa::path(patch, path = "/students/{pen}", tag = "students", request_body(content = Object, example = json!({"section": "B"})),
     params(PenPath, ("If-Match" = Option<String>, Header)), responses((status = 200, body = Student)))]
 async fn patch_student(

@@ -7,7 +7,8 @@ use chrono::NaiveDate;
 
 use super::{Enrolment, Schooling};
 use crate::{
-    Field, LeavingReason, Owner, Passage, Problem, SchoolMap, Shape, Status, Student, Year, message,
+    Field, LeavingReason, Owner, Passage, Problem, SchoolMap, Shape, Status, Student,
+    StudentFields, Year, message,
 };
 
 /// The fields that go back when a child returns to an earlier year of the same school.
@@ -30,30 +31,6 @@ impl Student {
             Status::PassedOut => Passage::PassedOut,
             _ => Passage::Left,
         }
-    }
-
-    /// Refuses a day on which no child of this birth date can have left a school.
-    pub(crate) fn check_leaving_date(
-        &self,
-        date: NaiveDate,
-        today: NaiveDate,
-    ) -> Result<(), Problem> {
-        let message = if date > today {
-            message!(
-                leaving_in_future,
-                "{date} is in the future. Give the child's last day, once it has come.",
-                date
-            )
-        } else if date < self.date_of_birth {
-            message!(
-                leaving_before_birth,
-                "{date} is before the child's birth. Correct the date.",
-                date
-            )
-        } else {
-            return Ok(());
-        };
-        Err(Problem::error("bad_date", message).on("left_on"))
     }
 }
 
@@ -88,6 +65,27 @@ impl Schooling {
         self.end_as(status, (left_on, reason), schools, today)
     }
 
+    /// As [`Self::leave`], where a later date also gives back a year that the first date took.
+    /// `history` is the record's versions. After an error the value must be dropped.
+    pub fn correct_leaving(
+        &mut self,
+        left_on: NaiveDate,
+        reason: Option<LeavingReason>,
+        schools: &SchoolMap,
+        history: &[Student],
+        today: NaiveDate,
+    ) -> Result<(), Problem> {
+        let before = self.clone();
+        let student = &before.student;
+        if student.left_on.is_some_and(|was| was != left_on)
+            && Year::of(left_on) > student.academic_year
+        {
+            self.restore_promotion(history);
+        }
+        self.leave(left_on, reason.or(student.leaving_reason), schools, today)?;
+        self.ensure_uncertified(&before, schools)
+    }
+
     /// Lets the child go, for another school to admit.
     pub fn release(
         &mut self,
@@ -112,7 +110,7 @@ impl Schooling {
         let mut after = self.clone();
         let was_enrolled = self.student.status == Status::Active;
         if was_enrolled || self.student.left_on != Some(left_on) {
-            self.student.check_leaving_date(left_on, today)?;
+            StudentFields::check_leaving_date(left_on, Some(self.student.date_of_birth), today)?;
             // A release dated today keeps a promotion that the school has already made.
             if status != Status::Released || left_on < today {
                 after.go_back_to(left_on, today)?;
@@ -130,6 +128,19 @@ impl Schooling {
         after.ensure_uncertified(self, schools)?;
         *self = after;
         Ok(())
+    }
+
+    /// Refuses a change from `before` that alters certified figures, or enrols a child in a closed school.
+    pub fn ensure_permitted(&self, before: &Self, schools: &SchoolMap) -> Result<(), Problem> {
+        let is_back =
+            self.student.status == Status::Active && before.student.status != Status::Active;
+        if let Some(school) = schools
+            .get(&self.student.school_udise_code)
+            .filter(|_| is_back)
+        {
+            school.ensure_open()?;
+        }
+        self.ensure_uncertified(before, schools)
     }
 
     /// Whether the record's year is certified at its school.
@@ -259,7 +270,7 @@ impl Schooling {
     }
 
     /// Gives back the later year, if the leaving took one back.
-    pub(crate) fn restore_promotion(&mut self, history: &[Student]) -> bool {
+    fn restore_promotion(&mut self, history: &[Student]) -> bool {
         let year = self.student.academic_year;
         let enrolled = history
             .iter()
@@ -278,13 +289,9 @@ impl Schooling {
 }
 
 #[cfg(test)]
-pub(crate) mod examples {
+mod examples {
     use super::*;
     use crate::{Passed, School};
-
-    pub(crate) fn day(text: &str) -> NaiveDate {
-        text.parse().unwrap()
-    }
 
     impl Schooling {
         /// A child in class 5 of 2025-26, promoted `times`.
@@ -331,10 +338,13 @@ pub(crate) mod examples {
 
 #[cfg(test)]
 mod tests {
-    use super::examples::day;
     use super::*;
 
     const TODAY: &str = "2026-12-01";
+
+    fn day(text: &str) -> NaiveDate {
+        text.parse().unwrap()
+    }
 
     #[test]
     fn a_leaving_lands_in_its_year_and_can_be_taken_back() {

@@ -2,7 +2,10 @@
 
 use chrono::NaiveDate;
 
-use crate::{Problem, Severity, StoredAadhaar, Student, StudentFields, message};
+use crate::{
+    Enrolment, Problem, SchoolMap, Schooling, Severity, Status, StoredAadhaar, Student,
+    StudentFields, message,
+};
 
 /// Values to set, and the names of optional fields to empty.
 pub struct Edit {
@@ -28,8 +31,7 @@ impl StudentFields {
 }
 
 impl Student {
-    /// `aadhaar` is the stored form of the number in `edit`.
-    pub fn edit(
+    fn edit(
         &mut self,
         edit: &Edit,
         aadhaar: Option<StoredAadhaar>,
@@ -66,11 +68,145 @@ impl Student {
     }
 }
 
+impl Schooling {
+    /// `aadhaar` is the stored form of the number in `edit`. Giving `left_on` records a leaving or
+    /// corrects one, and emptying it takes one back. `history` is the versions of a leaver's record.
+    pub fn edit(
+        &mut self,
+        (edit, aadhaar): (&Edit, Option<StoredAadhaar>),
+        schools: &SchoolMap,
+        history: &[Student],
+        today: NaiveDate,
+    ) -> Result<(), Vec<Problem>> {
+        let before = self.student.clone();
+        let mut edited = before.clone();
+        edited.edit(edit, aadhaar, today)?;
+        let Student {
+            left_on,
+            leaving_reason,
+            ..
+        } = edited;
+        let changed = Vec::from_iter(before.differences(&edited).map(|field| field.name));
+        let is_leaving = |name: &str| matches!(name, "left_on" | "leaving_reason");
+
+        if before.left_on.is_some() && left_on.is_none() {
+            self.take_back_leaving(history);
+        }
+        self.student.take_fields(&edited, |field| {
+            changed.contains(&field.name) && !is_leaving(field.name)
+        });
+        match left_on {
+            _ if !changed.iter().any(|name| is_leaving(name)) => {}
+            None if before.left_on.is_some() => {}
+            None if before.status == Status::Active => {
+                let message = message!(
+                    leaving_needs_date,
+                    "A reason for leaving needs a date. Give the child's last day as left_on."
+                );
+                return Err(vec![Problem::error("required", message).on("left_on")]);
+            }
+            None => self.student.leaving_reason = leaving_reason,
+            Some(date) => {
+                self.student.leaving_reason = leaving_reason;
+                self.correct_leaving(date, leaving_reason, schools, history, today)
+                    .map_err(|problem| vec![problem])?;
+                // A change of year must not lose what the same request set.
+                self.student
+                    .take_fields(&edited, |field| changed.contains(&field.name));
+            }
+        }
+        if !changed.is_empty() {
+            self.revise_leavers_year(&changed, schools);
+        }
+        Ok(())
+    }
+
+    /// A leaver's closed year follows the `changed` fields of their record, until it is certified.
+    fn revise_leavers_year(&mut self, changed: &[&str], schools: &SchoolMap) {
+        let Some(closed) = self.closed_year(self.student.academic_year).cloned() else {
+            return;
+        };
+        if self.is_certified(schools) || closed.school != self.student.school_udise_code {
+            return;
+        }
+        let mut then = closed.view(&self.student);
+        then.take_fields(&self.student, |field| changed.contains(&field.name));
+        let revised = Enrolment {
+            repeater: closed.repeater,
+            data_version: closed.data_version,
+            ended_on: closed.ended_on,
+            ..Enrolment::of(&then, closed.outcome)
+        };
+        self.set_closed(closed.year, Some(revised));
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Status;
     use crate::catalogue::STUDENT;
+
+    fn day(text: &str) -> NaiveDate {
+        text.parse().unwrap()
+    }
+
+    /// Applies edits such as `left_on=2026-01-10 section=`, and says where the child then is.
+    fn after_edits(edits: &[&str]) -> String {
+        let mut child = Schooling::example(1);
+        let schools = child.example_schools(&[]);
+        let mut history = Vec::new();
+        for words in edits {
+            let mut edit = Edit {
+                set: StudentFields::default(),
+                clear: Vec::new(),
+            };
+            for (name, text) in words.split(' ').filter_map(|word| word.split_once('=')) {
+                let field = STUDENT.iter().find(|field| field.name == name).unwrap();
+                match text {
+                    "" => edit.clear.push(field.name),
+                    _ => edit.set.set(field, field.shape.parse(text).ok()).unwrap(),
+                }
+            }
+            history.push(child.student.clone());
+            if let Err(problems) = child.edit((&edit, None), &schools, &history, day("2026-12-01"))
+            {
+                return problems[0].code.clone();
+            }
+        }
+        child.in_words()
+    }
+
+    #[test]
+    fn an_edit_records_corrects_and_takes_back_a_leaving() {
+        let enrolled = "active 2026-27 6; 2025-26 5 promoted";
+        let left_this_year = "left 2026-27 6; 2025-26 5 promoted";
+        let left_last_year = "left 2025-26 5; 2025-26 5 left";
+        for (edits, expected) in [
+            (&["left_on=2026-10-01"][..], left_this_year),
+            (&["left_on=2026-01-10 current_class=6"], left_last_year),
+            (
+                &["left_on=2026-10-01", "left_on=2026-01-10"],
+                left_last_year,
+            ),
+            (
+                &["left_on=2026-01-10", "left_on=2026-10-01"],
+                left_this_year,
+            ),
+            (
+                &["left_on=2026-01-10 leaving_reason=died", "left_on="],
+                enrolled,
+            ),
+            (
+                &["left_on=2026-01-10", "current_class=4"],
+                "left 2025-26 4; 2025-26 4 left",
+            ),
+            (&["left_on= leaving_reason="], enrolled),
+            (&["leaving_reason=migrated"], "required"),
+            (&["left_on=2026-12-02"], "bad_date"),
+        ] {
+            assert_eq!(after_edits(edits), expected, "{edits:?}");
+        }
+    }
 
     #[test]
     fn an_edit_is_taken_whole_or_refused() {

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use crate::{
-    Class, Enrolment, Owner, Passage, Pen, Previous, Problem, Schooling, Status, Student, Year,
+    Class, Enrolment, Passage, Pen, Previous, Problem, School, Schooling, Status, Student, Year,
     message,
 };
 
@@ -18,73 +18,92 @@ pub struct Progression {
 }
 
 impl Progression {
-    /// Keeps those of a school's records whose year this closes, and says what becomes of each.
-    /// `closed` has the outcome of each child whose year is closed already.
-    pub fn plan(
-        &self,
-        students: &mut Vec<Student>,
-        closed: &HashMap<Pen, (Passage, i32)>,
-    ) -> Result<Vec<Passed>, Vec<Problem>> {
-        students.retain(|student| {
-            student.status == Status::Active
-                && student.academic_year == self.year
-                && self
-                    .class
-                    .is_none_or(|class| class == student.current_class)
-        });
-        let problems = not_due(self, students, closed);
-        if !problems.is_empty() {
-            return Err(problems);
-        }
-        let outcome = |student: &Student| self.outcomes.get(&student.pen).copied().or(self.default);
-        students.retain(|student| outcome(student).is_some());
-        let plan = |student: &Student| {
-            Some(Passed::new(
-                student,
-                student.current_class,
-                outcome(student)?,
-            ))
-        };
-        Ok(students.iter().filter_map(plan).collect())
+    fn covers(&self, student: &Student) -> bool {
+        student.academic_year == self.year
+            && self
+                .class
+                .is_none_or(|class| class == student.current_class)
     }
-}
 
-/// An error for each named child that this progression cannot reach. The same outcome again is none.
-fn not_due(
-    progression: &Progression,
-    due: &[Student],
-    closed: &HashMap<Pen, (Passage, i32)>,
-) -> Vec<Problem> {
-    let mut named: Vec<_> = progression
-        .outcomes
-        .iter()
-        .filter(|(pen, _)| due.iter().all(|student| student.pen != **pen))
-        .collect();
-    named.sort();
-    let problem = |(pen, wanted): (&Pen, &Passage)| match closed.get(pen) {
-        Some((done, _))
-            if done == wanted || (*done, *wanted) == (Passage::PassedOut, Passage::Promoted) =>
-        {
-            None
+    /// Closes the year for those of a school's `children` whom this reaches, and says what becomes of
+    /// each. Once it is closed for all of them, the year counts its leavers too, unless it is certified.
+    pub fn apply(&self, children: &mut [Schooling], school: &School) -> Vec<Passed> {
+        let is_due = |student: &Student| student.status == Status::Active && self.covers(student);
+        let mut passed = Vec::new();
+        for child in children.iter_mut().filter(|child| is_due(&child.student)) {
+            let student = &child.student;
+            if let Some(outcome) = self.outcomes.get(&student.pen).copied().or(self.default) {
+                let plan = Passed::new(student, student.current_class, outcome);
+                child.pass(&plan);
+                passed.push(plan);
+            }
         }
-        Some((done, _)) => Some(message!(
-            already_marked,
-            "{pen} is already marked {done}. Undo the progression first.",
-            pen,
-            done
-        )),
-        None => Some(message!(
-            not_in_progression,
-            "{pen} is not enrolled in this school and class in {year}. Check the PEN and the year.",
-            pen,
-            year = progression.year
-        )),
-    };
-    named
-        .into_iter()
-        .filter_map(problem)
-        .map(|message| Problem::error("not_due", message).on("outcomes"))
-        .collect()
+        let is_finished = !children.iter().any(|child| is_due(&child.student));
+        if is_finished && !school.certified.contains(&self.year) {
+            let has_left =
+                |student: &Student| student.status.is_out_of_school() && self.covers(student);
+            for child in children.iter_mut().filter(|child| has_left(&child.student)) {
+                child.close_as_leaver();
+            }
+        }
+        passed
+    }
+
+    /// An error for each named child that this cannot reach. The same outcome again is none.
+    /// `closed` has the outcome of each child whose year the school has closed already.
+    pub fn check(
+        &self,
+        students: &[Student],
+        closed: &HashMap<Pen, Passage>,
+    ) -> Result<(), Vec<Problem>> {
+        let students: HashMap<Pen, &Student> = students
+            .iter()
+            .filter(|student| self.covers(student))
+            .map(|student| (student.pen, student))
+            .collect();
+        let mut named = Vec::from_iter(&self.outcomes);
+        named.sort();
+        let problem = |(pen, wanted): (&Pen, &Passage)| {
+            let is_same = |done: Passage| {
+                done == *wanted || (done, *wanted) == (Passage::PassedOut, Passage::Promoted)
+            };
+            let has_left =
+                |student: &Student| student.status == Status::Released || student.left_on.is_some();
+            let message = match (students.get(pen), closed.get(pen)) {
+                (Some(student), _) if student.status == Status::Active => return None,
+                (_, Some(done)) if is_same(*done) => return None,
+                (Some(student), _) if has_left(student) && is_same(student.leavers_outcome()) => {
+                    return None;
+                }
+                (Some(student), _) if has_left(student) => {
+                    message!(
+                        leaver_in_progression,
+                        "{pen} has left the school. Leave them out, or take the leaving back first.",
+                        pen
+                    )
+                }
+                (_, Some(done)) => message!(
+                    already_marked,
+                    "{pen} is already marked {done}. Undo the progression first.",
+                    pen,
+                    done
+                ),
+                (_, None) => message!(
+                    not_in_progression,
+                    "{pen} is not enrolled in this school and class in {year}. Check the PEN and the year.",
+                    pen,
+                    year = self.year
+                ),
+            };
+            Some(Problem::error("not_due", message).on("outcomes"))
+        };
+        let problems = Vec::from_iter(named.into_iter().filter_map(problem));
+        if problems.is_empty() {
+            Ok(())
+        } else {
+            Err(problems)
+        }
+    }
 }
 
 /// What a progression does, or its undoing takes back, for one child.
@@ -142,22 +161,6 @@ impl Student {
             self.enter_year(self.academic_year.next());
         }
     }
-
-    /// Reopens the last closed year. `before` is the version in which it was last open.
-    pub fn undo_progress(&mut self, before: Option<&Student>) {
-        if let Some(closed) = self.previous {
-            if let Some(before) = before.filter(|_| self.academic_year != closed.year) {
-                for owner in [Owner::Year, Owner::Enrolment] {
-                    self.replace_owned(owner, &before.fields());
-                }
-                self.started_on = before.started_on;
-            }
-            self.academic_year = closed.year;
-            self.current_class = closed.class;
-        }
-        self.status = Status::Active;
-        self.previous = before.and_then(|before| before.previous);
-    }
 }
 
 impl Schooling {
@@ -166,6 +169,40 @@ impl Schooling {
         let closed = Enrolment::of(&self.student, passed.outcome);
         self.set_closed(closed.year, Some(closed));
         self.student.progress(passed);
+    }
+
+    /// Reopens the last closed year, if the child is still as its progression left them. `history`
+    /// has the version in which it was last open. A leaver stays one, and gives `None`.
+    pub fn undo_progression(&mut self, history: &[Student], present: Year) -> Option<Passed> {
+        let student = &self.student;
+        let year = student.previous?.year;
+        let closed = self
+            .closed_year(year)
+            .filter(|closed| closed.school == student.school_udise_code)?
+            .clone();
+        if student.status == Status::Released || student.left_on.is_some() {
+            // A year that is over counts its dated leavers whether or not the school has closed it.
+            let is_by_progression = student.left_on.is_none() || year >= present;
+            if is_by_progression
+                && student.status.is_out_of_school()
+                && student.academic_year == year
+            {
+                self.reopen_year(history);
+            }
+            return None;
+        }
+        let passed = Passed::new(student, closed.class, closed.outcome);
+        let has_moved = self.ended.iter().any(|ended| ended.year > year);
+        if student.status != passed.status() || student.academic_year > year.next() || has_moved {
+            return None;
+        }
+        if student.academic_year != year {
+            self.return_to(&closed);
+        }
+        self.reopen_year(history);
+        self.student.status = Status::Active;
+        self.student.leaving_reason = None;
+        Some(passed)
     }
 }
 
@@ -187,8 +224,9 @@ mod tests {
                 current_class: class.try_into().unwrap(),
                 ..Student::example(Status::Active)
             };
-            let mut student = before.clone();
-            student.progress(&Passed::new(&before, before.current_class, outcome));
+            let mut child = Schooling::new(before.clone());
+            child.pass(&Passed::new(&before, before.current_class, outcome));
+            let student = &child.student;
             assert_eq!(
                 format!(
                     "{} {} {}",
@@ -198,8 +236,47 @@ mod tests {
                 ),
                 expected
             );
-            student.undo_progress(Some(&before));
-            assert_eq!(student, before);
+            assert!(
+                child
+                    .undo_progression(std::slice::from_ref(&before), Year::starting(2026))
+                    .is_some()
+            );
+            assert_eq!(child, Schooling::new(before));
+        }
+    }
+
+    #[test]
+    fn closing_the_year_counts_its_leavers_until_it_is_undone() {
+        for (default, certified, expected) in [
+            (
+                Some(Passage::Promoted),
+                &[][..],
+                "released 2025-26 5; 2025-26 5 left",
+            ),
+            (Some(Passage::Promoted), &[2025], "released 2025-26 5"),
+            (None, &[], "released 2025-26 5"),
+        ] {
+            let before = [Status::Active, Status::Released]
+                .map(|status| Schooling::new(Student::example(status)));
+            let schools = before[0].example_schools(certified);
+            let year = Year::starting(2025);
+            let progression = Progression {
+                year,
+                class: None,
+                default,
+                outcomes: HashMap::new(),
+                dry_run: false,
+            };
+            let mut children = before.clone();
+            progression.apply(
+                &mut children,
+                &schools[&before[0].student.school_udise_code],
+            );
+            assert_eq!(children[1].in_words(), expected);
+            for child in &mut children {
+                child.undo_progression(&[], year.next());
+            }
+            assert_eq!(children, before);
         }
     }
 }

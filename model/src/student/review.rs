@@ -38,8 +38,37 @@ impl StudentFields {
             );
             problems.push(Problem::warning("bad_date", message).on("enrollment_date"));
         }
+        let born = self.date_of_birth;
+        problems.extend(
+            self.left_on
+                .and_then(|date| Self::check_leaving_date(date, born, today).err()),
+        );
         self.clear_copied_secrets(&mut problems);
         problems
+    }
+
+    /// Refuses a day on which no child of this birth date can have left a school.
+    pub(crate) fn check_leaving_date(
+        date: NaiveDate,
+        born: Option<NaiveDate>,
+        today: NaiveDate,
+    ) -> Result<(), Problem> {
+        let message = if date > today {
+            message!(
+                leaving_in_future,
+                "{date} is in the future. Give the child's last day, once it has come.",
+                date
+            )
+        } else if Some(date) < born {
+            message!(
+                leaving_before_birth,
+                "{date} is before the child's birth. Correct the date.",
+                date
+            )
+        } else {
+            return Ok(());
+        };
+        Err(Problem::error("bad_date", message).on("left_on"))
     }
 
     /// Labels and ids are stored in the clear, so none may repeat the Aadhaar or mobile number.

@@ -78,7 +78,7 @@ impl Student {
     /// not enrolled again by being archived and restored.
     pub fn restore(&mut self, earlier: Status) -> Result<(), Problem> {
         match self.status {
-            Status::Archived => self.status = earlier,
+            Status::Archived if !self.undone => self.status = earlier,
             Status::Active => {}
             _ => return Err(self.not_enrolled()),
         }
@@ -108,6 +108,14 @@ impl Student {
     pub fn not_enrolled(&self) -> Problem {
         let pen = self.pen;
         let (code, message) = match (self.status, self.merged_into) {
+            (Status::Archived, _) if self.undone => (
+                "archived",
+                message!(
+                    record_undone,
+                    "The upload that created {pen} was undone, so the record cannot be used again. Register the child afresh.",
+                    pen
+                ),
+            ),
             (Status::Archived, _) => (
                 "archived",
                 message!(
@@ -186,6 +194,15 @@ mod tests {
                 "{status:?}"
             );
         }
+    }
+
+    #[test]
+    fn an_undone_record_cannot_be_restored() {
+        let mut student = Student {
+            undone: true,
+            ..Student::example(Archived)
+        };
+        assert_eq!(student.restore(Active).unwrap_err().code, "archived");
     }
 
     #[test]

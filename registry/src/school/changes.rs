@@ -1,9 +1,10 @@
 //! What a school's students do when it changes district, closes or gets a new code.
 
 use panjika_access::Entry;
+use panjika_model::transfer::Terms;
 use panjika_model::{
-    Caller, DistrictCode, Problem, School, SchoolCode, SchoolFields, SchoolMap, Stamp, Status,
-    Student, Year, message,
+    Caller, DistrictCode, LeavingReason, Problem, School, SchoolCode, SchoolFields, SchoolMap,
+    Stamp, Status, Student, Year, message,
 };
 use panjika_router::Transaction;
 use panjika_stream::figures;
@@ -132,8 +133,12 @@ impl Schools<'_> {
                 if closed {
                     let mut students = self.students().at_school(&transaction, code).await?;
                     students.retain(|student| student.status == Status::Active);
+                    let terms = Terms {
+                        reason: Some(LeavingReason::SchoolClosed),
+                        ..Terms::default()
+                    };
                     self.transfers()
-                        .release(&transaction, stamp, &school, &students, None)
+                        .release(&transaction, stamp, students, (&school, None), terms)
                         .await?;
                 }
                 let mut revised = SchoolMap::from([(
@@ -274,16 +279,12 @@ impl Schools<'_> {
                         .students()
                         .at_school(&transaction, code)
                         .await?
-                        .iter()
+                        .into_iter()
                         .filter(|student| student.status == Status::Active)
                     {
-                        let transfer = Transfer {
-                            recode: true,
-                            ..Transfer::new(stamp, student, Some(new), None)
-                        };
                         moves.push(
                             self.transfers()
-                                .depart(&transaction, stamp, transfer, student, (old, new))
+                                .follow_recode(&transaction, stamp, student, (old, new))
                                 .await?,
                         );
                     }

@@ -5,6 +5,7 @@ mod find;
 mod profile;
 mod undo;
 mod write;
+mod years;
 
 use std::collections::{HashMap, HashSet};
 
@@ -17,6 +18,8 @@ use tokio_postgres::types::Json;
 use crate::{Error, Schools};
 
 pub use find::SchoolFilter;
+pub use years::OpenYears;
+pub(crate) use years::codes_within;
 
 macro_rules! select {
     ($rest:literal) => {

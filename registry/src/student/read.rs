@@ -1,14 +1,20 @@
 //! Reading a school's students, and a student's history.
 
+mod enrolments;
+mod years;
+
 use std::time::Duration;
 
 use panjika_model::{
-    Category, Class, Gender, Identifier, Invalid, Pen, SchoolCode, Scope, Status, Student,
+    Category, Class, Gender, Identifier, Invalid, Pen, SchoolCode, Scope, State, Status, Student,
+    Year,
 };
 use panjika_router::{AreaColumns, Page, Paging, Transaction};
 
 use super::{columns, select};
 use crate::{Error, Students};
+
+pub use enrolments::ListedEnrolment;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Sort {
@@ -36,6 +42,28 @@ const SORTS: [(&str, &str); 6] = [
     ("pen", "pen"),
 ];
 
+impl Sort {
+    /// The key of [`SORTS`], for a record that is not read by that query.
+    fn key(self, student: &Student) -> String {
+        let name = student.full_name.to_lowercase();
+        match SORTS[self.by].0 {
+            "full_name" => name,
+            "current_class" => format!(
+                "{} {} {name}",
+                student.current_class.number() + 20,
+                student.section.as_deref().unwrap_or_default()
+            ),
+            "admission_number" => format!(
+                "{:0>50}",
+                student.admission_number.as_deref().unwrap_or_default()
+            ),
+            "date_of_birth" => student.date_of_birth.to_string(),
+            "updated_at" => student.updated_at.format("%Y%m%d%H%M%S%6f").to_string(),
+            _ => student.pen.to_string(),
+        }
+    }
+}
+
 impl std::str::FromStr for Sort {
     type Err = Invalid;
 
@@ -52,7 +80,9 @@ impl std::str::FromStr for Sort {
 
 pub struct StudentFilter {
     pub school: SchoolCode,
-    pub status: Status,
+    /// Unless given: the children who are enrolled now, or whom `year` counts.
+    pub status: Option<Status>,
+    pub year: Option<Year>,
     pub class: Option<Class>,
     pub section: Option<String>,
     pub gender: Option<Gender>,
@@ -65,13 +95,31 @@ impl StudentFilter {
     pub fn enrolled(school: SchoolCode, class: Option<Class>, section: Option<String>) -> Self {
         Self {
             school,
-            status: Status::Active,
+            status: None,
+            year: None,
             class,
             section,
             gender: None,
             category: None,
             cwsn: None,
         }
+    }
+
+    fn admits(&self, student: &Student) -> bool {
+        let section = student.section.as_deref().map(str::to_uppercase);
+        self.class
+            .is_none_or(|class| class == student.current_class)
+            && self
+                .section
+                .as_ref()
+                .is_none_or(|wanted| Some(wanted.to_uppercase()) == section)
+            && self.gender.is_none_or(|gender| gender == student.gender)
+            && self
+                .category
+                .is_none_or(|category| Some(category) == student.category)
+            && self
+                .cwsn
+                .is_none_or(|cwsn| cwsn == (student.cwsn == Some(true)))
     }
 }
 
@@ -84,6 +132,28 @@ impl Students<'_> {
         paging: &Paging,
     ) -> Result<Page<Student>, Error> {
         let school = self.schools().get(scope, filter.school).await?.udise_code;
+        if let Some(year) = filter.year {
+            let after = paging.after::<(String, Pen)>()?;
+            let area = (school.state(), Scope::School(school));
+            let students = self
+                .of_year(scope, area, year, filter.status, i64::MAX)
+                .await?;
+            let wanted = students
+                .into_iter()
+                .filter(|student| filter.admits(student));
+            let mut keyed =
+                Vec::from_iter(wanted.map(|student| ((sort.key(&student), student.pen), student)));
+            let order = |one: &(String, Pen), other: &(String, Pen)| {
+                if sort.descending {
+                    other.cmp(one)
+                } else {
+                    one.cmp(other)
+                }
+            };
+            keyed.retain(|(key, _)| after.as_ref().is_none_or(|after| order(key, after).is_gt()));
+            keyed.sort_by(|(one, _), (other, _)| order(one, other));
+            return Ok(paging.page(keyed));
+        }
         let (after_key, after_pen) = paging.after::<(String, String)>()?.unzip();
         let (beyond, direction) = if sort.descending {
             ("<", "DESC")
@@ -93,7 +163,7 @@ impl Students<'_> {
         let list = format!(
             r#"SELECT {columns}, sort_key
                FROM students, LATERAL (SELECT {key} COLLATE "C" AS sort_key) AS sorting
-               WHERE school_udise_code = $1 AND status = $2 AND status <> 'erased'
+               WHERE school_udise_code = $1 AND status = $2 AND status <> 'erased' AND undone IS NOT TRUE
                  AND ($3::smallint IS NULL OR current_class = $3)
                  AND ($4::text IS NULL OR upper(section) = upper($4))
                  AND ($5::text IS NULL OR gender = $5)
@@ -111,7 +181,7 @@ impl Students<'_> {
                 &list,
                 &[
                     &school.as_str(),
-                    &filter.status.as_str(),
+                    &filter.status.unwrap_or(Status::Active).as_str(),
                     &filter.class.map(Class::number),
                     &filter.section,
                     &filter.gender.map(Gender::as_str),
@@ -133,14 +203,9 @@ impl Students<'_> {
         Ok(paging.page(keyed.collect::<Result<_, Error>>()?))
     }
 
-    /// Up to `limit` enrolled students of a school or a district, by school, class and name.
-    pub async fn roster(
-        self,
-        scope: Scope,
-        area: Scope,
-        limit: i64,
-    ) -> Result<Vec<Student>, Error> {
-        let (state, area) = match area {
+    /// A school under its present code, or a district, with its state.
+    async fn area_of_roster(self, scope: Scope, area: Scope) -> Result<(State, Scope), Error> {
+        Ok(match area {
             Scope::School(code) => self
                 .schools()
                 .get(scope, code)
@@ -148,7 +213,41 @@ impl Students<'_> {
                 .map(|school| (school.udise_code.state(), Scope::School(school.udise_code)))?,
             Scope::District(code) if scope.holds_district(code) => (code.state(), area),
             _ => return Err(Error::NotFound("district")),
-        };
+        })
+    }
+
+    /// The children whom a year counts in a school or a district, in the order of [`Self::roster`].
+    /// More than `limit` means that some were left out.
+    pub async fn roster_of_year(
+        self,
+        scope: Scope,
+        area: Scope,
+        year: Year,
+        limit: i64,
+    ) -> Result<Vec<Student>, Error> {
+        let area = self.area_of_roster(scope, area).await?;
+        let mut students = self.of_year(scope, area, year, None, limit + 1).await?;
+        students.sort_by_cached_key(|student| {
+            let section = (student.section.is_none(), student.section.clone());
+            (
+                student.school_udise_code,
+                student.current_class,
+                section,
+                student.full_name.clone(),
+                student.pen,
+            )
+        });
+        Ok(students)
+    }
+
+    /// Up to `limit` enrolled students of a school or a district, by school, class and name.
+    pub async fn roster(
+        self,
+        scope: Scope,
+        area: Scope,
+        limit: i64,
+    ) -> Result<Vec<Student>, Error> {
+        let (state, area) = self.area_of_roster(scope, area).await?;
         let roster = select(&format!(
             "status = 'active' AND school_udise_code IN (SELECT udise_code FROM schools WHERE {})
              ORDER BY school_udise_code, current_class, section, full_name, pen LIMIT $1",
@@ -182,12 +281,21 @@ impl Students<'_> {
         pens: &[&str],
         versions: &[i32],
     ) -> Result<Vec<Student>, Error> {
+        self.versions_at(transaction.client(), pens, versions).await
+    }
+
+    async fn versions_at(
+        self,
+        shard: &tokio_postgres::Client,
+        pens: &[&str],
+        versions: &[i32],
+    ) -> Result<Vec<Student>, Error> {
         let read = format!(
             "SELECT {} FROM student_versions
              JOIN unnest($1::text[], $2::integer[]) AS wanted (pen, data_version) USING (pen, data_version)",
             columns()
         );
-        Ok(self.decode_all(&transaction.query(&read, &[&pens, &versions]).await?)?)
+        Ok(self.decode_all(&shard.query(&read, &[&pens, &versions]).await?)?)
     }
 
     /// A record's versions on one shard, oldest first and ending with the present one.

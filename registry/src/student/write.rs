@@ -1,13 +1,15 @@
 //! Writing one student: create, edit, archive and restore.
 
+mod revise;
+
 use panjika_access::Entry;
 use panjika_model::{
-    Caller, Edit, Identifier, Outcome, Pen, Problem, SchoolCode, Stamp, Status, Student,
+    Answer, Caller, Edit, Identifier, Outcome, Pen, Problem, SchoolCode, Stamp, Status, Student,
     StudentFields, Year, message, today,
 };
 use panjika_router::{Columns, Transaction};
 
-use super::Revision;
+use crate::enrolment::open_years;
 use crate::matching::{Candidates, KeyedRow, Progress, RowKeys, Setting};
 use crate::{Begin, Ending, Error, Students, Writing, commit, rollback, school};
 
@@ -18,7 +20,8 @@ pub struct Idempotency<'a> {
 }
 
 impl Students<'_> {
-    /// Registers a child, unless the school has that child already.
+    /// Registers a child, unless the school has that child already or may have. With no `year` they
+    /// join the school's open one.
     pub async fn create(
         self,
         caller: &Caller,
@@ -26,7 +29,31 @@ impl Students<'_> {
         year: Option<Year>,
         once: Option<Idempotency<'_>>,
     ) -> Result<Student, Error> {
+        self.create_answering(caller, fields, (year, None), once)
+            .await
+    }
+
+    /// The same, with a person's answer to a doubtful match.
+    pub async fn create_answering(
+        self,
+        caller: &Caller,
+        fields: &StudentFields,
+        (year, answer): (Option<Year>, Option<Answer>),
+        once: Option<Idempotency<'_>>,
+    ) -> Result<Student, Error> {
         fields.review_request(today()).map_err(Error::Invalid)?;
+        if fields.left_on.is_some() || fields.leaving_reason.is_some() {
+            let message = message!(
+                new_child_has_left,
+                "A new child is enrolled. Register them first, and then record the leaving."
+            );
+            let field = if fields.left_on.is_some() {
+                "left_on"
+            } else {
+                "leaving_reason"
+            };
+            return Err(Error::invalid("bad_value", field, message));
+        }
         if fields.pen.is_some() {
             return Err(Error::invalid(
                 "read_only",
@@ -60,11 +87,10 @@ impl Students<'_> {
             school_udise_code: Some(code),
             ..fields.clone()
         };
-        let year = year.unwrap_or_else(Year::current);
         let begin = Begin::interactive(code.state()).reserving_pens(1);
         let once = digests.as_ref();
         let created = self.write(begin, |transaction| {
-            Box::pin(self.try_create(transaction, caller, fields, (code, year), once))
+            Box::pin(self.try_create(transaction, caller, fields, (code, year, answer), once))
         });
         match created.await? {
             Created::Now(student) => Ok(*student),
@@ -77,7 +103,7 @@ impl Students<'_> {
         mut transaction: Writing<'_, '_>,
         caller: &Caller,
         fields: &StudentFields,
-        (code, year): (SchoolCode, Year),
+        (code, year, answer): (SchoolCode, Option<Year>, Option<Answer>),
         once: Option<&[[u8; 16]; 2]>,
     ) -> Result<Ending<Created>, Error> {
         let mut pens = transaction.take_pens();
@@ -88,19 +114,29 @@ impl Students<'_> {
             return rollback(Created::Before(pen));
         }
         let keys = RowKeys::of(fields, &self.vault);
-        let entries = [KeyedRow::new(0, fields, Some(code), &keys)];
+        let mut entries = [KeyedRow::new(0, fields, Some(code), &keys)];
+        entries[0].hint.answer = answer;
+        let year = match year {
+            Some(year) => Some(year),
+            None => open_years(&transaction, &schools).await?.remove(&code),
+        };
         let mut candidates = Candidates::default();
         self.fill(&mut candidates, &transaction, &entries).await?;
-        let result = candidates
+        let mut result = candidates
             .settle(
                 &entries,
-                &Setting::new(&schools, Some(year), Stamp::now(caller)),
+                &Setting::new(&schools, year, Stamp::now(caller)),
                 &Progress::default(),
                 &mut pens,
             )
             .remove(0);
         match (result.outcome, result.pen) {
             (Outcome::Created, _) => {}
+            (Outcome::Rejected, _) if !result.candidates.is_empty() => {
+                // A match that the first release called `ambiguous` keeps that code.
+                let problem = result.problems.swap_remove(0);
+                return Err(Error::Doubtful(Box::new(problem), result.candidates));
+            }
             (_, Some(pen)) => {
                 let message = message!(
                     child_already_registered_here,
@@ -137,9 +173,18 @@ impl Students<'_> {
         seen: Option<i32>,
     ) -> Result<Student, Error> {
         let aadhaar = crate::student::stored_aadhaar(&edit.set, &self.vault);
-        let change =
-            |student: &mut Student| student.edit(edit, aadhaar, today()).map_err(Error::refused);
-        self.revise(caller, "student.edit", id, seen, change).await
+        self.revise_schooling(
+            caller,
+            "student.edit",
+            id,
+            seen,
+            |child, schools, history| {
+                child
+                    .edit((edit, aadhaar), schools, history, today())
+                    .map_err(Error::refused)
+            },
+        )
+        .await
     }
 
     /// The PEN stays with the record.
@@ -185,46 +230,6 @@ impl Students<'_> {
             .transpose()?
             .unwrap_or(Status::Active))
     }
-
-    /// Saves the next version of one record, as `change` leaves it.
-    pub(crate) async fn revise(
-        self,
-        caller: &Caller,
-        action: &str,
-        id: Identifier,
-        seen: Option<i32>,
-        change: impl Fn(&mut Student) -> Result<(), Error> + Sync,
-    ) -> Result<Student, Error> {
-        let found = &self.record(caller.scope, id).await?;
-        let code = found.school_udise_code;
-        let change = &change;
-        self.write(Begin::interactive(code.state()), |transaction| {
-            Box::pin(async move {
-                let school = school::lock_one(&transaction, code).await?;
-                let before = self.reread(&transaction, found).await?;
-                if before.status == Status::Erased {
-                    return Err(Error::Gone(before.not_enrolled()));
-                }
-                Error::unless_current(seen, before.data_version)?;
-                let mut after = before.clone();
-                change(&mut after)?;
-                if after == before {
-                    return rollback(after);
-                }
-                school
-                    .permits(Some(&before), &after)
-                    .map_err(Error::Conflict)?;
-                if let Some(clash) = self.clashes(&transaction, &after).await?.first() {
-                    return Err(clash.refusal());
-                }
-                after.restamp(Stamp::now(caller));
-                self.save(&transaction, &[Revision::new(Some(&before), &after)])
-                    .await?;
-                commit(Entry::new(caller, action).of([after.pen]), after)
-            })
-        })
-        .await
-    }
 }
 
 enum Created {
@@ -259,61 +264,4 @@ async fn replay(
         ));
     }
     Ok(Some(row.parsed("pen")?))
-}
-
-/// Another record that has one of a student's ids, and which of them it has.
-pub(crate) struct Clash {
-    pub(crate) pen: Pen,
-    pub(crate) udise_pen: bool,
-    pub(crate) aadhaar: bool,
-}
-
-impl Clash {
-    fn refusal(&self) -> Error {
-        let message = message!(
-            id_taken_in_state,
-            "This number is on another record in the state. Check it against the child's papers; \
-                       if it is the same child, ask for a transfer."
-        );
-        let field = if self.udise_pen {
-            "udise_pen"
-        } else {
-            "aadhaar"
-        };
-        Error::Conflict(Problem::error("id_taken", message).on(field))
-    }
-}
-
-impl Students<'_> {
-    pub(crate) async fn clashes(
-        self,
-        transaction: &Transaction<'_>,
-        student: &Student,
-    ) -> Result<Vec<Clash>, Error> {
-        let taken = "SELECT pen, (udise_pen = $2) IS TRUE AS same_udise_pen,
-                (aadhaar_digest = ANY($3)) IS TRUE AS same_aadhaar
-            FROM students
-                     WHERE (udise_pen = $2 OR aadhaar_digest = ANY($3)) AND pen <> $1";
-        let udise_pen = student.udise_pen.map(|id| id.to_string());
-        let digests = self
-            .vault
-            .of_shard(transaction)
-            .await?
-            .forms(student.aadhaar.map(|aadhaar| aadhaar.digest));
-        let rows = transaction
-            .query(
-                &transaction.prepare_cached(taken).await?,
-                &[&student.pen.as_str(), &udise_pen, &digests],
-            )
-            .await?;
-        rows.iter()
-            .map(|row| {
-                Ok(Clash {
-                    pen: row.parsed("pen")?,
-                    udise_pen: row.try_get("same_udise_pen")?,
-                    aadhaar: row.try_get("same_aadhaar")?,
-                })
-            })
-            .collect()
-    }
 }

@@ -2,17 +2,18 @@
 
 use chrono::NaiveDate;
 use panjika_access::Entry;
-use panjika_model::transfer::TransferStatus::{Completed, Moving, Released};
+use panjika_model::transfer::TransferStatus::Released;
 use panjika_model::transfer::{
-    Destination, Situation, Step, Verdict, admit, already_decided, next_step, placement,
+    Destination, NewSchool, Situation, Step, Terms, Verdict, already_decided, next_step,
 };
 use panjika_model::{
-    Caller, Class, Identifier, Problem, School, SchoolCode, Scope, Stamp, Status, Student, Year,
-    message,
+    Caller, Class, Identifier, LeavingReason, Problem, School, SchoolCode, Scope, Stamp, Status,
+    Student, message, today,
 };
 use panjika_router::{Database, Transaction};
 
 use super::{Transfer, TransferId, select};
+use crate::school::OpenYears;
 use crate::{Begin, Error, Transfers, commit, rollback, school};
 
 const MISSES_A_DAY: i32 = 20;
@@ -24,6 +25,9 @@ pub struct TransferRequest {
     pub date_of_birth: Option<NaiveDate>,
     /// The class at the new school, if it is not the obvious one.
     pub class: Option<Class>,
+    /// Today, unless given.
+    pub date: Option<NaiveDate>,
+    pub leaving_reason: Option<LeavingReason>,
 }
 
 async fn open_transfers(
@@ -59,16 +63,25 @@ impl Transfers<'_> {
         let student = match self.students().get(caller.scope, id).await {
             Err(Error::NotFound(_))
                 if request.date_of_birth.is_some()
-                    && to.as_ref().is_some_and(|to| to.is_within(caller.scope)) =>
+                    && to
+                        .as_ref()
+                        .is_some_and(|(to, _)| to.is_within(caller.scope)) =>
             {
                 self.find_by_birth_date(caller.scope, id, request.date_of_birth)
                     .await?
             }
             found => found?,
         };
-        let transfer = self
-            .act(caller, &student, to.as_ref(), request.class, None)
-            .await?;
+        let terms = Terms {
+            date: request.date,
+            class: request.class,
+            // The reason is the old school's to give.
+            reason: request
+                .leaving_reason
+                .filter(|_| student.is_within(caller.scope)),
+            year: None,
+        };
+        let transfer = self.act(caller, &student, to.as_ref(), terms, None).await?;
         Ok(self.try_to_finish(transfer).await.seen_from(caller.scope))
     }
 
@@ -121,6 +134,17 @@ impl Transfers<'_> {
         id: TransferId,
         verdict: Verdict,
     ) -> Result<Transfer, Error> {
+        self.decide_on(caller, id, verdict, Terms::default()).await
+    }
+
+    /// The same, where an approval's `terms` replace those of the request.
+    pub async fn decide_on(
+        self,
+        caller: &Caller,
+        id: TransferId,
+        verdict: Verdict,
+        terms: Terms,
+    ) -> Result<Transfer, Error> {
         let transfer = self.get(caller.scope, id).await?;
         let (old_school, new_school) = transfer.sides(caller.scope);
         if !(if verdict == Verdict::Cancel {
@@ -147,7 +171,7 @@ impl Transfers<'_> {
                 .record(caller.scope, Identifier::Pen(transfer.pen))
                 .await?;
             let transfer = self
-                .act(caller, &student, Some(&to), None, Some(id))
+                .act(caller, &student, Some(&to), terms, Some(id))
                 .await?;
             return Ok(self.try_to_finish(transfer).await);
         }
@@ -171,7 +195,7 @@ impl Transfers<'_> {
     }
 
     /// The new school, with the years that are certified there.
-    async fn destination(self, code: SchoolCode) -> Result<School, Error> {
+    async fn destination(self, code: SchoolCode) -> Result<(School, NewSchool), Error> {
         let code = match self.schools().get(Scope::National, code).await {
             Err(Error::NotFound(_)) => {
                 return Err(Error::invalid(
@@ -183,7 +207,12 @@ impl Transfers<'_> {
             found => found?.udise_code,
         };
         self.write(Begin::interactive(code.state()), |transaction| {
-            Box::pin(async move { rollback(school::lock_one(&transaction, code).await?) })
+            Box::pin(async move {
+                let school = school::lock_one(&transaction, code).await?;
+                let years = OpenYears::read(&transaction, &school).await?;
+                let open_year = years.has_enrolments.then_some(years.open);
+                rollback((school, NewSchool { code, open_year }))
+            })
         })
         .await
     }
@@ -193,10 +222,12 @@ impl Transfers<'_> {
         self,
         caller: &Caller,
         found: &Student,
-        to: Option<&School>,
-        class: Option<Class>,
+        to: Option<&(School, NewSchool)>,
+        terms: Terms,
         approving: Option<TransferId>,
     ) -> Result<Transfer, Error> {
+        let new_school = to.map(|(_, new_school)| *new_school);
+        let to = to.map(|(school, _)| school);
         let code = found.school_udise_code;
         self.write(Begin::interactive(code.state()), |transaction| {
             Box::pin(async move {
@@ -226,36 +257,55 @@ impl Transfers<'_> {
                     earlier: earlier.map(|transfer| transfer.status),
                     released: release.is_some(),
                 };
-                let destination = || to.expect("the step needs one");
+                let destination = || to.zip(new_school).expect("the step needs one");
                 let transfer = match next_step(&student, situation).map_err(Error::Conflict)? {
-                    Step::RepeatEarlier => earlier.expect("the step needs one").clone(),
-                    Step::RepeatRelease => release.expect("the step needs one").clone(),
-                    Step::Request => {
-                        destination()
-                            .admits(student.academic_year)
-                            .map_err(Error::Conflict)?;
-                        Transfer::new(stamp, &student, to, class)
-                            .save(&transaction)
-                            .await?
+                    Step::RepeatEarlier if student.status == Status::Moving => {
+                        earlier.expect("the step needs one").clone()
                     }
-                    Step::Release => {
-                        let students = std::slice::from_ref(&student);
-                        self.release(&transaction, stamp, from, students, to)
-                            .await?
-                            .remove(0)
+                    Step::Request | Step::RepeatEarlier => {
+                        let mut request = earlier
+                            .cloned()
+                            .unwrap_or_else(|| Transfer::new(stamp, &student, to, terms));
+                        request.terms = terms.or(request.terms);
+                        let (school, new_school) = destination();
+                        request
+                            .terms
+                            .check_request(school, new_school, today())
+                            .map_err(Error::about_date)?;
+                        request.save(&transaction).await?
                     }
+                    Step::RepeatRelease => {
+                        let release = release.expect("the step needs one").clone();
+                        self.amend_release(
+                            &transaction,
+                            stamp,
+                            (release, terms),
+                            student,
+                            (from, to),
+                        )
+                        .await?
+                    }
+                    Step::Release => self
+                        .release(&transaction, stamp, vec![student], (from, to), terms)
+                        .await?
+                        .remove(0),
                     Step::Depart => {
+                        let (to, new_school) = destination();
                         let mut transfer = earlier
                             .or(release)
                             .cloned()
-                            .unwrap_or_else(|| Transfer::new(stamp, &student, to, None));
-                        transfer.class = class.or(transfer.class);
+                            .unwrap_or_else(|| Transfer::new(stamp, &student, Some(to), terms));
+                        let asked = earlier.map(|earlier| earlier.terms).unwrap_or_default();
+                        let released = release
+                            .map(|release| release.terms_for(to))
+                            .unwrap_or_default();
+                        transfer.terms = terms.or(asked).or(released);
                         self.depart(
                             &transaction,
                             stamp,
                             transfer,
-                            &student,
-                            (from, destination()),
+                            student,
+                            (from, to, new_school),
                         )
                         .await?
                     }
@@ -265,102 +315,18 @@ impl Transfers<'_> {
         })
         .await
     }
-
-    /// Lets a locked school's enrolled students go.
-    pub(crate) async fn release(
-        self,
-        transaction: &Transaction<'_>,
-        stamp: Stamp<'_>,
-        from: &School,
-        students: &[Student],
-        to: Option<&School>,
-    ) -> Result<Vec<Transfer>, Error> {
-        let mut transfers = Vec::new();
-        for student in students {
-            from.ensure_uncertified(student.academic_year)
-                .map_err(Error::Conflict)?;
-            transfers.push(
-                Transfer::new(stamp, student, to, None)
-                    .decided(stamp, Released)
-                    .save(transaction)
-                    .await?,
-            );
-        }
-        self.students()
-            .save_changed(transaction, stamp, students, |student| {
-                student.status = Status::Released
-            })
-            .await?;
-        Ok(transfers)
-    }
-
-    /// Within a state, this is the whole move. Across states it is the intent, which others finish.
-    pub(crate) async fn depart(
-        self,
-        transaction: &Transaction<'_>,
-        stamp: Stamp<'_>,
-        transfer: Transfer,
-        student: &Student,
-        (from, to): (&School, &School),
-    ) -> Result<Transfer, Error> {
-        let (year, class) = placement(student, transfer.class, Year::current())
-            .map_err(|problem| Error::Invalid(vec![problem]))?;
-        if student.status == Status::Active {
-            from.ensure_uncertified(student.academic_year)
-                .map_err(Error::Conflict)?;
-        }
-        to.admits(year).map_err(Error::Conflict)?;
-        let within_state = from.udise_code.state() == to.udise_code.state();
-        let transfer = Transfer {
-            to: Some((to.udise_code, to.district_code)),
-            class: Some(class),
-            year: Some(year),
-            version: Some(student.data_version + 1),
-            ..transfer
-        };
-        let transfer = transfer
-            .decided(stamp, if within_state { Completed } else { Moving })
-            .save(transaction)
-            .await?;
-
-        let tidy = "WITH others AS (
-                        UPDATE transfers SET status = 'cancelled', updated_at = now() WHERE pen = $1 AND status IN ('requested', 'released')
-                    )
-                    DELETE FROM departures WHERE pen = $1 AND school_udise_code IN ($2, $3)";
-        let pen = student.pen.as_str();
-        transaction
-            .execute(
-                &transaction.prepare_cached(tidy).await?,
-                &[&pen, &from.udise_code.as_str(), &to.udise_code.as_str()],
-            )
-            .await?;
-        if from.udise_code != to.udise_code {
-            transaction
-                .execute(
-                    &transaction
-                        .prepare_cached(
-                            "INSERT INTO departures SELECT * FROM students WHERE pen = $1",
-                        )
-                        .await?,
-                    &[&pen],
-                )
-                .await?;
-        }
-        let go = |student: &mut Student| {
-            if within_state {
-                admit(student, to.codes(), (year, class), transfer.recode)
-            } else {
-                student.status = Status::Moving
-            }
-        };
-        self.students()
-            .save_changed(transaction, stamp, std::slice::from_ref(student), go)
-            .await?;
-        Ok(transfer)
-    }
 }
 
 impl Transfer {
+    /// What a release says of a move to `school`. Its date is the move's only if it named that school.
+    fn terms_for(&self, school: &School) -> Terms {
+        let is_named = self.to.is_some_and(|(code, _)| code == school.udise_code);
+        Terms {
+            date: self.terms.date.filter(|_| is_named),
+            ..self.terms
+        }
+    }
+
     fn entry(&self, by: &Caller) -> Entry {
         let action = format!("transfer.{}", self.status.as_str());
         Entry::new(by, &action).about(self.id).of([self.pen])

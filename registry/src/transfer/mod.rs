@@ -1,15 +1,17 @@
 //! Transfers between schools. A transfer is kept on the shard that the child is leaving.
 
 mod decide;
+mod depart;
 mod moves;
 
 use std::fmt;
 use std::str::FromStr;
 
 use chrono::{DateTime, Utc};
-use panjika_model::transfer::TransferStatus;
+use panjika_model::transfer::{Arrival, Terms, TransferStatus};
 use panjika_model::{
-    Class, DistrictCode, Invalid, Pen, School, SchoolCode, Scope, Stamp, State, Student, Year,
+    Class, DistrictCode, Invalid, LeavingReason, Pen, School, SchoolCode, Scope, Stamp, State,
+    Student, Year,
 };
 use panjika_router::{AreaColumns, Columns, Page, Paging, Shards, Transaction};
 use tokio_postgres::Row;
@@ -19,6 +21,7 @@ use uuid::Uuid;
 use crate::{Error, Transfers};
 
 pub use decide::TransferRequest;
+pub(crate) use depart::follow_edit;
 pub use moves::set_pen_pointer;
 
 macro_rules! select {
@@ -26,7 +29,7 @@ macro_rules! select {
         concat!(
             "SELECT id, pen, to_jsonb(transfers.status) AS status, from_school, from_district, to_school, to_district, class, \
                     transfers.academic_year, recode, requested_by, decided_by, transfers.created_at, transfers.updated_at, full_name, \
-                    transfers.data_version \
+                    transfers.data_version, date, transfers.leaving_reason, next_class \
              FROM transfers LEFT JOIN students USING (pen) ",
             $rest
         )
@@ -67,8 +70,10 @@ pub struct Transfer {
     pub status: TransferStatus,
     pub from: (SchoolCode, DistrictCode),
     pub to: Option<(SchoolCode, DistrictCode)>,
-    pub(crate) class: Option<Class>,
-    pub(crate) year: Option<Year>,
+    /// What was asked and, once the child has moved, what was done.
+    pub terms: Terms,
+    /// The new school had closed the transfer's year, so the child went on into this class.
+    pub(crate) next_class: Option<Class>,
     /// The record's version that holds the intent of a move between states.
     pub(crate) version: Option<i32>,
     /// The whole school is moving, so the child keeps their section and admission number.
@@ -84,7 +89,7 @@ impl Transfer {
         stamp: Stamp<'_>,
         student: &Student,
         to: Option<&School>,
-        class: Option<Class>,
+        terms: Terms,
     ) -> Self {
         Self {
             id: TransferId(student.school_udise_code.state(), Uuid::now_v7()),
@@ -93,8 +98,8 @@ impl Transfer {
             status: TransferStatus::Requested,
             from: (student.school_udise_code, student.district_code),
             to: to.map(|school| (school.udise_code, school.district_code)),
-            class,
-            year: None,
+            terms,
+            next_class: None,
             version: None,
             recode: false,
             requested_by: stamp.caller.name.clone(),
@@ -114,10 +119,15 @@ impl Transfer {
             to: row
                 .parsed_or_null("to_school")?
                 .zip(row.parsed_or_null("to_district")?),
-            class: row.class_or_null("class")?,
-            year: row
-                .try_get::<_, Option<i16>>("academic_year")?
-                .map(Year::starting),
+            terms: Terms {
+                date: row.try_get("date")?,
+                class: row.class_or_null("class")?,
+                reason: row.parsed_or_null("leaving_reason")?,
+                year: row
+                    .try_get::<_, Option<i16>>("academic_year")?
+                    .map(Year::starting),
+            },
+            next_class: row.class_or_null("next_class")?,
             recode: row.try_get("recode")?,
             requested_by: row.try_get("requested_by")?,
             decided_by: row.try_get("decided_by")?,
@@ -126,6 +136,16 @@ impl Transfer {
             full_name: row.try_get("full_name")?,
             version: row.try_get("data_version")?,
         })
+    }
+
+    /// How a move that has been decided places the child.
+    fn arrival(&self, student: &Student) -> Arrival {
+        Arrival {
+            year: self.terms.year.unwrap_or(student.academic_year),
+            class: self.terms.class.unwrap_or(student.current_class),
+            date: self.terms.date,
+            next_class: self.next_class,
+        }
     }
 
     fn decided(self, stamp: Stamp<'_>, status: TransferStatus) -> Self {
@@ -165,13 +185,16 @@ impl Transfer {
                     &self.from.1.as_str(),
                     &school,
                     &district,
-                    &self.class.map(Class::number),
-                    &self.year.map(Year::start),
+                    &self.terms.class.map(Class::number),
+                    &self.terms.year.map(Year::start),
                     &self.recode,
                     &self.requested_by,
                     &self.decided_by,
                     &self.updated_at,
                     &self.version,
+                    &self.terms.date,
+                    &self.terms.reason.map(LeavingReason::as_str),
+                    &self.next_class.map(Class::number),
                 ],
             )
             .await?;
@@ -219,7 +242,7 @@ impl Transfers<'_> {
         };
         let list = &format!(
             "{} id < $1 AND ($2::text IS NULL OR transfers.status = $2) AND ($3::text IS NULL OR pen = $3)
-               AND (transfers.status <> 'released' OR students.status = 'released')
+               AND (transfers.status <> 'released' OR students.status = 'released') AND undone IS NOT TRUE
                AND ((left(from_district, 2) = ANY($4) AND {}) OR (left(to_district, 2) = ANY($4) AND {}))
              ORDER BY id DESC LIMIT $5",
             select!("WHERE"), side("from_district", "from_school"), side("to_district", "to_school"),

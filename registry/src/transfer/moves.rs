@@ -8,10 +8,10 @@ use std::time::Duration;
 
 use panjika_access::Entry;
 use panjika_model::transfer::TransferStatus::{Completed, Moving};
-use panjika_model::transfer::admit;
-use panjika_model::{Caller, Pen, SchoolCode, Scope, Stamp, State, Student};
+use panjika_model::{Caller, Pen, SchoolCode, Schooling, Scope, Stamp, State, Student};
 
 use super::{Transfer, select};
+use crate::enrolment::save_earlier;
 use crate::student::Revision;
 use crate::{Begin, Error, Transfers, commit, delete_with_history, failpoint, rollback, school};
 
@@ -164,22 +164,35 @@ impl Transfers<'_> {
                     return rollback(());
                 };
                 let caller = Caller::operator(&student.updated_by, Scope::National);
-                let mut year = transfer.year.unwrap_or(student.academic_year);
-                // The year was open when the move was decided. If it has been certified since, it stays frozen.
-                while school.certified.contains(&year) {
-                    year = year.next();
+                let mut arrival = transfer.arrival(&student);
+                // The years were open when the move was decided. One that has been certified since stays frozen.
+                while arrival.years().any(|year| school.certified.contains(&year)) {
+                    arrival.year = arrival.year.next();
+                    arrival.class = arrival
+                        .next_class
+                        .take()
+                        .or(arrival.class.next())
+                        .unwrap_or(arrival.class);
                 }
-                let class = transfer.class.unwrap_or(student.current_class);
-                admit(&mut student, school.codes(), (year, class), transfer.recode);
+                // The old state's own id means nothing here, and may be another child's.
+                student.state_student_id.take_if(|_| !transfer.recode);
+                let before = Schooling::new(student);
+                let mut after = before.clone();
+                after.arrive(school.codes(), arrival, transfer.recode);
+                save_earlier(&transaction, &[(&before, &after)]).await?;
+                let mut student = after.student;
                 student.restamp(Stamp::now(&caller));
                 // This state may hold the child twice. The move must not fail for it: the number stays in
                 // the history, and the pair goes to the review queue.
                 for clash in self.students().clashes(&transaction, &student).await? {
                     student.udise_pen.take_if(|_| clash.udise_pen);
                     student.aadhaar.take_if(|_| clash.aadhaar);
-                    self.duplicates()
-                        .suspect(student.pen, clash.pen, to.state())
-                        .await?;
+                    student.state_student_id.take_if(|_| clash.state_student_id);
+                    if clash.udise_pen || clash.aadhaar {
+                        self.duplicates()
+                            .suspect(student.pen, clash.pen, to.state())
+                            .await?;
+                    }
                 }
                 self.students()
                     .import(&transaction, versions, &student)
