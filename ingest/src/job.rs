@@ -13,6 +13,7 @@ use tokio::sync::mpsc;
 use tokio::time::sleep_until;
 use tokio_postgres::types::Json;
 
+use crate::first_pass::FirstPass;
 use crate::queue::{Claim, Ending};
 use crate::results::Written;
 use crate::review::Mistakes;
@@ -86,7 +87,7 @@ impl Claim {
         let chunk_rows = self.upload.settings.chunk_rows;
         let read = blocking(move || read(book, chunk_rows, &sender, &vault));
         let mut mistakes = Mistakes::new(&self.uploads, &self.upload);
-        let store = self.store(&survey, chunks, &mut mistakes);
+        let store = self.store(&survey, FirstPass::new(chunks), &mut mistakes);
         let mut survey = match tokio::try_join!(async { Ok(read.await) }, store)? {
             (_, Some(ending)) => return Ok(ending),
             (Err(unreadable), None) => return Ok(unreadable.into()),
@@ -107,10 +108,10 @@ impl Claim {
     async fn store(
         &self,
         survey: &Arc<Survey>,
-        mut chunks: mpsc::Receiver<Parsed>,
+        chunks: Arc<FirstPass>,
         mistakes: &mut Mistakes<'_>,
     ) -> Result<Option<Ending>, Error> {
-        let mut next = chunks.recv().await;
+        let mut next = chunks.next().await;
         if let Some(first) = &next
             && let Some(ending) = self.ask_year(survey, &first.rows).await?
         {
@@ -121,6 +122,9 @@ impl Claim {
         }
         let stored = self.stored_chunks().await?;
         let mut writer = Writer::new(&self.uploads, &self.upload);
+        if next.as_ref().is_some_and(|first| first.rows.len() == self.upload.settings.chunk_rows) {
+            writer.later_rows = Some(chunks.clone());
+        }
         let (written, unrecorded) = mpsc::channel::<Written>(1);
         let write = async {
             // Moved in, so that the channel closes when the writing ends.
@@ -149,7 +153,7 @@ impl Claim {
                     .throttle
                     .next_chunk_at(began.elapsed(), Instant::now());
                 number += 1;
-                next = chunks.recv().await;
+                next = chunks.next().await;
             }
             Ok::<_, Error>(())
         };

@@ -6,6 +6,7 @@
 mod absent;
 mod draft;
 mod file;
+mod first_pass;
 mod job;
 mod meal_export;
 mod queue;

@@ -3,6 +3,7 @@
 //! When a state's shard is down its rows wait, in order, while the other states' rows go on.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::sync::Arc;
 
 use futures_util::{StreamExt, stream};
 use panjika_access::Vault;
@@ -10,7 +11,7 @@ use panjika_model::{
     Outcome, Pen, Problem, Reference, RowOutcome, SchoolCode, State, Stated, StudentFields, Year,
     message,
 };
-use panjika_registry::{Chunk, Hint, Planned, Progress, RecordPlan, RecordRow, RosterRow, RowKeys};
+use panjika_registry::{Chunk, Hint, LaterRows, Planned, Progress, RecordPlan, RecordRow, RosterRow, RowKeys};
 use panjika_router::Error;
 use panjika_sheets::{Kind, Record, Row};
 
@@ -76,6 +77,8 @@ pub(crate) struct Writer<'a> {
     uploads: &'a Uploads,
     upload: &'a Upload,
     progress: BTreeMap<State, Progress>,
+    /// Set for a file of several chunks.
+    pub(crate) later_rows: Option<Arc<dyn LaterRows>>,
     aliases: BTreeMap<State, HashMap<SchoolCode, SchoolCode>>,
     unreachable: BTreeSet<State>,
 }
@@ -103,6 +106,7 @@ impl<'a> Writer<'a> {
             uploads,
             upload,
             progress: BTreeMap::new(),
+            later_rows: None,
             aliases: BTreeMap::new(),
             unreachable: BTreeSet::new(),
         }
@@ -167,7 +171,8 @@ impl<'a> Writer<'a> {
 
     /// Tells later rows of a row that was written before this writer began.
     pub(crate) fn note(&mut self, state: State, row: u32, outcome: &RowOutcome) {
-        self.progress.entry(state).or_default().note(row, outcome);
+        let begin = || Progress::new(self.later_rows.clone());
+        self.progress.entry(state).or_insert_with(begin).note(row, outcome);
     }
 
     /// Skips a chunk that an earlier run finished, and gives it as that run wrote it.
@@ -207,7 +212,7 @@ impl<'a> Writer<'a> {
                     state,
                     &chunk,
                     indexes,
-                    self.progress.remove(&state).unwrap_or_default(),
+                    self.progress.remove(&state).unwrap_or_else(|| Progress::new(self.later_rows.clone())),
                 )
             })
             .collect();

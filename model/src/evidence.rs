@@ -12,6 +12,7 @@ mod shortlist;
 use crate::name::{Likeness, Name, Variation, is_placeholder};
 
 pub use assign::{Decision, Link, assign};
+pub use birth::slips as birth_slips;
 pub use person::Person;
 pub use score::{Judgement, Verdict};
 pub use shortlist::Shortlist;
@@ -150,6 +151,11 @@ impl Evidence {
         self.parent_signs().contains(&Conflicts)
     }
 
+    /// Whether the given names differ by more than a slip.
+    pub fn could_be_a_twin(&self) -> bool {
+        self.variation >= Some(Variation::Rhyming)
+    }
+
     pub fn id_conflicts(&self) -> bool {
         self.ids.contains(&Conflicts)
     }
@@ -187,7 +193,10 @@ impl Evidence {
     /// another row already is.
     pub fn is_same_child(&self, claimed: bool) -> bool {
         let conflicts = self.personal_conflicts() + usize::from(self.id_conflicts());
-        let corroborated = self.birth == Agrees || self.parent_agrees();
+        // Namesakes who were both given 1 January are told apart by their classes.
+        let is_unknown_date =
+            self.birth_match == Some(birth::Match::SameDefault) && self.class_is_unlikely();
+        let corroborated = self.birth == Agrees && !is_unknown_date || self.parent_agrees();
         match (self.admission, self.name) {
             (Agrees, Some(Likeness::Same)) => conflicts <= usize::from(!claimed),
             (Agrees, Some(Likeness::Close)) => conflicts == 0 && corroborated && !claimed,

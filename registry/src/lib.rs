@@ -39,7 +39,7 @@ pub use chunk::Chunk;
 pub use duplicates::{Decision, Duplicate};
 pub use error::Error;
 pub use kind::{Child, RecordKind, RecordPlan, RecordRow, Rows};
-pub use matching::{Hint, Planned, Progress, RosterRow, RowKeys};
+pub use matching::{Hint, LaterRows, Planned, Progress, RosterRow, RowKeys};
 pub use privacy::{ClosedYear, Erasure, WholeRecord};
 
 pub use rotation::PROTECTED;

@@ -102,6 +102,15 @@ pub struct Ending<T> {
     value: T,
 }
 
+impl<T> Ending<T> {
+    pub(crate) fn map<U>(self, change: impl FnOnce(T) -> U) -> Ending<U> {
+        Ending {
+            entry: self.entry,
+            value: change(self.value),
+        }
+    }
+}
+
 pub fn commit<T>(entry: Entry, value: T) -> Result<Ending<T>, Error> {
     Ok(Ending {
         entry: Some(entry),

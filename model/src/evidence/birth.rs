@@ -32,7 +32,7 @@ pub(super) fn compare(a: NaiveDate, b: NaiveDate) -> Match {
 }
 
 /// Up to three days, ten days, a month or a year away; the day's digits swapped; or the day and month.
-pub(super) fn slips(date: NaiveDate) -> SmallVec<[NaiveDate; 14]> {
+pub fn slips(date: NaiveDate) -> SmallVec<[NaiveDate; 14]> {
     let days = [-3, -2, -1, 1, 2, 3].map(|days| date.checked_add_signed(TimeDelta::days(days)));
     let day = date.day();
     let others = [

@@ -98,7 +98,7 @@ impl Evidence {
             parents.filter(|parent| **parent == Some(variation)).count()
         };
         let other_parents = parents_who(Variation::Different);
-        let could_be_a_twin = self.variation >= Some(Variation::Rhyming);
+        let could_be_a_twin = self.could_be_a_twin();
         let numbered = self.admission == Agrees || self.apaar_id == Agrees;
         let renumbered = self.admission == Conflicts || self.apaar_id == Conflicts;
         let another_person = self.id_conflicts()

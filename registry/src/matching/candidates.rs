@@ -1,13 +1,16 @@
 //! The records that a chunk's rows could be about, as the rows leave them.
 
 use chrono::NaiveDate;
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use panjika_access::AadhaarDigest;
+use panjika_model::evidence::{Person, Verdict};
 use panjika_model::name::NameKeys;
-use panjika_model::{Pen, SchoolCode, Student, UdisePen};
+use panjika_model::{Pen, SchoolCode, Scope, Student, UdisePen};
 
+use super::answers::Remembered;
 use super::hash_index::HashIndex;
 use super::identify::{Identity, identify};
+use super::order::{Lead, Staged};
 use super::settle::Stored;
 use super::{Admission, Claims, KeyedRow, Progress};
 
@@ -23,21 +26,39 @@ pub(super) struct Record {
     pub(super) claims: Claims,
 }
 
+/// A record that has one of a row's ids.
+#[derive(Clone, Copy)]
+pub(super) struct Hit {
+    pub(super) field: &'static str,
+    pub(super) words: &'static str,
+    pub(super) position: usize,
+}
+
 #[derive(Default)]
 pub(crate) struct Candidates {
     pub(super) records: Vec<Record>,
     pub(super) by_pen: HashMap<Pen, usize>,
-    pub(super) by_udise_pen: HashMap<UdisePen, usize>,
-    pub(super) by_aadhaar: HashMap<AadhaarDigest, usize>,
+    by_udise_pen: HashMap<UdisePen, usize>,
+    by_aadhaar: HashMap<AadhaarDigest, usize>,
+    by_state_id: HashMap<String, usize>,
     by_admission: HashIndex<usize>,
     /// By school and spelling, each with its birth date.
     by_name: HashIndex<(NaiveDate, u32)>,
     /// The children who have been transferred out of each school.
     departed: HashMap<SchoolCode, Candidates>,
+    /// Records whose upload was undone. They are no candidates, and their PENs count as none.
+    undone: HashSet<Pen>,
+    /// How many of the records have the claims of earlier chunks.
+    claims_noted: usize,
+    /// The sender's scope, if a child may move between its schools.
+    pub(super) scope: Option<Scope>,
+    /// Of the present chunk's rows, by index.
+    pub(super) stages: Vec<Staged>,
+    pub(super) answers: HashMap<usize, Vec<Remembered>>,
 }
 
 impl Candidates {
-    fn reserve(&mut self, records: usize) {
+    pub(super) fn reserve(&mut self, records: usize) {
         self.records.reserve(records);
         self.by_pen.reserve(records);
         self.by_aadhaar.reserve(records);
@@ -48,7 +69,9 @@ impl Candidates {
     pub(crate) fn add_stored(&mut self, students: Vec<Student>) {
         self.reserve(students.len());
         for student in students {
-            if !self.by_pen.contains_key(&student.pen) {
+            if student.undone {
+                self.undone.insert(student.pen);
+            } else if !self.by_pen.contains_key(&student.pen) {
                 self.records.push(Record {
                     name: NameKeys::of(&student.full_name),
                     student,
@@ -79,6 +102,8 @@ impl Candidates {
             .extend(student.udise_pen.map(|id| (id, position)));
         self.by_aadhaar
             .extend(student.aadhaar.map(|aadhaar| (aadhaar.digest, position)));
+        self.by_state_id
+            .extend(Person::state_id(&student.state_student_id).map(|id| (id.into(), position)));
         if let Some(number) = &student.admission_number {
             self.by_admission
                 .add(Admission::new(school, number), position);
@@ -87,6 +112,28 @@ impl Candidates {
             (school, name.spelling()),
             (student.date_of_birth, position as u32),
         );
+    }
+
+    /// The records that have the row's ids, the surest id first.
+    pub(super) fn by_ids(&self, entry: &KeyedRow<'_>) -> impl Iterator<Item = Hit> + use<> {
+        let fields = entry.fields;
+        let hit = |field, words, position: Option<&usize>| {
+            position.map(|&position| Hit { field, words, position })
+        };
+        let digest = entry.aadhaar.map(|aadhaar| aadhaar.digest);
+        let hits = [
+            hit("pen", "PEN", fields.pen.and_then(|pen| self.by_pen.get(&pen))),
+            hit("udise_pen", "UDISE+ PEN", fields.udise_pen.and_then(|id| self.by_udise_pen.get(&id))),
+            hit("state_student_id", "state's student id", entry.state_id().and_then(|id| self.by_state_id.get(id))),
+            hit("aadhaar", "Aadhaar number", digest.and_then(|digest| self.by_aadhaar.get(&digest))),
+        ];
+        hits.into_iter().flatten()
+    }
+
+    /// Whether the row has a PEN that no record has ever had here.
+    pub(super) fn lacks_pen(&self, entry: &KeyedRow<'_>) -> bool {
+        let is_unknown = |pen| !self.by_pen.contains_key(&pen) && !self.undone.contains(&pen);
+        entry.fields.pen.is_some_and(is_unknown)
     }
 
     pub(super) fn same_admission(&self, entry: &KeyedRow<'_>) -> impl Iterator<Item = usize> {
@@ -104,31 +151,28 @@ impl Candidates {
             .map(|other| other.1 as usize)
     }
 
-    /// Notes the claims of earlier chunks, and gives the order in which to decide the rows.
-    pub(super) fn order(&mut self, entries: &[KeyedRow<'_>], progress: &Progress) -> Vec<usize> {
-        for record in &mut self.records {
-            record.claims = progress
-                .rows
-                .get(&record.student.pen)
-                .cloned()
-                .unwrap_or_default();
+    /// Gives the records that were added since the last call the claims of earlier chunks.
+    pub(super) fn note_claims(&mut self, progress: &Progress) {
+        for record in &mut self.records[self.claims_noted..] {
+            if let Some(claims) = progress.claims.get(&record.student.pen) {
+                record.claims = claims.clone();
+            }
         }
-        self.reserve(entries.len().saturating_sub(self.records.len()));
-        // Rows that fit a record exactly go first, so that a twin's row cannot take it from them.
-        let mut order: Vec<usize> = (0..entries.len()).collect();
-        order.sort_by_cached_key(|&index| {
-            let entry = &entries[index];
-            !self
-                .namesakes(entry)
-                .any(|position| entry.evidence(&self.records[position].student).is_exact())
-        });
-        order
+        self.claims_noted = self.records.len();
     }
 
     /// Whether the row is about a child who has been transferred out of the school.
     pub(super) fn has_departed(&self, entry: &KeyedRow<'_>, school: SchoolCode) -> bool {
-        self.departed.get(&school).is_some_and(|departed| {
-            matches!(identify(departed, entry, school), Ok(Identity::Known(_)))
-        })
+        let Some(departed) = self.departed.get(&school) else {
+            return false;
+        };
+        let is_corrected = |record: &Record| {
+            (entry.fields.date_of_birth == Some(record.student.date_of_birth)
+                || entry.spelling == Some(record.name.spelling()))
+                && entry.evidence(&record.student).judgement().verdict == Verdict::Same
+        };
+        let found = identify(departed, entry, school, Lead::Unscored);
+        matches!(found, Ok(Identity::Known(_)))
+            || entry.hint.answer.is_none() && departed.records.iter().any(is_corrected)
     }
 }

@@ -1,35 +1,93 @@
 //! Reading the records that a chunk's rows could be about.
 
-use std::collections::HashSet;
-
+use foldhash::HashSet;
 use panjika_access::ShardKeys;
-use panjika_model::{Pen, SchoolCode, Student, UdisePen};
+use panjika_model::{Answer, Pen, SchoolCode, Scope, Student, UdisePen};
 use panjika_router::{Columns, Transaction};
 
-use super::{Candidates, KeyedRow};
+use super::order::{Stage, by_year};
+use super::pairing::{depends_on_later_rows, off_the_async_threads};
+use super::{Candidates, KeyedRow, Planned, Progress};
 use crate::student::{columns, select};
 use crate::{Error, Students};
 
+#[must_use]
+#[derive(PartialEq)]
+pub(crate) enum Fetched {
+    All,
+    /// The rows cannot be decided until [`Students::read_later_rows`] has been called.
+    NeedsLaterRows,
+}
+
 impl Students<'_> {
-    /// Adds the records that the rows could be about, and those who have left the rows' schools.
+    /// Adds the records that the rows could be about, for rows that are a whole file of one school.
     pub(crate) async fn fill(
         self,
         candidates: &mut Candidates,
         transaction: &Transaction<'_>,
         entries: &[KeyedRow<'_>],
     ) -> Result<(), Error> {
+        let alone = Progress::default();
+        let fetched = self.fill_chunk(candidates, transaction, entries, None, &alone);
+        fetched.await.map(drop)
+    }
+
+    /// Adds the records that the rows could be about, and those who have left the rows' schools.
+    /// A child with no id is looked for at the file's other schools within `scope`.
+    pub(crate) async fn fill_chunk(
+        self,
+        candidates: &mut Candidates,
+        transaction: &Transaction<'_>,
+        entries: &[KeyedRow<'_>],
+        scope: Option<Scope>,
+        progress: &Progress,
+    ) -> Result<Fetched, Error> {
         // Sent together, so that they share one round trip.
         let (keys, occupied, departed) = tokio::try_join!(
             async { Ok(self.vault.of_shard(transaction).await?) },
             occupied_schools(transaction, entries),
             self.departed(transaction, entries),
         )?;
-        candidates.add_stored(
-            self.candidates(transaction, entries, &keys, &occupied)
-                .await?,
-        );
+        candidates.add_stored(self.candidates(transaction, entries, &keys, &occupied).await?);
         candidates.add_departed(departed);
-        Ok(())
+        candidates.note_claims(progress);
+        candidates.scope = scope.filter(|scope| !matches!(scope, Scope::School(_)));
+        candidates.answers.clear();
+        candidates.stages = entries.iter().map(|entry| candidates.stage(entry)).collect();
+
+        let unsure = |index: &usize| candidates.stages[*index].0 >= Stage::Answered;
+        let unsure = Vec::from_iter((0..entries.len()).filter(unsure));
+        progress.read_directories(transaction, entries, &unsure, &occupied).await?;
+        if !unsure.is_empty() && progress.has_earlier_children() {
+            let rows = Vec::from_iter(unsure.iter().map(|&index| &entries[index]));
+            let movers = rows.iter().filter(|row| row.may_have_moved());
+            let moved_in = candidates.scope.and(movers.filter_map(|row| row.year).max());
+            if let Some(year) = moved_in {
+                if progress.has_unread_rows() {
+                    return Ok(Fetched::NeedsLaterRows);
+                }
+                progress.read_every_directory(transaction, year).await?;
+            }
+            let mut pens = off_the_async_threads(rows.len(), || progress.near(&rows, moved_in.is_some()));
+            candidates.answers = self.recall_answers(transaction, entries, &unsure).await?;
+            pens.extend(candidates.answers.values().flatten().map(|answer| answer.pen));
+            pens.retain(|pen| !candidates.by_pen.contains_key(pen));
+            candidates.add_stored(self.with_pens(transaction, &pens).await?);
+            candidates.note_claims(progress);
+        }
+        let waits = !unsure.is_empty()
+            && progress.has_unread_rows()
+            && candidates.depend_on_later_rows(entries, progress);
+        Ok(if waits { Fetched::NeedsLaterRows } else { Fetched::All })
+    }
+
+    async fn with_pens(self, transaction: &Transaction<'_>, pens: &[Pen]) -> Result<Vec<Student>, Error> {
+        if pens.is_empty() {
+            return Ok(Vec::new());
+        }
+        let pens = Vec::from_iter(pens.iter().map(Pen::as_str));
+        let read = transaction.prepare_cached(&select("pen = ANY($1)")).await?;
+        Ok(self.decode_all(&transaction.query(&read, &[&pens]).await?)?)
     }
 
     async fn departed(
@@ -56,10 +114,8 @@ impl Students<'_> {
         let query = transaction
             .prepare_cached(&select(include_str!("../student/candidates.sql")))
             .await?;
-        let pens: Vec<&str> = entries
-            .iter()
-            .filter_map(|entry| entry.fields.pen.as_ref().map(Pen::as_str))
-            .collect();
+        let pens: Vec<&str> = entries.iter().flat_map(named_pens).map(Pen::as_str).collect();
+        let state_ids: Vec<&str> = entries.iter().filter_map(KeyedRow::state_id).collect();
         let udise_pens: Vec<&str> = entries
             .iter()
             .filter_map(|entry| entry.fields.udise_pen.as_ref().map(UdisePen::as_str))
@@ -101,11 +157,35 @@ impl Students<'_> {
                     &schools,
                     &spellings,
                     &births,
+                    &state_ids,
                 ],
             )
             .await?;
         Ok(self.decode_all(&rows)?)
     }
+}
+
+impl Candidates {
+    fn depend_on_later_rows(&self, entries: &[KeyedRow<'_>], progress: &Progress) -> bool {
+        by_year(entries).into_iter().any(|mut indexes| {
+            let reserved = indexes.iter().filter_map(|&index| self.stages[index].1).collect();
+            indexes.retain(|&index| self.stages[index].0 == Stage::Open);
+            depends_on_later_rows(self, entries, &indexes, &reserved, progress)
+        })
+    }
+}
+
+/// The PENs in a row's cell, its answer and its preview.
+fn named_pens<'a>(entry: &'a KeyedRow<'_>) -> impl Iterator<Item = &'a Pen> {
+    let answered = match &entry.hint.answer {
+        Some(Answer::Same(pen)) => Some(pen),
+        _ => None,
+    };
+    let planned = match &entry.hint.plan {
+        Some(Planned::Known { pen, .. }) => Some(pen),
+        _ => None,
+    };
+    [entry.fields.pen.as_ref(), answered, planned].into_iter().flatten()
 }
 
 fn codes_of<'a>(entries: &'a [KeyedRow<'_>]) -> Vec<&'a str> {

@@ -8,13 +8,25 @@ use smallvec::SmallVec;
 
 /// Keeps only a key's hash, so that adding a record allocates nothing. Were two keys to share one,
 /// a row would get one more record to be compared with, and the comparison would turn it down.
-#[derive(Default)]
 pub(super) struct HashIndex<T> {
     hasher: RandomState,
     by_hash: HashMap<u64, SmallVec<[T; 2]>>,
 }
 
+impl<T> Default for HashIndex<T> {
+    fn default() -> Self {
+        Self {
+            hasher: RandomState::default(),
+            by_hash: HashMap::default(),
+        }
+    }
+}
+
 impl<T> HashIndex<T> {
+    pub(super) fn is_empty(&self) -> bool {
+        self.by_hash.is_empty()
+    }
+
     pub(super) fn reserve(&mut self, keys: usize) {
         self.by_hash.reserve(keys);
     }

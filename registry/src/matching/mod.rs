@@ -1,32 +1,35 @@
-//! Which child is a row about? No I/O: rows and candidate records in, outcomes and writes out.
+//! Which child is a row about?
 //!
-//! When in doubt a row is refused or becomes a new record, and never overwrites another child's.
+//! `fetch` reads the candidates, `order` and `pairing` weigh each row against the rest of its file,
+//! `identify` gives the verdict and `settle` applies it. Only the fetching does I/O. When in doubt a
+//! row is held: it never silently becomes a second record, nor takes another child's.
 
+mod answers;
 mod candidates;
-
+mod directory;
 mod fetch;
 mod hash_index;
 mod identify;
+mod order;
+mod pairing;
+mod progress;
 mod settle;
 #[cfg(test)]
 mod tests;
 
 use std::hash::{Hash, Hasher};
-use std::sync::Mutex;
 
-use foldhash::HashMap;
 use panjika_access::Vault;
 use panjika_model::evidence::{Evidence, Person};
 use panjika_model::name::NameKeys;
-use panjika_model::{
-    Answer, Pen, RowOutcome, SchoolCode, StoredAadhaar, Student, StudentFields, Year,
-};
+use panjika_model::{Answer, Pen, SchoolCode, StoredAadhaar, Student, StudentFields, Year};
 
+pub(crate) use answers::forget_answers;
 pub(crate) use candidates::Candidates;
+pub(crate) use fetch::Fetched;
+use progress::Claims;
+pub use progress::{LaterRows, Progress};
 pub(crate) use settle::Setting;
-
-/// A dry run writes nothing, so it keeps the records that it would write in memory, up to this many for a state.
-const DRY_RUN_MEMORY: usize = 100_000;
 
 /// The keys that are costly to work out and need only the row, so that it can be done ahead.
 #[derive(Default)]
@@ -85,8 +88,22 @@ pub(crate) struct KeyedRow<'a> {
 
 impl<'a> KeyedRow<'a> {
     fn evidence(&self, student: &Student) -> Evidence {
-        let row = Person::of_row(self.fields, self.aadhaar, self.year);
+        let mut row = Person::of_row(self.fields, self.aadhaar, self.year);
+        if self.school != Some(student.school_udise_code) {
+            row = row.elsewhere();
+        }
         Evidence::new(&row, &Person::of_student(student))
+    }
+
+    fn state_id(&self) -> Option<&'a str> {
+        Person::state_id(&self.fields.state_student_id)
+    }
+
+    /// Whether it names its year and a parent, and has no id that would find a child at another school.
+    fn may_have_moved(&self) -> bool {
+        let fields = self.fields;
+        let has_id = self.aadhaar.is_some() || fields.udise_pen.is_some() || self.state_id().is_some();
+        self.year.is_some() && !has_id && (fields.father_name.is_some() || fields.mother_name.is_some())
     }
 
     pub(crate) fn new(
@@ -109,32 +126,12 @@ impl<'a> KeyedRow<'a> {
             hint: Hint::default(),
         }
     }
-}
 
-impl<'a> KeyedRow<'a> {
     pub(crate) fn of(row: RosterRow<'a>, school: Option<SchoolCode>) -> Self {
         Self {
             year: row.year,
             hint: row.hint,
             ..Self::new(row.row, row.fields, school, row.keys)
-        }
-    }
-}
-
-/// The first row of a file that was about a child, for each year. `None` stands for any year.
-#[derive(Clone, Default)]
-pub(crate) struct Claims(smallvec::SmallVec<[(Option<Year>, u32); 1]>);
-
-impl Claims {
-    fn of(&self, year: Option<Year>) -> Option<u32> {
-        let fits = |claimed: Option<Year>| claimed.is_none() || year.is_none() || claimed == year;
-        let claim = self.0.iter().find(|(claimed, _)| fits(*claimed));
-        claim.map(|(_, row)| *row)
-    }
-
-    fn add(&mut self, year: Option<Year>, row: u32) {
-        if self.of(year).is_none() {
-            self.0.push((year, row));
         }
     }
 }
@@ -161,38 +158,6 @@ impl Hash for Admission<'_> {
         (self.0, self.1.len()).hash(hasher);
         for byte in self.1.bytes() {
             hasher.write_u8(byte.to_ascii_uppercase());
-        }
-    }
-}
-
-/// What an upload's earlier chunks did in one state.
-#[derive(Default)]
-pub struct Progress {
-    rows: HashMap<Pen, Claims>,
-    /// Each school's open year, as the upload first found it.
-    pub(crate) open_years: Mutex<std::collections::HashMap<SchoolCode, Year>>,
-    dry_run: Mutex<Candidates>,
-}
-
-impl Progress {
-    /// Notes a row's outcome. A resumed upload calls this for the chunks that it skips.
-    pub fn note(&mut self, row: u32, outcome: &RowOutcome) {
-        if let Some(pen) = outcome.pen {
-            self.rows.entry(pen).or_default().add(outcome.year, row);
-        }
-    }
-
-    pub(crate) fn children(&self) -> usize {
-        self.rows.len()
-    }
-
-    pub(crate) fn take_candidates(&self) -> Candidates {
-        std::mem::take(&mut self.dry_run.lock().expect("never poisoned"))
-    }
-
-    pub(crate) fn keep_candidates(&self, candidates: Candidates) {
-        if candidates.records.len() <= DRY_RUN_MEMORY {
-            *self.dry_run.lock().expect("never poisoned") = candidates;
         }
     }
 }

@@ -11,6 +11,7 @@ use panjika_model::{
 
 use super::candidates::Record;
 use super::identify::{Identity, identify, unknown_pen};
+use super::order::{Lead, Order};
 use super::{Candidates, Claims, KeyedRow, Planned, Progress};
 use crate::student::{MoveRequest, Revision};
 
@@ -107,10 +108,11 @@ impl Candidates {
         pens: &mut dyn Iterator<Item = Pen>,
     ) -> Vec<RowOutcome> {
         let mut outcomes = vec![RowOutcome::rejected(Vec::new()); entries.len()];
-        for index in self.order(entries, progress) {
+        let mut order = Order::new(self, entries, progress);
+        while let Some((index, lead)) = order.next(self) {
             let entry = &entries[index];
             outcomes[index] = school_of(entry, setting.schools, setting.stamp)
-                .and_then(|school| self.settle_row(entry, school, setting, pens))
+                .and_then(|school| self.settle_row(entry, lead, school, setting, pens))
                 .unwrap_or_else(RowOutcome::rejected);
         }
         outcomes
@@ -119,15 +121,16 @@ impl Candidates {
     fn settle_row(
         &mut self,
         entry: &KeyedRow<'_>,
+        lead: Lead,
         school: &School,
         setting: &Setting<'_>,
         pens: &mut dyn Iterator<Item = Pen>,
     ) -> Result<RowOutcome, Vec<Problem>> {
-        match identify(self, entry, school.udise_code).map_err(|problem| vec![problem])? {
+        match identify(self, entry, school.udise_code, lead).map_err(|problem| vec![problem])? {
             Identity::Known(position) => self
                 .update(position, entry, school, setting)
                 .map_err(|problem| vec![problem]),
-            Identity::Doubtful(positions) => Ok(self.held(&positions)),
+            Identity::Doubtful(positions, cause) => Ok(self.held(&positions, cause)),
             Identity::New(warning) => {
                 let mut outcome = self.create(entry, school, setting, pens)?;
                 outcome.problems.extend(warning);
@@ -266,17 +269,18 @@ impl Candidates {
         })
     }
 
-    fn held(&self, positions: &[usize]) -> RowOutcome {
+    fn held(&self, positions: &[usize], cause: Option<Problem>) -> RowOutcome {
         let message = message!(
             doubtful_match,
             "This may be a child who is already registered, so nothing was saved. Say whether it is the same child or a new one."
         );
+        let held = Problem::error("doubtful_match", message);
         RowOutcome {
             candidates: positions
                 .iter()
                 .map(|&position| self.records[position].student.pen)
                 .collect(),
-            ..RowOutcome::rejected(vec![Problem::error("doubtful_match", message)])
+            ..RowOutcome::rejected(cause.into_iter().chain([held]).collect())
         }
     }
 

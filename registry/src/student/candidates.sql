@@ -7,6 +7,8 @@
     UNION ALL
     SELECT ctid FROM students WHERE aadhaar_digest = ANY($3)
     UNION ALL
+    SELECT ctid FROM students WHERE state_student_id = ANY($8) AND state_student_id ~ '[1-9]'
+    UNION ALL
     SELECT found.ctid
     FROM unnest($4::text[]) AS wanted (admission), LATERAL (
         SELECT ctid FROM students

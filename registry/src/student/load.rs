@@ -6,7 +6,7 @@ use panjika_model::{Outcome, Pen, RowOutcome, School, SchoolCode, SchoolMap, Stu
 use panjika_router::{Columns, Transaction};
 
 use super::moves;
-use crate::matching::{Candidates, KeyedRow, Planned, Progress, RosterRow, Setting};
+use crate::matching::{Candidates, Fetched, KeyedRow, Planned, Progress, RosterRow, Setting};
 use crate::{Begin, Chunk, Ending, Error, Students, Writing, enrolment, rollback, school};
 
 /// The year in a dry run's placeholder PENs.
@@ -21,28 +21,34 @@ impl Students<'_> {
         rows: &[RosterRow<'_>],
         progress: &mut Progress,
     ) -> Result<Vec<RowOutcome>, Error> {
-        let seen = &*progress;
         let pens = if chunk.dry_run { 0 } else { rows.len() };
         let begin = Begin::background(chunk.state).reserving_pens(pens);
-        let mut outcomes = self
-            .write(begin, |transaction| {
+        let mut outcomes = loop {
+            let seen = &*progress;
+            let loaded = self.write(begin, |transaction| {
                 Box::pin(self.load_chunk(transaction, chunk, rows, seen))
-            })
-            .await?;
+            });
+            match loaded.await? {
+                Some(outcomes) => break outcomes,
+                None => self.read_later_rows(chunk.state, progress).await?,
+            }
+        };
         for (row, outcome) in rows.iter().zip(&mut outcomes) {
             progress.note(row.row, outcome);
             outcome.pen.take_if(|pen| pen.year() == NO_YEAR);
+            outcome.candidates.retain(|pen| pen.year() != NO_YEAR);
         }
         Ok(outcomes)
     }
 
+    /// `None` if the file's later rows must be read first.
     async fn load_chunk(
         self,
         mut transaction: Writing<'_, '_>,
         chunk: Chunk<'_>,
         rows: &[RosterRow<'_>],
         progress: &Progress,
-    ) -> Result<Ending<Vec<RowOutcome>>, Error> {
+    ) -> Result<Ending<Option<Vec<RowOutcome>>>, Error> {
         let enrolled = schools_by_pen(&transaction, rows).await?;
         let entries: Vec<KeyedRow<'_>> = rows
             .iter()
@@ -68,7 +74,7 @@ impl Students<'_> {
         codes.dedup();
         let mut schools = school::lock(&transaction, &codes).await?;
         if let Some(outcomes) = chunk.stored_outcomes(&transaction).await? {
-            return rollback(outcomes);
+            return rollback(Some(outcomes));
         }
         let stamp = chunk.stamp();
         codes.retain(|code| {
@@ -87,14 +93,23 @@ impl Students<'_> {
         }
 
         let mut candidates = progress.take_candidates();
-        self.fill(&mut candidates, &transaction, &entries).await?;
-        if entries.iter().any(|entry| entry.year.is_some()) {
-            while !lock_other_schools(&transaction, &candidates, &mut schools).await?
-                && !chunk.dry_run
-            {
-                candidates = Candidates::default();
-                self.fill(&mut candidates, &transaction, &entries).await?;
+        let scope = Some(chunk.caller.scope);
+        let names_years = entries.iter().any(|entry| entry.year.is_some());
+        loop {
+            let fetched = self.fill_chunk(&mut candidates, &transaction, &entries, scope, progress);
+            if fetched.await? == Fetched::NeedsLaterRows {
+                if chunk.dry_run {
+                    progress.keep_candidates(candidates);
+                }
+                return rollback(None);
             }
+            if !names_years
+                || lock_other_schools(&transaction, &candidates, &mut schools).await?
+                || chunk.dry_run
+            {
+                break;
+            }
+            candidates = Candidates::default();
         }
         let mut setting = Setting::new(&schools, chunk.year, stamp);
         setting.previewed = self.previewed(&transaction, &candidates, &entries).await?;
@@ -115,7 +130,7 @@ impl Students<'_> {
         let outcomes = candidates.settle(&entries, &setting, progress, &mut pens);
         if chunk.dry_run {
             progress.keep_candidates(candidates);
-            return rollback(outcomes);
+            return rollback(Some(outcomes));
         }
         school::save(
             &transaction,
@@ -123,6 +138,7 @@ impl Students<'_> {
             schools_to_register(&schools, &codes, &entries, &outcomes),
         )
         .await?;
+        self.remember_answers(&transaction, chunk.upload, &entries, &outcomes).await?;
         let changed = candidates.enrolment_changes();
         moves::save(&transaction, stamp, &changed, &candidates.requests()).await?;
         let pairs = Vec::from_iter(changed.iter().map(|(before, after)| (before, after)));
@@ -136,7 +152,7 @@ impl Students<'_> {
             saving.finish(&transaction),
             chunk.finish(&transaction, outcomes)
         )?;
-        Ok(ending)
+        Ok(ending.map(Some))
     }
 
     /// The versions that a preview saw, of the records that have changed since.

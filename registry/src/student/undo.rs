@@ -228,6 +228,7 @@ impl Students<'_> {
         }
         if !chunk.dry_run {
             self.save_undone(transaction, chunk, changed, rows).await?;
+            crate::matching::forget_answers(transaction, upload, rows).await?;
         }
         Ok(outcomes)
     }
