@@ -64,14 +64,25 @@ impl<'a> FileRows<'a> {
         self
     }
 
+    pub(crate) async fn next(&mut self) -> Result<Option<Row>, Error> {
+        self.fill().await?;
+        Ok(self.batch.next())
+    }
+
     /// The row with this sheet and number, if the file has it. Ask in the file's order.
     pub(crate) async fn seek(&mut self, sheet: usize, row: u32) -> Result<Option<Row>, Error> {
         let order = |read: &Row| (read.sheet, read.row).cmp(&(sheet, row));
         loop {
-            while self.batch.next_if(|read| order(read).is_lt()).is_some() {}
-            if self.batch.peek().is_some() || self.has_ended {
+            self.fill().await?;
+            if self.batch.next_if(|read| order(read).is_lt()).is_none() {
                 return Ok(self.batch.next_if(|read| order(read).is_eq()));
             }
+        }
+    }
+
+    /// Leaves the batch empty only at the end of the file.
+    async fn fill(&mut self) -> Result<(), Error> {
+        while self.batch.peek().is_none() && !self.has_ended {
             match self.batches.recv().await {
                 Some(Read::Rows(mut rows)) => {
                     if let Some(aliases) = &mut self.aliases {
@@ -89,5 +100,6 @@ impl<'a> FileRows<'a> {
                 }
             }
         }
+        Ok(())
     }
 }

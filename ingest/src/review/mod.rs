@@ -222,7 +222,9 @@ impl Uploads {
                 pen => {
                     let student = students
                         .get(&pen?)
-                        .filter(|student| student.status != panjika_model::Status::Erased)?;
+                        .filter(|student| student.status != panjika_model::Status::Erased)
+                        // The record does not show a year that is closed.
+                        .filter(|student| result.year >= Some(student.academic_year))?;
                     (as_json(student.values()), Some(student.academic_year))
                 }
             };

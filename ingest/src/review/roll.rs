@@ -23,6 +23,8 @@ pub(crate) struct Listed {
     pub(crate) counts: Counts,
     pub(crate) classes: Classes,
     pub(crate) sections: BTreeSet<String>,
+    /// The years that rows which name none were taken for.
+    open_years: BTreeSet<Year>,
 }
 
 #[derive(Default)]
@@ -80,7 +82,8 @@ pub(crate) fn fields_of(row: &Row) -> Option<&StudentFields> {
 ///
 /// A small school may have nobody left in a class, or end below it. So where the file has several
 /// classes for the school, it is taken to cover every class that it has for any school.
-fn expects(of_school: &Classes, of_file: &Classes, year: Year, class: Class) -> bool {
+fn expects(school: &Listed, of_file: &Classes, year: Year, class: Class) -> bool {
+    let of_school = &school.classes;
     let mut own = of_school.iter().map(|(_, class)| class);
     let first = own.next();
     let classes = if own.all(|class| Some(class) == first) {
@@ -90,8 +93,10 @@ fn expects(of_school: &Classes, of_file: &Classes, year: Year, class: Class) -> 
     };
     classes.iter().any(|&(named, listed)| match named {
         Some(named) if named > year => Some(listed) == class.next(),
-        Some(named) if named < year => false,
-        _ => listed == class,
+        Some(named) => named == year && listed == class,
+        // Once the school has closed the year, other children are in the class.
+        None if school.open_years.last().is_some_and(|last| *last < year) => false,
+        None => listed == class,
     })
 }
 
@@ -115,6 +120,9 @@ impl Roll {
                 let listed = self.schools.entry(code).or_default();
                 listed.counts.add(outcome);
                 listed.classes.extend(class);
+                if let Some((None, _)) = class {
+                    listed.open_years.extend(outcome.year);
+                }
                 if let Some(section) = fields.and_then(|fields| fields.section.as_ref())
                     && !listed.sections.contains(section)
                 {
@@ -167,7 +175,7 @@ impl Roll {
         !self.has(student)
             && listed.is_some_and(|listed| {
                 expects(
-                    &listed.classes,
+                    listed,
                     &self.classes,
                     student.academic_year,
                     student.current_class,
@@ -201,6 +209,10 @@ mod tests {
                 let listed = |&number| (year.map(Year::starting), class(number));
                 numbers.iter().map(listed).collect::<Classes>()
             });
+            let school = Listed {
+                classes: school,
+                ..Listed::default()
+            };
             assert_eq!(
                 expects(&school, &file, Year::starting(2025), class(5)),
                 expected,

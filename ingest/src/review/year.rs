@@ -2,17 +2,20 @@
 
 use std::collections::BTreeMap;
 
-use panjika_model::{Class, Pen, Scope, State, Year, message};
+use panjika_model::{Class, Pen, State, Year, message};
 use panjika_sheets::{Kind, Question, Row, Survey};
 
+use super::FileRows;
 use super::roll::fields_of;
 use crate::queue::{Claim, Ending};
-use crate::writer::{Parsed, UNSTORED_CHUNK, Writer, state_of};
-use crate::{Error, Uploads};
+use crate::writer::{Parsed, UNSTORED_CHUNK, Writer, as_fault, state_of};
+use crate::Error;
 
-/// The sample is this many runs of rows, spread over the first chunk, since files are sorted by class.
+/// A sample is this many runs of rows, evenly spread, since files are sorted by class.
 const RUNS: usize = 10;
 const RUN_ROWS: usize = 20;
+/// Fewer known children than this may all be corrections.
+const FEWEST_KNOWN: usize = 3;
 
 /// Why a row's class does not fit, with the earlier of the two years that the file may be for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -54,7 +57,7 @@ fn of_most(known: &[Option<Misfit>]) -> Option<Misfit> {
     let fewest = if matches!(misfit, Misfit::Kept(_)) {
         2
     } else {
-        3
+        FEWEST_KNOWN
     };
     (known.len() >= fewest).then_some(misfit)
 }
@@ -106,18 +109,11 @@ fn state_of_row(row: &Row) -> Option<State> {
     row.record.as_ref().and_then(state_of)
 }
 
-/// Rows with a class, of one state.
-fn sample(rows: &[Row], state: State) -> Vec<Row> {
-    let has_class = |row| fields_of(row).is_some_and(|fields| fields.current_class.is_some());
-    let usable: Vec<&Row> = rows
-        .iter()
-        .filter(|row| state_of_row(row) == Some(state) && has_class(row))
-        .collect();
-    let parts = usable.chunks(usable.len().div_ceil(RUNS).max(1));
-    parts
-        .flat_map(|part| part.iter().take(RUN_ROWS))
-        .map(|row| (*row).clone())
-        .collect()
+/// Whether the row at `index` of about `rows` belongs in a sample of one state's rows.
+fn is_sampled(row: &Row, index: usize, rows: usize, state: State) -> bool {
+    index % rows.div_ceil(RUNS).max(1) < RUN_ROWS
+        && state_of_row(row) == Some(state)
+        && fields_of(row).is_some_and(|fields| fields.current_class.is_some())
 }
 
 impl Claim {
@@ -137,49 +133,80 @@ impl Claim {
         let Some(state) = states.find(|state| scope.touches(*state)) else {
             return Ok(None);
         };
-        let rows = sample(first, state);
-        let Some(sheet) = rows.first().and_then(|row| survey.sheets.get(row.sheet)) else {
-            return Ok(None);
-        };
-        let sheet = sheet.name.clone();
-        let mut dry = upload.clone();
-        dry.settings.request.dry_run = true;
-        let tried = Writer::new(&self.uploads, &dry)
-            .write(UNSTORED_CHUNK, Parsed::new(rows, &self.uploads.vault))
-            .await?;
-        let known = match tried {
-            Some(tried) => {
-                let found = tried.outcomes.iter().map(|outcome| outcome.pen);
-                let rows = tried.rows.iter().zip(found);
-                let rows: Vec<_> = rows.filter_map(|(row, pen)| Some((row, pen?))).collect();
-                self.uploads.misfits(upload.sender.scope, &rows).await.ok()
+        let is_whole = first.len() < upload.settings.chunk_rows;
+        let judged = async {
+            let sample = first.iter().enumerate();
+            let sample = sample.filter(|(index, row)| is_sampled(row, *index, first.len(), state));
+            let known = (self.misfits(sample.map(|(_, row)| row.clone()).collect(), state)).await?;
+            if known.len() >= FEWEST_KNOWN || is_whole || !self.has_children(first, state).await? {
+                return Ok(known);
             }
-            None => None,
+            self.misfits(self.sample_of_file(survey, state).await?, state)
+                .await
         };
-        let Some(known) = known else {
-            // The state's shard is down. The question waits for it, unless other states' rows would too.
-            let is_alone = scope.state().is_some()
-                || (first.len() < upload.settings.chunk_rows && states.all(|other| other == state));
-            return Ok(is_alone.then(|| Ending::Postponed(vec![state])));
+        let known = match judged.await {
+            Ok(known) => known,
+            // The question waits for the state's shard, unless other states' rows would wait too.
+            Err(Error::Store(error)) if error.is_outage() => {
+                let is_alone =
+                    scope.state().is_some() || (is_whole && states.all(|other| other == state));
+                return Ok(is_alone.then(|| Ending::Postponed(vec![state])));
+            }
+            // The job's own reader meets the same fault in the file, and reports it.
+            Err(Error::Conflict(_)) => return Ok(None),
+            Err(error) => return Err(as_fault(error)),
         };
         Ok(of_most(&known).map(|misfit| {
             let mut survey = survey.clone();
-            survey.questions.push(question(misfit, sheet));
+            let sheet = survey.sheets.first().map(|sheet| sheet.name.clone());
+            (survey.questions).push(question(misfit, sheet.unwrap_or_default()));
             Ending::NeedsMapping(survey)
         }))
     }
-}
 
-impl Uploads {
-    async fn misfits(
-        &self,
-        scope: Scope,
-        rows: &[(&Row, Pen)],
-    ) -> Result<Vec<Option<Misfit>>, Error> {
-        let pens: Vec<Pen> = rows.iter().map(|(_, pen)| *pen).collect();
-        let students = self.students_by_pen(scope, &pens).await?;
-        let judged = rows.iter().filter_map(|(row, pen)| {
-            let student = students.get(pen)?;
+    /// Whether the first schools of these rows have anybody enrolled.
+    async fn has_children(&self, rows: &[Row], state: State) -> Result<bool, Error> {
+        let codes = rows.iter().filter_map(|row| fields_of(row)?.school_udise_code);
+        let mut codes: Vec<_> = codes.filter(|code| code.state() == state).collect();
+        codes.dedup();
+        codes.truncate(RUNS);
+        Ok(!self.uploads.enrolled_at(&self.upload, &codes).await?.is_empty())
+    }
+
+    /// For a long file that starts with its new children.
+    async fn sample_of_file(&self, survey: &Survey, state: State) -> Result<Vec<Row>, Error> {
+        let rows = survey.estimated_rows.unwrap_or(0) as usize;
+        let rows = rows.max(self.upload.settings.chunk_rows);
+        let mut file = FileRows::open(&self.uploads, &self.upload).await?;
+        let mut sample = Vec::new();
+        let mut index = 0;
+        while sample.len() < self.upload.settings.chunk_rows
+            && let Some(row) = file.next().await?
+        {
+            if is_sampled(&row, index, rows, state) {
+                sample.push(row);
+            }
+            index += 1;
+        }
+        Ok(sample)
+    }
+
+    /// Judges each row that a dry run takes for a known child.
+    async fn misfits(&self, rows: Vec<Row>, state: State) -> Result<Vec<Option<Misfit>>, Error> {
+        let mut dry = self.upload.clone();
+        dry.settings.request.dry_run = true;
+        let tried = Writer::new(&self.uploads, &dry)
+            .write(UNSTORED_CHUNK, Parsed::new(rows, &self.uploads.vault))
+            .await?
+            .ok_or_else(|| panjika_router::Error::Unavailable {
+                database: state.into(),
+                reason: "its rows must wait".into(),
+            })?;
+        let pens: Vec<Pen> = tried.outcomes.iter().filter_map(|row| row.pen).collect();
+        let students = self.uploads.students_by_pen(dry.sender.scope, &pens).await?;
+        let judged = tried.rows.iter().zip(&tried.outcomes);
+        let judged = judged.filter_map(|(row, outcome)| {
+            let student = students.get(&outcome.pen?)?;
             Some(misfit(
                 (row.year, fields_of(row)?.current_class?),
                 (student.academic_year, student.current_class),

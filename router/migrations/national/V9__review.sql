@@ -15,6 +15,8 @@ CREATE TABLE upload_absences (
     pen            text NOT NULL,
     left_on        date,
     leaving_reason text,
+    -- The version of the child's record when it was decided.
+    seen           integer NOT NULL,
     PRIMARY KEY (upload_id, pen),
     CHECK ((left_on IS NULL) = (leaving_reason IS NULL))
 );

@@ -1,5 +1,6 @@
 //! What follows a school's first upload: corrections, mistakes and the next year.
 
+mod absent;
 mod erasure;
 mod fixes;
 mod review;

@@ -1,12 +1,13 @@
 //! What a preview shows, and what confirming it does.
 
+use panjika_infra::sample;
 use panjika_model::{SchoolCode, Year};
 use serde_json::{Value, json};
 
-use crate::fixtures::{SMALL, born, counts, each, public_data, text};
+use crate::fixtures::{SMALL, born, counts, each, text};
 use crate::harness::Client;
 
-const NAMES: [&str; 8] = [
+pub(super) const NAMES: [&str; 8] = [
     "Asha Rani",
     "Vikram Rao",
     "Neha Joshi",
@@ -18,7 +19,7 @@ const NAMES: [&str; 8] = [
 ];
 
 /// A roster of some of `NAMES`, each with a number and a father of their own.
-fn roster(children: impl IntoIterator<Item = usize>, class: u8) -> String {
+pub(super) fn roster(children: impl IntoIterator<Item = usize>, class: u8) -> String {
     let row = |child: usize| {
         let father = NAMES[(child + 3) % NAMES.len()];
         format!(
@@ -32,17 +33,17 @@ fn roster(children: impl IntoIterator<Item = usize>, class: u8) -> String {
     format!("Student Name,Father Name,DOB,Gender,Class,Admission No\n{rows}")
 }
 
-async fn school() -> (SchoolCode, Client) {
+pub(super) async fn school() -> (SchoolCode, Client) {
     let [school] = SMALL.fresh_schools("MZ").await;
     (school, SMALL.client(&format!("school:{school}")))
 }
 
-fn path(upload: &Value, rest: &str) -> String {
+pub(super) fn path(upload: &Value, rest: &str) -> String {
     format!("uploads/{}/{rest}", text(&upload["id"]))
 }
 
 /// Posts to one of an upload's routes, and waits for the run that it starts.
-async fn rerun(client: &Client, upload: &Value, route: &str, body: Value) -> Value {
+pub(super) async fn rerun(client: &Client, upload: &Value, route: &str, body: Value) -> Value {
     let queued = client.post(&path(upload, route), body).await.expect(202);
     client.wait(&queued).await
 }
@@ -52,17 +53,7 @@ async fn send(client: &Client, what: &str, file: String) -> Value {
     client.wait(&queued).await
 }
 
-async fn absent(client: &Client, upload: &Value) -> Vec<Value> {
-    client.items(&path(upload, "absent?limit=2")).await
-}
-
-fn sorted_names(students: &[Value]) -> Vec<String> {
-    let mut names = each(students, "full_name");
-    names.sort();
-    names
-}
-
-async fn enrolled(client: &Client) -> Vec<Value> {
+pub(super) async fn enrolled(client: &Client) -> Vec<Value> {
     client.items("students?sort=admission_number").await
 }
 
@@ -191,64 +182,6 @@ async fn classes_that_do_not_fit_the_year_are_asked_about_once() {
 }
 
 #[tokio::test]
-async fn the_absent_are_kept_or_marked_as_left_when_the_preview_is_confirmed() {
-    let (_, client) = school().await;
-    client.upload("students", roster(0..7, 6)).await;
-    client.upload("students", roster([7], 7)).await;
-    // Farida's row is refused, and Tenzin's class is not in the file.
-    let file = roster(0..3, 6) + "Farida Khan,,31/02/2014,F,6,104\n";
-    let preview = client.upload("students?dry_run=true", file).await;
-    assert_eq!(preview["to_fix"], 1);
-    let missing = absent(&client, &preview).await;
-    assert_eq!(
-        sorted_names(&missing),
-        ["Gurpreet Kaur", "Joseph Mathew", "Lakshmi Iyer"]
-    );
-
-    let route = path(&preview, "absent");
-    let decide = async |query: &str, body: Value| {
-        let reply = client.post(&format!("{route}{query}"), body).await;
-        each(reply.expect(200)["items"].as_array().unwrap(), "outcome")
-    };
-    let leave = |whom: Value| {
-        let how = json!({"action": "leave", "left_on": panjika_model::today(), "leaving_reason": "migrated"});
-        crate::fixtures::with(how, whom)
-    };
-    let kept = json!({"pens": [missing[0]["pen"]]});
-    let keep = crate::fixtures::with(kept.clone(), json!({"action": "keep"}));
-    assert_eq!(decide("", keep).await, ["unchanged"]);
-    assert_eq!(
-        decide("", leave(json!({"all": true}))).await,
-        ["updated"; 2]
-    );
-    let present = json!({"pens": [enrolled(&client).await[0]["pen"]]});
-    assert_eq!(decide("", leave(present)).await, ["rejected"]);
-    let undated = json!({"all": true, "action": "leave"});
-    client.post(&route, undated).await.expect(422);
-    assert_eq!(
-        each(&absent(&client, &preview).await, "decision"),
-        ["keep", "leave", "leave"]
-    );
-    assert_eq!(enrolled(&client).await.len(), 8);
-
-    let done = rerun(&client, &preview, "confirm", json!({})).await;
-    assert_eq!(each(&absent(&client, &done).await, "decision"), ["keep"]);
-    assert_eq!(
-        decide("?dry_run=true", leave(kept.clone())).await,
-        ["updated"]
-    );
-    assert_eq!(enrolled(&client).await.len(), 6);
-    assert_eq!(decide("", leave(kept.clone())).await, ["updated"]);
-    assert_eq!(decide("", leave(kept)).await, ["unchanged"]);
-    let left = client.items("students?status=left").await;
-    assert_eq!(each(&left, "leaving_reason"), ["migrated"; 3]);
-
-    let (_, stranger) = school().await;
-    stranger.get(&route).await.expect(404);
-    client.get(&format!("{route}?class=6")).await.expect(400);
-}
-
-#[tokio::test]
 async fn a_file_that_looks_like_a_mistake_says_so_first() {
     let (_, client) = school().await;
     let in_section = |section: &str| {
@@ -289,49 +222,6 @@ async fn a_mapping_is_remembered_only_once_it_is_confirmed() {
 }
 
 #[tokio::test]
-async fn a_districts_leavers_are_absent_from_its_next_years_file() {
-    let [Some(first), Some(second)] =
-        ["2025-26", "2026-27"].map(|year| public_data(&format!("district/{year}.csv")))
-    else {
-        return;
-    };
-    let site = crate::harness::Site::start("leavers", crate::harness::Profile::Small);
-    let client = site.client("state:TN");
-    client.upload("students?register_schools=true", first).await;
-    let preview = client
-        .upload("students?register_schools=true&dry_run=true", second)
-        .await;
-    let review = client.read(&path(&preview, "review")).await;
-    assert_eq!(
-        json!([review["absent"], review["years"], review["warnings"]]),
-        json!([68, ["2026-27"], []])
-    );
-    let leavers = async |upload: &Value| client.items(&path(upload, "absent?limit=50")).await;
-    let foretold = each(&leavers(&preview).await, "pen");
-    assert_eq!(foretold.len(), 68);
-    let done = rerun(&client, &preview, "confirm", json!({})).await;
-    assert_eq!(each(&leavers(&done).await, "pen"), foretold);
-}
-
-#[tokio::test]
-async fn the_absent_are_the_same_whether_or_not_progression_ran_first() {
-    let this_year = Year::current();
-    for progresses in [false, true] {
-        let (school, client) = school().await;
-        let first = format!("students?year={}", this_year.previous());
-        client.upload(&first, roster(0..5, 5)).await;
-        if progresses {
-            let close = json!({"default": "promoted"});
-            let route = format!("schools/{school}/progression?year={}", this_year.previous());
-            client.post(&route, close).await.expect(200);
-        }
-        let second = format!("students?year={this_year}");
-        let upload = client.upload(&second, roster(0..4, 6)).await;
-        assert_eq!(sorted_names(&absent(&client, &upload).await), [NAMES[4]]);
-    }
-}
-
-#[tokio::test]
 async fn the_command_line_answers_the_year_counts_the_absent_and_undoes() {
     let (school, client) = school().await;
     let this_year = Year::current();
@@ -357,4 +247,26 @@ async fn the_command_line_answers_the_year_counts_the_absent_and_undoes() {
     assert_eq!(classes().await, "66665");
     run(&["undo", id], 0, "4 undone");
     assert_eq!(classes().await, "55555");
+}
+
+#[tokio::test]
+async fn a_long_file_that_starts_with_new_children_is_asked_its_year_too() {
+    let schools = SMALL.fresh_schools::<4>("NL").await;
+    let client = SMALL.client("state:NL");
+    let in_class = |class: &'static str| {
+        sample::students(700_000..700_600, &schools).map(move |row| {
+            let mut row = sample::a_year_earlier(sample::in_class_one(row));
+            row[7] = class.into();
+            row
+        })
+    };
+    let last_year = format!("students?year={}", Year::current().previous());
+    let earlier = sample::students_csv(in_class("1"));
+    client.upload(&last_year, earlier).await;
+    let new = sample::students(710_000..712_000, &schools);
+    let asked = send(&client, "students", sample::students_csv(new.chain(in_class("2")))).await;
+    assert_eq!(
+        json!([asked["rows"], asked["questions"][0]["code"]]),
+        json!([0, "year"])
+    );
 }

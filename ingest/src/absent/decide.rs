@@ -1,36 +1,23 @@
-//! The children whom a roster should have listed and does not, and what a person decides about them.
+//! Keeping the children who are absent from a roster, or marking them as left.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, HashSet};
 
 use chrono::NaiveDate;
 use panjika_access::Entry;
 use panjika_model::{
-    Caller, LeavingReason, Outcome, Pen, Problem, RowOutcome, SchoolCode, Scope, State, Status,
-    Student, message,
+    Caller, LeavingReason, Outcome, Pen, Problem, RowOutcome, State, Status, message,
 };
 use panjika_registry::Chunk;
-use panjika_router::{Columns, Database, Page, Paging};
+use panjika_router::{Columns, Database};
 use uuid::Uuid;
 
-use crate::review::Roll;
+use super::Decision;
 use crate::writer::UNSTORED_CHUNK;
 use crate::{Error, Upload, Uploads};
 
 /// Leavings are chunks of their upload, so that they are undone with it.
 const FIRST_CHUNK: i32 = 2_000_000;
 const CHUNK_PENS: usize = 2000;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Decision {
-    Keep,
-    Leave(NaiveDate, LeavingReason),
-}
-
-pub struct Absentee {
-    pub student: Student,
-    /// A decision to leave is seen only on a preview. Once it is carried out the child is not enrolled.
-    pub decision: Option<Decision>,
-}
 
 pub enum Whom {
     /// Every absent child about whom nothing has been decided.
@@ -64,6 +51,13 @@ fn batches(leavers: impl Iterator<Item = (Pen, State, Decision)>) -> Vec<Batch> 
     cut.collect()
 }
 
+/// Where an absent child's record is, and its version.
+#[derive(Clone, Copy)]
+struct Seen {
+    state: State,
+    version: i32,
+}
+
 fn changed_meanwhile() -> Error {
     let message = message!(
         upload_changed_meanwhile,
@@ -73,95 +67,19 @@ fn changed_meanwhile() -> Error {
 }
 
 impl Uploads {
-    /// The enrolled children of some schools of one state, within the sender's scope.
-    pub(crate) async fn enrolled_at(
-        &self,
-        upload: &Upload,
-        schools: &[SchoolCode],
-    ) -> Result<Vec<Student>, Error> {
-        let scope = upload.sender.scope;
-        let state = schools.first().map(|school| school.state());
-        let Some(state) = state.filter(|state| scope.touches(*state)) else {
-            return Ok(Vec::new());
-        };
-        let codes: Vec<String> = schools.iter().map(SchoolCode::to_string).collect();
-        let shard = self.shards.interactive(state).await?;
-        let mut students = self.registry.students().enrolled_at(&shard, &codes).await?;
-        students.retain(|student| student.is_within(scope));
-        Ok(students)
-    }
-
-    /// A child who was registered after the upload ran is not missing from it.
-    pub(crate) async fn absent_at(
-        &self,
-        upload: &Upload,
-        roll: &Roll,
-        schools: &[SchoolCode],
-    ) -> Result<Vec<Student>, Error> {
-        if upload.undone_by.is_some() {
-            return Ok(Vec::new());
-        }
-        let mut students = self.enrolled_at(upload, schools).await?;
-        students.retain(|student| {
-            (upload.finished_at).is_none_or(|finished| student.created_at <= finished)
-                && roll.lacks(student)
-        });
-        Ok(students)
-    }
-
-    /// Every absent child, with the state that holds their record.
-    async fn all_absent(&self, upload: &Upload) -> Result<BTreeMap<Pen, State>, Error> {
+    async fn all_absent(&self, upload: &Upload) -> Result<BTreeMap<Pen, Seen>, Error> {
         let roll = self.roll(upload, |_, _| ()).await?;
         let mut absent = BTreeMap::new();
         for schools in roll.batches(None) {
             for student in self.absent_at(upload, &roll, &schools).await? {
-                absent.insert(student.pen, student.school_udise_code.state());
+                let seen = Seen {
+                    state: student.school_udise_code.state(),
+                    version: student.data_version,
+                };
+                absent.insert(student.pen, seen);
             }
         }
         Ok(absent)
-    }
-
-    pub(crate) async fn decisions(&self, id: Uuid) -> Result<HashMap<Pen, Decision>, Error> {
-        let read = "SELECT pen, left_on, leaving_reason FROM upload_absences WHERE upload_id = $1";
-        let national = self.shards.interactive(Database::National).await?;
-        let rows = national.query(read, &[&id]).await?;
-        let decode = |row: &tokio_postgres::Row| {
-            let decision = match row.try_get("left_on")? {
-                Some(left_on) => Decision::Leave(left_on, row.parsed("leaving_reason")?),
-                None => Decision::Keep,
-            };
-            Ok((row.parsed("pen")?, decision))
-        };
-        rows.iter().map(decode).collect()
-    }
-
-    /// By school, class and PEN.
-    pub async fn absent(
-        &self,
-        scope: Scope,
-        id: Uuid,
-        paging: &Paging,
-    ) -> Result<Page<Absentee>, Error> {
-        let after: Option<(SchoolCode, i16, Pen)> = paging.after()?;
-        let upload = self.reviewable(scope, id).await?;
-        let roll = self.roll(&upload, |_, _| ()).await?;
-        let decided = self.decisions(id).await?;
-        let mut found = Vec::new();
-        for schools in roll.batches(after.map(|(school, ..)| school)) {
-            for student in self.absent_at(&upload, &roll, &schools).await? {
-                let class = student.current_class.number();
-                let key = (student.school_udise_code, class, student.pen);
-                if Some(key) > after {
-                    let decision = decided.get(&student.pen).copied();
-                    found.push((key, Absentee { student, decision }));
-                }
-            }
-            if found.len() >= paging.fetch() as usize {
-                break;
-            }
-        }
-        found.sort_by_key(|(key, _)| *key);
-        Ok(paging.page(found))
     }
 
     /// Keeps absent children, or marks them as left. On a preview that is done when it is confirmed.
@@ -174,9 +92,8 @@ impl Uploads {
         dry_run: bool,
     ) -> Result<Vec<(Pen, RowOutcome)>, Error> {
         let mut upload = self.reviewable(caller.scope, id).await?;
-        if upload.undone_by.is_some() {
-            return Err(changed_meanwhile());
-        }
+        upload.ensure_has_file()?;
+        upload.ensure_not_undone()?;
         upload.sender = Caller {
             scope: upload.sender.scope,
             ..caller.clone()
@@ -237,11 +154,11 @@ impl Uploads {
         &self,
         caller: &Caller,
         upload: &Upload,
-        absent: &BTreeMap<Pen, State>,
+        absent: &BTreeMap<Pen, Seen>,
         decision: Decision,
         dry_run: bool,
     ) -> Result<Vec<(Pen, RowOutcome)>, Error> {
-        let batches = batches(absent.iter().map(|(pen, state)| (*pen, *state, decision)));
+        let batches = batches(absent.iter().map(|(pen, seen)| (*pen, seen.state, decision)));
         let writes = !dry_run && !upload.is_dry_run();
         let first = self.number_chunks(upload, &batches, writes).await?;
 
@@ -265,10 +182,10 @@ impl Uploads {
             }
             Decision::Leave(..) => self.mark_left(upload, &batches, first).await?,
         };
-        let decided: Vec<&str> = (outcomes.iter())
+        let (decided, versions): (Vec<&str>, Vec<i32>) = (outcomes.iter())
             .filter(|(_, result)| result.outcome != Outcome::Rejected)
-            .map(|(pen, _)| pen.as_str())
-            .collect();
+            .map(|(pen, _)| (pen.as_str(), absent[pen].version))
+            .unzip();
         if dry_run || decided.is_empty() {
             return Ok(outcomes);
         }
@@ -280,12 +197,9 @@ impl Uploads {
             let forget = "DELETE FROM upload_absences WHERE upload_id = $1 AND pen = ANY($2)";
             national.execute(forget, &[&upload.id, &decided]).await?;
         } else {
-            let store = "INSERT INTO upload_absences (upload_id, pen, left_on, leaving_reason)
-                         SELECT $1, unnest($2::text[]), $3, $4
-                         ON CONFLICT (upload_id, pen)
-                         DO UPDATE SET left_on = excluded.left_on, leaving_reason = excluded.leaving_reason";
+            let store = include_str!("decide.sql");
             national
-                .execute(store, &[&upload.id, &decided, &left_on, &reason])
+                .execute(store, &[&upload.id, &decided, &versions, &left_on, &reason])
                 .await?;
         }
         let subject = format!("{}: {action}, {} children", upload.id, decided.len());
@@ -339,8 +253,8 @@ impl Uploads {
         Ok(outcomes)
     }
 
-    /// Carries out what was decided on a preview, for the children who are still absent. One who cannot
-    /// be marked is undecided again.
+    /// Carries out what was decided on a preview, for the children who are still absent. One whose
+    /// record has changed since, or who cannot be marked, is undecided again.
     pub(crate) async fn carry_out_leavings(&self, upload: &Upload) -> Result<(), Error> {
         if upload.is_dry_run() || !upload.is_roster() || !upload.begun {
             return Ok(());
@@ -349,14 +263,28 @@ impl Uploads {
         if decided.values().all(|decision| *decision == Decision::Keep) {
             return Ok(());
         }
-        let absent = self.all_absent(upload).await?.into_iter();
+        let unchanged = self.unchanged_since_decided(upload).await?.into_iter();
         let batches =
-            batches(absent.filter_map(|(pen, state)| Some((pen, state, *decided.get(&pen)?))));
+            batches(unchanged.filter_map(|(pen, seen)| Some((pen, seen.state, *decided.get(&pen)?))));
         let first = self.number_chunks(upload, &batches, true).await?;
         self.mark_left(upload, &batches, first).await?;
         let forget = "DELETE FROM upload_absences WHERE upload_id = $1 AND left_on IS NOT NULL";
         let national = self.shards.background(Database::National).await?;
         national.execute(forget, &[&upload.id]).await?;
         Ok(())
+    }
+
+    async fn unchanged_since_decided(&self, upload: &Upload) -> Result<BTreeMap<Pen, Seen>, Error> {
+        let absent = self.all_absent(upload).await?;
+        let read = "SELECT pen, seen FROM upload_absences WHERE upload_id = $1";
+        let national = self.shards.background(Database::National).await?;
+        let mut unchanged = BTreeMap::new();
+        for row in national.query(read, &[&upload.id]).await? {
+            let pen = row.parsed("pen")?;
+            let version: i32 = row.try_get("seen")?;
+            let seen = absent.get(&pen).filter(|seen| seen.version == version);
+            unchanged.extend(seen.map(|seen| (pen, *seen)));
+        }
+        Ok(unchanged)
     }
 }
