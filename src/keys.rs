@@ -82,7 +82,7 @@ async fn change(system: &System, command: &Keys) -> Result<(&'static str, u16)> 
 async fn rewrite(rotation: &Rotation) -> Result<()> {
     let national: Vec<Protected> = Uploads::PROTECTED
         .into_iter()
-        .chain([Accounts::PROTECTED])
+        .chain([Accounts::PROTECTED, Uploads::PROTECTED_BY_ERASURES])
         .collect();
     let mut failed = Vec::new();
     for database in Database::all() {

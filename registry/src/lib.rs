@@ -40,7 +40,7 @@ pub use duplicates::{Decision, Duplicate};
 pub use error::Error;
 pub use kind::{Child, RecordKind, RecordPlan, RecordRow, Rows};
 pub use matching::{Hint, LaterRows, Planned, Progress, RosterRow, RowKeys};
-pub use privacy::{ClosedYear, Erasure, WholeRecord};
+pub use privacy::{ClosedYear, Erasure, Footprint, WholeRecord};
 
 pub use rotation::PROTECTED;
 pub use school::SchoolFilter;

@@ -39,7 +39,7 @@ const JOBS: [Job<System>; 10] = [
         name: "erasures",
         role: Some(Role::Jobs),
         period: Duration::from_secs(2),
-        work: Work::Once(|system| system.app.registry.privacy().resume_erasures().err_into().boxed()),
+        work: Work::Once(|system| system.app.uploads.resume_erasures().err_into().boxed()),
     },
     Job {
         name: "audit-chain",

@@ -6,17 +6,14 @@
 use chrono::{DateTime, Utc};
 use panjika_access::Entry;
 use panjika_model::{
-    AreaLevel, Caller, Identifier, Passage, Pen, Problem, SchoolCode, Scope, Stamp, State, Status,
+    AreaLevel, Caller, Identifier, Pen, Problem, SchoolCode, Scope, Status,
     Student, message,
 };
 use panjika_router::{AreaColumns, Columns, Database, Page, Paging};
 use tokio_postgres::Row;
 use tokio_postgres::types::Json;
 
-use super::{child_on, states_of};
-use crate::progression::close_years;
-use crate::student::Revision;
-use crate::{Begin, Error, Privacy, commit, delete_with_history, rollback, school};
+use crate::{Begin, Error, Privacy, commit};
 
 macro_rules! columns {
     () => {
@@ -61,16 +58,6 @@ impl Erasure {
             updated_at: row.try_get("updated_at")?,
         })
     }
-}
-
-fn moving() -> Error {
-    Error::conflict(
-        "not_enrolled",
-        message!(
-            erasure_awaits_move,
-            "The record is on its way to another state."
-        ),
-    )
 }
 
 impl Privacy<'_> {
@@ -142,7 +129,7 @@ impl Privacy<'_> {
         Ok(paging.page(keyed.collect::<Result<_, _>>()?))
     }
 
-    async fn erasure(self, scope: Scope, id: i64) -> Result<Erasure, Error> {
+    pub async fn erasure(self, scope: Scope, id: i64) -> Result<Erasure, Error> {
         let read = concat!("SELECT ", columns!(), " FROM erasures WHERE id = $1");
         let row = self
             .shards
@@ -156,6 +143,7 @@ impl Privacy<'_> {
             .ok_or(Error::NotFound("erasure"))
     }
 
+    /// Records the decision. `ingest` carries out an approved erasure, starting with the uploads.
     pub async fn decide_erasure(
         self,
         caller: &Caller,
@@ -213,37 +201,19 @@ impl Privacy<'_> {
             })
         })
         .await?;
-        if approve && let Err(error) = Box::pin(self.erase_child(pen, caller)).await {
-            tracing::warn!(%pen, %error, "an erasure must wait");
-        }
         self.erasure(caller.scope, id).await
     }
 
-    /// Finishes the erasures that a crash, an outage or a move held up.
-    pub async fn resume_erasures(self) -> Result<(), Error> {
+    /// The erasures that a crash, an outage, a move or a running upload has held up.
+    pub async fn held_up_erasures(self) -> Result<Vec<Erasure>, Error> {
         let held_up = concat!(
             "SELECT ",
             columns!(),
-            " FROM erasures WHERE status = 'approved' AND updated_at < now() - interval '1 s'"
+            " FROM erasures WHERE status = 'approved' AND updated_at < now() - interval '1 s' ORDER BY id"
         );
-        let rows = self
-            .shards
-            .interactive(Database::National)
-            .await?
-            .query(held_up, &[])
-            .await?;
-        let mut outcome = Ok(());
-        for row in &rows {
-            if let Erasure {
-                pen,
-                decider: Some(decider),
-                ..
-            } = Erasure::from_row(row)?
-            {
-                outcome = outcome.and(Box::pin(self.erase_child(pen, &decider)).await);
-            }
-        }
-        outcome
+        let national = self.shards.interactive(Database::National).await?;
+        let rows = national.query(held_up, &[]).await?;
+        rows.iter().map(Erasure::from_row).collect()
     }
 
     /// Erases again the children erased since a backup, which a restore may have brought back.
@@ -265,124 +235,5 @@ impl Privacy<'_> {
             }
         }
         Ok(())
-    }
-
-    /// Records that were merged into this one are the same child's, and go with it.
-    async fn erase_child(self, pen: Pen, by: &Caller) -> Result<(), Error> {
-        let merged = "WITH RECURSIVE child (pen) AS (
-                          SELECT $1::text COLLATE \"C\"
-                          UNION SELECT unnest(ARRAY[first_pen, second_pen]) FROM duplicates, child
-                                WHERE status = 'merged' AND kept_pen COLLATE \"C\" = child.pen)
-                      SELECT pen FROM child";
-        let rows = self
-            .shards
-            .interactive(Database::National)
-            .await?
-            .query(merged, &[&pen.as_str()])
-            .await?;
-        for row in &rows {
-            self.erase_record(row.parsed("pen")?, by).await?;
-        }
-        let done = "WITH pairs AS (DELETE FROM duplicates WHERE first_pen = ANY($1) OR second_pen = ANY($1))
-                    UPDATE erasures
-                    SET reason = NULL, updated_at = now(), status = CASE WHEN status = 'rejected' THEN status ELSE 'done' END
-                    WHERE pen = ANY($1)";
-        let pens: Vec<&str> = rows.iter().map(|row| row.get("pen")).collect();
-        self.shards
-            .interactive(Database::National)
-            .await?
-            .execute(done, &[&pens])
-            .await?;
-        Ok(())
-    }
-
-    async fn erase_record(self, pen: Pen, by: &Caller) -> Result<(), Error> {
-        let found = &self
-            .students()
-            .locate(pen)
-            .await?
-            .ok_or(Error::NotFound("student"))?;
-        let code = found.school_udise_code;
-
-        // The history names the schools that keep a copy, so those go first.
-        let versions = &self
-            .students()
-            .versions(&*self.shards.interactive(code.state()).await?, pen)
-            .await?;
-        for state in states_of(versions) {
-            self.erase_copies(state, pen, versions).await?;
-        }
-        let close = "UPDATE transfers SET status = 'cancelled' WHERE pen = $1 AND status IN ('requested', 'released')";
-        self.write(Begin::interactive(code.state()), |transaction| {
-            Box::pin(async move {
-                school::lock_one(&transaction, code).await?;
-                let student = self.students().reread(&transaction, found).await?;
-                Error::unless_current(
-                    versions.last().map(|last| last.data_version),
-                    student.data_version,
-                )?;
-                match student.status {
-                    Status::Erased => return rollback(()),
-                    Status::Moving => return Err(moving()),
-                    Status::Active => {
-                        close_years(
-                            &transaction,
-                            code,
-                            &[pen.as_str()],
-                            &[Passage::Left.as_str()],
-                        )
-                        .await?
-                    }
-                    _ => {}
-                }
-                let blank = student.erased(Stamp::now(by));
-                // The event takes the child out of the counts, and repeats no name.
-                let before = Student {
-                    full_name: String::new(),
-                    date_of_birth: blank.date_of_birth,
-                    ..student
-                };
-                delete_with_history(&transaction, pen).await?;
-                self.students()
-                    .save(&transaction, &[Revision::new(Some(&before), &blank)])
-                    .await?;
-
-                transaction.execute(close, &[&pen.as_str()]).await?;
-                commit(Entry::new(by, "student.erase").of([pen]), ())
-            })
-        })
-        .await
-    }
-
-    /// Erases what one state keeps of the child outside their record.
-    async fn erase_copies(self, state: State, pen: Pen, versions: &[Student]) -> Result<(), Error> {
-        self.write(Begin::interactive(state), |transaction| {
-            Box::pin(async move {
-                let child = child_on(transaction.client(), pen, versions).await?;
-                school::lock(&transaction, &child.schools).await?;
-                let under_way =
-                    "SELECT FROM transfers WHERE pen = $1 AND status = 'moving' LIMIT 1";
-                if transaction
-                    .query_opt(under_way, &[&pen.as_str()])
-                    .await?
-                    .is_some()
-                {
-                    return Err(moving());
-                }
-                let forget = "DELETE FROM departures WHERE pen = $1";
-                let mut erased = transaction.execute(forget, &[&pen.as_str()]).await? > 0;
-                for kind in self.kinds {
-                    erased |= kind.erase(&transaction, &child).await?;
-                }
-                if !erased {
-                    return rollback(());
-                }
-                commit(
-                    Entry::new(&Caller::system(), "erasure.copies").about(pen),
-                    (),
-                )
-            })
-        })
-        .await
     }
 }

@@ -1,6 +1,8 @@
 //! What a guardian may ask for: to give or withdraw consent, a copy of the record, and its erasure.
 
+mod erase;
 mod erasure;
+mod footprint;
 
 use std::collections::BTreeMap;
 use std::collections::BTreeSet;
@@ -16,6 +18,7 @@ use uuid::Uuid;
 use crate::{Child, Error, Privacy, Transfer};
 
 pub use erasure::Erasure;
+pub use footprint::Footprint;
 
 pub struct ClosedYear {
     pub year: Year,

@@ -81,5 +81,7 @@ pub(crate) async fn erase(registry: &Registry, student: &Student) {
         .decide_erasure(&Caller::system(), asked.id, true)
         .await
         .unwrap();
-    assert_eq!(decided.status, "done");
+    assert_eq!(decided.status, "approved");
+    let erased = registry.privacy().erase_child(student.pen, &clerk).await;
+    erased.unwrap();
 }

@@ -166,8 +166,10 @@ impl<'s> Recogniser<'s> {
         match self.likeness(cells, read) {
             // A row that only updates a child has an id and no name.
             _ if read.full_name.is_none() && self.has_local_id(read) => true,
+            // A row is often refused for having someone else's id.
+            Likeness::Same if seen.birth && supported => true,
             _ if self.has_other_id(read) => false,
-            Likeness::Same if seen.birth => supported || !self.is_contradicted(read),
+            Likeness::Same if seen.birth => !self.is_contradicted(read),
             Likeness::Same => seen.local_id || seen.parent && (held || !seen.other_birth),
             Likeness::Close => {
                 seen.local_id || seen.birth && held && (supported || !self.is_contradicted(read))

@@ -219,10 +219,14 @@ async fn an_erasure_needs_two_people_and_leaves_the_pen_and_the_counts(site: &Si
         );
     }
     school.read(&record).await;
-    assert_eq!(
-        national.post(&approve, json!({})).await.expect(200)["status"],
-        "done"
-    );
+    // Another test's national upload may hold it up.
+    eventually(async || {
+        let erasure = national.post(&approve, json!({})).await.expect(200);
+        (erasure["status"] == "done")
+            .then_some(())
+            .ok_or(erasure.to_string())
+    })
+    .await;
 
     for path in [
         record.clone(),
