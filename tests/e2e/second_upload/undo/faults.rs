@@ -1,7 +1,8 @@
 //! An undo across a kill, an outage, a change of keys and the passing of time.
 
+use panjika_access::{Tokens, Vault};
 use panjika_infra::sample;
-use panjika_model::SchoolCode;
+use panjika_model::{Caller, SchoolCode};
 use serde_json::{Value, json};
 
 use super::{ask, reread, undo};
@@ -106,7 +107,9 @@ async fn an_upload_can_be_undone_for_as_long_as_its_results_are_kept() {
     site.run_ok(&["keys", "rotate"]);
     site.run_ok(&["keys", "retire"]);
     site.restart(&[]);
-    let client = site.client("state:UP");
+    let keys = Vault::watching(&site.folder.join("keys.json")).unwrap();
+    let token = Tokens::new(keys.into()).issue(&Caller::system(), chrono::Utc::now());
+    let client = Client::new(&site.url, &token.unwrap());
     until(&client, expired, "expired", json!(true)).await;
     site.restart(&[]);
     eventually(async || {

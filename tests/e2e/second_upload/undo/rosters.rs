@@ -104,13 +104,13 @@ async fn undoing_twice_leaves_the_children_of_the_same_file_sent_again() {
 async fn a_child_whom_two_chunks_wrote_is_previewed_as_the_undo_finds_them() {
     let [school] = SMALL.fresh_schools("UP").await;
     let clerk = SMALL.client(&format!("school:{school}"));
-    let row = |class: u8, year: Year| format!("Asha Rao,1,{},F,{class},{year}\n", born());
+    let row = |class: u8, year: Year| format!("Asha Rao,1,{},F,{class},{year},{school}\n", born());
     let year = Year::current();
     let file = [
-        "Name,Admission No,Date of Birth,Gender,Class,Academic Year\n".into(),
+        "Name,Admission No,Date of Birth,Gender,Class,Academic Year,UDISE Code\n".into(),
         row(5, year.previous()),
-        // Refused rows fill the first chunk.
-        format!("Lata Joshi,,31/02/2015,F,6,{year}\n").repeat(2000),
+        // Rows of another state, which are refused, fill the first chunk.
+        format!("Lata Joshi,,{},F,6,{year},32010100101\n", born()).repeat(2000),
         row(6, year),
     ];
     let upload = clerk.upload("students", file.concat()).await;

@@ -87,14 +87,11 @@ async fn a_school_that_a_roster_registered_goes_with_it_unless_it_is_in_use() {
     let upload = client.upload("students?register_schools=true", file).await;
     enrol(&client, child(in_use, "Asha Rao")).await;
 
-    assert_eq!(
-        summary(&client, &undo(&client, &upload).await).await,
-        [
-            "2 updated status",
-            "3 updated status",
-            "4 updated status school_kept"
-        ]
-    );
+    let job = undo(&client, &upload).await;
+    assert_eq!(counts(&job), [0, 3, 0, 0]);
+    let rows = summary(&client, &job).await;
+    let is_kept = Vec::from_iter(rows.iter().map(|row| row.ends_with("school_kept")));
+    assert_eq!(is_kept, [false, false, true]);
     for (code, status) in [(known, 200), (empty, 404), (in_use, 200)] {
         client.get(&format!("schools/{code}")).await.expect(status);
     }
