@@ -132,7 +132,7 @@ impl Attendance<'_> {
         if let Some(default) = call.default {
             let class = self.class_list(
                 caller.scope,
-                school,
+                (school, call.day),
                 (call.class, call.section),
                 &Paging::ALL,
             );

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 
 use chrono::NaiveDate;
-use panjika_model::{Class, Month, Pen, Presence, SchoolCode, Scope, Student};
+use panjika_model::{Class, Month, Pen, Presence, SchoolCode, Scope, Student, Year};
 use panjika_registry::{Error, Sort, StudentFilter};
 use panjika_router::{Columns, Page, Paging};
 
@@ -94,20 +94,34 @@ pub(crate) async fn marks_of(
 }
 
 impl Attendance<'_> {
+    /// A class as it is now or, for a day of an earlier year that the school has a roster of, as it was.
     pub(super) async fn class_list(
         self,
         scope: Scope,
-        school: SchoolCode,
+        (school, day): (SchoolCode, NaiveDate),
         (class, section): (Option<Class>, Option<String>),
         paging: &Paging,
     ) -> Result<Page<Student>, Error> {
-        let filter = StudentFilter::enrolled(school, class, section);
+        let mut filter = StudentFilter::enrolled(school, class, section);
+        if Year::of(day) < Year::current() {
+            let year = Some(Year::of(day));
+            let whole = StudentFilter {
+                year,
+                ..StudentFilter::enrolled(school, None, None)
+            };
+            let one = Paging {
+                limit: 1,
+                cursor: None,
+            };
+            let roster = self.students().list(scope, &whole, Sort::default(), &one).await?;
+            filter.year = year.filter(|_| !roster.items.is_empty());
+        }
         self.students()
             .list(scope, &filter, Sort::default(), paging)
             .await
     }
 
-    /// A month of the children who are in a school, a class or a section now.
+    /// A month of the children who are in a school, a class or a section.
     pub async fn register(
         self,
         scope: Scope,
@@ -116,7 +130,7 @@ impl Attendance<'_> {
         paging: &Paging,
     ) -> Result<Page<RegisterRow>, Error> {
         let school = self.schools().get(scope, school).await?.udise_code;
-        let Page { items, next_cursor } = self.class_list(scope, school, class, paging).await?;
+        let Page { items, next_cursor } = self.class_list(scope, (school, month.first_day()), class, paging).await?;
         let shard = self.shards.interactive(school.state()).await?;
         let mut marks = marks_of(
             &shard,

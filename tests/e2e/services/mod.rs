@@ -7,6 +7,7 @@ mod meals;
 mod scholarships;
 mod schools;
 mod teachers;
+mod undo;
 
 use std::sync::{LazyLock, Mutex};
 
