@@ -408,6 +408,10 @@ upload-undone-about = The counts below are of what it did before it was undone.
 see-undo = See what was undone
 undone = Undone
 undo-of = Undo of
+upload-being-undone = This upload is being undone
+undo-again = Undo the rest, if the year is open again
+no-school = No school named
+first-schools = Only the first 1,000 schools are counted here. The download has every row.
 
 ## Tasks
 
@@ -526,6 +530,7 @@ field-last_name = Surname
 field-initial = Initial
 field-answer = Same or new
 field-origin = Row of an earlier upload
+field-provisional = Provisional
 field-father_name = Father's name
 field-mother_name = Mother's name
 field-guardian_name = Guardian's name
@@ -760,6 +765,19 @@ problem-transfer_requested = The child's school has been asked for a transfer. S
 problem-undone = That upload has been undone. Send the file again if you need it.
 problem-nobody_ticked = Nobody is ticked. Tick some children, or choose all.
 problem-fix_refused = This correction was refused, so the earlier one stands. Correct the marked cells.
+problem-no_class_for_year = The row has no class, so the child is not enrolled for the new year. Add the class.
+problem-no_leaving_date = There is a reason for leaving and no date, so the child stays enrolled. Add the date.
+problem-earlier_year = A row for an earlier year does not change the child's present details. Edit the record if they are wrong.
+problem-readmitted = The child had left, and is enrolled again. Check that they are back.
+problem-shorter_name = { $field } is shorter in the file than in the register. Check which is right.
+problem-upload_changed = The upload has just changed. Open it again.
+problem-not_absent = This child is no longer among those missing from the file. Look at the list again.
+problem-bad_fix = That row cannot be changed in this way. Open the page again.
+problem-bad_answer = The answer cannot be used. Say "same child" or "new child".
+problem-answer_ignored = The answer was ignored, because this is not a row that was held.
+problem-cannot_undo = This cannot be undone.
+problem-no_file = An undo has no file. Open the upload that it undid.
+problem-school_kept = The school stays, because it has been edited or has other records. Close it if it is a mistake.
 
 ## Accounts and the service
 

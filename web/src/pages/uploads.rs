@@ -76,7 +76,9 @@ async fn render(page: &Page, mut data: Value) -> Reply<Response> {
     let upload = data["upload"].clone();
     let route = route(&upload);
     let is_undo = !upload["undoes"].is_null();
-    if has_results(&upload) && upload["undone_by"].is_null() {
+    if let Some(undo) = upload["undone_by"].as_str() {
+        data["undo"] = page.api.get(&format!("uploads/{undo}")).await?;
+    } else if has_results(&upload) {
         data["review"] = page.api.get(&format!("{route}/review")).await?;
         if !is_undo {
             data["was_fixed"] = json!(first_settled_state(page, &route).await?);
@@ -127,9 +129,10 @@ async fn schools(Extension(page): CurrentPage, Path(id): Path<String>) -> Reply<
     let mut schools = each(&review["schools"]).skip(start);
     let items = Vec::from_iter(schools.by_ref().take(SCHOOLS_PER_PAGE));
     let next = schools.next().map(|_| start + SCHOOLS_PER_PAGE);
+    let cut_short = review["school_count"].as_u64() > Some(each(&review["schools"]).count() as u64);
     let list = json!({"items": items, "next_cursor": next});
     page.show(
         "upload_schools.html",
-        json!({"upload": upload, "list": list}),
+        json!({"upload": upload, "list": list, "cut_short": cut_short}),
     )
 }
