@@ -21,6 +21,8 @@ WITH expired AS (
     DELETE FROM upload_files WHERE upload_id IN (SELECT id FROM expired)
 ), results AS (
     DELETE FROM upload_results WHERE upload_id IN (SELECT id FROM expired)
+), fixes AS (
+    DELETE FROM upload_fixes WHERE upload_id IN (SELECT id FROM expired)
 ), absences AS (
     DELETE FROM upload_absences WHERE upload_id IN (SELECT id FROM expired)
 )

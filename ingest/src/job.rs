@@ -14,6 +14,7 @@ use tokio::time::sleep_until;
 use tokio_postgres::types::Json;
 
 use crate::first_pass::FirstPass;
+use crate::fix::JobFixes;
 use crate::queue::{Claim, Ending};
 use crate::results::Written;
 use crate::review::Mistakes;
@@ -121,6 +122,7 @@ impl Claim {
             return Ok(Some(Ending::Postponed(Vec::new())));
         }
         let stored = self.stored_chunks().await?;
+        let fixes = JobFixes::read(&self.uploads, &self.upload, survey).await?;
         let mut writer = Writer::new(&self.uploads, &self.upload);
         if next.as_ref().is_some_and(|first| first.rows.len() == self.upload.settings.chunk_rows) {
             writer.later_rows = Some(chunks.clone());
@@ -142,7 +144,7 @@ impl Claim {
                 }
                 if stored == Some(&Stored::Results) {
                     mistakes.note(&writer.skip(number, chunk.rows).await?);
-                } else if let Some(chunk) = writer.write(number, chunk).await? {
+                } else if let Some(chunk) = fixes.write(&mut writer, number, chunk).await? {
                     mistakes.note(&chunk);
                     if written.send(chunk).await.is_err() {
                         break;
@@ -167,7 +169,10 @@ impl Claim {
         // What was written before a fault is still recorded.
         let (written, recorded) = tokio::join!(write, record);
         written.and(recorded)?;
-        let waiting = writer.unreachable();
+        let mut waiting = writer.unreachable();
+        if waiting.is_empty() {
+            waiting = fixes.carry_out().await?;
+        }
         Ok((!waiting.is_empty()).then_some(Ending::Postponed(waiting)))
     }
 

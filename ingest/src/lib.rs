@@ -7,6 +7,7 @@ mod absent;
 mod draft;
 mod file;
 mod first_pass;
+mod fix;
 mod job;
 mod meal_export;
 mod queue;
@@ -35,6 +36,7 @@ use tokio::sync::{Notify, Semaphore, broadcast};
 use uuid::Uuid;
 
 pub use absent::{Absentee, Decision, Whom};
+pub use fix::{FixAnswer, FixReport, FixRequest, FixState};
 pub use meal_export::MealExportError;
 pub use panjika_registry::Error;
 pub use rerun::Defaults;

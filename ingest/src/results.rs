@@ -1,16 +1,16 @@
-//! What became of each row: as pages, and as a workbook to correct and send again.
+//! What became of each row: stored by chunk.
 
 use std::sync::Arc;
 
 use panjika_model::{Problem, RowOutcome, Scope, message};
 use panjika_router::Database;
-use panjika_sheets::{Row, RowResult, Survey, Unreadable, result_workbook};
+use panjika_sheets::{Row, Survey};
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use crate::queue::Claim;
 use crate::upload::seal_context;
-use crate::{Counts, Error, Status, Upload, Uploads, blocking, sealed_numbers};
+use crate::{Counts, Error, Upload, Uploads, blocking};
 
 /// A row's sheet, number and outcome, as a chunk of results holds them.
 #[derive(Clone, Serialize, Deserialize)]
@@ -115,57 +115,5 @@ impl Uploads {
         Ok(self
             .vault
             .open_json(&context, row.try_get("rows_sealed")?)?)
-    }
-
-    pub async fn result_workbook(&self, scope: Scope, id: Uuid) -> Result<Vec<u8>, Error> {
-        let upload = self.unexpired(scope, id).await?;
-        upload.ensure_has_file()?;
-        if upload.status != Status::Done {
-            let message = message!(
-                upload_has_no_workbook_yet,
-                "Only an upload that is done has a result workbook. Check its status."
-            );
-            return Err(Error::Conflict(Problem::error("not_done", message)));
-        }
-        let permit = self
-            .workbooks
-            .clone()
-            .acquire_owned()
-            .await
-            .expect("never closed");
-        let mut results = Vec::new();
-        let mut from = 0;
-        while let Some((chunk, stored)) = self.chunk_from(id, from).await? {
-            results.extend(stored.into_iter().map(
-                |StoredRow(
-                    _,
-                    _,
-                    RowOutcome {
-                        outcome,
-                        pen,
-                        id,
-                        problems,
-                        ..
-                    },
-                )| RowResult {
-                    outcome: outcome.as_str(),
-                    pen,
-                    id,
-                    problems,
-                },
-            ));
-            from = chunk + 1;
-        }
-        let book = self.open(&upload).await?;
-        let vault = self.vault.clone();
-        let built = blocking(move || {
-            let _permit = permit;
-            result_workbook(book?, results.into_iter(), |aadhaar, mobile| {
-                sealed_numbers::seal(&vault, aadhaar, mobile)
-            })
-        });
-        built
-            .await
-            .map_err(|Unreadable { code, message }| Error::Conflict(Problem::error(code, message)))
     }
 }

@@ -10,7 +10,7 @@ use uuid::Uuid;
 use crate::{Error, Uploads};
 
 impl Uploads {
-    pub const PROTECTED: [Protected; 4] = [
+    pub const PROTECTED: [Protected; 5] = [
         Protected {
             table: "draft_pieces",
             sealed: &[(
@@ -36,6 +36,15 @@ impl Uploads {
             batch: 16,
         },
         Protected {
+            table: "upload_fixes",
+            sealed: &[(
+                "fix_sealed",
+                "concat_ws(' ', 'upload', upload_id, 'fix', row_number, sheet)",
+            )],
+            wrapped: &[],
+            batch: 100,
+        },
+        Protected {
             table: "upload_results",
             sealed: &[("rows_sealed", "concat_ws(' ', 'upload', upload_id, chunk)")],
             wrapped: &[],
@@ -46,6 +55,7 @@ impl Uploads {
     /// Deletes the files, results and sample values of uploads older than `age`. Their counts stay.
     /// Drafts last two days.
     pub async fn expire(&self, age: Duration) -> Result<(), Error> {
+        self.finish_abandoned_fixes().await?;
         let drafts = "DELETE FROM draft_pieces WHERE (owner, draft) IN (
                           SELECT owner, draft FROM draft_pieces GROUP BY 1, 2 HAVING max(created_at) < now() - interval '2 days')";
         self.shards

@@ -37,7 +37,8 @@ macro_rules! columns {
     () => {
         "id, to_jsonb(kind) AS kind, to_jsonb(status) AS status, sender, expired, file_name, settings, \
          survey_sealed, estimated_rows, created, updated, unchanged, rejected, warned, waiting_for, \
-         failure, created_at, finished_at, file_bytes, held, begun, undoes, undo_of(id) AS undone_by"
+         failure, created_at, finished_at, file_bytes, held, set_aside, held_aside, begun, \
+         undoes, undo_of(id) AS undone_by"
     };
 }
 pub(crate) use columns;
@@ -177,6 +178,9 @@ pub struct Upload {
     pub undoes: Option<Uuid>,
     /// The job that is undoing this upload, or has undone it.
     pub undone_by: Option<Uuid>,
+    /// Refused rows that have been set aside, and those among them that are held.
+    pub(crate) set_aside: i32,
+    pub(crate) held_aside: i32,
     /// Rows may have been written.
     pub(crate) begun: bool,
 }
@@ -197,18 +201,18 @@ impl Upload {
 
     /// The refused rows that a person has still to fix or answer.
     pub fn to_fix(&self) -> i32 {
-        self.unless_undone(self.counts.rejected)
+        self.unless_undone(self.counts.rejected - self.set_aside)
     }
 
     /// Those of the rows to fix that wait for an answer.
     pub fn held(&self) -> i32 {
-        self.unless_undone(self.counts.held)
+        self.unless_undone(self.counts.held - self.held_aside)
     }
 
     fn unless_undone(&self, rows: i32) -> i32 {
         match self.undoes.or(self.undone_by) {
             Some(_) => 0,
-            None => rows,
+            None => rows.max(0),
         }
     }
 }
@@ -273,6 +277,8 @@ impl Uploads {
             file_bytes: row.try_get("file_bytes")?,
             undoes: row.try_get("undoes")?,
             undone_by: row.try_get("undone_by")?,
+            set_aside: row.try_get("set_aside")?,
+            held_aside: row.try_get("held_aside")?,
             begun: row.try_get("begun")?,
         })
     }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use panjika_model::message;
+use panjika_router::{Database, Error};
 use tokio::sync::Semaphore;
 use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
@@ -88,7 +89,7 @@ fn internal_failure(claim: &Claim) -> Ending {
     Ending::Failed(Failure::new("internal", message))
 }
 
-async fn run(claim: &Claim) -> Result<Ending, panjika_router::Error> {
+async fn run(claim: &Claim) -> Result<Ending, Error> {
     match claim.upload.undoes {
         Some(upload) => claim.run_undo(upload).await,
         None => claim.run().await,
@@ -112,7 +113,11 @@ async fn run_under_lease(claim: &Claim, stop: &CancellationToken) {
         tokio::select! {
             outcome = run(claim) => outcome.unwrap_or_else(|error| {
                 tracing::error!(%upload, %error, "an upload was interrupted");
-                if error.is_outage() { Ending::Postponed(Vec::new()) } else { internal_failure(claim) }
+                match error {
+                    Error::Unavailable { database: Database::Shard(state), .. } => Ending::Postponed(vec![state]),
+                    _ if error.is_outage() => Ending::Postponed(Vec::new()),
+                    _ => internal_failure(claim),
+                }
             }),
             () = keep_lease => return tracing::warn!(%upload, "another process has taken the upload over"),
             () = stop.cancelled() => Ending::Postponed(Vec::new()),

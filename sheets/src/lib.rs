@@ -31,7 +31,8 @@ pub use read::serve_isolated;
 pub use rows::{Record, Row, SealedNumbers};
 pub use survey::{Candidate, Column, InUse, Question, Sheet, SkippedRows, SkippedSheet, Survey};
 pub use write::{
-    ExportFormat, RosterWriter, RowResult, TableCell, refused_rows, result_workbook, table,
+    EditableRow, EditableRows, Edits, ExportFormat, RefusedRow, RosterWriter, RowAddress,
+    RowResult, TableCell, editable_fields, edits_for, result_workbook, table,
     template,
 };
 

@@ -11,7 +11,7 @@ crate::on_both_profiles!(
     an_export_uploads_back_unchanged
 );
 
-fn cells(workbook: &[u8]) -> Vec<Vec<String>> {
+pub(crate) fn cells(workbook: &[u8]) -> Vec<Vec<String>> {
     let sheet = Xlsx::new(Cursor::new(workbook))
         .unwrap()
         .worksheet_range_at(0)

@@ -187,6 +187,7 @@ async fn export_students(
             roster.push(
                 &student.fields(),
                 student.aadhaar.map(|aadhaar| aadhaar.last_four),
+                student.academic_year,
             )?;
         }
         roster.finish()

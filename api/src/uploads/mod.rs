@@ -1,6 +1,7 @@
 //! Uploads: following one, answering its questions, and reading its results.
 
 mod draft;
+mod fixes;
 mod json;
 mod memory_budget;
 mod receive;
@@ -40,6 +41,7 @@ pub(crate) fn routes() -> Routes {
         .routes(routes!(upload_template))
         .routes(routes!(confirm_upload))
         .merge(draft::routes())
+        .merge(fixes::routes())
         .merge(receive::routes())
         .merge(review::routes())
         .merge(undo::routes())

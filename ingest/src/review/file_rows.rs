@@ -33,12 +33,13 @@ impl<'a> FileRows<'a> {
     pub(crate) async fn open(uploads: &Uploads, upload: &Upload) -> Result<Self, Error> {
         let permit = uploads.workbooks.clone().acquire_owned().await;
         let book = uploads.open(upload).await?.map_err(refuse)?;
+        let edits = uploads.edits(upload).await?;
         let vault = uploads.vault.clone();
         let (sender, batches) = mpsc::channel(2);
         tokio::spawn(blocking(move || {
             let _permit = permit;
             let mut rows = Vec::new();
-            let read = book.rows(|mut row| {
+            let read = book.edited_rows(&edits, |mut row| {
                 sealed_numbers::restore(&vault, &mut row);
                 rows.push(row);
                 if rows.len() == BATCH_ROWS

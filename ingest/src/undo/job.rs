@@ -64,6 +64,7 @@ impl Claim {
     }
 
     async fn undo_every_state(&self, upload: Uuid) -> Result<Ending, Error> {
+        self.uploads.finish_fixes(upload).await?;
         let upload = &self.uploads.fetch(upload).await?;
         let kind = upload.ensure_undoable()?;
         // Once it has begun it goes on, and only the rows of a certified year are left alone.
@@ -92,6 +93,9 @@ impl Claim {
                 }
                 other => other?,
             }
+        }
+        if waiting.is_empty() && !self.upload.is_dry_run() {
+            self.uploads.reopen_rows_fixed_in(upload.id).await?;
         }
         Ok(match waiting.is_empty() {
             true => Ending::Done(survey),

@@ -72,6 +72,7 @@ pub struct SealedNumbers {
 }
 
 /// The good values of a row, whether or not it is refused.
+#[derive(Clone)]
 #[allow(
     clippy::large_enum_variant,
     reason = "a box would be allocated for each student"
@@ -102,6 +103,7 @@ impl Values {
 }
 
 /// A row with everything that the result workbook needs.
+#[derive(Clone)]
 pub(crate) struct ParsedRow {
     pub(crate) sheet: usize,
     pub(crate) row: u32,

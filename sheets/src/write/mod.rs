@@ -1,7 +1,7 @@
 //! Workbooks and CSV files going out. Those with records can all be uploaded again.
 
+mod correct;
 mod normal;
-mod refused;
 mod result;
 mod roster;
 mod table;
@@ -12,8 +12,8 @@ use rust_xlsxwriter::{Format, Worksheet, XlsxError};
 
 use crate::Unreadable;
 use crate::field::FieldId;
-pub use refused::refused_rows;
-pub use result::{RowResult, result_workbook};
+pub use correct::{EditableRow, EditableRows, Edits, RowAddress, editable_fields, edits_for};
+pub use result::{RefusedRow, RowResult, result_workbook};
 pub use roster::RosterWriter;
 pub use table::{ExportFormat, TableCell, table};
 pub use template::template;

@@ -3,20 +3,54 @@
 use panjika_model::{FieldValue, Shape};
 use serde_json::Value;
 
+use crate::Book;
 use crate::field::FieldId;
-use crate::rows::Values;
+use crate::rows::{ParsedRow, Values};
 use crate::value::class;
 
-/// A text for each of `fields`, which are in the catalogue's order.
-pub(super) fn of_row(values: &Values, fields: &[FieldId]) -> Vec<Option<String>> {
-    match values {
+/// The stored fields that a book's rows are shown with, in the catalogue's order.
+pub(super) fn columns(book: &Book) -> Vec<FieldId> {
+    let kind = book.options().kind;
+    let wanted = |&field: &FieldId| {
+        book.has(field)
+            || FieldId::required(kind).contains(&field)
+            || matches!(field, FieldId::Pen | FieldId::Section)
+            || field.shape() == Shape::Teacher
+            || (field == FieldId::UdisePen && book.has(FieldId::Pen))
+    };
+    FieldId::stored(kind).filter(wanted).collect()
+}
+
+/// What a row shows for each of `fields`: its value, masked, or what was typed if that is bad.
+pub(super) fn cells(row: &ParsedRow, fields: &[FieldId]) -> Vec<String> {
+    let typed = |field: &FieldId| {
+        let (_, typed) = row.typed.iter().find(|(bad, _)| bad == field)?;
+        Some(typed.clone())
+    };
+    let is_refused = |field: &FieldId| {
+        let mut errors = row.problems.iter().filter(|problem| problem.is_error());
+        errors.any(|problem| problem.field.as_deref() == Some(field.name()))
+    };
+    let cell = |(field, good): (&FieldId, Option<String>)| match is_refused(field) {
+        true => typed(field).or(good),
+        false => good.or_else(|| typed(field)),
+    };
+    let cells = fields.iter().zip(of_row(row, fields, of_value));
+    cells.map(cell).map(Option::unwrap_or_default).collect()
+}
+
+/// The good value of each of `fields`, which are in the catalogue's order, with the year last.
+pub(super) fn of_row(
+    row: &ParsedRow,
+    fields: &[FieldId],
+    show: fn(FieldValue) -> String,
+) -> Vec<Option<String>> {
+    match &row.values {
         Values::Student(student) => {
             let mut values = student.values();
-            let text = |id: &FieldId| {
-                values
-                    .find(|(field, _)| field.name == id.name())?
-                    .1
-                    .map(of_value)
+            let text = |&id: &FieldId| match id {
+                FieldId::Year => row.year.map(|year| year.to_string()),
+                _ => values.find(|(field, _)| field.name == id.name())?.1.map(show),
             };
             fields.iter().map(text).collect()
         }
@@ -24,6 +58,15 @@ pub(super) fn of_row(values: &Values, fields: &[FieldId]) -> Vec<Option<String>>
             let text = |id: &FieldId| of_json(id.shape(), values.get(id.name())?);
             fields.iter().map(text).collect()
         }
+    }
+}
+
+/// Never for a file: Aadhaar and mobile numbers are whole.
+pub(super) fn unmasked(value: FieldValue) -> String {
+    match value {
+        FieldValue::Aadhaar(number) => number.expose().into(),
+        FieldValue::Mobile(number) => number.expose().into(),
+        other => of_value(other),
     }
 }
 

@@ -1,6 +1,6 @@
 //! A list of registered students, which uploads back unchanged.
 
-use panjika_model::{Aadhaar, Field, FieldValue, Shape, StudentFields};
+use panjika_model::{Aadhaar, Field, FieldValue, Shape, StudentFields, Year};
 
 use super::table::TableWriter;
 use super::{ExportFormat, TableCell, heading, normal};
@@ -15,7 +15,8 @@ pub struct RosterWriter {
 
 impl RosterWriter {
     pub fn new(format: ExportFormat, whole_mobiles: bool) -> Result<Self, Unreadable> {
-        let columns: Vec<_> = FieldId::stored(Kind::Students).map(heading).collect();
+        let fields = FieldId::stored(Kind::Students).chain([FieldId::Year]);
+        let columns: Vec<_> = fields.map(heading).collect();
         let mut writer = TableWriter::new(format, "Students", &columns)?;
         writer.type_as_text(columns.len())?;
         Ok(Self {
@@ -28,6 +29,7 @@ impl RosterWriter {
         &mut self,
         student: &StudentFields,
         aadhaar_last_four: Option<u16>,
+        year: Year,
     ) -> Result<(), Unreadable> {
         let cell = |(field, value): (&Field, _)| {
             let text = match (value, aadhaar_last_four) {
@@ -39,8 +41,9 @@ impl RosterWriter {
             };
             TableCell::Text(text)
         };
-        self.writer
-            .push(&Vec::from_iter(student.values().map(cell)))
+        let cells = student.values().map(cell);
+        let year = TableCell::Text(year.to_string());
+        self.writer.push(&Vec::from_iter(cells.chain([year])))
     }
 
     pub fn finish(self) -> Result<Vec<u8>, Unreadable> {

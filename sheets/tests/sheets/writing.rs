@@ -3,9 +3,9 @@
 use std::io::Cursor;
 
 use calamine::{Reader, Xlsx};
-use panjika_model::{Pen, StudentFields};
+use panjika_model::{Pen, StudentFields, Year};
 use panjika_sheets::{
-    Book, ExportFormat, Kind, Options, RosterWriter, RowResult, SealedNumbers, TableCell,
+    Book, EditableRows, Edits, ExportFormat, Kind, Record, Options, RosterWriter, RowResult, SealedNumbers, TableCell,
     result_workbook, table, template,
 };
 
@@ -34,7 +34,6 @@ fn result_of(bytes: &[u8], options: Options) -> Vec<u8> {
         .rows
         .into_iter()
         .map(|row| RowResult {
-            id: None,
             outcome: if row.record.is_some() {
                 "created"
             } else {
@@ -42,11 +41,15 @@ fn result_of(bytes: &[u8], options: Options) -> Vec<u8> {
             },
             pen: (students && row.record.is_some()).then(|| pen(row.row)),
             problems: row.problems,
+            ..RowResult::default()
         });
     let book = Book::open(bytes.to_vec(), options).unwrap();
-    result_workbook(book, results, |aadhaar, _| {
-        format!("sealed{}", aadhaar.unwrap().last_four())
-    })
+    result_workbook(
+        book,
+        results.collect(),
+        |aadhaar, _| format!("sealed{}", aadhaar.unwrap().last_four()),
+        |refused| format!("origin{}", refused.row),
+    )
     .unwrap()
 }
 
@@ -136,6 +139,105 @@ fn results_of_schools_and_districts_load_as_their_source_did() {
 }
 
 #[test]
+fn a_held_row_shows_its_candidates_and_brings_its_answer_back() {
+    let roster = xlsx("Session 2025-26\nName|DOB|Sex|Class\n=Asha|21/11/2015|F|6");
+    let held = RowResult {
+        outcome: "rejected",
+        candidates: Some(vec![(pen(1), "=Usha".into())]),
+        ..RowResult::default()
+    };
+    let book = Book::open(roster, school()).unwrap();
+    let trace = |refused: panjika_sheets::RefusedRow| format!("from {}", refused.candidates[0]);
+    let result = result_workbook(book, vec![held], |_, _| String::new(), trace).unwrap();
+    let shown = lines(&result);
+    let pen = pen(1);
+    assert!(shown.contains("|source_row|academic_year|candidates|answer|origin\n|=Asha|"), "{shown}");
+    assert!(shown.ends_with(&format!("|2025-26|{pen}: =Usha||from {pen}")), "{shown}");
+
+    let back = read(xlsx(&shown.replace("||from", "|Same child|from")), school());
+    assert_eq!((back.asked(), back.problems()), (vec![], vec![]));
+    let row = &back.rows[0];
+    assert_eq!(row.year, Some(Year::starting(2025)));
+    assert_eq!(row.answer.as_deref(), Some("Same child"));
+    assert_eq!(row.origin, Some(format!("from {pen}")));
+}
+
+fn edits(cells: &[(&str, &str)]) -> Edits {
+    let owned = |(field, text): &(&str, &str)| (field.to_string(), text.to_string());
+    cells.iter().map(owned).collect()
+}
+
+fn editable(file: impl Into<Vec<u8>>, options: Options, row: u32) -> EditableRows {
+    let book = Book::open(file.into(), options).unwrap();
+    EditableRows::read(book, &[(0, row)].into()).unwrap()
+}
+
+#[test]
+fn an_edited_row_keeps_its_secrets_its_year_and_its_files_date_order() {
+    let roster = xlsx(
+        "Class VI-B, Session 2025-26
+        Pupil|Born|Sex|Aadhaar|Mobile
+        Asha|11/21/2014|Girl|999900000016|9000000001
+        Ravi|02/31/2014|Boy|999900000028|9000000002",
+    );
+    let rows = editable(roster, school(), 4);
+    assert!(rows.get((0, 3)).is_none());
+    let row = rows.get((0, 4)).unwrap();
+    let shown = row.cells(&Edits::new());
+    assert!(shown.contains(&("aadhaar", "XXXX-XXXX-0028".into())), "{shown:?}");
+    let mut sent = Edits::from_iter(shown.into_iter().map(|(field, text)| (field.into(), text)));
+    sent.extend(edits(&[("date_of_birth", "02/03/2014")]));
+    let edited = row.edited(&Edits::new(), &sent);
+    assert_eq!(edited, edits(&[("date_of_birth", "02/03/2014")]));
+
+    let corrected = row.corrected(&edited);
+    assert_eq!((corrected.year, &corrected.problems), (Some(Year::starting(2025)), &vec![]));
+    let Some(Record::Student(ravi)) = corrected.record else {
+        panic!("refused")
+    };
+    assert_eq!(ravi.date_of_birth, "2014-02-03".parse().ok());
+    assert_eq!(ravi.aadhaar, "999900000028".parse().ok());
+    assert_eq!(ravi.mobile, "9000000002".parse().ok());
+    assert_eq!(ravi.section.as_deref(), Some("B"));
+}
+
+#[test]
+fn a_bad_cell_stays_bad_until_it_is_edited() {
+    let roster = "Name,DOB,Sex,Class,Aadhaar\nAsha,21/11/2015,F,6,999900000016\nRavi,31/02/2015,M,66,999900000029";
+    let rows = editable(roster, Options { class: 6_i64.try_into().ok(), ..school() }, 3);
+    let row = rows.get((0, 3)).unwrap();
+    let codes = |cells| {
+        let problems = row.corrected(&edits(cells)).problems;
+        let mut codes = Vec::from_iter(problems.into_iter().map(|problem| problem.code));
+        codes.sort();
+        codes
+    };
+    let born = [("date_of_birth", "2015-02-28")];
+    assert_eq!(codes(&born), ["bad_aadhaar", "bad_class"]);
+    assert!(row.cells(&edits(&born)).contains(&("current_class", "66".into())));
+    assert_eq!(codes(&[born[0], ("current_class", "VI"), ("aadhaar", "")]), [""; 0]);
+    let again = row.corrected(&edits(&[("date_of_birth", "soon")])).problems;
+    assert!(again[0].message.contains("row 3, \"DOB\""), "{again:?}");
+}
+
+#[test]
+fn a_row_of_any_kind_reads_the_same_through_its_cells() {
+    for (kind, list) in [
+        (Kind::Schools, "UDISE,School,District,PIN\n9251234567,GHS Agra,Agra,282001"),
+        (Kind::Districts, "Code,District\n925,Agra"),
+        (Kind::Teachers, "Name,DOB,Gender,Employee Code\nUma Rao,21/11/1985,F,007"),
+        (Kind::Attendance, "Name,Admission No,month,day_1,day_2,day_3\nAsha,7,April 2025,P,A,P"),
+        (Kind::Meals, "date,meals_served\n21/04/2025,40"),
+    ] {
+        let options = Options { kind, ..school() };
+        let first = read(list, options.clone()).rows.remove(0);
+        assert!(first.record.is_some(), "{first:?}");
+        let rows = editable(list, options, 2);
+        assert_eq!(rows.get((0, 2)).unwrap().corrected(&Edits::new()), first);
+    }
+}
+
+#[test]
 fn a_filled_template_loads_with_no_question() {
     for (kind, row) in [
         (Kind::Students, "|Asha||||21/11/2022|F|SC|09251234567|LKG"),
@@ -177,10 +279,11 @@ fn an_exported_roster_comes_back_exactly() {
     for student in &mut students {
         student.aadhaar = None;
     }
+    let year = Year::of(school().today);
     for format in [ExportFormat::Xlsx, ExportFormat::Csv] {
         let mut writer = RosterWriter::new(format, true).unwrap();
         for student in &students {
-            writer.push(student, Some(16)).unwrap();
+            writer.push(student, Some(16), year).unwrap();
         }
         let back = read(writer.finish().unwrap(), options(Kind::Students));
         assert_eq!(
@@ -188,6 +291,7 @@ fn an_exported_roster_comes_back_exactly() {
             (vec![], vec![], vec![])
         );
         assert_eq!(back.students(), Vec::from_iter(&students));
+        assert!(back.rows.iter().all(|row| row.year == Some(year)));
     }
 }
 

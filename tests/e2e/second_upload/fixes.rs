@@ -1,1 +1,0 @@
-//! Fixing refused rows, and answering held ones.
