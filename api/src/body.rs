@@ -43,9 +43,21 @@ impl<S: Send + Sync> FromRequest<S> for Body {
                         ),
                     ),
                 })?;
+        Self::parse(&bytes)
+    }
+}
+
+impl Body {
+    /// The body of a route that took none in the first release. Only a JSON object is read.
+    pub(crate) fn optional(bytes: &[u8]) -> Reply<Self> {
+        let is_object = bytes.trim_ascii_start().starts_with(b"{");
+        Self::parse(if is_object { bytes } else { b"" })
+    }
+
+    fn parse(bytes: &[u8]) -> Reply<Self> {
         // A request that needs no field may have no body.
-        let unread = serde_json::from_slice(if bytes.is_empty() { b"{}" } else { &bytes })
-            .map_err(|error| {
+        let unread = serde_json::from_slice(if bytes.is_empty() { b"{}" } else { bytes }).map_err(
+            |error| {
                 let detail = message!(
                     body_not_json_object,
                     "The body is not a JSON object: see line {line}, column {column}.",
@@ -53,7 +65,8 @@ impl<S: Send + Sync> FromRequest<S> for Body {
                     column = error.column()
                 );
                 ApiError::new(StatusCode::BAD_REQUEST, "bad_json", detail)
-            })?;
+            },
+        )?;
         Ok(Self {
             unread,
             problems: Vec::new(),
@@ -61,9 +74,7 @@ impl<S: Send + Sync> FromRequest<S> for Body {
             absent: Vec::new(),
         })
     }
-}
 
-impl Body {
     /// What has not been read yet, with its keys in order.
     pub(crate) fn json(&self) -> Value {
         let mut json = Value::Object(self.unread.clone());
@@ -229,6 +240,12 @@ impl Body {
             return Err(Error::Invalid(self.problems).into());
         }
         Ok(())
+    }
+
+    /// For a route that the first release gave no body, and so let a client send anything.
+    pub(crate) fn finish_ignoring_unknown(mut self) -> Reply<()> {
+        self.unread.clear();
+        self.finish()
     }
 
     /// Ends a `whole` record or a patch, and returns the fields to empty.

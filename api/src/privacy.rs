@@ -21,6 +21,7 @@ use crate::guard::visit;
 use crate::reply::List;
 use crate::services::{Attended, Payment, Verification};
 use crate::students::Student;
+use crate::students::enrolments::StudentEnrolment;
 use crate::transfers::Transfer;
 use crate::{AppState, Routes};
 
@@ -67,6 +68,7 @@ struct WholeRecord {
     /// The earlier versions, oldest first.
     history: Vec<Student>,
     closed_years: Vec<ClosedYear>,
+    enrolments: Vec<StudentEnrolment>,
     transfers: Vec<Transfer>,
     attendance: Vec<Attended>,
     payments: Vec<Payment>,
@@ -116,6 +118,10 @@ async fn export_record(
         .privacy()
         .trail(caller.scope, id, Uuid::max(), AUDIT_ENTRIES)
         .await?;
+    let (person, enrolments, _) = app.registry.students().enrolments(caller.scope, id).await?;
+    let enrolments = enrolments
+        .into_iter()
+        .map(|listed| StudentEnrolment::new(listed, &person));
     let year = |closed: panjika_registry::ClosedYear| ClosedYear {
         year: closed.year.to_string(),
         school_udise_code: closed.school,
@@ -133,6 +139,7 @@ async fn export_record(
             student: record.versions.pop().map(Student::from),
             history: record.versions.into_iter().map(Student::from).collect(),
             closed_years: record.years.into_iter().map(year).collect(),
+            enrolments: enrolments.collect(),
             transfers: record.transfers.into_iter().map(Transfer::from).collect(),
             attendance: take(&mut record.records, Topic::Attendance),
             payments: take(&mut record.records, Topic::Scholarships),
@@ -153,7 +160,7 @@ struct Erasure {
     id: i64,
     pen: String,
     school_udise_code: String,
-    /// `requested`, `rejected`, `approved` (and waiting for a shard) or `done`.
+    /// `requested`, `rejected`, `approved` (and waiting for a shard or an upload) or `done`.
     status: String,
     /// Null once the child is erased.
     reason: Option<String>,
@@ -240,13 +247,7 @@ async fn approve_erasure(
     Auth(caller): Auth,
     Id(Number(id)): Id<Number>,
 ) -> Reply<Json<Erasure>> {
-    Ok(Json(
-        app.registry
-            .privacy()
-            .decide_erasure(&caller, id, true)
-            .await?
-            .into(),
-    ))
+    Ok(Json(app.uploads.approve_erasure(&caller, id).await?.into()))
 }
 
 /// Rejects a request for erasure.

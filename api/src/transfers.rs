@@ -1,6 +1,7 @@
 //! Transfers between schools.
 
 use axum::Json;
+use axum::body::Bytes;
 use axum::http::StatusCode;
 use axum::response::Response;
 use chrono::{DateTime, NaiveDate, Utc};
@@ -164,15 +165,16 @@ async fn approve_transfer(
     app: AppState,
     Auth(caller): Auth,
     Id(id): Id<TransferId>,
-    mut body: Body,
+    body: Bytes,
 ) -> Reply<Json<Transfer>> {
+    let mut body = Body::optional(&body)?;
     let terms = Terms {
         date: body.date("date"),
         class: body.class("current_class"),
         reason: body.text("leaving_reason", str::parse),
         year: None,
     };
-    body.finish()?;
+    body.finish_ignoring_unknown()?;
     let transfers = app.registry.transfers();
     Ok(Json(
         transfers

@@ -124,7 +124,10 @@ impl Claim {
         let stored = self.stored_chunks().await?;
         let fixes = JobFixes::read(&self.uploads, &self.upload, survey).await?;
         let mut writer = Writer::new(&self.uploads, &self.upload);
-        if next.as_ref().is_some_and(|first| first.rows.len() == self.upload.settings.chunk_rows) {
+        if next
+            .as_ref()
+            .is_some_and(|first| first.rows.len() == self.upload.settings.chunk_rows)
+        {
             writer.later_rows = Some(chunks.clone());
         }
         let (written, unrecorded) = mpsc::channel::<Written>(1);

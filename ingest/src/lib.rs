@@ -5,6 +5,7 @@
 
 mod absent;
 mod draft;
+mod erasure;
 mod file;
 mod first_pass;
 mod fix;

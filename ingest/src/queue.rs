@@ -116,11 +116,12 @@ impl Claim {
             rejected,
             warned,
             held,
+            erased,
         } = counts;
         self.fenced(
             include_str!("record.sql"),
             &[
-                &chunk, &sealed, &created, &updated, &unchanged, &rejected, &warned, &held,
+                &chunk, &sealed, &created, &updated, &unchanged, &rejected, &warned, &held, &erased,
             ],
         )
         .await

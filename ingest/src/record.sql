@@ -2,7 +2,8 @@
 WITH job AS (
     UPDATE uploads
     SET created = created + $5, updated = updated + $6, unchanged = unchanged + $7,
-        rejected = rejected + $8, warned = warned + $9, held = held + $10, attempts = 1
+        rejected = rejected + $8, warned = warned + $9, held = held + $10, erased = erased + $11,
+        attempts = 1
     WHERE id = $1 AND worker = $2
       AND NOT EXISTS (SELECT FROM upload_results WHERE upload_id = $1 AND chunk = $3 AND NOT planned)
     RETURNING id

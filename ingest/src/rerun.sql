@@ -3,7 +3,7 @@
 WITH job AS (
     UPDATE uploads
     SET status = 'queued', settings = $3, sender = $4, due_at = now(), attempts = 0, finished_at = NULL,
-        created = 0, updated = 0, unchanged = 0, rejected = 0, warned = 0, held = 0, begun = $5
+        created = 0, updated = 0, unchanged = 0, rejected = 0, warned = 0, held = 0, erased = 0, begun = $5
     WHERE id = $1 AND settings @> $2 AND NOT expired
       AND (status = 'needs_mapping' OR (status = 'done' AND settings @> '{"dry_run": true}'))
     RETURNING *

@@ -17,6 +17,7 @@ use tokio_postgres::Row;
 use tokio_postgres::types::Json;
 use uuid::Uuid;
 
+use crate::erasure::is_erased;
 use crate::{Error, Uploads};
 
 /// Rows in a transaction: enough to spread its cost, few enough to hold schools' locks briefly.
@@ -37,7 +38,7 @@ macro_rules! columns {
     () => {
         "id, to_jsonb(kind) AS kind, to_jsonb(status) AS status, sender, expired, file_name, settings, \
          survey_sealed, estimated_rows, created, updated, unchanged, rejected, warned, waiting_for, \
-         failure, created_at, finished_at, file_bytes, held, set_aside, held_aside, begun, \
+         failure, created_at, finished_at, file_bytes, held, erased, set_aside, held_aside, begun, \
          undoes, undo_of(id) AS undone_by"
     };
 }
@@ -108,6 +109,9 @@ pub struct Counts {
     /// Refused rows that wait for a person to say whose record they are.
     #[serde(skip)]
     pub held: i32,
+    /// Refused rows that were about a child who has been erased. Nobody can fix them.
+    #[serde(skip)]
+    pub erased: i32,
 }
 
 impl Counts {
@@ -124,6 +128,7 @@ impl Counts {
         } += 1;
         self.warned += i32::from(row.outcome != Outcome::Rejected && !row.problems.is_empty());
         self.held += i32::from(is_held(row));
+        self.erased += i32::from(row.outcome == Outcome::Rejected && is_erased(row));
     }
 }
 
@@ -201,7 +206,7 @@ impl Upload {
 
     /// The refused rows that a person has still to fix or answer.
     pub fn to_fix(&self) -> i32 {
-        self.unless_undone(self.counts.rejected - self.set_aside)
+        self.unless_undone(self.counts.rejected - self.counts.erased - self.set_aside)
     }
 
     /// Those of the rows to fix that wait for an answer.
@@ -263,6 +268,7 @@ impl Uploads {
                 rejected: row.try_get("rejected")?,
                 warned: row.try_get("warned")?,
                 held: row.try_get("held")?,
+                erased: row.try_get("erased")?,
             },
             waiting_for: row
                 .try_get::<_, Vec<&str>>("waiting_for")?

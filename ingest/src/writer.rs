@@ -11,7 +11,9 @@ use panjika_model::{
     Outcome, Pen, Problem, Reference, RowOutcome, SchoolCode, State, Stated, StudentFields, Year,
     message,
 };
-use panjika_registry::{Chunk, Hint, LaterRows, Planned, Progress, RecordPlan, RecordRow, RosterRow, RowKeys};
+use panjika_registry::{
+    Chunk, Hint, LaterRows, Planned, Progress, RecordPlan, RecordRow, RosterRow, RowKeys,
+};
 use panjika_router::Error;
 use panjika_sheets::{Kind, Record, Row};
 
@@ -172,7 +174,10 @@ impl<'a> Writer<'a> {
     /// Tells later rows of a row that was written before this writer began.
     pub(crate) fn note(&mut self, state: State, row: u32, outcome: &RowOutcome) {
         let begin = || Progress::new(self.later_rows.clone());
-        self.progress.entry(state).or_insert_with(begin).note(row, outcome);
+        self.progress
+            .entry(state)
+            .or_insert_with(begin)
+            .note(row, outcome);
     }
 
     /// Skips a chunk that an earlier run finished, and gives it as that run wrote it.
@@ -212,7 +217,9 @@ impl<'a> Writer<'a> {
                     state,
                     &chunk,
                     indexes,
-                    self.progress.remove(&state).unwrap_or_else(|| Progress::new(self.later_rows.clone())),
+                    self.progress
+                        .remove(&state)
+                        .unwrap_or_else(|| Progress::new(self.later_rows.clone())),
                 )
             })
             .collect();

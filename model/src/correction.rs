@@ -78,10 +78,36 @@ pub fn can_overwrite(before: &StudentFields, after: &StudentFields) -> bool {
 }
 
 const SAME: &[&str] = &["same", "old", "existing", "वही", "पुराना", "पुरानी"];
-const NEW: &[&str] = &["new", "different", "another", "other", "not same", "नया", "नई", "नयी", "अलग"];
+const NEW: &[&str] = &[
+    "new",
+    "different",
+    "another",
+    "other",
+    "not same",
+    "नया",
+    "नई",
+    "नयी",
+    "अलग",
+];
 const FILLERS: &[&str] = &[
-    "a", "an", "the", "is", "it", "as", "child", "student", "pupil", "boy", "girl", "one",
-    "admission", "बच्चा", "बच्ची", "छात्र", "छात्रा", "है",
+    "a",
+    "an",
+    "the",
+    "is",
+    "it",
+    "as",
+    "child",
+    "student",
+    "pupil",
+    "boy",
+    "girl",
+    "one",
+    "admission",
+    "बच्चा",
+    "बच्ची",
+    "छात्र",
+    "छात्रा",
+    "है",
 ];
 
 pub const NOT_AN_ANSWER: Invalid = Invalid::new(
@@ -181,11 +207,24 @@ mod tests {
     #[test]
     fn an_answer_is_read_in_ordinary_spellings() {
         let [one, two, stranger] = [1, 2, 3].map(|n| Pen::new("UP".parse().unwrap(), 2026, n));
-        for text in ["same child", "Same", "SAME-CHILD.", "samechild", "it is the same", "वही बच्चा"] {
+        for text in [
+            "same child",
+            "Same",
+            "SAME-CHILD.",
+            "samechild",
+            "it is the same",
+            "वही बच्चा",
+        ] {
             assert_eq!(read_answer(text, &[one]), Ok(Answer::Same(one)), "{text}");
             assert_eq!(read_answer(text, &[one, two]), Err(WHICH_CANDIDATE));
         }
-        for text in ["new child", "New", "a different student", "not the same", "नया"] {
+        for text in [
+            "new child",
+            "New",
+            "a different student",
+            "not the same",
+            "नया",
+        ] {
             assert_eq!(read_answer(text, &[one]), Ok(Answer::New), "{text}");
         }
         for text in [format!("{two}"), format!("same as {two}")] {

@@ -50,7 +50,8 @@ impl Undo<'_> {
         pen: Option<Pen>,
     ) -> Result<Ending<Result<Vec<Problem>, Vec<Problem>>>, Error> {
         let lock = "SELECT FROM upload_chunks WHERE upload_id = $1 AND chunk = $2 FOR UPDATE";
-        let store = "UPDATE upload_chunks SET results_sealed = $3 WHERE upload_id = $1 AND chunk = $2";
+        let store =
+            "UPDATE upload_chunks SET results_sealed = $3 WHERE upload_id = $1 AND chunk = $2";
         let mut warnings = Vec::new();
         let mut taken = Vec::new();
         for &(upload, number) in writes.iter().rev() {

@@ -32,8 +32,7 @@ pub use rows::{Record, Row, SealedNumbers};
 pub use survey::{Candidate, Column, InUse, Question, Sheet, SkippedRows, SkippedSheet, Survey};
 pub use write::{
     EditableRow, EditableRows, Edits, ExportFormat, RefusedRow, RosterWriter, RowAddress,
-    RowResult, TableCell, editable_fields, edits_for, result_workbook, table,
-    template,
+    RowResult, TableCell, editable_fields, edits_for, result_workbook, table, template,
 };
 
 /// Property tests run the same cases every time.

@@ -22,7 +22,7 @@ const DAY: Duration = Duration::from_secs(24 * 3600);
 const REPEATS_WITHIN: Duration = Duration::from_secs(7 * 24 * 3600);
 
 #[rustfmt::skip]
-const JOBS: [Job<System>; 10] = [
+const JOBS: [Job<System>; 11] = [
     Job {
         name: "webhooks",
         role: Some(Role::Uploads),
@@ -58,6 +58,12 @@ const JOBS: [Job<System>; 10] = [
         role: Some(Role::Jobs),
         period: Duration::from_secs(30),
         work: Work::Once(|system| system.app.uploads.export_meals().err_into().boxed()),
+    },
+    Job {
+        name: "leavers",
+        role: Some(Role::Jobs),
+        period: HOUR,
+        work: Work::EachState(|system, state| system.app.registry.years().close_leavers(state).err_into().boxed()),
     },
     Job {
         name: "nightly",

@@ -54,8 +54,14 @@ struct Fix {
 
 impl From<FixReport> for Fix {
     fn from(report: FixReport) -> Self {
-        let students = report.students.into_iter().map(|child| json!(Student::from(child)));
-        let teachers = report.teachers.into_iter().map(|teacher| json!(teacher.whole()));
+        let students = report
+            .students
+            .into_iter()
+            .map(|child| json!(Student::from(child)));
+        let teachers = report
+            .teachers
+            .into_iter()
+            .map(|teacher| json!(teacher.whole()));
         Self {
             sheet: report.sheet,
             row: report.row,
@@ -63,7 +69,12 @@ impl From<FixReport> for Fix {
             outcome: report.result.outcome.as_str(),
             pen: report.result.pen.map(|pen| pen.to_string()),
             id: report.result.id,
-            problems: report.result.problems.into_iter().map(Finding::from).collect(),
+            problems: report
+                .result
+                .problems
+                .into_iter()
+                .map(Finding::from)
+                .collect(),
             candidates: students.chain(teachers).collect(),
             answer: report.answer.map(|answer| match answer {
                 Answer::Same(_) => "same",
@@ -167,7 +178,9 @@ impl TryFrom<RowFix> for FixRequest {
     fn try_from(fix: RowFix) -> Result<Self, Invalid> {
         let candidate = |text: String| {
             let teacher = |_| text.parse().map(|TeacherId(serial)| serial);
-            text.parse::<Pen>().or_else(teacher).map_err(|_| NOT_A_CHOICE)
+            text.parse::<Pen>()
+                .or_else(teacher)
+                .map_err(|_| NOT_A_CHOICE)
         };
         let answer = match (fix.answer, fix.pen.map(candidate).transpose()?) {
             (Some(Said::Same), chosen) => Some(FixAnswer::Same(chosen)),
@@ -175,7 +188,11 @@ impl TryFrom<RowFix> for FixRequest {
             (None, None) => None,
             (_, Some(_)) => return Err(NOT_A_CHOICE),
         };
-        if fix.cells.values().any(|text| text.chars().count() > MAX_CELL_CHARS) {
+        if fix
+            .cells
+            .values()
+            .any(|text| text.chars().count() > MAX_CELL_CHARS)
+        {
             return Err(CELL_TOO_LONG);
         }
         Ok(Self {
@@ -189,7 +206,8 @@ impl TryFrom<RowFix> for FixRequest {
 }
 
 fn requests(items: &Value) -> Result<Vec<FixRequest>, Invalid> {
-    let RowFixes { items } = serde_json::from_value(json!({"items": items})).map_err(|_| NOT_FIXES)?;
+    let RowFixes { items } =
+        serde_json::from_value(json!({"items": items})).map_err(|_| NOT_FIXES)?;
     if !(1..=MAX_ITEMS).contains(&items.len()) {
         return Err(NOT_FIXES);
     }

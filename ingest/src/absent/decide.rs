@@ -158,7 +158,11 @@ impl Uploads {
         decision: Decision,
         dry_run: bool,
     ) -> Result<Vec<(Pen, RowOutcome)>, Error> {
-        let batches = batches(absent.iter().map(|(pen, seen)| (*pen, seen.state, decision)));
+        let batches = batches(
+            absent
+                .iter()
+                .map(|(pen, seen)| (*pen, seen.state, decision)),
+        );
         let writes = !dry_run && !upload.is_dry_run();
         let first = self.number_chunks(upload, &batches, writes).await?;
 
@@ -264,8 +268,9 @@ impl Uploads {
             return Ok(());
         }
         let unchanged = self.unchanged_since_decided(upload).await?.into_iter();
-        let batches =
-            batches(unchanged.filter_map(|(pen, seen)| Some((pen, seen.state, *decided.get(&pen)?))));
+        let batches = batches(
+            unchanged.filter_map(|(pen, seen)| Some((pen, seen.state, *decided.get(&pen)?))),
+        );
         let first = self.number_chunks(upload, &batches, true).await?;
         self.mark_left(upload, &batches, first).await?;
         let forget = "DELETE FROM upload_absences WHERE upload_id = $1 AND left_on IS NOT NULL";

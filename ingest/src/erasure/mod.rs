@@ -37,7 +37,10 @@ struct Trace {
 impl From<Footprint> for Trace {
     fn from(footprint: Footprint) -> Self {
         let mut sought = Sought::default();
-        footprint.versions.iter().for_each(|version| sought.add(version));
+        footprint
+            .versions
+            .iter()
+            .for_each(|version| sought.add(version));
         sought.schools.extend(&footprint.schools);
         sought.references = footprint.references;
         let of_schools = footprint.schools.iter();
@@ -56,7 +59,11 @@ impl From<Footprint> for Trace {
 
 impl Trace {
     fn states(&self) -> BTreeSet<State> {
-        self.sought.schools.iter().map(|code| code.state()).collect()
+        self.sought
+            .schools
+            .iter()
+            .map(|code| code.state())
+            .collect()
     }
 
     fn pens(&self) -> Vec<Pen> {
@@ -144,7 +151,8 @@ impl Uploads {
 
     /// The stored trace, which the first caller makes. `None` once the erasure is done.
     async fn trace(&self, erasure: &Erasure) -> Result<Option<Trace>, Error> {
-        let read = "SELECT trace_sealed, undone_pens FROM erasures WHERE id = $1 AND status = 'approved'";
+        let read =
+            "SELECT trace_sealed, undone_pens FROM erasures WHERE id = $1 AND status = 'approved'";
         let store = "UPDATE erasures SET trace_sealed = $2, traced_at = now()
                      WHERE id = $1 AND status = 'approved' AND trace_sealed IS NULL";
         let context = seal_context(erasure.id);
@@ -183,7 +191,10 @@ impl Uploads {
         for row in candidates {
             let upload = row.try_get("id")?;
             // In order, since an undo's results name the undone records that its upload led to.
-            if !self.scrub_upload(erasure.id, trace, upload, row.try_get("is_named")?).await? {
+            if !self
+                .scrub_upload(erasure.id, trace, upload, row.try_get("is_named")?)
+                .await?
+            {
                 return Ok(false);
             }
         }

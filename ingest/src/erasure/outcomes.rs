@@ -4,7 +4,10 @@ use panjika_model::{Outcome, Problem, RowOutcome, Severity, message};
 use panjika_sheets::{Sought, erased_row};
 
 pub(crate) fn is_erased(outcome: &RowOutcome) -> bool {
-    outcome.problems.iter().any(|problem| problem.code == "erased")
+    outcome
+        .problems
+        .iter()
+        .any(|problem| problem.code == "erased")
 }
 
 pub(super) fn is_about(outcome: &RowOutcome, sought: &Sought) -> bool {
@@ -21,7 +24,10 @@ pub(super) fn erase(outcome: &mut RowOutcome) {
         pen: outcome.pen,
         id: outcome.id.take(),
         year: outcome.year,
-        problems: vec![Problem { severity, ..erased_row() }],
+        problems: vec![Problem {
+            severity,
+            ..erased_row()
+        }],
         ..RowOutcome::new(outcome.outcome)
     };
 }
@@ -47,7 +53,11 @@ pub(super) fn scrub_on_shard(outcome: &mut RowOutcome, sought: &Sought) -> bool 
 
 fn reword(outcome: &mut RowOutcome, tells: impl Fn(&str) -> bool) -> bool {
     let mut changed = false;
-    for problem in outcome.problems.iter_mut().filter(|problem| tells(&problem.message)) {
+    for problem in outcome
+        .problems
+        .iter_mut()
+        .filter(|problem| tells(&problem.message))
+    {
         let message = message!(
             problem_details_erased,
             "This was about a child whose details have been erased."
@@ -71,19 +81,36 @@ mod tests {
         let mut sought = Sought::default();
         sought.pens.insert(child);
         let renamed = |pen| RowOutcome {
-            changes: vec![FieldChange { field: "full_name".into(), from: "Asha".into(), to: "Asha Rani".into() }],
+            changes: vec![FieldChange {
+                field: "full_name".into(),
+                from: "Asha".into(),
+                to: "Asha Rani".into(),
+            }],
             replaced: Some("Asha".into()),
             ..RowOutcome::of_student(Outcome::Updated, pen, Vec::new())
         };
-        let doubt = Message { text: format!("It may be Asha, {child}."), wording: None };
+        let doubt = Message {
+            text: format!("It may be Asha, {child}."),
+            wording: None,
+        };
         let held = RowOutcome {
             candidates: vec![child, other],
             ..RowOutcome::rejected(vec![Problem::error("doubtful_match", doubt)])
         };
         let mut rows = [renamed(child), renamed(other), held];
-        assert_eq!(rows.each_mut().map(|row| scrub(row, &sought)), [true, false, true]);
-        assert_eq!(rows.each_ref().map(|row| format!("{row:?}").contains("Asha")), [false, true, false]);
-        assert_eq!((rows[0].outcome, rows[0].pen), (Outcome::Updated, Some(child)));
+        assert_eq!(
+            rows.each_mut().map(|row| scrub(row, &sought)),
+            [true, false, true]
+        );
+        assert_eq!(
+            rows.each_ref()
+                .map(|row| format!("{row:?}").contains("Asha")),
+            [false, true, false]
+        );
+        assert_eq!(
+            (rows[0].outcome, rows[0].pen),
+            (Outcome::Updated, Some(child))
+        );
         assert_eq!(rows[2].candidates, [other]);
         assert_eq!(rows[2].problems[0].code, "doubtful_match");
     }

@@ -42,7 +42,10 @@ struct Redaction {
 /// A state's or the nation's file whose every row loaded, all of them in other districts. A row about
 /// the child would have moved them, and so named the upload in their history.
 fn lists_other_districts(upload: &Upload, sought: &Sought) -> bool {
-    let listed = upload.survey.as_ref().and_then(|survey| survey.districts.as_ref());
+    let listed = upload
+        .survey
+        .as_ref()
+        .and_then(|survey| survey.districts.as_ref());
     let mut own = sought.schools.iter().map(|code| code.default_district());
     upload.sender.scope.level() > AreaLevel::District
         && upload.status == Status::Done
@@ -74,7 +77,8 @@ impl Uploads {
         if row.try_get("is_fixing")? || self.is_under_way(&upload, trace).await? {
             return Ok(false);
         }
-        let searched = !upload.expired && (is_named || !lists_other_districts(&upload, &trace.sought));
+        let searched =
+            !upload.expired && (is_named || !lists_other_districts(&upload, &trace.sought));
         let redaction = match searched {
             true => self.search(&upload, &mut trace.sought).await?,
             false => Some(Redaction::default()),
@@ -87,7 +91,11 @@ impl Uploads {
         let transaction = national.transaction().await?;
         let lock = "SELECT FROM uploads WHERE id = $1 AND xmin::text = $2 FOR UPDATE";
         let version: &str = row.try_get("version")?;
-        if transaction.query_opt(lock, &[&id, &version]).await?.is_none() {
+        if transaction
+            .query_opt(lock, &[&id, &version])
+            .await?
+            .is_none()
+        {
             transaction.rollback().await?;
             return Ok(false);
         }
@@ -132,14 +140,20 @@ impl Uploads {
             };
             chunk = stored.try_get("chunk")?;
             let context = seal_context(chunk, id);
-            let rows: Vec<StoredRow> = self.vault.open_json(&context, stored.try_get("rows_sealed")?)?;
+            let rows: Vec<StoredRow> = self
+                .vault
+                .open_json(&context, stored.try_get("rows_sealed")?)?;
             for StoredRow(sheet, row, mut outcome) in rows {
                 if outcomes::is_about(&outcome, sought) {
                     recorded.own.insert((sheet, row));
                 } else if let Some(pen) = outcome.pen {
                     recorded.others.insert((sheet, row), pen);
                 }
-                if outcome.candidates.iter().any(|pen| sought.pens.contains(pen)) {
+                if outcome
+                    .candidates
+                    .iter()
+                    .any(|pen| sought.pens.contains(pen))
+                {
                     recorded.held.insert((sheet, row));
                 }
                 recorded.tells |= outcomes::scrub(&mut outcome, sought);
@@ -148,8 +162,17 @@ impl Uploads {
     }
 
     /// `None` if the file cannot be read just now. Undone records of the child are added to `sought`.
-    async fn search(&self, upload: &Upload, sought: &mut Sought) -> Result<Option<Redaction>, Error> {
-        let Recorded { own, held, others, tells } = self.recorded(upload.id, sought).await?;
+    async fn search(
+        &self,
+        upload: &Upload,
+        sought: &mut Sought,
+    ) -> Result<Option<Redaction>, Error> {
+        let Recorded {
+            own,
+            held,
+            others,
+            tells,
+        } = self.recorded(upload.id, sought).await?;
         let mut redaction = Redaction {
             results_tell: tells,
             ..Redaction::default()
@@ -207,8 +230,8 @@ impl Uploads {
         redaction: &Redaction,
     ) -> Result<(), Error> {
         let scrub = |outcome: &mut RowOutcome| outcomes::scrub(outcome, sought);
-        let pens = Vec::from_iter(sought.pens.iter().copied());
-        let fixes = self.erase_fixes(transaction, upload, &redaction.rows, &pens, &scrub);
+
+        let fixes = self.erase_fixes(transaction, upload, &redaction.rows, sought, scrub);
         let had_fixes = fixes.await?;
         if let Some((file, survey)) = &redaction.file {
             self.replace_file(transaction, upload, sought, file, survey.as_ref())
@@ -236,7 +259,8 @@ impl Uploads {
     ) -> Result<(), panjika_router::Error> {
         let survey = upload.survey.clone().map(|mut survey| {
             survey.resample(redacted);
-            self.vault.seal_json(&seal_context("survey", upload.id), &survey)
+            self.vault
+                .seal_json(&seal_context("survey", upload.id), &survey)
         });
         let name = match sought.has_name_in(&upload.file_name) {
             true => "erased",
@@ -260,7 +284,8 @@ impl Uploads {
     ) -> Result<(), panjika_router::Error> {
         let next = "SELECT chunk, rows_sealed, planned FROM upload_results
                     WHERE upload_id = $1 AND chunk > $2 ORDER BY chunk LIMIT 1 FOR UPDATE";
-        let write = "UPDATE upload_results SET rows_sealed = $3 WHERE upload_id = $1 AND chunk = $2";
+        let write =
+            "UPDATE upload_results SET rows_sealed = $3 WHERE upload_id = $1 AND chunk = $2";
         let mut before = Counts::default();
         let mut after = Counts::default();
         let mut chunk = -1;
@@ -268,7 +293,9 @@ impl Uploads {
             chunk = stored.try_get("chunk")?;
             let is_counted = !stored.try_get::<_, bool>("planned")?;
             let context = seal_context(chunk, id);
-            let mut rows: Vec<StoredRow> = self.vault.open_json(&context, stored.try_get("rows_sealed")?)?;
+            let mut rows: Vec<StoredRow> = self
+                .vault
+                .open_json(&context, stored.try_get("rows_sealed")?)?;
             let mut changed = false;
             for StoredRow(sheet, row, outcome) in &mut rows {
                 if is_counted {
@@ -294,7 +321,9 @@ impl Uploads {
             after.held - before.held,
             after.erased - before.erased,
         ];
-        transaction.execute(recount, &[&id, &warned, &held, &erased]).await?;
+        transaction
+            .execute(recount, &[&id, &warned, &held, &erased])
+            .await?;
         Ok(())
     }
 }

@@ -240,14 +240,17 @@ impl Rows<'_> {
         let mut plan = None;
         if let Some(loaded) = &fix.loaded {
             if loaded.writes.is_empty() {
-                plan = (!upload.is_dry_run()).then(|| StoredRow(row.sheet, row.row, loaded.outcome.clone()));
+                plan = (!upload.is_dry_run())
+                    .then(|| StoredRow(row.sheet, row.row, loaded.outcome.clone()));
                 fix.loaded = None;
             } else if row.record.is_none() {
                 fix.pending = None;
                 return Ok(Some(RowOutcome::rejected(row.problems)));
             } else if attempt.takes_back {
                 match uploads.take_back(upload, &attempt.by, loaded).await? {
-                    Ok(warnings) => row.problems.extend(Vec::from_iter(warnings.into_iter().map(locate))),
+                    Ok(warnings) => row
+                        .problems
+                        .extend(Vec::from_iter(warnings.into_iter().map(locate))),
                     Err(reasons) => {
                         fix.pending = None;
                         let reasons = reasons.into_iter().map(locate).collect();
@@ -276,7 +279,9 @@ impl Rows<'_> {
             Some(state) => fix.load(Loaded {
                 outcome,
                 state,
-                writes: Vec::from_iter((!upload.is_dry_run()).then_some((upload.id, attempt.chunk))),
+                writes: Vec::from_iter(
+                    (!upload.is_dry_run()).then_some((upload.id, attempt.chunk)),
+                ),
                 particulars,
             }),
         }

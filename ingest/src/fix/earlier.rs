@@ -62,10 +62,16 @@ impl Origins<'_> {
             let row = &written.rows[index];
             let traced = &traced[&index];
             let outcome = &written.outcomes[index];
-            let result = name.address(earlier).and_then(|address| results.rows.get(&address));
+            let result = name
+                .address(earlier)
+                .and_then(|address| results.rows.get(&address));
             let refusal = result.filter(|(_, outcome)| needs_fixing(outcome));
-            let fix = stored.get(name).cloned().or_else(|| Some(Fix::new(&refusal?.1)));
-            let (Some(mut fix), Some(record @ Record::Student(student))) = (fix, &row.record) else {
+            let fix = stored
+                .get(name)
+                .cloned()
+                .or_else(|| Some(Fix::new(&refusal?.1)));
+            let (Some(mut fix), Some(record @ Record::Student(student))) = (fix, &row.record)
+            else {
                 continue;
             };
             let continues = match &fix.loaded {
@@ -104,7 +110,10 @@ impl Uploads {
             return Ok(false);
         };
         let students = self.registry.students();
-        match students.get(upload.sender.scope, Identifier::Pen(pen)).await {
+        match students
+            .get(upload.sender.scope, Identifier::Pen(pen))
+            .await
+        {
             Ok(child) => Ok(!child.undone),
             Err(crate::Error::Store(error)) => Err(error),
             Err(_) => Ok(false),
@@ -128,7 +137,11 @@ impl Uploads {
         let upload = &self.fetch(id).await.map_err(as_fault)?;
         let mut fixes = Fixes::new();
         for (name, mut fix) in self.fixes(id, None).await? {
-            let Some(loaded) = fix.loaded.as_ref().filter(|_| fix.fixed_in(id) == Some(undone)) else {
+            let Some(loaded) = fix
+                .loaded
+                .as_ref()
+                .filter(|_| fix.fixed_in(id) == Some(undone))
+            else {
                 continue;
             };
             // Undo leaves a child who has been edited since.

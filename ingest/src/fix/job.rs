@@ -39,7 +39,10 @@ impl<'a> JobFixes<'a> {
         let fixes = uploads.fixes(upload.id, None).await?;
         Ok(Self {
             uploads,
-            withheld: fixes.keys().filter_map(|name| name.address(&upload)).collect(),
+            withheld: fixes
+                .keys()
+                .filter_map(|name| name.address(&upload))
+                .collect(),
             upload,
         })
     }

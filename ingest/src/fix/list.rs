@@ -2,9 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use panjika_model::{
-    Answer, Problem, RowOutcome, Scope, Student, TeacherId, message,
-};
+use panjika_model::{Answer, Problem, RowOutcome, Scope, Student, TeacherId, message};
 use panjika_router::{Page, Paging};
 use panjika_services::{Record, Teachers};
 use panjika_sheets::{EditableRows, Kind, RowAddress};
@@ -119,10 +117,18 @@ impl Uploads {
             let candidates = candidates(&fix);
             FixReport {
                 state: fix.state(),
-                result: refused.remove(&name).unwrap_or_else(|| fix.outcome(upload.id)),
+                result: refused
+                    .remove(&name)
+                    .unwrap_or_else(|| fix.outcome(upload.id)),
                 answer: fix.answer.filter(|_| fix.loaded.is_some()),
-                students: candidates.iter().filter_map(|pen| students.get(pen).cloned()).collect(),
-                teachers: candidates.iter().filter_map(|id| teachers.get(id).cloned()).collect(),
+                students: candidates
+                    .iter()
+                    .filter_map(|pen| students.get(pen).cloned())
+                    .collect(),
+                teachers: candidates
+                    .iter()
+                    .filter_map(|id| teachers.get(id).cloned())
+                    .collect(),
                 cells: row.map(|row| row.cells(&fix.edits)).unwrap_or_default(),
                 fixed_in: fix.fixed_in(upload.id),
                 sheet: name.sheet,

@@ -6,6 +6,7 @@
 
 mod attempt;
 mod earlier;
+mod erase;
 mod job;
 mod list;
 mod origin;
@@ -20,6 +21,7 @@ use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use crate::Upload;
+use crate::erasure::is_erased;
 use crate::upload::is_held;
 pub(crate) use job::JobFixes;
 pub use list::FixReport;
@@ -101,8 +103,7 @@ struct Attempt {
 
 /// Whether a person can do anything about a row with this outcome.
 fn needs_fixing(outcome: &RowOutcome) -> bool {
-    let mut problems = outcome.problems.iter();
-    outcome.outcome == Outcome::Rejected && problems.all(|problem| problem.code != "erased")
+    outcome.outcome == Outcome::Rejected && !is_erased(outcome)
 }
 
 /// Whether a candidate is still on record.
@@ -183,7 +184,8 @@ impl Fix {
 
     /// Notes that the row has loaded. `next` follows the earlier writes if it is about their record.
     fn load(&mut self, mut next: Loaded) {
-        let same = |earlier: &Loaded| earlier.person().is_some() && earlier.person() == next.person();
+        let same =
+            |earlier: &Loaded| earlier.person().is_some() && earlier.person() == next.person();
         if let Some(earlier) = self.loaded.take().filter(same) {
             next.writes.retain(|write| !earlier.writes.contains(write));
             next.writes = [earlier.writes, next.writes].concat();

@@ -68,7 +68,11 @@ pub(super) fn token(vault: &Vault, upload: Uuid, refused: RefusedRow) -> String 
 /// The upload that refused the first of these rows that has a token.
 pub(super) fn first_upload(vault: &Vault, rows: &[Row]) -> Option<Uuid> {
     let origin = |row: &Row| Origin::open(vault, row.origin.as_deref()?);
-    rows.iter().find_map(origin)?.rows.first().map(|(id, _)| *id)
+    rows.iter()
+        .find_map(origin)?
+        .rows
+        .first()
+        .map(|(id, _)| *id)
 }
 
 /// Follows the tokens in the rows of one upload.
@@ -176,21 +180,33 @@ impl<'a> Origins<'a> {
             }
             origin.rows.retain(|(id, _)| self.earlier[id].is_some());
             if let Some(particulars) = particulars(row).filter(|_| !origin.rows.is_empty()) {
-                traced.insert(index, Traced { origin, particulars });
+                traced.insert(
+                    index,
+                    Traced {
+                        origin,
+                        particulars,
+                    },
+                );
             }
         }
         Ok(traced)
     }
 
     /// The fixes of the rows that tokens name, by upload.
-    async fn fixes(&self, traced: &BTreeMap<usize, Traced>) -> Result<BTreeMap<Uuid, Fixes>, Error> {
+    async fn fixes(
+        &self,
+        traced: &BTreeMap<usize, Traced>,
+    ) -> Result<BTreeMap<Uuid, Fixes>, Error> {
         let mut numbers = BTreeMap::<Uuid, Vec<u32>>::new();
         for (id, name) in traced.values().flat_map(|traced| &traced.origin.rows) {
             numbers.entry(*id).or_default().push(name.row);
         }
         let mut fixes = BTreeMap::new();
         for (id, numbers) in numbers {
-            if self.earlier[&id].as_ref().is_some_and(|upload| upload.status == Status::Done) {
+            if self.earlier[&id]
+                .as_ref()
+                .is_some_and(|upload| upload.status == Status::Done)
+            {
                 finish_fixes(self.uploads, id).await?;
             }
             fixes.insert(id, self.uploads.fixes(id, Some(numbers)).await?);
@@ -210,14 +226,18 @@ impl<'a> Origins<'a> {
                     let answer = self.answer_row(row, traced, &fixes, &mut problems);
                     chunk.hints[index].answer = answer.await?;
                 }
-                None if row.answer.is_some() && row.record.is_some() => problems.push(answer_ignored()),
+                None if row.answer.is_some() && row.record.is_some() => {
+                    problems.push(answer_ignored())
+                }
                 None => continue,
             }
             if problems.iter().any(Problem::is_error) {
                 row.record = None;
             }
             if let Some(survey) = &self.upload.survey {
-                let located = problems.into_iter().map(|problem| survey.locate(row.sheet, row.row, problem));
+                let located = problems
+                    .into_iter()
+                    .map(|problem| survey.locate(row.sheet, row.row, problem));
                 row.problems.extend(Vec::from_iter(located));
             }
         }
@@ -236,7 +256,9 @@ impl<'a> Origins<'a> {
             None
         });
         for (id, name) in traced.origin.rows.iter().rev() {
-            let Some(fix) = fixes[id].get(name) else { continue };
+            let Some(fix) = fixes[id].get(name) else {
+                continue;
+            };
             let Some(loaded) = &fix.loaded else { continue };
             if !traced.is_still(loaded) || !self.uploads.stands(self.upload, loaded).await? {
                 continue;
@@ -244,7 +266,9 @@ impl<'a> Origins<'a> {
             if stated.is_none_or(|stated| agrees(stated, fix, loaded)) {
                 return Ok(loaded.outcome.pen.map(Answer::Same));
             }
-            let taken_back = self.uploads.take_back(self.upload, &self.upload.sender, loaded);
+            let taken_back = self
+                .uploads
+                .take_back(self.upload, &self.upload.sender, loaded);
             let (Ok(found) | Err(found)) = taken_back.await?;
             problems.extend(found);
             break;

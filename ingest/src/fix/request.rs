@@ -67,7 +67,11 @@ impl FixRequest {
         (by, chunk): (&Caller, i32),
     ) -> Result<(), Message> {
         let fields = editable_fields(upload.kind);
-        if let Some(name) = self.cells.keys().find(|name| !fields.contains(&name.as_str())) {
+        if let Some(name) = self
+            .cells
+            .keys()
+            .find(|name| !fields.contains(&name.as_str()))
+        {
             return Err(message!(
                 cell_of_unknown_field,
                 "\"{name}\" is not a cell of this row. Choose from: {fields}.",
@@ -215,7 +219,9 @@ impl Uploads {
             }
             refused = tried.refused;
         }
-        let fixes = names.into_iter().filter_map(|name| fixes.remove_entry(&name));
+        let fixes = names
+            .into_iter()
+            .filter_map(|name| fixes.remove_entry(&name));
         let reports = self.fix_reports(caller.scope, upload, rows.file, fixes.collect(), refused);
         Ok(Some(reports.await?))
     }
@@ -234,9 +240,13 @@ impl Rows<'_> {
         let mut problems = Vec::new();
         for ((index, request), chunk) in requests.iter().enumerate().zip(chunks) {
             let name = request.name();
-            let result = name.address(self.upload).and_then(|address| self.results.rows.get(&address));
+            let result = name
+                .address(self.upload)
+                .and_then(|address| self.results.rows.get(&address));
             let refusal_now = result.filter(|(_, outcome)| needs_fixing(outcome));
-            let fix = stored.remove(&name).or_else(|| Some(Fix::new(&refusal_now?.1)));
+            let fix = stored
+                .remove(&name)
+                .or_else(|| Some(Fix::new(&refusal_now?.1)));
             let decided = match fix.zip(self.editable(&name)) {
                 _ if fixes.contains_key(&name) => Err(message!(
                     row_fixed_twice,

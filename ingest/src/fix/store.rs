@@ -69,8 +69,22 @@ impl Uploads {
                     WHERE upload_id = $1 AND ($2::integer[] IS NULL OR row_number = ANY($2))";
         let rows = rows.map(|rows| Vec::from_iter(rows.into_iter().map(|row| row as i32)));
         let national = self.shards.interactive(Database::National).await?;
+        self.open_fixes(id, &national.query(read, &[&id, &rows]).await?)
+    }
+
+    pub(super) async fn fixes_in(
+        &self,
+        transaction: &Transaction<'_>,
+        id: Uuid,
+    ) -> Result<Fixes, Error> {
+        let read =
+            "SELECT sheet, row_number, revision, fix_sealed FROM upload_fixes WHERE upload_id = $1";
+        self.open_fixes(id, &transaction.query(read, &[&id]).await?)
+    }
+
+    fn open_fixes(&self, id: Uuid, rows: &[tokio_postgres::Row]) -> Result<Fixes, Error> {
         let mut fixes = Fixes::new();
-        for stored in national.query(read, &[&id, &rows]).await? {
+        for stored in rows {
             let name = RowName {
                 sheet: stored.try_get("sheet")?,
                 row: stored.try_get::<_, i32>("row_number")? as u32,
@@ -86,7 +100,10 @@ impl Uploads {
     }
 
     /// What has been typed over an upload's rows.
-    pub(crate) async fn edits(&self, upload: &Upload) -> Result<BTreeMap<RowAddress, Edits>, Error> {
+    pub(crate) async fn edits(
+        &self,
+        upload: &Upload,
+    ) -> Result<BTreeMap<RowAddress, Edits>, Error> {
         let fixes = self.fixes(upload.id, None).await?.into_iter();
         let edits = fixes.filter_map(|(name, fix)| Some((name.address(upload)?, fix.edits)));
         Ok(edits.collect())
@@ -154,7 +171,11 @@ impl Uploads {
         self.rewrite_results(&transaction, upload, fixes, results)
             .await?;
         let rows = Vec::from_iter(fixes.keys().take(20).map(|name| name.row.to_string()));
-        let more = if fixes.len() > rows.len() { " and more" } else { "" };
+        let more = if fixes.len() > rows.len() {
+            " and more"
+        } else {
+            ""
+        };
         let subject = format!("{} rows {}{more}", upload.id, rows.join(", "));
         let action = match fixes.values().any(|fix| fix.pending.is_some()) {
             true => "upload.fix.begin",
@@ -216,8 +237,10 @@ impl Uploads {
                 outcomes.insert(address, fix.outcome(upload.id));
             }
         }
-        let read = "SELECT rows_sealed FROM upload_results WHERE upload_id = $1 AND chunk = $2 FOR UPDATE";
-        let write = "UPDATE upload_results SET rows_sealed = $3 WHERE upload_id = $1 AND chunk = $2";
+        let read =
+            "SELECT rows_sealed FROM upload_results WHERE upload_id = $1 AND chunk = $2 FOR UPDATE";
+        let write =
+            "UPDATE upload_results SET rows_sealed = $3 WHERE upload_id = $1 AND chunk = $2";
         let mut before = Counts::default();
         let mut after = Counts::default();
         for (chunk, mut outcomes) in chunks {

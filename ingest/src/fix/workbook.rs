@@ -5,8 +5,8 @@ use panjika_sheets::{RowResult, Unreadable, result_workbook};
 use uuid::Uuid;
 
 use super::{FIRST_CHUNK, RowName, is_shown, origin};
-use crate::upload::is_held;
 use crate::results::StoredRow;
+use crate::upload::is_held;
 use crate::{Error, Uploads, blocking, sealed_numbers};
 
 /// Enough for a clerk to tell whether a row is about this child.
@@ -38,7 +38,9 @@ impl Uploads {
         while let Some((chunk, rows)) = self.chunk_from(id, from).await?
             && chunk < FIRST_CHUNK
         {
-            let pens = rows.iter().flat_map(|StoredRow(.., row)| row.candidates.clone());
+            let pens = rows
+                .iter()
+                .flat_map(|StoredRow(.., row)| row.candidates.clone());
             let pens = Vec::from_iter(pens);
             let children = self.students_by_pen(scope, &pens).await?;
             for StoredRow(sheet, row, outcome) in rows {

@@ -7,9 +7,9 @@ use panjika_sheets::{Kind, Question, Row, Survey};
 
 use super::FileRows;
 use super::roll::fields_of;
+use crate::Error;
 use crate::queue::{Claim, Ending};
 use crate::writer::{Parsed, UNSTORED_CHUNK, Writer, as_fault, state_of};
-use crate::Error;
 
 /// A sample is this many runs of rows, evenly spread, since files are sorted by class.
 const RUNS: usize = 10;
@@ -166,11 +166,17 @@ impl Claim {
 
     /// Whether the first schools of these rows have anybody enrolled.
     async fn has_children(&self, rows: &[Row], state: State) -> Result<bool, Error> {
-        let codes = rows.iter().filter_map(|row| fields_of(row)?.school_udise_code);
+        let codes = rows
+            .iter()
+            .filter_map(|row| fields_of(row)?.school_udise_code);
         let mut codes: Vec<_> = codes.filter(|code| code.state() == state).collect();
         codes.dedup();
         codes.truncate(RUNS);
-        Ok(!self.uploads.enrolled_at(&self.upload, &codes).await?.is_empty())
+        Ok(!self
+            .uploads
+            .enrolled_at(&self.upload, &codes)
+            .await?
+            .is_empty())
     }
 
     /// For a long file that starts with its new children.
@@ -203,7 +209,10 @@ impl Claim {
                 reason: "its rows must wait".into(),
             })?;
         let pens: Vec<Pen> = tried.outcomes.iter().filter_map(|row| row.pen).collect();
-        let students = self.uploads.students_by_pen(dry.sender.scope, &pens).await?;
+        let students = self
+            .uploads
+            .students_by_pen(dry.sender.scope, &pens)
+            .await?;
         let judged = tried.rows.iter().zip(&tried.outcomes);
         let judged = judged.filter_map(|(row, outcome)| {
             let student = students.get(&outcome.pen?)?;

@@ -51,7 +51,8 @@ impl Students<'_> {
             fields.udise_pen.map(|id| id.to_string()),
             fields.state_student_id,
         ]);
-        self.vault.digest("match answer", identity.to_string().as_bytes())
+        self.vault
+            .digest("match answer", identity.to_string().as_bytes())
     }
 
     /// The earlier answers to these rows, by index.
@@ -62,7 +63,11 @@ impl Students<'_> {
         indexes: &[usize],
     ) -> Result<HashMap<usize, Vec<Remembered>>, Error> {
         let mut answers: HashMap<usize, Vec<Remembered>> = HashMap::default();
-        let digests = Vec::from_iter(indexes.iter().map(|&index| self.row_digest(&entries[index])));
+        let digests = Vec::from_iter(
+            indexes
+                .iter()
+                .map(|&index| self.row_digest(&entries[index])),
+        );
         let digests = Vec::from_iter(digests.iter().map(|digest| digest.as_slice()));
         let read = "SELECT position, pen, created
                     FROM unnest($1::bytea[]) WITH ORDINALITY AS wanted (row_digest, position)
@@ -70,10 +75,13 @@ impl Students<'_> {
         let read = transaction.prepare_cached(read).await?;
         for row in transaction.query(&read, &[&digests]).await? {
             let position: i64 = row.try_get("position")?;
-            answers.entry(indexes[position as usize - 1]).or_default().push(Remembered {
-                pen: row.parsed("pen")?,
-                created: row.try_get("created")?,
-            });
+            answers
+                .entry(indexes[position as usize - 1])
+                .or_default()
+                .push(Remembered {
+                    pen: row.parsed("pen")?,
+                    created: row.try_get("created")?,
+                });
         }
         Ok(answers)
     }
@@ -101,7 +109,9 @@ impl Students<'_> {
         }
         if !pens.is_empty() {
             let remember = include_str!("remember.sql");
-            transaction.execute(remember, &[&upload, &digests, &pens, &created]).await?;
+            transaction
+                .execute(remember, &[&upload, &digests, &pens, &created])
+                .await?;
         }
         Ok(())
     }
@@ -113,7 +123,10 @@ pub(crate) async fn forget_answers(
     upload: Uuid,
     rows: &[RowOutcome],
 ) -> Result<(), Error> {
-    let pens = Vec::from_iter(rows.iter().filter_map(|row| row.pen.as_ref().map(Pen::as_str)));
+    let pens = Vec::from_iter(
+        rows.iter()
+            .filter_map(|row| row.pen.as_ref().map(Pen::as_str)),
+    );
     let forget = "DELETE FROM match_answers WHERE pen = ANY($2) AND upload_id = $1";
     transaction.execute(forget, &[&upload, &pens]).await?;
     Ok(())

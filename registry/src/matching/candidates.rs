@@ -118,14 +118,34 @@ impl Candidates {
     pub(super) fn by_ids(&self, entry: &KeyedRow<'_>) -> impl Iterator<Item = Hit> + use<> {
         let fields = entry.fields;
         let hit = |field, words, position: Option<&usize>| {
-            position.map(|&position| Hit { field, words, position })
+            position.map(|&position| Hit {
+                field,
+                words,
+                position,
+            })
         };
         let digest = entry.aadhaar.map(|aadhaar| aadhaar.digest);
         let hits = [
-            hit("pen", "PEN", fields.pen.and_then(|pen| self.by_pen.get(&pen))),
-            hit("udise_pen", "UDISE+ PEN", fields.udise_pen.and_then(|id| self.by_udise_pen.get(&id))),
-            hit("state_student_id", "state's student id", entry.state_id().and_then(|id| self.by_state_id.get(id))),
-            hit("aadhaar", "Aadhaar number", digest.and_then(|digest| self.by_aadhaar.get(&digest))),
+            hit(
+                "pen",
+                "PEN",
+                fields.pen.and_then(|pen| self.by_pen.get(&pen)),
+            ),
+            hit(
+                "udise_pen",
+                "UDISE+ PEN",
+                fields.udise_pen.and_then(|id| self.by_udise_pen.get(&id)),
+            ),
+            hit(
+                "state_student_id",
+                "state's student id",
+                entry.state_id().and_then(|id| self.by_state_id.get(id)),
+            ),
+            hit(
+                "aadhaar",
+                "Aadhaar number",
+                digest.and_then(|digest| self.by_aadhaar.get(&digest)),
+            ),
         ];
         hits.into_iter().flatten()
     }

@@ -103,7 +103,8 @@ impl Progress {
             let directories = self.directories();
             let is_read = |school: &SchoolCode| {
                 let directory = directories.by_school.get(school).and_then(Option::as_ref);
-                directory.is_some_and(|directory| [years, Years::Several].contains(&directory.years))
+                directory
+                    .is_some_and(|directory| [years, Years::Several].contains(&directory.years))
             };
             let unread = schools.into_iter().filter(|school| !is_read(school));
             unread.map(|school| (school, years)).collect()
@@ -127,7 +128,9 @@ impl Progress {
         });
         let since = named.fold(Year::current(), Year::min).start() - YEARS_AFTER_LEAVING;
         let codes = Vec::from_iter(wanted.keys().map(SchoolCode::as_str));
-        let read = transaction.prepare_cached(include_str!("directory.sql")).await?;
+        let read = transaction
+            .prepare_cached(include_str!("directory.sql"))
+            .await?;
         let rows = transaction.query(&read, &[&codes, &since]).await?;
         off_the_async_threads(rows.len() / 100, || {
             let mut children: HashMap<SchoolCode, Vec<(Pen, &str, NaiveDate)>> = HashMap::default();
@@ -141,11 +144,16 @@ impl Progress {
                 let spelling: &str = row.try_get("name_spelling")?;
                 let born: NaiveDate = row.try_get("date_of_birth")?;
                 directories.by_name.add((spelling, born), pen);
-                children.entry(school).or_default().push((pen, spelling, born));
+                children
+                    .entry(school)
+                    .or_default()
+                    .push((pen, spelling, born));
             }
             for (&school, &years) in &wanted {
                 let children = Shortlist::new(children.remove(&school).unwrap_or_default());
-                directories.by_school.insert(school, Some(Directory { years, children }));
+                directories
+                    .by_school
+                    .insert(school, Some(Directory { years, children }));
             }
             Ok(())
         })
@@ -167,11 +175,23 @@ impl Progress {
             let born = row.fields.date_of_birth;
             let is_free = |pen: &Pen| !self.is_claimed(*pen, row.year);
             if let Some(Some(directory)) = directories.by_school.get(&school) {
-                pens.extend(directory.children.near(spelling, born).into_iter().filter(is_free));
+                pens.extend(
+                    directory
+                        .children
+                        .near(spelling, born)
+                        .into_iter()
+                        .filter(is_free),
+                );
             }
             if movers && row.may_have_moved() {
                 let namesakes = directories.by_name.of(born.map(|born| (spelling, born)));
-                pens.extend(namesakes.iter().copied().filter(is_free).take(MAX_NAMESAKES));
+                pens.extend(
+                    namesakes
+                        .iter()
+                        .copied()
+                        .filter(is_free)
+                        .take(MAX_NAMESAKES),
+                );
             }
         }
         pens

@@ -48,29 +48,46 @@ impl Students<'_> {
             occupied_schools(transaction, entries),
             self.departed(transaction, entries),
         )?;
-        candidates.add_stored(self.candidates(transaction, entries, &keys, &occupied).await?);
+        candidates.add_stored(
+            self.candidates(transaction, entries, &keys, &occupied)
+                .await?,
+        );
         candidates.add_departed(departed);
         candidates.note_claims(progress);
         candidates.scope = scope.filter(|scope| !matches!(scope, Scope::School(_)));
         candidates.answers.clear();
-        candidates.stages = entries.iter().map(|entry| candidates.stage(entry)).collect();
+        candidates.stages = entries
+            .iter()
+            .map(|entry| candidates.stage(entry))
+            .collect();
 
         let unsure = |index: &usize| candidates.stages[*index].0 >= Stage::Answered;
         let unsure = Vec::from_iter((0..entries.len()).filter(unsure));
-        progress.read_directories(transaction, entries, &unsure, &occupied).await?;
+        progress
+            .read_directories(transaction, entries, &unsure, &occupied)
+            .await?;
         if !unsure.is_empty() && progress.has_earlier_children() {
             let rows = Vec::from_iter(unsure.iter().map(|&index| &entries[index]));
             let movers = rows.iter().filter(|row| row.may_have_moved());
-            let moved_in = candidates.scope.and(movers.filter_map(|row| row.year).max());
+            let moved_in = candidates
+                .scope
+                .and(movers.filter_map(|row| row.year).max());
             if let Some(year) = moved_in {
                 if progress.has_unread_rows() {
                     return Ok(Fetched::NeedsLaterRows);
                 }
                 progress.read_every_directory(transaction, year).await?;
             }
-            let mut pens = off_the_async_threads(rows.len(), || progress.near(&rows, moved_in.is_some()));
+            let mut pens =
+                off_the_async_threads(rows.len(), || progress.near(&rows, moved_in.is_some()));
             candidates.answers = self.recall_answers(transaction, entries, &unsure).await?;
-            pens.extend(candidates.answers.values().flatten().map(|answer| answer.pen));
+            pens.extend(
+                candidates
+                    .answers
+                    .values()
+                    .flatten()
+                    .map(|answer| answer.pen),
+            );
             pens.retain(|pen| !candidates.by_pen.contains_key(pen));
             candidates.add_stored(self.with_pens(transaction, &pens).await?);
             candidates.note_claims(progress);
@@ -78,10 +95,18 @@ impl Students<'_> {
         let waits = !unsure.is_empty()
             && progress.has_unread_rows()
             && candidates.depend_on_later_rows(entries, progress);
-        Ok(if waits { Fetched::NeedsLaterRows } else { Fetched::All })
+        Ok(if waits {
+            Fetched::NeedsLaterRows
+        } else {
+            Fetched::All
+        })
     }
 
-    async fn with_pens(self, transaction: &Transaction<'_>, pens: &[Pen]) -> Result<Vec<Student>, Error> {
+    async fn with_pens(
+        self,
+        transaction: &Transaction<'_>,
+        pens: &[Pen],
+    ) -> Result<Vec<Student>, Error> {
         if pens.is_empty() {
             return Ok(Vec::new());
         }
@@ -114,7 +139,11 @@ impl Students<'_> {
         let query = transaction
             .prepare_cached(&select(include_str!("../student/candidates.sql")))
             .await?;
-        let pens: Vec<&str> = entries.iter().flat_map(named_pens).map(Pen::as_str).collect();
+        let pens: Vec<&str> = entries
+            .iter()
+            .flat_map(named_pens)
+            .map(Pen::as_str)
+            .collect();
         let state_ids: Vec<&str> = entries.iter().filter_map(KeyedRow::state_id).collect();
         let udise_pens: Vec<&str> = entries
             .iter()
@@ -168,7 +197,10 @@ impl Students<'_> {
 impl Candidates {
     fn depend_on_later_rows(&self, entries: &[KeyedRow<'_>], progress: &Progress) -> bool {
         by_year(entries).into_iter().any(|mut indexes| {
-            let reserved = indexes.iter().filter_map(|&index| self.stages[index].1).collect();
+            let reserved = indexes
+                .iter()
+                .filter_map(|&index| self.stages[index].1)
+                .collect();
             indexes.retain(|&index| self.stages[index].0 == Stage::Open);
             depends_on_later_rows(self, entries, &indexes, &reserved, progress)
         })
@@ -185,7 +217,9 @@ fn named_pens<'a>(entry: &'a KeyedRow<'_>) -> impl Iterator<Item = &'a Pen> {
         Some(Planned::Known { pen, .. }) => Some(pen),
         _ => None,
     };
-    [entry.fields.pen.as_ref(), answered, planned].into_iter().flatten()
+    [entry.fields.pen.as_ref(), answered, planned]
+        .into_iter()
+        .flatten()
 }
 
 fn codes_of<'a>(entries: &'a [KeyedRow<'_>]) -> Vec<&'a str> {

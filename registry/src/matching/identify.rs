@@ -35,7 +35,9 @@ pub(super) fn identify(
     let position = match (entry.hint.answer, lead, first_hit) {
         (Some(Answer::Same(pen)), ..) => answered_same(candidates, entry, school, pen)?,
         (_, Lead::Pinned(position), _) => position,
-        (_, _, Some(hit)) if is_another_child(candidates, entry, hit.position, hit.field == "pen") => {
+        (_, _, Some(hit))
+            if is_another_child(candidates, entry, hit.position, hit.field == "pen") =>
+        {
             return Err(wrong_id(candidates, hit, school));
         }
         (_, _, Some(hit)) => hit.position,
@@ -44,7 +46,10 @@ pub(super) fn identify(
         (_, lead, _) => return within_school(candidates, entry, lead),
     };
     // Each id is unique, so none can be written to this record while another has it.
-    match candidates.by_ids(entry).find(|hit| hit.position != position) {
+    match candidates
+        .by_ids(entry)
+        .find(|hit| hit.position != position)
+    {
         Some(hit) => Err(wrong_id(candidates, hit, school)),
         None => Ok(Identity::Known(position)),
     }
@@ -52,7 +57,11 @@ pub(super) fn identify(
 
 /// It says nothing of a record at another school.
 fn wrong_id(candidates: &Candidates, hit: Hit, school: SchoolCode) -> Problem {
-    let Hit { field, words, position } = hit;
+    let Hit {
+        field,
+        words,
+        position,
+    } = hit;
     if candidates.records[position].student.school_udise_code != school {
         return Problem::error("enrolled_elsewhere", id_at_another_school(words)).on(field);
     }
@@ -73,9 +82,12 @@ fn answered_same(
 ) -> Result<usize, Problem> {
     // A child of another school is the row's only if its ids would have found them with no answer.
     let is_reachable = |position: &usize| {
-        let mut hits = candidates.by_ids(entry).filter(|hit| hit.position == *position);
+        let mut hits = candidates
+            .by_ids(entry)
+            .filter(|hit| hit.position == *position);
         candidates.records[*position].student.school_udise_code == school
-            || hits.any(|hit| !is_another_child(candidates, entry, hit.position, hit.field == "pen"))
+            || hits
+                .any(|hit| !is_another_child(candidates, entry, hit.position, hit.field == "pen"))
     };
     let Some(position) = candidates.by_pen.get(&pen).copied().filter(is_reachable) else {
         let message = message!(
@@ -103,7 +115,10 @@ fn answered_same(
 /// A row that one record fits exactly is never held, so its answer has been carried out already.
 fn answered_new(candidates: &Candidates, entry: &KeyedRow<'_>) -> Identity {
     let mut exact = Vec::from_iter(candidates.namesakes(entry).filter(|&position| {
-        entry.evidence(&candidates.records[position].student).judgement().exact
+        entry
+            .evidence(&candidates.records[position].student)
+            .judgement()
+            .exact
     }));
     exact.sort_unstable();
     exact.dedup();
@@ -190,7 +205,11 @@ pub(super) fn best_fit(
         let evidence = entry.evidence(&record.student);
         let claimed = record.claims.of(entry.year).is_some();
         if evidence.is_same_child(claimed) && allowed(record, &evidence) {
-            let rank = (record.student.status == Status::Active, evidence.rank(), !claimed);
+            let rank = (
+                record.student.status == Status::Active,
+                evidence.rank(),
+                !claimed,
+            );
             fits.push((rank, position, evidence.seat_conflicts()));
             any_exact |= evidence.is_exact();
         } else {
@@ -200,15 +219,22 @@ pub(super) fn best_fit(
     fits.sort_unstable();
     match fits[..] {
         [] => Fit::None(near_match),
-        [.., (second, ..), (best, ..)] if second == best => {
-            Fit::Tied(fits.iter().filter(|fit| fit.0 == best).map(|fit| fit.1).collect())
-        }
+        [.., (second, ..), (best, ..)] if second == best => Fit::Tied(
+            fits.iter()
+                .filter(|fit| fit.0 == best)
+                .map(|fit| fit.1)
+                .collect(),
+        ),
         [.., (_, position, seat_conflicts)] if any_exact => Fit::Exact(position, seat_conflicts),
         [.., (_, position, _)] => Fit::Loose(position),
     }
 }
 
-fn within_school(candidates: &Candidates, entry: &KeyedRow<'_>, lead: Lead) -> Result<Identity, Problem> {
+fn within_school(
+    candidates: &Candidates,
+    entry: &KeyedRow<'_>,
+    lead: Lead,
+) -> Result<Identity, Problem> {
     let is_claimed = |record: &Record| record.claims.of(entry.year).is_some();
     // A row that has been scored can still repeat an earlier one, or name a merged record.
     let allowed = |record: &Record, evidence: &Evidence| {

@@ -102,8 +102,11 @@ impl<'a> KeyedRow<'a> {
     /// Whether it names its year and a parent, and has no id that would find a child at another school.
     fn may_have_moved(&self) -> bool {
         let fields = self.fields;
-        let has_id = self.aadhaar.is_some() || fields.udise_pen.is_some() || self.state_id().is_some();
-        self.year.is_some() && !has_id && (fields.father_name.is_some() || fields.mother_name.is_some())
+        let has_id =
+            self.aadhaar.is_some() || fields.udise_pen.is_some() || self.state_id().is_some();
+        self.year.is_some()
+            && !has_id
+            && (fields.father_name.is_some() || fields.mother_name.is_some())
     }
 
     pub(crate) fn new(

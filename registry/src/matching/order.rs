@@ -50,7 +50,11 @@ impl Candidates {
         let by_id = self.by_ids(entry).next().map(|hit| hit.position);
         if let Some(position) = self.planned(entry).or(by_id) {
             let evidence = entry.evidence(&self.records[position].student);
-            let stage = if evidence.is_exact() { Stage::Exact } else { Stage::Sure };
+            let stage = if evidence.is_exact() {
+                Stage::Exact
+            } else {
+                Stage::Sure
+            };
             return (stage, Some(position));
         }
         if self.lacks_pen(entry) {
@@ -101,7 +105,11 @@ pub(super) struct Order<'a> {
 }
 
 impl<'a> Order<'a> {
-    pub(super) fn new(candidates: &mut Candidates, entries: &'a [KeyedRow<'a>], progress: &'a Progress) -> Self {
+    pub(super) fn new(
+        candidates: &mut Candidates,
+        entries: &'a [KeyedRow<'a>],
+        progress: &'a Progress,
+    ) -> Self {
         candidates.note_claims(progress);
         candidates.reserve(entries.len().saturating_sub(candidates.records.len()));
         Self {
@@ -134,7 +142,13 @@ impl<'a> Order<'a> {
                 self.open.push(index);
             } else if !self.open.is_empty() {
                 let open = std::mem::take(&mut self.open);
-                let leads = pairing::leads(candidates, self.entries, &open, &self.reserved, self.progress);
+                let leads = pairing::leads(
+                    candidates,
+                    self.entries,
+                    &open,
+                    &self.reserved,
+                    self.progress,
+                );
                 let mut paired = Vec::from_iter(open.into_iter().zip(leads));
                 paired.sort_by_key(|(_, lead)| !matches!(lead, Lead::Same(_)));
                 self.paired = paired.into();

@@ -62,7 +62,9 @@ pub(super) fn depends_on_later_rows(
     let free = free_records(candidates, &rows, reserved);
     !free.is_empty()
         && off_the_async_threads(rows.len(), || {
-            !Pairing::new(candidates, &rows, free, progress).disputable.is_empty()
+            !Pairing::new(candidates, &rows, free, progress)
+                .disputable
+                .is_empty()
         })
 }
 
@@ -74,11 +76,15 @@ fn free_records(
     let Some(first) = rows.first() else {
         return HashSet::default();
     };
-    let free = candidates.records.iter().enumerate().filter(|(position, record)| {
-        record.claims.of(first.year).is_none()
-            && !matches!(record.student.status, Status::Merged | Status::Erased)
-            && !reserved.contains(position)
-    });
+    let free = candidates
+        .records
+        .iter()
+        .enumerate()
+        .filter(|(position, record)| {
+            record.claims.of(first.year).is_none()
+                && !matches!(record.student.status, Status::Merged | Status::Erased)
+                && !reserved.contains(position)
+        });
     free.map(|(position, _)| position).collect()
 }
 
@@ -108,7 +114,9 @@ impl<'a> Pairing<'a> {
             let record = &candidates.records[position];
             let spelling = record.name.spelling();
             let born = record.student.date_of_birth;
-            let school = by_school.entry(record.student.school_udise_code).or_default();
+            let school = by_school
+                .entry(record.student.school_udise_code)
+                .or_default();
             school.push((position, spelling, born));
             if may_move {
                 by_name.entry((spelling, born)).or_default().push(position);
@@ -130,7 +138,9 @@ impl<'a> Pairing<'a> {
         for (row, entry) in rows.iter().enumerate() {
             let (links, numbered) = pairing.links_of(row, entry);
             if !numbered {
-                pairing.disputable.extend(links.iter().map(|link| link.record));
+                pairing
+                    .disputable
+                    .extend(links.iter().map(|link| link.record));
             }
             let key = entry.spelling.zip(entry.fields.date_of_birth);
             if links.is_empty()
@@ -152,7 +162,11 @@ impl<'a> Pairing<'a> {
             return (Vec::new(), false);
         };
         let mut positions = shortlist.near(spelling, entry.fields.date_of_birth);
-        positions.extend(self.candidates.same_admission(entry).filter(|at| self.free.contains(at)));
+        positions.extend(
+            self.candidates
+                .same_admission(entry)
+                .filter(|at| self.free.contains(at)),
+        );
         positions.sort_unstable();
         positions.dedup();
         let mut links = Vec::new();
@@ -162,8 +176,8 @@ impl<'a> Pairing<'a> {
             let evidence = entry.evidence(student);
             let mut judgement = evidence.judgement();
             // A wrong record is often archived so that the right one can be sent.
-            let needs_answer =
-                student.status == Status::Archived || self.progress.contested.contains(&student.pen);
+            let needs_answer = student.status == Status::Archived
+                || self.progress.contested.contains(&student.pen);
             if needs_answer && !judgement.exact {
                 judgement.verdict = judgement.verdict.min(Verdict::Doubtful);
             }
@@ -171,7 +185,11 @@ impl<'a> Pairing<'a> {
                 && evidence.admission == Sign::Agrees
                 && !evidence.could_be_a_twin();
             if judgement.verdict != Verdict::New {
-                links.push(Link { row, record, judgement });
+                links.push(Link {
+                    row,
+                    record,
+                    judgement,
+                });
             }
         }
         (links, numbered)
@@ -209,13 +227,17 @@ impl<'a> Pairing<'a> {
         let mut births = HashSet::default();
         for &position in &self.disputable {
             let student = &self.candidates.records[position].student;
-            let dates = birth_slips(student.date_of_birth).into_iter().chain([student.date_of_birth]);
+            let dates = birth_slips(student.date_of_birth)
+                .into_iter()
+                .chain([student.date_of_birth]);
             births.extend(dates.map(|date| (student.school_udise_code, date)));
         }
         let mut rivals = Vec::new();
         self.progress.for_each_later_row(|later| {
             let key = later.school.zip(later.fields.date_of_birth);
-            if key.is_some_and(|key| !births.contains(&key)) || !years_overlap(later.year, first.year) {
+            if key.is_some_and(|key| !births.contains(&key))
+                || !years_overlap(later.year, first.year)
+            {
                 return;
             }
             let before = rivals.len();

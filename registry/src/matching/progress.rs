@@ -113,7 +113,11 @@ impl Progress {
 
 impl Students<'_> {
     /// Call it outside a transaction: it takes as long as reading the file.
-    pub(crate) async fn read_later_rows(self, state: State, progress: &mut Progress) -> Result<(), Error> {
+    pub(crate) async fn read_later_rows(
+        self,
+        state: State,
+        progress: &mut Progress,
+    ) -> Result<(), Error> {
         if let Some(later) = &progress.later {
             later.read().await;
         }

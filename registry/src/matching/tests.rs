@@ -99,9 +99,15 @@ fn a_row_is_tied_to_the_right_child_or_to_none() {
         ("Pooja||Shyam Lal", "unchanged #3"),
         ("Puja|2014-07-01|Ram Prasad", "updated #2"),
         ("Pooja|2014-07-01", "rejected ambiguous doubtful_match"),
-        ("Meera Verma|2015-11-21|Manoj Verma|Kavita Verma", "created #4"),
+        (
+            "Meera Verma|2015-11-21|Manoj Verma|Kavita Verma",
+            "created #4",
+        ),
         ("Diya Verma|2015-11-21|Manoj Verma||0200", "created #4"),
-        ("Meera Khan|2013-02-02|||0102", "created #4 repeated_admission_number"),
+        (
+            "Meera Khan|2013-02-02|||0102",
+            "created #4 repeated_admission_number",
+        ),
         ("Riya Kumari Verma|2015-11-21", "updated #0"),
         ("Riya Verma|2014-11-21|Manoj Verma", "updated #0"),
         ("Pooja|2014-07-01|Mohan Das|Sita Devi", "created #4"),

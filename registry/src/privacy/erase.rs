@@ -1,7 +1,9 @@
 //! Erasing a child's records from the shards. Every step can be repeated.
 
 use panjika_access::Entry;
-use panjika_model::{Caller, Enrolment, Passage, Pen, RowOutcome, Schooling, Stamp, State, Status, Student, message};
+use panjika_model::{
+    Caller, Enrolment, Passage, Pen, RowOutcome, Schooling, Stamp, State, Status, Student, message,
+};
 use panjika_router::{Columns, Database, Transaction};
 
 use super::{child_on, states_of};
@@ -66,7 +68,9 @@ impl Privacy<'_> {
     pub async fn end_erasure(self, pens: &[Pen]) -> Result<(), Error> {
         let pens = Vec::from_iter(pens.iter().map(Pen::as_str));
         let national = self.shards.background(Database::National).await?;
-        national.execute(include_str!("erased.sql"), &[&pens]).await?;
+        national
+            .execute(include_str!("erased.sql"), &[&pens])
+            .await?;
         Ok(())
     }
 
@@ -104,9 +108,9 @@ impl Privacy<'_> {
                         let before = Schooling::new(student.clone());
                         let mut after = before.clone();
                         after.closed.push(Enrolment {
- fields: None,
- ..Enrolment::of(&student, Passage::Left)
-});
+                            fields: None,
+                            ..Enrolment::of(&student, Passage::Left)
+                        });
                         save_earlier(&transaction, &[(&before, &after)]).await?;
                     }
                     _ => {}

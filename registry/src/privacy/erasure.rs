@@ -6,8 +6,7 @@
 use chrono::{DateTime, Utc};
 use panjika_access::Entry;
 use panjika_model::{
-    AreaLevel, Caller, Identifier, Pen, Problem, SchoolCode, Scope, Status,
-    Student, message,
+    AreaLevel, Caller, Identifier, Pen, Problem, SchoolCode, Scope, Status, Student, message,
 };
 use panjika_router::{AreaColumns, Columns, Database, Page, Paging};
 use tokio_postgres::Row;

@@ -55,13 +55,17 @@ impl Privacy<'_> {
         let others = include_str!("footprint.sql");
         for row in shard.query(others, &[&pen.as_str(), &codes]).await? {
             footprint.schools.insert(row.parsed("school")?);
-            footprint.districts.extend(row.parsed_or_null::<DistrictCode>("district")?);
+            footprint
+                .districts
+                .extend(row.parsed_or_null::<DistrictCode>("district")?);
         }
         footprint.schools.extend(&child.schools);
         let mut kinds = self.kinds.iter();
         if let Some(payments) = kinds.find(|kind| kind.topic() == Topic::Scholarships) {
             let payments = payments.export(&shard, &child).await?;
-            let references = payments.iter().map(|paid| paid.text("reference").to_owned());
+            let references = payments
+                .iter()
+                .map(|paid| paid.text("reference").to_owned());
             footprint.references.extend(references);
         }
         Ok(())
@@ -113,10 +117,17 @@ impl Privacy<'_> {
                      WHERE upload_id = $1 AND chunk = $2 AND results_sealed = $3";
         let context = chunk.sealing_context();
         let shard = self.shards.background(chunk.state).await?;
-        while let Some(row) = shard.query_opt(read, &[&chunk.upload, &chunk.number]).await? {
+        while let Some(row) = shard
+            .query_opt(read, &[&chunk.upload, &chunk.number])
+            .await?
+        {
             let stored: &[u8] = row.try_get("results_sealed")?;
             let mut outcomes: Vec<RowOutcome> = self.vault.open_json(&context, stored)?;
-            let changed = outcomes.iter_mut().map(scrub).filter(|changed| *changed).count();
+            let changed = outcomes
+                .iter_mut()
+                .map(scrub)
+                .filter(|changed| *changed)
+                .count();
             if changed == 0 {
                 break;
             }

@@ -138,7 +138,8 @@ impl Students<'_> {
             schools_to_register(&schools, &codes, &entries, &outcomes),
         )
         .await?;
-        self.remember_answers(&transaction, chunk.upload, &entries, &outcomes).await?;
+        self.remember_answers(&transaction, chunk.upload, &entries, &outcomes)
+            .await?;
         let changed = candidates.enrolment_changes();
         moves::save(&transaction, stamp, &changed, &candidates.requests()).await?;
         let pairs = Vec::from_iter(changed.iter().map(|(before, after)| (before, after)));

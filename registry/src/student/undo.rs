@@ -327,6 +327,7 @@ impl Students<'_> {
             for clash in self.clashes(transaction, earlier).await? {
                 taken.extend(clash.aadhaar.then_some("aadhaar"));
                 taken.extend(clash.udise_pen.then_some("udise_pen"));
+                taken.extend(clash.state_student_id.then_some("state_student_id"));
             }
         }
         Ok(taken)

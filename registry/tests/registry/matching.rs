@@ -33,8 +33,12 @@ impl Register {
 
     /// For each row: its outcome, its child as `#n`, its candidates as `?n`, and its problems' codes.
     async fn load(&mut self, rows: &[Row]) -> Vec<String> {
-        let outcomes = send(&self.registry, rows, self.chunk_rows, false).await.outcomes;
-        let created = outcomes.iter().filter(|row| row.outcome == Outcome::Created);
+        let outcomes = send(&self.registry, rows, self.chunk_rows, false)
+            .await
+            .outcomes;
+        let created = outcomes
+            .iter()
+            .filter(|row| row.outcome == Outcome::Created);
         self.children.extend(created.filter_map(|row| row.pen));
         let number = |pen: &Pen| self.children.iter().position(|child| child == pen).unwrap();
         let describe = |row: &RowOutcome| {
@@ -50,12 +54,14 @@ impl Register {
     }
 
     async fn send(&mut self, rows: &[&str]) -> Vec<String> {
-        self.load(&Vec::from_iter(rows.iter().map(|text| row(text)))).await
+        self.load(&Vec::from_iter(rows.iter().map(|text| row(text))))
+            .await
     }
 
     fn answered(&self, text: &str, same: Option<usize>) -> Row {
         let mut row = row(text);
-        row.hint.answer = Some(same.map_or(Answer::New, |child| Answer::Same(self.children[child])));
+        row.hint.answer =
+            Some(same.map_or(Answer::New, |child| Answer::Same(self.children[child])));
         row
     }
 }
@@ -76,7 +82,11 @@ fn fates(first: &[RowOutcome], second: &[RowOutcome]) -> Vec<Fate> {
 async fn seeded_rosters_sent_again_meet_the_targets_whole_and_in_chunks() {
     let (registry, _db) = registry(&[]).await;
     let names = Names::read();
-    let seeds = if std::env::var_os("PANJIKA_MEASURE").is_some() { 101..=120 } else { 2..=3 };
+    let seeds = if std::env::var_os("PANJIKA_MEASURE").is_some() {
+        101..=120
+    } else {
+        2..=3
+    };
     let mut schools = (0..).map(|number| format!("0925100{number:04}"));
     for (parents, chunk_rows) in [(true, 500), (false, 500), (true, 60), (false, 60)] {
         let mut tally = Tally::default();
@@ -89,8 +99,18 @@ async fn seeded_rosters_sent_again_meet_the_targets_whole_and_in_chunks() {
 
             let loaded = send(&registry, &first, chunk_rows, false).await;
             let repeated = send(&registry, &first, chunk_rows, false).await;
-            assert!(loaded.outcomes.iter().all(|row| row.outcome == Outcome::Created));
-            assert!(repeated.outcomes.iter().all(|row| row.outcome == Outcome::Unchanged));
+            assert!(
+                loaded
+                    .outcomes
+                    .iter()
+                    .all(|row| row.outcome == Outcome::Created)
+            );
+            assert!(
+                repeated
+                    .outcomes
+                    .iter()
+                    .all(|row| row.outcome == Outcome::Unchanged)
+            );
             assert!(!loaded.read_ahead && !repeated.read_ahead);
 
             let preview = send(&registry, &second, chunk_rows, true).await.outcomes;
@@ -100,7 +120,9 @@ async fn seeded_rosters_sent_again_meet_the_targets_whole_and_in_chunks() {
             tally.add(&rosters, &saved);
 
             let again = send(&registry, &second, chunk_rows, false).await.outcomes;
-            let changes = again.iter().filter(|row| matches!(row.outcome, Outcome::Created | Outcome::Updated));
+            let changes = again
+                .iter()
+                .filter(|row| matches!(row.outcome, Outcome::Created | Outcome::Updated));
             assert_eq!(changes.count(), 0, "seed {seed}");
         }
         println!("parents: {parents}, rows in a chunk: {chunk_rows}, {tally:?}");
@@ -114,7 +136,9 @@ async fn a_record_goes_to_the_row_that_fits_best_wherever_it_is_in_the_file() {
         let (registry, _db) = registry(&[]).await;
         let mut register = Register::new(registry, chunk_rows);
         let pooja = "Pooja Yadav|2014-08-14";
-        register.send(&[ASHA, pooja, "Kavya Rao|2013-05-20", "Meena Das|2012-06-17"]).await;
+        register
+            .send(&[ASHA, pooja, "Kavya Rao|2013-05-20", "Meena Das|2012-06-17"])
+            .await;
         let second = [
             (USHA, "created #4"),
             ("Pooja Yadav|2014-08-15", "created #5"),
@@ -125,7 +149,10 @@ async fn a_record_goes_to_the_row_that_fits_best_wherever_it_is_in_the_file() {
             (pooja, "unchanged #1"),
             (ASHA, "unchanged #0"),
         ];
-        assert_eq!(register.send(&second.map(|row| row.0)).await, second.map(|row| row.1));
+        assert_eq!(
+            register.send(&second.map(|row| row.0)).await,
+            second.map(|row| row.1)
+        );
     }
 }
 
@@ -134,24 +161,43 @@ async fn an_answer_overrides_the_score_and_is_remembered() {
     let (registry, _db) = registry(&[]).await;
     let mut register = Register::new(registry, 10);
     let elsewhere = format!("Gita Rao|2014-01-09||||{OTHER_SCHOOL}");
-    register.send(&[ASHA, "Vimala Rao|2013-08-14", &elsewhere]).await;
+    register
+        .send(&[ASHA, "Vimala Rao|2013-08-14", &elsewhere])
+        .await;
     let initial = "V. Rao|2013-08-14";
     let held = ["rejected ?0 doubtful_match", "rejected ?1 doubtful_match"];
     assert_eq!(register.send(&[USHA, initial]).await, held);
 
-    let wrong = [register.answered(USHA, Some(0)), row(ASHA), register.answered(initial, Some(2))];
-    let refused = ["rejected different_child", "unchanged #0", "rejected unknown_pen"];
+    let wrong = [
+        register.answered(USHA, Some(0)),
+        row(ASHA),
+        register.answered(initial, Some(2)),
+    ];
+    let refused = [
+        "rejected different_child",
+        "unchanged #0",
+        "rejected unknown_pen",
+    ];
     assert_eq!(register.load(&wrong).await, refused);
 
-    let answers = [register.answered(USHA, None), register.answered(initial, Some(1))];
+    let answers = [
+        register.answered(USHA, None),
+        register.answered(initial, Some(1)),
+    ];
     let first = register.load(&answers).await;
-    assert!(first[0] == "created #3" && first[1].starts_with("unchanged #1"), "{first:?}");
+    assert!(
+        first[0] == "created #3" && first[1].starts_with("unchanged #1"),
+        "{first:?}"
+    );
     let known = ["unchanged #3", &first[1]];
     assert_eq!(register.load(&answers).await, known);
     assert_eq!(register.send(&[USHA, initial]).await, known);
 
     // A change of mind outranks what was remembered.
-    assert_eq!(register.load(&[register.answered(initial, None)]).await, ["created #4"]);
+    assert_eq!(
+        register.load(&[register.answered(initial, None)]).await,
+        ["created #4"]
+    );
     assert_eq!(register.send(&[initial]).await, ["unchanged #4"]);
 }
 
@@ -159,9 +205,14 @@ async fn an_answer_overrides_the_score_and_is_remembered() {
 async fn a_row_that_fits_two_namesakes_is_asked_about_once() {
     let (registry, _db) = registry(&[]).await;
     let mut register = Register::new(registry, 10);
-    register.send(&["Pooja|2014-07-01|Ram Prasad", "Pooja|2014-07-01|Shyam Lal"]).await;
+    register
+        .send(&["Pooja|2014-07-01|Ram Prasad", "Pooja|2014-07-01|Shyam Lal"])
+        .await;
     let bare = "Pooja|2014-07-01";
-    assert_eq!(register.send(&[bare]).await, ["rejected ?0 ?1 ambiguous doubtful_match"]);
+    assert_eq!(
+        register.send(&[bare]).await,
+        ["rejected ?0 ?1 ambiguous doubtful_match"]
+    );
     register.load(&[register.answered(bare, Some(1))]).await;
     assert_eq!(register.send(&[bare]).await, ["unchanged #1"]);
 }
@@ -188,12 +239,24 @@ async fn the_states_id_finds_a_child_and_tells_two_apart() {
         "Gita|2013-02-02|||Pending",
         "Rekha|2012-04-04|||Pending",
     ];
-    let created = ["created #0", "created #1", "created #2 possible_duplicate", "created #3", "created #4"];
+    let created = [
+        "created #0",
+        "created #1",
+        "created #2 possible_duplicate",
+        "created #3",
+        "created #4",
+    ];
     assert_eq!(register.send(&first).await, created);
     let second = ["Kavya R|2011-11-11|||103", "Meena|2012-01-05|||102"];
-    assert_eq!(register.send(&second).await, ["updated #2", "rejected different_child"]);
+    assert_eq!(
+        register.send(&second).await,
+        ["updated #2", "rejected different_child"]
+    );
     let stranger = format!("Meena|2012-01-05|||101|{OTHER_SCHOOL}");
-    assert_eq!(register.send(&[&stranger]).await, ["rejected enrolled_elsewhere"]);
+    assert_eq!(
+        register.send(&[&stranger]).await,
+        ["rejected enrolled_elsewhere"]
+    );
 }
 
 #[tokio::test]
@@ -213,7 +276,15 @@ async fn one_file_lists_a_child_in_two_years_and_at_two_schools() {
             format!("Rekha Das|2014-02-11|Amit Das|6|||{this}"),
         ];
         let outcomes = register.send(&rows.each_ref().map(String::as_str)).await;
-        let expected = ["created #0", "created #1", "created #2", "updated #1", "created #3", "updated #0", "updated #2"];
+        let expected = [
+            "created #0",
+            "created #1",
+            "created #2",
+            "updated #1",
+            "created #3",
+            "updated #0",
+            "updated #2",
+        ];
         assert_eq!(outcomes, expected, "{chunk_rows} rows in a chunk");
     }
 }

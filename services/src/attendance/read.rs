@@ -113,7 +113,10 @@ impl Attendance<'_> {
                 limit: 1,
                 cursor: None,
             };
-            let roster = self.students().list(scope, &whole, Sort::default(), &one).await?;
+            let roster = self
+                .students()
+                .list(scope, &whole, Sort::default(), &one)
+                .await?;
             filter.year = year.filter(|_| !roster.items.is_empty());
         }
         self.students()
@@ -130,7 +133,9 @@ impl Attendance<'_> {
         paging: &Paging,
     ) -> Result<Page<RegisterRow>, Error> {
         let school = self.schools().get(scope, school).await?.udise_code;
-        let Page { items, next_cursor } = self.class_list(scope, (school, month.first_day()), class, paging).await?;
+        let Page { items, next_cursor } = self
+            .class_list(scope, (school, month.first_day()), class, paging)
+            .await?;
         let shard = self.shards.interactive(school.state()).await?;
         let mut marks = marks_of(
             &shard,

@@ -22,7 +22,8 @@ fn day(number: u32) -> NaiveDate {
 
 /// A register of one row, whose letters begin on the first of last month.
 fn register(school: &str, letters: &str) -> Value {
-    let mut row = json!({"school_udise_code": school, "full_name": "Asha Rao", "month": month().to_string()});
+    let mut row =
+        json!({"school_udise_code": school, "full_name": "Asha Rao", "month": month().to_string()});
     for (index, letter) in letters.char_indices().filter(|(_, letter)| *letter != '-') {
         row[format!("day_{}", index + 1)] = json!(if letter == 'P' { Present } else { Absent });
     }
@@ -37,7 +38,12 @@ async fn site() -> (Site, Pen) {
 
 async fn take(site: &Site, mark: Mark) -> String {
     let attendance = Attendance(&site.registry);
-    match attendance.mark(&Caller::system(), &[mark]).await.unwrap().remove(0) {
+    match attendance
+        .mark(&Caller::system(), &[mark])
+        .await
+        .unwrap()
+        .remove(0)
+    {
         Marked::Refused(problem) => problem.code,
         taken => format!("{taken:?}").to_lowercase(),
     }
@@ -74,7 +80,10 @@ async fn transfer(site: &Site, pen: Pen, to: &str, number: u32) {
         ..TransferRequest::default()
     };
     let transfers = site.registry.transfers();
-    transfers.request(&Caller::system(), Identifier::Pen(pen), request).await.unwrap();
+    transfers
+        .request(&Caller::system(), Identifier::Pen(pen), request)
+        .await
+        .unwrap();
 }
 
 #[tokio::test]
@@ -100,8 +109,12 @@ async fn an_undone_register_is_as_if_it_had_never_come() {
     assert_eq!(site.figures(ATTENDANCE).await, before);
 
     // Neither the file nor its undoing outranks a device that was offline, or a file sent sooner.
-    assert_eq!(take(&site, hours_ago(2, mark(SCHOOL, pen, 2, Absent))).await, "updated");
-    site.send_as((earlier, 0), ATTENDANCE, false, register(SCHOOL, "--P")).await;
+    assert_eq!(
+        take(&site, hours_ago(2, mark(SCHOOL, pen, 2, Absent))).await,
+        "updated"
+    );
+    site.send_as((earlier, 0), ATTENDANCE, false, register(SCHOOL, "--P"))
+        .await;
     assert_eq!(letters(&site, SCHOOL).await, "PAP---");
     let again = site.send(ATTENDANCE, register(SCHOOL, "APA")).await;
     assert_eq!(said(&again.rows), ["updated"]);
@@ -112,15 +125,23 @@ async fn an_undone_register_is_as_if_it_had_never_come() {
 async fn undoing_a_register_keeps_later_marks_and_follows_its_fixes() {
     let (site, pen) = site().await;
     let sent = site.send(ATTENDANCE, register(SCHOOL, "PPPP")).await;
-    let fix = site.send_as((sent.id, 1), ATTENDANCE, false, register(SCHOOL, "A")).await;
+    let fix = site
+        .send_as((sent.id, 1), ATTENDANCE, false, register(SCHOOL, "A"))
+        .await;
     take(&site, mark(SCHOOL, pen, 2, Absent)).await;
     take(&site, mark(SCHOOL, pen, 3, Present)).await;
     assert_eq!(letters(&site, SCHOOL).await, "AAPP--");
     site.recode().await;
     assert_eq!(site.undo(&fix).await, ["updated"]);
-    assert_eq!(site.undo(&sent).await, ["updated edited_since edited_since"]);
+    assert_eq!(
+        site.undo(&sent).await,
+        ["updated edited_since edited_since"]
+    );
     assert_eq!(letters(&site, "09257654321").await, "-AP---");
-    assert_eq!(site.undo(&sent.without_notes()).await, ["rejected cannot_undo"]);
+    assert_eq!(
+        site.undo(&sent.without_notes()).await,
+        ["rejected cannot_undo"]
+    );
 }
 
 #[tokio::test]
@@ -134,7 +155,9 @@ async fn a_child_is_marked_at_one_school_in_either_order_of_marking_and_transfer
         transfer(&site, pen, OTHER_SCHOOL, 3).await;
         site.send(ATTENDANCE, register(SCHOOL, "APPPP")).await;
         let old = letters(&site, SCHOOL).await;
-        let sent = site.send(ATTENDANCE, register(OTHER_SCHOOL, "-AAAAA")).await;
+        let sent = site
+            .send(ATTENDANCE, register(OTHER_SCHOOL, "-AAAAA"))
+            .await;
         assert_eq!(said(&sent.rows), ["created not_enrolled"]);
         assert_eq!(letters(&site, SCHOOL).await, "AP----");
         assert_eq!(letters(&site, OTHER_SCHOOL).await, "--AAAA");
@@ -148,7 +171,9 @@ async fn a_child_is_marked_at_one_school_in_either_order_of_marking_and_transfer
             marks: HashMap::new(),
             at: None,
         };
-        let called = Attendance(&site.registry).call_roll(&Caller::system(), call).await;
+        let called = Attendance(&site.registry)
+            .call_roll(&Caller::system(), call)
+            .await;
         assert_eq!(called.unwrap(), []);
 
         site.undo(&sent).await;
@@ -165,8 +190,14 @@ async fn a_transfer_with_no_dates_refuses_only_a_day_that_is_marked_already() {
     take(&site, mark(SCHOOL, pen, 1, Present)).await;
     transfer(&site, pen, OTHER_SCHOOL, 3).await;
     site.sql("UPDATE students SET started_on = NULL, enrollment_date = NULL; DELETE FROM ended_enrolments").await;
-    assert_eq!(take(&site, mark(OTHER_SCHOOL, pen, 1, Absent)).await, "not_enrolled");
-    assert_eq!(take(&site, mark(OTHER_SCHOOL, pen, 2, Absent)).await, "created");
+    assert_eq!(
+        take(&site, mark(OTHER_SCHOOL, pen, 1, Absent)).await,
+        "not_enrolled"
+    );
+    assert_eq!(
+        take(&site, mark(OTHER_SCHOOL, pen, 2, Absent)).await,
+        "created"
+    );
     assert_eq!(take(&site, mark(SCHOOL, pen, 2, Present)).await, "created");
     assert_eq!(letters(&site, SCHOOL).await, "PP----");
     assert_eq!(letters(&site, OTHER_SCHOOL).await, "------");
@@ -196,7 +227,8 @@ async fn last_years_days_are_the_old_schools_and_the_old_class_after_progression
     let caller = Caller::system();
     let school = SCHOOL.parse().unwrap();
     let last = Year::current().previous();
-    site.sql("UPDATE students SET started_on = NULL, academic_year = academic_year - 1").await;
+    site.sql("UPDATE students SET started_on = NULL, academic_year = academic_year - 1")
+        .await;
     let progression = Progression {
         year: last,
         class: None,
@@ -204,12 +236,20 @@ async fn last_years_days_are_the_old_schools_and_the_old_class_after_progression
         outcomes: HashMap::new(),
         dry_run: false,
     };
-    site.registry.years().progress(&caller, school, &progression).await.unwrap();
+    site.registry
+        .years()
+        .progress(&caller, school, &progression)
+        .await
+        .unwrap();
     let request = TransferRequest {
         to_school: OTHER_SCHOOL.parse().ok(),
         ..TransferRequest::default()
     };
-    site.registry.transfers().request(&caller, Identifier::Pen(pen), request).await.unwrap();
+    site.registry
+        .transfers()
+        .request(&caller, Identifier::Pen(pen), request)
+        .await
+        .unwrap();
 
     let call = RollCall {
         school,

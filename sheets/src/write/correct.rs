@@ -38,7 +38,9 @@ pub fn edits_for(student: &StudentFields, year: Option<Year>) -> Edits {
         (field.name.to_owned(), text)
     });
     let year = year.map(|year| year.to_string()).unwrap_or_default();
-    values.chain([(FieldId::Year.name().into(), year)]).collect()
+    values
+        .chain([(FieldId::Year.name().into(), year)])
+        .collect()
 }
 
 /// Reads rows of one book again, with edits.
@@ -83,7 +85,11 @@ impl Corrector {
     }
 
     pub(super) fn apply(&self, original: &ParsedRow, edits: &Edits) -> ParsedRow {
-        if original.problems.iter().any(|problem| problem.code == "erased") {
+        if original
+            .problems
+            .iter()
+            .any(|problem| problem.code == "erased")
+        {
             return original.clone();
         }
         let is_edited = |field: FieldId| edits.contains_key(field.name());
@@ -105,7 +111,10 @@ impl Corrector {
         let mut row = self.read(original, &Vec::from_iter(cells));
 
         row.problems.retain(|problem| !is_about_untouched(problem));
-        let kept = original.problems.iter().filter(|problem| is_about_untouched(problem));
+        let kept = original
+            .problems
+            .iter()
+            .filter(|problem| is_about_untouched(problem));
         row.problems.extend(kept.cloned());
         row.typed.extend(untouched);
         row.year = row.year.or(original.year);
@@ -167,7 +176,9 @@ impl Book {
 /// The parts of a name are shown as one cell.
 fn column_of(field: FieldId) -> FieldId {
     match field {
-        FieldId::FirstName | FieldId::MiddleName | FieldId::LastName | FieldId::Initial => FieldId::FullName,
+        FieldId::FirstName | FieldId::MiddleName | FieldId::LastName | FieldId::Initial => {
+            FieldId::FullName
+        }
         other => other,
     }
 }

@@ -50,7 +50,10 @@ pub(super) fn of_row(
             let mut values = student.values();
             let text = |&id: &FieldId| match id {
                 FieldId::Year => row.year.map(|year| year.to_string()),
-                _ => values.find(|(field, _)| field.name == id.name())?.1.map(show),
+                _ => values
+                    .find(|(field, _)| field.name == id.name())?
+                    .1
+                    .map(show),
             };
             fields.iter().map(text).collect()
         }

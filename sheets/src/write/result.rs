@@ -304,7 +304,9 @@ impl<'w> Writer<'w> {
                     is_at_fault(FieldId::Year),
                 ),
                 (Extra::Candidates, Some(candidates)) => {
-                    let lines = candidates.iter().map(|(pen, words)| format!("{pen}: {words}"));
+                    let lines = candidates
+                        .iter()
+                        .map(|(pen, words)| format!("{pen}: {words}"));
                     (Some(Vec::from_iter(lines).join("\n")), false)
                 }
                 (Extra::Answer, Some(candidates)) => {
@@ -329,7 +331,11 @@ impl<'w> Writer<'w> {
     }
 
     /// The dropdown refuses nothing, since an answer may be spelt in other ways.
-    fn offer_answers(&mut self, column: u16, candidates: &[(Pen, String)]) -> Result<(), XlsxError> {
+    fn offer_answers(
+        &mut self,
+        column: u16,
+        candidates: &[(Pen, String)],
+    ) -> Result<(), XlsxError> {
         self.dropdowns += 1;
         if self.dropdowns > MAX_DROPDOWNS {
             return Ok(());

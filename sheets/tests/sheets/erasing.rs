@@ -79,7 +79,10 @@ fn a_row_is_the_childs_by_an_id_or_by_name_and_birth_and_a_namesakes_is_not() {
             "Name|DOB|Admission No\nAsha Rani Verma|26/03/2014|101",
             true,
         ),
-        ("Name|Father|DOB|EMIS No\nAsha Rani|Mohan Lal|25/03/2014|1012345672", true),
+        (
+            "Name|Father|DOB|EMIS No\nAsha Rani|Mohan Lal|25/03/2014|1012345672",
+            true,
+        ),
         ("Aa|Bb|Cc\nAsha|Rani|25 March 2014", true),
         ("Name|DOB\nAsha Rani|16/07/2016", false),
         ("Name|Father|DOB\nAsha Rani|Suresh Rao|25/03/2014", false),

@@ -5,8 +5,8 @@ use std::io::Cursor;
 use calamine::{Reader, Xlsx};
 use panjika_model::{Pen, StudentFields, Year};
 use panjika_sheets::{
-    Book, EditableRows, Edits, ExportFormat, Kind, Record, Options, RosterWriter, RowResult, SealedNumbers, TableCell,
-    result_workbook, table, template,
+    Book, EditableRows, Edits, ExportFormat, Kind, Options, Record, RosterWriter, RowResult,
+    SealedNumbers, TableCell, result_workbook, table, template,
 };
 
 use crate::files::{options, read, sample, school, xlsx};
@@ -151,8 +151,14 @@ fn a_held_row_shows_its_candidates_and_brings_its_answer_back() {
     let result = result_workbook(book, vec![held], |_, _| String::new(), trace).unwrap();
     let shown = lines(&result);
     let pen = pen(1);
-    assert!(shown.contains("|source_row|academic_year|candidates|answer|origin\n|=Asha|"), "{shown}");
-    assert!(shown.ends_with(&format!("|2025-26|{pen}: =Usha||from {pen}")), "{shown}");
+    assert!(
+        shown.contains("|source_row|academic_year|candidates|answer|origin\n|=Asha|"),
+        "{shown}"
+    );
+    assert!(
+        shown.ends_with(&format!("|2025-26|{pen}: =Usha||from {pen}")),
+        "{shown}"
+    );
 
     let back = read(xlsx(&shown.replace("||from", "|Same child|from")), school());
     assert_eq!((back.asked(), back.problems()), (vec![], vec![]));
@@ -184,14 +190,20 @@ fn an_edited_row_keeps_its_secrets_its_year_and_its_files_date_order() {
     assert!(rows.get((0, 3)).is_none());
     let row = rows.get((0, 4)).unwrap();
     let shown = row.cells(&Edits::new());
-    assert!(shown.contains(&("aadhaar", "XXXX-XXXX-0028".into())), "{shown:?}");
+    assert!(
+        shown.contains(&("aadhaar", "XXXX-XXXX-0028".into())),
+        "{shown:?}"
+    );
     let mut sent = Edits::from_iter(shown.into_iter().map(|(field, text)| (field.into(), text)));
     sent.extend(edits(&[("date_of_birth", "02/03/2014")]));
     let edited = row.edited(&Edits::new(), &sent);
     assert_eq!(edited, edits(&[("date_of_birth", "02/03/2014")]));
 
     let corrected = row.corrected(&edited);
-    assert_eq!((corrected.year, &corrected.problems), (Some(Year::starting(2025)), &vec![]));
+    assert_eq!(
+        (corrected.year, &corrected.problems),
+        (Some(Year::starting(2025)), &vec![])
+    );
     let Some(Record::Student(ravi)) = corrected.record else {
         panic!("refused")
     };
@@ -204,7 +216,14 @@ fn an_edited_row_keeps_its_secrets_its_year_and_its_files_date_order() {
 #[test]
 fn a_bad_cell_stays_bad_until_it_is_edited() {
     let roster = "Name,DOB,Sex,Class,Aadhaar\nAsha,21/11/2015,F,6,999900000016\nRavi,31/02/2015,M,66,999900000029";
-    let rows = editable(roster, Options { class: 6_i64.try_into().ok(), ..school() }, 3);
+    let rows = editable(
+        roster,
+        Options {
+            class: 6_i64.try_into().ok(),
+            ..school()
+        },
+        3,
+    );
     let row = rows.get((0, 3)).unwrap();
     let codes = |cells| {
         let problems = row.corrected(&edits(cells)).problems;
@@ -214,8 +233,14 @@ fn a_bad_cell_stays_bad_until_it_is_edited() {
     };
     let born = [("date_of_birth", "2015-02-28")];
     assert_eq!(codes(&born), ["bad_aadhaar", "bad_class"]);
-    assert!(row.cells(&edits(&born)).contains(&("current_class", "66".into())));
-    assert_eq!(codes(&[born[0], ("current_class", "VI"), ("aadhaar", "")]), [""; 0]);
+    assert!(
+        row.cells(&edits(&born))
+            .contains(&("current_class", "66".into()))
+    );
+    assert_eq!(
+        codes(&[born[0], ("current_class", "VI"), ("aadhaar", "")]),
+        [""; 0]
+    );
     let again = row.corrected(&edits(&[("date_of_birth", "soon")])).problems;
     assert!(again[0].message.contains("row 3, \"DOB\""), "{again:?}");
 }
@@ -223,10 +248,19 @@ fn a_bad_cell_stays_bad_until_it_is_edited() {
 #[test]
 fn a_row_of_any_kind_reads_the_same_through_its_cells() {
     for (kind, list) in [
-        (Kind::Schools, "UDISE,School,District,PIN\n9251234567,GHS Agra,Agra,282001"),
+        (
+            Kind::Schools,
+            "UDISE,School,District,PIN\n9251234567,GHS Agra,Agra,282001",
+        ),
         (Kind::Districts, "Code,District\n925,Agra"),
-        (Kind::Teachers, "Name,DOB,Gender,Employee Code\nUma Rao,21/11/1985,F,007"),
-        (Kind::Attendance, "Name,Admission No,month,day_1,day_2,day_3\nAsha,7,April 2025,P,A,P"),
+        (
+            Kind::Teachers,
+            "Name,DOB,Gender,Employee Code\nUma Rao,21/11/1985,F,007",
+        ),
+        (
+            Kind::Attendance,
+            "Name,Admission No,month,day_1,day_2,day_3\nAsha,7,April 2025,P,A,P",
+        ),
         (Kind::Meals, "date,meals_served\n21/04/2025,40"),
     ] {
         let options = Options { kind, ..school() };

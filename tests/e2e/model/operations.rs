@@ -59,7 +59,8 @@ impl World<'_> {
         let mut rows = Vec::new();
         for (child, latest) in self.records().await {
             let chance = if latest.seat.school == school { 60 } else { 5 };
-            if latest.seat.school.state() == school.state() && self.random.random_ratio(chance, 100) {
+            if latest.seat.school.state() == school.state() && self.random.random_ratio(chance, 100)
+            {
                 let usual = latest.seat.class + i64::from(year.start() - latest.year.start());
                 let class = usual - i64::from(self.random.random_ratio(1, 5));
                 rows.push((child, class.clamp(1, 11), Some(latest)));
@@ -78,10 +79,15 @@ impl World<'_> {
         let results = self.client.rows(&upload).await;
 
         let written = rows.iter().zip(&results);
-        let written = written.filter(|(_, row)| row["outcome"] == "created" || row["outcome"] == "updated");
-        let before = written.map(|((child, ..), _)| (*child, self.children[*child].counted.clone()));
+        let written =
+            written.filter(|(_, row)| row["outcome"] == "created" || row["outcome"] == "updated");
+        let before =
+            written.map(|((child, ..), _)| (*child, self.children[*child].counted.clone()));
         let before = BTreeMap::from_iter(before);
-        let step = self.step(format!("upload to {school} for {year}"), before.keys().copied());
+        let step = self.step(
+            format!("upload to {school} for {year}"),
+            before.keys().copied(),
+        );
         let id = text(&upload["id"]);
         self.uploads.push(Sent { id, step, before });
         for ((child, class, latest), row) in rows.into_iter().zip(results) {
@@ -222,7 +228,11 @@ impl World<'_> {
         let others = self.schools.iter().filter(|it| **it != latest.seat.school);
         let school = *others.choose(&mut self.random).unwrap();
         let is_late = latest.year < Year::current() && self.random.random_ratio(1, 2);
-        let year = if is_late { latest.year.next() } else { latest.year };
+        let year = if is_late {
+            latest.year.next()
+        } else {
+            latest.year
+        };
         let class = latest.seat.class + i64::from(is_late && latest.seat.class < 12);
         let day = day_in(year);
         self.step(format!("transfer to {school} on {day}"), [child]);

@@ -68,7 +68,11 @@ pub(super) struct World<'a> {
 
 impl World<'_> {
     /// Begins a step that writes to these children.
-    pub(super) fn step(&mut self, what: String, children: impl IntoIterator<Item = usize>) -> usize {
+    pub(super) fn step(
+        &mut self,
+        what: String,
+        children: impl IntoIterator<Item = usize>,
+    ) -> usize {
         let step = self.log.len();
         let children = Vec::from_iter(children);
         for &child in &children {
@@ -94,7 +98,8 @@ impl World<'_> {
 
     /// The records of the children who are neither merged nor undone.
     pub(super) async fn records(&self) -> BTreeMap<usize, Latest> {
-        let read = "SELECT pen, academic_year, school_udise_code, current_class, status FROM students
+        let read =
+            "SELECT pen, academic_year, school_udise_code, current_class, status FROM students
                     WHERE school_udise_code = ANY($1) AND status NOT IN ('merged', 'archived')";
         let schools = Vec::from_iter(self.schools.iter().map(SchoolCode::as_str));
         let mut records = BTreeMap::new();

@@ -122,14 +122,19 @@ async fn the_absent_are_the_same_whether_or_not_progression_ran_first() {
 async fn a_later_edit_spares_a_leaver_and_an_undo_brings_the_others_back() {
     let (_, client) = school().await;
     client.upload("students", roster(0..6, 6)).await;
-    let preview = client.upload("students?dry_run=true", roster(0..4, 6)).await;
+    let preview = client
+        .upload("students?dry_run=true", roster(0..4, 6))
+        .await;
     let route = path(&preview, "absent");
     let leave =
         json!({"all": true, "action": "leave", "left_on": today(), "leaving_reason": "other"});
     let decided = client.post(&route, leave.clone()).await.expect(200);
     let edited = &decided["items"][0]["pen"];
     let record = format!("students/{}", text(edited));
-    client.patch(&record, json!({"section": "C"})).await.expect(200);
+    client
+        .patch(&record, json!({"section": "C"}))
+        .await
+        .expect(200);
 
     let done = rerun(&client, &preview, "confirm", json!({})).await;
     let remaining = absent(&client, &done).await;

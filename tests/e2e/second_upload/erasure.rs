@@ -26,7 +26,9 @@ async fn then(client: &Client, upload: &Value, action: &str) -> Value {
 async fn ask(site: &Site, school: SchoolCode, pen: &str) -> String {
     let district = site.client(&format!("district:{}", school.default_district()));
     let reason = json!({"reason": "The father asked."});
-    let asked = district.post(&format!("students/{pen}/erasure"), reason).await;
+    let asked = district
+        .post(&format!("students/{pen}/erasure"), reason)
+        .await;
     format!("erasures/{}/approve", asked.expect(201)["id"])
 }
 
@@ -41,7 +43,10 @@ async fn until_done(site: &Site, pen: &str) {
 
 async fn erase(site: &Site, school: SchoolCode, pen: &str) {
     let approve = ask(site, school, pen).await;
-    site.client("national").post(&approve, json!({})).await.expect(200);
+    site.client("national")
+        .post(&approve, json!({}))
+        .await
+        .expect(200);
     until_done(site, pen).await;
 }
 
@@ -67,7 +72,9 @@ async fn stored(site: &Site, school: SchoolCode) -> String {
     let vault = Vault::watching(&site.folder.join("keys.json")).unwrap();
     let national = site.database("national").await;
     let ids = "SELECT array(SELECT id::text FROM uploads WHERE scope = $1)";
-    let ids = national.query_one(ids, &[&format!("school:{school}")]).await;
+    let ids = national
+        .query_one(ids, &[&format!("school:{school}")])
+        .await;
     let ids: Vec<String> = ids.unwrap().get(0);
     let of_national = "SELECT * FROM (
         SELECT id, 'upload ' || id || ' survey', survey_sealed FROM uploads WHERE survey_sealed IS NOT NULL
@@ -108,7 +115,8 @@ async fn a_child_is_gone_from_files_results_samples_and_fixes_and_a_namesake_is_
     let client = SMALL.client(&format!("school:{school}"));
     let hers = format!("Asha Naik,Wiped Naik,{born},F,6,A,7101");
     let namesake = format!("Asha Naik,Suresh Kamat,{born},F,6,A,7102");
-    let roster = format!("{HEADER}\n{hers}\n{namesake}\nRavi Gaonkar,Dinesh Gaonkar,{born},M,6,A,7103");
+    let roster =
+        format!("{HEADER}\n{hers}\n{namesake}\nRavi Gaonkar,Dinesh Gaonkar,{born},M,6,A,7103");
 
     let older_preview = client.upload("students?dry_run=true", roster.clone()).await;
     let first = client.upload("students", roster).await;
@@ -117,12 +125,22 @@ async fn a_child_is_gone_from_files_results_samples_and_fixes_and_a_namesake_is_
     let renaming = format!("PEN,Name,Section\n{pen},Asha Wipedale Naik,B");
     let renamed = client.upload("students", renaming).await;
     assert_eq!(counts(&renamed), [0, 1, 0, 0]);
-    let refused = format!("Name,Father,DOB,Gender,Class\nAsha Naik,Wiped Naik,{born},F,99\nUsha Parab,Mohan Parab,{born},F,99");
+    let refused = format!(
+        "Name,Father,DOB,Gender,Class\nAsha Naik,Wiped Naik,{born},F,99\nUsha Parab,Mohan Parab,{born},F,99"
+    );
     let refused = client.upload("students", refused).await;
-    let still_wrong = json!({"items": [{"sheet": "Sheet1", "row": 2, "cells": {"mother_name": "Wiped Mother"}}]});
-    client.post(&path(&refused, "/fixes"), still_wrong).await.expect(200);
-    let unmapped = format!("Aa,Bb,Cc,Gender,Class\nAsha Naik,Wiped Naik,{born},F,6\nMeena Dessai,Ajay Dessai,{born},F,6");
-    let waiting = client.wait(&client.send_file("students", unmapped).await.expect(202)).await;
+    let still_wrong =
+        json!({"items": [{"sheet": "Sheet1", "row": 2, "cells": {"mother_name": "Wiped Mother"}}]});
+    client
+        .post(&path(&refused, "/fixes"), still_wrong)
+        .await
+        .expect(200);
+    let unmapped = format!(
+        "Aa,Bb,Cc,Gender,Class\nAsha Naik,Wiped Naik,{born},F,6\nMeena Dessai,Ajay Dessai,{born},F,6"
+    );
+    let waiting = client
+        .wait(&client.send_file("students", unmapped).await.expect(202))
+        .await;
     assert_eq!(waiting["status"], "needs_mapping");
     let uploads = [&older_preview, &first, &renamed, &refused, &waiting];
     for upload in uploads {
@@ -135,26 +153,53 @@ async fn a_child_is_gone_from_files_results_samples_and_fixes_and_a_namesake_is_
         assert!(!shown.contains("Wiped"), "{shown}");
     }
     let kept = stored(&SMALL, school).await;
-    assert!(!kept.contains("Wiped") && kept.contains("Suresh Kamat"), "{kept}");
+    assert!(
+        !kept.contains("Wiped") && kept.contains("Suresh Kamat"),
+        "{kept}"
+    );
     assert!(shown(&client, &first).await.contains("Suresh Kamat"));
     assert_eq!(counts(&client.read(&path(&first, "")).await), [3, 0, 0, 0]);
     assert_eq!(client.read(&path(&refused, "")).await["to_fix"], 1);
-    assert_eq!(each(&client.items(&path(&refused, "/fixes?")).await, "row"), ["3"]);
+    assert_eq!(
+        each(&client.items(&path(&refused, "/fixes?")).await, "row"),
+        ["3"]
+    );
 
     // None of them can bring her back.
     let confirmed = then(&client, &older_preview, "/confirm").await;
-    assert_eq!((counts(&confirmed), &confirmed["to_fix"]), ([0, 0, 2, 1], &json!(0)));
-    assert_eq!(client.rows(&confirmed).await[0]["problems"][0]["code"], "erased");
-    let columns = [("A", "full_name"), ("B", "father_name"), ("C", "date_of_birth")];
+    assert_eq!(
+        (counts(&confirmed), &confirmed["to_fix"]),
+        ([0, 0, 2, 1], &json!(0))
+    );
+    assert_eq!(
+        client.rows(&confirmed).await[0]["problems"][0]["code"],
+        "erased"
+    );
+    let columns = [
+        ("A", "full_name"),
+        ("B", "father_name"),
+        ("C", "date_of_birth"),
+    ];
     let columns = columns.map(|(column, field)| json!({"column": column, "field": field}));
-    let mapped = client.post(&path(&waiting, "/mapping"), json!({"columns": columns})).await;
-    assert_eq!(counts(&client.wait(&mapped.expect(202)).await), [1, 0, 0, 1]);
+    let mapped = client
+        .post(&path(&waiting, "/mapping"), json!({"columns": columns}))
+        .await;
+    assert_eq!(
+        counts(&client.wait(&mapped.expect(202)).await),
+        [1, 0, 0, 1]
+    );
     let workbook = client.get(&path(&first, "/result.xlsx")).await.body;
-    assert_eq!(counts(&client.upload("students", workbook).await)[..2], [0, 0]);
+    assert_eq!(
+        counts(&client.upload("students", workbook).await)[..2],
+        [0, 0]
+    );
     let undo = then(&client, &renamed, "/undo").await;
     assert_eq!(undo["status"], "done");
     client.get(&format!("students/{pen}")).await.expect(410);
-    assert_eq!(names(&client).await, ["Asha Naik", "Meena Dessai", "Ravi Gaonkar"]);
+    assert_eq!(
+        names(&client).await,
+        ["Asha Naik", "Meena Dessai", "Ravi Gaonkar"]
+    );
     assert!(!stored(&SMALL, school).await.contains("Wiped"));
 }
 
@@ -184,7 +229,10 @@ async fn earlier_enrolments_are_exported_and_then_keep_only_their_counts() {
     let more = json!({"academic_year": year, "admission_number": "WIPED-9"});
     let pen = enrol(&client, with(child(school, "Tara Sawant"), more)).await;
     let close = format!("schools/{school}/progression?year={year}");
-    client.post(&close, json!({"default": "promoted"})).await.expect(200);
+    client
+        .post(&close, json!({"default": "promoted"}))
+        .await
+        .expect(200);
     let whole = client.read(&format!("students/{pen}/export")).await;
     let enrolments = whole["enrolments"].as_array().unwrap();
     assert_eq!(each(enrolments, "current_class"), ["6", "7"]);
@@ -192,9 +240,17 @@ async fn earlier_enrolments_are_exported_and_then_keep_only_their_counts() {
 
     erase(&SMALL, school, &pen).await;
     let kept = "SELECT past::text FROM past_enrolments AS past WHERE pen = $1";
-    let kept = SMALL.database("GA").await.query(kept, &[&pen]).await.unwrap();
+    let kept = SMALL
+        .database("GA")
+        .await
+        .query(kept, &[&pen])
+        .await
+        .unwrap();
     assert_eq!(kept.len(), 2);
-    assert!(kept.iter().all(|row| !row.get::<_, &str>(0).contains("WIPED")));
+    assert!(
+        kept.iter()
+            .all(|row| !row.get::<_, &str>(0).contains("WIPED"))
+    );
 }
 
 #[tokio::test]
@@ -209,12 +265,17 @@ async fn an_erasure_waits_for_a_running_upload_redacts_a_queued_one_and_survives
         "{HEADER}\nGita Shet,Wiped Shet,{0},F,6,A,\nRavi Gaonkar,Dinesh Gaonkar,{0},M,6,A,",
         born()
     );
-    let running = client.send_file("students", roster.clone()).await.expect(202);
+    let running = client
+        .send_file("students", roster.clone())
+        .await
+        .expect(202);
     let queued = client.send_file("students", roster).await.expect(202);
     let national = site.database("national").await;
     let lease = async |upload: &Value, status: &str, due: &str| {
         let id = text(&upload["id"]);
-        let set = format!("UPDATE uploads SET status = '{status}', due_at = now() + '{due}' WHERE id = '{id}'");
+        let set = format!(
+            "UPDATE uploads SET status = '{status}', due_at = now() + '{due}' WHERE id = '{id}'"
+        );
         national.batch_execute(&set).await.unwrap();
     };
     lease(&running, "running", "1 hour").await;
@@ -236,6 +297,7 @@ async fn an_erasure_waits_for_a_running_upload_redacts_a_queued_one_and_survives
     assert_eq!(counts(&client.wait(&queued).await), [0, 0, 1, 1]);
     assert_eq!(names(&client).await, ["Ravi Gaonkar"]);
     assert!(!stored(&site, school).await.contains("Wiped"));
-    let left = "SELECT FROM erasures WHERE trace_sealed IS NOT NULL UNION ALL SELECT FROM erasure_uploads";
+    let left =
+        "SELECT FROM erasures WHERE trace_sealed IS NOT NULL UNION ALL SELECT FROM erasure_uploads";
     assert!(national.query(left, &[]).await.unwrap().is_empty());
 }

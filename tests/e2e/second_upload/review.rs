@@ -264,7 +264,12 @@ async fn a_long_file_that_starts_with_new_children_is_asked_its_year_too() {
     let earlier = sample::students_csv(in_class("1"));
     client.upload(&last_year, earlier).await;
     let new = sample::students(710_000..712_000, &schools);
-    let asked = send(&client, "students", sample::students_csv(new.chain(in_class("2")))).await;
+    let asked = send(
+        &client,
+        "students",
+        sample::students_csv(new.chain(in_class("2"))),
+    )
+    .await;
     assert_eq!(
         json!([asked["rows"], asked["questions"][0]["code"]]),
         json!([0, "year"])

@@ -7,7 +7,9 @@ use crate::harness::Client;
 
 async fn undo(client: &Client, upload: &Value) -> Value {
     let path = format!("uploads/{}/undo", text(&upload["id"]));
-    client.wait(&client.post(&path, json!({})).await.expect(202)).await
+    client
+        .wait(&client.post(&path, json!({})).await.expect(202))
+        .await
 }
 
 #[tokio::test]
@@ -65,12 +67,18 @@ async fn a_held_teacher_is_answered_and_undone_with_the_upload() {
     let id = text(&client.rows(&first).await[0]["id"]);
     let sent = client.upload("teachers", list("27/05/1975")).await;
     let row = client.rows(&sent).await.remove(0);
-    assert_eq!(json!([sent["held"], row["candidate_ids"]]), json!([1, [id]]));
+    assert_eq!(
+        json!([sent["held"], row["candidate_ids"]]),
+        json!([1, [id]])
+    );
 
     let answer = json!({"items": [{"sheet": row["sheet"], "row": row["row"], "answer": "same"}]});
     let fixes = format!("uploads/{}/fixes", text(&sent["id"]));
     client.post(&fixes, answer).await.expect(200);
-    assert_eq!(outcomes(&client, "teachers", list("27/05/1975")).await, ["unchanged"]);
+    assert_eq!(
+        outcomes(&client, "teachers", list("27/05/1975")).await,
+        ["unchanged"]
+    );
     undo(&client, &sent).await;
     let teacher = client.read(&format!("teachers/{id}")).await;
     assert_eq!(teacher["date_of_birth"], "1975-05-26");

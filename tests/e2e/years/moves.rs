@@ -17,7 +17,8 @@ async fn transfer(site: &Site, pen: &str, [old, new]: [SchoolCode; 2], asked: bo
         let request = to.post(&path, with(request, terms)).await.expect(201);
         from.post(
             &format!("transfers/{}/approve", text(&request["id"])),
-            json!({}),
+            // The first release read no body here, so a client may send anything.
+            json!({"note": "fees paid"}),
         )
         .await
         .expect(200)

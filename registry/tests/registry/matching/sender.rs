@@ -38,7 +38,8 @@ pub(super) fn row(text: &str) -> Row {
         full_name: cell(0).map(Into::into),
         date_of_birth: cell(1).map(|date| date.parse().unwrap()),
         father_name: cell(2).map(Into::into),
-        current_class: Class::try_from(cell(3).map_or(6, |class| class.parse::<i64>().unwrap())).ok(),
+        current_class: Class::try_from(cell(3).map_or(6, |class| class.parse::<i64>().unwrap()))
+            .ok(),
         state_student_id: cell(4).map(Into::into),
         gender: "F".parse().ok(),
         ..StudentFields::default()
@@ -86,9 +87,16 @@ pub(super) struct Sent {
 }
 
 /// The rows have no Aadhaar numbers, whose keys would need the registry's own vault.
-pub(super) async fn send(registry: &Registry, rows: &[Row], chunk_rows: usize, dry_run: bool) -> Sent {
+pub(super) async fn send(
+    registry: &Registry,
+    rows: &[Row],
+    chunk_rows: usize,
+    dry_run: bool,
+) -> Sent {
     let vault = Vault::new(&KeyFile::generate(true).unwrap()).unwrap();
-    let keyed = rows.iter().map(|row| (row.clone(), RowKeys::of(&row.fields, &vault)));
+    let keyed = rows
+        .iter()
+        .map(|row| (row.clone(), RowKeys::of(&row.fields, &vault)));
     let file = Arc::new(File {
         rows: keyed.collect(),
         end: AtomicUsize::new(0),
@@ -111,7 +119,13 @@ pub(super) async fn send(registry: &Registry, rows: &[Row], chunk_rows: usize, d
             year: None,
         };
         let rows = Vec::from_iter((start..end).map(|index| file.row(index)));
-        outcomes.extend(registry.students().load(chunk, &rows, &mut progress).await.unwrap());
+        outcomes.extend(
+            registry
+                .students()
+                .load(chunk, &rows, &mut progress)
+                .await
+                .unwrap(),
+        );
     }
     Sent {
         outcomes,

@@ -10,7 +10,10 @@ async fn an_answer_can_be_changed_either_way_and_then_undone() {
     let client = school().await;
     let upload = held(&client, "").await;
     let row = &listed(&client, &upload, "held").await[0];
-    assert_eq!(each(row["candidates"].as_array().unwrap(), "full_name"), ["Riya Sharma"]);
+    assert_eq!(
+        each(row["candidates"].as_array().unwrap(), "full_name"),
+        ["Riya Sharma"]
+    );
     for (answer, names, expected) in [
         ("same", &["Priya Sharma"][..], [0, 1, 0, 0]),
         ("new", &["Priya Sharma", "Riya Sharma"], [1, 0, 0, 0]),
@@ -18,7 +21,11 @@ async fn an_answer_can_be_changed_either_way_and_then_undone() {
         ("same", &["Priya Sharma"], [0, 1, 0, 0]),
     ] {
         let fixed = fix(&client, &upload, json!({"row": 2, "answer": answer})).await;
-        assert_eq!([&fixed["state"], &fixed["answer"]], ["fixed", answer], "{fixed}");
+        assert_eq!(
+            [&fixed["state"], &fixed["answer"]],
+            ["fixed", answer],
+            "{fixed}"
+        );
         assert_eq!(children(&client).await, named(names));
         let now = reread(&client, &upload).await;
         assert_eq!((counts(&now), &now["held"]), (expected, &json!(0)));
@@ -38,8 +45,14 @@ async fn an_answer_stands_if_its_child_was_edited_since() {
     let edit = client.patch(&format!("students/{}", text(&pen)), json!({"section": "C"}));
     edit.await.expect(200);
     let refused = fix(&client, &upload, json!({"row": 2, "answer": "same"})).await;
-    assert_eq!([&refused["answer"], &refused["problems"][0]["code"]], ["new", "edited_since"]);
-    assert_eq!(children(&client).await, named(&["Priya Sharma", "Riya Sharma"]));
+    assert_eq!(
+        [&refused["answer"], &refused["problems"][0]["code"]],
+        ["new", "edited_since"]
+    );
+    assert_eq!(
+        children(&client).await,
+        named(&["Priya Sharma", "Riya Sharma"])
+    );
 }
 
 #[tokio::test]
@@ -50,8 +63,14 @@ async fn an_answer_on_a_preview_waits_for_confirmation() {
         fix(&client, &upload, json!({"row": 2, "answer": answer})).await;
     }
     assert_eq!(children(&client).await, named(&["Riya Sharma"]));
-    assert_eq!(counts(&run(&client, &upload, "confirm").await), [0, 1, 0, 0]);
+    assert_eq!(
+        counts(&run(&client, &upload, "confirm").await),
+        [0, 1, 0, 0]
+    );
     assert_eq!(children(&client).await, named(&["Priya Sharma"]));
     fix(&client, &upload, json!({"row": 2, "answer": "new"})).await;
-    assert_eq!(children(&client).await, named(&["Priya Sharma", "Riya Sharma"]));
+    assert_eq!(
+        children(&client).await,
+        named(&["Priya Sharma", "Riya Sharma"])
+    );
 }

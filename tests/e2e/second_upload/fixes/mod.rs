@@ -44,7 +44,9 @@ fn body(upload: &Value, mut items: Value) -> Value {
 }
 
 async fn send(client: &Client, upload: &Value, items: Value) -> Reply {
-    client.post(&path(upload, "/fixes"), body(upload, items)).await
+    client
+        .post(&path(upload, "/fixes"), body(upload, items))
+        .await
 }
 
 async fn fix(client: &Client, upload: &Value, item: Value) -> Value {
@@ -53,7 +55,9 @@ async fn fix(client: &Client, upload: &Value, item: Value) -> Value {
 
 /// Runs `confirm` or `undo`.
 async fn run(client: &Client, upload: &Value, action: &str) -> Value {
-    let job = client.post(&path(upload, &format!("/{action}")), json!({})).await;
+    let job = client
+        .post(&path(upload, &format!("/{action}")), json!({}))
+        .await;
     let job = client.wait(&job.expect(202)).await;
     assert_eq!(job["status"], "done", "{job}");
     job
@@ -64,18 +68,29 @@ async fn children(client: &Client) -> Vec<String> {
     let students = client.items("students?").await;
     let names = each(&students, "full_name").into_iter();
     let children = names.zip(each(&students, "date_of_birth"));
-    children.map(|(name, born)| format!("{name} {born}")).collect()
+    children
+        .map(|(name, born)| format!("{name} {born}"))
+        .collect()
 }
 
 /// Registers Riya, and uploads a row that may be hers or her twin's.
 async fn held(client: &Client, query: &str) -> Value {
     let roster = |name| format!("{HEADER}\n{name},{},F,6,Mohan Sharma", born());
     client.upload("students", roster("Riya Sharma")).await;
-    let upload = client.upload(&format!("students?{query}"), roster("Priya Sharma")).await;
-    assert_eq!((&upload["held"], &upload["to_fix"]), (&json!(1), &json!(1)), "{upload}");
+    let upload = client
+        .upload(&format!("students?{query}"), roster("Priya Sharma"))
+        .await;
+    assert_eq!(
+        (&upload["held"], &upload["to_fix"]),
+        (&json!(1), &json!(1)),
+        "{upload}"
+    );
     upload
 }
 
 fn named(names: &[&str]) -> Vec<String> {
-    names.iter().map(|name| format!("{name} {}", born())).collect()
+    names
+        .iter()
+        .map(|name| format!("{name} {}", born()))
+        .collect()
 }

@@ -2,7 +2,9 @@
 
 use serde_json::{Value, json};
 
-use super::{HEADER, NO_DATE, born_later, children, fix, held, listed, named, path, reread, run, school};
+use super::{
+    HEADER, NO_DATE, born_later, children, fix, held, listed, named, path, reread, run, school,
+};
 use crate::fixtures::{born, counts};
 use crate::harness::Client;
 use crate::workbooks::cells;
@@ -35,7 +37,10 @@ async fn a_corrected_row_that_is_sent_twice_is_one_child() {
     let wrong = corrected(&client, &upload, &[&[("date_of_birth", &born_later())]]).await;
     let right = corrected(&client, &upload, &[&[("date_of_birth", &born())]]).await;
     let second = client.upload("students", wrong).await;
-    assert_eq!(counts(&client.upload("students", right).await), [0, 1, 0, 0]);
+    assert_eq!(
+        counts(&client.upload("students", right).await),
+        [0, 1, 0, 0]
+    );
     assert_eq!(children(&client).await, named(&["Asha Verma"]));
 
     let row = &listed(&client, &upload, "fixed").await[0];
@@ -53,7 +58,10 @@ async fn copies_of_a_workbook_that_arrive_together_make_one_child() {
     let file = corrected(&client, &upload, &[&[("answer", "new child")]]).await;
     let copies = (0..4).map(|_| client.upload("students", file.clone()));
     futures_util::future::join_all(copies).await;
-    assert_eq!(children(&client).await, named(&["Priya Sharma", "Riya Sharma"]));
+    assert_eq!(
+        children(&client).await,
+        named(&["Priya Sharma", "Riya Sharma"])
+    );
 }
 
 #[tokio::test]
@@ -61,10 +69,18 @@ async fn a_previews_workbook_and_its_confirmation_make_one_child() {
     let client = school().await;
     let file = format!("{HEADER}\nAsha Verma,{NO_DATE},F,6,Mohan Verma");
     let preview = client.upload("students?dry_run=true", file).await;
-    fix(&client, &preview, json!({"row": 2, "cells": {"date_of_birth": "soon"}})).await;
+    fix(
+        &client,
+        &preview,
+        json!({"row": 2, "cells": {"date_of_birth": "soon"}}),
+    )
+    .await;
     let file = corrected(&client, &preview, &[&[("date_of_birth", &born())]]).await;
     client.upload("students", file).await;
-    assert_eq!(counts(&run(&client, &preview, "confirm").await), [0, 0, 1, 0]);
+    assert_eq!(
+        counts(&run(&client, &preview, "confirm").await),
+        [0, 0, 1, 0]
+    );
     assert_eq!(children(&client).await, named(&["Asha Verma"]));
 }
 
@@ -72,10 +88,18 @@ async fn a_previews_workbook_and_its_confirmation_make_one_child() {
 async fn a_row_that_is_refused_twice_is_fixed_in_both_uploads_until_that_is_undone() {
     let client = school().await;
     let first = refused(&client).await;
-    let second = client.upload("students", corrected(&client, &first, &[&[]]).await).await;
+    let second = client
+        .upload("students", corrected(&client, &first, &[&[]]).await)
+        .await;
     let file = corrected(&client, &second, &[&[("date_of_birth", &born())]]).await;
     let third = client.upload("students", file.clone()).await;
-    let left = async || [reread(&client, &first).await, reread(&client, &second).await].map(|upload| upload["to_fix"].clone());
+    let left = async || {
+        [
+            reread(&client, &first).await,
+            reread(&client, &second).await,
+        ]
+        .map(|upload| upload["to_fix"].clone())
+    };
     assert_eq!(left().await, [0, 0]);
     run(&client, &third, "undo").await;
     assert_eq!(left().await, [1, 1]);
@@ -89,15 +113,35 @@ async fn a_copied_or_overtyped_row_takes_over_no_record() {
     let born = born();
     let later = born_later();
     let asha = [("date_of_birth", &*born)];
-    let brother = [("full_name", "Deepak Verma"), ("gender", "M"), ("date_of_birth", &later)];
-    let stranger = [("full_name", "Tara Singh"), ("father_name", "Gopal Singh"), asha[0]];
+    let brother = [
+        ("full_name", "Deepak Verma"),
+        ("gender", "M"),
+        ("date_of_birth", &later),
+    ];
+    let stranger = [
+        ("full_name", "Tara Singh"),
+        ("father_name", "Gopal Singh"),
+        asha[0],
+    ];
     let with_copy = corrected(&client, &upload, &[&brother, &asha]).await;
     let overtyped = corrected(&client, &upload, &[&stranger]).await;
-    assert_eq!(counts(&client.upload("students", with_copy.clone()).await), [2, 0, 0, 0]);
-    assert_eq!(counts(&client.upload("students", with_copy).await), [0, 0, 2, 0]);
-    assert_eq!(counts(&client.upload("students", overtyped).await), [1, 0, 0, 0]);
+    assert_eq!(
+        counts(&client.upload("students", with_copy.clone()).await),
+        [2, 0, 0, 0]
+    );
+    assert_eq!(
+        counts(&client.upload("students", with_copy).await),
+        [0, 0, 2, 0]
+    );
+    assert_eq!(
+        counts(&client.upload("students", overtyped).await),
+        [1, 0, 0, 0]
+    );
     let students = client.items("students?").await;
-    assert_eq!(listed(&client, &upload, "fixed").await[0]["pen"], students[0]["pen"]);
+    assert_eq!(
+        listed(&client, &upload, "fixed").await[0]["pen"],
+        students[0]["pen"]
+    );
     assert_eq!(students[0]["full_name"], "Asha Verma");
 }
 
@@ -107,7 +151,10 @@ async fn a_token_means_nothing_in_another_scope() {
     let upload = refused(&client).await;
     let changes = [("date_of_birth", &*born()), ("school_udise_code", "")];
     let file = corrected(&client, &upload, &[&changes]).await;
-    assert_eq!(counts(&school().await.upload("students", file).await), [1, 0, 0, 0]);
+    assert_eq!(
+        counts(&school().await.upload("students", file).await),
+        [1, 0, 0, 0]
+    );
     assert_eq!(reread(&client, &upload).await["to_fix"], 1);
 }
 
@@ -116,21 +163,39 @@ async fn a_held_row_is_answered_in_the_workbook() {
     let client = school().await;
     let upload = held(&client, "").await;
     let result = cells(&client.get(&path(&upload, "/result.xlsx")).await.body);
-    assert!(result[1].concat().contains(": Riya Sharma, born"), "{result:?}");
+    assert!(
+        result[1].concat().contains(": Riya Sharma, born"),
+        "{result:?}"
+    );
     let answered = async |answer| corrected(&client, &upload, &[&[("answer", answer)]]).await;
-    let [unclear, same, new] = [answered("yes").await, answered("Same").await, answered("new child").await];
-    let brother = [("full_name", "Deepak Sharma"), ("gender", "M"), ("date_of_birth", &born_later()), ("answer", "same child")];
+    let [unclear, same, new] = [
+        answered("yes").await,
+        answered("Same").await,
+        answered("new child").await,
+    ];
+    let brother = [
+        ("full_name", "Deepak Sharma"),
+        ("gender", "M"),
+        ("date_of_birth", &born_later()),
+        ("answer", "same child"),
+    ];
     let overtyped = corrected(&client, &upload, &[&brother]).await;
 
     let preview = client.upload("students?dry_run=true", overtyped).await;
     assert_eq!(counts(&preview), [1, 0, 0, 0]);
-    assert_eq!(client.rows(&preview).await[0]["problems"][0]["code"], "answer_ignored");
+    assert_eq!(
+        client.rows(&preview).await[0]["problems"][0]["code"],
+        "answer_ignored"
+    );
     assert_eq!(client.upload("students", unclear).await["held"], 1);
     client.upload("students", same).await;
     assert_eq!(children(&client).await, named(&["Priya Sharma"]));
     assert_eq!(reread(&client, &upload).await["held"], 0);
     for _ in 0..2 {
         client.upload("students", new.clone()).await;
-        assert_eq!(children(&client).await, named(&["Priya Sharma", "Riya Sharma"]));
+        assert_eq!(
+            children(&client).await,
+            named(&["Priya Sharma", "Riya Sharma"])
+        );
     }
 }
