@@ -118,10 +118,12 @@ async fn export_record(
         .privacy()
         .trail(caller.scope, id, Uuid::max(), AUDIT_ENTRIES)
         .await?;
-    let (person, enrolments, _) = app.registry.students().enrolments(caller.scope, id).await?;
-    let enrolments = enrolments
-        .into_iter()
-        .map(|listed| StudentEnrolment::new(listed, &person));
+    // A merged record's years are listed with the record that was kept.
+let mut enrolments = Vec::new();
+if record.versions.last().is_some_and(|student| student.merged_into.is_none()) {
+let (person, listed, _) = app.registry.students().enrolments(caller.scope, id).await?;
+enrolments.extend(listed.into_iter().map(|listed| StudentEnrolment::new(listed, &person)));
+}
     let year = |closed: panjika_registry::ClosedYear| ClosedYear {
         year: closed.year.to_string(),
         school_udise_code: closed.school,
@@ -139,7 +141,7 @@ async fn export_record(
             student: record.versions.pop().map(Student::from),
             history: record.versions.into_iter().map(Student::from).collect(),
             closed_years: record.years.into_iter().map(year).collect(),
-            enrolments: enrolments.collect(),
+            enrolments,
             transfers: record.transfers.into_iter().map(Transfer::from).collect(),
             attendance: take(&mut record.records, Topic::Attendance),
             payments: take(&mut record.records, Topic::Scholarships),

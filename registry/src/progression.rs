@@ -45,22 +45,6 @@ fn changed(before: Vec<Schooling>, after: Vec<Schooling>) -> Vec<(Schooling, Sch
         .collect()
 }
 
-/// Makes the open year of each of a school's enrolled children a past one, with its outcome.
-pub(crate) async fn close_years(
-    transaction: &Transaction<'_>,
-    school: SchoolCode,
-    pens: &[&str],
-    outcomes: &[&str],
-) -> Result<(), Error> {
-    let close = transaction
-        .prepare_cached(include_str!("close_year.sql"))
-        .await?;
-    let rows = transaction
-        .query(&close, &[&school.as_str(), &pens, &outcomes])
-        .await?;
-    announce(transaction, &rows, |closed| [None, Some(closed)]).await
-}
-
 /// Moves a school's past years, but for the `frozen` ones, to its new district or code.
 pub(crate) async fn relocate(
     transaction: &Transaction<'_>,

@@ -20,8 +20,7 @@ fn refused_asha() -> String {
 #[tokio::test]
 async fn an_upload_shows_what_is_still_to_fix() {
     let client = school().await;
-    let [any] = SMALL.fresh_schools("MP").await;
-    let students = sample::students(0..25, &[any]).enumerate();
+    let any = SMALL.fresh_schools::<1>("MP").await; let students = sample::students(0..25, &any).enumerate();
     let name = sample::STUDENT_HEADER
         .iter()
         .position(|header| header.contains("Name"))
