@@ -119,11 +119,19 @@ async fn export_record(
         .trail(caller.scope, id, Uuid::max(), AUDIT_ENTRIES)
         .await?;
     // A merged record's years are listed with the record that was kept.
-let mut enrolments = Vec::new();
-if record.versions.last().is_some_and(|student| student.merged_into.is_none()) {
-let (person, listed, _) = app.registry.students().enrolments(caller.scope, id).await?;
-enrolments.extend(listed.into_iter().map(|listed| StudentEnrolment::new(listed, &person)));
-}
+    let mut enrolments = Vec::new();
+    if record
+        .versions
+        .last()
+        .is_some_and(|student| student.merged_into.is_none())
+    {
+        let (person, listed, _) = app.registry.students().enrolments(caller.scope, id).await?;
+        enrolments.extend(
+            listed
+                .into_iter()
+                .map(|listed| StudentEnrolment::new(listed, &person)),
+        );
+    }
     let year = |closed: panjika_registry::ClosedYear| ClosedYear {
         year: closed.year.to_string(),
         school_udise_code: closed.school,

@@ -5,7 +5,7 @@ use panjika_model::{
     Answer, Field, Gap, Outcome, Pen, RowOutcome, School, SchoolCode, SchoolMap, Stamp, State,
     Stated, Topic, Values,
 };
-use panjika_router::{Client, Transaction};
+use panjika_router::{Client, Columns, Transaction};
 use panjika_stream::figures::Counts;
 use serde::{Deserialize, Serialize};
 use tokio_postgres::types::Json;
@@ -17,7 +17,7 @@ use crate::{Error, Registry};
 #[derive(Clone)]
 pub struct RecordRow<'a> {
     pub values: &'a Values,
-    /// The same teacher is named by the serial of their id.
+    /// The same person is named by the serial of their id.
     pub answer: Option<Answer>,
     pub plan: Option<RecordPlan>,
 }
@@ -111,6 +111,23 @@ pub trait RecordKind: Sync {
         _pens: &[&str],
     ) -> Result<Vec<Pen>, Error> {
         Ok(Vec::new())
+    }
+
+    /// Those of `schools` that have a record of this kind, and so stay when their upload is undone.
+    async fn schools_with_records(
+        &self,
+        transaction: &Transaction<'_>,
+        schools: &[&str],
+    ) -> Result<Vec<SchoolCode>, Error> {
+        // Undone records keep only their count of revisions.
+        let counted = "SELECT DISTINCT school_udise_code FROM shares
+                       WHERE school_udise_code = ANY($1) AND topic = $2 AND value <> 0 AND measure <> 'revisions'";
+        let rows = transaction
+            .query(counted, &[&schools, &self.topic().as_str()])
+            .await?;
+        rows.iter()
+            .map(|row| Ok(row.parsed("school_udise_code")?))
+            .collect()
     }
 
     /// What a school's records add to the figures, by period.

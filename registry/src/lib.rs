@@ -44,7 +44,9 @@ pub use privacy::{ClosedYear, Erasure, Footprint, WholeRecord};
 
 pub use rotation::PROTECTED;
 pub use school::SchoolFilter;
-pub use student::{Idempotency, ListedEnrolment, Sort, StudentFilter, delete_with_history};
+pub use student::{
+    Admitted, Idempotency, InDoubt, ListedEnrolment, Sort, StudentFilter, delete_with_history,
+};
 pub use transaction::{Begin, Ending, Writing, commit, failpoint, rollback};
 pub use transfer::{Transfer, TransferId, TransferRequest, set_pen_pointer};
 

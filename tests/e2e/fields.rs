@@ -25,12 +25,12 @@ async fn a_roll_number_is_uploaded_kept_in_history_exported_and_erased() {
     assert_eq!(each(&history, "roll_number"), ["R-07", "R-08"]);
 
     let export = client.get("students/export?format=csv").await.body;
-    let last_cells: Vec<&str> = str::from_utf8(&export)
+    let mut lines = str::from_utf8(&export)
         .unwrap()
         .lines()
-        .filter_map(|line| line.rsplit(',').next())
-        .collect();
-    assert_eq!(last_cells, ["roll_number", "R-08"]);
+        .map(|line| line.split(','));
+    let mut cells = lines.next().unwrap().zip(lines.next().unwrap());
+    assert!(cells.any(|cell| cell == ("roll_number", "R-08")));
     assert_eq!(
         counts(&client.upload("students", export).await),
         [0, 0, 1, 0]

@@ -88,6 +88,10 @@ pub(super) struct SystemFields {
     /// The upload that wrote this version, if one did.
     #[schema(read_only)]
     upload_id: Option<Uuid>,
+    /// Only in the reply that registers a child: the school's children whom they may be.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schema(read_only)]
+    possible_duplicates: Vec<String>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -97,6 +101,17 @@ struct Consent {
     by: &'static str,
     recorded_by: String,
     at: DateTime<Utc>,
+}
+
+impl From<panjika_registry::Admitted> for Student {
+    fn from(admitted: panjika_registry::Admitted) -> Self {
+        let mut student = Self::from(admitted.student);
+        student
+            .system
+            .possible_duplicates
+            .extend(admitted.possible_duplicates.into_iter().map(visit::show));
+        student
+    }
 }
 
 /// The only way that a record gets into a reply, so it is where it is masked and noted as seen.
@@ -126,6 +141,7 @@ impl From<panjika_model::Student> for Student {
                 updated_at: student.updated_at,
                 updated_by: student.updated_by.clone(),
                 upload_id: student.upload_id,
+                possible_duplicates: Vec::new(),
             },
             fields: CatalogueFields {
                 student,

@@ -9,8 +9,8 @@ mod schema;
 use axum::Json;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::Response;
-use panjika_model::{Answer, Identifier, message};
-use panjika_registry::Idempotency;
+use panjika_model::{Identifier, message};
+use panjika_registry::{Idempotency, InDoubt};
 use serde::Deserialize;
 use utoipa::IntoParams;
 use utoipa_axum::routes;
@@ -48,13 +48,15 @@ fn reply(student: panjika_model::Student) -> Response {
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
 struct CreateQuery {
-    /// Answers a `doubtful_match`: the child is none of its candidates.
+    /// For a child whom the school may have. `false` refuses them with `doubtful_match` and
+    /// `candidates`, and `true` says that they are none of those. With neither they are registered,
+    /// and the reply has `possible_duplicates`.
     #[serde(default, deserialize_with = "flag")]
-    new_child: bool,
+    new_child: Option<bool>,
 }
 
 /// Registers a child in the school's open year, and issues a PEN. A child whom the school already
-/// has is a 409, and so is one whom it may have: `doubtful_match`, with `candidates`.
+/// has is a 409.
 #[utoipa::path(post, path = "/students", tag = "students", request_body = Student,
     params(CreateQuery, ("Idempotency-Key" = Option<String>, Header, description = "The same key and body again give the same student.")),
     responses((status = 201, body = Student)))]
@@ -84,21 +86,19 @@ async fn create_student(
         key,
         request: request_json.as_bytes(),
     });
-    let student = app
-        .registry
-        .students()
-        .create_answering(
-            &caller,
-            &request::read(body, true)?.0.set,
-            (year, query.new_child.then_some(Answer::New)),
-            once,
-        )
+    let in_doubt = match query.new_child {
+        Some(true) => InDoubt::IsNew,
+        Some(false) => InDoubt::Ask,
+        None => InDoubt::Warn,
+    };
+    let fields = request::read(body, true)?.0.set;
+    let students = app.registry.students();
+    let admitted = students
+        .admit(&caller, &fields, (year, in_doubt), once)
         .await?;
-    Ok(located(
-        StatusCode::CREATED,
-        &format!("students/{}", student.pen),
-        reply(student),
-    ))
+    let path = format!("students/{}", admitted.student.pen);
+    let reply = versioned(admitted.student.data_version, Student::from(admitted));
+    Ok(located(StatusCode::CREATED, &path, reply))
 }
 
 /// Reads a student.

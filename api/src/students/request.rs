@@ -18,6 +18,7 @@ const SET_BY_SYSTEM: &[&str] = &[
     "repeater",
     "merged_into",
     "consents",
+    "possible_duplicates",
 ];
 
 /// A refusal lists faults in the released order: these fields, and then the rest of the catalogue.

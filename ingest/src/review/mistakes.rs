@@ -118,7 +118,8 @@ impl<'a> Mistakes<'a> {
     }
 
     pub(crate) fn note(&mut self, chunk: &Written) {
-        if self.upload.kind == Kind::Students {
+        // An upload that the first release accepted ends as it would have there.
+        if self.upload.kind == Kind::Students && !self.upload.is_format_1() {
             for (row, outcome) in chunk.rows.iter().zip(&chunk.outcomes) {
                 self.roll.add(Some(row), outcome, &self.uploads.vault);
                 self.count(outcome);

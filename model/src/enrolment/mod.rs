@@ -38,7 +38,7 @@ pub struct Enrolment {
     pub free_textbooks: bool,
     pub uniform_received: bool,
     pub has_aadhaar: bool,
-    pub scholarship: Rupees,
+    pub scholarship_amount: Rupees,
     pub repeater: bool,
     pub outcome: Passage,
     /// The record's last version in this enrolment.
@@ -72,7 +72,7 @@ impl Enrolment {
             free_textbooks: student.free_textbooks == Some(true),
             uniform_received: student.uniform_received == Some(true),
             has_aadhaar: student.aadhaar.is_some(),
-            scholarship: student.scholarship_amount.unwrap_or_default(),
+            scholarship_amount: student.scholarship_amount.unwrap_or_default(),
             repeater: student.is_repeater(),
             outcome,
             data_version: student.data_version,

@@ -149,10 +149,22 @@ impl Schooling {
             .closed
             .iter()
             .all(|year| self.closed_year(year.year).map(fingerprint) == year.left);
+        // The record cannot go back to before a year that has been filled in since.
+        let is_rows = |year: Year| {
+            written
+                .replaced
+                .closed
+                .iter()
+                .any(|closed| closed.year == year)
+        };
+        let has_later_year = self
+            .closed
+            .iter()
+            .any(|closed| closed.year > before.academic_year && !is_rows(closed.year));
         // A new enrolment is taken back whole or not at all.
         let enrolment_fits = seat(&now) == seat(after)
             && years_fit
-            && !(moved && since.iter().any(|field| is_of_enrolment(field)));
+            && !(moved && (has_later_year || since.iter().any(|field| is_of_enrolment(field))));
         let years_are_back = written.replaced.closed.iter().all(|year| {
             self.closed_year(year.year).map(fingerprint) == year.was.as_ref().map(fingerprint)
         });

@@ -206,7 +206,7 @@ impl Student {
             school.default_district(),
             Year::starting(2025),
             "clerk",
-            crate::now(),
+            chrono::DateTime::UNIX_EPOCH,
         );
         Self {
             status,

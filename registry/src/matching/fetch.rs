@@ -66,7 +66,14 @@ impl Students<'_> {
         progress
             .read_directories(transaction, entries, &unsure, &occupied)
             .await?;
-        if !unsure.is_empty() && progress.has_earlier_children() {
+        let follows_own_year = |&index: &usize| {
+            progress
+                .first_year
+                .is_some_and(|first| entries[index].year > Some(first))
+        };
+        if !unsure.is_empty()
+            && (progress.has_earlier_children() || unsure.iter().any(follows_own_year))
+        {
             let rows = Vec::from_iter(unsure.iter().map(|&index| &entries[index]));
             let movers = rows.iter().filter(|row| row.may_have_moved());
             let moved_in = candidates

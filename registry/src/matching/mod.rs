@@ -29,7 +29,7 @@ pub(crate) use candidates::Candidates;
 pub(crate) use fetch::Fetched;
 use progress::Claims;
 pub use progress::{LaterRows, Progress};
-pub(crate) use settle::Setting;
+pub(crate) use settle::{Setting, doubtful_match};
 
 /// The keys that are costly to work out and need only the row, so that it can be done ahead.
 #[derive(Default)]

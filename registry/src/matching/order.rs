@@ -72,6 +72,11 @@ impl Candidates {
         }
     }
 
+    /// Whether neither an id, an answer nor an exact fit says whom the row is about.
+    pub(crate) fn needs_score(&self, entry: &KeyedRow<'_>) -> bool {
+        self.stage(entry).0 == Stage::Open
+    }
+
     fn planned(&self, entry: &KeyedRow<'_>) -> Option<usize> {
         match entry.hint.plan? {
             Planned::Known { pen, .. } => self.by_pen.get(&pen).copied(),

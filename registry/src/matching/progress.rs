@@ -50,6 +50,8 @@ pub struct Progress {
     pub(super) claims: HashMap<Pen, Claims>,
     /// The candidates of rows that were held. No corrected row takes one without an answer.
     pub(super) contested: HashSet<Pen>,
+    /// The earliest year that a row has been about.
+    pub(super) first_year: Option<Year>,
     /// Each school's open year, as the upload first found it.
     pub(crate) open_years: Mutex<std::collections::HashMap<SchoolCode, Year>>,
     pub(super) directories: Mutex<Directories>,
@@ -71,6 +73,7 @@ impl Progress {
     pub fn note(&mut self, row: u32, outcome: &RowOutcome) {
         if let Some(pen) = outcome.pen {
             self.claims.entry(pen).or_default().add(outcome.year, row);
+            self.first_year = self.first_year.into_iter().chain(outcome.year).min();
         }
         self.contested.extend(&outcome.candidates);
     }

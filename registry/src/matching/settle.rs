@@ -270,17 +270,12 @@ impl Candidates {
     }
 
     fn held(&self, positions: &[usize], cause: Option<Problem>) -> RowOutcome {
-        let message = message!(
-            doubtful_match,
-            "This may be a child who is already registered, so nothing was saved. Say whether it is the same child or a new one."
-        );
-        let held = Problem::error("doubtful_match", message);
         RowOutcome {
             candidates: positions
                 .iter()
                 .map(|&position| self.records[position].student.pen)
                 .collect(),
-            ..RowOutcome::rejected(cause.into_iter().chain([held]).collect())
+            ..RowOutcome::rejected(cause.into_iter().chain([doubtful_match()]).collect())
         }
     }
 
@@ -349,6 +344,14 @@ impl Candidates {
             .filter_map(|record| record.stored.request.as_deref())
             .collect()
     }
+}
+
+pub(crate) fn doubtful_match() -> Problem {
+    let message = message!(
+        doubtful_match,
+        "This may be a child who is already registered, so nothing was saved. Say whether it is the same child or a new one."
+    );
+    Problem::error("doubtful_match", message)
 }
 
 fn states_leaving(fields: &StudentFields) -> bool {

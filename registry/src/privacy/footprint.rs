@@ -2,9 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use panjika_model::{
-    Caller, DistrictCode, Pen, RowOutcome, SchoolCode, State, Stated, Student, Topic,
-};
+use panjika_model::{Caller, DistrictCode, Pen, RowOutcome, SchoolCode, State, Student};
 use panjika_router::Columns;
 use uuid::Uuid;
 
@@ -18,7 +16,7 @@ pub struct Footprint {
     /// Those that the child has been at, and those that have asked for the child.
     pub schools: BTreeSet<SchoolCode>,
     pub districts: BTreeSet<DistrictCode>,
-    /// Those of the child's scholarship payments.
+    /// The `reference` of each of the child's other records. A file may name them by nothing else.
     pub references: BTreeSet<String>,
 }
 
@@ -60,13 +58,12 @@ impl Privacy<'_> {
                 .extend(row.parsed_or_null::<DistrictCode>("district")?);
         }
         footprint.schools.extend(&child.schools);
-        let mut kinds = self.kinds.iter();
-        if let Some(payments) = kinds.find(|kind| kind.topic() == Topic::Scholarships) {
-            let payments = payments.export(&shard, &child).await?;
-            let references = payments
+        for kind in self.kinds {
+            let records = kind.export(&shard, &child).await?;
+            let references = records
                 .iter()
-                .map(|paid| paid.text("reference").to_owned());
-            footprint.references.extend(references);
+                .filter_map(|record| record.get("reference")?.as_str());
+            footprint.references.extend(references.map(str::to_owned));
         }
         Ok(())
     }

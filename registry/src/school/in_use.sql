@@ -1,12 +1,8 @@
--- Those of the schools $1 that a record names. A record that was undone does not count.
+-- Those of the schools $1 that one of the registry's own records names. A student who was undone does not count.
 SELECT code FROM unnest($1::text[]) AS code
 WHERE EXISTS (SELECT FROM students WHERE school_udise_code = code AND undone IS NOT TRUE OFFSET 0)
    OR EXISTS (SELECT FROM past_enrolments WHERE school_udise_code = code OFFSET 0)
    OR EXISTS (SELECT FROM departures WHERE school_udise_code = code OFFSET 0)
-   OR EXISTS (SELECT FROM teachers WHERE school_udise_code = code AND NOT body ? 'undone' OFFSET 0)
-   OR EXISTS (SELECT FROM meals WHERE school_udise_code = code AND NOT body ? 'undone' OFFSET 0)
-   OR EXISTS (SELECT FROM payments WHERE school_udise_code = code OFFSET 0)
-   OR EXISTS (SELECT FROM attendance_days WHERE school_udise_code = code AND marks ~ '[PAL]' OFFSET 0)
    OR EXISTS (SELECT FROM certifications WHERE area = 'school:' || code OFFSET 0)
    OR code IN (SELECT school_udise_code FROM ended_enrolments WHERE school_udise_code = ANY($1))
    OR code IN (SELECT recoded_to FROM schools WHERE recoded_to IS NOT NULL)

@@ -14,7 +14,7 @@ use uuid::Uuid;
 
 use super::{change, lock, profile};
 use crate::undo::{nothing_kept, removed};
-use crate::{Chunk, Error, Schools};
+use crate::{Chunk, Error, RecordKind, Schools};
 
 fn code_of(row: &RowOutcome) -> Option<SchoolCode> {
     row.id.as_ref()?.parse().ok()
@@ -31,7 +31,7 @@ impl Schools<'_> {
         let written = rows.iter().filter(|row| row.outcome != Outcome::Unchanged);
         let codes: Vec<SchoolCode> = written.filter_map(code_of).collect();
         let stored = lock(transaction, &codes).await?;
-        let in_use = in_use(transaction, &codes).await?;
+        let in_use = in_use(transaction, self.kinds, &codes).await?;
         let mut revised = stored.clone();
         let mut outcomes = Vec::with_capacity(rows.len());
         for row in rows.iter().rev() {
@@ -105,7 +105,7 @@ impl Schools<'_> {
             .collect::<Result<_, Error>>()?;
         let codes: Vec<SchoolCode> = registered.iter().map(|(code, _)| *code).collect();
         let mut schools = lock(transaction, &codes).await?;
-        let in_use = in_use(transaction, &codes).await?;
+        let in_use = in_use(transaction, self.kinds, &codes).await?;
         for (code, pen) in registered {
             let is_untouched = |school: &School| {
                 let registered = School::provisional(code, school.created_at);
@@ -158,13 +158,21 @@ fn undo_creation(
 /// Those of some locked schools that any record names, apart from records that were undone.
 async fn in_use(
     transaction: &Transaction<'_>,
+    kinds: &[&dyn RecordKind],
     codes: &[SchoolCode],
 ) -> Result<HashSet<SchoolCode>, Error> {
     let codes: Vec<&str> = codes.iter().map(SchoolCode::as_str).collect();
     let rows = transaction
         .query(include_str!("in_use.sql"), &[&codes])
         .await?;
-    rows.iter().map(|row| Ok(row.parsed("code")?)).collect()
+    let mut in_use = HashSet::new();
+    for row in rows {
+        in_use.insert(row.parsed("code")?);
+    }
+    for kind in kinds {
+        in_use.extend(kind.schools_with_records(transaction, &codes).await?);
+    }
+    Ok(in_use)
 }
 
 /// Deletes locked schools, so that their codes can be registered again. Events show them as closed.

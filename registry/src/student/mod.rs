@@ -23,7 +23,7 @@ pub(crate) use moves::MoveRequest;
 pub use read::{ListedEnrolment, Sort, StudentFilter};
 pub(crate) use table::Revision;
 pub use table::delete_with_history;
-pub use write::Idempotency;
+pub use write::{Admitted, Idempotency, InDoubt};
 
 /// A query for the students that meet an SQL condition.
 pub(crate) fn select(condition: &str) -> String {

@@ -10,7 +10,7 @@ use panjika_model::{
 use panjika_router::{Columns, Transaction};
 
 use crate::enrolment::open_years;
-use crate::matching::{Candidates, KeyedRow, Progress, RowKeys, Setting};
+use crate::matching::{Candidates, KeyedRow, Progress, RowKeys, Setting, doubtful_match};
 use crate::{Begin, Ending, Error, Students, Writing, commit, rollback, school};
 
 /// A client's key for a request, and the request, so that a key cannot be reused for another.
@@ -19,9 +19,26 @@ pub struct Idempotency<'a> {
     pub request: &'a [u8],
 }
 
+/// What to do when the school may have the child already.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum InDoubt {
+    /// Refuse, and name the candidates.
+    Ask,
+    /// A person has said that the child is none of them.
+    IsNew,
+    /// Register the child, and name the candidates. A client of the first release cannot answer,
+    /// and must still be able to admit twins.
+    Warn,
+}
+
+pub struct Admitted {
+    pub student: Student,
+    pub possible_duplicates: Vec<Pen>,
+}
+
 impl Students<'_> {
-    /// Registers a child, unless the school has that child already or may have. With no `year` they
-    /// join the school's open one.
+    /// Registers a child, unless the school has that child already. With no `year` they join the
+    /// school's open one.
     pub async fn create(
         self,
         caller: &Caller,
@@ -29,18 +46,20 @@ impl Students<'_> {
         year: Option<Year>,
         once: Option<Idempotency<'_>>,
     ) -> Result<Student, Error> {
-        self.create_answering(caller, fields, (year, None), once)
-            .await
+        Ok(self
+            .admit(caller, fields, (year, InDoubt::Warn), once)
+            .await?
+            .student)
     }
 
-    /// The same, with a person's answer to a doubtful match.
-    pub async fn create_answering(
+    /// The same, with a choice of what a doubtful match leads to.
+    pub async fn admit(
         self,
         caller: &Caller,
         fields: &StudentFields,
-        (year, answer): (Option<Year>, Option<Answer>),
+        (year, in_doubt): (Option<Year>, InDoubt),
         once: Option<Idempotency<'_>>,
-    ) -> Result<Student, Error> {
+    ) -> Result<Admitted, Error> {
         fields.review_request(today()).map_err(Error::Invalid)?;
         if fields.left_on.is_some() || fields.leaving_reason.is_some() {
             let message = message!(
@@ -90,11 +109,14 @@ impl Students<'_> {
         let begin = Begin::interactive(code.state()).reserving_pens(1);
         let once = digests.as_ref();
         let created = self.write(begin, |transaction| {
-            Box::pin(self.try_create(transaction, caller, fields, (code, year, answer), once))
+            Box::pin(self.try_create(transaction, caller, fields, (code, year, in_doubt), once))
         });
         match created.await? {
-            Created::Now(student) => Ok(*student),
-            Created::Before(pen) => self.get(caller.scope, Identifier::Pen(pen)).await,
+            Created::Now(admitted) => Ok(*admitted),
+            Created::Before(pen) => Ok(Admitted {
+                student: self.get(caller.scope, Identifier::Pen(pen)).await?,
+                possible_duplicates: Vec::new(),
+            }),
         }
     }
 
@@ -103,7 +125,7 @@ impl Students<'_> {
         mut transaction: Writing<'_, '_>,
         caller: &Caller,
         fields: &StudentFields,
-        (code, year, answer): (SchoolCode, Option<Year>, Option<Answer>),
+        (code, year, in_doubt): (SchoolCode, Option<Year>, InDoubt),
         once: Option<&[[u8; 16]; 2]>,
     ) -> Result<Ending<Created>, Error> {
         let mut pens = transaction.take_pens();
@@ -115,27 +137,46 @@ impl Students<'_> {
         }
         let keys = RowKeys::of(fields, &self.vault);
         let mut entries = [KeyedRow::new(0, fields, Some(code), &keys)];
-        entries[0].hint.answer = answer;
+        entries[0].hint.answer = (in_doubt == InDoubt::IsNew).then_some(Answer::New);
         let year = match year {
             Some(year) => Some(year),
             None => open_years(&transaction, &schools).await?.remove(&code),
         };
         let mut candidates = Candidates::default();
         self.fill(&mut candidates, &transaction, &entries).await?;
-        let mut result = candidates
-            .settle(
-                &entries,
-                &Setting::new(&schools, year, Stamp::now(caller)),
-                &Progress::default(),
-                &mut pens,
-            )
-            .remove(0);
+        let is_scored = candidates.needs_score(&entries[0]);
+        let setting = Setting::new(&schools, year, Stamp::now(caller));
+        let mut settle = |entries: &[KeyedRow<'_>]| {
+            candidates
+                .settle(entries, &setting, &Progress::default(), &mut pens)
+                .remove(0)
+        };
+        let mut result = settle(&entries);
+        let mut possible_duplicates = Vec::new();
+        if is_scored && in_doubt == InDoubt::Warn && !result.candidates.is_empty() {
+            possible_duplicates = result.candidates;
+            entries[0].hint.answer = Some(Answer::New);
+            result = settle(&entries);
+        }
         match (result.outcome, result.pen) {
             (Outcome::Created, _) => {}
             (Outcome::Rejected, _) if !result.candidates.is_empty() => {
                 // A match that the first release called `ambiguous` keeps that code.
                 let problem = result.problems.swap_remove(0);
                 return Err(Error::Doubtful(Box::new(problem), result.candidates));
+            }
+            // Whoever admits a child knows better than a score.
+            (_, Some(pen)) if is_scored && in_doubt == InDoubt::Ask => {
+                return Err(Error::Doubtful(Box::new(doubtful_match()), vec![pen]));
+            }
+            (_, Some(pen)) if is_scored && in_doubt == InDoubt::Warn => {
+                let message = message!(
+                    child_seems_registered_here,
+                    "This child seems to be registered here, as {pen}. Edit that record, or add new_child=true if this is another child.",
+                    pen
+                );
+                let problem = Problem::error("already_exists", message);
+                return Err(Error::Doubtful(Box::new(problem), vec![pen]));
             }
             (_, Some(pen)) => {
                 let message = message!(
@@ -162,7 +203,13 @@ impl Students<'_> {
                 .await?;
         }
         let entry = Entry::new(caller, "student.create").of([student.pen]);
-        commit(entry, Created::Now(Box::new(student)))
+        commit(
+            entry,
+            Created::Now(Box::new(Admitted {
+                student,
+                possible_duplicates,
+            })),
+        )
     }
 
     pub async fn edit(
@@ -233,7 +280,7 @@ impl Students<'_> {
 }
 
 enum Created {
-    Now(Box<Student>),
+    Now(Box<Admitted>),
     /// By an earlier request with the same idempotency key.
     Before(Pen),
 }

@@ -2,8 +2,8 @@
 
 use panjika_model::catalogue::STUDENT;
 use panjika_model::{
-    Caller, Field, Identifier, Owner, Passage, Progression, Scope, Shape, Student, StudentFields,
-    Year, today,
+    Caller, Edit, Field, Identifier, LeavingReason, Owner, Passage, Progression, Scope, Shape,
+    Student, StudentFields, Year, today,
 };
 use panjika_registry::{Registry, TransferRequest};
 use panjika_router::Paging;
@@ -16,9 +16,12 @@ fn optional_fields() -> impl Iterator<Item = &'static Field> {
         .filter(|field| !field.required && field.shape != Shape::Pen)
 }
 
+/// A child who has these is not enrolled.
+const OF_LEAVING: [&str; 2] = ["left_on", "leaving_reason"];
+
 async fn admit_with_every_field(registry: &Registry) -> Student {
     let mut fields = StudentFields::default();
-    for field in optional_fields() {
+    for field in optional_fields().filter(|field| !OF_LEAVING.contains(&field.name)) {
         let text = match field.shape {
             Shape::Choice(words, _) => words[0].to_owned(),
             Shape::Date => today().to_string(),
@@ -35,7 +38,7 @@ async fn admit_with_every_field(registry: &Registry) -> Student {
             .unwrap();
     }
     let student = setup::admit(registry, fields).await;
-    assert_eq!(empty_fields(&student), [""; 0]);
+    assert_eq!(empty_fields(&student), OF_LEAVING);
     student
 }
 
@@ -74,10 +77,15 @@ async fn a_move_between_states_empties_the_schools_fields_and_keeps_the_history_
         .request(&Caller::system(), id, request)
         .await
         .unwrap();
+    let mut emptied = empty_fields(&read(&registry, &student).await);
+    // The old state's id means nothing in the new one.
     assert_eq!(
-        empty_fields(&read(&registry, &student).await),
-        owned_by(&[Owner::School, Owner::Enrolment])
+        emptied
+            .extract_if(.., |name| *name == "state_student_id")
+            .count(),
+        1
     );
+    assert_eq!(emptied, owned_by(&[Owner::School, Owner::Enrolment]));
     let history = registry
         .students()
         .history(Scope::National, id, &Paging::ALL)
@@ -124,6 +132,26 @@ async fn progression_empties_the_years_fields_and_undoing_it_brings_them_back() 
 async fn erasure_leaves_no_optional_field_in_any_version() {
     let (registry, db) = setup::registry(&[]).await;
     let student = admit_with_every_field(&registry).await;
+    let set = StudentFields {
+        left_on: Some(today()),
+        leaving_reason: Some(LeavingReason::Migrated),
+        ..StudentFields::default()
+    };
+    let leaving = Edit {
+        set,
+        clear: Vec::new(),
+    };
+    let left = registry
+        .students()
+        .edit(
+            &Caller::system(),
+            Identifier::Pen(student.pen),
+            &leaving,
+            None,
+        )
+        .await
+        .unwrap();
+    assert_eq!(empty_fields(&left), [""; 0]);
     registry
         .students()
         .archive(&Caller::system(), Identifier::Pen(student.pen), None)

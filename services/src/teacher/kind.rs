@@ -1,9 +1,11 @@
 //! Teachers, as the registry reaches them. Their records hold nothing about a child.
 
 use async_trait::async_trait;
-use panjika_model::{Field, Gap, RowOutcome, School, Stamp, State, Topic, Values, catalogue};
+use panjika_model::{
+    Field, Gap, RowOutcome, School, SchoolCode, Stamp, State, Topic, Values, catalogue,
+};
 use panjika_registry::{Child, Error, RecordKind, Registry, Rows};
-use panjika_router::{Client, Transaction};
+use panjika_router::{Client, Columns, Transaction};
 use uuid::Uuid;
 
 use super::{TEACHERS, matching, moves};
@@ -19,6 +21,19 @@ impl RecordKind for TeacherKind {
 
     fn fields(&self) -> &'static [Field] {
         catalogue::TEACHER
+    }
+
+    /// A teacher who has retired or left is in no figure, and is still the school's.
+    async fn schools_with_records(
+        &self,
+        transaction: &Transaction<'_>,
+        schools: &[&str],
+    ) -> Result<Vec<SchoolCode>, Error> {
+        let staffed = "SELECT DISTINCT school_udise_code FROM teachers WHERE school_udise_code = ANY($1) AND NOT body ? 'undone'";
+        let rows = transaction.query(staffed, &[&schools]).await?;
+        rows.iter()
+            .map(|row| Ok(row.parsed("school_udise_code")?))
+            .collect()
     }
 
     async fn apply(&self, rows: Rows<'_>) -> Result<Vec<RowOutcome>, Error> {

@@ -96,7 +96,10 @@ async fn furnish(site: &Site) -> (Vec<(&'static str, String)>, [String; 3]) {
     let upload = own
         .upload(
             "students",
-            format!("Name,DOB,Gender,Class\nCanary Pal,{},M,6", born()),
+            format!(
+                "Name,DOB,Gender,Class\nCanary Pal,{},M,6\nCanary Roy,,M,6",
+                born()
+            ),
         )
         .await;
     let ask = json!({"to_school": asking, "date_of_birth": born()});

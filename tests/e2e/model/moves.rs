@@ -131,7 +131,15 @@ impl World<'_> {
             .post(&format!("students/{pen}/transfers"), json!({}))
             .await
             .expect(201);
+        self.note_leaving(&child);
         self.children.get_mut(&pen).unwrap().status = "released";
+    }
+
+    /// Last year goes on counting a child who leaves today.
+    fn note_leaving(&mut self, child: &Child) {
+        if (child.status, child.year) == ("active", self.last_year) {
+            *self.closed.entry(child.school).or_default() += 1;
+        }
     }
 
     async fn transfer(&mut self, crash: Option<&str>) {
@@ -188,16 +196,15 @@ impl World<'_> {
                 "completed"
             );
         }
-        let year = if before.status == "active" {
-            before.year
-        } else {
-            self.last_year.next()
-        };
+        self.note_leaving(&before);
+        // It is dated today, so a child from last year joins the next class, unless the school said that they left.
+        let goes_up = before.year == self.last_year && before.status != "left";
         self.children.insert(
             pen,
             Child {
                 school: to,
-                year,
+                year: self.last_year.next(),
+                class: before.class + i64::from(goes_up),
                 status: "active",
                 listed_at: [before.listed_at.clone(), vec![to]].concat(),
                 ..before

@@ -94,7 +94,8 @@ impl World<'_> {
             let seat = Seat { school, class };
             let counted = self.children[child].counted.get(&year);
             let must_load = latest.as_ref().is_none_or(|latest| {
-                let is_next = latest.year == year || latest.year.next() == year;
+                let is_next = (latest.year, latest.seat.school) == (year, school)
+                    || latest.year.next() == year;
                 let corrects = year < latest.year && counted.is_some_and(|it| it.school == school);
                 latest.is_enrolled() && (is_next || corrects)
             });
@@ -234,6 +235,8 @@ impl World<'_> {
             latest.year
         };
         let class = latest.seat.class + i64::from(is_late && latest.seat.class < 12);
+        let open_year = self.client.read(&format!("schools/{school}")).await["open_year"].clone();
+        let has_closed = text(&open_year).parse::<Year>().unwrap() > year;
         let day = day_in(year);
         self.step(format!("transfer to {school} on {day}"), [child]);
         let path = format!("students/{}/transfers", self.children[child].pen);
@@ -241,6 +244,12 @@ impl World<'_> {
         let transfer = self.client.post(&path, transfer).await.expect(201);
         assert_eq!(transfer["status"], "completed", "{}", self.story(child));
         self.count(child, year, Some(Seat { school, class }));
+        // A school that has closed the year takes the child on to the next, or only into it if that is today.
+        if has_closed {
+            self.open.insert((child, year.next()));
+            self.open
+                .extend((day == today().to_string()).then_some((child, year)));
+        }
     }
 
     /// A child is entered again in another state, for the same year. The nightly job finds the pair.

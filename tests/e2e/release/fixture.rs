@@ -72,6 +72,11 @@ impl Replay<'_> {
 
     async fn send(&mut self, exchange: &Value) -> Reply {
         let line = text(&exchange["request"]).replace("{upload}", &self.last_upload);
+        // The release ignored this filter, so what it answered is the question without it.
+        let line = line.replace(
+            "analytics/national/states?year=2026-27",
+            "analytics/national/states",
+        );
         let (method, path) = line.split_once(' ').unwrap();
         let api: reqwest::Url = format!("{}/api/v2/", self.site.url).parse().unwrap();
         let mut request = http()

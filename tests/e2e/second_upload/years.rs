@@ -228,7 +228,7 @@ async fn one_file_turns_a_districts_year_and_can_be_undone() {
         .await;
     assert_eq!(counts(&first), [2400, 0, 0, 0]);
     let before = figures(&site, &client).await;
-    assert_eq!(before[0]["students"], 2400);
+    assert_eq!(before[0]["total"], 2400);
 
     let turn = async || {
         client
@@ -262,7 +262,7 @@ async fn one_file_turns_a_districts_year_and_can_be_undone() {
     let after = figures(&site, &client).await;
     assert_eq!(after[0], before[0]);
     assert_eq!(
-        [&after[1]["students"], &after[1]["with_scholarship"]],
+        [&after[1]["total"], &after[1]["benefits"]["scholarship"]],
         [2490, 1215]
     );
 

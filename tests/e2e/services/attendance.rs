@@ -159,8 +159,10 @@ async fn late_repeated_and_corrected_marks_come_out_right() {
         taken(&send(&[mark(&bina, "absent", -1)]).await),
         json!([1, 0, 0, 0, 0])
     );
-    let backdate =
-        format!("UPDATE transfers SET updated_at = now() - interval '3 days' WHERE pen = '{bina}'");
+    let backdate = format!(
+        "UPDATE ended_enrolments SET ended_on = ended_on - 3 WHERE pen = '{bina}';
+         UPDATE students SET started_on = started_on - 3 WHERE pen = '{bina}'"
+    );
     SITE.database("HR")
         .await
         .batch_execute(&backdate)

@@ -194,9 +194,10 @@ async fn the_old_school_reads_last_year_as_it_knew_it() {
         3
     );
     let upload = own.upload("students", export).await;
+    // The child who is now in another state is out of this file's reach.
     assert_eq!(
         counts(&upload),
-        [0, 0, 3, 0],
+        [0, 0, 2, 1],
         "{:?}",
         own.rows(&upload).await
     );

@@ -42,7 +42,10 @@ async fn an_answer_stands_if_its_child_was_edited_since() {
     let not_a_candidate = json!([{"row": 2, "answer": "same", "pen": pen}]);
     send(&client, &upload, not_a_candidate).await.expect(422);
 
-    client.patch(&format!("students/{}", text(&pen)), json!({"section": "C"})).await.expect(200);
+    client
+        .patch(&format!("students/{}", text(&pen)), json!({"section": "C"}))
+        .await
+        .expect(200);
     let refused = fix(&client, &upload, json!({"row": 2, "answer": "same"})).await;
     assert_eq!(
         [&refused["answer"], &refused["problems"][0]["code"]],

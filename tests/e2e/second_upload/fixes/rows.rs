@@ -20,12 +20,16 @@ fn refused_asha() -> String {
 #[tokio::test]
 async fn an_upload_shows_what_is_still_to_fix() {
     let client = school().await;
-    let any = SMALL.fresh_schools::<1>("MP").await; let students = sample::students(0..25, &any).enumerate();
+    let any = SMALL.fresh_schools::<1>("MP").await;
+    let students = sample::students(0..75, &any).enumerate();
     let name = sample::STUDENT_HEADER
         .iter()
         .position(|header| header.contains("Name"))
         .unwrap();
-    let rows = students.map(|(index, row)| format!("\n{},{NO_DATE},F,6,,{index}1", row[name]));
+    let rows = students.map(|(index, row)| {
+        let date = if index < 25 { NO_DATE.into() } else { born() };
+        format!("\n{},{date},F,6,,{index}1", row[name])
+    });
     let file = format!("{HEADER},Admission No{}", String::from_iter(rows));
     let upload = client.upload("students", file).await;
     assert_eq!(upload["to_fix"], 25);
@@ -37,7 +41,7 @@ async fn an_upload_shows_what_is_still_to_fix() {
         ["fixed"; 20]
     );
     let now = reread(&client, &upload).await;
-    assert_eq!((counts(&now), &now["to_fix"]), ([20, 0, 0, 5], &json!(5)));
+    assert_eq!((counts(&now), &now["to_fix"]), ([70, 0, 0, 5], &json!(5)));
     let open = listed(&client, &upload, "open").await;
     assert_eq!(each(&open, "row"), ["22", "23", "24", "25", "26"]);
     assert!(
@@ -64,18 +68,18 @@ async fn an_upload_shows_what_is_still_to_fix() {
     let workbook = client.get(&path(&upload, "/result.xlsx")).await.body;
     assert_eq!(
         counts(&client.upload("students", workbook).await),
-        [0, 0, 20, 5]
+        [0, 0, 70, 5]
     );
 }
 
 #[tokio::test]
 async fn a_row_that_is_fixed_again_corrects_its_child_and_is_undone_with_its_upload() {
     let client = school().await;
-    let file = refused_asha().replace(",,", ",999900000075,");
+    let file = refused_asha().replace(",,", ",999900000071,");
     let upload = client.upload("students", file).await;
     let first = fix(&client, &upload, dated(2, &born_later())).await;
     assert!(!first.to_string().contains("9000000005"), "{first}");
-    let cells = json!({"date_of_birth": born(), "full_name": "Usha", "aadhaar": "XXXX-XXXX-0075"});
+    let cells = json!({"date_of_birth": born(), "full_name": "Usha", "aadhaar": "XXXX-XXXX-0071"});
     let second = fix(&client, &upload, json!({"row": 2, "cells": cells})).await;
     assert_eq!(
         (&second["pen"], &second["outcome"]),
@@ -87,7 +91,7 @@ async fn a_row_that_is_fixed_again_corrects_its_child_and_is_undone_with_its_upl
         .await;
     assert_eq!(
         [&child["aadhaar"], &child["mobile"]],
-        ["XXXX-XXXX-0075", "9000000005"]
+        ["XXXX-XXXX-0071", "9000000005"]
     );
 
     let refused = fix(&client, &upload, dated(2, NO_DATE)).await;
