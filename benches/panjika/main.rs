@@ -10,6 +10,7 @@ mod load;
 mod nightly;
 mod schools;
 mod search;
+mod second_upload;
 mod shard;
 mod stream;
 mod upload;
@@ -65,6 +66,9 @@ async fn main() -> ExitCode {
     let mut figures = Vec::new();
     if wanted("upload") {
         figures.extend(upload::run().await);
+    }
+    if wanted("second-upload") {
+        figures.extend(second_upload::run().await);
     }
     if wanted("large") {
         figures.extend(large::run().await);

@@ -20,6 +20,8 @@ pub struct Listing<'a> {
     pub weight: Weight,
     /// The fields that someone has edited since the row was previewed. They stay.
     pub edited: &'a [&'static str],
+    /// The child has been enrolled in another state.
+    pub has_crossed_states: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -362,7 +364,9 @@ impl Schooling {
                 return Err(at_another_school(year));
             }
             (Some(closed), _) => closed,
-            (None, Some(class)) => self.unrecorded_year(row.school, year, class)?,
+            // A closed year stays with its state, which may be counting the child already.
+            (None, Some(_)) if row.has_crossed_states => return Err(at_another_school(year)),
+            (None, Some(class)) => self.unrecorded_year(row.school, year, class),
             (None, None) => {
                 let message = message!(
                     earlier_year_needs_class,
@@ -411,29 +415,15 @@ impl Schooling {
     }
 
     /// An enrolment for an earlier year of which the register knew nothing.
-    fn unrecorded_year(
-        &self,
-        school: &School,
-        year: Year,
-        class: Class,
-    ) -> Result<Enrolment, Problem> {
-        let student = &self.student;
-        // A closed year stays with its state, which may be counting the child already.
-        let state = school.udise_code.state();
-        let was_elsewhere = student
-            .previous
-            .is_some_and(|previous| previous.school.state() != state);
-        if was_elsewhere || student.pen.state() != state {
-            return Err(at_another_school(year));
-        }
-        let mut then = student.clone();
+    fn unrecorded_year(&self, school: &School, year: Year, class: Class) -> Enrolment {
+        let mut then = self.student.clone();
         then.enter_year(year);
         then.replace_owned(Owner::School, &StudentFields::default());
         then.school_udise_code = school.udise_code;
         then.district_code = school.district_code;
         then.current_class = class;
         then.previous = None;
-        Ok(Enrolment::of(&then, Passage::Promoted))
+        Enrolment::of(&then, Passage::Promoted)
     }
 
     /// Makes the enrolment of `year` and the closed year before it agree on who repeated.

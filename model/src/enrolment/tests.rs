@@ -34,6 +34,7 @@ fn take(
         year,
         weight: Weight::Ordinary,
         edited,
+        has_crossed_states: false,
     };
     child.take_row(row, &schools)
 }
@@ -262,6 +263,20 @@ fn an_undo_leaves_what_was_edited_since() {
         ["class"]
     );
     assert_eq!(child.student.full_name, "Asha Rao");
+}
+
+#[test]
+fn an_undo_allows_for_the_years_that_were_filled_in_since() {
+    let edit =
+        |row: &'static str| move |child: &mut Schooling| drop(take(child, row, &[]).unwrap());
+    let mut child = Schooling::example(0);
+    let kept = undo(&mut child, "year=2027, class=7", edit("year=2026, class=6"));
+    assert!(kept.contains(&"enrolment") && child.student.academic_year.start() == 2027);
+
+    let mut child = Schooling::example(0);
+    undo(&mut child, "year=2026, class=6", edit("year=2024, class=4"));
+    assert_eq!(child.in_words(), "active 2025-26 5; 2024-25 4 promoted");
+    assert_eq!(child.student.previous.unwrap().year.start(), 2024);
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Enrolment, Schooling};
-use crate::{Field, Owner, Shape, Status, Student, Year};
+use crate::{Field, Owner, Previous, Shape, Status, Student, Year};
 
 /// What a row did to a child's earlier enrolments. What it did to the record is in the history.
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -221,6 +221,18 @@ impl Schooling {
                 student.previous = before.previous;
             }
         }
+        self.point_to_last_closed_year();
+    }
+
+    /// Other uploads may have added or removed closed years since the version that an undo restores.
+    fn point_to_last_closed_year(&mut self) {
+        let state = self.student.school_udise_code.state();
+        let stands = |previous: &Previous| {
+            previous.school.state() != state || self.closed_year(previous.year).is_some()
+        };
+        let last = self.closed.last().map(Enrolment::as_previous);
+        let known = last.into_iter().chain(self.student.previous.filter(stands));
+        self.student.previous = known.max_by_key(|previous| previous.year);
     }
 
     /// Takes back the creation of a record. Its PEN stays taken, and its other ids are freed.

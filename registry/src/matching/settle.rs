@@ -1,6 +1,6 @@
 //! Applying each row to the child that it is about. No I/O.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use panjika_model::enrolment::{Listing, Weight};
 use panjika_model::name::NameKeys;
@@ -35,6 +35,8 @@ pub(crate) struct Setting<'a> {
     pub(crate) open_years: HashMap<SchoolCode, Year>,
     /// The versions that a preview saw, of the records that have changed since.
     pub(crate) previewed: HashMap<Pen, Student>,
+    /// Of the children whose earlier years a row may be about, those who have been in another state.
+    pub(crate) crossed_states: HashSet<Pen>,
 }
 
 impl<'a> Setting<'a> {
@@ -45,6 +47,7 @@ impl<'a> Setting<'a> {
             stamp,
             open_years: HashMap::new(),
             previewed: HashMap::new(),
+            crossed_states: HashSet::new(),
         }
     }
 
@@ -211,6 +214,7 @@ impl Candidates {
         let record = &mut self.records[position];
         let pen = record.student.pen;
         let mut row = listing(entry, school);
+        row.has_crossed_states = setting.crossed_states.contains(&pen);
         if record.student.school_udise_code != school.udise_code
             && let Some(request) = reach(record, entry, row, setting)?
         {
@@ -366,6 +370,7 @@ fn listing<'a>(entry: &KeyedRow<'a>, school: &'a School) -> Listing<'a> {
         year: entry.year,
         weight: Weight::Ordinary,
         edited: &[],
+        has_crossed_states: false,
     }
 }
 

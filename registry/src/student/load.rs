@@ -1,8 +1,10 @@
 //! A chunk of roster rows: lock the schools, match as a set, write, and record the outcome.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
-use panjika_model::{Outcome, Pen, RowOutcome, School, SchoolCode, SchoolMap, Student, Year};
+use panjika_model::{
+    Outcome, Pen, RowOutcome, School, SchoolCode, SchoolMap, State, Student, Year,
+};
 use panjika_router::{Columns, Transaction};
 
 use super::moves;
@@ -127,6 +129,10 @@ impl Students<'_> {
                 .await?;
             candidates.add_earlier(children);
         }
+        if let Some(earliest) = entries.iter().filter_map(|entry| entry.year).min() {
+            setting.crossed_states =
+                crossed_states(&transaction, chunk.state, &candidates, earliest).await?;
+        }
         let outcomes = candidates.settle(&entries, &setting, progress, &mut pens);
         if chunk.dry_run {
             progress.keep_candidates(candidates);
@@ -205,6 +211,30 @@ async fn lock_other_schools(
         .unzip();
     let current = "SELECT FROM students JOIN unnest($1::text[], $2::integer[]) AS seen (pen, data_version) USING (pen, data_version)";
     Ok(transaction.execute(current, &[&pens, &versions]).await? == pens.len() as u64)
+}
+
+/// Those of the candidates, in a year after `earliest`, whose history has a school of another state.
+async fn crossed_states(
+    transaction: &Transaction<'_>,
+    state: State,
+    candidates: &Candidates,
+    earliest: Year,
+) -> Result<HashSet<Pen>, Error> {
+    let later = candidates
+        .students()
+        .filter(|student| student.academic_year > earliest && student.data_version > 1);
+    let pens = Vec::from_iter(later.map(|student| student.pen.as_str()));
+    let mut crossed = HashSet::new();
+    if pens.is_empty() {
+        return Ok(crossed);
+    }
+    let read = "SELECT DISTINCT pen, school_udise_code FROM student_versions WHERE pen = ANY($1)";
+    for row in transaction.query(read, &[&pens]).await? {
+        if row.parsed::<SchoolCode>("school_udise_code")?.state() != state {
+            crossed.insert(row.parsed("pen")?);
+        }
+    }
+    Ok(crossed)
 }
 
 /// Each school is asked once in an upload.

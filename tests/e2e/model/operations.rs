@@ -10,7 +10,7 @@ use rand::seq::{IndexedRandom, IteratorRandom};
 use serde_json::{Value, json};
 
 use super::world::{Child, Latest, Seat, Sent, World};
-use crate::fixtures::{enrol, text};
+use crate::fixtures::text;
 
 impl Latest {
     fn is_enrolled(&self) -> bool {
@@ -264,7 +264,12 @@ impl World<'_> {
             "full_name": name, "father_name": father, "mother_name": mother, "date_of_birth": born, "gender": gender,
             "school_udise_code": school, "current_class": latest.seat.class, "academic_year": latest.year,
         });
-        let pen = enrol(&self.client, again).await;
+        let copy = self.client.post("students", again).await;
+        // That school refuses a child whom it has transferred out.
+        if copy.status == 409 {
+            return assert_eq!(copy.expect(409)["code"], "transferred");
+        }
+        let pen = text(&copy.expect(201)["pen"]);
         let dropped = self.add_child(pen.clone());
         self.step(format!("merge a copy at {school}"), [kept, dropped]);
         self.site.run_ok(&["reconcile"]);
