@@ -2,7 +2,9 @@
 
 use std::collections::HashMap;
 
-use panjika_model::evidence::{Decision, Judgement, Link, Person, Verdict, assign, judge};
+use panjika_model::evidence::{
+    Decision, Evidence, Judgement, Link, Person, Verdict, assign, judge,
+};
 use panjika_model::{Stated, Values};
 use panjika_registry::RecordRow;
 use uuid::Uuid;
@@ -36,7 +38,16 @@ fn judgement(row: &Values, teacher: &Record) -> Judgement {
         ..person(row)
     };
     // Codes get replaced, so another code alone does not make another teacher.
-    if judgement.verdict == Verdict::New && judge(&uncoded, &record).verdict == Verdict::Same {
+    let is_recoded = || judge(&uncoded, &record).verdict == Verdict::Same;
+    // Nor does another birth date: a staff is small, and has no parents' names to go by.
+    let is_redated = || {
+        let undated = Person {
+            born: None,
+            ..person(row)
+        };
+        Evidence::new(&undated, &record).is_exact()
+    };
+    if judgement.verdict == Verdict::New && (is_recoded() || is_redated()) {
         return Judgement {
             verdict: Verdict::Doubtful,
             ..judgement

@@ -220,6 +220,17 @@ async fn a_new_code_with_a_corrected_name_is_held() {
 }
 
 #[tokio::test]
+async fn a_known_name_with_another_birth_date_is_held_unless_that_teacher_has_a_row() {
+    let site = Site::new().await;
+    let [known, other] = ["Meena Sharma, 1981-06-04, F", "Meena Sharma, 1990-11-23, F"];
+    site.send(TEACHERS, list(&[known])).await;
+    let alone = site.send(TEACHERS, list(&[other])).await;
+    assert_eq!(said(&alone.rows), ["rejected doubtful_match"]);
+    let both = site.send(TEACHERS, list(&[other, known])).await;
+    assert_eq!(said(&both.rows), ["created", "unchanged"]);
+}
+
+#[tokio::test]
 async fn two_rows_that_fit_one_teacher_alike_are_both_held() {
     let site = Site::new().await;
     site.send(TEACHERS, list(&["Meena Sharma, 1981-06-04, F"]))
