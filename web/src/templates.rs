@@ -107,7 +107,7 @@ pub(crate) fn environment(translations: Translations) -> Environment<'static> {
             };
             let mut arguments = FluentArgs::new();
             for name in args.try_iter()? {
-                arguments.set(name.to_string(), args.get_item(&name)?.to_string());
+                arguments.set(name.to_string(), dates(&args.get_item(&name)?.to_string()));
             }
             Ok(shared
                 .get(&format!("reason-{reason}"), &arguments)
@@ -158,6 +158,7 @@ pub(crate) fn environment(translations: Translations) -> Environment<'static> {
     templates.add_filter("date", |text: Option<&str>| {
         date(text.unwrap_or_default(), "%d/%m/%Y")
     });
+    templates.add_filter("dates", dates);
     templates.add_filter("time", |text: Option<&str>| {
         date(text.unwrap_or_default(), "%d/%m/%Y %H:%M")
     });
@@ -278,6 +279,20 @@ fn date(text: &str, format: &str) -> String {
         .unwrap_or_default()
 }
 
+/// A sentence with its ISO dates as day/month/year. A quoted one is a person's own, and stays.
+fn dates(sentence: &str) -> String {
+    let day_first = |word: &str| {
+        let bare = word.trim_end_matches([' ', ',', '.']);
+        let shown = date(bare, "%d/%m/%Y");
+        if shown.is_empty() {
+            word.to_owned()
+        } else {
+            shown + &word[bare.len()..]
+        }
+    };
+    sentence.split_inclusive(' ').map(day_first).collect()
+}
+
 pub(crate) fn clock(text: &str) -> String {
     date(text, "%d/%m/%Y %H:%M:%S")
 }
@@ -317,6 +332,10 @@ mod tests {
             ["0", "999", "1,000", "1,00,000", "-26,50,12,345"]
         );
         assert_eq!(clock("2026-03-31T20:00:05Z"), "01/04/2026 01:30:05");
+        assert_eq!(
+            dates("2026-03-01 is before 2026-04-01, in 2026-27: \"2026-05-01\"."),
+            "01/03/2026 is before 01/04/2026, in 2026-27: \"2026-05-01\"."
+        );
         assert_eq!([0.0, 4.1, 95.0, 4000.0].map(axis_top), [4, 8, 120, 4000]);
     }
 

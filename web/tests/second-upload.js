@@ -98,7 +98,7 @@ export const checks = {
     const right = Object.fromEntries(rows.slice(0, 20).map((row, index) => [`0-${index + 2}.date_of_birth`, row.birth]));
     await page.locator('[name="0-4"]').check();
     await submit(page, { ...right, "0-2.date_of_birth": born(1).join("/"), "0-3.date_of_birth": "32/13/2015" });
-    await shows(page, "Rows fixed: 18. Set aside: 1. Still refused or unanswered: 1.");
+    await shows(page, "Rows fixed: 18. Set aside: 1. Still refused or unanswered: 3.");
     assert.equal(await page.inputValue('[id="0-3.date_of_birth"]'), "32/13/2015");
     assert.equal(await page.locator("fieldset").count(), 3);
     const anjali = async () => (await roster(site, code)).filter((child) => child.full_name === rows[0].name).map((child) => [child.pen, child.date_of_birth]);
@@ -159,6 +159,10 @@ export const checks = {
     assert.equal((await roster(site, code)).length, 24);
 
     await press(page, "Back to the preview");
+    await shows(page, /To be marked as left\s*2|2\s*To be marked as left/);
+    await press(page, "Change the columns");
+    await shows(page, "Any change here reads the file afresh");
+    await press(page, "See the preview");
     await confirm(page);
     const names = (await roster(site, code)).map((child) => child.full_name.split(" ")[0]);
     assert.deepEqual(["Anjali", "Bhavna", "Zarina", "Rekha", "Shobha"].map((name) => names.filter((other) => other === name).length), [1, 2, 0, 0, 1]);

@@ -37,6 +37,8 @@ struct UploadReview {
     absent: usize,
     /// Those of the absent who are neither kept nor to be marked as left.
     absent_undecided: usize,
+    /// Those of the absent who are marked as left, or will be when the preview is confirmed.
+    absent_leaving: usize,
     samples: Vec<ReviewedSample>,
 }
 
@@ -156,6 +158,7 @@ async fn review_upload(
         school_count: review.school_count,
         absent: review.absent,
         absent_undecided: review.absent_undecided,
+        absent_leaving: review.absent_leaving,
         samples: all(review.samples),
     }))
 }

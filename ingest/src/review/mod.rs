@@ -19,7 +19,7 @@ use panjika_sheets::{Kind, Row};
 use uuid::Uuid;
 
 use crate::results::StoredRow;
-use crate::{Counts, Error, Status, Upload, Uploads};
+use crate::{Counts, Decision, Error, Status, Upload, Uploads};
 use file_rows::FileRows;
 pub(crate) use mistakes::Mistakes;
 pub(crate) use roll::Roll;
@@ -41,6 +41,7 @@ pub struct Review {
     pub school_count: usize,
     pub absent: usize,
     pub absent_undecided: usize,
+    pub absent_leaving: usize,
     pub samples: Vec<Sample>,
 }
 
@@ -260,7 +261,11 @@ impl Uploads {
             for student in self.absent_at(upload, roll, &schools).await? {
                 *absent.entry(student.school_udise_code).or_default() += 1;
                 review.absent += 1;
-                review.absent_undecided += usize::from(!decided.contains_key(&student.pen));
+                match decided.get(&student.pen) {
+                    None => review.absent_undecided += 1,
+                    Some(Decision::Leave(..)) => review.absent_leaving += 1,
+                    Some(Decision::Keep) => {}
+                }
             }
         }
         review.school_count = roll.schools.len();

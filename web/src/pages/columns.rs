@@ -41,7 +41,10 @@ fn all_columns(upload: &Value) -> Vec<Value> {
                 (None, true) => ("unmapped", 2),
                 (None, false) => ("sure", 3),
             };
-            let more = json!({"sheet": sheet["name"], "doubt": doubt, "maybe": asked.map(|question| &question["field"]), "order": order, "input": format!("column-{number}-{}", text(&column["column"]))});
+            // Leaving out a field's only candidate must be a choice, and not what happens by default.
+            let must_choose = column["field"].is_null()
+                && asked.is_some_and(|question| each(&question["candidates"]).count() == 1);
+            let more = json!({"sheet": sheet["name"], "doubt": doubt, "must_choose": must_choose, "maybe": asked.map(|question| &question["field"]), "order": order, "input": format!("column-{number}-{}", text(&column["column"]))});
             column
                 .as_object_mut()
                 .into_iter()
@@ -53,9 +56,10 @@ fn all_columns(upload: &Value) -> Vec<Value> {
     columns
 }
 
-fn show_columns(page: &Page, upload: Value, problem: Value) -> Reply<Response> {
+async fn show_columns(page: &Page, upload: Value, problem: Value) -> Reply<Response> {
     let fields = uploads::fields(&upload);
-    page.show("columns.html", json!({"columns": all_columns(&upload), "upload": upload, "fields": fields, "problem": problem}))
+    let has_decisions = uploads::has_decisions(page, &upload).await?;
+    page.show("columns.html", json!({"columns": all_columns(&upload), "upload": upload, "fields": fields, "has_decisions": has_decisions, "problem": problem}))
 }
 
 fn can_be_mapped(upload: &Value) -> bool {
@@ -67,7 +71,7 @@ async fn columns(Extension(page): CurrentPage, Path(id): Path<String>) -> Reply<
     let upload = read(&page, &id).await?;
     match upload["status"].as_str() {
         Some("queued" | "running") => page.show("upload.html", json!({"upload": upload})),
-        _ if can_be_mapped(&upload) => show_columns(&page, upload, Value::Null),
+        _ if can_be_mapped(&upload) => show_columns(&page, upload, Value::Null).await,
         _ => Ok(Redirect::to(&format!("/uploads/{}", text(&upload["id"]))).into_response()),
     }
 }
@@ -95,7 +99,16 @@ pub(super) async fn send_answers(page: &Page, upload: &Value) -> Reply<()> {
         .iter()
         .filter_map(|name| Some(format!("&{name}={}", encode(given(name)?))))
         .collect();
-    let changes = !answers.is_empty() || !query.is_empty() || given("date_order").is_some();
+    let differs = |name: &str| {
+        let is_not_in_use = |value: &str| {
+            each(&upload["sheets"]).any(|sheet| text(&sheet["in_use"][name]) != value)
+        };
+        given(name).is_some_and(is_not_in_use)
+    };
+    let changes = !answers.is_empty()
+        || ["school", "class", "year", "date_order"]
+            .into_iter()
+            .any(differs);
     if changes || upload["status"] == "needs_mapping" {
         let body = json!({"columns": answers, "date_order": given("date_order")}).to_string();
         let route = format!("{}/mapping?{query}", uploads::route(upload));
@@ -110,7 +123,7 @@ async fn answer(Extension(page): CurrentPage, Path(id): Path<String>) -> Reply<R
         Ok(()) => Redirect::to(&format!("/{}", uploads::route(&upload))).into_response(),
         Err(failure) => (
             failure.status,
-            show_columns(&page, upload, failure.problem)?,
+            show_columns(&page, upload, failure.problem).await?,
         )
             .into_response(),
     })

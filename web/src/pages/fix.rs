@@ -152,9 +152,10 @@ async fn save(Extension(page): CurrentPage, Path(id): Path<String>) -> Reply<Res
         (false, _) => "/fix?".into(),
     };
     let next = format!(
-        "/{route}{next}done=fixes&counts={},{},{open}",
+        "/{route}{next}done=fixes&counts={},{},{}",
         count(&["fixed"]),
-        count(&["set_aside"])
+        count(&["set_aside"]),
+        upload["to_fix"]
     );
     Ok(Redirect::to(&next).into_response())
 }

@@ -50,7 +50,7 @@ fn causes(rows: &Value) -> Vec<Value> {
         .flat_map(|row| each(&row["problems"]).map(move |problem| (row, problem)))
     {
         let cause = ["severity", "code", "field"].map(|part| text(&problem[part]));
-        let occurrence = json!({"row": row["row"], "problem": problem});
+        let occurrence = json!({"row": row["row"], "pen": row["pen"], "full_name": row["full_name"], "problem": problem});
         causes.entry(cause).or_default().push(occurrence);
     }
     let mut causes = Vec::from_iter(causes);
@@ -69,6 +69,19 @@ async fn first_settled_state(page: &Page, route: &str) -> Reply<Option<&'static 
         }
     }
     Ok(None)
+}
+
+/// Whether a person has fixed rows of a preview, or decided about its absent children.
+pub(super) async fn has_decisions(page: &Page, upload: &Value) -> Reply<bool> {
+    if !has_results(upload) {
+        return Ok(false);
+    }
+    let route = route(upload);
+    if first_settled_state(page, &route).await?.is_some() {
+        return Ok(true);
+    }
+    let review = page.api.get(&format!("{route}/review")).await?;
+    Ok(review["absent"] != review["absent_undecided"])
 }
 
 /// `data` holds the upload, and the problem of a form that was not the API's own.

@@ -91,16 +91,20 @@ fn every_language_is_well_formed_and_whole() {
     };
     for Translations { code, .. } in languages() {
         assert!(FluentResource::try_new(source(&code)).is_ok(), "{code}");
-        // English has no `reason-` entries: its whole sentences are in the source.
-        let mut required = entries(&code);
-        required.retain(|key, _| !key.starts_with("reason-"));
-        let given = BTreeSet::from_iter(required.keys().cloned());
+        let [given, english] = [&code, DEFAULT].map(|code| {
+            // Whole sentences are optional.
+            let mut required = entries(code);
+            required.retain(|key, _| !key.starts_with("reason-"));
+            required
+        });
+        let keys =
+            |entries: &BTreeMap<_, _>| BTreeSet::<String>::from_iter(entries.keys().cloned());
         assert_eq!(
-            Vec::from_iter(given.symmetric_difference(&keys(DEFAULT))),
+            Vec::from_iter(keys(&given).symmetric_difference(&keys(&english))),
             [""; 0],
             "{code}"
         );
-        assert_eq!(variables(&required), variables(&entries(DEFAULT)), "{code}");
+        assert_eq!(variables(&given), variables(&english), "{code}");
     }
 }
 
