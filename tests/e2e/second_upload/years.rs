@@ -3,11 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
-use panjika_model::SchoolCode;
+use panjika_model::{SchoolCode, Year};
 use serde_json::{Value, json};
 
 use crate::agreement::assert_rollups_equal_shards;
-use crate::fixtures::{SMALL, counts, each, public_data, text};
+use crate::fixtures::{SMALL, child, counts, each, enrol, public_data, text};
 use crate::harness::{Client, Profile, Site};
 
 /// A school, as its clerk uses it.
@@ -111,6 +111,33 @@ async fn next_years_file_and_the_progression_promote_once_in_either_order() {
         clerk.promote().await;
         assert_eq!(clerk.classes().await, ["6 6 6", "7 7 7"]);
     }
+}
+
+#[tokio::test]
+async fn an_earlier_year_at_another_school_lists_the_child_wherever_they_go() {
+    let [earlier, present] = SMALL.fresh_schools("HR").await;
+    let [far] = SMALL.fresh_schools("KL").await;
+    let nation = SMALL.client("national");
+    let pen = enrol(&nation, child(present, "Ira Pehle")).await;
+    let year = Year::current().previous();
+    let file = format!("PEN,Name,Class\n{pen},Ira Pehle,5");
+    let sent = nation
+        .upload(&format!("students?school={earlier}&year={year}"), file)
+        .await;
+    assert_eq!(counts(&sent), [0, 1, 0, 0]);
+    let clerk = Clerk::of(earlier);
+    let query = format!("year={year}");
+    assert_eq!(clerk.roster(&query, "full_name").await, ["Ira Pehle"]);
+    let transfer = json!({"to_school": far});
+    nation
+        .post(&format!("students/{pen}/transfers"), transfer)
+        .await
+        .expect(201);
+    nation
+        .patch(&format!("students/{pen}"), json!({"full_name": "Ira Baad"}))
+        .await
+        .expect(200);
+    assert_eq!(clerk.roster(&query, "full_name").await, ["Ira Pehle"]);
 }
 
 #[tokio::test]

@@ -113,6 +113,17 @@ impl Students<'_> {
             let copies = self.decode_all(&shard.query(&last_known, &[&pens, &schools]).await?)?;
             known.extend(copies.into_iter().map(|student| (student.pen, student)));
         }
+        // A file for an earlier year can place a child at a school that the record has never named.
+        let (pens, versions): (Vec<&str>, Vec<i32>) = enrolments
+            .iter()
+            .filter(|enrolment| !known.contains_key(&enrolment.pen))
+            .map(|enrolment| (enrolment.pen.as_str(), enrolment.data_version))
+            .unzip();
+        if !pens.is_empty() {
+            let nearest = format!(include_str!("nearest_copy.sql"), columns = columns());
+            let copies = self.decode_all(&shard.query(&nearest, &[&pens, &versions]).await?)?;
+            known.extend(copies.into_iter().map(|student| (student.pen, student)));
+        }
         known.retain(|_, student| student.status != Status::Erased && !student.undone);
         Ok(known)
     }
