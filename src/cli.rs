@@ -378,6 +378,9 @@ pub(crate) struct Undo {
     /// Report what would happen, and write nothing
     #[arg(long)]
     pub(crate) dry_run: bool,
+    /// Try the records that the undo left alone as edited, as after undoing a later upload
+    #[arg(long, conflicts_with = "dry_run")]
+    pub(crate) again: bool,
     #[command(flatten)]
     pub(crate) server: Server,
 }

@@ -96,7 +96,10 @@ impl Claim {
         };
         survey.problems.splice(0..0, mistakes.finish().await);
         match self.uploads.carry_out_leavings(&self.upload).await {
-            Ok(()) => Ok(Ending::Done(survey)),
+            Ok(warning) => {
+                survey.problems.extend(warning);
+                Ok(Ending::Done(survey))
+            }
             Err(crate::Error::Store(Error::Unavailable {
                 database: Database::Shard(state),
                 ..

@@ -44,6 +44,7 @@ pub use rerun::Defaults;
 pub use review::{ChangedField, Review, RowFilter, RowReport, Sample, SchoolCounts};
 use threads::blocking;
 use throttle::LoadThrottle;
+pub use undo::UndoRun;
 pub use upload::{Counts, Failure, Request, Status, Upload, UploadedFile};
 pub use webhook::{DeliveryError, WebhookSettings, Webhooks};
 

@@ -8,7 +8,7 @@ use tokio_postgres::types::Json;
 use uuid::Uuid;
 
 use crate::upload::{check, columns};
-use crate::{Error, Status, Upload, Uploads};
+use crate::{Error, Status, UndoRun, Upload, Uploads};
 
 /// Whether a column of Aadhaar or mobile numbers would lose its mask if mapped to this field.
 fn shows_digits(name: &str) -> bool {
@@ -96,11 +96,36 @@ impl Uploads {
             .ok_or_else(|| Error::Conflict(Problem::error("not_waiting", message)))
     }
 
-    /// Runs a finished dry run for real, in the caller's name. Confirming twice does it once.
-    pub async fn confirm(&self, caller: &Caller, id: Uuid) -> Result<Upload, Error> {
+    /// Changes when an upload runs again, a row of it is fixed, or its absent children are decided about.
+    pub(crate) async fn revision(&self, id: Uuid) -> Result<String, Error> {
+        let national = self.shards.interactive(Database::National).await?;
+        let row = national
+            .query_one(include_str!("revision.sql"), &[&id])
+            .await?;
+        Ok(row.try_get("revision")?)
+    }
+
+    /// Runs a finished dry run for real, in the caller's name, if it is still at the revision that
+    /// they have `seen`. Confirming twice does it once.
+    pub async fn confirm(
+        &self,
+        caller: &Caller,
+        id: Uuid,
+        seen: Option<&str>,
+    ) -> Result<Upload, Error> {
         let before = self.upload(caller.scope, id).await?;
         if let Some(upload) = before.undoes {
-            return self.undo(caller, upload, false).await;
+            return self.undo(caller, upload, UndoRun::Real).await;
+        }
+        if let Some(seen) = seen.filter(|_| before.is_dry_run())
+            && seen != self.revision(id).await?
+            && self.fetch(id).await?.is_dry_run()
+        {
+            let message = message!(
+                preview_changed,
+                "This preview has been changed since you saw it, so nothing was saved. Check it again, and then confirm."
+            );
+            return Err(Error::conflict("upload_changed", message));
         }
         let mut after = Upload {
             sender: Caller {

@@ -92,6 +92,9 @@ pub(crate) struct Settings {
     pub(crate) year_answered: bool,
     #[serde(default, skip_serializing_if = "overrules_nothing")]
     pub(crate) overrules: Overrules,
+    /// An undo is to try the rows that it left alone as edited.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) again: bool,
 }
 
 fn overrules_nothing(overrules: &Overrules) -> bool {
@@ -336,6 +339,7 @@ impl Uploads {
         let settings = Settings {
             format: Some(panjika_model::catalogue::latest_format()),
             year_answered: false,
+            again: false,
             overrules: Overrules::default(),
             request,
             today: today(),

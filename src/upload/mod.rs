@@ -110,7 +110,7 @@ pub(crate) async fn undo(arguments: &cli::Undo) -> Result<ExitCode> {
     let client = Client::new(&arguments.server)?;
     let request = client
         .request(Method::POST, &format!("uploads/{}/undo", arguments.upload))
-        .query(&[("dry_run", arguments.dry_run)]);
+        .query(&[("dry_run", arguments.dry_run), ("again", arguments.again)]);
     let job: Upload = client.send(request).await?;
     say(format_args!("Undo {}", job.id));
     let job = wait(&client, job).await?;

@@ -83,10 +83,12 @@ export async function furnishSecondUpload(site, html) {
 
 export const checks = {
   async "a row that is fixed wrongly and then rightly is one child, and the upload says what is left"(site) {
-    const code = "09259999910";
+    const code = "09259999930";
     const page = await openSchool(site, code);
     const rows = children("Sudhar");
-    await preview(page, code, csv(rows.map((row, index) => (index < 22 ? { ...row, birth: row.birth.replace(/^\d+/, "31") } : row))));
+    await send(page, code, csv(rows.map((row, index) => (index < 22 ? { ...row, birth: row.birth.replace(/^\d+/, "31") } : row))));
+    assert.ok(await page.locator("#column-0-C").evaluate((menu) => menu.validity.valueMissing), "the doubtful column must be chosen");
+    await submit(page, { "column-0-C": "date_of_birth" });
     await confirm(page);
     await shows(page, "Refused rows still to fix: 22.");
     const upload = uploadOf(page);
@@ -124,7 +126,7 @@ export const checks = {
   },
 
   async "a corrected roster shows its changes, its doubtful rows and who is missing, before anything is saved"(site) {
-    const code = "09259999911";
+    const code = "09259999931";
     const page = await openSchool(site, code);
     const rows = children("Dobara");
     await site.upload(`school=${code}`, csv(rows));
@@ -164,12 +166,13 @@ export const checks = {
     await shows(page, "Any change here reads the file afresh");
     await press(page, "See the preview");
     await confirm(page);
+    assert.equal((await headline(page)).at(-1), "2");
     const names = (await roster(site, code)).map((child) => child.full_name.split(" ")[0]);
     assert.deepEqual(["Anjali", "Bhavna", "Zarina", "Rekha", "Shobha"].map((name) => names.filter((other) => other === name).length), [1, 2, 0, 0, 1]);
   },
 
   async "next year's file is asked about, turns the year, and is undone but for a later edit"(site) {
-    const code = "09259999912";
+    const code = "09259999932";
     const page = await openSchool(site, code);
     const rows = children("Agla");
     await preview(page, code, csv(rows));
@@ -179,7 +182,7 @@ export const checks = {
     assert.match(await page.innerText("#in-use"), new RegExp(LAST_YEAR));
     await confirm(page);
 
-    await send(page, code, csv([...rows.slice(2), children("Nayi")[0]], 7));
+    await send(page, code, csv([...rows.slice(2), { name: "Wahida Nayi", father: "Yusuf Nayi", birth: born(2).join("/"), section: "A" }], 7));
     await shows(page, "Which year is this file for?");
     await page.getByLabel(THIS_YEAR).check();
     await press(page, "See the preview");
@@ -200,7 +203,7 @@ export const checks = {
     await press(page, "Chitra Agla");
     assert.equal(await page.getByRole("region", { name: "Enrolments" }).locator("tbody tr").count(), 2);
     await page.goto(`/schools/${code}`);
-    await press(page, "Anjali Nayi");
+    await press(page, "Wahida Nayi");
     await press(page, "Edit details");
     await submit(page, { section: "C" });
 
@@ -210,7 +213,7 @@ export const checks = {
     assert.equal((await roster(site, code, `&year=${THIS_YEAR}`)).length, 23);
     await press(page, "Confirm the undo");
     await shows(page, "The upload is undone");
-    assert.match(await page.getByRole("region", { name: "Rows" }).innerText(), /Anjali Nayi/);
+    assert.match(await page.getByRole("region", { name: "Rows" }).innerText(), /Wahida Nayi/);
     assert.deepEqual((await roster(site, code)).map((child) => child.current_class).sort(), [...Array(24).fill(6), 7]);
     await page.goto(upload);
     await shows(page, "This upload was undone");
@@ -219,7 +222,7 @@ export const checks = {
   },
 
   async "a wrong file says so first, in Hindi too"(site) {
-    const code = "09259999913";
+    const code = "09259999933";
     const page = await openSchool(site, code);
     await site.upload(`school=${code}`, csv(children("Apna")));
     const strangers = children("Paraya").map((row, index) => ({ ...row, name: `${FATHERS.at(-1 - index)}i Paraya`, birth: row.birth.replace(/\/0\d\//, "/12/") }));
@@ -231,7 +234,7 @@ export const checks = {
   },
 
   async "a doubtful teacher is held beside the one who is registered"(site) {
-    const code = "09259999914";
+    const code = "09259999934";
     const page = await openSchool(site, code);
     await site.api("POST", "teachers", { full_name: "Savitri Devi Phule", date_of_birth: "1980-05-17", gender: "F", school_udise_code: code });
     await page.goto(`/uploads/new?kind=teachers&school=${code}`);
@@ -242,11 +245,11 @@ export const checks = {
     await press(page, "Say who they are");
     await page.getByLabel("Same teacher").check();
     await press(page, "Save these rows");
-    assert.deepEqual((await site.api("GET", `teachers?school=${code}`)).items.map((teacher) => teacher.date_of_birth), ["1982-11-23"]);
+    assert.deepEqual((await site.api("GET", `teachers?area=school:${code}`)).items.map((teacher) => teacher.date_of_birth), ["1982-11-23"]);
   },
 
   async "a school that has closed and certified its year admits a child, who leaves and does not"(site) {
-    const code = "09259999915";
+    const code = "09259999935";
     const page = await openSchool(site, code);
     const rows = children("Band").slice(0, 3);
     await site.upload(`school=${code}&year=${LAST_YEAR}`, csv(rows, 5));
@@ -267,7 +270,7 @@ export const checks = {
   },
 
   async "a leaving is recorded, corrected and taken back, and a transfer is approved with its date"(site) {
-    const [code, other] = ["09259999916", "09259999917"];
+    const [code, other] = ["09259999936", "09259999937"];
     const page = await openSchool(site, code);
     await site.api("POST", "schools", { udise_code: other, name: "Receiving School" });
     await site.upload(`school=${code}&year=${LAST_YEAR}`, csv(children("Chhod").slice(0, 1)));

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 
-import { SCHOOL, born, chooseFile, headline, press, shows, submit } from "./site.js";
+import { born, chooseFile, headline, press, shows, submit } from "./site.js";
 
 /** Its column of birth dates has a heading that says nothing, and its third row has no such day. */
 export const untidy = (surname, heading) =>
@@ -55,7 +55,8 @@ export const checks = {
 
   async "signing in, an upload, search and a dashboard work with no JavaScript"(site) {
     const page = await site.signIn("district", { javaScriptEnabled: false });
-    await page.goto(`/uploads/new?school=${SCHOOL}`);
+    const { udise_code } = await site.api("POST", "schools", { udise_code: "09259999940", name: "Plain School" });
+    await page.goto(`/uploads/new?school=${udise_code}`);
     await chooseFile(page, "plain.csv", untidy("Bhonsle", "Dinank"));
     await mapAndConfirm(page);
     await page.goto("/search");

@@ -166,17 +166,26 @@ struct DefaultsQuery {
     year: Option<Year>,
 }
 
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct ConfirmQuery {
+    /// From the review. If the preview has changed since, the answer is 409 and nothing is saved.
+    revision: Option<String>,
+}
+
 /// Runs a dry run that is done for real, under the same id.
-#[utoipa::path(post, path = "/uploads/{id}/confirm", tag = "uploads", params(("id" = uuid::Uuid, Path)), responses((status = 202, body = Upload)))]
+#[utoipa::path(post, path = "/uploads/{id}/confirm", tag = "uploads", params(("id" = uuid::Uuid, Path), ConfirmQuery), responses((status = 202, body = Upload)))]
 async fn confirm_upload(
     app: AppState,
     Auth(caller): Auth,
     Id(UuidId(id)): Id<UuidId>,
+    Query(ConfirmQuery { revision }): Query<ConfirmQuery>,
 ) -> Reply<(StatusCode, Json<Upload>)> {
-    Ok((
-        StatusCode::ACCEPTED,
-        Json(app.uploads.confirm(&caller, id).await?.into()),
-    ))
+    let upload = app
+        .uploads
+        .confirm(&caller, id, revision.as_deref())
+        .await?;
+    Ok((StatusCode::ACCEPTED, Json(upload.into())))
 }
 
 /// Answers an upload that is in `needs_mapping`, or corrects a dry run that is done, and runs it again.

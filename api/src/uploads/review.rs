@@ -25,6 +25,8 @@ pub(super) fn routes() -> Routes {
 
 #[derive(Serialize, ToSchema)]
 struct UploadReview {
+    /// Give it when confirming, to save only what this review shows.
+    revision: String,
     /// Why the file looks like a mistake.
     warnings: Vec<Finding>,
     /// The academic years that its rows are about.
@@ -37,7 +39,7 @@ struct UploadReview {
     absent: usize,
     /// Those of the absent who are neither kept nor to be marked as left.
     absent_undecided: usize,
-    /// Those of the absent who are marked as left, or will be when the preview is confirmed.
+    /// The children whom this upload has marked as left, or will when the preview is confirmed.
     absent_leaving: usize,
     samples: Vec<ReviewedSample>,
 }
@@ -151,6 +153,7 @@ async fn review_upload(
     visit::mark("read", Some(format!("the review of upload {id}")));
     let review = app.uploads.review(caller.scope, id).await?;
     Ok(Json(UploadReview {
+        revision: review.revision,
         warnings: all(review.warnings),
         years: review.years.iter().map(ToString::to_string).collect(),
         changes: all(review.changes),

@@ -3,6 +3,7 @@
 use axum::Json;
 use axum::http::StatusCode;
 use axum::response::Response;
+use panjika_ingest::UndoRun;
 use serde::Deserialize;
 use utoipa::IntoParams;
 use utoipa_axum::routes;
@@ -25,6 +26,9 @@ struct UndoQuery {
     /// Report what would be undone, and write nothing. `/uploads/{id}/confirm` then runs it.
     #[serde(default, deserialize_with = "flag")]
     dry_run: bool,
+    /// Try the rows that the undo left alone as edited, as after undoing a later upload. It has no preview.
+    #[serde(default, deserialize_with = "flag")]
+    again: bool,
 }
 
 /// Takes back what an upload wrote, and leaves alone what has been edited since.
@@ -37,7 +41,12 @@ async fn undo_upload(
     Id(UuidId(id)): Id<UuidId>,
     Query(query): Query<UndoQuery>,
 ) -> Reply<Response> {
-    let job = app.uploads.undo(&caller, id, query.dry_run).await?;
+    let run = match query {
+        UndoQuery { dry_run: true, .. } => UndoRun::Preview,
+        UndoQuery { again: true, .. } => UndoRun::Again,
+        _ => UndoRun::Real,
+    };
+    let job = app.uploads.undo(&caller, id, run).await?;
     let path = format!("uploads/{}", job.id);
     Ok(located(
         StatusCode::ACCEPTED,

@@ -197,15 +197,20 @@ impl Uploads {
             Decision::Keep => ("keep", None, None),
             Decision::Leave(left_on, reason) => ("leave", Some(left_on), Some(reason.as_str())),
         };
-        if writes && decision != Decision::Keep {
-            let forget = "DELETE FROM upload_absences WHERE upload_id = $1 AND pen = ANY($2)";
-            national.execute(forget, &[&upload.id, &decided]).await?;
-        } else {
-            let store = include_str!("decide.sql");
-            national
-                .execute(store, &[&upload.id, &decided, &versions, &left_on, &reason])
-                .await?;
-        }
+        let carried_out = writes && decision != Decision::Keep;
+        national
+            .execute(
+                include_str!("decide.sql"),
+                &[
+                    &upload.id,
+                    &decided,
+                    &versions,
+                    &left_on,
+                    &reason,
+                    &carried_out,
+                ],
+            )
+            .await?;
         let subject = format!("{}: {action}, {} children", upload.id, decided.len());
         let entry = Entry::new(caller, "upload.absent").about(subject);
         self.registry.audit.record(&national, entry).await?;
@@ -258,29 +263,55 @@ impl Uploads {
     }
 
     /// Carries out what was decided on a preview, for the children who are still absent. One whose
-    /// record has changed since, or who cannot be marked, is undecided again.
-    pub(crate) async fn carry_out_leavings(&self, upload: &Upload) -> Result<(), Error> {
+    /// record has changed since, or who cannot be marked, is undecided again, and the warning says so.
+    pub(crate) async fn carry_out_leavings(
+        &self,
+        upload: &Upload,
+    ) -> Result<Option<Problem>, Error> {
         if upload.is_dry_run() || !upload.is_roster() || !upload.begun {
-            return Ok(());
+            return Ok(None);
         }
-        let decided = self.decisions(upload.id).await?;
-        if decided.values().all(|decision| *decision == Decision::Keep) {
-            return Ok(());
+        let mut decided = self.decisions(upload.id).await?;
+        decided.retain(|_, decision| *decision != Decision::Keep);
+        if decided.is_empty() {
+            return Ok(None);
         }
-        let unchanged = self.unchanged_since_decided(upload).await?.into_iter();
+        let absent = self.all_absent(upload).await?;
+        let unchanged = self
+            .unchanged_since_decided(upload, &absent)
+            .await?
+            .into_iter();
         let batches = batches(
             unchanged.filter_map(|(pen, seen)| Some((pen, seen.state, *decided.get(&pen)?))),
         );
         let first = self.number_chunks(upload, &batches, true).await?;
-        self.mark_left(upload, &batches, first).await?;
-        let forget = "DELETE FROM upload_absences WHERE upload_id = $1 AND left_on IS NOT NULL";
+        let outcomes = self.mark_left(upload, &batches, first).await?;
+        let marked = outcomes
+            .iter()
+            .filter(|(_, result)| result.outcome != Outcome::Rejected);
+        let marked = Vec::from_iter(marked.map(|(pen, _)| pen.as_str()));
+        let settle = "WITH done AS (UPDATE upload_absences SET carried_out = true WHERE upload_id = $1 AND pen = ANY($2))
+                      DELETE FROM upload_absences WHERE upload_id = $1 AND left_on IS NOT NULL AND NOT carried_out AND pen <> ALL($2)";
         let national = self.shards.background(Database::National).await?;
-        national.execute(forget, &[&upload.id]).await?;
-        Ok(())
+        national.execute(settle, &[&upload.id, &marked]).await?;
+        let count = decided
+            .keys()
+            .filter(|pen| absent.contains_key(pen))
+            .count()
+            - marked.len();
+        let message = message!(
+            leavings_not_carried_out,
+            "Some children who were to be marked as left are still enrolled ({count}): their records have changed since, or their year is certified. Decide about them again.",
+            count
+        );
+        Ok((count > 0).then(|| Problem::warning("edited_since_preview", message)))
     }
 
-    async fn unchanged_since_decided(&self, upload: &Upload) -> Result<BTreeMap<Pen, Seen>, Error> {
-        let absent = self.all_absent(upload).await?;
+    async fn unchanged_since_decided(
+        &self,
+        upload: &Upload,
+        absent: &BTreeMap<Pen, Seen>,
+    ) -> Result<BTreeMap<Pen, Seen>, Error> {
         let read = "SELECT pen, seen FROM upload_absences WHERE upload_id = $1";
         let national = self.shards.background(Database::National).await?;
         let mut unchanged = BTreeMap::new();

@@ -71,7 +71,7 @@ impl Uploads {
     }
 
     pub(crate) async fn decisions(&self, id: Uuid) -> Result<HashMap<Pen, Decision>, Error> {
-        let read = "SELECT pen, left_on, leaving_reason FROM upload_absences WHERE upload_id = $1";
+        let read = "SELECT pen, left_on, leaving_reason FROM upload_absences WHERE upload_id = $1 AND NOT carried_out";
         let national = self.shards.interactive(Database::National).await?;
         let rows = national.query(read, &[&id]).await?;
         let decode = |row: &tokio_postgres::Row| {
@@ -82,6 +82,13 @@ impl Uploads {
             Ok((row.parsed("pen")?, decision))
         };
         rows.iter().map(decode).collect()
+    }
+
+    pub(crate) async fn marked_left(&self, id: Uuid) -> Result<usize, Error> {
+        let count = "SELECT count(*) FROM upload_absences WHERE upload_id = $1 AND carried_out";
+        let national = self.shards.interactive(Database::National).await?;
+        let count: i64 = national.query_one(count, &[&id]).await?.try_get("count")?;
+        Ok(count as usize)
     }
 
     /// By school, class and PEN.

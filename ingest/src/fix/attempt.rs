@@ -14,7 +14,7 @@ use super::store::{Claim, Fixes, Results, Saving};
 use super::{Attempt, Fix, Loaded, RowName};
 use crate::results::{StoredRow, Written};
 use crate::undo::undoable;
-use crate::writer::{Parsed, Writer, as_fault, state_of};
+use crate::writer::{Parsed, UNSTORED_CHUNK, Writer, as_fault, state_of};
 use crate::{Upload, Uploads, blocking, sealed_numbers};
 
 /// Some rows of an upload: as its file has them, and as its results do.
@@ -64,6 +64,30 @@ impl Uploads {
         });
         let corrupt = |Unreadable { message, .. }| Error::Corrupt(message.text);
         read.await.map_err(corrupt)
+    }
+
+    /// Why a row would be refused with another answer. Asked before the first answer is taken back,
+    /// so that the child is not left with neither record.
+    pub(super) async fn objections(
+        &self,
+        upload: &Upload,
+        row: &Row,
+        answer: Option<Answer>,
+    ) -> Result<Vec<Problem>, Error> {
+        if answer.is_none() || !upload.is_roster() {
+            return Ok(Vec::new());
+        }
+        let mut trial = upload.clone();
+        trial.settings.request.dry_run = true;
+        let mut chunk = Parsed::new(vec![row.clone()], &self.vault);
+        chunk.hints[0].answer = answer;
+        chunk.hints[0].overrules = true;
+        let written = Writer::new(self, &trial)
+            .write(UNSTORED_CHUNK, chunk)
+            .await?;
+        let outcomes = written.into_iter().flat_map(|written| written.outcomes);
+        let problems = outcomes.flat_map(|outcome| outcome.problems);
+        Ok(problems.filter(Problem::is_error).collect())
     }
 
     /// Undoes what a row's fix wrote. `Err` holds the reasons why it stays.
@@ -247,7 +271,12 @@ impl Rows<'_> {
                 fix.pending = None;
                 return Ok(Some(RowOutcome::rejected(row.problems)));
             } else if attempt.takes_back {
-                match uploads.take_back(upload, &attempt.by, loaded).await? {
+                let objections = uploads.objections(upload, &row, attempt.answer).await?;
+                let taken_back = match objections.is_empty() {
+                    true => uploads.take_back(upload, &attempt.by, loaded).await?,
+                    false => Err(objections),
+                };
+                match taken_back {
                     Ok(warnings) => row
                         .problems
                         .extend(Vec::from_iter(warnings.into_iter().map(locate))),

@@ -11,6 +11,7 @@ use futures_util::future::BoxFuture;
 use panjika_access::Vault;
 use panjika_model::correction::{Continuity, Particulars, read_answer};
 use panjika_model::{Answer, Invalid, Pen, Problem, message};
+use panjika_registry::Hint;
 use panjika_router::Error;
 use panjika_sheets::{RefusedRow, Row};
 use serde::{Deserialize, Serialize};
@@ -223,8 +224,9 @@ impl<'a> Origins<'a> {
             match traced.get(&index) {
                 _ if chunk.hints[index].answer.is_some() => continue,
                 Some(traced) => {
-                    let answer = self.answer_row(row, traced, &fixes, &mut problems);
-                    chunk.hints[index].answer = answer.await?;
+                    let hint = &mut chunk.hints[index];
+                    let answer = self.answer_row(row, traced, &fixes, hint, &mut problems);
+                    hint.answer = answer.await?;
                 }
                 None if row.answer.is_some() && row.record.is_some() => {
                     problems.push(answer_ignored())
@@ -249,6 +251,7 @@ impl<'a> Origins<'a> {
         row: &Row,
         traced: &Traced,
         fixes: &BTreeMap<Uuid, Fixes>,
+        hint: &mut Hint,
         problems: &mut Vec<Problem>,
     ) -> Result<Option<Answer>, Error> {
         let stated = traced.answer(row).unwrap_or_else(|problem| {
@@ -266,6 +269,14 @@ impl<'a> Origins<'a> {
             if stated.is_none_or(|stated| agrees(stated, fix, loaded)) {
                 return Ok(loaded.outcome.pen.map(Answer::Same));
             }
+            let objections = self.uploads.objections(self.upload, row, stated).await?;
+            if !objections.is_empty() {
+                problems.extend(objections);
+                break;
+            }
+            // A preview takes nothing back, so the records that it saw are not those that will be written.
+            hint.plan = None;
+            hint.overrules = self.upload.is_dry_run();
             let taken_back = self
                 .uploads
                 .take_back(self.upload, &self.upload.sender, loaded);

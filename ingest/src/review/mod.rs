@@ -31,6 +31,8 @@ const SCHOOLS_LISTED: usize = 1000;
 
 #[derive(Default)]
 pub struct Review {
+    /// For [`Uploads::confirm`].
+    pub revision: String,
     /// Why the file looks like a mistake.
     pub warnings: Vec<Problem>,
     pub years: BTreeSet<Year>,
@@ -163,12 +165,15 @@ impl Uploads {
 
     pub async fn review(&self, scope: Scope, id: Uuid) -> Result<Review, Error> {
         let upload = self.reviewable(scope, id).await?;
+        let revision = self.revision(id).await?;
         let mut digest = Digest::default();
         let roll = self
             .roll(&upload, |stored, row| digest.add(stored, row))
             .await?;
         let problems = upload.survey.iter().flat_map(|survey| &survey.problems);
         let mut review = Review {
+            revision,
+            absent_leaving: self.marked_left(id).await?,
             warnings: (problems.filter(|problem| mistakes::is_mistake(problem)))
                 .cloned()
                 .collect(),

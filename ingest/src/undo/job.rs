@@ -135,6 +135,7 @@ impl Run<'_> {
                     upload: self.upload.id,
                     rows: &rows,
                     newer: &of_same_records(&newer, &repeated),
+                    again: job.settings.again,
                 };
                 let chunk = job.stored_chunk(shard.state, number);
                 let outcomes = undo.chunk(chunk, target).await?;

@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use panjika_access::Entry;
 use panjika_model::{Caller, Message, Problem, Scope, message};
-use panjika_registry::undo::{Undoable, waits_for_reopening};
+use panjika_registry::undo::{Undoable, is_retried};
 use panjika_router::{Database, Transaction};
 use panjika_sheets::Kind;
 use tokio::time::timeout;
@@ -23,6 +23,14 @@ use crate::{Error, Request, Status, Upload, Uploads};
 
 /// How long a request waits for the shards to give a reason to refuse it. The job asks them again.
 const CHECK_TIME: Duration = Duration::from_secs(3);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum UndoRun {
+    Preview,
+    Real,
+    /// Real, and it tries the rows that an earlier run left alone as edited.
+    Again,
+}
 
 /// `None` for a bank's results, which are final.
 pub(crate) fn undoable(kind: Kind) -> Option<Undoable> {
@@ -115,12 +123,13 @@ impl Upload {
 
 impl Uploads {
     /// Queues the undo of upload `id`, or its preview. Asking again gives the same job.
-    pub async fn undo(&self, caller: &Caller, id: Uuid, dry_run: bool) -> Result<Upload, Error> {
+    pub async fn undo(&self, caller: &Caller, id: Uuid, run: UndoRun) -> Result<Upload, Error> {
+        let dry_run = run == UndoRun::Preview;
         let upload = self.upload(caller.scope, id).await?;
         let kind = upload.ensure_undoable()?;
         let mut has_rows_waiting = false;
         if let Some(undo) = upload.undone_by {
-            has_rows_waiting = self.has_rows_waiting(undo).await?;
+            has_rows_waiting = self.has_rows_waiting(undo, run == UndoRun::Again).await?;
         } else if let Ok(checked) = timeout(CHECK_TIME, self.inventory(&upload, kind, true)).await {
             checked?;
         }
@@ -148,9 +157,7 @@ impl Uploads {
             let forget = "DELETE FROM upload_results WHERE upload_id = $1";
             national.execute(forget, &[&job.id]).await?;
         }
-        let job = self
-            .queue_undo(&national, &upload, &sender, dry_run)
-            .await?;
+        let job = self.queue_undo(&national, &upload, &sender, run).await?;
         let action = match dry_run {
             true => "upload.undo_preview",
             false => "upload.undo",
@@ -182,11 +189,11 @@ impl Uploads {
         Ok(row.map(|row| self.decode(&row)).transpose()?)
     }
 
-    /// Whether an undo left rows alone in a certified year, which may have been reopened since.
-    async fn has_rows_waiting(&self, undo: Uuid) -> Result<bool, Error> {
+    /// Whether an undo left rows alone that a repeat would try.
+    async fn has_rows_waiting(&self, undo: Uuid, again: bool) -> Result<bool, Error> {
         let mut from = 0;
         while let Some((chunk, rows)) = self.chunk_from(undo, from).await? {
-            if rows.iter().any(|row| waits_for_reopening(&row.2)) {
+            if rows.iter().any(|row| is_retried(&row.2, again)) {
                 return Ok(true);
             }
             from = chunk + 1;
@@ -199,11 +206,12 @@ impl Uploads {
         national: &Transaction<'_>,
         upload: &Upload,
         sender: &Caller,
-        dry_run: bool,
+        run: UndoRun,
     ) -> Result<Upload, Error> {
         let settings = Settings {
+            again: run == UndoRun::Again,
             request: Request {
-                dry_run,
+                dry_run: run == UndoRun::Preview,
                 answers: Default::default(),
                 ..upload.request().clone()
             },

@@ -153,7 +153,7 @@ impl Student {
                 "not_enrolled",
                 message!(
                     child_has_left,
-                    "The child {pen} is no longer enrolled here ({status}). If they are back, admit them by a transfer.",
+                    "The child {pen} is no longer enrolled here ({status}). If that is a mistake, take the leaving back on their record. If they are back, admit them by a transfer.",
                     pen,
                     status = status.as_str()
                 ),

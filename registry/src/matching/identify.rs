@@ -31,6 +31,13 @@ pub(super) fn identify(
     if candidates.lacks_pen(entry) {
         return Err(unknown_pen());
     }
+    match entry.hint.answer.filter(|_| entry.hint.overrules) {
+        Some(Answer::New) => return Ok(Identity::New(None)),
+        Some(Answer::Same(pen)) => {
+            return answered_same(candidates, entry, school, pen).map(Identity::Known);
+        }
+        None => {}
+    }
     let first_hit = candidates.by_ids(entry).next();
     let position = match (entry.hint.answer, lead, first_hit) {
         (Some(Answer::Same(pen)), ..) => answered_same(candidates, entry, school, pen)?,

@@ -64,6 +64,8 @@ pub struct RosterRow<'a> {
 pub struct Hint {
     pub answer: Option<Answer>,
     pub plan: Option<Planned>,
+    /// For a dry run: the answer replaces an earlier one, whose writes are still on the records.
+    pub overrules: bool,
 }
 
 /// What a preview took a row for.

@@ -40,11 +40,16 @@ pub struct ChunkToUndo<'a> {
     /// For a preview: the rows of newer chunks that wrote the same records, newest chunk first. The
     /// real undo would have taken them back by now.
     pub newer: &'a [Vec<RowOutcome>],
+    /// See [`is_retried`].
+    pub again: bool,
 }
 
-/// Whether a row was left alone only because its year is certified, which can be reopened.
-pub fn waits_for_reopening(row: &RowOutcome) -> bool {
-    row.outcome == Outcome::Rejected && row.problems.iter().any(|it| it.code == "year_certified")
+/// Whether a repeat tries a row that was left alone. A certified year may have been reopened. An edit
+/// may have been undone, but only a person who asks `again` knows that no later file relies on the record.
+pub fn is_retried(row: &RowOutcome, again: bool) -> bool {
+    let may_have_passed =
+        |it: &Problem| it.code == "year_certified" || (again && it.code == "edited_since");
+    row.outcome == Outcome::Rejected && row.problems.iter().any(may_have_passed)
 }
 
 /// For a row of the first release, which did not keep what a row replaced.
@@ -71,7 +76,7 @@ pub(crate) fn removed() -> RowOutcome {
 
 impl Undo<'_> {
     /// Gives an outcome for each row. `chunk` is the undo's own, and has the number of the one that
-    /// it undoes. A state's chunks go newest first. A repeat tries only the rows of a certified year.
+    /// it undoes. A state's chunks go newest first. A repeat tries only the rows that [`is_retried`] names.
     pub async fn chunk(
         self,
         chunk: Chunk<'_>,
@@ -130,13 +135,13 @@ impl Undo<'_> {
         };
 
         // A child's rows are undone together, and only the first has the outcome.
-        let left_alone = outcomes.iter().filter(|row| waits_for_reopening(row));
+        let left_alone = outcomes.iter().filter(|row| is_retried(row, target.again));
         let pens: HashSet<Pen> = left_alone.filter_map(|row| row.pen).collect();
         let (waiting, slots): (Vec<RowOutcome>, Vec<&mut RowOutcome>) = rows
             .iter()
             .zip(&mut outcomes)
             .filter(|(row, outcome)| {
-                waits_for_reopening(outcome) || row.pen.is_some_and(|pen| pens.contains(&pen))
+                is_retried(outcome, target.again) || row.pen.is_some_and(|pen| pens.contains(&pen))
             })
             .map(|(row, outcome)| (row.clone(), outcome))
             .unzip();

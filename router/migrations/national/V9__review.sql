@@ -17,6 +17,8 @@ CREATE TABLE upload_absences (
     leaving_reason text,
     -- The version of the child's record when it was decided.
     seen           integer NOT NULL,
+    -- The child has been marked as left, and the row only counts that.
+    carried_out    boolean NOT NULL,
     PRIMARY KEY (upload_id, pen),
     CHECK ((left_on IS NULL) = (leaving_reason IS NULL))
 );

@@ -125,6 +125,9 @@ async fn a_later_edit_spares_a_leaver_and_an_undo_brings_the_others_back() {
     let preview = client
         .upload("students?dry_run=true", roster(0..4, 6))
         .await;
+    let review = async || client.read(&path(&preview, "review")).await;
+    let confirm = |review: Value| format!("confirm?revision={}", text(&review["revision"]));
+    let stale = path(&preview, &confirm(review().await));
     let route = path(&preview, "absent");
     let leave =
         json!({"all": true, "action": "leave", "left_on": today(), "leaving_reason": "other"});
@@ -136,12 +139,25 @@ async fn a_later_edit_spares_a_leaver_and_an_undo_brings_the_others_back() {
         .await
         .expect(200);
 
-    let done = rerun(&client, &preview, "confirm", json!({})).await;
+    assert_eq!(
+        client.post(&stale, json!({})).await.expect(409)["code"],
+        "upload_changed"
+    );
+    assert_eq!(review().await["absent_leaving"], 2);
+    let done = rerun(&client, &preview, &confirm(review().await), json!({})).await;
+    client.post(&stale, json!({})).await.expect(202);
+    assert_eq!(review().await["absent_leaving"], 1);
+    let warnings = each(done["problems"].as_array().unwrap(), "reason");
+    assert!(
+        warnings.contains(&"leavings_not_carried_out".into()),
+        "{done}"
+    );
     let remaining = absent(&client, &done).await;
     assert_eq!(each(&remaining, "pen"), [text(edited)]);
     assert_eq!(each(&remaining, "decision"), ["null"]);
     client.post(&route, leave.clone()).await.expect(200);
     assert_eq!(enrolled(&client).await.len(), 4);
+    assert_eq!(review().await["absent_leaving"], 2);
 
     rerun(&client, &done, "undo", json!({})).await;
     assert_eq!(enrolled(&client).await.len(), 6);

@@ -141,6 +141,22 @@ async fn an_earlier_year_at_another_school_lists_the_child_wherever_they_go() {
 }
 
 #[tokio::test]
+async fn two_years_files_can_be_undone_oldest_first() {
+    let clerk = Clerk::new().await;
+    let first = clerk.send("double-promotion-1.csv", "year=2025-26").await;
+    let second = clerk.send("double-promotion-2.csv", "").await;
+    assert_eq!(counts(&undo(&clerk.client, &first).await), [0, 0, 0, 3]);
+    undo(&clerk.client, &second).await;
+    assert_eq!(counts(&undo(&clerk.client, &first).await), [0, 0, 0, 3]);
+    let again = format!("uploads/{}/undo?again=true", text(&first["id"]));
+    for _ in 0..2 {
+        let job = clerk.client.post(&again, json!({})).await.expect(202);
+        assert_eq!(counts(&clerk.client.wait(&job).await), [0, 3, 0, 0]);
+    }
+    assert_eq!(clerk.classes().await, ["", ""]);
+}
+
+#[tokio::test]
 async fn a_sheet_for_each_year_gives_each_child_both_years() {
     let clerk = Clerk::new().await;
     let first = clerk.send("year-sheets.xlsx", "").await;

@@ -19,13 +19,31 @@ pub(super) fn routes() -> Router {
     Router::new().route("/uploads/{id}/columns", get(columns).post(answer))
 }
 
+/// Whether a column is a result workbook's own, which needs no field.
+fn is_of_report(sheet: &Value, column: &Value) -> bool {
+    let has = |header: &str| each(&sheet["columns"]).any(|other| other["header"] == header);
+    let own = [
+        "outcome",
+        "problems",
+        "source_sheet",
+        "source_row",
+        "candidates",
+        "answer",
+        "origin",
+    ];
+    column["field"].is_null()
+        && own.iter().any(|header| column["header"] == *header)
+        && has("outcome")
+        && has("source_row")
+}
+
 /// Every column of every sheet, each with the name of its field in the form, doubtful ones first.
 fn all_columns(upload: &Value) -> Vec<Value> {
     let mut columns = Vec::new();
     for (number, sheet) in each(&upload["sheets"]).enumerate() {
         let questions =
             || each(&upload["questions"]).filter(|question| question["sheet"] == sheet["name"]);
-        for column in each(&sheet["columns"]) {
+        for column in each(&sheet["columns"]).filter(|column| !is_of_report(sheet, column)) {
             let in_question = |question: &&Value| {
                 each(&question["candidates"]).any(|other| other["column"] == column["column"])
             };

@@ -199,3 +199,45 @@ async fn a_held_row_is_answered_in_the_workbook() {
         );
     }
 }
+
+#[tokio::test]
+async fn a_changed_answer_is_previewed_as_it_is_then_saved() {
+    let client = school().await;
+    let upload = held(&client, "").await;
+    let same = corrected(&client, &upload, &[&[("answer", "same child")]]).await;
+    let new = corrected(&client, &upload, &[&[("answer", "new child")]]).await;
+    let twins = &["Priya Sharma", "Riya Sharma"][..];
+    for (file, expected, names) in [
+        (&same, [0, 1, 0, 0], &twins[..1]),
+        (&new, [1, 0, 0, 0], twins),
+        (&new, [0, 0, 1, 0], twins),
+        (&same, [0, 1, 0, 0], &twins[..1]),
+    ] {
+        let preview = client.upload("students?dry_run=true", file.clone()).await;
+        assert_eq!(counts(&preview), expected);
+        let done = run(&client, &preview, "confirm").await;
+        assert_eq!((counts(&done), &done["warned"]), (expected, &json!(0)));
+        assert_eq!(children(&client).await, named(names));
+    }
+}
+
+#[tokio::test]
+async fn an_answer_stands_if_the_other_would_be_refused() {
+    let client = school().await;
+    let upload = held(&client, "").await;
+    let same = corrected(&client, &upload, &[&[("answer", "same child")]]).await;
+    fix(&client, &upload, json!({"row": 2, "answer": "new"})).await;
+    let leave = json!({"all": true, "action": "leave", "left_on": panjika_model::today(), "leaving_reason": "other"});
+    client
+        .post(&path(&upload, "/absent"), leave)
+        .await
+        .expect(200);
+
+    let refused = fix(&client, &upload, json!({"row": 2, "answer": "same"})).await;
+    assert_eq!(
+        [&refused["answer"], &refused["problems"][0]["code"]],
+        ["new", "not_enrolled"]
+    );
+    assert_eq!(counts(&client.upload("students", same).await), [0, 0, 0, 1]);
+    assert_eq!(children(&client).await, named(&["Priya Sharma"]));
+}
