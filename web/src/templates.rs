@@ -384,7 +384,7 @@ mod tests {
         let problem = json!(fields.review("2026-07-01".parse().unwrap())[0]);
         assert_eq!(
             say("hi", problem.clone()),
-            "2031-04-03 भविष्य की तारीख़ है। जन्म तिथि सुधारें।"
+            "03&#x2f;04&#x2f;2031 भविष्य की तारीख़ है। जन्म तिथि सुधारें।"
         );
 
         let mut stored = problem.clone();
