@@ -407,7 +407,7 @@ mod tests {
             "args": {"born": "2031-04-03", "at_sheet": "Class <6>", "at_row": "2", "at_header": "DOB"}});
         let said = render("hi", "say_with_location", problem.clone());
         assert!(
-            said.starts_with("<bdi>Class &lt;6&gt;</bdi>: <bdi>DOB</bdi>: 2031-04-03 "),
+            said.starts_with("<bdi>Class &lt;6&gt;</bdi>: <bdi>DOB</bdi>: 03&#x2f;04&#x2f;2031 "),
             "{said}"
         );
         assert_eq!(
