@@ -113,6 +113,17 @@ pub trait RecordKind: Sync {
         Ok(Vec::new())
     }
 
+    /// Takes children whose registration has been undone out of this kind's figures. `schools` are
+    /// locked, and include all that the children have been at.
+    async fn drop_children(
+        &self,
+        _transaction: &Transaction<'_>,
+        _schools: &SchoolMap,
+        _pens: &[Pen],
+    ) -> Result<(), Error> {
+        Ok(())
+    }
+
     /// Those of `schools` that have a record of this kind, and so stay when their upload is undone.
     async fn schools_with_records(
         &self,

@@ -7,7 +7,7 @@ use panjika_model::{
     Student, Topic, Values,
 };
 use panjika_registry::{Begin, Child, Error, RecordKind, Rows, commit, school};
-use panjika_router::{Client, Transaction};
+use panjika_router::{Client, Columns, Transaction};
 use panjika_stream::figures::ones;
 use uuid::Uuid;
 
@@ -44,6 +44,16 @@ impl RecordKind for VerificationKind {
         _: &[RowOutcome],
     ) -> Result<Vec<RowOutcome>, Error> {
         Err(Error::NotFound("kind of row"))
+    }
+
+    async fn depends_on(
+        &self,
+        transaction: &Transaction<'_>,
+        pens: &[&str],
+    ) -> Result<Vec<Pen>, Error> {
+        let checked = "SELECT key FROM verifications WHERE key = ANY($1)";
+        let rows = transaction.query(checked, &[&pens]).await?;
+        rows.iter().map(|row| Ok(row.parsed("key")?)).collect()
     }
 
     async fn export(&self, shard: &Client, child: &Child) -> Result<Vec<Values>, Error> {

@@ -420,6 +420,7 @@ upload-being-undone = This upload is being undone
 undo-again = Undo the rest
 undo-again-about = If you have since undone the upload that changed them, or reopened their year, they can be undone now.
 undo-left-all = Nothing could be undone
+undo-done-partly = The upload is undone in part
 undo-left-some = Records that the undo left alone: { $count }.
 no-school = No school named
 first-schools = Only the first 1,000 schools are counted here. The download has every row.

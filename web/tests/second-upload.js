@@ -212,7 +212,7 @@ export const checks = {
     await shows(page, "Nothing is undone yet");
     assert.equal((await roster(site, code, `&year=${THIS_YEAR}`)).length, 23);
     await press(page, "Confirm the undo");
-    await shows(page, "The upload is undone");
+    await shows(page, "The upload is undone in part");
     assert.match(await page.getByRole("region", { name: "Rows" }).innerText(), /Wahida Nayi/);
     assert.deepEqual((await roster(site, code)).map((child) => child.current_class).sort(), [...Array(24).fill(6), 7]);
     await page.goto(upload);

@@ -84,7 +84,7 @@ impl Progression {
                 }
                 (_, Some(done)) => message!(
                     already_marked,
-                    "{pen} is already marked {done}. Undo the progression first.",
+                    "{pen} is already marked {done}. Undo the progression first. If they have been transferred since, leave them out: their new school can change the class.",
                     pen,
                     done
                 ),

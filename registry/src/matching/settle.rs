@@ -431,7 +431,7 @@ fn reach(
         .insert(Box::new(MoveRequest::new(student, row.school, year, class)));
     let [refusal, note] = [
         ("enrolled_elsewhere", message!(enrolled_outside_scope, "This child is enrolled at a school outside your area, so the row was not saved.")),
-        ("transfer_requested", message!(upload_asked_for_transfer, "Saving this file asks that school for the child. Send the row again once it has approved.")),
+        ("transfer_requested", message!(upload_asked_for_transfer, "That school is asked for the child when this file is saved. Send the row again once it has approved.")),
     ]
     .map(|(code, message)| Problem::error(code, message));
     Ok(Some(RowOutcome {

@@ -54,7 +54,7 @@ fn request_of(row: &RowOutcome) -> Option<Uuid> {
 fn left_alone() -> Problem {
     let message = message!(
         undo_leaves_record,
-        "This record has been changed, moved or relied on since the upload, so it is left as it is. Edit or archive it if it is wrong."
+        "This record has been changed, moved or relied on since the upload, so it is left as it is. Undo that later upload or progression and try again, or correct the record."
     );
     Problem::error("edited_since", message)
 }
@@ -227,7 +227,15 @@ impl Students<'_> {
             }
         }
         if !chunk.dry_run {
+            let gone = changed.iter().map(|(_, after)| &after.student);
+            let gone = Vec::from_iter(
+                gone.filter(|student| student.undone)
+                    .map(|student| student.pen),
+            );
             self.save_undone(transaction, chunk, changed, rows).await?;
+            for kind in self.kinds.iter().filter(|_| !gone.is_empty()) {
+                kind.drop_children(transaction, &schools, &gone).await?;
+            }
             crate::matching::forget_answers(transaction, upload, rows).await?;
         }
         Ok(outcomes)

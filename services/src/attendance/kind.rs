@@ -2,7 +2,8 @@
 
 use async_trait::async_trait;
 use panjika_model::{
-    Field, Month, RowOutcome, School, SchoolCode, Stamp, Stated, Topic, Values, catalogue,
+    Field, Month, Pen, RowOutcome, School, SchoolCode, SchoolMap, Stamp, Stated, Topic, Values,
+    catalogue,
 };
 use panjika_registry::{Child, Error, RecordKind, Rows};
 use panjika_router::{Client, Columns, Transaction};
@@ -39,6 +40,15 @@ impl RecordKind for AttendanceKind {
         outcomes: &[RowOutcome],
     ) -> Result<Vec<RowOutcome>, Error> {
         undo::undo(transaction, stamp.caller.scope, outcomes).await
+    }
+
+    async fn drop_children(
+        &self,
+        transaction: &Transaction<'_>,
+        schools: &SchoolMap,
+        pens: &[Pen],
+    ) -> Result<(), Error> {
+        undo::clear_marks(transaction, schools, pens).await
     }
 
     async fn export(&self, shard: &Client, child: &Child) -> Result<Vec<Values>, Error> {

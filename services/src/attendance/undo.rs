@@ -1,22 +1,22 @@
 //! Taking back a register's marks. Each goes back with its time, as if the file had never come, so
 //! that any mark which would have won without the file still does.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use chrono::{DateTime, Datelike, NaiveDate, Utc};
 use panjika_model::{
-    FieldChange, Month, Outcome, Pen, Presence, Problem, RowOutcome, SchoolCode, Scope, Year,
-    message,
+    FieldChange, Month, Outcome, Pen, Presence, Problem, RowOutcome, SchoolCode, SchoolMap, Scope,
+    Year, message,
 };
 use panjika_registry::Error;
-use panjika_router::Transaction;
+use panjika_router::{Columns, Transaction};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::Mark;
 use super::day::{BLANK, Cell, letter, presence, ticks};
 use super::marking::Written;
-use super::store::Book;
+use super::store::{Book, PEN_WIDTH};
 use crate::record::{LockedSchools, cannot_undo};
 
 const NOT_WRITTEN: u8 = b' ';
@@ -187,4 +187,49 @@ pub(super) async fn undo(
     undone.reverse();
     book.save(transaction, &schools.0).await?;
     Ok(undone)
+}
+
+/// Removes all the marks of some children from locked schools, but for those of a certified year.
+pub(super) async fn clear_marks(
+    transaction: &Transaction<'_>,
+    schools: &SchoolMap,
+    pens: &[Pen],
+) -> Result<(), Error> {
+    let rolls = "SELECT school_udise_code, month, pens FROM attendance_rolls WHERE school_udise_code = ANY($1)";
+    let codes = Vec::from_iter(schools.keys().map(SchoolCode::as_str));
+    let wanted: HashMap<&[u8], Pen> = pens
+        .iter()
+        .map(|pen| (pen.as_str().as_bytes(), *pen))
+        .collect();
+    for roll in transaction.query(rolls, &[&codes]).await? {
+        let code: SchoolCode = roll.parsed("school_udise_code")?;
+        let month = Month::of(roll.try_get("month")?);
+        let listed = roll
+            .try_get::<_, &str>("pens")?
+            .as_bytes()
+            .chunks(PEN_WIDTH);
+        let listed = Vec::from_iter(listed.filter_map(|pen| wanted.get(pen).copied()));
+        if listed.is_empty()
+            || schools[&code]
+                .certified
+                .contains(&Year::of(month.first_day()))
+        {
+            continue;
+        }
+        let days = month
+            .first_day()
+            .iter_days()
+            .take_while(|day| *day <= month.last_day());
+        let days = BTreeSet::from_iter(days.map(|day| (code, day)));
+        let mut book = Book::read(transaction, &days).await?;
+        for &(_, day) in &days {
+            for &pen in &listed {
+                if book.cell(code, day, pen) != Some(BLANK) {
+                    book.set(code, day, pen, BLANK);
+                }
+            }
+        }
+        book.save(transaction, schools).await?;
+    }
+    Ok(())
 }

@@ -127,6 +127,32 @@ async fn a_child_whom_two_chunks_wrote_is_previewed_as_the_undo_finds_them() {
 }
 
 #[tokio::test]
+async fn an_undone_childs_marks_leave_the_figures() {
+    let [school] = SMALL.fresh_schools("MP").await;
+    let client = SMALL.client(&format!("school:{school}"));
+    client.upload("students", roster(&["Asha Rao,1,A"])).await;
+    let wrong = client
+        .upload("students", roster(&["Bela Das,2,A", "Charu Sen,3,A"]))
+        .await;
+    let call = format!(
+        "schools/{school}/attendance?date={}&class=6",
+        panjika_model::today()
+    );
+    client
+        .put(&call, json!({"default": "present"}))
+        .await
+        .expect(200);
+    let present = async || {
+        SMALL.settle().await;
+        let figures = format!("analytics/services/attendance?area=school:{school}");
+        client.read(&figures).await["counts"]["present"].clone()
+    };
+    assert_eq!(present().await, 3);
+    assert_eq!(counts(&undo(&client, &wrong).await), [0, 2, 0, 0]);
+    assert_eq!(present().await, 1);
+}
+
+#[tokio::test]
 async fn the_absent_who_were_marked_as_left_come_back() {
     let [school] = SMALL.fresh_schools("UP").await;
     let clerk = SMALL.client(&format!("school:{school}"));
