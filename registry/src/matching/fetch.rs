@@ -1,6 +1,8 @@
 //! Reading the records that a chunk's rows could be about.
 
 use foldhash::HashSet;
+use futures_util::TryStreamExt;
+use futures_util::stream::FuturesOrdered;
 use panjika_access::ShardKeys;
 use panjika_model::{Answer, Pen, SchoolCode, Scope, Student, UdisePen};
 use panjika_router::{Columns, Transaction};
@@ -10,6 +12,9 @@ use super::pairing::{depends_on_later_rows, off_the_async_threads};
 use super::{Candidates, KeyedRow, Planned, Progress};
 use crate::student::{columns, select};
 use crate::{Error, Students};
+
+/// A chunk's lookups are sent together, so Postgres works on one while the last one's records are decoded.
+const ROWS_PER_LOOKUP: usize = 500;
 
 #[must_use]
 #[derive(PartialEq)]
@@ -48,10 +53,13 @@ impl Students<'_> {
             occupied_schools(transaction, entries),
             self.departed(transaction, entries),
         )?;
-        candidates.add_stored(
-            self.candidates(transaction, entries, &keys, &occupied)
-                .await?,
-        );
+        let lookups = entries.chunks(ROWS_PER_LOOKUP);
+        let lookups = lookups.map(|rows| self.candidates(transaction, rows, &keys, &occupied));
+        let mut lookups = FuturesOrdered::from_iter(lookups);
+        candidates.reserve(entries.len());
+        while let Some(students) = lookups.try_next().await? {
+            candidates.add_stored(students);
+        }
         candidates.add_departed(departed);
         candidates.note_claims(progress);
         candidates.scope = scope.filter(|scope| !matches!(scope, Scope::School(_)));
