@@ -191,8 +191,9 @@ mod tests {
     #[test]
     fn a_child_is_expected_in_their_class_or_in_a_later_year_the_next() {
         let class = |number: i64| Class::try_from(number).unwrap();
+        type Case = (Option<i16>, &'static [i64], &'static [i64], bool);
         // The child is in class 5 of 2025-26.
-        let cases: [(Option<i16>, &[i64], &[i64], bool); 10] = [
+        let cases: [Case; 10] = [
             (None, &[5], &[5], true),
             (None, &[6], &[6], false),
             (None, &[], &[5], false),

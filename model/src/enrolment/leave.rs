@@ -244,10 +244,8 @@ impl Schooling {
             .previous
             .is_some_and(|previous| previous.year >= year)
         {
-            let remembered = history.iter().filter_map(|version| version.previous);
-            let remembered = remembered
-                .filter(|previous| previous.year < year)
-                .next_back();
+            let mut remembered = history.iter().filter_map(|version| version.previous);
+            let remembered = remembered.rfind(|previous| previous.year < year);
             let here = self
                 .closed
                 .iter()
