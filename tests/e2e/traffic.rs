@@ -1,7 +1,7 @@
 //! Writes that go on while the stream is disturbed.
 
 use panjika_infra::sample;
-use panjika_model::SchoolCode;
+use panjika_model::{SchoolCode, Year};
 
 use crate::fixtures::text;
 use crate::harness::{Client, Site};
@@ -33,10 +33,9 @@ impl Traffic {
             row[7] = (self.round % 12 + 1).to_string();
             row
         });
-        let upload = self
-            .client
-            .upload("students", sample::students_csv(rows))
-            .await;
+        // Without its year, a file that moves every class up is asked about.
+        let what = format!("students?year={}", Year::current());
+        let upload = self.client.upload(&what, sample::students_csv(rows)).await;
         let pen = text(&self.client.rows(&upload).await[0]["pen"]);
         self.client
             .delete(&format!("students/{pen}/archive"))
