@@ -7,7 +7,7 @@ use crate::field::FieldId;
 use crate::limits::{MAX_ROWS, MAX_TEXT_BYTES};
 use crate::map::{self, Plan};
 use crate::read::{Cell, Source};
-use crate::rows::{ParsedRow, Repeats, SheetReader};
+use crate::rows::{ParsedRow, Seen, SheetReader};
 use crate::{Options, Row, Survey, Unreadable};
 
 pub struct Book {
@@ -31,14 +31,36 @@ impl Book {
         options: Options,
         format: u8,
     ) -> Result<Book, Unreadable> {
-        let mut source = Source::open(bytes, options.isolate.as_ref())?;
+        let mut source = Source::open_in_format(bytes, options.isolate.as_ref(), format)?;
         let (survey, plans) = map::survey(&mut source, &options, format)?;
-        Ok(Self {
+        let mut book = Self {
             source,
             options,
             survey,
             plans,
-        })
+        };
+        book.ask_about_values()?;
+        Ok(book)
+    }
+
+    /// Reads the whole file for the counts, if the samples have many values that are not known.
+    fn ask_about_values(&mut self) -> Result<(), Unreadable> {
+        // An erasure changes the counts, and must not raise a question about a file that was loaded.
+        let is_whole = self
+            .source
+            .sheets
+            .iter()
+            .all(|sheet| sheet.erased.is_empty());
+        if is_whole && self.plans.iter().any(|plan| plan.has_unknown_values) {
+            let mut seen = Seen::default();
+            self.survey.values = self
+                .read(&mut seen, |_, _, _, _| ControlFlow::Continue(()))?
+                .values;
+            self.survey
+                .questions
+                .extend(seen.tally.questions(&self.survey.sheets));
+        }
+        Ok(())
     }
 
     pub fn survey(&self) -> &Survey {
@@ -71,6 +93,14 @@ impl Book {
     /// number, its cells and, unless it is skipped, what they mean.
     pub(crate) fn each_row(
         &mut self,
+        sink: impl FnMut(usize, u32, &[Cell], Option<ParsedRow>) -> ControlFlow<()>,
+    ) -> Result<Survey, Unreadable> {
+        self.read(&mut Seen::default(), sink)
+    }
+
+    fn read(
+        &mut self,
+        seen: &mut Seen,
         mut sink: impl FnMut(usize, u32, &[Cell], Option<ParsedRow>) -> ControlFlow<()>,
     ) -> Result<Survey, Unreadable> {
         let mut survey = self.survey.clone();
@@ -80,14 +110,13 @@ impl Book {
             plans,
             ..
         } = self;
-        let mut repeats = Repeats::default();
         let mut text_bytes = 0;
         let mut delivered = 0;
         let mut districts = Some(BTreeSet::new());
         let mut flow = ControlFlow::Continue(());
         for (index, (plan, sheet)) in plans.iter().zip(&mut survey.sheets).enumerate() {
             let outline = &source.sheets[plan.source];
-            let mut reader = SheetReader::new(index, plan, outline, options, sheet, &mut repeats);
+            let mut reader = SheetReader::new(index, plan, outline, options, sheet, seen);
             source.scan(plan.source, &mut |row, cells| {
                 text_bytes += cells.iter().map(Cell::text_bytes).sum::<usize>();
                 if text_bytes > MAX_TEXT_BYTES || delivered > MAX_ROWS {
@@ -118,6 +147,7 @@ impl Book {
         }
         survey.estimated_rows = Some(delivered);
         survey.districts = districts;
+        survey.values = seen.tally.values();
         Ok(survey)
     }
 }

@@ -7,7 +7,7 @@ use panjika_model::{FieldValue, Message, Problem, StudentFields};
 use serde::ser::{Serialize, SerializeMap, Serializer};
 use serde_json::Value;
 
-use crate::{Book, Kind, Options, Record, Row, Sheet, Survey, Unreadable};
+use crate::{Book, FoundValue, Kind, Options, Record, Row, Sheet, Survey, Unreadable, ValueSource};
 
 /// The report lists this many problems of rows. The JSON has them all.
 const REPORTED_PROBLEMS: usize = 200;
@@ -52,9 +52,11 @@ pub fn check(bytes: Vec<u8>, options: Options) -> Result<Check, Unreadable> {
 }
 
 impl Check {
-    /// Whether a row is refused or a question is open.
+    /// Whether a row is refused, a question is open, or records are skipped.
     pub fn refused(&self) -> bool {
-        self.survey.needs_mapping() || self.rows.iter().any(|row| row.record.is_none())
+        self.survey.needs_mapping()
+            || self.survey.skips_data()
+            || self.rows.iter().any(|row| row.record.is_none())
     }
 }
 
@@ -65,6 +67,7 @@ impl Serialize for Check {
         map.serialize_entry("skipped_sheets", &self.survey.skipped_sheets)?;
         map.serialize_entry("problems", &self.survey.problems)?;
         map.serialize_entry("questions", &self.survey.questions)?;
+        map.serialize_entry("values", &self.survey.values)?;
         map.serialize_entry(
             "rows",
             &Vec::from_iter(self.rows.iter().map(|row| ShownRow(self, row))),
@@ -135,6 +138,23 @@ impl fmt::Display for Check {
                 sheet.name, sheet.reason
             )?;
         }
+        let unknown = self
+            .survey
+            .values
+            .iter()
+            .filter(|found| found.source == ValueSource::Unknown);
+        for FoundValue {
+            field,
+            value,
+            count,
+            ..
+        } in unknown.clone()
+        {
+            writeln!(f, "Not known as {field}: \"{value}\" ({count})")?;
+        }
+        if unknown.count() > 0 {
+            writeln!(f, "Say what each means with --value FIELD:VALUE=MEANING.\n")?;
+        }
         let of_rows = self.rows.iter().flat_map(|row| &row.problems);
         let problems = self
             .survey
@@ -188,6 +208,16 @@ fn describe(sheet: &Sheet, f: &mut fmt::Formatter<'_>) -> fmt::Result {
                     f,
                     "  {:>2}  {field:<18} {percent:>3.0}%  {}",
                     column.column, column.header
+                )?;
+            }
+            None if column.joined_to.is_some() => {
+                let first = column.joined_to.as_deref().unwrap_or_default();
+                writeln!(
+                    f,
+                    "  {:>2}  {:<24} {}",
+                    column.column,
+                    format!("joined to {first}"),
+                    column.header
                 )?;
             }
             None if column.header.is_empty() && column.samples.is_empty() => {}

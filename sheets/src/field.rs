@@ -3,7 +3,7 @@
 use std::sync::LazyLock;
 
 use panjika_model::Privacy::{Personal, Public, Secret};
-use panjika_model::{Field, Shape, catalogue};
+use panjika_model::{Field, Invalid, Shape, catalogue};
 
 use crate::Kind;
 
@@ -11,6 +11,8 @@ use crate::Kind;
 /// never moves either.
 pub(crate) const FIRST_FORMAT: u8 = 1;
 /// From this format on, a student's row has a year, and a word such as "Late" is no parent's name.
+/// Whatever changes which rows a file has, or adds a question, starts here too: an upload of the
+/// first format is read again for its results, and must give the same rows.
 pub(crate) const SECOND_FORMAT: u8 = 2;
 
 /// Columns that help to read a student, each after the stored field that it follows in a list.
@@ -22,9 +24,17 @@ const STUDENT_HELPERS: &[(&str, Field)] = &[
     ("full_name", Field::new("initial", "initial", Shape::Person, Personal).since(2)),
     ("school_udise_code", DISTRICT_CODE),
     ("current_class", Field::new("academic_year", "academic year", Shape::Label, Public).since(2)),
+    ("leaving_reason", Field::new("student_status", "status", STATUS, Personal).since(2)),
     ("scholarship_amount", Field::new("sealed_numbers", "sealed numbers", Shape::Label, Secret)),
 ];
 
+const STATUS: Shape = Shape::Choice(
+    &["present", "left"],
+    Invalid::new(
+        "neither_present_nor_left",
+        "does not say whether the child is still at the school, so they are taken to be. Write Active or Left.",
+    ),
+);
 const DISTRICT_CODE: Field = Field::new("district_code", "district code", Shape::Label, Public);
 const NAME: Field = Field::new("name", "name", Shape::Person, Public).required();
 
@@ -93,6 +103,9 @@ field_ids! {
     Initial = "initial",
     Year = "academic_year",
     StateId = "state_student_id",
+    LeftOn = "left_on",
+    LeavingReason = "leaving_reason",
+    Status = "student_status",
 }
 
 /// A kind's fields, in the order of our own workbooks' columns.

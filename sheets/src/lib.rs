@@ -6,6 +6,7 @@
 
 mod book;
 mod check;
+mod coded;
 mod columns;
 mod conceal;
 mod erase;
@@ -23,13 +24,17 @@ mod write;
 
 pub use book::Book;
 pub use check::{Check, check};
+pub use coded::{CodedField, MAX_VALUE_ANSWERS, ValueAnswer};
 pub use columns::{TableRow, read_columns};
 pub use erase::{DELETED_FILE, Sightings, Sought, erased_row};
 pub use limits::{MAX_FILE_BYTES, Unreadable};
 pub use options::{Answers, ColumnAnswer, DateOrder, Isolation, Kind, Layout, Options, Overrules};
 pub use read::serve_isolated;
-pub use rows::{Record, Row, SealedNumbers};
-pub use survey::{Candidate, Column, InUse, Question, Sheet, SkippedRows, SkippedSheet, Survey};
+pub use rows::{LEFT_SCHOOL, Record, Row, SealedNumbers};
+pub use survey::{
+    Candidate, Column, FoundValue, InUse, Question, Sheet, SkippedRows, SkippedSheet, Survey,
+    ValueSource,
+};
 pub use write::{
     EditableRow, EditableRows, Edits, ExportFormat, RefusedRow, RosterWriter, RowAddress,
     RowResult, TableCell, editable_fields, edits_for, result_workbook, table, template,

@@ -8,8 +8,8 @@ use panjika_model::{
 };
 use serde::{Deserialize, Serialize};
 
-use crate::conceal;
 use crate::field::{FIRST_FORMAT, FieldId};
+use crate::{ValueAnswer, conceal};
 
 /// What a file lists.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -27,7 +27,7 @@ pub enum Kind {
 }
 
 impl Kind {
-    pub(crate) const ALL: [Self; 7] = [
+    pub const ALL: [Self; 7] = [
         Self::Students,
         Self::Schools,
         Self::Districts,
@@ -95,6 +95,8 @@ pub struct Options {
     pub today: NaiveDate,
     pub answers: Answers,
     pub remembered: Vec<Layout>,
+    /// What the sender's state says that its schools' words and codes mean.
+    pub state_values: Vec<ValueAnswer>,
     /// Without it, xls, xlsb and ods files are read in this process, with no cap on memory.
     pub isolate: Option<Isolation>,
 }
@@ -112,6 +114,7 @@ impl Options {
             today: today(),
             answers: Answers::default(),
             remembered: Vec::new(),
+            state_values: Vec::new(),
             isolate: None,
         }
     }
@@ -133,6 +136,8 @@ pub struct Overrules {
 pub struct Answers {
     pub columns: Vec<ColumnAnswer>,
     pub date_order: Option<DateOrder>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub values: Vec<ValueAnswer>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -162,6 +167,8 @@ pub struct Layout {
     /// The format whose fields were on offer. It says nothing about those of a later one.
     #[serde(default = "first_format")]
     pub format: u8,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub values: Vec<ValueAnswer>,
 }
 
 pub(crate) fn first_format() -> u8 {
@@ -214,6 +221,6 @@ impl Answers {
                 ));
             }
         }
-        Ok(())
+        ValueAnswer::check_all(&self.values, &[kind])
     }
 }

@@ -7,10 +7,12 @@ use serde::{Deserialize, Serialize};
 
 use crate::field::FieldId;
 use crate::options::first_format;
-use crate::{DateOrder, Layout};
+use crate::{DateOrder, Layout, ValueAnswer};
 
 /// Beyond this many ranges a sheet's skipped rows are only counted.
 const LISTED_RANGES: usize = 500;
+/// The code of the warning about records that are neither loaded nor refused.
+pub(crate) const SKIPPED_DATA: &str = "skipped_data";
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Survey {
@@ -29,6 +31,33 @@ pub struct Survey {
     /// read, if each has a school.
     #[serde(default)]
     pub districts: Option<BTreeSet<DistrictCode>>,
+    /// The words and codes that are not standard, with the others of their columns. It is whole
+    /// once the rows have been read.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub values: Vec<FoundValue>,
+}
+
+/// One of the different values that a file has for a field.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct FoundValue {
+    pub field: String,
+    pub value: String,
+    pub count: u32,
+    pub meaning: Option<String>,
+    pub source: ValueSource,
+}
+
+/// Who says what a value means. An earlier one overrules a later.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum ValueSource {
+    Answer,
+    Layout,
+    Header,
+    State,
+    Standard,
+    Guess,
+    Unknown,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -43,6 +72,9 @@ pub struct Sheet {
     pub skipped_row_count: u32,
     #[serde(default)]
     pub in_use: InUse,
+    /// Those that were answered for these headers, now or earlier.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub value_answers: Vec<ValueAnswer>,
 }
 
 /// What holds for a whole sheet. Each is `None` when it comes from a column, or from nowhere.
@@ -56,7 +88,7 @@ pub struct InUse {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Column {
-    /// The column's letters.
+    /// The column's letters. The second field of a column that holds two is `F.2`.
     pub column: String,
     pub header: String,
     pub field: Option<String>,
@@ -64,6 +96,9 @@ pub struct Column {
     pub confidence: f64,
     pub reason: String,
     pub samples: Vec<String>,
+    /// The column that this one is read with, as a month is with its day.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub joined_to: Option<String>,
 }
 
 /// Both ends are included.
@@ -80,9 +115,9 @@ pub struct SkippedSheet {
     pub reason: String,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Question {
-    /// `missing_column`, `doubtful_column`, `date_order` or `year`.
+    /// `missing_column`, `doubtful_column`, `date_order`, `year` or `unknown_values`.
     pub code: String,
     pub sheet: String,
     pub field: String,
@@ -95,6 +130,11 @@ pub struct Question {
     /// The years to choose from, in a question about the year.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub years: Vec<Year>,
+    /// In a question about values: those that are not known, and what they may mean.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub values: Vec<FoundValue>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub meanings: Vec<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -107,6 +147,13 @@ pub struct Candidate {
 impl Survey {
     pub fn needs_mapping(&self) -> bool {
         !self.questions.is_empty()
+    }
+
+    /// Whether the file has records that are neither loaded nor refused.
+    pub fn skips_data(&self) -> bool {
+        self.problems
+            .iter()
+            .any(|problem| problem.code == SKIPPED_DATA)
     }
 
     /// The mappings to remember once a person has confirmed them.
@@ -128,6 +175,7 @@ impl Survey {
                     fingerprint,
                     fields,
                     format: self.format,
+                    values: sheet.value_answers.clone(),
                 });
             }
         }
@@ -154,10 +202,21 @@ impl Survey {
                 resample(name, &old.column, &mut old.header, &mut old.samples);
             }
         }
+        self.values = redacted
+            .map(|survey| survey.values.clone())
+            .unwrap_or_default();
         for Question {
-            sheet, candidates, ..
+            sheet,
+            candidates,
+            values,
+            ..
         } in &mut self.questions
         {
+            values.retain(|old| {
+                self.values
+                    .iter()
+                    .any(|new| (&new.field, &new.value) == (&old.field, &old.value))
+            });
             for old in candidates {
                 resample(sheet, &old.column, &mut old.header, &mut old.samples);
             }
@@ -184,6 +243,7 @@ impl Sheet {
             "udise_pen" => find(FieldId::Pen.name()),
             "full_name" => find(FieldId::FirstName.name()),
             "district_code" => find(FieldId::DistrictName.name()),
+            "left_on" => find(FieldId::Status.name()),
             _ => None,
         })
     }

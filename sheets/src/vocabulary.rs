@@ -50,6 +50,12 @@ pub(crate) struct Vocabulary {
     pub(crate) row: Spellings,
     pub(crate) year: Spellings,
     pub(crate) placeholder: Spellings,
+    pub(crate) college: Spellings,
+    pub(crate) numeral: Spellings,
+    pub(crate) name: Spellings,
+    pub(crate) part: Spellings,
+    pub(crate) title: Spellings,
+    pub(crate) guess: Spellings,
     /// The header spellings by first letter, in a fixed order, for the search for typos.
     pub(crate) header_by_initial: BTreeMap<char, Vec<(String, &'static str)>>,
     /// For each kind, in the order of [`Kind::ALL`].
@@ -94,6 +100,12 @@ impl Vocabulary {
             "row" => &mut self.row,
             "year" => &mut self.year,
             "placeholder" => &mut self.placeholder,
+            "college" => &mut self.college,
+            "numeral" => &mut self.numeral,
+            "name" => &mut self.name,
+            "part" => &mut self.part,
+            "title" => &mut self.title,
+            "category_guess" => &mut self.guess,
             _ => {
                 let coded = self.coded.entry(section).or_default();
                 // The key of a range such as "1 5" would be the code 15.

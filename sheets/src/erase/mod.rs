@@ -109,7 +109,7 @@ impl Book {
             let outline = &mut outlines[plan.source];
             let erased = found.rows.iter().filter(|(sheet, _)| *sheet == index);
             outline.erased.extend(erased.map(|(_, row)| *row));
-            outline.pinned = PinnedColumn::all(plan, index, &self.survey, self.options.kind);
+            outline.pinned = PinnedColumn::all(plan, index, &self.survey);
         }
         let mut sheets = Vec::new();
         for (source, outline) in outlines.iter().enumerate() {

@@ -5,15 +5,16 @@ use std::cmp::Reverse;
 use panjika_model::Shape;
 
 use super::column::ColumnValues;
+use super::headings::Headings;
 use super::label::Label;
-use super::matcher::{self, Meaning};
+use super::matcher::Meaning;
 use super::neighbours;
 use super::phrase::Phrase;
-use crate::field::FieldId;
+use crate::field::{FieldId, SECOND_FORMAT};
 use crate::read::Outline;
 use crate::survey::letters;
 use crate::words::key;
-use crate::{ColumnAnswer, Kind, Options};
+use crate::{ColumnAnswer, Kind, Layout, Options};
 
 /// The least confidence at which a column is mapped.
 pub(super) const MAPPED_FROM: i32 = 60;
@@ -21,6 +22,8 @@ pub(super) const MAPPED_FROM: i32 = 60;
 const OFFERED_FROM: i32 = 35;
 /// From here a header outweighs a few bad values, which are then reported row by row.
 const CLEAR_FROM: i32 = 85;
+/// The confidence of a column of codes that are not known. Any column that fits is preferred.
+const UNKNOWN_CODES: i32 = MAPPED_FROM + 1;
 
 #[derive(Default)]
 pub(super) struct Choice {
@@ -41,43 +44,68 @@ pub(super) struct Choice {
     pub(super) of_report: bool,
 }
 
+/// What is known of a sheet's columns apart from their headers and values.
+pub(super) struct Known<'k> {
+    pub(super) outline: &'k Outline,
+    pub(super) layout: Option<&'k Layout>,
+    /// The choices for the sheet that this one continues.
+    pub(super) inherited: &'k [Choice],
+    /// The columns from this one on are another table's.
+    pub(super) second_table: Option<usize>,
+}
+
 pub(super) fn assign(
-    labels: &[Label],
+    headings: &Headings,
     values: &[ColumnValues],
-    outline: &Outline,
-    fingerprint: Option<&str>,
+    known: &Known,
     options: &Options,
     format: u8,
 ) -> Vec<Choice> {
-    let phrases: Vec<Phrase> = labels.iter().map(Label::phrase).collect();
-    let mut meanings: Vec<_> = labels
-        .iter()
-        .map(|label| matcher::meanings(label, options.kind, format))
-        .collect();
+    let mut meanings = headings.meanings.clone();
     if options.kind == Kind::Students {
-        neighbours::adjust(&mut meanings, labels, &phrases, values);
+        neighbours::adjust(&mut meanings, headings, values, format);
     }
-    let mut choices: Vec<Choice> = meanings
-        .into_iter()
-        .enumerate()
-        .map(|(column, meanings)| {
-            score_by_values(
-                column,
-                meanings,
-                &phrases[column],
-                &values[column],
-                options.kind,
-            )
-        })
-        .collect();
-    apply_remembered(&mut choices, labels, fingerprint, options, format);
-    for pinned in &outline.pinned {
+    let score = |(column, meanings)| {
+        let reason = match (headings.joined_to[column], known.second_table) {
+            (_, Some(start)) if column >= start => "It belongs to a second table.".into(),
+            (Some(first), _) => format!("It is read together with column {}.", letters(first)),
+            _ => {
+                return score_by_values(
+                    column,
+                    meanings,
+                    &headings.phrases[column],
+                    &values[column],
+                    options.kind,
+                    format,
+                );
+            }
+        };
+        Choice {
+            column,
+            reason,
+            secret: is_secret(&headings.phrases[column]),
+            ..Choice::default()
+        }
+    };
+    let mut choices: Vec<Choice> = meanings.into_iter().enumerate().map(score).collect();
+    if let Some(layout) = known.layout {
+        apply_remembered(&mut choices, &headings.labels, layout, options.kind, format);
+    }
+    for (choice, before) in choices.iter_mut().zip(known.inherited) {
+        choice.confirm(before.field, "As in the sheet before.");
+        choice.confidence = before.confidence;
+    }
+    for pinned in &known.outline.pinned {
         pinned.apply(&mut choices, options.kind);
     }
-    apply_answers(&mut choices, labels, &outline.name, options);
-    match_best_first(&mut choices);
+    apply_answers(&mut choices, headings, &known.outline.name, options);
+    match_best_first(&mut choices, &headings.letters);
     unmap_ties(&mut choices, values, options.kind);
     choices
+}
+
+fn is_secret(phrase: &Phrase) -> bool {
+    !phrase.has("name") && (phrase.has("aadhaar") || phrase.has("mobile") || phrase.has("contact"))
 }
 
 /// Moves each of a header's meanings up or down by how well the values fit it.
@@ -87,6 +115,7 @@ fn score_by_values(
     phrase: &Phrase,
     values: &ColumnValues,
     kind: Kind,
+    format: u8,
 ) -> Choice {
     let mut choice = Choice {
         column,
@@ -96,21 +125,11 @@ fn score_by_values(
             .copied()
             .filter(|&field| values.suggest(field))
             .collect(),
-        secret: !phrase.has("name")
-            && (phrase.has("aadhaar") || phrase.has("mobile") || phrase.has("contact")),
+        secret: is_secret(phrase),
         ..Choice::default()
     };
     // A header that is wholly understood as something else is no candidate, whatever its values.
-    let vague = phrase.unknown > 0
-        || phrase
-            .ideas
-            .iter()
-            .all(|idea| matches!(*idea, "date" | "code" | "id" | "number"));
-    if !vague
-        || ["other", "previous", "marks"]
-            .iter()
-            .any(|idea| phrase.has(idea))
-    {
+    if !phrase.is_vague() {
         choice.suggested.clear();
     }
     // Nothing else looks like an id that we issued, whatever the column is called.
@@ -126,11 +145,15 @@ fn score_by_values(
         let has_senses = matches!(field, FieldId::Year | FieldId::StateId | FieldId::Initial);
         let many = values.stated.len() >= 5 || has_senses;
         let adjusted = match values.fit(field) {
-            _ if score == 100 => score,
+            // `neighbours` has looked at a status's values.
+            _ if score == 100 || field == FieldId::Status => score,
             None if values.rows > 0 => score - 4,
             None => score,
             Some(80..) if is_distinctive(field) => (score + 12).min(99).min(score.max(90) + 1),
             Some(30..) => score,
+            Some(_) if format >= SECOND_FORMAT && has_unknown_codes(field, score, values) => {
+                UNKNOWN_CODES
+            }
             Some(_) if score >= CLEAR_FROM && !many => score - 20,
             Some(_) => {
                 choice.contradicted = choice
@@ -154,6 +177,17 @@ fn score_by_values(
         );
     }
     choice
+}
+
+/// Whether the sender is to be asked what the values mean, rather than which column to take.
+fn has_unknown_codes(field: FieldId, score: i32, values: &ColumnValues) -> bool {
+    field.coded_name().is_some()
+        && match score {
+            CLEAR_FROM.. => values.are_codes(30),
+            // Longer words under "Caste" are the castes' names.
+            MAPPED_FROM.. => field == FieldId::Category && score > 65 && values.are_codes(4),
+            _ => false,
+        }
 }
 
 /// Whether values of this form are rare in other columns.
@@ -187,24 +221,17 @@ impl Choice {
 fn apply_remembered(
     choices: &mut [Choice],
     labels: &[Label],
-    fingerprint: Option<&str>,
-    options: &Options,
+    layout: &Layout,
+    kind: Kind,
     format: u8,
 ) {
-    let Some(layout) = options
-        .remembered
-        .iter()
-        .find(|layout| Some(layout.fingerprint.as_str()) == fingerprint)
-    else {
-        return;
-    };
     let headed = choices
         .iter_mut()
         .filter(|choice| !panjika_model::text::tidy(&labels[choice.column].text()).is_empty());
     for (choice, name) in headed.zip(&layout.fields) {
         let field = name
             .as_deref()
-            .and_then(|name| FieldId::named(options.kind, name))
+            .and_then(|name| FieldId::named(kind, name))
             .filter(|field| field.is_in_format(format));
         // Nobody declined a field that did not exist when the layout was confirmed.
         let is_newer = |(field, _): &Meaning| !field.is_in_format(layout.format);
@@ -250,12 +277,9 @@ impl ColumnAnswer {
     }
 }
 
-fn apply_answers(choices: &mut [Choice], labels: &[Label], sheet: &str, options: &Options) {
-    let columns: Vec<_> = labels
-        .iter()
-        .enumerate()
-        .map(|(column, label)| (letters(column), label.text()))
-        .collect();
+fn apply_answers(choices: &mut [Choice], headings: &Headings, sheet: &str, options: &Options) {
+    let headers = headings.labels.iter().map(Label::text);
+    let columns = Vec::from_iter(headings.letters.iter().cloned().zip(headers));
     let mut answers: Vec<_> = options
         .answers
         .columns
@@ -282,7 +306,7 @@ fn apply_answers(choices: &mut [Choice], labels: &[Label], sheet: &str, options:
     }
 }
 
-fn match_best_first(choices: &mut [Choice]) {
+fn match_best_first(choices: &mut [Choice], letters: &[String]) {
     let open = choices.iter().filter(|choice| !choice.confirmed);
     let mut pairs: Vec<_> = open
         .flat_map(|choice| {
@@ -303,7 +327,7 @@ fn match_best_first(choices: &mut [Choice]) {
             (Some(_), _) => {}
             (None, Some(holder)) => {
                 choice.reason =
-                    format!("Column {} is a better {}.", letters(holder), field.words());
+                    format!("Column {} is a better {}.", letters[holder], field.words());
             }
             (None, None) => {
                 choice.field = Some(field);

@@ -3,15 +3,16 @@
 use std::collections::BTreeSet;
 
 use chrono::Datelike;
-use panjika_model::{Aadhaar, SchoolFields, Shape};
+use panjika_model::Aadhaar;
 
+use super::legend::Meanings;
 use super::sample::Line;
 use crate::conceal;
 use crate::field::FieldId;
 use crate::read::Cell;
 use crate::rows::is_numbering;
 use crate::value::date::{Calendar, Written};
-use crate::value::{choice, class, code, is_nothing, name, number, shape, year};
+use crate::value::{choice, failure, form, is_nothing, legacy_font, year};
 use crate::words::{is_digits, plain};
 
 /// At most this many of a column's values are tested.
@@ -23,18 +24,27 @@ pub(super) struct ColumnValues<'s> {
     pub(super) zeros: usize,
     pub(super) rows: usize,
     pub(super) calendar: Calendar,
+    meanings: &'s Meanings,
 }
 
 impl<'s> ColumnValues<'s> {
-    pub(super) fn new(body: &'s [Line], column: usize, calendar: Calendar) -> Self {
+    pub(super) fn new(
+        body: &'s [Line],
+        column: usize,
+        calendar: Calendar,
+        meanings: &'s Meanings,
+    ) -> Self {
         let numbered = body.first().is_some_and(|(_, cells)| is_numbering(cells));
         let body = &body[usize::from(numbered)..];
         let cells = body.iter().filter_map(|(_, cells)| cells.get(column));
         Self {
             zeros: cells.clone().filter(|cell| cell.text() == "0").count(),
-            stated: cells.filter(|cell| !is_nothing(cell)).collect(),
+            stated: cells
+                .filter(|cell| !is_nothing(cell) && failure(cell).is_none())
+                .collect(),
             rows: body.len(),
             calendar,
+            meanings,
         }
     }
 
@@ -43,7 +53,7 @@ impl<'s> ColumnValues<'s> {
     }
 
     /// The percentage of values that pass a test, or `None` when there are none.
-    fn percent_passing(&self, test: impl Fn(&Cell) -> bool) -> Option<usize> {
+    pub(super) fn percent_passing(&self, test: impl Fn(&Cell) -> bool) -> Option<usize> {
         let tested = self
             .stated
             .iter()
@@ -65,61 +75,27 @@ impl<'s> ColumnValues<'s> {
         BTreeSet::from_iter(self.stated.iter().map(|cell| cell.text())).len()
     }
 
+    /// Whether it has only a few different values, none longer than this, as a list of codes does.
+    pub(super) fn are_codes(&self, chars: usize) -> bool {
+        let is_code = |cell: &&Cell| {
+            cell.text().chars().count() <= chars && self.calendar.written(cell).is_none()
+        };
+        self.different() <= 12 && self.stated.iter().all(is_code)
+    }
+
     /// Whether most values name both halves of an academic year.
     pub(super) fn spans_years(&self) -> bool {
         self.percent_passing(|cell| year::spanned(cell).is_some()) >= Some(50)
     }
 
     fn has_form(&self, field: FieldId, cell: &Cell) -> bool {
-        let digits = |lengths: std::ops::RangeInclusive<usize>| match number::id(cell) {
-            Ok(id) => {
-                number::is_masked(cell)
-                    || lengths.contains(&id.bytes().filter(u8::is_ascii_digit).count())
-            }
-            Err(invalid) => invalid == number::DESTROYED,
-        };
-        match field {
-            FieldId::Section => {
-                cell.text().chars().count() <= 15
-                    && (cell.text().len() == 1
-                        || (class::parse(cell).is_err() && choice::category(cell).is_err()))
-            }
-            FieldId::DistrictCode => code::district(cell).is_ok(),
-            FieldId::Pincode => SchoolFields::parse_pincode(&plain(&cell.text())).is_ok(),
-            FieldId::Aadhaar => digits(11..=13) || digits(1..=4),
-
-            FieldId::Mobile => digits(9..=24),
-            FieldId::Pen | FieldId::UdisePen => digits(11..=11) || number::pen(cell).is_ok(),
-            // A column of 1 and 2 says yes and no.
-            FieldId::Scholarship => number::rupees(cell).is_ok_and(|amount| amount.paise() >= 1000),
-            FieldId::Admission => {
-                !matches!(cell, Cell::Date(_)) && cell.text().contains(char::is_numeric)
-            }
-            FieldId::Sealed => true,
-            FieldId::Year => year::parse(cell).is_ok(),
-            FieldId::Initial => name::initials(cell).is_ok(),
-            FieldId::StateId => {
-                !matches!(cell, Cell::Date(_))
-                    && cell.text().chars().filter(|c| c.is_numeric()).count() >= 3
-            }
-            _ => match field.shape() {
-                Shape::Date => self.calendar.written(cell).is_some(),
-                Shape::School => {
-                    code::is_school_code(cell) || number::id(cell) == Err(number::DESTROYED)
-                }
-                Shape::ApaarId => digits(12..=12),
-                Shape::Person => cell
-                    .text()
-                    .contains(|c: char| c.is_alphabetic() || c == '?'),
-                _ => shape::is_valid(field, cell),
-            },
-        }
+        form::has_form(field, cell, self.calendar) || self.meanings.knows(field, cell)
     }
 
     /// Whether the values alone would make a person think of the field.
     pub(super) fn suggest(&self, field: FieldId) -> bool {
         let typical = |cell: &Cell| match field {
-            FieldId::Born => match self.calendar.written(cell) {
+            FieldId::Born => match self.calendar.in_column(cell) {
                 Some(
                     Written::Stored(date)
                     | Written::Certain(date)
@@ -182,7 +158,7 @@ impl<'s> ColumnValues<'s> {
     }
 
     pub(super) fn in_legacy_font(&self) -> bool {
-        self.percent_passing(|cell| name::looks_like_legacy_font(&cell.text()))
+        self.percent_passing(|cell| legacy_font::is_likely(&cell.text()))
             .is_some_and(|percent| percent >= 50 && self.stated.len() >= 2)
     }
 

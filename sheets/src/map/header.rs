@@ -3,10 +3,11 @@
 use super::assign::MAPPED_FROM;
 use super::label::Label;
 use super::matcher;
+use super::reshape::part_of;
 use super::sample::{Line, Sample};
 use super::title::Title;
 use crate::Kind;
-use crate::field::{FIRST_FORMAT, FieldId};
+use crate::field::{FIRST_FORMAT, FieldId, SECOND_FORMAT};
 use crate::read::{Cell, Merge};
 use crate::value::date::Calendar;
 use crate::value::register::day_heading;
@@ -79,6 +80,12 @@ fn fields_of(labels: &[Label], kind: Kind) -> Vec<FieldId> {
     fields
 }
 
+fn date_groups(labels: &[Label], kind: Kind) -> Vec<FieldId> {
+    let parts = labels.iter().filter(|label| part_of(&label.own).is_some());
+    let groups = Vec::from_iter(parts.map(|label| Label::single(&label.group)));
+    fields_of(&groups, kind)
+}
+
 /// How many different fields a row would name if it were a header.
 pub(crate) fn fields_named(cells: &[Cell], kind: Kind) -> usize {
     fields_of(&labels_of(cells), kind).len()
@@ -95,7 +102,13 @@ fn holds_data(cells: &[Cell], calendar: Calendar) -> bool {
         .any(|cell| calendar.written(cell).is_some() || code::is_school_code(cell))
 }
 
-pub(super) fn find(sample: &Sample, merges: &[Merge], kind: Kind, calendar: Calendar) -> Header {
+pub(super) fn find(
+    sample: &Sample,
+    merges: &[Merge],
+    kind: Kind,
+    calendar: Calendar,
+    format: u8,
+) -> Header {
     let rows = &sample.rows[..sample.searched];
     let mut best: Option<(usize, Header)> = None;
     for index in 0..rows.len() {
@@ -119,7 +132,7 @@ pub(super) fn find(sample: &Sample, merges: &[Merge], kind: Kind, calendar: Cale
             },
         };
         let double = rows.get(index + 1).and_then(|lower| {
-            let labels = two_rows(&rows[index], lower, merges, kind, calendar)?;
+            let labels = two_rows(&rows[index], lower, merges, kind, calendar, format)?;
             Some(Header {
                 start: index,
                 end: index + 2,
@@ -130,7 +143,13 @@ pub(super) fn find(sample: &Sample, merges: &[Merge], kind: Kind, calendar: Cale
         // Alone, "Meals" over "Boys, Girls, Total" would head the boys' column.
         let stands_alone = !inside_best && (kind != Kind::Meals || double.is_none());
         for header in double.into_iter().chain(stands_alone.then_some(single)) {
-            let named = fields_of(&header.labels, kind);
+            let mut named = fields_of(&header.labels, kind);
+            // "Day", "Month" and "Year" hide the field that the row above them names.
+            if format >= SECOND_FORMAT && header.end - header.start == 2 {
+                named.extend(date_groups(&header.labels, kind));
+                named.sort();
+                named.dedup();
+            }
             // A row that numbers the columns looks like days, but names no child.
             let is_register = kind == Kind::Attendance
                 && FieldId::REGISTER_KEYS
@@ -182,6 +201,7 @@ fn two_rows(
     merges: &[Merge],
     kind: Kind,
     calendar: Calendar,
+    format: u8,
 ) -> Option<Vec<Label>> {
     let (row, above) = upper;
     let (next, below) = lower;
@@ -237,7 +257,22 @@ fn two_rows(
             .iter()
             .any(|other| one.own == other.own && one.group != other.group)
     });
-    let is_header = if kind == Kind::Meals && spans {
+    let is_part = |label: &&Label| {
+        let phrase = Label::single(&label.own).phrase();
+        part_of(&label.own).is_some_and(|part| part != "session")
+            || ["first", "middle", "last", "surname"]
+                .iter()
+                .any(|part| phrase.has(part))
+    };
+    let parts = labels
+        .iter()
+        .filter(|label| !label.group.is_empty())
+        .filter(is_part);
+    let has_parts = format >= SECOND_FORMAT
+        && kind != Kind::Attendance
+        && top >= 2
+        && parts.count() * 3 >= filled(below) * 2;
+    let is_header = if spans && (kind == Kind::Meals || has_parts) {
         true
     } else if grouped {
         together >= top && together + 1 >= bottom
@@ -318,7 +353,7 @@ mod tests {
             let rows = titles.iter().map(|title| title.to_vec()).chain(table);
             let rows: Vec<Line> = (1..).zip(rows.map(|row| row.into_iter().map(Cell::borrowed).collect())).collect();
             let calendar = Calendar { today: "2026-07-01".parse().unwrap(), epoch_1904: false };
-            let found = find(&Sample { searched: rows.len(), rows, complete: true, erased: 0 }, &[], Kind::Students, calendar);
+            let found = find(&Sample { searched: rows.len(), rows, complete: true, erased: 0 }, &[], Kind::Students, calendar, u8::MAX);
             prop_assert_eq!((found.start, found.end), (titles.len(), titles.len() + 1));
         }
     }

@@ -12,8 +12,11 @@ pub(super) struct Label {
 }
 
 /// Ideas that change whose value a column holds, or what kind, even from inside brackets.
-pub(super) const DECISIVE: [&str; 13] = [
+pub(super) const DECISIVE: [&str; 16] = [
     "other",
+    "words",
+    "remarks",
+    "leaving",
     "marks",
     "previous",
     "alternate",
@@ -96,6 +99,7 @@ impl Label {
             .map(|(kept, aside)| View::new(kept, aside))
             .collect();
         views.extend(without_source(&whole));
+        views.extend(without_school(&whole));
         views
     }
 }
@@ -110,6 +114,19 @@ fn without_source(text: &str) -> Option<View> {
     (!copied).then(|| View {
         cost: 12,
         ..View::new(&text[..cut], "")
+    })
+}
+
+/// "School Father Name" is the father as the school has him, but "Father's School Name" is not.
+fn without_school(text: &str) -> Option<View> {
+    let words = words(text);
+    let ("school", count) = VOCABULARY.header.leading(&words)? else {
+        return None;
+    };
+    let (next, _) = VOCABULARY.header.leading(&words[count..])?;
+    matches!(next, "student" | "father" | "mother" | "guardian").then(|| View {
+        cost: 10,
+        ..View::new(&words[count..].join(" "), "")
     })
 }
 

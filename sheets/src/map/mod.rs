@@ -4,9 +4,13 @@
 
 mod assign;
 mod column;
+mod continuation;
 mod dates;
+mod draft;
 mod header;
+mod headings;
 mod label;
+mod left_out;
 mod legend;
 mod matcher;
 mod neighbours;
@@ -14,33 +18,30 @@ mod phrase;
 mod pinned;
 mod question;
 mod register;
+mod reshape;
 mod sample;
+mod second_table;
 mod select;
 mod title;
 mod warning;
 mod year;
 
-use panjika_model::{Class, Month, Problem, SchoolCode, Shape};
+use std::collections::BTreeMap;
 
-use crate::field::{FieldId, SECOND_FORMAT};
-use crate::read::{Cell, Outline};
-use crate::survey::letters;
+use panjika_model::{Class, Month, SchoolCode};
+
+use crate::Options;
+use crate::field::FieldId;
+use crate::read::Cell;
 use crate::value::code::Codes;
 use crate::value::date::{Calendar, DateStyle, Evidence};
-use crate::value::name::looks_like_legacy_font;
 use crate::words::key;
-use crate::{Column, InUse, Kind, Options, Sheet, conceal};
-use assign::Choice;
-use header::Header;
+use draft::Draft;
 pub(crate) use header::fields_named;
 pub(crate) use matcher::WholeHeaders;
 pub(crate) use pinned::PinnedColumn;
-use sample::{Line, Sample};
 pub(crate) use select::survey;
 pub(crate) use title::{Title, bare_class};
-
-/// Any of these shows that a sheet is a result workbook of ours.
-const RESULT_HEADERS: [&str; 3] = ["outcome", "source_row", "sealed_numbers"];
 
 /// How to read one sheet.
 pub(crate) struct Plan {
@@ -52,6 +53,9 @@ pub(crate) struct Plan {
     pub(crate) heading_keys: Vec<String>,
     /// In delimited text, the usual number of fields. A row with more has slipped sideways.
     pub(crate) width: Option<usize>,
+    /// In delimited text, the header's number of fields, if some row has just as many.
+    pub(crate) header_width: Option<usize>,
+    pub(crate) reshape: reshape::Reshape,
     /// By [`FieldId::index`].
     columns: Vec<Option<MappedColumn>>,
     pub(crate) calendar: Calendar,
@@ -65,6 +69,12 @@ pub(crate) struct Plan {
     /// The columns of these names in a result workbook of ours.
     pub(crate) answer: Option<usize>,
     pub(crate) origin: Option<usize>,
+    /// The columns of remarks, which may say that a child has left.
+    pub(crate) remarks: Vec<usize>,
+    /// What the order of dates was decided from, by column.
+    date_evidence: BTreeMap<usize, Evidence>,
+    /// Whether the sample has so many values that are not known that there may be a question.
+    pub(crate) has_unknown_values: bool,
 }
 
 /// How to read one column.
@@ -74,8 +84,8 @@ pub(crate) struct MappedColumn {
     pub(crate) legacy_font: bool,
     pub(crate) legend: legend::Legend,
     pub(crate) date_style: DateStyle,
-    /// What the style was decided from.
-    date_evidence: Option<Evidence>,
+    /// Whether the sample has values that are not standard, so that all its values are counted.
+    pub(crate) is_counted: bool,
 }
 
 impl Plan {
@@ -115,9 +125,20 @@ impl Title {
 
     /// For a row that names no school.
     pub(crate) fn school_or(&self, options: &Options) -> Option<SchoolCode> {
+        let given = options.school.or(options.scope.default_school());
+        self.school_over(given).or(given)
+    }
+
+    /// Its school, if that is believed. A bare number of another district may be a telephone's.
+    pub(crate) fn school_over(&self, given: Option<SchoolCode>) -> Option<SchoolCode> {
         self.school
-            .or(options.school)
-            .or(options.scope.default_school())
+            .filter(|stated| match (given, self.school_sign) {
+                (None, _) | (_, title::Sign::Label) => true,
+                (Some(given), title::Sign::Brackets) => given.state() == stated.state(),
+                (Some(given), title::Sign::None) => {
+                    given.default_district() == stated.default_district()
+                }
+            })
     }
 
     /// For a row that names no class.
@@ -129,208 +150,6 @@ impl Title {
     }
 }
 
-/// One sheet as it was understood, before it is known whether it is read.
-struct Draft {
-    plan: Plan,
-    sheet: Sheet,
-    /// One for each of `sheet.columns`.
-    choices: Vec<Choice>,
-    /// One for each mapped column of dates.
-    dates: Vec<(FieldId, dates::DateEvidence)>,
-    problems: Vec<Problem>,
-    sampled_rows: u32,
-    /// Whether the sample held the whole sheet.
-    complete: bool,
-    legacy_headers: bool,
-}
-
-fn draft(
-    source: usize,
-    outline: &Outline,
-    sample: &Sample,
-    options: &Options,
-    format: u8,
-) -> Draft {
-    let calendar = Calendar {
-        today: options.today,
-        epoch_1904: outline.epoch_1904,
-    };
-    let header = header::find(sample, &outline.merges, options.kind, calendar);
-    let (heading, body) = sample.rows.split_at(header.end);
-    let headers: Vec<String> = header
-        .labels
-        .iter()
-        .map(|label| conceal::excerpt(&label.text(), 200))
-        .collect();
-    let fingerprint = fingerprint(&headers, options);
-    let values: Vec<_> = (0..headers.len())
-        .map(|column| column::ColumnValues::new(body, column, calendar))
-        .collect();
-    let mut choices = assign::assign(
-        &header.labels,
-        &values,
-        outline,
-        fingerprint.as_deref(),
-        options,
-        format,
-    );
-    let used = |column: &usize| !headers[*column].is_empty() || !values[*column].is_blank();
-    choices.truncate((0..headers.len()).rfind(used).map_or(0, |last| last + 1));
-
-    let mut columns = Vec::from_iter((0..FieldId::count()).map(|_| None));
-    for choice in &choices {
-        let Some(field) = choice.field else { continue };
-        let index = choice.column;
-        columns[field.index()] = Some(MappedColumn {
-            index,
-            legacy_font: values[index].in_legacy_font(),
-            legend: legend::of(field, &headers[index], &values[index]),
-            date_style: DateStyle::default(),
-            date_evidence: None,
-        });
-    }
-    let values_of = |field: FieldId| Some(&values[columns[field.index()].as_ref()?.index]);
-    let mut codes = Codes::new(
-        options
-            .scope
-            .state()
-            .or(options.school.map(SchoolCode::state)),
-    );
-    for cell in values_of(FieldId::School)
-        .or(values_of(FieldId::Code))
-        .iter()
-        .flat_map(|values| &values.stated)
-    {
-        codes.observe(cell);
-    }
-
-    let position = |name: &str| headers.iter().position(|header| header == name);
-    let is_result = format >= SECOND_FORMAT
-        && RESULT_HEADERS
-            .into_iter()
-            .any(|name| position(name).is_some());
-    let [answer, origin] = ["answer", "origin"].map(|name| position(name).filter(|_| is_result));
-    let reported = [answer, origin, position("candidates").filter(|_| is_result)];
-    for choice in &mut choices {
-        if reported.contains(&Some(choice.column)) && choice.field.is_none() {
-            choice.of_report = true;
-            choice.confirm(None, "It is part of a result workbook's report.");
-        }
-    }
-
-    let plan = Plan {
-        source,
-        header_end: heading.last().map_or(0, |(row, _)| *row),
-        heading_keys: heading.iter().map(|(_, cells)| row_key(cells)).collect(),
-        width: outline.delimited.then(|| usual_width(heading, body)),
-        columns,
-        calendar,
-        month: (options.kind == Kind::Attendance)
-            .then(|| register::month_of(&headers, &heading[..header.start], &outline.name))
-            .flatten(),
-        title: Title::of_sheet(
-            &outline.name,
-            heading[..header.start]
-                .iter()
-                .map(|(_, cells)| cells.as_slice()),
-        ),
-        codes,
-        format,
-        years: (options.kind == Kind::Students && format >= SECOND_FORMAT)
-            .then(|| year::Years::of_sheet(&outline.name, &heading[..header.start], options)),
-        answer,
-        origin,
-    };
-    let columns = choices
-        .iter()
-        .map(|choice| describe(choice, &headers[choice.column], &values[choice.column]));
-    let mut sheet = Sheet {
-        name: conceal::excerpt(&outline.name, 100),
-        header_row: (header.start < header.end).then_some(plan.header_end),
-        fingerprint,
-        columns: columns.collect(),
-        skipped_rows: Vec::new(),
-        skipped_row_count: 0,
-        in_use: InUse::default(),
-    };
-    account_for_heading(&mut sheet, sample, &header);
-    let date_evidence = |&field: &FieldId| {
-        let index = plan
-            .column(field)
-            .filter(|_| field.shape() == Shape::Date)?
-            .index;
-        let pinned = outline.pinned.iter().find(|pinned| pinned.index == index);
-        let pinned = pinned.and_then(|pinned| pinned.dates);
-        Some((
-            field,
-            dates::DateEvidence::new(&headers[index], &values[index], pinned),
-        ))
-    };
-    Draft {
-        dates: FieldId::of(options.kind)
-            .iter()
-            .filter_map(date_evidence)
-            .collect(),
-        plan,
-        sheet,
-        choices,
-        problems: Vec::new(),
-        sampled_rows: (body.len() + sample.erased) as u32,
-        complete: sample.complete,
-        legacy_headers: headers
-            .iter()
-            .filter(|header| looks_like_legacy_font(header))
-            .count()
-            >= 2,
-    }
-}
-
-/// The header's width, or the median row's where the last columns have no header.
-fn usual_width(heading: &[Line], body: &[Line]) -> usize {
-    let mut widths: Vec<usize> = body.iter().map(|(_, cells)| cells.len()).collect();
-    widths.sort_unstable();
-    let median = widths
-        .get(widths.len() / 2)
-        .filter(|_| widths.len() >= 3 || heading.is_empty());
-    heading
-        .last()
-        .map_or(0, |(_, cells)| cells.len())
-        .max(median.copied().unwrap_or(0))
-}
-
-fn describe(choice: &Choice, header: &str, values: &column::ColumnValues) -> Column {
-    Column {
-        column: letters(choice.column),
-        header: header.to_owned(),
-        field: choice.field.map(|field| field.name().to_owned()),
-        confidence: f64::from(choice.confidence.clamp(0, 100)) / 100.0,
-        reason: choice.reason.clone(),
-        samples: match choice.of_report {
-            true => Vec::new(),
-            false => values.samples(choice.secret),
-        },
-    }
-}
-
-fn account_for_heading(sheet: &mut Sheet, sample: &Sample, header: &Header) {
-    let mut next = 1;
-    for (index, &(row, _)) in sample.rows[..header.end].iter().enumerate() {
-        if row > next {
-            sheet.skip(next, row - 1, "blank");
-        }
-        sheet.skip(
-            row,
-            row,
-            if index < header.start {
-                "title"
-            } else {
-                "header"
-            },
-        );
-        next = row + 1;
-    }
-}
-
 pub(crate) fn row_key(cells: &[Cell]) -> String {
     cells
         .iter()
@@ -339,20 +158,4 @@ pub(crate) fn row_key(cells: &[Cell]) -> String {
         .join("|")
         .trim_end_matches('|')
         .to_owned()
-}
-
-/// FNV-1a, because fingerprints are stored and the standard hashers may change between releases.
-fn fingerprint(headers: &[String], options: &Options) -> Option<String> {
-    let keys: Vec<String> = headers
-        .iter()
-        .filter(|header| !header.is_empty())
-        .map(|header| key(header))
-        .collect();
-    let text = format!("{}|{}", options.kind.as_str(), keys.join("|"));
-    let hash = text
-        .bytes()
-        .fold(0x6c62272e07bb014262b821756295c58d_u128, |hash, byte| {
-            (hash ^ u128::from(byte)).wrapping_mul((1 << 88) + 0x13b)
-        });
-    (!keys.is_empty()).then(|| format!("{hash:032x}"))
 }

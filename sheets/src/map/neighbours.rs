@@ -2,23 +2,93 @@
 
 use super::assign::MAPPED_FROM;
 use super::column::ColumnValues;
+use super::headings::Headings;
 use super::label::Label;
+use super::legend::status_of_yes;
 use super::matcher::Meaning;
 use super::phrase::Phrase;
-use crate::field::FieldId;
+use crate::field::{FieldId, SECOND_FORMAT};
+use crate::read::Cell;
+use crate::value::{choice, class, says_left};
 use crate::words::{key, words};
 
 pub(super) fn adjust(
     meanings: &mut [Vec<Meaning>],
-    labels: &[Label],
-    phrases: &[Phrase],
+    Headings {
+        labels, phrases, ..
+    }: &Headings,
     values: &[ColumnValues],
+    format: u8,
 ) {
     read_name_parts(meanings, phrases);
     read_serial_numbers(meanings, phrases, values);
     read_relatives(meanings, phrases);
     read_results(meanings, labels, phrases);
     read_years(meanings, labels, values);
+    if format >= SECOND_FORMAT {
+        read_class_on_joining(meanings, phrases);
+        read_classes_with_sections(meanings, values);
+        read_statuses(meanings, labels, phrases, values);
+    }
+}
+
+/// The confidence of a column that is offered in a question, and never taken unasked.
+const ONLY_OFFERED: i32 = 45;
+
+/// "Class of Admission" is the present class only for this year's new children.
+fn read_class_on_joining(meanings: &mut [Vec<Meaning>], phrases: &[Phrase]) {
+    for (meanings, phrase) in meanings.iter_mut().zip(phrases) {
+        if (phrase.has("admission") || phrase.has("joining")) && !phrase.has("current") {
+            let classes = meanings
+                .iter_mut()
+                .filter(|(field, _)| *field == FieldId::Class);
+            classes.for_each(|(_, score)| *score = ONLY_OFFERED.min(*score));
+        }
+    }
+}
+
+/// With no other column for the class, a "Division" or "Batch" of values like `VI-C` holds it.
+fn read_classes_with_sections(meanings: &mut [Vec<Meaning>], values: &[ColumnValues]) {
+    if meanings.iter().any(|column| names(column, FieldId::Class)) {
+        return;
+    }
+    let is_both = |cell: &Cell| {
+        class::parse(cell)
+            .is_ok_and(|class| class.section.is_some_and(|section| section.len() == 1))
+    };
+    for (meanings, values) in meanings.iter_mut().zip(values) {
+        let is_open = |&(field, score): &Meaning| field == FieldId::Section && score >= MAPPED_FROM;
+        if meanings.iter().any(is_open) && values.percent_passing(is_both) >= Some(70) {
+            *meanings = vec![(FieldId::Class, 75)];
+        }
+    }
+}
+
+/// A "Status" may be that of a form, a fee or an exam, so its values must be about leaving.
+fn read_statuses(
+    meanings: &mut [Vec<Meaning>],
+    labels: &[Label],
+    phrases: &[Phrase],
+    values: &[ColumnValues],
+) {
+    for (column, (meanings, values)) in meanings.iter_mut().zip(values).enumerate() {
+        let is_known = values.fit(FieldId::Status) >= Some(80);
+        let has_leaver = values.stated.iter().any(|cell| says_left(cell));
+        let is_answer = |cell: &Cell| choice::yes_or_no(cell).is_ok();
+        let is_flag = status_of_yes(&labels[column].own).is_some()
+            && (values.percent_passing(is_answer) >= Some(80)
+                || values.is_blank() && values.zeros > 0);
+        if names(meanings, FieldId::Status) && !(is_known || has_leaver || is_flag) {
+            meanings.retain(|&(field, score)| field != FieldId::Status || score == 100);
+        } else if meanings.is_empty()
+            && phrases[column].is_vague()
+            && is_known
+            && has_leaver
+            && values.different() > 1
+        {
+            meanings.push((FieldId::Status, 70));
+        }
+    }
 }
 
 /// The confidence of a column such as "Session" that holds more years than a roster would.

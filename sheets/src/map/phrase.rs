@@ -53,6 +53,14 @@ impl Phrase {
         self.ideas.contains(&idea)
     }
 
+    /// Whether it leaves open what the column holds.
+    pub(super) fn is_vague(&self) -> bool {
+        let is_general = |idea: &&str| matches!(*idea, "date" | "code" | "id" | "number");
+        let elsewhere = ["other", "previous", "marks", "remarks", "leaving", "words"];
+        (self.unknown > 0 || self.ideas.iter().all(is_general))
+            && !elsewhere.iter().any(|idea| self.has(idea))
+    }
+
     fn add(&mut self, idea: &'static str) {
         if idea != "filler" && !self.has(idea) {
             self.ideas.push(idea);

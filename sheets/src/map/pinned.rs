@@ -19,7 +19,7 @@ pub(crate) struct PinnedColumn {
 
 impl PinnedColumn {
     /// The unmapped columns of a sheet that has a question stay open.
-    pub(crate) fn all(plan: &Plan, sheet: usize, survey: &Survey, kind: Kind) -> Vec<Self> {
+    pub(crate) fn all(plan: &Plan, sheet: usize, survey: &Survey) -> Vec<Self> {
         let sheet = &survey.sheets[sheet];
         let is_settled = survey
             .questions
@@ -27,13 +27,12 @@ impl PinnedColumn {
             .all(|asked| asked.sheet != sheet.name);
         let columns = sheet.columns.iter().enumerate();
         let pinned = columns.filter(|(_, column)| is_settled || column.field.is_some());
-        let dates = |name: &str| plan.column(FieldId::named(kind, name)?)?.date_evidence;
         let pinned = pinned.map(|(index, column)| Self {
             index,
             field: column.field.clone(),
             confidence: (column.confidence * 100.0).round() as i32,
             reason: column.reason.clone(),
-            dates: column.field.as_deref().and_then(dates),
+            dates: plan.date_evidence.get(&index).copied(),
         });
         pinned.collect()
     }

@@ -141,7 +141,7 @@ impl Draft {
             message: message.text,
             wording: message.wording,
             candidates,
-            years: Vec::new(),
+            ..Question::default()
         }
     }
 }

@@ -4,9 +4,15 @@ use chrono::Datelike;
 use panjika_model::{Month, message};
 
 use super::Draft;
+use super::assign::Choice;
+use super::column::ColumnValues;
+use super::dates::sequence_order;
+use super::label::Label;
+use super::reshape::part_of;
 use super::sample::Line;
 use crate::field::FieldId;
 use crate::read::Cell;
+use crate::value::date::{Calendar, Evidence, Order, Written};
 use crate::value::register::{day_heading, month_in};
 use crate::{Kind, Options, Question};
 
@@ -23,6 +29,66 @@ pub(super) fn month_of(headers: &[String], titles: &[Line], sheet: &str) -> Opti
         .find_map(of_header)
         .or_else(|| titles.iter().rev().find_map(of_title))
         .or_else(|| month_in(sheet))
+}
+
+/// Rewrites days that are headed month first, as `11/2/2026`, so that they have one reading.
+/// Says whether it did.
+pub(super) fn read_month_first(
+    labels: &mut [Label],
+    calendar: Calendar,
+    options: &Options,
+) -> bool {
+    let written = |label: &Label| calendar.written(&Cell::borrowed(&label.own));
+    let dates = Vec::from_iter(labels.iter().filter_map(written));
+    let mut evidence = Evidence::default();
+    dates.iter().for_each(|date| evidence.add(*date));
+    let answered = options.answers.date_order.map(Order::from);
+    let order = answered
+        .or(evidence.order())
+        .or(sequence_order(&dates, options.month));
+    let mut changed = false;
+    for label in labels
+        .iter_mut()
+        .filter(|_| order == Some(Order::MonthFirst))
+    {
+        if let Some(Written::Numeric {
+            month_first: Some(date),
+            ..
+        }) = written(label)
+        {
+            label.own = date.to_string();
+            changed = true;
+        }
+    }
+    changed
+}
+
+/// The unmapped columns of marks that follow a day's, such as its afternoon's.
+pub(super) fn second_sessions(
+    choices: &[Choice],
+    labels: &[Label],
+    values: &[ColumnValues],
+) -> Vec<usize> {
+    let is_second = |pair: &&[Choice]| {
+        let Some(day) = pair[0].field.filter(|field| field.day().is_some()) else {
+            return false;
+        };
+        let Choice {
+            column,
+            field,
+            possible,
+            ..
+        } = &pair[1];
+        let own = &labels[*column].own;
+        let is_bare = own.is_empty() || part_of(own) == Some("session");
+        let is_same_day = possible.iter().any(|(field, _)| *field == day);
+        field.is_none() && (is_same_day || is_bare && values[*column].fit(day) >= Some(50))
+    };
+    choices
+        .windows(2)
+        .filter(is_second)
+        .map(|pair| pair[1].column)
+        .collect()
 }
 
 impl Draft {
@@ -50,11 +116,13 @@ impl Draft {
         let month = self.plan.month_or(options);
         let mut last = 0;
         let mut strays = Vec::new();
-        for (choice, column) in self
-            .choices
-            .iter()
-            .zip(&self.sheet.columns)
-            .filter(|(choice, _)| !choice.confirmed)
+        for (choice, column) in
+            self.choices
+                .iter()
+                .zip(&self.sheet.columns)
+                .filter(|(choice, _)| {
+                    !choice.confirmed && !self.second_sessions.contains(&choice.column)
+                })
         {
             let Some((field, day)) = choice
                 .possible

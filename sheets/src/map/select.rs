@@ -4,11 +4,13 @@ use std::ops::ControlFlow;
 
 use panjika_model::{Problem, catalogue, message};
 
+use super::draft::Input;
 use super::sample::Sample;
-use super::{Draft, Plan, dates, draft, year};
-use crate::field::{FIRST_FORMAT, FieldId};
+use super::{Draft, Plan, continuation, dates, header, year};
+use crate::field::{FIRST_FORMAT, FieldId, SECOND_FORMAT};
 use crate::limits::MAX_ROWS;
 use crate::read::{Outline, Source};
+use crate::survey::SKIPPED_DATA;
 use crate::vocabulary::VOCABULARY;
 use crate::words::words;
 use crate::{Kind, Options, SkippedSheet, Survey, Unreadable, conceal};
@@ -20,6 +22,7 @@ enum Suitability {
     Unrecognised,
     HeaderOnly,
     OtherPeople,
+    Leavers,
     Hidden,
     List,
 }
@@ -29,17 +32,41 @@ pub(crate) fn survey(
     options: &Options,
     format: u8,
 ) -> Result<(Survey, Vec<Plan>), Unreadable> {
-    let mut all = Vec::new();
+    let mut all: Vec<(Suitability, Draft)> = Vec::new();
     for index in 0..source.sheets.len() {
         let sample = Sample::take(source, index)?;
-        let draft = draft(index, &source.sheets[index], &sample, options, format);
-        all.push((suitability(&draft, &source.sheets[index], options), draft));
+        let outline = &source.sheets[index];
+        let input = Input {
+            source: index,
+            outline,
+            sample: &sample,
+            options,
+            format,
+        };
+        let header = header::find(
+            &sample,
+            &outline.merges,
+            options.kind,
+            input.calendar(),
+            format,
+        );
+        let mut draft = Draft::new(input, header, &[]);
+        if format >= SECOND_FORMAT
+            && suitability(&draft, outline, options) <= Suitability::HeaderOnly
+            && let Some((Suitability::List, before)) = all
+                .iter()
+                .rfind(|(other, _)| *other > Suitability::Unrecognised)
+            && let Some(continued) = continuation::draft(before, input)
+        {
+            draft = continued;
+        }
+        all.push((suitability(&draft, outline, options), draft));
     }
     let mut survey = Survey {
         format: format.min(catalogue::latest_format()),
         ..Survey::default()
     };
-    let mut drafts = choose(all, options.kind, &mut survey.skipped_sheets)?;
+    let mut drafts = choose(all, options.kind, &mut survey)?;
     survey.estimated_rows = Some(count_rows(source, &drafts)?);
     survey.problems.extend(
         source
@@ -101,6 +128,10 @@ impl Draft {
     }
 }
 
+fn names(sheet: &str, meaning: &str) -> bool {
+    VOCABULARY.row.among(&words(sheet)).contains(&meaning)
+}
+
 fn suitability(draft: &Draft, outline: &Outline, options: &Options) -> Suitability {
     let has = |field| draft.plan.has(field);
     let is_list = match options.kind {
@@ -118,7 +149,6 @@ fn suitability(draft: &Draft, outline: &Outline, options: &Options) -> Suitabili
     let asked_for = options.answers.columns.iter().any(|answer| {
         answer.sheet.is_some() && answer.field.is_some() && answer.is_for(&outline.name)
     });
-    let names_others = |text: &str| VOCABULARY.row.among(&words(text)).contains(&"others");
     if draft.sheet.columns.is_empty() {
         Suitability::Empty
     } else if asked_for {
@@ -127,8 +157,15 @@ fn suitability(draft: &Draft, outline: &Outline, options: &Options) -> Suitabili
         Suitability::Unrecognised
     } else if draft.sampled_rows == 0 {
         Suitability::HeaderOnly
-    } else if options.kind != Kind::Teachers && names_others(&outline.name) {
+    } else if options.kind != Kind::Teachers && names(&outline.name, "others") {
         Suitability::OtherPeople
+    } else if options.kind != Kind::Teachers && names(&outline.name, "leavers") {
+        // Format 1 did not tell the two apart.
+        if draft.plan.format >= SECOND_FORMAT {
+            Suitability::Leavers
+        } else {
+            Suitability::OtherPeople
+        }
     } else if outline.hidden {
         Suitability::Hidden
     } else {
@@ -139,7 +176,7 @@ fn suitability(draft: &Draft, outline: &Outline, options: &Options) -> Suitabili
 fn choose(
     all: Vec<(Suitability, Draft)>,
     kind: Kind,
-    skipped: &mut Vec<SkippedSheet>,
+    survey: &mut Survey,
 ) -> Result<Vec<Draft>, Unreadable> {
     let best = all
         .iter()
@@ -184,7 +221,7 @@ fn choose(
             Suitability::Empty => "It is empty.".into(),
             Suitability::HeaderOnly => "It has a header and no rows.".into(),
             Suitability::Hidden => "It is hidden. Unhide it to have it read.".into(),
-            Suitability::OtherPeople => format!(
+            Suitability::OtherPeople | Suitability::Leavers => format!(
                 "Its name says that it lists no current {}. Rename it to have it read.",
                 kind.as_str()
             ),
@@ -192,12 +229,40 @@ fn choose(
                 format!("Its headers are not those of a list of {}.", kind.as_str())
             }
         };
-        skipped.push(SkippedSheet {
+        survey.problems.extend(skipped_records(suitability, &draft));
+        survey.skipped_sheets.push(SkippedSheet {
             name: draft.sheet.name,
             reason,
         });
     }
     Ok(chosen)
+}
+
+/// The warning for a sheet that is left out although it holds records of the file's kind.
+fn skipped_records(suitability: Suitability, draft: &Draft) -> Option<Problem> {
+    let message = match suitability {
+        _ if draft.plan.format < SECOND_FORMAT => return None,
+        Suitability::Hidden => message!(
+            hidden_sheet_skipped,
+            "The sheet is hidden, so its rows are not read. Unhide it to have them read, or delete it."
+        ),
+        Suitability::Leavers => message!(
+            leavers_sheet_skipped,
+            "The sheet's name says that it lists those who have left, so its rows are not read. To record their leaving, send it as a file of its own with a column \"Date of leaving\"."
+        ),
+        Suitability::Unrecognised if draft.has_records && !names(&draft.sheet.name, "others") => {
+            message!(
+                unrecognised_sheet_skipped,
+                "The sheet seems to hold records, but its headers are missing or not known, so its rows are not read. Give it the headers of the other sheets, or send it as a file of its own."
+            )
+        }
+        _ => return None,
+    };
+    Some(
+        draft
+            .sheet
+            .locate_in_sheet(Problem::warning(SKIPPED_DATA, message)),
+    )
 }
 
 /// Refuses a file that no answer could make readable.

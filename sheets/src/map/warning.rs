@@ -62,7 +62,10 @@ impl Draft {
             && stated != given
             && !self.plan.has(FieldId::School)
         {
-            messages.push(message!(title_school_overrules_upload, "The sheet says school {stated}, but the upload says {given}. Its rows go to school {stated}; correct the sheet if that is wrong.", stated, given));
+            messages.push(match title.school_over(Some(given)) {
+                Some(_) => message!(title_school_overrules_upload, "The sheet says school {stated}, but the upload says {given}. Its rows go to school {stated}; correct the sheet if that is wrong.", stated, given),
+                None => message!(title_number_is_not_taken, "The title has a number that could be a telephone's or another school's code. The rows go to school {given}, as the upload says; write \"UDISE code\" before the number if that is wrong.", given),
+            });
         }
         if let Some(titled) = &title.class_section
             && !self.plan.has(FieldId::Class)

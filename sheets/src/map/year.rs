@@ -100,5 +100,6 @@ fn question(sheet: &str, stated: Year, named: Year) -> Question {
         wording: message.wording,
         candidates: Vec::new(),
         years: vec![stated.min(named), stated.max(named)],
+        ..Question::default()
     }
 }

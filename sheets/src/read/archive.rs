@@ -75,6 +75,8 @@ pub(super) fn part_names(archive: &Archive) -> Vec<String> {
 pub(super) struct Measure {
     pub(super) rows: u32,
     pub(super) merges: Vec<Merge>,
+    /// Whether a row may be hidden, or a formula may have no result.
+    pub(super) needs_second_pass: bool,
 }
 
 /// Adds the next piece of a part to `window`, and says whether there was any.
@@ -93,6 +95,8 @@ pub(super) fn measure(
     let mut guard = (part.size() > UNCHECKED_BYTES).then(SizeGuard::default);
     let row = memmem::Finder::new("row>");
     let merge = memmem::Finder::new("mergeCell ");
+    let hidden = ["hidden=\"1", "hidden=\"t", "hidden='", " ht=\"0\""].map(memmem::Finder::new);
+    let formula = memmem::Finder::new("f>");
     let mut measure = Measure::default();
     let mut window = Vec::new();
     loop {
@@ -105,6 +109,10 @@ pub(super) fn measure(
         };
         let tags = &window[..whole];
         measure.rows += row.find_iter(tags).count() as u32;
+        let lacks_result = |end: usize| may_lack_result(&tags[..end], &tags[end + 2..]);
+        measure.needs_second_pass = measure.needs_second_pass
+            || hidden.iter().any(|mark| mark.find(tags).is_some())
+            || formula.find_iter(tags).any(lacks_result);
         let merges = merge
             .find_iter(tags)
             .filter_map(|start| merged_area(&tags[start..]));
@@ -117,6 +125,15 @@ pub(super) fn measure(
             return Ok(measure);
         }
     }
+}
+
+/// Whether a tag that ends in `f>` closes a formula, and is not plainly followed by its result.
+fn may_lack_result(before: &[u8], after: &[u8]) -> bool {
+    let has_result = match after.strip_prefix(b"<v>") {
+        Some([b'<', ..] | [b'0', b'<', ..]) | None => false,
+        Some(_) => true,
+    };
+    (before.ends_with(b"</") || before.ends_with(b":")) && !has_result
 }
 
 /// Reads `mergeCell ref="G4:G7"`. Calamine would parse the whole sheet again to find these.
@@ -134,7 +151,8 @@ fn merged_area(tag: &[u8]) -> Option<Merge> {
     })
 }
 
-fn position(reference: &str) -> Option<(u32, usize)> {
+/// A cell's row from 1 and its column from 0.
+pub(super) fn position(reference: &str) -> Option<(u32, usize)> {
     let letters = reference.bytes().take_while(u8::is_ascii_uppercase).take(3);
     let row = reference[letters.clone().count()..].parse().ok()?;
     let column = letters.fold(0, |sum, letter| sum * 26 + usize::from(letter - b'A') + 1);

@@ -1,7 +1,6 @@
 //! xls, xlsb and ods. Calamine sizes its memory by what these files claim, so a server reads them
 //! through `isolate`.
 
-use std::fmt::Display;
 use std::io::Cursor;
 
 use calamine::{
@@ -13,7 +12,8 @@ use panjika_model::message;
 
 use super::archive::{self, Format};
 use super::grid::Grid;
-use super::{COMPOUND, Cell, Merge, OtherFormat, Outline};
+use super::looks::Looks;
+use super::{COMPOUND, Cell, Merge, OtherFormat, Outline, ods_looks, xls_looks};
 use crate::Unreadable;
 
 pub(super) fn read(bytes: &[u8]) -> Result<Grid, Unreadable> {
@@ -38,13 +38,20 @@ fn xls(bytes: &[u8]) -> Result<Grid, Unreadable> {
         _ if has_stream("WordDocument") => OtherFormat::Word.refusal(),
         other => Unreadable::damaged(other),
     })?;
+    let styled = xls_looks::Workbook::open(bytes).unwrap_or_default();
+    let names = workbook.sheet_names();
     let mut grid = Grid::default();
     for sheet in worksheets(workbook.sheets_metadata()) {
         let merges = workbook
             .merge_cells_by_sheet_name(&sheet.name)
             .unwrap_or_default();
-        grid.start_sheet(outline(&sheet, merges, workbook.has_1904_epoch()))?;
-        copy(workbook.worksheet_range(&sheet.name), &mut grid)?;
+        let range = workbook
+            .worksheet_range(&sheet.name)
+            .map_err(Unreadable::damaged)?;
+        let index = names.iter().position(|name| *name == sheet.name);
+        let looks = index.map(|index| styled.looks(index, &range));
+        let outline = outline(&sheet, merges, workbook.has_1904_epoch());
+        copy(outline, range, looks.unwrap_or_default(), &mut grid)?;
     }
     Ok(grid)
 }
@@ -56,10 +63,14 @@ fn ods(bytes: &[u8]) -> Result<Grid, Unreadable> {
         OdsError::InvalidMime(_) => OtherFormat::OpenDocument.refusal(),
         other => Unreadable::damaged(other),
     })?;
+    let mut looks = ods_looks::read(bytes)?;
     let mut grid = Grid::default();
     for sheet in worksheets(workbook.sheets_metadata()) {
-        grid.start_sheet(outline(&sheet, Vec::new(), false))?;
-        copy(workbook.worksheet_range(&sheet.name), &mut grid)?;
+        let range = workbook
+            .worksheet_range(&sheet.name)
+            .map_err(Unreadable::damaged)?;
+        let looks = looks.remove(&sheet.name).unwrap_or_default();
+        copy(outline(&sheet, Vec::new(), false), range, looks, &mut grid)?;
     }
     Ok(grid)
 }
@@ -105,8 +116,16 @@ fn outline(sheet: &Sheet, merges: Vec<Dimensions>, epoch_1904: bool) -> Outline 
     }
 }
 
-fn copy(range: Result<Range<Data>, impl Display>, grid: &mut Grid) -> Result<(), Unreadable> {
-    let range = range.map_err(Unreadable::damaged)?;
+fn copy(
+    mut outline: Outline,
+    mut range: Range<Data>,
+    mut looks: Looks,
+    grid: &mut Grid,
+) -> Result<(), Unreadable> {
+    looks.show_in(&mut range);
+    outline.merges.extend(looks.merges);
+    outline.marks = looks.marks;
+    grid.start_sheet(outline)?;
     let (top, left) = range.start().unwrap_or_default();
     for (row, column, data) in range.used_cells() {
         let data = match data {

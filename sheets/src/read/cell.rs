@@ -16,6 +16,8 @@ use crate::limits::{MAX_CELL_CHARS, MAX_COLUMNS};
 const STRAY_CELLS: usize = 3;
 /// The last row of any spreadsheet program, with room to spare.
 pub(super) const LAST_ROW: u32 = 1 << 24;
+/// The text of a formula whose result was not saved.
+pub(crate) const UNCALCULATED: &str = "=…";
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Cell<'a> {
@@ -102,7 +104,7 @@ impl<'a> From<DataRef<'a>> for Cell<'a> {
             DataRef::Bool(yes) => Self::borrowed(if yes { "TRUE" } else { "FALSE" }),
             DataRef::DateTime(moment) => date_cell(moment),
             DataRef::DateTimeIso(text) => match text.get(..10).map(str::parse) {
-                Some(Ok(date)) => Self::Date(date),
+                Some(Ok(date)) if !may_change_day(&text[10..]) => Self::Date(date),
                 _ => Self::owned(text),
             },
             DataRef::Error(error) => Self::owned(error.to_string()),
@@ -116,9 +118,22 @@ fn date_cell(moment: ExcelDateTime) -> Cell<'static> {
     if !moment.is_datetime() || !(367.0..110_000.0).contains(&serial) {
         return Cell::Number(serial);
     }
-    let (year, month, day, ..) = moment.to_ymd_hms_milli();
-    NaiveDate::from_ymd_opt(year.into(), month.into(), day.into())
-        .map_or(Cell::Number(serial), Cell::Date)
+    let (year, month, day, hour, minute, second, _) = moment.to_ymd_hms_milli();
+    match NaiveDate::from_ymd_opt(year.into(), month.into(), day.into()) {
+        Some(date) if matches!((hour, minute), (18, 29 | 30) | (23, 58..)) => {
+            Cell::owned(format!("{date} {hour}:{minute}:{second:02}"))
+        }
+        Some(date) => Cell::Date(date),
+        None => Cell::Number(serial),
+    }
+}
+
+/// Whether a time, such as `T18:30:00Z`, is kept with its date for `value::clock` to judge.
+fn may_change_day(time: &str) -> bool {
+    time.contains(['Z', '+', '-'])
+        || ["T18:29", "T18:30", "T23:5"]
+            .iter()
+            .any(|late| time.starts_with(late))
 }
 
 /// The date that a bare number stands for. Small numbers are years or ages, not dates.

@@ -7,8 +7,9 @@ use foldhash::HashMap;
 use panjika_model::message;
 
 use super::cell::{check_length, check_strays, unguarded};
-use super::{Cell, Cells, Outline, Source, Visit};
+use super::{Cell, Cells, Outline, Source, Visit, quotes};
 use crate::Unreadable;
+use crate::field::SECOND_FORMAT;
 use crate::limits::MAX_COLUMNS;
 
 const SEPARATORS: [u8; 6] = *b",\t;|~^";
@@ -20,9 +21,10 @@ pub(super) struct Text {
     separator: u8,
     /// The number of fields that most rows have.
     width: usize,
+    format: u8,
 }
 
-pub(super) fn open(mut text: String) -> Result<Source, Unreadable> {
+pub(super) fn open(mut text: String, format: u8) -> Result<Source, Unreadable> {
     let marks = text.len() - text.trim_start_matches('\u{FEFF}').len();
     text.drain(..marks);
     // Excel obeys a first line of `sep=;` and does not show it.
@@ -42,6 +44,9 @@ pub(super) fn open(mut text: String) -> Result<Source, Unreadable> {
         text.drain(..if text[5..].starts_with("\r\n") { 7 } else { 6 });
     }
     let rows = count_lines(&text)?;
+    if format >= SECOND_FORMAT {
+        text = quotes::unwrapped_lines(&text).unwrap_or(text);
+    }
     let separator = declared.unwrap_or_else(|| {
         let best = SEPARATORS
             .into_iter()
@@ -49,11 +54,15 @@ pub(super) fn open(mut text: String) -> Result<Source, Unreadable> {
             .max_by_key(|&separator| score_separator(&text, separator));
         best.unwrap_or(b',')
     });
+    if format >= SECOND_FORMAT {
+        text = quotes::without_backslashes(&text, separator).unwrap_or(text);
+    }
     let (_, width) = score_separator(&text, separator);
     let text = Text {
         text,
         separator,
         width,
+        format,
     };
     // A broken quote or a long cell must refuse the file before any row of it is loaded.
     text.records(|row, record| text.check(row, record).map(ControlFlow::Continue))?;
@@ -152,7 +161,7 @@ impl Text {
     fn check(&self, row: u32, record: &StringRecord) -> Result<(), Unreadable> {
         let whole = record.as_slice();
         if memchr::memchr2(b'\n', b'\r', whole.as_bytes()).is_some()
-            && record.iter().any(|field| self.swallows_rows(field))
+            && (record.iter().any(|field| self.swallows_rows(field)) || self.joins_rows(record))
         {
             let message = message!(
                 quotation_mark_not_closed,
@@ -173,6 +182,15 @@ impl Text {
                 .iter()
                 .try_for_each(|field| check_length(row, &Cell::borrowed(field)))
         })
+    }
+
+    /// Whether two of a record's lines are each a whole row, which stray quotation marks have joined.
+    fn joins_rows(&self, record: &StringRecord) -> bool {
+        let whole = Vec::from_iter(record).join(&char::from(self.separator).to_string());
+        let lines = whole.split(['\r', '\n']);
+        let rows =
+            lines.filter(|line| line.split(char::from(self.separator)).count() == self.width);
+        self.format >= SECOND_FORMAT && self.width >= 3 && rows.count() >= 2
     }
 
     /// Whether the later lines of a field are really rows of the table.

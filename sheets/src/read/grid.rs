@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use serde::{Deserialize, Serialize};
 
 use super::cell::RowBuilder;
-use super::{Cell, Cells, Merge, Outline, Source, Visit};
+use super::{Cell, Cells, Marks, Merge, Outline, Source, Visit};
 use crate::Unreadable;
 use crate::limits::MAX_SHEETS;
 
@@ -14,7 +14,7 @@ pub(super) const MAX_MERGES: usize = 500_000;
 
 #[derive(Default, Serialize, Deserialize)]
 pub(super) struct Grid {
-    sheets: Vec<(Outline, Rows)>,
+    sheets: Vec<(Outline, Marks, Rows)>,
     bytes: usize,
     last_row: u32,
 }
@@ -24,17 +24,18 @@ pub(super) struct Grid {
 pub(super) struct Rows(Vec<u8>);
 
 impl Grid {
-    pub(super) fn start_sheet(&mut self, outline: Outline) -> Result<(), Unreadable> {
+    pub(super) fn start_sheet(&mut self, mut outline: Outline) -> Result<(), Unreadable> {
         if self.sheets.len() == MAX_SHEETS {
             return Err(Unreadable::too_many_sheets());
         }
-        self.sheets.push((outline, Rows::default()));
+        let marks = std::mem::take(&mut outline.marks);
+        self.sheets.push((outline, marks, Rows::default()));
         self.last_row = 0;
         Ok(())
     }
 
     pub(super) fn push(&mut self, row: u32, column: usize, cell: &Cell) -> Result<(), Unreadable> {
-        let Some((outline, Rows(packed))) = self.sheets.last_mut().filter(|_| !cell.is_empty())
+        let Some((outline, _, Rows(packed))) = self.sheets.last_mut().filter(|_| !cell.is_empty())
         else {
             return Ok(());
         };
@@ -52,7 +53,7 @@ impl Grid {
 
     /// Notes that a cell covers `down` more rows and `across` more columns.
     pub(super) fn merge(&mut self, row: u32, column: usize, down: u32, across: usize) {
-        if let Some((outline, _)) = self.sheets.last_mut()
+        if let Some((outline, ..)) = self.sheets.last_mut()
             && (down > 0 || across > 0)
             && outline.merges.len() < MAX_MERGES
         {
@@ -65,6 +66,18 @@ impl Grid {
         }
     }
 
+    pub(super) fn hide(&mut self, row: u32) {
+        if let Some((_, marks, _)) = self.sheets.last_mut() {
+            marks.hide(row, row);
+        }
+    }
+
+    pub(super) fn strike(&mut self, row: u32, column: usize) {
+        if let Some((_, marks, _)) = self.sheets.last_mut() {
+            marks.strike(row, column);
+        }
+    }
+
     pub(super) fn is_empty(&self) -> bool {
         self.bytes == 0
     }
@@ -72,7 +85,8 @@ impl Grid {
 
 impl From<Grid> for Source {
     fn from(grid: Grid) -> Self {
-        let (sheets, rows) = grid.sheets.into_iter().unzip();
+        let marked = |(outline, marks, rows)| (Outline { marks, ..outline }, rows);
+        let (sheets, rows) = grid.sheets.into_iter().map(marked).unzip();
         Self {
             sheets,
             guess: None,

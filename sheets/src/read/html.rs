@@ -20,6 +20,8 @@ struct Page {
     text: String,
     /// The further rows and columns that the open cell spans.
     open_cell: Option<(u32, usize)>,
+    row_is_struck: bool,
+    cell_is_struck: bool,
 }
 
 pub(super) fn read(text: &str) -> Result<Grid, Unreadable> {
@@ -73,10 +75,17 @@ impl Page {
                 self.end_text()?;
                 self.row += 1;
                 self.column = 0;
+                self.row_is_struck = has_style(tag, "line-through");
+                if has_style(tag, "display:none")
+                    || tag.attributes.contains_key(b"hidden".as_slice())
+                {
+                    self.grid.hide(self.row);
+                }
             }
             b"td" | b"th" => {
                 self.end_text()?;
                 self.row = self.row.max(1);
+                self.cell_is_struck = self.row_is_struck;
                 while self
                     .covered
                     .get(self.column)
@@ -91,8 +100,10 @@ impl Page {
                 self.covered.fill(0);
             }
             b"br" | b"p" | b"div" | b"h1" | b"h2" | b"h3" | b"h4" => self.text.push('\n'),
+            b"s" | b"strike" | b"del" => self.cell_is_struck = true,
             _ => {}
         }
+        self.cell_is_struck |= has_style(tag, "line-through");
         Ok(())
     }
 
@@ -101,6 +112,9 @@ impl Page {
         let cell = Cell::borrowed(unguarded(self.text.trim()));
         if let Some((down, across)) = self.open_cell.take() {
             self.grid.push(self.row, self.column, &cell)?;
+            if self.cell_is_struck {
+                self.grid.strike(self.row, self.column);
+            }
             self.grid.merge(self.row, self.column, down, across);
             for last in self.covered.iter_mut().skip(self.column).take(across + 1) {
                 *last = self.row + down;
@@ -113,6 +127,16 @@ impl Page {
         self.text.clear();
         Ok(())
     }
+}
+
+/// Only a tag's own style is seen, and not its class's.
+fn has_style(tag: &StartTag<()>, wanted: &str) -> bool {
+    tag.attributes
+        .get(b"style".as_slice())
+        .is_some_and(|style| {
+            let style = String::from_utf8_lossy(style).to_ascii_lowercase();
+            style.replace(' ', "").contains(wanted)
+        })
 }
 
 fn span(tag: &StartTag<()>, name: &[u8]) -> u16 {

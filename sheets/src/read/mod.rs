@@ -8,10 +8,17 @@ mod encoding;
 mod grid;
 mod html;
 mod isolate;
+mod looks;
+mod marks;
+mod number_format;
+mod ods_looks;
 mod other_format;
+mod quotes;
 pub(crate) mod redacted;
 mod size_guard;
+mod xls_looks;
 mod xlsx;
+mod xlsx_looks;
 mod xml2003;
 
 use std::collections::BTreeSet;
@@ -23,8 +30,9 @@ use serde::{Deserialize, Serialize};
 use crate::limits::{MAX_SHEETS, catch_panic};
 use crate::map::PinnedColumn;
 use crate::{Isolation, MAX_FILE_BYTES, Unreadable};
-pub(crate) use cell::{Cell, serial_date};
+pub(crate) use cell::{Cell, UNCALCULATED, serial_date};
 pub use isolate::serve_isolated;
+pub(crate) use marks::Marks;
 use other_format::OtherFormat;
 
 /// Takes each row that is not blank, with the number that a spreadsheet shows for it.
@@ -44,6 +52,9 @@ pub(crate) struct Outline {
     /// In a redacted file, the rows that were a child's, and how its columns were mapped.
     pub(crate) erased: BTreeSet<u32>,
     pub(crate) pinned: Vec<PinnedColumn>,
+    /// A redacted file keeps them apart from the outline, whose packing is fixed.
+    #[serde(skip)]
+    pub(crate) marks: Marks,
 }
 
 /// Merged cells. Rows count from 1 and columns from 0; both ends are included.
@@ -74,6 +85,15 @@ const COMPOUND: &[u8] = b"\xD0\xCF\x11\xE0";
 
 impl Source {
     pub(crate) fn open(bytes: Vec<u8>, isolate: Option<&Isolation>) -> Result<Self, Unreadable> {
+        Self::open_in_format(bytes, isolate, u8::MAX)
+    }
+
+    /// Text is cut into the same rows as it was in `format`.
+    pub(crate) fn open_in_format(
+        bytes: Vec<u8>,
+        isolate: Option<&Isolation>,
+        format: u8,
+    ) -> Result<Self, Unreadable> {
         if bytes.len() > MAX_FILE_BYTES {
             let message = message!(
                 spreadsheet_over_50_mb,
@@ -87,14 +107,18 @@ impl Source {
         if let Some(format) = OtherFormat::detect(&bytes) {
             return Err(format.refusal());
         }
-        let source = catch_panic(|| Self::by_content(bytes, isolate))?;
+        let source = catch_panic(|| Self::by_content(bytes, isolate, format))?;
         if source.sheets.len() > MAX_SHEETS {
             return Err(Unreadable::too_many_sheets());
         }
         Ok(source)
     }
 
-    fn by_content(bytes: Vec<u8>, isolate: Option<&Isolation>) -> Result<Self, Unreadable> {
+    fn by_content(
+        bytes: Vec<u8>,
+        isolate: Option<&Isolation>,
+        format: u8,
+    ) -> Result<Self, Unreadable> {
         if bytes.starts_with(ZIP) && archive::format(&bytes)? == archive::Format::Xlsx {
             return xlsx::open(bytes);
         }
@@ -110,14 +134,14 @@ impl Source {
             Some(Markup::Xml2003) => xml2003::read(&text)?.into(),
             Some(Markup::Html) => html::read(&text)?.into(),
             Some(Markup::Other(format)) => return Err(format.refusal()),
-            None => delimited::open(text)?,
+            None => delimited::open(text, format)?,
         };
         Ok(Self { guess, ..source })
     }
 
     pub(crate) fn scan(&mut self, sheet: usize, visit: Visit) -> Result<(), Unreadable> {
         match &mut self.cells {
-            Cells::Xlsx(workbook) => xlsx::scan(workbook, &self.sheets[sheet].name, visit),
+            Cells::Xlsx(workbook) => xlsx::scan(workbook, (sheet, &self.sheets[sheet].name), visit),
             Cells::Delimited(text) => text.scan(visit),
             Cells::Grid(sheets) => sheets[sheet].scan(visit),
             Cells::Redacted(sheets) => sheets[sheet].scan(visit),

@@ -6,6 +6,7 @@ use crate::Unreadable;
 
 #[derive(Clone, Copy)]
 pub(super) enum OtherFormat {
+    OldExcel,
     Pdf,
     Png,
     Jpeg,
@@ -33,6 +34,11 @@ impl OtherFormat {
     /// By the file's first bytes.
     pub(super) fn detect(bytes: &[u8]) -> Option<Self> {
         Some(match bytes {
+            // The first record of Excel 2, 3 and 4, with its length.
+            [0x09, 0 | 2 | 4, 4 | 6 | 8 | 16, 0, _, _, 0x10 | 0x20 | 0x40, 0, ..]
+            | [0x09, 4, 6, 0, _, _, 0, 1, ..]
+            // That of later versions, which some programs write without the container.
+            | [0x09, 8, 6 | 8 | 16, 0, _, _, 5 | 0x10, 0, ..] => Self::OldExcel,
             [b'%', b'P', b'D', b'F', ..] => Self::Pdf,
             [0x89, b'P', b'N', b'G', ..] => Self::Png,
             [0xFF, 0xD8, 0xFF, ..] => Self::Jpeg,
@@ -52,6 +58,7 @@ impl OtherFormat {
     #[rustfmt::skip]
     pub(super) fn refusal(self) -> Unreadable {
         let message = match self {
+            Self::OldExcel => message!(file_is_old_excel, "The file is in the format of Excel 2, 3 or 4, which is too old to be read. Open it in a spreadsheet program and save it again as xlsx."),
             Self::Pdf => message!(file_is_pdf, "The file is a PDF, not a spreadsheet. Send the list as xlsx, xls, ods or CSV."),
             Self::Png => message!(file_is_png, "The file is a PNG image, not a spreadsheet. Send the list as xlsx, xls, ods or CSV."),
             Self::Jpeg => message!(file_is_jpeg, "The file is a JPEG image, not a spreadsheet. Send the list as xlsx, xls, ods or CSV."),

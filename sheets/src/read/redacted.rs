@@ -10,7 +10,7 @@ use zip::{ZipArchive, ZipWriter};
 
 use super::cell::{LAST_ROW, check_length};
 use super::grid::MAX_GRID_BYTES;
-use super::{Cell, Cells, Outline, Source, Visit};
+use super::{Cell, Cells, Marks, Outline, Source, Visit};
 use crate::limits::MAX_COLUMNS;
 use crate::{MAX_FILE_BYTES, Unreadable};
 
@@ -67,7 +67,8 @@ fn take<'b, T: serde::Deserialize<'b>>(bytes: &mut &'b [u8]) -> Result<T, Unread
 }
 
 pub(crate) fn pack(outlines: &[Outline], sheets: &[Rows]) -> Result<Vec<u8>, Unreadable> {
-    let outlines = postcard::to_stdvec(outlines).map_err(Unreadable::damaged)?;
+    let marks = Vec::from_iter(outlines.iter().map(|outline| &outline.marks));
+    let outlines = postcard::to_stdvec(&(outlines, marks)).map_err(Unreadable::damaged)?;
     let parts = std::iter::once(&outlines).chain(sheets.iter().map(|Rows(packed)| packed));
     let mut zip = ZipWriter::new(Cursor::new(Vec::new()));
     for (number, part) in parts.enumerate() {
@@ -116,6 +117,12 @@ pub(super) fn open(zip: &[u8]) -> Result<Source, Unreadable> {
         let packed = part(number, allowed)?;
         allowed -= packed.len();
         cells.push(Rows(packed));
+    }
+    // The first files had no marks.
+    if !rest.is_empty() {
+        for (sheet, marks) in sheets.iter_mut().zip(take::<Vec<Marks>>(&mut rest)?) {
+            sheet.marks = marks;
+        }
     }
     Ok(Source {
         sheets,

@@ -9,10 +9,12 @@ use foldhash::HashMap;
 use quick_xml::events::Event;
 
 use super::archive::{self, Archive, Measure};
-use super::cell::RowBuilder;
+use super::cell::{RowBuilder, UNCALCULATED};
+use super::looks::Style;
+use super::number_format::IdFormat;
 use super::size_guard::{self, UNCHECKED_BYTES};
 use super::xml2003::attribute;
-use super::{Cell, Cells, Outline, Source, Visit};
+use super::{Cell, Cells, Outline, Source, Visit, xlsx_looks};
 use crate::Unreadable;
 use crate::limits::{MAX_SHEETS, catch_panic};
 
@@ -22,13 +24,19 @@ const MAX_STYLES_BYTES: u64 = 24 << 20;
 const MAX_WORKBOOK_PART_BYTES: u64 = 8 << 20;
 /// In all sheets together.
 const MAX_MERGES: usize = 1_000_000;
+const MAX_MARKS: usize = 4_000_000;
 /// The limit on a sheet's name and the path of its part, which are copied many times.
 const MAX_NAME_BYTES: usize = 1024;
 /// The most cells, and about the most text, that are read ahead.
 const BATCH_CELLS: usize = 2048;
 const BATCH_BYTES: usize = 256 << 10;
 
-pub(super) type Workbook = Xlsx<Cursor<Shared>>;
+pub(super) struct Workbook {
+    cells: Xlsx<Cursor<Shared>>,
+    styles: Vec<Style>,
+    /// For each sheet, its formulas with no result.
+    uncalculated: Vec<Vec<(u32, u32)>>,
+}
 
 /// The file, for two readers at once and with no copy.
 pub(super) struct Shared(Arc<Vec<u8>>);
@@ -42,52 +50,84 @@ impl AsRef<[u8]> for Shared {
 pub(super) fn open(bytes: Vec<u8>) -> Result<Source, Unreadable> {
     let bytes = Arc::new(bytes);
     let mut archive = archive::open(&bytes)?;
-    let parts = sheet_parts(&mut archive)?;
+    let (parts, recalculates) = sheet_parts(&mut archive)?;
     // Merged cells are listed after the rows, so each sheet is unpacked twice. The first time
     // overlaps with the loading of the shared strings.
     let mut loaded = archive.clone();
     let (workbook, measures) = thread::scope(|threads| {
         let measures = threads.spawn(|| measure_sheets(&mut archive, parts));
         let workbook = check_loaded_parts(&mut loaded).and_then(|()| {
-            Workbook::new(Cursor::new(Shared(bytes.clone()))).map_err(Unreadable::damaged)
+            Xlsx::new(Cursor::new(Shared(bytes.clone()))).map_err(Unreadable::damaged)
         });
         (workbook, measures.join())
     });
-    let workbook = workbook?;
+    let mut workbook = workbook?;
     let mut measures = measures.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
+    let mut listed = workbook.sheets_metadata().to_vec();
+    listed.retain(|sheet| sheet.typ == SheetType::WorkSheet);
+    let styles = listed
+        .first()
+        .map(|sheet| styles(&mut workbook, &sheet.name));
+    let styles = styles.unwrap_or_default();
+    let has_struck = styles.iter().any(|style| style.is_struck);
     let mut sheets = Vec::new();
-    for sheet in workbook.sheets_metadata() {
-        if sheet.typ != SheetType::WorkSheet {
-            continue;
-        }
-        let measure = measures
+    let mut uncalculated = Vec::new();
+    let mut marks_left = MAX_MARKS;
+    for sheet in listed {
+        let (part, measure) = measures
             .remove(&sheet.name)
             .ok_or_else(|| Unreadable::damaged("a sheet is missing"))?;
+        let mut found = xlsx_looks::Found::default();
+        if has_struck || measure.needs_second_pass {
+            let part = loaded.by_index(part).map_err(Unreadable::damaged)?;
+            found = xlsx_looks::read(part, &styles, recalculates, marks_left)?;
+            marks_left -= found.len();
+        }
+        uncalculated.push(found.uncalculated);
         sheets.push(Outline {
-            name: sheet.name.clone(),
+            name: sheet.name,
             hidden: sheet.visible != SheetVisible::Visible,
             rows: measure.rows,
             merges: measure.merges,
             epoch_1904: workbook.has_1904_epoch(),
+            marks: found.marks,
             ..Outline::default()
         });
     }
     Ok(Source {
         sheets,
         guess: None,
-        cells: Cells::Xlsx(Box::new(workbook)),
+        cells: Cells::Xlsx(Box::new(Workbook {
+            cells: workbook,
+            styles,
+            uncalculated,
+        })),
     })
 }
 
+/// Calamine gives the workbook's styles only through a sheet's reader.
+fn styles(workbook: &mut Xlsx<Cursor<Shared>>, sheet: &str) -> Vec<Style> {
+    let Ok(reader) = workbook.worksheet_cells_reader(sheet) else {
+        return Vec::new();
+    };
+    let styles = reader.styles().iter().map(|style| Style {
+        is_struck: style.font.as_ref().is_some_and(|font| font.strikethrough),
+        format: (style.number_format.as_ref())
+            .and_then(|format| IdFormat::parse(&format.format_code)),
+    });
+    styles.collect()
+}
+
+/// Each sheet's part and measure, by its name.
 fn measure_sheets(
     archive: &mut Archive,
     parts: Vec<(String, usize)>,
-) -> Result<HashMap<String, Measure>, Unreadable> {
+) -> Result<HashMap<String, (usize, Measure)>, Unreadable> {
     let mut merges_left = MAX_MERGES;
     let measure = |(name, part)| {
         let measure = archive::measure(archive, part, merges_left)?;
         merges_left -= measure.merges.len();
-        Ok((name, measure))
+        Ok((name, (part, measure)))
     };
     parts.into_iter().map(measure).collect()
 }
@@ -126,8 +166,8 @@ fn find(names: &[String], path: &str) -> Result<Option<usize>, Unreadable> {
     }
 }
 
-/// Each sheet's name and part.
-fn sheet_parts(archive: &mut Archive) -> Result<Vec<(String, usize)>, Unreadable> {
+/// Each sheet's name and part, and whether the workbook asks to be calculated when it is opened.
+fn sheet_parts(archive: &mut Archive) -> Result<(Vec<(String, usize)>, bool), Unreadable> {
     let names = archive::part_names(archive);
     let mut list = |path: &str, limit, element, attributes| {
         let part = find(&names, path)?.ok_or_else(|| Unreadable::damaged("a part is missing"))?;
@@ -148,6 +188,15 @@ fn sheet_parts(archive: &mut Archive) -> Result<Vec<(String, usize)>, Unreadable
     if sheets.len() > MAX_SHEETS {
         return Err(Unreadable::too_many_sheets());
     }
+    let settings = list(
+        main,
+        MAX_WORKBOOK_PART_BYTES,
+        "calcPr",
+        ["fullCalcOnLoad", "calcId"],
+    )?;
+    let recalculates = settings
+        .iter()
+        .any(|(full, _)| full == "1" || full == "true");
     let links = format!("_rels/{}.rels", main.rsplit('/').next().unwrap_or(main));
     let links = list(&links, UNCHECKED_BYTES, "Relationship", ["Id", "Target"])?;
     let targets: HashMap<_, _> = links.into_iter().collect();
@@ -166,7 +215,7 @@ fn sheet_parts(archive: &mut Archive) -> Result<Vec<(String, usize)>, Unreadable
             parts.push((name, part));
         }
     }
-    Ok(parts)
+    Ok((parts, recalculates))
 }
 
 fn check_size(archive: &mut Archive, part: usize, limit: u64) -> Result<(), Unreadable> {
@@ -208,7 +257,17 @@ fn pairs(
     }
 }
 
-pub(super) fn scan(workbook: &mut Workbook, sheet: &str, visit: Visit) -> Result<(), Unreadable> {
+pub(super) fn scan(
+    workbook: &mut Workbook,
+    (index, sheet): (usize, &str),
+    visit: Visit,
+) -> Result<(), Unreadable> {
+    let Workbook {
+        cells: workbook,
+        styles,
+        uncalculated,
+    } = workbook;
+    let uncalculated = &uncalculated[index];
     // Only calamine's panics are caught: a panic in `visit` is a bug, not a damaged file.
     let mut reader = catch_panic(move || {
         workbook
@@ -220,13 +279,19 @@ pub(super) fn scan(workbook: &mut Workbook, sheet: &str, visit: Visit) -> Result
     loop {
         let more = catch_panic(|| read_batch(&mut reader, &mut batch));
         // A separate loop lets the processor overlap the cache misses on shared strings.
-        let cells = Vec::from_iter(batch.iter().map(|cell| match cell.get_value() {
+        let cells = Vec::from_iter(batch.iter().map(|(cell, _)| match cell.get_value() {
             DataRef::SharedString(text) => Cell::borrowed(text),
             other => other.clone().into(),
         }));
-        for (read, cell) in batch.drain(..).zip(cells) {
+        for ((read, style), mut cell) in batch.drain(..).zip(cells) {
             let (row, column) = read.get_position();
-            let flow = builder.push(row.saturating_add(1), column as usize, cell, visit)?;
+            let row = row.saturating_add(1);
+            if uncalculated.binary_search(&(row, column)).is_ok() {
+                cell = Cell::borrowed(UNCALCULATED);
+            } else if let Some(format) = styles.get(style).and_then(|style| style.format.as_ref()) {
+                cell = format.cell(cell);
+            }
+            let flow = builder.push(row, column as usize, cell, visit)?;
             if flow.is_break() {
                 return Ok(());
             }
@@ -243,11 +308,14 @@ pub(super) fn scan(workbook: &mut Workbook, sheet: &str, visit: Visit) -> Result
 /// is quicker than alternating for each cell.
 fn read_batch<'a>(
     reader: &mut XlsxCellReader<'a, Cursor<Shared>>,
-    batch: &mut Vec<calamine::Cell<DataRef<'a>>>,
+    batch: &mut Vec<(calamine::Cell<DataRef<'a>>, usize)>,
 ) -> Result<bool, Unreadable> {
     let mut bytes = 0;
     while batch.len() < BATCH_CELLS && bytes < BATCH_BYTES {
-        let Some(cell) = reader.next_cell().map_err(Unreadable::damaged)? else {
+        let Some((cell, style)) = reader
+            .next_cell_with_style_id()
+            .map_err(Unreadable::damaged)?
+        else {
             return Ok(false);
         };
         if let DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) =
@@ -255,7 +323,7 @@ fn read_batch<'a>(
         {
             bytes += text.len();
         }
-        batch.push(cell);
+        batch.push((cell, style));
     }
     Ok(true)
 }

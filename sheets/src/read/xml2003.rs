@@ -3,11 +3,15 @@
 use std::str::FromStr;
 
 use calamine::DataRef;
+use foldhash::HashMap;
 use quick_xml::XmlVersion;
 use quick_xml::escape::resolve_predefined_entity;
-use quick_xml::events::{BytesStart, Event};
+use quick_xml::events::{BytesRef, BytesStart, Event};
 
+use super::cell::UNCALCULATED;
 use super::grid::Grid;
+use super::looks::Style;
+use super::number_format::IdFormat;
 use super::{Cell, Outline};
 use crate::Unreadable;
 
@@ -22,6 +26,8 @@ pub(super) fn read(text: &str) -> Result<Grid, Unreadable> {
     // The type and the text of the open `Data` element.
     let mut data: Option<(String, String)> = None;
     let mut in_comment = false;
+    let mut styles = Styles::default();
+    let mut lacks_result = false;
     loop {
         match (xml.read_event().map_err(Unreadable::damaged)?, &mut data) {
             (Event::Start(tag), _) => match tag.local_name().as_ref() {
@@ -36,6 +42,10 @@ pub(super) fn read(text: &str) -> Result<Grid, Unreadable> {
                 "Row" => {
                     row = number(&tag, "Index").unwrap_or(row.saturating_add(1));
                     next_column = 0;
+                    styles.of_row = attribute(&tag, "StyleID");
+                    if number(&tag, "Hidden") == Some(1) {
+                        grid.hide(row);
+                    }
                 }
                 "Cell" => {
                     let index = number::<u16>(&tag, "Index");
@@ -43,7 +53,10 @@ pub(super) fn read(text: &str) -> Result<Grid, Unreadable> {
                     let across = number::<u16>(&tag, "MergeAcross").unwrap_or(0).into();
                     grid.merge(row, column, number(&tag, "MergeDown").unwrap_or(0), across);
                     next_column = column + across + 1;
+                    styles.of_cell = attribute(&tag, "StyleID");
+                    lacks_result = attribute(&tag, "Formula").is_some();
                 }
+                "Style" | "Font" | "NumberFormat" if data.is_none() => styles.define(&tag),
                 "Comment" => in_comment = true,
                 "Data" if !in_comment => {
                     data = Some((attribute(&tag, "Type").unwrap_or_default(), String::new()));
@@ -52,17 +65,24 @@ pub(super) fn read(text: &str) -> Result<Grid, Unreadable> {
             },
             (Event::Text(text), Some((_, value))) => value.push_str(&text.xml10_content()),
             (Event::CData(text), Some((_, value))) => value.push_str(&text.xml10_content()),
-            (Event::GeneralRef(entity), Some((_, value))) => {
-                value.extend(entity.resolve_char_ref().ok().flatten());
-                value.extend(resolve_predefined_entity(&entity.xml10_content()));
-            }
+            (Event::GeneralRef(entity), Some((_, value))) => push_entity(value, &entity),
             (Event::End(tag), _) => match tag.local_name().as_ref() {
                 "Comment" => in_comment = false,
                 "Data" => {
                     if let Some((kind, value)) = data.take() {
-                        grid.push(row, column, &cell(&kind, value))?;
+                        let mut cell = cell(&kind, value);
+                        let style = styles.in_use();
+                        if let Some(format) = style.and_then(|style| style.format.as_ref()) {
+                            cell = format.cell(cell);
+                        }
+                        if style.is_some_and(|style| style.is_struck) {
+                            grid.strike(row, column);
+                        }
+                        grid.push(row, column, &cell)?;
+                        lacks_result = false;
                     }
                 }
+                "Cell" if lacks_result => grid.push(row, column, &Cell::borrowed(UNCALCULATED))?,
                 "Workbook" => return Ok(grid),
                 _ => {}
             },
@@ -70,6 +90,42 @@ pub(super) fn read(text: &str) -> Result<Grid, Unreadable> {
             _ => {}
         }
     }
+}
+
+#[derive(Default)]
+struct Styles {
+    by_id: HashMap<String, Style>,
+    /// The id of the style that is being defined.
+    open: String,
+    of_row: Option<String>,
+    of_cell: Option<String>,
+}
+
+impl Styles {
+    /// More than any spreadsheet program writes.
+    const MAX: usize = 65_536;
+
+    fn define(&mut self, tag: &BytesStart) {
+        if tag.local_name().as_ref() == "Style" {
+            self.open = attribute(tag, "ID").unwrap_or_default();
+        } else if self.by_id.len() < Self::MAX {
+            let style = self.by_id.entry(self.open.clone()).or_default();
+            style.is_struck |= number(tag, "StrikeThrough") == Some(1);
+            if let Some(code) = attribute(tag, "Format") {
+                style.format = IdFormat::parse(&code);
+            }
+        }
+    }
+
+    fn in_use(&self) -> Option<&Style> {
+        self.by_id
+            .get(self.of_cell.as_ref().or(self.of_row.as_ref())?)
+    }
+}
+
+pub(super) fn push_entity(text: &mut String, entity: &BytesRef) {
+    text.extend(entity.resolve_char_ref().ok().flatten());
+    text.extend(resolve_predefined_entity(&entity.xml10_content()));
 }
 
 fn cell(kind: &str, value: String) -> Cell<'static> {
@@ -97,6 +153,6 @@ pub(super) fn attribute(tag: &BytesStart, name: &str) -> Option<String> {
     )
 }
 
-fn number<T: FromStr>(tag: &BytesStart, name: &str) -> Option<T> {
+pub(super) fn number<T: FromStr>(tag: &BytesStart, name: &str) -> Option<T> {
     attribute(tag, name)?.parse().ok()
 }

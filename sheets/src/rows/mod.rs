@@ -1,34 +1,40 @@
 //! A sheet's plan applied to its rows. Every row is either delivered or recorded as skipped.
 
+mod leaver;
 mod merged;
 mod non_record;
 mod other;
 mod reader;
-
 mod register;
 mod repeats;
 mod student;
+mod suspect;
+mod tally;
 mod year;
 
 use std::collections::BTreeSet;
 
+use foldhash::HashMap;
 use panjika_model::{
     District, Field, FieldValue, Invalid, Month, Problem, SchoolCode, SchoolFields, StudentFields,
     Year, message,
 };
 
-use crate::field::FieldId;
+use crate::field::{FieldId, SECOND_FORMAT};
 use crate::map::{Plan, Title};
-use crate::read::{Cell, Outline};
+use crate::read::{Cell, Marks, Outline};
+use crate::survey::SKIPPED_DATA;
 use crate::value::code::Codes;
 use crate::value::{self, shape};
 use crate::{Kind, Options, Sheet};
 
+pub use leaver::LEFT_SCHOOL;
 use merged::Merged;
-pub(crate) use non_record::is_numbering;
 use non_record::{Classifier, NonRecord};
+pub(crate) use non_record::{is_numbering, looks_like_record};
 use reader::{RowReader, Step};
-pub(crate) use repeats::Repeats;
+use repeats::Repeats;
+pub(crate) use tally::Tally;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Row {
@@ -148,13 +154,26 @@ impl ParsedRow {
     }
 }
 
+/// What is gathered over all the sheets of a file.
+#[derive(Default)]
+pub(crate) struct Seen {
+    repeats: Repeats,
+    pub(crate) tally: Tally,
+}
+
 /// Reads one sheet from top to bottom.
 pub(crate) struct SheetReader<'r> {
     index: usize,
     plan: &'r Plan,
     options: &'r Options,
     sheet: &'r mut Sheet,
-    repeats: &'r mut Repeats,
+    seen: &'r mut Seen,
+    /// The fields whose values are all counted.
+    counted: Vec<FieldId>,
+    marks: Marks,
+    key_column: Option<usize>,
+    /// The first row, and the number, of those that look like records outside the mapped columns.
+    strays: Option<(u32, u32)>,
     steps: Vec<Step<'r>>,
     merged: Merged,
     erased: BTreeSet<u32>,
@@ -176,12 +195,15 @@ struct Context {
     /// By the last heading that named another year than the title.
     year: Option<Year>,
     padded: u32,
+    /// The spelling of each section.
+    sections: HashMap<String, String>,
 }
 
 impl Context {
     /// A heading holds for the rows below it. What it does not state stays as it was.
-    fn follow(&mut self, heading: Title) {
-        self.school = heading.school.or(self.school);
+    fn follow(&mut self, heading: Title, options: &Options) {
+        let given = options.school.or(options.scope.default_school());
+        self.school = heading.school_over(given).or(self.school);
         self.title.class_section = heading.class_section.or(self.title.class_section.take());
     }
 }
@@ -193,14 +215,18 @@ impl<'r> SheetReader<'r> {
         outline: &Outline,
         options: &'r Options,
         sheet: &'r mut Sheet,
-        repeats: &'r mut Repeats,
+        seen: &'r mut Seen,
     ) -> Self {
         Self {
             index,
             plan,
             options,
             sheet,
-            repeats,
+            seen,
+            counted: Tally::counted(plan, options.kind),
+            marks: outline.marks.clone(),
+            key_column: suspect::key_column(plan, options.kind),
+            strays: None,
             steps: Step::all(plan, options.kind),
             merged: Merged::new(plan, options.kind, &outline.merges),
             erased: outline.erased.clone(),
@@ -212,6 +238,7 @@ impl<'r> SheetReader<'r> {
                 month: plan.month_or(options),
                 year: None,
                 padded: 0,
+                sections: HashMap::default(),
             },
             last_row: plan.header_end,
             records: 0,
@@ -233,11 +260,14 @@ impl<'r> SheetReader<'r> {
             self.records += 1;
             return Some(self.erased_row(row));
         }
+        let filled = filled.as_deref().unwrap_or(raw);
+        let reshaped = self.plan.reshape.apply(filled, self.plan.calendar);
+        let cells = reshaped.as_deref().unwrap_or(filled);
         let mut reader = RowReader {
             plan: self.plan,
             options: self.options,
             context: &mut self.context,
-            cells: filled.as_deref().unwrap_or(raw),
+            cells,
             problems: Vec::new(),
             typed: Vec::new(),
         };
@@ -257,9 +287,13 @@ impl<'r> SheetReader<'r> {
             return None;
         }
         self.records += 1;
-        problems.extend(self.misplaced(raw));
+        match self.misplaced(raw) {
+            Some(problem) => problems.push(problem),
+            None => self.count_values(cells, &typed),
+        }
+        problems.extend(suspect::marked(&self.marks, row, self.key_column));
         if !problems.iter().any(Problem::is_error) {
-            problems.extend(self.repeats.check(&values, &self.sheet.name, row));
+            problems.extend(self.seen.repeats.check(&values, &self.sheet.name, row));
         }
         let problems = problems
             .into_iter()
@@ -280,6 +314,14 @@ impl<'r> SheetReader<'r> {
             answer: text_of(self.plan.answer),
             origin: text_of(self.plan.origin),
         })
+    }
+
+    fn count_values(&mut self, cells: &[Cell], typed: &[(FieldId, String)]) {
+        let bad = typed.iter().map(|(field, _)| field);
+        let uncounted = bad.filter(|field| !self.counted.contains(field));
+        for &field in self.counted.iter().chain(uncounted) {
+            self.seen.tally.add(self.index, self.plan, field, cells);
+        }
     }
 
     fn erased_row(&self, row: u32) -> ParsedRow {
@@ -311,15 +353,21 @@ impl<'r> SheetReader<'r> {
             NonRecord::OtherHeader => self.other_table = Some(row),
             NonRecord::Month(month) => {
                 self.context.month = Some(month);
-                self.context.follow(Title::of_row(raw));
+                self.context.follow(Title::of_row(raw), self.options);
             }
             NonRecord::Heading(title) => {
-                self.context.follow(title);
+                self.context.follow(title, self.options);
                 if let Some(years) = self.plan.years
                     && let Some(year) = value::year::in_row(raw, Year::of(self.options.today))
                 {
                     self.context.year = Some(year).filter(|_| years.titled != Some(year));
                 }
+            }
+            NonRecord::Blank
+                if self.plan.format >= SECOND_FORMAT
+                    && looks_like_record(raw, self.options.kind, self.plan.calendar) =>
+            {
+                self.strays.get_or_insert((row, 0)).1 += 1;
             }
             _ => {}
         }
@@ -336,25 +384,28 @@ impl<'r> SheetReader<'r> {
             );
             return Some(Problem::error("second_table", message));
         }
-        let extra = raw.get(self.plan.width?..)?;
-        extra.iter().any(|cell| !cell.is_empty()).then(|| {
-            let message = message!(row_has_extra_values, "This row has more values than the header has columns, so they may have slipped sideways. Put quotation marks around any value that holds the separator.");
-            Problem::error("extra_values", message)
-        })
+        suspect::slipped(self.plan, self.options.kind, raw)
     }
 
     /// What there is to say about the sheet as a whole.
-    pub(crate) fn finish(self) -> Option<Problem> {
+    pub(crate) fn finish(self) -> Vec<Problem> {
         let field = if self.options.kind == Kind::Schools {
             FieldId::Code
         } else {
             FieldId::School
         };
         let padded = self.context.padded;
-        (padded > 0).then(|| {
+        let padded = (padded > 0).then(|| {
             let message = message!(leading_zero_restored, "The leading zero of the school code was lost, and has been put back in {rows} of the rows. Format the column as Text to keep it.", rows = padded);
-            self.sheet
-                .locate_in_sheet(Problem::warning("zero_restored", message).on(field.name()))
-        })
+            Problem::warning("zero_restored", message).on(field.name())
+        });
+        let strays = self.strays.map(|(row, rows)| {
+            let message = message!(records_outside_columns, "Rows that look like records are empty in the mapped columns, and are not read: {rows} of them, from row {row}. Move their values under the headers.", rows, row);
+            Problem::warning(SKIPPED_DATA, message)
+        });
+        let problems = padded.into_iter().chain(strays);
+        problems
+            .map(|problem| self.sheet.locate_in_sheet(problem))
+            .collect()
     }
 }

@@ -2,13 +2,15 @@
 //!
 //! A row that might be a record is never skipped. It is refused instead, so that someone sees it.
 
-use panjika_model::{Month, Year};
+use panjika_model::{Month, Pen, Shape, Year};
 
 use crate::Kind;
 use crate::field::{FIRST_FORMAT, FieldId};
 use crate::map::{Plan, Title, bare_class, fields_named, row_key};
 use crate::read::Cell;
-use crate::value::{choice, is_nothing, year};
+use crate::value::date::{Calendar, Written};
+use crate::value::register::mark;
+use crate::value::{choice, code, is_nothing, shape, year};
 use crate::vocabulary::VOCABULARY;
 use crate::words::{plain, words};
 
@@ -63,6 +65,53 @@ pub(crate) fn is_numbering(cells: &[Cell]) -> bool {
     numbers.is_some_and(|numbers| {
         numbers.len() >= 3 && numbers[0] <= 2 && numbers.is_sorted_by(|a, b| a < b && b - a <= 3)
     })
+}
+
+/// Whether a row has the values of a record, in whatever columns.
+pub(crate) fn looks_like_record(cells: &[Cell], kind: Kind, calendar: Calendar) -> bool {
+    let count = |test: &dyn Fn(&Cell) -> bool| {
+        cells
+            .iter()
+            .filter(|cell| !cell.is_empty() && test(cell))
+            .count()
+    };
+    let is_date = |cell: &Cell| match calendar.written(cell) {
+        Some(Written::Stored(_)) => matches!(cell, Cell::Date(_)),
+        written => written.is_some(),
+    };
+    let is_name = |cell: &Cell| {
+        matches!(cell, Cell::Text(text) if text.len() > 2 && text.len() < 120 && !text.contains(|c: char| c.is_numeric() || c == ':'))
+            && VOCABULARY.header.of_text(&cell.text()).is_none()
+            && !starts_with(cell, "note")
+    };
+    let is_gender =
+        |cell: &Cell| !cell.text().contains(char::is_numeric) && choice::gender(cell).is_ok();
+    match kind {
+        Kind::Students | Kind::Teachers => {
+            count(&|cell| cell.text().parse::<Pen>().is_ok()) > 0
+                || count(&is_date) > 0
+                    && (count(&is_name) > 1 || count(&is_name) > 0 && count(&is_gender) > 0)
+        }
+        Kind::Schools => count(&code::is_school_code) > 0 && count(&is_name) > 0,
+        Kind::Districts => {
+            count(&|cell| cell.text().len() == 4 && code::district(cell).is_ok()) > 0
+                && count(&is_name) > 0
+        }
+        Kind::Attendance => {
+            count(&|cell| matches!(cell, Cell::Text(text) if text.len() < 4 && mark(text).is_ok()))
+                > 2
+                && count(&is_name) > 0
+        }
+        Kind::Meals => {
+            count(&is_date) == 1 && count(&|cell| cell.text().parse::<u16>().is_ok()) > 0
+        }
+        Kind::Payments => {
+            let mut references = FieldId::of(kind)
+                .iter()
+                .filter(|field| field.shape() == Shape::Payment);
+            references.any(|&field| count(&|cell| shape::is_valid(field, cell)) > 0)
+        }
+    }
 }
 
 /// The words of a text cell. Numbers and dates have none.

@@ -1,6 +1,6 @@
 //! The row reader: one row's cells as the values of a record of any kind, with their problems.
 
-use chrono::NaiveDate;
+use chrono::{NaiveDate, TimeDelta};
 use panjika_model::{
     Field, FieldValue, Group, Invalid, Pen, Problem, SchoolCode, Shape, StudentFields, message,
     text,
@@ -10,9 +10,15 @@ use super::{Context, Values, other, student};
 use crate::field::{FieldId, SECOND_FORMAT};
 use crate::map::{MappedColumn, Plan};
 use crate::read::Cell;
-use crate::value::{choice, code, is_nothing, name, number, shape};
+use crate::value::date::spelt;
+use crate::value::{NO_RESULT, choice, clock, code, failure, is_nothing, name, number, shape};
 use crate::words::plain;
 use crate::{Kind, Options, conceal};
+
+const NO_MEANING: Invalid = Invalid::new(
+    "answered_without_meaning",
+    "has been given no meaning in the mapping. Correct the cell, or choose a meaning for it.",
+);
 
 /// How one field is read from a sheet's rows. It is worked out once, not for each cell.
 pub(super) struct Step<'p> {
@@ -110,9 +116,14 @@ impl<'r> RowReader<'r> {
             self.report(id, name::PLACEHOLDER);
             return false;
         }
-        let stated = step
-            .column
-            .and_then(|column| Some((column, self.stated(id, column)?)));
+        let stated = match step.column.map(|column| (column, self.stated(id, column))) {
+            Some((_, Err(invalid))) => {
+                self.report(id, invalid);
+                return false;
+            }
+            Some((column, Ok(Some(cell)))) => Some((column, cell)),
+            _ => None,
+        };
         let stored = match (stated, field.shape) {
             (None, _) => self.implied(id).map(store).transpose(),
             (Some((_, cell)), Shape::School) => self
@@ -129,6 +140,13 @@ impl<'r> RowReader<'r> {
             {
                 text::label(&cell.text())
                     .and_then(|label| store(label.into()))
+                    .map(Some)
+            }
+            (Some((_, cell)), Shape::Person)
+                if !matches!(id, FieldId::Name | FieldId::DistrictName | FieldId::Block) =>
+            {
+                self.person(id, cell)
+                    .and_then(|name| store(name.into()))
                     .map(Some)
             }
             (Some((column, cell)), _) => shape::read(id, field, cell, column.legacy_font)
@@ -173,12 +191,52 @@ impl<'r> RowReader<'r> {
         column: &MappedColumn,
         cell: &Cell,
     ) -> Result<NaiveDate, Invalid> {
-        let (date, doubt) = column.date_style.read(self.plan.calendar.written(cell))?;
+        let (date, doubt) = column.date_style.read(self.plan.calendar.in_column(cell))?;
         if let Some(message) = doubt {
             self.problems
                 .push(Problem::warning("day_month_swapped", message).on(field.name()));
         }
-        Ok(date)
+        // A bank does work at any hour.
+        let is_believed =
+            |shift: &clock::Shift| self.options.kind != Kind::Payments || shift.is_zoned;
+        let Some(shift) = clock::shift(cell).filter(is_believed) else {
+            return Ok(date);
+        };
+        let in_india = date
+            .checked_add_signed(TimeDelta::days(shift.days.into()))
+            .unwrap_or(date);
+        if !shift.is_certain && self.options.kind != Kind::Payments {
+            let message = message!(
+                date_moved_by_its_time,
+                "The cell has {written} with a time of day that a time zone or rounding would give, so it is read as {read}. Check it.",
+                written = spelt(date),
+                read = spelt(in_india)
+            );
+            self.problems
+                .push(Problem::warning("date_near_midnight", message).on(field.name()));
+        }
+        Ok(in_india)
+    }
+
+    /// A person's name, without what is no part of it.
+    pub(super) fn person(&mut self, field: FieldId, cell: &Cell) -> Result<String, Invalid> {
+        let legacy_font = self
+            .plan
+            .column(field)
+            .is_some_and(|column| column.legacy_font);
+        let Some(cleaned) = name::cleaned(cell) else {
+            return name::person(cell, legacy_font);
+        };
+        let name = name::person(&Cell::owned(cleaned), legacy_font)?;
+        let message = message!(
+            name_cleaned,
+            "{written} is read as {name}. Correct the cell if that is wrong.",
+            written = conceal::excerpt(&cell.text(), 80),
+            name
+        );
+        self.problems
+            .push(Problem::warning("name_cleaned", message).on(field.name()));
+        Ok(name)
     }
 
     pub(super) fn cell(&self, field: FieldId) -> &'r Cell<'r> {
@@ -187,13 +245,23 @@ impl<'r> RowReader<'r> {
 
     /// The field's cell, or what the column's legend says that it means. `None` if it says nothing.
     #[inline]
-    fn stated(&self, field: FieldId, column: &'r MappedColumn) -> Option<&'r Cell<'r>> {
-        let cell = self.cells.get(column.index)?;
-        if cell.is_empty() || says_nothing(field, cell) {
-            return None;
+    fn stated(
+        &self,
+        field: FieldId,
+        column: &'r MappedColumn,
+    ) -> Result<Option<&'r Cell<'r>>, Invalid> {
+        let Some(cell) = self.cells.get(column.index).filter(|cell| !cell.is_empty()) else {
+            return Ok(None);
+        };
+        if let Some(invalid) = failure(cell) {
+            return Err(invalid);
         }
-        let decoded = column.legend.iter().find(|(code, _)| *code == cell.text());
-        Some(decoded.map_or(cell, |(_, meaning)| meaning))
+        Ok(match column.legend.get(cell) {
+            // A value with no meaning must not let the row take the title's class.
+            Some((Cell::Empty, _)) if self.refuses(field, NO_MEANING) => return Err(NO_MEANING),
+            Some((meaning, _)) => Some(meaning).filter(|meaning| !says_nothing(field, meaning)),
+            None => Some(cell).filter(|cell| !says_nothing(field, cell)),
+        })
     }
 
     /// The field's value. A bad one is reported and gives `None`, as a blank does.
@@ -202,15 +270,11 @@ impl<'r> RowReader<'r> {
         field: FieldId,
         parse: impl FnOnce(&'r Cell<'r>) -> Result<T, Invalid>,
     ) -> Option<T> {
-        parse(self.stated(field, self.plan.column(field)?)?)
+        let stated = self.stated(field, self.plan.column(field)?).transpose()?;
+        stated
+            .and_then(parse)
             .map_err(|invalid| self.report(field, invalid))
             .ok()
-    }
-
-    pub(super) fn in_legacy_font(&self, field: FieldId) -> bool {
-        self.plan
-            .column(field)
-            .is_some_and(|column| column.legacy_font)
     }
 
     pub(super) fn report_missing(&mut self, field: FieldId, code: &str) {
@@ -293,6 +357,7 @@ fn code_of(field: FieldId, invalid: Invalid) -> &'static str {
     use FieldId::*;
     match field {
         School | Code => "bad_school_code",
+        _ if invalid == NO_RESULT => "unsaved_formula",
         _ if invalid == number::DESTROYED => "destroyed_number",
         _ if invalid == name::LEGACY_FONT => "legacy_font",
         Pen | UdisePen => "bad_pen",

@@ -1,11 +1,12 @@
 //! The rules that only a student's row has: a name in parts, either PEN, and a class with its section.
 
-use panjika_model::{Problem, StudentFields, message, text};
+use foldhash::HashMap;
+use panjika_model::{Class, Problem, StudentFields, message, text};
 
-use super::SealedNumbers;
 use super::reader::RowReader;
+use super::{SealedNumbers, leaver};
 use crate::conceal;
-use crate::field::FieldId;
+use crate::field::{FieldId, SECOND_FORMAT};
 use crate::read::Cell;
 use crate::value::number::AnyPen;
 use crate::value::{class, is_nothing, name, number};
@@ -22,6 +23,7 @@ pub(super) fn complete(student: &mut StudentFields, row: &mut RowReader) {
         None => {}
     }
     class_and_section(student, row);
+    leaver::read(student, row);
     row.problems.extend(student.review(row.options.today));
 
     let has_id = student.pen.is_some()
@@ -55,11 +57,36 @@ fn class_and_section(student: &mut StudentFields, row: &mut RowReader) {
         None if row.is_bad(FieldId::Class) => {}
         None => student.current_class = row.context.title.class_or(row.options),
     }
+    if let Some(section) = student
+        .section
+        .as_mut()
+        .filter(|_| row.plan.format >= SECOND_FORMAT)
+    {
+        respell(section, student.current_class, &mut row.context.sections);
+    }
     if let Some(titled) = &row.context.title.class_section
         && student.current_class == Some(titled.class)
         && student.section.is_none()
     {
         student.section.clone_from(&titled.section);
+    }
+}
+
+/// Gives a section one spelling. One with a name, such as "Rose", keeps the first that is `seen`.
+fn respell(section: &mut String, class: Option<Class>, seen: &mut HashMap<String, String>) {
+    const MAX_SEEN: usize = 1000;
+    if let [_] = section.as_bytes() {
+        return section.make_ascii_uppercase();
+    }
+    let key = format!("{class:?} {}", section.to_lowercase());
+    if let Some(known) = seen.get(&key) {
+        return section.clone_from(known);
+    }
+    if let Some(alone) = class::section(section, class) {
+        *section = alone;
+    }
+    if seen.len() < MAX_SEEN {
+        seen.insert(key, section.clone());
     }
 }
 
@@ -88,8 +115,10 @@ const NAME_FIELDS: [FieldId; 4] = [
 ];
 
 fn person(row: &mut RowReader, field: FieldId) -> Option<String> {
-    let legacy_font = row.in_legacy_font(field);
-    row.take(field, |cell| name::person(cell, legacy_font))
+    let cell = row.take(field, Ok)?;
+    row.person(field, cell)
+        .map_err(|invalid| row.report(field, invalid))
+        .ok()
 }
 
 pub(super) fn full_name(row: &mut RowReader) -> Option<String> {

@@ -10,7 +10,12 @@ use crate::value::year;
 /// than the upload's is refused.
 pub(super) fn read(row: &mut RowReader) -> Option<Year> {
     let years = row.plan.years?;
-    let in_cell = row.take(FieldId::Year, year::parse);
+    // As in "6 A 2026-27".
+    let class = row.cell(FieldId::Class);
+    let present = Year::of(row.options.today);
+    let beside_class =
+        || (class.text_bytes() > 8).then(|| year::in_text(&class.text(), present))?;
+    let in_cell = row.take(FieldId::Year, year::parse).or_else(beside_class);
     if row.is_bad(FieldId::Year) {
         return None;
     }

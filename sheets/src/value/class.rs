@@ -2,6 +2,7 @@
 
 use panjika_model::{Class, Invalid};
 
+use super::year;
 use crate::read::Cell;
 use crate::vocabulary::VOCABULARY;
 use crate::words::{is_digits, plain, words};
@@ -34,7 +35,7 @@ pub(crate) fn parse(cell: &Cell) -> Result<ClassSection, Invalid> {
                 return match years.trim() {
                     "1" => whole(11.0),
                     "2" => whole(12.0),
-                    _ => Err(UNKNOWN),
+                    _ => of_words(without_year(&words(&format!("plus {years}")))).ok_or(UNKNOWN),
                 };
             }
             // `1E1` is class 1, section E1.
@@ -50,7 +51,7 @@ pub(crate) fn parse(cell: &Cell) -> Result<ClassSection, Invalid> {
                         section: None,
                     })
                 }
-                _ => of_words(&words(&text)).ok_or(UNKNOWN),
+                _ => of_words(without_year(&words(&text))).ok_or(UNKNOWN),
             }
         }
         Cell::Empty | Cell::Date(_) => Err(UNKNOWN),
@@ -61,9 +62,47 @@ fn numbered(meaning: &str) -> Option<Class> {
     Class::try_from(meaning.parse::<i64>().ok()?).ok()
 }
 
+/// Drops the academic year of `6 A 2026-27` or `2026-27 VI`.
+fn without_year(words: &[String]) -> &[String] {
+    match words {
+        [rest @ .., start, end] | [start, end, rest @ ..] if is_year(start, end) => rest,
+        _ => words,
+    }
+}
+
+fn is_year(start: &str, end: &str) -> bool {
+    start.len() == 4 && is_digits(start) && year::span(start, end).is_some()
+}
+
+/// A year of a junior college, as in `II PUC`, `Jr Inter` or `+2 1st year`, and the words after it.
+fn college_year(words: &[String]) -> Option<(Class, &[String])> {
+    let mut rest = words;
+    let mut is_college = false;
+    let mut class = None;
+    while let Some((meaning, count)) = VOCABULARY.college.leading(rest) {
+        match meaning {
+            "college" => is_college = true,
+            "ignored" => {}
+            number if class.is_none() => class = numbered(number),
+            _ => break,
+        }
+        rest = &rest[count..];
+    }
+    class.filter(|_| is_college).map(|class| (class, rest))
+}
+
 /// The class that the words start with, any section written into its last word, and the rest.
 pub(crate) fn leading(words: &[String]) -> Option<(ClassSection, &[String])> {
     let first = words.first()?;
+    if let Some((class, rest)) = college_year(words) {
+        return Some((
+            ClassSection {
+                class,
+                section: None,
+            },
+            rest,
+        ));
+    }
     let numeral = first.bytes().all(|byte| matches!(byte, b'i' | b'v' | b'x'));
     let known = VOCABULARY
         .class
@@ -100,7 +139,9 @@ pub(crate) fn leading(words: &[String]) -> Option<(ClassSection, &[String])> {
 fn of_words(words: &[String]) -> Option<ClassSection> {
     let meaning = |word: &String| VOCABULARY.header.of_key(word);
     let is_label = |word: &String| matches!(meaning(word), Some("class" | "varg"));
-    let start = words.iter().position(|word| !is_label(word))?;
+    let is_prefix =
+        |word: &String| is_label(word) || VOCABULARY.class.of_key(word) == Some("prefix");
+    let start = words.iter().position(|word| !is_prefix(word))?;
     let (mut class_section, mut rest) = leading(&words[start..])?;
     let mut section: Vec<&str> = Vec::new();
     let mut announced = false;
@@ -108,8 +149,19 @@ fn of_words(words: &[String]) -> Option<ClassSection> {
         let mut count = 1;
         if meaning(word) == Some("section") {
             announced = true;
-        } else if let Some(("stream", length)) = VOCABULARY.class.leading(rest) {
+        } else if let Some((kind @ ("stream" | "medium"), length)) = VOCABULARY.class.leading(rest)
+        {
+            // "II Science" is a college's second year.
+            if kind == "stream" && matches!(class_section.class.number(), 1 | 2) {
+                return None;
+            }
             count = length;
+        } else if VOCABULARY
+            .class
+            .leading(rest)
+            .is_some_and(|(kind, _)| kind == "degree")
+        {
+            return None;
         } else if is_label(word) {
             // As in "1st Class".
         } else if announced
@@ -124,7 +176,12 @@ fn of_words(words: &[String]) -> Option<ClassSection> {
                 return None;
             }
             count = rest.len() - after.len();
-        } else if is_digits(word) || !section.is_empty() || VOCABULARY.class.of_key(word).is_some()
+        } else if is_digits(word)
+            || !section.is_empty()
+            || VOCABULARY
+                .class
+                .of_key(word)
+                .is_some_and(|meaning| meaning != "prefix")
         {
             return None;
         } else {
@@ -138,6 +195,24 @@ fn of_words(words: &[String]) -> Option<ClassSection> {
         class_section.section = Some(initial.to_uppercase().chain(letters).collect());
     }
     Some(class_section)
+}
+
+/// The section alone, in one spelling: `a`, `Sec. A` and, in class 6, `VI-A` are all `A`.
+pub(crate) fn section(text: &str, class: Option<Class>) -> Option<String> {
+    let words = words(text);
+    match words.as_slice() {
+        [letter] if letter.len() == 1 && !is_digits(letter) => Some(letter.to_uppercase()),
+        [label, letter]
+            if letter.len() == 1 && VOCABULARY.header.of_key(label) == Some("section") =>
+        {
+            Some(letter.to_uppercase())
+        }
+        _ => {
+            of_words(&words)
+                .filter(|stated| Some(stated.class) == class)?
+                .section
+        }
+    }
 }
 
 /// The name that our own workbooks give a class.
@@ -192,6 +267,19 @@ mod tests {
             ("6.0", 6, ""),
             ("6.0E+00", 6, ""),
             ("+2", 12, ""),
+            ("G6", 6, ""),
+            ("Gr. 6-G", 6, "G"),
+            ("6 A 2026-2027", 6, "A"),
+            ("VII (2026-27)", 7, ""),
+            ("I PUC", 11, ""),
+            ("II P.U.C. Science B", 12, "B"),
+            ("PU-2", 12, ""),
+            ("Jr. Inter MPC", 11, ""),
+            ("Intermediate 2nd Year", 12, ""),
+            ("+2 1st Year", 11, ""),
+            ("+2 Science", 12, ""),
+            ("HS 2nd Year", 12, ""),
+            ("1 English Medium", 1, ""),
         ] {
             assert_eq!(read(text), Some((class, section.into())), "{text}");
         }
@@ -211,6 +299,10 @@ mod tests {
             "2026-27",
             "10th pass",
             "5 years",
+            "First Year",
+            "I B.Sc.",
+            "II Science",
+            "PUC",
         ] {
             assert_eq!(read(text), None, "{text}");
         }

@@ -4,6 +4,7 @@ use chrono::{Datelike, NaiveDate};
 use panjika_model::{Invalid, Message, message};
 use serde::{Deserialize, Serialize};
 
+use super::date_words;
 use crate::DateOrder;
 use crate::read::{Cell, serial_date};
 use crate::vocabulary::VOCABULARY;
@@ -66,6 +67,49 @@ impl Calendar {
             Cell::Date(date) => Some(Written::Stored(*date)),
             Cell::Number(_) => self.of_text(&cell.text()),
             Cell::Text(text) => self.of_text(&plain(text)),
+        }
+    }
+
+    /// As [`Self::written`], in a column of dates, where a cell may also spell its date out.
+    pub(crate) fn in_column(self, cell: &Cell) -> Option<Written> {
+        self.written(cell).or_else(|| match cell {
+            Cell::Text(text) if text.len() <= 300 => self.with_words(&plain(text)),
+            _ => None,
+        })
+    }
+
+    /// Words that can be read must agree with the figures. Those of other languages are passed over.
+    fn with_words(self, text: &str) -> Option<Written> {
+        if let Some(date) = date_words::parse(text) {
+            return Some(Written::Certain(date));
+        }
+        let start = text.find(|c: char| c.is_ascii_digit())?;
+        let ends = text
+            .match_indices(|c: char| c.is_ascii_digit())
+            .map(|(at, _)| at + 1);
+        let mut ends = ends.filter(|&end| !text[end..].starts_with(|c: char| c.is_ascii_digit()));
+        let (figures, end) = ends.find_map(|end| {
+            let figures = self.of_text(&text[start..end])?;
+            (!matches!(figures, Written::Stored(_))).then_some((figures, end))
+        })?;
+        let rest = format!("{} {}", &text[..start], &text[end..]);
+        match (date_words::parse(&rest), figures) {
+            (
+                Some(spelt),
+                Written::Numeric {
+                    day_first,
+                    month_first,
+                },
+            ) => [day_first, month_first]
+                .contains(&Some(spelt))
+                .then_some(Written::Certain(spelt)),
+            (Some(spelt), _) => (figures == Written::Certain(spelt)).then_some(figures),
+            // A word or two would be a remark, such as "approx".
+            (None, _) => {
+                let is_spelt =
+                    words(&rest).len() >= 4 && !rest.contains(|c: char| c.is_ascii_digit());
+                is_spelt.then_some(figures)
+            }
         }
     }
 
@@ -148,7 +192,7 @@ impl Calendar {
     }
 }
 
-/// Cuts off a time of day and all after it. The date is taken as written, in no time zone.
+/// Cuts off a time of day and all after it. `clock` says whether it changes the day.
 fn without_time(text: &str) -> &str {
     let date = text
         .split_once(':')
@@ -157,7 +201,12 @@ fn without_time(text: &str) -> &str {
         .unwrap_or(text)
 }
 
-fn swapped(date: NaiveDate) -> Option<NaiveDate> {
+pub(crate) fn spelt(date: NaiveDate) -> String {
+    let month = chrono::Month::try_from(date.month() as u8).map_or("", |month| month.name());
+    format!("{} {month} {}", date.day(), date.year())
+}
+
+pub(crate) fn swapped(date: NaiveDate) -> Option<NaiveDate> {
     NaiveDate::from_ymd_opt(date.year(), date.day(), date.month()).filter(|other| *other != date)
 }
 
@@ -167,11 +216,6 @@ impl DateStyle {
         self,
         written: Option<Written>,
     ) -> Result<(NaiveDate, Option<Message>), Invalid> {
-        let spelt = |date: NaiveDate| {
-            let month =
-                chrono::Month::try_from(date.month() as u8).map_or("", |month| month.name());
-            format!("{} {month} {}", date.day(), date.year())
-        };
         match written.ok_or(UNKNOWN)? {
             Written::Certain(date) => Ok((date, None)),
             Written::Stored(date) => Ok(match (self.swap, swapped(date)) {

@@ -1,15 +1,15 @@
 //! Names, and the ways in which a file can hold gibberish in their place.
 
-use std::sync::LazyLock;
-
 use panjika_model::{Invalid, text};
+use quick_xml::escape::{resolve_predefined_entity, unescape_with};
 
+use super::legacy_font;
 use crate::read::Cell;
-use crate::vocabulary::{VOCABULARY, lines};
+use crate::vocabulary::VOCABULARY;
 
 pub(crate) const LEGACY_FONT: Invalid = Invalid::new(
     "legacy_font",
-    "is Hindi typed in a legacy font such as Kruti Dev, which stores Latin letters. \
+    "is typed in a legacy font such as Kruti Dev or Nudi, which stores Latin letters. \
      Convert the text to Unicode.",
 );
 const LOST_LETTERS: Invalid = Invalid::new(
@@ -20,36 +20,6 @@ pub(crate) const PLACEHOLDER: Invalid = Invalid::new(
     "stands_in_for_a_name",
     "is not a name, and is left out. Write the name itself, or leave the cell empty.",
 );
-
-/// The groups that are certain, and those that are only likely.
-static KRUTI_DEV: LazyLock<[Vec<&str>; 2]> = LazyLock::new(|| {
-    let file = include_str!("../../vocabulary/legacy-font-signs.txt");
-    let (certain, likely) = file.split_once("[likely]").unwrap_or_default();
-    let groups = |section| {
-        lines(section)
-            .filter(|line| *line != "[certain]")
-            .flat_map(str::split_whitespace)
-            .collect()
-    };
-    [certain, likely].map(groups)
-});
-
-fn has_any(text: &str, groups: &[&str]) -> bool {
-    let edged = format!("_{}_", text.replace(' ', "_"));
-    groups.iter().any(|group| edged.contains(group))
-}
-
-/// Evidence about a column, which is too weak to refuse a cell on.
-pub(crate) fn looks_like_legacy_font(text: &str) -> bool {
-    could_be_legacy_font(text) && KRUTI_DEV.iter().any(|groups| has_any(text, groups))
-}
-
-/// Not `Asha Rao` or `ASHA RAO`: Kruti Dev words seldom start with a capital.
-fn could_be_legacy_font(text: &str) -> bool {
-    let capitalised = |word: &[u8]| word.first().is_none_or(u8::is_ascii_uppercase);
-    text.bytes().any(|byte| byte.is_ascii_lowercase())
-        && !text.as_bytes().split(|&byte| byte == b' ').all(capitalised)
-}
 
 /// The usual name, which needs no tidying and no further checks: `Asha Rao`, `K. LAKSHMI`.
 fn is_ordinary(text: &str) -> bool {
@@ -77,12 +47,7 @@ fn legible<'c>(cell: &'c Cell, legacy_column: bool) -> Result<&'c str, Invalid> 
     };
     if text.contains("??") || (!text.is_ascii() && misdecoded()) {
         Err(LOST_LETTERS)
-    } else if text.starts_with('#') && text.ends_with(['!', '?']) {
-        Err(Invalid::new(
-            "is_a_formula_error",
-            "is a formula's error. Write the name.",
-        ))
-    } else if could_be_legacy_font(text) && (legacy_column || has_any(text, &KRUTI_DEV[0])) {
+    } else if legacy_font::condemns(text, legacy_column) {
         Err(LEGACY_FONT)
     } else {
         Ok(text)
@@ -93,8 +58,67 @@ fn legible<'c>(cell: &'c Cell, legacy_column: bool) -> Result<&'c str, Invalid> 
 pub(crate) fn person(cell: &Cell, legacy_column: bool) -> Result<String, Invalid> {
     match cell {
         Cell::Text(name) if is_ordinary(name) => Ok(String::from(name.as_ref())),
-        _ => text::person(legible(cell, legacy_column)?),
+        _ => match legible(cell, legacy_column)? {
+            name if legacy_font::is_of_person(name) => Err(LEGACY_FONT),
+            name => text::person(name),
+        },
     }
+}
+
+/// What a program writes for a part of a name that it lacks.
+fn is_junk(word: &str) -> bool {
+    matches!(
+        word,
+        "NaN" | "None" | "N/A" | "#N/A" | "[object" | "Object]"
+    ) || word.eq_ignore_ascii_case("null")
+        || word.eq_ignore_ascii_case("undefined")
+}
+
+/// The name without HTML entities, a program's words for nothing, and a relation such as "D/O
+/// Mohan Lal". `None` if it has none of these.
+pub(crate) fn cleaned(cell: &Cell) -> Option<String> {
+    let Cell::Text(text) = cell else { return None };
+    if is_ordinary(text)
+        && !text
+            .split(' ')
+            .any(|word| is_junk(word) || word.eq_ignore_ascii_case("of"))
+    {
+        return None;
+    }
+    let mut name = text.to_string();
+    // Some exports escape twice.
+    for _ in 0..2 {
+        let resolve = |entity: &str| {
+            resolve_predefined_entity(entity).or(match entity {
+                "nbsp" => Some(" "),
+                "rsquo" | "lsquo" => Some("'"),
+                _ => None,
+            })
+        };
+        name = unescape_with(&name, resolve).map_or(name.clone(), String::from);
+    }
+    let name = name.replace("_x000D_", " ").replace('(', " (");
+    let mut parts = Vec::from_iter(name.split_whitespace().filter(|word| !is_junk(word)));
+    let relation = (0..parts.len()).find_map(|at| {
+        let length = (1..=2).find(|&length| parts.get(at..at + length).is_some_and(is_relation))?;
+        (at + length < parts.len()).then_some((at, length))
+    });
+    match relation {
+        Some((0, length)) => drop(parts.drain(..length)),
+        Some((at, _)) => parts.truncate(at),
+        None => {}
+    }
+    let is_same = parts.concat() == String::from_iter(text.split_whitespace());
+    let name = parts.join(" ");
+    (!is_same && !name.is_empty()).then(|| name.trim_end_matches([',', '-', ' ']).into())
+}
+
+/// "S/O" and "son of", but not the initials "S. O.".
+fn is_relation(parts: &[&str]) -> bool {
+    let text = parts.join(" ");
+    let letters = text.chars().filter(|c| c.is_alphabetic()).count();
+    VOCABULARY.name.of_text(&text) == Some("relation")
+        && (letters > 3 || !text.is_ascii() || text.contains('/'))
 }
 
 /// Whether a cell holds a ditto mark, or a word such as "-do-" or "Late", and no name.
@@ -125,10 +149,39 @@ mod tests {
             ("jkds'k 'kekZ", LEGACY_FONT),
             ("lquhrk nsoh", LEGACY_FONT),
             ("iwtk", LEGACY_FONT),
+            ("gÀªÉÄÃ±À", LEGACY_FONT),
+            ("Kj;Jf;Fkhh;", LEGACY_FONT),
+            ("uNk\\;", LEGACY_FONT),
+            ("†gvnv¤§` Avjx", LEGACY_FONT),
+            ("hrprIq kOr", LEGACY_FONT),
             ("???? ?????", LOST_LETTERS),
             ("à¤°à¤¾à¤®", LOST_LETTERS),
         ] {
             assert_eq!(person(&Cell::borrowed(text), false), Err(cause), "{text}");
+        }
+    }
+
+    #[test]
+    fn junk_is_taken_out_of_a_name_and_nothing_else_is() {
+        for (text, expected) in [
+            ("Ann D&amp;#39;Souza", Some("Ann D'Souza")),
+            ("Ravi&nbsp;Rao", Some("Ravi Rao")),
+            ("RAVI NULL RAO", Some("RAVI RAO")),
+            ("Ravi Rao, s/o. Mohan Rao", Some("Ravi Rao")),
+            ("Ravi Rao(S/O Mohan Rao)", Some("Ravi Rao")),
+            ("Uma Rao Daughter Of Mohan Rao", Some("Uma Rao")),
+            ("S/O Mohan Rao", Some("Mohan Rao")),
+            ("सीता पुत्री मोहन लाल", Some("सीता")),
+            ("Ravi S. O. Rao", None),
+            ("Asha(Guddi) Rani", None),
+            ("Nan Bai", None),
+            ("Tom & <b>Jerry</b>", None),
+        ] {
+            assert_eq!(
+                cleaned(&Cell::borrowed(text)).as_deref(),
+                expected,
+                "{text}"
+            );
         }
     }
 
@@ -142,6 +195,9 @@ mod tests {
             "McKenzie",
             "र्\u{200D}या",
             "José",
+            "Zoë Müller-Nuñez",
+            "ÉLÉONORE D’SOUZA",
+            "Kumar;",
         ] {
             assert_eq!(person(&Cell::borrowed(text), false).as_deref(), Ok(text));
         }

@@ -51,6 +51,10 @@ pub(crate) fn day_heading(text: &str) -> Option<DayHeading> {
             | Written::Numeric {
                 day_first: Some(date),
                 ..
+            }
+            | Written::Numeric {
+                month_first: Some(date),
+                ..
             },
         ) => {
             return Some(DayHeading {
@@ -65,6 +69,7 @@ pub(crate) fn day_heading(text: &str) -> Option<DayHeading> {
     // "1", "Day 1", "1 Mon" and "1-Dec", but not "Term 1".
     let beside = |word: &String| {
         VOCABULARY.month.of_key(word).is_some()
+            || word.len() > 1 && word != "ii" && VOCABULARY.part.of_key(word) == Some("session")
             || ["day", "d", "date", "m", "t", "w", "f", "s", "दिनांक"].contains(&word.as_str())
     };
     let (numbers, others): (Vec<String>, Vec<String>) =

@@ -12,7 +12,7 @@ const BELIEVED: std::ops::RangeInclusive<i16> = -10..=2;
 const LABEL_WORDS: usize = 7;
 
 /// The year that two runs of digits span: `2026` and `27`, `2026` and `2027`, or `26` and `27`.
-fn span(start: &str, end: &str) -> Option<Year> {
+pub(super) fn span(start: &str, end: &str) -> Option<Year> {
     match (start.len(), end.len()) {
         (4, 2 | 4) => format!("{start}-{end}").parse().ok(),
         (2, 2) => format!("20{start}-{end}").parse().ok(),

@@ -12,7 +12,7 @@ use super::{ExportFormat, normal, table};
 use crate::field::FieldId;
 use crate::map::{self, Plan};
 use crate::read::{Cell, Outline, Source};
-use crate::rows::{ParsedRow, Repeats, SheetReader};
+use crate::rows::{ParsedRow, Seen, SheetReader};
 use crate::value::number::is_masked;
 use crate::{Answers, Book, ColumnAnswer, Kind, Options, Row, Sheet, Survey, Unreadable};
 
@@ -67,8 +67,10 @@ impl Corrector {
             answers: Answers {
                 columns: columns.collect(),
                 date_order: sheets.iter().find_map(|sheet| sheet.in_use.date_order),
+                values: Vec::new(),
             },
             remembered: Vec::new(),
+            state_values: Vec::new(),
             isolate: None,
             ..original.clone()
         };
@@ -130,14 +132,14 @@ impl Corrector {
     fn read(&self, original: &ParsedRow, cells: &[Cell]) -> ParsedRow {
         let source = &self.sheets[original.sheet];
         let mut sheet = source.clone();
-        let mut repeats = Repeats::default();
+        let mut seen = Seen::default();
         let mut reader = SheetReader::new(
             original.sheet,
             &self.plan,
             &Outline::default(),
             &self.options,
             &mut sheet,
-            &mut repeats,
+            &mut seen,
         );
         reader.read(original.row, cells).unwrap_or_else(|| {
             let message = message!(

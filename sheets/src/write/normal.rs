@@ -16,6 +16,8 @@ pub(super) fn columns(book: &Book) -> Vec<FieldId> {
             || FieldId::required(kind).contains(&field)
             || matches!(field, FieldId::Pen | FieldId::Section)
             || field.shape() == Shape::Teacher
+            || (matches!(field, FieldId::LeftOn | FieldId::LeavingReason)
+                && book.has(FieldId::Status))
             || (field == FieldId::UdisePen && book.has(FieldId::Pen))
     };
     FieldId::stored(kind).filter(wanted).collect()

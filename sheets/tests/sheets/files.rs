@@ -25,6 +25,19 @@ pub(crate) fn school() -> Options {
     }
 }
 
+/// Students of one school and class.
+pub(crate) fn class(number: i64) -> Options {
+    Options {
+        class: number.try_into().ok(),
+        ..school()
+    }
+}
+
+/// Another kind of file from one school.
+pub(crate) fn of_school(kind: Kind) -> Options {
+    Options { kind, ..school() }
+}
+
 pub(crate) fn sample(name: &str) -> Vec<u8> {
     std::fs::read(format!(
         "{}/tests/samples/{name}",
@@ -119,6 +132,27 @@ impl Read {
             .into_iter()
             .map(|student| brief(student).unwrap_or("incomplete".into()))
             .collect()
+    }
+
+    /// One field of each row that is not refused, with `-` for none.
+    pub(crate) fn column(&self, name: &str) -> Vec<String> {
+        let value = |record: &Record| match record {
+            Record::Student(student) => {
+                let (_, value) = student.values().find(|(field, _)| field.name == name)?;
+                value.map(|value| value.to_string())
+            }
+            Record::Other(values) => Some(values.get(name)?.to_string().replace('"', "")),
+            _ => None,
+        };
+        let records = self.rows.iter().filter_map(|row| row.record.as_ref());
+        records
+            .map(|record| value(record).unwrap_or("-".into()))
+            .collect()
+    }
+
+    /// Whether there is no question, warning or refusal.
+    pub(crate) fn is_clean(&self) -> bool {
+        self.problems().is_empty() && self.remarks().is_empty() && self.asked().is_empty()
     }
 
     /// Each problem of a row, as its row and code.

@@ -1,8 +1,11 @@
 //! The crate through its public API.
 
+mod accounting;
+mod cells;
 mod erasing;
 mod files;
 mod formats;
+mod headers;
 mod limits;
 mod listed;
 mod mapping;
@@ -10,5 +13,6 @@ mod people;
 mod public_data;
 mod rows;
 mod samples;
+mod values;
 mod writing;
 mod years;

@@ -14,6 +14,7 @@ fn answering(column: &str, field: Option<&str>) -> Options {
         answers: Answers {
             columns: vec![answer],
             date_order: None,
+            values: Vec::new(),
         },
         ..school()
     }

@@ -22,7 +22,7 @@ fn shared(name: &str) -> Option<Vec<u8>> {
 }
 
 #[test]
-fn real_headers_are_found_and_seldom_mistaken() {
+fn real_headers_are_found_and_never_mistaken() {
     let Some(layouts) = shared("headers.jsonl") else {
         return;
     };
@@ -62,7 +62,7 @@ fn real_headers_are_found_and_seldom_mistaken() {
     println!(
         "{found} of {labelled} labelled columns found; {wrong} of {scored} scored columns wrong"
     );
-    assert!(found * 100 >= labelled * 97 && wrong * 200 <= scored);
+    assert!(found * 100 >= labelled * 99 && wrong == 0);
 }
 
 #[test]

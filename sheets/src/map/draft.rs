@@ -1,0 +1,396 @@
+//! One sheet as it is understood, before it is known whether it is read.
+
+use std::collections::BTreeMap;
+
+use panjika_model::{Problem, SchoolCode, Shape, message};
+
+use super::assign::{self, Choice, Known};
+use super::column::ColumnValues;
+use super::dates::{self, DateEvidence};
+use super::header::Header;
+use super::headings::Headings;
+use super::label::Label;
+use super::legend::Meanings;
+use super::reshape::Reshape;
+use super::sample::{Line, Sample};
+use super::{MappedColumn, Plan, Title, register, row_key, second_table, year};
+use crate::field::{FieldId, SECOND_FORMAT};
+use crate::read::Outline;
+use crate::rows::{Tally, looks_like_record};
+use crate::value::code::Codes;
+use crate::value::date::{Calendar, DateStyle};
+use crate::value::legacy_font;
+use crate::words::key;
+use crate::{Column, InUse, Kind, Options, Sheet, conceal};
+
+/// Any of these shows that a sheet is a result workbook of ours.
+const RESULT_HEADERS: [&str; 3] = ["outcome", "source_row", "sealed_numbers"];
+
+pub(super) struct Draft {
+    pub(super) plan: Plan,
+    pub(super) sheet: Sheet,
+    /// Those of the header itself, which a sheet that continues this one borrows.
+    pub(super) labels: Vec<Label>,
+    /// One for each of `sheet.columns`.
+    pub(super) choices: Vec<Choice>,
+    /// One for each mapped column of dates.
+    pub(super) dates: Vec<(FieldId, DateEvidence)>,
+    pub(super) problems: Vec<Problem>,
+    pub(super) sampled_rows: u32,
+    /// Whether most of the sampled rows look like records, whatever the header says.
+    pub(super) has_records: bool,
+    /// Whether the sample held the whole sheet.
+    pub(super) complete: bool,
+    pub(super) legacy_headers: bool,
+    /// The columns of a register that hold a second mark for a day.
+    pub(super) second_sessions: Vec<usize>,
+}
+
+/// A sheet, and how its file is to be read.
+#[derive(Clone, Copy)]
+pub(super) struct Input<'i> {
+    /// The sheet's index in the file.
+    pub(super) source: usize,
+    pub(super) outline: &'i Outline,
+    pub(super) sample: &'i Sample,
+    pub(super) options: &'i Options,
+    pub(super) format: u8,
+}
+
+impl Input<'_> {
+    pub(super) fn calendar(self) -> Calendar {
+        Calendar {
+            today: self.options.today,
+            epoch_1904: self.outline.epoch_1904,
+        }
+    }
+}
+
+fn shown(labels: &[Label]) -> Vec<String> {
+    let shown = |label: &Label| conceal::excerpt(&label.text(), 200);
+    labels.iter().map(shown).collect()
+}
+
+impl Draft {
+    /// `inherited` are the choices for the sheet that this one continues.
+    pub(super) fn new(input: Input, mut header: Header, inherited: &[Choice]) -> Self {
+        let Input {
+            outline,
+            sample,
+            options,
+            format,
+            ..
+        } = input;
+        let kind = options.kind;
+        let calendar = input.calendar();
+        let is_new = format >= SECOND_FORMAT;
+        let mut problems = Vec::new();
+        if is_new
+            && kind == Kind::Attendance
+            && register::read_month_first(&mut header.labels, calendar, options)
+            && options.answers.date_order.is_none()
+        {
+            let message = message!(
+                days_read_month_first,
+                "The days' headings are read as month/day/year. If that is wrong, give date_order."
+            );
+            problems.push(Problem::warning("date_order", message));
+        }
+        let fingerprint = fingerprint(&shown(&header.labels), options);
+        let mut layouts = options.remembered.iter();
+        let layout = layouts.find(|layout| Some(&layout.fingerprint) == fingerprint.as_ref());
+        let meanings = Meanings::new(options, layout);
+
+        let body = &sample.rows[header.end..];
+        let mut headings = Headings::new(&header.labels, kind, format);
+        let (reshape, reshaped) = match is_new {
+            true => Reshape::find(&mut headings, body, kind, calendar),
+            false => (Reshape::default(), body.to_vec()),
+        };
+        let headers = shown(&headings.labels);
+        let values = (0..headers.len())
+            .map(|column| ColumnValues::new(&reshaped, column, calendar, &meanings));
+        let values = Vec::from_iter(values);
+        let tables = second_table::find(&headings, &values).filter(|_| is_new);
+        let known = Known {
+            outline,
+            layout,
+            inherited,
+            second_table: tables.map(|[_, start]| start),
+        };
+        let mut choices = assign::assign(&headings, &values, &known, options, format);
+        let used = |column: &usize| !headers[*column].is_empty() || !values[*column].is_blank();
+        choices.truncate((0..headers.len()).rfind(used).map_or(0, |last| last + 1));
+
+        let mut plan = Plan::new(input, &header, &headers, reshape);
+        plan.take_report(&mut choices, &headers);
+        plan.map_columns(&choices, &headers, &values, &meanings, options);
+        let columns = choices
+            .iter()
+            .map(|choice| describe(choice, &choices, &headings, &headers, &values));
+        let is_mapped = |name: &str| {
+            choices
+                .iter()
+                .any(|choice| choice.field.and_then(FieldId::coded_name) == Some(name))
+        };
+        let mut sheet = Sheet {
+            name: conceal::excerpt(&outline.name, 100),
+            header_row: (header.start < header.end).then_some(plan.header_end),
+            fingerprint,
+            columns: columns.collect(),
+            skipped_rows: Vec::new(),
+            skipped_row_count: 0,
+            in_use: InUse::default(),
+            value_answers: meanings
+                .answers
+                .iter()
+                .filter(|answer| is_mapped(&answer.field))
+                .cloned()
+                .collect(),
+        };
+        account_for_heading(&mut sheet, sample, &header);
+        let records = body
+            .iter()
+            .filter(|(_, cells)| looks_like_record(cells, kind, calendar));
+        let mut draft = Self {
+            plan,
+            sheet,
+            second_sessions: register::second_sessions(&choices, &headings.labels, &values),
+            choices,
+            dates: Vec::new(),
+            problems,
+            sampled_rows: (body.len() + sample.erased) as u32,
+            has_records: records.count() * 2 > body.len(),
+            complete: sample.complete,
+            legacy_headers: headers
+                .iter()
+                .filter(|header| legacy_font::is_likely(header))
+                .count()
+                >= 2,
+            labels: header.labels,
+        };
+        draft.weigh_dates(input, &values);
+        if is_new {
+            draft.plan.has_unknown_values =
+                Tally::of_sample(&draft.plan, kind, &reshaped).has_question();
+            draft.point_out(&headings, &values, tables, options);
+            draft.point_out_records(&sample.rows[..header.start], kind);
+        }
+        draft
+    }
+
+    fn weigh_dates(&mut self, input: Input, values: &[ColumnValues]) {
+        for (choice, column) in self.choices.iter().zip(&self.sheet.columns) {
+            let index = choice.column;
+            let pinned = input
+                .outline
+                .pinned
+                .iter()
+                .find(|pinned| pinned.index == index);
+            let pinned = pinned.and_then(|pinned| pinned.dates);
+            let evidence = match choice.field {
+                Some(field) if field.shape() == Shape::Date => {
+                    let mut seen = DateEvidence::new(&column.header, &values[index], input.options);
+                    seen.evidence = pinned.unwrap_or(seen.evidence);
+                    self.dates.push((field, seen));
+                    seen.evidence
+                }
+                None if input.format >= SECOND_FORMAT => {
+                    pinned.unwrap_or_else(|| dates::of_unmapped(&values[index]))
+                }
+                _ => continue,
+            };
+            self.plan.date_evidence.insert(index, evidence);
+        }
+        let order = FieldId::of(input.options.kind);
+        self.dates
+            .sort_by_key(|(field, _)| order.iter().position(|known| known == field));
+    }
+}
+
+impl Plan {
+    /// With no column mapped yet.
+    fn new(input: Input, header: &Header, headers: &[String], reshape: Reshape) -> Self {
+        let Input {
+            source,
+            outline,
+            sample,
+            options,
+            format,
+        } = input;
+        let (heading, body) = sample.rows.split_at(header.end);
+        let titles = &heading[..header.start];
+        let header_width = heading[header.start..].last().map(|(_, cells)| cells.len());
+        let is_usual = |width: &usize| body.iter().any(|(_, cells)| cells.len() == *width);
+        let state = options
+            .scope
+            .state()
+            .or(options.school.map(SchoolCode::state));
+        Self {
+            source,
+            header_end: heading.last().map_or(0, |(row, _)| *row),
+            heading_keys: heading.iter().map(|(_, cells)| row_key(cells)).collect(),
+            width: outline.delimited.then(|| usual_width(heading, body)),
+            header_width: header_width
+                .filter(|width| outline.delimited && format >= SECOND_FORMAT && is_usual(width)),
+            reshape,
+            columns: Vec::from_iter((0..FieldId::count()).map(|_| None)),
+            calendar: input.calendar(),
+            month: (options.kind == Kind::Attendance)
+                .then(|| register::month_of(headers, titles, &outline.name))
+                .flatten(),
+            title: Title::of_sheet(
+                &outline.name,
+                titles.iter().map(|(_, cells)| cells.as_slice()),
+            ),
+            codes: Codes::new(state),
+            format,
+            years: (options.kind == Kind::Students && format >= SECOND_FORMAT)
+                .then(|| year::Years::of_sheet(&outline.name, titles, options)),
+            answer: None,
+            origin: None,
+            remarks: Vec::new(),
+            date_evidence: BTreeMap::new(),
+            has_unknown_values: false,
+        }
+    }
+
+    fn map_columns(
+        &mut self,
+        choices: &[Choice],
+        headers: &[String],
+        values: &[ColumnValues],
+        meanings: &Meanings,
+        options: &Options,
+    ) {
+        for choice in choices {
+            let Some(field) = choice.field else { continue };
+            let index = choice.column;
+            let mut column = MappedColumn {
+                index,
+                legacy_font: values[index].in_legacy_font(),
+                legend: meanings.legend(field, &headers[index], &values[index]),
+                date_style: DateStyle::default(),
+                is_counted: false,
+            };
+            column.is_counted = Tally::is_needed(field, &column, &values[index].stated);
+            self.columns[field.index()] = Some(column);
+            if matches!(field, FieldId::School | FieldId::Code) {
+                values[index]
+                    .stated
+                    .iter()
+                    .for_each(|cell| self.codes.observe(cell));
+            }
+        }
+        // A register's days share their marks.
+        let mut days = FieldId::of(options.kind)
+            .iter()
+            .filter(|field| field.day().is_some());
+        if days
+            .clone()
+            .any(|day| self.column(*day).is_some_and(|column| column.is_counted))
+        {
+            for day in &mut days {
+                self.columns[day.index()]
+                    .iter_mut()
+                    .for_each(|column| column.is_counted = true);
+            }
+        }
+    }
+
+    /// Finds the columns that a result workbook of ours added.
+    fn take_report(&mut self, choices: &mut [Choice], headers: &[String]) {
+        let position = |name: &str| headers.iter().position(|header| header == name);
+        if self.format < SECOND_FORMAT
+            || RESULT_HEADERS
+                .into_iter()
+                .all(|name| position(name).is_none())
+        {
+            return;
+        }
+        self.answer = position("answer");
+        self.origin = position("origin");
+        let reported = [self.answer, self.origin, position("candidates")];
+        for choice in choices {
+            if reported.contains(&Some(choice.column)) && choice.field.is_none() {
+                choice.of_report = true;
+                choice.confirm(None, "It is part of a result workbook's report.");
+            }
+        }
+    }
+}
+
+/// The header's width, or the median row's where the last columns have no header.
+fn usual_width(heading: &[Line], body: &[Line]) -> usize {
+    let mut widths: Vec<usize> = body.iter().map(|(_, cells)| cells.len()).collect();
+    widths.sort_unstable();
+    let median = widths
+        .get(widths.len() / 2)
+        .filter(|_| widths.len() >= 3 || heading.is_empty());
+    heading
+        .last()
+        .map_or(0, |(_, cells)| cells.len())
+        .max(median.copied().unwrap_or(0))
+}
+
+fn describe(
+    choice: &Choice,
+    all: &[Choice],
+    headings: &Headings,
+    headers: &[String],
+    values: &[ColumnValues],
+) -> Column {
+    let index = choice.column;
+    let is_read = |first: &usize| {
+        choice.field.is_none() && all.get(*first).is_some_and(|first| first.field.is_some())
+    };
+    Column {
+        column: headings.letters[index].clone(),
+        header: headers[index].clone(),
+        field: choice.field.map(|field| field.name().to_owned()),
+        confidence: f64::from(choice.confidence.clamp(0, 100)) / 100.0,
+        reason: choice.reason.clone(),
+        samples: match choice.of_report {
+            true => Vec::new(),
+            false => values[index].samples(choice.secret),
+        },
+        joined_to: headings.joined_to[index]
+            .filter(is_read)
+            .map(|first| headings.letters[first].clone()),
+    }
+}
+
+fn account_for_heading(sheet: &mut Sheet, sample: &Sample, header: &Header) {
+    let mut next = 1;
+    for (index, &(row, _)) in sample.rows[..header.end].iter().enumerate() {
+        if row > next {
+            sheet.skip(next, row - 1, "blank");
+        }
+        sheet.skip(
+            row,
+            row,
+            if index < header.start {
+                "title"
+            } else {
+                "header"
+            },
+        );
+        next = row + 1;
+    }
+}
+
+/// FNV-1a, because fingerprints are stored and the standard hashers may change between releases.
+fn fingerprint(headers: &[String], options: &Options) -> Option<String> {
+    let keys: Vec<String> = headers
+        .iter()
+        .filter(|header| !header.is_empty())
+        .map(|header| key(header))
+        .collect();
+    let text = format!("{}|{}", options.kind.as_str(), keys.join("|"));
+    let hash = text
+        .bytes()
+        .fold(0x6c62272e07bb014262b821756295c58d_u128, |hash, byte| {
+            (hash ^ u128::from(byte)).wrapping_mul((1 << 88) + 0x13b)
+        });
+    (!keys.is_empty()).then(|| format!("{hash:032x}"))
+}
