@@ -6,7 +6,7 @@ use anyhow::{Result, ensure};
 use clap::{Args, Parser, Subcommand};
 use panjika_access::Account;
 use panjika_model::{Class, Invalid, SchoolCode, Scope, State, Year, text};
-use panjika_sheets::{Answers, ColumnAnswer, DateOrder, Kind};
+use panjika_sheets::{Answers, ColumnAnswer, DateOrder, Kind, ValueAnswer};
 use serde::de::DeserializeOwned;
 
 use crate::config::{Config, DEV_CONFIG, Role};
@@ -295,6 +295,9 @@ pub(crate) struct Mapping {
     /// How dates such as 03/04/2015 are written: day_first or month_first
     #[arg(long, value_name = "ORDER", value_parser = word::<DateOrder>)]
     date_order: Option<DateOrder>,
+    /// What a word or a code means: category:BC-1=OBC. category:X= says that it is none of the field's values
+    #[arg(long = "value", value_name = "FIELD:VALUE=MEANING", value_parser = value_answer)]
+    values: Vec<ValueAnswer>,
 }
 
 impl Mapping {
@@ -302,6 +305,7 @@ impl Mapping {
         Answers {
             columns: self.columns.clone(),
             date_order: self.date_order,
+            values: self.values.clone(),
         }
     }
 }
@@ -392,6 +396,17 @@ fn word<T: DeserializeOwned>(text: &str) -> Result<T, serde_json::Error> {
 
 fn class(text: &str) -> Result<Class, Invalid> {
     text.parse().unwrap_or(0i64).try_into()
+}
+
+fn value_answer(text: &str) -> Result<ValueAnswer, &'static str> {
+    const FORM: &str = "write it as FIELD:VALUE=MEANING, such as category:BC-1=OBC";
+    let (field, rest) = text.split_once(':').ok_or(FORM)?;
+    let (value, meaning) = rest.rsplit_once('=').ok_or(FORM)?;
+    Ok(ValueAnswer {
+        field: field.into(),
+        value: value.into(),
+        meaning: Some(meaning.to_owned()).filter(|meaning| !meaning.is_empty()),
+    })
 }
 
 fn column_answer(text: &str) -> Result<ColumnAnswer, &'static str> {

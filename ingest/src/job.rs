@@ -49,9 +49,20 @@ impl Uploads {
         let file = self
             .stored_file(&national, upload.id, upload.file_bytes as usize)
             .await?;
+        let request = &upload.settings.request;
+        let state = upload
+            .sender
+            .scope
+            .state()
+            .or(request.school.map(|school| school.state()));
+        let state_values = match state {
+            Some(state) => {
+                crate::state_values::as_of(&**national, state, Some(upload.created_at)).await?
+            }
+            None => Vec::new(),
+        };
         drop(national);
 
-        let request = &upload.settings.request;
         let options = Options {
             kind: upload.kind,
             scope: upload.sender.scope,
@@ -66,6 +77,7 @@ impl Uploads {
                 .iter()
                 .map(|row| row.try_get("layout").map(|Json::<Layout>(layout)| layout))
                 .collect::<Result<_, _>>()?,
+            state_values,
             isolate: self.isolation.clone(),
         };
         let format = upload.settings.format.unwrap_or(1);

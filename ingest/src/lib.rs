@@ -16,6 +16,7 @@ mod rerun;
 mod results;
 mod review;
 mod sealed_numbers;
+mod state_values;
 mod storage;
 mod tables;
 mod threads;

@@ -83,8 +83,9 @@ impl Claim {
 
     /// Records how the file will be read. A real run remembers a layout that a person has given.
     pub(crate) async fn start(&self, survey: &Survey) -> Result<bool, Error> {
-        let confirmed =
-            !self.upload.is_dry_run() && !self.upload.settings.request.answers.columns.is_empty();
+        let answers = &self.upload.settings.request.answers;
+        let is_answered = !answers.columns.is_empty() || !answers.values.is_empty();
+        let confirmed = is_answered && !self.upload.is_dry_run();
         let layouts = serde_json::json!(if confirmed {
             survey.layouts()
         } else {

@@ -3,7 +3,7 @@
 use panjika_access::Entry;
 use panjika_model::{Caller, Class, Problem, SchoolCode, Shape, Year, catalogue, message};
 use panjika_router::Database;
-use panjika_sheets::{Answers, ColumnAnswer};
+use panjika_sheets::{Answers, ColumnAnswer, ValueAnswer};
 use tokio_postgres::types::Json;
 use uuid::Uuid;
 
@@ -69,6 +69,11 @@ impl Uploads {
             })
         });
         request.answers.columns.extend(answers.columns);
+        let values = &mut request.answers.values;
+        values.retain(|old| !answers.values.iter().any(|new| new.is_about(old)));
+        values.extend(answers.values);
+        ValueAnswer::check_all(values, &[before.kind])
+            .map_err(|message| Error::invalid("bad_mapping", "mapping", message))?;
         request.answers.date_order = answers.date_order.or(request.answers.date_order);
         request.school = school.or(request.school);
         request.class = class.or(request.class);

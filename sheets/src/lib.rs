@@ -32,8 +32,8 @@ pub use options::{Answers, ColumnAnswer, DateOrder, Isolation, Kind, Layout, Opt
 pub use read::serve_isolated;
 pub use rows::{LEFT_SCHOOL, Record, Row, SealedNumbers};
 pub use survey::{
-    Candidate, Column, FoundValue, InUse, Question, Sheet, SkippedRows, SkippedSheet, Survey,
-    ValueSource,
+    Candidate, Column, FoundValue, InUse, Question, SKIPPED_DATA, Sheet, SkippedRows, SkippedSheet,
+    Survey, ValueSource,
 };
 pub use write::{
     EditableRow, EditableRows, Edits, ExportFormat, RefusedRow, RosterWriter, RowAddress,

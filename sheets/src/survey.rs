@@ -12,7 +12,7 @@ use crate::{DateOrder, Layout, ValueAnswer};
 /// Beyond this many ranges a sheet's skipped rows are only counted.
 const LISTED_RANGES: usize = 500;
 /// The code of the warning about records that are neither loaded nor refused.
-pub(crate) const SKIPPED_DATA: &str = "skipped_data";
+pub const SKIPPED_DATA: &str = "skipped_data";
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Survey {

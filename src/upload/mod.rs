@@ -10,7 +10,7 @@ use anyhow::{Context, Result, bail};
 use indicatif::{ProgressBar, ProgressStyle};
 use panjika_ingest::{Failure, Status};
 use panjika_model::Problem;
-use panjika_sheets::{Kind, Question, SkippedSheet};
+use panjika_sheets::{Kind, Question, SKIPPED_DATA, SkippedSheet};
 use reqwest::multipart::{Form, Part};
 use reqwest::{Body, Method};
 use serde::Deserialize;
@@ -183,7 +183,11 @@ async fn follow(client: &Client, upload: Upload, remote: &Remote) -> Result<Exit
         )
     })?;
     say(format_args!("Every row's result is in {}", out.display()));
-    Ok(exit_code(upload.rejected > 0))
+    let skips_data = upload
+        .problems
+        .iter()
+        .any(|problem| problem.code == SKIPPED_DATA);
+    Ok(exit_code(upload.rejected > 0 || skips_data))
 }
 
 /// An earlier result may hold a clerk's corrections, so it is never overwritten unasked.

@@ -50,6 +50,9 @@ pub(super) fn questions(upload: &Upload) {
                 candidate.samples.join(", ")
             ));
         }
+        for found in &question.values {
+            say(format_args!("      \"{}\" ({})", found.value, found.count));
+        }
     }
     let answer = |question: &Question| match question.code.as_str() {
         "date_order" => " --date-order day_first|month_first".to_owned(),
@@ -57,6 +60,11 @@ pub(super) fn questions(upload: &Upload) {
             let years: Vec<String> = question.years.iter().map(ToString::to_string).collect();
             format!(" --year {}", years.join("|"))
         }
+        "unknown_values" => format!(
+            " --value {}:VALUE={}",
+            question.field,
+            question.meanings.join("|")
+        ),
         _ => format!(" --map COLUMN={}", question.field),
     };
     let answers: std::collections::BTreeSet<String> = upload.questions.iter().map(answer).collect();

@@ -91,3 +91,29 @@ async fn upload_asks_map_answers_and_the_result_is_saved() {
         ["Head Teacher"]
     );
 }
+
+#[tokio::test]
+async fn upload_takes_values_and_fails_when_a_table_is_skipped() {
+    let [school] = SMALL.fresh_schools("SK").await;
+    let file = format!(
+        "Name,DOB,Sex,,Name,DOB,Sex\nPema,{},Meye,,Karma,23/04/2015,M",
+        born()
+    );
+    std::fs::write(SMALL.folder.join("halves.csv"), file).unwrap();
+    let output = SMALL.run(&[
+        "upload",
+        "halves.csv",
+        "--school",
+        school.as_str(),
+        "--class",
+        "6",
+        "--value",
+        "gender:meye=F",
+    ]);
+    let said = String::from_utf8(output.stdout).unwrap();
+    assert!(
+        said.contains("1 created") && said.contains("another table"),
+        "{said}"
+    );
+    assert_eq!(output.status.code(), Some(1));
+}

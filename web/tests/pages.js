@@ -49,6 +49,8 @@ async function furnish(site) {
   const planted = untidy(HTML.replaceAll('"', ""), "Din");
   const [failed, waiting] = [await upload("scan.pdf", "%PDF-1.4\n"), await upload("Class 6 register.csv", untidy("Rao", "Date"))];
   const [asking, preview] = [await upload("asking.csv", planted), await upload("preview.csv", planted.replace("Din", "DOB"))];
+  const codes = await upload("codes.csv", planted.replace("Din", "DOB").replaceAll("Girl", "Meye").replaceAll("Boy", HTML.replaceAll('"', "")));
+  await site.api("PATCH", "states/KL/values", { set: [{ field: "gender", value: HTML, meaning: "F" }] });
   const done = await upload(`${HTML.replace("/", "")}.csv`, planted.replace("Din", "DOB"));
   await press(clerk, "See the preview");
   await press(clerk, "Confirm and save");
@@ -60,7 +62,7 @@ async function furnish(site) {
   return [
     [null, ["/sign-in", "/forgot", `/reset?token=${encodeURIComponent(HTML)}`]],
     ["school", ["/account", "/account/second-factor", "/uploads/new", failed, `${waiting}/columns`, preview, "/nowhere", `/schools/${SCHOOL}/admit`]],
-    ["school", ["/", "/uploads", `${asking}/columns`, done, `${done}/fix`, "/transfers?status=requested", `/schools/${SCHOOL}/progression?class=6`], true],
+    ["school", ["/", "/uploads", `${asking}/columns`, `${codes}/columns`, done, `${done}/fix`, "/transfers?status=requested", `/schools/${SCHOOL}/progression?class=6`], true],
     ["school", [student, `${student}/edit`, `${student}/transfer`, `${student}/privacy`, `/search?q=${encodeURIComponent(`Sethi ${HTML}`)}`], true],
     ["district", ["/figures/district/0925", `/figures/school/${code}`, "/schools", `/schools/${code}`, "/duplicates", "/erasures"], true],
     ["district", ["/accounts", `/audit?actor=${encodeURIComponent(HTML)}`, `/certification${certification}`], true],
@@ -68,7 +70,7 @@ async function furnish(site) {
     ["school", [`/schools/${SCHOOL}/profile`, `/teachers/${teacher_id}/edit`, "/digilocker?code=1&state=1"]],
     ["district", ["/services/attendance", "/schools/nearby?latitude=23&longitude=79&radius_km=100"]],
     ["national", ["/services/schools", "/services/verifications"]],
-    ["national", ["/services/scholarships", `/scholarships/${awards.id}`], true],
+    ["national", ["/values?state=KL", "/services/scholarships", `/scholarships/${awards.id}`], true],
     ["school", [`${student}/leaving`, `/transfers/${request.id}`], true],
     ["district", second.withNames, true],
     ["district", second.others],

@@ -53,6 +53,33 @@ export const checks = {
     assert.deepEqual([...clerk.faults, ...state.faults], []);
   },
 
+  async "a state explains one code, a clerk the others, and a skipped table is shown"(site) {
+    const state = await site.signIn("state");
+    await state.goto("/uploads");
+    await press(state, "The state's words and codes");
+    await submit(state, { value: "Mahadalit", meaning: "category:SC" });
+    await shows(state, "Mahadalit");
+
+    const page = await site.signIn("district");
+    const { udise_code } = await site.api("POST", "schools", { udise_code: "09259999941", name: "Coded School" });
+    await page.goto(`/uploads/new?school=${udise_code}`);
+    const row = (name, day, cells) => `${name},${born(day).join("/")},6,${cells}`;
+    const rows = [row("Mitali Roy", 13, "Meye,Mahadalit"), row("Tapan Roy", 14, "Chhele,SC"), `,,,,,${row("Rina Roy", 15, "F")}`];
+    await chooseFile(page, "coded.csv", ["Name,DOB,Class,Sex,Category,,,,", ...rows].join("\n"));
+    await shows(page, "What do these words and codes mean?");
+    await shows(page, "Set by the state");
+    await submit(page, { "value-gender-1": "M", "value-gender-2": "F" });
+    await shows(page, "Part of this file is not read");
+    await press(page, "Confirm and save");
+    await shows(page, "The upload is done");
+    const { items } = await site.api("GET", `students?school=${udise_code}&sort=full_name`);
+    assert.deepEqual(items.map(({ gender, category }) => `${gender} ${category}`), ["F SC", "M SC"]);
+
+    await Promise.all([state.waitForEvent("load"), state.getByRole("button", { name: "Remove Mahadalit" }).click()]);
+    await shows(state, "The state has set none.");
+    assert.deepEqual([...page.faults, ...state.faults], []);
+  },
+
   async "signing in, an upload, search and a dashboard work with no JavaScript"(site) {
     const page = await site.signIn("district", { javaScriptEnabled: false });
     const { udise_code } = await site.api("POST", "schools", { udise_code: "09259999940", name: "Plain School" });

@@ -67,6 +67,9 @@ pub(super) struct Upload {
     /// What must be answered while the status is `needs_mapping`.
     #[schema(value_type = Vec<Object>)]
     questions: serde_json::Value,
+    /// The words and codes that are not standard: each a `field`, `value`, `count`, `meaning` and `source`.
+    #[schema(value_type = Vec<Object>)]
+    values: serde_json::Value,
 }
 
 impl From<panjika_ingest::Upload> for Upload {
@@ -105,6 +108,7 @@ impl From<panjika_ingest::Upload> for Upload {
             skipped_sheets: part(|survey| serde_json::json!(survey.skipped_sheets)),
             problems: part(|survey| serde_json::json!(survey.problems)),
             questions: part(|survey| serde_json::json!(survey.questions)),
+            values: part(|survey| serde_json::json!(survey.values)),
             file_name: upload.file_name,
             uploaded_by: upload.sender.name,
             error: upload.failure,

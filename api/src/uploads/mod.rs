@@ -6,6 +6,7 @@ mod json;
 mod memory_budget;
 mod receive;
 mod review;
+mod state_values;
 mod undo;
 
 use std::time::Duration;
@@ -44,6 +45,7 @@ pub(crate) fn routes() -> Routes {
         .merge(fixes::routes())
         .merge(receive::routes())
         .merge(review::routes())
+        .merge(state_values::routes())
         .merge(undo::routes())
 }
 
@@ -191,7 +193,7 @@ async fn confirm_upload(
 /// Answers an upload that is in `needs_mapping`, or corrects a dry run that is done, and runs it again.
 /// Once the upload runs for real, the answer is remembered for this layout and the sender's scope.
 #[utoipa::path(post, path = "/uploads/{id}/mapping", tag = "uploads", params(("id" = uuid::Uuid, Path), DefaultsQuery),
-    request_body(content = Object, example = json!({"columns": [{"column": "C", "field": "date_of_birth"}], "date_order": "day_first"})),
+    request_body(content = Object, example = json!({"columns": [{"column": "C", "field": "date_of_birth"}], "date_order": "day_first", "values": [{"field": "category", "value": "BC-1", "meaning": "OBC"}]})),
     responses((status = 202, body = Upload)))]
 async fn answer_upload(
     app: AppState,

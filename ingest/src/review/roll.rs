@@ -7,7 +7,7 @@ use panjika_model::name::NameKeys;
 use panjika_model::{
     Class, Outcome, Pen, RowOutcome, SchoolCode, Student, StudentFields, UdisePen, Year,
 };
-use panjika_sheets::{Record, Row};
+use panjika_sheets::{LEFT_SCHOOL, Record, Row};
 
 use crate::Counts;
 
@@ -135,7 +135,12 @@ impl Roll {
         }
         self.pens.extend(outcome.pen);
         self.pens.extend(&outcome.candidates);
-        if let Some(fields) = fields
+        // A child whom the file marks as gone is decided about like one whom it leaves out.
+        let has_left = outcome
+            .problems
+            .iter()
+            .any(|problem| problem.code == LEFT_SCHOOL);
+        if let Some(fields) = fields.filter(|_| !has_left)
             && outcome.outcome == Outcome::Rejected
             && outcome.candidates.is_empty()
         {

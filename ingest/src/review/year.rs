@@ -102,6 +102,7 @@ fn question(misfit: Misfit, sheet: String) -> Question {
         wording: message.wording,
         candidates: Vec::new(),
         years: years.into(),
+        ..Question::default()
     }
 }
 

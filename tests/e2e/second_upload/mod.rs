@@ -6,4 +6,5 @@ mod erasure;
 mod fixes;
 mod review;
 mod undo;
+mod values;
 mod years;

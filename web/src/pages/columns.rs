@@ -8,6 +8,7 @@ use axum::{Extension, Router};
 use serde_json::{Value, json};
 
 use super::uploads::{self, read};
+use super::values;
 use crate::api::{Reply, each, encode, text};
 use crate::forms::Fields;
 use crate::page::{CurrentPage, Page};
@@ -48,14 +49,14 @@ fn all_columns(upload: &Value) -> Vec<Value> {
                 each(&question["candidates"]).any(|other| other["column"] == column["column"])
             };
             let mut column = column.clone();
-            let asked = questions()
-                .find(in_question)
-                .filter(|question| question["code"] != "date_order" && question["code"] != "year");
+            let is_about_columns = |question: &&Value| question["code"] == "doubtful_column";
+            let asked = questions().filter(is_about_columns).find(in_question);
             let (doubt, order) = match (asked, column["field"].is_null()) {
                 (Some(_), _) => ("asked", 0),
                 (None, false) if column["confidence"].as_f64() < Some(SURE_CONFIDENCE) => {
                     ("unsure", 1)
                 }
+                (None, true) if !column["joined_to"].is_null() => ("joined", 3),
                 (None, true) => ("unmapped", 2),
                 (None, false) => ("sure", 3),
             };
@@ -77,7 +78,7 @@ fn all_columns(upload: &Value) -> Vec<Value> {
 async fn show_columns(page: &Page, upload: Value, problem: Value) -> Reply<Response> {
     let fields = uploads::fields(&upload);
     let has_decisions = uploads::has_decisions(page, &upload).await?;
-    page.show("columns.html", json!({"columns": all_columns(&upload), "upload": upload, "fields": fields, "has_decisions": has_decisions, "problem": problem}))
+    page.show("columns.html", json!({"columns": all_columns(&upload), "coded": values::of_upload(&upload), "upload": upload, "fields": fields, "has_decisions": has_decisions, "problem": problem}))
 }
 
 fn can_be_mapped(upload: &Value) -> bool {
@@ -107,6 +108,7 @@ fn answers(upload: &Value, form: &Fields) -> Vec<Value> {
 /// Runs the file again with what the form changes, if it changes anything.
 pub(super) async fn send_answers(page: &Page, upload: &Value) -> Reply<()> {
     let answers = answers(upload, &page.form);
+    let values = values::answers(upload, &page.form);
     let given = |name: &str| {
         page.form
             .get(name)
@@ -124,11 +126,13 @@ pub(super) async fn send_answers(page: &Page, upload: &Value) -> Reply<()> {
         given(name).is_some_and(is_not_in_use)
     };
     let changes = !answers.is_empty()
+        || !values.is_empty()
         || ["school", "class", "year", "date_order"]
             .into_iter()
             .any(differs);
     if changes || upload["status"] == "needs_mapping" {
-        let body = json!({"columns": answers, "date_order": given("date_order")}).to_string();
+        let body = json!({"columns": answers, "values": values, "date_order": given("date_order")})
+            .to_string();
         let route = format!("{}/mapping?{query}", uploads::route(upload));
         page.api.call(Method::POST, &route, body).await?;
     }

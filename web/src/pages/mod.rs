@@ -7,6 +7,7 @@ mod fix;
 mod send;
 mod services;
 mod uploads;
+mod values;
 
 use std::collections::HashMap;
 
@@ -186,6 +187,7 @@ pub(crate) fn routes() -> Router {
         .route("/download/{*route}", get(download))
         .route("/sign-out", post(page::sign_out))
         .merge(uploads::routes())
+        .merge(values::routes())
         .merge(send::routes())
         .merge(services::routes())
         .merge(columns::routes())
