@@ -30,7 +30,9 @@ pub(crate) fn plain(text: &str) -> Cow<'_, str> {
         return Cow::Borrowed(text.trim_ascii());
     }
     let folded = text.chars().filter(|&c| !is_invisible(c)).map(|c| match c {
-        '‐'..='―' | '−' => '-',
+        '‐'..='―' | '−' | '－' => '-',
+        '．' => '.',
+        '／' => '/',
         c if c.is_whitespace() => ' ',
         c => digit(c).unwrap_or(c),
     });

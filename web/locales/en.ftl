@@ -730,6 +730,7 @@ problem-hidden_row = The row is hidden, and is read like the others. Delete it f
 problem-unsaved_formula = { $field } is a formula with no saved result. Open the file in Excel and save it again.
 problem-date_near_midnight = { $field } has a time of day, so it is read as the day that it is in India. Check the date.
 problem-name_cleaned = Something that is not part of a name was taken out: { $field }. Check the name.
+problem-name_has_markup = { $field } has a web page's tag in it. Write the name alone.
 problem-cell_too_long = A cell is too long. Shorten it.
 problem-unusual_age = The age is unusual for the class. Check the date of birth and the class.
 problem-misplaced_secret = { $field } repeats the Aadhaar or mobile number. Write its own value.

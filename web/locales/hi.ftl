@@ -727,6 +727,7 @@ problem-hidden_row = यह पंक्ति छिपी हुई है, �
 problem-unsaved_formula = { $field } में सूत्र है जिसका परिणाम सहेजा नहीं गया। फ़ाइल Excel में खोलकर फिर सहेजें।
 problem-date_near_midnight = { $field } के साथ समय भी लिखा है, इसलिए भारत के अनुसार दिन लिया गया है। तारीख़ जाँचें।
 problem-name_cleaned = जो नाम का भाग नहीं था, उसे हटा दिया गया है: { $field }। नाम जाँचें।
+problem-name_has_markup = { $field } में वेब पेज का टैग है। केवल नाम लिखें।
 problem-cell_too_long = एक खाना बहुत लंबा है। उसे छोटा करें।
 problem-unusual_age = कक्षा के हिसाब से आयु असामान्य है। जन्म तिथि और कक्षा जाँचें।
 problem-misplaced_secret = { $field } में आधार या मोबाइल नंबर दोहराया गया है। सही मान लिखें।

@@ -250,6 +250,7 @@ impl Plan {
             answer: None,
             origin: None,
             remarks: Vec::new(),
+            session: None,
             date_evidence: BTreeMap::new(),
             has_unknown_values: false,
         }

@@ -58,15 +58,15 @@ impl Headings {
         }
     }
 
-    /// Adds a column for the second of two fields that one holds, and gives its index.
-    pub(super) fn split(&mut self, column: usize, [first, second]: [Meaning; 2]) -> usize {
+    /// Adds a column for the second of two fields that one holds.
+    pub(super) fn split(&mut self, column: usize, first: Meaning, second: Option<Meaning>) {
         self.meanings[column] = vec![first];
+        let Some(second) = second else { return };
         self.labels.push(self.labels[column].clone());
         self.letters.push(format!("{}.2", letters(column)));
         self.phrases.push(self.phrases[column].clone());
         self.meanings.push(vec![second]);
         self.joined_to.push(None);
-        self.len() - 1
     }
 }
 

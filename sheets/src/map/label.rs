@@ -124,7 +124,7 @@ fn without_school(text: &str) -> Option<View> {
         return None;
     };
     let (next, _) = VOCABULARY.header.leading(&words[count..])?;
-    matches!(next, "student" | "father" | "mother" | "guardian").then(|| View {
+    matches!(next, "student" | "father" | "mother" | "guardian" | "class").then(|| View {
         cost: 10,
         ..View::new(&words[count..].join(" "), "")
     })

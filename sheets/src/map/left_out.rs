@@ -7,16 +7,36 @@ use super::assign::Choice;
 use super::column::ColumnValues;
 use super::headings::Headings;
 use super::phrase::Phrase;
+use super::reshape::part_of;
 use super::sample::Line;
 use crate::field::FieldId;
 use crate::read::Cell;
 use crate::rows::looks_like_record;
 use crate::survey::SKIPPED_DATA;
-use crate::value::{choice, number};
+use crate::value::{choice, class, number};
+use crate::vocabulary::VOCABULARY;
+use crate::words::{key, words};
 use crate::{Kind, Options, ValueSource};
 
 /// From this confidence, a column whose values fit is worth a warning.
 const NOTABLE_FROM: i32 = 50;
+
+fn marks_endings(phrase: &Phrase, values: &ColumnValues) -> bool {
+    let has_ended = |cell: &&Cell| {
+        matches!(
+            VOCABULARY.row.leading(&words(&cell.text())),
+            Some(("ended", _))
+        )
+    };
+    (phrase.has("status") || phrase.has("remarks")) && values.stated.iter().any(has_ended)
+}
+
+/// Not I and II, which may be classes or sections.
+fn names_sessions(values: &ColumnValues) -> bool {
+    let is_session =
+        |cell: &Cell| part_of(&cell.text()) == Some("session") && class::parse(cell).is_err();
+    values.different() == 2 && values.percent_passing(is_session) == Some(100)
+}
 
 impl Draft {
     /// `tables` are the columns at which two tables start, side by side.
@@ -64,6 +84,24 @@ impl Draft {
                     column = column.column,
                     header = column.label()
                 )
+            } else if matches!(options.kind, Kind::Teachers | Kind::Schools)
+                && marks_endings(phrase, values)
+            {
+                message!(
+                    column_marks_endings,
+                    "Column {column}, {header}, is left out, but says that some have retired, resigned or closed. They are read as the others are: leave them out, or record it afterwards.",
+                    column = column.column,
+                    header = column.label()
+                )
+            } else if options.kind == Kind::Attendance && names_sessions(values) {
+                self.plan.session = Some((choice.column, key(&values.stated[0].text())));
+                let message = message!(
+                    second_row_of_day,
+                    "A child has two rows, as for the morning and the afternoon. Only those marked {first} are kept: the afternoon's marks are left out. Give one row for each child if that is wrong.",
+                    first = values.stated[0].text()
+                );
+                warnings.push(Problem::warning("second_session", message));
+                continue;
             } else {
                 continue;
             };

@@ -27,7 +27,7 @@ pub(super) fn adjust(
     read_years(meanings, labels, values);
     if format >= SECOND_FORMAT {
         read_class_on_joining(meanings, phrases);
-        read_classes_with_sections(meanings, values);
+        read_classes_with_sections(meanings, phrases, values);
         read_statuses(meanings, labels, phrases, values);
     }
 }
@@ -48,17 +48,24 @@ fn read_class_on_joining(meanings: &mut [Vec<Meaning>], phrases: &[Phrase]) {
 }
 
 /// With no other column for the class, a "Division" or "Batch" of values like `VI-C` holds it.
-fn read_classes_with_sections(meanings: &mut [Vec<Meaning>], values: &[ColumnValues]) {
+fn read_classes_with_sections(
+    meanings: &mut [Vec<Meaning>],
+    phrases: &[Phrase],
+    values: &[ColumnValues],
+) {
     if meanings.iter().any(|column| names(column, FieldId::Class)) {
         return;
     }
     let is_both = |cell: &Cell| {
-        class::parse(cell)
-            .is_ok_and(|class| class.section.is_some_and(|section| section.len() == 1))
+        class::parse(cell).is_ok_and(|class| {
+            class
+                .section
+                .is_some_and(|section| section.chars().count() == 1)
+        })
     };
-    for (meanings, values) in meanings.iter_mut().zip(values) {
-        let is_open = |&(field, score): &Meaning| field == FieldId::Section && score >= MAPPED_FROM;
-        if meanings.iter().any(is_open) && values.percent_passing(is_both) >= Some(70) {
+    for ((meanings, phrase), values) in meanings.iter_mut().zip(phrases).zip(values) {
+        let is_open = names(meanings, FieldId::Section) || phrase.ideas == ["course"];
+        if is_open && values.percent_passing(is_both) >= Some(70) {
             *meanings = vec![(FieldId::Class, 75)];
         }
     }

@@ -20,6 +20,10 @@ pub(super) struct Phrase {
 
 impl Phrase {
     pub(super) fn read(text: &str) -> Self {
+        let tags = ["<br>", "<br/>", "<br />", "<b>", "</b>", "&nbsp;"];
+        let text = tags
+            .iter()
+            .fold(text.to_owned(), |text, tag| text.replace(tag, " "));
         let mut words = words(&text.replace('#', " number ").replace('%', " percent "));
         // Hindi typists abbreviate with a zero, as in "एस0आर0".
         words.dedup_by(|word, before| word == "0" && !before.is_ascii());

@@ -287,7 +287,7 @@ fn check_answerable(draft: &Draft, kind: Kind) -> Result<(), Unreadable> {
     if draft.sheet.columns.len() < 2 && draft.mapped() == 0 {
         let message = message!(
             file_has_no_table,
-            "The file holds no table. Put a row of headers above the records, with one column for each field."
+            "The file holds no table. Put a row of headers above the records, with one column for each field. If each row is in one cell, split it with Text to Columns."
         );
         return Err(Unreadable::new("no_table", message));
     }

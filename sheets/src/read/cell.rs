@@ -241,6 +241,7 @@ pub(super) fn check_strays(row: u32, strays: usize) -> Result<(), Unreadable> {
 pub(super) fn unguarded(text: &str) -> &str {
     match text.as_bytes() {
         [b'=', b'"', .., b'"'] => &text[2..text.len() - 1],
+        [b'\'', b'0'..=b'9', rest @ ..] if rest.ends_with(b"'") => text,
         [b'\'', b'=' | b'+' | b'-' | b'@' | b'\'' | b'0'..=b'9', ..] => &text[1..],
         _ => text,
     }

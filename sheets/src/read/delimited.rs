@@ -21,6 +21,8 @@ pub(super) struct Text {
     separator: u8,
     /// The number of fields that most rows have.
     width: usize,
+    /// Whether its separators are followed by a space.
+    is_padded: bool,
     format: u8,
 }
 
@@ -58,7 +60,16 @@ pub(super) fn open(mut text: String, format: u8) -> Result<Source, Unreadable> {
         text = quotes::without_backslashes(&text, separator).unwrap_or(text);
     }
     let (_, width) = score_separator(&text, separator);
+    let header = text
+        .lines()
+        .find(|line| line.split(char::from(separator)).count() == width);
+    let is_padded = header.is_some_and(|line| {
+        line.split(char::from(separator))
+            .skip(1)
+            .all(|field| field.starts_with(' '))
+    });
     let text = Text {
+        is_padded,
         text,
         separator,
         width,
@@ -187,20 +198,30 @@ impl Text {
     /// Whether two of a record's lines are each a whole row, which stray quotation marks have joined.
     fn joins_rows(&self, record: &StringRecord) -> bool {
         let whole = Vec::from_iter(record).join(&char::from(self.separator).to_string());
-        let lines = whole.split(['\r', '\n']);
-        let rows =
-            lines.filter(|line| line.split(char::from(self.separator)).count() == self.width);
+        let rows = whole
+            .split(['\r', '\n'])
+            .filter(|line| self.separators(line) + 1 == self.width);
         self.format >= SECOND_FORMAT && self.width >= 3 && rows.count() >= 2
     }
 
     /// Whether the later lines of a field are really rows of the table.
     fn swallows_rows(&self, field: &str) -> bool {
-        let separators = |line: &str| line.bytes().filter(|&byte| byte == self.separator).count();
         let lines = field.split(['\r', '\n']).filter(|line| !line.is_empty());
         let full = self.width - 1;
         full >= 3
-            && (lines.clone().skip(1).any(|line| separators(line) == full)
-                || (full >= 5 && lines.count() == 2 && separators(field) == full))
+            && (lines
+                .clone()
+                .skip(1)
+                .any(|line| self.separators(line) == full)
+                || (full >= 5 && lines.count() == 2 && self.separators(field) == full))
+    }
+
+    /// A comma before a space is an address's, unless the file's own separators are written so.
+    fn separators(&self, line: &str) -> usize {
+        let after = line.split(char::from(self.separator)).skip(1);
+        after
+            .filter(|rest| self.is_padded || !rest.starts_with(' '))
+            .count()
     }
 }
 

@@ -171,6 +171,10 @@ fn markup(text: &str) -> Option<Markup> {
     } else if start.starts_with("<?xml") && !start.contains("<table") {
         Some(Markup::Other(OtherFormat::Xml))
     } else {
-        Some(Markup::Html)
+        // A header may start with a tag that was left in it.
+        let has_table = ["<table", "<TABLE", "<tr", "<TR", "<Table"]
+            .iter()
+            .any(|tag| text.contains(tag));
+        has_table.then_some(Markup::Html)
     }
 }

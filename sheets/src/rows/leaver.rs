@@ -27,6 +27,9 @@ pub(super) fn read(student: &mut StudentFields, row: &mut RowReader) {
         row.problems
             .retain(|problem| problem.field.as_deref() != Some(FieldId::LeftOn.name()));
         row.cell(FieldId::LeftOn)
+    } else if row.cell(FieldId::Section).text_bytes() > 1 && says_left(row.cell(FieldId::Section)) {
+        student.section = None;
+        row.cell(FieldId::Section)
     } else {
         return warn_of_remark(student, row);
     };

@@ -260,6 +260,10 @@ impl<'r> SheetReader<'r> {
             self.records += 1;
             return Some(self.erased_row(row));
         }
+        if register::is_second_session(self.plan, raw) {
+            self.sheet.skip(row, row, "second mark of the day");
+            return None;
+        }
         let filled = filled.as_deref().unwrap_or(raw);
         let reshaped = self.plan.reshape.apply(filled, self.plan.calendar);
         let cells = reshaped.as_deref().unwrap_or(filled);

@@ -224,6 +224,15 @@ impl<'r> RowReader<'r> {
             .plan
             .column(field)
             .is_some_and(|column| column.legacy_font);
+        if name::has_tag(cell) {
+            let message = message!(
+                name_has_markup,
+                "{written} has a web page's tag in it, and is kept as it is. Write the name alone.",
+                written = conceal::excerpt(&cell.text(), 80)
+            );
+            self.problems
+                .push(Problem::warning("name_has_markup", message).on(field.name()));
+        }
         let Some(cleaned) = name::cleaned(cell) else {
             return name::person(cell, legacy_font);
         };

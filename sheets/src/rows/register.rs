@@ -6,6 +6,8 @@ use crate::field::FieldId;
 use crate::map::{Plan, row_key};
 use crate::read::Cell;
 use crate::value::register::{day_heading, mark, month_in};
+use crate::vocabulary::VOCABULARY;
+use crate::words::key;
 
 /// `Some(None)` for a row that is surely a child's, and `None` if the rules of any list must decide.
 pub(super) fn recognise(
@@ -62,4 +64,11 @@ pub(super) fn recognise(
         None if !is_named && marked == 0 && days.len() >= 2 => Some(Some(NonRecord::Hint)),
         None => None,
     }
+}
+
+pub(super) fn is_second_session(plan: &Plan, cells: &[Cell]) -> bool {
+    plan.session.as_ref().is_some_and(|(column, first)| {
+        let session = key(&cells.get(*column).map(Cell::text).unwrap_or_default());
+        session != *first && VOCABULARY.part.of_key(&session) == Some("session")
+    })
 }

@@ -1,7 +1,7 @@
 //! The rules that only a student's row has: a name in parts, either PEN, and a class with its section.
 
 use foldhash::HashMap;
-use panjika_model::{Class, Problem, StudentFields, message, text};
+use panjika_model::{Class, Invalid, Problem, StudentFields, message, text};
 
 use super::reader::RowReader;
 use super::{SealedNumbers, leaver};
@@ -61,8 +61,10 @@ fn class_and_section(student: &mut StudentFields, row: &mut RowReader) {
         .section
         .as_mut()
         .filter(|_| row.plan.format >= SECOND_FORMAT)
+        && let Err(invalid) = respell(section, student.current_class, &mut row.context.sections)
     {
-        respell(section, student.current_class, &mut row.context.sections);
+        student.section = None;
+        row.report(FieldId::Section, invalid);
     }
     if let Some(titled) = &row.context.title.class_section
         && student.current_class == Some(titled.class)
@@ -73,21 +75,28 @@ fn class_and_section(student: &mut StudentFields, row: &mut RowReader) {
 }
 
 /// Gives a section one spelling. One with a name, such as "Rose", keeps the first that is `seen`.
-fn respell(section: &mut String, class: Option<Class>, seen: &mut HashMap<String, String>) {
+fn respell(
+    section: &mut String,
+    class: Option<Class>,
+    seen: &mut HashMap<String, String>,
+) -> Result<(), Invalid> {
     const MAX_SEEN: usize = 1000;
     if let [_] = section.as_bytes() {
-        return section.make_ascii_uppercase();
+        section.make_ascii_uppercase();
+        return Ok(());
     }
     let key = format!("{class:?} {}", section.to_lowercase());
     if let Some(known) = seen.get(&key) {
-        return section.clone_from(known);
+        section.clone_from(known);
+    } else {
+        if let Some(alone) = class::section(section, class)? {
+            *section = alone;
+        }
+        if seen.len() < MAX_SEEN {
+            seen.insert(key, section.clone());
+        }
     }
-    if let Some(alone) = class::section(section, class) {
-        *section = alone;
-    }
-    if seen.len() < MAX_SEEN {
-        seen.insert(key, section.clone());
-    }
+    Ok(())
 }
 
 /// Whether the values could only be a child's, and not a total's, a hint's or a heading's.

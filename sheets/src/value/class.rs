@@ -197,21 +197,25 @@ fn of_words(words: &[String]) -> Option<ClassSection> {
     Some(class_section)
 }
 
-/// The section alone, in one spelling: `a`, `Sec. A` and, in class 6, `VI-A` are all `A`.
-pub(crate) fn section(text: &str, class: Option<Class>) -> Option<String> {
-    let words = words(text);
-    match words.as_slice() {
-        [letter] if letter.len() == 1 && !is_digits(letter) => Some(letter.to_uppercase()),
-        [label, letter]
-            if letter.len() == 1 && VOCABULARY.header.of_key(label) == Some("section") =>
-        {
-            Some(letter.to_uppercase())
-        }
-        _ => {
-            of_words(&words)
-                .filter(|stated| Some(stated.class) == class)?
-                .section
-        }
+/// The section alone, in one spelling: `a`, `Sec. A` and, in class 6, `VI-A` are all `A`. `None`
+/// for one that is to stay as it is written.
+pub(crate) fn section(text: &str, class: Option<Class>) -> Result<Option<String>, Invalid> {
+    let mut words = words(text);
+    words.retain(|word| VOCABULARY.header.of_key(word) != Some("section"));
+    match (words.as_slice(), of_words(&words)) {
+        ([letter], _) if letter.len() == 1 && !is_digits(letter) => Ok(Some(letter.to_uppercase())),
+        (_, Some(stated)) if Some(stated.class) == class => Ok(stated.section),
+        // `1A` may be a section's own name, but `7-A` is not.
+        (
+            _,
+            Some(ClassSection {
+                section: Some(_), ..
+            }),
+        ) if class.is_some() && text.contains([' ', '-']) => Err(Invalid::new(
+            "section_of_another_class",
+            "is a section of another class than the row's. Correct the class or the section.",
+        )),
+        _ => Ok(None),
     }
 }
 

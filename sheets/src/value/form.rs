@@ -1,12 +1,11 @@
 //! What the values of each field look like.
 
-use panjika_model::{SchoolFields, Shape};
+use panjika_model::Shape;
 
 use super::date::Calendar;
 use super::{choice, class, code, name, number, shape, year};
 use crate::field::FieldId;
 use crate::read::Cell;
-use crate::words::plain;
 
 /// Whether a cell has the field's form, even if it is not valid.
 pub(crate) fn has_form(field: FieldId, cell: &Cell, calendar: Calendar) -> bool {
@@ -24,7 +23,7 @@ pub(crate) fn has_form(field: FieldId, cell: &Cell, calendar: Calendar) -> bool 
                 && (cell.text().len() == 1 || (!is_class && choice::category(cell).is_err()))
         }
         FieldId::DistrictCode => code::district(cell).is_ok(),
-        FieldId::Pincode => SchoolFields::parse_pincode(&plain(&cell.text())).is_ok(),
+        FieldId::Pincode => shape::is_valid(field, cell),
         FieldId::Aadhaar => digits(11..=13) || digits(1..=4),
 
         FieldId::Mobile => digits(9..=24),

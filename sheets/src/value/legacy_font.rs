@@ -86,5 +86,9 @@ pub(super) fn condemns(text: &str, in_legacy_column: bool) -> bool {
 
 /// Signs that a place's name may rightly have.
 pub(super) fn is_of_person(text: &str) -> bool {
+    let is_unpaired = |[open, close]: [char; 2]| text.contains(open) != text.contains(close);
     text.contains(';') && !text.contains('&') && has_tamil_dots(text)
+        || text.is_ascii()
+            && text.contains(char::is_alphabetic)
+            && [['[', ']'], ['{', '}']].into_iter().any(is_unpaired)
 }

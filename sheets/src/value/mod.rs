@@ -58,7 +58,7 @@ pub(crate) fn starts_with_leaving(remark: &str) -> bool {
     let stands_alone = words
         .get(1)
         .is_none_or(|next| is_digits(next) || matches!(next.as_str(), "on" | "in" | "to"));
-    (1..=words.len().min(3)).any(|count| is_leaving(count) && (count > 1 || stands_alone))
+    (1..=words.len().min(4)).any(|count| is_leaving(count) && (count > 1 || stands_alone))
 }
 
 /// Whether a cell says that there is no value: blank, `NA`, `-`, `0`, `7-NA`, `PEN-PENDING`.
@@ -68,6 +68,8 @@ pub(crate) fn is_nothing(cell: &Cell) -> bool {
         Cell::Number(number) => *number == 0.0,
         Cell::Date(_) => false,
         Cell::Text(text) if is_digits(text) => text.bytes().all(|digit| digit == b'0'),
+        // MySQL's.
+        Cell::Text(text) if text == "\\N" => true,
         // Question marks are what is left of a script that the file's encoding could not hold.
         Cell::Text(text) if text.len() > 80 || text.starts_with("??") || text == UNCALCULATED => {
             false

@@ -6,6 +6,7 @@ use quick_xml::escape::{resolve_predefined_entity, unescape_with};
 use super::legacy_font;
 use crate::read::Cell;
 use crate::vocabulary::VOCABULARY;
+use crate::words::is_digits;
 
 pub(crate) const LEGACY_FONT: Invalid = Invalid::new(
     "legacy_font",
@@ -69,7 +70,7 @@ pub(crate) fn person(cell: &Cell, legacy_column: bool) -> Result<String, Invalid
 fn is_junk(word: &str) -> bool {
     matches!(
         word,
-        "NaN" | "None" | "N/A" | "#N/A" | "[object" | "Object]"
+        "NaN" | "nan" | "None" | "N/A" | "#N/A" | "\\N" | "[object" | "Object]"
     ) || word.eq_ignore_ascii_case("null")
         || word.eq_ignore_ascii_case("undefined")
 }
@@ -97,8 +98,18 @@ pub(crate) fn cleaned(cell: &Cell) -> Option<String> {
         };
         name = unescape_with(&name, resolve).map_or(name.clone(), String::from);
     }
-    let name = name.replace("_x000D_", " ").replace('(', " (");
+    for (escape, meant) in [("_x000D_", " "), ("%20", " "), ("\\'", "'"), ("(", " (")] {
+        name = name.replace(escape, meant);
+    }
     let mut parts = Vec::from_iter(name.split_whitespace().filter(|word| !is_junk(word)));
+    // A serial number, as in "1. Asha".
+    if parts
+        .first()
+        .and_then(|first| first.strip_suffix(['.', ')']))
+        .is_some_and(is_digits)
+    {
+        parts.remove(0);
+    }
     let relation = (0..parts.len()).find_map(|at| {
         let length = (1..=2).find(|&length| parts.get(at..at + length).is_some_and(is_relation))?;
         (at + length < parts.len()).then_some((at, length))
@@ -111,6 +122,10 @@ pub(crate) fn cleaned(cell: &Cell) -> Option<String> {
     let is_same = parts.concat() == String::from_iter(text.split_whitespace());
     let name = parts.join(" ");
     (!is_same && !name.is_empty()).then(|| name.trim_end_matches([',', '-', ' ']).into())
+}
+
+pub(crate) fn has_tag(cell: &Cell) -> bool {
+    matches!(cell, Cell::Text(text) if text.split_once('<').is_some_and(|(_, rest)| rest.contains('>')))
 }
 
 /// "S/O" and "son of", but not the initials "S. O.".
@@ -136,7 +151,7 @@ pub(crate) fn initials(cell: &Cell) -> Result<String, Invalid> {
 }
 
 pub(crate) fn place(cell: &Cell, legacy_column: bool) -> Result<String, Invalid> {
-    text::place(legible(cell, legacy_column)?)
+    text::place(&legible(cell, legacy_column)?.replace("\\'", "'"))
 }
 
 #[cfg(test)]
@@ -154,6 +169,7 @@ mod tests {
             ("uNk\\;", LEGACY_FONT),
             ("†gvnv¤§` Avjx", LEGACY_FONT),
             ("hrprIq kOr", LEGACY_FONT),
+            ("ZD[X 58[,", LEGACY_FONT),
             ("???? ?????", LOST_LETTERS),
             ("à¤°à¤¾à¤®", LOST_LETTERS),
         ] {
@@ -172,6 +188,7 @@ mod tests {
             ("Uma Rao Daughter Of Mohan Rao", Some("Uma Rao")),
             ("S/O Mohan Rao", Some("Mohan Rao")),
             ("सीता पुत्री मोहन लाल", Some("सीता")),
+            ("1. Ann%20D\\'Souza nan", Some("Ann D'Souza")),
             ("Ravi S. O. Rao", None),
             ("Asha(Guddi) Rani", None),
             ("Nan Bai", None),

@@ -155,6 +155,17 @@ fn has_our_shape(text: &str) -> bool {
     state.len() == 2 && year.len() == 4 && is_digits(year) && (7..=9).contains(&serial.len())
 }
 
+/// As [`id`], for a whole number whose digits may be grouped by spaces, as in `1 200`.
+pub(crate) fn whole<'c>(cell: &'c Cell) -> Result<Cow<'c, str>, Invalid> {
+    let id = id(cell)?;
+    let is_grouped = id.rsplit_once(' ').is_some_and(|(_, last)| last.len() == 3);
+    Ok(if is_grouped {
+        id.replace(' ', "").into()
+    } else {
+        id
+    })
+}
+
 /// Takes `Rs. 1,500/-` and `₹1,50,000.50`.
 pub(crate) fn rupees(cell: &Cell) -> Result<Rupees, Invalid> {
     let text = plain(&cell.text()).to_lowercase().replace(' ', "");
@@ -163,6 +174,21 @@ pub(crate) fn rupees(cell: &Cell) -> Result<Rupees, Invalid> {
         .find_map(|unit| text.strip_prefix(unit))
         .unwrap_or(&text);
     let amount = amount.trim_end_matches("/-");
+    if let Some((whole, fraction)) = amount.split_once('.')
+        && whole.len() <= 2
+        && fraction.len() == 3
+        && is_digits(fraction)
+    {
+        return Err(Invalid::new(
+            "point_or_thousands",
+            "could be thousands or a few rupees. Write it without the point, or with two decimals.",
+        ));
+    }
+    if amount.contains('e')
+        && let Ok(number) = amount.parse::<f64>()
+    {
+        return Cell::Number(number).text().parse();
+    }
     // Digit groups end with three digits, so a comma before one or two is a decimal comma.
     match amount.rsplit_once(',') {
         Some((whole, paise)) if paise.len() <= 2 => {
@@ -193,6 +219,19 @@ mod tests {
     }
 
     #[test]
+    fn a_point_before_three_digits_is_not_guessed_at() {
+        assert_eq!(
+            rupees(&Cell::borrowed("1.200")).unwrap_err().reason,
+            "point_or_thousands"
+        );
+        assert_eq!(
+            rupees(&Cell::borrowed("1.200,00")).unwrap().to_string(),
+            "1200.00"
+        );
+        assert_eq!(whole(&Cell::borrowed("1 200")).unwrap(), "1200");
+    }
+
+    #[test]
     fn masked_numbers_are_nothing() {
         for text in ["********1234", "XXXX XXXX 1234", "xxxx-xxxx-1234", "1234"] {
             assert_eq!(aadhaar(&Cell::borrowed(text)), Ok(None), "{text}");
@@ -212,7 +251,13 @@ mod tests {
                 "9000000012"
             );
         }
-        for text in ["Rs. 1,500.50/-", "₹1500.5", "1500,50"] {
+        for text in [
+            "Rs. 1,500.50/-",
+            "₹1500.5",
+            "1500,50",
+            "1.5005E+03",
+            "１５００．５",
+        ] {
             assert_eq!(
                 rupees(&Cell::borrowed(text)).unwrap().to_string(),
                 "1500.50"

@@ -45,7 +45,12 @@ pub(crate) fn day_heading(text: &str) -> Option<DayHeading> {
         today: panjika_model::today(),
         epoch_1904: false,
     };
-    match calendar.written(&Cell::borrowed(text)) {
+    let is_session = |(_, last): &(&str, &str)| VOCABULARY.part.of_text(last) == Some("session");
+    let date = text
+        .rsplit_once(' ')
+        .filter(is_session)
+        .map_or(text, |(date, _)| date);
+    match calendar.written(&Cell::borrowed(date)) {
         Some(
             Written::Certain(date)
             | Written::Numeric {
@@ -69,7 +74,7 @@ pub(crate) fn day_heading(text: &str) -> Option<DayHeading> {
     // "1", "Day 1", "1 Mon" and "1-Dec", but not "Term 1".
     let beside = |word: &String| {
         VOCABULARY.month.of_key(word).is_some()
-            || word.len() > 1 && word != "ii" && VOCABULARY.part.of_key(word) == Some("session")
+            || VOCABULARY.part.of_key(word) == Some("session")
             || ["day", "d", "date", "m", "t", "w", "f", "s", "दिनांक"].contains(&word.as_str())
     };
     let (numbers, others): (Vec<String>, Vec<String>) =

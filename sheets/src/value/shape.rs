@@ -36,7 +36,9 @@ pub(crate) fn read<'c>(
             as_text(name::place(cell, legacy_font)?)
         }
         FieldId::DistrictCode => as_text(code::district(cell)?.to_string()),
-        FieldId::Pincode => as_text(SchoolFields::parse_pincode(&number::id(cell)?)?),
+        FieldId::Pincode => as_text(SchoolFields::parse_pincode(
+            &number::id(cell)?.replace('.', ""),
+        )?),
         _ => match field.shape {
             Shape::Person => as_text(name::person(cell, legacy_font)?),
             Shape::Label => as_text(text::label(&number::id(cell)?)?),
@@ -55,7 +57,7 @@ pub(crate) fn read<'c>(
             }),
             Shape::Presence => mark(&cell.text())?.and_then(|mark| as_text(mark.as_str())),
             Shape::Count if means_zero(cell) => as_text("0"),
-            Shape::Count => as_text(number::id(cell)?),
+            Shape::Count => as_text(number::whole(cell)?),
             Shape::Latitude | Shape::Longitude => as_text(plain(&cell.text()).replace(',', ".")),
             Shape::List => as_text(cell.text()),
             Shape::Note => Some(Shape::Note.parse(&cell.text())?),

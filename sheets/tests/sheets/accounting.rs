@@ -20,6 +20,8 @@ fn a_leaver_is_not_enrolled() {
         ("स्थिति", "अध्ययनरत", "नाम पृथक"),
         ("Is Active", "1", "0"),
         ("TC Issued", "No", "Yes"),
+        ("is_deleted", "0", "1"),
+        ("Section", "A", "TC"),
         ("Enrolment Status", "", "Withdrawn"),
         ("Haalat", "Studying", "Left"),
         ("Date of leaving", "", "TC issued"),

@@ -231,6 +231,16 @@ fn junk_is_taken_out_of_a_name_with_a_warning() {
 }
 
 #[test]
+fn a_tag_in_a_name_is_kept_with_a_warning() {
+    let read = read(
+        "<b>Name</b>,DOB,Gender,Class,Father\nUma,21/11/2015,F,6,Hari<br>",
+        school(),
+    );
+    assert_eq!(read.column("father_name"), ["Hari<br>"]);
+    assert!(read.problems().contains(&(2, "name_has_markup")));
+}
+
+#[test]
 fn classes_and_sections_have_one_spelling() {
     let classes = |file| {
         let read = read(file, school());
@@ -261,7 +271,9 @@ fn stray_quotation_marks_never_swallow_a_row() {
         refusal("Name;Father;Sex\nUma;Hari;F\nRavi;\";M\nLata;\";F\n"),
         "unclosed_quote"
     );
-    let address = format!("{HEADER},Address\nUma,21/11/2015,F,6,\"12, Mill Road,\nRampur\"\n");
+    let address = format!(
+        "{HEADER},Address\nUma,21/11/2015,F,6,\"12, Mill Road,\nWard 5, Rampur, Sadar, Lucknow, UP\"\n"
+    );
     assert!(read(address, school()).is_clean());
 }
 
@@ -276,6 +288,10 @@ fn other_ways_of_quoting_are_read() {
     assert_eq!(names(lines.into()), ["Rao, Uma"]);
     assert_eq!(
         names(xlsx("'Name'|'DOB'|'Sex'|'Class'\n'Uma'|'21/11/2015'|'F'|6")),
+        ["Uma"]
+    );
+    assert_eq!(
+        names("'Name','DOB','Sex','Class'\n'Uma','21/11/2015','F','6'".into()),
         ["Uma"]
     );
     let path =

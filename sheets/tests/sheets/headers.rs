@@ -219,6 +219,10 @@ fn a_second_mark_for_a_day_is_pointed_out() {
         case("half-days.csv"),
         xlsx("Name|2 Morning|2 Evening|3 Morning|3 Evening\nUma|P|A|A|P"),
         xlsx("Name|2|2|3|3\nUma|P|A|A|P"),
+        xlsx("Name|2 M|2 E|3 M|3 E\nUma|P|A|A|P"),
+        xlsx("Name|2||3|\n|I|II|I|II\nUma|P|A|A|P"),
+        xlsx("Name|02/11/2026 AM|02/11/2026 PM|03/11/2026 AM|03/11/2026 PM\nUma|P|A|A|P"),
+        xlsx("Name|Session|2|3\nUma|FN|P|A\n|AN|A|P"),
     ] {
         let read = read(file, november());
         assert_eq!(read.remarks(), ["second_session"]);
@@ -228,4 +232,90 @@ fn a_second_mark_for_a_day_is_pointed_out() {
             [["present"], ["absent"]]
         );
     }
+}
+
+#[test]
+fn each_half_of_a_column_goes_whole_to_its_field_or_to_none() {
+    for (header, cell, field, expected) in [
+        (
+            "Admission No/Year",
+            "123/2020",
+            "admission_number",
+            "123/2020",
+        ),
+        (
+            "Father Name & Mobile No",
+            "Hari Dev Rao 98765 00121",
+            "father_name",
+            "Hari Dev Rao",
+        ),
+        (
+            "Father Name & Occupation",
+            "Hari Rao (Driver)",
+            "father_name",
+            "Hari Rao",
+        ),
+        (
+            "Father Name & Occupation",
+            "Hari Rao Driver",
+            "father_name",
+            "-",
+        ),
+        (
+            "Name & Address of Last School",
+            "GPS Mal, Lucknow",
+            "full_name",
+            "Uma",
+        ),
+        (
+            "Father FName|Father MName|Father LName",
+            "Hari|Dev|Rao",
+            "father_name",
+            "Hari Dev Rao",
+        ),
+    ] {
+        let read = read(
+            xlsx(&format!(
+                "Name|DOB|Sex|Class|{header}\nUma|21/11/2015|F|6|{cell}"
+            )),
+            school(),
+        );
+        assert_eq!(read.column(field), [expected], "{header}");
+        assert_eq!(
+            (read.is_clean(), read.rows[0].year),
+            (expected != "-", None),
+            "{header}"
+        );
+    }
+    let read = read(
+        xlsx("Roll No & Name|Date & Place of Birth|Sex|Batch\n4 Uma Rao|21/11/2015 Kochi|F|VI A"),
+        school(),
+    );
+    assert_eq!(read.brief(), ["Uma Rao 2015-11-21 F 6A"]);
+}
+
+#[test]
+fn a_section_of_another_class_is_not_kept() {
+    let read = read(
+        "Name,DOB,Sex,Studying in,Section\nUma,21/11/2015,F,6,7-A\nRavi,21/11/2015,M,6,A Sec",
+        school(),
+    );
+    assert_eq!(read.column("section"), ["-", "A"]);
+    assert_eq!(read.problems(), [(2, "bad_value")]);
+}
+
+#[test]
+fn closed_schools_and_retired_teachers_are_pointed_out() {
+    let schools = read(
+        "UDISE Code,School Name,School Status\n09251234567,GPS Mal,Closed",
+        of_school(Kind::Schools),
+    );
+    let teachers = read(
+        "Name,DOB,Sex,Remarks\nHari,21/11/1965,M,Retired on 31/03/2026",
+        of_school(Kind::Teachers),
+    );
+    assert_eq!(
+        [schools.remarks(), teachers.remarks()],
+        [["unmapped_column"]; 2]
+    );
 }

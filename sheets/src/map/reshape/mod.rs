@@ -32,8 +32,10 @@ fn put<'c>(cells: &mut Vec<Cell<'c>>, column: usize, cell: Cell<'c>) {
 
 fn unquoted(cell: &Cell) -> Option<Cell<'static>> {
     let Cell::Text(text) = cell else { return None };
-    let inside = |mark| text.strip_prefix(mark)?.strip_suffix(mark);
-    let inside = inside('"').or_else(|| inside('\''))?;
+    let inside = |[open, close]: [char; 2]| text.strip_prefix(open)?.strip_suffix(close);
+    let inside = [['"'; 2], ['\''; 2], ['“', '”']]
+        .into_iter()
+        .find_map(inside)?;
     Some(Cell::owned(inside.replace("\"\"", "\"")))
 }
 

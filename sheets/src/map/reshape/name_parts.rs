@@ -17,7 +17,7 @@ fn position(phrase: &Phrase, owner: Option<&str>) -> Option<usize> {
         Some(*idea) == owner
             || matches!(
                 *idea,
-                "name" | "first" | "middle" | "last" | "surname" | "student"
+                "name" | "first" | "middle" | "last" | "surname" | "student" | "f_name" | "m_name"
             )
     };
     let is_owners = owner.is_none_or(|owner| phrase.has(owner))
@@ -25,13 +25,13 @@ fn position(phrase: &Phrase, owner: Option<&str>) -> Option<usize> {
         && phrase.ideas.iter().all(allowed);
     let parts = [
         phrase.has("first"),
-        phrase.has("middle"),
+        phrase.has("middle") || phrase.has("m_name") && owner.is_some(),
         phrase.has("last") || phrase.has("surname"),
     ];
     match parts {
         _ if !is_owners => None,
         [true, false, false] => Some(0),
-        [false, false, false] if phrase.has("name") => Some(0),
+        [false, false, false] if phrase.has("name") || phrase.has("f_name") => Some(0),
         [false, true, false] => Some(1),
         [false, false, true] => Some(2),
         _ => None,

@@ -36,18 +36,22 @@ const SEPARATORS: [&str; 15] = [
     "\n", " / ", " & ", ";", ",", " - ", " dt.", " dt ", " dated ", " s/o ", " d/o ", "(", "/",
     "-", " ",
 ];
-/// The last two are found inside names, so they need a value beside them that has a strict form.
+/// The last two are found inside names, so they need a value of another form beside them.
 const SURE_SEPARATORS: usize = SEPARATORS.len() - 2;
 const MAX_CELL_BYTES: usize = 300;
+/// A column of its own is the better one.
+const MAX_CONFIDENCE: i32 = 80;
 
 pub(super) struct TwoFields {
-    columns: [usize; 2],
-    fields: [FieldId; 2],
+    column: usize,
+    first: FieldId,
+    /// With its added column. `None` for something that is not kept, such as an occupation.
+    second: Option<(FieldId, usize)>,
 }
 
-/// The pairs of fields that a header may name, the likeliest first. A half may borrow a word from
-/// the other, as "Date" does in "Admission No & Date".
-fn pairs_named(header: &str, kind: Kind) -> Vec<[Meaning; 2]> {
+/// The pairs that a header may name, the likeliest first. A half may borrow a word from the other,
+/// as "Date" does in "Admission No & Date".
+fn pairs_named(header: &str, kind: Kind) -> Vec<(Meaning, Option<Meaning>)> {
     let header = header.to_lowercase();
     let Some((left, right)) = JOINERS.iter().find_map(|joiner| header.split_once(joiner)) else {
         return Vec::new();
@@ -57,29 +61,41 @@ fn pairs_named(header: &str, kind: Kind) -> Vec<[Meaning; 2]> {
     let after = right.split_once(' ').map_or("", |(_, after)| after);
     let meanings = |text: &str| {
         let mut meanings = matcher::meanings(&Label::single(text), kind, u8::MAX);
-        meanings.retain(|(_, score)| *score >= MAPPED_FROM);
+        // The year in "Admission No / Year" is not the list's.
+        meanings.retain(|(field, score)| *score >= MAPPED_FROM && *field != FieldId::Year);
         meanings
     };
     let firsts = [left, &format!("{left} {after}"), &format!("{left} number")].map(meanings);
     let firsts = firsts.into_iter().find(|found| !found.is_empty());
-    // In "Father's Name & Aadhaar" the number is the father's.
     let owner = Label::single(left).phrase();
-    let is_owned = ["father", "mother", "guardian", "parent"]
+    let is_parents = ["father", "mother", "guardian", "parent"]
         .iter()
         .any(|idea| owner.has(idea));
     let mut seconds = meanings(right);
-    seconds.retain(|(field, _)| !is_owned || field.shape() == Shape::Person);
+    // In "Father's Name & Aadhaar" the number is the father's.
+    seconds.retain(|(field, _)| !is_parents || field.shape() == Shape::Person);
     if seconds.is_empty() {
         seconds = meanings(&format!("{before} {right}"));
     }
-    let firsts = firsts.into_iter().flatten();
-    let mut pairs =
-        Vec::from_iter(firsts.flat_map(|first| seconds.iter().map(move |second| [first, *second])));
-    // A class's own parser reads its section.
-    pairs.retain(|[(first, _), (second, _)]| {
-        first != second && (*first, *second) != (FieldId::Class, FieldId::Section)
-    });
-    pairs.sort_by_key(|[(_, first), (_, second)]| Reverse(first + second));
+    let mut pairs = Vec::new();
+    for first in firsts.into_iter().flatten() {
+        // A class's own parser reads its section.
+        let differs = |(second, _): &&Meaning| {
+            first.0 != *second && (first.0, *second) != (FieldId::Class, FieldId::Section)
+        };
+        pairs.extend(
+            seconds
+                .iter()
+                .filter(differs)
+                .map(|second| (first, Some(*second))),
+        );
+        // "Name & Address" may be anyone's.
+        let is_owned = first.0.shape() == Shape::Person && (is_parents || owner.has("student"));
+        if is_owned || first.0 == FieldId::Born {
+            pairs.push((first, None));
+        }
+    }
+    pairs.sort_by_key(|(first, second)| Reverse(first.1 + second.map_or(0, |(_, score)| score)));
     pairs
 }
 
@@ -90,50 +106,45 @@ pub(super) fn find(
     calendar: Calendar,
 ) -> Vec<TwoFields> {
     let mut found = Vec::new();
+    let capped = |(field, score): Meaning| (field, score.min(MAX_CONFIDENCE));
     for column in 0..headings.len() {
         let cells = body.iter().map(|(_, cells)| cell_at(cells, column));
-        let stated = cells.filter(|cell| !is_nothing(cell)).take(60);
-        let pairs = pairs_named(&headings.labels[column].text(), kind).into_iter();
-        let mut pairs = pairs.map(|pair| {
-            (
-                pair,
-                TwoFields {
-                    columns: [column; 2],
-                    fields: pair.map(|(field, _)| field),
-                },
-            )
-        });
-        let holds = |(_, two): &(_, TwoFields)| {
+        let stated = Vec::from_iter(cells.filter(|cell| !is_nothing(cell)).take(60));
+        for (first, second) in pairs_named(&headings.labels[column].text(), kind) {
+            let added = headings.len();
+            let two = TwoFields {
+                column,
+                first: first.0,
+                second: second.map(|(field, _)| (field, added)),
+            };
             let halved = stated
-                .clone()
-                .filter(|cell| two.halves(cell, calendar).is_some());
-            halved.count() * 2 > stated.clone().count()
-        };
-        if let Some((pair, mut two)) = pairs.find(holds) {
-            // A column of its own is the better one.
-            two.columns[1] =
-                headings.split(column, pair.map(|(field, score)| (field, score.min(80))));
-            found.push(two);
+                .iter()
+                .filter(|cell| two.halves(cell, calendar).is_some())
+                .count();
+            // An occupation that cannot be told from the name must not be stored in it.
+            let is_name_alone = second.is_none() && first.0.shape() == Shape::Person;
+            if is_name_alone && halved < stated.len() && headings.meanings[column].is_empty() {
+                headings.meanings[column].push((first.0, MAPPED_FROM - 5));
+            } else if halved * 2 > stated.len() {
+                headings.split(column, capped(first), second.map(capped));
+                found.push(two);
+                break;
+            }
         }
     }
     found
 }
 
-fn is_loose(field: FieldId) -> bool {
-    matches!(
-        field.shape(),
-        Shape::Person | Shape::Label | Shape::Note | Shape::List
-    )
-}
-
 fn fits(field: FieldId, cell: &Cell, calendar: Calendar) -> bool {
+    let has_digit = cell.text().contains(char::is_numeric);
     match field.shape() {
         // Any five digits could be a date's serial number.
         Shape::Date => matches!(
             calendar.written(cell),
             Some(Written::Certain(_) | Written::Numeric { .. })
         ),
-        Shape::Person => has_form(field, cell, calendar) && !cell.text().contains(char::is_numeric),
+        Shape::Person => has_form(field, cell, calendar) && !has_digit,
+        Shape::Label if field != FieldId::Section => has_form(field, cell, calendar) && has_digit,
         _ => !cell.is_empty() && has_form(field, cell, calendar),
     }
 }
@@ -148,44 +159,58 @@ impl TwoFields {
             }
             _ => return None,
         };
-        let lower = text.to_ascii_lowercase();
-        let tried = match self.fields.into_iter().all(is_loose) {
+        let is_name = |field: FieldId| field.shape() == Shape::Person;
+        let second = self.second.map(|(field, _)| field);
+        let tried = match is_name(self.first) && second.is_none_or(is_name) {
             true => &SEPARATORS[..SURE_SEPARATORS],
             false => &SEPARATORS[..],
         };
-        let mut cuts = tried
-            .iter()
-            .flat_map(|separator| lower.match_indices(separator));
-        cuts.find_map(|(at, separator)| {
+        let lower = text.to_ascii_lowercase();
+        let cut = |(at, separator): (usize, &str)| {
             let halves = [&text[..at], &text[at + separator.len()..]];
             let halves =
                 halves.map(|half| Cell::owned(half.trim_matches([' ', ',', '/', '-', ')']).into()));
-            let mut pairs = self.fields.into_iter().zip(&halves);
-            pairs
-                .all(|(field, half)| fits(field, half, calendar))
-                .then_some(halves)
+            let is_whole = fits(self.first, &halves[0], calendar)
+                && second.is_none_or(|field| fits(field, &halves[1], calendar));
+            is_whole.then_some(halves)
+        };
+        tried.iter().enumerate().find_map(|(rank, separator)| {
+            // A name takes all the words that it can.
+            match is_name(self.first) && rank >= SURE_SEPARATORS {
+                true => lower.rmatch_indices(separator).find_map(cut),
+                false => lower.match_indices(separator).find_map(cut),
+            }
         })
     }
 
-    pub(super) fn split(&self, cells: &mut Vec<Cell>, calendar: Calendar) {
-        let whole = cell_at(cells, self.columns[0]);
-        let [_, second] = self.fields;
-        let halves = self.halves(whole, calendar).unwrap_or_else(|| {
-            let is_second = !is_loose(second)
-                && (fits(second, whole, calendar) || matches!(whole, Cell::Date(_)));
-            // A second half that cannot be read is reported under its own field.
-            let text = whole.text();
-            let cut = SEPARATORS[..4]
-                .iter()
-                .find_map(|separator| text.split_once(separator));
-            match cut {
-                _ if is_second => [Cell::Empty, whole.to_static()],
-                Some((first, second)) => [first, second].map(|half| Cell::owned(half.into())),
-                None => [whole.to_static(), Cell::Empty],
+    /// A cell that holds one value, or a second that cannot be read and is reported under its field.
+    fn unhalved(&self, whole: &Cell, calendar: Calendar) -> [Cell<'static>; 2] {
+        let is_second = self.second.is_some_and(|(field, _)| match whole {
+            Cell::Date(_) => field.shape() == Shape::Date,
+            _ => {
+                fits(field, whole, calendar)
+                    && (field.shape() == Shape::Date || !fits(self.first, whole, calendar))
             }
         });
-        for (column, half) in self.columns.into_iter().zip(halves) {
-            put(cells, column, half);
+        let text = whole.text();
+        match SEPARATORS[..4]
+            .iter()
+            .find_map(|separator| text.split_once(separator))
+        {
+            _ if is_second => [Cell::Empty, whole.to_static()],
+            Some((first, second)) => [first, second].map(|half| Cell::owned(half.into())),
+            None => [whole.to_static(), Cell::Empty],
+        }
+    }
+
+    pub(super) fn split(&self, cells: &mut Vec<Cell>, calendar: Calendar) {
+        let whole = cell_at(cells, self.column);
+        let [first, second] = self
+            .halves(whole, calendar)
+            .unwrap_or_else(|| self.unhalved(whole, calendar));
+        put(cells, self.column, first);
+        if let Some((_, column)) = self.second {
+            put(cells, column, second);
         }
     }
 }
