@@ -162,8 +162,8 @@ impl ValueAnswer {
         }
     }
 
-    /// As [`Self::check_all`]. A state's list must also leave our own exports and result workbooks
-    /// their meaning.
+    /// As [`Self::check_all`]. A state's list must also leave known words, and the values of
+    /// our own exports, their meaning.
     pub fn check_for_state(answers: &[Self]) -> Result<(), Message> {
         Self::check_all(answers, &Kind::ALL)?;
         let fields = CodedField::of(&Kind::ALL);
@@ -175,13 +175,23 @@ impl ValueAnswer {
                 &[]
             };
             let value = value_key(&answer.value);
+            let is_word = value.chars().filter(|c| c.is_alphabetic()).count() > 3;
+            let contradicts = |field: &CodedField| {
+                let standard = field.id.standard_meaning(&Cell::borrowed(&answer.value));
+                is_word
+                    && standard.is_some_and(|standard| {
+                        Some(value_key(&standard)) != answer.meaning.as_deref().map(value_key)
+                    })
+            };
             letters.contains(&value.as_str())
-                || fields.any(|field| field.meanings.iter().any(|ours| value_key(ours) == value))
+                || fields.any(|field| {
+                    contradicts(field) || field.meanings.iter().any(|ours| value_key(ours) == value)
+                })
         };
         match answers.iter().find(is_ours) {
             Some(answer) => Err(message!(
                 state_value_is_standard,
-                "\"{value}\" is one of Panjika's own values for {field}, and its exports use it. Leave it out; a school can still map it for one layout.",
+                "\"{value}\" already has a meaning in {field}, which a state cannot change. Leave it out; a school can still map it for one layout.",
                 value = answer.value,
                 field = answer.field
             )),

@@ -32,7 +32,7 @@ const STATUS: Shape = Shape::Choice(
     &["present", "left"],
     Invalid::new(
         "neither_present_nor_left",
-        "does not say whether the child is still at the school, so they are taken to be. Write Active or Left.",
+        "does not say whether the child is still at the school. Write Active or Left, or say in the mapping what it means.",
     ),
 );
 const DISTRICT_CODE: Field = Field::new("district_code", "district code", Shape::Label, Public);

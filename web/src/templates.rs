@@ -77,7 +77,14 @@ pub(crate) fn environment(translations: Translations) -> Environment<'static> {
         "choices",
         move |prefix: String, values: Vec<Value>, blank: Option<String>| {
             let choice = |value: Value| {
-                let label = shared.get(&format!("{prefix}{value}"), &FluentArgs::new());
+                let label = match value
+                    .as_str()
+                    .and_then(|name| name.strip_prefix("day_"))
+                    .filter(|_| prefix == "field-")
+                {
+                    Some(day) => shared.get("field-day", &FluentArgs::from_iter([("day", day)])),
+                    None => shared.get(&format!("{prefix}{value}"), &FluentArgs::new()),
+                };
                 Value::from(vec![value.clone(), label.map_or(value, Value::from)])
             };
             let blank = blank.map(|label| Value::from(vec![String::new(), label]));

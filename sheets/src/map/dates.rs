@@ -36,11 +36,17 @@ impl DateEvidence {
         let announced = announced
             .into_iter()
             .find(|(pattern, _)| header.contains(pattern));
+        let is_first = |written: &Written| matches!(written, Written::Numeric { day_first: Some(date), .. } if date.day() == 1);
+        // The first days of several months are also several days of January.
+        let may_be_monthly =
+            options.kind == Kind::Meals && options.month.is_none() && dates.iter().all(is_first);
+        let in_sequence = sequence_order(&dates, options.month)
+            .map(|order| if may_be_monthly { Order::Mixed } else { order });
         let is_log = matches!(options.kind, Kind::Meals | Kind::Payments);
         Self {
             evidence,
             announced: announced.map(|(_, order)| order),
-            in_sequence: sequence_order(&dates, options.month).filter(|_| is_log),
+            in_sequence: in_sequence.filter(|_| is_log),
             swap: if is_log {
                 swap_in_log(&dates, options.month)
             } else {
@@ -201,7 +207,7 @@ pub(super) fn decide(drafts: &mut [Draft], options: &Options) -> Vec<Question> {
 fn question(draft: &Draft, field: FieldId) -> Question {
     let message = message!(
         date_orders_mixed,
-        "Some dates have the day first and some the month, so a date such as 03/04/2015 could be either. Answer date_order with day_first or month_first."
+        "The dates point to both orders, so a date such as 03/04/2015 could be either. Answer date_order with day_first or month_first."
     );
     let column = draft
         .sheet

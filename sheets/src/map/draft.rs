@@ -164,7 +164,7 @@ impl Draft {
             complete: sample.complete,
             legacy_headers: headers
                 .iter()
-                .filter(|header| legacy_font::is_likely(header))
+                .filter(|header| legacy_font::is_likely_header(header))
                 .count()
                 >= 2,
             labels: header.labels,
@@ -251,6 +251,7 @@ impl Plan {
             origin: None,
             remarks: Vec::new(),
             session: None,
+            of_leavers: None,
             date_evidence: BTreeMap::new(),
             has_unknown_values: false,
         }
@@ -267,6 +268,7 @@ impl Plan {
         for choice in choices {
             let Some(field) = choice.field else { continue };
             let index = choice.column;
+            self.reshape.keep_apart(index);
             let mut column = MappedColumn {
                 index,
                 legacy_font: values[index].in_legacy_font(),

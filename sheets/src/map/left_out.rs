@@ -9,6 +9,7 @@ use super::headings::Headings;
 use super::phrase::Phrase;
 use super::reshape::part_of;
 use super::sample::Line;
+use crate::coded::value_key;
 use crate::field::FieldId;
 use crate::read::Cell;
 use crate::rows::looks_like_record;
@@ -53,6 +54,7 @@ impl Draft {
             let values = &values[choice.column];
             if let Some(field) = choice.field {
                 warnings.extend(self.guesses(field, values));
+                warnings.extend(self.against_state(field, values, options));
                 continue;
             }
             if options.kind == Kind::Students
@@ -203,6 +205,43 @@ impl Draft {
             guesses
         );
         (!guesses.is_empty()).then(|| Problem::warning("value_guessed", message).on(field.name()))
+    }
+
+    /// An answer from an earlier upload may be older than the state's list.
+    fn against_state(
+        &self,
+        field: FieldId,
+        values: &ColumnValues,
+        options: &Options,
+    ) -> Option<Problem> {
+        let legend = &self.plan.column(field)?.legend;
+        let of_field = options
+            .state_values
+            .iter()
+            .filter(|answer| Some(answer.field.as_str()) == field.coded_name());
+        let mut differing = of_field.filter_map(|state| {
+            let (earlier, ValueSource::Layout) = legend.get(&Cell::borrowed(&state.value))? else {
+                return None;
+            };
+            let meaning = state
+                .meaning
+                .as_ref()
+                .filter(|meaning| !meaning.eq_ignore_ascii_case(&earlier.text()))?;
+            let is_there = |cell: &&Cell| value_key(&cell.text()) == value_key(&state.value);
+            values
+                .stated
+                .iter()
+                .any(is_there)
+                .then_some((&state.value, meaning))
+        });
+        let (value, meaning) = differing.next()?;
+        let message = message!(
+            answer_differs_from_state,
+            "The state says that \"{value}\" means {meaning}, but an earlier answer for these headers says otherwise, and is used. Change it in the mapping if the state is right.",
+            value,
+            meaning
+        );
+        Some(Problem::warning("value_disputed", message).on(field.name()))
     }
 
     /// About whichever of the two tables is not mapped.

@@ -71,6 +71,8 @@ pub(crate) struct Plan {
     pub(crate) origin: Option<usize>,
     /// The columns of remarks, which may say that a child has left.
     pub(crate) remarks: Vec<usize>,
+    /// The sheet's name, if that says that it lists those who have left.
+    pub(crate) of_leavers: Option<String>,
     /// In a register with a row for each half of the day: the column that says which, and the first half's key.
     pub(crate) session: Option<(usize, String)>,
     /// What the order of dates was decided from, by column.

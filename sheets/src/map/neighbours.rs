@@ -9,7 +9,7 @@ use super::matcher::Meaning;
 use super::phrase::Phrase;
 use crate::field::{FieldId, SECOND_FORMAT};
 use crate::read::Cell;
-use crate::value::{choice, class, says_left};
+use crate::value::{choice, class, starts_with_leaving};
 use crate::words::{key, words};
 
 pub(super) fn adjust(
@@ -80,7 +80,10 @@ fn read_statuses(
 ) {
     for (column, (meanings, values)) in meanings.iter_mut().zip(values).enumerate() {
         let is_known = values.fit(FieldId::Status) >= Some(80);
-        let has_leaver = values.stated.iter().any(|cell| says_left(cell));
+        let has_leaver = values
+            .stated
+            .iter()
+            .any(|cell| starts_with_leaving(&cell.text()));
         let is_answer = |cell: &Cell| choice::yes_or_no(cell).is_ok();
         let is_flag = status_of_yes(&labels[column].own).is_some()
             && (values.percent_passing(is_answer) >= Some(80)

@@ -80,7 +80,9 @@ pub(super) fn second_sessions(
             ..
         } = &pair[1];
         let own = &labels[*column].own;
-        let is_bare = own.is_empty() || part_of(own) == Some("session");
+        let is_under_day =
+            !labels[*column].group.is_empty() && labels[*column].group == labels[column - 1].group;
+        let is_bare = own.is_empty() || is_under_day || part_of(own) == Some("session");
         let is_same_day = possible.iter().any(|(field, _)| *field == day);
         field.is_none() && (is_same_day || is_bare && values[*column].fit(day) >= Some(50))
     };

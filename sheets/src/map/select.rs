@@ -80,6 +80,9 @@ pub(crate) fn survey(
     }
     survey.questions.extend(year::decide(&mut drafts, options));
     for draft in &mut drafts {
+        let name = &draft.sheet.name;
+        draft.plan.of_leavers =
+            (format >= SECOND_FORMAT && names(name, "leavers")).then(|| name.clone());
         draft.note_in_use(options);
         survey.questions.extend(draft.questions(options));
         draft.add_warnings(options);
@@ -221,7 +224,8 @@ fn choose(
             Suitability::Empty => "It is empty.".into(),
             Suitability::HeaderOnly => "It has a header and no rows.".into(),
             Suitability::Hidden => "It is hidden. Unhide it to have it read.".into(),
-            Suitability::OtherPeople | Suitability::Leavers => format!(
+            Suitability::Leavers => "Its name says that it lists those who have left.".into(),
+            Suitability::OtherPeople => format!(
                 "Its name says that it lists no current {}. Rename it to have it read.",
                 kind.as_str()
             ),

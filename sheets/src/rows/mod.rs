@@ -29,6 +29,7 @@ use crate::value::{self, shape};
 use crate::{Kind, Options, Sheet};
 
 pub use leaver::LEFT_SCHOOL;
+pub(crate) use leaver::shows_status;
 use merged::Merged;
 use non_record::{Classifier, NonRecord};
 pub(crate) use non_record::{is_numbering, looks_like_record};

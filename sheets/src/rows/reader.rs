@@ -220,6 +220,11 @@ impl<'r> RowReader<'r> {
 
     /// A person's name, without what is no part of it.
     pub(super) fn person(&mut self, field: FieldId, cell: &Cell) -> Result<String, Invalid> {
+        if let Cell::Text(text) = cell
+            && name::is_plain(text)
+        {
+            return Ok(text.as_ref().to_owned());
+        }
         let legacy_font = self
             .plan
             .column(field)
@@ -323,7 +328,7 @@ impl<'r> RowReader<'r> {
     fn refuses(&self, field: FieldId, invalid: Invalid) -> bool {
         use FieldId::*;
         match field {
-            FullName | FirstName | MiddleName | LastName | Initial | Class | Year => true,
+            FullName | FirstName | MiddleName | LastName | Initial | Class | Year | Status => true,
             Pen => invalid == self::Pen::MISTYPED,
             DistrictCode => !self.plan.has(Code),
             _ if FieldId::required(self.options.kind).contains(&field) => true,

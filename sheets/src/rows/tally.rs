@@ -57,13 +57,18 @@ fn explain(
     }
 }
 
+/// States number these lists differently, so the standard numbers are shown for checking.
+fn is_numbered(field: FieldId, value: &str) -> bool {
+    matches!(field, FieldId::Gender | FieldId::Category) && is_digits(value)
+}
+
 impl Tally {
     /// Whether some of a column's values are not standard.
     pub(crate) fn is_needed(field: FieldId, column: &MappedColumn, cells: &[&Cell]) -> bool {
         let is_odd = |cell: &&Cell| match column.legend.get(cell) {
             Some((meaning, ValueSource::Header)) => !shape::is_valid(field, meaning),
             Some(_) => true,
-            None => !shape::is_valid(field, cell),
+            None => !shape::is_valid(field, cell) || is_numbered(field, &cell.text()),
         };
         field.coded_name().is_some() && cells.iter().any(is_odd)
     }
@@ -162,7 +167,11 @@ impl OfField {
             matches!(found.source, ValueSource::Standard | ValueSource::Header)
         };
         let mut values = Vec::from_iter(self.values.values().cloned());
-        if is_class || values.iter().all(is_plain) {
+        if is_class
+            || values
+                .iter()
+                .all(|found| is_plain(found) && !is_numbered(self.field, &found.value))
+        {
             values.retain(|found| !is_plain(found));
         }
         values.sort_by_key(|found| {

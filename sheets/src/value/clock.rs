@@ -21,6 +21,8 @@ pub(crate) struct Shift {
 /// `None` when the date is to be taken as written.
 pub(crate) fn shift(cell: &Cell) -> Option<Shift> {
     let (minute, zone) = match cell {
+        // No date with a time is so short.
+        Cell::Text(text) if text.len() <= 10 && !text.contains('.') => return None,
         Cell::Text(text) if text.contains(':') => time_of(&plain(text))?,
         Cell::Text(text) => (minute_of(text.parse().ok()?), None),
         Cell::Number(serial) => (minute_of(*serial), None),

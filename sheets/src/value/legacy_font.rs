@@ -75,6 +75,11 @@ pub(crate) fn is_likely(text: &str) -> bool {
         || is_oddly_cased(text) && (has_any(text, &SIGNS[1]) || has_late_capital(text))
 }
 
+/// As [`is_likely`], where `studentName` and `std_dob` are ordinary.
+pub(crate) fn is_likely_header(text: &str) -> bool {
+    is_certain(text) || is_oddly_cased(text) && !text.contains('_') && has_any(text, &SIGNS[1])
+}
+
 fn is_certain(text: &str) -> bool {
     !text.is_ascii() && uses_upper_half(text) || is_oddly_cased(text) && has_any(text, &SIGNS[0])
 }

@@ -75,17 +75,19 @@ fn is_junk(word: &str) -> bool {
         || word.eq_ignore_ascii_case("undefined")
 }
 
+/// Whether a name is ordinary, and has no word that [`cleaned`] would look at.
+pub(crate) fn is_plain(text: &str) -> bool {
+    let is_suspect = |word: &[u8]| match word {
+        [b'N' | b'U', ..] => str::from_utf8(word).is_ok_and(is_junk),
+        _ => word.eq_ignore_ascii_case(b"of"),
+    };
+    is_ordinary(text) && !text.as_bytes().split(|byte| *byte == b' ').any(is_suspect)
+}
+
 /// The name without HTML entities, a program's words for nothing, and a relation such as "D/O
 /// Mohan Lal". `None` if it has none of these.
 pub(crate) fn cleaned(cell: &Cell) -> Option<String> {
     let Cell::Text(text) = cell else { return None };
-    if is_ordinary(text)
-        && !text
-            .split(' ')
-            .any(|word| is_junk(word) || word.eq_ignore_ascii_case("of"))
-    {
-        return None;
-    }
     let mut name = text.to_string();
     // Some exports escape twice.
     for _ in 0..2 {

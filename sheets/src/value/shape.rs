@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use super::number::AnyPen;
 use super::register::{mark, month_in};
-use super::{choice, class, code, name, number};
+use super::{choice, class, code, name, number, starts_with_leaving};
 use crate::field::FieldId;
 use crate::read::Cell;
 use crate::vocabulary::VOCABULARY;
@@ -31,6 +31,7 @@ pub(crate) fn read<'c>(
     Ok(match id {
         FieldId::Gender => as_text(choice::gender(cell)?.as_str()),
         FieldId::Category => as_text(choice::category(cell)?.as_str()),
+        FieldId::Status if starts_with_leaving(&cell.text()) => as_text("left"),
         FieldId::Cwsn => choice::special_needs(cell)?.map(FieldValue::Flag),
         FieldId::Name | FieldId::DistrictName | FieldId::Block => {
             as_text(name::place(cell, legacy_font)?)

@@ -12,7 +12,7 @@ use super::{ExportFormat, normal, table};
 use crate::field::FieldId;
 use crate::map::{self, Plan};
 use crate::read::{Cell, Outline, Source};
-use crate::rows::{ParsedRow, Seen, SheetReader};
+use crate::rows::{ParsedRow, Seen, SheetReader, shows_status};
 use crate::value::number::is_masked;
 use crate::{Answers, Book, ColumnAnswer, Kind, Options, Row, Sheet, Survey, Unreadable};
 
@@ -28,7 +28,8 @@ pub fn editable_fields(kind: Kind) -> Vec<&'static str> {
 }
 
 fn editable(kind: Kind) -> impl Iterator<Item = FieldId> {
-    FieldId::stored(kind).chain((kind == Kind::Students).then_some(FieldId::Year))
+    let helpers = [FieldId::Year, FieldId::Status].into_iter();
+    FieldId::stored(kind).chain(helpers.filter(move |_| kind == Kind::Students))
 }
 
 /// The edits that make any row into this student's.
@@ -39,7 +40,10 @@ pub fn edits_for(student: &StudentFields, year: Option<Year>) -> Edits {
     });
     let year = year.map(|year| year.to_string()).unwrap_or_default();
     values
-        .chain([(FieldId::Year.name().into(), year)])
+        .chain([
+            (FieldId::Year.name().into(), year),
+            (FieldId::Status.name().into(), String::new()),
+        ])
         .collect()
 }
 
@@ -244,8 +248,13 @@ impl EditableRow<'_> {
         let fields = &self.book.corrector.fields;
         let texts = normal::cells(&self.parsed(edits), fields);
         let cells = fields.iter().zip(texts);
+        let has_status = shows_status(&self.original.problems);
+        let is_shown = |field: &FieldId| {
+            self.book.columns.contains(field)
+                || has_status && (normal::OF_LEAVING.contains(field) || *field == FieldId::Status)
+        };
         cells
-            .filter(|(field, text)| !text.is_empty() || self.book.columns.contains(field))
+            .filter(|(field, text)| !text.is_empty() || is_shown(field))
             .map(|(field, text)| (field.name(), text))
             .collect()
     }

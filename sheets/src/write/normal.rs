@@ -3,10 +3,13 @@
 use panjika_model::{FieldValue, Shape};
 use serde_json::Value;
 
-use crate::Book;
 use crate::field::FieldId;
 use crate::rows::{ParsedRow, Values};
 use crate::value::class;
+use crate::{Book, LEFT_SCHOOL};
+
+/// What a row is also shown with when its status is.
+pub(super) const OF_LEAVING: [FieldId; 2] = [FieldId::LeftOn, FieldId::LeavingReason];
 
 /// The stored fields that a book's rows are shown with, in the catalogue's order.
 pub(super) fn columns(book: &Book) -> Vec<FieldId> {
@@ -16,8 +19,6 @@ pub(super) fn columns(book: &Book) -> Vec<FieldId> {
             || FieldId::required(kind).contains(&field)
             || matches!(field, FieldId::Pen | FieldId::Section)
             || field.shape() == Shape::Teacher
-            || (matches!(field, FieldId::LeftOn | FieldId::LeavingReason)
-                && book.has(FieldId::Status))
             || (field == FieldId::UdisePen && book.has(FieldId::Pen))
     };
     FieldId::stored(kind).filter(wanted).collect()
@@ -41,7 +42,7 @@ pub(super) fn cells(row: &ParsedRow, fields: &[FieldId]) -> Vec<String> {
     cells.map(cell).map(Option::unwrap_or_default).collect()
 }
 
-/// The good value of each of `fields`, which are in the catalogue's order, with the year last.
+/// The good value of each of `fields`, which are in the catalogue's order, with the year and the status last.
 pub(super) fn of_row(
     row: &ParsedRow,
     fields: &[FieldId],
@@ -52,6 +53,13 @@ pub(super) fn of_row(
             let mut values = student.values();
             let text = |&id: &FieldId| match id {
                 FieldId::Year => row.year.map(|year| year.to_string()),
+                FieldId::Status => {
+                    let has_left = row
+                        .problems
+                        .iter()
+                        .any(|problem| problem.code == LEFT_SCHOOL);
+                    has_left.then(|| "left".into())
+                }
                 _ => values
                     .find(|(field, _)| field.name == id.name())?
                     .1

@@ -10,7 +10,7 @@ use rust_xlsxwriter::{DataValidation, Format, Workbook, Worksheet, XlsxError};
 use super::correct::{Corrector, Edits};
 use super::{heading, normal, text_format, unwritable, write_header};
 use crate::field::FieldId;
-use crate::rows::{ParsedRow, Values};
+use crate::rows::{ParsedRow, Values, shows_status};
 use crate::{Book, Kind, Unreadable};
 
 const REPORT: [(&str, u16); 4] = [
@@ -164,9 +164,14 @@ struct Tokens {
 enum Extra {
     SealedNumbers,
     Year,
+    Status,
     Candidates,
     Answer,
     Origin,
+}
+
+fn has_status(results: &[RowResult]) -> bool {
+    results.iter().any(|row| shows_status(&row.problems))
 }
 
 impl Extra {
@@ -175,6 +180,7 @@ impl Extra {
         let columns = [
             (Self::SealedNumbers, fields.iter().any(|id| id.is_secret())),
             (Self::Year, true),
+            (Self::Status, has_status(results)),
             (Self::Candidates, any_held),
             (Self::Answer, any_held),
             (Self::Origin, results.iter().any(RowResult::is_refused)),
@@ -187,6 +193,7 @@ impl Extra {
         match self {
             Self::SealedNumbers => heading(FieldId::Sealed),
             Self::Year => heading(FieldId::Year),
+            Self::Status => heading(FieldId::Status),
             Self::Candidates => ("candidates", 70),
             Self::Answer => ("answer", 20),
             Self::Origin => ("origin", 14),
@@ -211,7 +218,10 @@ impl<'w> Writer<'w> {
         results: &[RowResult],
     ) -> Result<Self, XlsxError> {
         let kind = book.options().kind;
-        let columns = normal::columns(book);
+        let mut columns = normal::columns(book);
+        if has_status(results) {
+            columns.extend(normal::OF_LEAVING);
+        }
         let is_typed = |field: &FieldId| {
             let mut typed = results.iter().filter_map(|row| row.edits.get(field.name()));
             typed.any(|text| !text.is_empty())
@@ -302,6 +312,10 @@ impl<'w> Writer<'w> {
                 (Extra::Year, _) => (
                     normal::cells(parsed, &[FieldId::Year]).pop(),
                     is_at_fault(FieldId::Year),
+                ),
+                (Extra::Status, _) => (
+                    normal::cells(parsed, &[FieldId::Status]).pop(),
+                    is_at_fault(FieldId::Status),
                 ),
                 (Extra::Candidates, Some(candidates)) => {
                     let lines = candidates

@@ -1,7 +1,7 @@
 //! Every row and sheet is accounted for. Each case from `tests/cases` stands beside other inputs of
 //! its kind.
 
-use panjika_sheets::{Book, Kind, RowResult, check, result_workbook};
+use panjika_sheets::{Book, EditableRows, Edits, Kind, RowResult, check, result_workbook};
 
 use crate::files::{case, class, of_school, read, read_in_format, school, workbook, xlsx};
 
@@ -20,6 +20,7 @@ fn a_leaver_is_not_enrolled() {
         ("स्थिति", "अध्ययनरत", "नाम पृथक"),
         ("Is Active", "1", "0"),
         ("TC Issued", "No", "Yes"),
+        ("Status", "Active", "T.C. issued on 12/05/2026"),
         ("is_deleted", "0", "1"),
         ("Section", "A", "TC"),
         ("Enrolment Status", "", "Withdrawn"),
@@ -53,7 +54,15 @@ fn a_leaver_with_a_date_is_loaded_as_one() {
 #[test]
 fn a_leaver_is_still_one_when_the_result_workbook_comes_back() {
     let book = Book::open(case("left-status.csv"), school()).unwrap();
-    let results = Vec::from_iter((0..3).map(|_| RowResult::default()));
+    let results = Vec::from_iter(
+        read(case("left-status.csv"), school())
+            .rows
+            .into_iter()
+            .map(|row| RowResult {
+                problems: row.problems,
+                ..RowResult::default()
+            }),
+    );
     let result = result_workbook(book, results, |_, _| String::new(), |_| String::new());
     assert_eq!(
         read(result.unwrap(), school()).problems(),
@@ -174,4 +183,43 @@ fn an_upload_of_the_first_format_keeps_its_rows() {
             "{name}"
         );
     }
+}
+
+#[test]
+fn only_a_date_or_another_status_corrects_a_leavers_row() {
+    let book = Book::open(case("left-status.csv"), school()).unwrap();
+    let rows = EditableRows::read(book, &[(0, 3)].into()).unwrap();
+    let row = rows.get((0, 3)).unwrap();
+    let shown = row.cells(&Edits::new());
+    assert!(
+        shown.contains(&("left_on", String::new()))
+            && shown.contains(&("student_status", "left".into()))
+    );
+    for (field, text, loads) in [
+        ("section", "B", false),
+        ("left_on", "", false),
+        ("left_on", "15/05/2026", true),
+        ("student_status", "present", true),
+    ] {
+        let corrected = row.corrected(&[(field.into(), text.into())].into());
+        assert_eq!(corrected.record.is_some(), loads, "{field}");
+    }
+}
+
+#[test]
+fn nobody_is_enrolled_by_a_sheet_of_leavers_or_by_a_status_that_is_not_known() {
+    assert_eq!(
+        read(book(&[("Dropouts", LIST)]), school()).problems(),
+        [(2, "left_school")]
+    );
+    let rows =
+        ["Active", "Left", "Shala bahya"].map(|status| format!("Uma,21/11/2015,F,6,{status}\n"));
+    let read = read(
+        format!("Name,DOB,Sex,Class,Status\n{}", rows.concat()),
+        school(),
+    );
+    assert_eq!(
+        (read.students().len(), read.problems()),
+        (1, vec![(3, "left_school"), (4, "bad_value")])
+    );
 }

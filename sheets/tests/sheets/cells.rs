@@ -183,6 +183,10 @@ fn a_log_of_days_shows_its_order_by_its_sequence() {
     let day_first = meals("Date,Meals\n2/11/2026,30\n3/11/2026,31\n4/11/2026,29".into());
     assert_eq!(day_first.column("date"), days);
     assert!(day_first.is_clean());
+    assert_eq!(
+        meals("Date,Meals\n01/09/2026,30\n01/10/2026,31".into()).asked(),
+        ["date"]
+    );
 
     let register = read(
         "Name,11/2/2026,11/3/2026\nUma,P,A",

@@ -164,10 +164,10 @@ fn sheets_that_are_not_read_and_remarks_about_the_child_are_redacted_too() {
         "Name|DOB|Gender|Class|problems\nRavi|14/08/2014|M|6|May be Asha Rani ({})",
         pen()
     );
-    let left = "Name|DOB|Gender|Class\nAsha Rani|25/03/2014|F|6\nUsha|16/07/2016|F|4";
-    let mut file = workbook(&[("VI", &list), ("Left", left)]);
+    let other = "Name|DOB|Gender|Class\nAsha Rani|25/03/2014|F|6\nUsha|16/07/2016|F|4";
+    let mut file = workbook(&[("VI", &list), ("Staff", other)]);
     let copy = redacted(&file.save_to_buffer().unwrap(), &asha());
-    let answers = r#"{"columns": [{"sheet": "Left", "column": "A", "field": "full_name"}]}"#;
+    let answers = r#"{"columns": [{"sheet": "Staff", "column": "A", "field": "full_name"}]}"#;
     let both = Options {
         answers: serde_json::from_str(answers).unwrap(),
         ..school()

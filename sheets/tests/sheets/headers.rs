@@ -219,6 +219,7 @@ fn a_second_mark_for_a_day_is_pointed_out() {
         case("half-days.csv"),
         xlsx("Name|2 Morning|2 Evening|3 Morning|3 Evening\nUma|P|A|A|P"),
         xlsx("Name|2|2|3|3\nUma|P|A|A|P"),
+        xlsx("Name|2||3|\n|M|A|M|A\nUma|P|A|A|P"),
         xlsx("Name|2 M|2 E|3 M|3 E\nUma|P|A|A|P"),
         xlsx("Name|2||3|\n|I|II|I|II\nUma|P|A|A|P"),
         xlsx("Name|02/11/2026 AM|02/11/2026 PM|03/11/2026 AM|03/11/2026 PM\nUma|P|A|A|P"),

@@ -184,7 +184,8 @@ fn a_faulty_answer_is_refused_with_its_cause() {
         (("gender", "x", "Boy"), "Choose from: F, M, O"),
         (("gender", " ", "M"), "is empty"),
         (("gender", "9999 0000 0016", "M"), "long number"),
-        (("gender", "f", "M"), "own values"),
+        (("gender", "f", "M"), "already has a meaning"),
+        (("gender", "Female", "M"), "already has a meaning"),
     ] {
         let message = ValueAnswer::check_for_state(&answers(&[answer]))
             .unwrap_err()
@@ -193,4 +194,38 @@ fn a_faulty_answer_is_refused_with_its_cause() {
     }
     let twice = answers(&[("gender", "x", "M"), ("gender", "X", "F")]);
     assert!(ValueAnswer::check_all(&twice, &[Kind::Students]).is_err());
+}
+
+#[test]
+fn an_earlier_answer_that_the_state_contradicts_is_pointed_out() {
+    let file = roster(&[(1, "F,K1")]);
+    let earlier = read(
+        file.clone(),
+        answering(school(), &[("category", "K1", "SC")]),
+    );
+    let options = Options {
+        remembered: earlier.survey.layouts(),
+        state_values: answers(&[("category", "k1", "ST")]),
+        ..school()
+    };
+    let read = read(file, options);
+    assert_eq!(
+        (read.column("category"), read.remarks()),
+        (vec!["SC".into()], vec!["value_disputed"])
+    );
+}
+
+#[test]
+fn standard_numbers_are_listed_for_checking_and_ask_nothing() {
+    let read = read(roster(&[(2, "1,SC"), (1, "2,ST")]), school());
+    assert!(read.is_clean());
+    assert_eq!(
+        Vec::from_iter(
+            read.survey
+                .values
+                .iter()
+                .map(|found| (&*found.value, found.count))
+        ),
+        [("1", 2), ("2", 1)]
+    );
 }

@@ -57,7 +57,9 @@ pub(super) fn answers(upload: &Value, form: &Fields) -> Vec<Value> {
             .get(&input(found))
             .filter(|chosen| !chosen.is_empty())?;
         let meaning = Some(chosen).filter(|chosen| *chosen != NO_MEANING);
-        (*chosen != shown(found) || found["source"] == "guess")
+        // Another tab may have changed an answer that this one left alone.
+        let was = form.get(&format!("was:{}", input(found))).cloned();
+        (*chosen != was.unwrap_or_else(|| shown(found)) || found["source"] == "guess")
             .then(|| json!({"field": found["field"], "value": found["value"], "meaning": meaning}))
     };
     each(&upload["values"]).filter_map(answer).collect()

@@ -67,6 +67,13 @@ impl Reshape {
         (reshape, body)
     }
 
+    /// Takes a column out of the name that it seemed to be a part of.
+    pub(super) fn keep_apart(&mut self, column: usize) {
+        self.names
+            .iter_mut()
+            .for_each(|name| name.keep_apart(column));
+    }
+
     fn lines(&self, body: &[Line], calendar: Calendar) -> Vec<Line> {
         let line = |(row, cells): &Line| {
             (

@@ -72,6 +72,11 @@ pub(super) fn find(headings: &mut Headings, kind: Kind) -> Vec<NameParts> {
 }
 
 impl NameParts {
+    pub(super) fn keep_apart(&mut self, column: usize) {
+        let first = self.0[0];
+        self.0.retain(|part| *part != column || *part == first);
+    }
+
     pub(super) fn join(&self, cells: &mut Vec<Cell>) {
         let first = cell_at(cells, self.0[0]);
         // A surname alone would overwrite a whole name.

@@ -123,12 +123,18 @@ pub(super) fn find(
                 .count();
             // An occupation that cannot be told from the name must not be stored in it.
             let is_name_alone = second.is_none() && first.0.shape() == Shape::Person;
-            if is_name_alone && halved < stated.len() && headings.meanings[column].is_empty() {
-                headings.meanings[column].push((first.0, MAPPED_FROM - 5));
-            } else if halved * 2 > stated.len() {
+            let needed = match second {
+                _ if is_name_alone => stated.len(),
+                // Many rows may lack their date.
+                Some((field, _)) if field.shape() == Shape::Date => stated.len().div_ceil(4),
+                _ => stated.len() / 2 + 1,
+            };
+            if halved >= needed.max(1) {
                 headings.split(column, capped(first), second.map(capped));
                 found.push(two);
                 break;
+            } else if headings.meanings[column].is_empty() && !stated.is_empty() {
+                headings.meanings[column].push((first.0, MAPPED_FROM - 5));
             }
         }
     }
@@ -193,7 +199,7 @@ impl TwoFields {
             }
         });
         let text = whole.text();
-        match SEPARATORS[..4]
+        match SEPARATORS[..5]
             .iter()
             .find_map(|separator| text.split_once(separator))
         {
