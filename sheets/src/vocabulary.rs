@@ -126,6 +126,10 @@ impl Vocabulary {
         }
     }
 
+    pub(crate) fn spellings(&self, section: &str) -> Option<&Spellings> {
+        self.coded.get(section)
+    }
+
     /// What a coded field's cell means, by its whole text or, as in `1-Rural`, by its label.
     pub(crate) fn coded(&self, section: &str, text: &str) -> Option<&'static str> {
         // The key of a number would lose its sign and its point.

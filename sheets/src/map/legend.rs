@@ -22,6 +22,11 @@ impl Legend {
         if self.0.is_empty() {
             return None;
         }
+        self.look_up(cell)
+    }
+
+    #[inline(never)]
+    fn look_up(&self, cell: &Cell) -> Option<&(Cell<'static>, ValueSource)> {
         self.0.get(&value_key(&cell.text()))
     }
 

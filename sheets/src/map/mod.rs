@@ -16,6 +16,7 @@ mod matcher;
 mod neighbours;
 mod phrase;
 mod pinned;
+mod plan;
 mod question;
 mod register;
 mod reshape;

@@ -95,7 +95,7 @@ pub(super) fn measure(
     let mut guard = (part.size() > UNCHECKED_BYTES).then(SizeGuard::default);
     let row = memmem::Finder::new("row>");
     let merge = memmem::Finder::new("mergeCell ");
-    let hidden = ["hidden=\"1", "hidden=\"t", "hidden='", " ht=\"0\""].map(memmem::Finder::new);
+    let hidden = memmem::Finder::new("hidden=");
     let formula = memmem::Finder::new("f>");
     let mut measure = Measure::default();
     let mut window = Vec::new();
@@ -111,7 +111,9 @@ pub(super) fn measure(
         measure.rows += row.find_iter(tags).count() as u32;
         let lacks_result = |end: usize| may_lack_result(&tags[..end], &tags[end + 2..]);
         measure.needs_second_pass = measure.needs_second_pass
-            || hidden.iter().any(|mark| mark.find(tags).is_some())
+            || hidden
+                .find_iter(tags)
+                .any(|at| matches!(tags.get(at + 8), Some(b'1' | b't')))
             || formula.find_iter(tags).any(lacks_result);
         let merges = merge
             .find_iter(tags)

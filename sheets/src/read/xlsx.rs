@@ -274,10 +274,11 @@ pub(super) fn scan(
             .worksheet_cells_reader(sheet)
             .map_err(Unreadable::damaged)
     })?;
+    let has_formats = styles.iter().any(|style| style.format.is_some());
     let mut builder = RowBuilder::default();
     let mut batch = Vec::new();
     loop {
-        let more = catch_panic(|| read_batch(&mut reader, &mut batch));
+        let more = catch_panic(|| read_batch(&mut reader, &mut batch, has_formats));
         // A separate loop lets the processor overlap the cache misses on shared strings.
         let cells = Vec::from_iter(batch.iter().map(|(cell, _)| match cell.get_value() {
             DataRef::SharedString(text) => Cell::borrowed(text),
@@ -309,13 +310,15 @@ pub(super) fn scan(
 fn read_batch<'a>(
     reader: &mut XlsxCellReader<'a, Cursor<Shared>>,
     batch: &mut Vec<(calamine::Cell<DataRef<'a>>, usize)>,
+    with_styles: bool,
 ) -> Result<bool, Unreadable> {
     let mut bytes = 0;
     while batch.len() < BATCH_CELLS && bytes < BATCH_BYTES {
-        let Some((cell, style)) = reader
-            .next_cell_with_style_id()
-            .map_err(Unreadable::damaged)?
-        else {
+        let next = match with_styles {
+            true => reader.next_cell_with_style_id(),
+            false => reader.next_cell().map(|cell| cell.map(|cell| (cell, 0))),
+        };
+        let Some((cell, style)) = next.map_err(Unreadable::damaged)? else {
             return Ok(false);
         };
         if let DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) =

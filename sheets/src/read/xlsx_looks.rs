@@ -74,7 +74,7 @@ pub(super) fn read(
                 "row" => {
                     row = number(&tag, "r").unwrap_or(row.saturating_add(1));
                     column = 0;
-                    if is_set(&tag, "hidden") || number(&tag, "ht") == Some(0.0) {
+                    if is_set(&tag, "hidden") {
                         found.marks.hide(row, row);
                     }
                 }

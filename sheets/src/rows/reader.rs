@@ -279,6 +279,7 @@ impl<'r> RowReader<'r> {
     }
 
     /// The field's value. A bad one is reported and gives `None`, as a blank does.
+    #[inline]
     pub(super) fn take<T>(
         &mut self,
         field: FieldId,

@@ -32,7 +32,14 @@ const FORMULA_ERROR: Invalid = Invalid::new(
 /// Why a cell shows no value, if a formula failed or a column was too narrow when it was exported.
 #[inline]
 pub(crate) fn failure(cell: &Cell) -> Option<Invalid> {
-    let Cell::Text(text) = cell else { return None };
+    match cell {
+        Cell::Text(text) if matches!(text.as_bytes(), [b'=' | b'#' | b'E', ..]) => failure_in(text),
+        _ => None,
+    }
+}
+
+#[cold]
+fn failure_in(text: &str) -> Option<Invalid> {
     let is_error = match text.as_bytes() {
         [b'=', ..] => return (text == UNCALCULATED).then_some(NO_RESULT),
         [b'#', b'#', b'#', rest @ ..] => rest.iter().all(|byte| *byte == b'#'),
@@ -44,21 +51,31 @@ pub(crate) fn failure(cell: &Cell) -> Option<Invalid> {
     is_error.then_some(FORMULA_ERROR)
 }
 
+fn is_leaving(text: &str) -> bool {
+    VOCABULARY
+        .spellings("student_status")
+        .and_then(|known| known.of_text(text))
+        == Some("left")
+}
+
 /// Whether a cell is no more than a word for leaving, such as "TC issued" or "Dropout".
 pub(crate) fn says_left(cell: &Cell) -> bool {
-    matches!(cell, Cell::Text(text) if text.len() <= 120 && VOCABULARY.coded("student_status", text) == Some("left"))
+    matches!(cell, Cell::Text(text) if text.len() <= 120 && is_leaving(text))
 }
 
 /// Whether a remark starts with a word for leaving, as "TC issued on 5 May" does.
 pub(crate) fn starts_with_leaving(remark: &str) -> bool {
-    let words = words(&remark[..remark.floor_char_boundary(120)]);
-    let is_leaving =
-        |count: usize| VOCABULARY.coded("student_status", &words[..count].concat()) == Some("left");
-    // One word may start anything: "TC awaited", "Left handed".
-    let stands_alone = words
-        .get(1)
-        .is_none_or(|next| is_digits(next) || matches!(next.as_str(), "on" | "in" | "to"));
-    (1..=words.len().min(4)).any(|count| is_leaving(count) && (count > 1 || stands_alone))
+    let remark = &remark[..remark.floor_char_boundary(120)];
+    let ends = remark.match_indices([' ', ',', '(']).map(|(end, _)| end);
+    let mut ends = ends.chain([remark.len()]).take(4).enumerate();
+    ends.any(|(word, end)| {
+        // One word may start anything: "TC awaited", "Left handed".
+        let stands_alone = || {
+            let next = words(&remark[end..]).into_iter().next();
+            next.is_none_or(|next| is_digits(&next) || matches!(next.as_str(), "on" | "in" | "to"))
+        };
+        is_leaving(&remark[..end]) && (word > 0 || stands_alone())
+    })
 }
 
 /// Whether a cell says that there is no value: blank, `NA`, `-`, `0`, `7-NA`, `PEN-PENDING`.

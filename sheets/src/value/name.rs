@@ -75,13 +75,16 @@ fn is_junk(word: &str) -> bool {
         || word.eq_ignore_ascii_case("undefined")
 }
 
-/// Whether a name is ordinary, and has no word that [`cleaned`] would look at.
+/// Whether a name is ordinary, and surely has no word that [`cleaned`] takes out.
 pub(crate) fn is_plain(text: &str) -> bool {
-    let is_suspect = |word: &[u8]| match word {
-        [b'N' | b'U', ..] => str::from_utf8(word).is_ok_and(is_junk),
-        _ => word.eq_ignore_ascii_case(b"of"),
+    // Each such word has one of these pairs, which few names have.
+    let is_suspect = |pair: &[u8]| {
+        matches!(
+            [pair[0], pair[1] | 0x20],
+            [b'N', b'u' | b'o'] | [b'U', b'n'] | [b'O', b'f']
+        ) || pair == b"aN"
     };
-    is_ordinary(text) && !text.as_bytes().split(|byte| *byte == b' ').any(is_suspect)
+    is_ordinary(text) && !text.as_bytes().windows(2).any(is_suspect)
 }
 
 /// The name without HTML entities, a program's words for nothing, and a relation such as "D/O

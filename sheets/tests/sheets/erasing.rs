@@ -183,3 +183,15 @@ fn a_deleted_or_damaged_copy_is_refused() {
     let copy = redacted(&xlsx("Name|DOB\nAsha Rani|25/03/2014"), &asha());
     assert_eq!(refusal(&copy[..copy.len() - 30]), "damaged_file");
 }
+
+#[test]
+fn the_copy_keeps_its_struck_and_hidden_rows() {
+    let file = sample("looks.xls");
+    let first = read(file.clone(), school()).students()[0].clone();
+    let copy = read(redacted(&file, &sought(&first)), school());
+    assert_eq!(
+        copy.problems()[..3],
+        [(2, "erased"), (3, "struck_row"), (4, "hidden_row")]
+    );
+    assert_eq!(copy.column("admission_number")[0], "A-008");
+}
