@@ -86,11 +86,12 @@ pub(super) fn second_sessions(
         let is_same_day = possible.iter().any(|(field, _)| *field == day);
         field.is_none() && (is_same_day || is_bare && values[*column].fit(day) >= Some(50))
     };
-    choices
-        .windows(2)
-        .filter(is_second)
-        .map(|pair| pair[1].column)
-        .collect()
+    let seconds = choices.windows(2).filter(is_second);
+    match Vec::from_iter(seconds.map(|pair| pair[1].column)) {
+        // One number that is repeated is a slip, and is asked about.
+        only if only.len() == 1 && labels[only[0]] == labels[only[0] - 1] => Vec::new(),
+        seconds => seconds,
+    }
 }
 
 impl Draft {

@@ -115,7 +115,7 @@ async fn an_enrolled_child_whom_the_file_marks_as_gone_is_offered_for_leaving() 
         .map(|(line, status)| format!("{line},{status}\n"));
     let upload = client.upload("students", String::from_iter(marked)).await;
     assert_eq!(counts(&upload), [0, 0, 2, 1]);
-    let absent = client.items(&path(&upload, "absent")).await;
+    let absent = client.items(&path(&upload, "absent?limit=5")).await;
     assert_eq!(each(&absent, "full_name"), names[1..2]);
 
     let cells = json!({"left_on": panjika_model::today()});
