@@ -61,11 +61,14 @@ fn has_tamil_dots(text: &str) -> bool {
                 || !stem.contains(['a', 'e', 'i', 'o', 'u', 'A', 'E', 'I', 'O', 'U']))
 }
 
+/// As in `kOr`, but not in `Maria d'Souza` or `Ann deSilva`.
 fn has_late_capital(text: &str) -> bool {
-    text.split(' ').any(|word| {
+    let is_late = |word: &str| {
         word.starts_with(|c: char| c.is_ascii_lowercase())
             && word.contains(|c: char| c.is_ascii_uppercase())
-    })
+            && !word.contains(['\'', '’'])
+    };
+    !text.starts_with(|c: char| c.is_ascii_uppercase()) && text.split(' ').any(is_late)
 }
 
 /// Evidence about a column, which is too weak to refuse a cell on.

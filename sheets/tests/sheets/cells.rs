@@ -219,6 +219,13 @@ fn a_name_in_any_legacy_font_is_refused() {
 }
 
 #[test]
+fn a_column_of_names_with_particles_is_no_legacy_font() {
+    let rows = ["Maria d'Souza", "Ann deSilva", "peter d'Costa"]
+        .map(|name| format!("{name},21/11/2015,F,6\n"));
+    assert!(read(format!("{HEADER}\n{}", rows.concat()), school()).is_clean());
+}
+
+#[test]
 fn junk_is_taken_out_of_a_name_with_a_warning() {
     let given = read(case("junk-in-name.csv"), school());
     assert_eq!(
