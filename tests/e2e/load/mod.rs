@@ -1,0 +1,1 @@
+//! No caller's load stalls the others.

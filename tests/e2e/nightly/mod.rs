@@ -1,0 +1,1 @@
+//! The nightly job's cost follows what changed.
