@@ -215,6 +215,9 @@ impl From<Error> for ApiError {
             }
             Error::Gone(problem) => Self::of(StatusCode::GONE, problem),
             Error::Busy(message) => Self::new(StatusCode::TOO_MANY_REQUESTS, "busy", message),
+            Error::Unfinished(message) => {
+                Self::new(StatusCode::SERVICE_UNAVAILABLE, "unfinished", message)
+            }
             Error::Store(error) => error.into(),
         }
     }

@@ -1,13 +1,18 @@
 //! The review queue of records that may be one child. Nothing merges by itself.
 
+mod decide;
+mod mend;
 mod merge;
 
-use panjika_access::Entry;
-use panjika_model::{Caller, Identifier, Pen, Scope, State, Student, message};
+use panjika_model::{Identifier, Pen, Scope, State, Student};
 use panjika_router::{AreaColumns, Columns, Database, Page, Paging};
+use serde::{Deserialize, Serialize};
 use tokio_postgres::Row;
 
-use crate::{Begin, Duplicates, Error, commit};
+use crate::{Duplicates, Error};
+
+pub(crate) use decide::linked;
+pub use mend::BrokenMerge;
 
 pub struct Duplicate {
     pub id: i64,
@@ -19,7 +24,8 @@ pub struct Duplicate {
     pub decided_by: Option<String>,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Decision {
     Merge {
         keep: Pen,
@@ -69,12 +75,15 @@ impl Duplicates<'_> {
                 .filter(|student| !student.undone)
                 .ok_or(Error::NotFound("student"))
         };
+        let status: String = row.try_get("status")?;
         Ok(Duplicate {
             id: row.try_get("id")?,
-            status: row.try_get("status")?,
+            kept: row
+                .parsed_or_null("kept_pen")?
+                .filter(|_| status == "merged"),
+            status,
             evidence: row.try_get("evidence")?,
             students: [record("first_pen").await?, record("second_pen").await?],
-            kept: row.parsed_or_null("kept_pen")?,
             decided_by: row.try_get("decided_by")?,
         })
     }
@@ -139,104 +148,5 @@ impl Duplicates<'_> {
             },
             missing,
         ))
-    }
-
-    pub async fn decide(
-        self,
-        caller: &Caller,
-        id: i64,
-        decision: Decision,
-    ) -> Result<Duplicate, Error> {
-        // One at a time: two merges at once could each drop the record that the other keeps.
-        for _ in 0..100 {
-            if let Some(decided) = self
-                .shards
-                .exclusively("panjika merges", self.apply(caller, id, decision))
-                .await?
-            {
-                return decided;
-            }
-            tokio::time::sleep(std::time::Duration::from_millis(30)).await;
-        }
-        Err(Error::Busy(message!(
-            merges_under_way,
-            "Other merges are under way. Try again shortly."
-        )))
-    }
-
-    /// The shard is written first and the queue second. After a crash between, repeating the call finishes it.
-    async fn apply(
-        &self,
-        caller: &Caller,
-        id: i64,
-        decision: Decision,
-    ) -> Result<Duplicate, Error> {
-        let pair = self.get(caller.scope, id).await?;
-        let [first, second] = &pair.students;
-        let merged = [(first, second), (second, first)]
-            .into_iter()
-            .find(|(dropped, kept)| dropped.merged_into == Some(kept.pen));
-        let (status, kept) = match (decision, merged) {
-            (Decision::Merge { keep }, Some((dropped, kept))) if kept.pen == keep => {
-                self.set_years_aside(caller, kept, dropped).await?;
-                ("merged", Some(keep))
-            }
-            (Decision::Merge { .. } | Decision::Distinct, Some(_)) => {
-                return Err(Error::conflict(
-                    "already_decided",
-                    message!(
-                        pair_already_merged,
-                        "These records are merged. Undo that first."
-                    ),
-                ));
-            }
-            (Decision::Merge { keep }, None) => {
-                let sides = [(first, second), (second, first)]
-                    .into_iter()
-                    .find(|(kept, _)| kept.pen == keep);
-                let (kept, dropped) = sides.ok_or_else(|| {
-                    Error::invalid(
-                        "bad_value",
-                        "keep",
-                        message!(keep_not_in_pair, "Give the PEN of one of the two records."),
-                    )
-                })?;
-                self.merge(caller, kept, dropped).await?;
-                self.set_years_aside(caller, kept, dropped).await?;
-                ("merged", Some(keep))
-            }
-            (Decision::Distinct, None) => ("distinct", None),
-            (Decision::Reopen, None) => {
-                if let Some(kept) = pair.kept {
-                    let dropped = if kept == first.pen { second } else { first };
-                    self.restore_years(caller, kept, dropped.pen).await?;
-                }
-                ("open", None)
-            }
-            (Decision::Reopen, Some((dropped, kept))) => {
-                self.unmerge(caller, kept, dropped).await?;
-                self.restore_years(caller, kept.pen, dropped.pen).await?;
-                ("open", None)
-            }
-        };
-        let note =
-            "UPDATE duplicates SET status = $2, kept_pen = $3, decided_by = $4 WHERE id = $1";
-        let pens = [first.pen, second.pen];
-        self.write(Begin::interactive(Database::National), |transaction| {
-            Box::pin(async move {
-                transaction
-                    .execute(
-                        note,
-                        &[&id, &status, &kept.as_ref().map(Pen::as_str), &caller.name],
-                    )
-                    .await?;
-                commit(
-                    Entry::new(caller, &format!("duplicate.{status}")).of(pens),
-                    (),
-                )
-            })
-        })
-        .await?;
-        self.get(caller.scope, id).await
     }
 }

@@ -25,6 +25,9 @@ pub enum Error {
     /// The caller already has too much under way.
     #[error("{0}")]
     Busy(Message),
+    /// The work is recorded, and the job runner will finish it.
+    #[error("{0}")]
+    Unfinished(Message),
     #[error(transparent)]
     Store(#[from] panjika_router::Error),
 }

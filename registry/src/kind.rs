@@ -2,8 +2,8 @@
 
 use async_trait::async_trait;
 use panjika_model::{
-    Answer, Field, Gap, Outcome, Pen, RowOutcome, School, SchoolCode, SchoolMap, Stamp, State,
-    Stated, Topic, Values,
+    Answer, Field, Gap, Outcome, Pen, RowOutcome, School, SchoolCode, SchoolMap, Stamp, Stated,
+    Topic, Values,
 };
 use panjika_router::{Client, Columns, Transaction};
 use panjika_stream::figures::Counts;
@@ -179,8 +179,8 @@ pub trait RecordKind: Sync {
         to: &School,
     ) -> Result<(), Error>;
 
-    /// Finishes work of several commits that is under way in a state.
-    async fn resume(&self, _registry: &Registry, _state: State) -> Result<(), Error> {
+    /// Finishes the moves to another state that [`follow_school`](Self::follow_school) began.
+    async fn follow_up(&self, _registry: &Registry, _from: SchoolCode) -> Result<(), Error> {
         Ok(())
     }
 

@@ -11,7 +11,7 @@ mod district;
 mod duplicates;
 mod enrolment;
 mod error;
-
+mod intent;
 mod kind;
 mod matching;
 mod privacy;
@@ -36,7 +36,7 @@ use panjika_stream::ChangeLog;
 pub use area::Area;
 pub use certification::{Certification, CertificationEntry};
 pub use chunk::Chunk;
-pub use duplicates::{Decision, Duplicate};
+pub use duplicates::{BrokenMerge, Decision, Duplicate};
 pub use error::Error;
 pub use kind::{Child, RecordKind, RecordPlan, RecordRow, Rows};
 pub use matching::{Hint, LaterRows, Planned, Progress, RosterRow, RowKeys};
@@ -126,5 +126,6 @@ handles! {
     privacy: Privacy,
     /// Rows of any [`RecordKind`].
     records: Records,
-
+    /// Work of several commits.
+    intents: Intents,
 }

@@ -22,7 +22,7 @@ const DAY: Duration = Duration::from_secs(24 * 3600);
 const REPEATS_WITHIN: Duration = Duration::from_secs(7 * 24 * 3600);
 
 #[rustfmt::skip]
-const JOBS: [Job<System>; 11] = [
+const JOBS: [Job<System>; 14] = [
     Job {
         name: "webhooks",
         role: Some(Role::Uploads),
@@ -40,6 +40,24 @@ const JOBS: [Job<System>; 11] = [
         role: Some(Role::Jobs),
         period: Duration::from_secs(2),
         work: Work::Once(|system| system.app.uploads.resume_erasures().err_into().boxed()),
+    },
+    Job {
+        name: "intents",
+        role: Some(Role::Jobs),
+        period: Duration::from_secs(2),
+        work: Work::Once(|system| system.app.registry.intents().resume().err_into().boxed()),
+    },
+    Job {
+        name: "erasure-requests",
+        role: Some(Role::Jobs),
+        period: Duration::from_secs(5),
+        work: Work::Once(|system| system.app.registry.privacy().follow_requests().err_into().boxed()),
+    },
+    Job {
+        name: "scholarship-runs",
+        role: Some(Role::Jobs),
+        period: Duration::from_secs(15),
+        work: Work::EachState(|system, state| Scholarships(&system.app.registry).resume_approvals(state).err_into().boxed()),
     },
     Job {
         name: "audit-chain",

@@ -52,6 +52,8 @@ struct RunTotals {
     pending: i64,
     paid: i64,
     failed: i64,
+    /// Those of `failed` whose child has been erased. They are not tried again.
+    withdrawn: i64,
 }
 
 impl From<panjika_services::ScholarshipRun> for ScholarshipRun {
@@ -84,6 +86,7 @@ pub(super) async fn with_totals(
             pending,
             paid,
             failed,
+            withdrawn,
         },
     ) = Scholarships(&app.registry).run(caller.scope, id).await?;
     let totals = Some(RunTotals {
@@ -93,6 +96,7 @@ pub(super) async fn with_totals(
         pending,
         paid,
         failed,
+        withdrawn,
     });
     Ok(Json(ScholarshipRun {
         totals,

@@ -97,7 +97,7 @@ impl Uploads {
         if let Ok(Err(error)) = tokio::time::timeout(APPROVAL_WAITS, finish).await {
             tracing::warn!(pen = %erasure.pen, %error, "an erasure must wait");
         }
-        privacy.erasure(caller.scope, id).await
+        privacy.erasure(Scope::National, id).await
     }
 
     /// Takes each unfinished erasure as far as it can go now.

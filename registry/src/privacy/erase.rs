@@ -52,16 +52,28 @@ impl Privacy<'_> {
         self.end_erasure(pens).await
     }
 
-    /// Records that were merged into this one are the same child's, and go with it.
+    /// Records that were merged into this one are the same child's, and go with it. The queue names
+    /// them, and each record must bear that out.
     pub(super) async fn with_merged(self, pen: Pen) -> Result<Vec<Pen>, Error> {
-        let merged = "WITH RECURSIVE child (pen) AS (
-                          SELECT $1::text COLLATE \"C\"
-                          UNION SELECT unnest(ARRAY[first_pen, second_pen]) FROM duplicates, child
-                                WHERE status = 'merged' AND kept_pen COLLATE \"C\" = child.pen)
-                      SELECT pen FROM child";
-        let national = self.shards.interactive(Database::National).await?;
-        let rows = national.query(merged, &[&pen.as_str()]).await?;
-        rows.iter().map(|row| Ok(row.parsed("pen")?)).collect()
+        let dropped = "SELECT CASE WHEN first_pen = $1 THEN second_pen ELSE first_pen END AS pen
+                       FROM duplicates WHERE kept_pen = $1";
+        let mut pens = vec![pen];
+        let mut next = 0;
+        while let Some(&kept) = pens.get(next) {
+            next += 1;
+            let national = self.shards.interactive(Database::National).await?;
+            let rows = national.query(dropped, &[&kept.as_str()]).await?;
+            drop(national);
+            for row in rows {
+                let record = self.students().locate(row.parsed("pen")?).await?;
+                let record = record.filter(|record| {
+                    (record.merged_into == Some(kept) || record.status == Status::Erased)
+                        && !pens.contains(&record.pen)
+                });
+                pens.extend(record.map(|record| record.pen));
+            }
+        }
+        Ok(pens)
     }
 
     /// The last step, once nothing else holds the details of these records.
@@ -95,7 +107,8 @@ impl Privacy<'_> {
         self.write(Begin::interactive(code.state()), |transaction| {
             Box::pin(async move {
                 // The school of an undone record may have been undone with it.
-                school::lock(&transaction, &[code]).await?;
+                let child = child_on(transaction.client(), pen, versions).await?;
+                school::lock(&transaction, &child.schools).await?;
                 let student = self.students().reread(&transaction, found).await?;
                 Error::unless_current(
                     versions.last().map(|last| last.data_version),
@@ -122,6 +135,10 @@ impl Privacy<'_> {
                     date_of_birth: blank.date_of_birth,
                     ..student
                 };
+                // Again, for what has been written since the copies were erased.
+                for kind in self.kinds {
+                    kind.erase(&transaction, &child).await?;
+                }
                 forget_enrolments(&transaction, pen).await?;
                 delete_with_history(&transaction, pen).await?;
                 self.students()

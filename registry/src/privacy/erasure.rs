@@ -3,16 +3,19 @@
 //!
 //! An approval is durable before anything is erased, and any process can finish it.
 
+use std::collections::{BTreeMap, HashMap};
+
 use chrono::{DateTime, Utc};
 use panjika_access::Entry;
 use panjika_model::{
-    AreaLevel, Caller, Identifier, Pen, Problem, SchoolCode, Scope, Status, Student, message,
+    AreaLevel, Caller, Identifier, Pen, Problem, SchoolCode, Scope, State, Status, Student, message,
 };
 use panjika_router::{AreaColumns, Columns, Database, Page, Paging};
 use tokio_postgres::Row;
 use tokio_postgres::types::Json;
 
-use crate::{Begin, Error, Privacy, commit};
+use crate::duplicates::linked;
+use crate::{Begin, Error, Privacy, commit, intent, rollback};
 
 macro_rules! columns {
     () => {
@@ -41,6 +44,10 @@ pub struct Erasure {
 }
 
 impl Erasure {
+    fn is_at(&self, student: &Student) -> bool {
+        (self.school, self.district) == (student.school_udise_code, student.district_code)
+    }
+
     fn from_row(row: &Row) -> Result<Self, Error> {
         Ok(Self {
             id: row.try_get("id")?,
@@ -136,10 +143,79 @@ impl Privacy<'_> {
             .await?
             .query_opt(read, &[&id])
             .await?;
-        let erasure = row.as_ref().map(Erasure::from_row).transpose()?;
-        erasure
+        let mut erasure = Erasure::from_row(&row.ok_or(Error::NotFound("erasure"))?)?;
+        if erasure.status == "requested" {
+            self.follow_child(&mut erasure).await?;
+        }
+        Some(erasure)
             .filter(|erasure| scope.holds_school(erasure.school, erasure.district))
             .ok_or(Error::NotFound("erasure"))
+    }
+
+    /// A request waits in the area that its child is in now.
+    async fn follow_child(self, request: &mut Erasure) -> Result<(), Error> {
+        let student = self.students().locate(request.pen).await?;
+        let Some(student) = student.filter(|student| !request.is_at(student)) else {
+            return Ok(());
+        };
+        request.school = student.school_udise_code;
+        request.district = student.district_code;
+        let follow = "UPDATE erasures SET (state, district, school) = ($2, $3, $4) WHERE id = $1 AND status = 'requested'";
+        let national = self.shards.interactive(Database::National).await?;
+        national
+            .execute(
+                follow,
+                &[
+                    &request.id,
+                    &request.school.state().as_str(),
+                    &request.district.as_str(),
+                    &request.school.as_str(),
+                ],
+            )
+            .await?;
+        Ok(())
+    }
+
+    /// Puts each open request on the list of the area that its child has gone to. Returns the first failure.
+    pub async fn follow_requests(self) -> Result<(), Error> {
+        let open = concat!(
+            "SELECT ",
+            columns!(),
+            " FROM erasures WHERE status = 'requested'"
+        );
+        let national = self.shards.background(Database::National).await?;
+        let rows = national.query(open, &[]).await?;
+        drop(national);
+        let mut by_state = BTreeMap::<State, Vec<Erasure>>::new();
+        for row in &rows {
+            let request = Erasure::from_row(row)?;
+            let state = request.school.state();
+            by_state.entry(state).or_default().push(request);
+        }
+        let mut outcome = Ok(());
+        for (state, requests) in by_state {
+            outcome = outcome.and(self.follow_requests_in(state, requests).await);
+        }
+        outcome
+    }
+
+    async fn follow_requests_in(self, state: State, requests: Vec<Erasure>) -> Result<(), Error> {
+        let pens = Vec::from_iter(requests.iter().map(|request| request.pen.as_str()));
+        let students = self
+            .students()
+            .by_pen(Scope::National, state, &pens)
+            .await?;
+        let students: HashMap<Pen, Student> = students
+            .into_iter()
+            .map(|student| (student.pen, student))
+            .collect();
+        for mut request in requests {
+            let student = students.get(&request.pen);
+            if !student.is_some_and(|student| request.is_at(student)) {
+                self.follow_child(&mut request).await?;
+            }
+        }
+        Ok(())
     }
 
     /// Records the decision. `ingest` carries out an approved erasure, starting with the uploads.
@@ -162,25 +238,25 @@ impl Privacy<'_> {
                 );
                 return Err(Error::Forbidden(Problem::error("second_person", message)));
             }
-            // Since the request, the child may have left the scope, or been merged into another record.
-            ("requested", true) => {
-                let student = self
-                    .students()
-                    .record(caller.scope, Identifier::Pen(erasure.pen))
-                    .await?;
-                if student.status == Status::Merged {
-                    return Err(Error::Conflict(student.not_enrolled()));
-                }
-            }
             _ => {}
         }
+        intent::when_free(|| self.record_decision(caller, &erasure, approve)).await?;
+        self.erasure(Scope::National, id).await
+    }
+
+    /// `None` while a merge of the child, or its undo, is under way. None can begin after an approval.
+    async fn record_decision(
+        self,
+        caller: &Caller,
+        &Erasure { id, pen, .. }: &Erasure,
+        approve: bool,
+    ) -> Result<Option<()>, Error> {
         let (status, action) = if approve {
             ("approved", "erasure.approve")
         } else {
             ("rejected", "erasure.reject")
         };
         let decide = "UPDATE erasures SET status = $2, decider = $3, updated_at = now() WHERE id = $1 AND status = 'requested'";
-        let pen = erasure.pen;
         self.write(Begin::interactive(Database::National), |transaction| {
             Box::pin(async move {
                 if transaction
@@ -196,11 +272,56 @@ impl Privacy<'_> {
                         ),
                     ));
                 }
-                commit(Entry::new(caller, action).of([pen]), ())
+                if approve {
+                    let records = linked(&transaction, &[pen]).await?;
+                    if !intent::are_free(&transaction, &records).await? {
+                        return rollback(None);
+                    }
+                    // Since the request, the child may have been merged into another record.
+                    let student = self
+                        .students()
+                        .record(caller.scope, Identifier::Pen(pen))
+                        .await?;
+                    if student.status == Status::Merged {
+                        return Err(Error::Conflict(student.not_enrolled()));
+                    }
+                }
+                commit(Entry::new(caller, action).of([pen]), Some(()))
             })
         })
-        .await?;
-        self.erasure(caller.scope, id).await
+        .await
+    }
+
+    /// Approves the erasure of a record that was merged into one that has been erased without it.
+    pub(crate) async fn extend_erasure(self, pen: Pen) -> Result<(), Error> {
+        let student = self.students().locate(pen).await?;
+        let student = &student.ok_or(Error::NotFound("student"))?;
+        let system = &Caller::system();
+        let approve =
+            "INSERT INTO erasures (pen, state, district, school, requested_by, status, decider)
+                       VALUES ($1, $2, $3, $4, $5, 'approved', $6)
+                       ON CONFLICT (pen) WHERE status IN ('requested', 'approved')
+                       DO UPDATE SET status = 'approved', decider = coalesce(erasures.decider, $6)";
+        self.write(Begin::background(Database::National), |transaction| {
+            Box::pin(async move {
+                let school = student.school_udise_code;
+                transaction
+                    .execute(
+                        approve,
+                        &[
+                            &pen.as_str(),
+                            &school.state().as_str(),
+                            &student.district_code.as_str(),
+                            &school.as_str(),
+                            &system.name,
+                            &Json(system),
+                        ],
+                    )
+                    .await?;
+                commit(Entry::new(system, "erasure.approve").of([pen]), ())
+            })
+        })
+        .await
     }
 
     /// The erasures that a crash, an outage, a move or a running upload has held up.

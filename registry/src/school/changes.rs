@@ -3,15 +3,15 @@
 use panjika_access::Entry;
 use panjika_model::transfer::Terms;
 use panjika_model::{
-    Caller, DistrictCode, LeavingReason, Problem, School, SchoolCode, SchoolFields, SchoolMap,
-    Stamp, Status, Student, Year, message,
+    Caller, LeavingReason, Problem, School, SchoolCode, SchoolMap, Stamp, Status, Student, Year,
 };
 use panjika_router::Transaction;
 use panjika_stream::figures;
 
-use super::{lock, lock_one, note_certified};
+use super::recode::being_recoded;
+use super::{is_reserved, lock_one, note_certified};
 use crate::progression::relocate;
-use crate::{Begin, Error, Schools, Transfer, commit};
+use crate::{Begin, Error, Schools, commit, rollback};
 
 impl Schools<'_> {
     /// The years that are certified where the school is or where it is going.
@@ -129,184 +129,141 @@ impl Schools<'_> {
                 if !caller.scope.holds_district(school.district_code) {
                     return Err(Error::out_of_scope("udise_code"));
                 }
+                if school.recoded_to.is_some() || is_reserved(transaction.client(), code).await? {
+                    return Err(being_recoded());
+                }
                 let stamp = Stamp::now(caller);
                 if closed {
-                    let mut students = self.students().at_school(&transaction, code).await?;
-                    students.retain(|student| student.status == Status::Active);
-                    let terms = Terms {
-                        reason: Some(LeavingReason::SchoolClosed),
-                        ..Terms::default()
-                    };
-                    self.transfers()
-                        .release(&transaction, stamp, students, (&school, None), terms)
+                    let students = self.students().at_school(&transaction, code).await?;
+                    self.empty_roll(&transaction, stamp, students, (&school, None))
                         .await?;
                 }
-                let mut revised = SchoolMap::from([(
-                    code,
-                    School {
-                        closed,
-                        ..school.clone()
-                    },
-                )]);
-                self.save_schools(
-                    &transaction,
-                    stamp,
-                    &SchoolMap::from([(code, school)]),
-                    &mut revised,
-                )
-                .await?;
+                let stored = SchoolMap::from([(code, school.clone())]);
+                let school = self
+                    .save_closed(&transaction, stamp, &stored, school, closed)
+                    .await?;
                 let action = if closed {
                     "school.close"
                 } else {
                     "school.reopen"
                 };
-                let school = revised.remove(&code).ok_or(Error::NotFound("school"))?;
                 commit(Entry::new(caller, action).about(code), school)
             })
         })
         .await
     }
 
-    /// Gives a school a new code, in its own state or another. The old code stays as an alias.
-    /// If this is interrupted, the same call finishes it.
-    pub async fn recode(
+    pub(super) async fn save_closed(
         self,
-        caller: &Caller,
-        code: SchoolCode,
-        new_code: SchoolCode,
-        district: Option<DistrictCode>,
+        transaction: &Transaction<'_>,
+        stamp: Stamp<'_>,
+        stored: &SchoolMap,
+        school: School,
+        closed: bool,
     ) -> Result<School, Error> {
-        let old = self.get(caller.scope, code).await?;
-        if old.udise_code == new_code {
-            return Ok(old);
-        }
-        if !caller.scope.holds_district(old.district_code) {
-            return Err(Error::out_of_scope("udise_code"));
-        }
-        let new = match self.stored(new_code).await? {
-            Some(begun) if self.is_unfinished_recode(caller, &old, &begun).await? => begun,
-            Some(_) => {
-                return Err(Error::Conflict(
-                    Problem::error(
-                        "already_exists",
-                        message!(
-                            school_code_used,
-                            "Another school has had this code. Give an unused one."
-                        ),
-                    )
-                    .on("udise_code"),
-                ));
-            }
-            None => {
-                let School {
-                    name,
-                    block,
-                    pincode,
-                    profile,
-                    ..
-                } = old.clone();
-                self.create(
-                    caller,
-                    SchoolFields {
-                        name: Some(name),
-                        district_code: district,
-                        block,
-                        pincode,
-                        profile,
-                        ..SchoolFields::new(new_code)
-                    },
-                )
-                .await?
-            }
-        };
-        for transfer in self.close_old_code(caller, old.udise_code, &new).await? {
-            self.transfers().try_to_finish(transfer).await;
-        }
-        for kind in self.kinds {
-            if let Err(error) = kind.resume(&self, old.udise_code.state()).await {
-                tracing::warn!(kind = %kind.topic(), %error, "records that follow a school must wait");
-            }
-        }
-        Ok(new)
+        let code = school.udise_code;
+        let mut revised = SchoolMap::from([(code, School { closed, ..school })]);
+        self.save_schools(transaction, stamp, stored, &mut revised)
+            .await?;
+        revised.remove(&code).ok_or(Error::NotFound("school"))
     }
 
-    /// Whether an interrupted recode created `new`. Many schools share a name, so it must also be empty.
-    async fn is_unfinished_recode(
+    /// Takes enrolled students off the roll of a locked school that has closed. They follow it to
+    /// `successor`, its code in another state, or else are released.
+    pub(crate) async fn empty_roll(
         self,
-        caller: &Caller,
+        transaction: &Transaction<'_>,
+        stamp: Stamp<'_>,
+        mut students: Vec<Student>,
+        (school, successor): (&School, Option<&School>),
+    ) -> Result<(), Error> {
+        students.retain(|student| student.status == Status::Active);
+        let transfers = self.transfers();
+        let Some(successor) = successor else {
+            let terms = Terms {
+                reason: Some(LeavingReason::SchoolClosed),
+                ..Terms::default()
+            };
+            let released = transfers.release(transaction, stamp, students, (school, None), terms);
+            return released.await.map(drop);
+        };
+        // If it is closed, that is dealt with when they arrive.
+        let successor = &School {
+            closed: false,
+            ..successor.clone()
+        };
+        for student in students {
+            transfers
+                .follow_recode(transaction, stamp, student, (school, successor))
+                .await?;
+        }
+        Ok(())
+    }
+
+    /// Does for whatever is still under a closed school's code what closing or recoding it would have done.
+    pub async fn catch_up(self, mut code: SchoolCode) -> Result<(), Error> {
+        let system = &Caller::system();
+        loop {
+            let next = self.write(Begin::background(code.state()), |transaction| {
+                Box::pin(async move {
+                    let school = lock_one(&transaction, code).await?;
+                    if !school.closed || is_reserved(transaction.client(), code).await? {
+                        return rollback(None);
+                    }
+                    let stamp = Stamp::now(system);
+                    if let Some(successor) = self.successor(&transaction, &school).await? {
+                        self.hand_over(&transaction, stamp, &school, &successor)
+                            .await?;
+                    } else {
+                        let students = self.students().at_school(&transaction, code).await?;
+                        self.empty_roll(&transaction, stamp, students, (&school, None))
+                            .await?;
+                    }
+                    let entry = Entry::new(system, "reconcile.repair").about(code);
+                    commit(entry, school.recoded_to)
+                })
+            });
+            match next.await? {
+                Some(next) if next.state() == code.state() => code = next,
+                _ => return Ok(()),
+            }
+        }
+    }
+
+    /// The school whose code has replaced this one's, locked if it is in the same state.
+    pub(crate) async fn successor(
+        self,
+        transaction: &Transaction<'_>,
+        school: &School,
+    ) -> Result<Option<School>, Error> {
+        Ok(match school.recoded_to {
+            Some(code) if code.state() == school.udise_code.state() => {
+                Some(lock_one(transaction, code).await?)
+            }
+            Some(code) => Some(self.stored(code).await?.ok_or(Error::NotFound("school"))?),
+            None => None,
+        })
+    }
+
+    /// Sends a locked school's students and other records after it, to its new code.
+    pub(super) async fn hand_over(
+        self,
+        transaction: &Transaction<'_>,
+        stamp: Stamp<'_>,
         old: &School,
         new: &School,
-    ) -> Result<bool, Error> {
-        let shard = self.shards.interactive(new.udise_code.state()).await?;
-        let pupil = shard
-            .query_opt(
-                "SELECT FROM students WHERE school_udise_code = $1 LIMIT 1",
-                &[&new.udise_code.as_str()],
-            )
-            .await?;
-        Ok(pupil.is_none()
-            && new.name == old.name
-            && new.data_version == 1
-            && new.is_within(caller.scope))
-    }
-
-    /// Returns the moves to another state that are now under way.
-    async fn close_old_code(
-        self,
-        caller: &Caller,
-        code: SchoolCode,
-        new: &School,
-    ) -> Result<Vec<Transfer>, Error> {
-        let begin = Begin::background(code.state()).with_timeout_seconds(120);
-        let certified = "INSERT INTO certifications SELECT 'school:' || $2, year
-            FROM certifications WHERE area = 'school:' || $1
-                             ON CONFLICT DO NOTHING";
-        self.write(begin, |transaction| {
-            Box::pin(async move {
-                let mut stored = lock(&transaction, &[code, new.udise_code]).await?;
-                stored.retain(|locked, school| *locked == code && school.recoded_to.is_none());
-                let old = stored.get(&code).ok_or(Error::NotFound("school"))?;
-                let stamp = Stamp::now(caller);
-                let mut moves = Vec::new();
-                if code.state() == new.udise_code.state() {
-                    self.move_students(&transaction, stamp, old, new).await?;
-
-                    transaction
-                        .execute(certified, &[&code.as_str(), &new.udise_code.as_str()])
-                        .await?;
-                } else {
-                    for student in self
-                        .students()
-                        .at_school(&transaction, code)
-                        .await?
-                        .into_iter()
-                        .filter(|student| student.status == Status::Active)
-                    {
-                        moves.push(
-                            self.transfers()
-                                .follow_recode(&transaction, stamp, student, (old, new))
-                                .await?,
-                        );
-                    }
-                }
-                for kind in self.kinds {
-                    kind.follow_school(&transaction, stamp, old, new).await?;
-                }
-                let mut revised = SchoolMap::from([(
-                    code,
-                    School {
-                        closed: true,
-                        recoded_to: Some(new.udise_code),
-                        ..old.clone()
-                    },
-                )]);
-                self.save_schools(&transaction, stamp, &stored, &mut revised)
-                    .await?;
-                let entry = Entry::new(caller, "school.recode")
-                    .about(format!("{code} to {}", new.udise_code));
-                commit(entry, moves)
-            })
-        })
-        .await
+    ) -> Result<(), Error> {
+        let code = old.udise_code;
+        if code.state() == new.udise_code.state() {
+            self.move_students(transaction, stamp, old, new).await?;
+        } else {
+            let students = self.students().at_school(transaction, code).await?;
+            self.empty_roll(transaction, stamp, students, (old, Some(new)))
+                .await?;
+        }
+        for kind in self.kinds {
+            kind.follow_school(transaction, stamp, old, new).await?;
+        }
+        Ok(())
     }
 }

@@ -3,6 +3,7 @@
 mod changes;
 mod find;
 mod profile;
+mod recode;
 mod undo;
 mod write;
 mod years;
@@ -12,8 +13,8 @@ use std::collections::{HashMap, HashSet};
 use panjika_model::{School, SchoolCode, SchoolMap, Scope, State, Values, Year};
 use panjika_router::{Columns, Transaction};
 use panjika_stream::event::{self, Change, change::Record};
-use tokio_postgres::Row;
 use tokio_postgres::types::Json;
+use tokio_postgres::{Client, Row};
 
 use crate::{Error, Schools};
 
@@ -86,6 +87,26 @@ pub async fn lock_one(transaction: &Transaction<'_>, code: SchoolCode) -> Result
         .await?
         .remove(&code)
         .ok_or(Error::NotFound("school"))
+}
+
+/// Locks the school that has this code, or the code that has replaced it in the same state.
+pub async fn lock_present(
+    transaction: &Transaction<'_>,
+    mut code: SchoolCode,
+) -> Result<School, Error> {
+    loop {
+        let school = lock_one(transaction, code).await?;
+        match school.recoded_to {
+            Some(new) if new.state() == code.state() => code = new,
+            _ => return Ok(school),
+        }
+    }
+}
+
+/// Whether a school is closed only until it has arrived from another state.
+pub(crate) async fn is_reserved(shard: &Client, code: SchoolCode) -> Result<bool, Error> {
+    let reserved = "SELECT FROM reserved_codes WHERE udise_code = $1";
+    Ok(shard.execute(reserved, &[&code.as_str()]).await? > 0)
 }
 
 /// A statement of its own, after the lock, so that it sees a certification that the lock waited for.
@@ -171,7 +192,18 @@ pub(crate) async fn save(
 impl Schools<'_> {
     /// The school with this code, or with the code that has replaced it.
     pub async fn get(self, scope: Scope, code: SchoolCode) -> Result<School, Error> {
-        let mut code = code;
+        let (_, school) = self.follow_aliases(scope, code).await?;
+        school
+            .filter(|school| school.is_within(scope))
+            .ok_or(Error::NotFound("school"))
+    }
+
+    /// The code that stands for this one now, and its school if there is one, in any scope.
+    pub(crate) async fn follow_aliases(
+        self,
+        scope: Scope,
+        mut code: SchoolCode,
+    ) -> Result<(SchoolCode, Option<School>), Error> {
         // A new code is always one that no school has had, so aliases form no loop.
         loop {
             let school = match self.stored(code).await {
@@ -179,16 +211,9 @@ impl Schools<'_> {
                 Err(_) if !scope.touches(code.state()) => None,
                 read => read?,
             };
-            match school {
-                Some(School {
-                    recoded_to: Some(new),
-                    ..
-                }) => code = new,
-                school => {
-                    return school
-                        .filter(|school| school.is_within(scope))
-                        .ok_or(Error::NotFound("school"));
-                }
+            match school.as_ref().and_then(|school| school.recoded_to) {
+                Some(new) => code = new,
+                None => return Ok((code, school)),
             }
         }
     }
@@ -206,7 +231,7 @@ impl Schools<'_> {
         row.as_ref().map(from_row).transpose()
     }
 
-    /// A state's old codes, each with the code that replaced it.
+    /// A state's old codes, each with its present one, or else its first in another state.
     pub async fn aliases(
         self,
         state: State,
@@ -217,11 +242,12 @@ impl Schools<'_> {
                 "SELECT udise_code, recoded_to FROM schools WHERE recoded_to IS NOT NULL",
             )
             .await?;
-        shard
-            .query(&aliases, &[])
-            .await?
-            .iter()
-            .map(|row| Ok((row.parsed("udise_code")?, row.parsed("recoded_to")?)))
-            .collect()
+        let mut next = HashMap::<SchoolCode, SchoolCode>::new();
+        for row in shard.query(&aliases, &[]).await? {
+            next.insert(row.parsed("udise_code")?, row.parsed("recoded_to")?);
+        }
+        let last = |code| std::iter::successors(Some(code), |code| next.get(code).copied()).last();
+        let ends = next.keys().filter_map(|&old| Some((old, last(old)?)));
+        Ok(ends.collect())
     }
 }

@@ -156,7 +156,7 @@ fn undo_creation(
 }
 
 /// Those of some locked schools that any record names, apart from records that were undone.
-async fn in_use(
+pub(super) async fn in_use(
     transaction: &Transaction<'_>,
     kinds: &[&dyn RecordKind],
     codes: &[SchoolCode],
@@ -176,7 +176,10 @@ async fn in_use(
 }
 
 /// Deletes locked schools, so that their codes can be registered again. Events show them as closed.
-async fn remove(transaction: &Transaction<'_>, schools: Vec<&School>) -> Result<(), Error> {
+pub(super) async fn remove(
+    transaction: &Transaction<'_>,
+    schools: Vec<&School>,
+) -> Result<(), Error> {
     if schools.is_empty() {
         return Ok(());
     }

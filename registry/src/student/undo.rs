@@ -302,8 +302,7 @@ impl Students<'_> {
         if pens.is_empty() {
             return Ok(relied_on);
         }
-        let merged =
-            "SELECT kept_pen FROM duplicates WHERE status = 'merged' AND kept_pen = ANY($1)";
+        let merged = "SELECT kept_pen FROM duplicates WHERE kept_pen = ANY($1)";
         for row in self
             .shards
             .background(Database::National)

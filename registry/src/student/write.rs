@@ -94,14 +94,10 @@ impl Students<'_> {
         let code = fields
             .school_udise_code
             .ok_or_else(|| Error::Invalid(fields.missing()))?;
-        let in_scope = |code: SchoolCode| {
-            let touches_state = caller.scope.touches(code.state());
-            touches_state
-                .then_some(code)
-                .ok_or_else(|| Error::out_of_scope("school_udise_code"))
-        };
-        let aliases = self.schools().aliases(in_scope(code)?.state()).await?;
-        let code = in_scope(aliases.get(&code).copied().unwrap_or(code))?;
+        let (code, _) = self.schools().follow_aliases(caller.scope, code).await?;
+        if !caller.scope.touches(code.state()) {
+            return Err(Error::out_of_scope("school_udise_code"));
+        }
         let fields = &StudentFields {
             school_udise_code: Some(code),
             ..fields.clone()

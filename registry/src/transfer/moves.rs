@@ -8,7 +8,8 @@ use std::time::Duration;
 
 use panjika_access::Entry;
 use panjika_model::transfer::TransferStatus::{Completed, Moving};
-use panjika_model::{Caller, Pen, SchoolCode, Schooling, Scope, Stamp, State, Student};
+use panjika_model::{Caller, Pen, School, SchoolCode, Schooling, Scope, Stamp, State, Student};
+use panjika_router::Transaction;
 
 use super::{Transfer, select};
 use crate::enrolment::save_earlier;
@@ -88,6 +89,18 @@ impl Transfers<'_> {
         outcome
     }
 
+    /// Finishes every move out of a state to one school.
+    pub(crate) async fn finish_moves_to(self, from: State, to: SchoolCode) -> Result<(), Error> {
+        let moving = select!("WHERE transfers.status = 'moving' AND to_school = $1");
+        let shard = self.shards.interactive(from).await?;
+        let rows = shard.query(moving, &[&to.as_str()]).await?;
+        drop(shard);
+        for row in &rows {
+            self.finish_move(&Transfer::from_row(row)?).await?;
+        }
+        Ok(())
+    }
+
     pub async fn finish_move(self, transfer: &Transfer) -> Result<(), Error> {
         let source = transfer.id.0;
         let pen = transfer.pen;
@@ -152,7 +165,7 @@ impl Transfers<'_> {
     ) -> Result<(), Error> {
         self.write(Begin::interactive(to.state()), |transaction| {
             Box::pin(async move {
-                let school = school::lock_one(&transaction, to).await?;
+                let school = school::lock_present(&transaction, to).await?;
                 let first_time = transaction
                     .execute(
                         "INSERT INTO arrivals VALUES ($1) ON CONFLICT DO NOTHING",
@@ -199,20 +212,43 @@ impl Transfers<'_> {
                     .await?;
                 let back = "DELETE FROM departures WHERE school_udise_code = $1 AND pen = $2";
                 transaction
-                    .execute(back, &[&to.as_str(), &student.pen.as_str()])
+                    .execute(back, &[&school.udise_code.as_str(), &student.pen.as_str()])
                     .await?;
                 panjika_stream::append(
                     &transaction,
                     [Revision::new(None, &student).change()].into_iter(),
                 )
                 .await?;
-                failpoint("move-arriving");
                 let entry = Entry::new(&caller, "transfer.arrive")
                     .about(transfer.id)
                     .of([student.pen]);
+                if school.closed {
+                    self.pass_on(&transaction, Stamp::now(&caller), student, &school)
+                        .await?;
+                }
+                failpoint("move-arriving");
                 commit(entry, ())
             })
         })
         .await
+    }
+
+    /// The school closed, or left the state, while the child was on the way. They fare as its other students did.
+    async fn pass_on(
+        self,
+        transaction: &Transaction<'_>,
+        stamp: Stamp<'_>,
+        student: Student,
+        school: &School,
+    ) -> Result<(), Error> {
+        if school::is_reserved(transaction.client(), school.udise_code).await? {
+            return Ok(());
+        }
+        let schools = self.schools();
+        let successor = schools.successor(transaction, school).await?;
+        let way = (school, successor.as_ref());
+        schools
+            .empty_roll(transaction, stamp, vec![student], way)
+            .await
     }
 }

@@ -1,22 +1,39 @@
 //! A second person's approval turns a preview's eligible children into payments.
 //!
 //! Each child is claimed first and checked afterwards. So of two runs that meet, or of a run and a
-//! merge, at least one sees the other. An approval that was cut short is finished by asking again.
+//! merge, at least one sees the other. The status `approving` is the intent, from which the job
+//! runner finishes an approval that was cut short.
 
 use std::collections::{HashMap, HashSet};
 
 use chrono::Utc;
 use panjika_access::Entry;
 use panjika_model::{
-    AreaLevel, Caller, Pen, Problem, Reference, RunId, SchoolCode, Scope, Stamp, Status, message,
+    AreaLevel, Caller, Pen, Problem, Reference, RunId, SchoolCode, Scope, Stamp, State, Status,
+    message,
 };
 use panjika_registry::{Begin, Error, commit, failpoint, rollback, school};
-use panjika_router::Columns;
+use panjika_router::{Columns, Transaction};
 
 use super::payments::{PAYMENTS, pending};
-use super::{PREVIEW_DAYS, ScholarshipRun};
+use super::{PREVIEW_DAYS, RUNS, ScholarshipRun};
 use crate::Scholarships;
 use crate::record::Ledger;
+
+/// Whether each line's child is still enrolled at its school, which is locked.
+async fn are_enrolled(
+    transaction: &Transaction<'_>,
+    lines: &[&(i32, Pen, SchoolCode)],
+) -> Result<bool, Error> {
+    let enrolled = "SELECT FROM unnest($1::text[], $2::text[]) AS line (child, school)
+                    JOIN students ON (pen, school_udise_code) = (child, school) WHERE status = 'active'";
+    let (pens, schools): (Vec<&str>, Vec<&str>) = lines
+        .iter()
+        .map(|(_, pen, school)| (pen.as_str(), school.as_str()))
+        .unzip();
+    let found = transaction.execute(enrolled, &[&pens, &schools]).await?;
+    Ok(found == lines.len() as u64)
+}
 
 impl Scholarships<'_> {
     pub async fn approve_run(self, caller: &Caller, id: RunId) -> Result<(), Error> {
@@ -44,32 +61,54 @@ impl Scholarships<'_> {
                 ),
             ));
         }
-        let _slot = super::acquire_run_slot().await?;
-        let paid = self
-            .shards
-            .exclusively(
-                &format!("panjika run {id}"),
-                Box::pin(self.pay(caller, &run)),
-            )
+        if self.pay_alone(caller, &run).await? {
+            return Ok(());
+        }
+        Err(Error::Busy(message!(
+            run_being_approved,
+            "This run is being approved. Read it again shortly."
+        )))
+    }
+
+    /// Finishes a state's approvals that nobody is carrying out. Returns the first failure.
+    pub async fn resume_approvals(self, state: State) -> Result<(), Error> {
+        let shard = self.shards.interactive(state).await?;
+        let approving = format!("{RUNS} WHERE status = 'approving'");
+        let rows = shard
+            .query(&shard.prepare_cached(&approving).await?, &[])
             .await?;
-        paid.unwrap_or_else(|| {
-            Err(Error::Busy(message!(
-                run_being_approved,
-                "This run is being approved. Read it again shortly."
-            )))
-        })
+        drop(shard);
+        let mut outcome = Ok(());
+        for row in &rows {
+            let run = ScholarshipRun::from_row(row)?;
+            let approver = run.approved_by.as_ref();
+            let approver =
+                approver.map_or_else(Caller::system, |name| Caller::operator(name, run.area));
+            outcome = outcome.and(self.pay_alone(&approver, &run).await.map(drop));
+        }
+        outcome
+    }
+
+    /// False if another request or process is paying the run.
+    async fn pay_alone(self, caller: &Caller, run: &ScholarshipRun) -> Result<bool, Error> {
+        let _slot = super::acquire_run_slot().await?;
+        let lock = format!("panjika run {}", run.id);
+        let pay = Box::pin(self.pay(caller, run));
+        let paid = self.shards.exclusively(&lock, pay).await?;
+        Ok(paid.transpose()?.is_some())
     }
 
     async fn pay(self, caller: &Caller, run: &ScholarshipRun) -> Result<(), Error> {
         let state = run.id.state;
         let id = &run.id.to_string();
-        let approve = "UPDATE scholarship_runs SET status = 'approving', approved_by = coalesce(approved_by, $2)
-                       WHERE id = $1 AND status <> 'approved'";
+        let approve = "UPDATE scholarship_runs SET status = 'approving', approved_by = $2
+                       WHERE id = $1 AND status = 'preview'";
+        let unfinished = "SELECT FROM scholarship_runs WHERE id = $1 AND status = 'approving'";
         let is_due = self
             .write(Begin::interactive(state), |transaction| {
                 Box::pin(async move {
                     if transaction.execute(approve, &[&id, &caller.name]).await? == 0 {
-                        return rollback(false);
+                        return rollback(transaction.execute(unfinished, &[&id]).await? > 0);
                     }
                     commit(Entry::new(caller, "scholarship.approve").about(id), true)
                 })
@@ -103,8 +142,9 @@ impl Scholarships<'_> {
             let Some(&(last, ..)) = lines.last() else {
                 break;
             };
-            self.pay_lines(caller, run, &lines).await?;
-            after = last;
+            if self.pay_lines(caller, run, &lines).await? {
+                after = last;
+            }
         }
         let done = "UPDATE scholarship_runs SET status = 'approved' WHERE id = $1";
         self.shards
@@ -115,12 +155,13 @@ impl Scholarships<'_> {
         Ok(())
     }
 
+    /// False, with nothing paid, if a child or a school changed meanwhile.
     async fn pay_lines(
         self,
         caller: &Caller,
         run: &ScholarshipRun,
         lines: &[(i32, Pen, SchoolCode)],
-    ) -> Result<(), Error> {
+    ) -> Result<bool, Error> {
         let state = run.id.state;
         let pens = &Vec::from_iter(lines.iter().map(|(_, pen, _)| *pen));
         self.claim(run, pens.iter().copied(), true).await?;
@@ -167,28 +208,32 @@ impl Scholarships<'_> {
                     &Vec::from_iter(lines.iter().map(|(.., school)| *school)),
                 )
                 .await?;
-                let mut ledger = Ledger::new(&PAYMENTS, Stamp::now(caller), Vec::new());
-                for &(line, pen, school) in lines
+                let paid = Vec::from_iter(
+                    lines
+                        .iter()
+                        .filter(|(_, pen, _)| !passed_over.contains(pen)),
+                );
+                // A recode within the state gives the lines the new code.
+                let (all, codes): (Vec<i32>, Vec<&str>) = lines
                     .iter()
-                    .filter(|(_, pen, _)| !passed_over.contains(pen))
+                    .map(|(line, _, school)| (line, school.as_str()))
+                    .unzip();
+                let recoded = "SELECT FROM unnest($2::integer[], $3::text[]) AS seen (number, school)
+                               JOIN scholarship_lines ON run = $1 AND line = number WHERE school_udise_code <> school";
+                let id = run.id.to_string();
+                if transaction.execute(recoded, &[&id, &all, &codes]).await? > 0
+                    || !are_enrolled(&transaction, &paid).await?
                 {
+                    return rollback(false);
+                }
+                let mut ledger = Ledger::new(&PAYMENTS, Stamp::now(caller), Vec::new());
+                for &&(line, pen, school) in &paid {
                     let reference = Reference {
                         run: run.id,
                         line,
                         attempt: 1,
                     };
-                    let school = schools
-                        .get(&school)
-                        .filter(|school| school.recoded_to.is_none());
-                    let school = school.ok_or_else(|| {
-                        Error::conflict(
-                            "just_moved",
-                            message!(
-                                school_code_just_changed,
-                                "A school's code has just changed. Approve the run again."
-                            ),
-                        )
-                    })?;
+                    let school = schools.get(&school).ok_or(Error::NotFound("school"))?;
                     ledger.put(
                         &reference.key(),
                         school,
@@ -200,18 +245,10 @@ impl Scholarships<'_> {
                        FROM unnest($2::integer[], $3::text[]) AS given (line, reason)
                        WHERE run = $1 AND scholarship_lines.line = given.line";
                 transaction
-                    .execute(explain, &[&run.id.to_string(), &numbers, &reasons])
+                    .execute(explain, &[&id, &numbers, &reasons])
                     .await?;
-                let paid = pens
-                    .iter()
-                    .copied()
-                    .filter(|pen| !passed_over.contains(pen));
-                commit(
-                    Entry::new(caller, "scholarship.award")
-                        .about(run.id)
-                        .of(paid),
-                    (),
-                )
+                let entry = Entry::new(caller, "scholarship.award").about(run.id);
+                commit(entry.of(paid.iter().map(|(_, pen, _)| *pen)), true)
             })
         })
         .await

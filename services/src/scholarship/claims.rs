@@ -20,12 +20,12 @@ fn by_issuing_state(pens: impl Iterator<Item = Pen>) -> BTreeMap<State, Vec<Stri
 }
 
 impl Scholarships<'_> {
-    /// Each PEN that has been merged into one of `pens`, however indirectly, after that one.
+    /// Each PEN that has been, or is being, merged into one of `pens`, however indirectly, after that one.
     async fn merged_into(self, pens: &[Pen]) -> Result<Vec<(Pen, Pen)>, Error> {
         let merged = r#"WITH RECURSIVE child (kept, pen) AS (
                             SELECT pen COLLATE "C", pen COLLATE "C" FROM unnest($1::text[]) AS pen
                             UNION SELECT kept, unnest(ARRAY[first_pen, second_pen]) FROM duplicates JOIN child
-                            ON status = 'merged' AND kept_pen COLLATE "C" = child.pen)
+                            ON kept_pen = child.pen)
                         SELECT kept, pen FROM child WHERE kept <> pen"#;
         let national = self.shards.background(Database::National).await?;
         let rows = national

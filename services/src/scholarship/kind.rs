@@ -8,7 +8,7 @@ use panjika_registry::{Child, Error, RecordKind, Rows};
 use panjika_router::{Client, Columns, Transaction};
 use uuid::Uuid;
 
-use super::payments::{PAYMENTS, apply_results, schools_of_results};
+use super::payments::{PAYMENTS, apply_results, schools_of_results, withdraw};
 use crate::record::{Record, recode_rows, select};
 
 pub(crate) struct PaymentKind;
@@ -63,7 +63,8 @@ impl RecordKind for PaymentKind {
     async fn erase(&self, transaction: &Transaction<'_>, child: &Child) -> Result<bool, Error> {
         // Payments stay: they account for public money, and name the child only by PEN.
         let unpaid = "DELETE FROM scholarship_lines WHERE pen = $1 AND reasons <> '{}'";
-        Ok(transaction.execute(unpaid, &[&child.pen.as_str()]).await? > 0)
+        let deleted = transaction.execute(unpaid, &[&child.pen.as_str()]).await?;
+        Ok(withdraw(transaction, child.pen).await? || deleted > 0)
     }
 
     async fn follow_school(

@@ -48,6 +48,8 @@ pub struct RunTotals {
     pub pending: i64,
     pub paid: i64,
     pub failed: i64,
+    /// Those of `failed` that were stopped because the child has been erased.
+    pub withdrawn: i64,
 }
 
 /// One child of a run.
@@ -130,7 +132,8 @@ impl Scholarships<'_> {
                 FROM scholarship_lines WHERE run = $1) AS lines,
             (SELECT count(*) FILTER (WHERE body ->> 'status' = 'pending') AS pending,
                 count(*) FILTER (WHERE body ->> 'status' = 'paid') AS paid,
-                    count(*) FILTER (WHERE body ->> 'status' = 'failed') AS failed
+                    count(*) FILTER (WHERE body ->> 'status' = 'failed') AS failed,
+                count(*) FILTER (WHERE body ? 'withdrawn') AS withdrawn
              FROM payments WHERE key > $1 AND key < $1 || '~') AS payments";
         let shard = self.shards.interactive(id.state).await?;
         shard.set_timeout(std::time::Duration::from_secs(30));
@@ -143,6 +146,7 @@ impl Scholarships<'_> {
             pending: row.try_get("pending")?,
             paid: row.try_get("paid")?,
             failed: row.try_get("failed")?,
+            withdrawn: row.try_get("withdrawn")?,
         };
         Ok((run, totals))
     }

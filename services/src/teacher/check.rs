@@ -2,8 +2,9 @@
 //! gone back to a backup can have forgotten an arrival or a departure, which is then made again.
 
 use chrono::Utc;
-use panjika_model::{Caller, Finding, Findings, State, Stated, TeacherId};
+use panjika_model::{Caller, Finding, Findings, SchoolCode, State, Stated, TeacherId};
 use panjika_registry::Error;
+use panjika_router::Columns;
 
 use super::{TEACHERS, has_gone};
 use crate::Teachers;
@@ -35,6 +36,17 @@ impl Teachers<'_> {
             }
         }
         Ok(())
+    }
+
+    /// The old codes under which a teacher still serves.
+    pub async fn left_behind(self, state: State) -> Result<Vec<SchoolCode>, Error> {
+        let old_codes = "SELECT udise_code FROM schools WHERE recoded_to IS NOT NULL AND EXISTS (
+                             SELECT FROM teachers WHERE school_udise_code = udise_code AND body ->> 'service' = 'serving' OFFSET 0)";
+        let shard = self.shards.background(state).await?;
+        let rows = shard.query(old_codes, &[]).await?;
+        rows.iter()
+            .map(|row| Ok(row.parsed("udise_code")?))
+            .collect()
     }
 
     async fn check_teacher(

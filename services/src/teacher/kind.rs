@@ -1,9 +1,7 @@
 //! Teachers, as the registry reaches them. Their records hold nothing about a child.
 
 use async_trait::async_trait;
-use panjika_model::{
-    Field, Gap, RowOutcome, School, SchoolCode, Stamp, State, Topic, Values, catalogue,
-};
+use panjika_model::{Field, Gap, RowOutcome, School, SchoolCode, Stamp, Topic, Values, catalogue};
 use panjika_registry::{Child, Error, RecordKind, Registry, Rows};
 use panjika_router::{Client, Columns, Transaction};
 use uuid::Uuid;
@@ -79,8 +77,10 @@ impl RecordKind for TeacherKind {
         true
     }
 
-    async fn resume(&self, registry: &Registry, state: State) -> Result<(), Error> {
-        Teachers(registry).resume_moves(state).await
+    async fn follow_up(&self, registry: &Registry, from: SchoolCode) -> Result<(), Error> {
+        Teachers(registry)
+            .finish_moves(from.state(), Some(from))
+            .await
     }
 
     fn gap_condition(&self, gap: Gap) -> Option<&'static str> {

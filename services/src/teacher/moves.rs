@@ -149,7 +149,7 @@ impl Teachers<'_> {
         let caller = &Caller::operator(&teacher.updated_by, Scope::National);
         self.write(Begin::interactive(to.state()), |transaction| {
             Box::pin(async move {
-                let school = school::lock_one(&transaction, to).await?;
+                let school = school::lock_present(&transaction, to).await?;
                 let keys = [teacher.key.clone()];
                 let mut ledger =
                     Ledger::read(&TEACHERS, Stamp::now(caller), &transaction, &keys).await?;
@@ -159,8 +159,10 @@ impl Teachers<'_> {
                 {
                     return rollback(());
                 }
-                let mut values = set_destination(teacher.values.clone(), to, to);
+                let mut values = teacher.values.clone();
                 values.remove("moved_to");
+                // The school may itself have gone on to another state, and the teacher then follows it.
+                let values = set_destination(values, to, school.recoded_to.unwrap_or(to));
                 ledger.put_as(&teacher.key, teacher.data_version + 1, &school, values);
                 ledger.save(&transaction).await?;
                 commit(Entry::new(caller, "teacher.arrive").about(&teacher.key), ())
@@ -171,8 +173,19 @@ impl Teachers<'_> {
 
     /// Finishes the moves out of a state that a crash or an outage left under way.
     pub async fn resume_moves(self, state: State) -> Result<(), Error> {
+        self.finish_moves(state, None).await
+    }
+
+    /// The same, for one school if it is given.
+    pub(super) async fn finish_moves(
+        self,
+        state: State,
+        from: Option<SchoolCode>,
+    ) -> Result<(), Error> {
         let shard = self.shards.interactive(state).await?;
-        let moving = select(&shard, TEACHERS.name, "body ->> 'service' = 'moving'", &[]).await?;
+        let mut moving =
+            select(&shard, TEACHERS.name, "body ->> 'service' = 'moving'", &[]).await?;
+        moving.retain(|teacher| from.is_none_or(|school| teacher.school == school));
         drop(shard);
         let mut outcome = Ok(());
         for teacher in &moving {
