@@ -35,7 +35,7 @@ fn last_january() -> chrono::NaiveDate {
     chrono::NaiveDate::from_ymd_opt(Year::current().start().into(), 1, 10).unwrap()
 }
 
-async fn promote(client: &Client, school: SchoolCode, year: Year) -> Value {
+pub(crate) async fn promote(client: &Client, school: SchoolCode, year: Year) -> Value {
     let path = format!("schools/{school}/progression?year={year}");
     client
         .post(&path, json!({"default": "promoted"}))

@@ -84,6 +84,14 @@ impl Client {
         Self::new(url, &self.token)
     }
 
+    /// The same process, for another caller.
+    pub(crate) fn with_token(&self, token: &str) -> Self {
+        Self {
+            token: token.into(),
+            ..self.clone()
+        }
+    }
+
     pub(crate) fn request(&self, method: Method, path: &str) -> RequestBuilder {
         self.http
             .request(method, format!("{}/api/v2/{path}", self.url))

@@ -91,17 +91,3 @@ async fn erase(pen: &str) {
         "done"
     );
 }
-
-/// Sends a request to a process that dies at a named step of it.
-async fn crash_at(step: &str, client: &Client, path: &str, body: Value) {
-    let (_process, url) = SITE.add_process_with(&["api"], &[("PANJIKA_CRASH_AT", step)]);
-    assert!(
-        client
-            .at(&url)
-            .request(reqwest::Method::POST, path)
-            .json(&body)
-            .send()
-            .await
-            .is_err()
-    );
-}

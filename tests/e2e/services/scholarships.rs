@@ -2,8 +2,9 @@ use futures_util::future::join_all;
 use panjika_model::{SchoolCode, Year};
 use serde_json::{Value, json};
 
-use super::{SITE, assert_agreed, crash_at, differences, figures, outcomes, pupils};
+use super::{SITE, assert_agreed, differences, figures, outcomes, pupils};
 use crate::fixtures::{child, each, enrol, text, with};
+use crate::orders::crash_at;
 
 /// The run's path.
 async fn preview(scheme: &str, school: SchoolCode) -> String {
@@ -289,14 +290,14 @@ async fn nobody_is_paid_twice_across_races_crashes_transfers_and_merges() {
         json!({&mover: ["already_paid"], &leaver: []})
     );
     crash_at(
+        &SITE,
         "scholarship-claimed",
-        &client,
         &format!("{run}/approve"),
         json!({}),
     )
     .await;
-    assert_eq!(client.read(&run).await["status"], "approving");
     assert_eq!(approve(&preview("ONCE", away).await).await, 0);
+    crate::orders::becomes(&client, &run, "status", "approved").await;
     assert_eq!(approve(&run).await, 1);
 
     let [kept] = pupils(second, ["Double Roy"]).await;

@@ -1,8 +1,9 @@
 use serde_json::{Value, json};
 
-use super::{SITE, assert_agreed, crash_at, differences, figures, outcomes, pupils};
+use super::{SITE, assert_agreed, differences, figures, outcomes, pupils};
 use crate::fixtures::{child, counts, each, enrol, text};
 use crate::harness::{Site, eventually};
+use crate::orders::crash_at;
 
 crate::on_both_profiles!(teachers_and_marks_reach_the_dashboard);
 
@@ -257,8 +258,8 @@ async fn a_move_between_states_survives_a_crash_at_each_step() {
     };
 
     crash_at(
+        &SITE,
         "teacher-intended",
-        &client,
         &transfers,
         json!({"to_school": away}),
     )
@@ -278,8 +279,8 @@ async fn a_move_between_states_survives_a_crash_at_each_step() {
     SITE.client("state:NL").get(&path).await.expect(404);
 
     crash_at(
+        &SITE,
         "teacher-arrived",
-        &client,
         &transfers,
         json!({"to_school": home}),
     )
