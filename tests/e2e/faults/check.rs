@@ -3,11 +3,12 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Instant;
 
+use panjika_model::SchoolCode;
 use serde_json::Value;
 
 use super::rig::{Part, STATES};
-use crate::agreement::on_every_shard;
 use crate::harness::{Site, eventually};
+use crate::orders::rules;
 
 pub(super) struct Outage {
     pub(super) part: Part,
@@ -36,8 +37,29 @@ impl Probe {
     }
 }
 
+/// Something that a client was told: so many of these rows are on the shards.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Promise {
+    /// What it is called if it is broken.
+    kind: &'static str,
+    /// What follows `FROM`.
+    rows: String,
+    count: usize,
+}
+
+impl Promise {
+    pub(super) fn new(kind: &'static str, rows: String, count: usize) -> Self {
+        Self { kind, rows, count }
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Ledger {
+    /// Those whose children are followed version by version.
+    schools: Vec<String>,
+    pub(super) promises: BTreeSet<Promise>,
+    /// How often each of the other things was done.
+    pub(super) counts: BTreeMap<&'static str, usize>,
     /// Each child's PEN, by a number one below their first admission number.
     pub(super) children: BTreeMap<usize, String>,
     /// Accepted uploads, with the number of their first child.
@@ -52,6 +74,13 @@ pub(super) struct Ledger {
 }
 
 impl Ledger {
+    pub(super) fn of(schools: &[SchoolCode]) -> Self {
+        Self {
+            schools: schools.iter().map(SchoolCode::to_string).collect(),
+            ..Self::default()
+        }
+    }
+
     /// The probes that failed though nothing that they need was harmed.
     pub(super) fn unserved(&self, outages: &[Outage]) -> Vec<String> {
         let failed = self
@@ -77,11 +106,12 @@ impl Ledger {
             .iter()
             .filter(|probe| probe.during(outages).next().is_some() && !probe.is_excused(outages));
         format!(
-            "{} uploads, {} children, {} edits, {} transfers, {} writes unanswered, {} probes of unaffected states during faults",
+            "{} uploads, {} children, {} edits, {} transfers, {:?}, {} writes unanswered, {} probes of unaffected states during faults",
             self.uploads.len(),
             self.children.len(),
             self.edits.len(),
             self.transfers.len(),
+            self.counts,
             self.untold,
             bystanders.count()
         )
@@ -98,7 +128,7 @@ struct Version {
 }
 
 /// Every stored version of every child, oldest first, once all uploads and moves have ended.
-async fn histories(site: &Site) -> BTreeMap<String, Vec<Version>> {
+async fn histories(site: &Site, schools: &[String]) -> BTreeMap<String, Vec<Version>> {
     eventually(async || {
         let busy = "SELECT id::text FROM uploads WHERE status IN ('queued', 'running')";
         let uploads = site
@@ -108,21 +138,21 @@ async fn histories(site: &Site) -> BTreeMap<String, Vec<Version>> {
             .await
             .unwrap()
             .len();
-        let moves = on_every_shard(site, "SELECT pen FROM transfers WHERE status = 'moving'").await;
-        (uploads == 0 && moves.is_empty())
+        (uploads == 0)
             .then_some(())
-            .ok_or(format!("{uploads} uploads, moves of {moves:?}"))
+            .ok_or(format!("{uploads} uploads"))
     })
     .await;
+    rules::until_finished(site, &STATES).await;
     let mut histories = BTreeMap::<String, Vec<Version>>::new();
     for state in STATES {
         let versions = "SELECT pen, data_version, school_udise_code, section, admission_number, status, present
                         FROM (SELECT *, false AS present FROM student_versions UNION ALL SELECT *, true FROM students) AS versions
-                        WHERE full_name <> 'Asha' ORDER BY data_version";
+                        WHERE school_udise_code = ANY($1) ORDER BY data_version";
         for row in site
             .database(state)
             .await
-            .query(versions, &[])
+            .query(versions, &[&schools])
             .await
             .unwrap()
         {
@@ -142,7 +172,25 @@ async fn histories(site: &Site) -> BTreeMap<String, Vec<Version>> {
 /// Every difference, each starting with its kind.
 pub(super) async fn check(site: &Site, ledger: &Ledger) -> Vec<String> {
     assert!(!ledger.uploads.is_empty() && !ledger.edits.is_empty() && !ledger.transfers.is_empty());
-    let (histories, mut faults, mut pens) = (histories(site).await, Vec::new(), BTreeSet::new());
+    let histories = histories(site, &ledger.schools).await;
+    let mut faults = rules::broken(site, &STATES).await;
+    let shards = [
+        site.database(STATES[0]).await,
+        site.database(STATES[1]).await,
+    ];
+    for Promise { kind, rows, count } in &ledger.promises {
+        let mut found = 0;
+        for shard in &shards {
+            found += shard
+                .execute(&format!("SELECT FROM {rows}"), &[])
+                .await
+                .unwrap();
+        }
+        if found != *count as u64 {
+            faults.push(format!("{kind}: {found} and not {count} in {rows}"));
+        }
+    }
+    let mut pens = BTreeSet::new();
     let history = |pen: &String| histories.get(pen).map_or(&[][..], Vec::as_slice);
     for (number, pen) in &ledger.children {
         let versions = history(pen);
@@ -214,6 +262,15 @@ pub(super) async fn notices_what_is_planted(site: &Site, ledger: &Ledger) {
                 "UPDATE @ SET school_udise_code = '' WHERE pen = '{moved}' AND school_udise_code = '{school}'"
             ),
         ),
+        (
+            "half a merge",
+            format!("UPDATE @ SET status = 'merged', merged_into = '{first}' WHERE pen = '{last}'"),
+        ),
+        (
+            "wrong roll after recodes",
+            "UPDATE @ SET status = 'left' WHERE school_udise_code IN (SELECT recoded_to FROM schools UNION SELECT udise_code FROM schools WHERE created_at > (SELECT min(created_at) FROM students))".into(),
+        ),
+        ("lost payment", "DELETE FROM payments".into()),
         ("lost child", format!("DELETE FROM @ WHERE pen = '{last}'")),
         (
             "doubled child",

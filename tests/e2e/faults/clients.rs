@@ -15,7 +15,8 @@ use serde_json::{Value, json};
 use tokio::task::JoinSet;
 use tokio::time::sleep;
 
-use super::check::{Ledger, Probe};
+use super::check::{Ledger, Probe, Promise};
+use super::features::{self, Features};
 use super::rig::{Rig, STATES};
 use crate::fixtures::{child, enrol, text, with};
 use crate::harness::{Client, eventually};
@@ -26,6 +27,7 @@ const PATIENCE: Duration = Duration::from_secs(8);
 pub(super) struct Clients {
     processes: [Client; 2],
     schools: Vec<SchoolCode>,
+    pub(super) features: Features,
     /// For each process and state, a child at a school that nothing else writes to.
     probed: Vec<(usize, usize, String)>,
     numbers: AtomicUsize,
@@ -38,7 +40,7 @@ async fn told(request: RequestBuilder) -> Option<(u16, Value)> {
     let reply = request.timeout(PATIENCE).send().await.ok()?;
     let (status, body) = (reply.status().as_u16(), reply.json().await.ok()?);
     assert!(status < 500 || status == 503, "{body}");
-    (status != 503).then_some((status, body))
+    (![429, 503].contains(&status)).then_some((status, body))
 }
 
 impl Clients {
@@ -59,17 +61,19 @@ impl Clients {
         }
         Self {
             processes: rig.urls().map(|url| client.at(&url)),
+            ledger: Mutex::new(Ledger::of(&schools)),
             schools,
+            features: Features::new(&rig.site).await,
             probed,
             numbers: 0.into(),
-            ledger: Mutex::default(),
             stopping: false.into(),
         }
     }
 
     pub(super) fn start(self: &Arc<Self>, seed: u64) -> JoinSet<()> {
         let mut working = JoinSet::new();
-        for job in 0..6 + self.probed.len() {
+        let first_probe = 6 + features::JOBS;
+        for job in 0..first_probe + self.probed.len() {
             let (clients, mut random) = (
                 self.clone(),
                 SmallRng::seed_from_u64(seed * 100 + job as u64),
@@ -81,7 +85,8 @@ impl Clients {
                         1 => clients.create(&mut random).await,
                         2 | 3 => clients.edit(&mut random).await,
                         4 | 5 => clients.transfer(&mut random).await,
-                        _ => drop(clients.probe(job - 6).await),
+                        _ if job < first_probe => clients.use_feature(job - 6, &mut random).await,
+                        _ => drop(clients.probe(job - first_probe).await),
                     }
                     sleep(Duration::from_millis(random.random_range(100..400))).await;
                 }
@@ -102,14 +107,28 @@ impl Clients {
                 .children
                 .extend((*first..).zip(rows.iter().map(|row| text(&row["pen"]))));
         }
+        ledger.promises.extend(self.features.standing_promises());
         ledger
+    }
+
+    pub(super) fn next_number(&self) -> usize {
+        self.numbers.fetch_add(1, Ordering::Relaxed)
+    }
+
+    pub(super) fn count(&self, what: &'static str) {
+        *self.ledger().counts.entry(what).or_default() += 1;
+    }
+
+    pub(super) fn promise(&self, kind: &'static str, rows: String, count: usize) {
+        let promise = Promise::new(kind, rows, count);
+        self.ledger().promises.insert(promise);
     }
 
     fn ledger(&self) -> MutexGuard<'_, Ledger> {
         self.ledger.lock().unwrap()
     }
 
-    fn either(&self, random: &mut SmallRng) -> &Client {
+    pub(super) fn either(&self, random: &mut SmallRng) -> &Client {
         self.processes.choose(random).unwrap()
     }
 
@@ -131,7 +150,7 @@ impl Clients {
     }
 
     /// Sends a request until it is answered, as a clerk would.
-    async fn insist(
+    pub(super) async fn insist(
         &self,
         random: &mut SmallRng,
         request: impl Fn(&Client) -> RequestBuilder,
@@ -152,6 +171,12 @@ impl Clients {
         let file = sample::students_csv(
             (first..first + ROWS).map(|number| sample::student(number, self.school(random))),
         );
+        let upload = self.send_roster(random, file).await;
+        self.ledger().uploads.push((first, upload));
+        sleep(Duration::from_millis(500)).await;
+    }
+
+    pub(super) async fn send_roster(&self, random: &mut SmallRng, file: String) -> Value {
         let send = |client: &Client| {
             let form = Form::new().part("file", Part::text(file.clone()).file_name("roster"));
             client
@@ -160,12 +185,11 @@ impl Clients {
         };
         let (status, upload) = self.insist(random, send).await;
         assert_eq!(status, 202, "{upload}");
-        self.ledger().uploads.push((first, upload));
-        sleep(Duration::from_millis(500)).await;
+        upload
     }
 
     async fn create(&self, random: &mut SmallRng) {
-        let number = self.numbers.fetch_add(1, Ordering::Relaxed);
+        let number = self.next_number();
         let [name, father, mother, _, _, _, _, _, _, admission, ..] =
             sample::student(number, self.schools[0]);
         let details =
@@ -220,6 +244,9 @@ impl Clients {
             return;
         };
         let (to, path) = (self.school(random), format!("students/{pen}/transfers"));
+        if random.random_ratio(1, 4) {
+            return self.hang_up(random, &path, &json!({"to_school": to})).await;
+        }
         match told(
             self.either(random)
                 .request(Method::POST, &path)

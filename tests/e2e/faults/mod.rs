@@ -1,10 +1,11 @@
-//! The fault run: clients work while each part in turn is killed, paused and cut off, and a checker
-//! then compares what they were told with what is stored.
+//! The fault run: clients work while each part in turn is killed, paused and cut off, some two
+//! at once, and a checker then compares what they were told with what is stored.
 //!
 //! `PANJIKA_TEST_FAULTS` is the number of faults, and `PANJIKA_TEST_SEED` decides their order and lengths.
 
 mod check;
 mod clients;
+mod features;
 mod rig;
 
 use std::sync::Arc;
@@ -43,32 +44,44 @@ async fn nothing_acknowledged_is_lost_or_doubled_whatever_fails() {
     let working = clients.start(seed);
 
     let mut outages = Vec::new();
-    for number in 0..count {
-        if number % kinds.len() == 0 {
-            kinds.shuffle(&mut random);
-        }
-        let (part, harm) = kinds[number % kinds.len()];
+    let mut waiting = Vec::new();
+    while waiting.len() < count {
+        kinds.shuffle(&mut random);
+        waiting.extend(&kinds);
+    }
+    waiting.truncate(count);
+    let mut pairs = 0;
+    while let Some(first) = waiting.pop() {
+        let mut faults: Vec<(Part, Harm)> = vec![first];
+        faults.extend(waiting.pop_if(|(part, _)| *part != first.0 && random.random_ratio(1, 3)));
+        pairs += faults.len() - 1;
+        // A process cannot start before its services.
+        faults.sort_by_key(|(part, _)| matches!(part, Part::Process(_)));
         // One in eight outlasts the leases, so that another process takes the work over.
         let lasts = Duration::from_millis(if random.random_ratio(1, 8) {
             12_000
         } else {
             random.random_range(300..4000)
         });
-        eprintln!("fault {}: {harm:?} {part:?} for {lasts:?}", number + 1);
+        eprintln!("fault {}: {faults:?} for {lasts:?}", outages.len() + 1);
         let from = Instant::now();
-        rig.harm(part, harm);
+        for &(part, harm) in &faults {
+            rig.harm(part, harm);
+        }
         tokio::time::sleep(lasts).await;
-        rig.heal(part, harm);
+        for &(part, harm) in &faults {
+            rig.heal(part, harm);
+        }
         clients.all_served().await;
-        outages.push(Outage {
-            part,
-            from,
-            until: Instant::now(),
-        });
+        let until = Instant::now();
+        outages.extend(faults.iter().map(|&(part, _)| Outage { part, from, until }));
         tokio::time::sleep(Duration::from_millis(500)).await;
     }
     let ledger = clients.stop(working).await;
-    eprintln!("{count} faults, seed {seed}: {}", ledger.summary(&outages));
+    eprintln!(
+        "{count} faults, of which {pairs} came with another; seed {seed}: {}",
+        ledger.summary(&outages)
+    );
 
     let site = &rig.site;
     assert_eq!(ledger.unserved(&outages), [""; 0]);
