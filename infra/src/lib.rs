@@ -6,6 +6,7 @@
 mod java;
 mod kafka;
 mod maven;
+pub mod realistic;
 pub mod sample;
 mod search;
 mod services;
