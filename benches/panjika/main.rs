@@ -2,19 +2,27 @@
 //! beside its yardstick in the same run. Arguments name the ones to run.
 
 mod attendance;
+mod floor;
 #[path = "../../tests/e2e/harness/mod.rs"]
 #[expect(unused, reason = "the tests use more of it")]
 mod harness;
 mod large;
 mod load;
+mod many_uploads;
 mod nightly;
+mod options;
+mod portal;
 mod schools;
 mod search;
 mod second_upload;
 mod shard;
+mod state;
 mod stream;
+mod today;
 mod upload;
+mod uttar_pradesh;
 
+use std::fmt;
 use std::process::ExitCode;
 use std::time::Instant;
 
@@ -25,6 +33,41 @@ struct Figure {
     beside: String,
     target: &'static str,
     met: bool,
+}
+
+impl Figure {
+    /// A measurement with no yardstick and no target.
+    fn plain(work: impl Into<String>, measured: String) -> Self {
+        Self {
+            work: work.into(),
+            measured,
+            beside: String::new(),
+            target: "",
+            met: true,
+        }
+    }
+}
+
+impl fmt::Display for Figure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self {
+            work,
+            measured,
+            beside,
+            target,
+            met,
+        } = self;
+        let missed = if *met { "" } else { ": **missed**" };
+        write!(f, "| {work} | {measured} | {beside} | {target}{missed} |")
+    }
+}
+
+/// Such as `100,000`.
+fn grouped(number: usize) -> String {
+    match number {
+        ..1000 => number.to_string(),
+        _ => format!("{},{:03}", grouped(number / 1000), number % 1000),
+    }
 }
 
 /// The seconds that `work` takes, and its result.
@@ -62,10 +105,14 @@ async fn main() -> ExitCode {
         .iter()
         .filter(|argument| !argument.starts_with('-'))
         .collect();
-    let wanted = |name: &str| named.is_empty() || named.iter().any(|given| *given == name);
+    let is_named = |name: &str| named.iter().any(|given| *given == name);
+    let wanted = |name: &str| named.is_empty() || is_named(name);
     let mut figures = Vec::new();
-    if wanted("upload") {
-        figures.extend(upload::run().await);
+    if wanted("upload") || is_named("upload-headline") {
+        figures.extend(upload::run(!wanted("upload")).await);
+    }
+    if wanted("many-uploads") {
+        figures.push(many_uploads::run().await);
     }
     if wanted("second-upload") {
         figures.extend(second_upload::run().await);
@@ -73,8 +120,11 @@ async fn main() -> ExitCode {
     if wanted("large") {
         figures.extend(large::run().await);
     }
-    if wanted("lookup") || wanted("ten-million") {
-        figures.extend(shard::run(wanted("ten-million")).await);
+    if wanted("lookup") {
+        figures.extend(shard::run().await);
+    }
+    if wanted("today") {
+        figures.push(today::run().await);
     }
     if wanted("schools") {
         figures.extend(schools::run().await);
@@ -85,19 +135,13 @@ async fn main() -> ExitCode {
     if wanted("stream") {
         figures.extend(stream::run().await);
     }
+    figures.extend(state::run(is_named).await);
+    if options::divisor() > 1 {
+        println!("\nThis was a trial at a reduced size. Its figures measure nothing.");
+    }
     println!("\n| work | measured | beside it | target |\n| --- | --- | --- | --- |");
-    for Figure {
-        work,
-        measured,
-        beside,
-        target,
-        met,
-    } in &figures
-    {
-        println!(
-            "| {work} | {measured} | {beside} | {target}{} |",
-            if *met { "" } else { ": **missed**" }
-        );
+    for figure in &figures {
+        println!("{figure}");
     }
     if !figures.is_empty() && figures.iter().all(|figure| figure.met) {
         ExitCode::SUCCESS

@@ -7,12 +7,9 @@ use std::process::Command;
 use panjika_infra::sample;
 
 use crate::harness::{Profile, Reply, Site};
+use crate::options::school_list;
 use crate::{Figure, median, timed};
 
-const LIST: &str = concat!(
-    env!("CARGO_MANIFEST_DIR"),
-    "/../shared/data/schools/all-india-2021.csv.gz"
-);
 const PAGES: [&str; 9] = [
     "/services/schools",
     "/schools?q=kendriya+vidyalaya",
@@ -51,10 +48,19 @@ async fn slowest(site: &Site) -> (&'static str, f64) {
     slowest
 }
 
+pub(crate) fn unpack(list: &Path) -> Vec<u8> {
+    let gzip = Command::new("gzip").arg("-dc").arg(list).output().unwrap();
+    assert!(
+        gzip.status.success(),
+        "{}",
+        String::from_utf8_lossy(&gzip.stderr)
+    );
+    gzip.stdout
+}
+
 /// The list as one CSV file for each state.
-fn by_state() -> Vec<Vec<u8>> {
-    let list = Command::new("gzip").args(["-dc", LIST]).output().unwrap();
-    let mut list = csv::Reader::from_reader(&list.stdout[..]);
+fn by_state(list: &[u8]) -> Vec<Vec<u8>> {
+    let mut list = csv::Reader::from_reader(list);
     let header = list.byte_headers().unwrap().clone();
     let state = header.iter().position(|name| name == b"udise_stco");
     let mut files = BTreeMap::new();
@@ -74,10 +80,10 @@ fn by_state() -> Vec<Vec<u8>> {
 }
 
 pub(crate) async fn run() -> Vec<Figure> {
-    if !Path::new(LIST).exists() {
+    let Some(list) = school_list() else {
         eprintln!("skipped the real schools: ../shared/data is not there");
         return Vec::new();
-    }
+    };
     let site = Site::start("schools", Profile::Small);
     let (client, few) = (site.client("national"), sample::schools(1000));
     client
@@ -92,7 +98,7 @@ pub(crate) async fn run() -> Vec<Figure> {
     site.settle().await;
     let (_, before) = slowest(&site).await;
 
-    let files = by_state();
+    let files = by_state(&unpack(&list));
     let (mut created, mut rejected) = (0, 0);
     let (seconds, ()) = timed(async {
         for file in files {

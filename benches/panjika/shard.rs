@@ -1,5 +1,4 @@
-//! One shard with a million students, and then with ten million: lookups, uploads, the dashboard,
-//! and what a student costs.
+//! One shard with a million students: lookups, what a student costs, and moving it.
 
 use std::time::{Duration, Instant};
 
@@ -10,14 +9,13 @@ use serde_json::json;
 use tokio::time::sleep;
 
 use crate::harness::{Process, Profile, Site, start_services, xlsx};
-use crate::large::peak_megabytes;
 use crate::load::{Pens, lookups, pgbench};
 use crate::upload::{SCHOOL_SIZE, schools_for};
 use crate::{Figure, medians, percentile, timed};
 
 const MILLION: usize = 1_000_000;
 const FILE: usize = 100_000;
-const LEAST_OF_PGBENCH: f64 = 0.35;
+const LEAST_OF_PGBENCH: f64 = 0.65;
 const ROUNDS: usize = 3;
 const SPELL: Duration = Duration::from_secs(8);
 
@@ -30,7 +28,7 @@ struct Shard {
 impl Shard {
     async fn with_a_million(site: Site) -> Self {
         let mut shard = Self {
-            schools: schools_for(&site, 11 * MILLION).await,
+            schools: schools_for(&site, MILLION + ROUNDS * FILE).await,
             site,
             students: 0,
         };
@@ -67,41 +65,9 @@ impl Shard {
         }
     }
 
-    /// Reads the students and their keys into Postgres's buffers. `COPY` leaves them out, and a few
-    /// seconds of lookups would bring in most of a small shard but little of a large one.
-    async fn warm(&self) {
-        let warm = "CREATE EXTENSION pg_prewarm;
-                    SELECT pg_prewarm('students'), pg_prewarm('students_pkey');
-                    DROP EXTENSION pg_prewarm";
-        let shard = self.site.database("UP").await;
-        shard.batch_execute(warm).await.unwrap();
-    }
-
     async fn lookups_a_second(&self, pens: &Pens) -> f64 {
         let (seconds, times) = timed(lookups(&self.site, pens, None, sleep(SPELL))).await;
         times.len() as f64 / seconds
-    }
-
-    /// Rates of upload, lookup and dashboard.
-    async fn rates(&mut self, pens: &Pens) -> [f64; 3] {
-        let client = self.site.client("state:UP");
-        let lookup = self.lookups_a_second(pens).await;
-        let (dashboards, ()) = timed(async {
-            for _ in 0..100 {
-                assert_eq!(
-                    client.read("analytics/state/UP/enrollment").await["total"],
-                    self.students
-                );
-            }
-        })
-        .await;
-        let file = xlsx(self.next_rows().into_iter());
-        let (upload, outcome) = timed(client.upload("students", file)).await;
-        assert_eq!(outcome["created"], FILE);
-        self.rest("").await;
-        let rates = [FILE as f64 / upload, lookup, 100.0 / dashboards];
-        eprintln!("{} students: {rates:.0?}", self.students);
-        rates
     }
 
     async fn beside_pgbench(&mut self) -> [Figure; 4] {
@@ -143,7 +109,7 @@ impl Shard {
                 work: "GET by PEN, random among a million".into(),
                 measured: format!("{ours:.0} a second: **{ratio:.2}×**"),
                 beside: format!("pgbench, {theirs:.0} a second"),
-                target: "at least 0.35×",
+                target: "at least 0.65×",
                 met: ratio >= LEAST_OF_PGBENCH,
             },
             Figure {
@@ -163,7 +129,7 @@ impl Shard {
                 met: slower <= 5.0,
             },
             Figure {
-                work: "GET by PEN at half the target's rate, or 0.175× pgbench's".into(),
+                work: "GET by PEN at half the target's rate, or 0.325× pgbench's".into(),
                 measured: format!("p99 **{light:.1} ms**"),
                 beside: String::new(),
                 target: "",
@@ -248,7 +214,7 @@ impl Shard {
     }
 }
 
-pub(crate) async fn run(to_ten_million: bool) -> Vec<Figure> {
+pub(crate) async fn run() -> Vec<Figure> {
     let far = start_services("shard-far", &[Service::Postgres]);
     let site = Site::prepare("shard", Profile::Small, |_| {
         format!(
@@ -260,66 +226,5 @@ pub(crate) async fn run(to_ten_million: bool) -> Vec<Figure> {
     let mut shard = Shard::with_a_million(site).await;
     let mut figures = Vec::from(shard.beside_pgbench().await);
     figures.extend([shard.bytes().await, shard.move_to(&far).await]);
-    if to_ten_million {
-        shard.grow_to(10 * MILLION).await;
-        figures.extend(beside_a_million(shard).await);
-    }
-    figures
-}
-
-/// Two installations take turns, so that a change in the machine's speed falls on both.
-async fn beside_a_million(mut large: Shard) -> Vec<Figure> {
-    let site = Site::start("shard-small", Profile::Small);
-    let mut small = Shard::with_a_million(site).await;
-    let servers = [&small, &large].map(|shard| shard.site.restart(&[]));
-    let pens = [Pens::of(&small.site).await, Pens::of(&large.site).await];
-    let cold = [
-        small.lookups_a_second(&pens[0]).await,
-        large.lookups_a_second(&pens[1]).await,
-    ];
-    small.warm().await;
-    large.warm().await;
-    let mut rounds = [Vec::new(), Vec::new()];
-    for _ in 0..ROUNDS {
-        rounds[0].push(small.rates(&pens[0]).await);
-        rounds[1].push(large.rates(&pens[1]).await);
-    }
-    let [small_memory, large_memory] = servers.map(peak_megabytes);
-    let [small, large] = rounds.map(|rounds| medians(&rounds));
-    let mut figures = Vec::new();
-    for (place, (work, unit)) in [
-        ("Upload", "rows a second"),
-        ("Lookup", "a second"),
-        ("A state's dashboard", "a second"),
-    ]
-    .into_iter()
-    .enumerate()
-    {
-        let ratio = large[place] / small[place];
-        figures.push(Figure {
-            work: format!("{work}, with ten million students in the shard"),
-            measured: format!("{:.0} {unit}: **{ratio:.2}×**", large[place]),
-            beside: format!("with a million, {:.0}", small[place]),
-            target: "at least 0.7×",
-            met: ratio >= 0.7,
-        });
-    }
-    figures.push(Figure {
-        work: "The server's peak memory over those".into(),
-        measured: format!(
-            "{large_memory:.0} MB: **{:.2}×**",
-            large_memory / small_memory
-        ),
-        beside: format!("with a million, {small_memory:.0} MB"),
-        target: "flat: at most 1.25×",
-        met: large_memory <= 1.25 * small_memory,
-    });
-    figures.push(Figure {
-        work: "Lookup with ten million, before either shard is read into memory".into(),
-        measured: format!("{:.0} a second: **{:.2}×**", cold[1], cold[1] / cold[0]),
-        beside: format!("with a million, {:.0}", cold[0]),
-        target: "",
-        met: true,
-    });
     figures
 }

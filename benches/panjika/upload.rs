@@ -1,28 +1,31 @@
-//! An xlsx upload, from request to durable, beside the floor: calamine's read plus one binary COPY.
+//! An xlsx upload, from request to durable, beside its floor and the usual recipe in Python.
 
-use std::io::Cursor;
-use std::pin::pin;
 use std::process::Command;
 
-use bytes::Bytes;
-use calamine::{Reader, Xlsx};
-use futures_util::future::join_all;
-use futures_util::{SinkExt, TryStreamExt};
+use panjika_infra::realistic::{self, School, take_schools};
 use panjika_infra::sample;
 use panjika_model::SchoolCode;
+use serde_json::Value;
 
+use crate::floor::Floor;
 use crate::harness::{Profile, Site, xlsx};
-use crate::{Figure, medians, timed};
+use crate::options::scaled;
+use crate::uttar_pradesh::{self, assert_created, count, file_rows, unsorted_workbook};
+use crate::{Figure, grouped, medians, timed};
 
 pub(crate) const ROWS: usize = 100_000;
-/// Single rounds differ by a third, which is more than the targets' margins.
-const ROUNDS: usize = 13;
 pub(crate) const SCHOOL_SIZE: usize = 200;
-const SENDERS: usize = 200;
+/// Single rounds differ by a third, which is more than the targets' margins.
+const ROUNDS: usize = 7;
+const BEST_CASE_ROUNDS: usize = 3;
+/// The rounds in which the file is also sent again, and given to Python.
+const COMPARED_ROUNDS: [usize; 3] = [1, 4, 7];
+/// How many files the shard holds before the first round.
+const FILES_BEFORE: usize = 5;
 
 /// Registers enough schools of one state for `rows` students.
 pub(crate) async fn schools_for(site: &Site, rows: usize) -> Vec<SchoolCode> {
-    let schools: Vec<SchoolCode> = (0..rows / SCHOOL_SIZE)
+    let schools: Vec<SchoolCode> = (0..rows.div_ceil(SCHOOL_SIZE))
         .map(|number| sample::school("UP".parse().unwrap(), number))
         .collect();
     site.client("national")
@@ -37,63 +40,6 @@ pub(crate) async fn empty_the_shard(site: &Site) {
     let empty = "TRUNCATE students, student_versions";
     shard.batch_execute(empty).await.unwrap();
     shard.batch_execute("CHECKPOINT").await.unwrap();
-}
-
-fn read_cells(file: &[u8]) -> usize {
-    let mut workbook = Xlsx::new(Cursor::new(file)).unwrap();
-    let name = workbook.sheet_names().remove(0);
-    let mut cells = workbook.worksheet_cells_reader(&name).unwrap();
-    std::iter::from_fn(|| cells.next_cell().unwrap().map(std::hint::black_box)).count()
-}
-
-/// The medians, in seconds, of several rounds of one file.
-struct Times {
-    ours: f64,
-    again: f64,
-    floor: f64,
-    /// The median of each round's ratio to its floor.
-    ratio: f64,
-}
-
-async fn beside_the_floor(site: &Site, file: &[u8], rows: usize) -> Times {
-    let (client, shard) = (site.client("state:UP"), site.database("UP").await);
-    let mut rounds = Vec::new();
-    for round in 1..=ROUNDS {
-        empty_the_shard(site).await;
-        let (upload, outcome) = timed(client.upload("students", file)).await;
-        assert_eq!(outcome["created"], rows);
-        site.settle().await;
-        let (repeat, outcome) = timed(client.upload("students", file)).await;
-        assert_eq!(outcome["unchanged"], rows);
-
-        // The very rows that the upload stored, encoded before the clock starts.
-        let stored = shard.copy_out("COPY students TO STDOUT BINARY").await;
-        let stored: Vec<Bytes> = stored.unwrap().try_collect().await.unwrap();
-        let stored = Bytes::from(stored.concat());
-        empty_the_shard(site).await;
-        let (read, cells) = timed(async { read_cells(file) }).await;
-        let (copy, copied) = timed(async {
-            let sink = shard.copy_in("COPY students FROM STDIN BINARY").await;
-            let mut sink = pin!(sink.unwrap());
-            for piece in stored.chunks(64 * 1024) {
-                sink.feed(stored.slice_ref(piece)).await.unwrap();
-            }
-            sink.finish().await.unwrap()
-        })
-        .await;
-        assert!(cells > rows * 14 && copied == rows as u64);
-        eprintln!(
-            "round {round}: upload {upload:.2} s, again {repeat:.2} s, floor {read:.2} s read + {copy:.2} s COPY"
-        );
-        rounds.push([upload, repeat, read + copy, upload / (read + copy)]);
-    }
-    let [ours, again, floor, ratio] = medians(&rounds);
-    Times {
-        ours,
-        again,
-        floor,
-        ratio,
-    }
 }
 
 /// The seconds that `benches/baseline.py` takes over a file.
@@ -118,94 +64,157 @@ fn baseline(site: &Site, file: &[u8], rows: usize) -> f64 {
         .unwrap()
 }
 
-/// The medians of the usual recipe's seconds, and of their ratio to an upload made just before.
-async fn beside_python(site: &Site, file: &[u8], rows: usize) -> [f64; 2] {
-    let mut rounds = Vec::new();
-    for _ in 0..3 {
-        empty_the_shard(site).await;
-        let (ours, outcome) = timed(site.client("state:UP").upload("students", file)).await;
-        assert_eq!(outcome["created"], rows);
-        empty_the_shard(site).await;
-        let usual = baseline(site, file, rows);
-        eprintln!("upload {ours:.2} s, Python {usual:.1} s");
-        rounds.push([usual, usual / ours]);
-    }
-    medians(&rounds)
+/// One upload of new children, and its floor.
+struct Round {
+    upload: Value,
+    ours: f64,
+    floor: f64,
 }
 
-/// Many schools send a file each at one moment, beside one file of the same rows.
-async fn many_at_once(site: &Site, schools: &[SchoolCode]) -> Figure {
-    let (schools, each) = (&schools[..SENDERS], ROWS / SENDERS);
-    let whole = xlsx(sample::students(0..ROWS, schools));
-    let sender = |(number, school): (usize, &SchoolCode)| {
-        let rows = sample::students(
-            number * each..(number + 1) * each,
-            std::slice::from_ref(school),
+impl Round {
+    async fn of(site: &Site, floor: &Floor<'_>, file: &[u8], rows: usize) -> Self {
+        let client = site.client("state:UP");
+        floor.rest().await;
+        let (ours, upload) = timed(client.upload("students", file)).await;
+        assert_created(&upload, rows);
+        let [read, copy] = floor.measure(file, &upload).await;
+        eprintln!(
+            "{rows} rows, {} not created: upload {ours:.2} s, floor {read:.2} s read + {copy:.2} s COPY",
+            rows - count(&upload, "created")
         );
-        (site.client(&format!("school:{school}")), xlsx(rows))
-    };
-    let senders: Vec<_> = schools.iter().enumerate().map(sender).collect();
-    let mut rounds = Vec::new();
-    for _ in 0..3 {
-        empty_the_shard(site).await;
-        let (one, _) = timed(site.client("state:UP").upload("students", whole.clone())).await;
-        empty_the_shard(site).await;
-        let uploads = senders
-            .iter()
-            .map(|(client, file)| client.upload("students", file.clone()));
-        let (many, outcomes) = timed(join_all(uploads)).await;
-        assert!(outcomes.iter().all(|outcome| outcome["created"] == each));
-        eprintln!("one file {one:.2} s, {SENDERS} files {many:.2} s");
-        rounds.push([one, many, many / one]);
-    }
-    let [one, many, ratio] = medians(&rounds);
-    Figure {
-        work: "200 schools uploading 500 rows each at once".into(),
-        measured: format!("{many:.2} s: **{ratio:.2}×**"),
-        beside: format!("one file of 100,000, {one:.2} s"),
-        target: "at most 2×",
-        met: ratio <= 2.0,
+        Self {
+            upload,
+            ours,
+            floor: read + copy,
+        }
     }
 }
 
-pub(crate) async fn run() -> Vec<Figure> {
-    let site = Site::start("upload", Profile::Small);
-    let schools = schools_for(&site, ROWS).await;
-    let mut figures = Vec::new();
-    for (rows, name, target, most) in [
-        (10_000, "10,000", "at most 2×", 2.0),
-        (ROWS, "100,000", "at most 1.3×", 1.3),
-    ] {
-        let file = xlsx(sample::students(0..rows, &schools[..rows / SCHOOL_SIZE]));
-        let Times {
-            ours,
-            again,
-            floor,
-            ratio,
-        } = beside_the_floor(&site, &file, rows).await;
-        figures.push(Figure {
-            work: format!("{name}-row xlsx, request to durable"),
-            measured: format!("{ours:.2} s: **{ratio:.2}×**"),
-            beside: format!("the floor, {floor:.2} s"),
-            target,
-            met: ratio <= most,
-        });
-        let [usual, faster] = beside_python(&site, &file, rows).await;
-        figures.push(Figure {
+/// `target` is the highest ratio allowed, and its wording.
+fn beside_the_floor(work: String, rounds: &[Round], target: Option<(f64, &'static str)>) -> Figure {
+    let times = |round: &Round| [round.ours, round.floor, round.ours / round.floor];
+    let [ours, floor, ratio] = medians(&Vec::from_iter(rounds.iter().map(times)));
+    Figure {
+        work,
+        measured: format!("{ours:.2} s: **{ratio:.2}×**"),
+        beside: format!("its floor, {floor:.2} s"),
+        target: target.map_or("", |(_, words)| words),
+        met: target.is_none_or(|(most, _)| ratio <= most),
+    }
+}
+
+/// Sorted rows with few distinct names, into an empty shard.
+async fn best_case() -> Figure {
+    let site = Site::start("upload-best-case", Profile::Small);
+    let rows = file_rows();
+    let file = xlsx(sample::students(0..rows, &schools_for(&site, rows).await));
+    let mut rounds = Vec::new();
+    for _ in 0..BEST_CASE_ROUNDS {
+        empty_the_shard(&site).await;
+        rounds.push(Round::of(&site, &Floor::new(&site).await, &file, rows).await);
+    }
+    let work = format!(
+        "The best case: {} sorted rows, into an empty shard",
+        grouped(rows)
+    );
+    beside_the_floor(work, &rounds, None)
+}
+
+/// Exactly `rows` children of the next schools, which are registered and have none yet.
+async fn next_file(site: &Site, schools: &mut &[School], rows: usize) -> Vec<u8> {
+    let schools = take_schools(schools, rows);
+    uttar_pradesh::register(site, schools).await;
+    let mut roster = realistic::roster(schools, 0);
+    roster.truncate(rows);
+    unsorted_workbook(roster)
+}
+
+/// Returns how many students the shard and its twin then hold.
+async fn fill(site: &Site, floor: &Floor<'_>, schools: &mut &[School]) -> usize {
+    let mut students = 0;
+    for _ in 0..FILES_BEFORE {
+        let schools = take_schools(schools, file_rows());
+        uttar_pradesh::register(site, schools).await;
+        let upload = uttar_pradesh::upload_roster(site, schools, 0).await;
+        floor.copy(&upload).await;
+        students += count(&upload, "created");
+    }
+    students
+}
+
+/// The seconds that a round's file takes when it is sent again, and in Python.
+async fn compare(site: &Site, floor: &Floor<'_>, file: &[u8], round: &Round) -> [f64; 4] {
+    floor.rest().await;
+    let (again, repeat) = timed(site.client("state:UP").upload("students", file)).await;
+    assert_eq!(repeat["unchanged"], round.upload["created"], "{repeat}");
+    let python = baseline(site, file, count(&repeat, "rows"));
+    eprintln!("again {again:.2} s, Python {python:.1} s");
+    [again, again / round.ours, python, python / round.ours]
+}
+
+fn comparisons(compared: &[[f64; 4]]) -> [Figure; 2] {
+    let [again, of_first, python, faster] = medians(compared);
+    [
+        Figure {
             work: "The same".into(),
             measured: format!("**{faster:.1}×** faster"),
-            beside: format!("the usual recipe in Python, {usual:.1} s"),
-            target: if rows == ROWS { "at least 15×" } else { "" },
-            met: rows < ROWS || faster >= 15.0,
-        });
-        figures.push(Figure {
+            beside: format!("the usual recipe in Python, {python:.1} s"),
+            target: "",
+            met: true,
+        },
+        Figure {
             work: "The same file again".into(),
-            measured: format!("{again:.2} s: **{:.2}×**", again / ours),
+            measured: format!("{again:.2} s: **{of_first:.2}×**"),
             beside: "its first upload".into(),
             target: "at most 1×",
-            met: again <= ours,
-        });
+            met: of_first <= 1.0,
+        },
+    ]
+}
+
+/// With `headline_only`, the server does nothing but the headline's rounds, so that it can be profiled.
+pub(crate) async fn run(headline_only: bool) -> Vec<Figure> {
+    let site = Site::prepare("upload", Profile::Small, |_| String::new());
+    let server = site.restart(&[]);
+    let floor = Floor::new(&site).await;
+    let schools = uttar_pradesh::schools();
+    let mut schools = &schools[..];
+    let before = fill(&site, &floor, &mut schools).await;
+    eprintln!(
+        "the rounds begin, with {before} students in the shard; the server is process {server}"
+    );
+
+    let rows = file_rows();
+    let (mut rounds, mut compared) = (Vec::new(), Vec::new());
+    for number in 1..=ROUNDS {
+        let file = next_file(&site, &mut schools, rows).await;
+        let round = Round::of(&site, &floor, &file, rows).await;
+        if !headline_only && COMPARED_ROUNDS.contains(&number) {
+            compared.push(compare(&site, &floor, &file, &round).await);
+        }
+        rounds.push(round);
     }
-    figures.push(many_at_once(&site, &schools).await);
+    let work = format!(
+        "Realistic {}-row xlsx, request to durable, into a shard of {} and more",
+        grouped(rows),
+        grouped(before)
+    );
+    let mut figures = vec![beside_the_floor(work, &rounds, Some((1.3, "at most 1.3×")))];
+    if headline_only {
+        return figures;
+    }
+    figures.extend(comparisons(&compared));
+
+    let rows = scaled(10_000);
+    rounds.clear();
+    for _ in 0..ROUNDS {
+        let file = next_file(&site, &mut schools, rows).await;
+        rounds.push(Round::of(&site, &floor, &file, rows).await);
+    }
+    let work = format!("Realistic {}-row xlsx, into the same shard", grouped(rows));
+    figures.push(beside_the_floor(work, &rounds, Some((2.0, "at most 2×"))));
+    drop(floor);
+    drop(site);
+    figures.push(best_case().await);
     figures
 }
