@@ -1,5 +1,8 @@
 //! Embedded migrations. A database gets all that it lacks in one transaction, or none of it.
 
+mod index_list;
+mod indexes;
+
 use std::error::Error as StdError;
 
 use refinery_core::{Migration, Runner};
@@ -61,6 +64,11 @@ pub(crate) async fn migrate(connection: &mut Client, database: Database) -> Resu
         .await?;
 
     let outcome = apply(connection, &migrations).await;
+    if outcome.is_ok()
+        && let Err(error) = indexes::build_on_small_tables(connection, database).await
+    {
+        tracing::warn!(%database, %error, "indexes are left to the background job");
+    }
     connection
         .batch_execute("SELECT pg_advisory_unlock_all()")
         .await?;

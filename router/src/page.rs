@@ -3,6 +3,10 @@
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+use tokio_postgres::Row;
+use tokio_postgres::types::ToSql;
+
+use crate::{Database, Error, Shards};
 
 /// The cursor is not one that this list gave out.
 #[derive(Debug)]
@@ -70,5 +74,26 @@ impl Paging {
             items: keyed.into_iter().map(|(_, item)| item).collect(),
             next_cursor: last.map(|key| BASE64_URL_SAFE_NO_PAD.encode(key)),
         }
+    }
+}
+
+impl Shards {
+    /// Runs a query that an index is meant to answer, in that index's order. Going by its statistics
+    /// Postgres may prefer to scan or sort, and then reads a state's rows to give a page.
+    pub async fn query_in_order(
+        &self,
+        database: impl Into<Database>,
+        query: &str,
+        values: &[&(dyn ToSql + Sync)],
+    ) -> Result<Vec<Row>, Error> {
+        let by_index =
+            "SET LOCAL enable_seqscan = off; SET LOCAL enable_sort = off; SET LOCAL jit = off;
+                        SET LOCAL max_parallel_workers_per_gather = 0";
+        let mut connection = self.interactive(database).await?;
+        let transaction = connection.transaction().await?;
+        transaction.batch_execute(by_index).await?;
+        let rows = transaction.query(query, values).await?;
+        transaction.commit().await?;
+        Ok(rows)
     }
 }
