@@ -82,7 +82,14 @@ impl Transfers<'_> {
             year: None,
         };
         let transfer = self.act(caller, &student, to.as_ref(), terms, None).await?;
-        Ok(self.try_to_finish(transfer).await.seen_from(caller.scope))
+        Ok(self.pass_on(transfer).await.seen_from(caller.scope))
+    }
+
+    /// Does at once what a committed change leaves to do in other states. Jobs do it otherwise.
+    async fn pass_on(self, transfer: Transfer) -> Transfer {
+        let transfer = self.try_to_finish(transfer).await;
+        self.send_copies_of(&transfer).await;
+        transfer
     }
 
     /// A child outside the scope, for a caller who knows their birth date. PENs run in series and a
@@ -145,7 +152,8 @@ impl Transfers<'_> {
         verdict: Verdict,
         terms: Terms,
     ) -> Result<Transfer, Error> {
-        let transfer = self.get(caller.scope, id).await?;
+        let transfer = self.original(caller.scope, id).await?;
+        let id = transfer.id;
         let (old_school, new_school) = transfer.sides(caller.scope);
         if !(if verdict == Verdict::Cancel {
             new_school
@@ -173,10 +181,10 @@ impl Transfers<'_> {
             let transfer = self
                 .act(caller, &student, Some(&to), terms, Some(id))
                 .await?;
-            return Ok(self.try_to_finish(transfer).await);
+            return Ok(self.pass_on(transfer).await);
         }
         let transfer = &transfer;
-        self.write(Begin::interactive(id.0), |transaction| {
+        let decided = self.write(Begin::interactive(id.0), |transaction| {
             Box::pin(async move {
                 school::lock(&transaction, &[transfer.from.0]).await?;
                 let waiting = "SELECT FROM transfers WHERE id = $1 AND status = 'requested'";
@@ -190,8 +198,8 @@ impl Transfers<'_> {
                     .await?;
                 commit(transfer.entry(caller), transfer)
             })
-        })
-        .await
+        });
+        Ok(self.pass_on(decided.await?).await)
     }
 
     /// The new school, with the years that are certified there.

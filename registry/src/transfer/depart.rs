@@ -163,15 +163,22 @@ impl Transfers<'_> {
         let transfer = transfer.decided(stamp, status).save(transaction).await?;
 
         let pen = transfer.pen.as_str();
+        // A request for a child whose whole school is moving still stands, and follows them.
         let tidy = "WITH others AS (
-                        UPDATE transfers SET status = 'cancelled', updated_at = now() WHERE pen = $1 AND status IN ('requested', 'released')
+                        UPDATE transfers SET status = 'cancelled', updated_at = now()
+                        WHERE pen = $1 AND (status = 'released' OR (status = 'requested' AND NOT $4))
                     )
                     DELETE FROM departures WHERE pen = $1 AND school_udise_code IN ($2, $3)";
         let tidy = transaction.prepare_cached(tidy).await?;
         transaction
             .execute(
                 &tidy,
-                &[&pen, &from.udise_code.as_str(), &to.udise_code.as_str()],
+                &[
+                    &pen,
+                    &from.udise_code.as_str(),
+                    &to.udise_code.as_str(),
+                    &transfer.recode,
+                ],
             )
             .await?;
         let keep_copy = transaction

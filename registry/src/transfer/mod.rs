@@ -1,7 +1,11 @@
-//! Transfers between schools. A transfer is kept on the shard that the child is leaving.
+//! Transfers between schools. A transfer is kept on the shard that the child is leaving, and
+//! copied to that of its destination.
 
+mod copies;
 mod decide;
 mod depart;
+mod follow;
+mod list;
 mod moves;
 
 use std::fmt;
@@ -13,12 +17,12 @@ use panjika_model::{
     Class, DistrictCode, Invalid, LeavingReason, Pen, School, SchoolCode, Scope, Stamp, State,
     Student, Year,
 };
-use panjika_router::{AreaColumns, Columns, Page, Paging, Shards, Transaction};
+use panjika_router::{Columns, Transaction};
 use tokio_postgres::Row;
 use tokio_postgres::types::Json;
 use uuid::Uuid;
 
-use crate::{Error, Transfers};
+use crate::Error;
 
 pub use decide::TransferRequest;
 pub(crate) use depart::follow_edit;
@@ -29,7 +33,7 @@ macro_rules! select {
         concat!(
             "SELECT id, pen, to_jsonb(transfers.status) AS status, from_school, from_district, to_school, to_district, class, \
                     transfers.academic_year, recode, requested_by, decided_by, transfers.created_at, transfers.updated_at, full_name, \
-                    transfers.data_version, date, transfers.leaving_reason, next_class \
+                    transfers.data_version, date, transfers.leaving_reason, next_class, continued_as \
              FROM transfers LEFT JOIN students USING (pen) ",
             $rest
         )
@@ -78,6 +82,8 @@ pub struct Transfer {
     pub(crate) version: Option<i32>,
     /// The whole school is moving, so the child keeps their section and admission number.
     pub(crate) recode: bool,
+    /// The request that took its place when the old school was recoded to another state.
+    continued_as: Option<TransferId>,
     pub requested_by: String,
     pub decided_by: Option<String>,
     pub created_at: DateTime<Utc>,
@@ -102,6 +108,7 @@ impl Transfer {
             next_class: None,
             version: None,
             recode: false,
+            continued_as: None,
             requested_by: stamp.caller.name.clone(),
             decided_by: None,
             created_at: stamp.at,
@@ -129,6 +136,7 @@ impl Transfer {
             },
             next_class: row.class_or_null("next_class")?,
             recode: row.try_get("recode")?,
+            continued_as: row.parsed_or_null("continued_as")?,
             requested_by: row.try_get("requested_by")?,
             decided_by: row.try_get("decided_by")?,
             created_at: row.try_get("created_at")?,
@@ -161,6 +169,10 @@ impl Transfer {
     fn sides(&self, scope: Scope) -> (bool, bool) {
         let holds = |(school, district)| scope.holds_school(school, district);
         (holds(self.from), self.to.is_some_and(holds))
+    }
+
+    fn is_within(&self, scope: Scope) -> bool {
+        self.sides(scope) != (false, false)
     }
 
     fn seen_from(mut self, scope: Scope) -> Self {
@@ -199,82 +211,5 @@ impl Transfer {
             )
             .await?;
         Ok(self)
-    }
-}
-
-impl Transfers<'_> {
-    async fn stored(self, id: TransferId) -> Result<Option<Transfer>, panjika_router::Error> {
-        let row = self
-            .shards
-            .interactive(id.0)
-            .await?
-            .query_opt(select!("WHERE id = $1"), &[&id.1])
-            .await?;
-        row.as_ref().map(Transfer::from_row).transpose()
-    }
-
-    /// A transfer is seen from either school's side.
-    pub async fn get(self, scope: Scope, id: TransferId) -> Result<Transfer, Error> {
-        let transfer = self
-            .stored(id)
-            .await?
-            .filter(|transfer| transfer.sides(scope) != (false, false));
-        Ok(transfer
-            .ok_or(Error::NotFound("transfer"))?
-            .seen_from(scope))
-    }
-
-    /// Transfers into and out of the scope, newest first, and the states that did not answer.
-    pub async fn list(
-        self,
-        scope: Scope,
-        status: Option<TransferStatus>,
-        pen: Option<Pen>,
-        paging: &Paging,
-    ) -> Result<(Page<Transfer>, Vec<State>), Error> {
-        let side = |district, school| {
-            AreaColumns {
-                state: None,
-                district,
-                school,
-            }
-            .filter(scope)
-        };
-        let list = &format!(
-            "{} id < $1 AND ($2::text IS NULL OR transfers.status = $2) AND ($3::text IS NULL OR pen = $3)
-               AND (transfers.status <> 'released' OR students.status = 'released') AND undone IS NOT TRUE
-               AND ((left(from_district, 2) = ANY($4) AND {}) OR (left(to_district, 2) = ANY($4) AND {}))
-             ORDER BY id DESC LIMIT $5",
-            select!("WHERE"), side("from_district", "from_school"), side("to_district", "to_school"),
-        );
-        let before = paging.after()?.unwrap_or(Uuid::max());
-        let prefixes: Vec<String> = scope.states().flat_map(State::prefixes).collect();
-        let values: [&(dyn tokio_postgres::types::ToSql + Sync); 5] = [
-            &before,
-            &status.map(TransferStatus::as_str),
-            &pen.as_ref().map(Pen::as_str),
-            &prefixes,
-            &paging.fetch(),
-        ];
-        let ask = |state: State| async move {
-            let rows = self
-                .shards
-                .interactive(state)
-                .await?
-                .query(list, &values)
-                .await?;
-            rows.iter()
-                .map(Transfer::from_row)
-                .collect::<Result<Vec<_>, _>>()
-        };
-        // A request for a child waits on the child's shard, which may be any.
-        let (found, missing) = Shards::ask_each(State::all(), ask).await?;
-        let mut found: Vec<_> = found
-            .into_iter()
-            .flatten()
-            .map(|transfer| (transfer.id.1, transfer.seen_from(scope)))
-            .collect();
-        found.sort_by_key(|(id, _)| std::cmp::Reverse(*id));
-        Ok((paging.page(found), missing))
     }
 }
