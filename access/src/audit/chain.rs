@@ -118,10 +118,14 @@ pub(super) fn next_link(
     (position, vault.audit_mac("link", &parts.concat()).into())
 }
 
-fn month(time: DateTime<Utc>) -> NaiveDate {
+pub(super) fn month(time: DateTime<Utc>) -> NaiveDate {
     time.date_naive()
         .with_day(1)
         .expect("every month has a first day")
+}
+
+fn partition(month: NaiveDate) -> String {
+    format!("audit_log_{}", month.format("%Y%m"))
 }
 
 fn witness(database: Database) -> Database {
@@ -146,6 +150,9 @@ impl Audit {
     /// Lets a database go back to a backup without that counting as tampering. Returns the position
     /// that its chain had reached, if the database that noted it is still there.
     pub async fn forget_position(&self, database: Database) -> Result<Option<i64>, Error> {
+        if let Database::Shard(state) = database {
+            self.restart_copies(state).await?;
+        }
         let witness = match self.shards.background(witness(database)).await {
             Err(_) if database == Database::National => return Ok(None),
             witness => witness?,
@@ -209,8 +216,8 @@ impl Audit {
             let from = month(at);
             let to = month(at) + Months::new(1);
             let create = format!(
-                "CREATE TABLE IF NOT EXISTS audit_log_{} PARTITION OF audit_log FOR VALUES FROM ('{from} UTC') TO ('{to} UTC')",
-                from.year() * 100 + from.month() as i32
+                "CREATE TABLE IF NOT EXISTS {} PARTITION OF audit_log FOR VALUES FROM ('{from} UTC') TO ('{to} UTC')",
+                partition(from)
             );
             transaction.batch_execute(&create).await?;
         }
@@ -246,6 +253,10 @@ impl Audit {
 
     /// Drops the oldest month if it ended over seven years before `now`. Returns whether it did.
     pub async fn expire(&self, database: Database, now: DateTime<Utc>) -> Result<bool, Error> {
+        let first_kept = month(now) - RETENTION;
+        if database == Database::National {
+            self.expire_copies(first_kept).await?;
+        }
         let mut connection = self.shards.background(database).await?;
         let transaction = connection.transaction().await?;
         let oldest = "SELECT min(inhrelid::regclass::text) AS partition FROM pg_inherits WHERE inhparent = 'audit_log'::regclass";
@@ -256,6 +267,10 @@ impl Audit {
         else {
             return Ok(false);
         };
+        // Finding its last entry reads all of it, so its name must show that it is old enough.
+        if oldest >= partition(first_kept) {
+            return Ok(false);
+        }
         let last = format!(
             "SELECT {}, chained_at, position, link FROM {oldest} ORDER BY position DESC LIMIT 1",
             columns!()

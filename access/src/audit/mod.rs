@@ -5,7 +5,10 @@
 //! who has seen a child.
 
 mod chain;
+mod copies;
 mod entry;
+mod list;
+mod lookup;
 mod verify;
 
 use std::collections::BTreeMap;
@@ -14,14 +17,13 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use futures_util::future::join_all;
-use panjika_model::{Pen, Reach, State};
 use panjika_router::{Database, Error, Shards, Transaction};
-use tokio_postgres::types::ToSql;
 use uuid::Uuid;
 
 use crate::Vault;
 pub use entry::Entry;
 use entry::columns;
+pub use list::EntryFilter;
 pub use verify::ChainReport;
 
 const WINDOW: Duration = Duration::from_secs(1);
@@ -47,12 +49,6 @@ pub struct Audit {
     shards: Shards,
     vault: Arc<Vault>,
     waiting: Arc<Mutex<Waiting>>,
-}
-
-#[derive(Default)]
-pub struct EntryFilter {
-    pub actor: Option<String>,
-    pub action: Option<String>,
 }
 
 impl Audit {
@@ -192,79 +188,5 @@ impl Audit {
                 return Ok(());
             }
         }
-    }
-
-    /// Up to `limit` entries before `before`, newest first, and the states that did not answer.
-    async fn select(
-        &self,
-        states: impl Iterator<Item = State>,
-        (condition, more): (&str, &[&(dyn ToSql + Sync)]),
-        before: Uuid,
-        limit: i64,
-    ) -> Result<(Vec<Entry>, Vec<State>), Error> {
-        let query = &format!(
-            "SELECT {} FROM audit WHERE id < $1 AND {condition} ORDER BY id DESC LIMIT $2",
-            columns!()
-        );
-        let values = &[&[&before as &(dyn ToSql + Sync), &limit], more].concat();
-        let ask = |database: Database| async move {
-            Ok::<_, Error>(
-                self.shards
-                    .interactive(database)
-                    .await?
-                    .query(query, values)
-                    .await?,
-            )
-        };
-        let (mut rows, missing) = Shards::ask_each(states, |state| ask(state.into())).await?;
-        rows.push(ask(Database::National).await?);
-        let mut entries: Vec<Entry> = rows
-            .iter()
-            .flatten()
-            .map(Entry::from_row)
-            .collect::<Result<_, _>>()?;
-        entries.sort_by_key(|entry| std::cmp::Reverse(entry.id));
-        // A batch whose commit was never confirmed is stored again.
-        entries.dedup_by_key(|entry| entry.id);
-        Ok((entries, missing))
-    }
-
-    /// What was done by those whose scope lies in `reach`.
-    pub async fn entries(
-        &self,
-        reach: &Reach,
-        filter: &EntryFilter,
-        before: Uuid,
-        limit: i64,
-    ) -> Result<(Vec<Entry>, Vec<State>), Error> {
-        let condition = "($3::text IS NULL OR state = $3) AND ($4::text[] IS NULL OR scope = ANY($4))
-                         AND ($5::text IS NULL OR actor = $5) AND ($6::text IS NULL OR action = $6)";
-        let (state, scopes) = reach.filter();
-        self.select(
-            State::all(),
-            (condition, &[&state, &scopes, &filter.actor, &filter.action]),
-            before,
-            limit,
-        )
-        .await
-    }
-
-    /// Who has seen or written a child's record, which is now in `state`. Other children are left out.
-    pub async fn of_child(
-        &self,
-        pen: Pen,
-        state: State,
-        before: Uuid,
-        limit: i64,
-    ) -> Result<(Vec<Entry>, Vec<State>), Error> {
-        let states = State::all().filter(|other| [pen.state(), state].contains(other));
-        let pens = vec![pen.to_string()];
-        let (mut entries, missing) = self
-            .select(states, ("pens @> $3", &[&pens]), before, limit)
-            .await?;
-        entries
-            .iter_mut()
-            .for_each(|entry| entry.pens.clone_from(&pens));
-        Ok((entries, missing))
     }
 }
