@@ -40,6 +40,8 @@ pub struct Answer {
     pub missing: Vec<State>,
     /// Something that the person searching should know.
     pub notice: Option<String>,
+    /// More names match than one search can list.
+    pub truncated: bool,
 }
 
 impl Answer {
@@ -52,6 +54,7 @@ impl Answer {
             source: Source::Shards,
             missing,
             notice,
+            truncated: false,
         }
     }
 }
@@ -60,6 +63,13 @@ pub(crate) struct Candidate {
     pub(crate) pen: Pen,
     pub(crate) name: String,
     pub(crate) state: State,
+}
+
+#[derive(Default)]
+pub(crate) struct Candidates {
+    pub(crate) items: Vec<Candidate>,
+    /// Others matched, and were not fetched.
+    pub(crate) truncated: bool,
 }
 
 /// Where the scope and the filters overlap.
@@ -208,8 +218,11 @@ impl Search {
     ) -> Result<Answer, Error> {
         let shown: usize = paging.after()?.unwrap_or(0);
         let (candidates, source, mut missing) = self.candidates(&Terms::new(name), within).await?;
-        let ranked = rank(name, candidates)
+        let ranked = rank(name, candidates.items);
+        let truncated = candidates.truncated || ranked.len() > CANDIDATES;
+        let ranked = ranked
             .into_iter()
+            .take(CANDIDATES)
             .zip(1..)
             .map(|(candidate, rank_number): (_, usize)| (rank_number, candidate));
         let page = paging.page(ranked.skip(shown).collect());
@@ -248,6 +261,7 @@ impl Search {
             source,
             missing,
             notice,
+            truncated,
         })
     }
 
@@ -255,7 +269,7 @@ impl Search {
         &self,
         terms: &Terms<'_>,
         within: &Within,
-    ) -> Result<(Vec<Candidate>, Source, Vec<State>), Error> {
+    ) -> Result<(Candidates, Source, Vec<State>), Error> {
         let backing_off = self
             .failed_at
             .lock()
@@ -263,7 +277,10 @@ impl Search {
             .is_some_and(|at| at.elapsed() < BACKOFF);
         if let Some(engine) = self.engine.as_ref().filter(|_| !backing_off) {
             match engine.candidates(terms, within).await {
-                Ok(candidates) => return Ok((candidates, Source::Engine, Vec::new())),
+                Ok(items) => {
+                    let truncated = items.len() == CANDIDATES;
+                    return Ok((Candidates { items, truncated }, Source::Engine, Vec::new()));
+                }
                 Err(error) => {
                     tracing::warn!(%error, "searching the shards instead");
                     *self.failed_at.lock().expect("never poisoned") = Some(Instant::now());
@@ -275,11 +292,11 @@ impl Search {
             shard_query::candidates(&self.shards, state, terms, within)
         })
         .await?;
-        Ok((
-            found.into_iter().flatten().collect(),
-            Source::Shards,
-            missing,
-        ))
+        let candidates = Candidates {
+            truncated: found.iter().any(|shard| shard.truncated),
+            items: found.into_iter().flat_map(|shard| shard.items).collect(),
+        };
+        Ok((candidates, Source::Shards, missing))
     }
 }
 
@@ -303,11 +320,7 @@ fn rank(query: &Name, candidates: Vec<Candidate>) -> Vec<Candidate> {
             .total_cmp(a_score)
             .then_with(|| (&a.name, a.pen).cmp(&(&b.name, b.pen)))
     });
-    scored
-        .into_iter()
-        .take(CANDIDATES)
-        .map(|(_, candidate)| candidate)
-        .collect()
+    scored.into_iter().map(|(_, candidate)| candidate).collect()
 }
 
 #[cfg(test)]
