@@ -54,9 +54,21 @@ impl Analytics {
             None => vec![school.udise_code],
         };
         let shard = self.shards.interactive(school.udise_code.state()).await?;
+        // The school's other years are not read.
+        let of_years = "SELECT array(SELECT DISTINCT academic_year FROM students WHERE school_udise_code = $1 AND status = 'active') AS years";
+        let years: Vec<i16> = match year {
+            Some(year) => vec![year.start()],
+            None => shard
+                .query_one(of_years, &[&school.udise_code.as_str()])
+                .await?
+                .try_get("years")?,
+        };
+        let count = format!("SELECT * FROM ({RECOUNT}) AS counts WHERE academic_year = ANY($2)");
         let mut cells = Vec::new();
         for code in codes {
-            cells.extend(Tally::from_rows(&shard.query(RECOUNT, &[&code.as_str()]).await?)?.cells);
+            cells.extend(
+                Tally::from_rows(&shard.query(&count, &[&code.as_str(), &years]).await?)?.cells,
+            );
         }
         let groups = cells
             .into_iter()

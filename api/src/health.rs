@@ -7,7 +7,7 @@ use axum::Json;
 use axum::http::StatusCode;
 use metrics::gauge;
 use panjika_analytics::Aggregator;
-use panjika_model::{State, message};
+use panjika_model::{Scope, State, message};
 
 use panjika_search::Indexer;
 use panjika_stream::{Consumer, Lag, lag, set_aside_counts};
@@ -45,8 +45,20 @@ fn consumers(app: &App) -> impl Iterator<Item = &'static str> {
     std::iter::once(Aggregator::NAME).chain(app.engine.as_ref().map(|_| Indexer::NAME))
 }
 
+async fn answers(app: &App, state: State) -> bool {
+    match app.shards.interactive(state).await {
+        Ok(shard) => shard.simple_query("").await.is_ok(),
+        Err(_) => false,
+    }
+}
+
 impl Health {
     pub async fn check(app: &App) -> Self {
+        Self::check_within(app, Scope::National).await
+    }
+
+    /// Asks only the shards of `scope`.
+    async fn check_within(app: &App, scope: Scope) -> Self {
         let mut health = Self {
             up: BTreeMap::new(),
             shards_down: Vec::new(),
@@ -58,12 +70,16 @@ impl Health {
             health.up.insert("search", engine.is_ready().await);
         }
         health.up.insert("redis", app.issuer.redis_is_up().await);
-        health.shards_down = app.shards.down().await;
+        health.shards_down = match scope.state() {
+            Some(state) if answers(app, state).await => Vec::new(),
+            Some(state) => vec![state],
+            None => app.shards.down().await,
+        };
         let aside = set_aside_counts(&app.shards).await;
         health.up.insert("national", aside.is_ok());
         for consumer in consumers(app) {
             if let Ok(aside) = &aside
-                && let Ok(lag) = lag(&app.shards, consumer, State::all()).await
+                && let Ok(lag) = lag(&app.shards, consumer, scope.states()).await
             {
                 health.lag.insert(consumer, lag);
                 health
@@ -137,7 +153,7 @@ struct ShardStatus {
 /// Health and lag.
 #[utoipa::path(get, path = "/status", tag = "operations", responses((status = 200, body = Status)))]
 async fn status(app: AppState, Auth(caller): Auth) -> Json<Status> {
-    let health = Health::check(&app).await;
+    let health = Health::check_within(&app, caller.scope).await;
     let shard = |state: State| ShardStatus {
         state: state.as_str(),
         up: !health.shards_down.contains(&state),

@@ -454,7 +454,8 @@ impl Uploads {
         let list = concat!(
             "SELECT ",
             columns!(),
-            " FROM uploads WHERE scope = $1 AND id < $2 ORDER BY id DESC LIMIT $3"
+            // Given `=`, Postgres may walk the primary key instead, past everyone else's uploads.
+            " FROM uploads WHERE scope BETWEEN $1 AND $1 AND id < $2 ORDER BY scope DESC, id DESC LIMIT $3"
         );
         let national = self.shards.interactive(Database::National).await?;
         let rows = national

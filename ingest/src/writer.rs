@@ -2,14 +2,15 @@
 //!
 //! When a state's shard is down its rows wait, in order, while the other states' rows go on.
 
+mod aliases;
+
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
 use futures_util::{StreamExt, stream};
 use panjika_access::Vault;
 use panjika_model::{
-    Outcome, Pen, Problem, Reference, RowOutcome, SchoolCode, State, Stated, StudentFields, Year,
-    message,
+    Outcome, Pen, Problem, Reference, RowOutcome, SchoolCode, State, Stated, Year, message,
 };
 use panjika_registry::{
     Chunk, Hint, LaterRows, Planned, Progress, RecordPlan, RecordRow, RosterRow, RowKeys,
@@ -19,6 +20,7 @@ use panjika_sheets::{Kind, Record, Row};
 
 use crate::results::{StoredRow, Written};
 use crate::{Upload, Uploads};
+use aliases::Aliases;
 
 const STATES_AT_ONCE: usize = 4;
 /// For a dry run of rows that are no chunk of the file. No outcomes are ever stored under it.
@@ -81,7 +83,7 @@ pub(crate) struct Writer<'a> {
     progress: BTreeMap<State, Progress>,
     /// Set for a file of several chunks.
     pub(crate) later_rows: Option<Arc<dyn LaterRows>>,
-    aliases: BTreeMap<State, HashMap<SchoolCode, SchoolCode>>,
+    aliases: Aliases,
     unreachable: BTreeSet<State>,
 }
 
@@ -109,7 +111,7 @@ impl<'a> Writer<'a> {
             upload,
             progress: BTreeMap::new(),
             later_rows: None,
-            aliases: BTreeMap::new(),
+            aliases: Aliases::default(),
             unreachable: BTreeSet::new(),
         }
     }
@@ -120,45 +122,25 @@ impl<'a> Writer<'a> {
 
     /// Gives rows that name a school by an old code its present one.
     pub(crate) async fn follow_aliases(&mut self, rows: &mut [Row]) -> Result<(), Error> {
-        for row in rows {
-            match &mut row.record {
-                Some(Record::Student(StudentFields {
-                    school_udise_code: Some(code),
-                    ..
-                })) => *code = self.current_code(*code).await?,
-                Some(Record::Other(values)) => {
-                    if let Some(code) = values.parsed("school_udise_code") {
-                        values["school_udise_code"] =
-                            self.current_code(code).await?.as_str().into();
+        loop {
+            let unknown = self.aliases.apply(rows);
+            if unknown.is_empty() {
+                return Ok(());
+            }
+            for (state, codes) in unknown {
+                let schools = self.uploads.registry.schools();
+                match schools.new_codes(state, &codes).await {
+                    Ok(new_codes) => self.aliases.learn(&codes, &new_codes),
+                    Err(error) => {
+                        // Rows outside the scope are refused either way.
+                        if self.upload.sender.scope.touches(state) {
+                            self.postpone(state, error)?;
+                        }
+                        self.aliases.give_up_on(state);
                     }
                 }
-                _ => {}
             }
         }
-        Ok(())
-    }
-
-    async fn current_code(&mut self, mut code: SchoolCode) -> Result<SchoolCode, Error> {
-        while let Some(present) = self.aliases_of(code.state()).await?.get(&code) {
-            code = *present;
-        }
-        Ok(code)
-    }
-
-    async fn aliases_of(
-        &mut self,
-        state: State,
-    ) -> Result<&HashMap<SchoolCode, SchoolCode>, Error> {
-        if !self.aliases.contains_key(&state) {
-            let aliases = match self.uploads.registry.schools().aliases(state).await {
-                // Rows outside the scope are refused either way.
-                Err(_) if !self.upload.sender.scope.touches(state) => HashMap::new(),
-                Err(error) => self.postpone(state, error).map(|()| HashMap::new())?,
-                Ok(aliases) => aliases,
-            };
-            self.aliases.insert(state, aliases);
-        }
-        Ok(&self.aliases[&state])
     }
 
     /// Makes a state's rows wait, if the error is temporary.

@@ -6,6 +6,7 @@ WHERE NOT closed
   AND ($1 IS NULL OR district_code = $1)
   AND NOT EXISTS (
       SELECT FROM certifications
-      WHERE year = $2 AND area = CASE WHEN $1 IS NULL THEN 'district:' || district_code ELSE 'school:' || udise_code END)
+      WHERE year = $2 AND area = CASE WHEN $1 IS NULL THEN 'district:' || district_code ELSE 'school:' || udise_code END
+      OFFSET 0)
   AND EXISTS (SELECT FROM enrolments WHERE school_udise_code = udise_code AND academic_year = $2 OFFSET 0)
 ORDER BY code

@@ -1,6 +1,6 @@
 //! The one way that a query is limited to a scope.
 
-use panjika_model::Scope;
+use panjika_model::{AreaLevel, Scope};
 
 /// Where a table keeps each level of the area that its rows belong to.
 ///
@@ -35,6 +35,27 @@ impl AreaColumns {
             Scope::National | Scope::State(_) => in_state,
             Scope::District(code) => format!("({in_state} AND {} = '{code}')", self.district),
             Scope::School(code) => format!("({in_state} AND {} = '{code}')", self.school),
+        }
+    }
+
+    /// `ORDER BY` for a page of the rows inside `scope`, lowest id first.
+    ///
+    /// Postgres likes to walk the primary key and pass over other areas' rows. Below a state this asks
+    /// for an order that only the area's own index has, `(area, id NULLS FIRST)`. No id is null.
+    pub fn id_order(scope: Scope) -> &'static str {
+        if scope.level() < AreaLevel::State {
+            "ORDER BY id NULLS FIRST"
+        } else {
+            "ORDER BY id"
+        }
+    }
+
+    /// The same, highest id first.
+    pub fn reverse_id_order(scope: Scope) -> &'static str {
+        if scope.level() < AreaLevel::State {
+            "ORDER BY id DESC NULLS LAST"
+        } else {
+            "ORDER BY id DESC"
         }
     }
 }

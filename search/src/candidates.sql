@@ -3,7 +3,7 @@
 SELECT pen, full_name, count(*) OVER () AS matches
 FROM (
     SELECT pen, full_name, name_spelling, name_keys FROM students
-    WHERE status = 'active' AND {conditions} AND ($1::date IS NULL OR date_of_birth = $1)
+    WHERE {conditions} AND ($1::date IS NULL OR date_of_birth = $1)
     LIMIT {read_at_most}
 ) AS matches
 ORDER BY name_spelling = $2 DESC, ' ' || name_spelling LIKE ALL ($4) DESC, name_keys && $3 DESC,

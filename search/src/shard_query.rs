@@ -70,12 +70,15 @@ fn conditions(tier: &Tier<'_>, within: &Within) -> String {
             marks.join(", ")
         ));
     }
-    let mut by_name = by_name.join(" AND ");
-    // A school has few children, and the state may have many of the name, so this hides it from the index.
+    let by_name = by_name.join(" AND ");
+    // `IS TRUE` hides a condition from the index that is not wanted. A school has few children, and
+    // its state may have many of the name.
     let is_school = |area: &Scope| area.level() == AreaLevel::School;
-    if within.areas.iter().any(is_school) {
-        by_name = format!("({by_name}) IS TRUE");
-    }
+    let by_name = if within.areas.iter().any(is_school) {
+        format!("status = 'active' AND ({by_name}) IS TRUE")
+    } else {
+        format!("(status = 'active') IS TRUE AND {by_name}")
+    };
     let areas = within.areas.iter().map(|&area| STUDENTS.filter(area));
     Vec::from_iter(areas.chain([by_name])).join(" AND ")
 }

@@ -127,9 +127,12 @@ impl Accounts {
         after: Uuid,
         limit: i64,
     ) -> Result<Vec<Account>, Error> {
-        let list = "SELECT * FROM accounts
-                    WHERE id > $1 AND ($2::text IS NULL OR state = $2) AND ($3::text[] IS NULL OR scope = ANY($3))
-                    ORDER BY id LIMIT $4";
+        let list = &format!(
+            "SELECT * FROM accounts
+             WHERE id > $1 AND ($2::text IS NULL OR state = $2) AND ($3::text[] IS NULL OR scope = ANY($3))
+             {} LIMIT $4",
+            panjika_router::AreaColumns::id_order(reach.scope)
+        );
         let (state, scopes) = reach.filter();
         let national = self.shards.interactive(Database::National).await?;
         national

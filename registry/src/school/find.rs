@@ -1,7 +1,9 @@
 //! Listing schools: by area, name and gap, or by distance from a point.
 
+use std::collections::{BTreeSet, HashMap};
+
 use panjika_model::{Gap, School, SchoolCode, Scope, State, Values, Year};
-use panjika_router::{AreaColumns, Page, Paging, Shards};
+use panjika_router::{AreaColumns, Columns, Page, Paging, Shards};
 use tokio_postgres::types::{Json, ToSql};
 
 use super::{from_row, select};
@@ -123,6 +125,21 @@ impl Schools<'_> {
         let rows = transaction.query(list, &parameters).await?;
         transaction.commit().await?;
         rows.iter().map(from_row).collect()
+    }
+
+    /// Those of a state's `codes` that have been replaced, each with the code that replaced it.
+    pub async fn new_codes(
+        self,
+        state: State,
+        codes: &BTreeSet<SchoolCode>,
+    ) -> Result<HashMap<SchoolCode, SchoolCode>, panjika_router::Error> {
+        let read = "SELECT udise_code, recoded_to FROM schools WHERE udise_code = ANY($1) AND recoded_to IS NOT NULL";
+        let codes = Vec::from_iter(codes.iter().map(SchoolCode::as_str));
+        let shard = self.shards.interactive(state).await?;
+        let rows = shard.query(read, &[&codes]).await?;
+        rows.iter()
+            .map(|row| Ok((row.parsed("udise_code")?, row.parsed("recoded_to")?)))
+            .collect()
     }
 
     fn gap_condition(&self, gap: Gap) -> String {

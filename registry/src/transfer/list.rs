@@ -45,10 +45,11 @@ const COPIES: &str =
 /// Each side and status is one range of an index. Postgres merges the ranges as it reads them, and
 /// stops when the page is full. Within a state, a transfer may be in two.
 fn page_query(scope: Scope, statuses: &[TransferStatus]) -> String {
-    let (order, sides) = if scope.level() < AreaLevel::State {
-        ("ORDER BY id DESC NULLS LAST", &[FROM, TO][..])
+    let order = AreaColumns::reverse_id_order(scope);
+    let sides: &[_] = if scope.level() < AreaLevel::State {
+        &[FROM, TO]
     } else {
-        ("ORDER BY id DESC", &[FROM][..])
+        &[FROM]
     };
     let ranges = |table: &str, sides: &[AreaColumns]| {
         let mut ranges = Vec::new();

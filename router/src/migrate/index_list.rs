@@ -23,14 +23,16 @@ type Line = (
 
 #[rustfmt::skip]
 const SHARD: &[Line] = &[
-    ("students", "by_name", "USING gin (name_keys, search_marks(district_code, name_spelling, date_of_birth)) WHERE status = 'active'", Some("students_by_name_key")),
+    // Its condition is written so that no other index can serve a search by status alone.
+    ("students", "by_name", "USING gin (name_keys, search_marks(district_code, name_spelling, date_of_birth)) WHERE (status = 'active') IS TRUE", Some("students_by_name_key")),
     // The status spares a roster the rows of all who have left over the years.
     ("students", "by_school_and_name", "(school_udise_code, name_spelling, date_of_birth, status)", Some("students_by_school")),
-    // Only these have the order `id DESC NULLS LAST`, so a list that asks for it must use them.
+    // For `NULLS FIRST`, here and below, see `AreaColumns::id_order`.
     ("transfers", "from_school", "(from_school, status, id NULLS FIRST)", None),
     ("transfers", "from_district", "(from_district, status, id NULLS FIRST)", Some("transfers_by_origin")),
     ("transfers", "to_school", "(to_school, status, id NULLS FIRST)", None),
     ("transfers", "to_district", "(to_district, status, id NULLS FIRST)", Some("transfers_by_destination")),
+    ("schools", "by_new_code", "(recoded_to) WHERE recoded_to IS NOT NULL", None),
     ("audit_log", "from_other_states", "(position) WHERE state <> '{state}'", None),
     ("scholarship_runs", "by_area", "(area, created_at, id)", None),
     ("scholarship_runs", "by_time", "(created_at, id)", None),
@@ -45,13 +47,14 @@ const SHARD: &[Line] = &[
 const NATIONAL: &[Line] = &[
     ("enrolment", "open", "(state, district_code) WHERE NOT closed", None),
     ("enrolment", "by_year", "(academic_year, state, district_code)", None),
-    ("duplicates", "by_school", "(school, status, id)", None),
+    ("duplicates", "by_school", "(school, status, id NULLS FIRST)", None),
+    ("duplicates", "by_district", "(district, status, id NULLS FIRST)", None),
     ("duplicates", "by_state", "(state, status, id)", None),
     ("duplicates", "by_status", "(status, id)", None),
-    ("erasures", "by_school", "(school, id)", None),
-    ("erasures", "by_district", "(district, id)", None),
+    ("erasures", "by_school", "(school, id NULLS FIRST)", None),
+    ("erasures", "by_district", "(district, id NULLS FIRST)", None),
     ("erasures", "by_state", "(state, id)", None),
-    ("findings", "by_district", "(run, district, id)", None),
+    ("findings", "by_district", "(run, district, id NULLS FIRST)", None),
     ("findings", "by_state", "(run, state, id)", None),
 ];
 

@@ -18,7 +18,7 @@ use axum::response::{IntoResponse, Redirect, Response};
 use axum::routing::{get, post};
 use axum::{Extension, Router};
 use panjika_model::text::tidy;
-use panjika_model::{AreaLevel, Pen, Scope, Year};
+use panjika_model::{AreaLevel, Pen, SchoolCode, Scope, Year};
 use serde_json::{Value, json};
 
 use crate::api::{Failure, Reply, each, fill, text};
@@ -146,13 +146,30 @@ async fn fetch_sources(
         data["school"] = page.api.get_if_allowed(&school).await?;
         data["transfers"] = page.api.get(&format!("transfers?pen={pen}")).await?;
     }
-    if let Some(pen) = data["transfer"]["pen"].as_str().map(str::to_owned) {
+    if let Some(pen) = data["transfer"]["pen"].as_str().map(str::to_owned)
+        && may_hold_child(page, &data["transfer"])
+    {
         data["student"] = page.api.get_if_allowed(&format!("students/{pen}")).await?;
     }
     if let Some(failure) = page.failure() {
         data["candidates"] = candidates(page, &failure.problem).await?.into();
     }
     Ok(data)
+}
+
+/// Whether a transfer leaves its child in the caller's state. If not, another state would be asked in vain.
+fn may_hold_child(page: &Page, transfer: &Value) -> bool {
+    let has_moved = transfer["status"] == "completed";
+    let school = &transfer[if has_moved {
+        "to_school"
+    } else {
+        "from_school"
+    }];
+    let school = text(school).parse::<SchoolCode>().ok();
+    let scope = text(&page.me["scope"]).parse::<Scope>().ok();
+    scope
+        .zip(school)
+        .is_some_and(|(scope, school)| scope.touches(school.state()))
 }
 
 /// The children whom a refused admission may be about.
