@@ -68,7 +68,8 @@ impl Restores<'_> {
                 tracing::warn!(state = %other, %error, "a move must wait");
             }
         }
-        self.privacy().repeat_erasures(since).await
+        self.privacy().repeat_erasures(since).await?;
+        self.transfers().copy_again(&states).await
     }
 
     pub async fn mark_mended(self, state: State) -> Result<(), Error> {

@@ -111,8 +111,9 @@ impl Duplicates<'_> {
         paging: &Paging,
     ) -> Result<(Page<Duplicate>, Vec<State>), Error> {
         let list = format!(
-            "{SELECT} WHERE status = $1 AND id > $2 AND {} ORDER BY id LIMIT $3",
-            AREA.filter(scope)
+            "{SELECT} WHERE status = $1 AND id > $2 AND {} {} LIMIT $3",
+            AREA.filter(scope),
+            AreaColumns::id_order(scope)
         );
         let after = paging.after::<i64>()?.unwrap_or(0);
         let rows = self

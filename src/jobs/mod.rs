@@ -102,6 +102,24 @@ const JOBS: [Job<System>; 14] = [
         work: Work::EachDatabaseAndAtStart(|system, database| prune(system, database).boxed()),
     },
     Job {
+        name: "transfer-copies",
+        role: Some(Role::Jobs),
+        period: Duration::from_secs(2),
+        work: Work::EachState(|system, state| system.app.registry.transfers().send_copies(state).err_into().boxed()),
+    },
+    Job {
+        name: "audit-copies",
+        role: Some(Role::Jobs),
+        period: Duration::from_secs(5),
+        work: Work::EachState(|system, state| system.app.audit.copy_from(state).err_into().boxed()),
+    },
+    Job {
+        name: "indexes",
+        role: Some(Role::Jobs),
+        period: Duration::from_secs(60),
+        work: Work::EachDatabaseAndAtStart(|system, database| system.app.shards.build_indexes(database).err_into().boxed()),
+    },
+    Job {
         name: "metrics",
         role: None,
         period: Duration::from_secs(5),

@@ -155,6 +155,7 @@ provisional = Provisional
 search-title = Find a student
 search-hint = Type a name in any Indian script, a PEN, a UDISE+ PEN or an APAAR id.
 search-empty = Nobody in your area matches. Try fewer words, or the PEN.
+search-truncated = Many children have a name like this, and only some are listed. Add a word, a date of birth or a school.
 search-slow = The search engine is down, so some spellings may be missed.
 no-students = No student is listed here. Change the filter, upload a roster or admit a child.
 download-roster = Download the roster

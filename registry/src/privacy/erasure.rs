@@ -120,9 +120,10 @@ impl Privacy<'_> {
     ) -> Result<Page<Erasure>, Error> {
         let list = format!(
             "SELECT {} FROM erasures WHERE id < $1 AND ($2::text IS NULL OR status = $2) AND {}
-             ORDER BY id DESC LIMIT $3",
+             {} LIMIT $3",
             columns!(),
-            AREA.filter(scope)
+            AREA.filter(scope),
+            AreaColumns::reverse_id_order(scope)
         );
         let before = paging.after()?.unwrap_or(i64::MAX);
         let national = self.shards.interactive(Database::National).await?;

@@ -161,13 +161,20 @@ impl Scholarships<'_> {
         let area = self.areas().resolve(scope, area).await?;
         let (_, areas) = self.areas().reach(area.scope).await?.filter();
         let (before, id) = paging.after::<(DateTime<Utc>, String)>()?.unzip();
-        let list = format!(
-            "{RUNS} WHERE ($1::text[] IS NULL OR area = ANY($1)) AND ($2::timestamptz IS NULL OR (created_at, id) < ($2, $3))
-             ORDER BY created_at DESC, id DESC LIMIT $4"
-        );
-        let shard = self.shards.interactive(area.state).await?;
-        let rows = shard
-            .query(&list, &[&areas, &before, &id, &paging.fetch()])
+        let earlier = "($2::timestamptz IS NULL OR (created_at, id) < ($2, $3))";
+        let newest = "created_at DESC, id DESC LIMIT $4";
+        let list = match areas {
+            // Given `=`, Postgres may go by time instead, past the rest of the state's runs.
+            Some(_) => format!(
+                "SELECT runs.* FROM unnest($1::text[]) AS wanted, LATERAL (
+                     {RUNS} WHERE area BETWEEN wanted AND wanted AND {earlier} ORDER BY area DESC, {newest}
+                 ) AS runs ORDER BY {newest}"
+            ),
+            None => format!("{RUNS} WHERE $1::text[] IS NULL AND {earlier} ORDER BY {newest}"),
+        };
+        let rows = self
+            .shards
+            .query_in_order(area.state, &list, &[&areas, &before, &id, &paging.fetch()])
             .await?;
         let keyed = rows
             .iter()
