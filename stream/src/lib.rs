@@ -3,6 +3,7 @@
 //! A record and its change event commit together. Every consumer applies each state's batches
 //! exactly in the order of their positions: a replay is ignored, and a gap is filled, never skipped.
 
+mod changed;
 mod consumer;
 pub mod figures;
 mod group;
@@ -11,6 +12,7 @@ mod lag;
 mod log;
 mod notifier;
 mod relay;
+mod selection;
 
 /// The published event schema.
 pub mod event {
@@ -21,12 +23,14 @@ pub mod event {
     include!(concat!(env!("OUT_DIR"), "/panjika.v1.rs"));
 }
 
+pub use changed::{Changed, positioned_after};
 pub use consumer::{Consumer, Direct, SetAside, advance, catch_up, lock_position, wait_for};
 pub use group::consume;
 pub use kafka::{KafkaSettings, Producer};
 pub use lag::{Lag, lag, set_aside_counts};
 pub use log::{Batch, ChangeLog, Events, advance_position, append, pending};
 pub use relay::{Sink, relay};
+pub use selection::Selection;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {

@@ -99,7 +99,7 @@ pub async fn advance_position(restored: &tokio_postgres::Client) -> Result<(), E
     Ok(restored.batch_execute(advance).await?)
 }
 
-fn batch(row: &tokio_postgres::Row) -> Result<Batch, Error> {
+pub(crate) fn batch(row: &tokio_postgres::Row) -> Result<Batch, Error> {
     Ok(Batch {
         position: row.try_get("position")?,
         written_at: row.try_get("created_at")?,
