@@ -15,8 +15,8 @@ use crate::service_tally::ServiceTally;
 use crate::tally::{COUNTS, GROUP, RECOUNT, Tally, sums_query};
 
 pub struct Aggregator {
-    shards: Shards,
-    log: ChangeLog,
+    pub(crate) shards: Shards,
+    pub(crate) log: ChangeLog,
 }
 
 impl Aggregator {
@@ -48,12 +48,14 @@ impl Aggregator {
     }
 
     /// Locks the state's position, and brings a recount up to it: the running aggregator may have
-    /// gone further meanwhile, and figures must not go back.
-    async fn align(
+    /// gone further meanwhile, and figures must not go back. With a `sign` of -1, the batches
+    /// in between are taken away instead.
+    pub(crate) async fn align(
         &self,
         national: &Transaction<'_>,
         state: State,
         (mut position, mut tally): (i64, Tally),
+        sign: i64,
     ) -> Result<(i64, Tally), Error> {
         let applied = lock_position(national, Self::NAME, state).await?;
         while position < applied {
@@ -61,7 +63,7 @@ impl Aggregator {
             batches.retain(|batch| batch.position <= applied);
             let Some(last) = batches.last() else { break };
             position = last.position;
-            tally.add(state, &batches, 1);
+            tally.add(state, &batches, sign);
         }
         tally.trim();
         Ok((position, tally))
@@ -79,7 +81,7 @@ impl Aggregator {
         wait_for(&self.log, self, state, recount.0).await?;
         let mut national = self.shards.background(Database::National).await?;
         let transaction = national.transaction().await?;
-        let (position, exact) = self.align(&transaction, state, recount).await?;
+        let (position, exact) = self.align(&transaction, state, recount, 1).await?;
         let stored = sums_query(&format!("district_code, {GROUP}"), "state = $1");
         let stored = Tally::from_rows(&transaction.query(&stored, &[&state.as_str()]).await?)?;
         let counts = |tally: &Tally, cell| tally.cells.get(cell).copied().unwrap_or_default();
@@ -112,7 +114,11 @@ impl Aggregator {
     }
 }
 
-async fn add(national: &Transaction<'_>, state: State, mut tally: Tally) -> Result<(), Error> {
+pub(crate) async fn add(
+    national: &Transaction<'_>,
+    state: State,
+    mut tally: Tally,
+) -> Result<(), Error> {
     tally.trim();
     tally.services.store(national, state).await?;
     if tally.cells.is_empty() {
@@ -202,7 +208,7 @@ impl Consumer for Aggregator {
         let recount = self.recount(state).await?;
         let mut national = self.shards.background(Database::National).await?;
         let transaction = national.transaction().await?;
-        let (position, tally) = self.align(&transaction, state, recount).await?;
+        let (position, tally) = self.align(&transaction, state, recount, 1).await?;
         replace(&transaction, state, (position, started), tally).await?;
         Ok(transaction.commit().await?)
     }

@@ -4,6 +4,7 @@
 //! change is counted exactly once.
 
 mod aggregator;
+mod checksums;
 mod dropouts;
 mod enrolment;
 mod figures;
@@ -18,6 +19,7 @@ use panjika_registry::Registry;
 use panjika_router::Shards;
 
 pub use aggregator::Aggregator;
+pub use checksums::Comparison;
 pub use dropouts::Dropout;
 pub use enrolment::Enrolment;
 pub use indicators::Indicators;

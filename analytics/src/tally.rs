@@ -16,7 +16,7 @@ pub(crate) const RECOUNT: &str = include_str!("recount.sql");
 pub(crate) const GROUP: &str = "academic_year, closed, class, gender, category";
 
 /// The `enrolment` table's columns that make [`Counts`], in their order there.
-const COUNT_COLUMNS: [&str; 10] = [
+pub(crate) const COUNT_COLUMNS: [&str; 10] = [
     "students",
     "cwsn",
     "midday_meal",
