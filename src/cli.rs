@@ -240,6 +240,9 @@ pub(crate) struct Reconcile {
     /// Mend what is derived. A child's details are never changed
     #[arg(long)]
     pub(crate) repair: bool,
+    /// Check only what a night checks: what has changed, and the next share of the rest
+    #[arg(long)]
+    pub(crate) nightly: bool,
     /// After each step, rest for this percentage of the time that it took
     #[arg(long, default_value_t = 0, value_name = "N", value_parser = clap::value_parser!(u32).range(..=10_000))]
     pub(crate) rest_percent: u32,

@@ -17,6 +17,7 @@ use crate::{exit_code, say};
 fn reconciler(system: &System) -> Reconciler<'_> {
     Reconciler {
         registry: &system.app.registry,
+        log: &system.log,
         aggregator: &system.aggregator,
         indexer: system.indexer.as_ref(),
     }
@@ -36,12 +37,15 @@ pub(crate) async fn run_if_due(system: &System) -> Result<()> {
         state: None,
         repair: settings.repair,
         night: Some(night),
+        full_check_nights: Some(settings.full_check_nights),
     };
     match reconciler(system)
         .run(request, settings.rest_percent)
         .await?
     {
-        Some(run) if run.is_clean() => tracing::info!(run = run.id, "the stores agree"),
+        Some(run) if run.is_clean() => {
+            tracing::info!(run = run.id, coverage = run.coverage(), "the stores agree")
+        }
         Some(run) => tracing::error!(
             run = run.id,
             "reconciliation left differences, or could not check everything"
@@ -57,6 +61,9 @@ pub(crate) async fn run(arguments: &Reconcile) -> Result<ExitCode> {
         state: arguments.state,
         repair: arguments.repair,
         night: None,
+        full_check_nights: arguments
+            .nightly
+            .then_some(system.config.reconcile.full_check_nights),
     };
     report(&system, request, arguments.rest_percent, arguments.json).await
 }
@@ -66,6 +73,7 @@ pub(crate) async fn repair_all(system: &System) -> Result<ExitCode> {
         state: None,
         repair: true,
         night: None,
+        full_check_nights: None,
     };
     report(system, request, 0, false).await
 }
@@ -103,7 +111,7 @@ async fn report(
     if as_json {
         let (differences, quality): (Vec<_>, Vec<_>) =
             findings.iter().partition(|found| found.is_difference);
-        let report = json!({"id": run.id, "clean": run.is_clean(), "findings": differences, "quality": quality, "not_checked": not_checked, "steps": run.steps});
+        let report = json!({"id": run.id, "clean": run.is_clean(), "coverage": run.coverage(), "checked_since": run.checked_since, "findings": differences, "quality": quality, "not_checked": not_checked, "steps": run.steps});
         say(format_args!("{report:#}"));
     } else {
         let label = |state: Option<State>| state.map_or("all", State::as_str);
@@ -124,6 +132,15 @@ async fn report(
                 step.step,
                 step.not_checked.as_deref().unwrap_or_default()
             ));
+        }
+        if run.full_check_nights.is_some() && !run.is_full {
+            say(match run.checked_since {
+                Some(since) => format!(
+                    "This was a partial check. Everything has been checked since {}.",
+                    since.format("%F %R UTC")
+                ),
+                None => "This was a partial check. Some records have not been checked yet.".into(),
+            });
         }
         let (differences, repaired) = run.steps.iter().fold((0, 0), |sum, step| {
             (sum.0 + step.differences, sum.1 + step.repaired)

@@ -30,8 +30,16 @@ struct Run {
     scheduled: bool,
     started_at: DateTime<Utc>,
     finished_at: Option<DateTime<Utc>>,
-    /// It has finished, everything was checked, and the stores agree or were repaired.
+    /// It has finished, every step was done, and what it covered agrees or was repaired.
     clean: bool,
+    /// `full` if it has finished and itself checked every record, and else `partial`.
+    coverage: &'static str,
+    /// Set for a run that checks what has changed, and a share of the rest that covers everything
+    /// in this many nights.
+    full_check_nights: Option<u32>,
+    /// Every record has been checked at this time or later, by this run or earlier ones. Null if
+    /// some have not been, or the run is unfinished.
+    checked_since: Option<DateTime<Utc>>,
     differences: i64,
     repaired: i64,
     /// The steps that could not be done, such as `KL rollups`.
@@ -49,6 +57,9 @@ impl From<panjika_reconcile::Run> for Run {
             started_at: run.started_at,
             finished_at: run.finished_at,
             clean: run.is_clean(),
+            coverage: run.coverage(),
+            full_check_nights: run.full_check_nights,
+            checked_since: run.checked_since,
             differences: run.steps.iter().map(|step| step.differences).sum(),
             repaired: run.steps.iter().map(|step| step.repaired).sum(),
             not_checked: not_checked

@@ -3,10 +3,14 @@
 
 mod duplicates;
 mod placement;
+mod progress;
 mod quality;
 mod restore;
+mod rolling;
+mod rollups;
 mod runs;
 mod steps;
+mod walk;
 
 use panjika_registry::handle;
 

@@ -12,18 +12,20 @@ use panjika_registry::{
     Begin, Error, commit, delete_with_history, rollback, school, set_pen_pointer,
 };
 use panjika_router::Columns;
+use panjika_stream::Selection;
 
 use crate::Checks;
 
 /// Moves resume by themselves within seconds.
 const STUCK_AFTER: Duration = Duration::from_secs(60);
+/// The most records that one check looks into.
+const MOST_SUSPECTS: usize = 10_000;
 
-/// Pages of a PEN and a state, from `$1` on: a record of another state's PEN, with that state.
+/// PENs with a state: a record of another state's PEN, with that state. `$2` is this state.
 const FOREIGN_PENS: &str = "SELECT pen, left(pen, 2) AS state FROM students
-                      WHERE pen > $1 AND (pen < $2 || '-' OR pen > $2 || '.') AND status <> 'moving' ORDER BY pen LIMIT 5000";
+                            WHERE (pen < $2 || '-' OR pen > $2 || '.') AND status <> 'moving'";
 /// The same for a pointer away from this shard, with its target.
-const POINTERS: &str =
-    "SELECT pen, state FROM pointers WHERE pen > $1 AND state <> $2 ORDER BY pen LIMIT 5000";
+const POINTERS: &str = "SELECT pen, state FROM pointers WHERE state <> $2";
 /// What the other shard should have for each of them.
 const POINTING_HERE: &str = "SELECT pen FROM pointers WHERE pen = ANY($1) AND state = $2 AND NOT EXISTS (SELECT FROM students WHERE students.pen = pointers.pen)";
 const HOLDING: &str = "SELECT pen FROM students WHERE pen = ANY($1) AND $2::text IS NOT NULL";
@@ -33,7 +35,7 @@ fn repair_entry(pen: Pen) -> Entry {
 }
 
 impl Checks<'_> {
-    pub async fn placement(
+    pub(crate) async fn stuck_moves(
         self,
         state: State,
         repair: bool,
@@ -52,10 +54,30 @@ impl Checks<'_> {
                 repaired,
             ));
         }
+        Ok(())
+    }
+
+    /// Checks that the records belong on this shard, and that their PENs lead here.
+    pub(crate) async fn placement(
+        self,
+        state: State,
+        pens: &Selection,
+        repair: bool,
+        findings: &mut Findings,
+    ) -> Result<(), Error> {
         let shard = self.shards.background(state).await?;
         shard.set_timeout(Duration::from_secs(3600));
-        let strays = "SELECT pen, school_udise_code FROM students WHERE left(school_udise_code, 2) <> ALL($1) LIMIT 10000";
-        let strays = shard.query(strays, &[&state.prefixes()]).await?;
+        // The inner query is planned alone, as the limit would tempt the planner to scan the table.
+        let strays = format!(
+            "WITH strays AS MATERIALIZED (
+                 SELECT pen, school_udise_code FROM students WHERE left(school_udise_code, 2) <> ALL($1) AND {})
+             SELECT * FROM strays LIMIT {MOST_SUSPECTS}",
+            pens.condition("pen", 2)
+        );
+        let strays = shard
+            .query(&strays, &[&state.prefixes(), &pens.keys()])
+            .await?;
+        let mut was_cut_short = strays.len() >= MOST_SUSPECTS;
         drop(shard);
         for row in strays {
             let (pen, school): (Pen, panjika_model::SchoolCode) =
@@ -71,10 +93,29 @@ impl Checks<'_> {
                 repaired,
             ));
         }
-        for pen in self.unconfirmed(state, FOREIGN_PENS, POINTING_HERE).await? {
+        let suspects = self
+            .unconfirmed((state, pens), FOREIGN_PENS, POINTING_HERE)
+            .await?;
+        was_cut_short |= suspects.len() >= MOST_SUSPECTS;
+        for pen in suspects {
             self.check_foreign_pen(state, pen, repair, findings).await?;
         }
-        for pen in self.unconfirmed(state, POINTERS, HOLDING).await? {
+        if was_cut_short {
+            // As an error, so that the rest is not taken for checked.
+            let message = format!("over {MOST_SUSPECTS} records are out of place. Run this again.");
+            return Err(panjika_router::Error::Setup(message).into());
+        }
+        Ok(())
+    }
+
+    /// Checks that the shard's pointers lead to records.
+    pub(crate) async fn pointers(
+        self,
+        state: State,
+        pens: &Selection,
+        findings: &mut Findings,
+    ) -> Result<(), Error> {
+        for pen in self.unconfirmed((state, pens), POINTERS, HOLDING).await? {
             // If another shard has it, that shard's check reports it.
             if !self.students().exists(pen).await? {
                 findings.add(Finding::difference(
@@ -89,15 +130,24 @@ impl Checks<'_> {
     }
 
     /// Some of the PENs that `list` gives on this shard and `confirm` does not on the other one.
-    async fn unconfirmed(self, state: State, list: &str, confirm: &str) -> Result<Vec<Pen>, Error> {
+    async fn unconfirmed(
+        self,
+        (state, pens): (State, &Selection),
+        list: &str,
+        confirm: &str,
+    ) -> Result<Vec<Pen>, Error> {
+        let list = format!(
+            "{list} AND pen > $1 AND {} ORDER BY pen LIMIT 5000",
+            pens.condition("pen", 3)
+        );
         let mut suspects = Vec::new();
         let mut after = String::new();
-        while suspects.len() < 10_000 {
+        while suspects.len() < MOST_SUSPECTS {
             let rows = self
                 .shards
                 .background(state)
                 .await?
-                .query(list, &[&after, &state.as_str()])
+                .query(&list, &[&after, &state.as_str(), &pens.keys()])
                 .await?;
             let Some(last) = rows.last() else { break };
             after = last.try_get("pen")?;

@@ -7,6 +7,7 @@ use panjika_model::{Finding, Findings, Month, Scope, State, today};
 use panjika_registry::{Area, Error};
 use panjika_router::Columns;
 use panjika_services::Attendance;
+use panjika_stream::Selection;
 
 use crate::Checks;
 
@@ -14,17 +15,49 @@ use crate::Checks;
 const TOO_MANY: i64 = 10;
 
 impl Checks<'_> {
-    pub async fn quality(self, state: State, findings: &mut Findings) -> Result<(), Error> {
+    /// Applies the rules about one school to `schools`. The rules about a whole district are applied
+    /// only to a range, for the districts whose own codes lie in it.
+    pub(crate) async fn quality(
+        self,
+        state: State,
+        schools: &Selection,
+        findings: &mut Findings,
+    ) -> Result<(), Error> {
         let mut shard = self.shards.background(state).await?;
         shard.set_timeout(Duration::from_secs(3600));
         let transaction = shard.transaction().await?;
         transaction
             .batch_execute("SET LOCAL work_mem = '64MB'")
             .await?;
-        for row in transaction
-            .query(include_str!("quality.sql"), &[&today(), &TOO_MANY])
-            .await?
-        {
+        let birthdays = format!(
+            include_str!("shared_birthday.sql"),
+            of_schools = schools.condition("school_udise_code", 2),
+            schools = schools.condition("udise_code", 2),
+        );
+        let mut doubts = transaction
+            .query(&birthdays, &[&TOO_MANY, &schools.keys()])
+            .await?;
+        if let Selection::Between(range) = schools {
+            let districts = schools.condition("district_code", 3);
+            let their_students = if *schools == Selection::everything() {
+                "true".to_owned()
+            } else {
+                format!(
+                    "school_udise_code = ANY(ARRAY(SELECT udise_code FROM schools WHERE {districts}))"
+                )
+            };
+            let query = format!(
+                include_str!("quality.sql"),
+                districts = districts,
+                their_students = their_students
+            );
+            doubts.extend(
+                transaction
+                    .query(&query, &[&today(), &TOO_MANY, &range.as_slice()])
+                    .await?,
+            );
+        }
+        for row in doubts {
             findings.add(Finding::quality(
                 row.try_get("kind")?,
                 Scope::District(row.parsed("district_code")?),
@@ -35,7 +68,7 @@ impl Checks<'_> {
         for flag in Attendance(&self)
             .flags_in(
                 transaction.client(),
-                &area,
+                (&area, schools),
                 Month::of(today() - Days::new(1)),
             )
             .await?

@@ -9,9 +9,10 @@ use serde::Serialize;
 use tokio_postgres::types::Json;
 
 use crate::Runs;
+use crate::progress::Progress;
 
 /// In place of a state, for a step over the nation.
-const ALL: &str = "all";
+pub(crate) const ALL: &str = "all";
 
 #[derive(Clone, Copy)]
 pub struct RunRequest {
@@ -19,6 +20,9 @@ pub struct RunRequest {
     pub repair: bool,
     /// For a scheduled run, of which a night has one.
     pub night: Option<NaiveDate>,
+    /// `None` for a full check. Otherwise the run checks what has changed, and a share of the rest
+    /// that covers everything in this many nights.
+    pub full_check_nights: Option<u32>,
 }
 
 #[derive(Serialize)]
@@ -30,6 +34,13 @@ pub struct Run {
     pub scheduled: bool,
     pub started_at: DateTime<Utc>,
     pub finished_at: Option<DateTime<Utc>>,
+    /// As in its [`RunRequest`].
+    pub full_check_nights: Option<u32>,
+    /// It has finished, and itself checked every record.
+    pub is_full: bool,
+    /// Once it has finished: every record has been checked at this time or later, by it or by
+    /// earlier runs. `None` if that cannot be said.
+    pub checked_since: Option<DateTime<Utc>>,
     pub steps: Vec<Step>,
 }
 
@@ -40,13 +51,20 @@ pub struct Step {
     pub state: Option<State>,
     /// Why it could not be done.
     pub not_checked: Option<String>,
+    /// It did not read every record.
+    pub partial: bool,
     pub differences: i64,
     pub repaired: i64,
     pub seconds: f64,
 }
 
 impl Run {
-    /// Everything was checked, and the stores agree or were repaired.
+    /// `full` or `partial`.
+    pub fn coverage(&self) -> &'static str {
+        if self.is_full { "full" } else { "partial" }
+    }
+
+    /// Every step was done, and what they checked agrees or was repaired.
     pub fn is_clean(&self) -> bool {
         self.finished_at.is_some()
             && self
@@ -65,13 +83,19 @@ impl Runs<'_> {
             state,
             repair,
             night,
+            full_check_nights,
         }: RunRequest,
     ) -> Result<Option<Run>, Error> {
         let national = self.shards.background(Database::National).await?;
         let row = national
             .query_opt(
                 include_str!("begin.sql"),
-                &[&state.map(State::as_str), &repair, &night],
+                &[
+                    &state.map(State::as_str),
+                    &repair,
+                    &night,
+                    &full_check_nights.map(|nights| nights as i32),
+                ],
             )
             .await?;
         drop(national);
@@ -96,9 +120,10 @@ impl Runs<'_> {
             .map(|row| row.get("done")))
     }
 
+    /// Also saves the step's progress.
     pub(crate) async fn record_step(
         self,
-        run: i64,
+        progress: &Progress<'_>,
         (step, state): (&str, Option<State>),
         outcome: Result<(), String>,
         findings: Findings,
@@ -108,20 +133,25 @@ impl Runs<'_> {
                           INSERT INTO findings (run, state, district, finding)
                           SELECT $1, $3, finding->>'district', finding FROM jsonb_array_elements($8) AS finding
                       )
-                      INSERT INTO reconciliation_steps VALUES ($1, $2, $3, $4, $5, $6, $7)
-                      ON CONFLICT (run, step, state) DO UPDATE SET (not_checked, differences, repaired, seconds) = ($4, $5, $6, $7)";
+                      INSERT INTO reconciliation_steps VALUES ($1, $2, $3, $4, $5, $6, $7, $9, $10)
+                      ON CONFLICT (run, step, state) DO UPDATE
+                      SET (not_checked, differences, repaired, seconds, partial, checked_since) = ($4, $5, $6, $7, $9, $10)";
         let state = state.map_or(ALL, State::as_str);
         let Findings {
             kept,
             differences,
             repaired,
         } = findings;
-        let national = self.shards.background(Database::National).await?;
+        let checked_since = progress.coverage(outcome.is_ok()).checked_since;
+        let partial = outcome.is_err() || checked_since < Some(progress.run.started_at);
+        let mut national = self.shards.background(Database::National).await?;
+        let national = national.transaction().await?;
+        progress.save_in(national.client()).await?;
         national
             .execute(
                 &national.prepare_cached(record).await?,
                 &[
-                    &run,
+                    &progress.run.id,
                     &step,
                     &state,
                     &outcome.err(),
@@ -129,10 +159,12 @@ impl Runs<'_> {
                     &repaired,
                     &seconds,
                     &Json(kept),
+                    &partial,
+                    &checked_since,
                 ],
             )
             .await?;
-        Ok(())
+        Ok(national.commit().await?)
     }
 
     /// Also forgets the runs of more than 90 days ago.
@@ -173,9 +205,8 @@ impl Runs<'_> {
         if scope.level() < AreaLevel::District {
             return Ok(Vec::new());
         }
-        let runs = "SELECT id, only_state, repair, night IS NOT NULL AS scheduled, started_at, finished_at FROM reconciliations
-                    WHERE id <= $1 AND (only_state = $2) IS NOT FALSE ORDER BY id DESC LIMIT $3";
-        let steps = "SELECT step, state, not_checked, differences, repaired, seconds FROM reconciliation_steps
+        let runs = include_str!("runs.sql");
+        let steps = "SELECT step, state, not_checked, partial, differences, repaired, seconds FROM reconciliation_steps
                      WHERE run = $1 AND ($2::text IS NULL OR state = $2) ORDER BY state, step";
         let national = self.shards.interactive(Database::National).await?;
         let state = scope.state().map(State::as_str);
@@ -189,6 +220,7 @@ impl Runs<'_> {
                 step: row.get("step"),
                 state: row.get::<_, &str>("state").parse().ok(),
                 not_checked: row.get("not_checked"),
+                partial: row.get("partial"),
                 differences: row.get("differences"),
                 repaired: row.get("repaired"),
                 seconds: row.get("seconds"),
@@ -200,6 +232,11 @@ impl Runs<'_> {
                 scheduled: row.get("scheduled"),
                 started_at: row.get("started_at"),
                 finished_at: row.get("finished_at"),
+                full_check_nights: row
+                    .get::<_, Option<i32>>("full_check_nights")
+                    .map(|nights| nights as u32),
+                is_full: row.get("is_full"),
+                checked_since: row.get("checked_since"),
                 steps: steps.collect(),
             });
         }

@@ -7,6 +7,9 @@ use serde::Serialize;
 
 use crate::terms::joined_keys;
 
+/// How many characters of a PEN name its bucket.
+pub(crate) const BUCKET_LENGTH: usize = 12;
+
 pub struct Document {
     pub pen: Pen,
     pub version: i32,
@@ -59,7 +62,7 @@ impl Document {
 
     /// The start of the PEN, which up to 4,096 documents share.
     pub(crate) fn bucket(&self) -> &str {
-        &self.pen.as_str()[..12]
+        &self.pen.as_str()[..BUCKET_LENGTH]
     }
 
     /// A CRC of the document's fields. At 32 bits, a bucket's sum is exact in the engine's doubles.

@@ -1,5 +1,6 @@
 //! Comparing the index with a shard. Buckets of neighbouring PENs are compared by count and checksum,
-//! and only those that differ are compared record by record.
+//! and only those that differ are compared record by record, as are records that are
+//! named one by one.
 //!
 //! A difference counts only if the record stayed the same from before the indexer caught up until
 //! after its document was read, so writes under way raise no alarm.
@@ -12,9 +13,10 @@ use elasticsearch::{BulkParts, SearchParts};
 use futures_util::TryStreamExt;
 use panjika_model::{Finding, Findings, State};
 use panjika_registry::Registry;
-use panjika_stream::{Error, wait_for};
+use panjika_stream::{Error, Selection, wait_for};
 use serde_json::{Value, json};
 
+use crate::document::BUCKET_LENGTH;
 use crate::engine::read;
 use crate::indexer::{COLUMNS, document};
 use crate::{Document, Engine, EngineError, Indexer};
@@ -30,6 +32,14 @@ struct Indexed {
     version: i64,
     checksum: u64,
     state: Option<State>,
+}
+
+/// What is compared record by record.
+#[derive(Clone, Copy)]
+enum Compared<'a> {
+    Buckets(&'a [&'a str]),
+    /// At most 10,000.
+    Pens(&'a [String]),
 }
 
 /// Documents with no known state are reported with the first state's.
@@ -56,16 +66,24 @@ impl Engine {
         .await
     }
 
-    async fn buckets(&self, state: State) -> Result<Buckets, EngineError> {
+    /// Those whose names are in the range. Documents with no bucket go with the first range.
+    async fn buckets(
+        &self,
+        state: State,
+        [from, to]: &[String; 2],
+    ) -> Result<Buckets, EngineError> {
+        let starting = |bound: &str| json!({"range": {"bucket": {"gte": bound}}});
+        let mut filter = vec![of_state(state)];
+        filter.extend((!from.is_empty()).then(|| starting(from)));
+        let beyond = Vec::from_iter((to != Selection::END).then(|| starting(to)));
+        let query = json!({"bool": {"filter": filter, "must_not": beyond}});
         let mut buckets = Buckets::new();
         let mut composite = json!({"size": 10_000, "sources": [{"name": {"terms": {"field": "bucket", "missing_bucket": true}}}]});
         loop {
             let aggregation =
                 json!({"composite": composite, "aggs": {"sum": {"sum": {"field": "checksum"}}}});
             let reply = self
-                .search(
-                    json!({"size": 0, "query": of_state(state), "aggs": {"buckets": aggregation}}),
-                )
+                .search(json!({"size": 0, "query": query, "aggs": {"buckets": aggregation}}))
                 .await?;
             let page = reply["aggregations"]["buckets"]["buckets"]
                 .as_array()
@@ -88,16 +106,28 @@ impl Engine {
         }
     }
 
-    async fn documents(&self, buckets: &[&str]) -> Result<BTreeMap<String, Indexed>, EngineError> {
-        let mut documents = BTreeMap::new();
-        for buckets in buckets.chunks(BUCKETS_PER_SEARCH) {
+    async fn documents(
+        &self,
+        compared: Compared<'_>,
+    ) -> Result<BTreeMap<String, Indexed>, EngineError> {
+        let in_buckets = |buckets: &[&str]| {
             let mut any = vec![json!({"terms": {"bucket": buckets}})];
             any.extend(
                 buckets
                     .contains(&"")
                     .then(|| json!({"bool": {"must_not": {"exists": {"field": "bucket"}}}})),
             );
-            let body = json!({"size": 10_000, "version": true, "_source": ["checksum", "state"], "query": {"bool": {"should": any}}});
+            json!({"bool": {"should": any}})
+        };
+        let queries = match compared {
+            Compared::Buckets(buckets) => {
+                buckets.chunks(BUCKETS_PER_SEARCH).map(in_buckets).collect()
+            }
+            Compared::Pens(pens) => vec![json!({"ids": {"values": pens}})],
+        };
+        let mut documents = BTreeMap::new();
+        for query in queries {
+            let body = json!({"size": 10_000, "version": true, "_source": ["checksum", "state"], "query": query});
             for hit in self.search(body).await?["hits"]["hits"]
                 .as_array()
                 .into_iter()
@@ -138,17 +168,27 @@ impl Engine {
 }
 
 impl Indexer {
+    /// Checks the listed PENs, or the buckets whose names lie in a range of PENs.
     pub async fn verify(
         &self,
         registry: &Registry,
         state: State,
+        pens: &Selection,
         repair: bool,
         findings: &mut Findings,
     ) -> Result<(), Error> {
+        let range = match pens {
+            Selection::Between(range) => range,
+            Selection::Listed(pens) => {
+                return self
+                    .verify_each(registry, state, Compared::Pens(pens), repair, findings)
+                    .await;
+            }
+        };
         self.settle(state).await?;
         let (indexed, stored) = tokio::try_join!(
-            async { Ok(self.engine.buckets(state).await?) },
-            self.stored_buckets(state)
+            async { Ok(self.engine.buckets(state, range).await?) },
+            self.stored_buckets(state, range)
         )?;
         let names = indexed
             .keys()
@@ -158,23 +198,35 @@ impl Indexer {
             .into_iter()
             .collect();
         for buckets in differing.chunks(BUCKETS_PER_ROUND) {
-            let found = self.compare(registry, state, buckets).await?;
-            if repair && !found.is_empty() {
-                self.rewrite(
-                    state,
-                    buckets,
-                    &found
-                        .iter()
-                        .map(|finding| finding.subject.as_str())
-                        .collect::<Vec<_>>(),
-                )
-                .await?;
-            }
-            found.into_iter().for_each(|finding| {
-                findings.add(Finding {
-                    repaired: repair,
-                    ..finding
-                })
+            self.verify_each(
+                registry,
+                state,
+                Compared::Buckets(buckets),
+                repair,
+                findings,
+            )
+            .await?;
+        }
+        Ok(())
+    }
+
+    async fn verify_each(
+        &self,
+        registry: &Registry,
+        state: State,
+        compared: Compared<'_>,
+        repair: bool,
+        findings: &mut Findings,
+    ) -> Result<(), Error> {
+        let found = self.compare(registry, state, compared).await?;
+        if repair && !found.is_empty() {
+            let ids = Vec::from_iter(found.iter().map(|finding| finding.subject.as_str()));
+            self.rewrite(state, compared, &ids).await?;
+        }
+        for finding in found {
+            findings.add(Finding {
+                repaired: repair,
+                ..finding
             });
         }
         Ok(())
@@ -186,18 +238,34 @@ impl Indexer {
         Ok(self.engine.refresh(self.engine.live_alias()).await?)
     }
 
-    async fn stored_buckets(&self, state: State) -> Result<Buckets, Error> {
+    async fn stored_buckets(
+        &self,
+        state: State,
+        [from, to]: &[String; 2],
+    ) -> Result<Buckets, Error> {
+        // A bucket's name is the start of its PENs, so the last bucket reaches past the range.
+        let past_last = String::from_iter(to.chars().take(BUCKET_LENGTH)) + Selection::END;
+        let pens = Selection::Between([
+            from.clone(),
+            if to == Selection::END {
+                to.clone()
+            } else {
+                past_last
+            },
+        ]);
+        let query = format!(
+            "SELECT {COLUMNS} FROM students WHERE {}",
+            pens.condition("pen", 1)
+        );
         let shard = self.shards.background(state).await?;
         shard.set_timeout(Duration::from_secs(3600));
-        let mut rows = pin!(
-            shard
-                .query_raw(&format!("SELECT {COLUMNS} FROM students"), [""; 0])
-                .await?
-        );
+        let mut rows = pin!(shard.query_raw(&query, [pens.keys()]).await?);
         let mut buckets = Buckets::new();
         while let Some(row) = rows.try_next().await? {
             let document = document(&row)?;
-            if document.school.state() == state {
+            if document.school.state() == state
+                && (from.as_str()..to.as_str()).contains(&document.bucket())
+            {
                 let (count, sum) = buckets.entry(document.bucket().into()).or_default();
                 *count += 1;
                 *sum += u64::from(document.checksum());
@@ -206,21 +274,27 @@ impl Indexer {
         Ok(buckets)
     }
 
-    /// The buckets' records, except those that are moving to another state or on the wrong shard.
+    /// The records, except those that are moving to another state or on the wrong shard.
     async fn stored(
         &self,
         state: State,
-        buckets: &[&str],
+        compared: Compared<'_>,
     ) -> Result<BTreeMap<String, Document>, Error> {
+        let (matches, keys) = match compared {
+            Compared::Buckets(buckets) => {
+                ("BETWEEN key || '0000' AND key || 'FFFF'", buckets.to_vec())
+            }
+            Compared::Pens(pens) => ("= key", pens.iter().map(String::as_str).collect()),
+        };
         let query = format!(
-            "SELECT {COLUMNS} FROM unnest($1::text[]) AS bucket JOIN students ON pen BETWEEN bucket || '0000' AND bucket || 'FFFF'
-             WHERE status <> 'moving'"
+            "SELECT {COLUMNS} FROM unnest($1::text[]) AS key,
+             LATERAL (SELECT * FROM students WHERE pen {matches} OFFSET 0) AS record WHERE status <> 'moving'"
         );
         let rows = self
             .shards
             .background(state)
             .await?
-            .query(&query, &[&buckets])
+            .query(&query, &[&keys])
             .await?;
         let documents = rows
             .iter()
@@ -237,12 +311,12 @@ impl Indexer {
         &self,
         registry: &Registry,
         state: State,
-        buckets: &[&str],
+        compared: Compared<'_>,
     ) -> Result<Vec<Finding>, Error> {
-        let before = self.stored(state, buckets).await?;
+        let before = self.stored(state, compared).await?;
         self.settle(state).await?;
-        let indexed = self.engine.documents(buckets).await?;
-        let after = self.stored(state, buckets).await?;
+        let indexed = self.engine.documents(compared).await?;
+        let after = self.stored(state, compared).await?;
 
         let mut found = Vec::new();
         for (pen, record) in after.iter().filter(|(pen, record)| {
@@ -296,13 +370,18 @@ impl Indexer {
 
     /// Deleting comes first, as a wrong document may claim any version. The records are read
     /// afterwards, so a write that the deletion took with it is written again.
-    async fn rewrite(&self, state: State, buckets: &[&str], ids: &[&str]) -> Result<(), Error> {
+    async fn rewrite(
+        &self,
+        state: State,
+        compared: Compared<'_>,
+        ids: &[&str],
+    ) -> Result<(), Error> {
         for ids in ids.chunks(10_000) {
             self.engine.delete(ids).await?;
         }
         // The engine forgets a deleted version once its clock, which ticks five times a second, has moved on.
         tokio::time::sleep(Duration::from_millis(600)).await;
-        let mut stored = self.stored(state, buckets).await?;
+        let mut stored = self.stored(state, compared).await?;
         self.write(
             &ids.iter()
                 .filter_map(|id| stored.remove(*id))

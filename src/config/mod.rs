@@ -135,6 +135,8 @@ pub(crate) struct Reconcile {
     pub(crate) repair: bool,
     #[serde_inline_default(100)]
     pub(crate) rest_percent: u32,
+    #[serde_inline_default(30)]
+    pub(crate) full_check_nights: u32,
 }
 
 impl Reconcile {
@@ -203,6 +205,10 @@ impl Config {
         );
         self.transport()?;
         self.reconcile.time()?;
+        ensure!(
+            (1..=365).contains(&self.reconcile.full_check_nights),
+            "reconcile.full_check_nights: give 1 to 365"
+        );
         self.shard_map()?;
         Ok(())
     }

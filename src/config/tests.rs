@@ -81,7 +81,7 @@ fn a_setting_that_is_left_out_has_its_default() {
     ] {
         let config = parse(&format!("{SHORTEST}{sections}"), &[]).unwrap();
         let main = &config.postgres["main"];
-        let defaults: [(&dyn ToString, &str); 15] = [
+        let defaults: [(&dyn ToString, &str); 16] = [
             (&config.listen, "127.0.0.1:8080"),
             (&config.log, "info,refinery_core=warn,tokio_postgres=warn"),
             (&config.upload_workers, "4"),
@@ -97,6 +97,7 @@ fn a_setting_that_is_left_out_has_its_default() {
             (&config.reconcile.at, "02:00"),
             (&config.reconcile.repair, "true"),
             (&config.reconcile.rest_percent, "100"),
+            (&config.reconcile.full_check_nights, "30"),
         ];
         for (value, expected) in defaults {
             assert_eq!(value.to_string(), expected);
@@ -140,6 +141,7 @@ STREAM_RETENTION_HOURS=1 | stream.retention_hours = 1
 RECONCILE_AT=off | reconcile.at = "off"
 RECONCILE_REPAIR=false | reconcile.repair = false
 RECONCILE_REST_PERCENT=1 | reconcile.rest_percent = 1
+RECONCILE_FULL_CHECK_NIGHTS=7 | reconcile.full_check_nights = 7
 KAFKA_BROKERS=a,b | kafka.brokers = "a,b"
 KAFKA_TOPIC=1 | kafka.topic = "1"
 KAFKA_OPTIONS_SSL_CA_LOCATION=1 | kafka.options."ssl.ca.location" = "1"
@@ -189,6 +191,7 @@ fn a_mistake_in_a_variable_is_named_with_its_cure() {
         ("PANJIKA_ROLES", "api,cook", "unknown variant `cook`, expected one of `api`"),
         ("PANJIKA_TLS_KEY", "server.key", "tls: missing field `certificate`"),
         ("PANJIKA_RECONCILE_AT", "2 am", "reconcile.at: write India's time"),
+        ("PANJIKA_RECONCILE_FULL_CHECK_NIGHTS", "0", "reconcile.full_check_nights: give 1 to 365"),
     ];
     for (name, value, expected) in cases {
         let error = parse(SHORTEST, &[(name, value)]).err().expect(name);

@@ -101,6 +101,11 @@ impl ShardKeys {
         self.0.last().expect("it holds the generation in use")
     }
 
+    /// The id of the generation to write with.
+    pub fn generation(&self) -> u16 {
+        self.newest().id
+    }
+
     pub fn seal(&self, context: &str, plain: &[u8]) -> Vec<u8> {
         self.newest().seal(context, plain)
     }
@@ -214,6 +219,11 @@ impl Vault {
             .find(|keys| keys.id == id)
             .unwrap_or(&all[0])
             .clone()
+    }
+
+    /// The generation in use, for values that a rotation does not rewrite, as they can be made again.
+    pub fn present_keys(&self) -> ShardKeys {
+        ShardKeys(vec![self.in_use()])
     }
 
     pub async fn of_shard(

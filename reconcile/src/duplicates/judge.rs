@@ -4,22 +4,20 @@ use std::cell::OnceCell;
 
 use chrono::{Datelike, NaiveDate};
 use panjika_model::name::{Likeness, Name};
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
-/// What is compared. It is written to a scratch file once for each blocking key.
-#[derive(Serialize, Deserialize)]
+/// What is compared. Its digest is stored with the blocking keys, to tell when it has changed.
+#[derive(Serialize)]
 pub(super) struct Person<'a> {
     pub(super) pen: &'a str,
     pub(super) school: &'a str,
     pub(super) district: &'a str,
     /// The child's, the father's and the mother's.
-    #[serde(borrow)]
     pub(super) names: [Option<&'a str>; 3],
     /// Days since the start of the era.
     pub(super) born: i32,
     pub(super) gender: &'a str,
     /// The Aadhaar digest, the UDISE+ PEN and the APAAR id.
-    #[serde(borrow)]
     pub(super) ids: [Option<&'a [u8]>; 3],
     #[serde(skip)]
     pub(super) analysed: [OnceCell<Name>; 3],

@@ -173,9 +173,11 @@ impl Students<'_> {
     }
 }
 
-/// Deletes a record and its history, which another shard now holds.
+/// Deletes a record, its history and its blocking keys, when it is erased or another shard holds it.
 pub async fn delete_with_history(transaction: &Transaction<'_>, pen: Pen) -> Result<(), Error> {
-    let remove = "WITH history AS (DELETE FROM student_versions WHERE pen = $1) DELETE FROM students WHERE pen = $1";
+    let remove = "WITH history AS (DELETE FROM student_versions WHERE pen = $1),
+                       keys AS (DELETE FROM blocking_keys WHERE pen = $1)
+                  DELETE FROM students WHERE pen = $1";
     transaction
         .execute(&transaction.prepare_cached(remove).await?, &[&pen.as_str()])
         .await?;

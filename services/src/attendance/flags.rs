@@ -3,6 +3,7 @@
 use panjika_model::{DistrictCode, Month, SchoolCode, Scope};
 use panjika_registry::{Area, Error};
 use panjika_router::{Columns, Page, Paging};
+use panjika_stream::Selection;
 
 use crate::Attendance;
 
@@ -16,20 +17,24 @@ pub struct Flag {
 }
 
 impl Attendance<'_> {
+    /// Of those of the area's schools that are in `schools`.
     pub async fn flags_in(
         self,
         shard: &tokio_postgres::Client,
-        area: &Area,
+        (area, schools): (&Area, &Selection),
         month: Month,
     ) -> Result<Vec<Flag>, Error> {
         let first = month.first_day();
         let last = month.last_day();
         let flags = format!(
-            "SELECT * FROM ({}) AS flags WHERE {}",
+            "SELECT * FROM ({}) AS flags WHERE {} AND {}",
             include_str!("flags.sql"),
-            area.filter()
+            area.filter(),
+            schools.condition("udise_code", 3)
         );
-        let rows = shard.query(&flags, &[&first, &last]).await?;
+        let rows = shard
+            .query(&flags, &[&first, &last, &schools.keys()])
+            .await?;
         let flag = |row: &tokio_postgres::Row| {
             Ok(Flag {
                 school: row.parsed("udise_code")?,
@@ -52,10 +57,10 @@ impl Attendance<'_> {
         let area = self.areas().resolve(scope, area).await?.below_a_state()?;
         let shard = self.shards.interactive(area.state).await?;
         shard.set_timeout(std::time::Duration::from_secs(30));
-        Ok(
-            paging.page_of(self.flags_in(&shard, &area, month).await?, |flag| {
-                (flag.school, flag.pattern.clone())
-            })?,
-        )
+        Ok(paging.page_of(
+            self.flags_in(&shard, (&area, &Selection::everything()), month)
+                .await?,
+            |flag| (flag.school, flag.pattern.clone()),
+        )?)
     }
 }
