@@ -1,5 +1,6 @@
 //! The nightly job over a million invented students: how well it finds planted duplicates among
-//! twins and namesakes, and how long it takes beside a plain COPY of the same rows.
+//! twins and namesakes, how long it takes beside a plain COPY of the same rows, and how much of
+//! that a quiet night takes.
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -8,7 +9,7 @@ use panjika_infra::sample;
 use panjika_model::{SchoolCode, State};
 use rand::rngs::SmallRng;
 use rand::{RngExt, SeedableRng};
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::harness::Site;
 use crate::stream::STUDENTS;
@@ -16,6 +17,16 @@ use crate::{Figure, median, timed};
 
 const PLANTED: usize = 5000;
 const ROUNDS: usize = 3;
+/// On a quiet day, one student in so many is edited.
+const EDITED_ONE_IN: usize = 1000;
+const STEPS: [&str; 6] = [
+    "records",
+    "claims",
+    "rollups",
+    "index",
+    "quality",
+    "duplicates",
+];
 
 type Row = [String; 15];
 const NAME: usize = 0;
@@ -209,39 +220,88 @@ async fn copy_out(site: &Site) -> f64 {
     seconds
 }
 
-pub(crate) async fn run(site: &Site, schools: &[SchoolCode]) -> [Figure; 2] {
+/// Runs `panjika reconcile`. Returns its seconds, and those of its duplicate search.
+async fn reconcile(site: &Site, what: &str, more: &[&str]) -> (f64, f64) {
+    let arguments = [&["reconcile", "--json"], more].concat();
+    let (whole, report) = timed(async { site.run_ok(&arguments) }).await;
+    let report: Value = serde_json::from_str(&report).unwrap();
+    let step = |name: &str| {
+        let steps = report["steps"].as_array().unwrap().iter();
+        steps
+            .filter(|step| step["step"] == name)
+            .filter_map(|step| step["seconds"].as_f64())
+            .sum::<f64>()
+    };
+    eprintln!(
+        "{what}, {}: {whole:.2} s: {:.2?}",
+        report["coverage"],
+        STEPS.map(|name| (name, step(name)))
+    );
+    (whole, step("duplicates"))
+}
+
+/// Corrects the mother's name of students who are chosen at random all over each state. Returns how many.
+async fn quiet_day(site: &Site, day: usize) -> usize {
+    let client = site.client("national");
+    let chosen = format!(
+        "SELECT pen FROM students TABLESAMPLE BERNOULLI (100.0 / {EDITED_ONE_IN}) REPEATABLE ({day}) WHERE status = 'active'"
+    );
+    let mut edited = 0;
+    for state in State::all() {
+        let rows = site
+            .database(state.as_str())
+            .await
+            .query(&chosen, &[])
+            .await
+            .unwrap();
+        for row in rows {
+            let name = &sample::student(day * STUDENTS + edited, sample::school(state, 0))[FATHER];
+            let path = format!("students/{}", row.get::<_, &str>(0));
+            client
+                .patch(&path, json!({"mother_name": name}))
+                .await
+                .expect(200);
+            edited += 1;
+        }
+    }
+    site.settle().await;
+    edited
+}
+
+/// The median of some quiet nights beside a full check, at whatever size `site` has. Its server must
+/// be running, with its consumers. `students` says the size, as in "a million students".
+pub(crate) async fn quiet_night(site: &Site, students: &str) -> Figure {
+    // The first check also stores every blocking key, which would flatter the ratio.
+    reconcile(site, "untimed check", &[]).await;
+    let (full, _) = reconcile(site, "full check", &[]).await;
+    let mut nights = Vec::new();
+    let mut edited = 0;
+    for day in 1..=ROUNDS {
+        edited += quiet_day(site, day).await;
+        nights.push(reconcile(site, "quiet night", &["--nightly"]).await.0);
+    }
+    let night = median(&nights);
+    Figure {
+        work: format!("A night's job after {} edits, {students}", edited / ROUNDS),
+        measured: format!("{night:.1} s: **{:.3}×**", night / full),
+        beside: format!("a full check, {full:.0} s"),
+        target: "at most 0.1×",
+        met: night <= full / 10.0,
+    }
+}
+
+pub(crate) async fn run(site: &Site, schools: &[SchoolCode]) -> [Figure; 3] {
     let truth = plant(site, schools).await;
     let (mut ours, mut copies, mut ratios, mut searching) =
         (Vec::new(), Vec::new(), Vec::new(), Vec::new());
     for _ in 0..ROUNDS {
         let copy = copy_out(site).await;
-        let (whole, report) = timed(async { site.run_ok(&["reconcile", "--json"]) }).await;
-        let report: Value = serde_json::from_str(&report).unwrap();
-        let step = |name: &str| {
-            report["steps"]
-                .as_array()
-                .unwrap()
-                .iter()
-                .filter(|step| step["step"] == name)
-                .filter_map(|step| step["seconds"].as_f64())
-                .sum::<f64>()
-        };
-        eprintln!(
-            "COPY {copy:.2} s; reconcile {whole:.2} s: {:.2?}",
-            [
-                "records",
-                "claims",
-                "rollups",
-                "index",
-                "quality",
-                "duplicates"
-            ]
-            .map(|name| (name, step(name)))
-        );
-        searching.push(step("duplicates"));
-        ours.push(whole - step("duplicates"));
+        eprintln!("COPY {copy:.2} s");
+        let (whole, search) = reconcile(site, "full check", &[]).await;
+        searching.push(search);
+        ours.push(whole - search);
         copies.push(copy);
-        ratios.push((whole - step("duplicates")) / copy);
+        ratios.push((whole - search) / copy);
     }
     let found = queued(site).await;
     let right = found.intersection(&truth).count() as f64;
@@ -268,5 +328,6 @@ pub(crate) async fn run(site: &Site, schools: &[SchoolCode]) -> [Figure; 2] {
             target: "at most 5×",
             met: ratio <= 5.0,
         },
+        quiet_night(site, "a million students").await,
     ]
 }
