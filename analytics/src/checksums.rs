@@ -142,6 +142,12 @@ impl Aggregator {
             read_to = last.position;
             changed.add(&batches);
         }
+        if changed.0.is_empty() && ranges.is_empty() {
+            return Ok(Some(Comparison {
+                position: read_to,
+                agrees: true,
+            }));
+        }
         let mut in_ranges = BTreeSet::new();
         for range in ranges {
             in_ranges.extend(self.districts_with_rollups(state, range).await?);

@@ -111,7 +111,10 @@ impl<'a> Progress<'a> {
         let share = (rows as u64).div_ceil(nights.into()) as i64;
         let mut range = [from, Selection::END.into()];
         let is_part = share < rows;
-        if is_part {
+        if rows == 0 {
+            // What is derived from an empty table is still checked, once it has waited its nights.
+            range[1] = range[0].clone();
+        } else if is_part {
             range = self
                 .shorten((state, table), range, share * i64::from(owed))
                 .await?;

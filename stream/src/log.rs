@@ -150,6 +150,14 @@ impl ChangeLog {
     /// Gives positions to all that is committed, and returns the last.
     pub async fn head(&self, state: State) -> Result<i64, Error> {
         let shard = self.shards.background(state).await?;
+        // Nearly always the relay has given them already, and this spares a commit.
+        let settled = "SELECT stamped FROM change_log WHERE NOT EXISTS (SELECT FROM outbox WHERE position IS NULL)";
+        if let Some(row) = shard
+            .query_opt(&shard.prepare_cached(settled).await?, &[])
+            .await?
+        {
+            return Ok(row.try_get("stamped")?);
+        }
         stamp(&shard).await?;
         Ok(shard
             .query_one("SELECT stamped FROM change_log", &[])

@@ -136,6 +136,7 @@ impl Checks<'_> {
                 failpoint("duplicate-search");
             }
         }
+        walk.save(no_findings).await?;
         if written >= VACUUM_AFTER {
             let shard = self.shards.background(state).await?;
             shard.set_timeout(std::time::Duration::from_secs(3600));
