@@ -255,7 +255,7 @@ async fn quiet_day(site: &Site, day: usize) -> usize {
             .await
             .unwrap();
         for row in rows {
-            let name = &sample::student(day * STUDENTS + edited, sample::school(state, 0))[FATHER];
+            let name = &sample::student(day * STUDENTS + edited, sample::school(state, 0))[MOTHER];
             let path = format!("students/{}", row.get::<_, &str>(0));
             client
                 .patch(&path, json!({"mother_name": name}))
