@@ -99,7 +99,7 @@ pub async fn advance_position(restored: &tokio_postgres::Client) -> Result<(), E
     Ok(restored.batch_execute(advance).await?)
 }
 
-fn batch(row: &tokio_postgres::Row) -> Result<Batch, Error> {
+pub(crate) fn batch(row: &tokio_postgres::Row) -> Result<Batch, Error> {
     Ok(Batch {
         position: row.try_get("position")?,
         written_at: row.try_get("created_at")?,
@@ -150,6 +150,14 @@ impl ChangeLog {
     /// Gives positions to all that is committed, and returns the last.
     pub async fn head(&self, state: State) -> Result<i64, Error> {
         let shard = self.shards.background(state).await?;
+        // Nearly always the relay has given them already, and this spares a commit.
+        let settled = "SELECT stamped FROM change_log WHERE NOT EXISTS (SELECT FROM outbox WHERE position IS NULL)";
+        if let Some(row) = shard
+            .query_opt(&shard.prepare_cached(settled).await?, &[])
+            .await?
+        {
+            return Ok(row.try_get("stamped")?);
+        }
         stamp(&shard).await?;
         Ok(shard
             .query_one("SELECT stamped FROM change_log", &[])
