@@ -257,8 +257,9 @@ impl Runs<'_> {
             school: AreaColumns::NOT_KEPT,
         };
         let list = format!(
-            "SELECT id, state, finding FROM findings WHERE run = $1 AND id > $2 AND {} ORDER BY id LIMIT $3",
-            area.filter(scope)
+            "SELECT id, state, finding FROM findings WHERE run = $1 AND id > $2 AND {} {} LIMIT $3",
+            area.filter(scope),
+            AreaColumns::id_order(scope)
         );
         let after = paging.after::<i64>()?.unwrap_or(0);
         let national = self.shards.interactive(Database::National).await?;

@@ -95,24 +95,25 @@ impl Scholarships<'_> {
         Ok(())
     }
 
-    /// Checks that each of a state's payments has its claim, which a restored shard may have lost.
+    /// Checks that each of the selected payments has its claim, which a restored shard may have lost.
     /// Also reports children who were paid under two records before those were merged.
     pub async fn check_payments(
         self,
         state: State,
+        selected: &panjika_stream::Selection,
         repair: bool,
         findings: &mut Findings,
     ) -> Result<(), Error> {
-        let payments = "SELECT key, body ->> 'pen' AS pen, body ->> 'scheme' AS scheme, body ->> 'period' AS period,
+        let payments = format!("SELECT key, body ->> 'pen' AS pen, body ->> 'scheme' AS scheme, body ->> 'period' AS period,
                 split_part(key, '/', 1) AS run
-                        FROM payments WHERE key > $1 ORDER BY key LIMIT 5000";
+                        FROM payments WHERE key > $1 AND {} ORDER BY key LIMIT 5000", selected.condition("key", 2));
         let mut after = String::new();
         loop {
             let rows = self
                 .shards
                 .background(state)
                 .await?
-                .query(payments, &[&after])
+                .query(&payments, &[&after, &selected.keys()])
                 .await?;
             let Some(last) = rows.last() else {
                 return Ok(());

@@ -16,13 +16,21 @@ impl Teachers<'_> {
     pub async fn check(
         self,
         state: State,
+        teachers: &panjika_stream::Selection,
         repair: bool,
         findings: &mut Findings,
     ) -> Result<(), Error> {
-        let crossed = "body ? 'moved_to' OR substr(key, 3, 2) <> $1";
+        let selected = teachers.condition("key", 2);
+        let crossed = format!("(body ? 'moved_to' OR substr(key, 3, 2) <> $1) AND {selected}");
         let shard = self.shards.background(state).await?;
         shard.set_timeout(std::time::Duration::from_secs(3600));
-        let crossed = select(&shard, TEACHERS.name, crossed, &[&state.as_str()]).await?;
+        let crossed = select(
+            &shard,
+            TEACHERS.name,
+            &crossed,
+            &[&state.as_str(), &teachers.keys()],
+        )
+        .await?;
         drop(shard);
         for teacher in crossed {
             let Ok(id) = teacher.key.parse() else {
