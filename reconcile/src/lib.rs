@@ -8,6 +8,7 @@ mod quality;
 mod restore;
 mod rolling;
 mod rollups;
+mod rules;
 mod runs;
 mod steps;
 mod walk;

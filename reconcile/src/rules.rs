@@ -10,6 +10,7 @@ use panjika_model::{Finding, Findings, Pen, SchoolCode, State, Status};
 use panjika_registry::{BrokenMerge, Error};
 use panjika_router::{Columns, Database};
 use panjika_services::{Scholarships, Teachers};
+use panjika_stream::Selection;
 
 use crate::Checks;
 
@@ -29,16 +30,20 @@ fn was_made(repair: Result<(), Error>) -> Result<bool, Error> {
 }
 
 impl Checks<'_> {
-    pub async fn rules(
+    pub(crate) async fn merges_and_erasures(
         self,
         state: State,
+        pens: &Selection,
         repair: bool,
         findings: &mut Findings,
     ) -> Result<(), Error> {
-        let retired = "SELECT pen, merged_into FROM students WHERE status IN ('merged', 'erased')";
+        let retired = format!(
+            "SELECT pen, merged_into FROM students WHERE status IN ('merged', 'erased') AND {}",
+            pens.condition("pen", 1)
+        );
         let shard = self.shards.background(state).await?;
         shard.set_timeout(Duration::from_secs(3600));
-        let rows = shard.query(retired, &[]).await?;
+        let rows = shard.query(&retired, &[&pens.keys()]).await?;
         drop(shard);
         let mut merges = Vec::new();
         let mut erased = Vec::new();
@@ -48,14 +53,20 @@ impl Checks<'_> {
                 None => erased.push(row.parsed("pen")?),
             }
         }
-        self.stuck_work(state, findings).await?;
-        self.merges(state, &merges, repair, findings).await?;
-        self.erased_payments(state, erased, repair, findings)
-            .await?;
-        self.closed_schools(state, repair, findings).await
+        let mut suspects = BTreeSet::from_iter(self.unconfirmed_merges(state, pens).await?);
+        if !merges.is_empty() {
+            suspects.extend(self.duplicates().unrecorded(&merges).await?);
+        }
+        self.merges(suspects, repair, findings).await?;
+        erased.extend(self.erased_elsewhere(state, pens).await?);
+        self.erased_payments(state, &erased, repair, findings).await
     }
 
-    async fn stuck_work(self, state: State, findings: &mut Findings) -> Result<(), Error> {
+    pub(crate) async fn stuck_work(
+        self,
+        state: State,
+        findings: &mut Findings,
+    ) -> Result<(), Error> {
         for subjects in self.intents().older_than(STUCK_AFTER).await? {
             let Some(first) = subjects.first() else {
                 continue;
@@ -70,17 +81,14 @@ impl Checks<'_> {
         Ok(())
     }
 
-    /// `merges` are those that the shard shows, each a kept PEN and a dropped one.
+    /// Each suspect is a kept PEN and a dropped one.
     async fn merges(
         self,
-        state: State,
-        merges: &[(Pen, Pen)],
+        suspects: BTreeSet<(Pen, Pen)>,
         repair: bool,
         findings: &mut Findings,
     ) -> Result<(), Error> {
         let duplicates = self.duplicates();
-        let mut suspects = BTreeSet::from_iter(duplicates.unrecorded(merges).await?);
-        suspects.extend(self.unconfirmed_merges(state).await?);
         for (kept, dropped) in suspects {
             let Some(how) = duplicates.check_merge(kept, dropped).await? else {
                 continue;
@@ -108,12 +116,18 @@ impl Checks<'_> {
     }
 
     /// The queue's merges of PENs that a state issued, but for those that its shard bears out.
-    async fn unconfirmed_merges(self, state: State) -> Result<Vec<(Pen, Pen)>, Error> {
-        let recorded = "SELECT kept_pen, dropped FROM duplicates,
+    async fn unconfirmed_merges(
+        self,
+        state: State,
+        pens: &Selection,
+    ) -> Result<Vec<(Pen, Pen)>, Error> {
+        let recorded = format!("SELECT kept_pen, dropped FROM duplicates,
                             LATERAL (SELECT CASE WHEN first_pen = kept_pen THEN second_pen ELSE first_pen END) AS other (dropped)
-                        WHERE kept_pen > $1 || '-' AND kept_pen < $1 || '.' AND status = 'merged'";
+                        WHERE kept_pen > $1 || '-' AND kept_pen < $1 || '.' AND status = 'merged' AND {}", pens.condition("kept_pen", 2));
         let national = self.shards.background(Database::National).await?;
-        let rows = national.query(recorded, &[&state.as_str()]).await?;
+        let rows = national
+            .query(&recorded, &[&state.as_str(), &pens.keys()])
+            .await?;
         drop(national);
         let mut suspects = Vec::new();
         for rows in rows.chunks(5000) {
@@ -130,22 +144,31 @@ impl Checks<'_> {
         Ok(suspects)
     }
 
-    /// `erased` are the state's own. A child who was erased elsewhere may have a payment here too.
+    /// A child who was erased in another state may have a payment in this one.
+    async fn erased_elsewhere(self, state: State, pens: &Selection) -> Result<Vec<Pen>, Error> {
+        let erased = format!(
+            "SELECT pen FROM erasures WHERE status = 'done' AND state <> $1 AND {}",
+            pens.condition("pen", 2)
+        );
+        let national = self.shards.background(Database::National).await?;
+        let rows = national
+            .query(&erased, &[&state.as_str(), &pens.keys()])
+            .await?;
+        rows.iter().map(|row| Ok(row.parsed("pen")?)).collect()
+    }
+
     async fn erased_payments(
         self,
         state: State,
-        mut erased: Vec<Pen>,
+        erased: &[Pen],
         repair: bool,
         findings: &mut Findings,
     ) -> Result<(), Error> {
-        let elsewhere = "SELECT pen FROM erasures WHERE status = 'done' AND state <> $1";
-        let national = self.shards.background(Database::National).await?;
-        for row in national.query(elsewhere, &[&state.as_str()]).await? {
-            erased.push(row.parsed("pen")?);
+        if erased.is_empty() {
+            return Ok(());
         }
-        drop(national);
         let scholarships = Scholarships(&self);
-        for pen in scholarships.unpaid(state, &erased).await? {
+        for pen in scholarships.unpaid(state, erased).await? {
             let student = self.students().locate(pen).await?;
             if student.is_some_and(|student| student.status == Status::Erased) {
                 let repaired = repair && was_made(scholarships.withdraw(state, pen).await)?;
@@ -162,7 +185,7 @@ impl Checks<'_> {
         Ok(())
     }
 
-    async fn closed_schools(
+    pub(crate) async fn closed_schools(
         self,
         state: State,
         repair: bool,

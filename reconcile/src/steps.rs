@@ -87,6 +87,10 @@ impl Step {
                 Checks(registry)
                     .stuck_moves(state, repair, findings)
                     .await?;
+                Checks(registry).stuck_work(state, findings).await?;
+                Checks(registry)
+                    .closed_schools(state, repair, findings)
+                    .await?;
                 let tables = [
                     Table::Students,
                     Table::Pointers,
@@ -99,6 +103,9 @@ impl Step {
                         Table::Students => {
                             Checks(registry)
                                 .placement(state, &rows, repair, findings)
+                                .await?;
+                            Checks(registry)
+                                .merges_and_erasures(state, &rows, repair, findings)
                                 .await?
                         }
                         Table::Pointers => {

@@ -15,6 +15,7 @@ CREATE TABLE intents (
 ALTER TABLE duplicates ALTER kept_pen TYPE text COLLATE "C";
 CREATE INDEX duplicates_by_kept_pen ON duplicates (kept_pen) WHERE kept_pen IS NOT NULL;
 CREATE INDEX duplicates_by_second_pen ON duplicates (second_pen);
+CREATE INDEX erasures_by_pen ON erasures (pen);
 
 -- An older process would decide a pair without regard to the intents.
 CALL refuse_old_writers_on('duplicates');
