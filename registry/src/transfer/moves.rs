@@ -223,7 +223,7 @@ impl Transfers<'_> {
                     .about(transfer.id)
                     .of([student.pen]);
                 if school.closed {
-                    self.pass_on(&transaction, Stamp::now(&caller), student, &school)
+                    self.arrive_late(&transaction, Stamp::now(&caller), student, &school)
                         .await?;
                 }
                 failpoint("move-arriving");
@@ -234,7 +234,7 @@ impl Transfers<'_> {
     }
 
     /// The school closed, or left the state, while the child was on the way. They fare as its other students did.
-    async fn pass_on(
+    async fn arrive_late(
         self,
         transaction: &Transaction<'_>,
         stamp: Stamp<'_>,
