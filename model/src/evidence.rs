@@ -8,6 +8,9 @@ mod birth;
 mod person;
 mod score;
 mod shortlist;
+mod sketch;
+
+use std::cell::Cell;
 
 use crate::name::{Likeness, Name, Variation, is_placeholder};
 
@@ -16,6 +19,7 @@ pub use birth::slips as birth_slips;
 pub use person::Person;
 pub use score::{Judgement, Verdict};
 pub use shortlist::Shortlist;
+pub use sketch::{Closeness, FEW, FROM_A_CROWD, Sketch, best_of};
 
 use Sign::{Agrees, Conflicts, Silent};
 
@@ -25,6 +29,25 @@ pub enum Sign {
     /// One side has no value.
     Silent,
     Conflicts,
+}
+
+thread_local! {
+    static COMPARISONS: Cell<u64> = const { Cell::new(0) };
+}
+
+/// How many comparisons of people or of their names this thread has made. They are most of the work
+/// of matching, so tests bound their number.
+pub fn comparisons() -> u64 {
+    COMPARISONS.get()
+}
+
+/// A comparison of two people by their names alone.
+pub fn name_likeness(given: &str, stored: &str) -> Likeness {
+    COMPARISONS.set(COMPARISONS.get() + 1);
+    if given == stored {
+        return Likeness::Same;
+    }
+    Name::new(given).likeness(&Name::new(stored))
 }
 
 /// Whether a row is about a record that no other row is about.
@@ -110,6 +133,7 @@ pub struct Evidence {
 
 impl Evidence {
     pub fn new(row: &Person<'_>, record: &Person<'_>) -> Self {
+        COMPARISONS.set(COMPARISONS.get() + 1);
         let names = row.name.zip(record.name);
         let (name, variation) = names.map(|names| compare_names(names, row, record)).unzip();
         let has_words = |name: &str| name.trim_end_matches('.').contains([' ', '.']);

@@ -3,20 +3,27 @@
 use std::cmp::Reverse;
 
 use chrono::NaiveDate;
+use smallvec::SmallVec;
 
 use super::birth;
+use super::sketch::{FEW, LetterPairs, best_of};
 
-/// A row is compared with no more people than this.
-const LONGEST: usize = 12;
+/// No more birth dates are looked at for one spelling.
+const MAX_WITH_ONE_SPELLING: usize = 500;
 
-/// No more are looked at for one birth date or one spelling.
-const MAX_WITH_ONE_KEY: usize = 500;
+/// No more names are looked at for one birth date: those next to the row's in alphabetical order.
+const MAX_WITH_ONE_BIRTH: usize = 10_000;
 
+/// How many names are kept of a birth date that very many have, such as 1 January.
+const FROM_A_COMMON_DATE: usize = 6;
+
+/// The people who have one name and birth date.
 struct Entry<T> {
     born: NaiveDate,
     letters: u32,
+    pairs: LetterPairs,
     spelling: Box<str>,
-    id: T,
+    ids: SmallVec<[T; 1]>,
 }
 
 /// People, found by birth date and by the [spelling](crate::name::Name::spelling) of their name.
@@ -34,14 +41,19 @@ fn letters(spelling: &str) -> u32 {
 
 impl<T: Copy + PartialEq> Shortlist<T> {
     pub fn new<'a>(people: impl IntoIterator<Item = (T, &'a str, NaiveDate)>) -> Self {
-        let entry = |(id, spelling, born): (T, &str, NaiveDate)| Entry {
-            born,
-            letters: letters(spelling),
-            spelling: spelling.into(),
-            id,
+        let mut people = Vec::from_iter(people);
+        people.sort_by_key(|&(_, spelling, born)| (born, spelling));
+        let entry = |namesakes: &[(T, &str, NaiveDate)]| {
+            let (_, spelling, born) = namesakes[0];
+            Entry {
+                born,
+                letters: letters(spelling),
+                pairs: LetterPairs::of(spelling),
+                spelling: spelling.into(),
+                ids: namesakes.iter().map(|person| person.0).collect(),
+            }
         };
-        let mut by_birth = Vec::from_iter(people.into_iter().map(entry));
-        by_birth.sort_by(|a, b| (a.born, &a.spelling).cmp(&(b.born, &b.spelling)));
+        let by_birth = Vec::from_iter(people.chunk_by(|a, b| (a.2, a.1) == (b.2, b.1)).map(entry));
         let mut by_spelling = Vec::from_iter(0..by_birth.len() as u32);
         by_spelling.sort_by_key(|&position| &by_birth[position as usize].spelling);
         Self {
@@ -57,6 +69,18 @@ impl<T: Copy + PartialEq> Shortlist<T> {
     /// Those with this name, and those with a similar one who were born on this date or a slip away
     /// from it. The likeliest come first.
     pub fn near(&self, spelling: &str, born: Option<NaiveDate>) -> Vec<T> {
+        let groups = self.near_groups(spelling, born, |_| true);
+        groups.into_iter().flatten().take(FEW).copied().collect()
+    }
+
+    /// The same as groups of namesakes, each whole. Of a common birth date, only those who are
+    /// `wanted` are considered.
+    pub fn near_groups(
+        &self,
+        spelling: &str,
+        born: Option<NaiveDate>,
+        wanted: impl Fn(T) -> bool,
+    ) -> Vec<&[T]> {
         if self.is_empty() {
             return Vec::new();
         }
@@ -82,13 +106,18 @@ impl<T: Copy + PartialEq> Shortlist<T> {
             });
             found.push((distance, entry));
         }
-        for entry in born.into_iter().flat_map(|born| self.born_on(born)) {
+        for entry in born
+            .into_iter()
+            .flat_map(|born| self.born_on(born, spelling, &wanted))
+        {
             if lacking(entry) <= 2 || shared_words(entry) > 0 {
                 found.push((1 + lacking(entry), entry));
             }
         }
         for slip in born.into_iter().flat_map(birth::slips) {
-            let alike = self.born_on(slip).filter(|entry| lacking(entry) <= 1);
+            let alike = self
+                .born_on(slip, spelling, &wanted)
+                .filter(|entry| lacking(entry) <= 1);
             found.extend(alike.map(|entry| (3 + lacking(entry), entry)));
         }
         found.sort_by_cached_key(|(distance, entry)| {
@@ -98,19 +127,43 @@ impl<T: Copy + PartialEq> Shortlist<T> {
                 (ours ^ entry.letters).count_ones(),
             )
         });
-        let mut ids = Vec::new();
+        let mut groups: Vec<&[T]> = Vec::new();
         for (_, entry) in found {
-            if ids.len() < LONGEST && !ids.contains(&entry.id) {
-                ids.push(entry.id);
+            if groups.len() < FEW && groups.iter().all(|group| group[0] != entry.ids[0]) {
+                groups.push(&entry.ids);
             }
         }
-        ids
+        groups
     }
 
-    fn born_on(&self, date: NaiveDate) -> impl Iterator<Item = &Entry<T>> {
-        let start = self.by_birth.partition_point(|entry| entry.born < date);
-        let entries = self.by_birth[start..].iter().take(MAX_WITH_ONE_KEY);
-        entries.take_while(move |entry| entry.born == date)
+    fn born_on(
+        &self,
+        date: NaiveDate,
+        spelling: &str,
+        wanted: impl Fn(T) -> bool,
+    ) -> impl Iterator<Item = &Entry<T>> {
+        let later = &self.by_birth[self.by_birth.partition_point(|entry| entry.born < date)..];
+        let mut entries = &later[..later.partition_point(|entry| entry.born == date)];
+        let mut closest = Vec::new();
+        let all = entries;
+        if all.len() > FEW {
+            let own = all.partition_point(|entry| *entry.spelling < *spelling);
+            let around = all
+                .iter()
+                .enumerate()
+                .skip(own.saturating_sub(MAX_WITH_ONE_BIRTH / 2));
+            let ours = LetterPairs::of(spelling);
+            let ranked = around
+                .take(MAX_WITH_ONE_BIRTH)
+                .map(|(index, entry)| (ours.overlap(entry.pairs), index));
+            closest = best_of(FROM_A_COMMON_DATE, ranked, |&index| {
+                all[index].ids.iter().any(|&id| wanted(id))
+            });
+            entries = &[];
+        }
+        entries
+            .iter()
+            .chain(closest.into_iter().map(move |index| &all[index]))
     }
 
     fn with_spelling(&self, spelling: &str) -> impl Iterator<Item = &Entry<T>> {
@@ -120,7 +173,7 @@ impl<T: Copy + PartialEq> Shortlist<T> {
             .partition_point(|position| *entry(position).spelling < *spelling);
         let entries = self.by_spelling[start..]
             .iter()
-            .take(MAX_WITH_ONE_KEY)
+            .take(MAX_WITH_ONE_SPELLING)
             .map(entry);
         entries.take_while(move |entry| *entry.spelling == *spelling)
     }
