@@ -1,9 +1,11 @@
 //! The records that a chunk's rows could be about, as the rows leave them.
 
+use std::sync::OnceLock;
+
 use chrono::NaiveDate;
 use foldhash::{HashMap, HashSet};
 use panjika_access::AadhaarDigest;
-use panjika_model::evidence::{Person, Verdict};
+use panjika_model::evidence::{Person, Sketch, Verdict};
 use panjika_model::name::NameKeys;
 use panjika_model::{Pen, SchoolCode, Scope, Student, UdisePen};
 
@@ -21,6 +23,8 @@ pub(super) struct Record {
     pub(super) student: Student,
     /// Of its present name.
     pub(super) name: NameKeys,
+    /// Of its present details, made when it is first needed.
+    pub(super) sketch: OnceLock<Box<Sketch>>,
     pub(super) stored: Stored,
     /// The rows of this file that are about the child.
     pub(super) claims: Claims,
@@ -75,6 +79,7 @@ impl Candidates {
                 self.records.push(Record {
                     name: NameKeys::of(&student.full_name),
                     student,
+                    sketch: OnceLock::new(),
                     stored: Stored::default(),
                     claims: Claims::default(),
                 });
@@ -97,7 +102,7 @@ impl Candidates {
     pub(super) fn index(&mut self, position: usize) {
         let Record { student, name, .. } = &self.records[position];
         let school = student.school_udise_code;
-        self.by_pen.insert(student.pen, position);
+        let is_new = self.by_pen.insert(student.pen, position).is_none();
         self.by_udise_pen
             .extend(student.udise_pen.map(|id| (id, position)));
         self.by_aadhaar
@@ -108,10 +113,11 @@ impl Candidates {
             self.by_admission
                 .add(Admission::new(school, number), position);
         }
-        self.by_name.add(
-            (school, name.spelling()),
-            (student.date_of_birth, position as u32),
-        );
+        let key = (school, name.spelling());
+        let named = (student.date_of_birth, position as u32);
+        if is_new || !self.by_name.of(Some(key)).contains(&named) {
+            self.by_name.add(key, named);
+        }
     }
 
     /// The records that have the row's ids, the surest id first.
@@ -162,7 +168,7 @@ impl Candidates {
     }
 
     /// The school's records with the row's name and, if it has one, its birth date.
-    pub(super) fn namesakes(&self, entry: &KeyedRow<'_>) -> impl Iterator<Item = usize> {
+    pub(super) fn all_namesakes(&self, entry: &KeyedRow<'_>) -> impl Iterator<Item = usize> {
         let born = entry.fields.date_of_birth;
         self.by_name
             .of(entry.school.zip(entry.spelling))
@@ -186,13 +192,22 @@ impl Candidates {
         let Some(departed) = self.departed.get(&school) else {
             return false;
         };
-        let is_corrected = |record: &Record| {
-            (entry.fields.date_of_birth == Some(record.student.date_of_birth)
-                || entry.spelling == Some(record.name.spelling()))
-                && entry.evidence(&record.student).judgement().verdict == Verdict::Same
+        let is_corrected = || {
+            let shares_a_key = |position: &usize| {
+                let record = &departed.records[*position];
+                entry.fields.date_of_birth == Some(record.student.date_of_birth)
+                    || entry.spelling == Some(record.name.spelling())
+            };
+            let positions = (0..departed.records.len()).filter(shares_a_key).collect();
+            departed
+                .likeliest(entry, positions)
+                .into_iter()
+                .any(|position| {
+                    let evidence = entry.evidence(&departed.records[position].student);
+                    evidence.judgement().verdict == Verdict::Same
+                })
         };
         let found = identify(departed, entry, school, Lead::Unscored);
-        matches!(found, Ok(Identity::Known(_)))
-            || entry.hint.answer.is_none() && departed.records.iter().any(is_corrected)
+        matches!(found, Ok(Identity::Known(_))) || entry.hint.answer.is_none() && is_corrected()
     }
 }

@@ -10,6 +10,7 @@ use panjika_model::evidence::Shortlist;
 use panjika_model::{Pen, SchoolCode, Year};
 use panjika_router::{Columns, Transaction};
 
+use super::crowd::MAX_NAMESAKES_READ;
 use super::hash_index::HashIndex;
 use super::pairing::off_the_async_threads;
 use super::{KeyedRow, Progress};
@@ -165,9 +166,16 @@ impl Progress {
     }
 
     /// The unclaimed children whom the rows may be about. With `movers`, those of other schools too.
-    pub(super) fn near(&self, rows: &[&KeyedRow<'_>], movers: bool) -> Vec<Pen> {
+    /// Those who have been read already make room for others, where there are many.
+    pub(super) fn near(
+        &self,
+        rows: &[&KeyedRow<'_>],
+        movers: bool,
+        is_read: impl Fn(Pen) -> bool,
+    ) -> Vec<Pen> {
         let directories = self.directories();
         let mut pens = Vec::new();
+        let mut groups_taken = HashSet::default();
         for row in rows {
             let Some((school, spelling)) = row.school.zip(row.spelling) else {
                 continue;
@@ -175,13 +183,18 @@ impl Progress {
             let born = row.fields.date_of_birth;
             let is_free = |pen: &Pen| !self.is_claimed(*pen, row.year);
             if let Some(Some(directory)) = directories.by_school.get(&school) {
-                pens.extend(
-                    directory
-                        .children
-                        .near(spelling, born)
-                        .into_iter()
-                        .filter(is_free),
-                );
+                let is_wanted = |pen| is_free(&pen) && !is_read(pen);
+                for group in directory.children.near_groups(spelling, born, is_wanted) {
+                    if groups_taken.insert((group[0], row.year)) {
+                        pens.extend(
+                            group
+                                .iter()
+                                .copied()
+                                .filter(is_free)
+                                .take(MAX_NAMESAKES_READ),
+                        );
+                    }
+                }
             }
             if movers && row.may_have_moved() {
                 let namesakes = directories.by_name.of(born.map(|born| (spelling, born)));

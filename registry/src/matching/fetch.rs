@@ -7,6 +7,7 @@ use panjika_access::ShardKeys;
 use panjika_model::{Answer, Pen, SchoolCode, Scope, Student, UdisePen};
 use panjika_router::{Columns, Transaction};
 
+use super::crowd::MAX_NAMESAKES_READ;
 use super::order::{Stage, by_year};
 use super::pairing::{depends_on_later_rows, off_the_async_threads};
 use super::{Candidates, KeyedRow, Planned, Progress};
@@ -64,10 +65,12 @@ impl Students<'_> {
         candidates.note_claims(progress);
         candidates.scope = scope.filter(|scope| !matches!(scope, Scope::School(_)));
         candidates.answers.clear();
-        candidates.stages = entries
-            .iter()
-            .map(|entry| candidates.stage(entry))
-            .collect();
+        candidates.stages = off_the_async_threads(entries.len(), || {
+            entries
+                .iter()
+                .map(|entry| candidates.stage(entry))
+                .collect()
+        });
 
         let unsure = |index: &usize| candidates.stages[*index].0 >= Stage::Answered;
         let unsure = Vec::from_iter((0..entries.len()).filter(unsure));
@@ -93,8 +96,11 @@ impl Students<'_> {
                 }
                 progress.read_every_directory(transaction, year).await?;
             }
-            let mut pens =
-                off_the_async_threads(rows.len(), || progress.near(&rows, moved_in.is_some()));
+            let mut pens = off_the_async_threads(rows.len(), || {
+                progress.near(&rows, moved_in.is_some(), |pen| {
+                    candidates.by_pen.contains_key(&pen)
+                })
+            });
             candidates.answers = self.recall_answers(transaction, entries, &unsure).await?;
             pens.extend(
                 candidates
@@ -151,9 +157,11 @@ impl Students<'_> {
         keys: &ShardKeys,
         occupied: &HashSet<SchoolCode>,
     ) -> Result<Vec<Student>, Error> {
-        let query = transaction
-            .prepare_cached(&select(include_str!("../student/candidates.sql")))
-            .await?;
+        let condition = format!(
+            include_str!("../student/candidates.sql"),
+            namesakes = MAX_NAMESAKES_READ
+        );
+        let query = transaction.prepare_cached(&select(&condition)).await?;
         let pens: Vec<&str> = entries
             .iter()
             .flat_map(named_pens)
@@ -183,8 +191,11 @@ impl Students<'_> {
         let mut schools = Vec::new();
         let mut spellings = Vec::new();
         let mut births = Vec::new();
+        let mut asked = HashSet::default();
         for entry in at_occupied() {
-            if let (Some(school), Some(spelling)) = (&entry.school, entry.spelling) {
+            if let (Some(school), Some(spelling)) = (&entry.school, entry.spelling)
+                && asked.insert((school, spelling, entry.fields.date_of_birth))
+            {
                 schools.push(school.as_str());
                 spellings.push(spelling);
                 births.push(entry.fields.date_of_birth);

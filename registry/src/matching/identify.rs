@@ -266,6 +266,10 @@ fn within_school(
                 Ok(Identity::Doubtful(positions, Some(problem)))
             }
         }
+        (Fit::None(_), _) if candidates.may_lack_namesakes(entry) => Ok(Identity::Doubtful(
+            candidates.namesakes(entry).collect(),
+            None,
+        )),
         (Fit::None(None), Lead::Outdone) => {
             let message = message!(
                 similar_row_in_file,

@@ -6,6 +6,7 @@
 
 mod answers;
 mod candidates;
+mod crowd;
 mod directory;
 mod fetch;
 mod hash_index;
@@ -27,6 +28,7 @@ use panjika_model::{Answer, Pen, SchoolCode, StoredAadhaar, Student, StudentFiel
 pub(crate) use answers::forget_answers;
 pub(crate) use candidates::Candidates;
 pub(crate) use fetch::Fetched;
+pub use pairing::off_the_async_threads;
 use progress::Claims;
 pub use progress::{LaterRows, Progress};
 pub(crate) use settle::{Setting, doubtful_match};

@@ -3,7 +3,7 @@
 use chrono::NaiveDate;
 use foldhash::{HashMap, HashSet};
 use panjika_model::evidence::{
-    Decision, Judgement, Link, Shortlist, Sign, Verdict, assign, birth_slips,
+    Decision, FEW, Judgement, Link, Shortlist, Sign, Verdict, assign, birth_slips,
 };
 use panjika_model::{SchoolCode, Status};
 use tokio::runtime::{Handle, RuntimeFlavor};
@@ -23,7 +23,7 @@ const BY_ID: Judgement = Judgement {
 };
 
 /// Lets the runtime move its other tasks to another thread while `rows` are worked on.
-pub(super) fn off_the_async_threads<T>(rows: usize, work: impl FnOnce() -> T) -> T {
+pub fn off_the_async_threads<T>(rows: usize, work: impl FnOnce() -> T) -> T {
     let has_threads = |runtime: Handle| runtime.runtime_flavor() == RuntimeFlavor::MultiThread;
     if rows >= MANY_ROWS && Handle::try_current().is_ok_and(has_threads) {
         tokio::task::block_in_place(work)
@@ -161,7 +161,9 @@ impl<'a> Pairing<'a> {
         let Some((shortlist, spelling)) = shortlist.zip(entry.spelling) else {
             return (Vec::new(), false);
         };
-        let mut positions = shortlist.near(spelling, entry.fields.date_of_birth);
+        let groups = shortlist.near_groups(spelling, entry.fields.date_of_birth, |_| true);
+        let likeliest = |group: &[usize]| self.candidates.likeliest(entry, group.to_vec());
+        let mut positions = Vec::from_iter(groups.into_iter().flat_map(likeliest).take(FEW));
         positions.extend(
             self.candidates
                 .same_admission(entry)
@@ -200,21 +202,29 @@ impl<'a> Pairing<'a> {
     fn mover(&self, entry: &KeyedRow<'_>, namesakes: &[usize]) -> Option<usize> {
         let year = entry.year.filter(|_| entry.may_have_moved())?;
         let scope = self.candidates.scope?;
-        let mut fitting = namesakes.iter().copied().filter(|&position| {
-            let student = &self.candidates.records[position].student;
-            let evidence = entry.evidence(student);
-            let was_promoted = student.academic_year == year
-                && student.previous.is_some_and(|previous| {
-                    previous.year.next() == year && previous.school == student.school_udise_code
-                });
+        let is_elsewhere = |position: &usize| {
+            let student = &self.candidates.records[*position].student;
             entry.school != Some(student.school_udise_code)
                 && student.is_within(scope)
                 && student.status.is_live()
-                && (student.academic_year < year || was_promoted)
-                && evidence.is_exact()
-                && evidence.parent_agrees()
-                && !evidence.class_is_unlikely()
-        });
+        };
+        let elsewhere = namesakes.iter().copied().filter(is_elsewhere).collect();
+        let mut fitting = self
+            .candidates
+            .likeliest(entry, elsewhere)
+            .into_iter()
+            .filter(|&position| {
+                let student = &self.candidates.records[position].student;
+                let evidence = entry.evidence(student);
+                let was_promoted = student.academic_year == year
+                    && student.previous.is_some_and(|previous| {
+                        previous.year.next() == year && previous.school == student.school_udise_code
+                    });
+                (student.academic_year < year || was_promoted)
+                    && evidence.is_exact()
+                    && evidence.parent_agrees()
+                    && !evidence.class_is_unlikely()
+            });
         fitting.next().filter(|_| fitting.next().is_none())
     }
 

@@ -1,6 +1,7 @@
 //! Applying each row to the child that it is about. No I/O.
 
 use std::collections::{HashMap, HashSet};
+use std::sync::OnceLock;
 
 use panjika_model::enrolment::{Listing, Weight};
 use panjika_model::name::NameKeys;
@@ -12,7 +13,7 @@ use panjika_model::{
 use super::candidates::Record;
 use super::identify::{Identity, identify, unknown_pen};
 use super::order::{Lead, Order};
-use super::{Candidates, Claims, KeyedRow, Planned, Progress};
+use super::{Candidates, Claims, KeyedRow, Planned, Progress, off_the_async_threads};
 use crate::student::{MoveRequest, Revision};
 
 /// How a record stands to the shard.
@@ -91,6 +92,7 @@ impl Record {
             self.name = NameKeys::of(&after.student.full_name);
         }
         self.student = after.student;
+        self.sketch.take();
         self.stored.earlier = Some(Box::new([after.closed, after.ended]));
         if !self.stored.is_new {
             let original = &self.stored.original.get_or_insert(Box::new(before)).student;
@@ -111,13 +113,15 @@ impl Candidates {
         pens: &mut dyn Iterator<Item = Pen>,
     ) -> Vec<RowOutcome> {
         let mut outcomes = vec![RowOutcome::rejected(Vec::new()); entries.len()];
-        let mut order = Order::new(self, entries, progress);
-        while let Some((index, lead)) = order.next(self) {
-            let entry = &entries[index];
-            outcomes[index] = school_of(entry, setting.schools, setting.stamp)
-                .and_then(|school| self.settle_row(entry, lead, school, setting, pens))
-                .unwrap_or_else(RowOutcome::rejected);
-        }
+        off_the_async_threads(entries.len(), || {
+            let mut order = Order::new(self, entries, progress);
+            while let Some((index, lead)) = order.next(self) {
+                let entry = &entries[index];
+                outcomes[index] = school_of(entry, setting.schools, setting.stamp)
+                    .and_then(|school| self.settle_row(entry, lead, school, setting, pens))
+                    .unwrap_or_else(RowOutcome::rejected);
+            }
+        });
         outcomes
     }
 
@@ -190,6 +194,7 @@ impl Candidates {
                 .cloned()
                 .unwrap_or_else(|| NameKeys::of(&child.student.full_name)),
             student: child.student,
+            sketch: OnceLock::new(),
             stored: Stored {
                 is_new: true,
                 earlier: has_earlier.then(|| Box::new([child.closed, child.ended])),

@@ -1,5 +1,6 @@
 -- A condition for every record that some row of a chunk could be about, found as a set.
--- The limits bound the work when a school gives hundreds of children one number or one name.
+-- The limits bound the work when a school gives very many children one number or one name. A row whose
+-- namesakes reach the limit is held, not created.
  ctid = ANY (ARRAY(
     SELECT ctid FROM students WHERE pen = ANY($1)
     UNION ALL
@@ -23,6 +24,6 @@
         WHERE school_udise_code = wanted.school
           AND name_spelling = wanted.spelling
           AND date_of_birth BETWEEN coalesce(wanted.born, '-infinity') AND coalesce(wanted.born, 'infinity')
-        LIMIT 200
+        LIMIT {namesakes}
     ) AS found
 ))

@@ -4,6 +4,9 @@
 mod roster;
 mod sender;
 
+mod crowds;
+mod people;
+
 use panjika_model::{Answer, Outcome, Pen, RowOutcome, StudentFields, Year};
 use panjika_registry::{Planned, Registry};
 

@@ -1,21 +1,22 @@
 //! Which teacher a row is about. A number, a person's answer, or the same name and birth date settles
 //! it. The other rows are scored against those of their school's teachers whom no row has claimed.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 
-use panjika_model::name::{Likeness, Name};
+use panjika_model::evidence::{FEW, FROM_A_CROWD, name_likeness};
+use panjika_model::name::Likeness;
 use panjika_model::{Answer, Problem, SchoolCode, Stated, TeacherId, Values, message};
 use panjika_registry::{RecordPlan, RecordRow};
 use uuid::Uuid;
 
 use super::has_gone;
+use super::index::{By, Index, birth, employee_code};
 use super::scoring::{Scored, is_same, score};
 use crate::record::{Ledger, Record};
 
 pub(super) struct Staff<'a> {
     pub(super) ledger: Ledger<'a>,
-    /// Keys by school code, and by birth date.
-    index: HashMap<String, Vec<String>>,
+    index: Index,
     /// Those whose employee code some row gives.
     claimed_by_code: HashSet<String>,
     /// Those whose name and birth date some row gives.
@@ -24,7 +25,7 @@ pub(super) struct Staff<'a> {
 
 fn likeness(row: &Values, teacher: &Record) -> Option<Likeness> {
     let name = row.get("full_name")?.as_str()?;
-    Some(Name::new(name).likeness(&Name::new(teacher.values.text("full_name"))))
+    Some(name_likeness(name, teacher.values.text("full_name")))
 }
 
 /// `None` unless both state it. Spreadsheets drop leading zeros.
@@ -77,7 +78,7 @@ impl<'a> Staff<'a> {
     pub(super) fn new(ledger: Ledger<'a>, stored: &[Record]) -> Self {
         let mut staff = Self {
             ledger,
-            index: HashMap::new(),
+            index: Index::default(),
             claimed_by_code: HashSet::new(),
             claimed_by_name: HashSet::new(),
         };
@@ -88,12 +89,7 @@ impl<'a> Staff<'a> {
     }
 
     pub(super) fn note(&mut self, key: &str, school: SchoolCode, values: &Values) {
-        for under in [school.as_str(), values.text("date_of_birth")] {
-            let keys = self.index.entry(under.into()).or_default();
-            if keys.iter().all(|known| known != key) {
-                keys.push(key.into());
-            }
-        }
+        self.index.add(key, school, values);
     }
 
     /// Notes that `row` is about a teacher, which tells other rows that they are not.
@@ -107,19 +103,26 @@ impl<'a> Staff<'a> {
             .extend(has_name_and_birth_date(row, teacher).then(|| key.into()));
     }
 
-    fn under(&self, word: &str) -> impl Iterator<Item = &Record> {
-        let keys = self.index.get(word).into_iter().flatten();
-        keys.filter_map(|key| self.ledger.get(key))
+    fn likeliest(&self, by: By, row: &Values) -> Vec<&Record> {
+        self.records(self.index.likeliest(&by, row, FROM_A_CROWD, |_| true))
+    }
+
+    fn records(&self, keys: Vec<&str>) -> Vec<&Record> {
+        keys.into_iter()
+            .filter_map(|key| self.ledger.get(key))
+            .collect()
     }
 
     /// Those anywhere in the state who have the row's birth date and a similar name.
     pub(super) fn namesakes(&self, row: &Values) -> impl Iterator<Item = &Record> {
-        self.under(row.text("date_of_birth")).filter(|teacher| {
-            matches!(
-                likeness(row, teacher),
-                Some(Likeness::Same | Likeness::Close)
-            )
-        })
+        self.likeliest(By::Birth(birth(row)), row)
+            .into_iter()
+            .filter(|teacher| {
+                matches!(
+                    likeness(row, teacher),
+                    Some(Likeness::Same | Likeness::Close)
+                )
+            })
     }
 
     /// `None` for an undone teacher's id, which a result workbook may still hold.
@@ -154,8 +157,9 @@ impl<'a> Staff<'a> {
         {
             return Ok(Some((teacher, "teacher_id")));
         }
-        let coded = self
-            .under(school.as_str())
+        let coded = employee_code(row)
+            .into_iter()
+            .flat_map(|code| self.likeliest(By::CodeAtSchool(code, school), row))
             .filter(|teacher| has_code(row, teacher))
             .min_by_key(|teacher| likeness(row, teacher) == Some(Likeness::Different));
         Ok(coded.map(|teacher| (teacher, "employee_code")))
@@ -165,9 +169,9 @@ impl<'a> Staff<'a> {
         // Codes get replaced, so the same name outweighs another code, unless a row still gives that code.
         let is_here = |teacher: &&Record| {
             teacher.school == school
-                && has_name_and_birth_date(row, teacher)
                 && !(row.contains_key("employee_code")
                     && self.claimed_by_code.contains(&teacher.key))
+                && has_name_and_birth_date(row, teacher)
         };
         let has_moved = |teacher: &&Record| {
             let mut postings = teacher.values.list("postings").iter();
@@ -176,8 +180,14 @@ impl<'a> Staff<'a> {
                 && (was_here || has_code(row, teacher))
                 && (has_name_and_birth_date(row, teacher) || is_same(row, teacher))
         };
-        let born = || self.under(row.text("date_of_birth"));
-        born().find(is_here).or_else(|| born().find(has_moved))
+        let mut born = self.likeliest(By::BirthAtSchool(birth(row), school), row);
+        if let Some(teacher) = born.iter().copied().find(is_here) {
+            return Some(teacher);
+        }
+        if let Some(code) = employee_code(row) {
+            born.extend(self.likeliest(By::BirthAndCode(birth(row), code), row));
+        }
+        born.into_iter().find(has_moved)
     }
 
     /// The teacher that a row is about, if that needs no scoring.
@@ -222,12 +232,22 @@ impl<'a> Staff<'a> {
         }
         // Again, now that each row knows what the others claim.
         let settled = Vec::from_iter(rows.iter().map(|row| settled(self, row)));
-        let claimed: HashSet<&String> = settled.iter().flatten().flatten().collect();
+        let claimed: HashSet<&str> = settled
+            .iter()
+            .flatten()
+            .flatten()
+            .map(String::as_str)
+            .collect();
         let unclaimed = |(row, settled): (&RecordRow<'_>, &Option<Option<String>>)| {
             let open = *settled == Some(None) && row.answer != Some(Answer::New);
-            let staff = self.under(row.values.text("school_udise_code"));
-            let free = |teacher: &&Record| open && !claimed.contains(&teacher.key);
-            Vec::from_iter(staff.filter(free))
+            let Some(school) = school_of(row).filter(|_| open) else {
+                return Vec::new();
+            };
+            let is_free = |key: &str| !claimed.contains(key);
+            self.records(
+                self.index
+                    .likeliest(&By::School(school), row.values, FEW, is_free),
+            )
         };
         let candidates = Vec::from_iter(rows.iter().zip(&settled).map(unclaimed));
         let scored = score(rows, &candidates, upload).into_iter().zip(&settled);

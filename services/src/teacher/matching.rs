@@ -5,7 +5,7 @@ use panjika_model::{
     Answer, Problem, RowOutcome, School, Stated, TeacherId, Values, catalogue, message, today,
     writable_school,
 };
-use panjika_registry::{Error, RecordPlan, RecordRow, Rows};
+use panjika_registry::{Error, RecordPlan, RecordRow, Rows, off_the_async_threads};
 use serde_json::json;
 
 use super::identify::Staff;
@@ -135,8 +135,11 @@ fn create(
 
 pub(crate) async fn apply(batch: Rows<'_>) -> Result<Vec<RowOutcome>, Error> {
     let stored = candidates(&batch).await?;
-    let mut staff = Staff::new(Ledger::new(&TEACHERS, batch.stamp, stored.clone()), &stored);
-    let scored = staff.weigh(batch.rows, batch.stamp.upload);
+    let (mut staff, scored) = off_the_async_threads(batch.rows.len() + stored.len(), || {
+        let mut staff = Staff::new(Ledger::new(&TEACHERS, batch.stamp, stored.clone()), &stored);
+        let scored = staff.weigh(batch.rows, batch.stamp.upload);
+        (staff, scored)
+    });
     let plans = batch
         .rows
         .iter()
@@ -179,9 +182,10 @@ pub(crate) async fn apply(batch: Rows<'_>) -> Result<Vec<RowOutcome>, Error> {
         Ok(outcome)
     };
     let rows = batch.rows.iter().zip(scored);
-    let outcomes = rows
-        .map(|(row, scored)| write(row, scored).into())
-        .collect();
+    let outcomes = off_the_async_threads(batch.rows.len(), || {
+        rows.map(|(row, scored)| write(row, scored).into())
+            .collect()
+    });
     staff.ledger.save(batch.transaction).await?;
     Ok(outcomes)
 }

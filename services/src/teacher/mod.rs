@@ -2,6 +2,7 @@
 
 mod check;
 mod identify;
+mod index;
 mod kind;
 mod matching;
 mod moves;

@@ -19,7 +19,7 @@ pub(super) enum Scored {
     New,
 }
 
-fn person(values: &Values) -> Person<'_> {
+pub(super) fn person(values: &Values) -> Person<'_> {
     let stated = |name| values.get(name).and_then(|value| value.as_str());
     Person {
         name: stated("full_name"),

@@ -1,6 +1,7 @@
 //! Uploading and undoing a chunk of rows, for the tests of each kind.
 
 mod attendance;
+mod crowds;
 mod meals;
 mod teachers;
 
