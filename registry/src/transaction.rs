@@ -10,7 +10,7 @@ use futures_util::future::BoxFuture;
 use panjika_access::Entry;
 use panjika_model::{Pen, State};
 use panjika_pen::Reservation;
-use panjika_router::{Client, Database, Transaction};
+use panjika_router::{Client, Connection, Database, Transaction};
 
 use crate::{Error, Registry};
 
@@ -125,31 +125,63 @@ pub fn rollback<T>(value: T) -> Result<Ending<T>, Error> {
 
 impl Registry {
     /// Runs `work` in a transaction. If it loses a race it runs again, and sees what the winner wrote.
+    /// So does an interactive write that gave up its connection while it waited for a lock.
     pub async fn write<'a, T, F>(&'a self, begin: Begin, work: F) -> Result<T, Error>
     where
         F: for<'t> Fn(Writing<'t, 'a>) -> BoxFuture<'t, Result<Ending<T>, Error>>,
     {
+        let mut edit = if begin.background {
+            None
+        } else {
+            Some(self.shards.edit(begin.database, begin.time)?)
+        };
         let mut retries = 0;
         loop {
             // Boxed, so that callers' futures stay small.
-            match Box::pin(self.attempt(begin, &work)).await {
-                Err(Error::Store(error)) if error.is_conflict() && retries < RETRIES => {
-                    retries += 1
-                }
+            let attempt = Box::pin(async {
+                let (connection, settings) = match &mut edit {
+                    Some(edit) => {
+                        let (connection, lock_wait) = edit.connect().await?;
+                        let lock_wait = lock_wait.as_millis();
+                        (
+                            connection,
+                            format!("{SETTINGS}; SET LOCAL lock_timeout = {lock_wait}"),
+                        )
+                    }
+                    None => (
+                        self.shards.background(begin.database).await?,
+                        SETTINGS.into(),
+                    ),
+                };
+                self.attempt(connection, &settings, begin, &work).await
+            });
+            let error = match attempt.await {
+                Err(Error::Store(error)) => error,
                 outcome => return outcome,
+            };
+            let runs_again = match &mut edit {
+                Some(edit) if error.is_lock_timeout() => edit.pause().await,
+                _ => {
+                    retries += 1;
+                    error.is_conflict() && retries <= RETRIES
+                }
+            };
+            if !runs_again {
+                return Err(error.into());
             }
         }
     }
 
-    async fn attempt<'a, T, F>(&'a self, begin: Begin, work: &F) -> Result<T, Error>
+    async fn attempt<'a, T, F>(
+        &'a self,
+        mut connection: Connection,
+        settings: &str,
+        begin: Begin,
+        work: &F,
+    ) -> Result<T, Error>
     where
         F: for<'t> Fn(Writing<'t, 'a>) -> BoxFuture<'t, Result<Ending<T>, Error>>,
     {
-        let mut connection = if begin.background {
-            self.shards.background(begin.database).await?
-        } else {
-            self.shards.interactive(begin.database).await?
-        };
         if let Some(time) = begin.time {
             connection.set_timeout(time);
         }
@@ -160,7 +192,7 @@ impl Registry {
             _ => None,
         };
         let transaction = connection.transaction().await?;
-        transaction.batch_execute(SETTINGS).await?;
+        transaction.batch_execute(settings).await?;
         let writing = Writing {
             transaction: &transaction,
             registry: &self,

@@ -7,17 +7,21 @@ use futures_util::future::select_ok;
 use tokio::process::Command;
 use tokio::time::timeout;
 use tokio_postgres::config::{Host, SslMode, TargetSessionAttrs};
-use tokio_postgres::{Client, Config};
+use tokio_postgres::{Client, Config, SimpleQueryMessage};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
+use crate::backend::{Backend, Driver};
 use crate::error::describe;
 use crate::map::split_url;
+use crate::socket::Endpoint;
 use crate::{Server, migrate, tls};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 /// So that the server frees the locks of a process whose host has vanished.
 const KEEPALIVES: &str =
     "SET tcp_keepalives_idle = 10; SET tcp_keepalives_interval = 5; SET tcp_keepalives_count = 3";
+/// So that the server stops the query of a process that was killed. A server on Windows refuses it.
+const CHECK_CLIENT: &str = "SET client_connection_check_interval = '1s'";
 /// Before version 16, Postgres's tools must be told where the system's certificates are.
 const SYSTEM_CERTIFICATES: [&str; 3] = [
     "/etc/ssl/certs/ca-certificates.crt",
@@ -68,37 +72,68 @@ impl Address {
         self.hosts[0].get_dbname().unwrap_or("postgres")
     }
 
-    /// All hosts are asked at once, so that a silent one does not hide the primary. The client
-    /// works for as long as the returned future is polled.
-    pub(crate) async fn connect(
+    /// A connection outside the pools. The client works for as long as the driver is polled.
+    pub(crate) async fn connect(&self, name: &str) -> Result<(Client, Driver), String> {
+        let (client, driver, _) = self.start_backend(name).await?;
+        Ok((client, driver))
+    }
+
+    /// All hosts are asked at once, so that a silent one does not hide the primary.
+    pub(crate) async fn start_backend(
         &self,
         name: &str,
-    ) -> Result<(Client, impl Future<Output = ()> + Send + use<>), String> {
-        let settings = &format!("{KEEPALIVES}; {}", migrate::declare_known_migrations());
+    ) -> Result<(Client, Driver, Backend), String> {
         let ask = |host: &Config| {
             let mut host = host.clone();
-            let tls = self.tls.clone();
             host.dbname(name);
             Box::pin(async move {
-                let (client, socket) = host.connect(tls).await?;
-                let mut socket = Box::pin(socket);
-                // If the socket has ended, the client's first query says so.
-                let open = tokio::select! {
-                    _ = &mut socket => false,
-                    set = client.batch_execute(settings) => set.map(|()| true)?,
-                };
-                Ok((client, open.then_some(socket)))
+                let endpoints = Endpoint::all(&host).await;
+                let endpoints =
+                    endpoints.map_err(|error| format!("cannot find the server: {error}"))?;
+                let mut started = Err("its url names no host".to_owned());
+                for endpoint in endpoints {
+                    started = self.start_at(endpoint, &host).await;
+                    if started.is_ok() {
+                        break;
+                    }
+                }
+                started
             })
         };
-        let ((client, socket), _) = timeout(CONNECT_TIMEOUT, select_ok(self.hosts.iter().map(ask)))
+        let (started, _) = timeout(CONNECT_TIMEOUT, select_ok(self.hosts.iter().map(ask)))
             .await
-            .map_err(|_| "the server did not answer".to_owned())?
-            .map_err(|error| describe(&error))?;
-        Ok((client, async move {
-            if let Some(socket) = socket {
-                let _ = socket.await;
-            }
-        }))
+            .map_err(|_| "the server did not answer".to_owned())??;
+        Ok(started)
+    }
+
+    async fn start_at(
+        &self,
+        endpoint: Endpoint,
+        host: &Config,
+    ) -> Result<(Client, Driver, Backend), String> {
+        let (client, mut driver, backend) = Backend::start(endpoint, host, &self.tls).await?;
+        let settings = format!(
+            "{KEEPALIVES}; {}; SHOW transaction_read_only",
+            migrate::declare_known_migrations()
+        );
+        let set = async {
+            tokio::join!(
+                client.simple_query(&settings),
+                client.batch_execute(CHECK_CLIENT)
+            )
+            .0
+        };
+        let answers = tokio::select! {
+            () = &mut driver => return Err("the server closed the connection".into()),
+            answers = set => answers.map_err(|error| describe(&error))?,
+        };
+        let is_read_only = answers.iter().any(|answer| {
+            matches!(answer, SimpleQueryMessage::Row(shown) if shown.get("transaction_read_only") == Some("on"))
+        });
+        if is_read_only && host.get_target_session_attrs() == TargetSessionAttrs::ReadWrite {
+            return Err("error connecting to server: database does not allow writes".into());
+        }
+        Ok((client, driver, backend))
     }
 
     /// One of Postgres's tools, aimed at a database. The password stays off its command line.

@@ -48,6 +48,11 @@ impl Error {
         }
     }
 
+    /// A statement gave up waiting for a lock.
+    pub fn is_lock_timeout(&self) -> bool {
+        matches!(self, Self::Postgres(error) if error.code() == Some(&SqlState::LOCK_NOT_AVAILABLE))
+    }
+
     /// A conflict with a concurrent transaction. Retry the whole transaction.
     pub fn is_conflict(&self) -> bool {
         let races = [

@@ -1,18 +1,20 @@
 //! One lazy pool per database, inside one budget per server.
 //!
-//! A server never has more connections from us than its budget, idle ones included; one database
-//! never holds more than its own limit; and no caller waits on a silent server past a deadline.
+//! A server never has more connections from us than its budget, idle and closing ones included; one
+//! database never holds more than its own limit; and no caller waits on a silent server past a deadline.
 
-use std::ops::{Deref, DerefMut};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
-use deadpool::managed::{self, Metrics, Object, PoolError, RecycleError, RecycleResult, WeakPool};
+use deadpool::managed::{self, Metrics, PoolError, RecycleError, RecycleResult, WeakPool};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::{Instant, sleep, timeout};
 
 use crate::address::Address;
-use crate::{Client, Database, Error};
+use crate::edit::Edits;
+use crate::priority::{Holders, Queues, Work};
+use crate::session::{Session, WATCH_EVERY};
+use crate::{Connection, Database, Error};
 
 /// After a failed connection, callers are refused at once for this long.
 pub(crate) const BACKOFF: Duration = Duration::from_millis(500);
@@ -20,48 +22,38 @@ pub(crate) const BACKOFF: Duration = Duration::from_millis(500);
 /// without a limit a burst would close every connection before it could be reused.
 const OPENING_AT_ONCE: usize = 4;
 const WAIT_FOR_OWN_MILLISECONDS: u32 = 10;
-const WATCH_EVERY: Duration = Duration::from_millis(500);
+/// How long a closed connection's backend is given to exit, before another is closed.
+const WAIT_FOR_EXIT: Duration = Duration::from_millis(100);
+const COSTLY_READ_WAIT: Duration = Duration::from_secs(10);
 /// A connection idle for longer may have been dropped silently, so it is pinged before use.
 const PING_AFTER_IDLE: Duration = Duration::from_secs(2);
 
-type Deadline = Arc<Mutex<Option<Instant>>>;
-
-fn read(deadline: &Deadline) -> Option<Instant> {
-    *deadline.lock().expect("never poisoned")
-}
-
-fn set(deadline: &Deadline, value: Option<Instant>) {
-    *deadline.lock().expect("never poisoned") = value;
-}
-
 /// The connection limit of one server, over all its pools.
 pub(crate) struct Budget {
-    /// Callers queue here, first come first served.
-    in_use: Arc<Semaphore>,
+    in_use: Queues,
     open: Arc<Semaphore>,
-    opening: Semaphore,
+    opening: Arc<Semaphore>,
     pools: Mutex<Vec<WeakPool<Connector>>>,
 }
 
 impl Budget {
     pub(crate) fn new(connections: usize) -> Arc<Self> {
         Arc::new(Self {
-            in_use: Arc::new(Semaphore::new(connections)),
+            in_use: Queues::new(connections),
             open: Arc::new(Semaphore::new(connections)),
-            opening: Semaphore::new(OPENING_AT_ONCE),
+            opening: Arc::new(Semaphore::new(OPENING_AT_ONCE)),
             pools: Mutex::default(),
         })
     }
 
-    /// The caller holds an `in_use` permit, so when the budget is spent some connection is idle.
+    /// The caller holds an `in_use` permit, so when the budget is spent some connection is idle or closing.
     async fn reserve_socket(&self) -> OwnedSemaphorePermit {
         loop {
             if let Ok(permit) = self.open.clone().try_acquire_owned() {
                 return permit;
             }
             self.close_one_idle();
-            if let Ok(Ok(permit)) =
-                timeout(Duration::from_millis(20), self.open.clone().acquire_owned()).await
+            if let Ok(Ok(permit)) = timeout(WAIT_FOR_EXIT, self.open.clone().acquire_owned()).await
             {
                 return permit;
             }
@@ -83,56 +75,39 @@ impl Budget {
     }
 }
 
-pub(crate) struct Link {
-    client: Client,
-    deadline: Deadline,
-}
-
 pub(crate) struct Connector {
     address: Arc<Address>,
     name: String,
     budget: Arc<Budget>,
     /// One at a time, so that a database that does not answer cannot use up the server's
     /// [`OPENING_AT_ONCE`].
-    opening: Semaphore,
+    opening: Arc<Semaphore>,
 }
 
 impl managed::Manager for Connector {
-    type Type = Link;
+    type Type = Session;
     type Error = String;
 
-    async fn create(&self) -> Result<Link, String> {
-        let _database_permit = self.opening.acquire().await.expect("never closed");
-        let _server_permit = self.budget.opening.acquire().await.expect("never closed");
+    async fn create(&self) -> Result<Session, String> {
+        let opening = |permits: &Arc<Semaphore>| permits.clone().acquire_owned();
+        let database_permit = opening(&self.opening).await.expect("never closed");
+        let server_permit = opening(&self.budget.opening).await.expect("never closed");
         let permit = Box::pin(self.budget.reserve_socket()).await;
-        // Boxed, or every request's future would carry room for a TLS handshake.
-        let (client, socket) = Box::pin(self.address.connect(&self.name)).await?;
-        let deadline = Deadline::default();
-        let watched = deadline.clone();
-        let task = tokio::spawn(async move {
-            let _permit = permit;
-            let overdue = async {
-                while read(&watched).is_none_or(|deadline| Instant::now() < deadline) {
-                    sleep(WATCH_EVERY).await;
-                }
-            };
-            // Dropping the socket fails every query that waits on it.
-            tokio::select! {
-                () = socket => {}
-                () = overdue => tracing::warn!("closed a database connection that passed its deadline"),
-            }
-        });
-        Ok(Link {
-            client: Client::new(client, task),
-            deadline,
-        })
+        let address = self.address.clone();
+        let name = self.name.clone();
+        // On its own task, so that the backend stays counted if the caller gives up.
+        let open = tokio::spawn(Box::pin(async move {
+            let _opening = (database_permit, server_permit);
+            Ok(Session::new(address.start_backend(&name).await?, permit))
+        }));
+        open.await.unwrap_or_else(|error| Err(error.to_string()))
     }
 
-    async fn recycle(&self, link: &mut Link, metrics: &Metrics) -> RecycleResult<String> {
-        let alive = !link.client.is_closed()
+    async fn recycle(&self, session: &mut Session, metrics: &Metrics) -> RecycleResult<String> {
+        let alive = !session.client.is_closed()
             && (metrics.last_used() < PING_AFTER_IDLE
                 || matches!(
-                    Box::pin(timeout(WATCH_EVERY, link.client.simple_query(""))).await,
+                    Box::pin(timeout(WATCH_EVERY, session.client.simple_query(""))).await,
                     Ok(Ok(_))
                 ));
         if alive {
@@ -146,10 +121,13 @@ impl managed::Manager for Connector {
 pub(crate) struct Pool {
     database: Database,
     pool: managed::Pool<Connector>,
-    limit: Arc<Semaphore>,
-    /// Bounds the number of requests that wait.
-    queue: Semaphore,
-    backoff_until: Deadline,
+    in_use: Queues,
+    holders: Holders,
+    /// These bound the requests that wait. Each kind has its own, so that it cannot shed another.
+    lookups: Semaphore,
+    costly_reads: Semaphore,
+    pub(crate) edits: Edits,
+    backoff_until: Mutex<Option<Instant>>,
 }
 
 impl Pool {
@@ -158,6 +136,7 @@ impl Pool {
         name: &str,
         address: &Arc<Address>,
         budget: &Arc<Budget>,
+        holders: &Holders,
         limit: usize,
         waiting: usize,
     ) -> Self {
@@ -165,7 +144,7 @@ impl Pool {
             address: address.clone(),
             name: name.into(),
             budget: budget.clone(),
-            opening: Semaphore::new(1),
+            opening: Arc::new(Semaphore::new(1)),
         })
         .max_size(limit)
         .queue_mode(managed::QueueMode::Lifo)
@@ -179,23 +158,27 @@ impl Pool {
         Self {
             database,
             pool,
-            limit: Arc::new(Semaphore::new(limit)),
-            queue: Semaphore::new(waiting),
-            backoff_until: Deadline::default(),
+            in_use: Queues::new(limit),
+            holders: holders.clone(),
+            lookups: Semaphore::new(waiting),
+            costly_reads: Semaphore::new(waiting),
+            edits: Edits::new(limit, waiting),
+            backoff_until: Mutex::default(),
         }
     }
 
-    /// Like [`Self::get`], but refused at once when the queue is full.
-    pub(crate) async fn get_or_shed(&self, time_limit: Duration) -> Result<Connection, Error> {
-        let Ok(_queued) = self.queue.try_acquire() else {
+    /// Waits for a connection, and lets it be used, for at most `time_limit` each. A costly read
+    /// waits longer. A read is refused at once when too many of its kind are waiting.
+    pub(crate) async fn get(&self, work: Work, time_limit: Duration) -> Result<Connection, Error> {
+        let (waiting, wait) = match work {
+            Work::Lookup => (Some(&self.lookups), time_limit),
+            Work::CostlyRead => (Some(&self.costly_reads), COSTLY_READ_WAIT),
+            Work::Edit | Work::Background => (None, time_limit),
+        };
+        let Ok(_waiting) = waiting.map(Semaphore::try_acquire).transpose() else {
             return Err(Error::Overloaded(self.database));
         };
-        self.get(time_limit).await
-    }
-
-    /// Waits for a connection, and lets it be used, for at most `time_limit` each.
-    pub(crate) async fn get(&self, time_limit: Duration) -> Result<Connection, Error> {
-        let reason = match timeout(time_limit, self.acquire()).await {
+        let reason = match timeout(wait, self.acquire(work)).await {
             Ok(Ok(connection)) => {
                 connection.set_timeout(time_limit);
                 return Ok(connection);
@@ -224,70 +207,34 @@ impl Pool {
         }
     }
 
-    async fn acquire(&self) -> Result<Connection, String> {
-        let limit = self
-            .limit
-            .clone()
-            .acquire_owned()
-            .await
-            .expect("never closed");
-        if read(&self.backoff_until).is_some_and(|until| Instant::now() < until) {
+    fn backoff_until(&self) -> MutexGuard<'_, Option<Instant>> {
+        self.backoff_until.lock().expect("never poisoned")
+    }
+
+    async fn acquire(&self, work: Work) -> Result<Connection, String> {
+        let [in_database, in_server] = self.holders.nesting(work, self.database);
+        let mut permits = Vec::new();
+        self.in_use.wait(work, in_database, &mut permits).await;
+        if self
+            .backoff_until()
+            .is_some_and(|until| Instant::now() < until)
+        {
             return Err("it refused a connection a moment ago".to_owned());
         }
         self.await_own_connection().await;
-        let in_use = self
-            .pool
-            .manager()
-            .budget
-            .in_use
-            .clone()
-            .acquire_owned()
-            .await
-            .expect("never closed");
+        let server = &self.pool.manager().budget.in_use;
+        server.wait(work, in_server, &mut permits).await;
         match self.pool.get().await {
-            Ok(link) => Ok(Connection {
-                link,
-                _permits: [limit, in_use],
-            }),
+            Ok(session) => {
+                let holding = self.holders.add(work, self.database);
+                Ok(Connection::new(session, permits, work, holding))
+            }
             Err(PoolError::Backend(reason)) => {
-                set(&self.backoff_until, Some(Instant::now() + BACKOFF));
+                *self.backoff_until() = Some(Instant::now() + BACKOFF);
                 Err(reason)
             }
             Err(other) => Err(other.to_string()),
         }
-    }
-}
-
-/// A borrowed connection. It is cut, failing its queries, if it is still held at its deadline.
-pub struct Connection {
-    link: Object<Connector>,
-    _permits: [OwnedSemaphorePermit; 2],
-}
-
-impl Connection {
-    /// Moves the deadline to `time` from now.
-    pub fn set_timeout(&self, time: Duration) {
-        set(&self.link.deadline, Some(Instant::now() + time));
-    }
-}
-
-impl Drop for Connection {
-    fn drop(&mut self) {
-        set(&self.link.deadline, None);
-    }
-}
-
-impl Deref for Connection {
-    type Target = Client;
-
-    fn deref(&self) -> &Client {
-        &self.link.client
-    }
-}
-
-impl DerefMut for Connection {
-    fn deref_mut(&mut self) -> &mut Client {
-        &mut self.link.client
     }
 }
 

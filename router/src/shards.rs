@@ -11,10 +11,11 @@ use panjika_model::State;
 use crate::address::Address;
 use crate::copies::DatabaseCopy;
 use crate::pool::{Budget, Pool};
+use crate::priority::{Holders, Work};
 use crate::{Connection, Database, Error, ShardMap, migrate};
 
 /// How long a person's request waits for a connection, and then may use it.
-const INTERACTIVE_TIMEOUT: Duration = Duration::from_secs(3);
+pub(crate) const INTERACTIVE_TIMEOUT: Duration = Duration::from_secs(3);
 /// That limit for background work.
 const BACKGROUND_TIMEOUT: Duration = Duration::from_secs(60);
 
@@ -37,13 +38,8 @@ impl Entry {
         self.server.load(Ordering::Relaxed)
     }
 
-    async fn get(&self, time_limit: Duration) -> Result<Connection, Error> {
-        let pool = &self.pools[self.server()];
-        if time_limit == INTERACTIVE_TIMEOUT {
-            pool.get_or_shed(time_limit).await
-        } else {
-            pool.get(time_limit).await
-        }
+    async fn get(&self, work: Work, time_limit: Duration) -> Result<Connection, Error> {
+        self.pools[self.server()].get(work, time_limit).await
     }
 
     fn is_move_check_due(&self) -> bool {
@@ -77,6 +73,7 @@ impl Shards {
             ));
         }
         let mut servers = Vec::new();
+        let holders = Holders::default();
         let mut pools = BTreeMap::<Database, Vec<Pool>>::new();
         for (name, server) in &map.servers {
             let refuse = |why: String| Error::Setup(format!("Postgres server \"{name}\": {why}"));
@@ -86,7 +83,9 @@ impl Shards {
             let address = Arc::new(Address::new(server).map_err(refuse)?);
             let hosted = map.placement.values().filter(|on| *on == name).count();
             let budget = Budget::new(server.connections);
-            let max_connections = (server.connections / hosted.clamp(1, 4)).max(2);
+            // Enough for each kind of work to have some.
+            let fewest = (server.connections - 1).min(5);
+            let max_connections = (server.connections / hosted.clamp(1, 4)).max(fewest);
             for database in Database::all() {
                 let name = map.database_name(database);
                 let pool = Pool::new(
@@ -94,6 +93,7 @@ impl Shards {
                     &name,
                     &address,
                     &budget,
+                    &holders,
                     max_connections,
                     server.waiting,
                 );
@@ -129,6 +129,11 @@ impl Shards {
         &self.servers[self.entries[&database].server()].0
     }
 
+    pub(crate) fn pool(&self, database: Database) -> &Pool {
+        let entry = &self.entries[&database];
+        &entry.pools[entry.server()]
+    }
+
     fn server_named(&self, name: &str) -> Result<usize, Error> {
         let found = self.servers.iter().position(|(listed, _)| listed == name);
         found.ok_or_else(|| Error::Setup(format!("the configuration has no [postgres.{name}]. Add it for every process, or correct the name.")))
@@ -159,7 +164,7 @@ impl Shards {
         }
         let moved = "SELECT to_server FROM shard_moves WHERE state = $1 AND from_server = $2";
         let national = self.entries[&Database::National]
-            .get(BACKGROUND_TIMEOUT)
+            .get(Work::Lookup, BACKGROUND_TIMEOUT)
             .await?;
         let state = database.to_string();
         let from = self.server_of(database);
@@ -187,19 +192,27 @@ impl Shards {
 
     /// An interactive connection, for answering a request. It fails within seconds.
     pub async fn interactive(&self, database: impl Into<Database>) -> Result<Connection, Error> {
-        self.connect(database.into(), INTERACTIVE_TIMEOUT).await
+        self.connect(database.into(), Work::of_this_read(), INTERACTIVE_TIMEOUT)
+            .await
     }
 
-    /// A connection for background work.
+    /// A connection for background work, which leaves some for lookups and edits. A task that holds
+    /// one may ask for another, but must not wait for another task that does.
     pub async fn background(&self, database: impl Into<Database>) -> Result<Connection, Error> {
-        self.connect(database.into(), BACKGROUND_TIMEOUT).await
+        self.connect(database.into(), Work::Background, BACKGROUND_TIMEOUT)
+            .await
     }
 
     /// A database is migrated on first use, so one that was down at start-up needs no restart.
-    async fn connect(&self, database: Database, time_limit: Duration) -> Result<Connection, Error> {
+    pub(crate) async fn connect(
+        &self,
+        database: Database,
+        work: Work,
+        time_limit: Duration,
+    ) -> Result<Connection, Error> {
         let entry = &self.entries[&database];
         let asked = entry.server();
-        let mut connection = match entry.get(time_limit).await {
+        let mut connection = match entry.get(work, time_limit).await {
             Err(error @ Error::Unavailable { .. }) => {
                 if entry.is_move_check_due() {
                     let _ = tokio::time::timeout(
@@ -211,7 +224,7 @@ impl Shards {
                 if entry.server() == asked {
                     return Err(error);
                 }
-                Box::pin(entry.get(time_limit)).await?
+                Box::pin(entry.get(work, time_limit)).await?
             }
             outcome => outcome?,
         };
@@ -247,7 +260,9 @@ impl Shards {
                     copy.create().await?;
                 }
             }
-            self.connect(database, MIGRATION_TIMEOUT).await.map(drop)
+            self.connect(database, Work::Background, MIGRATION_TIMEOUT)
+                .await
+                .map(drop)
         };
         // First, since it knows where the shards have moved to.
         let national = prepare(Database::National)
