@@ -2,7 +2,7 @@
 
 use axum::Json;
 use chrono::NaiveDate;
-use panjika_model::{DistrictCode, SchoolCode, State};
+use panjika_model::{DistrictCode, Identifier, SchoolCode, State};
 use panjika_search::{Filters, Source};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
@@ -10,7 +10,7 @@ use utoipa_axum::routes;
 
 use crate::error::Reply;
 use crate::extract::{Auth, PageQuery, Paged, Query};
-use crate::guard::visit;
+use crate::guard::{costly, visit};
 use crate::reply::List;
 use crate::students::Student;
 use crate::{AppState, Routes};
@@ -59,20 +59,18 @@ async fn search_students(
         school,
         date_of_birth,
     } = query;
-    let answer = app
-        .search
-        .students(
-            caller.scope,
-            &q,
-            Filters {
-                state,
-                district,
-                school,
-                date_of_birth,
-            },
-            &paging,
-        )
-        .await?;
+    let filters = Filters {
+        state,
+        district,
+        school,
+        date_of_birth,
+    };
+    let search = app.search.students(caller.scope, &q, filters, &paging);
+    let answer = if q.trim().parse::<Identifier>().is_ok() {
+        search.await?
+    } else {
+        costly::in_turn(&caller, search).await??
+    };
     // The query is not audited: it would keep a name in the log after its erasure.
     visit::mark("search", None);
     let engine = match answer.source {

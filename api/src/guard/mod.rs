@@ -1,5 +1,6 @@
 //! What every request goes through: its token, the rate limit, its route's rule, and the audit log.
 
+pub(crate) mod costly;
 pub(crate) mod rules;
 pub(crate) mod visit;
 
@@ -171,6 +172,10 @@ pub(crate) async fn guard(
             }
             request.extensions_mut().insert(session);
             app.uploads.note_request();
+            if costly::is_costly(route, caller.scope) {
+                // Boxed, so that other requests' futures stay small.
+                return Box::pin(costly::in_turn(&caller, next.run(request))).await;
+            }
         }
         Ok(next.run(request).await)
     };
