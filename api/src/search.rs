@@ -42,6 +42,8 @@ struct Found {
     engine: &'static str,
     /// Says that a PEN looks mistyped, or that the engine is down.
     notice: Option<String>,
+    /// More names match than one search can list. Add a word, a birth date or a school.
+    truncated: bool,
 }
 
 /// Finds students in scope, the best match first.
@@ -81,5 +83,6 @@ async fn search_students(
         list: List::new(answer.page, &answer.missing),
         engine,
         notice: answer.notice,
+        truncated: answer.truncated,
     }))
 }

@@ -22,7 +22,7 @@ const DAY: Duration = Duration::from_secs(24 * 3600);
 const REPEATS_WITHIN: Duration = Duration::from_secs(7 * 24 * 3600);
 
 #[rustfmt::skip]
-const JOBS: [Job<System>; 14] = [
+const JOBS: [Job<System>; 17] = [
     Job {
         name: "webhooks",
         role: Some(Role::Uploads),

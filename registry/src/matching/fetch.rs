@@ -251,6 +251,7 @@ fn named_pens<'a>(entry: &'a KeyedRow<'_>) -> impl Iterator<Item = &'a Pen> {
 fn codes_of<'a>(entries: &'a [KeyedRow<'_>]) -> Vec<&'a str> {
     let schools = entries.iter().filter_map(|entry| entry.school.as_ref());
     let mut codes: Vec<&str> = schools.map(SchoolCode::as_str).collect();
+    codes.sort_unstable();
     codes.dedup();
     codes
 }

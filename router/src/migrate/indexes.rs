@@ -143,7 +143,7 @@ impl Shards {
             return Ok(());
         }
         let client = self.live_copy(database).await?.connect().await?;
-        // The server goes on with a build whose process has died, and keeps this lock meanwhile.
+        // A build whose process has died keeps this lock until the server has stopped it.
         if !try_lock(&client, "panjika indexes").await? {
             return Ok(());
         }
