@@ -9,7 +9,7 @@ mod mail;
 mod revocations;
 mod tokens;
 
-pub use accounts::{Account, Accounts, Grant, NewAccount, TotpSetup};
+pub use accounts::{Account, Accounts, Grant, NewAccount, TotpSetup, follow_school};
 pub use audit::{Audit, ChainReport, Entry, EntryFilter};
 pub use error::Error;
 pub use keys::{

@@ -1,4 +1,4 @@
-//! Work of several commits: a merge, its undo, and a school's move to another state.
+//! Work of several commits: a merge, its undo, and a school's new code.
 //!
 //! The intent is recorded in `national` before the first commit, and deleted with the last. The
 //! request carries it out, on a task of its own and under a lease. If that fails or the process dies,
@@ -8,7 +8,6 @@
 use std::time::Duration;
 
 use futures_util::future::{BoxFuture, join_all};
-use panjika_access::Entry;
 use panjika_model::{Caller, DistrictCode, SchoolCode, message};
 use panjika_router::{Database, Transaction};
 use serde::{Deserialize, Serialize};
@@ -16,7 +15,7 @@ use tokio::time::{Instant, sleep, sleep_until};
 use tokio_postgres::Row;
 use tokio_postgres::types::Json;
 
-use crate::{Begin, Decision, Error, Intents, Registry, commit};
+use crate::{Decision, Error, Intents, Registry};
 
 const LEASE: Duration = Duration::from_secs(10);
 const RENEW_EVERY: Duration = Duration::from_secs(2);
@@ -48,6 +47,14 @@ pub(crate) struct Intent {
 
 /// How work that has deleted its intent ended: done, or refused with nothing changed.
 pub(crate) type Ended<T> = Result<T, Error>;
+
+/// Tells the refusal of a first commit from a fault of the store, after which it may have been made.
+pub(crate) fn ended<T>(outcome: Result<T, Error>) -> Result<Ended<T>, Error> {
+    match outcome {
+        Err(fault @ Error::Store(_)) => Err(fault),
+        ended => Ok(ended),
+    }
+}
 
 pub(crate) fn unfinished() -> Error {
     Error::Unfinished(message!(
@@ -148,18 +155,6 @@ impl Intents<'_> {
             Err(stopped) if stopped.is_panic() => std::panic::resume_unwind(stopped.into_panic()),
             Err(_) => Err(unfinished()),
         }
-    }
-
-    /// [`Intent::end`] in a transaction of its own.
-    pub(crate) async fn end(self, intent: &Intent, entry: impl Fn() -> Entry + Sync) -> Ended<()> {
-        let entry = &entry;
-        self.write(Begin::interactive(Database::National), |transaction| {
-            Box::pin(async move {
-                intent.end(&transaction).await?;
-                commit(entry(), ())
-            })
-        })
-        .await
     }
 
     /// Does the work for the request that recorded it. If that fails, the caller is told that it will finish.

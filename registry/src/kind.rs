@@ -179,6 +179,12 @@ pub trait RecordKind: Sync {
         to: &School,
     ) -> Result<(), Error>;
 
+    /// Follows a merge or its undo, after which these are all of one child's records, the kept one
+    /// first. It may be repeated.
+    async fn follow_merge(&self, _registry: &Registry, _records: &[Pen]) -> Result<(), Error> {
+        Ok(())
+    }
+
     /// Finishes the moves to another state that [`follow_school`](Self::follow_school) began.
     async fn follow_up(&self, _registry: &Registry, _from: SchoolCode) -> Result<(), Error> {
         Ok(())

@@ -133,6 +133,8 @@ async fn what_is_exported_of_a_child_is_erased_but_for_payments() {
         [
             "past_enrolments",
             "payments",
+            // The payment as it was before it was withdrawn.
+            "record_versions",
             "scholarship_claims",
             "scholarship_lines",
             "students"

@@ -206,3 +206,17 @@ impl Accounts {
         self.issue_secret(by, account).await
     }
 }
+
+/// Gives a school's accounts its new code. Their tokens keep the old one until they sign in again.
+pub async fn follow_school(
+    national: &tokio_postgres::Client,
+    from: panjika_model::SchoolCode,
+    to: panjika_model::SchoolCode,
+) -> Result<(), tokio_postgres::Error> {
+    let follow = "UPDATE accounts SET scope = $2, state = $3 WHERE scope = $1";
+    let [old, new] = [from, to].map(|code| panjika_model::Scope::School(code).to_string());
+    national
+        .execute(follow, &[&old, &new, &to.state().as_str()])
+        .await?;
+    Ok(())
+}

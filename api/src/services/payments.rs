@@ -24,7 +24,7 @@ pub(super) fn routes() -> Routes {
 }
 
 /// `status` is `pending`, `paid` or `failed`. The bank's results add `settled_on`, `bank_reference` and `failure`,
-/// or `paid_under` if an earlier attempt was paid after all. One whose child has been erased is `failed`, with `withdrawn`.
+/// or `paid_under` if an earlier attempt was paid after all. One that has been stopped is `failed`, and `withdrawn` is `erased` or `double`.
 #[derive(Serialize, ToSchema)]
 #[schema(value_type = Object, example = json!({"reference": "UP-R3FA9C21B7-L345-A1", "pen": "UP-2026-2C387F9F", "scheme": "SC-GIRLS",
     "period": "2026-27", "amount": "1500.50", "status": "pending"}))]

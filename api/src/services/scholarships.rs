@@ -52,7 +52,7 @@ struct RunTotals {
     pending: i64,
     paid: i64,
     failed: i64,
-    /// Those of `failed` whose child has been erased. They are not tried again.
+    /// Those of `failed` that an erasure or a merge has stopped. They are not tried again.
     withdrawn: i64,
 }
 

@@ -2,10 +2,12 @@
 //! a child has one merge, undo or erasure at a time.
 //!
 //! A pair's `kept_pen` is set with the intent of its merge, and cleared at the end of its undo. So
-//! whatever must not miss a merge, such as a payment, reads that and not the status.
+//! whatever must not miss a merge reads that and not the status.
+
+use std::collections::BTreeSet;
 
 use panjika_access::Entry;
-use panjika_model::{Caller, Pen, Student, message};
+use panjika_model::{Caller, Identifier, Pen, Scope, Student, message};
 use panjika_router::{Columns, Database, Transaction};
 
 use super::{Decision, Duplicate, SELECT};
@@ -151,10 +153,8 @@ impl Duplicates<'_> {
             return self.abandon(intent, id, Error::NotFound("pair")).await;
         };
         let pens = [row.parsed("first_pen")?, row.parsed("second_pen")?];
-        match self.change_records(caller, pens, decision).await {
-            Ok(()) => {}
-            Err(error @ Error::Store(_)) => return Err(error),
-            Err(refusal) => return self.abandon(intent, id, refusal).await,
+        if let Err(refusal) = intent::ended(self.change_records(caller, pens, decision).await)? {
+            return self.abandon(intent, id, refusal).await;
         }
         failpoint("pair-changed");
 
@@ -171,6 +171,7 @@ impl Duplicates<'_> {
             (None, None) => {}
         }
         failpoint("pair-years");
+        self.tell_other_kinds(&students).await?;
 
         let note =
             "UPDATE duplicates SET status = $2, kept_pen = $3, decided_by = $4 WHERE id = $1";
@@ -195,6 +196,22 @@ impl Duplicates<'_> {
             kept: decision.kept(),
             decided_by: Some(caller.name.clone()),
         }))
+    }
+
+    async fn tell_other_kinds(self, students: &[Student; 2]) -> Result<(), Error> {
+        let mut children = BTreeSet::new();
+        for student in students {
+            let id = Identifier::Pen(student.pen);
+            let (kept, _) = self.students().find(Scope::National, id).await?;
+            children.extend(kept.iter().map(|kept| kept.pen));
+        }
+        for kept in children {
+            let records = self.privacy().with_merged(kept).await?;
+            for kind in self.kinds {
+                kind.follow_merge(&self, &records).await?;
+            }
+        }
+        Ok(())
     }
 
     /// The one commit that merges or parts the records. After any error but the store's, it has not been made.

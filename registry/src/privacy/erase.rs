@@ -54,7 +54,7 @@ impl Privacy<'_> {
 
     /// Records that were merged into this one are the same child's, and go with it. The queue names
     /// them, and each record must bear that out.
-    pub(super) async fn with_merged(self, pen: Pen) -> Result<Vec<Pen>, Error> {
+    pub(crate) async fn with_merged(self, pen: Pen) -> Result<Vec<Pen>, Error> {
         let dropped = "SELECT CASE WHEN first_pen = $1 THEN second_pen ELSE first_pen END AS pen
                        FROM duplicates WHERE kept_pen = $1";
         let mut pens = vec![pen];

@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, HashMap};
 use chrono::{DateTime, Utc};
 use panjika_access::Entry;
 use panjika_model::{
-    AreaLevel, Caller, Identifier, Pen, Problem, SchoolCode, Scope, State, Status, Student, message,
+    AreaLevel, Caller, Identifier, Pen, Problem, SchoolCode, Scope, State, Student, message,
 };
 use panjika_router::{AreaColumns, Columns, Database, Page, Paging};
 use tokio_postgres::Row;
@@ -283,8 +283,13 @@ impl Privacy<'_> {
                         .students()
                         .record(caller.scope, Identifier::Pen(pen))
                         .await?;
-                    if student.status == Status::Merged {
-                        return Err(Error::Conflict(student.not_enrolled()));
+                    if let Some(kept) = student.merged_into {
+                        let message = message!(
+                            erasure_of_merged_record,
+                            "This record has been merged into {kept}. Reject this request, and ask for that record to be erased, which erases both.",
+                            kept
+                        );
+                        return Err(Error::conflict(&student.not_enrolled().code, message));
                     }
                 }
                 commit(Entry::new(caller, action).of([pen]), Some(()))

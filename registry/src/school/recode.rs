@@ -1,9 +1,10 @@
-//! Giving a school a new code. Within a state that is one transaction.
+//! Giving a school a new code. It is an [intent](crate::intent), which ends by giving the school's
+//! accounts the new code.
 //!
-//! To another state it is an [intent](crate::intent), with steps that may be repeated:
+//! Within a state, the rest is one transaction. To another state it has steps that may be repeated:
 //! 1. The new shard reserves the code, as a closed school.
 //! 2. The old shard makes its code an alias, and starts the moves. If it refuses, the code is given up.
-//! 3. The children and teachers arrive.
+//! 3. The children, and the other records that move, arrive.
 //! 4. The school opens under its new code.
 
 use panjika_access::Entry;
@@ -49,9 +50,6 @@ impl Schools<'_> {
         }
         if !caller.scope.holds_district(old.district_code) || !caller.scope.touches(to.state()) {
             return Err(Error::out_of_scope("udise_code"));
-        }
-        if from.state() == to.state() {
-            return self.recode_within_state(caller, from, (to, district)).await;
         }
         // Nothing is recorded for a state that is known to be down.
         self.stored(to).await?;
@@ -191,7 +189,7 @@ impl Schools<'_> {
         .await
     }
 
-    /// Carries out a recorded move to another state, from whatever step it has reached.
+    /// Carries out a recorded recode, from whatever step it has reached.
     pub(crate) async fn finish_recode(
         self,
         intent: &Intent,
@@ -200,28 +198,44 @@ impl Schools<'_> {
     ) -> Result<Ended<School>, Error> {
         failpoint("recode-intended");
         let caller = &intent.caller;
-        let end = |action| {
-            let entry = move || Entry::new(caller, action).about(from);
-            self.intents().end(intent, entry)
+        let ended = if from.state() == to.state() {
+            intent::ended(self.recode_within_state(caller, from, (to, district)).await)?
+        } else {
+            self.move_to_state(caller, from, (to, district)).await?
         };
-        match self.leave_state(caller, from, (to, district)).await {
-            Ok(()) => {}
-            Err(error @ Error::Store(_)) => return Err(error),
-            Err(refusal) => {
-                self.give_up_code(caller, to).await?;
-                end("school.recode_refused").await?;
-                return Ok(Err(refusal));
-            }
+        failpoint("recode-opened");
+        let is_done = ended.is_ok();
+        self.write(Begin::interactive(Database::National), |transaction| {
+            Box::pin(async move {
+                intent.end(&transaction).await?;
+                if !is_done {
+                    return commit(Entry::new(caller, "school.recode_refused").about(from), ());
+                }
+                panjika_access::follow_school(transaction.client(), from, to).await?;
+                commit(Entry::new(caller, "school.recode_end").about(from), ())
+            })
+        })
+        .await?;
+        Ok(ended)
+    }
+
+    async fn move_to_state(
+        self,
+        caller: &Caller,
+        from: SchoolCode,
+        (to, district): Target,
+    ) -> Result<Ended<School>, Error> {
+        let left = self.leave_state(caller, from, (to, district)).await;
+        if let Err(refusal) = intent::ended(left)? {
+            self.give_up_code(caller, to).await?;
+            return Ok(Err(refusal));
         }
         failpoint("recode-left");
         self.transfers().finish_moves_to(from.state(), to).await?;
         for kind in self.kinds {
             kind.follow_up(&self, from).await?;
         }
-        let school = self.open_code(caller, to).await?;
-        failpoint("recode-opened");
-        end("school.recode_end").await?;
-        Ok(Ok(school))
+        self.open_code(caller, to).await.map(Ok)
     }
 
     /// Steps 1 and 2. After any error but the store's, the old code is as it was.

@@ -5,6 +5,7 @@
 //! runner finishes an approval that was cut short.
 
 use std::collections::{HashMap, HashSet};
+use std::time::Duration;
 
 use chrono::Utc;
 use panjika_access::Entry;
@@ -14,11 +15,15 @@ use panjika_model::{
 };
 use panjika_registry::{Begin, Error, commit, failpoint, rollback, school};
 use panjika_router::{Columns, Transaction};
+use tokio::time::{Instant, sleep};
 
 use super::payments::{PAYMENTS, pending};
 use super::{PREVIEW_DAYS, RUNS, ScholarshipRun};
 use crate::Scholarships;
 use crate::record::Ledger;
+
+/// How long a second request, such as a double click, waits for the first.
+const WAIT_FOR_OTHER: Duration = Duration::from_secs(20);
 
 /// Whether each line's child is still enrolled at its school, which is locked.
 async fn are_enrolled(
@@ -61,8 +66,12 @@ impl Scholarships<'_> {
                 ),
             ));
         }
-        if self.pay_alone(caller, &run).await? {
-            return Ok(());
+        let deadline = Instant::now() + WAIT_FOR_OTHER;
+        while Instant::now() < deadline {
+            if self.pay_alone(caller, &run).await? {
+                return Ok(());
+            }
+            sleep(Duration::from_millis(250)).await;
         }
         Err(Error::Busy(message!(
             run_being_approved,

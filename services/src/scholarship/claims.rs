@@ -10,7 +10,7 @@ use panjika_router::{Columns, Database};
 use super::ScholarshipRun;
 use crate::Scholarships;
 
-fn by_issuing_state(pens: impl Iterator<Item = Pen>) -> BTreeMap<State, Vec<String>> {
+pub(super) fn by_issuing_state(pens: impl Iterator<Item = Pen>) -> BTreeMap<State, Vec<String>> {
     let mut homes = BTreeMap::<_, Vec<_>>::new();
     // In one order everywhere, so that two runs cannot deadlock.
     for pen in BTreeSet::from_iter(pens) {

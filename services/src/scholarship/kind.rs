@@ -4,11 +4,13 @@ use async_trait::async_trait;
 use panjika_model::{
     Field, Pen, RowOutcome, School, SchoolCode, Stamp, Topic, Values, catalogue, message,
 };
-use panjika_registry::{Child, Error, RecordKind, Rows};
+use panjika_registry::{Child, Error, RecordKind, Registry, Rows};
 use panjika_router::{Client, Columns, Transaction};
 use uuid::Uuid;
 
-use super::payments::{PAYMENTS, apply_results, schools_of_results, withdraw};
+use super::payments::{PAYMENTS, apply_results, schools_of_results};
+use super::withdrawal::withdraw;
+use crate::Scholarships;
 use crate::record::{Record, recode_rows, select};
 
 pub(crate) struct PaymentKind;
@@ -82,6 +84,10 @@ impl RecordKind for PaymentKind {
                 .await?;
         }
         PAYMENTS.recode(transaction, from, to).await
+    }
+
+    async fn follow_merge(&self, registry: &Registry, records: &[Pen]) -> Result<(), Error> {
+        Scholarships(registry).withdraw_doubles(records).await
     }
 
     async fn prepare(&self, shard: &Client, rows: &[&Values]) -> Result<Vec<SchoolCode>, Error> {

@@ -7,6 +7,7 @@ mod kind;
 mod payments;
 mod preview;
 mod schemes;
+mod withdrawal;
 
 use chrono::{DateTime, Utc};
 use panjika_model::{
@@ -48,7 +49,7 @@ pub struct RunTotals {
     pub pending: i64,
     pub paid: i64,
     pub failed: i64,
-    /// Those of `failed` that were stopped because the child has been erased.
+    /// Those of `failed` that were stopped by an erasure or a merge.
     pub withdrawn: i64,
 }
 

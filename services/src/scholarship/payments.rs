@@ -4,19 +4,17 @@
 use panjika_access::Entry;
 use panjika_model::{
     AreaLevel, Caller, Message, Outcome, Pen, Problem, Reference, Role, RowOutcome, RunId, Rupees,
-    SchoolCode, Scope, Stamp, State, Stated, Topic, Values, message,
+    SchoolCode, Scope, Stamp, Stated, Topic, Values, message,
 };
 use panjika_registry::{Area, Begin, Error, Rows, commit, school};
-use panjika_router::{Columns, Page, Paging, Transaction};
+use panjika_router::{Page, Paging};
 use panjika_stream::figures::Counts;
 use serde_json::json;
 
 use super::ScholarshipRun;
+use super::withdrawal::WITHDRAWN;
 use crate::Scholarships;
 use crate::record::{Ledger, Record, Table, select};
-
-/// Marks a payment that was stopped because its child has been erased. It is never tried again.
-const WITHDRAWN: &str = "withdrawn";
 
 pub(super) static PAYMENTS: Table = Table {
     topic: Topic::Scholarships,
@@ -161,67 +159,7 @@ pub(crate) async fn apply_results(batch: Rows<'_>) -> Result<Vec<RowOutcome>, Er
     Ok(outcomes)
 }
 
-/// Takes a child's unpaid payments out of the bank's file, and says whether there were any. A bank
-/// that already has one may still report it as paid.
-pub(super) async fn withdraw(transaction: &Transaction<'_>, pen: Pen) -> Result<bool, Error> {
-    let unpaid = &format!(
-        "body ->> 'pen' = $1 AND body ->> 'status' <> 'paid' AND NOT body ? '{WITHDRAWN}'"
-    );
-    let read = async || {
-        select(
-            transaction.client(),
-            PAYMENTS.name,
-            unpaid,
-            &[&pen.as_str()],
-        )
-        .await
-    };
-    let codes = Vec::from_iter(read().await?.iter().map(|payment| payment.school));
-    if codes.is_empty() {
-        return Ok(false);
-    }
-    let schools = school::lock(transaction, &codes).await?;
-    let payments = read().await?;
-    let system = Caller::system();
-    let mut ledger = Ledger::new(&PAYMENTS, Stamp::now(&system), payments.clone());
-    for mut payment in payments {
-        let school = schools.get(&payment.school);
-        let school = school.ok_or(Error::NotFound("school"))?;
-        payment.values.insert("status".into(), "failed".into());
-        payment.values.insert(WITHDRAWN.into(), true.into());
-        ledger.put(&payment.key, school, payment.values);
-    }
-    ledger.save(transaction).await?;
-    Ok(true)
-}
-
 impl Scholarships<'_> {
-    /// Those of `pens` who have a payment in this state that the bank may still be sent.
-    pub async fn unpaid(self, state: State, pens: &[Pen]) -> Result<Vec<Pen>, Error> {
-        let unpaid = format!(
-            "SELECT DISTINCT body ->> 'pen' AS pen FROM payments
-             WHERE body ->> 'pen' = ANY($1) AND body ->> 'status' <> 'paid' AND NOT body ? '{WITHDRAWN}'"
-        );
-        let pens = Vec::from_iter(pens.iter().map(Pen::as_str));
-        let shard = self.shards.background(state).await?;
-        let rows = shard.query(&unpaid, &[&pens]).await?;
-        rows.iter().map(|row| Ok(row.parsed("pen")?)).collect()
-    }
-
-    /// Does for an erased child's payments in one state what their erasure does.
-    pub async fn withdraw(self, state: State, pen: Pen) -> Result<(), Error> {
-        self.write(Begin::background(state), |transaction| {
-            Box::pin(async move {
-                withdraw(&transaction, pen).await?;
-                commit(
-                    Entry::new(&Caller::system(), "reconcile.repair").about(pen),
-                    (),
-                )
-            })
-        })
-        .await
-    }
-
     /// A run's payments, each with the child's `full_name` while the record is in the caller's scope and the run's state.
     pub async fn payments(
         self,

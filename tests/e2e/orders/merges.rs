@@ -4,6 +4,7 @@ use serde_json::json;
 
 use super::rules::{assert_hold, lines};
 use super::*;
+use crate::fixtures::each;
 
 async fn closed_years(states: &[&str], pens: [&str; 2]) -> usize {
     let [one, other] = pens;
@@ -134,4 +135,45 @@ async fn a_child_is_not_paid_again_while_their_merge_is_unfinished() {
     crash_at(&SITE, "pair-changed", &merge, json!({"keep": kept})).await;
     let paid = client.post(&format!("{second}/approve"), json!({})).await;
     assert_eq!(paid.expect(200)["totals"]["pending"], 0);
+}
+
+#[tokio::test]
+async fn a_merge_leaves_one_payment_standing_and_its_undo_two() {
+    let client = SITE.client("national");
+    let [school] = SITE.fresh_schools("JH").await;
+    let dropped = enrol(&client, child(school, "Asha")).await;
+    let kept = enrol(&client, child(school, "Meenakshi")).await;
+    let run = preview_run(&SITE, school).await;
+    let approve = format!("{run}/approve");
+    let twice = tokio::join!(
+        client.post(&approve, json!({})),
+        client.post(&approve, json!({}))
+    );
+    assert_eq!([twice.0.status, twice.1.status], [200, 200]);
+    let pair = queue_pair(&SITE, &kept, &dropped).await;
+    let pending_after = async |action: &str| {
+        let decided = client
+            .post(&format!("{pair}/{action}"), json!({"keep": kept}))
+            .await;
+        decided.expect(200);
+        client
+            .post(&format!("{run}/retry"), json!({}))
+            .await
+            .expect(200);
+        client
+            .items(&format!("{run}/payments?status=pending"))
+            .await
+    };
+    assert_eq!(each(&pending_after("merge").await, "pen"), [kept.as_str()]);
+    let both = pending_after("undo").await;
+    assert_eq!(both.len(), 2);
+
+    // Once the dropped record has been paid, it is the kept one's payment that goes.
+    let paid = both
+        .iter()
+        .find(|payment| payment["pen"] == dropped)
+        .unwrap();
+    let result = format!("Reference,Status\n{},Success", text(&paid["reference"]));
+    assert_eq!(client.upload("payments", result).await["updated"], 1);
+    assert_eq!(pending_after("merge").await.len(), 0);
 }

@@ -45,6 +45,8 @@ async fn a_recode_that_is_cut_short_finishes_and_doubles_nobody() {
     let [first] = SITE.fresh_schools("HP").await;
     client.upload("students", roster(first)).await;
     let teacher = format!("teachers/{}", add_teacher(&client, first).await);
+    let staff = json!({"name": "Office", "email": "office@example.org", "role": "data_entry", "scope": format!("school:{first}")});
+    client.post("accounts", staff).await.expect(201);
     let mut school = first;
     let steps = [
         "recode-intended",
@@ -87,6 +89,11 @@ async fn a_recode_that_is_cut_short_finishes_and_doubles_nobody() {
         recode(&client, school, new).await.expect(200);
         school = new;
     }
+    let accounts = SITE
+        .client(&format!("school:{school}"))
+        .items("accounts?")
+        .await;
+    assert_eq!(accounts.len(), 1);
     // The first code still stands for the school, however many it has had since.
     let late = client.post("students", child(first, "Late")).await;
     assert_eq!(late.expect(201)["school_udise_code"], school.as_str());

@@ -116,7 +116,7 @@ async fn a_run_goes_from_its_preview_to_the_banks_results() {
         .expect(201);
     assert_eq!(
         run["totals"],
-        json!({"considered": 5, "eligible": 3, "amount": "3000.30", "pending": 0, "paid": 0, "failed": 0})
+        json!({"considered": 5, "eligible": 3, "amount": "3000.30", "pending": 0, "paid": 0, "failed": 0, "withdrawn": 0})
     );
     let run = format!("scholarships/runs/{}", text(&run["id"]));
     assert_eq!(
