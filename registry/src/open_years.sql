@@ -2,5 +2,8 @@
 SELECT code,
        (SELECT academic_year FROM students WHERE school_udise_code = code AND status = 'active'
         GROUP BY academic_year ORDER BY count(*) DESC, academic_year DESC LIMIT 1) AS busiest,
-       (SELECT max(academic_year) FROM past_enrolments WHERE school_udise_code = code) AS last_closed
+       -- An erasure closes its child's year, and not the school's.
+       (SELECT academic_year FROM past_enrolments AS closed WHERE school_udise_code = code
+          AND NOT (outcome = 'left' AND EXISTS (SELECT FROM students WHERE pen = closed.pen AND status = 'erased' OFFSET 0))
+        ORDER BY academic_year DESC LIMIT 1) AS last_closed
 FROM unnest($1::text[]) AS code

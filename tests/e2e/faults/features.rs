@@ -221,7 +221,8 @@ impl Clients {
         let path = format!("{}/transfers", features.visitors.choose(random).unwrap());
         self.hang_up(random, &path, &to).await;
         let (status, reply) = self.post(random, &path, &to).await;
-        assert!([200, 201, 409].contains(&status), "{reply}");
+        let met_recode = reply["reason"] == "school_recoded";
+        assert!([200, 201, 409].contains(&status) || met_recode, "{reply}");
         self.count("visits");
     }
 

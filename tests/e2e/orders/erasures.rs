@@ -113,3 +113,14 @@ async fn an_interrupted_approval_finishes_and_passes_over_a_child_erased_meanwhi
     assert_eq!(pending[0]["updated_by"], "tester at national");
     assert_hold(&SITE, &["PB"]).await;
 }
+
+#[tokio::test]
+async fn erasing_a_schools_only_child_does_not_close_its_year() {
+    let client = SITE.client("national");
+    let [school] = SITE.fresh_schools("RJ").await;
+    let only = enrol(&client, child(school, "Asha")).await;
+    let approve = format!("{}/approve", ask_erasure(&SITE, &only).await);
+    client.post(&approve, json!({})).await.expect(200);
+    let next = client.post("students", child(school, "Bindu")).await;
+    assert_eq!(next.expect(201)["academic_year"], json!(Year::current()));
+}
