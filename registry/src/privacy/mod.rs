@@ -171,7 +171,8 @@ async fn child_on(
 ) -> Result<Child, Error> {
     let schools = r#"WITH RECURSIVE known (code) AS (
             SELECT unnest($1::text[]) COLLATE "C"
-            UNION SELECT recoded_to FROM schools JOIN known ON udise_code = code WHERE recoded_to IS NOT NULL)
+            UNION SELECT recoded_to FROM known, LATERAL (SELECT recoded_to FROM schools WHERE udise_code = code OFFSET 0) AS school
+                  WHERE recoded_to IS NOT NULL)
         SELECT code FROM known"#;
     let attended = Vec::from_iter(
         versions

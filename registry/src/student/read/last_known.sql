@@ -3,7 +3,8 @@
 WITH RECURSIVE wanted (child, school) AS (
     SELECT child COLLATE "C", school COLLATE "C" FROM unnest($1::text[], $2::text[]) AS given (child, school)
     UNION
-    SELECT child, recoded_to FROM wanted JOIN schools ON udise_code = school WHERE recoded_to IS NOT NULL
+    SELECT child, recoded_to FROM wanted, LATERAL (SELECT recoded_to FROM schools WHERE udise_code = school OFFSET 0) AS old
+    WHERE recoded_to IS NOT NULL
 )
 SELECT DISTINCT ON (pen) {columns}
 FROM (
