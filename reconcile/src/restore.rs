@@ -145,15 +145,17 @@ impl Restores<'_> {
             let revive = "INSERT INTO students
                           SELECT departures.* FROM transfers JOIN departures USING (pen)
                           WHERE id = $1 AND school_udise_code = from_school
-                          ON CONFLICT DO NOTHING";
+                          ON CONFLICT DO NOTHING RETURNING school_udise_code";
             let intend = "WITH intent AS (UPDATE transfers SET status = 'moving' WHERE id = $1 RETURNING pen, data_version)
                           UPDATE students SET status = 'moving', data_version = intent.data_version
                           FROM intent WHERE students.pen = intent.pen";
             self.write(Begin::background(other), |transaction| {
                 Box::pin(async move {
-                    if transaction.execute(revive, &[&transfer]).await? == 0 {
+                    let Some(revived) = transaction.query_opt(revive, &[&transfer]).await? else {
                         return rollback(());
-                    }
+                    };
+                    let school: &str = revived.try_get("school_udise_code")?;
+                    panjika_registry::forget_sole_writers(&transaction, &[school]).await?;
                     transaction.execute(intend, &[&transfer]).await?;
                     commit(
                         Entry::new(&Caller::system(), "restore.resend").about(pen),

@@ -39,7 +39,10 @@ pub use chunk::Chunk;
 pub use duplicates::{BrokenMerge, Decision, Duplicate};
 pub use error::Error;
 pub use kind::{Child, RecordKind, RecordPlan, RecordRow, Rows};
-pub use matching::{Hint, LaterRows, Planned, Progress, RosterRow, RowKeys, off_the_async_threads};
+pub use matching::{
+    Hint, LaterRows, Planned, Progress, RosterRow, RowKeys, forget_sole_writers,
+    off_the_async_threads,
+};
 pub use privacy::{ClosedYear, Erasure, Footprint, WholeRecord};
 
 pub use rotation::PROTECTED;

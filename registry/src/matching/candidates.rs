@@ -12,6 +12,7 @@ use panjika_model::{Pen, SchoolCode, Scope, Student, UdisePen};
 use super::answers::Remembered;
 use super::hash_index::HashIndex;
 use super::identify::{Identity, identify};
+use super::occupancy::Occupancy;
 use super::order::{Lead, Staged};
 use super::settle::Stored;
 use super::{Admission, Claims, KeyedRow, Progress};
@@ -56,6 +57,7 @@ pub(crate) struct Candidates {
     claims_noted: usize,
     /// The sender's scope, if a child may move between its schools.
     pub(super) scope: Option<Scope>,
+    pub(super) occupancy: Occupancy,
     /// Of the present chunk's rows, by index.
     pub(super) stages: Vec<Staged>,
     pub(super) answers: HashMap<usize, Vec<Remembered>>,

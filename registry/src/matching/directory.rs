@@ -12,6 +12,7 @@ use panjika_router::{Columns, Transaction};
 
 use super::crowd::MAX_NAMESAKES_READ;
 use super::hash_index::HashIndex;
+use super::occupancy::Occupancy;
 use super::pairing::off_the_async_threads;
 use super::{KeyedRow, Progress};
 use crate::Error;
@@ -50,13 +51,13 @@ impl Progress {
         self.directories.lock().expect("never poisoned")
     }
 
-    /// Reads the directories that the `unsure` rows need. Schools that are not `occupied` have no records.
+    /// Reads the directories that the `unsure` rows need.
     pub(super) async fn read_directories(
         &self,
         transaction: &Transaction<'_>,
         entries: &[KeyedRow<'_>],
         unsure: &[usize],
-        occupied: &HashSet<SchoolCode>,
+        occupancy: &Occupancy,
     ) -> Result<(), Error> {
         let mut years: HashMap<SchoolCode, Years> = HashMap::default();
         for run in entries.chunk_by(|a, b| (a.school, a.year) == (b.school, b.year)) {
@@ -74,7 +75,7 @@ impl Progress {
             for (&school, &years) in &years {
                 let directory = directories.by_school.entry(school).or_default();
                 directory.take_if(|directory| directory.years != years || years == Years::Several);
-                if !occupied.contains(&school) {
+                if occupancy.is_empty(school) {
                     let children = Shortlist::new([]);
                     *directory = Some(Directory { years, children });
                 }

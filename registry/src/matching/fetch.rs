@@ -5,9 +5,10 @@ use futures_util::TryStreamExt;
 use futures_util::stream::FuturesOrdered;
 use panjika_access::ShardKeys;
 use panjika_model::{Answer, Pen, SchoolCode, Scope, Student, UdisePen};
-use panjika_router::{Columns, Transaction};
+use panjika_router::Transaction;
 
 use super::crowd::MAX_NAMESAKES_READ;
+use super::occupancy::Occupancy;
 use super::order::{Stage, by_year};
 use super::pairing::{depends_on_later_rows, off_the_async_threads};
 use super::{Candidates, KeyedRow, Planned, Progress};
@@ -48,19 +49,22 @@ impl Students<'_> {
         scope: Option<Scope>,
         progress: &Progress,
     ) -> Result<Fetched, Error> {
+        let codes = codes_of(entries);
         // Sent together, so that they share one round trip.
-        let (keys, occupied, departed) = tokio::try_join!(
+        let (keys, occupancy, departed) = tokio::try_join!(
             async { Ok(self.vault.of_shard(transaction).await?) },
-            occupied_schools(transaction, entries),
-            self.departed(transaction, entries),
+            Occupancy::read(transaction, &codes, progress),
+            self.departed(transaction, &codes),
         )?;
         let lookups = entries.chunks(ROWS_PER_LOOKUP);
-        let lookups = lookups.map(|rows| self.candidates(transaction, rows, &keys, &occupied));
+        let lookups =
+            lookups.map(|rows| self.candidates(transaction, rows, &keys, &occupancy, progress));
         let mut lookups = FuturesOrdered::from_iter(lookups);
         candidates.reserve(entries.len());
         while let Some(students) = lookups.try_next().await? {
             candidates.add_stored(students);
         }
+        drop(lookups);
         candidates.add_departed(departed);
         candidates.note_claims(progress);
         candidates.scope = scope.filter(|scope| !matches!(scope, Scope::School(_)));
@@ -75,8 +79,9 @@ impl Students<'_> {
         let unsure = |index: &usize| candidates.stages[*index].0 >= Stage::Answered;
         let unsure = Vec::from_iter((0..entries.len()).filter(unsure));
         progress
-            .read_directories(transaction, entries, &unsure, &occupied)
+            .read_directories(transaction, entries, &unsure, &occupancy)
             .await?;
+        candidates.occupancy = occupancy;
         let follows_own_year = |&index: &usize| {
             progress
                 .first_year
@@ -139,14 +144,14 @@ impl Students<'_> {
     async fn departed(
         self,
         transaction: &Transaction<'_>,
-        entries: &[KeyedRow<'_>],
+        schools: &[&str],
     ) -> Result<Vec<Student>, Error> {
         let departed = &format!(
             "SELECT {} FROM departures WHERE school_udise_code = ANY($1)",
             columns()
         );
         let departed = transaction.prepare_cached(departed).await?;
-        let rows = transaction.query(&departed, &[&codes_of(entries)]).await?;
+        let rows = transaction.query(&departed, &[&schools]).await?;
         Ok(self.decode_all(&rows)?)
     }
 
@@ -155,7 +160,8 @@ impl Students<'_> {
         transaction: &Transaction<'_>,
         entries: &[KeyedRow<'_>],
         keys: &ShardKeys,
-        occupied: &HashSet<SchoolCode>,
+        occupancy: &Occupancy,
+        progress: &Progress,
     ) -> Result<Vec<Student>, Error> {
         let condition = format!(
             include_str!("../student/candidates.sql"),
@@ -177,22 +183,21 @@ impl Students<'_> {
                 .iter()
                 .filter_map(|entry| Some(entry.aadhaar?.digest)),
         );
-        // A school's first upload is the common case, and has nobody to match by number or by name.
-        let at_occupied = || {
-            entries.iter().filter(|entry| {
-                entry
-                    .school
-                    .is_some_and(|school| occupied.contains(&school))
-            })
+        let findable = {
+            let written = progress.written_keys();
+            let findable = |entry| (entry, occupancy.findable(entry, &written));
+            Vec::from_iter(entries.iter().map(findable))
         };
-        let admissions: Vec<String> = at_occupied()
-            .filter_map(|entry| Some(entry.admission?.key()))
+        let admissions: Vec<String> = findable
+            .iter()
+            .filter(|(_, findable)| findable.admission)
+            .filter_map(|(entry, _)| Some(entry.admission?.key()))
             .collect();
         let mut schools = Vec::new();
         let mut spellings = Vec::new();
         let mut births = Vec::new();
         let mut asked = HashSet::default();
-        for entry in at_occupied() {
+        for (entry, _) in findable.iter().filter(|(_, findable)| findable.name) {
             if let (Some(school), Some(spelling)) = (&entry.school, entry.spelling)
                 && asked.insert((school, spelling, entry.fields.date_of_birth))
             {
@@ -254,20 +259,4 @@ fn codes_of<'a>(entries: &'a [KeyedRow<'_>]) -> Vec<&'a str> {
     codes.sort_unstable();
     codes.dedup();
     codes
-}
-
-/// Those of the rows' schools that have any record.
-async fn occupied_schools(
-    transaction: &Transaction<'_>,
-    entries: &[KeyedRow<'_>],
-) -> Result<HashSet<SchoolCode>, Error> {
-    let occupied = "SELECT code FROM unnest($1::text[]) AS code,
-                    LATERAL (SELECT FROM students WHERE school_udise_code = code LIMIT 1) AS found";
-    let rows = transaction
-        .query(
-            &transaction.prepare_cached(occupied).await?,
-            &[&codes_of(entries)],
-        )
-        .await?;
-    rows.iter().map(|row| Ok(row.parsed("code")?)).collect()
 }

@@ -11,6 +11,7 @@ mod directory;
 mod fetch;
 mod hash_index;
 mod identify;
+mod occupancy;
 mod order;
 mod pairing;
 mod progress;
@@ -28,6 +29,7 @@ use panjika_model::{Answer, Pen, SchoolCode, StoredAadhaar, Student, StudentFiel
 pub(crate) use answers::forget_answers;
 pub(crate) use candidates::Candidates;
 pub(crate) use fetch::Fetched;
+pub use occupancy::forget_sole_writers;
 pub use pairing::off_the_async_threads;
 use progress::Claims;
 pub use progress::{LaterRows, Progress};

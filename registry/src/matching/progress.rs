@@ -1,6 +1,6 @@
 //! What an upload knows of its file beyond the present chunk.
 
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use foldhash::{HashMap, HashSet};
 use futures_util::future::BoxFuture;
@@ -8,6 +8,7 @@ use panjika_model::{Pen, RowOutcome, SchoolCode, State, Year};
 use smallvec::SmallVec;
 
 use super::directory::Directories;
+use super::occupancy::WrittenKeys;
 use super::{Candidates, KeyedRow, RosterRow};
 use crate::{Error, Students};
 
@@ -55,6 +56,7 @@ pub struct Progress {
     /// Each school's open year, as the upload first found it.
     pub(crate) open_years: Mutex<std::collections::HashMap<SchoolCode, Year>>,
     pub(super) directories: Mutex<Directories>,
+    written_keys: Mutex<WrittenKeys>,
     dry_run: Mutex<Candidates>,
     later: Option<Arc<dyn LaterRows>>,
     /// The present codes of recoded schools. It is set once the later rows have been read.
@@ -95,6 +97,14 @@ impl Progress {
         if candidates.records.len() <= DRY_RUN_MEMORY {
             *self.dry_run.lock().expect("never poisoned") = candidates;
         }
+    }
+
+    pub(super) fn written_keys(&self) -> MutexGuard<'_, WrittenKeys> {
+        self.written_keys.lock().expect("never poisoned")
+    }
+
+    pub(super) fn has_several_chunks(&self) -> bool {
+        self.later.is_some()
     }
 
     pub(super) fn has_unread_rows(&self) -> bool {

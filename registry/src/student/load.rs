@@ -150,8 +150,9 @@ impl Students<'_> {
         moves::save(&transaction, stamp, &changed, &candidates.requests()).await?;
         let pairs = Vec::from_iter(changed.iter().map(|(before, after)| (before, after)));
         enrolment::save_earlier(&transaction, &pairs).await?;
+        let own = candidates.claim_schools(&transaction, progress).await?;
         let saving = self
-            .start_saving(&transaction, &candidates.writes())
+            .start_saving(&transaction, &candidates.writes(), &own)
             .await?;
         // Freed now, while Postgres is busy with the COPY, so that the next chunk does not wait for it.
         drop((candidates, entries));

@@ -1,7 +1,8 @@
 //! The `students` table: every write goes through one binary COPY.
 
+use foldhash::HashSet;
 use panjika_model::name::NameKeys;
-use panjika_model::{Pen, Stamp, Student};
+use panjika_model::{Pen, SchoolCode, Stamp, Student};
 use panjika_router::{BulkCopy, Transaction};
 use panjika_stream::Events;
 use panjika_stream::event::{Change, StudentChange, change::Record};
@@ -9,7 +10,7 @@ use tokio_postgres::Row;
 use tokio_postgres::types::ToSql;
 
 use super::columns;
-use crate::{Error, Students};
+use crate::{Error, Students, forget_sole_writers};
 
 /// A new record, or a record's next version with the one that it replaces.
 pub(crate) struct Revision<'a> {
@@ -74,20 +75,26 @@ impl Students<'_> {
         transaction: &Transaction<'_>,
         writes: &[Revision<'_>],
     ) -> Result<(), Error> {
-        self.start_saving(transaction, writes)
+        self.start_saving(transaction, writes, &HashSet::default())
             .await?
             .finish(transaction)
             .await
     }
 
+    /// `own` are the schools whose sole writer the caller is.
     pub(super) async fn start_saving(
         self,
         transaction: &Transaction<'_>,
         writes: &[Revision<'_>],
+        own: &HashSet<SchoolCode>,
     ) -> Result<Saving, Error> {
         if writes.is_empty() {
             return Ok(Saving(None));
         }
+        let schools = writes.iter().map(|write| &write.after.school_udise_code);
+        let shared = HashSet::from_iter(schools.filter(|school| !own.contains(*school)));
+        let shared = Vec::from_iter(shared.into_iter().map(SchoolCode::as_str));
+        forget_sole_writers(transaction, &shared).await?;
         let replaced: Vec<&str> = writes
             .iter()
             .filter_map(|write| Some(write.before?.pen.as_str()))
@@ -138,6 +145,7 @@ impl Students<'_> {
         present: &Student,
     ) -> Result<(), Error> {
         delete_with_history(transaction, present.pen).await?;
+        forget_sole_writers(transaction, &[present.school_udise_code.as_str()]).await?;
         for (table, versions) in [
             ("student_versions", earlier),
             ("students", std::slice::from_ref(present)),

@@ -6,6 +6,7 @@ mod sender;
 
 mod crowds;
 mod people;
+mod sole_writer;
 
 use panjika_model::{Answer, Outcome, Pen, RowOutcome, StudentFields, Year};
 use panjika_registry::{Planned, Registry};

@@ -93,6 +93,17 @@ pub(super) async fn send(
     chunk_rows: usize,
     dry_run: bool,
 ) -> Sent {
+    send_with_pauses(registry, rows, chunk_rows, dry_run, async |_| ()).await
+}
+
+/// `pause` is called before each chunk, with its number.
+pub(super) async fn send_with_pauses(
+    registry: &Registry,
+    rows: &[Row],
+    chunk_rows: usize,
+    dry_run: bool,
+    pause: impl AsyncFn(i32),
+) -> Sent {
     let vault = Vault::new(&KeyFile::generate(true).unwrap()).unwrap();
     let keyed = rows
         .iter()
@@ -107,6 +118,7 @@ pub(super) async fn send(
     let upload = Uuid::new_v4();
     let mut outcomes = Vec::new();
     for (number, start) in (0..).zip((0..rows.len()).step_by(chunk_rows)) {
+        pause(number).await;
         let end = rows.len().min(start + chunk_rows);
         file.end.store(end, Relaxed);
         let chunk = Chunk {
