@@ -22,6 +22,9 @@ use crate::fixtures::{child, enrol, text, with};
 use crate::harness::{Client, eventually};
 
 const ROWS: usize = 20;
+/// So many uploads may be unfinished, so that an outage finds some queued and a long run no backlog.
+const UPLOADS_AHEAD: usize = 8;
+/// For a request that has no timeout of its own.
 const PATIENCE: Duration = Duration::from_secs(8);
 
 pub(super) struct Clients {
@@ -37,7 +40,10 @@ pub(super) struct Clients {
 
 /// `None` when the reply tells nothing about what happened.
 async fn told(request: RequestBuilder) -> Option<(u16, Value)> {
-    let reply = request.timeout(PATIENCE).send().await.ok()?;
+    let (http, request) = request.build_split();
+    let mut request = request.unwrap();
+    request.timeout_mut().get_or_insert(PATIENCE);
+    let reply = http.execute(request).await.ok()?;
     let (status, body) = (reply.status().as_u16(), reply.json().await.ok()?);
     assert!(status < 500 || status == 503, "{body}");
     (![429, 503].contains(&status)).then_some((status, body))
@@ -161,7 +167,11 @@ impl Clients {
                 return reply;
             }
             self.ledger().untold += 1;
-            assert!(Instant::now() < deadline, "never answered");
+            assert!(
+                Instant::now() < deadline,
+                "never answered: {}",
+                request(&self.processes[0]).build().unwrap().url().path()
+            );
             sleep(Duration::from_millis(300)).await;
         }
     }
@@ -173,6 +183,15 @@ impl Clients {
         );
         let upload = self.send_roster(random, file).await;
         self.ledger().uploads.push((first, upload));
+        let earlier = self
+            .ledger()
+            .uploads
+            .iter()
+            .nth_back(UPLOADS_AHEAD)
+            .cloned();
+        if let Some((_, upload)) = earlier {
+            self.finished(random, &upload).await;
+        }
         sleep(Duration::from_millis(500)).await;
     }
 

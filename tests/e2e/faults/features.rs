@@ -25,6 +25,8 @@ pub(super) const JOBS: usize = 5;
 const ROSTER: usize = 6;
 /// Above the numbers of the other clients' children.
 const FIRST_NUMBER: usize = 5_000_000;
+/// Longer than an approval waits for its erasure.
+const APPROVAL_PATIENCE: Duration = Duration::from_secs(20);
 
 pub(super) struct Features {
     national_url: String,
@@ -164,6 +166,26 @@ impl Clients {
         self.promise("wrong status", rows, 1);
     }
 
+    /// An erasure looks through every upload, of which a long run has thousands. So they go one at a time.
+    async fn is_erasing(&self, random: &mut SmallRng) -> bool {
+        let read = |client: &Client| client.request(Method::GET, "erasures?status=approved");
+        let (status, unfinished) = self.insist(random, read).await;
+        assert_eq!(status, 200, "{unfinished}");
+        unfinished["items"] != json!([])
+    }
+
+    async fn approve_erasure(&self, random: &mut SmallRng, id: &Value) {
+        let path = format!("erasures/{id}/approve");
+        self.hang_up(random, &path, &json!({})).await;
+        let send = |client: &Client| {
+            let request = client.request(Method::POST, &path);
+            request.json(&json!({})).timeout(APPROVAL_PATIENCE)
+        };
+        let (status, reply) = self.insist(random, send).await;
+        assert_eq!(status, 200, "{reply}");
+        self.count("erasures");
+    }
+
     async fn merge_and_erase(&self, random: &mut SmallRng) {
         let kept = self.new_child(random).await;
         let dropped = self.new_child(random).await;
@@ -174,7 +196,7 @@ impl Clients {
             .await;
         assert_eq!(status, 200, "{reply}");
         self.count("merges");
-        let erases = random.random_bool(0.5);
+        let erases = random.random_bool(0.5) && !self.is_erasing(random).await;
         // Nobody asks again, so it may or may not be made, and may meet the erasure.
         let undoes = random.random_bool(0.5);
         let erasure = format!("students/{kept}/erasure");
@@ -186,10 +208,7 @@ impl Clients {
                 .await;
         }
         if erases {
-            let approve = format!("erasures/{}/approve", asked["id"]);
-            let (status, reply) = self.post_twice(random, &approve, json!({})).await;
-            assert_eq!(status, 200, "{reply}");
-            self.count("erasures");
+            self.approve_erasure(random, &asked["id"]).await;
         }
         self.promise_status(&kept, if erases { "erased" } else { "active" });
         if !undoes {
@@ -226,7 +245,7 @@ impl Clients {
         self.count("visits");
     }
 
-    async fn finished(&self, random: &mut SmallRng, upload: &Value) -> Value {
+    pub(super) async fn finished(&self, random: &mut SmallRng, upload: &Value) -> Value {
         let path = format!("uploads/{}?wait=5", text(&upload["id"]));
         loop {
             let read = |client: &Client| client.request(Method::GET, &path);
