@@ -45,18 +45,17 @@ async fn read(
     area: Scope,
     year: Year,
 ) -> Result<Certification, Error> {
-    let waiting = include_str!("uncertified.sql");
     let waiting_for = match area {
         Scope::School(_) => Vec::new(),
         Scope::District(code) => {
+            let waiting = include_str!("uncertified_schools.sql");
             shard
                 .query(waiting, &[&code.as_str(), &year.start()])
                 .await?
         }
         Scope::State(_) | Scope::National => {
-            shard
-                .query(waiting, &[&None::<&str>, &year.start()])
-                .await?
+            let waiting = include_str!("uncertified_districts.sql");
+            shard.query(waiting, &[&year.start()]).await?
         }
     };
     let log = "SELECT action, reason, done_by, done_at FROM certification_log WHERE area = $1 AND year = $2 ORDER BY id";

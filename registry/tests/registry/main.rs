@@ -1,5 +1,6 @@
 //! The registry against real databases, without the binary.
 
+mod certification;
 mod enrolments;
 mod fields;
 mod matching;

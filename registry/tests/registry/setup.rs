@@ -55,7 +55,7 @@ pub(crate) async fn admit(registry: &Registry, fields: StudentFields) -> Student
             3,
         ),
         gender: "F".parse().ok(),
-        school_udise_code: SCHOOL.parse().ok(),
+        school_udise_code: fields.school_udise_code.or(SCHOOL.parse().ok()),
         current_class: 5.try_into().ok(),
         ..fields
     };

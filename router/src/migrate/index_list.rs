@@ -25,8 +25,9 @@ type Line = (
 const SHARD: &[Line] = &[
     // Its condition is written so that no other index can serve a search by status alone.
     ("students", "by_name", "USING gin (name_keys, search_marks(district_code, name_spelling, date_of_birth)) WHERE (status = 'active') IS TRUE", Some("students_by_name_key")),
-    // The status spares a roster the rows of all who have left over the years.
-    ("students", "by_school_and_name", "(school_udise_code, name_spelling, date_of_birth, status)", Some("students_by_school")),
+    // The status spares a roster the rows of all who have left over the years, and the year
+    // spares certification those of a school that has yet to begin it.
+    ("students", "by_school_and_name", "(school_udise_code, name_spelling, date_of_birth, academic_year, status)", Some("students_by_school")),
     // For `NULLS FIRST`, here and below, see `AreaColumns::id_order`.
     ("transfers", "from_school", "(from_school, status, id NULLS FIRST)", None),
     ("transfers", "from_district", "(from_district, status, id NULLS FIRST)", Some("transfers_by_origin")),
