@@ -68,9 +68,26 @@ async fn quiet_day(site: &Site) -> usize {
     chosen.len()
 }
 
+/// Whether a run would first store students' blocking keys, or would only finish an earlier run.
+async fn is_unprepared(site: &Site) -> bool {
+    let (shard, national) = (site.database("UP").await, site.database("national").await);
+    let lacks_keys = "SELECT EXISTS (SELECT FROM students WHERE status = 'active'
+                          AND NOT EXISTS (SELECT FROM blocking_keys WHERE pen = students.pen)) AS answer";
+    let is_unfinished = "SELECT EXISTS (SELECT FROM reconciliations WHERE finished_at IS NULL
+                             AND id = (SELECT max(id) FROM reconciliations)) AS answer";
+    for (database, question) in [(national, is_unfinished), (shard, lacks_keys)] {
+        let row = database.query_one(question, &[]).await.unwrap();
+        if row.get("answer") {
+            return true;
+        }
+    }
+    false
+}
+
 pub(super) async fn run(site: &Site) -> Vec<Figure> {
-    // The first also stores what later runs keep, which would flatter the ratio.
-    let first = reconcile(site, &[]);
+    if is_unprepared(site).await {
+        reconcile(site, &[]);
+    }
     let full = reconcile(site, &[]);
     let mut nights = Vec::new();
     for _ in 0..NIGHTS {
@@ -83,13 +100,10 @@ pub(super) async fn run(site: &Site) -> Vec<Figure> {
         Profile::Small => "without",
     };
     vec![
-        Figure {
-            beside: format!("the one before it, {first:.0} s"),
-            ..Figure::plain(
-                format!("A full reconciliation, {index} the search index"),
-                format!("**{full:.0} s**"),
-            )
-        },
+        Figure::plain(
+            format!("A full reconciliation, {index} the search index"),
+            format!("**{full:.0} s**"),
+        ),
         Figure {
             work: format!("A night's job after {} edits", grouped(edits as usize)),
             measured: format!("{quiet:.1} s: **{:.3}×**", quiet / full),

@@ -1,13 +1,14 @@
 //! Comparing the records that share a blocking key, in whichever states they are.
 
 use std::collections::{BTreeMap, HashSet};
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::{StreamExt, stream};
 use panjika_access::Vault;
 use panjika_model::{SchoolCode, State};
 use panjika_registry::Error;
-use tokio::task::block_in_place;
+use tokio::task::{JoinError, JoinHandle, block_in_place, spawn_blocking};
 use tokio_postgres::Row;
 
 use super::judge::{Person, evidence};
@@ -17,9 +18,12 @@ use crate::Checks;
 
 /// A larger bucket says nothing, as when a thousand children have one father's name and 1 January.
 pub(super) const LARGEST_BUCKET: usize = 1000;
-/// About how many records are held at a time.
-const RECORDS_HELD: usize = 20_000;
+/// About how many records are read at a time. Two such batches are held.
+const RECORDS_IN_A_BATCH: usize = 20_000;
 const STATES_AT_ONCE: usize = 6;
+
+/// Some shared keys, under each state that has a record with them.
+type Batch = BTreeMap<State, Vec<i64>>;
 
 /// Gives each key of `$1` once for each record that has it, up to one more than a bucket may hold.
 fn holders() -> String {
@@ -92,21 +96,32 @@ impl<'a> Comparer<'a> {
     }
 
     /// Compares the records `pens`, which have these keys, with all that share one.
-    pub(super) async fn compare_with(
-        &mut self,
-        pens: &HashSet<&str>,
-        keys: &[i64],
-    ) -> Result<(), Error> {
+    pub(super) async fn compare_with(&mut self, pens: &[&str], keys: &[i64]) -> Result<(), Error> {
+        let pens = Arc::new(pens.iter().map(|&pen| pen.into()).collect());
         self.compare(&holders(), keys, Some(pens)).await
     }
 
-    /// First lists the keys, which reads only indexes, and then reads the records of shared ones.
+    /// One batch is judged while the shards read the next, as the two take about as long.
     async fn compare(
         &mut self,
         source: &str,
         parameter: &[i64],
-        only: Option<&HashSet<&str>>,
+        only: Option<Arc<HashSet<String>>>,
     ) -> Result<(), Error> {
+        let mut judging = None;
+        for batch in self.shared_keys(source, parameter).await? {
+            let rows = self.read_holders(&batch).await?;
+            self.queue(judging.take()).await?;
+            let (vault, only) = (self.checks.vault.clone(), only.clone());
+            judging = Some(spawn_blocking(move || {
+                pairs_among(&rows, &vault, only.as_deref())
+            }));
+        }
+        self.queue(judging).await
+    }
+
+    /// The keys of `source` that several records share, in batches. It reads only indexes.
+    async fn shared_keys(&mut self, source: &str, parameter: &[i64]) -> Result<Vec<Batch>, Error> {
         let list = format!("SELECT coalesce(array_agg(key), '{{}}') AS keys FROM {source}");
         let everywhere = self
             .states
@@ -119,7 +134,8 @@ impl<'a> Comparer<'a> {
             entries.extend(keys.map(|key| (key, state)));
         }
         block_in_place(|| entries.sort_unstable());
-        let mut wanted = BTreeMap::<State, Vec<i64>>::new();
+        let mut batches = Vec::new();
+        let mut batch = Batch::new();
         let mut records = 0;
         for bucket in entries.chunk_by(|one, other| one.0 == other.0) {
             if bucket.len() > LARGEST_BUCKET {
@@ -127,34 +143,41 @@ impl<'a> Comparer<'a> {
             } else if bucket.len() > 1 {
                 for in_state in bucket.chunk_by(|one, other| one == other) {
                     let (key, state) = in_state[0];
-                    wanted.entry(state).or_default().push(key);
+                    batch.entry(state).or_default().push(key);
                 }
                 records += bucket.len();
             }
-            if records >= RECORDS_HELD {
-                self.judge(&std::mem::take(&mut wanted), only).await?;
+            if records >= RECORDS_IN_A_BATCH {
+                batches.push(std::mem::take(&mut batch));
                 records = 0;
             }
         }
-        self.judge(&wanted, only).await
+        batches.extend((records > 0).then_some(batch));
+        Ok(batches)
     }
 
-    async fn judge(
-        &mut self,
-        wanted: &BTreeMap<State, Vec<i64>>,
-        only: Option<&HashSet<&str>>,
-    ) -> Result<(), Error> {
+    async fn read_holders(&mut self, batch: &Batch) -> Result<Vec<Row>, Error> {
         let read = format!(
             "SELECT key, record.* FROM {}, LATERAL (
                  SELECT {COLUMNS} FROM students WHERE pen = holder AND {COMPARED} LIMIT 1) AS record",
             holders()
         );
-        let wanted = wanted.iter().map(|(state, keys)| (*state, keys.as_slice()));
-        let wanted = wanted.collect();
-        let answers = self.ask(&read, &wanted).await?;
-        let rows = answers.iter().flat_map(|(_, rows)| rows);
-        let pairs = block_in_place(|| pairs_among(rows, &self.checks.vault, only));
-        self.checks.queue_pairs(pairs).await
+        let keys = batch.iter().map(|(state, keys)| (*state, keys.as_slice()));
+        let keys = keys.collect();
+        let answers = self.ask(&read, &keys).await?;
+        Ok(answers.into_iter().flat_map(|(_, rows)| rows).collect())
+    }
+
+    async fn queue(&self, judging: Option<JoinHandle<Pairs>>) -> Result<(), Error> {
+        let Some(judging) = judging else {
+            return Ok(());
+        };
+        match judging.await.map_err(JoinError::try_into_panic) {
+            Ok(pairs) => self.checks.queue_pairs(pairs).await,
+            Err(Ok(panic)) => std::panic::resume_unwind(panic),
+            // The process is ending. The next run repeats this batch, as it is not marked as checked.
+            Err(Err(_cancelled)) => std::future::pending().await,
+        }
     }
 }
 
@@ -174,12 +197,9 @@ impl Checks<'_> {
 }
 
 /// Each row is a `key` and a record. With `only`, a pair must include one of those PENs.
-fn pairs_among<'r>(
-    rows: impl Iterator<Item = &'r Row>,
-    vault: &Vault,
-    only: Option<&HashSet<&str>>,
-) -> Pairs {
+fn pairs_among(rows: &[Row], vault: &Vault, only: Option<&HashSet<String>>) -> Pairs {
     let mut records: Vec<(i64, Record<'_>)> = rows
+        .iter()
         .map(|row| (row.get("key"), Record::new(row, vault)))
         .collect();
     records.sort_unstable_by_key(|(key, _)| *key);

@@ -15,7 +15,6 @@ mod keys;
 mod pairs;
 mod record;
 
-use std::collections::HashSet;
 use std::time::Duration;
 
 use panjika_model::{Finding, Findings, Scope, State};
@@ -181,8 +180,7 @@ impl Checks<'_> {
             keys.sort_unstable();
             keys.dedup();
             self.mark_unseen(only, &pens).await?;
-            let wanted = HashSet::from_iter(pens.iter().copied());
-            comparer.compare_with(&wanted, &keys).await?;
+            comparer.compare_with(&pens, &keys).await?;
             if only.is_none() && comparer.missing.is_empty() {
                 let searched = "DELETE FROM unsearched_students WHERE pen = ANY($1)";
                 let shard = self.shards.background(state).await?;
