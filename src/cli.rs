@@ -46,6 +46,14 @@ pub(crate) enum Command {
         #[arg(long)]
         json: bool,
     },
+    /// Check the configuration against its services, and name each cure. Exits 1 if something does not work
+    Doctor {
+        #[command(flatten)]
+        installation: Installation,
+        /// Print the findings as JSON
+        #[arg(long)]
+        json: bool,
+    },
     /// Compare every store with the shards, and look for duplicates. Exits 1 if differences remain
     Reconcile(Reconcile),
     /// Bring every database up to date

@@ -7,6 +7,7 @@ mod cli;
 mod config;
 mod demo;
 mod dev;
+mod doctor;
 mod generate;
 mod jobs;
 mod keys;
@@ -53,6 +54,7 @@ fn main() -> ExitCode {
         Command::Map(arguments) => block_on(upload::answer(&arguments)),
         Command::Undo(arguments) => block_on(upload::undo(&arguments)),
         Command::Status { installation, json } => block_on(status::run(&installation, json)),
+        Command::Doctor { installation, json } => block_on(doctor::run(&installation, json)),
         Command::Migrate {
             installation,
             create,

@@ -250,6 +250,24 @@ impl Site {
         .await
     }
 
+    /// The warnings and faults that `panjika doctor` finds in a part, each as `level: found: cure`.
+    pub(crate) fn doctor(&self, part: &str, variables: &[(&str, &str)]) -> Vec<String> {
+        let mut command = self.command();
+        command.args(["doctor", "--json"]);
+        let output = command.envs(variables.iter().copied()).output().unwrap();
+        let report: Value = serde_json::from_slice(&output.stdout)
+            .unwrap_or_else(|_| panic!("no report: {output:?}"));
+        let findings = report["findings"].as_array().unwrap();
+        let has_fault = findings.iter().any(|finding| finding["level"] == "fault");
+        assert_eq!(output.status.code(), Some(has_fault.into()));
+        findings
+            .iter()
+            .filter(|finding| finding["part"] == part && finding["level"] != "ok")
+            .map(|finding| ["level", "found", "cure"].map(|key| finding[key].as_str().unwrap()))
+            .map(|words| words.join(": "))
+            .collect()
+    }
+
     pub(crate) fn status(&self) -> Value {
         serde_json::from_slice(&self.run(&["status", "--json"]).stdout).unwrap()
     }

@@ -1,9 +1,16 @@
 //! What an operator does to a running system, and what the system does under too much work.
 
 mod backup;
+mod brokers;
+mod certificates;
+mod engine;
 mod failover;
+mod mail;
+mod monitoring;
 mod pressure;
+mod redis_failover;
 mod shard_move;
+mod variables;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
