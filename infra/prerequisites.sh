@@ -70,6 +70,7 @@ need_jvm() {
 
 need_test_tools() {
   need openssl have openssl
+  need pgbouncer test -x "$(PATH=$PATH:/usr/sbin command -v pgbouncer)"
   need xz-utils have xz
   need python3-aiosmtpd /usr/bin/python3 -c 'import aiosmtpd'
 }

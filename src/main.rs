@@ -12,13 +12,16 @@ mod generate;
 mod jobs;
 mod keys;
 mod logs;
+mod old_databases;
 mod operate;
 mod reconcile;
 mod restore;
 mod sample;
 mod serve;
+mod shard_move;
 mod status;
 mod system;
+mod troubles;
 mod upload;
 
 use std::io::Write;
@@ -65,20 +68,23 @@ fn main() -> ExitCode {
             block_on(keys::verify_audit(&installation, json))
         }
         Command::Reconcile(arguments) => block_on(reconcile::run(&arguments)),
-        Command::Backup {
-            installation,
-            folder,
-        } => block_on(backup::run(&installation, &folder)),
+        Command::Backup(arguments) => block_on(backup::run(&arguments)),
         Command::Restore {
             installation,
             folder,
             state,
-        } => block_on(restore::run(&installation, &folder, &state)),
+            jobs,
+        } => block_on(restore::run(&installation, &folder, &state, jobs.count())),
         Command::Shard(cli::Shard::Move {
             installation,
             state,
             to,
-        }) => block_on(operate::move_shard(&installation, state, &to)),
+        }) => block_on(shard_move::run(&installation, state, &to)),
+        Command::Shard(cli::Shard::Recreate {
+            installation,
+            state,
+        }) => block_on(restore::recreate(&installation, state)),
+        Command::OldDatabases(command) => block_on(old_databases::run(&command)),
         Command::Generate(what) => generate::run(what),
         Command::Reindex { installation } => block_on(operate::reindex(&installation)),
         Command::Recount {

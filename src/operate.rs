@@ -4,7 +4,7 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, bail};
-use panjika_access::{Entry, KeyFile, Tokens, Vault};
+use panjika_access::{KeyFile, Tokens, Vault};
 use panjika_model::{Caller, Scope, State, text};
 use panjika_stream::Consumer;
 
@@ -68,43 +68,6 @@ pub(crate) async fn prepare(system: &System, create: bool) -> Result<()> {
 pub(crate) async fn migrate(installation: &Installation, create: bool) -> Result<ExitCode> {
     prepare(&System::new(installation.config()?)?, create).await?;
     say("The national database and all 36 shards are up to date.");
-    Ok(ExitCode::SUCCESS)
-}
-
-pub(crate) async fn move_shard(
-    installation: &Installation,
-    state: State,
-    to: &str,
-) -> Result<ExitCode> {
-    let app = System::new(installation.config()?)?.app;
-    let started = std::time::Instant::now();
-    let moved = app
-        .shards
-        .exclusively(
-            &format!("panjika move {state}"),
-            app.shards.relocate(state, to),
-        )
-        .await?;
-    let moved = moved.with_context(|| {
-        format!("{state} is being moved by another process. Wait for it to finish.")
-    })??;
-    if let Some(rows) = moved.rows {
-        say(format_args!(
-            "Copied and verified {rows} rows. Writes paused for {:.1} s.",
-            started.elapsed().as_secs_f64()
-        ));
-    }
-    for (server, name) in &moved.set_aside {
-        say(format_args!(
-            "The old copy on \"{server}\" is read-only, as {name}. Drop it when you no longer want it."
-        ));
-    }
-    say(format_args!(
-        "{state} is on \"{to}\". Make sure that [shards] in the configuration says so."
-    ));
-    app.audit
-        .record_later(Entry::new(&operator(), "shard.move").about(format!("{state} to {to}")));
-    app.audit.flush().await;
     Ok(ExitCode::SUCCESS)
 }
 

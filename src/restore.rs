@@ -1,16 +1,21 @@
-//! `panjika restore`: its order of steps. Run again, it goes on from where it stopped.
+//! `panjika restore` and `panjika shard recreate`: their order of steps. Run again, each goes on
+//! from where it stopped.
 
 use std::path::Path;
 use std::process::ExitCode;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow, ensure};
+use chrono::{DateTime, Utc};
+use futures_util::{StreamExt, TryStreamExt, stream};
 use panjika_access::Entry;
 use panjika_model::State;
-use panjika_router::Database;
+use panjika_reconcile::Restores;
+use panjika_router::{Database, Presence, fallible_point};
 use panjika_stream::Consumer;
+use tokio::sync::Mutex;
 
-use crate::backup::Backup;
-use crate::cli::Installation;
+use crate::backup::{Backup, say_left_out};
+use crate::cli::{Installation, quoted};
 use crate::operate::operator;
 use crate::system::System;
 use crate::{reconcile, say};
@@ -20,76 +25,197 @@ pub(crate) async fn run(
     installation: &Installation,
     folder: &Path,
     replaced: &[State],
+    jobs: usize,
 ) -> Result<ExitCode> {
     let backup = Backup::open(folder)?;
     let config = installation.config()?;
     let rotated_since = backup.keys()?.restore_to(&config.key_file)?;
-    let system = System::new(config)?;
+    let system = &System::new(config)?;
     let shards = &system.app.shards;
-    let mut restored = 0;
-    for database in Database::all() {
-        let asked_for = replaced.iter().any(|state| database == (*state).into());
-        if shards.is_missing(database).await? || asked_for {
-            let outcome = restore_database(&system, &backup, database).await;
-            outcome.with_context(|| format!("cannot restore {database}"))?;
-            restored += 1;
+    let restorer = &Restorer::new(system, Some(&backup));
+    let again = |states: &[State]| {
+        let states: String = states.iter().map(|one| format!(" --state {one}")).collect();
+        let command = installation.command(&format!("restore {}{states}", quoted(folder)));
+        format!("When that is mended, run: {command}")
+    };
+
+    // First, since it knows where the shards are.
+    let restore_national = async {
+        let is_wanted = restorer.is_wanted(Database::National).await?;
+        if is_wanted {
+            restorer.replace(Database::National).await?;
+            restorer.announce(Database::National).await?;
         }
-        if database == Database::National {
-            system.keys.check_against(shards).await?;
+        system.keys.check_against(shards).await?;
+        if rotated_since {
+            system.keys.reopen_rotation(shards).await?;
         }
-    }
-    if restored == 0 {
+        anyhow::Ok(is_wanted)
+    };
+    let unfinished = |error| anyhow!("cannot restore: {error:#}\n{}", again(replaced));
+    let restored_national = restore_national.await.map_err(unfinished)?;
+    let if_wanted = |state: State| async move {
+        let is_wanted = replaced.contains(&state) || restorer.is_wanted(state.into()).await?;
+        anyhow::Ok(is_wanted.then_some(Database::Shard(state)))
+    };
+    let wanted = stream::iter(State::all()).map(if_wanted).buffered(jobs);
+    let wanted: Vec<_> = wanted.try_collect().await.map_err(unfinished)?;
+    let mut wanted = Vec::from_iter(wanted.into_iter().flatten());
+    if wanted.is_empty() && !restored_national {
         say("No database is missing. To take a state back to this backup, name it with --state.");
     }
+
+    backup.sort(&mut wanted);
+    let restore = |database: Database| async move {
+        if let Err(error) = restorer.replace(database).await {
+            let why = format!("cannot restore {database}, which is as it was: {error:#}");
+            return Some((Some(database), why));
+        }
+        let error = restorer.announce(database).await.err()?;
+        Some((None, format!("{database} is restored, but {error:#}")))
+    };
+    let failures = stream::iter(wanted).map(restore).buffer_unordered(jobs);
+    let mut failures: Vec<_> = failures.filter_map(std::future::ready).collect().await;
     if rotated_since {
-        system.keys.reopen_rotation(shards).await?;
         say(
             "The keys have been rotated since this backup. Give every host the key file, and run `panjika keys rotate`.",
         );
     }
-    Box::pin(rebuild_derived(&system)).await.context(
-        "the databases are restored, and the other stores do not yet agree with them. Run this again without --state",
-    )?;
+    // Whatever has failed, a restored state must not go on showing a child who was erased since.
+    if let Err(error) = Box::pin(mend(system)).await
+        && failures.is_empty()
+    {
+        let why = format!("the databases are restored, and do not yet agree: {error:#}");
+        failures.push((None, why));
+    }
+    if failures.is_empty() {
+        return reconcile::repair_all(system).await;
+    }
+    let (failed, reasons): (Vec<_>, Vec<_>) = failures.into_iter().unzip();
+    let mut left = replaced.to_vec();
+    left.retain(|state| failed.contains(&Some((*state).into())));
+    Err(anyhow!("{}\n{}", reasons.join("\n"), again(&left)))
+}
+
+/// Starts a lost state again with no records. Its PENs are not issued again.
+pub(crate) async fn recreate(installation: &Installation, state: State) -> Result<ExitCode> {
+    let system = System::new(installation.config()?)?;
+    let shards = &system.app.shards;
+    system.keys.check_against(shards).await?;
+    let presence = shards
+        .presence(state.into(), &Utc::now().to_rfc3339())
+        .await?;
+    if presence == Presence::Missing {
+        let restorer = Restorer::new(&system, None);
+        restorer.replace(state.into()).await?;
+        restorer.announce(state.into()).await?;
+    } else {
+        let unmended = Restores(&system.app.registry).unmended().await?;
+        ensure!(
+            unmended.iter().any(|(one, _)| *one == state),
+            "{state} is not lost, so nothing was changed."
+        );
+    }
+    Box::pin(mend(&system)).await.with_context(|| {
+        format!("{state} is made, and the other stores do not yet agree with it. Run this again")
+    })?;
     reconcile::repair_all(&system).await
 }
 
-async fn restore_database(system: &System, backup: &Backup, database: Database) -> Result<()> {
-    let app = &system.app;
-    let taken_at = backup.taken_at();
-    let copy = app.shards.restore(database, backup.dump(database)?).await?;
-    if let Some(name) = copy.set_old_aside().await? {
-        say(format_args!(
-            "{database}: what it held is kept, read-only, as the database {name}"
-        ));
-    }
-    // This must follow setting the old database aside, after which it issues no more PENs,
-    // positions or audit entries.
-    if let Database::Shard(state) = database {
-        panjika_reconcile::Restores(&app.registry)
-            .prepare(&copy.client, state, taken_at)
-            .await?;
-        panjika_stream::advance_position(&copy.client).await?;
-    }
-    let mut subject = format!("{database} to {}", taken_at.format("%F %T UTC"));
-    if let Some(reached) = app.audit.forget_position(database).await? {
-        subject += &format!("; its audit log had reached entry {reached}");
-    }
-    copy.put_in_use().await?;
-    say(format_args!("Restored {subject}"));
-    // A pool whose connection was just refused waits before it tries again.
-    app.shards.wait_for(database).await?;
-    app.audit
-        .record_later(Entry::new(&operator(), "restore").about(subject));
-    app.audit.flush().await;
-    Ok(())
+struct Restorer<'a> {
+    system: &'a System,
+    /// `None` to start with no records.
+    backup: Option<&'a Backup>,
+    /// One database is switched at a time, since requests for it wait meanwhile.
+    switching: Mutex<()>,
 }
 
-async fn rebuild_derived(system: &System) -> Result<()> {
-    let registry = &system.app.registry;
-    let restored = panjika_reconcile::Restores(registry).unmended().await?;
-    panjika_reconcile::Restores(registry)
-        .mend(&restored)
-        .await?;
+impl<'a> Restorer<'a> {
+    fn new(system: &'a System, backup: Option<&'a Backup>) -> Self {
+        Self {
+            system,
+            backup,
+            switching: Mutex::default(),
+        }
+    }
+
+    fn taken_at(&self) -> DateTime<Utc> {
+        self.backup.map_or(DateTime::UNIX_EPOCH, Backup::taken_at)
+    }
+
+    /// An empty database that is newer than the backup was made in place of a lost one.
+    async fn is_wanted(&self, database: Database) -> Result<bool> {
+        let shards = &self.system.app.shards;
+        let presence = shards
+            .presence(database, &self.taken_at().to_rfc3339())
+            .await?;
+        if presence == Presence::NewAndUsed {
+            let cure = match database {
+                Database::National => "restore under a new database_prefix".into(),
+                Database::Shard(state) => format!("add --state {state}"),
+            };
+            say(format_args!(
+                "{database} was made anew after this backup, and has been used since, so it is left alone. To have the backup's, {cure}."
+            ));
+        }
+        Ok(matches!(
+            presence,
+            Presence::Missing | Presence::NewAndEmpty
+        ))
+    }
+
+    /// If this fails, the database is as it was.
+    async fn replace(&self, database: Database) -> Result<()> {
+        let app = &self.system.app;
+        let taken_at = self.taken_at();
+        let dump = self.backup.map(|backup| backup.dump(database));
+        let copy = app.shards.restore(database, dump.transpose()?).await?;
+        say_left_out(database, &copy.loaded.left_out);
+        let mut subject = match self.backup {
+            Some(_) => format!("{database} to {}", taken_at.format("%F %T UTC")),
+            None => format!("{database} with no records"),
+        };
+        let _switching = self.switching.lock().await;
+        // The old database issues no more PENs, positions or audit entries when this runs.
+        let old = copy.put_in_use(async |client| {
+            if let Database::Shard(state) = database {
+                Restores(&app.registry)
+                    .prepare(client, state, taken_at)
+                    .await?;
+                panjika_stream::advance_position(client).await?;
+            }
+            if let Some(reached) = app.audit.forget_position(database).await? {
+                subject += &format!("; its audit log had reached entry {reached}");
+            }
+            anyhow::Ok(())
+        });
+        if let Some(name) = old.await? {
+            say(format_args!(
+                "{database}: what it held is kept, read-only, as the database {name}"
+            ));
+        }
+        say(format_args!("Restored {subject}"));
+        app.audit
+            .record_later(Entry::new(&operator(), "restore").about(subject));
+        Ok(())
+    }
+
+    /// Waits until the database answers, and writes the audit entry.
+    async fn announce(&self, database: Database) -> Result<()> {
+        let app = &self.system.app;
+        fallible_point("restore.in-use")?;
+        app.shards.wait_for(database).await?;
+        app.audit.flush().await;
+        Ok(())
+    }
+}
+
+/// Repeats what has happened to the restored states' children since, and rebuilds what is derived.
+async fn mend(system: &System) -> Result<()> {
+    let restores = Restores(&system.app.registry);
+    let restored = restores.unmended().await?;
+    restores.mend(&restored).await?;
+    fallible_point("restore.mended")?;
     if let (Some(engine), Some(indexer)) = (&system.app.engine, &system.indexer)
         && !engine.is_ready().await
     {
@@ -100,9 +226,7 @@ async fn rebuild_derived(system: &System) -> Result<()> {
         if let Some(indexer) = &system.indexer {
             indexer.rebuild(state).await?;
         }
-        panjika_reconcile::Restores(registry)
-            .mark_mended(state)
-            .await?;
+        restores.mark_mended(state).await?;
     }
     Ok(())
 }

@@ -11,14 +11,24 @@ use serde_json::json;
 
 use crate::cli::Installation;
 use crate::system::System;
-use crate::{exit_code, say};
+use crate::{exit_code, old_databases, say, troubles};
 
 pub(crate) async fn run(installation: &Installation, as_json: bool) -> Result<ExitCode> {
     let system = System::new(installation.config()?)?;
+    let shards = &system.app.shards;
+    // First, since it finds the shards that have moved.
+    let survey = shards.survey().await;
     let mut health = Health::check(&system.app).await;
     if let Some(kafka) = &system.config.kafka {
         health.up.insert("kafka", kafka.is_up().await);
     }
+    let explain = |trouble| troubles::explain(installation, shards, trouble);
+    let mut alarms = Vec::from_iter(survey.troubles.iter().map(explain));
+    if health.shards_down.is_empty() {
+        alarms.extend(troubles::unfinished_restore(installation, &system.app.registry).await);
+    }
+    let alarms = Vec::from_iter(alarms.iter().map(|(what, cure)| format!("{what}. {cure}")));
+    let is_healthy = health.is_healthy() && alarms.is_empty();
     if as_json {
         let config = &system.config;
         let mut map = system.config.shard_map()?;
@@ -27,7 +37,9 @@ pub(crate) async fn run(installation: &Installation, as_json: bool) -> Result<Ex
         }
         let mut report = json!(health);
         let addresses = json!({
-            "healthy": health.is_healthy(),
+            "healthy": is_healthy,
+            "alarms": alarms,
+            "old_databases": survey.old,
             "caught_up": health.is_caught_up(),
             "url": config.url(),
             "national": map.url(Database::National),
@@ -42,8 +54,19 @@ pub(crate) async fn run(installation: &Installation, as_json: bool) -> Result<Ex
         say(format_args!("{report:#}"));
     } else {
         print(&health);
+        for alarm in alarms {
+            say(format_args!("ALARM: {alarm}"));
+        }
+        if !survey.old.is_empty() {
+            say(
+                "Erasure does not reach these old copies. Drop them with `panjika old-databases drop`:",
+            );
+        }
+        for old in &survey.old {
+            say(format_args!("  {}", old_databases::describe(old)));
+        }
     }
-    Ok(exit_code(!health.is_healthy()))
+    Ok(exit_code(!is_healthy))
 }
 
 fn print(health: &Health) {

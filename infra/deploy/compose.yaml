@@ -35,11 +35,21 @@ services:
   keys:
     <<: *panjika
     build: ../..
-    entrypoint: [sh, -c, "test -e keys.json || panjika keys new keys.json"]
+    entrypoint: [sh, -c, "test -e keys.json || { touch first-start && panjika keys new keys.json; }"]
 
+  # The databases are created only with new keys: later, a missing one has been lost, and an empty one
+  # would hide that. One state's trouble must not keep the others from starting.
   migrate:
     <<: *panjika
-    command: [migrate, --create]
+    entrypoint:
+      - sh
+      - -c
+      - |
+        if [ -e first-start ]; then
+          panjika migrate --create && rm first-start
+        else
+          panjika migrate || echo "Starting without those. See panjika status."
+        fi
     depends_on:
       keys: { condition: service_completed_successfully }
       postgres: { condition: service_healthy }

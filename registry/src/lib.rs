@@ -45,12 +45,13 @@ pub use matching::{
 };
 pub use privacy::{ClosedYear, Erasure, Footprint, WholeRecord};
 
+pub use panjika_router::failpoint;
 pub use rotation::PROTECTED;
 pub use school::SchoolFilter;
 pub use student::{
     Admitted, Idempotency, InDoubt, ListedEnrolment, Sort, StudentFilter, delete_with_history,
 };
-pub use transaction::{Begin, Ending, Writing, commit, failpoint, rollback};
+pub use transaction::{Begin, Ending, Writing, commit, rollback};
 pub use transfer::{Transfer, TransferId, TransferRequest, set_pen_pointer};
 
 #[derive(Clone)]

@@ -241,12 +241,3 @@ impl Registry {
         Ok(reservation)
     }
 }
-
-/// In a debug build, `PANJIKA_CRASH_AT=name` ends the process here, as `kill -9` would.
-pub fn failpoint(name: &str) {
-    if cfg!(debug_assertions)
-        && std::env::var("PANJIKA_CRASH_AT").is_ok_and(|wanted| wanted == name)
-    {
-        std::process::exit(137);
-    }
-}

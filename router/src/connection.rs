@@ -23,6 +23,7 @@ pub struct Connection {
     session: Option<Object<Connector>>,
     permits: Vec<OwnedSemaphorePermit>,
     work: Work,
+    is_reusable: bool,
     _holding: Option<Holding>,
 }
 
@@ -37,12 +38,18 @@ impl Connection {
             session: Some(session),
             permits,
             work,
+            is_reusable: true,
             _holding: holding,
         }
     }
 
     fn session(&self) -> &Session {
         self.session.as_ref().expect("present until dropped")
+    }
+
+    /// Whether the session may go back to its pool, or holds something that must end with it.
+    pub(crate) fn set_reusable(&mut self, is_reusable: bool) {
+        self.is_reusable = is_reusable;
     }
 
     /// Moves the deadline to `time` from now, and gives the server that limit for later statements.
@@ -67,13 +74,18 @@ impl Drop for Connection {
             return;
         };
         session.set_deadline(None);
-        if session.is_idle() {
+        let is_reusable = self.is_reusable;
+        if is_reusable && session.is_idle() {
             return;
         }
         let permits = std::mem::take(&mut self.permits);
         match Handle::try_current() {
             Ok(runtime) => drop(runtime.spawn(async move {
-                return_or_end(session).await;
+                if is_reusable {
+                    return_or_end(session).await;
+                } else {
+                    Object::take(session).end().await;
+                }
                 drop(permits);
             })),
             Err(_) => drop(Object::take(session)),

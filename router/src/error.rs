@@ -10,6 +10,8 @@ use crate::Database;
 pub enum Error {
     #[error("the {database} database is unavailable: {reason}")]
     Unavailable { database: Database, reason: String },
+    #[error("cannot reach the server \"{server}\": {reason}")]
+    Unreachable { server: String, reason: String },
     #[error("too many requests are waiting for the {0} database")]
     Overloaded(Database),
     #[error("Postgres: {}", describe(.0))]
@@ -34,7 +36,7 @@ impl Error {
     /// The database is down, full or too slow. Try later.
     pub fn is_outage(&self) -> bool {
         match self {
-            Self::Unavailable { .. } | Self::Overloaded(_) => true,
+            Self::Unavailable { .. } | Self::Unreachable { .. } | Self::Overloaded(_) => true,
             Self::Postgres(error) => match error.code() {
                 Some(code) => is_outage(code),
                 None => {

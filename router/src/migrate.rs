@@ -3,7 +3,9 @@
 mod index_list;
 mod indexes;
 
+use std::collections::BTreeSet;
 use std::error::Error as StdError;
+use std::sync::LazyLock;
 
 use refinery_core::{Migration, Runner};
 use tokio_postgres::Client;
@@ -24,29 +26,62 @@ struct File {
 // `NATIONAL` and `SHARD`: the files of `migrations/`, in order of version.
 include!(concat!(env!("OUT_DIR"), "/migrations.rs"));
 
+fn files(database: Database) -> &'static [File] {
+    match database {
+        Database::National => NATIONAL,
+        Database::Shard(_) => SHARD,
+    }
+}
+
+fn last_version(files: &[File]) -> u32 {
+    files.last().map_or(0, |file| file.version)
+}
+
+pub(crate) fn newest(database: Database) -> u32 {
+    last_version(files(database))
+}
+
 /// Tells the trigger `refuse_old_writer` which migrations this process knows. Run in every session.
 pub(crate) fn declare_known_migrations() -> String {
-    let newest = |files: &[File]| files.last().map_or(0, |file| file.version);
     format!(
         "SET panjika.national_migration = {}; SET panjika.shard_migration = {}",
-        newest(NATIONAL),
-        newest(SHARD)
+        last_version(NATIONAL),
+        last_version(SHARD)
     )
 }
 
-pub(crate) async fn migrate(connection: &mut Client, database: Database) -> Result<(), Error> {
-    let files = if database == Database::National {
-        NATIONAL
-    } else {
-        SHARD
+/// Whether a migration gives this name to a table, a view, a routine or a trigger.
+pub(crate) fn defines(name: &str) -> bool {
+    static NAMES: LazyLock<BTreeSet<&str>> = LazyLock::new(|| {
+        let naming = [
+            "TABLE",
+            "VIEW",
+            "SEQUENCE",
+            "FUNCTION",
+            "PROCEDURE",
+            "TRIGGER",
+            "AGGREGATE",
+            "TO",
+        ];
+        let is_gap = |c: char| !c.is_ascii_alphanumeric() && c != '_';
+        let words = NATIONAL.iter().chain(SHARD);
+        let words = words.flat_map(|file| file.sql.split(is_gap));
+        let words = Vec::from_iter(words.filter(|word| !word.is_empty()));
+        let named = words.windows(2).filter(|pair| naming.contains(&pair[0]));
+        named.map(|pair| pair[1]).collect()
+    });
+    NAMES.contains(name)
+}
+
+fn migrations(database: Database) -> Vec<Migration> {
+    let migration = |file: &File| {
+        Migration::unapplied(file.name, file.sql).expect("embedded names are well formed")
     };
-    let migrations: Vec<Migration> = files
-        .iter()
-        .map(|file| {
-            Migration::unapplied(file.name, file.sql).expect("embedded names are well formed")
-        })
-        .collect();
-    if is_up_to_date(connection, database, &migrations).await {
+    files(database).iter().map(migration).collect()
+}
+
+pub(crate) async fn migrate(connection: &mut Client, database: Database) -> Result<(), Error> {
+    if is_up_to_date(connection, database).await {
         return Ok(());
     }
     let read_only = connection
@@ -63,7 +98,7 @@ pub(crate) async fn migrate(connection: &mut Client, database: Database) -> Resu
         .batch_execute("SELECT pg_advisory_lock(hashtext('panjika migrations'))")
         .await?;
 
-    let outcome = apply(connection, &migrations).await;
+    let outcome = apply(connection, &migrations(database)).await;
     if outcome.is_ok()
         && let Err(error) = indexes::build_on_small_tables(connection, database).await
     {
@@ -121,7 +156,7 @@ fn is_deadlock(error: &refinery_core::Error) -> bool {
 }
 
 /// One query for the usual case, since every process asks this of every database.
-async fn is_up_to_date(client: &Client, database: Database, migrations: &[Migration]) -> bool {
+pub(crate) async fn is_up_to_date(client: &Client, database: Database) -> bool {
     let owner = match database {
         Database::National => "'national'",
         Database::Shard(_) => "(SELECT state FROM shard)",
@@ -129,8 +164,8 @@ async fn is_up_to_date(client: &Client, database: Database, migrations: &[Migrat
     let found = format!(
         "SELECT concat_ws(' ', {owner}, string_agg(checksum, ' ' ORDER BY version)) AS found FROM refinery_schema_history"
     );
-    let checksums = migrations
-        .iter()
+    let checksums = migrations(database)
+        .into_iter()
         .map(|migration| format!(" {}", migration.checksum()));
     let expected = format!("{database}{}", checksums.collect::<String>());
     let found = client.query_typed(&found, &[]).await.unwrap_or_default();

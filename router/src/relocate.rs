@@ -1,21 +1,49 @@
 //! Moving a shard to another server. At no moment do two copies answer.
 //!
-//! The old copy turns read-only, is copied, and is compared with the new one. A row in
-//! `shard_moves` then decides the move: before it a move can be cancelled, and after it only
-//! finished. A process that finds its shard gone follows that row.
+//! The old copy turns read-only, is copied, and is compared with the new one. Both are renamed in
+//! open transactions, so that nothing can be in the way afterwards. A row in `shard_moves` then
+//! decides the move: before it a move can be cancelled, and after it only finished. A process that
+//! finds its shard gone follows that row.
 
+use std::collections::BTreeMap;
 use std::process::Stdio;
 
 use panjika_model::State;
+use tokio_postgres::error::SqlState;
 
-use crate::copies::{DatabaseCopy, MOVING, Tool};
-use crate::{Database, Error, Shards};
+use crate::copies::{DatabaseCopy, MOVING, Relations, Renaming, Running, first_difference};
+use crate::{Columns, Database, Error, Loaded, Shards, fallible_point};
 
 pub struct Relocation {
-    /// The rows copied and verified; `None` if this run had none to copy.
-    pub rows: Option<i64>,
+    /// What was copied and verified; `None` if this run had nothing to copy.
+    pub copied: Option<Loaded>,
     /// The server and the name of each old copy.
     pub set_aside: Vec<(String, String)>,
+}
+
+/// The renames on the two servers, not yet committed.
+struct Switch {
+    leaving: Renaming,
+    arriving: Renaming,
+    old_name: Option<String>,
+}
+
+impl Switch {
+    /// Each rename is skipped if an earlier run has committed it.
+    async fn begin(source: &DatabaseCopy<'_>, target: &DatabaseCopy<'_>) -> Result<Self, Error> {
+        let arriving = Renaming::begin(target).await?;
+        if !target.exists().await? {
+            arriving.rename(&target.with_suffix(MOVING), target).await?;
+        }
+        let leaving = Renaming::begin(source).await?;
+        let old_name = leaving.set_aside(source).await?;
+        fallible_point("move.renamed")?;
+        Ok(Self {
+            leaving,
+            arriving,
+            old_name,
+        })
+    }
 }
 
 impl Shards {
@@ -24,87 +52,120 @@ impl Shards {
     pub async fn relocate(&self, state: State, to: &str) -> Result<Relocation, Error> {
         let database = Database::Shard(state);
         let target = self.copy_on(database, to)?;
-        self.follow_move(database).await?;
+        let source = self.live_copy(database).await?;
         let from = self.server_of(database);
-        let source = self.copy_on(database, from)?;
-        let mut set_aside = self.finish_move(&source).await?;
+        let _claim = source.claim().await?;
+        let mut relocation = Relocation {
+            copied: None,
+            set_aside: Vec::new(),
+        };
+        if let Some(earlier) = self.unfinished_moves().await?.remove(&database) {
+            let switch = Switch::begin(&self.copy_on(database, &earlier)?, &source).await?;
+            let old = self.finish_move(state, switch).await?;
+            relocation.set_aside.extend(old.map(|name| (earlier, name)));
+        } else if from == to {
+            source.allow_writes().await?;
+        }
         if from == to {
-            if set_aside.is_empty() {
-                source.allow_writes().await?;
-            }
-            return Ok(Relocation {
-                rows: None,
-                set_aside,
-            });
+            return Ok(relocation);
         }
         if target.exists().await? {
             return Err(Error::Setup(format!(
-                "the server \"{to}\" already has a database {}. Rename or drop it, and run this again.",
+                "the server \"{to}\" already has a database {}. Rename or drop it",
                 target.name
             )));
         }
+        let _claim = target.claim().await?;
+        source.toolbox().await?.for_dumping()?;
+        source.check_sessions().await?;
         let arriving = target.with_suffix(MOVING);
-        let rows = match copy(&source, &arriving).await {
-            Ok(rows) => rows,
+        let ready = async {
+            let copied = copy(&source, &arriving).await?;
+            let national = self.background(Database::National).await?;
+            Ok((copied, national, Switch::begin(&source, &target).await?))
+        };
+        let (copied, national, switch) = match ready.await {
+            Ok(ready) => ready,
             Err(error) => {
-                source.allow_writes().await?;
+                let _ = source.allow_writes().await;
                 let _ = arriving.discard().await;
                 return Err(error);
             }
         };
+        // If this fails it may still have been committed, so the old copy stays read-only.
         let decide = "WITH back AS (DELETE FROM shard_moves WHERE state = $1 AND from_server = $3),
                            earlier AS (UPDATE shard_moves SET to_server = $3 WHERE state = $1 AND from_server <> $3)
                       INSERT INTO shard_moves VALUES ($1, $2, $3, false)";
-        let national = self.background(Database::National).await?;
         national
             .execute(decide, &[&state.as_str(), &from, &to])
             .await?;
         drop(national);
-        set_aside.extend(self.finish_move(&target).await?);
+        fallible_point("move.decided")?;
+        let old = self.finish_move(state, switch).await?;
+        relocation
+            .set_aside
+            .extend(old.map(|name| (from.into(), name)));
+        relocation.copied = Some(copied);
         self.follow_move(database).await?;
-        Ok(Relocation {
-            rows: Some(rows),
-            set_aside,
-        })
+        Ok(relocation)
     }
 
-    /// The steps that follow the decision, if any are left.
-    async fn finish_move(&self, target: &DatabaseCopy<'_>) -> Result<Vec<(String, String)>, Error> {
-        let national = self.background(Database::National).await?;
-        let state = target.database.to_string();
-        let decided = "SELECT from_server FROM shard_moves WHERE state = $1 AND NOT finished";
-        let Some(decided) = national.query_opt(decided, &[&state]).await? else {
-            return Ok(Vec::new());
-        };
-        let from: String = decided.try_get("from_server")?;
-        let old = self.copy_on(target.database, &from)?.set_aside().await?;
-        if !target.exists().await? {
-            target.with_suffix(MOVING).rename_to(target).await?;
-        }
+    /// The steps that follow the decision. Returns the old copy's name.
+    async fn finish_move(&self, state: State, switch: Switch) -> Result<Option<String>, Error> {
+        switch.leaving.commit().await?;
+        fallible_point("move.left")?;
+        switch.arriving.commit().await?;
+        fallible_point("move.arrived")?;
         let finished = "UPDATE shard_moves SET finished = true WHERE state = $1";
-        national.execute(finished, &[&state]).await?;
-        Ok(Vec::from_iter(old.map(|name| (from, name))))
+        let national = self.background(Database::National).await?;
+        national.execute(finished, &[&state.as_str()]).await?;
+        Ok(switch.old_name)
+    }
+
+    /// The shards whose moves are decided and not finished, each with the server that it is leaving.
+    pub(crate) async fn unfinished_moves(&self) -> Result<BTreeMap<Database, String>, Error> {
+        let national = self.copy_on(Database::National, self.server_of(Database::National))?;
+        if self.server_names().count() == 1 || !national.exists().await? {
+            return Ok(BTreeMap::new());
+        }
+        let unfinished = "SELECT state, from_server FROM shard_moves WHERE NOT finished";
+        let rows = match national.connect().await?.query(unfinished, &[]).await {
+            Err(error) if error.code() == Some(&SqlState::UNDEFINED_TABLE) => Vec::new(),
+            rows => rows?,
+        };
+        let entry = |row: &tokio_postgres::Row| {
+            let state: State = row.parsed("state")?;
+            Ok((state.into(), row.try_get("from_server")?))
+        };
+        rows.iter().map(entry).collect()
     }
 }
 
-/// Stops writes to `source`, and returns the number of rows that `copy` then has in common with it.
-async fn copy(source: &DatabaseCopy<'_>, copy: &DatabaseCopy<'_>) -> Result<i64, Error> {
+/// Stops writes to `source`, and makes a `copy` that has the same rows.
+async fn copy(source: &DatabaseCopy<'_>, copy: &DatabaseCopy<'_>) -> Result<Loaded, Error> {
     source.refuse_writes().await?;
-    let mut dump = source.dump();
+    fallible_point("move.read-only")?;
+    let original = source.connect().await?;
+    let relations = Relations::read(&original).await?;
+    let mut dump = source.dump(&relations).await?;
     dump.arg("--compress=0").stdout(Stdio::piped());
-    let mut dump = Tool::start(dump)?;
-    let pipe = dump.child.stdout.take().expect("it is piped").try_into();
-    let pipe = pipe.map_err(|error| Error::Setup(format!("cannot read from pg_dump: {error}")))?;
-    match tokio::join!(dump.finish(), copy.fill(pipe)) {
-        (Err(dumping), Err(restoring)) => Err(Error::Setup(format!("{dumping}; {restoring}"))),
-        (dumped, filled) => dumped.and(filled),
+    let mut dump = Running::start(dump)?;
+    let mut left_out = match tokio::join!(copy.fill(dump.output()), dump.finish()) {
+        (Err(restoring), Err(dumping)) => Err(Error::Setup(format!("{dumping}; {restoring}"))),
+        (filled, dumped) => dumped.and(filled),
     }?;
-    let (old, new) = tokio::try_join!(source.contents(), copy.contents())?;
-    let mut tables = old.keys().chain(new.keys());
-    match tables.find(|table| old.get(*table) != new.get(*table)) {
-        Some(table) => Err(Error::Setup(format!(
-            "the copy of the table {table} differs from the original, so nothing has moved. Run this again."
-        ))),
-        None => Ok(new.values().map(|(rows, _)| rows).sum()),
+    fallible_point("move.copied")?;
+    let copied = copy.connect().await?;
+    let new = async { Relations::read(&copied).await?.contents(&copied).await };
+    let (old, new) = tokio::try_join!(relations.contents(&original), new)?;
+    if let Some(table) = first_difference(&old, &new) {
+        return Err(Error::Setup(format!(
+            "the copy of the table {table} differs from the original, so nothing has moved"
+        )));
     }
+    left_out.extend(relations.others);
+    Ok(Loaded {
+        rows: new.values().map(|sum| sum.rows).sum(),
+        left_out,
+    })
 }

@@ -5,7 +5,6 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use futures_util::{StreamExt, stream};
 use panjika_model::State;
 
 use crate::address::Address;
@@ -20,9 +19,11 @@ pub(crate) const INTERACTIVE_TIMEOUT: Duration = Duration::from_secs(3);
 const BACKGROUND_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// That limit for a migration.
-const MIGRATION_TIMEOUT: Duration = Duration::from_secs(24 * 3600);
+pub(crate) const MIGRATION_TIMEOUT: Duration = Duration::from_secs(24 * 3600);
 /// How often, and for how long, a process asks whether a shard that it cannot reach has moved.
 const MOVE_CHECK_PERIOD: Duration = Duration::from_millis(500);
+/// After one refusal, PgBouncer does not try a database again for 15 seconds.
+const APPEARS_WITHIN: Duration = Duration::from_secs(45);
 
 struct Entry {
     name: String,
@@ -134,6 +135,33 @@ impl Shards {
         &entry.pools[entry.server()]
     }
 
+    pub fn server_names(&self) -> impl Iterator<Item = &str> {
+        self.servers.iter().map(|(name, _)| name.as_str())
+    }
+
+    pub(crate) fn name_of(&self, database: Database) -> &str {
+        &self.entries[&database].name
+    }
+
+    /// A connection outside the pools, to none of our databases.
+    pub(crate) async fn server_session(
+        &self,
+        server: &str,
+    ) -> Result<tokio_postgres::Client, Error> {
+        let address = &self.servers[self.server_named(server)?].1;
+        let connected = address.connect(address.maintenance()).await;
+        connected.map_err(|reason| Error::Unreachable {
+            server: server.into(),
+            reason,
+        })
+    }
+
+    /// A connection for which the database is not migrated first.
+    pub(crate) async fn national_as_it_is(&self) -> Result<Connection, Error> {
+        let national = &self.entries[&Database::National];
+        national.get(Work::Lookup, BACKGROUND_TIMEOUT).await
+    }
+
     fn server_named(&self, name: &str) -> Result<usize, Error> {
         let found = self.servers.iter().position(|(listed, _)| listed == name);
         found.ok_or_else(|| Error::Setup(format!("the configuration has no [postgres.{name}]. Add it for every process, or correct the name.")))
@@ -163,9 +191,7 @@ impl Shards {
             return Ok(());
         }
         let moved = "SELECT to_server FROM shard_moves WHERE state = $1 AND from_server = $2";
-        let national = self.entries[&Database::National]
-            .get(Work::Lookup, BACKGROUND_TIMEOUT)
-            .await?;
+        let national = self.national_as_it_is().await?;
         let state = database.to_string();
         let from = self.server_of(database);
         if let Some(row) = national.query_opt(moved, &[&state, &from]).await? {
@@ -183,11 +209,16 @@ impl Shards {
 
     /// Returns once a database that has just appeared can be used.
     pub async fn wait_for(&self, database: Database) -> Result<(), Error> {
-        if self.background(database).await.is_err() {
-            tokio::time::sleep(crate::pool::BACKOFF).await;
-            self.background(database).await?;
+        let deadline = Instant::now() + APPEARS_WITHIN;
+        loop {
+            let answer = async { Ok(self.background(database).await?.batch_execute("").await?) };
+            match answer.await {
+                Err::<_, Error>(error) if error.is_outage() && Instant::now() < deadline => {
+                    tokio::time::sleep(crate::pool::BACKOFF).await;
+                }
+                outcome => return outcome,
+            }
         }
-        Ok(())
     }
 
     /// An interactive connection, for answering a request. It fails within seconds.
@@ -235,7 +266,13 @@ impl Shards {
         let shards = self.clone();
         let migration = tokio::spawn(Box::pin(async move {
             connection.set_timeout(MIGRATION_TIMEOUT);
-            migrate::migrate(&mut connection, database).await?;
+            if !migrate::is_up_to_date(&connection, database).await {
+                let is_new = shards.refuse_if_emptied(database, &connection).await?;
+                migrate::migrate(&mut connection, database).await?;
+                if is_new {
+                    shards.record_created(database).await?;
+                }
+            }
             shards.entries[&database]
                 .migrated
                 .store(true, Ordering::Release);
@@ -249,34 +286,6 @@ impl Shards {
                 reason: "it is being migrated".into(),
             }),
         }
-    }
-
-    /// Brings every database up to date, creating it first if `create`. Returns those that failed.
-    pub async fn prepare(&self, create: bool) -> Vec<(Database, Error)> {
-        let prepare = |database: Database| async move {
-            if create {
-                let copy = self.live_copy(database).await?;
-                if copy.is_missing().await? {
-                    copy.create().await?;
-                }
-            }
-            self.connect(database, Work::Background, MIGRATION_TIMEOUT)
-                .await
-                .map(drop)
-        };
-        // First, since it knows where the shards have moved to.
-        let national = prepare(Database::National)
-            .await
-            .err()
-            .map(|error| (Database::National, error));
-        let shards =
-            stream::iter(State::all().map(Database::Shard))
-                .map(|database| async move {
-                    prepare(database).await.err().map(|error| (database, error))
-                })
-                .buffered(4)
-                .filter_map(std::future::ready);
-        stream::iter(national).chain(shards).collect().await
     }
 
     /// The states whose shards cannot be used just now.

@@ -28,7 +28,7 @@ pub(crate) async fn run(installation: &Installation, as_json: bool) -> Result<Ex
     let config = &installation.config()?;
     let checks = [
         variables::check(config).boxed_local(),
-        postgres::check(config).boxed_local(),
+        postgres::check(installation, config).boxed_local(),
         jobs::check(config).boxed_local(),
         redis::check(config).boxed_local(),
         kafka::check(config).boxed_local(),

@@ -128,6 +128,22 @@ fn partition(month: NaiveDate) -> String {
     format!("audit_log_{}", month.format("%Y%m"))
 }
 
+/// Attaching a partition, unlike creating it in place, does not wait for a running `pg_dump`. The
+/// caller holds the head, so no other process is doing this.
+async fn open_month(transaction: &Transaction<'_>, month: NaiveDate) -> Result<(), Error> {
+    let name = partition(month);
+    let exists = "SELECT FROM pg_class WHERE oid = to_regclass($1)";
+    if transaction.query_opt(exists, &[&name]).await?.is_none() {
+        let next = month + Months::new(1);
+        let create = format!(
+            "CREATE TABLE {name} (LIKE audit_log);
+             ALTER TABLE audit_log ATTACH PARTITION {name} FOR VALUES FROM ('{month} UTC') TO ('{next} UTC')"
+        );
+        transaction.batch_execute(&create).await?;
+    }
+    Ok(())
+}
+
 fn witness(database: Database) -> Database {
     match (database, State::all().next()) {
         (Database::National, Some(first)) => first.into(),
@@ -213,13 +229,7 @@ impl Audit {
         // Never earlier than the last, so that a month's partition is one stretch of the chain.
         let at = Utc::now().max(head.chained_at.unwrap_or_default());
         if head.chained_at.map(month) != Some(month(at)) {
-            let from = month(at);
-            let to = month(at) + Months::new(1);
-            let create = format!(
-                "CREATE TABLE IF NOT EXISTS {} PARTITION OF audit_log FOR VALUES FROM ('{from} UTC') TO ('{to} UTC')",
-                partition(from)
-            );
-            transaction.batch_execute(&create).await?;
+            open_month(&transaction, month(at)).await?;
         }
         let copy = concat!(
             "COPY audit_log (",
@@ -291,9 +301,12 @@ impl Audit {
         head.start = (last.try_get("position")?, last.try_get("link")?);
         head.chained_at.take_if(|_| head.start == head.end);
         head.write(&transaction, &self.vault, database).await?;
-        transaction
-            .batch_execute(&format!("DROP TABLE {oldest}"))
-            .await?;
+        // During a backup this would wait, holding the head. The month can go another time.
+        let drop = format!("SET LOCAL lock_timeout = '500ms'; DROP TABLE {oldest}");
+        match transaction.batch_execute(&drop).await.map_err(Error::from) {
+            Err(error) if error.is_lock_timeout() => return Ok(false),
+            outcome => outcome?,
+        }
         transaction.commit().await?;
         Ok(true)
     }

@@ -1,4 +1,5 @@
-# Creates the databases that are missing, and brings all up to date. Run it before each rollout.
+# Brings the databases up to date. Run it before each rollout. Only the first run has --create, so
+# that a server that has lost its disk does not come back as an empty register.
 apiVersion: batch/v1
 kind: Job
 metadata:
@@ -20,7 +21,7 @@ spec:
       containers:
         - name: migrate
           image: registry.example/panjika:0.1.0
-          args: [migrate, --create]
+          args: [migrate]
           envFrom:
             - secretRef: { name: panjika-settings }
           resources:

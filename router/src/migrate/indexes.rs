@@ -147,7 +147,6 @@ impl Shards {
         if !try_lock(&client, "panjika indexes").await? {
             return Ok(());
         }
-        client.batch_execute("SET statement_timeout = 0").await?;
         for index in unfinished(&client, database).await? {
             tracing::info!(%database, index = index.name, "building an index");
             build(&client, &index).await?;

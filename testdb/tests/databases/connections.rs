@@ -186,3 +186,31 @@ async fn work_that_nests_connections_finishes_on_the_smallest_budget() {
     }
     timeout(SOON, tasks.join_all()).await.unwrap();
 }
+
+#[tokio::test]
+async fn a_job_lock_stops_no_vacuum_and_goes_with_its_holder() {
+    let db = TestDatabases::with_states(&[]).await;
+    let (shards, other) = (db.shards(), Shards::new(db.shard_map()).unwrap());
+    let observer = db.connect(Database::National).await;
+    let (held, mut is_held) = watch::channel(false);
+    let work = async {
+        held.send_replace(true);
+        std::future::pending::<()>().await;
+    };
+    let look = async {
+        drop(is_held.wait_for(|held| *held).await.unwrap());
+        let open = "SELECT FROM pg_stat_activity WHERE datname = current_database()
+                    AND pid <> pg_backend_pid() AND (xact_start IS NOT NULL OR backend_xmin IS NOT NULL)";
+        assert_eq!(observer.execute(open, &[]).await.unwrap(), 0);
+        for process in [&shards, &other] {
+            assert_eq!(process.exclusively("job", async {}).await.unwrap(), None);
+        }
+    };
+    tokio::select! {
+        _ = shards.exclusively("job", work) => panic!("the work ended"),
+        () = look => {}
+    }
+    let take = async { while other.exclusively("job", async {}).await.unwrap().is_none() {} };
+    timeout(SOON, take).await.unwrap();
+    assert_eq!(shards.exclusively("job", async {}).await.unwrap(), Some(()));
+}

@@ -93,7 +93,11 @@ impl Site {
         let site = Self::prepare(name, profile, |_| {
             format!("[postgres.far]\nurl = '{url}'\n[shards]\ndefault = 'main'\nKL = 'far'")
         });
-        site.psql(&["DROP DATABASE panjika_kl"]);
+        site.psql(&[
+            "DROP DATABASE panjika_kl",
+            r"\connect panjika_national",
+            "DELETE FROM created_shards WHERE state = 'KL'",
+        ]);
         site.run_ok(&["migrate", "--create"]);
         site
     }

@@ -5,11 +5,10 @@ use std::process::Output;
 use panjika_infra::{Service, sample};
 use serde_json::json;
 
+use super::hosted::{PASSPHRASE, says};
 use crate::agreement::{assert_exact, on_every_shard};
 use crate::fixtures::{JVMS_IN_USE, child, counts, each, engine_answers, enrol, has_jvm, with};
 use crate::harness::{Profile, Site};
-
-const PASSPHRASE: &str = "a phrase that is long enough";
 
 fn run(site: &Site, command: &str, folder: &Path, more: &[&str], passphrase: &str) -> Output {
     let mut run = site.command();
@@ -18,15 +17,6 @@ fn run(site: &Site, command: &str, folder: &Path, more: &[&str], passphrase: &st
         .args(more)
         .env("PANJIKA_BACKUP_PASSPHRASE", passphrase);
     run.output().unwrap()
-}
-
-#[track_caller]
-fn says(output: Output, code: i32, expected: &str) {
-    let said = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();
-    assert!(
-        output.status.code() == Some(code) && said.contains(expected),
-        "{said}"
-    );
 }
 
 async fn assert_stores_agree(site: &Site) {

@@ -56,6 +56,18 @@ async fn a_promoted_standby_takes_over_with_every_acknowledged_write() {
     let site = Site::with_kerala_at("promotion", Profile::Small, &both);
     site.restart(&[]);
     let (client, [school]) = (site.client("national"), site.fresh_schools("KL").await);
+
+    // A move makes the primary's database read-only, and must still tell it from the standby's.
+    for server in ["main", "far"] {
+        site.run_ok(&["shard", "move", "KL", "--to", server]);
+    }
+    assert_eq!(site.doctor("postgres.far", &[]), [""; 0]);
+    eventually(async || {
+        let status = client.get(&format!("schools/{school}")).await.status;
+        (status == 200).then_some(()).ok_or(status.to_string())
+    })
+    .await;
+
     let clerk = Clerk::start(client.clone(), school);
     eventually(async || {
         (pens_at(&client, school).await.len() > 10)

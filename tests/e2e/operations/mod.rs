@@ -5,11 +5,16 @@ mod brokers;
 mod certificates;
 mod engine;
 mod failover;
+mod hosted;
+mod interruptions;
+mod lost;
 mod mail;
 mod monitoring;
+mod postgres;
 mod pressure;
 mod redis_failover;
 mod shard_move;
+mod vacuum;
 mod variables;
 
 use std::collections::BTreeSet;

@@ -1,34 +1,11 @@
-use std::os::unix::fs::PermissionsExt;
-
-use panjika_infra::{Service, Services, sample};
+use panjika_infra::{Service, sample};
 use serde_json::json;
 
+use super::hosted::path_with;
 use super::{Clerk, pens_at};
 use crate::agreement::assert_rollups_equal_shards;
 use crate::fixtures::{child, enrol};
 use crate::harness::{Process, Profile, Site, connect, eventually, start_services};
-
-/// A PATH on which `pg_restore` is the real one followed by `then`, in which `$3` is its database.
-fn path_with(site: &Site, then: &str) -> String {
-    let (script, real) = (
-        site.folder.join("pg_restore"),
-        Services::postgres_programs().unwrap(),
-    );
-    std::fs::write(
-        &script,
-        format!(
-            "#!/bin/sh\nPATH='{}':$PATH\npg_restore \"$@\"\n{then}\n",
-            real.display()
-        ),
-    )
-    .unwrap();
-    std::fs::set_permissions(&script, PermissionsExt::from_mode(0o755)).unwrap();
-    format!(
-        "{}:{}",
-        site.folder.display(),
-        std::env::var("PATH").unwrap()
-    )
-}
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 1)]
 async fn a_state_moves_to_another_server_under_load_and_the_old_copy_refuses_writes() {
@@ -81,7 +58,8 @@ async fn a_state_moves_to_another_server_under_load_and_the_old_copy_refuses_wri
     // A copy that differs is not used.
     let spoiling = path_with(
         &site,
-        "psql --dbname \"$3\" -qc \"UPDATE schools SET name = 'x'\"",
+        "pg_restore",
+        "real; psql --dbname \"$database\" -qc \"UPDATE schools SET name = 'x'\"",
     );
     for (mut command, expected) in [
         (command("far"), "table schools differs"),
@@ -98,7 +76,8 @@ async fn a_state_moves_to_another_server_under_load_and_the_old_copy_refuses_wri
     // A move that is killed leaves the state readable, and can be called off.
     let stalling = path_with(
         &site,
-        "touch copied; while kill -0 $PPID; do sleep 0.1; done",
+        "pg_restore",
+        "real; touch copied; while kill -0 $PPID; do sleep 0.1; done",
     );
     let killed = Process::start(
         command("far").env("PATH", stalling),

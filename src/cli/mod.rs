@@ -1,15 +1,20 @@
 //! The commands and their arguments.
 
+mod installation;
+mod recovery;
+
 use std::path::PathBuf;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use clap::{Args, Parser, Subcommand};
 use panjika_access::Account;
 use panjika_model::{Class, Invalid, SchoolCode, Scope, State, Year, text};
 use panjika_sheets::{Answers, ColumnAnswer, DateOrder, Kind, ValueAnswer};
 use serde::de::DeserializeOwned;
 
-use crate::config::{Config, DEV_CONFIG, Role};
+use crate::config::Role;
+pub(crate) use installation::{Installation, quoted};
+pub(crate) use recovery::{Backup, BackupCommand, DEFAULT_JOBS, Jobs, OldDatabases, Shard};
 
 const DEFAULT_DATA: &str = ".panjika";
 
@@ -38,7 +43,7 @@ pub(crate) enum Command {
     Map(Map),
     /// Take an upload back. Exits 0 if all of it is undone, 1 if records were left alone, 2 if it cannot be
     Undo(Undo),
-    /// Show health and lag. Exits 1 if a service is down or an event was set aside
+    /// Show health and lag. Exits 1 if a service is down, a state takes no writes, or an event was set aside
     Status {
         #[command(flatten)]
         installation: Installation,
@@ -60,7 +65,7 @@ pub(crate) enum Command {
     Migrate {
         #[command(flatten)]
         installation: Installation,
-        /// First create the databases that do not exist
+        /// First create the databases that have never existed
         #[arg(long)]
         create: bool,
     },
@@ -87,12 +92,7 @@ pub(crate) enum Command {
         state: Option<State>,
     },
     /// Save every database, and the keys under PANJIKA_BACKUP_PASSPHRASE, while the system runs
-    Backup {
-        #[command(flatten)]
-        installation: Installation,
-        /// A new or empty folder
-        folder: PathBuf,
-    },
+    Backup(Backup),
     /// Restore the keys and every missing database from a backup, and rebuild what is derived. Exits 1 if differences remain
     Restore {
         #[command(flatten)]
@@ -102,7 +102,12 @@ pub(crate) enum Command {
         /// Also take this state back to the backup. What it holds now is set aside
         #[arg(long)]
         state: Vec<State>,
+        #[command(flatten)]
+        jobs: Jobs,
     },
+    /// List or drop the copies that restores and moves have left, which erasure does not reach
+    #[command(subcommand)]
+    OldDatabases(OldDatabases),
     /// Manage the shards
     #[command(subcommand)]
     Shard(Shard),
@@ -112,20 +117,6 @@ pub(crate) enum Command {
     /// The child process that reads risky file formats under memory and time limits
     #[command(hide = true)]
     ReadCells,
-}
-
-#[derive(Subcommand)]
-pub(crate) enum Shard {
-    /// Move a state to another server. Its writes pause meanwhile. Run it again to resume, or with the state's own server to call a move off
-    Move {
-        #[command(flatten)]
-        installation: Installation,
-        /// The state's letters, such as UP
-        state: State,
-        /// The server's name in the configuration
-        #[arg(long, value_name = "SERVER")]
-        to: String,
-    },
 }
 
 #[derive(Subcommand)]
@@ -210,32 +201,6 @@ pub(crate) struct Dev {
     /// Load no sample data
     #[arg(long, env = "PANJIKA_EMPTY", value_parser = clap::builder::BoolishValueParser::new())]
     pub(crate) empty: bool,
-}
-
-/// Which installation an operator's command is about.
-#[derive(Args)]
-pub(crate) struct Installation {
-    /// The data folder of `panjika dev`
-    #[arg(long, env = "PANJIKA_DATA", value_name = "DIR", default_value = DEFAULT_DATA)]
-    data: PathBuf,
-    /// The configuration file of `panjika serve`, in place of --data
-    #[arg(long, env = "PANJIKA_CONFIG", value_name = "FILE")]
-    config: Option<PathBuf>,
-}
-
-impl Installation {
-    pub(crate) fn config(&self) -> Result<Config> {
-        if let Some(file) = &self.config {
-            return Config::load(file);
-        }
-        let file = self.data.join(DEV_CONFIG);
-        ensure!(
-            file.exists(),
-            "`panjika dev` has not run in {}. Start it there, or give --data DIR or --config FILE.",
-            self.data.display()
-        );
-        Config::load(&file)
-    }
 }
 
 #[derive(Args)]
