@@ -1,63 +1,27 @@
 //! Checking a record against a card's Secure QR, offline, with the certificates that the operator trusts.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use aws_lc_rs::signature::{RSA_PKCS1_2048_8192_SHA256, UnparsedPublicKey};
-use chrono::{DateTime, Datelike, Utc};
-use panjika_model::{Caller, Identifier, Problem, Purpose, Student, Values, message};
+use chrono::Datelike;
+use panjika_model::{Caller, Identifier, Problem, Purpose, Student, Values, message, today};
 use panjika_registry::Registry;
 use panjika_services::{Record, Verifications};
-use rustls::pki_types::CertificateDer;
-use rustls::pki_types::pem::PemObject;
 use serde::Deserialize;
 use serde_json::{Value, json};
-use x509_cert::der::Decode;
 
 use crate::secure_qr::{Holder, SecureQr};
-use crate::{Error, date, gender, not_configured, same_name};
+use crate::{Error, Signer, date, gender, not_configured, same_name};
 
 #[derive(Clone, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct AadhaarSettings {
-    /// UIDAI's signing certificates, each a PEM or DER file.
+    /// UIDAI's signing certificates, past and present. Each file is DER, or PEM with any number of them.
     pub certificates: Vec<PathBuf>,
-}
-
-struct Certificate {
-    key: Vec<u8>,
-    expires_at: DateTime<Utc>,
-}
-
-impl Certificate {
-    fn load(path: &Path) -> Result<Self, String> {
-        let fault = |why: &dyn std::fmt::Display| {
-            format!("aadhaar.certificates: {}: {why}", path.display())
-        };
-        let bytes = std::fs::read(path).map_err(|error| fault(&error))?;
-        let der = CertificateDer::from_pem_slice(&bytes).unwrap_or_else(|_| bytes.clone().into());
-        let signed = x509_cert::Certificate::from_der(&der)
-            .map_err(|_| fault(&"it is not a certificate. Give UIDAI's .cer file."))?
-            .tbs_certificate;
-        Ok(Self {
-            key: signed
-                .subject_public_key_info
-                .subject_public_key
-                .raw_bytes()
-                .into(),
-            expires_at: DateTime::UNIX_EPOCH + signed.validity.not_after.to_unix_duration(),
-        })
-    }
-
-    fn has_signed(&self, code: &SecureQr) -> bool {
-        let (message, signature) = code.parts();
-        let key = UnparsedPublicKey::new(&RSA_PKCS1_2048_8192_SHA256, &self.key);
-        key.verify(message, signature).is_ok()
-    }
 }
 
 pub struct Aadhaar {
     registry: Registry,
-    certificates: Vec<Certificate>,
+    signers: Vec<Signer>,
 }
 
 /// For each field whether the two agree, or null where the record has nothing to compare.
@@ -75,14 +39,11 @@ fn compare(holder: &Holder, student: &Student) -> Value {
 
 impl Aadhaar {
     pub fn new(settings: &AadhaarSettings, registry: Registry) -> Result<Self, String> {
-        let certificates = settings
-            .certificates
-            .iter()
-            .map(|path| Certificate::load(path));
-        Ok(Self {
-            registry,
-            certificates: certificates.collect::<Result<_, _>>()?,
-        })
+        let mut signers = Vec::new();
+        for path in &settings.certificates {
+            signers.extend(Signer::load(path)?);
+        }
+        Ok(Self { registry, signers })
     }
 
     /// Keeps and returns the outcome. The code itself is neither stored nor logged.
@@ -93,7 +54,7 @@ impl Aadhaar {
         scanned: &str,
     ) -> Result<Record, Error> {
         let student = self.registry.students().get(caller.scope, child).await?;
-        if self.certificates.is_empty() {
+        if self.signers.is_empty() {
             return Err(not_configured(message!(
                 aadhaar_check_not_configured,
                 "The Aadhaar check is not set up here. Ask the operator to add [aadhaar] to the settings."
@@ -119,28 +80,34 @@ impl Aadhaar {
         };
         let code = SecureQr::unpack(scanned).ok_or_else(unreadable)?;
         let signers = self
-            .certificates
+            .signers
             .iter()
-            .filter(|certificate| certificate.has_signed(&code));
-        let outcome: Values = match signers.max_by_key(|certificate| certificate.expires_at) {
+            .filter(|signer| signer.has_signed(&code));
+        let outcome: Values = match signers.max_by_key(|signer| signer.expires_at) {
             None => Values::from_iter([("outcome".into(), "bad_signature".into())]),
             Some(signer) => {
-                let matches = compare(&code.holder().ok_or_else(unreadable)?, &student);
-                let expired = signer.expires_at < Utc::now();
+                let holder = code.holder().ok_or_else(unreadable)?;
+                let matches = compare(&holder, &student);
+                // A card keeps the signature of its day, and outlives its signer's certificate.
+                let valid_when_signed = signer.lasts_until(holder.signed_on.unwrap_or_else(today));
                 let differs = matches
                     .as_object()
                     .is_some_and(|fields| fields.values().any(|same| *same == false));
-                let outcome = match (differs, expired) {
+                let outcome = match (differs, valid_when_signed) {
                     (true, _) => "mismatch",
-                    (false, true) => "certificate_expired",
-                    (false, false) => "verified",
+                    (false, false) => "certificate_expired",
+                    (false, true) => "verified",
                 };
                 Values::from_iter([
                     ("outcome".into(), outcome.into()),
                     ("matches".into(), matches),
                     (
                         "certificate".into(),
-                        json!({"expires_on": signer.expires_at.date_naive(), "expired": expired}),
+                        json!({
+                            "expires_on": signer.expires_at.date_naive(),
+                            "expired": signer.has_expired(),
+                            "valid_when_signed": valid_when_signed,
+                        }),
                     ),
                 ])
             }

@@ -8,14 +8,18 @@ use std::time::Duration;
 use aws_lc_rs::digest::{SHA256, digest};
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD as BASE64, Engine};
 use chrono::Utc;
+use futures_util::future::join_all;
 use panjika_access::Vault;
-use panjika_model::{Caller, Identifier, Message, Pen, Problem, Student, message, text};
+use panjika_model::{Caller, Identifier, Message, Pen, Problem, Student, message};
 use panjika_registry::Registry;
 use reqwest::{Client, RequestBuilder, StatusCode, Url, redirect};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
+use tokio::sync::oneshot;
+use tracing::Instrument;
 
-use crate::{BirthCertificate, Error, not_configured};
+use crate::document::has_xml;
+use crate::{BirthCertificate, Document, Error, NotRead, not_configured};
 
 const CONSENT_SECONDS: i64 = 15 * 60;
 const MAX_BYTES: usize = 1 << 20;
@@ -41,7 +45,7 @@ struct Partner {
 }
 
 pub struct DigiLocker {
-    partner: Option<Partner>,
+    partner: Option<Arc<Partner>>,
     registry: Registry,
     vault: Arc<Vault>,
 }
@@ -51,14 +55,6 @@ struct ConsentRequest {
     pen: Pen,
     verifier: String,
     expires: i64,
-}
-
-/// A document's address is left out: it often holds an Aadhaar or another personal number.
-pub struct Document {
-    pub name: String,
-    pub doctype: String,
-    pub issuer: String,
-    pub date: String,
 }
 
 pub struct Fetched {
@@ -171,48 +167,75 @@ impl Partner {
         }
     }
 
+    async fn get(&self, token: &str, parts: &[&str]) -> Result<(StatusCode, String), Error> {
+        send(self.client.get(self.address(parts)).bearer_auth(token)).await
+    }
+
+    async fn birth_certificate(&self, token: &str, uri: &str) -> Result<BirthCertificate, NotRead> {
+        match self.get(token, &["1", "xml", uri]).await {
+            Ok((StatusCode::OK, xml)) => BirthCertificate::read(&xml).ok_or(NotRead::Unreadable),
+            Ok((status, _)) => {
+                tracing::warn!(%status, "DigiLocker did not deliver a document");
+                Err(NotRead::Failed)
+            }
+            Err(_) => Err(NotRead::Failed),
+        }
+    }
+
+    /// Only the list must arrive. A certificate that does not is marked in it.
     async fn read(&self, token: &str, student: Student) -> Result<Fetched, Error> {
-        let get = |parts: &[&str]| send(self.client.get(self.address(parts)).bearer_auth(token));
-        let issued = json_of(get(&["2", "files", "issued"]).await?)?;
+        let issued = json_of(self.get(token, &["2", "files", "issued"]).await?)?;
         let items = issued["items"].as_array().ok_or_else(|| {
             failed(message!(
                 digilocker_gave_no_list,
                 "DigiLocker sent no list of documents. Ask for consent again later."
             ))
         })?;
-        let mut birth_certificates = Vec::new();
-        for item in items
-            .iter()
-            .filter(|item| item["doctype"] == BIRTH_CERTIFICATE)
-            .take(MAX_CERTIFICATES)
-        {
-            match get(&["1", "xml", item["uri"].as_str().unwrap_or_default()]).await? {
-                // Not every issuer gives a form that a program can read.
-                (StatusCode::NOT_FOUND, _) => {}
-                (StatusCode::OK, xml) => birth_certificates.extend(BirthCertificate::read(&xml)),
-                (status, _) => return Err(bad_status(status)),
+        let mut documents = Vec::from_iter(items.iter().map(Document::listed));
+        let mut requests = Vec::new();
+        for (item, document) in items.iter().zip(&mut documents) {
+            if item["doctype"] != BIRTH_CERTIFICATE {
+                continue;
+            }
+            if !has_xml(item) {
+                document.not_read = Some(NotRead::NoXml);
+            } else if requests.len() == MAX_CERTIFICATES {
+                document.not_read = Some(NotRead::TooMany);
+            } else {
+                requests.push(async move {
+                    let uri = item["uri"].as_str().unwrap_or_default();
+                    let read = self.birth_certificate(token, uri).await;
+                    read.map_err(|why| document.not_read = Some(why)).ok()
+                });
             }
         }
-        let document = |item: &Value| {
-            let [name, doctype, issuer, date] =
-                ["name", "doctype", "issuer", "date"].map(|field| {
-                    text::redact(&text::tidy(item[field].as_str().unwrap_or_default()))
-                        .chars()
-                        .take(200)
-                        .collect()
-                });
-            Document {
-                name,
-                doctype,
-                issuer,
-                date,
-            }
-        };
+        let birth_certificates = join_all(requests).await.into_iter().flatten().collect();
         Ok(Fetched {
             student,
-            documents: items.iter().map(document).collect(),
+            documents,
             birth_certificates,
         })
+    }
+
+    /// Gets a token, reads with it, and revokes it. The reading ends early if `abandoned` does.
+    async fn fetch(
+        &self,
+        code: &str,
+        verifier: &str,
+        student: Student,
+        abandoned: impl Future,
+    ) -> Option<Result<Fetched, Error>> {
+        let token = match self.token(code, verifier).await {
+            Ok(token) => token,
+            Err(error) => return Some(Err(error)),
+        };
+        let fetched = tokio::select! {
+            biased;
+            _ = abandoned => None,
+            fetched = self.read(&token, student) => Some(fetched),
+        };
+        self.revoke(&token).await;
+        fetched
     }
 
     async fn revoke(&self, token: &str) {
@@ -258,13 +281,13 @@ impl DigiLocker {
             })
         };
         Ok(Self {
-            partner: settings.map(partner).transpose()?,
+            partner: settings.map(partner).transpose()?.map(Arc::new),
             registry,
             vault,
         })
     }
 
-    fn partner(&self) -> Result<&Partner, Error> {
+    fn partner(&self) -> Result<&Arc<Partner>, Error> {
         self.partner
             .as_ref()
             .ok_or_else(|| { not_configured(message!(digilocker_not_configured, "DigiLocker is not set up here. Ask the operator to add [digilocker] to the settings.")) })
@@ -320,9 +343,19 @@ impl DigiLocker {
             .students()
             .get(caller.scope, Identifier::Pen(request.pen))
             .await?;
-        let token = partner.token(code, &request.verifier).await?;
-        let fetched = partner.read(&token, student).await;
-        partner.revoke(&token).await;
-        fetched
+        // This future is dropped when the client hangs up, so the token lives in a task of its own.
+        let (mut answer, answered) = oneshot::channel();
+        let partner = partner.clone();
+        let code = code.to_owned();
+        let task = async move {
+            let fetched = partner.fetch(&code, &request.verifier, student, answer.closed());
+            if let Some(fetched) = fetched.await {
+                let _ = answer.send(fetched);
+            }
+        };
+        tokio::spawn(task.in_current_span());
+        answered
+            .await
+            .expect("the task answers whoever still waits")
     }
 }

@@ -3,7 +3,9 @@
 mod aadhaar;
 mod birth_certificate;
 mod digilocker;
+mod document;
 mod secure_qr;
+mod signer;
 
 use chrono::NaiveDate;
 use panjika_model::name::{Likeness, Name};
@@ -11,7 +13,9 @@ use panjika_model::{Gender, Message, Problem};
 
 pub use aadhaar::{Aadhaar, AadhaarSettings};
 pub use birth_certificate::BirthCertificate;
-pub use digilocker::{DigiLocker, DigiLockerSettings, Document, Fetched};
+pub use digilocker::{DigiLocker, DigiLockerSettings, Fetched};
+pub use document::{Document, NotRead};
+pub use signer::Signer;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {

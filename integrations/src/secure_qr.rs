@@ -3,6 +3,7 @@
 
 use std::io::Read;
 
+use chrono::NaiveDate;
 use flate2::read::GzDecoder;
 use num_bigint::BigUint;
 
@@ -16,6 +17,8 @@ pub(crate) struct SecureQr(Vec<u8>);
 /// What is compared with a record. The address and the photo are never read.
 pub(crate) struct Holder {
     pub(crate) last_four: u16,
+    /// The day in India on which the code was made, if it says.
+    pub(crate) signed_on: Option<NaiveDate>,
     pub(crate) name: String,
     pub(crate) born: String,
     pub(crate) gender: String,
@@ -52,8 +55,12 @@ impl SecureQr {
         if fields.next()?.starts_with('V') {
             let _contact_flag = fields.next()?;
         }
+        // The number's last four digits, and then a time that starts with its year, month and day.
+        let reference = fields.next()?;
+        let day = |digits| NaiveDate::parse_from_str(digits, "%Y%m%d").ok();
         Some(Holder {
-            last_four: fields.next()?.get(..4)?.parse().ok()?,
+            last_four: reference.get(..4)?.parse().ok()?,
+            signed_on: reference.get(4..12).and_then(day),
             name: fields.next()?,
             born: fields.next()?,
             gender: fields.next()?,

@@ -26,7 +26,8 @@ export async function outside(folder) {
     const { pathname, searchParams } = new URL(request.url, "http://127.0.0.1");
     if (pathname.endsWith("/authorize")) return reply.writeHead(302, { location: `${searchParams.get("redirect_uri")}?code=1&state=${searchParams.get("state")}` }).end();
     if (pathname.includes("/xml/")) return reply.end(`<Certificate><IssuedTo><Person name="Ira Das" swd="Bimal Das" swdIndicator="D" motherName="Rina Das"/></IssuedTo></Certificate>`);
-    reply.end(JSON.stringify({ access_token: "token", items: [{ name: "Birth Certificate", doctype: "BTCER", uri: "1", issuer: "Test Council" }] }));
+    const item = (name, mime) => ({ name, mime, doctype: "BTCER", uri: "1", issuer: "Test Council" });
+    reply.end(JSON.stringify({ access_token: "token", items: [item("Birth Certificate", "application/xml"), item("Scan", "application/pdf")] }));
   });
   await once(locker.listen(0, "127.0.0.1").unref(), "listening");
   return {
@@ -121,6 +122,7 @@ export const checks = {
     await press(page, "Ask for consent");
     await press(page, "Go to DigiLocker");
     await press(page, "Fetch the documents");
+    await shows(page, "Not read: Scan");
     await page.getByLabel(/Bimal Das/).check();
     await press(page, "Save");
     const { father_name, mother_name } = await site.api("GET", `students/${pens[0]}`);

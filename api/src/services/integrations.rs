@@ -2,7 +2,7 @@
 
 use axum::Json;
 use axum::http::StatusCode;
-use panjika_integrations::{BirthCertificate, Error};
+use panjika_integrations::{BirthCertificate, Error, NotRead};
 use panjika_model::{Identifier, Stated, Values};
 use panjika_services::{Record, Verifications};
 use serde::Serialize;
@@ -33,12 +33,12 @@ impl From<Error> for ApiError {
     }
 }
 
-/// `outcome` is `verified`, `certificate_expired` (signed and matching, but the signer's certificate has
-/// run out), `mismatch` or `bad_signature`. `student_version` is the version of the record that was compared.
+/// `outcome` is `verified`, `certificate_expired` (signed and matching, but the signer's certificate had
+/// run out by the card's own date), `mismatch` or `bad_signature`. `student_version` is the version of the record that was compared.
 #[derive(Serialize, ToSchema)]
 #[schema(value_type = Object, example = json!({"pen": "UP-2026-2C387F9F", "outcome": "verified", "student_version": 1,
     "matches": {"full_name": true, "date_of_birth": true, "gender": true, "aadhaar": null},
-    "certificate": {"expires_on": "2029-02-27", "expired": false}}))]
+    "certificate": {"expires_on": "2029-02-27", "expired": false, "valid_when_signed": true}}))]
 pub(crate) struct Verification(Values);
 
 impl From<Values> for Verification {
@@ -100,6 +100,9 @@ struct IssuedDocument {
     doctype: String,
     issuer: String,
     date: String,
+    /// Why a birth certificate is not among `birth_certificates`: `no_xml`, `failed`, `unreadable` or
+    /// `too_many`. Null for one that is, and for every other kind of document.
+    not_read: Option<&'static str>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -145,11 +148,13 @@ async fn fetch_documents(
                         doctype,
                         issuer,
                         date,
+                        not_read,
                     }| IssuedDocument {
         name,
         doctype,
         issuer,
         date,
+        not_read: not_read.map(NotRead::as_str),
     };
     let offer = |details: BirthCertificate| Offer {
         differs: details.differences(&fetched.student),

@@ -16,6 +16,26 @@ fn pack(bytes: &[u8]) -> String {
     BigUint::from_bytes_be(&zipped.finish().unwrap()).to_string()
 }
 
+fn openssl(folder: &Path, words: &str) {
+    let mut openssl = Command::new("openssl");
+    let output = openssl
+        .args(words.split(' '))
+        .current_dir(folder)
+        .output()
+        .unwrap();
+    assert!(output.status.success(), "{output:?}");
+}
+
+/// The digits of a card that is signed with the key in this file.
+fn signed(folder: &Path, key: &str, card: &[u8]) -> String {
+    std::fs::write(folder.join("card"), card).unwrap();
+    openssl(
+        folder,
+        &format!("dgst -sha256 -sign {key} -out signature card"),
+    );
+    pack(&[card, &std::fs::read(folder.join("signature")).unwrap()].concat())
+}
+
 fn trusting(certificates: &[&Path]) -> (Process, Client) {
     let paths = Vec::from_iter(certificates.iter().map(|path| path.to_str().unwrap())).join(",");
     let (process, url) =
@@ -72,7 +92,7 @@ async fn uidais_test_record_verifies_only_whole_and_against_its_own_certificate(
     );
     assert_eq!(
         json!([checked["outcome"], checked["certificate"]]),
-        json!(["certificate_expired", {"expires_on": "2020-06-07", "expired": true}])
+        json!(["verified", {"expires_on": "2020-06-07", "expired": true, "valid_when_signed": true}])
     );
     for place in [0, 30, bytes.len() - 300, bytes.len() - 1] {
         let mut changed = bytes.clone();
@@ -91,20 +111,53 @@ async fn uidais_test_record_verifies_only_whole_and_against_its_own_certificate(
 }
 
 #[tokio::test]
+async fn each_signer_of_a_bundle_is_judged_by_the_cards_own_day() {
+    let folder = crate::harness::scratch("uidai-bundle");
+    let new = "req -newkey rsa:2048 -nodes";
+    for words in [
+        format!("{new} -x509 -keyout authority.key -subj /CN=authority -out authority.pem"),
+        format!("{new} -keyout present.key -subj /CN=present -out present.request"),
+        format!("{new} -keyout past.key -subj /CN=past -out past.request"),
+        "x509 -req -in present.request -CA authority.pem -CAkey authority.key -days 9 -out present.pem".into(),
+        "x509 -req -in past.request -CA authority.pem -CAkey authority.key -days -1 -out past.pem".into(),
+    ] {
+        openssl(&folder, &words);
+    }
+    let pems = ["present.pem", "authority.pem", "past.pem"]
+        .map(|name| std::fs::read(folder.join(name)).unwrap());
+    std::fs::write(folder.join("bundle.pem"), pems.concat()).unwrap();
+    let (_process, client) = trusting(&[&folder.join("bundle.pem")]);
+    let [school] = SITE.fresh_schools("DL").await;
+    let record = with(
+        child(school, "Asha Rao"),
+        json!({"date_of_birth": "2015-04-23"}),
+    );
+    let pen = enrol(&client, record).await;
+
+    let today = panjika_model::today().format("%Y%m%d101500123").to_string();
+    for (key, time, outcome) in [
+        ("present.key", today.as_str(), "verified"),
+        ("past.key", "20190308114407437", "verified"),
+        ("past.key", &today, "certificate_expired"),
+        ("past.key", "", "certificate_expired"),
+        ("authority.key", &today, "bad_signature"),
+    ] {
+        let card = [
+            b"V2\xFF0\xFF1234",
+            time.as_bytes(),
+            b"\xFFAsha Rao\xFF23-04-2015\xFFF\xFF",
+        ]
+        .concat();
+        let checked = verify(&client, &pen, &signed(&folder, key, &card), 200).await;
+        assert_eq!(checked["outcome"], outcome, "{key} at {time}");
+    }
+}
+
+#[tokio::test]
 async fn a_card_is_compared_and_only_the_outcome_is_kept() {
     let folder = crate::harness::scratch("uidai");
-    let openssl = |words: &str| {
-        assert!(
-            Command::new("openssl")
-                .args(words.split(' '))
-                .current_dir(&folder)
-                .output()
-                .unwrap()
-                .status
-                .success()
-        )
-    };
     openssl(
+        &folder,
         "req -x509 -newkey rsa:2048 -nodes -keyout key -subj /CN=test -days 2 -outform DER -out signer.cer",
     );
     let card = [
@@ -113,9 +166,7 @@ async fn a_card_is_compared_and_only_the_outcome_is_kept() {
         b"20260101\xFFRao Aasha\xFF23-04-2015\xFFF\xFFSecret Lane\xFFphoto",
     ]
     .concat();
-    std::fs::write(folder.join("card"), &card).unwrap();
-    openssl("dgst -sha256 -sign key -out signature card");
-    let qr = pack(&[card, std::fs::read(folder.join("signature")).unwrap()].concat());
+    let qr = signed(&folder, "key", &card);
     let ([school], (_process, client)) = (
         SITE.fresh_schools("SK").await,
         trusting(&[&folder.join("signer.cer")]),

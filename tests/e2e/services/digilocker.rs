@@ -14,7 +14,7 @@ use serde_json::{Value, json};
 
 use super::{SITE, pupils};
 use crate::fixtures::{born, each, public_data, text};
-use crate::harness::{Client, Reply};
+use crate::harness::{Client, Process, Reply, eventually};
 
 const AUTHORIZE: (&str, [&str; 6]) = (
     "/oauth2/1/authorize",
@@ -38,7 +38,7 @@ const TOKEN: (&str, [&str; 6]) = (
         "client_secret",
     ],
 );
-const ISSUED: (&str, [&str; 10]) = (
+const ISSUED: (&str, [&str; 11]) = (
     "/oauth2/2/files/issued",
     [
         "name",
@@ -51,6 +51,7 @@ const ISSUED: (&str, [&str; 10]) = (
         "description",
         "issuerid",
         "issuer",
+        "mime",
     ],
 );
 const XML: &str = "/oauth2/1/xml/{uri}";
@@ -62,6 +63,8 @@ struct Locker {
     granted: HashMap<String, (String, String)>,
     tokens: Vec<String>,
     fault: &'static str,
+    /// The addresses whose XML was asked for.
+    asked: Vec<String>,
 }
 
 type Shared = State<Arc<Mutex<Locker>>>;
@@ -120,8 +123,8 @@ fn admit(locker: &Mutex<Locker>, headers: &HeaderMap) -> Option<&'static str> {
 }
 
 async fn issued(State(locker): Shared, headers: HeaderMap) -> Response {
-    let item = |name, doctype, uri| {
-        Value::from_iter(ISSUED.1.into_iter().zip([
+    let item = |name: &str, doctype: &str, uri: &str, mime: Value| {
+        let texts = [
             name,
             "file",
             "",
@@ -132,17 +135,37 @@ async fn issued(State(locker): Shared, headers: HeaderMap) -> Response {
             name,
             "in.test",
             "Test Council",
-        ]))
+        ];
+        let values = texts.map(Value::from).into_iter().chain([mime]);
+        Value::from_iter(ISSUED.1.into_iter().zip(values))
     };
+    let both = || json!(["application/pdf", "application/xml"]);
     let items = [
         item(
             "Aadhaar 9999 0000 0016",
             "ADHAR",
             "in.test-ADHAR-999900000016",
+            both(),
         ),
-        item("Birth Certificate", "BTCER", "in.test-BTCER-1/2015"),
-        item("Scan", "BTCER", "scan"),
+        item(
+            "Birth Certificate",
+            "BTCER",
+            "in.test-BTCER-1/2015",
+            "application/XML".into(),
+        ),
+        item("Scan", "BTCER", "scan", "application/pdf".into()),
     ];
+    let mut mixed = vec![item("Scan", "BTCER", "scan", json!(["application/pdf"]))];
+    let uris = [
+        "unpublished",
+        "endless",
+        "gone",
+        "odd",
+        "good",
+        "good",
+        "seventh",
+    ];
+    mixed.extend(uris.map(|uri| item(uri, "BTCER", uri, both())));
     match admit(&locker, &headers) {
         None | Some("revoked") => refuse(401, "invalid_token"),
         Some("down") => refuse(500, "unexpected_error"),
@@ -150,6 +173,7 @@ async fn issued(State(locker): Shared, headers: HeaderMap) -> Response {
         Some("endless") => " ".repeat(2 << 20).into_response(),
         Some("elsewhere") => Redirect::to("/public/followed").into_response(),
         Some("silent") => std::future::pending().await,
+        Some("mixed") => Json(json!({"items": mixed})).into_response(),
         Some(_) => Json(json!({"items": items, "resource": "R"})).into_response(),
     }
 }
@@ -159,10 +183,13 @@ async fn xml(State(locker): Shared, Path(uri): Path<String>, headers: HeaderMap)
         r#"<Person name="Nila Kumari" dob="{}" gender="F" swd="Arun Kumar" swdIndicator="D"/>"#,
         Vec::from_iter(born().rsplit('-')).join("-")
     );
+    locker.lock().unwrap().asked.push(uri.clone());
     match (admit(&locker, &headers), uri.as_str()) {
         (None, _) => refuse(401, "invalid_token"),
-        (Some("issuer"), _) => refuse(503, "repository_service_unpublished"),
-        (_, "in.test-BTCER-1/2015") => format!(r#"<?xml version="1.0"?><Certificate type="BTCER"><IssuedTo>{person}</IssuedTo></Certificate>"#).into_response(),
+        (_, "unpublished") => refuse(503, "repository_service_unpublished"),
+        (_, "endless") => " ".repeat(2 << 20).into_response(),
+        (_, "odd") => "<Certificate/>".into_response(),
+        (_, "in.test-BTCER-1/2015" | "good") => format!(r#"<?xml version="1.0"?><Certificate type="BTCER"><IssuedTo>{person}</IssuedTo></Certificate>"#).into_response(),
         _ => refuse(404, "invalid_uri"),
     }
 }
@@ -231,7 +258,7 @@ fn the_mock_uses_the_specifications_paths_and_names() {
     ISSUED
         .1
         .iter()
-        .for_each(|name| has(ISSUED.0, format!("- {name}")));
+        .for_each(|name| has(ISSUED.0, format!("{name}:")));
     for (path, line) in [
         (TOKEN.0, "post:"),
         (ISSUED.0, "get:"),
@@ -243,46 +270,107 @@ fn the_mock_uses_the_specifications_paths_and_names() {
     }
 }
 
-#[tokio::test]
-async fn consent_brings_documents_and_every_failure_is_told() {
-    let (locker, listener) = (
-        Arc::<Mutex<Locker>>::default(),
-        tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap(),
-    );
+/// Starts the mock, and a process that waits `seconds` for it. Also returns that process's URL.
+async fn start(seconds: &str) -> (Arc<Mutex<Locker>>, Process, String) {
+    let locker = Arc::<Mutex<Locker>>::default();
+    let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
     let url = format!("http://{}/public", listener.local_addr().unwrap());
     let mock = Router::new()
         .route(AUTHORIZE.0, get(authorize))
         .route(TOKEN.0, post(token))
         .route(ISSUED.0, get(issued))
-        .route(XML, get(xml));
-    let mock = mock
+        .route(XML, get(xml))
         .route(REVOKE, post(revoke))
         .route("/followed", get(async || Json(json!({"items": []}))));
-    tokio::spawn(
-        axum::serve(
-            listener,
-            Router::new()
-                .nest("/public", mock)
-                .with_state(locker.clone()),
-        )
-        .into_future(),
-    );
-    let [school] = SITE.fresh_schools("ML").await;
-    let ([pen], off) = (
-        pupils(school, ["Neela Kumari"]).await,
-        SITE.client(&format!("school:{school}")),
-    );
-    assert_eq!(
-        off.post(ROUTE, json!({"pen": pen})).await.expect(409)["code"],
-        "not_configured"
-    );
+    let mock = Router::new()
+        .nest("/public", mock)
+        .with_state(locker.clone());
+    tokio::spawn(axum::serve(listener, mock).into_future());
     let settings = [
         ("PANJIKA_DIGILOCKER_URL", url.as_str()),
         ("PANJIKA_DIGILOCKER_CLIENT_ID", "panjika"),
         ("PANJIKA_DIGILOCKER_CLIENT_SECRET", "hush"),
-        ("PANJIKA_DIGILOCKER_TIMEOUT_SECONDS", "3"),
+        ("PANJIKA_DIGILOCKER_TIMEOUT_SECONDS", seconds),
     ];
-    let (_process, address) = SITE.add_process_with(&["api"], &settings);
+    let (process, address) = SITE.add_process_with(&["api"], &settings);
+    (locker, process, address)
+}
+
+/// A client of the process at `address`, and what a guardian who consented brings back to it.
+async fn consented(address: &str) -> (Client, Value) {
+    let [school] = SITE.fresh_schools("ML").await;
+    let [pen] = pupils(school, ["Neela Kumari"]).await;
+    let client = SITE.client("national").at(address);
+    let back = consent(&client, &pen).await;
+    (client, back)
+}
+
+#[tokio::test]
+async fn a_document_that_is_not_read_is_named_and_loses_no_other() {
+    let (locker, _process, address) = start("60").await;
+    locker.lock().unwrap().fault = "mixed";
+    let (client, back) = consented(&address).await;
+    let fetched = client.post(ROUTE, back).await.expect(200);
+    let documents = fetched["documents"].as_array().unwrap();
+    assert_eq!(
+        Value::from_iter(
+            documents
+                .iter()
+                .map(|document| document["not_read"].clone())
+        ),
+        json!([
+            "no_xml",
+            "failed",
+            "failed",
+            "failed",
+            "unreadable",
+            null,
+            null,
+            "too_many"
+        ])
+    );
+    assert_eq!(fetched["birth_certificates"].as_array().unwrap().len(), 2);
+    let mut locker = locker.lock().unwrap();
+    locker.asked.sort();
+    assert_eq!(
+        locker.asked,
+        ["endless", "gone", "good", "good", "odd", "unpublished"]
+    );
+    assert_eq!(locker.tokens, [""; 0]);
+}
+
+#[tokio::test]
+async fn the_token_is_revoked_when_the_client_hangs_up() {
+    // Longer than the test waits, so that no timeout does the revoking.
+    let (locker, _process, address) = start("3600").await;
+    locker.lock().unwrap().fault = "silent";
+    let (client, back) = consented(&address).await;
+    let live_tokens = async |count: usize| {
+        eventually(async || {
+            let live = locker.lock().unwrap().tokens.len();
+            (live == count)
+                .then_some(())
+                .ok_or(format!("{live} tokens are live"))
+        })
+        .await;
+    };
+    tokio::select! {
+        reply = client.post(ROUTE, back) => panic!("answered {}", reply.status),
+        () = live_tokens(1) => {}
+    }
+    live_tokens(0).await;
+}
+
+#[tokio::test]
+async fn consent_brings_documents_and_every_failure_is_told() {
+    let [school] = SITE.fresh_schools("ML").await;
+    let [pen] = pupils(school, ["Neela Kumari"]).await;
+    let off = SITE.client(&format!("school:{school}"));
+    assert_eq!(
+        off.post(ROUTE, json!({"pen": pen})).await.expect(409)["code"],
+        "not_configured"
+    );
+    let (locker, _process, address) = start("3").await;
     let client = off.at(&address);
 
     let back = consent(&client, &pen).await;
@@ -319,7 +407,6 @@ async fn consent_brings_documents_and_every_failure_is_told() {
         "garbage",
         "endless",
         "elsewhere",
-        "issuer",
         "silent",
     ] {
         locker.lock().unwrap().fault = fault;
