@@ -32,7 +32,7 @@ pub(crate) fn api_routes() -> Routes {
 
 #[derive(Serialize)]
 pub struct Health {
-    /// Whether each part besides the shards answered.
+    /// Whether each part besides the shards answered. Redis must also take writes.
     pub up: BTreeMap<&'static str, bool>,
     pub shards_down: Vec<State>,
     /// By consumer and state. Empty when the national database is down.

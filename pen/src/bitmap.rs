@@ -33,6 +33,6 @@ impl Bitmaps {
     }
 
     pub(crate) async fn is_up(&self) -> bool {
-        self.0.send::<String>(&redis::cmd("PING")).await.is_some()
+        self.0.is_up().await
     }
 }
