@@ -3,7 +3,7 @@
 use std::process::ExitCode;
 
 use anyhow::{Context, Result};
-use panjika_access::NewAccount;
+use panjika_access::{Handover, NewAccount};
 
 use crate::cli::Accounts;
 use crate::operate::operator;
@@ -50,9 +50,17 @@ pub(crate) async fn run(command: Accounts) -> Result<ExitCode> {
         }
     };
     match unsent {
-        Some(link) => say(format_args!(
-            "Give {email} this link, at which to choose a password. It works once, for 72 hours.\n{link}"
-        )),
+        Some(Handover { secret, mail_error }) => {
+            if let Some(error) = mail_error {
+                eprintln!(
+                    "panjika: the link was not mailed. {error}\n{}",
+                    error.cure()
+                );
+            }
+            say(format_args!(
+                "Give {email} this link, at which to choose a password. It works once, for 72 hours.\n{secret}"
+            ));
+        }
         None => say(format_args!(
             "A link at which to choose a password was mailed to {email}."
         )),

@@ -6,7 +6,7 @@ use panjika_router::Database;
 use uuid::Uuid;
 
 use super::{Account, Accounts, random_secret};
-use crate::{Entry, Error};
+use crate::{Entry, Error, MailError};
 
 /// The holder is not expecting an invitation, so it lasts over a weekend.
 const INVITATION_LIFETIME: TimeDelta = TimeDelta::hours(72);
@@ -19,15 +19,22 @@ pub struct NewAccount {
     pub scope: Scope,
 }
 
+/// What the administrator must pass on. It is shown once.
+pub struct Handover {
+    /// A program's secret, or a link that was not mailed.
+    pub secret: String,
+    /// Why the link was not mailed. `None` where no mail server is set.
+    pub mail_error: Option<MailError>,
+}
+
 impl Accounts {
-    /// Also returns what the administrator must pass on, once: a program's secret, or a link that
-    /// could not be mailed.
+    /// Also returns what the administrator must pass on, if anything.
     pub async fn create(
         &self,
         by: &Caller,
         reach: &Reach,
         new: NewAccount,
-    ) -> Result<(Account, Option<String>), Error> {
+    ) -> Result<(Account, Option<Handover>), Error> {
         let NewAccount {
             email,
             name,
@@ -102,7 +109,7 @@ impl Accounts {
         &self,
         by: &Caller,
         account: Account,
-    ) -> Result<(Account, Option<String>), Error> {
+    ) -> Result<(Account, Option<Handover>), Error> {
         if account.email.is_some() {
             let unsent = self.send_link(by, &account, INVITATION_LIFETIME).await?;
             return Ok((account, unsent));
@@ -117,7 +124,11 @@ impl Accounts {
                 &[&self.secret_digest(&secret)],
             )
             .await?;
-        Ok((account, Some(secret)))
+        let handover = Handover {
+            secret,
+            mail_error: None,
+        };
+        Ok((account, Some(handover)))
     }
 
     /// Up to `limit` accounts that follow `after`, oldest first.
@@ -196,7 +207,7 @@ impl Accounts {
         reach: &Reach,
         id: Uuid,
         second_factor: bool,
-    ) -> Result<(Account, Option<String>), Error> {
+    ) -> Result<(Account, Option<Handover>), Error> {
         let account = self.other_account(by, reach, id).await?;
         let set = "password_hash = NULL, secret_digest = NULL, epoch = epoch + 1,
                    totp_confirmed = totp_confirmed AND NOT $3, totp_sealed = CASE WHEN NOT $3 THEN totp_sealed END";

@@ -19,7 +19,7 @@ use uuid::Uuid;
 
 use crate::revocations::revoke_and_commit;
 use crate::{Audit, Entry, Error, Mailer, Protected, Tokens, Vault};
-pub use manage::{NewAccount, follow_school};
+pub use manage::{Handover, NewAccount, follow_school};
 pub use second_factor::TotpSetup;
 pub use sign_in::Grant;
 

@@ -13,7 +13,7 @@ use tokio::sync::Semaphore;
 use zxcvbn::{Score, zxcvbn};
 
 use super::attempts::Guess;
-use super::{Account, Accounts, Grant, random_secret};
+use super::{Account, Accounts, Grant, Handover, random_secret};
 use crate::Error;
 
 const LINK_LIFETIME: TimeDelta = TimeDelta::hours(1);
@@ -143,7 +143,7 @@ impl Accounts {
         by: &Caller,
         account: &Account,
         lifetime: TimeDelta,
-    ) -> Result<Option<String>, Error> {
+    ) -> Result<Option<Handover>, Error> {
         let token = random_secret();
         let set = "link_digest = $3, link_expires_at = $4";
         self.change(
@@ -168,7 +168,13 @@ impl Accounts {
                 text,
             )
             .await;
-        Ok(Some(link).filter(|_| !sent))
+        Ok(match sent {
+            Ok(true) => None,
+            unsent => Some(Handover {
+                secret: link,
+                mail_error: unsent.err(),
+            }),
+        })
     }
 
     /// Mails a link, at most once a minute. It returns at once, so that not even the time taken

@@ -7,7 +7,7 @@ use axum::Json;
 use axum::http::StatusCode;
 use axum::response::Response;
 use chrono::{DateTime, Utc};
-use panjika_access::NewAccount;
+use panjika_access::{Handover, NewAccount};
 use panjika_model::{Caller, Invalid, text};
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -62,10 +62,17 @@ struct Account {
     #[schema(read_only)]
     #[serde(skip_serializing_if = "Option::is_none")]
     link: Option<String>,
+    /// Beside `link`: why the mail server did not take it. Absent where no mail server is set.
+    #[schema(read_only)]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    mail_error: Option<String>,
 }
 
 impl Account {
-    fn with((account, secret): (panjika_access::Account, Option<String>)) -> Self {
+    fn with((account, handover): (panjika_access::Account, Option<Handover>)) -> Self {
+        let (secret, mail_error) = handover
+            .map(|given| (given.secret, given.mail_error))
+            .unzip();
         let (link, client_secret) = if account.email.is_some() {
             (secret, None)
         } else {
@@ -83,6 +90,7 @@ impl Account {
             last_login_at: account.last_login_at,
             client_secret,
             link,
+            mail_error: mail_error.flatten().map(|error| error.to_string()),
         }
     }
 }
