@@ -19,6 +19,7 @@ use panjika_reconcile::Checks;
 use panjika_model::{Scope, State};
 
 use tokio::net::TcpListener;
+use tokio::signal::unix::SignalKind;
 use tokio::task::spawn_blocking;
 use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
@@ -34,7 +35,8 @@ const LOG_FILE: &str = "panjika.log";
 const SAMPLE_DUE: &str = "sample-due";
 
 pub(crate) async fn run(arguments: Dev) -> Result<ExitCode> {
-    let stop = serve::stop_on_signal()?;
+    // A closed terminal sends SIGHUP.
+    let stop = serve::stop_on_signal(&[SignalKind::hangup()])?;
     let listener = listen(arguments.port).await?;
     let Some(services) = start_services(&arguments, &stop).await? else {
         return Ok(ExitCode::SUCCESS);

@@ -10,28 +10,35 @@ use anyhow::{Context, Result, ensure};
 
 use futures_util::FutureExt;
 use futures_util::future::join3;
+use panjika_api::ServerCertificate;
 use panjika_model::State;
 use panjika_stream::{Direct, catch_up, consume, relay};
 use tokio::net::TcpListener;
-use tokio::signal::unix::{SignalKind, signal};
-use tokio::task::JoinSet;
-use tokio::time::timeout;
+use tokio::signal::unix::{Signal, SignalKind, signal};
+use tokio::task::{JoinSet, spawn_blocking};
+use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
-use crate::config::{Config, Role};
+use crate::config::{Config, Role, Tls, UnknownVariable};
 use crate::system::System;
 use crate::{jobs, logs};
 
 /// How long requests under way get to finish.
 const GRACE: Duration = Duration::from_secs(5);
+const CHECK_CERTIFICATE_EVERY: Duration = Duration::from_secs(2);
 
 pub(crate) async fn run(file: &Path, roles: Vec<Role>) -> Result<ExitCode> {
-    let stop = stop_on_signal()?;
-    let mut config = Config::load(file)?;
+    let stop = stop_on_signal(&[])?;
+    // From here on SIGHUP does not end the process, even while it is starting.
+    let _hangups = signal(SignalKind::hangup())?;
+    let mut config = Config::load_quietly(file).inspect_err(|_| UnknownVariable::print_all())?;
     if !roles.is_empty() {
         config.set_roles(roles);
     }
     logs::start(&config.log, None)?;
+    for variable in UnknownVariable::all() {
+        tracing::warn!("{variable} {}", variable.cure());
+    }
     let listener = TcpListener::bind(config.listen)
         .await
         .with_context(|| format!("cannot listen on {}", config.listen))?;
@@ -62,14 +69,13 @@ pub(crate) async fn run(file: &Path, roles: Vec<Role>) -> Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
-/// A token that Ctrl-C, SIGTERM or a closed terminal cancels.
-pub(crate) fn stop_on_signal() -> Result<CancellationToken> {
+/// A token that Ctrl-C, SIGTERM or any of `more` cancels.
+pub(crate) fn stop_on_signal(more: &[SignalKind]) -> Result<CancellationToken> {
     let stop = CancellationToken::new();
-    for kind in [
-        SignalKind::interrupt(),
-        SignalKind::terminate(),
-        SignalKind::hangup(),
-    ] {
+    for &kind in [SignalKind::interrupt(), SignalKind::terminate()]
+        .iter()
+        .chain(more)
+    {
         let mut signals = signal(kind)?;
         let stop = stop.clone();
         tokio::spawn(async move {
@@ -90,10 +96,16 @@ pub(crate) async fn serve(
     let app = system.app.clone();
     let mut server =
         panjika_api::server(app.clone(), config.transport()?, config.has_role(Role::Api));
-    if let Some(tls) = &config.tls {
-        server = server
-            .with_tls(&tls.certificate, &tls.key)
-            .map_err(anyhow::Error::msg)?;
+    let hangups = signal(SignalKind::hangup())?;
+    let load = |tls: &Tls| ServerCertificate::load(&tls.certificate, &tls.key).map(Arc::new);
+    let certificate = config
+        .tls
+        .as_ref()
+        .map(load)
+        .transpose()
+        .map_err(anyhow::Error::msg)?;
+    if let Some(certificate) = &certificate {
+        server = server.with_tls(certificate.clone());
     }
     let mut tasks = JoinSet::new();
     let served = CancellationToken::new();
@@ -103,6 +115,7 @@ pub(crate) async fn serve(
     });
     tasks.spawn(server.run(listener, stop.clone()).map(Ok));
     tasks.spawn(housekeeping(system.clone(), stop.clone()));
+    tasks.spawn(reload_certificate(certificate, hangups, stop.clone()));
     tasks.spawn(jobs::run(system.clone(), stop.clone()).map(Ok));
     for role in [Role::Uploads, Role::Relay, Role::Aggregator, Role::Indexer] {
         if system.config.has_role(role) {
@@ -123,6 +136,25 @@ pub(crate) async fn serve(
     served.cancel();
     let _ = timeout(GRACE, flushing).await;
     outcome
+}
+
+/// Loads the TLS certificate again when its files change, and at each SIGHUP.
+async fn reload_certificate(
+    certificate: Option<Arc<ServerCertificate>>,
+    mut hangups: Signal,
+    stop: CancellationToken,
+) -> Result<()> {
+    loop {
+        let on_signal = tokio::select! {
+            () = stop.cancelled() => return Ok(()),
+            _ = hangups.recv() => true,
+            () = sleep(CHECK_CERTIFICATE_EVERY), if certificate.is_some() => false,
+        };
+        match certificate.clone() {
+            Some(certificate) => spawn_blocking(move || certificate.reload(on_signal)).await?,
+            None => tracing::info!("SIGHUP reloads only the TLS certificate, and none is set"),
+        }
+    }
 }
 
 async fn run_role(system: Arc<System>, role: Role, stop: CancellationToken) -> Result<()> {

@@ -20,6 +20,7 @@ mod reply;
 mod schools;
 mod search;
 mod server;
+mod server_certificate;
 mod services;
 mod students;
 mod transfers;
@@ -51,6 +52,7 @@ use utoipa_axum::router::OpenApiRouter;
 use crate::error::ApiError;
 pub use crate::health::Health;
 pub use crate::server::Server;
+pub use crate::server_certificate::ServerCertificate;
 pub use crate::transport::Transport;
 
 const BASE: &str = "/api/v2";

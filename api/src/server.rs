@@ -1,7 +1,6 @@
 //! The accept loop: HTTP/1.1, with or without TLS, and with limits on connections, header size and idle time.
 
 use std::net::SocketAddr;
-use std::path::Path;
 use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
@@ -11,8 +10,7 @@ use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use rustls::ServerConfig;
-use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::crypto::aws_lc_rs::default_provider;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpListener;
 use tokio::sync::Semaphore;
@@ -22,6 +20,8 @@ use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 use tower::ServiceExt;
+
+use crate::ServerCertificate;
 
 const MAX_CONNECTIONS: usize = 10_000;
 const MAX_HEAD_BYTES: usize = 64 * 1024;
@@ -42,25 +42,16 @@ impl Server {
         }
     }
 
-    /// Both files are PEM. The first may hold a chain.
-    pub fn with_tls(self, certificate: &Path, key: &Path) -> Result<Self, String> {
-        let unreadable = |path: &Path| format!("tls: cannot read PEM from {}", path.display());
-        let chain = CertificateDer::pem_file_iter(certificate)
-            .and_then(Iterator::collect)
-            .map_err(|_| unreadable(certificate))?;
-        let key = PrivateKeyDer::from_pem_file(key).map_err(|_| unreadable(key))?;
-        let config = ServerConfig::builder_with_provider(
-            rustls::crypto::aws_lc_rs::default_provider().into(),
-        )
-        .with_safe_default_protocol_versions()
-        .and_then(|config| config.with_no_client_auth().with_single_cert(chain, key));
-        let config = config.map_err(|error| {
-            format!("tls: the certificate and the key cannot be used together: {error}")
-        })?;
-        Ok(Self {
+    pub fn with_tls(self, certificate: Arc<ServerCertificate>) -> Self {
+        let config = ServerConfig::builder_with_provider(default_provider().into())
+            .with_safe_default_protocol_versions()
+            .expect("the provider supports the default versions")
+            .with_no_client_auth()
+            .with_cert_resolver(certificate);
+        Self {
             tls: Some(Arc::new(config).into()),
             ..self
-        })
+        }
     }
 
     /// Serves until `stop`, and then lets the requests under way finish.

@@ -8,12 +8,16 @@ use toml::{Table, Value};
 use super::Config;
 use super::schema::{Type, type_at};
 
+pub(super) const PREFIX: &str = "PANJIKA_";
+
+/// The keys of the setting that a variable names, if it names one.
+pub(super) fn keys_of(name: &str) -> Option<Vec<String>> {
+    split(&[], &name.strip_prefix(PREFIX)?.to_lowercase())
+}
+
 /// The variable as a table to lay over the file's. Empty if it is not a setting.
 pub(super) fn setting(name: &str, text: &str) -> Result<Table> {
-    let keys = name
-        .strip_prefix("PANJIKA_")
-        .and_then(|rest| split(&[], &rest.to_lowercase()))
-        .unwrap_or_default();
+    let keys = keys_of(name).unwrap_or_default();
     let keys = Vec::from_iter(keys.iter().map(String::as_str));
     let Some((key, sections)) = keys.split_last() else {
         return Ok(Table::new());
@@ -54,9 +58,7 @@ fn split(section: &[&str], rest: &str) -> Option<Vec<String>> {
                     return split(&[section, &[field]].concat(), rest);
                 }
             }
-            // An unknown key of a section is passed on, to be refused as the file's would be. At the
-            // top it is some other variable, such as PANJIKA_TOKEN.
-            (!section.is_empty()).then(|| keys(&[rest]))
+            None
         }
         // A name that the operator chose, and then one of its section's keys.
         (Type::Map, Some(Type::Section(fields))) => fields.iter().find_map(|field| {

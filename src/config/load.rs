@@ -4,10 +4,16 @@ use std::path::Path;
 
 use anyhow::{Context, Result, anyhow};
 
-use super::{Config, environment};
+use super::{Config, UnknownVariable, environment};
 
 impl Config {
+    /// Warns on standard error of variables that mean nothing.
     pub(crate) fn load(file: &Path) -> Result<Self> {
+        UnknownVariable::print_all();
+        Self::load_quietly(file)
+    }
+
+    pub(crate) fn load_quietly(file: &Path) -> Result<Self> {
         let text = std::fs::read_to_string(file)
             .with_context(|| format!("cannot read {}", file.display()))?;
         let variables = std::env::vars_os()

@@ -1,9 +1,11 @@
 //! The settings. Each is declared once, as a field with its default: its key in the file and its
 //! variable follow from that. They are checked whole at start, and an unknown key is refused.
+//! An unknown variable is only warned of, since others also put variables in the environment.
 
 mod environment;
 mod load;
 mod schema;
+mod unknown;
 
 use std::collections::BTreeMap;
 use std::net::{Ipv4Addr, SocketAddr};
@@ -22,6 +24,8 @@ use panjika_stream::KafkaSettings;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_inline_default::serde_inline_default;
+
+pub(crate) use unknown::UnknownVariable;
 
 /// The file that `panjika dev` writes in its data folder at each start.
 pub(crate) const DEV_CONFIG: &str = "panjika.toml";
@@ -239,6 +243,11 @@ impl Config {
 
     pub(crate) fn public_url(&self) -> String {
         self.public_url.clone().unwrap_or_else(|| self.url())
+    }
+
+    /// Whether clients reach the service through a proxy.
+    pub(crate) fn has_proxy(&self) -> bool {
+        !self.trusted_proxies.is_empty()
     }
 
     pub(crate) fn limits(&self) -> Limits {
