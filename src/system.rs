@@ -48,7 +48,7 @@ pub(crate) fn isolation() -> Result<Isolation> {
     })
 }
 
-fn redis(settings: &config::Redis) -> Result<Redis> {
+pub(crate) fn redis(settings: &config::Redis) -> Result<Redis> {
     let read = |path: &std::path::PathBuf| {
         std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))
     };

@@ -6,6 +6,7 @@
 mod certificates;
 mod jobs;
 mod kafka;
+mod loopback;
 mod mail;
 mod postgres;
 mod redis;
