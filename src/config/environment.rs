@@ -10,7 +10,7 @@ use super::schema::{Type, type_at};
 
 pub(super) const PREFIX: &str = "PANJIKA_";
 
-/// The keys of the setting that a variable names, if it names one.
+/// The keys that a variable names, if it names a setting or anything in a section.
 pub(super) fn keys_of(name: &str) -> Option<Vec<String>> {
     split(&[], &name.strip_prefix(PREFIX)?.to_lowercase())
 }
@@ -58,7 +58,9 @@ fn split(section: &[&str], rest: &str) -> Option<Vec<String>> {
                     return split(&[section, &[field]].concat(), rest);
                 }
             }
-            None
+            // An unknown key of a section is passed on, to be refused as the file's would be. At the
+            // top it is some other variable, such as PANJIKA_TOKEN.
+            (!section.is_empty()).then(|| keys(&[rest]))
         }
         // A name that the operator chose, and then one of its section's keys.
         (Type::Map, Some(Type::Section(fields))) => fields.iter().find_map(|field| {

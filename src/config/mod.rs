@@ -1,6 +1,6 @@
 //! The settings. Each is declared once, as a field with its default: its key in the file and its
 //! variable follow from that. They are checked whole at start, and an unknown key is refused.
-//! An unknown variable is only warned of, since others also put variables in the environment.
+//! A variable that names no section is only warned of, since others also put variables in the environment.
 
 mod environment;
 mod load;

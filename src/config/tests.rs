@@ -162,7 +162,6 @@ DIGILOCKER_CLIENT_SECRET=1 | digilocker.client_secret = "1"
 DIGILOCKER_TIMEOUT_SECONDS=1 | digilocker.timeout_seconds = 1
 TOKEN=1 | # not a setting
 REDIS=1 | # not a setting
-REDIS_PORT=1 | # not a setting
 LOG_LEVEL=1 | # not a setting
 DEV_POSTGRES_BUFFERS=1 | # not a setting
 POSTGRES_SERVICE_HOST=1 | # not a setting
@@ -188,6 +187,7 @@ fn a_mistake_in_a_variable_is_named_with_its_cure() {
         ("PANJIKA_REDIS_CLUSTER", "yes", "PANJIKA_REDIS_CLUSTER must be true or false"),
         ("PANJIKA_UPLOAD_WORKERS", "1", "upload_workers: give at least 2"),
         ("PANJIKA_STREAM_POLL_MS", "-1", "stream.poll_ms: invalid value"),
+        ("PANJIKA_REDIS_PORT", "1", "unknown field `port`, expected one of `url`, `cluster`"),
         ("PANJIKA_ROLES", "api,cook", "unknown variant `cook`, expected one of `api`"),
         ("PANJIKA_TLS_KEY", "server.key", "tls: missing field `certificate`"),
         ("PANJIKA_RECONCILE_AT", "2 am", "reconcile.at: write India's time"),

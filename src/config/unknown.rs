@@ -14,7 +14,7 @@ const OTHERS: [&str; 3] = [
     "DEV_SEARCH_HEAP",
 ];
 /// Those of the tests and benchmarks, which are never suggested.
-const OF_TESTS: [&str; 4] = ["BINARY", "CRASH_AT", "MEASURE", "SCREENSHOTS"];
+const OF_TESTS: [&str; 5] = ["BINARY", "CRASH_AT", "FAIL_AT", "MEASURE", "SCREENSHOTS"];
 const PREFIXES_OF_TESTS: [&str; 2] = ["TEST_", "BENCH_"];
 /// The Jaro-Winkler similarity below which a suggestion would mislead.
 const SIMILAR: f64 = 0.75;
@@ -72,7 +72,7 @@ impl UnknownVariable {
     pub(crate) fn cure(&self) -> String {
         match &self.nearest {
             Some(nearest) => format!("Rename it if you meant {nearest}, or else remove it."),
-            None => "Remove it, or find its name among the settings in docs/operations.md.".into(),
+            None => "Remove it, or find its name among the settings in the manual.".into(),
         }
     }
 }
@@ -131,9 +131,8 @@ mod tests {
         for (given, meant) in [
             ("LISTN", Some("LISTEN")),
             ("LOG_LEVEL", Some("LOG")),
-            ("REDIS_ULR", Some("REDIS_URL")),
             ("REDDIS_URL", Some("REDIS_URL")),
-            ("TLS_CERT", Some("TLS_CERTIFICATE")),
+            ("TSL_CERTIFICATE", Some("TLS_CERTIFICATE")),
             ("POSTGRES_URL", Some("POSTGRES_MAIN_URL")),
             ("POSTGRESQL_NORTH_URL", Some("POSTGRES_NORTH_URL")),
             (

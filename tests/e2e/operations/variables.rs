@@ -11,7 +11,7 @@ const MISSPELT: [(&str, &str); 3] = [
         "PANJIKA_POSTGRES_MAIN_CONNECTIONS",
     ),
     ("PANJIKA_PUBILC_URL", "PANJIKA_PUBLIC_URL"),
-    ("PANJIKA_REDIS_ULR", "PANJIKA_REDIS_URL"),
+    ("PANJIKA_REDDIS_URL", "PANJIKA_REDIS_URL"),
 ];
 const REAL: [(&str, &str); 8] = [
     ("PANJIKA_TOKEN", "hush"),
