@@ -104,6 +104,8 @@ pub(crate) async fn run(installation: &Installation, folder: &Path) -> Result<Ex
         "{} holds all 37 databases and the keys: {megabytes:.1} MB.",
         folder.display()
     ));
+    let recorded = system.app.shards.record_backup(taken_at).await;
+    recorded.context("the backup is complete, but monitoring could not be told of it")?;
     Ok(ExitCode::SUCCESS)
 }
 

@@ -38,6 +38,7 @@ pub(crate) async fn run(
             system.keys.check_against(shards).await?;
         }
     }
+    shards.record_backup(backup.taken_at()).await?;
     if restored == 0 {
         say("No database is missing. To take a state back to this backup, name it with --state.");
     }

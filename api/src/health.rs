@@ -17,7 +17,7 @@ use utoipa_axum::routes;
 
 use crate::error::{ApiError, Reply};
 use crate::extract::Auth;
-use crate::{App, AppState, Routes};
+use crate::{App, AppState, Routes, work_metrics};
 
 pub(crate) fn routes() -> Routes {
     Routes::new()
@@ -179,7 +179,7 @@ async fn status(app: AppState, Auth(caller): Auth) -> Json<Status> {
 /// Metrics, in Prometheus's text format.
 #[utoipa::path(get, path = "/metrics", tag = "operations", responses((status = 200, body = String)))]
 async fn metrics(app: AppState) -> String {
-    let health = Health::check(&app).await;
+    let (health, ()) = tokio::join!(Health::check(&app), work_metrics::refresh(&app.shards));
     metrics::counter!("panjika_shed_total").increment(0);
     for (part, up) in health.up {
         gauge!("panjika_up", "part" => part).set(u8::from(up));

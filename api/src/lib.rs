@@ -25,6 +25,7 @@ mod students;
 mod transfers;
 mod transport;
 mod uploads;
+mod work_metrics;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;

@@ -4,6 +4,7 @@
 //! job, or take it over from one that died, and every row takes effect once.
 
 mod absent;
+mod backlog;
 mod draft;
 mod erasure;
 mod file;
@@ -38,6 +39,7 @@ use tokio::sync::{Notify, Semaphore, broadcast};
 use uuid::Uuid;
 
 pub use absent::{Absentee, Decision, Whom};
+pub use backlog::{Backlog, Unfinished};
 pub use fix::{FixAnswer, FixReport, FixRequest, FixState};
 pub use meal_export::MealExportError;
 pub use panjika_registry::Error;

@@ -2,7 +2,7 @@
 -- become the plan. Otherwise they go, with what was decided on them. A column list follows.
 WITH job AS (
     UPDATE uploads
-    SET status = 'queued', settings = $3, sender = $4, due_at = now(), attempts = 0, finished_at = NULL,
+    SET status = 'queued', settings = $3, sender = $4, queued_at = now(), due_at = now(), attempts = 0, finished_at = NULL,
         created = 0, updated = 0, unchanged = 0, rejected = 0, warned = 0, held = 0, erased = 0, begun = $5
     WHERE id = $1 AND settings @> $2 AND NOT expired
       AND (status = 'needs_mapping' OR (status = 'done' AND settings @> '{"dry_run": true}'))

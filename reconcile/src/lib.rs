@@ -2,6 +2,7 @@
 //! order of its steps, and the record of its runs.
 
 mod duplicates;
+mod last_check;
 mod placement;
 mod progress;
 mod quality;
@@ -15,6 +16,7 @@ mod walk;
 
 use panjika_registry::handle;
 
+pub use last_check::LastCheck;
 pub use runs::{Run, RunRequest, Step};
 pub use steps::Reconciler;
 

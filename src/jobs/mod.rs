@@ -1,11 +1,14 @@
-//! The background jobs. Each is declared here, and docs/operations.md lists it.
+//! The background jobs. Each but the heartbeat is declared here, and docs/operations.md lists it.
 
+mod failures;
+mod heartbeat;
 mod runner;
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Result;
+use clap::ValueEnum;
 use futures_util::{FutureExt, TryFutureExt};
 use panjika_router::Database;
 use panjika_services::{Scholarships, Teachers};
@@ -14,6 +17,7 @@ use tokio_util::sync::CancellationToken;
 use crate::config::Role;
 use crate::reconcile;
 use crate::system::System;
+use failures::Failures;
 use runner::{Job, Work};
 
 const HOUR: Duration = Duration::from_secs(3600);
@@ -131,7 +135,17 @@ const JOBS: [Job<System>; 17] = [
 pub(crate) async fn run(system: Arc<System>, stop: CancellationToken) {
     let has_role = |job: &Job<System>| job.role.is_none_or(|role| system.config.has_role(role));
     let jobs = Vec::from_iter(JOBS.into_iter().filter(has_role));
-    runner::run(jobs, system, stop).await;
+    let failures = Failures::default();
+    tokio::join!(
+        heartbeat::run(system.clone(), failures.clone(), stop.clone()),
+        runner::run(jobs, system, failures, stop),
+    );
+}
+
+/// As the configuration and `--roles` spell it.
+pub(crate) fn role_name(role: Role) -> String {
+    let value = role.to_possible_value().expect("no role is hidden");
+    value.get_name().into()
 }
 
 async fn ensure_index(system: &System) -> Result<()> {
@@ -148,7 +162,10 @@ async fn prune(system: &System, database: Database) -> Result<()> {
     } = system;
     let upload_age = DAY * config.upload_retention_days;
     match database {
-        Database::National => app.uploads.expire(upload_age).await?,
+        Database::National => {
+            app.uploads.expire(upload_age).await?;
+            app.shards.forget_dead_processes().await?;
+        }
         Database::Shard(state) => {
             log.prune(state, HOUR * config.stream.retention_hours)
                 .await?;
@@ -171,18 +188,20 @@ async fn drain_metrics(system: &System) -> Result<()> {
 
 #[cfg(test)]
 mod tests {
-    use clap::ValueEnum;
-
     use super::*;
+
+    fn row<C>(job: &Job<C>) -> String {
+        let role = job
+            .role
+            .map_or("any".into(), |role| format!("`{}`", role_name(role)));
+        let seconds = job.period.as_secs_f64();
+        format!("| `{}` | {role} | {seconds} s", job.name)
+    }
 
     #[test]
     fn the_manual_gives_each_job_its_role_and_period() {
         let manual = include_str!("../../docs/operations.md");
-        for job in JOBS {
-            let role = job.role.and_then(|role| role.to_possible_value());
-            let role = role.map_or("any".into(), |role| format!("`{}`", role.get_name()));
-            let seconds = job.period.as_secs_f64();
-            let row = format!("| `{}` | {role} | {seconds} s", job.name);
+        for row in JOBS.iter().map(row).chain([row(&heartbeat::JOB)]) {
             assert!(manual.contains(&row), "docs/operations.md lacks {row}");
         }
     }

@@ -17,6 +17,7 @@ use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep};
 use tokio_util::sync::CancellationToken;
 
+use super::failures::Failures;
 use crate::config::Role;
 
 /// Jobs start this far apart. Two with the same period would otherwise ask each database at the
@@ -55,10 +56,12 @@ pub(super) enum Work<C> {
 pub(super) async fn run<C: Send + Sync + 'static>(
     jobs: impl IntoIterator<Item = Job<C>>,
     context: Arc<C>,
+    failures: Failures,
     stop: CancellationToken,
 ) {
     let mut tasks = JoinSet::new();
     for (number, job) in (0..).zip(jobs) {
+        failures.register(job.name);
         let task = |database| Task {
             job: job.name,
             database,
@@ -66,6 +69,7 @@ pub(super) async fn run<C: Send + Sync + 'static>(
             period: job.period,
             at_start: matches!(job.work, Work::EachDatabaseAndAtStart(_)),
             context: context.clone(),
+            failures: failures.clone(),
         };
         match job.work {
             Work::Once(pass) => {
@@ -97,6 +101,7 @@ struct Task<C> {
     period: Duration,
     at_start: bool,
     context: Arc<C>,
+    failures: Failures,
 }
 
 impl<C> Task<C> {
@@ -122,10 +127,17 @@ impl<C> Task<C> {
 
     /// A panic's message may quote a record, so only the panic hook prints it, redacted.
     async fn attempt(&self, pass: &impl Fn(&C) -> Pass<'_>) -> Result<()> {
-        AssertUnwindSafe(async { pass(&self.context).await })
+        let outcome = AssertUnwindSafe(async { pass(&self.context).await })
             .catch_unwind()
             .await
-            .unwrap_or_else(|_| Err(anyhow!("it panicked; see standard error")))
+            .unwrap_or_else(|_| Err(anyhow!("it panicked; see standard error")));
+        match outcome {
+            Ok(()) => self.failures.succeeded(self.job, self.database),
+            Err(_) => self
+                .failures
+                .failed(self.job, self.database, Instant::now()),
+        }
+        outcome
     }
 }
 

@@ -51,7 +51,12 @@ impl Running {
         };
         let passes = Arc::<Passes>::default();
         let stop = CancellationToken::new();
-        let runner = tokio::spawn(run([job], passes.clone(), stop.clone()));
+        let runner = tokio::spawn(run(
+            [job],
+            passes.clone(),
+            Failures::default(),
+            stop.clone(),
+        ));
         Self {
             passes,
             stop,

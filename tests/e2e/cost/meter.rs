@@ -11,10 +11,11 @@ use crate::harness::Site;
 
 const MARK: &str = "@@";
 /// Parts of the statements that every process runs by itself, whatever it is asked.
-const HOUSEKEEPING: [&str; 5] = [
+const HOUSEKEEPING: [&str; 6] = [
     "audit_head",
     "audit_witness",
     "DELETE FROM audit_pending",
+    "INSERT INTO processes",
     "JOIN revocations",
     "refinery_schema_history",
 ];
