@@ -14,6 +14,16 @@ tests:
       - { series: 'panjika_unpublished_batches{instance="a", state="UP"}', values: 8x30 }
       - { series: 'panjika_events_set_aside{instance="a", consumer="aggregator"}', values: 0x30 }
       - { series: 'panjika_shed_total{instance="a"}', values: 7x30 }
+      - { series: 'panjika_jobs_processes{instance="a"}', values: 2x30 }
+      - { series: 'panjika_job_failing_seconds{instance="a", name="prune"}', values: 0x30 }
+      - { series: 'panjika_oldest_upload_seconds{instance="a", status="queued"}', values: 120x30 }
+      - { series: 'panjika_oldest_upload_seconds{instance="a", status="abandoned"}', values: 0x30 }
+      - { series: 'panjika_nightly_on_seconds{instance="a"}', values: 900000+60x30 }
+      - { series: 'panjika_nightly_age_seconds{instance="a"}', values: 86400+60x30 }
+      - { series: 'panjika_nightly_differences{instance="a"}', values: 0x30 }
+      - { series: 'panjika_nightly_unchecked_steps{instance="a"}', values: 0x30 }
+      - { series: 'panjika_installation_age_seconds{instance="a"}', values: 900000+60x30 }
+      - { series: 'panjika_backup_age_seconds{instance="a"}', values: 86400+60x30 }
       - { series: 'panjika_request_seconds_count{method="POST", route="/api/v2/students", status="503"}', values: 0+6x30 }
       - { series: 'panjika_request_seconds_count{method="GET", route="/api/v2/students/{pen}", status="200"}', values: 0+1000x30 }
       - { series: 'panjika_request_seconds_bucket{method="GET", route="/api/v2/students/{pen}", le="0.1"}', values: 0+995x30 }
@@ -175,3 +185,137 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning }
             exp_annotations: { summary: 3 requests a second are refused for lack of room }
+
+  - name: an installation made an hour ago, with no night and no backup yet, fires nothing
+    interval: 1m
+    input_series:
+      - { series: 'up{job="panjika", instance="a"}', values: 1x3 }
+      - { series: 'panjika_installation_age_seconds{instance="a"}', values: 3600+60x3 }
+      - { series: 'panjika_backup_age_seconds{instance="a"}', values: Inf Inf Inf Inf }
+      - { series: 'panjika_nightly_on_seconds{instance="a"}', values: 3600+60x3 }
+      - { series: 'panjika_nightly_age_seconds{instance="a"}', values: Inf Inf Inf Inf }
+      - { series: 'panjika_nightly_differences{instance="a"}', values: NaN NaN NaN NaN }
+      - { series: 'panjika_nightly_unchecked_steps{instance="a"}', values: NaN NaN NaN NaN }
+    promql_expr_test:
+      - { expr: "count_over_time(ALERTS[3m])", eval_time: 3m, exp_samples: [] }
+
+  - name: figures that cannot be read fire none of their alerts
+    interval: 4m
+    input_series:
+      - { series: 'up{job="panjika", instance="a"}', values: 1x3 }
+      - { series: 'panjika_jobs_processes{instance="a"}', values: NaN NaN NaN NaN }
+      - { series: 'panjika_oldest_upload_seconds{instance="a", status="queued"}', values: NaN NaN NaN NaN }
+      - { series: 'panjika_oldest_upload_seconds{instance="a", status="abandoned"}', values: NaN NaN NaN NaN }
+      - { series: 'panjika_installation_age_seconds{instance="a"}', values: NaN NaN NaN NaN }
+      - { series: 'panjika_backup_age_seconds{instance="a"}', values: NaN NaN NaN NaN }
+      - { series: 'panjika_nightly_on_seconds{instance="a"}', values: NaN NaN NaN NaN }
+      - { series: 'panjika_nightly_age_seconds{instance="a"}', values: NaN NaN NaN NaN }
+    promql_expr_test:
+      - { expr: "count_over_time(ALERTS[12m])", eval_time: 12m, exp_samples: [] }
+
+  - name: a missing jobs process fires though one process cannot tell, and a restart does not
+    interval: 1m
+    input_series:
+      - { series: 'panjika_jobs_processes{instance="a"}', values: 1 0 0 1 0x6 }
+      - { series: 'panjika_jobs_processes{instance="b"}', values: NaN NaN NaN NaN NaN NaN NaN NaN NaN NaN NaN }
+    alert_rule_test:
+      - { alertname: PanjikaNoJobsProcess, eval_time: 2m, exp_alerts: [] }
+      - alertname: PanjikaNoJobsProcess
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: { severity: critical }
+            exp_annotations: { summary: No process has the jobs role }
+
+  - name: a job that goes on failing fires, and one that recovers does not
+    interval: 1m
+    input_series:
+      - { series: 'panjika_job_failing_seconds{instance="a", name="prune"}', values: 0+60x12 }
+      - { series: 'panjika_job_failing_seconds{instance="b", name="prune"}', values: 0x12 }
+      - { series: 'panjika_job_failing_seconds{instance="a", name="intents"}', values: 0+60x8 0+60x3 }
+    alert_rule_test:
+      - alertname: PanjikaJobFailing
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: { severity: warning, name: prune }
+            exp_annotations: { summary: The job prune has been failing for 12m 0s }
+
+  - name: an upload that waits fires, though it is retried now and then
+    interval: 1m
+    input_series:
+      - { series: 'panjika_oldest_upload_seconds{instance="a", status="queued"}', values: 960 1020 0 1140 1200 0 1320 }
+    alert_rule_test:
+      - alertname: PanjikaUploadsWaiting
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations: { summary: An upload has been queued for 22m 0s }
+
+  - name: a long upload that is handed from one process to another fires nothing
+    interval: 1m
+    input_series:
+      - { series: 'up{job="panjika", instance="a"}', values: 1x10 }
+      - { series: 'panjika_oldest_upload_seconds{instance="a", status="running"}', values: 1800 0 1920 0 2040+60x6 }
+      - { series: 'panjika_oldest_upload_seconds{instance="a", status="queued"}', values: 0 1860 0x8 }
+      - { series: 'panjika_oldest_upload_seconds{instance="a", status="abandoned"}', values: 0 0 0 20 0x6 }
+    promql_expr_test:
+      - { expr: 'count_over_time(ALERTS{alertstate="firing"}[10m])', eval_time: 10m, exp_samples: [] }
+
+  - name: no worker takes over an upload
+    interval: 1m
+    input_series:
+      - { series: 'panjika_oldest_upload_seconds{instance="a", status="abandoned"}', values: 0+60x6 }
+    alert_rule_test:
+      - alertname: PanjikaUploadAbandoned
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations: { summary: A running upload has had no worker for 6m 0s }
+
+  - name: the nightly job is overdue if it is late or has never run, but not if it is off or was just turned on
+    interval: 1m
+    input_series:
+      - { series: 'panjika_nightly_age_seconds{instance="a"}', values: 140000 Inf Inf 900000 900000 }
+      - { series: 'panjika_nightly_on_seconds{instance="a"}', values: 900000 180000 0 0 3600 }
+    alert_rule_test:
+      - alertname: PanjikaNightlyOverdue
+        eval_time: 0m
+        exp_alerts: &nightly-overdue
+          - exp_labels: { severity: warning }
+            exp_annotations: { summary: The nightly job has not finished in the last 36 hours }
+      - { alertname: PanjikaNightlyOverdue, eval_time: 1m, exp_alerts: *nightly-overdue }
+      - { alertname: PanjikaNightlyOverdue, eval_time: 2m, exp_alerts: [] }
+      - { alertname: PanjikaNightlyOverdue, eval_time: 3m, exp_alerts: [] }
+      - { alertname: PanjikaNightlyOverdue, eval_time: 4m, exp_alerts: [] }
+
+  - name: what a night left is counted once, however many processes report it
+    interval: 1m
+    input_series:
+      - { series: 'panjika_nightly_differences{instance="a"}', values: 3x1 }
+      - { series: 'panjika_nightly_differences{instance="b"}', values: 3x1 }
+      - { series: 'panjika_nightly_unchecked_steps{instance="a"}', values: 5x1 }
+      - { series: 'panjika_nightly_unchecked_steps{instance="b"}', values: 5x1 }
+    alert_rule_test:
+      - alertname: PanjikaNightlyDifferences
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations: { summary: "Differences that the nightly job did not repair: 3" }
+      - alertname: PanjikaNightlyUnchecked
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations: { summary: "Steps that the nightly job could not check: 5" }
+
+  - name: a backup is overdue if it is late, if there has never been one, or if an old one was just restored
+    interval: 1m
+    input_series:
+      - { series: 'panjika_backup_age_seconds{instance="a"}', values: 140000 Inf 900000 }
+      - { series: 'panjika_installation_age_seconds{instance="a"}', values: 900000 140000 600 }
+    alert_rule_test:
+      - alertname: PanjikaBackupOverdue
+        eval_time: 0m
+        exp_alerts: &backup-overdue
+          - exp_labels: { severity: critical }
+            exp_annotations: { summary: No backup has been taken in the last 36 hours }
+      - { alertname: PanjikaBackupOverdue, eval_time: 1m, exp_alerts: *backup-overdue }
+      - { alertname: PanjikaBackupOverdue, eval_time: 2m, exp_alerts: *backup-overdue }

@@ -116,3 +116,69 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $value | humanize }} requests a second are refused for lack of room"
+
+  # `panjika doctor` has the same limits, in src/doctor/jobs.rs.
+  - name: panjika-background
+    rules:
+      - alert: PanjikaNoJobsProcess
+        expr: max(panjika_jobs_processes) == 0
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: No process has the jobs role
+
+      - alert: PanjikaJobFailing
+        expr: max by (name) (panjika_job_failing_seconds) > 600
+        labels:
+          severity: warning
+        annotations:
+          summary: "The job {{ $labels.name }} has been failing for {{ $value | humanizeDuration }}"
+
+      # An upload that waits for a shard runs for a moment at each retry. The window bridges that.
+      - alert: PanjikaUploadsWaiting
+        expr: max(max_over_time(panjika_oldest_upload_seconds{status="queued"}[3m])) > 900
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "An upload has been queued for {{ $value | humanizeDuration }}"
+
+      - alert: PanjikaUploadAbandoned
+        expr: max(panjika_oldest_upload_seconds{status="abandoned"}) > 300
+        labels:
+          severity: warning
+        annotations:
+          summary: "A running upload has had no worker for {{ $value | humanizeDuration }}"
+
+      # The age of what has never happened is +Inf. The first night may be a day away, and checks everything.
+      - alert: PanjikaNightlyOverdue
+        expr: min(panjika_nightly_age_seconds) > 36 * 3600 and max(panjika_nightly_on_seconds) > 48 * 3600
+        labels:
+          severity: warning
+        annotations:
+          summary: The nightly job has not finished in the last 36 hours
+
+      - alert: PanjikaNightlyDifferences
+        expr: max(panjika_nightly_differences) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "Differences that the nightly job did not repair: {{ $value }}"
+
+      - alert: PanjikaNightlyUnchecked
+        expr: max(panjika_nightly_unchecked_steps) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "Steps that the nightly job could not check: {{ $value }}"
+
+      # A new installation has 36 hours for its first backup.
+      - alert: PanjikaBackupOverdue
+        expr: |
+          min(panjika_backup_age_seconds) > 36 * 3600
+          and (min(panjika_backup_age_seconds) < Inf or max(panjika_installation_age_seconds) > 36 * 3600)
+        labels:
+          severity: critical
+        annotations:
+          summary: No backup has been taken in the last 36 hours
