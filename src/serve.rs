@@ -101,9 +101,9 @@ pub(crate) async fn serve(
         let served = served.clone();
         async move { app.audit.keep_flushing(served.cancelled()).await }
     });
+    tasks.spawn(jobs::start(system.clone(), stop.clone()).await.map(Ok));
     tasks.spawn(server.run(listener, stop.clone()).map(Ok));
     tasks.spawn(housekeeping(system.clone(), stop.clone()));
-    tasks.spawn(jobs::run(system.clone(), stop.clone()).map(Ok));
     for role in [Role::Uploads, Role::Relay, Role::Aggregator, Role::Indexer] {
         if system.config.has_role(role) {
             tasks.spawn(run_role(system.clone(), role, stop.clone()));

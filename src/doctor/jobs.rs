@@ -147,7 +147,7 @@ fn nightly(runs: &LastRuns, last: Option<&LastCheck>) -> Finding {
         None => "has not finished yet".into(),
     };
     let Some(on_for) = runs.nightly_on_seconds else {
-        let found = format!("no process has the nightly job on. It {finished}");
+        let found = format!("no process runs the nightly job, which {finished}");
         return Finding::ok(PART, found);
     };
     if on_for > FIRST_NIGHT_WITHIN && age.is_none_or(|age| age > OVERDUE_AFTER) {

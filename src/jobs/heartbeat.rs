@@ -36,6 +36,24 @@ pub(super) struct Process {
 }
 
 impl Process {
+    /// Sends the first heartbeat. If that fails, the job tries again and logs why.
+    pub(super) async fn announce(system: Arc<System>, failures: Failures) -> Self {
+        let process = Self {
+            id: Uuid::new_v4(),
+            system,
+            failures,
+        };
+        let _ = process.beat().await;
+        process
+    }
+
+    pub(super) async fn keep_beating(self, stop: CancellationToken) {
+        let process = Arc::new(self);
+        runner::run([JOB], process.clone(), process.failures.clone(), stop).await;
+        let sign_off = process.system.app.shards.forget_process(process.id);
+        let _ = timeout(SIGN_OFF_WITHIN, sign_off).await;
+    }
+
     async fn beat(&self) -> Result<()> {
         let System { app, config, .. } = &*self.system;
         let roles = Role::value_variants().iter().copied();
@@ -52,15 +70,4 @@ impl Process {
         };
         Ok(app.shards.record_heartbeat(&heartbeat).await?)
     }
-}
-
-pub(super) async fn run(system: Arc<System>, failures: Failures, stop: CancellationToken) {
-    let id = Uuid::new_v4();
-    let process = Process {
-        id,
-        system: system.clone(),
-        failures: failures.clone(),
-    };
-    runner::run([JOB], Arc::new(process), failures, stop).await;
-    let _ = timeout(SIGN_OFF_WITHIN, system.app.shards.forget_process(id)).await;
 }

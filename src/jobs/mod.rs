@@ -9,6 +9,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use clap::ValueEnum;
+use futures_util::future::BoxFuture;
 use futures_util::{FutureExt, TryFutureExt};
 use panjika_router::Database;
 use panjika_services::{Scholarships, Teachers};
@@ -131,15 +132,19 @@ const JOBS: [Job<System>; 17] = [
     },
 ];
 
-/// Runs the jobs of this process's roles until `stop`.
-pub(crate) async fn run(system: Arc<System>, stop: CancellationToken) {
+/// Sends the first heartbeat, so that `panjika doctor` knows of a process by the time it answers.
+/// Returns the future that runs the jobs of this process's roles until `stop`.
+pub(crate) async fn start(system: Arc<System>, stop: CancellationToken) -> BoxFuture<'static, ()> {
     let has_role = |job: &Job<System>| job.role.is_none_or(|role| system.config.has_role(role));
     let jobs = Vec::from_iter(JOBS.into_iter().filter(has_role));
     let failures = Failures::default();
-    tokio::join!(
-        heartbeat::run(system.clone(), failures.clone(), stop.clone()),
-        runner::run(jobs, system, failures, stop),
-    );
+    let process = heartbeat::Process::announce(system.clone(), failures.clone()).await;
+    Box::pin(async move {
+        tokio::join!(
+            process.keep_beating(stop.clone()),
+            runner::run(jobs, system, failures, stop),
+        );
+    })
 }
 
 /// As the configuration and `--roles` spell it.

@@ -160,7 +160,6 @@ async fn a_missing_role_and_a_failing_job_are_reported() {
     let no_jobs = "fault: no process has the role `jobs`";
     assert_doctor_finds(&site, &["fault: no process is running", no_backup]);
     site.restart(&["api", "uploads", "relay"]);
-    until_doctor(&site, no_jobs, true).await;
     assert_doctor_finds(&site, &[no_jobs, no_backup]);
     let live = "panjika_jobs_processes";
     assert_eq!(Gauges::of(&site.url).await.get(live), 0.0);
