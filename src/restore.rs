@@ -50,6 +50,7 @@ pub(crate) async fn run(
         if rotated_since {
             system.keys.reopen_rotation(shards).await?;
         }
+        shards.record_backup(backup.taken_at()).await?;
         anyhow::Ok(is_wanted)
     };
     let unfinished = |error| anyhow!("cannot restore: {error:#}\n{}", again(replaced));

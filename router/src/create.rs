@@ -132,7 +132,7 @@ impl Shards {
             return self.has_a_shard().await;
         };
         let created = "SELECT FROM created_shards WHERE state = $1";
-        let national = self.national_as_it_is().await?;
+        let national = self.national_without_migrating().await?;
         let row = national.query_opt(created, &[&state.as_str()]).await?;
         Ok(row.is_some())
     }
@@ -168,7 +168,7 @@ impl Shards {
             && !self.has_existed(database).await?
         {
             let record = "INSERT INTO created_shards VALUES ($1) ON CONFLICT DO NOTHING";
-            let national = self.national_as_it_is().await?;
+            let national = self.national_without_migrating().await?;
             national.execute(record, &[&state.as_str()]).await?;
         }
         Ok(())

@@ -157,7 +157,7 @@ impl Shards {
     }
 
     /// A connection for which the database is not migrated first.
-    pub(crate) async fn national_as_it_is(&self) -> Result<Connection, Error> {
+    pub async fn national_without_migrating(&self) -> Result<Connection, Error> {
         let national = &self.entries[&Database::National];
         national.get(Work::Lookup, BACKGROUND_TIMEOUT).await
     }
@@ -191,7 +191,7 @@ impl Shards {
             return Ok(());
         }
         let moved = "SELECT to_server FROM shard_moves WHERE state = $1 AND from_server = $2";
-        let national = self.national_as_it_is().await?;
+        let national = self.national_without_migrating().await?;
         let state = database.to_string();
         let from = self.server_of(database);
         if let Some(row) = national.query_opt(moved, &[&state, &from]).await? {

@@ -65,6 +65,8 @@ async fn save(installation: &Installation, folder: &Path, jobs: usize) -> Result
         "{} holds all 37 databases and the keys: {megabytes:.1} MB.",
         folder.display()
     ));
+    let recorded = app.shards.record_backup(taken_at).await;
+    recorded.context("the backup is complete, but monitoring could not be told of it")?;
     Ok(ExitCode::SUCCESS)
 }
 
