@@ -5,6 +5,7 @@ use std::process::Command;
 
 use panjika_servers::{Account, Cancelled, Error, Folder, Process, ServerKind, ports};
 
+use crate::Setup;
 use crate::java::Java;
 use crate::maven::Package;
 
@@ -14,6 +15,8 @@ const PACKAGE: Package = Package {
     pom: include_str!("../services/kafka.pom.xml"),
 };
 const SETTINGS: &str = include_str!("../services/kafka.properties");
+const DEVELOPMENT: &str = include_str!("../services/kafka.development.properties");
+const SECURED: &str = include_str!("../services/kafka.secured.properties");
 const SETTINGS_FILE: &str = "server.properties";
 
 const JVM_OPTIONS: [&str; 10] = [
@@ -40,6 +43,7 @@ const METADATA_REQUEST: [u8; 19] = [
 
 pub(crate) struct Kafka {
     folder: Folder,
+    setup: Setup,
     java: Java,
     account: Account,
     classpath: String,
@@ -52,9 +56,14 @@ pub(crate) fn classpath(cancelled: Cancelled) -> Result<String, Error> {
 impl Kafka {
     pub(crate) const NAME: &str = "Kafka";
 
-    pub(crate) fn prepare(folder: &Folder, cancelled: Cancelled) -> Result<Kafka, Error> {
+    pub(crate) fn prepare(
+        folder: &Folder,
+        setup: Setup,
+        cancelled: Cancelled,
+    ) -> Result<Kafka, Error> {
         let kafka = Kafka {
             folder: folder.clone(),
+            setup,
             java: Java::find()?,
             account: Account::unprivileged(Self::NAME, folder)?,
             classpath: classpath(cancelled)?,
@@ -86,10 +95,19 @@ impl Kafka {
     }
 
     fn configure(&self, broker: u16, controller: u16) -> Result<(), Error> {
+        let mut listeners = format!("PLAINTEXT://127.0.0.1:{broker}");
+        let more = match self.setup {
+            Setup::Development => DEVELOPMENT,
+            Setup::Stock => "",
+            Setup::Secured { sasl_port } => {
+                listeners += &format!(",SASL_PLAINTEXT://127.0.0.1:{sasl_port}");
+                SECURED
+            }
+        };
         let settings = format!(
-            "{SETTINGS}\n\
-             listeners=PLAINTEXT://127.0.0.1:{broker},CONTROLLER://127.0.0.1:{controller}\n\
-             advertised.listeners=PLAINTEXT://127.0.0.1:{broker}\n\
+            "{SETTINGS}\n{more}\n\
+             listeners={listeners},CONTROLLER://127.0.0.1:{controller}\n\
+             advertised.listeners={listeners}\n\
              controller.quorum.voters=1@127.0.0.1:{controller}\n"
         );
         self.folder.write(SETTINGS_FILE, &settings)?;

@@ -12,4 +12,4 @@ mod search;
 mod services;
 
 pub use panjika_servers::Error;
-pub use services::{Service, Services};
+pub use services::{Service, Services, Setup};

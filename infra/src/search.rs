@@ -8,6 +8,7 @@ use std::process::Command;
 
 use panjika_servers::{Account, Cancelled, Error, Folder, ServerKind, ports};
 
+use crate::Setup;
 use crate::java::{Java, SHORT_LIVED};
 use crate::maven::Package;
 
@@ -21,12 +22,18 @@ const SETTINGS: &str = include_str!("../services/elasticsearch.yml");
 const LOGGING: &str = include_str!("../services/elasticsearch.log4j2.properties");
 const HEAP_VARIABLE: &str = "PANJIKA_DEV_SEARCH_HEAP";
 
+/// The superuser of [`Setup::Secured`], with a bcrypt hash of its password.
+const USERS: &str = "admin:$2a$04$abcdefghijklmnopqrstuuXcjcm5avyCiJoD2uS24xa2lb6fjMB3G\n";
+
 /// Yellow means that every primary shard has recovered; one node never has replicas.
+/// It names the superuser, which an engine without security ignores.
 const HEALTH_REQUEST: &[u8] =
-    b"GET /_cluster/health?wait_for_status=yellow&timeout=500ms HTTP/1.0\r\n\r\n";
+    b"GET /_cluster/health?wait_for_status=yellow&timeout=500ms HTTP/1.0\r\n\
+      Authorization: Basic YWRtaW46b3Blbi1zZXNhbWU=\r\n\r\n";
 
 pub(crate) struct Search {
     folder: Folder,
+    is_secured: bool,
     heap: String,
     java: Java,
     account: Account,
@@ -36,10 +43,15 @@ pub(crate) struct Search {
 impl Search {
     pub(crate) const NAME: &str = "Elasticsearch";
 
-    pub(crate) fn prepare(folder: &Folder, cancelled: Cancelled) -> Result<Search, Error> {
+    pub(crate) fn prepare(
+        folder: &Folder,
+        setup: Setup,
+        cancelled: Cancelled,
+    ) -> Result<Search, Error> {
         let unpacked = format!("{}-{}", PACKAGE.name, PACKAGE.version);
         Ok(Search {
             folder: folder.clone(),
+            is_secured: matches!(setup, Setup::Secured { .. }),
             heap: heap()?,
             java: Java::find()?,
             account: Account::unprivileged(Self::NAME, folder)?,
@@ -64,10 +76,12 @@ impl ServerKind for Search {
         // As a list, the data path is not split at its commas.
         let settings = format!(
             "{SETTINGS}\n\
+             xpack.security.enabled: {}\n\
              http.port: {}\n\
              transport.port: {}\n\
              path.data: [{}]\n\
              path.logs: {}\n",
+            self.is_secured,
             ports[0],
             ports[1],
             yaml_string(data.path()),
@@ -87,6 +101,10 @@ impl ServerKind for Search {
         config.write("elasticsearch.yml", &settings)?;
         config.write("jvm.options", &jvm_options)?;
         config.write("log4j2.properties", LOGGING)?;
+        if self.is_secured {
+            config.write("users", USERS)?;
+            config.write("users_roles", "superuser:admin\n")?;
+        }
         for folder in [&config, &data, &tmp] {
             self.account.take_ownership(folder.path())?;
         }

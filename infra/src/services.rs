@@ -22,6 +22,18 @@ pub enum Service {
     Search,
 }
 
+/// How Kafka and the search engine are configured.
+#[derive(Clone, Copy)]
+pub enum Setup {
+    /// Tuned for one small machine, and open to all.
+    Development,
+    /// Kafka as its distribution configures it, which creates any topic that is asked for.
+    Stock,
+    /// Stock, with users and rights. Kafka allows anything at its usual address, and at `sasl_port`
+    /// knows the user `panjika`. The engine has the superuser `admin`. Both passwords are `open-sesame`.
+    Secured { sasl_port: u16 },
+}
+
 impl Service {
     const ALL: [Service; 4] = [Self::Postgres, Self::Redis, Self::Kafka, Self::Search];
 
@@ -43,15 +55,15 @@ impl Service {
         }
     }
 
-    fn start(self, dir: &Folder, cancelled: Cancelled) -> Result<Server, Error> {
+    fn start(self, dir: &Folder, setup: Setup, cancelled: Cancelled) -> Result<Server, Error> {
         let folder = dir.subfolder(self.folder_name())?;
         let kind: Box<dyn ServerKind> = match self {
             Service::Postgres => {
                 Box::new(Postgres::prepare(&folder, Durability::Durable, cancelled)?)
             }
             Service::Redis => Box::new(Redis::prepare(&folder)?),
-            Service::Kafka => Box::new(Kafka::prepare(&folder, cancelled)?),
-            Service::Search => Box::new(Search::prepare(&folder, cancelled)?),
+            Service::Kafka => Box::new(Kafka::prepare(&folder, setup, cancelled)?),
+            Service::Search => Box::new(Search::prepare(&folder, setup, cancelled)?),
         };
         Server::start(folder, kind, cancelled)
     }
@@ -79,6 +91,16 @@ impl Services {
         wanted: &[Service],
         cancelled: &AtomicBool,
     ) -> Result<Services, Error> {
+        Self::start_with(dir, wanted, Setup::Development, cancelled)
+    }
+
+    /// The same, with Kafka and the engine configured as an operator might have them.
+    pub fn start_with(
+        dir: &Path,
+        wanted: &[Service],
+        setup: Setup,
+        cancelled: &AtomicBool,
+    ) -> Result<Services, Error> {
         let dir = Folder::create(dir)?;
         let lock = dir.try_lock("services.lock")?;
         let mut services = Services {
@@ -96,7 +118,7 @@ impl Services {
         let give_up = || cancelled.load(Ordering::Relaxed) || failed.load(Ordering::Relaxed);
         let start = |service: Service| {
             let outcome = service
-                .start(&dir, &give_up)
+                .start(&dir, setup, &give_up)
                 .map(|server| (service, server));
             outcome.inspect_err(|_| failed.store(true, Ordering::Relaxed))
         };
