@@ -16,8 +16,10 @@ use crate::{exit_code, say};
 pub(crate) async fn run(installation: &Installation, as_json: bool) -> Result<ExitCode> {
     let system = System::new(installation.config()?)?;
     let mut health = Health::check(&system.app).await;
+    let mut kafka_problem = None;
     if let Some(kafka) = &system.config.kafka {
-        health.up.insert("kafka", kafka.is_up().await);
+        kafka_problem = kafka.check().await.err();
+        health.up.insert("kafka", kafka_problem.is_none());
     }
     if as_json {
         let config = &system.config;
@@ -34,6 +36,7 @@ pub(crate) async fn run(installation: &Installation, as_json: bool) -> Result<Ex
             "shards": State::all().map(|state| (state, map.url(state.into()))).collect::<BTreeMap<_, _>>(),
             "redis": config.redis.url,
             "kafka": config.kafka.as_ref().map(|kafka| &kafka.brokers),
+            "kafka_problem": kafka_problem,
             "search": config.search.as_ref().map(|search| &search.url),
         });
         for (name, value) in addresses.as_object().into_iter().flatten() {
@@ -42,6 +45,9 @@ pub(crate) async fn run(installation: &Installation, as_json: bool) -> Result<Ex
         say(format_args!("{report:#}"));
     } else {
         print(&health);
+        if let Some(problem) = kafka_problem {
+            say(format_args!("Kafka: {problem}"));
+        }
     }
     Ok(exit_code(!health.is_healthy()))
 }

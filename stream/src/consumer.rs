@@ -122,7 +122,8 @@ pub async fn advance(
     Ok(())
 }
 
-pub(crate) async fn position(shards: &Shards, consumer: &str, state: State) -> Result<i64, Error> {
+/// The last position that the consumer has applied.
+pub async fn position(shards: &Shards, consumer: &str, state: State) -> Result<i64, Error> {
     let national = shards.background(Database::National).await?;
     let read = national
         .prepare_cached(

@@ -2,8 +2,10 @@
 //!
 //! Offsets only say where to resume reading. What has been applied is settled by the positions in
 //! Postgres, so two members that overlap during a rebalance do no harm.
+//!
+//! A member that stops polling is put out of its group, so it polls however long a batch takes.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::time::Duration;
 
 use futures_util::future::BoxFuture;
@@ -14,16 +16,20 @@ use panjika_router::Database;
 use rdkafka::consumer::{Consumer as _, StreamConsumer};
 use rdkafka::message::OwnedMessage;
 use rdkafka::{Message, Offset, TopicPartitionList};
-use tokio::time::{Instant, MissedTickBehavior, interval};
+use tokio::sync::Mutex;
+use tokio::time::{Instant, MissedTickBehavior, interval, sleep_until};
 use tokio_util::sync::CancellationToken;
 
 use crate::consumer::{catch_up, deliver, position};
-use crate::{ChangeLog, Consumer, Error, KafkaSettings, SetAside, kafka};
+use crate::kafka::{Reporter, decode};
+use crate::{ChangeLog, Consumer, Error, KafkaSettings, SetAside, Topic};
 
 /// The most that is read ahead of what is being applied.
 const WAITING_BYTES: usize = 4 * 1024 * 1024;
 const STATES_AT_ONCE: usize = 4;
 const RETRY_EVERY: Duration = Duration::from_secs(1);
+/// How long polling may wait for room to read ahead. Rebalances wait for it too.
+const LONGEST_WITHOUT_POLLING: Duration = Duration::from_secs(5);
 /// A published batch that has not arrived after this long is taken to be lost by Kafka.
 const LOST_AFTER: Duration = Duration::from_secs(20);
 
@@ -34,7 +40,7 @@ pub async fn consume<C: Consumer>(
     consumer: &C,
     stop: &CancellationToken,
 ) -> Result<(), Error> {
-    let group = format!("{}.{}", settings.topic, C::NAME);
+    let group = settings.group(C::NAME);
     let defaults = [
         ("session.timeout.ms", "10000"),
         ("heartbeat.interval.ms", "1000"),
@@ -48,9 +54,12 @@ pub async fn consume<C: Consumer>(
         ("auto.offset.reset", "earliest"),
         ("enable.auto.offset.store", "false"),
     ];
-    let kafka: StreamConsumer = settings.client(&defaults, &required).create()?;
+    let reporter = Reporter::logging(settings, C::NAME);
+    let kafka = reporter.client(&defaults, &required)?;
     let member = Member {
         kafka,
+        reporter,
+        applying: std::array::from_fn(|_| Mutex::new(())),
         settings,
         log,
         consumer,
@@ -106,7 +115,10 @@ impl Waiting {
 }
 
 struct Member<'a, C> {
-    kafka: StreamConsumer,
+    kafka: StreamConsumer<Reporter>,
+    reporter: Reporter,
+    /// By state. Held while its batches are applied, so that a long rebuild is not started twice.
+    applying: [Mutex<()>; State::COUNT],
     settings: &'a KafkaSettings,
     log: &'a ChangeLog,
     consumer: &'a C,
@@ -114,11 +126,16 @@ struct Member<'a, C> {
 
 impl<C: Consumer> Member<'_, C> {
     async fn run(&self) -> Result<(), Error> {
-        while let Err(error) = self.settings.ensure_topic().await {
-            tracing::warn!(consumer = C::NAME, %error, "waiting for Kafka");
+        let topic = Topic::with(&self.reporter)?;
+        // With too few partitions, the states that have one go on.
+        while let Err(problem) = topic.ensure().await {
+            self.reporter.warn("waiting for Kafka", &problem);
             tokio::time::sleep(RETRY_EVERY).await;
         }
-        self.kafka.subscribe(&[&self.settings.topic])?;
+        drop(topic);
+        self.kafka
+            .subscribe(&[&self.settings.topic])
+            .map_err(|error| self.reporter.explain(&error))?;
         tokio::join!(self.read(), self.recover_lost_batches());
         Ok(())
     }
@@ -127,25 +144,39 @@ impl<C: Consumer> Member<'_, C> {
     async fn read(&self) {
         let mut retry = interval(RETRY_EVERY);
         retry.set_missed_tick_behavior(MissedTickBehavior::Delay);
-        let mut paused = TopicPartitionList::new();
+        let longest_wait = LONGEST_WITHOUT_POLLING.min(self.settings.max_poll_interval() / 3);
+        let mut polled_at = Instant::now();
+        let mut paused = BTreeSet::new();
         let mut waiting = Waiting::default();
         let mut busy = Vec::new();
         let mut applying = FuturesUnordered::<BoxFuture<(i32, bool)>>::new();
         loop {
             tokio::select! {
-                received = self.kafka.recv(), if waiting.has_capacity() => match received {
-                    Ok(first) => self.buffer_arrived(first.detach(), &mut waiting),
-                    Err(error) => tracing::debug!(consumer = C::NAME, %error, "Kafka is not answering"),
-                },
+                received = self.kafka.recv(), if waiting.has_capacity() => {
+                    polled_at = Instant::now();
+                    match received {
+                        Ok(first) => self.buffer_arrived(first.detach(), &mut waiting),
+                        Err(error) => self.reporter.warn("changes cannot be read", &self.reporter.explain(&error)),
+                    }
+                }
                 Some((partition, applied)) = applying.next() => {
                     busy.retain(|other| *other != partition);
                     if !applied {
                         waiting.take(|other| other == partition);
-                        paused.add_partition(&self.settings.topic, partition);
+                        paused.insert(partition);
                     }
                 }
-                _ = retry.tick(), if paused.count() > 0 => {
-                    let _ = self.kafka.resume(&std::mem::take(&mut paused));
+                // What waits is given back to Kafka, which makes room to poll and for other states.
+                () = sleep_until(polled_at + longest_wait), if !waiting.has_capacity() => {
+                    while let Some((partition, messages)) = waiting.take(|_| true) {
+                        self.pause_at(partition, messages[0].offset());
+                        paused.insert(partition);
+                    }
+                }
+                _ = retry.tick(), if !paused.is_empty() && busy.len() < STATES_AT_ONCE => {
+                    paused
+                        .extract_if(.., |partition| !busy.contains(partition))
+                        .for_each(|partition| self.resume(partition));
                 }
             }
             while busy.len() < STATES_AT_ONCE
@@ -172,30 +203,45 @@ impl<C: Consumer> Member<'_, C> {
         }
     }
 
+    fn list_of(&self, partition: i32) -> TopicPartitionList {
+        let mut list = TopicPartitionList::new();
+        list.add_partition(&self.settings.topic, partition);
+        list
+    }
+
+    /// Stops reading a partition until it is resumed, from `offset`. This fails only when the
+    /// partition has gone to another member, who will read it again.
+    fn pause_at(&self, partition: i32, offset: i64) {
+        let _ = self.kafka.pause(&self.list_of(partition));
+        let _ = self.kafka.seek(
+            &self.settings.topic,
+            partition,
+            Offset::Offset(offset),
+            Duration::from_millis(500),
+        );
+    }
+
+    fn resume(&self, partition: i32) {
+        let _ = self.kafka.resume(&self.list_of(partition));
+    }
+
     /// Applies one partition's messages. On failure rewinds and pauses it, so that the other
     /// states go on, and returns its number.
     async fn apply_partition(&self, partition: i32, messages: Vec<OwnedMessage>) -> Option<i32> {
         let state = State::from_index(partition as usize)?;
         let first = messages.first()?.offset();
         let last = messages.last()?.offset();
-        let outcome = self.apply(state, &messages).await;
-        let mut list = TopicPartitionList::new();
-        let next = Offset::Offset(if outcome.is_ok() { last + 1 } else { first });
-        list.add_partition_offset(&self.settings.topic, partition, next)
-            .ok()?;
-        // These calls fail when the partition has gone to another member, who will read it again.
-        let Err(error) = outcome else {
+        let Err(error) = self.apply(state, &messages).await else {
+            let mut list = self.list_of(partition);
+            list.set_all_offsets(Offset::Offset(last + 1)).ok()?;
+            // This fails when the partition has gone to another member, who will read it again.
             let _ = self.kafka.store_offsets(&list);
             return None;
         };
-        tracing::warn!(consumer = C::NAME, %state, %error, "changes could not be applied yet");
-        let _ = self.kafka.pause(&list);
-        let _ = self.kafka.seek(
-            &self.settings.topic,
-            partition,
-            next,
-            Duration::from_millis(500),
-        );
+        if self.reporter.is_due(state.as_str()) {
+            tracing::warn!(consumer = C::NAME, %state, %error, "changes could not be applied yet");
+        }
+        self.pause_at(partition, first);
         Some(partition)
     }
 
@@ -203,7 +249,7 @@ impl<C: Consumer> Member<'_, C> {
         let mut batches = Vec::new();
         for message in messages {
             let payload = message.payload().unwrap_or_default();
-            match kafka::decode(state, payload) {
+            match decode(state, payload) {
                 Ok(batch) => batches.push(batch),
                 Err(reason) => {
                     let stray =
@@ -213,6 +259,7 @@ impl<C: Consumer> Member<'_, C> {
                 }
             }
         }
+        let _applying = self.applying[state.index()].lock().await;
         deliver(self.log, self.consumer, state, batches).await
     }
 
@@ -244,6 +291,9 @@ impl<C: Consumer> Member<'_, C> {
         state: State,
         seen: &mut HashMap<State, (i64, Option<Instant>)>,
     ) -> Result<(), Error> {
+        let Ok(_applying) = self.applying[state.index()].try_lock() else {
+            return Ok(());
+        };
         let applied = position(&self.log.shards, C::NAME, state).await?;
         // A state that is advancing is not stuck, and its shard need not be asked.
         let before = seen.insert(state, (applied, None));

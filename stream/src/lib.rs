@@ -24,11 +24,13 @@ pub mod event {
 }
 
 pub use changed::{Changed, positioned_after};
-pub use consumer::{Consumer, Direct, SetAside, advance, catch_up, lock_position, wait_for};
+pub use consumer::{
+    Consumer, Direct, SetAside, advance, catch_up, lock_position, position, wait_for,
+};
 pub use group::consume;
-pub use kafka::{KafkaSettings, Producer};
+pub use kafka::{KafkaSettings, Layout, Partition, Problem, Producer, Topic, TopicSettings};
 pub use lag::{Lag, lag, set_aside_counts};
-pub use log::{Batch, ChangeLog, Events, advance_position, append, pending};
+pub use log::{Batch, ChangeLog, Events, Mark, advance_position, append, pending};
 pub use relay::{Sink, relay};
 pub use selection::Selection;
 
@@ -37,7 +39,7 @@ pub enum Error {
     #[error(transparent)]
     Store(#[from] panjika_router::Error),
     #[error("Kafka: {0}")]
-    Kafka(#[from] rdkafka::error::KafkaError),
+    Kafka(#[from] Problem),
     /// A consumer's own store failed. The batch is tried again.
     #[error("{0}")]
     Consumer(String),

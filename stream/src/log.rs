@@ -8,6 +8,7 @@ use panjika_model::State;
 use panjika_router::Redis;
 use panjika_router::{Client, Error, Shards, Transaction};
 use prost::Message;
+use serde::{Deserialize, Serialize};
 
 use crate::event::{Change, ChangeBatch};
 use crate::notifier::CommitNotifier;
@@ -32,6 +33,13 @@ impl Batch {
     pub fn changes(&self) -> Result<Vec<Change>, prost::DecodeError> {
         Ok(ChangeBatch::decode(self.payload.as_slice())?.changes)
     }
+}
+
+/// Where a shard's log stood at a time of the shard's own clock.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Mark {
+    pub position: i64,
+    pub at: DateTime<Utc>,
 }
 
 /// Appends events in the transaction that writes their records. The writer must already hold
@@ -163,6 +171,23 @@ impl ChangeLog {
             .query_one("SELECT stamped FROM change_log", &[])
             .await?
             .try_get("stamped")?)
+    }
+
+    /// The head, and the time just before it was read.
+    pub async fn mark(&self, state: State) -> Result<Mark, Error> {
+        let shard = self.shards.background(state).await?;
+        let at = shard.query_one("SELECT now()", &[]).await?.try_get("now")?;
+        drop(shard);
+        let position = self.head(state).await?;
+        Ok(Mark { position, at })
+    }
+
+    /// Whether the shard has been replaced since the mark. Only [`advance_position`] takes a
+    /// position as far as the time in microseconds.
+    pub async fn is_restored_since(&self, state: State, mark: Mark) -> Result<bool, Error> {
+        let head = self.head(state).await?;
+        let has_jumped = (mark.position + 1..=head).contains(&mark.at.timestamp_micros());
+        Ok(has_jumped || head < mark.position)
     }
 
     /// The last position that a relay has handed on.

@@ -56,13 +56,16 @@ async fn relay_state(
             (Err(error), false) => {
                 tracing::warn!(%state, %error, "changes are waiting in the outbox")
             }
-            (Ok(_), true) => tracing::info!(%state, "changes are flowing again"),
+            (Ok(Pass::Published | Pass::Idle), true) => {
+                tracing::info!(%state, "changes are flowing again");
+                failing = false;
+            }
             _ => {}
         }
-        failing = outcome.is_err();
+        failing |= outcome.is_err();
         match outcome {
-            Ok(true) => sleep(BETWEEN_PASSES).await,
-            Ok(false) => tokio::select! {
+            Ok(Pass::Published | Pass::LeftToAnother) => sleep(BETWEEN_PASSES).await,
+            Ok(Pass::Idle) => tokio::select! {
                 _ = fallback.tick() => {}
                 () = log.notifier.notified(state) => {}
             },
@@ -71,8 +74,15 @@ async fn relay_state(
     }
 }
 
-/// Returns whether there was anything to publish.
-async fn pass(log: &ChangeLog, sink: &impl Sink, state: State, id: Uuid) -> Result<bool, Error> {
+enum Pass {
+    Published,
+    /// There was nothing to publish.
+    Idle,
+    /// Another relay has the lease, and may be failing too.
+    LeftToAnother,
+}
+
+async fn pass(log: &ChangeLog, sink: &impl Sink, state: State, id: Uuid) -> Result<Pass, Error> {
     let shard = log.shards.background(state).await?;
     let waiting = "SELECT EXISTS (SELECT FROM outbox WHERE position IS NULL) AS unstamped,
                           stamped > published AS unpublished
@@ -86,7 +96,7 @@ async fn pass(log: &ChangeLog, sink: &impl Sink, state: State, id: Uuid) -> Resu
     ) {
         (true, _) => log::stamp(&shard).await?,
         (false, true) => {}
-        (false, false) => return Ok(false),
+        (false, false) => return Ok(Pass::Idle),
     }
     let lease = "UPDATE change_log SET relay = $1, relay_until = now() + make_interval(secs => $2)
                  WHERE relay = $1 OR relay_until < now()
@@ -96,7 +106,7 @@ async fn pass(log: &ChangeLog, sink: &impl Sink, state: State, id: Uuid) -> Resu
         .query_opt(&lease, &[&id, &LEASE.as_secs_f64()])
         .await?
     else {
-        return Ok(true);
+        return Ok(Pass::LeftToAnother);
     };
     let batches = log::read(&shard, leased.try_get("published")?).await?;
     drop(shard);
@@ -113,5 +123,5 @@ async fn pass(log: &ChangeLog, sink: &impl Sink, state: State, id: Uuid) -> Resu
             &[&id, &if outcome.is_ok() { last } else { 0 }],
         )
         .await?;
-    outcome.map(|()| true)
+    outcome.map(|()| Pass::Published)
 }
