@@ -15,6 +15,7 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use crate::Document;
+use crate::retry::{Backoff, with_retries};
 
 #[derive(Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -49,8 +50,9 @@ pub enum EngineError {
     Unreachable(#[from] elasticsearch::Error),
     #[error("the search index does not exist")]
     NoIndex,
-    #[error("the search engine answered {0}")]
-    Refused(String),
+    /// The status, and the type of the error.
+    #[error("the search engine answered {0} {1}")]
+    Refused(StatusCode, String),
 }
 
 impl From<EngineError> for panjika_stream::Error {
@@ -72,10 +74,8 @@ pub(crate) async fn read<T: DeserializeOwned>(response: Response) -> Result<T, E
         StatusCode::NOT_FOUND => Err(EngineError::NoIndex),
         status => {
             let reply: Value = response.json().await.unwrap_or_default();
-            Err(EngineError::Refused(format!(
-                "{status} {}",
-                reply["error"]["type"].as_str().unwrap_or_default()
-            )))
+            let kind = reply["error"]["type"].as_str().unwrap_or_default();
+            Err(EngineError::Refused(status, kind.into()))
         }
     }
 }
@@ -97,6 +97,23 @@ struct ItemResult {
     status: u16,
     #[serde(default)]
     error: Value,
+}
+
+impl ItemResult {
+    /// `Some` with the reason if the engine will never take the document.
+    fn outcome(&self) -> Result<Option<String>, EngineError> {
+        let kind = self.error["type"].as_str().unwrap_or_default();
+        match self.status {
+            // 409: the engine has this version or a later one.
+            200 | 201 | 409 => Ok(None),
+            400 if kind != "index_closed_exception" => Ok(Some(format!("400 {kind}"))),
+            404 => Err(EngineError::NoIndex),
+            status => Err(EngineError::Refused(
+                StatusCode::from_u16(status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR),
+                kind.into(),
+            )),
+        }
+    }
 }
 
 impl Engine {
@@ -147,13 +164,18 @@ impl Engine {
 
     /// Whether searches can be served.
     pub async fn is_ready(&self) -> bool {
-        self.indices(self.live_alias())
+        self.indices_now(self.live_alias())
             .await
             .is_ok_and(|indices| !indices.is_empty())
     }
 
     /// The indices behind an alias.
     pub(crate) async fn indices(&self, alias: &str) -> Result<Vec<String>, EngineError> {
+        with_retries(|| self.indices_now(alias)).await
+    }
+
+    /// The same, from one try.
+    pub(crate) async fn indices_now(&self, alias: &str) -> Result<Vec<String>, EngineError> {
         let response = self
             .client
             .indices()
@@ -169,52 +191,60 @@ impl Engine {
     }
 
     /// Writes documents through an alias. Returns the offsets of those that the engine will never
-    /// take, with the reason; any other failed item fails the call, which is safe to repeat.
+    /// take, with the reason. Those that it is too busy for are sent again; any other failed item
+    /// fails the call, which is safe to repeat.
     pub(crate) async fn write(
         &self,
         alias: &str,
         documents: &[Document],
     ) -> Result<Vec<(usize, String)>, EngineError> {
         let body: String = documents.iter().map(Document::bulk_lines).collect();
-        let send = async |wanted: &[&str]| {
+        // Listing every item's outcome is costly, so it is asked for only by a second try.
+        if !self.bulk(alias, &body, &["errors"]).await?.errors {
+            return Ok(Vec::new());
+        }
+        let mut pending = Vec::from_iter(0..documents.len());
+        let mut refused = Vec::new();
+        let mut backoff = Backoff::new();
+        loop {
+            let lines = pending.iter().map(|offset| documents[*offset].bulk_lines());
+            let body: String = lines.collect();
+            let wanted = ["errors", "items.*.status", "items.*.error.type"];
+            let items = self.bulk(alias, &body, &wanted).await?.items;
+            let mut busy = None;
+            for (offset, item) in std::mem::take(&mut pending).into_iter().zip(items) {
+                match item.index.outcome() {
+                    Ok(reason) => refused.extend(reason.map(|reason| (offset, reason))),
+                    Err(error) if error.is_transient() => {
+                        pending.push(offset);
+                        busy = Some(error);
+                    }
+                    Err(error) => return Err(error),
+                }
+            }
+            match busy {
+                Some(error) => backoff.wait_after(error).await?,
+                None => return Ok(refused),
+            }
+        }
+    }
+
+    async fn bulk(
+        &self,
+        alias: &str,
+        body: &str,
+        wanted: &[&str],
+    ) -> Result<BulkReply, EngineError> {
+        with_retries(|| async move {
             let request = self
                 .client
                 .bulk(BulkParts::Index(alias))
                 // Else a missing index would be created, empty and with no mapping.
                 .require_alias(true)
                 .filter_path(wanted)
-                .body(vec![body.as_str()]);
-            read::<BulkReply>(request.send().await?).await
-        };
-        // Listing every item's outcome is costly, so it is asked for only by a second try.
-        if !send(&["errors"]).await?.errors {
-            return Ok(Vec::new());
-        }
-        let mut refused = Vec::new();
-        for (index, BulkItem { index: item }) in
-            send(&["errors", "items.*.status", "items.*.error.type"])
-                .await?
-                .items
-                .into_iter()
-                .enumerate()
-        {
-            let reason = || {
-                format!(
-                    "{} {}",
-                    item.status,
-                    item.error["type"].as_str().unwrap_or_default()
-                )
-            };
-            match item.status {
-                // 409: the engine has this version or a later one.
-                200 | 201 | 409 => {}
-                400 if item.error["type"] != "index_closed_exception" => {
-                    refused.push((index, reason()))
-                }
-                404 => return Err(EngineError::NoIndex),
-                _ => return Err(EngineError::Refused(reason())),
-            }
-        }
-        Ok(refused)
+                .body(vec![body]);
+            read(request.send().await?).await
+        })
+        .await
     }
 }

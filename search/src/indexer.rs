@@ -49,7 +49,7 @@ impl Indexer {
         self.write_to(self.engine.live_alias(), documents).await
     }
 
-    async fn write_to(
+    pub(crate) async fn write_to(
         &self,
         alias: &str,
         documents: &[Document],
@@ -70,36 +70,34 @@ impl Indexer {
         Ok(refused.collect())
     }
 
-    /// Copies a state's students from its shard: through `alias`, or else as changes are written.
-    pub(crate) async fn copy(&self, state: State, alias: Option<&str>) -> Result<u64, Error> {
+    /// Copies the page of a state's students that follows the PEN `after`: through `alias`, or else
+    /// as changes are written. Returns its last PEN, or `None` if there are no more students.
+    pub(crate) async fn copy_page(
+        &self,
+        state: State,
+        after: &str,
+        alias: Option<&str>,
+    ) -> Result<Option<String>, Error> {
         let page = &format!("SELECT {COLUMNS} FROM students WHERE pen > $1 ORDER BY pen LIMIT $2");
-        let mut after = String::new();
-        let mut copied = 0;
-        loop {
-            let limit = (BULK_DOCUMENTS * BULKS_AT_ONCE) as i64;
-            let rows = self
-                .shards
-                .background(state)
-                .await?
-                .query(page, &[&after, &limit])
-                .await?;
-            let documents: Vec<Document> = rows.iter().map(document).collect::<Result<_, _>>()?;
-            let Some(last) = documents.last() else {
-                return Ok(copied);
-            };
-            let refused = match alias {
-                Some(alias) => self.write_to(alias, &documents).await?,
-                None => self.write(&documents).await?,
-            };
-            if let Some((offset, reason)) = refused.first() {
-                return Err(Error::Consumer(format!(
-                    "the search engine refuses {}: {reason}",
-                    documents[*offset].pen
-                )));
-            }
-            after = last.pen.to_string();
-            copied += documents.len() as u64;
+        let limit = (BULK_DOCUMENTS * BULKS_AT_ONCE) as i64;
+        let rows = self
+            .shards
+            .background(state)
+            .await?
+            .query(page, &[&after, &limit])
+            .await?;
+        let documents: Vec<Document> = rows.iter().map(document).collect::<Result<_, _>>()?;
+        let refused = match alias {
+            Some(alias) => self.write_to(alias, &documents).await?,
+            None => self.write(&documents).await?,
+        };
+        if let Some((offset, reason)) = refused.first() {
+            return Err(Error::Consumer(format!(
+                "the search engine refuses {}: {reason}",
+                documents[*offset].pen
+            )));
         }
+        Ok(documents.last().map(|last| last.pen.to_string()))
     }
 
     pub(crate) async fn advance_to(
@@ -131,29 +129,49 @@ pub(crate) fn document(row: &tokio_postgres::Row) -> Result<Document, panjika_ro
     })
 }
 
-impl Consumer for Indexer {
-    const NAME: &str = "indexer";
+/// What batches of changes ask to be written.
+#[derive(Default)]
+pub(crate) struct Writes<'a> {
+    pub(crate) documents: Vec<Document>,
+    /// Each document's batch, and its change's place in that.
+    origins: Vec<(&'a Batch, usize)>,
+    aside: Vec<SetAside>,
+}
 
-    async fn apply(&self, state: State, _after: i64, batches: &[Batch]) -> Result<(), Error> {
-        let mut documents = Vec::new();
-        let mut origins = Vec::new();
-        let mut aside = Vec::new();
+impl<'a> Writes<'a> {
+    pub(crate) fn of(batches: &'a [Batch]) -> Self {
+        let mut writes = Self::default();
         for batch in batches {
-            for (index, change) in SetAside::decode(batch, &mut aside).into_iter().enumerate() {
+            let changes = SetAside::decode(batch, &mut writes.aside);
+            for (index, change) in changes.into_iter().enumerate() {
                 let Some(Record::Student(student)) = &change.record else {
                     continue;
                 };
                 match Document::from_change(change.version, student) {
                     Ok(document) => {
-                        documents.push(document);
-                        origins.push((batch, index));
+                        writes.documents.push(document);
+                        writes.origins.push((batch, index));
                     }
                     Err(reason) => {
-                        aside.push(SetAside::change(batch.position, index, &change, reason))
+                        let event = SetAside::change(batch.position, index, &change, reason);
+                        writes.aside.push(event);
                     }
                 }
             }
         }
+        writes
+    }
+}
+
+impl Consumer for Indexer {
+    const NAME: &str = "indexer";
+
+    async fn apply(&self, state: State, _after: i64, batches: &[Batch]) -> Result<(), Error> {
+        let Writes {
+            documents,
+            origins,
+            mut aside,
+        } = Writes::of(batches);
         for (offset, reason) in self.write(&documents).await? {
             // Decoded again, which is rare, so that not every change is held meanwhile.
             let (batch, index) = origins[offset];
@@ -172,7 +190,10 @@ impl Consumer for Indexer {
     async fn rebuild(&self, state: State) -> Result<(), Error> {
         let started = Utc::now();
         let head = self.log.head(state).await?;
-        self.copy(state, None).await?;
+        let mut after = String::new();
+        while let Some(last) = self.copy_page(state, &after, None).await? {
+            after = last;
+        }
         self.advance_to(state, (head, started), &[]).await
     }
 }

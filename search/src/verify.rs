@@ -9,6 +9,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::pin::pin;
 use std::time::Duration;
 
+use elasticsearch::http::StatusCode;
 use elasticsearch::{BulkParts, SearchParts};
 use futures_util::TryStreamExt;
 use panjika_model::{Finding, Findings, State};
@@ -160,7 +161,8 @@ impl Engine {
         )
         .await?;
         if reply["errors"] == true {
-            Err(EngineError::Refused("an error for a deletion".into()))
+            let found = "with an error for a deletion";
+            Err(EngineError::Refused(StatusCode::OK, found.into()))
         } else {
             Ok(())
         }
