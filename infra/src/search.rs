@@ -22,14 +22,17 @@ const SETTINGS: &str = include_str!("../services/elasticsearch.yml");
 const LOGGING: &str = include_str!("../services/elasticsearch.log4j2.properties");
 const HEAP_VARIABLE: &str = "PANJIKA_DEV_SEARCH_HEAP";
 
-/// The superuser of [`Setup::Secured`], with a bcrypt hash of its password.
-const USERS: &str = "admin:$2a$04$abcdefghijklmnopqrstuuXcjcm5avyCiJoD2uS24xa2lb6fjMB3G\n";
+const ROLES: &str = include_str!("../services/elasticsearch.roles.yml");
+/// The users of [`Setup::Secured`], each with the role of its name.
+const USERS: [&str; 3] = ["panjika", "reader", "stranger"];
+/// Their password, by bcrypt.
+const PASSWORD_HASH: &str = "$2a$04$abcdefghijklmnopqrstuuXcjcm5avyCiJoD2uS24xa2lb6fjMB3G";
 
 /// Yellow means that every primary shard has recovered; one node never has replicas.
-/// It names the superuser, which an engine without security ignores.
+/// It names the user `panjika`, which an engine without security ignores.
 const HEALTH_REQUEST: &[u8] =
     b"GET /_cluster/health?wait_for_status=yellow&timeout=500ms HTTP/1.0\r\n\
-      Authorization: Basic YWRtaW46b3Blbi1zZXNhbWU=\r\n\r\n";
+      Authorization: Basic cGFuamlrYTpvcGVuLXNlc2FtZQ==\r\n\r\n";
 
 pub(crate) struct Search {
     folder: Folder,
@@ -102,8 +105,11 @@ impl ServerKind for Search {
         config.write("jvm.options", &jvm_options)?;
         config.write("log4j2.properties", LOGGING)?;
         if self.is_secured {
-            config.write("users", USERS)?;
-            config.write("users_roles", "superuser:admin\n")?;
+            let passwords = USERS.map(|user| format!("{user}:{PASSWORD_HASH}\n"));
+            let roles = USERS.map(|user| format!("{user}:{user}\n"));
+            config.write("users", &passwords.concat())?;
+            config.write("users_roles", &roles.concat())?;
+            config.write("roles.yml", ROLES)?;
         }
         for folder in [&config, &data, &tmp] {
             self.account.take_ownership(folder.path())?;

@@ -30,7 +30,8 @@ pub enum Setup {
     /// Kafka as its distribution configures it, which creates any topic that is asked for.
     Stock,
     /// Stock, with users and rights. Kafka allows anything at its usual address, and at `sasl_port`
-    /// knows the user `panjika`. The engine has the superuser `admin`. Both passwords are `open-sesame`.
+    /// knows the user `panjika`. The engine has the users of `elasticsearch.roles.yml`.
+    /// Every password is `open-sesame`.
     Secured { sasl_port: u16 },
 }
 

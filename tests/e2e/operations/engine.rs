@@ -160,10 +160,11 @@ async fn kill(site: &Site, reindex: Process) {
 
 /// Returns the name of the index that is left, with UP and BR in it.
 async fn kill_reindex_at_kerala(site: &Site) -> String {
-    let _lock = lock_students(site, "KL").await;
+    let lock = lock_students(site, "KL").await;
     let reindex = start_reindex(site, &JVMS.search_url().unwrap());
     is_held_up(site, "KL").await;
     kill(site, reindex).await;
+    lock.batch_execute("ROLLBACK").await.unwrap();
     index_behind(&format!("{}-next", site.name)).await
 }
 
@@ -334,25 +335,6 @@ async fn the_doctor_checks_the_password_rights_and_tls_of_a_secured_engine() {
     let secured = Services::start_with(&folder, &[Service::Search], setup, &AtomicBool::new(false));
     let secured = secured.unwrap();
     let url = secured.search_url().unwrap();
-    let put = async |path: &str, body: Value| {
-        let request = http().put(format!("{url}/{path}")).json(&body);
-        Reply::to(request.basic_auth("admin", Some("open-sesame")))
-            .await
-            .expect(200);
-    };
-    let grant = async |privileges: &[&str], cluster: &[&str]| {
-        let indices = json!([{"names": ["pupils", "pupils-*"], "privileges": privileges}]);
-        put(
-            "_security/role/panjika",
-            json!({"indices": indices, "cluster": cluster}),
-        )
-        .await;
-    };
-    put(
-        "_security/user/panjika",
-        json!({"password": "open-sesame", "roles": ["panjika"]}),
-    )
-    .await;
     let site = Site::prepare("guarded", Profile::Small, |_| {
         format!(
             "[kafka]\nbrokers = '127.0.0.1:{}'\n[search]\nurl = '{url}'\nindex = 'pupils'\nreplicas = 0\n\
@@ -366,12 +348,11 @@ async fn the_doctor_checks_the_password_rights_and_tls_of_a_secured_engine() {
     assert_findings(&findings, &[&["fault", "401", "search.password"]]);
     assert!(!findings[0].contains("sesame"));
     assert_findings(
-        &site.doctor("search", &[]),
+        &doctor("PANJIKA_SEARCH_USERNAME", "stranger"),
         &[&["fault", "403", "manage, read and write"]],
     );
-    grant(&["manage", "read"], &[]).await;
     assert_findings(
-        &site.doctor("search", &[]),
+        &doctor("PANJIKA_SEARCH_USERNAME", "reader"),
         &[
             &["warning", "version", "monitor"],
             &["fault", "lacks write on pupils, write on pupils-*"],
@@ -379,15 +360,15 @@ async fn the_doctor_checks_the_password_rights_and_tls_of_a_secured_engine() {
             &["warning", "replicas", "monitor"],
         ],
     );
-    grant(&["manage", "read", "write"], &["monitor"]).await;
     site.run_ok(&["reindex"]);
     assert_findings(&site.doctor("search", &[]), &[]);
 
-    put(
-        "pupils-plain",
-        json!({"settings": {"number_of_replicas": 0}}),
-    )
-    .await;
+    let plain = http()
+        .put(format!("{url}/pupils-plain"))
+        .json(&json!({"settings": {"number_of_replicas": 0}}));
+    Reply::to(plain.basic_auth("panjika", Some("open-sesame")))
+        .await
+        .expect(200);
     assert_findings(
         &doctor("PANJIKA_SEARCH_INDEX", "pupils-plain"),
         &[&["fault", "needs that name for an alias"]],
