@@ -19,8 +19,10 @@ pub(crate) async fn run(installation: &Installation, as_json: bool) -> Result<Ex
     // First, since it finds the shards that have moved.
     let survey = shards.survey().await;
     let mut health = Health::check(&system.app).await;
+    let mut kafka_problem = None;
     if let Some(kafka) = &system.config.kafka {
-        health.up.insert("kafka", kafka.is_up().await);
+        kafka_problem = kafka.check().await.err();
+        health.up.insert("kafka", kafka_problem.is_none());
     }
     let explain = |trouble| troubles::explain(installation, shards, trouble);
     let mut alarms = Vec::from_iter(survey.troubles.iter().map(explain));
@@ -46,6 +48,7 @@ pub(crate) async fn run(installation: &Installation, as_json: bool) -> Result<Ex
             "shards": State::all().map(|state| (state, map.url(state.into()))).collect::<BTreeMap<_, _>>(),
             "redis": config.redis.url,
             "kafka": config.kafka.as_ref().map(|kafka| &kafka.brokers),
+            "kafka_problem": kafka_problem,
             "search": config.search.as_ref().map(|search| &search.url),
         });
         for (name, value) in addresses.as_object().into_iter().flatten() {
@@ -54,6 +57,9 @@ pub(crate) async fn run(installation: &Installation, as_json: bool) -> Result<Ex
         say(format_args!("{report:#}"));
     } else {
         print(&health);
+        if let Some(problem) = kafka_problem {
+            say(format_args!("Kafka: {problem}"));
+        }
         for alarm in alarms {
             say(format_args!("ALARM: {alarm}"));
         }

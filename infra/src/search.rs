@@ -8,6 +8,7 @@ use std::process::Command;
 
 use panjika_servers::{Account, Cancelled, Error, Folder, ServerKind, ports};
 
+use crate::Setup;
 use crate::java::{Java, SHORT_LIVED};
 use crate::maven::Package;
 
@@ -21,12 +22,21 @@ const SETTINGS: &str = include_str!("../services/elasticsearch.yml");
 const LOGGING: &str = include_str!("../services/elasticsearch.log4j2.properties");
 const HEAP_VARIABLE: &str = "PANJIKA_DEV_SEARCH_HEAP";
 
+const ROLES: &str = include_str!("../services/elasticsearch.roles.yml");
+/// The users of [`Setup::Secured`], each with the role of its name.
+const USERS: [&str; 3] = ["panjika", "reader", "stranger"];
+/// Their password, by bcrypt.
+const PASSWORD_HASH: &str = "$2a$04$abcdefghijklmnopqrstuuXcjcm5avyCiJoD2uS24xa2lb6fjMB3G";
+
 /// Yellow means that every primary shard has recovered; one node never has replicas.
+/// It names the user `panjika`, which an engine without security ignores.
 const HEALTH_REQUEST: &[u8] =
-    b"GET /_cluster/health?wait_for_status=yellow&timeout=500ms HTTP/1.0\r\n\r\n";
+    b"GET /_cluster/health?wait_for_status=yellow&timeout=500ms HTTP/1.0\r\n\
+      Authorization: Basic cGFuamlrYTpvcGVuLXNlc2FtZQ==\r\n\r\n";
 
 pub(crate) struct Search {
     folder: Folder,
+    is_secured: bool,
     heap: String,
     java: Java,
     account: Account,
@@ -36,10 +46,15 @@ pub(crate) struct Search {
 impl Search {
     pub(crate) const NAME: &str = "Elasticsearch";
 
-    pub(crate) fn prepare(folder: &Folder, cancelled: Cancelled) -> Result<Search, Error> {
+    pub(crate) fn prepare(
+        folder: &Folder,
+        setup: Setup,
+        cancelled: Cancelled,
+    ) -> Result<Search, Error> {
         let unpacked = format!("{}-{}", PACKAGE.name, PACKAGE.version);
         Ok(Search {
             folder: folder.clone(),
+            is_secured: matches!(setup, Setup::Secured { .. }),
             heap: heap()?,
             java: Java::find()?,
             account: Account::unprivileged(Self::NAME, folder)?,
@@ -64,10 +79,12 @@ impl ServerKind for Search {
         // As a list, the data path is not split at its commas.
         let settings = format!(
             "{SETTINGS}\n\
+             xpack.security.enabled: {}\n\
              http.port: {}\n\
              transport.port: {}\n\
              path.data: [{}]\n\
              path.logs: {}\n",
+            self.is_secured,
             ports[0],
             ports[1],
             yaml_string(data.path()),
@@ -87,6 +104,13 @@ impl ServerKind for Search {
         config.write("elasticsearch.yml", &settings)?;
         config.write("jvm.options", &jvm_options)?;
         config.write("log4j2.properties", LOGGING)?;
+        if self.is_secured {
+            let passwords = USERS.map(|user| format!("{user}:{PASSWORD_HASH}\n"));
+            let roles = USERS.map(|user| format!("{user}:{user}\n"));
+            config.write("users", &passwords.concat())?;
+            config.write("users_roles", &roles.concat())?;
+            config.write("roles.yml", ROLES)?;
+        }
         for folder in [&config, &data, &tmp] {
             self.account.take_ownership(folder.path())?;
         }
