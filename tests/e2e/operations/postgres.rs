@@ -200,9 +200,9 @@ async fn a_providers_url_is_taken_as_it_is() {
     };
     let is_trusted = |host: &str, mode: &str, roots: &str| {
         let query = format!("sslmode={mode}&sslrootcert={roots}");
-        let listed = run("old-databases list", host, &query);
-        assert_ne!(listed.status.code(), Some(2), "{listed:?}");
-        listed.status.success()
+        let status = run("status", host, &query);
+        assert_ne!(status.status.code(), Some(2), "{status:?}");
+        status.status.success()
     };
     eventually(async || {
         let is_up = is_trusted("localhost", "verify-full", &authority);
