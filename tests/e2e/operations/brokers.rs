@@ -68,6 +68,24 @@ impl Admin {
         .await;
     }
 
+    /// A broker creates a topic a moment after it is asked about it. So this asks about a `later`
+    /// one, and looks for ours once that exists.
+    async fn assert_not_created(&self, later: &str) {
+        let careless: AdminClient<DefaultClientContext> = ClientConfig::new()
+            .set("bootstrap.servers", &self.brokers)
+            .create()
+            .unwrap();
+        eventually(async || {
+            let metadata = careless.inner().fetch_metadata(Some(later), TIMEOUT);
+            match metadata.unwrap().topics()[0].partitions().len() {
+                1 => Ok(()),
+                found => Err(format!("{later} has {found} partitions")),
+            }
+        })
+        .await;
+        assert_eq!(self.partitions(), 0);
+    }
+
     async fn settings<const N: usize>(&self, names: [&str; N]) -> [String; N] {
         let topic = ResourceSpecifier::Topic(self.topic);
         let described = self.client.describe_configs([&topic], &AdminOptions::new());
@@ -202,9 +220,9 @@ async fn a_stock_broker_is_never_led_to_create_the_topic() {
     let admin = Admin::of(&kafka, "stock");
     let site = admin.site("'allow.auto.create.topics' = 'true'");
     assert_eq!(site.status()["up"]["kafka"], true);
-    assert_eq!(admin.partitions(), 0);
+    admin.assert_not_created("after-status").await;
     assert_findings(&site.doctor("kafka", &[]), &[]);
-    assert_eq!(admin.partitions(), 0);
+    admin.assert_not_created("after-doctor").await;
 
     site.restart(&[]);
     enrol_in(&site, "TN").await;
@@ -318,6 +336,9 @@ async fn an_outage_is_logged_once_with_its_cure_and_no_password_is_printed() {
     let site = site_at(&format!("127.0.0.1:{}", free_port()), "no-broker", "");
     site.restart(&[]);
     enrol_in(&site, "TN").await;
+    for role in ["relay", "aggregator"] {
+        logged_cure(&site, role, "Start Kafka").await;
+    }
     assert_findings(
         &site.doctor("kafka", &[]),
         &[&["fault", "refused", "Start Kafka"]],
@@ -327,9 +348,6 @@ async fn an_outage_is_logged_once_with_its_cure_and_no_password_is_printed() {
     assert_findings(&findings, &[&["fault", "sasl.pasword", "kafka.options"]]);
     assert!(!findings[0].contains("open-sesame"));
 
-    for role in ["relay", "aggregator"] {
-        logged_cure(&site, role, "Start Kafka").await;
-    }
     let mut by_minute = BTreeMap::<String, usize>::new();
     for line in warnings(&site) {
         if line.to_string().to_lowercase().contains("kafka") {
