@@ -138,6 +138,39 @@ impl Shard {
         ]
     }
 
+    /// A backup of the whole installation, and its restore into scratch databases.
+    fn back_up(&self) -> Figure {
+        let seconds = |words: &[&str]| {
+            let mut command = self.site.command();
+            command
+                .args(words)
+                .env("PANJIKA_BACKUP_PASSPHRASE", "a benchmark's passphrase");
+            let started = Instant::now();
+            let output = command.output().unwrap();
+            assert!(output.status.success(), "{output:?}");
+            started.elapsed().as_secs_f64()
+        };
+        let saving = seconds(&["backup", "saved"]);
+        let verifying = seconds(&["backup", "verify", "saved"]);
+        let files = self.site.folder.join("saved").read_dir().unwrap();
+        let bytes: u64 = files
+            .map(|file| file.unwrap().metadata().unwrap().len())
+            .sum();
+        Figure {
+            work: format!(
+                "A backup, with {:.1} million students",
+                self.students as f64 / 1e6
+            ),
+            measured: format!(
+                "**{saving:.0} s**, and **{}** bytes a student; `backup verify` **{verifying:.0} s**",
+                bytes / self.students as u64
+            ),
+            beside: String::new(),
+            target: "",
+            met: true,
+        }
+    }
+
     /// The longest that a clerk who keeps editing one record goes without success, during a move.
     async fn move_to(&self, far: &Services) -> Figure {
         let client = self.site.client("state:UP");
@@ -225,6 +258,10 @@ pub(crate) async fn run() -> Vec<Figure> {
     site.restart(&[]);
     let mut shard = Shard::with_a_million(site).await;
     let mut figures = Vec::from(shard.beside_pgbench().await);
-    figures.extend([shard.bytes().await, shard.move_to(&far).await]);
+    figures.extend([
+        shard.bytes().await,
+        shard.back_up(),
+        shard.move_to(&far).await,
+    ]);
     figures
 }
