@@ -27,7 +27,7 @@ mod upload;
 use std::io::Write;
 use std::process::ExitCode;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use clap::Parser;
 
 use crate::cli::Command;
@@ -71,10 +71,17 @@ fn main() -> ExitCode {
         Command::Backup(arguments) => block_on(backup::run(&arguments)),
         Command::Restore {
             installation,
-            folder,
+            folder: Some(folder),
             state,
             jobs,
-        } => block_on(restore::run(&installation, &folder, &state, jobs.count())),
+            ..
+        } => block_on(async {
+            let restore = restore::run(&installation, &folder, &state, jobs.count());
+            unless_interrupted(restore)
+                .await?
+                .context("interrupted. Run it again, or see `panjika status` for what it has left")
+        }),
+        Command::Restore { installation, .. } => block_on(restore::finish(&installation)),
         Command::Shard(cli::Shard::Move {
             installation,
             state,
@@ -107,6 +114,12 @@ fn block_on(work: impl Future<Output = Result<ExitCode>>) -> Result<ExitCode> {
     // A thread that is still reading an abandoned file must not keep the process alive.
     runtime.shutdown_background();
     outcome
+}
+
+/// `None` after Ctrl-C or SIGTERM. The work has then been dropped, and so has stopped its programs.
+async fn unless_interrupted<T>(work: impl Future<Output = Result<T>>) -> Result<Option<T>> {
+    let stop = serve::stop_on_signal(&[])?;
+    stop.run_until_cancelled(Box::pin(work)).await.transpose()
 }
 
 /// Prints a line. A reader that has gone, as `head` does, is no error.

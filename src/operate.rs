@@ -58,7 +58,7 @@ pub(crate) async fn prepare(system: &System, create: bool) -> Result<()> {
             .map(|(database, _)| database.to_string())
             .collect();
         bail!(
-            "not up to date: {}. The first error: {first}. It is safe to run this again.",
+            "not up to date: {}. The first error: {first}. It is safe to run this again, and `panjika doctor` names the cure.",
             names.join(", ")
         );
     }

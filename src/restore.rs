@@ -4,10 +4,10 @@
 use std::path::Path;
 use std::process::ExitCode;
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use chrono::{DateTime, Utc};
 use futures_util::{StreamExt, TryStreamExt, stream};
-use panjika_access::Entry;
+use panjika_access::{Entry, KeyError};
 use panjika_model::State;
 use panjika_reconcile::Restores;
 use panjika_router::{Database, Presence, fallible_point};
@@ -27,11 +27,18 @@ pub(crate) async fn run(
     replaced: &[State],
     jobs: usize,
 ) -> Result<ExitCode> {
-    let backup = Backup::open(folder)?;
     let config = installation.config()?;
-    let rotated_since = backup.keys()?.restore_to(&config.key_file)?;
+    let backup = Backup::open(folder)?;
+    let rotated_since = match backup.keys()?.restore_to(&config.key_file) {
+        Err(KeyError::Mismatch(_)) => bail!(
+            "this backup was written with another set of keys than {} holds. If that file is from an installation with no records yet, move it away and run this again. Otherwise this is another installation's backup.",
+            config.key_file.display()
+        ),
+        outcome => outcome?,
+    };
     let system = &System::new(config)?;
     let shards = &system.app.shards;
+    let _claim = shards.claim_restores().await?;
     let restorer = &Restorer::new(system, Some(&backup));
     let again = |states: &[State]| {
         let states: String = states.iter().map(|one| format!(" --state {one}")).collect();
@@ -90,7 +97,7 @@ pub(crate) async fn run(
         failures.push((None, why));
     }
     if failures.is_empty() {
-        return reconcile::repair_all(system).await;
+        return check(system).await;
     }
     let (failed, reasons): (Vec<_>, Vec<_>) = failures.into_iter().unzip();
     let mut left = replaced.to_vec();
@@ -98,29 +105,53 @@ pub(crate) async fn run(
     Err(anyhow!("{}\n{}", reasons.join("\n"), again(&left)))
 }
 
+/// The last steps of a restore that was interrupted after its databases were in use.
+pub(crate) async fn finish(installation: &Installation) -> Result<ExitCode> {
+    let system = &System::new(installation.config()?)?;
+    let _claim = system.app.shards.claim_restores().await?;
+    system.keys.check_against(&system.app.shards).await?;
+    let mended = Box::pin(mend(system)).await;
+    match mended
+        .context("cannot finish. `panjika status` says whether a database is still missing")?
+    {
+        0 => say("No restore is unfinished."),
+        states => say(format_args!(
+            "Finished the restore of {states} of the 36 states."
+        )),
+    }
+    check(system).await
+}
+
 /// Starts a lost state again with no records. Its PENs are not issued again.
 pub(crate) async fn recreate(installation: &Installation, state: State) -> Result<ExitCode> {
-    let system = System::new(installation.config()?)?;
+    let system = &System::new(installation.config()?)?;
     let shards = &system.app.shards;
+    let _claim = shards.claim_restores().await?;
     system.keys.check_against(shards).await?;
     let presence = shards
         .presence(state.into(), &Utc::now().to_rfc3339())
         .await?;
-    if presence == Presence::Missing {
-        let restorer = Restorer::new(&system, None);
-        restorer.replace(state.into()).await?;
+    ensure!(
+        presence == Presence::Missing,
+        "{state} is not lost, so nothing was changed."
+    );
+    let restorer = Restorer::new(system, None);
+    restorer.replace(state.into()).await?;
+    let mended = async {
         restorer.announce(state.into()).await?;
-    } else {
-        let unmended = Restores(&system.app.registry).unmended().await?;
-        ensure!(
-            unmended.iter().any(|(one, _)| *one == state),
-            "{state} is not lost, so nothing was changed."
-        );
-    }
-    Box::pin(mend(&system)).await.with_context(|| {
-        format!("{state} is made, and the other stores do not yet agree with it. Run this again")
+        Box::pin(mend(system)).await
+    };
+    mended.await.map_err(|error| {
+        let finish = installation.command("restore --finish");
+        anyhow!("{state} is made, and the other stores do not yet agree with it: {error:#}\nWhen that is mended, run: {finish}")
     })?;
-    reconcile::repair_all(&system).await
+    check(system).await
+}
+
+async fn check(system: &System) -> Result<ExitCode> {
+    reconcile::repair_all(system).await.context(
+        "the restore is complete, but its closing check did not run. Run `panjika reconcile --repair` later",
+    )
 }
 
 struct Restorer<'a> {
@@ -212,7 +243,8 @@ impl<'a> Restorer<'a> {
 }
 
 /// Repeats what has happened to the restored states' children since, and rebuilds what is derived.
-async fn mend(system: &System) -> Result<()> {
+/// Returns the number of those states.
+async fn mend(system: &System) -> Result<usize> {
     let restores = Restores(&system.app.registry);
     let restored = restores.unmended().await?;
     restores.mend(&restored).await?;
@@ -222,12 +254,12 @@ async fn mend(system: &System) -> Result<()> {
     {
         indexer.reindex().await?;
     }
-    for (state, _) in restored {
+    for &(state, _) in &restored {
         system.aggregator.rebuild(state).await?;
         if let Some(indexer) = &system.indexer {
             indexer.rebuild(state).await?;
         }
         restores.mark_mended(state).await?;
     }
-    Ok(())
+    Ok(restored.len())
 }

@@ -3,7 +3,8 @@
 use std::process::ExitCode;
 use std::time::Instant;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Result, bail};
+use futures_util::TryFutureExt;
 use panjika_access::Entry;
 use panjika_model::State;
 use panjika_router::{Database, Shards, Trouble};
@@ -11,8 +12,8 @@ use panjika_router::{Database, Shards, Trouble};
 use crate::backup::say_left_out;
 use crate::cli::Installation;
 use crate::operate::operator;
-use crate::say;
 use crate::system::System;
+use crate::{say, unless_interrupted};
 
 pub(crate) async fn run(installation: &Installation, state: State, to: &str) -> Result<ExitCode> {
     let app = System::new(installation.config()?)?.app;
@@ -20,15 +21,17 @@ pub(crate) async fn run(installation: &Installation, state: State, to: &str) -> 
     let started = Instant::now();
     let lock = format!("panjika move {state}");
     let moved = shards.exclusively(&lock, Box::pin(shards.relocate(state, to)));
-    let moved = moved.await?.with_context(|| {
-        format!("{state} is being moved by another process. Wait for it to finish.")
-    })?;
+    let moved = match unless_interrupted(moved.err_into()).await? {
+        Some(Some(moved)) => moved.map_err(|error| error.to_string()),
+        Some(None) => bail!("{state} is being moved by another process. Wait for it to finish."),
+        None => Err("interrupted".into()),
+    };
     let moved = match moved {
         Ok(moved) => moved,
-        Err(error) => {
-            let aftermath = aftermath(installation, shards, state, to).await;
-            return Err(anyhow!("{error}\n{aftermath}"));
-        }
+        Err(why) => bail!(
+            "{why}\n{}",
+            aftermath(installation, shards, state, to).await
+        ),
     };
     if let Some(copied) = moved.copied {
         say_left_out(state.into(), &copied.left_out);

@@ -2,16 +2,22 @@
 
 use std::collections::BTreeMap;
 use std::process::ExitCode;
+use std::time::Duration;
 
 use anyhow::Result;
+use futures_util::future::join_all;
 use panjika_api::Health;
 use panjika_model::State;
-use panjika_router::Database;
+use panjika_reconcile::Restores;
+use panjika_router::{Database, Schema, Survey};
 use serde_json::json;
+use tokio::time::timeout;
 
 use crate::cli::Installation;
 use crate::system::System;
 use crate::{exit_code, old_databases, say, troubles};
+
+const INSPECTION_TIMEOUT: Duration = Duration::from_secs(3);
 
 pub(crate) async fn run(installation: &Installation, as_json: bool) -> Result<ExitCode> {
     let system = System::new(installation.config()?)?;
@@ -24,12 +30,7 @@ pub(crate) async fn run(installation: &Installation, as_json: bool) -> Result<Ex
         kafka_problem = kafka.check().await.err();
         health.up.insert("kafka", kafka_problem.is_none());
     }
-    let explain = |trouble| troubles::explain(installation, shards, trouble);
-    let mut alarms = Vec::from_iter(survey.troubles.iter().map(explain));
-    if health.shards_down.is_empty() {
-        alarms.extend(troubles::unfinished_restore(installation, &system.app.registry).await);
-    }
-    let alarms = Vec::from_iter(alarms.iter().map(|(what, cure)| format!("{what}. {cure}")));
+    let alarms = alarms(installation, &system, &survey, &health).await;
     let is_healthy = health.is_healthy() && alarms.is_empty();
     if as_json {
         let config = &system.config;
@@ -60,6 +61,12 @@ pub(crate) async fn run(installation: &Installation, as_json: bool) -> Result<Ex
         if let Some(problem) = kafka_problem {
             say(format_args!("Kafka: {problem}"));
         }
+        for (_, why) in &survey.silent {
+            say(format_args!("Postgres: {why}"));
+        }
+        if !health.shards_down.is_empty() || health.up.values().any(|up| !up) {
+            say("`panjika doctor` says why each is down, and names the cure.");
+        }
         for alarm in alarms {
             say(format_args!("ALARM: {alarm}"));
         }
@@ -73,6 +80,41 @@ pub(crate) async fn run(installation: &Installation, as_json: bool) -> Result<Ex
         }
     }
     Ok(exit_code(!is_healthy))
+}
+
+/// What is wrong with the databases that being down does not explain, each with its cure.
+async fn alarms(
+    installation: &Installation,
+    system: &System,
+    survey: &Survey,
+    health: &Health,
+) -> Vec<String> {
+    let shards = &system.app.shards;
+    let explain = |trouble| troubles::explain(installation, shards, trouble);
+    let mut alarms = Vec::from_iter(survey.troubles.iter().map(explain));
+    let national = (!health.up["national"]).then_some(Database::National);
+    let down = health
+        .shards_down
+        .iter()
+        .map(|state| Database::Shard(*state));
+    let unexplained = national.into_iter().chain(down).filter(|database| {
+        let server = shards.server_of(*database);
+        !survey.silent.iter().any(|(name, _)| name == server)
+            && !survey.troubles.iter().any(|(one, _)| one == database)
+    });
+    let inspect = |database| timeout(INSPECTION_TIMEOUT, shards.inspect_schema(database));
+    for schema in join_all(unexplained.map(inspect)).await {
+        if let Ok(Ok(Schema::Emptied(lost))) = schema {
+            alarms.push((lost.fact(), lost.cure()));
+        }
+    }
+    if health.shards_down.is_empty()
+        && let Ok(unmended) = Restores(&system.app.registry).unmended().await
+    {
+        let states = Vec::from_iter(unmended.iter().map(|(state, _)| state.to_string()));
+        alarms.extend(troubles::unfinished_restore(installation, &states));
+    }
+    Vec::from_iter(alarms.iter().map(|(what, cure)| format!("{what}. {cure}")))
 }
 
 fn print(health: &Health) {

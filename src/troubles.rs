@@ -1,7 +1,5 @@
 //! Databases that a loss, a move or a restore has left out of service, as `status` and `doctor` say it.
 
-use panjika_reconcile::Restores;
-use panjika_registry::Registry;
 use panjika_router::{Database, Shards, Trouble};
 
 use crate::cli::Installation;
@@ -38,23 +36,16 @@ pub(crate) fn explain(
     }
 }
 
-/// The same for a restore that has not ended. Every shard must be up.
-pub(crate) async fn unfinished_restore(
+/// The same for states whose restore has not ended.
+pub(crate) fn unfinished_restore(
     installation: &Installation,
-    registry: &Registry,
+    states: &[String],
 ) -> Option<(String, String)> {
-    let unmended = Restores(registry).unmended().await.ok()?;
-    let states = Vec::from_iter(unmended.iter().map(|(state, _)| state.as_str()));
-    (!states.is_empty()).then(|| {
-        (
-            format!(
-                "the restore of {} is not finished, so later erasures and moves have not been repeated",
-                states.join(", ")
-            ),
-            format!(
-                "If it is not running, run: {}",
-                installation.command("restore FOLDER")
-            ),
-        )
-    })
+    let found = format!(
+        "the restore of {} is not finished, so later erasures and moves have not been repeated",
+        states.join(", ")
+    );
+    let command = installation.command("restore --finish");
+    let cure = format!("If it is not running, run: {command}");
+    (!states.is_empty()).then_some((found, cure))
 }

@@ -14,6 +14,7 @@ use tokio_postgres_rustls::MakeRustlsConnect;
 
 use crate::backend::{Backend, Driver};
 use crate::copies::Toolbox;
+use crate::create::IS_BLANK;
 use crate::error::describe;
 use crate::socket::Endpoint;
 use crate::url::Url;
@@ -150,9 +151,9 @@ impl Address {
         host: &Config,
         wants_primary: bool,
     ) -> Result<Started, String> {
-        let (client, mut driver, backend) = Backend::start(endpoint, host, &self.tls).await?;
+        let (client, mut driver, mut backend) = Backend::start(endpoint, host, &self.tls).await?;
         let settings = format!(
-            "{KEEPALIVES}; {}; {}",
+            "{KEEPALIVES}; {}; {IS_BLANK}; {}",
             migrate::declare_known_migrations(),
             if wants_primary { IS_PRIMARY } else { "" }
         );
@@ -167,10 +168,13 @@ impl Address {
             () = &mut driver => return Err("the server closed the connection".into()),
             answers = set => answers.map_err(|error| describe(&error))?,
         };
-        let is_passed_over = answers.iter().any(|answer| {
-            matches!(answer, SimpleQueryMessage::Row(shown) if shown.get("is_primary") == Some("f"))
-        });
-        if is_passed_over {
+        let says = |column: &str, value: &str| {
+            answers.iter().any(|answer| {
+                matches!(answer, SimpleQueryMessage::Row(row) if row.try_get(column).is_ok_and(|found| found == Some(value)))
+            })
+        };
+        backend.found_blank = says("is_blank", "t");
+        if says("is_primary", "f") {
             return Err("error connecting to server: database does not allow writes".into());
         }
         Ok((client, driver, backend))

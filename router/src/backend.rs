@@ -27,6 +27,8 @@ pub(crate) type Driver = BoxFuture<'static, ()>;
 
 pub(crate) struct Backend {
     pub(crate) traffic: Traffic,
+    /// Whether its database had none of our tables when it started.
+    pub(crate) found_blank: bool,
     socket: Socket,
     endpoint: Endpoint,
     config: Config,
@@ -56,6 +58,7 @@ impl Backend {
         let (client, driver) = started.map_err(|error| describe(&error))?;
         let backend = Self {
             traffic,
+            found_blank: false,
             socket,
             endpoint,
             config: config.clone(),

@@ -47,6 +47,14 @@ impl Connection {
         self.session.as_ref().expect("present until dropped")
     }
 
+    pub(crate) fn found_blank(&mut self) -> &mut bool {
+        &mut self
+            .session
+            .as_mut()
+            .expect("present until dropped")
+            .found_blank
+    }
+
     /// Whether the session may go back to its pool, or holds something that must end with it.
     pub(crate) fn set_reusable(&mut self, is_reusable: bool) {
         self.is_reusable = is_reusable;

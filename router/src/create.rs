@@ -27,9 +27,10 @@ pub enum Presence {
 }
 
 /// Whether a database has none of our tables.
+pub(crate) const IS_BLANK: &str = "SELECT to_regclass('audit_head') IS NULL AS is_blank";
+
 pub(crate) async fn is_blank(client: &Client) -> Result<bool, Error> {
-    let blank = "SELECT to_regclass('audit_head') IS NULL AS is_blank";
-    Ok(client.query_one(blank, &[]).await?.try_get("is_blank")?)
+    Ok(client.query_one(IS_BLANK, &[]).await?.try_get("is_blank")?)
 }
 
 /// A database that has existed, and is now missing or blank.
@@ -41,7 +42,7 @@ pub struct Lost {
 impl Lost {
     pub fn fact(&self) -> String {
         format!(
-            "the {} database once existed, and the server \"{}\" no longer has it",
+            "the {} database once existed, and is now missing or empty on the server \"{}\"",
             self.database, self.server
         )
     }

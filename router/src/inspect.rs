@@ -37,6 +37,13 @@ pub enum Schema {
     Ahead,
     /// It has none of our tables, and once had.
     Emptied(Lost),
+    /// It has been restored, and what happened since its backup has yet to be repeated.
+    Unmended,
+}
+
+pub(crate) async fn is_unmended(client: &Client, database: Database) -> Result<bool, Error> {
+    let unmended = "SELECT FROM shard WHERE restored_to IS NOT NULL";
+    Ok(database != Database::National && client.query_opt(unmended, &[]).await?.is_some())
 }
 
 async fn session_id(client: &Client) -> Result<i32, Error> {
@@ -110,6 +117,9 @@ impl Shards {
                 Ok(true) => Schema::Emptied(self.lost(database)),
                 _ => Schema::Behind,
             });
+        }
+        if is_unmended(&client, database).await? {
+            return Ok(Schema::Unmended);
         }
         let newest = "SELECT max(version) AS version FROM refinery_schema_history";
         let found: i32 = client.query_one(newest, &[]).await?.try_get("version")?;

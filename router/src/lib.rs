@@ -36,7 +36,7 @@ pub use area::AreaColumns;
 pub use backup::{Dumped, Snapshot};
 pub use bulk::BulkCopy;
 pub use connection::Connection;
-pub use copies::{Contents, ProtectedSession, TableSum};
+pub use copies::{Claim, Contents, ProtectedSession, TableSum};
 pub use create::{Lost, Presence};
 pub use deadpool_postgres::{ClientWrapper as Client, Transaction};
 pub use edit::Edit;

@@ -34,6 +34,14 @@ pub struct Restored<'a> {
 }
 
 impl Shards {
+    /// Keeps other restores out for as long as the result is held. The national database need not exist.
+    pub async fn claim_restores(&self) -> Result<Claim, Error> {
+        let national = self.live_copy(Database::National).await?;
+        let claim = national.with_suffix("_and_shards").try_claim().await?;
+        claim
+            .ok_or_else(|| Error::Setup("another restore is running. Wait for it to finish".into()))
+    }
+
     /// Restores a dump beside the database, or with `None` makes an empty one there.
     pub async fn restore(
         &self,

@@ -75,6 +75,8 @@ impl Drop for Driving {
 
 pub(crate) struct Session {
     pub(crate) client: Client,
+    /// Whether its database had none of our tables when it started, and has not been checked since.
+    pub(crate) found_blank: bool,
     shared: Shared,
     traffic: Traffic,
     /// Its sender is dropped when the backend has gone.
@@ -94,6 +96,7 @@ impl Session {
             timeouts: None,
         })));
         let traffic = backend.traffic.clone();
+        let found_blank = backend.found_blank;
         let (is_alive, alive) = watch::channel(());
         let (is_driven, mut driven) = watch::channel(());
         let driving = (Driving(shared.clone()), is_driven);
@@ -124,6 +127,7 @@ impl Session {
         });
         Self {
             client: Client::new(client, task),
+            found_blank,
             shared,
             traffic,
             alive,

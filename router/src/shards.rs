@@ -259,7 +259,8 @@ impl Shards {
             }
             outcome => outcome?,
         };
-        if entry.migrated.load(Ordering::Acquire) {
+        // A database may have been dropped and made again since it was migrated.
+        if entry.migrated.load(Ordering::Acquire) && !*connection.found_blank() {
             return Ok(connection);
         }
         // On its own task: a caller that gives up must not leave the lock with a pooled session.
@@ -273,6 +274,7 @@ impl Shards {
                     shards.record_created(database).await?;
                 }
             }
+            *connection.found_blank() = false;
             shards.entries[&database]
                 .migrated
                 .store(true, Ordering::Release);

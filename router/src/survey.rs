@@ -7,6 +7,7 @@ use serde::Serialize;
 use tokio::time::timeout;
 
 use crate::copies::{MOVING, OLD, RESTORING, VERIFYING};
+use crate::inspect::is_unmended;
 use crate::{Database, Error, Lost, Shards, create};
 
 /// A server that takes longer is reported as silent.
@@ -28,6 +29,12 @@ pub struct OldDatabase {
     pub bytes: Option<i64>,
     #[serde(skip)]
     database: Database,
+}
+
+impl OldDatabase {
+    pub fn is_verifying(&self) -> bool {
+        self.name.ends_with(VERIFYING)
+    }
 }
 
 /// Why a database that its server should have does not serve.
@@ -175,16 +182,21 @@ impl Shards {
         let named = self.copy_on(database, &old.server)?;
         let mut copy = named.clone();
         copy.name.clone_from(&old.name);
-        let is_verifying = old.name.ends_with(VERIFYING);
+        let is_verifying = old.is_verifying();
         let _claim = if is_verifying { &copy } else { &named }.claim().await?;
         if !is_verifying {
             let live = self.live_copy(database).await?;
-            let is_sound = !self.unfinished_moves().await?.contains_key(&database)
-                && live.exists().await?
-                && !create::is_blank(&live.connect().await?).await?;
-            if !is_sound {
+            if self.unfinished_moves().await?.contains_key(&database)
+                || !live.exists().await?
+                || create::is_blank(&live.connect().await?).await?
+            {
                 return Err(Error::Setup(format!(
                     "{database} is not in use, so this may be its only copy. `panjika status` says what to do first"
+                )));
+            }
+            if !old.is_scratch && is_unmended(&live.connect().await?, database).await? {
+                return Err(Error::Setup(format!(
+                    "the restore of {database} is not finished. First run `panjika restore --finish`"
                 )));
             }
         }

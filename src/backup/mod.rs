@@ -16,8 +16,8 @@ use panjika_router::{Database, Dumped, Snapshot};
 
 use crate::cli::{self, Installation};
 use crate::operate::operator;
-use crate::say;
 use crate::system::System;
+use crate::{say, unless_interrupted};
 pub(crate) use folder::Backup;
 use folder::Draft;
 
@@ -31,14 +31,16 @@ pub(crate) async fn run(arguments: &cli::Backup) -> Result<ExitCode> {
         }
         (None, folder) => {
             let folder = folder.as_deref().context("give the backup's folder")?;
-            save(installation, folder, jobs.count()).await
+            let saved = unless_interrupted(save(installation, folder, jobs.count())).await?;
+            saved.context("interrupted. A backup that had not finished has been removed")
         }
     }
 }
 
 async fn save(installation: &Installation, folder: &Path, jobs: usize) -> Result<ExitCode> {
+    let config = installation.config()?;
     let passphrase = folder::passphrase()?;
-    let system = System::new(installation.config()?)?;
+    let system = System::new(config)?;
     let app = &system.app;
     system.keys.check_against(&app.shards).await?;
     let draft = Draft::begin(folder)?;

@@ -1,15 +1,16 @@
 //! `panjika backup verify`: a restore into scratch databases, which are compared and dropped.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 use std::process::ExitCode;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use futures_util::{StreamExt, stream};
 use panjika_router::{Database, Error, Shards};
 
 use super::{Backup, say_left_out};
 use crate::cli::Installation;
-use crate::{exit_code, say};
+use crate::{exit_code, say, unless_interrupted};
 
 /// It needs neither the key file nor any database in use, so it runs on a spare server too.
 pub(super) async fn run(
@@ -18,15 +19,36 @@ pub(super) async fn run(
     on: Option<&str>,
     jobs: usize,
 ) -> Result<ExitCode> {
+    let shards = &Shards::new(&installation.config()?.shard_map()?)?;
     let backup = &Backup::open(folder)?;
     backup.keys()?;
-    let shards = &Shards::new(&installation.config()?.shard_map()?)?;
-    if let Some(server) = on {
+    let server_of = |database| on.unwrap_or(shards.server_of(database));
+    for server in BTreeSet::from_iter(Database::all().map(server_of)) {
+        let facts = shards.inspect_server(server).await;
+        let facts = facts.context("the backup could not be checked")?;
         ensure!(
-            shards.server_names().any(|name| name == server),
-            "--on: the configuration has no [postgres.{server}]. Add it, or correct the name."
+            facts.can_create,
+            "the backup could not be checked, because the role may not create databases on \"{server}\". Have an administrator run ALTER ROLE {} CREATEDB",
+            facts.role
         );
     }
+    if let Some(code) = unless_interrupted(check(shards, backup, on, jobs)).await? {
+        return Ok(code);
+    }
+    for old in shards.survey().await.old {
+        if old.is_verifying() {
+            let _ = shards.drop_old(&old).await;
+        }
+    }
+    bail!("interrupted, so the backup has not been checked")
+}
+
+async fn check(
+    shards: &Shards,
+    backup: &Backup,
+    on: Option<&str>,
+    jobs: usize,
+) -> Result<ExitCode> {
     let mut databases = Vec::from_iter(Database::all());
     backup.sort(&mut databases);
     let verify = |database: Database| async move {

@@ -2,11 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail};
 use clap::Args;
 
 use super::DEFAULT_DATA;
-use crate::config::{Config, DEV_CONFIG};
+use crate::config::{Config, DEV_CONFIG, UnknownVariable};
 
 #[derive(Args)]
 pub(crate) struct Installation {
@@ -24,11 +24,13 @@ impl Installation {
             return Config::load(file);
         }
         let file = self.data.join(DEV_CONFIG);
-        ensure!(
-            file.exists(),
-            "`panjika dev` has not run in {}. Start it there, or give --data DIR or --config FILE.",
-            self.data.display()
-        );
+        if !file.exists() {
+            UnknownVariable::print_all();
+            bail!(
+                "`panjika dev` has not run in {}. Start it there, give --data DIR or --config FILE, or set PANJIKA_CONFIG.",
+                self.data.display()
+            );
+        }
         Config::load(&file)
     }
 

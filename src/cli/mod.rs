@@ -98,7 +98,11 @@ pub(crate) enum Command {
         #[command(flatten)]
         installation: Installation,
         /// The backup's folder
-        folder: PathBuf,
+        #[arg(required_unless_present = "finish")]
+        folder: Option<PathBuf>,
+        /// Only finish a restore that was interrupted after its databases were put in use
+        #[arg(long, conflicts_with_all = ["folder", "state"])]
+        finish: bool,
         /// Also take this state back to the backup. What it holds now is set aside
         #[arg(long)]
         state: Vec<State>,

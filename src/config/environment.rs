@@ -2,7 +2,7 @@
 //!
 //! Keys hold `_` themselves, so a name is split by following the settings' types.
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use toml::{Table, Value};
 
 use super::Config;
@@ -22,6 +22,14 @@ pub(super) fn setting(name: &str, text: &str) -> Result<Table> {
     let Some((key, sections)) = keys.split_last() else {
         return Ok(Table::new());
     };
+    if let Some(Type::Section(fields)) = type_at::<Config>(sections) {
+        ensure!(
+            fields.contains(key),
+            "the variable {name} is not a setting. Those of [{}] are {}",
+            sections.join("."),
+            fields.join(", ")
+        );
+    }
     let value = match type_at::<Config>(&keys) {
         Some(Type::WholeNumber) => Value::Integer(
             text.parse()

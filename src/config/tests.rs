@@ -187,7 +187,7 @@ fn a_mistake_in_a_variable_is_named_with_its_cure() {
         ("PANJIKA_REDIS_CLUSTER", "yes", "PANJIKA_REDIS_CLUSTER must be true or false"),
         ("PANJIKA_UPLOAD_WORKERS", "1", "upload_workers: give at least 2"),
         ("PANJIKA_STREAM_POLL_MS", "-1", "stream.poll_ms: invalid value"),
-        ("PANJIKA_REDIS_PORT", "1", "unknown field `port`, expected one of `url`, `cluster`"),
+        ("PANJIKA_REDIS_PORT", "1", "PANJIKA_REDIS_PORT is not a setting. Those of [redis] are url, cluster"),
         ("PANJIKA_ROLES", "api,cook", "unknown variant `cook`, expected one of `api`"),
         ("PANJIKA_TLS_KEY", "server.key", "tls: missing field `certificate`"),
         ("PANJIKA_RECONCILE_AT", "2 am", "reconcile.at: write India's time"),

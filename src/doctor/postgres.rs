@@ -57,7 +57,7 @@ async fn check_server(shards: &Shards, map: &ShardMap, name: &str) -> Vec<Findin
         Err(error) => vec![Finding::fault(
             part,
             error.to_string(),
-            "Check that it runs, and the host, port, role and password in its url. pg_hba.conf must let the role into the database `postgres`, or into one that the url names. For a certificate that is not trusted, give its authority as ca_file",
+            "Check that it runs, and the host, port, role and password in its url. pg_hba.conf must let the role into the database `postgres`, or into one that the url names. With peer authentication, run this as the service's user. For a certificate that is not trusted, give its authority as ca_file",
         )],
     }
 }
@@ -69,7 +69,7 @@ fn judge(part: &str, facts: &ServerFacts, connections: usize, hosted: usize) -> 
     let mut findings = vec![Finding::ok(
         part,
         format!(
-            "Postgres {major} answers the role {role}, which may have {limit} sessions: {processes} × connections = {connections}"
+            "Postgres {major} answers the role {role}, which may have {limit} sessions. Processes of {connections} connections that fit: {processes}"
         ),
     )];
     let mut fault = |found: String, cure: String| findings.push(Finding::fault(part, found, cure));
@@ -198,11 +198,13 @@ async fn check_databases(installation: &Installation, shards: &Shards) -> (Vec<F
         .map(|database| async move { (database, shards.inspect_schema(database).await) })
         .buffered(DEFAULT_JOBS.into());
     let (mut current, mut behind, mut ahead) = (Vec::new(), Vec::new(), Vec::new());
+    let mut unmended = Vec::new();
     for (database, schema) in schemas.collect::<Vec<_>>().await {
         match schema {
             Ok(Schema::Current) => current.push(database),
             Ok(Schema::Behind) => behind.push(database.to_string()),
             Ok(Schema::Ahead) => ahead.push(database.to_string()),
+            Ok(Schema::Unmended) => unmended.push(database.to_string()),
             Ok(Schema::Emptied(lost)) => {
                 findings.push(Finding::fault(part, lost.fact(), lost.cure()));
             }
@@ -212,6 +214,9 @@ async fn check_databases(installation: &Installation, shards: &Shards) -> (Vec<F
                 "Let the role into it: see pg_hba.conf, the pooler's [databases], and who owns its tables",
             )),
         }
+    }
+    if let Some((found, cure)) = troubles::unfinished_restore(installation, &unmended) {
+        findings.push(Finding::fault(part, found, cure));
     }
     if !behind.is_empty() {
         let found = format!("not up to date: {}", behind.join(", "));

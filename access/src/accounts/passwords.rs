@@ -157,8 +157,11 @@ impl Accounts {
         let link = format!("{}/reset?token={token}", self.mailer.public_url);
         let text = format!(
             "Choose a password for your Panjika account here:\n\n{link}\n\n\
-             The link works once, for {} hour(s). If you did not expect it, do nothing.\n",
-            lifetime.num_hours()
+             The link works once, for {}. If you did not expect it, do nothing.\n",
+            match lifetime.num_hours() {
+                1 => "an hour".into(),
+                hours => format!("{hours} hours"),
+            }
         );
         let sent = self
             .mailer

@@ -42,7 +42,7 @@ pub(crate) struct DatabaseCopy<'a> {
 }
 
 /// Keeps other commands away from a database's name, until it is dropped or its process dies.
-pub(crate) struct Claim {
+pub struct Claim {
     _session: Client,
 }
 
@@ -73,6 +73,15 @@ impl DatabaseCopy<'_> {
     }
 
     pub(crate) async fn claim(&self) -> Result<Claim, Error> {
+        self.try_claim().await?.ok_or_else(|| {
+            Error::Setup(format!(
+                "another process is restoring, moving or verifying {}. Wait for it to finish",
+                self.database
+            ))
+        })
+    }
+
+    pub(crate) async fn try_claim(&self) -> Result<Option<Claim>, Error> {
         let session = self.server().await?;
         // The server takes a moment to notice that a process was killed.
         let lock = format!(
@@ -80,11 +89,8 @@ impl DatabaseCopy<'_> {
             self.name
         );
         match session.batch_execute(&lock).await.map_err(Error::from) {
-            Err(error) if error.is_lock_timeout() => Err(Error::Setup(format!(
-                "another process is restoring, moving or verifying {}. Wait for it to finish",
-                self.database
-            ))),
-            outcome => outcome.map(|()| Claim { _session: session }),
+            Err(error) if error.is_lock_timeout() => Ok(None),
+            outcome => outcome.map(|()| Some(Claim { _session: session })),
         }
     }
 

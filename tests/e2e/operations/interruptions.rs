@@ -2,7 +2,8 @@
 
 use std::process::Output;
 
-use super::hosted::{Host, Hosted, command, says};
+use super::hosted::{Host, Hosted, command, path_with, says};
+use crate::harness::{Process, eventually};
 
 /// The variable that stops a command at a step, and the exit code that follows.
 const WAYS: [(&str, i32); 2] = [("PANJIKA_FAIL_AT", 2), ("PANJIKA_CRASH_AT", 137)];
@@ -15,7 +16,7 @@ fn stopped(rig: &Hosted, words: &str, variable: &str, step: &str) -> Output {
 /// The command that a message ends with, without the program's name.
 fn cure(said: &str) -> Option<String> {
     let (_, cure) = said.rsplit_once(": panjika ")?;
-    Some(cure.lines().next()?.replace("FOLDER", "saved"))
+    Some(cure.lines().next()?.into())
 }
 
 /// A killed command says nothing, so `status` must.
@@ -57,7 +58,10 @@ async fn a_restore_that_stops_leaves_the_state_serving() {
             let output = stopped(&rig, words, variable, &format!("restore.{step}"));
             let cure = advice(&rig, output, code).expect(step);
             assert_eq!(rig.edit("Later").await, "Saved", "{variable} {step}");
-            says(rig.run(&cure), 0, "No database is missing");
+            let findings = rig.site.doctor("databases", &[]).concat();
+            assert!(findings.contains("restore --finish"), "{findings}");
+            says(rig.run("old-databases drop --all"), 1, "restore --finish");
+            says(rig.run(&cure), 0, "0 differences");
             assert_eq!(rig.edit("Now").await, "Later", "{variable} {step}");
             says(rig.run("status"), 0, "36 up");
         }
@@ -102,4 +106,57 @@ async fn a_move_that_stops_leaves_the_state_serving_or_names_the_command() {
         }
     }
     says(rig.run("audit verify"), 0, "");
+}
+
+#[tokio::test]
+#[ignore = "slow: infra/check-operations runs it"]
+async fn ctrl_c_leaves_no_part_of_a_backup_and_says_what_is_left() {
+    let host = Host::start("ctrl-c").await;
+    let rig = Hosted::start("ctrl-c", &host.url("register", "postgres")).await;
+    let folder = &rig.site.folder;
+    says(rig.run("backup saved"), 0, "all 37");
+    let stall = "real; touch stalled; while kill -0 $PPID; do sleep 0.1; done";
+    for (words, program, expected) in [
+        ("backup cut", "pg_dump", "has been removed"),
+        (
+            "backup verify saved --on far",
+            "pg_restore",
+            "not been checked",
+        ),
+        ("restore saved --state KL", "pg_restore", "Run it again"),
+        (
+            "shard move KL --to main",
+            "pg_restore",
+            "no writes until you run",
+        ),
+    ] {
+        let mut command = command(&rig.site, words);
+        command.env("PATH", path_with(&rig.site, program, stall));
+        let process = Process::start(&mut command, &folder.join("cut.log"));
+        eventually(async || {
+            folder
+                .join("stalled")
+                .metadata()
+                .map_err(|why| why.to_string())
+        })
+        .await;
+        if words.starts_with("restore") {
+            says(rig.run("restore saved"), 2, "another restore is running");
+        }
+        assert_eq!(process.stop("INT").code(), Some(2));
+        let said = std::fs::read_to_string(folder.join("cut.log")).unwrap();
+        assert!(said.contains(expected), "{said}");
+        for file in ["cut.log", "stalled", program] {
+            std::fs::remove_file(folder.join(file)).unwrap();
+        }
+        if let Some(cure) = cure(&said) {
+            says(rig.run(&cure), 0, "KL is on");
+        }
+        rig.edit("A").await;
+    }
+    assert_eq!(folder.join("cut").read_dir().unwrap().count(), 0);
+    assert_eq!(
+        host.databases().await,
+        ["panjika_kl", "panjika_kl_restoring"]
+    );
 }

@@ -31,6 +31,15 @@ async fn a_lost_shard_is_made_anew_only_when_that_is_asked_for() {
     host.administer("postgres", "CREATE DATABASE panjika_kl OWNER register")
         .await;
     says(rig.run("migrate"), 2, "once existed");
+    says(rig.run("status"), 1, "ALARM: the KL database once existed");
+    eventually(async || {
+        let log = rig.site.log().await;
+        assert_eq!(rig.client.get(&rig.record).await.status, 503);
+        log.contains("once existed")
+            .then_some(())
+            .ok_or("not logged".into())
+    })
+    .await;
     let findings = rig.site.doctor("databases", &[]);
     assert!(findings[0].contains("shard recreate KL"), "{findings:?}");
 
@@ -60,13 +69,10 @@ async fn a_restore_replaces_empty_databases_that_were_made_after_the_backup() {
     let record = format!("students/{}", enrol(&client, child(school, "Asha")).await);
     says(run(&site, "backup saved"), 0, "all 37");
     let spare = Site::unprepared("made-anew-spare", Profile::Small, |_| String::new());
-    std::fs::copy(
-        site.folder.join("keys.json"),
-        spare.folder.join("keys.json"),
-    )
-    .unwrap();
     std::fs::rename(site.folder.join("saved"), spare.folder.join("saved")).unwrap();
     says(run(&spare, "migrate --create"), 0, "up to date");
+    says(run(&spare, "restore saved"), 2, "move it away");
+    std::fs::remove_file(spare.folder.join("keys.json")).unwrap();
     says(run(&spare, "restore saved"), 0, "Restored national");
     spare.restart(&[]);
     client.at(&spare.url).read(&record).await;
