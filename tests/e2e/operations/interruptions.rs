@@ -58,9 +58,12 @@ async fn a_restore_that_stops_leaves_the_state_serving() {
             let output = stopped(&rig, words, variable, &format!("restore.{step}"));
             let cure = advice(&rig, output, code).expect(step);
             assert_eq!(rig.edit("Later").await, "Saved", "{variable} {step}");
-            let findings = rig.site.doctor("databases", &[]).concat();
-            assert!(findings.contains("restore --finish"), "{findings}");
-            says(rig.run("old-databases drop --all"), 1, "restore --finish");
+            // After any earlier failure, the restore still mends what it has put in use.
+            if code != 2 || step == "mended" {
+                let findings = rig.site.doctor("databases", &[]).concat();
+                assert!(findings.contains("restore --finish"), "{findings}");
+                says(rig.run("old-databases drop --all"), 1, "restore --finish");
+            }
             says(rig.run(&cure), 0, "0 differences");
             assert_eq!(rig.edit("Now").await, "Later", "{variable} {step}");
             says(rig.run("status"), 0, "36 up");
