@@ -141,7 +141,7 @@ mod tests {
             ),
             ("SHARD_UP", Some("SHARDS_UP")),
             (
-                "KAFKA_OPTION_SASL_PASSWORD",
+                "KAFAK_OPTIONS_SASL_PASSWORD",
                 Some("KAFKA_OPTIONS_SASL_PASSWORD"),
             ),
             ("token", Some("TOKEN")),
