@@ -229,7 +229,10 @@ async fn migrations_resume_and_wrong_keys_or_a_wrong_map_are_refused() {
         assert_eq!(output.status.code(), Some(2));
         String::from_utf8(output.stderr).unwrap()
     };
-    // A table in the way stops one shard's last migration, as a crash at that point would.
+    // A table in the way stops a new shard's migration, as a crash at that point would.
+    let never_created = "DELETE FROM created_shards WHERE state = 'GA'";
+    let national = site.database("national").await;
+    national.batch_execute(never_created).await.unwrap();
     let goa = site.database("GA").await;
     goa.batch_execute(
         "DROP SCHEMA public CASCADE; CREATE SCHEMA public; CREATE TABLE change_log ()",
