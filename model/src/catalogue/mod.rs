@@ -1,15 +1,15 @@
 //! The fields of each kind of record. A new one here is read from spreadsheets, taken by the API
 //! and shown in the portal's forms.
 
-pub(crate) mod student;
-
 use crate::Shape::{
-    self, Class, Count, Date, Flag, Label, Latitude, List, Longitude, Month, Note, Payment, Person,
-    Presence, Rupees, School, Student, Teacher,
+    self, Class, Count, Date, Label, Month, Note, Payment, Person, Presence, Rupees, School,
+    Student,
 };
 use crate::{Field, Invalid, Privacy};
 
+pub use school::{SCHOOL, facilities};
 pub use student::STUDENT;
+pub use teacher::TEACHER;
 
 const fn public(name: &'static str, words: &'static str, shape: Shape) -> Field {
     Field::new(name, words, shape, Privacy::Public)
@@ -28,6 +28,10 @@ macro_rules! choice {
     };
 }
 
+mod school;
+pub(crate) mod student;
+mod teacher;
+
 macro_rules! days {
     ($($day:literal)+; $($other:expr,)+) => {
         &[$($other,)+ $(personal(concat!("day_", $day), concat!("mark of day ", $day), Presence)),+]
@@ -42,55 +46,6 @@ const LEVEL: Shape = choice!(
     "higher_secondary"
 );
 const SCHOOL_CODE: Field = public("school_udise_code", "school code", School).required();
-
-/// A school's profile. Its code, name and place are [`SchoolFields`](crate::SchoolFields)' own.
-#[rustfmt::skip]
-pub const SCHOOL: &[Field] = &[
-    public("management", "management", choice!("government", "local_body", "aided", "private", "central", "unrecognised", "other")),
-    public("school_category", "school's category", LEVEL),
-    public("lowest_class", "lowest class", Class),
-    public("highest_class", "highest class", Class),
-    public("school_type", "school's type", choice!("boys", "girls", "both")),
-    public("location", "location", choice!("rural", "urban")),
-    public("latitude", "latitude", Latitude),
-    public("longitude", "longitude", Longitude),
-    public("classrooms", "number of classrooms", Count),
-    public("girls_toilets", "number of girls' toilets", Count),
-    public("boys_toilets", "number of boys' toilets", Count),
-    public("drinking_water", "drinking water", Flag),
-    public("electricity", "electricity", Flag),
-    public("library", "library", Flag),
-    public("laboratories", "number of laboratories", Count),
-    public("computers", "number of computers", Count),
-    public("internet", "internet", Flag),
-    public("ramps", "ramps", Flag),
-];
-
-/// Those of [`SCHOOL`] that a school can lack.
-pub fn facilities() -> impl Iterator<Item = &'static str> {
-    let is_facility = |field: &&Field| matches!(field.shape, Count | Flag);
-    SCHOOL.iter().filter(is_facility).map(|field| field.name)
-}
-
-#[rustfmt::skip]
-pub const TEACHER: &[Field] = &[
-    personal("teacher_id", "teacher's id", Teacher),
-    personal("full_name", "name", Person).required(),
-    personal("date_of_birth", "date of birth", Date).required(),
-    personal("gender", "gender", choice!("F", "M", "O")).required(),
-    SCHOOL_CODE,
-    personal("employee_code", "employee code", Label),
-    personal("designation", "designation", Label),
-    personal("appointment", "kind of appointment", choice!("regular", "contract", "part_time")),
-    personal("level", "level taught", LEVEL),
-    personal("joined_on", "date of joining", Date),
-    personal("subjects", "subjects", List),
-    personal("qualifications", "qualifications", List),
-    personal("training", "training", List),
-    personal("class_teacher_of", "class in their charge", Class),
-    personal("section", "section", Label),
-    personal("service", "state of service", choice!("serving", "retired", "left")),
-];
 
 /// A child's row in a month's register.
 #[rustfmt::skip]
