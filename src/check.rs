@@ -38,7 +38,7 @@ pub(crate) fn run(Check { source, json }: &Check) -> Result<ExitCode> {
     };
     options
         .answers
-        .check(source.kind)
+        .check(source.kind, &[])
         .map_err(anyhow::Error::msg)?;
     let report = panjika_sheets::check(read(&source.file)?, options).inspect_err(|unreadable| {
         if *json {

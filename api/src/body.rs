@@ -4,7 +4,8 @@ use axum::body::Bytes;
 use axum::extract::{FromRequest, Request};
 use axum::http::StatusCode;
 use chrono::NaiveDate;
-use panjika_model::{Class, Field, Invalid, Problem, Values, message, text};
+use panjika_model::state_field::state_of;
+use panjika_model::{Class, Field, Invalid, Problem, SchoolCode, State, Values, message, text};
 use panjika_registry::Error;
 use serde_json::{Map, Value};
 
@@ -82,6 +83,16 @@ impl Body {
         json
     }
 
+    pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
+        self.unread.keys().map(String::as_str)
+    }
+
+    /// The state of the school that a field names, without reading the field.
+    pub(crate) fn state_of(&self, field: &str) -> Option<State> {
+        let school: SchoolCode = self.unread.get(field)?.as_str()?.trim().parse().ok()?;
+        Some(school.state())
+    }
+
     /// `None` for a field that is absent, null, empty or at fault.
     pub(crate) fn value<T>(
         &mut self,
@@ -116,6 +127,27 @@ impl Body {
                     .trim(),
             )
         })
+    }
+
+    /// A list, or its items as one text with commas. An empty list empties the field.
+    pub(crate) fn items<T>(
+        &mut self,
+        field: &'static str,
+        parse: impl FnOnce(&str) -> Result<T, Invalid>,
+    ) -> Option<T> {
+        if let Some(given) = self.unread.get_mut(field)
+            && let Value::Array(items) = given
+        {
+            let text = |item: &Value| match item {
+                Value::String(text) => Some(text.clone()),
+                Value::Number(number) => Some(number.to_string()),
+                _ => None,
+            };
+            if let Some(texts) = items.iter().map(text).collect::<Option<Vec<_>>>() {
+                *given = texts.join(",").into();
+            }
+        }
+        self.text(field, parse)
     }
 
     /// Text that must stay as it was typed, such as a password.
@@ -269,9 +301,8 @@ fn fields_to_empty(
     whole: bool,
 ) -> Vec<&'static str> {
     let is_newer = |name: &str| {
-        catalogue
-            .iter()
-            .any(|field| field.name == name && field.since > 1)
+        let mut fields = catalogue.iter();
+        state_of(name).is_some() || fields.any(|field| field.name == name && field.since > 1)
     };
     let left_out = absent.iter().filter(|name| whole && !is_newer(name));
     nulls.iter().chain(left_out).copied().collect()

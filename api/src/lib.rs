@@ -9,6 +9,7 @@ mod districts;
 mod duplicates;
 mod error;
 mod extract;
+mod fields;
 mod guard;
 mod health;
 mod observe;
@@ -98,6 +99,7 @@ pub fn server(app: Arc<App>, transport: Transport, api: bool) -> Server {
     if api {
         let families = [
             students::routes(),
+            fields::routes(),
             schools::routes(),
             districts::routes(),
             uploads::routes(),

@@ -1,6 +1,7 @@
 //! The shapes that replies share: a page, a versioned record and a file.
 
 use axum::Json;
+use axum::body::Body;
 use axum::http::StatusCode;
 use axum::http::header::{CONTENT_DISPOSITION, CONTENT_TYPE, ETAG, LOCATION};
 use axum::response::{IntoResponse, Response};
@@ -80,21 +81,22 @@ impl File {
         ))
     }
 
-    /// `stem` is made of our own words and codes, never of a user's text.
     pub(crate) fn download(self, stem: &str, format: ExportFormat) -> Response {
-        visit::mark("export", Some(stem.into()));
-        let (content_type, extension) = match format {
-            ExportFormat::Csv => ("text/csv; charset=utf-8", "csv"),
-            ExportFormat::Xlsx => (XLSX, "xlsx"),
-        };
-        let disposition = format!("attachment; filename=\"{stem}.{extension}\"");
-        (
-            [
-                (CONTENT_TYPE, content_type),
-                (CONTENT_DISPOSITION, &disposition),
-            ],
-            self.0,
-        )
-            .into_response()
+        download(stem, format, self.0.into())
     }
+}
+
+/// `stem` is made of our own words and codes, never of a user's text.
+pub(crate) fn download(stem: &str, format: ExportFormat, body: Body) -> Response {
+    visit::mark("export", Some(stem.into()));
+    let (content_type, extension) = match format {
+        ExportFormat::Csv => ("text/csv; charset=utf-8", "csv"),
+        ExportFormat::Xlsx => (XLSX, "xlsx"),
+    };
+    let disposition = format!("attachment; filename=\"{stem}.{extension}\"");
+    let headers = [
+        (CONTENT_TYPE, content_type),
+        (CONTENT_DISPOSITION, &disposition),
+    ];
+    (headers, body).into_response()
 }

@@ -22,7 +22,7 @@ pub(crate) fn routes() -> Routes {
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
 struct SearchQuery {
-    /// A PEN, an 11-digit UDISE+ PEN, an APAAR id, or a name in any Indian script.
+    /// A PEN, an 11-digit UDISE+ PEN, an APAAR id, the state's student id, or a name in any Indian script.
     #[param(example = "Lakshmi")]
     q: String,
     #[param(value_type = Option<String>)]

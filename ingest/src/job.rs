@@ -7,6 +7,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use panjika_access::Vault;
+use panjika_registry::state_fields;
 use panjika_router::{Database, Error};
 use panjika_sheets::{Book, Layout, Options, Survey, Unreadable};
 use tokio::sync::mpsc;
@@ -61,6 +62,14 @@ impl Uploads {
             }
             None => Vec::new(),
         };
+        let state_fields = match upload.kind.with_state_fields() {
+            Some(kind) => {
+                let defined =
+                    state_fields::as_of(&**national, state, Some(upload.created_at)).await?;
+                state_fields::in_use(&defined, kind)
+            }
+            None => Vec::new(),
+        };
         drop(national);
 
         let options = Options {
@@ -78,6 +87,7 @@ impl Uploads {
                 .map(|row| row.try_get("layout").map(|Json::<Layout>(layout)| layout))
                 .collect::<Result<_, _>>()?,
             state_values,
+            state_fields,
             isolate: self.isolation.clone(),
         };
         let format = upload.settings.format.unwrap_or(1);

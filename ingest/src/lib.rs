@@ -17,6 +17,7 @@ mod rerun;
 mod results;
 mod review;
 mod sealed_numbers;
+mod state_fields;
 mod state_values;
 mod storage;
 mod tables;

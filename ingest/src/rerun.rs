@@ -1,6 +1,7 @@
 //! Running an upload again without sending its file again: with answers, or for real after a preview.
 
 use panjika_access::Entry;
+use panjika_model::state_field::state_of;
 use panjika_model::{Caller, Class, Problem, SchoolCode, Shape, Year, catalogue, message};
 use panjika_router::Database;
 use panjika_sheets::{Answers, ColumnAnswer, ValueAnswer};
@@ -12,15 +13,18 @@ use crate::{Error, Status, UndoRun, Upload, Uploads};
 
 /// Whether a column of Aadhaar or mobile numbers would lose its mask if mapped to this field.
 fn shows_digits(name: &str) -> bool {
-    use Shape::{ApaarId, Label, Pen, Rupees, UdisePen};
-    let of_students = catalogue::STUDENT
-        .iter()
-        .filter(|field| matches!(field.shape, Label | Pen | UdisePen | ApaarId | Rupees));
+    use Shape::{ApaarId, Label, Pen, Rupees, Text, UdisePen};
+    let of_students = catalogue::STUDENT.iter().filter(|field| {
+        matches!(
+            field.shape,
+            Label | Text | Pen | UdisePen | ApaarId | Rupees
+        )
+    });
     let of_others = catalogue::ALL
         .into_iter()
         .flatten()
         .filter(|field| field.shape == Label);
-    of_students.chain(of_others).any(|field| field.name == name)
+    of_students.chain(of_others).any(|field| field.name == name) || state_of(name).is_some()
 }
 
 /// What a person says of the rows, where the file does not.
@@ -47,7 +51,21 @@ impl Uploads {
         let before = self.upload(caller.scope, id).await?;
         before.ensure_has_file()?;
         check(&answers, before.kind)?;
-        let unmasks = |answer: &ColumnAnswer| answer.field.as_deref().is_some_and(shows_digits);
+        let sender = (
+            before.sender.scope,
+            before.kind,
+            school.or(before.request().school),
+        );
+        self.check_state_fields(&answers, sender, Some(before.created_at))
+            .await?;
+        let unmasks = |answer: &ColumnAnswer| {
+            let field = answer.field.as_deref();
+            field.is_some_and(shows_digits)
+                || before
+                    .survey
+                    .as_ref()
+                    .is_some_and(|survey| survey.unmasks_contacts(answer))
+        };
         if (&caller.name, caller.scope) != (&before.sender.name, before.sender.scope)
             && answers.columns.iter().any(unmasks)
         {

@@ -18,6 +18,7 @@ use tokio_postgres::types::Json;
 use uuid::Uuid;
 
 use crate::erasure::is_erased;
+use crate::state_fields::names_state_field;
 use crate::{Error, Uploads};
 
 /// Rows in a transaction: enough to spread its cost, few enough to hold schools' locks briefly.
@@ -234,6 +235,7 @@ fn json<T: DeserializeOwned>(row: &Row, column: &str) -> Result<T, tokio_postgre
     row.try_get(column).map(|Json(value)| value)
 }
 
+/// The answers that name a state's field are left to [`Uploads::check_state_fields`].
 pub(crate) fn check(answers: &Answers, kind: Kind) -> Result<(), Error> {
     let has_nul = serde_json::to_string(answers).is_ok_and(|json| json.contains("\\u0000"));
     if has_nul {
@@ -243,8 +245,10 @@ pub(crate) fn check(answers: &Answers, kind: Kind) -> Result<(), Error> {
         );
         return Err(Error::invalid("bad_mapping", "mapping", message));
     }
-    answers
-        .check(kind)
+    let mut built_in = answers.clone();
+    built_in.columns.retain(|answer| !names_state_field(answer));
+    built_in
+        .check(kind, &[])
         .map_err(|message| Error::invalid("bad_mapping", "mapping", message))
 }
 
@@ -330,6 +334,8 @@ impl Uploads {
         callback_url: Option<&str>,
     ) -> Result<Upload, Error> {
         self.admit(caller, kind, &request, callback_url)?;
+        self.check_state_fields(&request.answers, (caller.scope, kind, request.school), None)
+            .await?;
         let id = Uuid::now_v7();
         let size = file.len() as i32;
         let file_name: String = text::redact(&text::tidy(file_name))

@@ -71,10 +71,10 @@ impl Particulars {
 /// Whether the record that was made from `before` can be brought to `after` by writing that row
 /// over it. A row never empties a field, and one that names another school or PEN is no correction.
 pub fn can_overwrite(before: &StudentFields, after: &StudentFields) -> bool {
-    let mut values = before.values().zip(after.values());
+    let mut values = before.beside(after);
     before.school_udise_code == after.school_udise_code
         && before.pen == after.pen
-        && values.all(|((_, before), (_, after))| before.is_none() || after.is_some())
+        && values.all(|(_, before, after)| before.is_none() || after.is_some())
 }
 
 const SAME: &[&str] = &["same", "old", "existing", "वही", "पुराना", "पुरानी"];

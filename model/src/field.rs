@@ -17,14 +17,25 @@ coded!(
 );
 
 /// The fields that a form shows together, in the form's order.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Group {
     General,
     Family,
+    Contact,
     Identifiers,
     Enrolment,
     Background,
+    Disability,
+    Health,
+    Studies,
+    LastYear,
     Benefits,
+    Facilities,
+    Digital,
+    Staff,
+    /// Those that a state has defined.
+    State,
 }
 
 /// What a value belongs to, and so when it is emptied.

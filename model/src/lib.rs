@@ -4,6 +4,8 @@ mod caller;
 pub mod catalogue;
 mod class;
 mod code;
+mod code_list;
+mod contact;
 pub mod correction;
 pub mod enrolment;
 pub mod evidence;
@@ -14,6 +16,7 @@ mod ids;
 mod money;
 mod month;
 pub mod name;
+mod number;
 mod outcome;
 mod pen;
 mod problem;
@@ -24,6 +27,7 @@ mod service;
 mod shape;
 mod stamp;
 mod state;
+pub mod state_field;
 mod student;
 pub mod text;
 pub mod transfer;
@@ -34,6 +38,8 @@ pub use caller::{Caller, Reach, Role};
 pub use catalogue::student::{Student, StudentFields};
 pub use class::{Class, Level};
 pub use code::{DistrictCode, SchoolCode};
+pub use code_list::{Code, CodeList};
+pub use contact::Contact;
 pub use enrolment::{Enrolment, Schooling};
 pub use field::{Field, Group, Owner, Privacy};
 pub use finding::{Finding, Findings};
@@ -41,6 +47,7 @@ pub use identity::{Aadhaar, ApaarId, Mobile, UdisePen};
 pub use ids::{Identifier, Reference, RunId, TeacherId};
 pub use money::Rupees;
 pub use month::Month;
+pub use number::{Number, NumberRange};
 pub use outcome::{Answer, FieldChange, Outcome, RowOutcome};
 pub use pen::Pen;
 pub use problem::{Invalid, Message, Problem, Severity, Wording};
@@ -58,7 +65,7 @@ pub use student::{
     Category, Consent, Consents, Edit, Gender, Giver, LeavingReason, Passage, Passed, Previous,
     Progression, Purpose, Status, StoredAadhaar, day_of, today,
 };
-pub use value::FieldValue;
+pub use value::{FieldValue, Items};
 pub use year::Year;
 
 /// Gives a type with `Display` and `FromStr` the same text form in `Debug` and serde.

@@ -4,8 +4,8 @@ use chrono::{Datelike, NaiveDate};
 use serde_json::Value;
 
 use crate::{
-    ApaarId, Class, Invalid, Month, Pen, Presence, Reference, Rupees, SchoolCode, TeacherId,
-    UdisePen, text,
+    ApaarId, Class, CodeList, Invalid, Month, NumberRange, Pen, Presence, Reference, Rupees,
+    SchoolCode, SchoolFields, TeacherId, UdisePen, code_list, text,
 };
 
 /// Values by their fields' names, each as [`Shape::read`] gives it. An absent one is not stated.
@@ -23,6 +23,8 @@ pub(crate) const NOT_A_FLAG: Invalid =
 pub enum Shape {
     Label,
     Person,
+    /// A line of any text.
+    Text,
     /// A few sentences.
     Note,
     /// Short titles, such as subjects.
@@ -32,6 +34,14 @@ pub enum Shape {
     Count,
     Flag,
     Choice(&'static [&'static str], Invalid),
+    /// One value of an official list.
+    Coded(CodeList),
+    /// One or more of them.
+    Codes(CodeList),
+    /// Any language's name, in lower case.
+    Language,
+    Number(&'static NumberRange),
+    Pincode,
     Class,
     Latitude,
     Longitude,
@@ -48,6 +58,8 @@ pub enum Shape {
     ApaarId,
     Aadhaar,
     Mobile,
+    Address,
+    Email,
 }
 
 fn normal<T: std::str::FromStr<Err = Invalid> + ToString>(text: &str) -> Result<Value, Invalid> {
@@ -74,6 +86,11 @@ fn list(value: &Value) -> Result<Value, Invalid> {
             .collect::<Result<_, _>>()?,
         _ => return Err(not_a_list),
     };
+    Ok(titles(items)?.into())
+}
+
+/// Each once.
+pub(crate) fn titles(items: Vec<&str>) -> Result<Vec<String>, Invalid> {
     if items.len() > LONGEST_LIST {
         return Err(Invalid::new(
             "over_100_items",
@@ -87,14 +104,66 @@ fn list(value: &Value) -> Result<Value, Invalid> {
             titles.push(title);
         }
     }
-    Ok(titles.into())
+    Ok(titles)
+}
+
+/// The numbers of mother tongues are not those of the media, and all but one are unknown.
+fn language(text: &str) -> Result<Value, Invalid> {
+    const TONGUES: CodeList = CodeList::named("mother_tongue");
+    const MEDIA: CodeList = CodeList::named("medium");
+    let name = code_list::without_number(text).unwrap_or(text);
+    let known = MEDIA.spelt(name).or_else(|| TONGUES.read(name).ok());
+    match known {
+        Some(code) => Ok(code.word.into()),
+        None if name.contains(char::is_alphabetic) && !name.contains(char::is_numeric) => {
+            Ok(text::label(&name.to_lowercase())?.into())
+        }
+        None => Err(Invalid::new(
+            "not_a_language",
+            "is not the name of a language. Write the name, and not its number.",
+        )),
+    }
 }
 
 impl Shape {
+    /// Whether its values are kept encrypted, or as a digest, and shown masked.
+    pub fn is_secret(self) -> bool {
+        matches!(
+            self,
+            Self::Aadhaar | Self::Mobile | Self::Address | Self::Email
+        )
+    }
+
+    /// A value that [`Self::parse`] takes, for a student's field that is not the PEN.
+    pub fn example(self) -> &'static str {
+        match self {
+            Self::Choice(words, _) => words[0],
+            Self::Coded(list) | Self::Codes(list) => list.codes()[0].word,
+            Self::Language => "tamil",
+            Self::Number(_) => "100",
+            Self::Pincode => "624001",
+            Self::Date => "2016-01-02",
+            Self::Flag => "true",
+            Self::Class => "6",
+            Self::Rupees => "1.50",
+            Self::School => "09251234567",
+            Self::UdisePen => "20000000001",
+            Self::ApaarId => "200000000001",
+            Self::Aadhaar => "999900000016",
+            Self::Mobile => "9000000012",
+            Self::Email => "guardian@example.invalid",
+            _ => "Text",
+        }
+    }
+
     /// The value as it is stored. A number or a boolean may be given as text, as a form sends it.
     pub fn read(self, value: &Value) -> Result<Value, Invalid> {
         let written = match value {
             _ if self == Self::List => return list(value),
+            Value::Array(items) if matches!(self, Self::Codes(_)) => {
+                let word = |item: &Value| item.as_str().map_or(item.to_string(), str::to_owned);
+                Vec::from_iter(items.iter().map(word)).join(",")
+            }
             Value::String(text) => text.trim().to_owned(),
             Value::Number(_) if self == Self::Rupees => {
                 return Err(Invalid::new(
@@ -114,6 +183,16 @@ impl Shape {
         match self {
             Self::Label | Self::List => text::label(text).map(Value::from),
             Self::Person => text::person(text).map(Value::from),
+            Self::Text => text::line(text).map(Value::from),
+            Self::Coded(list) => Ok(list.read(text)?.word.into()),
+            Self::Codes(list) => Ok(list
+                .read_several(text)?
+                .iter()
+                .map(|code| code.word)
+                .collect()),
+            Self::Language => language(text),
+            Self::Number(range) => Ok(range.read(text)?.to_json()),
+            Self::Pincode => SchoolFields::parse_pincode(text).map(Value::from),
             Self::Note => text::note(text).map(Value::from),
             Self::Date => text
                 .parse::<NaiveDate>()
@@ -155,7 +234,7 @@ impl Shape {
             Self::Pen => normal::<Pen>(text),
             Self::UdisePen => normal::<UdisePen>(text),
             Self::ApaarId => normal::<ApaarId>(text),
-            Self::Aadhaar | Self::Mobile => Err(Invalid::new(
+            Self::Aadhaar | Self::Mobile | Self::Address | Self::Email => Err(Invalid::new(
                 "secret_in_clear",
                 "cannot be kept here. Leave it out.",
             )),

@@ -4,6 +4,12 @@ use unicode_normalization::UnicodeNormalization;
 
 use crate::Invalid;
 
+const EMPTY: Invalid = Invalid::new("empty", "is empty. Write a value or leave it out.");
+const OVER_200: Invalid = Invalid::new(
+    "over_200_characters",
+    "is too long. Write at most 200 characters.",
+);
+
 /// Trims, joins runs of white space, and drops control and invisible characters.
 pub fn tidy(text: &str) -> String {
     let mut tidied = String::with_capacity(text.len());
@@ -57,24 +63,14 @@ pub fn place(text: &str) -> Result<String, Invalid> {
             "is not a name: it has no letters. Write the name.",
         ));
     }
-    at_most(
-        name,
-        200,
-        Invalid::new(
-            "over_200_characters",
-            "is too long. Write at most 200 characters.",
-        ),
-    )
+    at_most(name, 200, OVER_200)
 }
 
 /// A short label: a section or an admission number.
 pub fn label(text: &str) -> Result<String, Invalid> {
     let label = tidy(text);
     if label.is_empty() {
-        return Err(Invalid::new(
-            "empty",
-            "is empty. Write a value or leave it out.",
-        ));
+        return Err(EMPTY);
     }
     at_most(
         label,
@@ -84,6 +80,15 @@ pub fn label(text: &str) -> Result<String, Invalid> {
             "is too long. Write at most 50 characters.",
         ),
     )
+}
+
+/// A line of text, such as a trade or another school's name.
+pub fn line(text: &str) -> Result<String, Invalid> {
+    let line = tidy(text);
+    if line.is_empty() {
+        return Err(EMPTY);
+    }
+    at_most(line, 200, OVER_200)
 }
 
 /// A few sentences, such as a reason. A stray Aadhaar or mobile number in them is hidden.

@@ -162,7 +162,7 @@ pub fn admit(
     student.district_code = district;
     student.current_class = class;
     student.enter_year(year);
-    student.clear(&["left_on", "leaving_reason"]);
+    student.clear(crate::catalogue::OF_LEAVING);
     student.status = Status::Active;
 }
 

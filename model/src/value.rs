@@ -6,23 +6,37 @@ use std::fmt;
 use chrono::NaiveDate;
 
 use crate::{
-    Aadhaar, ApaarId, Category, Class, Gender, Invalid, LeavingReason, Mobile, Pen, Rupees,
-    SchoolCode, Shape, StoredAadhaar, UdisePen, text,
+    Aadhaar, ApaarId, Category, Class, Code, Contact, Gender, Invalid, LeavingReason, Mobile,
+    Number, Pen, Rupees, SchoolCode, Shape, StoredAadhaar, UdisePen, text,
 };
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum FieldValue<'a> {
     /// Free text, a code, or one of a list's words.
     Text(Cow<'a, str>),
+    /// Titles or a list's words, each but the last followed by a comma.
+    Items(Cow<'a, str>),
+    Number(Number),
     Date(NaiveDate),
     Flag(bool),
     Class(Class),
     Rupees(Rupees),
     Mobile(Mobile),
+    Contact(Cow<'a, Contact>),
     /// As a file or a request gives it.
     Aadhaar(Aadhaar),
     /// As a record keeps it.
     StoredAadhaar(StoredAadhaar),
+}
+
+/// One or more titles, or words of a list.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Items(Box<str>);
+
+impl Items {
+    pub fn contains(&self, item: &str) -> bool {
+        self.0.split(',').any(|own| own == item)
+    }
 }
 
 impl From<String> for FieldValue<'_> {
@@ -37,7 +51,18 @@ impl FieldValue<'_> {
         match self {
             Self::Flag(flag) => (*flag).into(),
             Self::Class(class) => class.number().into(),
+            Self::Number(number) => number.to_json(),
+            Self::Items(items) => items.split(',').collect(),
             other => other.to_string().into(),
+        }
+    }
+
+    /// The whole of a mobile number or a contact, for a caller who may see it.
+    pub fn exposed(&self) -> Option<&str> {
+        match self {
+            Self::Mobile(number) => Some(number.expose()),
+            Self::Contact(contact) => Some(contact.expose()),
+            _ => None,
         }
     }
 }
@@ -47,6 +72,9 @@ impl fmt::Display for FieldValue<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Text(text) => text.fmt(f),
+            Self::Items(items) => items.replace(',', ", ").fmt(f),
+            Self::Number(number) => number.fmt(f),
+            Self::Contact(_) => Contact::MASK.fmt(f),
             Self::Date(date) => date.fmt(f),
             Self::Flag(flag) => flag.fmt(f),
             Self::Class(class) => class.fmt(f),
@@ -76,6 +104,19 @@ impl Shape {
             Self::Rupees => FieldValue::Rupees(text.parse()?),
             Self::Aadhaar => FieldValue::Aadhaar(text.parse()?),
             Self::Mobile => FieldValue::Mobile(text.parse()?),
+            Self::Address => FieldValue::Contact(Cow::Owned(Contact::address(text)?)),
+            Self::Email => FieldValue::Contact(Cow::Owned(Contact::email(text)?)),
+            Self::Number(range) => FieldValue::Number(range.read(text)?),
+            Self::Coded(list) => FieldValue::Text(list.read(text)?.word.into()),
+            Self::Codes(list) => {
+                let words = list.read_several(text)?.into_iter().map(|code| code.word);
+                FieldValue::Items(Vec::from_iter(words).join(",").into())
+            }
+            Self::List => {
+                // UDISE+ writes `Tamil_English`.
+                let titles = crate::shape::titles(text.split([',', ';', '\n', '_']).collect())?;
+                FieldValue::Items(text::line(&titles.join(","))?.into())
+            }
             _ => match self.read(&text.into())? {
                 serde_json::Value::String(normal) => normal.into(),
                 _ => return Err(WRONG_TYPE),
@@ -91,6 +132,69 @@ const WRONG_TYPE: Invalid = Invalid::new("wrong_type", "is not of this field's t
 pub(crate) trait FieldType: Sized {
     fn to_value(&self) -> FieldValue<'_>;
     fn from_value(value: FieldValue<'_>) -> Result<Self, Invalid>;
+}
+
+/// A type whose values come from a list, or any other.
+pub(crate) trait Settable: Sized {
+    fn of_shape(value: FieldValue<'_>, shape: Shape) -> Result<Self, Invalid>;
+}
+
+impl<T: FieldType> Settable for T {
+    fn of_shape(value: FieldValue<'_>, _: Shape) -> Result<Self, Invalid> {
+        T::from_value(value)
+    }
+}
+
+impl Settable for &'static Code {
+    fn of_shape(value: FieldValue<'_>, shape: Shape) -> Result<Self, Invalid> {
+        match (value, shape) {
+            (FieldValue::Text(word), Shape::Coded(list)) => list.get(&word).ok_or(WRONG_TYPE),
+            _ => Err(WRONG_TYPE),
+        }
+    }
+}
+
+impl Member for Option<&'static Code> {
+    fn value(&self) -> Option<FieldValue<'_>> {
+        self.map(|code| FieldValue::Text(code.word.into()))
+    }
+}
+
+/// A third smaller than a `String`, which counts in an upload's rows.
+impl FieldType for Box<str> {
+    fn to_value(&self) -> FieldValue<'_> {
+        FieldValue::Text(Cow::Borrowed(self))
+    }
+
+    fn from_value(value: FieldValue<'_>) -> Result<Self, Invalid> {
+        String::from_value(value).map(Self::from)
+    }
+}
+
+impl FieldType for Items {
+    fn to_value(&self) -> FieldValue<'_> {
+        FieldValue::Items(Cow::Borrowed(&self.0))
+    }
+
+    fn from_value(value: FieldValue<'_>) -> Result<Self, Invalid> {
+        match value {
+            FieldValue::Items(items) => Ok(Self(items.into())),
+            _ => Err(WRONG_TYPE),
+        }
+    }
+}
+
+impl FieldType for Contact {
+    fn to_value(&self) -> FieldValue<'_> {
+        FieldValue::Contact(Cow::Borrowed(self))
+    }
+
+    fn from_value(value: FieldValue<'_>) -> Result<Self, Invalid> {
+        match value {
+            FieldValue::Contact(contact) => Ok(contact.into_owned()),
+            _ => Err(WRONG_TYPE),
+        }
+    }
 }
 
 impl FieldType for String {
@@ -151,6 +255,7 @@ macro_rules! held_as {
 }
 
 held_as!(
+    Number(Number),
     Date(NaiveDate),
     Flag(bool),
     Class(Class),

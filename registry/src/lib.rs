@@ -20,6 +20,7 @@ mod progression;
 mod rotation;
 mod rows;
 pub mod school;
+pub mod state_fields;
 mod student;
 pub mod take_back;
 mod transaction;
@@ -49,7 +50,8 @@ pub use panjika_router::failpoint;
 pub use rotation::PROTECTED;
 pub use school::SchoolFilter;
 pub use student::{
-    Admitted, Idempotency, InDoubt, ListedEnrolment, Sort, StudentFilter, delete_with_history,
+    Admitted, Idempotency, InDoubt, ListedEnrolment, RosterSchool, Sort, StudentFilter,
+    delete_with_history,
 };
 pub use transaction::{Begin, Ending, Writing, commit, rollback};
 pub use transfer::{Transfer, TransferId, TransferRequest, set_pen_pointer};
@@ -120,6 +122,8 @@ handles! {
     /// Districts, and which scope lies in which.
     areas: Areas,
     schools: Schools,
+    /// The fields that states have defined.
+    state_fields: StateFields,
     students: Students,
     transfers: Transfers,
     /// Progression and certification.

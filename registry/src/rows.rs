@@ -54,7 +54,8 @@ impl Records<'_> {
         debug_assert!(
             rows.iter()
                 .flat_map(|row| row.values.keys())
-                .all(|name| kind.fields().iter().any(|field| field.name == name)),
+                .all(|name| kind.fields().iter().any(|field| field.name == name)
+                    || panjika_model::state_field::state_of(name).is_some()),
             "rows hold only their kind's fields"
         );
         let (shard, begin) = match chunk {

@@ -130,6 +130,16 @@ enum Query {
     Id(Identifier),
     MistypedPen,
     Name(Name),
+    /// It can only be a state's id.
+    StateId,
+}
+
+/// States' ids have no one form, so any one word with some digits may be one.
+fn as_state_id(typed: &str) -> Option<String> {
+    let digits = typed.bytes().filter(u8::is_ascii_digit).count();
+    text::label(typed)
+        .ok()
+        .filter(|id| digits >= 3 && !id.contains(' '))
 }
 
 fn parse(typed: &str) -> Result<Query, Error> {
@@ -147,8 +157,9 @@ fn parse(typed: &str) -> Result<Query, Error> {
         return Ok(Query::Id(id));
     }
     let name = text::person(&typed).map(|name| Name::new(&name)).ok();
-    name.filter(|name| (1..=MAX_WORDS).contains(&name.words().len())).map(Query::Name).ok_or_else(|| {
-        let message = message!(search_query_not_understood, "Type a name of up to 8 words, a PEN, an 11-digit UDISE+ PEN or a 12-digit APAAR id.");
+    let name = name.filter(|name| (1..=MAX_WORDS).contains(&name.words().len()));
+    name.map(Query::Name).or(as_state_id(&typed).map(|_| Query::StateId)).ok_or_else(|| {
+        let message = message!(search_query_not_understood, "Type a name of up to 8 words, a PEN, an 11-digit UDISE+ PEN, a 12-digit APAAR id or the state's student id.");
         Error::invalid("bad_query", "q", message)
     })
 }
@@ -182,17 +193,32 @@ impl Search {
         let Some(within) = Within::new(scope, filters) else {
             return Ok(Answer::from_shards(Vec::new(), Vec::new(), None));
         };
+        let students = self.registry.students();
+        let is_ours = matches!(query, Query::Id(Identifier::Pen(_)) | Query::MistypedPen);
+        let (mut items, mut missing) = match as_state_id(typed).filter(|_| !is_ours) {
+            Some(id) => {
+                let states =
+                    State::all().filter(|state| within.state.is_none_or(|own| own == *state));
+                students.find_by_state_id(scope, states, &id).await?
+            }
+            None => Default::default(),
+        };
         let mut answer = match query {
             Query::Id(id) => {
-                let (items, missing) = self.registry.students().find(scope, id).await?;
-                Answer::from_shards(items, missing, None)
+                let (found, down) = students.find(scope, id).await?;
+                items.retain(|student| found.iter().all(|other| other.pen != student.pen));
+                missing.retain(|state| !down.contains(state));
+                Answer::from_shards([found, items].concat(), [down, missing].concat(), None)
             }
+            Query::Name(name) if items.is_empty() => {
+                self.by_name(scope, &name, &within, paging).await?
+            }
+            Query::Name(_) | Query::StateId => Answer::from_shards(items, missing, None),
             Query::MistypedPen => Answer::from_shards(
                 Vec::new(),
                 Vec::new(),
                 Some(format!("This PEN {}", Pen::MISTYPED)),
             ),
-            Query::Name(name) => self.by_name(scope, &name, &within, paging).await?,
         };
         answer.page.items.retain(|student| {
             within.holds(student)

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::ControlFlow;
 
-use panjika_model::{FieldValue, Message, Problem, StudentFields};
+use panjika_model::{Message, Problem, StudentFields};
 use serde::ser::{Serialize, SerializeMap, Serializer};
 use serde_json::Value;
 
@@ -100,7 +100,7 @@ impl Serialize for ShownRow<'_> {
     }
 }
 
-/// A student as the API shows one to a caller who may see the mobile number.
+/// A student as the API shows one to a caller who may see the contacts.
 struct ShownStudent<'c>(&'c StudentFields);
 
 impl Serialize for ShownStudent<'_> {
@@ -109,12 +109,8 @@ impl Serialize for ShownStudent<'_> {
         let school = student.school_udise_code;
         let mut map = serializer.serialize_map(None)?;
         for (field, value) in student.values() {
-            let value: Option<Value> = value.map(|value| match value {
-                FieldValue::Flag(flag) => flag.into(),
-                FieldValue::Class(class) => class.number().into(),
-                FieldValue::Mobile(number) => number.expose().into(),
-                other => other.to_string().into(),
-            });
+            let value: Option<Value> =
+                value.map(|value| value.exposed().map_or_else(|| value.to_json(), Value::from));
             map.serialize_entry(field.name, &value)?;
         }
         map.serialize_entry(

@@ -43,8 +43,9 @@ impl FieldId {
     /// The name under which its values are mapped, if they can be.
     pub(crate) fn coded_name(self) -> Option<&'static str> {
         match self.shape() {
+            _ if matches!(self, Self::OfState(_)) => None,
             Shape::Presence => Some(MARK),
-            Shape::Choice(..) | Shape::Flag | Shape::Class => Some(self.name()),
+            Shape::Choice(..) | Shape::Coded(_) | Shape::Flag | Shape::Class => Some(self.name()),
             _ => None,
         }
     }
@@ -52,6 +53,9 @@ impl FieldId {
     pub(crate) fn meanings(self) -> Vec<String> {
         let words: &[&str] = match self.shape() {
             Shape::Choice(values, _) => values,
+            Shape::Coded(list) => {
+                return list.codes().iter().map(|code| code.word.into()).collect();
+            }
             Shape::Flag => &["yes", "no"],
             Shape::Presence => &["present", "absent", "leave", "holiday"],
             _ => {

@@ -1,7 +1,9 @@
 //! Masks Aadhaar and mobile numbers in a file's text before it goes into a message, a sample or
 //! a workbook.
 
-use panjika_model::text;
+use panjika_model::{Contact, Shape, text};
+
+use crate::field::FieldId;
 
 /// Any text, with everything that could be an Aadhaar or mobile number masked.
 pub(crate) fn secrets(raw: &str) -> String {
@@ -42,6 +44,15 @@ pub(crate) fn number(raw: &str) -> String {
         mask_all_but_four(&mut chars);
     }
     String::from_iter(chars)
+}
+
+/// A cell of a field's column, whether or not it is a good value.
+pub(crate) fn cell(field: FieldId, raw: &str) -> String {
+    match field.shape() {
+        Shape::Address | Shape::Email => Contact::MASK.into(),
+        _ if field.is_secret() => number(raw),
+        _ => secrets(raw),
+    }
 }
 
 fn mask_all_but_four(chars: &mut [char]) {

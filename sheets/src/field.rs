@@ -49,6 +49,30 @@ const SCHOOL_IDENTITY: &[Field] = &[
 ];
 const DISTRICT: &[Field] = &[DISTRICT_CODE.required(), NAME];
 
+/// A field that a state has defined. Its name is all that tells it from another.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct StateFieldId(pub(crate) &'static Field);
+
+impl PartialEq for StateFieldId {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.name == other.0.name
+    }
+}
+
+impl Eq for StateFieldId {}
+
+impl Ord for StateFieldId {
+    fn cmp(&self, other: &Self) -> std::cmp::Ordering {
+        self.0.name.cmp(other.0.name)
+    }
+}
+
+impl PartialOrd for StateFieldId {
+    fn partial_cmp(&self, other: &Self) -> Option<std::cmp::Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
 macro_rules! field_ids {
     ($($variant:ident = $name:literal,)+) => {
         /// A field with rules of its own has a variant, which is the same in every kind of file.
@@ -58,17 +82,19 @@ macro_rules! field_ids {
             $($variant,)+
             /// Any other field, which is read by its shape alone.
             Other(u16),
+            OfState(StateFieldId),
         }
 
         const VARIANTS: &[(FieldId, &str)] = &[$((FieldId::$variant, $name)),+];
 
         impl FieldId {
-            /// A number below [`Self::count`].
+            /// A number below [`Self::count`], for a field that is built in.
             pub(crate) fn index(self) -> usize {
                 enum Index { $($variant),+ }
                 match self {
                     $(Self::$variant => Index::$variant as usize,)+
                     Self::Other(index) => index.into(),
+                    Self::OfState(_) => usize::MAX,
                 }
             }
         }
@@ -135,6 +161,11 @@ struct Table {
     required: [Vec<FieldId>; Kind::ALL.len()],
 }
 
+/// A student's PIN code is of a later format than a school's, so they cannot share an id.
+fn is_variant(name: &str, kind: Kind, field: &Field) -> bool {
+    field.name == name && (kind, name) != (Kind::Students, "pincode")
+}
+
 static TABLE: LazyLock<Table> = LazyLock::new(|| {
     let fields: Vec<(Kind, &Field)> = Kind::ALL
         .into_iter()
@@ -142,13 +173,18 @@ static TABLE: LazyLock<Table> = LazyLock::new(|| {
         .collect();
     let mut table = Table::default();
     for (_, name) in VARIANTS {
-        let first = fields.iter().find(|(_, field)| field.name == *name);
+        let first = fields
+            .iter()
+            .find(|(kind, field)| is_variant(name, *kind, field));
         table
             .fields
             .push(*first.expect("each variant names a field"));
     }
     for (kind, field) in fields {
-        let id = match VARIANTS.iter().find(|(_, name)| *name == field.name) {
+        let id = match VARIANTS
+            .iter()
+            .find(|(_, name)| is_variant(name, kind, field))
+        {
             Some((id, _)) => *id,
             None => {
                 table.fields.push((kind, field));
@@ -165,7 +201,8 @@ impl FieldId {
     /// The fields that can find a child who is already registered.
     pub(crate) const IDS: [Self; 4] = [Self::Pen, Self::UdisePen, Self::Aadhaar, Self::Admission];
     /// The fields that say whose a register's row is.
-    pub(crate) const REGISTER_KEYS: [Self; 3] = [Self::Pen, Self::Admission, Self::FullName];
+    pub(crate) const REGISTER_KEYS: [Self; 4] =
+        [Self::Pen, Self::StateId, Self::Admission, Self::FullName];
 
     pub(crate) fn count() -> usize {
         TABLE.fields.len()
@@ -196,7 +233,10 @@ impl FieldId {
     }
 
     pub(crate) fn described(self) -> &'static Field {
-        TABLE.fields[self.index()].1
+        match self {
+            Self::OfState(StateFieldId(field)) => field,
+            _ => TABLE.fields[self.index()].1,
+        }
     }
 
     pub(crate) fn name(self) -> &'static str {
@@ -217,11 +257,18 @@ impl FieldId {
 
     /// Whether students have it. Other kinds may have it too.
     pub(crate) fn is_of_students(self) -> bool {
-        TABLE.fields[self.index()].0 == Kind::Students
+        let entry = TABLE.fields.get(self.index());
+        entry.is_some_and(|(kind, _)| *kind == Kind::Students)
     }
 
     pub(crate) fn is_secret(self) -> bool {
-        matches!(self.shape(), Shape::Aadhaar | Shape::Mobile)
+        self.shape().is_secret()
+    }
+
+    /// Whether a file waits for a person when this field's values are not known. The census's own
+    /// lists never stop one: such a column was left out before, and still is.
+    pub(crate) fn is_asked_about(self) -> bool {
+        self.is_in_format(FIRST_FORMAT) || matches!(self, Self::Status | Self::LeavingReason)
     }
 
     /// For a register's column, its day of the month.

@@ -13,6 +13,7 @@ mod erase;
 mod field;
 mod limits;
 mod map;
+mod official;
 mod options;
 mod read;
 mod rows;
@@ -28,6 +29,7 @@ pub use coded::{CodedField, MAX_VALUE_ANSWERS, ValueAnswer};
 pub use columns::{TableRow, read_columns};
 pub use erase::{DELETED_FILE, Sightings, Sought, erased_row};
 pub use limits::{MAX_FILE_BYTES, Unreadable};
+pub use official::udise_header;
 pub use options::{Answers, ColumnAnswer, DateOrder, Isolation, Kind, Layout, Options, Overrules};
 pub use read::serve_isolated;
 pub use rows::{LEFT_SCHOOL, Record, Row, SealedNumbers};
@@ -36,8 +38,8 @@ pub use survey::{
     Survey, ValueSource,
 };
 pub use write::{
-    EditableRow, EditableRows, Edits, ExportFormat, RefusedRow, RosterWriter, RowAddress,
-    RowResult, TableCell, editable_fields, edits_for, result_workbook, table, template,
+    EditableRow, EditableRows, Edits, ExportFormat, RefusedRow, RosterLayout, RosterRow,
+    RosterWriter, RowAddress, RowResult, TableCell, edits_for, result_workbook, table, template,
 };
 
 /// Property tests run the same cases every time.

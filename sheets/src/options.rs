@@ -3,12 +3,13 @@
 use std::path::PathBuf;
 
 use chrono::NaiveDate;
+use panjika_model::state_field::FieldKind;
 use panjika_model::{
     Class, Field, Message, Month, SchoolCode, Scope, Topic, Year, catalogue, message, today,
 };
 use serde::{Deserialize, Serialize};
 
-use crate::field::{FIRST_FORMAT, FieldId};
+use crate::field::{FIRST_FORMAT, FieldId, StateFieldId};
 use crate::{ValueAnswer, conceal};
 
 /// What a file lists.
@@ -60,6 +61,11 @@ impl Kind {
         }
     }
 
+    /// `None` for a kind that a state cannot add fields to.
+    pub fn with_state_fields(self) -> Option<FieldKind> {
+        self.as_str().parse().ok()
+    }
+
     /// The fields that a column of such a file can be mapped to.
     pub fn fields(self) -> Vec<&'static str> {
         FieldId::of(self).iter().map(|field| field.name()).collect()
@@ -97,6 +103,8 @@ pub struct Options {
     pub remembered: Vec<Layout>,
     /// What the sender's state says that its schools' words and codes mean.
     pub state_values: Vec<ValueAnswer>,
+    /// The fields in use that the sender's state has defined for this kind; for the nation, every state's.
+    pub state_fields: Vec<&'static Field>,
     /// Without it, xls, xlsb and ods files are read in this process, with no cap on memory.
     pub isolate: Option<Isolation>,
 }
@@ -115,8 +123,23 @@ impl Options {
             answers: Answers::default(),
             remembered: Vec::new(),
             state_values: Vec::new(),
+            state_fields: Vec::new(),
             isolate: None,
         }
+    }
+
+    pub(crate) fn of_state(&self) -> impl Iterator<Item = FieldId> + Clone {
+        let fields = self.state_fields.iter();
+        fields.map(|field| FieldId::OfState(StateFieldId(field)))
+    }
+
+    /// The fields that a record has: the built-in ones, and then the state's.
+    pub(crate) fn stored(&self) -> impl Iterator<Item = FieldId> {
+        FieldId::stored(self.kind).chain(self.of_state())
+    }
+
+    pub(crate) fn field(&self, name: &str) -> Option<FieldId> {
+        FieldId::named(self.kind, name).or_else(|| self.of_state().find(|id| id.name() == name))
     }
 }
 
@@ -183,8 +206,8 @@ pub struct Isolation {
 }
 
 impl Answers {
-    /// Finds the faults that can be seen without the file.
-    pub fn check(&self, kind: Kind) -> Result<(), Message> {
+    /// Finds the faults that can be seen without the file. `of_state` are as in [`Options`].
+    pub fn check(&self, kind: Kind, of_state: &[&Field]) -> Result<(), Message> {
         if self.columns.len() > 2000 {
             return Err(message!(
                 too_many_answers,
@@ -199,13 +222,15 @@ impl Answers {
                 ));
             }
             let Some(name) = &answer.field else { continue };
-            if FieldId::named(kind, name).is_none() {
+            let mut fields = kind.fields();
+            fields.extend(of_state.iter().map(|field| field.name));
+            if !fields.contains(&name.as_str()) {
                 return Err(message!(
                     answer_names_unknown_field,
                     "\"{name}\" is not a field of {kind}. Choose from: {fields}.",
                     name = conceal::excerpt(name, 40),
                     kind = kind.as_str(),
-                    fields = kind.fields().join(", ")
+                    fields = fields.join(", ")
                 ));
             }
             let rival = |other: &ColumnAnswer| {

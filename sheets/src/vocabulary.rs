@@ -17,6 +17,8 @@ macro_rules! files {
 
 const FILES: &[&str] = &files!(
     "fields",
+    "census",
+    "schools",
     "english",
     "hindi",
     "hindi-kruti-dev",

@@ -24,15 +24,28 @@ const IN_ADDRESSES: [&str; 4] = ["pen", "status", "teacher_id", "id"];
 
 pub(crate) type Fields = BTreeMap<String, String>;
 
+/// The values of a name that ends in `[]`, such as ticked boxes', are joined with commas. `_dates[]`
+/// names the dates that the catalogue does not know.
 pub(crate) fn parse(encoded: &[u8]) -> Fields {
-    let field = |(name, typed): (String, String)| {
-        let sent = as_sent(&name, &typed);
-        (name, sent)
-    };
-    form_urlencoded::parse(encoded)
-        .into_owned()
-        .map(field)
-        .collect()
+    let mut fields = Fields::new();
+    for (name, typed) in form_urlencoded::parse(encoded) {
+        if let Some(name) = name.strip_suffix("[]") {
+            let joined = fields.entry(name.into()).or_default();
+            joined.extend((!joined.is_empty() && !typed.is_empty()).then_some(','));
+            joined.push_str(&typed);
+        } else {
+            let sent = as_sent(&name, &typed);
+            fields.insert(name.into(), sent);
+        }
+    }
+    for name in fields.remove("_dates").unwrap_or_default().split(',') {
+        if let Some(typed) = fields.get_mut(name)
+            && let Some(date) = day_first(typed)
+        {
+            *typed = date.to_string();
+        }
+    }
+    fields
 }
 
 /// What was typed in a field, in the form that the API takes.
@@ -134,6 +147,11 @@ mod tests {
                 sent
             );
         }
+        let ticked = parse(b"a[]=&a[]=x&a[]=y&b[]=&tn_day=3/4/2015&_dates[]=tn_day");
+        assert_eq!(
+            body(&ticked),
+            serde_json::json!({"a": "x,y", "b": "", "tn_day": "2015-04-03"})
+        );
         assert!(is_local_address("/students?q=a%20b"));
         assert!(
             ![

@@ -8,6 +8,7 @@ mod assets;
 mod cookies;
 mod fields;
 mod forms;
+mod labels;
 mod page;
 mod pages;
 mod templates;

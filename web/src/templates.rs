@@ -13,7 +13,7 @@ use rust_embed::RustEmbed;
 use serde_json::{Value as Json, json};
 
 use crate::translations::{self, Translations};
-use crate::{api, assets, fields};
+use crate::{api, assets, fields, labels};
 
 #[derive(RustEmbed)]
 #[folder = "templates"]
@@ -69,7 +69,9 @@ pub(crate) fn environment(translations: Translations) -> Environment<'static> {
         ),
     );
     templates.add_global("catalogue", value(&fields::by_kind()));
+    templates.add_global("student_fields", value(&fields::of_students()));
     templates.add_global("student_details", value(&fields::student_details().into()));
+    templates.add_global("of_leaving", value(&catalogue::OF_LEAVING.into()));
     templates.add_global("facilities", value(&catalogue::facilities().collect()));
     // For a menu: each value with its translation, after a blank choice if `blank` labels one.
     let shared = translations.clone();
@@ -77,14 +79,7 @@ pub(crate) fn environment(translations: Translations) -> Environment<'static> {
         "choices",
         move |prefix: String, values: Vec<Value>, blank: Option<String>| {
             let choice = |value: Value| {
-                let label = match value
-                    .as_str()
-                    .and_then(|name| name.strip_prefix("day_"))
-                    .filter(|_| prefix == "field-")
-                {
-                    Some(day) => shared.get("field-day", &FluentArgs::from_iter([("day", day)])),
-                    None => shared.get(&format!("{prefix}{value}"), &FluentArgs::new()),
-                };
+                let label = shared.get(&format!("{prefix}{value}"), &FluentArgs::new());
                 Value::from(vec![value.clone(), label.map_or(value, Value::from)])
             };
             let blank = blank.map(|label| Value::from(vec![String::new(), label]));
@@ -94,15 +89,7 @@ pub(crate) fn environment(translations: Translations) -> Environment<'static> {
                 .collect::<Vec<_>>()
         },
     );
-    // Not a macro, whose result is HTML already and would be escaped again inside a message.
-    let shared = translations.clone();
-    templates.add_function("label", move |name: String| {
-        let label = match name.strip_prefix("day_") {
-            Some(day) => shared.get("field-day", &FluentArgs::from_iter([("day", day)])),
-            None => shared.get(&format!("field-{name}"), &FluentArgs::new()),
-        };
-        label.unwrap_or(name)
-    });
+    labels::add(&mut templates, &translations);
     // A problem's whole sentence, or nothing if this language has no translation of it.
     let shared = translations.clone();
     templates.add_function(

@@ -179,7 +179,7 @@ pub(crate) async fn guard(
         }
         Ok(next.run(request).await)
     };
-    let (response, visit) = visit::during(caller.role, serve).await;
+    let (response, visit) = visit::during(&caller, serve).await;
     let response = response.into_response();
 
     let status = response.status();

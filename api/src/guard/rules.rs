@@ -47,6 +47,7 @@ const RULES: &[(Rule, &[&str])] = &[
     (
         Needs(Viewer),
         &[
+            "GET /fields",
             "GET /analytics/school/{code}/summary",
             "GET /analytics/district/{code}/enrollment",
             "GET /analytics/district/{code}/dropout-rate",
@@ -104,6 +105,7 @@ const RULES: &[(Rule, &[&str])] = &[
             "POST /schools/{code}/progression/upload",
             "GET /search/students",
             "GET /states/{code}/values",
+            "GET /students/{pen}/warnings",
             "GET /students",
             "POST /students",
             "POST /students/bulk-upload",
@@ -176,6 +178,8 @@ const RULES: &[(Rule, &[&str])] = &[
             "POST /schools/{code}/recode",
             "POST /schools/{code}/reopen",
             "PATCH /states/{code}/values",
+            "POST /states/{code}/fields",
+            "PATCH /states/{code}/fields/{name}",
             "GET /status",
             "GET /students/{pen}/audit",
             "GET /students/{pen}/export",

@@ -3,11 +3,13 @@
 
 use std::cell::RefCell;
 
-use panjika_model::{Pen, Role};
+use panjika_model::{Caller, Field, Pen, Role, State};
 
 #[derive(Default)]
 pub(super) struct Visit {
     role: Option<Role>,
+    /// `None` for the nation.
+    state: Option<State>,
     pub(super) pens: Vec<Pen>,
     /// Set for what is audited even when it shows no child.
     pub(super) action: Option<&'static str>,
@@ -18,9 +20,10 @@ tokio::task_local! {
     static VISIT: RefCell<Visit>;
 }
 
-pub(super) async fn during<T>(role: Role, work: impl Future<Output = T>) -> (T, Visit) {
+pub(super) async fn during<T>(caller: &Caller, work: impl Future<Output = T>) -> (T, Visit) {
     let visit = RefCell::new(Visit {
-        role: Some(role),
+        role: Some(caller.role),
+        state: caller.scope.state(),
         ..Visit::default()
     });
     VISIT
@@ -43,6 +46,12 @@ pub(crate) fn mark(action: &'static str, subject: Option<String>) {
     });
 }
 
-pub(crate) fn may_see_mobiles() -> bool {
+/// A child's history keeps the fields of a state that they have left, which the next does not see.
+pub(crate) fn may_see() -> impl Fn(&Field) -> bool {
+    let state = VISIT.with(|visit| visit.borrow().state);
+    move |field| state.is_none_or(|state| field.applies_in(state))
+}
+
+pub(crate) fn may_see_contacts() -> bool {
     VISIT.with(|visit| visit.borrow().role == Some(Role::Administrator))
 }

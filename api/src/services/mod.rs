@@ -84,6 +84,7 @@ pub(crate) fn schema(fields: &[Field]) -> Object {
             Shape::Flag => json!({"type": "boolean"}),
             Shape::Date => json!({"type": "string", "format": "date"}),
             Shape::Choice(words, _) => json!({"type": "string", "enum": words}),
+            Shape::Coded(_) | Shape::Codes(_) | Shape::Number(_) => crate::fields::schema(field),
             Shape::List => json!({"type": "array"}),
             _ => json!({"type": "string"}),
         };

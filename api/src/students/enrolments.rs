@@ -63,7 +63,8 @@ impl StudentEnrolment {
             is_open,
             counted,
         } = listed;
-        let then = enrolment.view(person);
+        let mut then = enrolment.view(person);
+        then.state_values.retain(visit::may_see());
         let fields = then
             .values()
             .filter(|(field, _)| field.owner != Owner::Person);

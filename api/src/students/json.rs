@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use chrono::{DateTime, Utc};
-use panjika_model::FieldValue;
+use panjika_model::{FieldValue, Problem};
 use serde::{Serialize, Serializer};
 use utoipa::ToSchema;
 use uuid::Uuid;
@@ -20,14 +20,14 @@ pub(crate) struct Student {
 
 struct CatalogueFields {
     student: panjika_model::Student,
-    whole_mobiles: bool,
+    whole_contacts: bool,
 }
 
 impl Serialize for CatalogueFields {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let shown = |value| ShownValue {
             value,
-            whole_mobiles: self.whole_mobiles,
+            whole_contacts: self.whole_contacts,
         };
         let values = self.student.values();
         serializer.collect_map(values.map(|(field, value)| (field.name, value.map(shown))))
@@ -36,25 +36,27 @@ impl Serialize for CatalogueFields {
 
 struct ShownValue<'a> {
     value: FieldValue<'a>,
-    whole_mobiles: bool,
+    whole_contacts: bool,
 }
 
 impl Serialize for ShownValue<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        match &self.value {
-            FieldValue::Flag(flag) => flag.serialize(serializer),
-            FieldValue::Class(class) => class.serialize(serializer),
-            FieldValue::Mobile(mobile) if self.whole_mobiles => {
-                mobile.expose().serialize(serializer)
+        match (&self.value, self.value.exposed()) {
+            (_, Some(whole)) if self.whole_contacts => whole.serialize(serializer),
+            (FieldValue::Text(text), _) => text.serialize(serializer),
+            (FieldValue::Items(items), _) => serializer.collect_seq(items.split(',')),
+            (FieldValue::Flag(_) | FieldValue::Class(_) | FieldValue::Number(_), _) => {
+                self.value.to_json().serialize(serializer)
             }
             // `Display` masks secrets.
-            other => serializer.collect_str(other),
+            (other, _) => serializer.collect_str(other),
         }
     }
 }
 
 /// A request takes the same fields. Those that the system sets are ignored in it, a masked
-/// Aadhaar or mobile number means "as it is", and null empties a field.
+/// value means "as it is", and null empties a field. A state's own fields are keys too, when they
+/// have a value: see `/fields`.
 #[derive(Serialize, ToSchema)]
 pub(super) struct SystemFields {
     #[schema(read_only)]
@@ -92,6 +94,21 @@ pub(super) struct SystemFields {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[schema(read_only)]
     possible_duplicates: Vec<String>,
+    /// Only in the reply to a write: values that are unlikely together.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schema(read_only, value_type = Vec<Object>)]
+    warnings: Vec<Problem>,
+}
+
+impl Student {
+    pub(super) fn record(&self) -> &panjika_model::Student {
+        &self.fields.student
+    }
+
+    pub(super) fn with_warnings(mut self, warnings: Vec<Problem>) -> Self {
+        self.system.warnings = warnings;
+        self
+    }
 }
 
 #[derive(Serialize, ToSchema)]
@@ -116,8 +133,9 @@ impl From<panjika_registry::Admitted> for Student {
 
 /// The only way that a record gets into a reply, so it is where it is masked and noted as seen.
 impl From<panjika_model::Student> for Student {
-    fn from(student: panjika_model::Student) -> Self {
+    fn from(mut student: panjika_model::Student) -> Self {
         visit::show(student.pen);
+        student.state_values.retain(visit::may_see());
         let consents = student.consents.iter().map(|(purpose, consent)| {
             let consent = Consent {
                 given: consent.given,
@@ -142,10 +160,11 @@ impl From<panjika_model::Student> for Student {
                 updated_by: student.updated_by.clone(),
                 upload_id: student.upload_id,
                 possible_duplicates: Vec::new(),
+                warnings: Vec::new(),
             },
             fields: CatalogueFields {
                 student,
-                whole_mobiles: visit::may_see_mobiles(),
+                whole_contacts: visit::may_see_contacts(),
             },
         }
     }

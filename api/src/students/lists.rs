@@ -1,29 +1,22 @@
 //! Many students: a school's list, and a roster to download.
 
 use axum::Json;
-use axum::http::StatusCode;
 use axum::response::Response;
 use panjika_model::{
     AreaLevel, Category, Class, DistrictCode, Gender, SchoolCode, Scope, Status, Year, message,
     text,
 };
 use panjika_registry::{Sort, StudentFilter};
-use panjika_sheets::{ExportFormat, RosterWriter};
+use panjika_sheets::{ExportFormat, RosterLayout};
 use serde::Deserialize;
-use tokio::sync::Semaphore;
 use utoipa::IntoParams;
 use utoipa_axum::routes;
 
 use super::Student;
 use crate::error::{ApiError, Reply};
 use crate::extract::{Auth, PageQuery, Paged, Query, flag, parsed};
-use crate::guard::visit;
 use crate::reply::{File, Format, List};
 use crate::{AppState, Routes};
-
-/// An export holds whole mobile numbers, so it is built in memory, and these two limit the memory used.
-const MAX_EXPORT_ROWS: usize = 100_000;
-static EXPORTS: Semaphore = Semaphore::const_new(2);
 
 pub(super) fn routes() -> Routes {
     Routes::new()
@@ -119,6 +112,9 @@ struct ExportQuery {
     year: Option<Year>,
     /// `xlsx` unless given, or `csv`.
     format: Option<Format>,
+    /// `udise` gives the official file's headers, order and codes.
+    #[param(value_type = Option<String>)]
+    layout: Option<RosterLayout>,
 }
 
 /// The enrolled students of a school or a district, as a file that uploads back unchanged.
@@ -153,47 +149,6 @@ async fn export_students(
             ),
         )
     })?;
-    let permit = EXPORTS.acquire().await.expect("never closed");
-    let register = app.registry.students();
-    let limit = MAX_EXPORT_ROWS as i64 + 1;
-    let students = match query.year {
-        Some(year) => {
-            register
-                .roster_of_year(caller.scope, area, year, limit)
-                .await?
-        }
-        None => register.roster(caller.scope, area, limit).await?,
-    };
-    if students.len() > MAX_EXPORT_ROWS {
-        let detail = message!(
-            roster_export_too_large,
-            "An export holds at most {limit} students. Export school by school.",
-            limit = MAX_EXPORT_ROWS
-        );
-        return Err(ApiError::new(
-            StatusCode::UNPROCESSABLE_ENTITY,
-            "too_many_rows",
-            detail,
-        ));
-    }
-    students
-        .iter()
-        .for_each(|student| drop(visit::show(student.pen)));
-    let whole_mobiles = visit::may_see_mobiles();
-    let file = File::build(move || {
-        let _permit = permit;
-        let mut roster = RosterWriter::new(format, whole_mobiles)?;
-        for student in students {
-            roster.push(
-                &student.fields(),
-                student.aadhaar.map(|aadhaar| aadhaar.last_four),
-                student.academic_year,
-            )?;
-        }
-        roster.finish()
-    });
-    Ok(file.await?.download(
-        &format!("students-{}", area.code().unwrap_or_default()),
-        format,
-    ))
+    let layout = query.layout.unwrap_or_default();
+    super::export::roster((app.0, caller), (area, query.year), (format, layout)).await
 }

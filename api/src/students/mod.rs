@@ -1,15 +1,18 @@
 //! One student: create, read, replace, patch, archive, restore and history.
 
 pub(crate) mod enrolments;
+mod export;
 mod json;
 mod lists;
 mod request;
 mod schema;
+mod warnings;
 
 use axum::Json;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::Response;
-use panjika_model::{Identifier, message};
+use panjika_model::state_field::FieldKind;
+use panjika_model::{Caller, Identifier, message};
 use panjika_registry::{Idempotency, InDoubt};
 use serde::Deserialize;
 use utoipa::IntoParams;
@@ -19,7 +22,7 @@ use crate::body::Body;
 use crate::error::{ApiError, Reply};
 use crate::extract::{Auth, Id, IfMatch, PageQuery, Paged, Query, flag};
 use crate::reply::{List, located, versioned};
-use crate::{AppState, Routes};
+use crate::{App, AppState, Routes, fields};
 pub(crate) use json::Student;
 
 pub(crate) fn routes() -> Routes {
@@ -31,6 +34,7 @@ pub(crate) fn routes() -> Routes {
         .routes(routes!(student_history))
         .merge(enrolments::routes())
         .merge(lists::routes())
+        .merge(warnings::routes())
 }
 
 #[derive(IntoParams)]
@@ -91,13 +95,16 @@ async fn create_student(
         Some(false) => InDoubt::Ask,
         None => InDoubt::Warn,
     };
-    let fields = request::read(body, true)?.0.set;
+    let state = body.state_of("school_udise_code");
+    let of_state = fields::in_body(&app, (caller.scope, FieldKind::Students), &body, state).await?;
+    let mut fields = request::read(body, true, &of_state)?.0.set;
+    fields.follow_benefits(|_| true);
     let students = app.registry.students();
     let admitted = students
         .admit(&caller, &fields, (year, in_doubt), once)
         .await?;
     let path = format!("students/{}", admitted.student.pen);
-    let reply = versioned(admitted.student.data_version, Student::from(admitted));
+    let reply = warnings::reply(&app, &caller, admitted.into()).await;
     Ok(located(StatusCode::CREATED, &path, reply))
 }
 
@@ -111,7 +118,7 @@ async fn read_student(
     Ok(reply(app.registry.students().get(caller.scope, id).await?))
 }
 
-/// Replaces a student's details. Optional fields that are left out are emptied.
+/// Replaces a student's details. Optional fields of the first release that are left out are emptied.
 #[utoipa::path(put, path = "/students/{pen}", tag = "students", request_body = Student,
     params(PenPath, ("If-Match" = Option<String>, Header)), responses((status = 200, body = Student)))]
 async fn replace_student(
@@ -121,13 +128,21 @@ async fn replace_student(
     IfMatch(seen): IfMatch,
     body: Body,
 ) -> Reply<Response> {
-    let (edit, version) = request::read(body, true)?;
-    Ok(reply(
-        app.registry
-            .students()
-            .edit(&caller, id, &edit, seen.or(version))
-            .await?,
-    ))
+    edit(&app, &caller, (id, seen), body, true).await
+}
+
+async fn edit(
+    app: &App,
+    caller: &Caller,
+    (id, seen): (Identifier, Option<i32>),
+    body: Body,
+    whole: bool,
+) -> Reply<Response> {
+    let of_state = fields::in_body(app, (caller.scope, FieldKind::Students), &body, None).await?;
+    let (edit, version) = request::read(body, whole, &of_state)?;
+    let students = app.registry.students();
+    let student = students.edit(caller, id, &edit, seen.or(version)).await?;
+    Ok(warnings::reply(app, caller, student.into()).await)
 }
 
 /// Changes the fields given, which are any of a student's. Null empties a field.
@@ -141,13 +156,7 @@ async fn patch_student(
     IfMatch(seen): IfMatch,
     body: Body,
 ) -> Reply<Response> {
-    let (edit, version) = request::read(body, false)?;
-    Ok(reply(
-        app.registry
-            .students()
-            .edit(&caller, id, &edit, seen.or(version))
-            .await?,
-    ))
+    edit(&app, &caller, (id, seen), body, false).await
 }
 
 /// Archives a student, who is then no longer counted or listed. The PEN is never reused.

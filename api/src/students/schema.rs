@@ -44,6 +44,8 @@ fn property(field: &Field) -> Value {
         Shape::Flag => json!({"type": "boolean"}),
         Shape::Date => json!({"type": "string", "format": "date"}),
         Shape::Choice(words, _) => json!({"type": "string", "pattern": pattern(words)}),
+        Shape::Coded(_) | Shape::Codes(_) | Shape::Number(_) => crate::fields::schema(field),
+        Shape::List => json!({"type": "array", "items": {"type": "string"}}),
         _ => json!({"type": "string"}),
     };
     if !is_never_null(field) {

@@ -16,6 +16,7 @@ use axum::http::StatusCode;
 use axum::response::Response;
 use panjika_ingest::{Defaults, RowFilter};
 use panjika_model::{Class, Outcome, Problem, SchoolCode, Year, message};
+use panjika_registry::state_fields::in_use;
 use panjika_sheets::{Answers, ExportFormat, Kind, template};
 use serde::Deserialize;
 use utoipa::IntoParams;
@@ -233,9 +234,17 @@ struct TemplateQuery {
 /// An empty workbook to fill in, with dropdowns, and with id columns typed as text.
 #[utoipa::path(get, path = "/uploads/template.xlsx", tag = "uploads", params(TemplateQuery),
     responses((status = 200, body = File, content_type = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet")))]
-async fn upload_template(_: Auth, Query(query): Query<TemplateQuery>) -> Reply<Response> {
+async fn upload_template(
+    app: AppState,
+    Auth(caller): Auth,
+    Query(query): Query<TemplateQuery>,
+) -> Reply<Response> {
     let kind = query.kind.unwrap_or(Kind::Students);
-    Ok(File::build(move || template(kind))
+    let of_state = match caller.scope.state().zip(kind.with_state_fields()) {
+        Some((state, kind)) => in_use(&app.registry.state_fields().all(state).await?, kind),
+        None => Vec::new(),
+    };
+    Ok(File::build(move || template(kind, &of_state))
         .await?
         .download(&format!("{}-template", kind.as_str()), ExportFormat::Xlsx))
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use panjika_model::correction::{NOT_A_CANDIDATE, can_overwrite, same_as};
 use panjika_model::{Answer, Caller, Message, Pen, Problem, Stated, message, text};
-use panjika_sheets::{EditableRow, Edits, Record, Row, editable_fields};
+use panjika_sheets::{EditableRow, Edits, Record, Row};
 use uuid::Uuid;
 
 use super::attempt::{Rows, unreachable};
@@ -66,7 +66,7 @@ impl FixRequest {
         fix: &mut Fix,
         (by, chunk): (&Caller, i32),
     ) -> Result<(), Message> {
-        let fields = editable_fields(upload.kind);
+        let fields = row.fields();
         if let Some(name) = self
             .cells
             .keys()

@@ -68,7 +68,7 @@ impl Uploads {
             result_workbook(
                 book?,
                 results,
-                |aadhaar, mobile| sealed_numbers::seal(&vault, aadhaar, mobile),
+                |student, earlier| sealed_numbers::seal(&vault, student, earlier),
                 |refused| origin::token(&vault, id, refused),
             )
         });

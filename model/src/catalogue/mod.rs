@@ -5,8 +5,10 @@ use crate::Shape::{
     self, Class, Count, Date, Label, Month, Note, Payment, Person, Presence, Rupees, School,
     Student,
 };
+use crate::state_field::FieldKind;
 use crate::{Field, Invalid, Privacy};
 
+pub use entry::{Entry, ListedValue};
 pub use school::{SCHOOL, facilities};
 pub use student::STUDENT;
 pub use teacher::TEACHER;
@@ -28,6 +30,7 @@ macro_rules! choice {
     };
 }
 
+mod entry;
 mod school;
 pub(crate) mod student;
 mod teacher;
@@ -57,6 +60,7 @@ pub const REGISTER: &[Field] = days![
     personal("current_class", "class", Class),
     SCHOOL_CODE,
     personal("month", "month", Month).required(),
+    personal("state_student_id", "state's student id", Label).since(2),
 ];
 
 /// A school's day of meals.
@@ -78,8 +82,25 @@ pub const BANK_RESULT: &[Field] = &[
     personal("failure", "reason for the failure", Note),
 ];
 
+/// The fields of a student that are emptied when a leaving is taken back.
+pub const OF_LEAVING: &[&str] = &[
+    "left_on",
+    "leaving_reason",
+    "transfer_certificate",
+    "transfer_certificate_number",
+];
+
 /// The kinds whose values are kept as [`Values`](crate::Values): all but students.
 pub const ALL: [&[Field]; 5] = [SCHOOL, TEACHER, REGISTER, MEALS, BANK_RESULT];
+
+/// The built-in fields of a kind that states can add to.
+pub fn of(kind: FieldKind) -> &'static [Field] {
+    match kind {
+        FieldKind::Students => STUDENT,
+        FieldKind::Schools => SCHOOL,
+        FieldKind::Teachers => TEACHER,
+    }
+}
 
 /// The newest format that has added a field.
 pub fn latest_format() -> u8 {

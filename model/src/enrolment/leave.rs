@@ -204,7 +204,7 @@ impl Schooling {
     /// Has the record's closed year say that the child saw it out, and went on in `next_class`.
     pub(crate) fn note_passage(&mut self, next_class: crate::Class) {
         let mut stayed = self.student.clone();
-        stayed.clear(&["left_on", "leaving_reason"]);
+        stayed.clear(crate::catalogue::OF_LEAVING);
         let outcome = if next_class == stayed.current_class {
             Passage::Repeating
         } else {
@@ -263,7 +263,7 @@ impl Schooling {
         if !self.restore_promotion(history) {
             self.reopen_year(history);
         }
-        self.student.clear(&["left_on", "leaving_reason"]);
+        self.student.clear(crate::catalogue::OF_LEAVING);
         self.student.status = Status::Active;
     }
 

@@ -15,9 +15,9 @@ use serde_json::Value;
 
 use crate::catalogue::STUDENT;
 use crate::{
-    Category, Class, DistrictCode, FieldChange, Gender, LeavingReason, Outcome, Owner, Passage,
-    Pen, Previous, Problem, RowOutcome, Rupees, SchoolCode, SchoolMap, Status, Student,
-    StudentFields, Values, Year,
+    Category, Class, DistrictCode, Field, FieldChange, FieldValue, Gender, Group, LeavingReason,
+    Outcome, Owner, Passage, Pen, Previous, Problem, RowOutcome, Rupees, SchoolCode, SchoolMap,
+    Status, Student, StudentFields, Values, Year,
 };
 
 pub use roster::{Listing, Weight};
@@ -48,8 +48,8 @@ pub struct Enrolment {
     pub ended_on: Option<NaiveDate>,
     /// `None` when it ran to the end of the year.
     pub end_reason: Option<LeavingReason>,
-    /// The fields that are not the person's, as text. `None` for a year that format 1 closed, and
-    /// after an erasure.
+    /// The fields that are not the person's, the built-in ones as text. `None` for a year that
+    /// format 1 closed, and after an erasure.
     pub fields: Option<Values>,
 }
 
@@ -87,8 +87,14 @@ impl Enrolment {
         let own = student
             .values()
             .filter(|(field, _)| field.owner != Owner::Person);
-        own.filter_map(|(field, value)| Some((field.name.into(), value?.to_string().into())))
-            .collect()
+        let kept = |(field, value): (&Field, Option<FieldValue<'_>>)| {
+            let value = match field.group {
+                Group::State => value?.to_json(),
+                _ => value?.to_string().into(),
+            };
+            Some((field.name.into(), value))
+        };
+        own.filter_map(kept).collect()
     }
 
     /// A record as this enrolment knew the child: in its school and year, with its values.
@@ -101,6 +107,9 @@ impl Enrolment {
                 .and_then(|fields| fields.get(field.name)?.as_str());
             // What `fields_of` wrote reads back.
             let _ = stated.set(field, text.and_then(|text| field.shape.parse(text).ok()));
+        }
+        if let Some(fields) = &self.fields {
+            stated.state_values.extend_from(fields, Owner::Year);
         }
         let mut student = person.clone();
         student.copy_from(&stated, |field, _, _| field.owner != Owner::Person);
@@ -278,7 +287,7 @@ pub(crate) fn changes(before: &Student, after: &Student) -> Vec<FieldChange> {
         let [from, to] = [before, after].map(|side| side.status.as_str().into());
         changes.push(change("status", from, to));
     }
-    for ((field, from), (_, to)) in before.values().zip(after.values()) {
+    for (field, from, to) in before.beside(after) {
         if from != to {
             let [from, to] =
                 [from, to].map(|value| value.map_or(Value::Null, |value| value.to_json()));

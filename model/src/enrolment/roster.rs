@@ -5,7 +5,7 @@ use super::undo::is_of_enrolment;
 use super::{Enrolment, Schooling};
 use crate::name::is_shortened;
 use crate::{
-    Class, Field, FieldValue, Group, Owner, Passage, Problem, School, SchoolMap, Shape, Status,
+    Class, Field, FieldValue, Owner, Passage, Problem, School, SchoolMap, Shape, Status,
     StoredAadhaar, Student, StudentFields, Year, message, today,
 };
 
@@ -37,14 +37,14 @@ pub enum Weight {
 impl Listing<'_> {
     /// Whether the row says only what the record says already. Most rows of a second upload do.
     pub fn restates(&self, student: &Student) -> bool {
-        let agrees = |((field, given), (_, stored)): ((&Field, Option<FieldValue<'_>>), _)| {
+        let agrees = |(field, stored, given): (&Field, _, Option<FieldValue<'_>>)| {
             given.is_none() || given == stored || field.shape == Shape::Aadhaar
         };
         student.status == Status::Active
             && student.school_udise_code == self.school.udise_code
             && self.year.is_none_or(|year| year == student.academic_year)
             && (self.aadhaar.is_none() || self.aadhaar == student.aadhaar)
-            && self.fields.values().zip(student.values()).all(agrees)
+            && student.beside_row(self.fields).all(agrees)
     }
 
     /// Whether the row takes the child from another school into its year. That is a later year's
@@ -78,11 +78,14 @@ impl Listing<'_> {
         }
         let mut taken = Vec::new();
         let mut differs = false;
-        for ((field, stored), (_, value)) in student.values().zip(given.values()) {
+        for (field, stored, value) in student.beside(&given) {
             if stored == value || is_of_leaving(field) || lacks_only_zeros(field, &value, &stored) {
                 continue;
             }
-            if !allowed(field) {
+            if !field.applies_in(self.school.udise_code.state()) {
+                warnings
+                    .push(Problem::warning("other_state", field.of_another_state()).on(field.name));
+            } else if !allowed(field) {
                 differs = true;
             } else if self.edited.contains(&field.name) {
                 warnings.push(edited_since_preview(field));
@@ -378,7 +381,7 @@ impl Schooling {
         };
         let was = closed.view(&self.student);
         let mut view = was.clone();
-        let is_counted = |field: &Field| field.group == Group::Background || field.name == "gender";
+        let is_counted = |field: &Field| matches!(field.name, "gender" | "category" | "cwsn");
         row.write(
             &mut view,
             |field| is_of_enrolment(field) || is_counted(field),

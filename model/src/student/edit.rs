@@ -31,6 +31,25 @@ impl StudentFields {
 }
 
 impl Student {
+    /// A form sends every field, so a flag that is as it was gives way to a list that is not.
+    fn follow_edited_benefits(&mut self, before: &StudentFields) {
+        if self.benefits == before.benefits {
+            return;
+        }
+        let mut listed = StudentFields {
+            benefits: self.benefits.clone(),
+            free_textbooks: self
+                .free_textbooks
+                .filter(|_| self.free_textbooks != before.free_textbooks),
+            uniform_received: self
+                .uniform_received
+                .filter(|_| self.uniform_received != before.uniform_received),
+            ..StudentFields::default()
+        };
+        listed.follow_benefits(|_| true);
+        self.overwrite(&listed, None);
+    }
+
     fn edit(
         &mut self,
         edit: &Edit,
@@ -58,10 +77,13 @@ impl Student {
             );
             return read_only("school_udise_code", message);
         }
+        let before = self.fields();
         self.clear(&edit.clear);
         self.overwrite(&edit.set, aadhaar);
+        self.follow_edited_benefits(&before);
         StudentFields {
             aadhaar: edit.set.aadhaar,
+            state_values: edit.set.state_values.clone(),
             ..self.fields()
         }
         .review_request(today)

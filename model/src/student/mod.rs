@@ -1,11 +1,13 @@
 //! A student: the record, its code lists and its rules.
 
+mod cautions;
 mod edit;
 mod progression;
 mod record;
 mod review;
 mod status;
 mod structs;
+mod values;
 
 use chrono::{DateTime, NaiveDate, TimeDelta, Utc};
 

@@ -55,6 +55,9 @@ impl Student {
     pub fn fill_blanks(&mut self, fields: &StudentFields, aadhaar: Option<StoredAadhaar>) {
         self.copy_from(fields, |_, stored, _| !stored);
         self.aadhaar = self.aadhaar.or(aadhaar);
+        // They may come from a record of another state that is merged into this one.
+        let state = self.school_udise_code.state();
+        self.state_values.retain(|field| field.applies_in(state));
     }
 
     /// Empties the optional fields with these names.
@@ -103,9 +106,8 @@ impl Student {
 
     /// The fields whose values differ in `other`.
     pub fn differences<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = &'static Field> + 'a {
-        self.values()
-            .zip(other.values())
-            .filter_map(|((field, own), (_, others))| (own != others).then_some(field))
+        self.beside(other)
+            .filter_map(|(field, own, others)| (own != others).then_some(field))
     }
 
     /// Replaces the fields that belong to `owner`, emptying those that `fields` lack.
@@ -221,29 +223,13 @@ mod tests {
     use crate::catalogue::STUDENT;
     use crate::{Shape, Status};
 
-    fn example_of(shape: Shape) -> &'static str {
-        match shape {
-            Shape::Choice(words, _) => words[0],
-            Shape::Date => "2016-01-02",
-            Shape::Flag => "true",
-            Shape::Class => "6",
-            Shape::Rupees => "1.50",
-            Shape::School => "09251234567",
-            Shape::UdisePen => "20000000001",
-            Shape::ApaarId => "200000000001",
-            Shape::Aadhaar => "999900000016",
-            Shape::Mobile => "9000000012",
-            _ => "Text",
-        }
-    }
-
     #[test]
     fn every_field_can_be_written_read_and_emptied() {
         for field in STUDENT
             .iter()
             .filter(|field| ![Shape::Pen, Shape::Aadhaar].contains(&field.shape))
         {
-            let value = field.shape.parse(example_of(field.shape)).unwrap();
+            let value = field.shape.parse(field.shape.example()).unwrap();
             let mut fields = StudentFields::default();
             fields.set(field, Some(value.clone())).unwrap();
             let mut student = Student::example(Status::Active);

@@ -2,15 +2,17 @@
 
 use chrono::{Datelike, NaiveDate};
 
-use crate::{Aadhaar, Class, Field, FieldValue, Mobile, Problem, Shape, StudentFields, message};
+use crate::{
+    Aadhaar, Class, Field, FieldValue, Mobile, Problem, SchoolCode, Shape, StudentFields, message,
+};
 
 impl StudentFields {
     /// An error for each field that a new student needs and these lack.
     pub fn missing(&self) -> Vec<Problem> {
         let absent = self
-            .values()
-            .filter(|(field, value)| field.required && value.is_none());
-        let problem = |(field, _): (&Field, _)| {
+            .built_in()
+            .filter_map(|(field, value)| (field.required && value.is_none()).then_some(field));
+        let problem = |field: &Field| {
             let message = message!(
                 student_needs_field,
                 "A student needs a {field}. Fill it in.",
@@ -18,7 +20,17 @@ impl StudentFields {
             );
             Problem::error("required", message).on(field.name)
         };
-        absent.map(problem).collect()
+        absent.chain(self.lacks).map(problem).collect()
+    }
+
+    /// Notes which of the fields that states require is lacking, for [`Self::missing`].
+    pub fn require(&mut self, of_states: &[&'static Field]) {
+        let state = self.school_udise_code.map(SchoolCode::state);
+        self.lacks = of_states.iter().copied().find(|field| {
+            field.required
+                && state.is_some_and(|state| field.applies_in(state))
+                && self.state_values.get(field.name).is_none()
+        });
     }
 
     /// The rules between fields. An optional value that breaks one is cleared, with a warning.
@@ -44,6 +56,14 @@ impl StudentFields {
                 .and_then(|date| Self::check_leaving_date(date, born, today).err()),
         );
         self.clear_copied_secrets(&mut problems);
+        if let Some(state) = self.school_udise_code.map(SchoolCode::state) {
+            let stated = self.state_values.iter().map(|(field, _)| field);
+            let foreign = stated.filter(|field| !field.applies_in(state));
+            problems.extend(foreign.map(|field| {
+                Problem::warning("other_state", field.of_another_state()).on(field.name)
+            }));
+            self.state_values.retain(|field| field.applies_in(state));
+        }
         problems
     }
 
@@ -76,6 +96,7 @@ impl StudentFields {
         let secrets = [
             self.aadhaar.as_ref().map(Aadhaar::expose),
             self.mobile.as_ref().map(Mobile::expose),
+            self.alternate_mobile.as_ref().map(Mobile::expose),
         ];
         let copied = |text: &str| {
             text.len() >= 10 && {
@@ -84,7 +105,9 @@ impl StudentFields {
             }
         };
         let holds_a_copy = |(field, value): (&'static Field, _)| match (field.shape, value) {
-            (Shape::Label | Shape::ApaarId, Some(FieldValue::Text(text))) if copied(&text) => {
+            (Shape::Label | Shape::Text | Shape::ApaarId, Some(FieldValue::Text(text)))
+                if copied(&text) =>
+            {
                 Some(field)
             }
             _ => None,

@@ -5,7 +5,8 @@ macro_rules! student_fields {
     ($(
         $name:ident $(: $type:ty)? = ($($field:expr),+) $(.$option:ident($($argument:expr),*))*;
     )+) => {
-        use $crate::value::{FieldType, Member};
+        use $crate::state_field::StateValues;
+        use $crate::value::{Member, Settable};
         use $crate::{Field, FieldValue, Invalid};
 
         pub const STUDENT: &[Field] =
@@ -24,6 +25,9 @@ macro_rules! student_fields {
             pub current_class: Option<$crate::Class>,
             pub aadhaar: Option<$crate::Aadhaar>,
             $($(pub $name: Option<$type>,)?)+
+            pub state_values: StateValues,
+            /// A field that the state requires of a new student, and that is not stated.
+            pub lacks: Option<&'static Field>,
         }
 
         /// One version of a child's record.
@@ -37,6 +41,7 @@ macro_rules! student_fields {
             pub current_class: $crate::Class,
             pub aadhaar: Option<$crate::StoredAadhaar>,
             $($(pub $name: Option<$type>,)?)+
+            pub state_values: StateValues,
 
             pub district_code: $crate::DistrictCode,
             pub academic_year: $crate::Year,
@@ -57,19 +62,21 @@ macro_rules! student_fields {
         }
 
         impl StudentFields {
-            /// Every field of the catalogue, in its order, with its value.
-            pub fn values(&self) -> impl Iterator<Item = (&'static Field, Option<FieldValue<'_>>)> {
+            /// Every built-in field, in the catalogue's order, with its value.
+            pub fn built_in(&self) -> impl Iterator<Item = (&'static Field, Option<FieldValue<'_>>)> {
                 STUDENT.iter().zip([$(self.$name.value()),+])
             }
 
-            /// Sets or empties one of the catalogue's fields.
+            /// Sets or empties a field, built in or a state's.
             pub fn set(&mut self, field: &Field, value: Option<FieldValue<'_>>) -> Result<(), Invalid> {
                 let mut positions = 0..;
                 $(if positions.next() == Some(field.position) {
-                    self.$name = value.map(FieldType::from_value).transpose()?;
+                    self.$name = value.map(|value| Settable::of_shape(value, field.shape)).transpose()?;
                     return Ok(());
                 })+
-                unreachable!("{} is not a student's field", field.name)
+                assert_eq!(field.group, $crate::Group::State, "{} is not a student's field", field.name);
+                self.state_values.set(field, value.map(|value| value.to_json()));
+                Ok(())
             }
         }
 
@@ -92,6 +99,7 @@ macro_rules! student_fields {
                     current_class: fields.current_class?,
                     aadhaar: None,
                     $($($name: fields.$name as Option<$type>,)?)+
+                    state_values: fields.state_values,
                     district_code,
                     academic_year,
                     started_on: Some(academic_year.first_day()),
@@ -108,8 +116,8 @@ macro_rules! student_fields {
                 })
             }
 
-            /// Every field of the catalogue, in its order, with its value.
-            pub fn values(&self) -> impl Iterator<Item = (&'static Field, Option<FieldValue<'_>>)> {
+            /// Every built-in field, in the catalogue's order, with its value.
+            pub fn built_in(&self) -> impl Iterator<Item = (&'static Field, Option<FieldValue<'_>>)> {
                 STUDENT.iter().zip([$(self.$name.value()),+])
             }
 
@@ -124,6 +132,8 @@ macro_rules! student_fields {
                     current_class: Some(self.current_class),
                     aadhaar: None,
                     $($($name: <Option<$type>>::clone(&self.$name),)?)+
+                    state_values: self.state_values.clone(),
+                    lacks: None,
                 }
             }
 
@@ -141,6 +151,7 @@ macro_rules! student_fields {
                         <Option<$type>>::clone_from(&mut self.$name, &from.$name);
                     })?
                 )+
+                self.state_values.copy_from(&from.state_values, wanted);
             }
         }
     };

@@ -185,6 +185,7 @@ impl Candidates {
                 .take_row(listing(entry, school), setting.schools)
                 .map_err(|problem| vec![problem])?;
         }
+        warnings.extend(child.student.cautions(school));
         let mut claims = Claims::default();
         claims.add(Some(year), entry.row);
         let has_earlier = !child.closed.is_empty();
@@ -265,6 +266,7 @@ impl Candidates {
             }
         }
         let record = &mut self.records[position];
+        warnings.extend(record.student.cautions_for_row(entry.fields, school));
         let latest = record.student.academic_year;
         let year = row.year.map_or(latest, |year| year.min(latest));
         record

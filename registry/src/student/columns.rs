@@ -8,9 +8,10 @@ use chrono::NaiveDate;
 use panjika_access::{ShardKeys, Vault};
 use panjika_model::catalogue::STUDENT;
 use panjika_model::name::NameKeys;
+use panjika_model::state_field::StateValues;
 use panjika_model::{
-    Consents, FieldValue, Mobile, Previous, Rupees, Shape, StoredAadhaar, Student, StudentFields,
-    Year,
+    Consents, Contact, Field, FieldValue, Number, Previous, Rupees, Shape, StoredAadhaar, Student,
+    StudentFields, Year,
 };
 use panjika_router::Columns;
 use smallvec::SmallVec;
@@ -26,9 +27,11 @@ pub(super) enum Cell<'a> {
     Digest([u8; 18]),
     Small(i16),
     Big(i64),
+    Real(f32),
     Date(NaiveDate),
     Flag(bool),
     Consents(&'a Consents),
+    Json(serde_json::Value),
     Other(&'a (dyn ToSql + Sync)),
 }
 
@@ -45,6 +48,8 @@ impl ToSql for Cell<'_> {
             Self::Digest(digest) => digest.as_slice().to_sql_checked(kind, out),
             Self::Small(number) => number.to_sql_checked(kind, out),
             Self::Big(number) => number.to_sql_checked(kind, out),
+            Self::Real(number) => number.to_sql_checked(kind, out),
+            Self::Json(json) => json.to_sql_checked(kind, out),
             Self::Date(date) => date.to_sql_checked(kind, out),
             Self::Flag(flag) => flag.to_sql_checked(kind, out),
             Self::Consents(consents) => Json(consents).to_sql_checked(kind, out),
@@ -72,7 +77,7 @@ type SystemColumn = (
 
 /// The columns that are no field of the catalogue, and that are read back.
 #[rustfmt::skip]
-static SYSTEM: [SystemColumn; 17] = [
+static SYSTEM: [SystemColumn; 18] = [
     ("aadhaar_last_four", Type::INT2, |student| Some(Cell::Small(student.aadhaar?.last_four as i16))),
     ("district_code", Type::TEXT, |student| text(student.district_code.as_str())),
     ("academic_year", Type::INT2, |student| Some(Cell::Small(student.academic_year.start()))),
@@ -84,6 +89,7 @@ static SYSTEM: [SystemColumn; 17] = [
     ("previous_district", Type::TEXT, |student| text(student.previous.as_ref()?.district.as_str())),
     ("merged_into", Type::TEXT, |student| text(student.merged_into.as_ref()?.as_str())),
     ("consents", Type::JSONB, |student| (!student.consents.is_empty()).then_some(Cell::Consents(&student.consents))),
+    ("state_fields", Type::JSONB, |student| (!student.state_values.is_empty()).then(|| Cell::Json(student.state_values.to_stored()))),
     ("status", Type::TEXT, |student| text(student.status.as_str())),
     ("data_version", Type::INT4, |student| Some(Cell::Other(&student.data_version))),
     ("created_at", Type::TIMESTAMPTZ, |student| Some(Cell::Other(&student.created_at))),
@@ -125,7 +131,8 @@ fn sql_type(shape: Shape) -> Type {
         Shape::Flag => Type::BOOL,
         Shape::Class => Type::INT2,
         Shape::Rupees => Type::INT8,
-        Shape::Aadhaar | Shape::Mobile => Type::BYTEA,
+        Shape::Number(_) => Type::FLOAT4,
+        _ if shape.is_secret() => Type::BYTEA,
         _ => Type::TEXT,
     }
 }
@@ -153,19 +160,26 @@ pub(super) fn encode<'a>(
     (vault, keys): (&Vault, &ShardKeys),
     row: &mut Vec<Option<Cell<'a>>>,
 ) {
-    let cell = |value: FieldValue<'a>| match value {
-        FieldValue::Text(text) => Cell::Text(text),
+    let sealed = |field: &Field, text: &str| {
+        Cell::Bytes(keys.seal(&seal_context(student.pen.as_str(), field), text.as_bytes()))
+    };
+    let cell = |field: &Field, value: FieldValue<'a>| match value {
+        FieldValue::Text(text) | FieldValue::Items(text) => Cell::Text(text),
+        FieldValue::Number(number) => Cell::Real(number.get() as f32),
         FieldValue::Date(date) => Cell::Date(date),
         FieldValue::Flag(flag) => Cell::Flag(flag),
         FieldValue::Class(class) => Cell::Small(class.number()),
         FieldValue::Rupees(amount) => Cell::Big(amount.paise()),
-        FieldValue::Mobile(mobile) => {
-            Cell::Bytes(keys.seal(student.pen.as_str(), mobile.expose().as_bytes()))
-        }
+        FieldValue::Mobile(mobile) => sealed(field, mobile.expose()),
+        FieldValue::Contact(contact) => sealed(field, contact.expose()),
         FieldValue::StoredAadhaar(aadhaar) => Cell::Digest(keys.wrap(&aadhaar.digest)),
         FieldValue::Aadhaar(_) => unreachable!("a record never holds the whole number"),
     };
-    row.extend(student.values().map(|(_, value)| value.map(cell)));
+    row.extend(
+        student
+            .built_in()
+            .map(|(field, value)| Some(cell(field, value?))),
+    );
     row.extend(SYSTEM.iter().map(|(.., cell)| cell(student)));
     let mobile = student
         .mobile
@@ -188,14 +202,24 @@ pub(super) fn decode(row: &Row, vault: &Vault) -> Result<Student, panjika_router
         let value = match field.shape {
             Shape::Date => row.try_get::<_, Option<_>>(column)?.map(FieldValue::Date),
             Shape::Flag => row.try_get::<_, Option<_>>(column)?.map(FieldValue::Flag),
-            Shape::Class => row.class_or_null(field.column())?.map(FieldValue::Class),
+            Shape::Class => row
+                .try_get::<_, Option<i16>>(column)?
+                .map(|number| i64::from(number).try_into().map(FieldValue::Class))
+                .transpose()
+                .map_err(|_| corrupt(field.words))?,
+            Shape::Number(_) => row
+                .try_get::<_, Option<f32>>(column)?
+                .map(|number| FieldValue::Number(Number::near(number.into()))),
+            Shape::List | Shape::Codes(_) => row
+                .try_get::<_, Option<&str>>(column)?
+                .map(|items| FieldValue::Items(items.into())),
             Shape::Rupees => row
                 .try_get::<_, Option<_>>(column)?
                 .map(|paise| FieldValue::Rupees(Rupees::from_paise(paise))),
-            Shape::Mobile => match row.try_get(column)? {
-                Some(sealed) => Some(FieldValue::Mobile(
-                    open_mobile(vault, pen, sealed).ok_or_else(|| corrupt(field.words))?,
-                )),
+            Shape::Mobile | Shape::Address | Shape::Email => match row.try_get(column)? {
+                Some(sealed) => {
+                    Some(open(vault, pen, field, sealed).ok_or_else(|| corrupt(field.words))?)
+                }
                 None => None,
             },
             Shape::Aadhaar => {
@@ -217,7 +241,12 @@ pub(super) fn decode(row: &Row, vault: &Vault) -> Result<Student, panjika_router
                 .try_get::<_, Option<&str>>(column)?
                 .map(|text| FieldValue::Text(text.into())),
         };
-        fields.set(field, value).map_err(|_| corrupt(field.words))?;
+        if value.is_some() {
+            fields.set(field, value).map_err(|_| corrupt(field.words))?;
+        }
+    }
+    if let Some(Json(stored)) = row.try_get(system_column!("state_fields"))? {
+        fields.state_values = StateValues::from_stored(&stored);
     }
     let previous = match row.try_get::<_, Option<i16>>(system_column!("previous_year"))? {
         Some(year) => Some(Previous {
@@ -261,9 +290,19 @@ pub(super) fn decode(row: &Row, vault: &Vault) -> Result<Student, panjika_router
     })
 }
 
-fn open_mobile(vault: &Vault, pen: &str, sealed: &[u8]) -> Option<Mobile> {
-    str::from_utf8(&vault.open(pen, sealed).ok()?)
-        .ok()?
-        .parse()
-        .ok()
+/// Bound into the ciphertext, and repeated in `rotation.rs`. The first release sealed only `mobile`.
+fn seal_context<'a>(pen: &'a str, field: &Field) -> Cow<'a, str> {
+    match field.since {
+        1 => pen.into(),
+        _ => [pen, " ", field.name].concat().into(),
+    }
+}
+
+fn open(vault: &Vault, pen: &str, field: &Field, sealed: &[u8]) -> Option<FieldValue<'static>> {
+    let opened = vault.open(&seal_context(pen, field), sealed).ok()?;
+    let text = str::from_utf8(&opened).ok()?;
+    Some(match field.shape {
+        Shape::Mobile => FieldValue::Mobile(text.parse().ok()?),
+        _ => FieldValue::Contact(Cow::Owned(Contact::unsealed(text))),
+    })
 }

@@ -154,6 +154,23 @@ impl Students<'_> {
         Ok((found, missing))
     }
 
+    /// As [`Self::find`], by the id that any of `states` has given the child.
+    pub async fn find_by_state_id(
+        self,
+        scope: Scope,
+        states: impl Iterator<Item = State>,
+        id: &str,
+    ) -> Result<Found, Error> {
+        let condition = "state_student_id = $1 AND state_student_id ~ '[1-9]'";
+        let (records, missing) =
+            Shards::ask_each(states, |state| self.ask(state, condition, id)).await?;
+        let mut found = Vec::new();
+        for record in records.into_iter().flatten() {
+            found.extend(self.find(scope, Identifier::Pen(record.pen)).await?.0);
+        }
+        Ok((found, missing))
+    }
+
     pub async fn get(self, scope: Scope, id: Identifier) -> Result<Student, Error> {
         unerased(best(self.find(scope, id).await?)?)
     }

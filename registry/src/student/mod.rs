@@ -20,7 +20,7 @@ use panjika_stream::event;
 pub(crate) use batcher::LookupBatcher;
 pub(crate) use columns::columns;
 pub(crate) use moves::MoveRequest;
-pub use read::{ListedEnrolment, Sort, StudentFilter};
+pub use read::{ListedEnrolment, RosterSchool, Sort, StudentFilter};
 pub(crate) use table::Revision;
 pub use table::delete_with_history;
 pub use write::{Admitted, Idempotency, InDoubt};

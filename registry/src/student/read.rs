@@ -1,6 +1,7 @@
 //! Reading a school's students, and a student's history.
 
 mod enrolments;
+mod export;
 mod years;
 
 use std::time::Duration;
@@ -15,6 +16,7 @@ use super::{columns, select};
 use crate::{Error, Students};
 
 pub use enrolments::ListedEnrolment;
+pub use export::RosterSchool;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Sort {
@@ -214,30 +216,6 @@ impl Students<'_> {
             Scope::District(code) if scope.holds_district(code) => (code.state(), area),
             _ => return Err(Error::NotFound("district")),
         })
-    }
-
-    /// The children whom a year counts in a school or a district, in the order of [`Self::roster`].
-    /// More than `limit` means that some were left out.
-    pub async fn roster_of_year(
-        self,
-        scope: Scope,
-        area: Scope,
-        year: Year,
-        limit: i64,
-    ) -> Result<Vec<Student>, Error> {
-        let area = self.area_of_roster(scope, area).await?;
-        let mut students = self.of_year(scope, area, year, None, limit + 1).await?;
-        students.sort_by_cached_key(|student| {
-            let section = (student.section.is_none(), student.section.clone());
-            (
-                student.school_udise_code,
-                student.current_class,
-                section,
-                student.full_name.clone(),
-                student.pen,
-            )
-        });
-        Ok(students)
     }
 
     /// Up to `limit` enrolled students of a school or a district, by school, class and name.

@@ -189,6 +189,9 @@ impl Transfers<'_> {
                 }
                 // The old state's own id means nothing here, and may be another child's.
                 student.state_student_id.take_if(|_| !transfer.recode);
+                student
+                    .state_values
+                    .retain(|field| field.applies_in(to.state()));
                 let before = Schooling::new(student);
                 let mut after = before.clone();
                 after.arrive(school.codes(), arrival, transfer.recode);

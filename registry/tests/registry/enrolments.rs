@@ -49,11 +49,11 @@ async fn run(registry: &Registry, sql: &str) {
 
 async fn roster(registry: &Registry) -> Vec<Student> {
     let school = Scope::School(SCHOOL.parse().unwrap());
-    registry
-        .students()
-        .roster_of_year(school, school, last_year(), 100)
-        .await
-        .unwrap()
+    let students = registry.students();
+    let year = Some(last_year());
+    let (state, schools) = students.roster_schools(school, school, year).await.unwrap();
+    let part = students.roster_part(school, (state, &schools), year);
+    part.await.unwrap()
 }
 
 async fn promote(registry: &Registry) {

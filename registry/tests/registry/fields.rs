@@ -23,15 +23,9 @@ async fn admit_with_every_field(registry: &Registry) -> Student {
     let mut fields = StudentFields::default();
     for field in optional_fields().filter(|field| !OF_LEAVING.contains(&field.name)) {
         let text = match field.shape {
-            Shape::Choice(words, _) => words[0].to_owned(),
             Shape::Date => today().to_string(),
-            Shape::Flag => "true".into(),
-            Shape::Rupees => "1.50".into(),
-            Shape::UdisePen => "20000000001".into(),
-            Shape::ApaarId => "200000000001".into(),
-            Shape::Aadhaar => "999900000016".into(),
-            Shape::Mobile => "9000000012".into(),
-            _ => format!("Some {}", field.name),
+            Shape::Label | Shape::Person | Shape::Address => format!("Some {}", field.name),
+            shape => shape.example().into(),
         };
         fields
             .set(field, Some(field.shape.parse(&text).unwrap()))

@@ -13,6 +13,8 @@ use super::stay::Stays;
 struct Pupil {
     pen: Pen,
     udise_pen: Option<String>,
+    /// Without leading zeros, which a spreadsheet may have dropped.
+    state_id: Option<String>,
     admission: Option<String>,
     spelling: String,
     class: i64,
@@ -50,6 +52,7 @@ impl Pupils {
             let pupil = Pupil {
                 pen: row.parsed("pen")?,
                 udise_pen: row.try_get("udise_pen")?,
+                state_id: row.try_get("state_id")?,
                 admission: row.try_get("admission")?,
                 spelling: row.try_get("name_spelling")?,
                 class: row.try_get("current_class")?,
@@ -106,9 +109,18 @@ fn identify(
     let spelling = stated("full_name").map(|name| Name::new(name).spelling());
     let admission =
         stated("admission_number").map(|number| number.trim_start_matches('0').to_uppercase());
-    let by = ["pen", "admission_number", "full_name"]
+    let state_id = stated("state_student_id").map(|id| id.trim_start_matches('0'));
+    let has_state_id = |pupil: &&Pupil| state_id.is_some() && pupil.state_id.as_deref() == state_id;
+    // A school may not have given the register its children's state ids yet.
+    let is_usable = |name: &&str| match *name {
+        "state_student_id" => pupils.iter().any(has_state_id),
+        name => row.contains_key(name),
+    };
+    let keys = ["pen", "state_student_id", "admission_number", "full_name"];
+    let by = keys
         .into_iter()
-        .find(|name| row.contains_key(*name));
+        .find(is_usable)
+        .or(state_id.map(|_| "state_student_id"));
     let by = by.ok_or_else(|| {
         Problem::error(
             "required",
@@ -124,6 +136,7 @@ fn identify(
         .copied()
         .filter(|pupil| match by {
             "pen" => pupil.udise_pen.as_deref() == stated("pen"),
+            "state_student_id" => has_state_id(pupil),
             "admission_number" => pupil.admission == admission,
             _ => {
                 Some(&pupil.spelling) == spelling.as_ref()

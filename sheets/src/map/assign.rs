@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use panjika_model::Shape;
+use panjika_model::{Contact, Shape};
 
 use super::column::ColumnValues;
 use super::headings::Headings;
@@ -14,14 +14,14 @@ use crate::field::{FieldId, SECOND_FORMAT};
 use crate::read::Outline;
 use crate::survey::letters;
 use crate::words::key;
-use crate::{ColumnAnswer, Kind, Layout, Options};
+use crate::{ColumnAnswer, Kind, Layout, Options, Sheet, Survey};
 
 /// The least confidence at which a column is mapped.
 pub(super) const MAPPED_FROM: i32 = 60;
 /// The least at which it is offered in a question.
 const OFFERED_FROM: i32 = 35;
 /// From here a header outweighs a few bad values, which are then reported row by row.
-const CLEAR_FROM: i32 = 85;
+pub(super) const CLEAR_FROM: i32 = 85;
 /// The confidence of a column of codes that are not known. Any column that fits is preferred.
 const UNKNOWN_CODES: i32 = MAPPED_FROM + 1;
 
@@ -89,14 +89,14 @@ pub(super) fn assign(
     };
     let mut choices: Vec<Choice> = meanings.into_iter().enumerate().map(score).collect();
     if let Some(layout) = known.layout {
-        apply_remembered(&mut choices, &headings.labels, layout, options.kind, format);
+        apply_remembered(&mut choices, &headings.labels, layout, options, format);
     }
     for (choice, before) in choices.iter_mut().zip(known.inherited) {
         choice.confirm(before.field, "As in the sheet before.");
         choice.confidence = before.confidence;
     }
     for pinned in &known.outline.pinned {
-        pinned.apply(&mut choices, options.kind);
+        pinned.apply(&mut choices, options);
     }
     apply_answers(&mut choices, headings, &known.outline.name, options);
     match_best_first(&mut choices, &headings.letters);
@@ -146,6 +146,8 @@ fn score_by_values(
         let many = values.stated.len() >= 5 || has_senses;
         let adjusted = match values.fit(field) {
             // `neighbours` has looked at a status's values.
+            // "Medium" or "Distance" is a field's own name only by chance.
+            Some(..30) if score == 100 && is_plain_word(field) => 0,
             _ if score == 100 || field == FieldId::Status => score,
             None if values.rows > 0 => score - 4,
             None => score,
@@ -179,9 +181,17 @@ fn score_by_values(
     choice
 }
 
+fn is_plain_word(field: FieldId) -> bool {
+    !field.is_asked_about()
+        && !matches!(field, FieldId::OfState(_))
+        && !field.name().contains('_')
+        && field.coded_name().is_some()
+}
+
 /// Whether the sender is to be asked what the values mean, rather than which column to take.
 fn has_unknown_codes(field: FieldId, score: i32, values: &ColumnValues) -> bool {
     field.coded_name().is_some()
+        && field.is_asked_about()
         && match score {
             CLEAR_FROM.. => values.are_codes(30),
             // Longer words under "Caste" are the castes' names.
@@ -208,6 +218,16 @@ fn is_distinctive(field: FieldId) -> bool {
 }
 
 impl Choice {
+    pub(super) fn holds_contacts(&self) -> bool {
+        let mut fields = self
+            .possible
+            .iter()
+            .map(|(field, _)| field)
+            .chain(&self.field)
+            .chain(&self.contradicted);
+        fields.any(|field| matches!(field.shape(), Shape::Address | Shape::Email))
+    }
+
     pub(super) fn confirm(&mut self, field: Option<FieldId>, reason: &str) {
         self.field = field;
         self.confidence = if field.is_some() { 100 } else { 0 };
@@ -222,7 +242,7 @@ fn apply_remembered(
     choices: &mut [Choice],
     labels: &[Label],
     layout: &Layout,
-    kind: Kind,
+    options: &Options,
     format: u8,
 ) {
     let headed = choices
@@ -231,16 +251,35 @@ fn apply_remembered(
     for (choice, name) in headed.zip(&layout.fields) {
         let field = name
             .as_deref()
-            .and_then(|name| FieldId::named(kind, name))
+            .and_then(|name| options.field(name))
             .filter(|field| field.is_in_format(format));
         // Nobody declined a field that did not exist when the layout was confirmed.
-        let is_newer = |(field, _): &Meaning| !field.is_in_format(layout.format);
+        let is_newer = |(field, _): &Meaning| {
+            matches!(field, FieldId::OfState(_)) || !field.is_in_format(layout.format)
+        };
         if field.is_none() && choice.possible.iter().any(is_newer) {
             choice.possible.retain(is_newer);
             choice.suggested.clear();
         } else {
             choice.confirm(field, "Confirmed earlier for these headers.");
         }
+    }
+}
+
+impl Survey {
+    /// Whether an answer gives a column of addresses a field that is shown whole.
+    pub fn unmasks_contacts(&self, answer: &ColumnAnswer) -> bool {
+        let is_shown = |name| FieldId::named(Kind::Students, name).is_none_or(|id| !id.is_secret());
+        let has_contacts = |sheet: &Sheet| {
+            let columns = sheet.columns.iter();
+            let columns = Vec::from_iter(
+                columns.map(|column| (column.column.clone(), column.header.clone())),
+            );
+            answer
+                .find(&columns)
+                .is_some_and(|index| sheet.columns[index].samples == [Contact::MASK])
+        };
+        answer.field.as_deref().is_some_and(is_shown) && self.sheets.iter().any(has_contacts)
     }
 }
 
@@ -292,10 +331,7 @@ fn apply_answers(choices: &mut [Choice], headings: &Headings, sheet: &str, optio
         let Some(column) = answer.find(&columns) else {
             continue;
         };
-        let field = answer
-            .field
-            .as_deref()
-            .and_then(|name| FieldId::named(options.kind, name));
+        let field = answer.field.as_deref().and_then(|name| options.field(name));
         for rival in choices
             .iter_mut()
             .filter(|choice| field.is_some() && choice.field == field)
@@ -306,19 +342,32 @@ fn apply_answers(choices: &mut [Choice], headings: &Headings, sheet: &str, optio
     }
 }
 
+/// A column that is the file's only name, class or section is that, whatever else it is too.
+fn gives_way(field: FieldId, score: i32) -> bool {
+    score < 100
+        && matches!(
+            field.name(),
+            "name_as_on_aadhaar" | "name_in_second_script" | "stream"
+        )
+}
+
 fn match_best_first(choices: &mut [Choice], letters: &[String]) {
     let open = choices.iter().filter(|choice| !choice.confirmed);
     let mut pairs: Vec<_> = open
         .flat_map(|choice| {
-            choice
-                .possible
-                .iter()
-                .map(|&(field, score)| (Reverse(score), choice.column, field))
+            choice.possible.iter().map(|&(field, score)| {
+                (
+                    gives_way(field, score),
+                    Reverse(score),
+                    choice.column,
+                    field,
+                )
+            })
         })
-        .filter(|(Reverse(score), ..)| *score >= MAPPED_FROM)
+        .filter(|(_, Reverse(score), ..)| *score >= MAPPED_FROM)
         .collect();
     pairs.sort();
-    for (Reverse(score), column, field) in pairs {
+    for (_, Reverse(score), column, field) in pairs {
         let holder = choices
             .iter()
             .position(|choice| choice.field == Some(field));

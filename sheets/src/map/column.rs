@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use chrono::Datelike;
-use panjika_model::Aadhaar;
+use panjika_model::{Aadhaar, Contact};
 
 use super::legend::Meanings;
 use super::sample::Line;
@@ -160,6 +160,11 @@ impl<'s> ColumnValues<'s> {
     pub(super) fn in_legacy_font(&self) -> bool {
         self.percent_passing(|cell| legacy_font::is_likely(&cell.text()))
             .is_some_and(|percent| percent >= 50 && self.stated.len() >= 2)
+    }
+
+    /// For a column of addresses, which no digits' mask would hide.
+    pub(super) fn samples_masked(&self) -> Vec<String> {
+        Vec::from_iter((!self.is_blank()).then(|| Contact::MASK.into()))
     }
 
     /// A few different values, fit to be shown.

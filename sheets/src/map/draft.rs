@@ -11,7 +11,7 @@ use super::label::Label;
 use super::legend::Meanings;
 use super::reshape::Reshape;
 use super::sample::Sample;
-use super::{Plan, register, second_table};
+use super::{Plan, register, second_table, state_fields};
 use crate::field::{FieldId, SECOND_FORMAT};
 use crate::read::Outline;
 use crate::rows::{Tally, looks_like_record};
@@ -97,6 +97,7 @@ impl Draft {
 
         let body = &sample.rows[header.end..];
         let mut headings = Headings::new(&header.labels, kind, format);
+        state_fields::find(&mut headings, options, format);
         let (reshape, reshaped) = match is_new {
             true => Reshape::find(&mut headings, body, kind, calendar),
             false => (Reshape::default(), body.to_vec()),
@@ -221,7 +222,13 @@ fn describe(
         reason: choice.reason.clone(),
         samples: match choice.of_report {
             true => Vec::new(),
-            false => values[index].samples(choice.secret),
+            false => {
+                if choice.holds_contacts() {
+                    values[index].samples_masked()
+                } else {
+                    values[index].samples(choice.secret)
+                }
+            }
         },
         joined_to: headings.joined_to[index]
             .filter(is_read)

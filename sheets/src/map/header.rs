@@ -64,8 +64,12 @@ fn register_labels(rows: &[Line], index: usize) -> Vec<Label> {
 }
 
 fn fields_of(labels: &[Label], kind: Kind) -> Vec<FieldId> {
+    fields_in_format(labels, kind, FIRST_FORMAT)
+}
+
+fn fields_in_format(labels: &[Label], kind: Kind, format: u8) -> Vec<FieldId> {
     let best = |label: &Label| {
-        matcher::meanings(label, kind, FIRST_FORMAT)
+        matcher::meanings(label, kind, format)
             .into_iter()
             .max_by_key(|(_, score)| *score)
     };
@@ -149,6 +153,16 @@ pub(super) fn find(
                 named.extend(date_groups(&header.labels, kind));
                 named.sort();
                 named.dedup();
+            }
+            // A list that only updates children may have an id and later fields alone.
+            if format >= SECOND_FORMAT && (named.len() < 2 || kind == Kind::Attendance) {
+                let all = fields_in_format(&header.labels, kind, format);
+                if all
+                    .iter()
+                    .any(|id| *id == FieldId::StateId || FieldId::IDS.contains(id))
+                {
+                    named = all;
+                }
             }
             // A row that numbers the columns looks like days, but names no child.
             let is_register = kind == Kind::Attendance

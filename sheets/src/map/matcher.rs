@@ -5,11 +5,11 @@ use std::sync::LazyLock;
 use strsim::osa_distance;
 
 use super::label::{Label, View};
-use crate::Kind;
-use crate::field::FieldId;
+use crate::field::{FieldId, SECOND_FORMAT};
 use crate::value::register::day_heading;
 use crate::vocabulary::VOCABULARY;
 use crate::words::{key, words};
+use crate::{Kind, official};
 
 /// A field, with a confidence out of 100.
 pub(super) type Meaning = (FieldId, i32);
@@ -30,6 +30,14 @@ pub(super) fn meanings(label: &Label, kind: Kind, format: u8) -> Vec<Meaning> {
             Some((_, best)) => *best = score.max(*best),
             None => meanings.push((rule.field, score)),
         }
+    }
+    if kind == Kind::Students
+        && format >= SECOND_FORMAT
+        && let Some(field) = official::field_of(&label.text())
+        && meanings.iter().all(|(known, _)| *known != field)
+    {
+        // Any PEN is read under "Student PEN", unless the file has a column of ours too.
+        meanings.push((field, if field == FieldId::UdisePen { 80 } else { 98 }));
     }
     meanings.retain(|(field, _)| field.is_in_format(format));
     meanings

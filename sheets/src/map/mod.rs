@@ -23,6 +23,7 @@ mod reshape;
 mod sample;
 mod second_table;
 mod select;
+mod state_fields;
 mod title;
 mod warning;
 mod year;
@@ -59,6 +60,7 @@ pub(crate) struct Plan {
     pub(crate) reshape: reshape::Reshape,
     /// By [`FieldId::index`].
     columns: Vec<Option<MappedColumn>>,
+    of_state: Vec<(FieldId, MappedColumn)>,
     pub(crate) calendar: Calendar,
     /// What a register's headings, title or name say.
     month: Option<Month>,
@@ -95,7 +97,10 @@ pub(crate) struct MappedColumn {
 
 impl Plan {
     pub(crate) fn column(&self, field: FieldId) -> Option<&MappedColumn> {
-        self.columns[field.index()].as_ref()
+        match self.columns.get(field.index()) {
+            Some(column) => column.as_ref(),
+            None => Some(&self.of_state.iter().find(|(id, _)| *id == field)?.1),
+        }
     }
 
     /// For a row that names no month.

@@ -4,9 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use super::Plan;
 use super::assign::Choice;
-use crate::field::FieldId;
 use crate::value::date::Evidence;
-use crate::{Kind, Survey};
+use crate::{Options, Survey};
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct PinnedColumn {
@@ -37,11 +36,11 @@ impl PinnedColumn {
         pinned.collect()
     }
 
-    pub(super) fn apply(&self, choices: &mut [Choice], kind: Kind) {
+    pub(super) fn apply(&self, choices: &mut [Choice], options: &Options) {
         if let Some(choice) = choices.get_mut(self.index) {
             let field = self.field.as_deref();
             let reason = crate::conceal::excerpt(&self.reason, 200);
-            choice.confirm(field.and_then(|name| FieldId::named(kind, name)), &reason);
+            choice.confirm(field.and_then(|name| options.field(name)), &reason);
             choice.confidence = self.confidence;
         }
     }

@@ -48,6 +48,7 @@ impl Plan {
                 .filter(|width| outline.delimited && format >= SECOND_FORMAT && is_usual(width)),
             reshape,
             columns: Vec::from_iter((0..FieldId::count()).map(|_| None)),
+            of_state: Vec::new(),
             calendar: input.calendar(),
             month: (options.kind == Kind::Attendance)
                 .then(|| register::month_of(headers, titles, &outline.name))
@@ -90,7 +91,10 @@ impl Plan {
                 is_counted: false,
             };
             column.is_counted = Tally::is_needed(field, &column, &values[index].stated);
-            self.columns[field.index()] = Some(column);
+            match self.columns.get_mut(field.index()) {
+                Some(slot) => *slot = Some(column),
+                None => self.of_state.push((field, column)),
+            }
             if matches!(field, FieldId::School | FieldId::Code) {
                 values[index]
                     .stated

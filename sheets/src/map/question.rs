@@ -32,7 +32,8 @@ impl Draft {
             }
             Kind::Schools => {
                 lacking == FieldId::Name
-                    && kind.catalogue_fields().iter().any(|field| has(field.name))
+                    && (kind.catalogue_fields().iter().any(|field| has(field.name))
+                        || !self.plan.of_state.is_empty())
             }
             Kind::Teachers => {
                 lacking != FieldId::School && (has("teacher_id") || has("employee_code"))

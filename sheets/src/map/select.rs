@@ -141,6 +141,7 @@ fn suitability(draft: &Draft, outline: &Outline, options: &Options) -> Suitabili
         Kind::Students => {
             let named = has(FieldId::FullName)
                 || has(FieldId::FirstName)
+                || has(FieldId::StateId)
                 || FieldId::IDS.into_iter().any(has);
             named && draft.mapped() >= 2
                 || has(FieldId::Born) && draft.could_hold(FieldId::FullName)

@@ -59,13 +59,12 @@ pub enum Record {
     Other(panjika_model::Values),
 }
 
-/// The sealed Aadhaar and mobile numbers that a result workbook carried for a row.
+/// The sealed Aadhaar number and contacts that a result workbook carried for a row.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct SealedNumbers {
     pub token: String,
-    /// Whether the cell is still masked, so that the sealed number applies.
-    pub aadhaar: bool,
-    pub mobile: bool,
+    /// The fields whose cells are still masked, so that their sealed values apply.
+    pub masked: Vec<&'static str>,
 }
 
 /// The good values of a row, whether or not it is refused.

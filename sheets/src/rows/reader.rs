@@ -7,7 +7,7 @@ use panjika_model::{
 };
 
 use super::{Context, Values, other, student};
-use crate::field::{FieldId, SECOND_FORMAT};
+use crate::field::{FIRST_FORMAT, FieldId, SECOND_FORMAT};
 use crate::map::{MappedColumn, Plan};
 use crate::read::Cell;
 use crate::value::date::spelt;
@@ -49,8 +49,9 @@ impl<'p> Step<'p> {
     }
 
     /// The fields that a sheet's rows are read for, in the order in which their problems are listed.
-    pub(super) fn all(plan: &'p Plan, kind: Kind) -> Vec<Self> {
-        let mut steps: Vec<Self> = FieldId::stored(kind)
+    pub(super) fn all(plan: &'p Plan, options: &Options) -> Vec<Self> {
+        let kind = options.kind;
+        let mut steps: Vec<Self> = (options.stored())
             .map(|id| Self::new(id, plan, kind))
             .collect();
         steps.retain(|step| {
@@ -310,11 +311,7 @@ impl<'r> RowReader<'r> {
 
     pub(super) fn report(&mut self, field: FieldId, invalid: Invalid) {
         let text = self.cell(field).text();
-        let typed = if field.is_secret() {
-            conceal::number(&text)
-        } else {
-            conceal::secrets(&text)
-        };
+        let typed = conceal::cell(field, &text);
         let message = invalid.about(conceal::excerpt(&typed, 60));
         let code = code_of(field, invalid);
         let problem = if self.refuses(field, invalid) {
@@ -355,10 +352,16 @@ fn says_nothing(field: FieldId, cell: &Cell) -> bool {
             // Here a 0 is a value: a wrong one, a no, or no rupees.
             Class | Code | Gender => cell.text() != "0",
             Scholarship => !is_answer(cell),
+            // "Pending" is a status.
+            _ if field.name() == "apaar_status" => cell.text().len() <= 4,
             // A Bengali name.
             FullName | FirstName => cell.text() != "Nil",
             _ => match field.shape() {
-                Shape::Flag => !is_answer(cell),
+                Shape::Flag | Shape::Number(_) => !is_answer(cell),
+                Shape::Rupees if !field.is_in_format(FIRST_FORMAT) => !is_answer(cell),
+                // `7-NA` is the minority group "none".
+                Shape::Coded(list) => list.read(&cell.text()).is_err(),
+                Shape::Choice(..) if matches!(field, OfState(_)) => !shape::is_valid(field, cell),
                 Shape::Count => !is_answer(cell) && !cell.text().eq_ignore_ascii_case("nil"),
                 // Registers give dots, strokes and stars meanings of their own, so only a dash is a blank.
                 Shape::Presence => plain(&cell.text()).bytes().all(|byte| byte == b'-'),
@@ -381,7 +384,7 @@ fn code_of(field: FieldId, invalid: Invalid) -> &'static str {
         Class => "bad_class",
         Year => "bad_year",
         Aadhaar => "bad_aadhaar",
-        Mobile => "bad_mobile",
+        _ if field.shape() == Shape::Mobile => "bad_mobile",
         DistrictCode => "bad_district_code",
         _ if field.shape() == Shape::Person => "bad_name",
         _ if field.shape() == Shape::Date && field.is_of_students() => "bad_date",

@@ -90,7 +90,7 @@ impl<'r> SheetReader<'r> {
             marks: outline.marks.clone(),
             key_column: suspect::key_column(plan, options.kind),
             strays: None,
-            steps: Step::all(plan, options.kind),
+            steps: Step::all(plan, options),
             merged: Merged::new(plan, options.kind, &outline.merges),
             erased: outline.erased.clone(),
             classifier: Classifier::new(plan, options.kind),

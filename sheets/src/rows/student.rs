@@ -5,12 +5,12 @@ use panjika_model::{Class, Invalid, Problem, StudentFields, message, text};
 
 use super::reader::RowReader;
 use super::{SealedNumbers, leaver};
-use crate::conceal;
 use crate::field::{FieldId, SECOND_FORMAT};
 use crate::read::Cell;
 use crate::value::number::AnyPen;
 use crate::value::{class, is_nothing, name, number};
 use crate::words::words;
+use crate::{Kind, conceal};
 
 /// These are read here, because each takes several cells or gives several fields.
 pub(super) const OWN_RULES: [FieldId; 3] = [FieldId::FullName, FieldId::Pen, FieldId::Class];
@@ -24,6 +24,14 @@ pub(super) fn complete(student: &mut StudentFields, row: &mut RowReader) {
     }
     class_and_section(student, row);
     leaver::read(student, row);
+    student.follow_benefits(|name| {
+        FieldId::named(Kind::Students, name).is_some_and(|id| !row.plan.has(id))
+    });
+    // With no other column for it, a type of disability has always said that there is one.
+    if student.impairment.is_some() && !row.plan.has(FieldId::Cwsn) {
+        student.cwsn = Some(true);
+    }
+    student.require(&row.options.state_fields);
     row.problems.extend(student.review(row.options.today));
 
     let has_id = student.pen.is_some()
@@ -186,17 +194,16 @@ pub(super) fn sealed_numbers(row: &mut RowReader) -> Option<SealedNumbers> {
     let Cell::Text(token) = row.cell(FieldId::Sealed) else {
         return None;
     };
-    let [aadhaar, mobile] = [FieldId::Aadhaar, FieldId::Mobile].map(|field| {
-        let masked = number::is_masked(row.cell(field));
-        if masked {
+    let mut masked = Vec::new();
+    for field in FieldId::stored(Kind::Students).filter(|field| field.is_secret()) {
+        if number::is_masked(row.cell(field)) {
             row.typed
-                .push((field, conceal::number(&row.cell(field).text())));
+                .push((field, conceal::cell(field, &row.cell(field).text())));
+            masked.push(field.name());
         }
-        masked
-    });
+    }
     Some(SealedNumbers {
         token: token.to_string(),
-        aadhaar,
-        mobile,
+        masked,
     })
 }

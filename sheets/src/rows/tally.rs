@@ -193,7 +193,10 @@ impl OfField {
         let meanings = BTreeSet::from_iter(known.iter().map(|found| &found.meaning));
         let is_either_or = matches!(self.field, FieldId::Gender | FieldId::Status)
             || self.field.shape() == Shape::Flag;
-        if is_either_or && meanings.len() >= 2 || unknown.len() > MAX_LISTED {
+        if !self.field.is_asked_about()
+            || is_either_or && meanings.len() >= 2
+            || unknown.len() > MAX_LISTED
+        {
             return false;
         }
         // Class 13 among other classes is a mistake, and not a code.

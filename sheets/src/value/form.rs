@@ -46,6 +46,8 @@ pub(crate) fn has_form(field: FieldId, cell: &Cell, calendar: Calendar) -> bool 
                 code::is_school_code(cell) || number::id(cell) == Err(number::DESTROYED)
             }
             Shape::ApaarId => digits(12..=12),
+            Shape::Mobile => digits(9..=24),
+            Shape::Email => number::is_masked(cell) || cell.text().contains('@'),
             Shape::Person => cell
                 .text()
                 .contains(|c: char| c.is_alphabetic() || c == '?'),

@@ -166,6 +166,15 @@ pub(crate) fn whole<'c>(cell: &'c Cell) -> Result<Cow<'c, str>, Invalid> {
     })
 }
 
+/// A measure, with ASCII digits and without the commas between their groups.
+pub(crate) fn decimal(cell: &Cell) -> String {
+    let text = plain(&cell.text()).into_owned();
+    let last_group = text
+        .rsplit_once(',')
+        .map(|(_, last)| last.bytes().take_while(u8::is_ascii_digit).count());
+    text.replace(',', if last_group == Some(3) { "" } else { "." })
+}
+
 /// Takes `Rs. 1,500/-` and `₹1,50,000.50`.
 pub(crate) fn rupees(cell: &Cell) -> Result<Rupees, Invalid> {
     let text = plain(&cell.text()).to_lowercase().replace(' ', "");

@@ -60,7 +60,20 @@ pub(crate) fn read<'c>(
             Shape::Count if means_zero(cell) => as_text("0"),
             Shape::Count => as_text(number::whole(cell)?),
             Shape::Latitude | Shape::Longitude => as_text(plain(&cell.text()).replace(',', ".")),
+            Shape::List if id.is_of_students() => Some(Shape::List.parse(&cell.text())?),
             Shape::List => as_text(cell.text()),
+            Shape::Address | Shape::Email if number::is_masked(cell) => None,
+            Shape::Address | Shape::Email | Shape::Language | Shape::Codes(_) => {
+                Some(field.shape.parse(&cell.text())?)
+            }
+            Shape::Coded(_) => {
+                let read = field.shape.parse(&cell.text());
+                Some(read.or_else(|_| field.shape.parse(&plain(&cell.text())))?)
+            }
+            Shape::Text if matches!(cell, Cell::Number(_)) => as_text(number::id(cell)?),
+            Shape::Text => as_text(text::line(&cell.text())?),
+            Shape::Pincode => Some(Shape::Pincode.parse(&number::id(cell)?)?),
+            Shape::Number(_) => Some(field.shape.parse(&number::decimal(cell))?),
             Shape::Note => Some(Shape::Note.parse(&cell.text())?),
             Shape::Month => {
                 let month = match cell {
@@ -79,7 +92,7 @@ pub(crate) fn read<'c>(
 pub(crate) fn to_json(shape: Shape, value: FieldValue) -> Result<Value, Invalid> {
     use Shape::{ApaarId, Count, Latitude, List, Longitude, UdisePen};
     match value {
-        FieldValue::Flag(flag) => Ok(flag.into()),
+        FieldValue::Flag(_) | FieldValue::Number(_) | FieldValue::Items(_) => Ok(value.to_json()),
         FieldValue::Text(text)
             if matches!(
                 shape,
@@ -124,7 +137,7 @@ fn coded(name: &str, values: &[&'static str], cell: &Cell) -> Option<&'static st
     values
         .iter()
         .copied()
-        .find(|value| value.eq_ignore_ascii_case(meaning))
+        .find(|value| value.eq_ignore_ascii_case(meaning) || *value == text::tidy(meaning))
 }
 
 /// The classes of a school's category: from its code, or as in "Middle School (I-VIII)".

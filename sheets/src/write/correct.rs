@@ -16,20 +16,22 @@ use crate::rows::{ParsedRow, Seen, SheetReader, shows_status};
 use crate::value::number::is_masked;
 use crate::{Answers, Book, ColumnAnswer, Kind, Options, Row, Sheet, Survey, Unreadable};
 
-/// What was typed over a row's cells, by field. It may hold whole Aadhaar and mobile numbers.
+/// What was typed over a row's cells, by field. It may hold whole secrets.
 pub type Edits = BTreeMap<String, String>;
 
 /// A sheet's index in the survey, and a row's number.
 pub type RowAddress = (usize, u32);
 
 /// The fields that an edit can name.
-pub fn editable_fields(kind: Kind) -> Vec<&'static str> {
-    editable(kind).map(FieldId::name).collect()
-}
-
-fn editable(kind: Kind) -> impl Iterator<Item = FieldId> {
+fn editable(book: &Book) -> Vec<FieldId> {
+    let options = book.options();
     let helpers = [FieldId::Year, FieldId::Status].into_iter();
-    FieldId::stored(kind).chain(helpers.filter(move |_| kind == Kind::Students))
+    let helpers = helpers.filter(|_| options.kind == Kind::Students);
+    let shown = normal::columns(book);
+    let stored = options
+        .stored()
+        .filter(|id| !matches!(id, FieldId::OfState(_)) || shown.contains(id));
+    stored.chain(helpers).collect()
 }
 
 /// The edits that make any row into this student's.
@@ -59,8 +61,8 @@ pub(super) struct Corrector {
 impl Corrector {
     pub(super) fn new(book: &Book) -> Result<Self, Unreadable> {
         let original = book.options();
-        let fields: Vec<FieldId> = editable(original.kind).collect();
-        let names = editable_fields(original.kind);
+        let fields = editable(book);
+        let names = Vec::from_iter(fields.iter().map(|field| field.name()));
         let columns = names.iter().map(|&name| ColumnAnswer {
             sheet: None,
             column: name.into(),
@@ -127,8 +129,7 @@ impl Corrector {
         row.origin.clone_from(&original.origin);
         row.sealed_numbers.clone_from(&original.sealed_numbers);
         if let Some(sealed) = &mut row.sealed_numbers {
-            sealed.aadhaar &= !is_edited(FieldId::Aadhaar);
-            sealed.mobile &= !is_edited(FieldId::Mobile);
+            sealed.masked.retain(|name| !edits.contains_key(*name));
         }
         row
     }
@@ -241,6 +242,12 @@ impl EditableRow<'_> {
         } else {
             self.book.corrector.apply(self.original, edits)
         }
+    }
+
+    /// The fields that an edit can name.
+    pub fn fields(self) -> Vec<&'static str> {
+        let fields = self.book.corrector.fields.iter();
+        fields.map(|field| field.name()).collect()
     }
 
     /// Each field with its text, as the result workbook shows it. Secret numbers are masked.

@@ -4,6 +4,7 @@ mod correct;
 mod normal;
 mod result;
 mod roster;
+mod stream;
 mod table;
 mod template;
 
@@ -12,9 +13,9 @@ use rust_xlsxwriter::{Format, Worksheet, XlsxError};
 
 use crate::Unreadable;
 use crate::field::FieldId;
-pub use correct::{EditableRow, EditableRows, Edits, RowAddress, editable_fields, edits_for};
+pub use correct::{EditableRow, EditableRows, Edits, RowAddress, edits_for};
 pub use result::{RefusedRow, RowResult, result_workbook};
-pub use roster::RosterWriter;
+pub use roster::{RosterLayout, RosterRow, RosterWriter};
 pub use table::{ExportFormat, TableCell, table};
 pub use template::template;
 
@@ -56,6 +57,7 @@ fn heading(field: FieldId) -> (&'static str, u16) {
         (_, Shape::Person | Shape::Teacher | Shape::Payment | Shape::List) => 24,
         (_, Shape::Pen | Shape::Aadhaar) => 19,
         (_, Shape::Presence) => 4,
+        (_, Shape::Address) => 40,
         _ => 14,
     };
     (field.name(), width)

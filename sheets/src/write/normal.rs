@@ -17,11 +17,12 @@ pub(super) fn columns(book: &Book) -> Vec<FieldId> {
     let wanted = |&field: &FieldId| {
         book.has(field)
             || FieldId::required(kind).contains(&field)
+            || matches!(field, FieldId::OfState(id) if id.0.required)
             || matches!(field, FieldId::Pen | FieldId::Section)
             || field.shape() == Shape::Teacher
             || (field == FieldId::UdisePen && book.has(FieldId::Pen))
     };
-    FieldId::stored(kind).filter(wanted).collect()
+    book.options().stored().filter(wanted).collect()
 }
 
 /// What a row shows for each of `fields`: its value, masked, or what was typed if that is bad.
@@ -50,7 +51,7 @@ pub(super) fn of_row(
 ) -> Vec<Option<String>> {
     match &row.values {
         Values::Student(student) => {
-            let mut values = student.values();
+            let mut values = student.built_in();
             let text = |&id: &FieldId| match id {
                 FieldId::Year => row.year.map(|year| year.to_string()),
                 FieldId::Status => {
@@ -60,6 +61,7 @@ pub(super) fn of_row(
                         .any(|problem| problem.code == LEFT_SCHOOL);
                     has_left.then(|| "left".into())
                 }
+                FieldId::OfState(_) => student.state_values.get(id.name()).map(show),
                 _ => values
                     .find(|(field, _)| field.name == id.name())?
                     .1
@@ -74,16 +76,18 @@ pub(super) fn of_row(
     }
 }
 
-/// Never for a file: Aadhaar and mobile numbers are whole.
+/// Never for a file: secrets are whole.
 pub(super) fn unmasked(value: FieldValue) -> String {
     match value {
         FieldValue::Aadhaar(number) => number.expose().into(),
-        FieldValue::Mobile(number) => number.expose().into(),
-        other => of_value(other),
+        other => other
+            .exposed()
+            .map(str::to_owned)
+            .unwrap_or_else(|| of_value(other)),
     }
 }
 
-/// Aadhaar and mobile numbers are masked.
+/// Secrets are masked.
 pub(super) fn of_value(value: FieldValue) -> String {
     match value {
         FieldValue::Flag(yes) => if yes { "Yes" } else { "No" }.into(),

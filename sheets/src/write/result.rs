@@ -1,17 +1,17 @@
 //! The result of an upload: every row with its outcome, ready to be corrected and sent again.
 //!
-//! Rows pass through a temporary file, so no whole Aadhaar or mobile number is ever written.
+//! Rows pass through a temporary file, so no whole Aadhaar number or contact is ever written.
 
 use std::ops::ControlFlow;
 
-use panjika_model::{Aadhaar, Mobile, Pen, Problem, Shape, StudentFields, message};
+use panjika_model::{Pen, Problem, Shape, StudentFields};
 use rust_xlsxwriter::{DataValidation, Format, Workbook, Worksheet, XlsxError};
 
 use super::correct::{Corrector, Edits};
 use super::{heading, normal, text_format, unwritable, write_header};
 use crate::field::FieldId;
 use crate::rows::{ParsedRow, Values, shows_status};
-use crate::{Book, Kind, Unreadable};
+use crate::{Book, Kind, SealedNumbers, Unreadable};
 
 const REPORT: [(&str, u16); 4] = [
     ("outcome", 11),
@@ -61,13 +61,13 @@ pub struct RefusedRow<'r> {
     pub origin: Option<&'r str>,
 }
 
-/// `results` has one item for each of the book's rows, in order. `keep` seals the numbers of a row
-/// that was not stored, which come back as [`SealedNumbers`](crate::SealedNumbers) when the workbook
-/// is uploaded. `trace` makes the token that comes back as a row's `origin`.
+/// `results` has one item for each of the book's rows, in order. `keep` seals the secrets of a row
+/// that was not stored, with any that an earlier workbook carried for it. They come back as
+/// [`SealedNumbers`] when the workbook is uploaded. `trace` makes the token that comes back as a row's `origin`.
 pub fn result_workbook(
     book: Book,
     results: Vec<RowResult>,
-    keep: impl Fn(Option<Aadhaar>, Option<Mobile>) -> String,
+    keep: impl Fn(&StudentFields, Option<&SealedNumbers>) -> String,
     trace: impl Fn(RefusedRow) -> String,
 ) -> Result<Vec<u8>, Unreadable> {
     let mut workbook = Workbook::new();
@@ -79,14 +79,14 @@ pub fn result_workbook(
     let mut results = results.into_iter();
     let mut written = Ok(());
     book.parsed_rows(|mut parsed| {
-        let Some(mut result) = results.next() else {
+        let Some(result) = results.next() else {
             return ControlFlow::Break(());
         };
         if !result.edits.is_empty() {
             parsed = corrector.apply(&parsed, &result.edits);
         }
         let tokens = Tokens {
-            numbers: sealed(&mut parsed, &mut result, &keep),
+            numbers: sealed(&mut parsed, &result, &keep),
             origin: writer.refused(&parsed, &result).map(&trace),
         };
         written = writer.push(&parsed, &result, tokens);
@@ -102,56 +102,31 @@ pub fn result_workbook(
 
 fn sealed(
     parsed: &mut ParsedRow,
-    result: &mut RowResult,
-    keep: impl Fn(Option<Aadhaar>, Option<Mobile>) -> String,
+    result: &RowResult,
+    keep: impl Fn(&StudentFields, Option<&SealedNumbers>) -> String,
 ) -> Option<String> {
     let Values::Student(student) = &parsed.values else {
         return None;
     };
     // A new child in a dry run has no PEN, and has not been stored either.
     if result.pen.is_some() && !result.problems.iter().any(Problem::is_error) {
-        None
-    } else if student.aadhaar.is_some() || student.mobile.is_some() {
-        let token = keep(student.aadhaar, student.mobile);
-        ask_again(parsed, result);
-        Some(token)
-    } else {
-        let kept = parsed.sealed_numbers.as_ref()?;
-        // A mistyped number is shown masked, which would bring back the one it was to replace.
-        for (field, text) in &mut parsed.typed {
-            if *field == FieldId::Aadhaar && !kept.aadhaar
-                || *field == FieldId::Mobile && !kept.mobile
-            {
-                *text = TYPE_AGAIN.into();
-            }
-        }
-        Some(kept.token.clone())
+        return None;
     }
-}
-
-/// A row has one sealed token, which this crate cannot open. A new token therefore cannot include
-/// a number that is still masked, so the sender is asked to type that number again.
-fn ask_again(parsed: &mut ParsedRow, result: &mut RowResult) {
-    let Some(kept) = &parsed.sealed_numbers else {
-        return;
+    let Some(earlier) = &parsed.sealed_numbers else {
+        let mut stated = student.built_in().filter(|(_, value)| value.is_some());
+        let has_secret = stated.any(|(field, _)| field.shape.is_secret());
+        return has_secret.then(|| keep(student, None));
     };
-    for (field, masked) in [
-        (FieldId::Aadhaar, kept.aadhaar),
-        (FieldId::Mobile, kept.mobile),
-    ] {
-        if masked {
-            parsed.typed.retain(|(other, _)| *other != field);
-            parsed.typed.push((field, TYPE_AGAIN.into()));
-            let message = message!(
-                sealed_number_not_kept,
-                "The {field} could not be kept together with the number that was retyped. Type it again.",
-                field = field.words()
-            );
-            result
-                .problems
-                .push(Problem::warning("number_not_kept", message).on(field.name()));
+    // A mistyped number is shown masked, and would pass for one that is carried.
+    for (field, text) in &mut parsed.typed {
+        if field.is_secret()
+            && field.shape() != Shape::Address
+            && !earlier.masked.contains(&field.name())
+        {
+            *text = TYPE_AGAIN.into();
         }
     }
+    Some(keep(student, Some(earlier)))
 }
 
 struct Tokens {
@@ -226,7 +201,7 @@ impl<'w> Writer<'w> {
             let mut typed = results.iter().filter_map(|row| row.edits.get(field.name()));
             typed.any(|text| !text.is_empty())
         };
-        let fields: Vec<FieldId> = FieldId::stored(kind)
+        let fields: Vec<FieldId> = (book.options().stored())
             .filter(|field| columns.contains(field) || is_typed(field))
             .collect();
         let extras = match kind {

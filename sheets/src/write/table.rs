@@ -1,8 +1,10 @@
 //! A plain table as xlsx or CSV, built in memory. No cell of either can run as a formula.
 
+use std::io;
+
 use rust_xlsxwriter::{Workbook, Worksheet};
 
-use super::{text_format, unwritable, write_header};
+use super::{unwritable, write_header};
 use crate::Unreadable;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,25 +34,15 @@ pub fn table(
     writer.finish()
 }
 
-pub(super) enum TableWriter {
+enum TableWriter {
     Xlsx { sheet: Box<Worksheet>, row: u32 },
     Csv(Box<csv::Writer<Vec<u8>>>),
 }
 
 impl TableWriter {
-    pub(super) fn new(
-        format: ExportFormat,
-        title: &str,
-        columns: &[(&str, u16)],
-    ) -> Result<Self, Unreadable> {
+    fn new(format: ExportFormat, title: &str, columns: &[(&str, u16)]) -> Result<Self, Unreadable> {
         if format == ExportFormat::Csv {
-            // Without the byte-order mark Excel reads Indian scripts as Latin letters.
-            let mut csv = csv::WriterBuilder::new()
-                .terminator(csv::Terminator::CRLF)
-                .flexible(true)
-                .from_writer("\u{FEFF}".into());
-            csv.write_record(columns.iter().map(|(header, _)| guarded(header)))
-                .map_err(unwritable)?;
+            let csv = csv_writer(Vec::new(), columns).map_err(unwritable)?;
             return Ok(Self::Csv(Box::new(csv)));
         }
         let mut sheet = Box::new(Worksheet::new());
@@ -70,17 +62,7 @@ impl TableWriter {
         Ok(Self::Xlsx { sheet, row: 0 })
     }
 
-    /// Makes the first columns stay text when someone edits them.
-    pub(super) fn type_as_text(&mut self, columns: usize) -> Result<(), Unreadable> {
-        if let Self::Xlsx { sheet, .. } = self {
-            sheet
-                .set_column_range_format(0, columns as u16 - 1, &text_format())
-                .map_err(unwritable)?;
-        }
-        Ok(())
-    }
-
-    pub(super) fn push(&mut self, cells: &[TableCell]) -> Result<(), Unreadable> {
+    fn push(&mut self, cells: &[TableCell]) -> Result<(), Unreadable> {
         match self {
             Self::Xlsx { sheet, row } => {
                 *row += 1;
@@ -102,7 +84,7 @@ impl TableWriter {
         }
     }
 
-    pub(super) fn finish(self) -> Result<Vec<u8>, Unreadable> {
+    fn finish(self) -> Result<Vec<u8>, Unreadable> {
         match self {
             Self::Xlsx { sheet, .. } => {
                 let mut workbook = Workbook::new();
@@ -114,8 +96,22 @@ impl TableWriter {
     }
 }
 
+pub(super) fn csv_writer<W: io::Write>(
+    mut out: W,
+    columns: &[(&str, u16)],
+) -> io::Result<csv::Writer<W>> {
+    // Without the byte-order mark Excel reads Indian scripts as Latin letters.
+    out.write_all("\u{FEFF}".as_bytes())?;
+    let mut csv = csv::WriterBuilder::new()
+        .terminator(csv::Terminator::CRLF)
+        .flexible(true)
+        .from_writer(out);
+    csv.write_record(columns.iter().map(|(header, _)| guarded(header)))?;
+    Ok(csv)
+}
+
 /// An apostrophe keeps a CSV field from being a formula. Our reader takes it off again.
-fn guarded(text: &str) -> String {
+pub(super) fn guarded(text: &str) -> String {
     let needs_guard = match text.as_bytes() {
         [b'\'', b'=' | b'+' | b'-' | b'@' | b'\'' | b'0'..=b'9', ..] => true,
         _ => text.trim_start().starts_with(['=', '+', '-', '@']),

@@ -178,7 +178,7 @@ fn questions_are_asked_for_what_is_missing_tied_or_headless() {
 fn an_unknown_field_in_an_answer_is_refused_with_the_choices() {
     let refusal = answering("B", Some("birthday"))
         .answers
-        .check(Kind::Districts)
+        .check(Kind::Districts, &[])
         .unwrap_err();
     assert_eq!(
         refusal.text,

@@ -15,7 +15,7 @@ fn answers(all: &[(&str, &str, &str)]) -> Vec<ValueAnswer> {
 
 fn answering(mut options: Options, all: &[(&str, &str, &str)]) -> Options {
     options.answers.values = answers(all);
-    assert_eq!(options.answers.check(options.kind), Ok(()));
+    assert_eq!(options.answers.check(options.kind, &[]), Ok(()));
     options
 }
 

@@ -3,10 +3,11 @@
 use std::io::Cursor;
 
 use calamine::{Reader, Xlsx};
-use panjika_model::{Pen, StudentFields, Year};
+use panjika_model::catalogue::{OF_LEAVING, STUDENT};
+use panjika_model::{Pen, Shape, StudentFields, Year};
 use panjika_sheets::{
-    Book, EditableRows, Edits, ExportFormat, Kind, Options, Record, RosterWriter, RowResult,
-    SealedNumbers, TableCell, result_workbook, table, template,
+    Book, EditableRows, Edits, ExportFormat, Kind, Options, Record, RosterLayout, RosterRow,
+    RosterWriter, RowResult, SealedNumbers, TableCell, result_workbook, table, template,
 };
 
 use crate::files::{options, read, sample, school, xlsx};
@@ -47,7 +48,13 @@ fn result_of(bytes: &[u8], options: Options) -> Vec<u8> {
     result_workbook(
         book,
         results.collect(),
-        |aadhaar, _| format!("sealed{}", aadhaar.unwrap().last_four()),
+        |student, earlier| {
+            let carried = earlier.map(|kept| kept.token.clone());
+            let token = student
+                .aadhaar
+                .map(|number| format!("sealed{}", number.last_four()));
+            token.or(carried).unwrap()
+        },
         |refused| format!("origin{}", refused.row),
     )
     .unwrap()
@@ -68,8 +75,7 @@ fn a_result_can_be_corrected_and_sent_again_without_losing_its_secrets() {
     }
     let kept = SealedNumbers {
         token: "sealed28".into(),
-        aadhaar: true,
-        mobile: true,
+        masked: vec!["aadhaar", "mobile"],
     };
     let corrected = xlsx(&shown.replace("|31/02/2015|", "|28/02/2015|"));
     let again = read(corrected, options(Kind::Students));
@@ -95,7 +101,7 @@ fn a_result_can_be_corrected_and_sent_again_without_losing_its_secrets() {
 }
 
 #[test]
-fn a_number_that_a_second_result_cannot_carry_is_asked_for() {
+fn a_number_that_is_retyped_is_no_longer_carried() {
     let roster = xlsx(
         "Name|DOB|Sex|Class|Aadhaar|Mobile
         Ravi|31/02/2015|M|6|999900000028|9000000002",
@@ -103,22 +109,18 @@ fn a_number_that_a_second_result_cannot_carry_is_asked_for() {
     let first = lines(&result_of(&roster, school()));
     let retyped = xlsx(&first.replace("XXXX-XXXX-0028", "999900000016"));
     let second = lines(&result_of(&retyped, school()));
-    for expected in ["|Type again|", "Type it again.", "|sealed16"] {
-        assert!(second.contains(expected), "{second}");
-    }
+    assert!(second.contains("|sealed16"), "{second}");
 
     let mistyped = xlsx(&first.replace("XXXX-XXXX-0028", "999900000017"));
     let stale = read(result_of(&mistyped, school()), school())
         .rows
         .remove(0);
-    assert_eq!(stale.sealed_numbers.map(|kept| kept.aadhaar), Some(false));
+    assert_eq!(stale.sealed_numbers.unwrap().masked, ["mobile"]);
 
     let ignored = xlsx(&second.replace("|31/02/2015|", "|28/02/2015|"));
     let row = read(ignored, school()).rows.remove(0);
-    let kept = row.sealed_numbers.unwrap();
-    assert_eq!((kept.aadhaar, kept.mobile), (true, false));
-    let warned = row.problems.iter().map(|problem| problem.field.as_deref());
-    assert_eq!(Vec::from_iter(warned), [Some("mobile")]);
+    assert_eq!(row.sealed_numbers.unwrap().masked, ["aadhaar", "mobile"]);
+    assert_eq!(row.problems, []);
 }
 
 #[test]
@@ -278,7 +280,7 @@ fn a_filled_template_loads_with_no_question() {
         (Kind::Schools, "09251234567|GHS Agra"),
         (Kind::Districts, "0925|Agra"),
     ] {
-        let header = lines(&template(kind).unwrap());
+        let header = lines(&template(kind, &[]).unwrap());
         let read = read(xlsx(&format!("{header}\n{row}")), options(kind));
         assert_eq!(read.fields(), header.replace('|', " "));
         assert!(
@@ -314,12 +316,40 @@ fn an_exported_roster_comes_back_exactly() {
         student.aadhaar = None;
     }
     let year = Year::of(school().today);
-    for format in [ExportFormat::Xlsx, ExportFormat::Csv] {
-        let mut writer = RosterWriter::new(format, true).unwrap();
+    for field in STUDENT
+        .iter()
+        .filter(|field| field.since > 1 && !OF_LEAVING.contains(&field.name))
+    {
+        let text = if field.shape == Shape::Label {
+            "A_x0041_ <1>"
+        } else {
+            field.shape.example()
+        };
+        students[0]
+            .set(field, field.shape.parse(text).ok())
+            .unwrap();
+    }
+    students[0].alternate_mobile = "9111100000".parse().ok();
+    students[0].state_student_id = Some("0100200".into());
+    let formats = [ExportFormat::Xlsx, ExportFormat::Csv];
+    for kind in formats.into_iter().flat_map(|format| {
+        [RosterLayout::Panjika, RosterLayout::Udise].map(|layout| (format, layout))
+    }) {
+        let mut writer = RosterWriter::new(kind, &[], true).unwrap();
+        let mut file = Vec::new();
         for student in &students {
-            writer.push(student, Some(16), year).unwrap();
+            let row = RosterRow {
+                student,
+                aadhaar_last_four: Some(16),
+                year,
+                school_name: "GPS Rampur",
+                block: Some("Sadar"),
+            };
+            writer.push(row).unwrap();
+            file.extend(writer.take());
         }
-        let back = read(writer.finish().unwrap(), options(Kind::Students));
+        file.extend(writer.finish().unwrap());
+        let back = read(file, options(Kind::Students));
         assert_eq!(
             (back.asked(), back.remarks(), back.problems()),
             (vec![], vec![], vec![])

@@ -76,9 +76,17 @@ fn all_columns(upload: &Value) -> Vec<Value> {
 }
 
 async fn show_columns(page: &Page, upload: Value, problem: Value) -> Reply<Response> {
-    let fields = uploads::fields(&upload);
+    let state_fields = uploads::state_fields(page, &upload).await;
+    let mut fields = uploads::fields(&upload, &state_fields);
+    // The nation's file may hold any state's field, which must stay chosen.
+    let mapped = each(&upload["sheets"]).flat_map(|sheet| each(&sheet["columns"]));
+    for field in mapped.filter_map(|column| column["field"].as_str()) {
+        if !fields.contains(&field) {
+            fields.push(field);
+        }
+    }
     let has_decisions = uploads::has_decisions(page, &upload).await?;
-    page.show("columns.html", json!({"columns": all_columns(&upload), "coded": values::of_upload(&upload), "upload": upload, "fields": fields, "has_decisions": has_decisions, "problem": problem}))
+    page.show("columns.html", json!({"columns": all_columns(&upload), "coded": values::of_upload(&upload), "upload": upload, "fields": fields, "state_fields": state_fields, "has_decisions": has_decisions, "problem": problem}))
 }
 
 fn can_be_mapped(upload: &Value) -> bool {

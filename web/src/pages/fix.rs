@@ -50,24 +50,25 @@ async fn list(page: &Page, upload: Value, problem: Value) -> Reply<Response> {
         uploads::route(&upload),
         page.forwarded_query(&["cursor"])
     );
-    render(page, upload, page.api.get(&route).await?, state, problem)
+    render(page, upload, page.api.get(&route).await?, state, problem).await
 }
 
-fn render(
+async fn render(
     page: &Page,
     upload: Value,
     mut list: Value,
     state: &str,
     problem: Value,
 ) -> Reply<Response> {
-    let fields = uploads::fields(&upload);
+    let state_fields = uploads::state_fields(page, &upload).await;
+    let fields = uploads::fields(&upload, &state_fields);
     for row in list["items"].as_array_mut().into_iter().flatten() {
         row["key"] = key(&upload, row).into();
         add_missing_cells(row, &fields);
         let values = each(&row["cells"]).map(|cell| (text(&cell[0]), cell[1].clone()));
         row["values"] = Value::Object(values.collect());
     }
-    let data = json!({"upload": upload, "list": list, "state": state, "problem": problem});
+    let data = json!({"upload": upload, "list": list, "state": state, "problem": problem, "state_fields": state_fields});
     page.show("fix.html", data)
 }
 
@@ -140,7 +141,7 @@ async fn save(Extension(page): CurrentPage, Path(id): Path<String>) -> Reply<Res
     if !refused.is_empty() {
         let list = json!({"items": refused});
         let problem = json!({"code": "fix_refused"});
-        let again = render(&page, upload, list, "fixed", problem)?;
+        let again = render(&page, upload, list, "fixed", problem).await?;
         return Ok((StatusCode::UNPROCESSABLE_ENTITY, again).into_response());
     }
     let upload = uploads::read(&page, &id).await?;

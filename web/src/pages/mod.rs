@@ -2,6 +2,7 @@
 
 mod absent;
 mod columns;
+mod dictionary;
 mod figures;
 mod fix;
 mod send;
@@ -22,6 +23,7 @@ use panjika_model::{AreaLevel, Pen, SchoolCode, Scope, Year};
 use serde_json::{Value, json};
 
 use crate::api::{Failure, Reply, each, fill, text};
+use crate::fields;
 use crate::page::{self, CurrentPage, Page};
 
 /// Something that a page shows, and the route that gives it.
@@ -94,6 +96,7 @@ const PLAIN: &[(&str, &str, &[Source])] = &[
         STUDENT,
         optional("history", "students/{pen}/history?limit=200", &[]),
         optional("enrolments", "students/{pen}/enrolments?", &[]),
+        optional("warnings", "students/{pen}/warnings?", &[]),
     ]),
     ("/students/{pen}/edit", "student_form.html", &[STUDENT]),
     ("/students/{pen}/leaving", "student_leaving.html", &[STUDENT]),
@@ -157,6 +160,24 @@ async fn fetch_sources(
     Ok(data)
 }
 
+/// The state's own fields, for a template that shows a record or its form.
+async fn state_fields(page: &Page, template: &str, data: &Value) -> Value {
+    let kind = match template {
+        "student.html" | "student_form.html" => "students",
+        "school_profile.html" => "schools",
+        "teacher.html" | "teacher_form.html" => "teachers",
+        "upload_rows.html" => return uploads::state_fields(page, &data["upload"]).await,
+        _ => return Value::Null,
+    };
+    let mut states = ["student", "teacher", "school"]
+        .map(|record| text(&data[record]["state_code"]))
+        .into_iter();
+    match states.find_map(|state| state.parse().ok()) {
+        Some(state) => fields::of_state(&page.api, kind, state).await,
+        None => Value::Null,
+    }
+}
+
 /// Whether a transfer leaves its child in the caller's state. If not, another state would be asked in vain.
 fn may_hold_child(page: &Page, transfer: &Value) -> bool {
     let has_moved = transfer["status"] == "completed";
@@ -188,7 +209,9 @@ pub(crate) fn routes() -> Router {
     for &(path, template, sources) in PLAIN {
         let show = move |Extension(page): CurrentPage,
                          Path(variables): Path<HashMap<String, String>>| async move {
-            page.show(template, fetch_sources(&page, &variables, sources).await?)
+            let mut data = fetch_sources(&page, &variables, sources).await?;
+            data["state_fields"] = state_fields(&page, template, &data).await;
+            page.show(template, data)
         };
         router = router.route(path, get(show).post(show));
     }
@@ -205,6 +228,7 @@ pub(crate) fn routes() -> Router {
         .route("/sign-out", post(page::sign_out))
         .merge(uploads::routes())
         .merge(values::routes())
+        .merge(dictionary::routes())
         .merge(send::routes())
         .merge(services::routes())
         .merge(columns::routes())

@@ -33,10 +33,22 @@ pub(super) fn route(upload: &Value) -> String {
 }
 
 /// The fields that a file of this upload's kind can have.
-pub(super) fn fields(upload: &Value) -> Vec<&'static str> {
-    serde_json::from_value(upload["kind"].clone())
-        .map(panjika_sheets::Kind::fields)
-        .unwrap_or_default()
+pub(super) fn fields<'f>(upload: &Value, state_fields: &'f Value) -> Vec<&'f str> {
+    let kind = serde_json::from_value(upload["kind"].clone());
+    let built_in = kind.map(panjika_sheets::Kind::fields).unwrap_or_default();
+    let in_use = each(state_fields).filter(|field| field["retired"] == false);
+    let mut fields: Vec<&str> = built_in;
+    fields.extend(in_use.filter_map(|field| field["name"].as_str()));
+    fields
+}
+
+/// The own fields of the person's state, if an upload of this kind can have them.
+pub(super) async fn state_fields(page: &Page, upload: &Value) -> Value {
+    let kind = text(&upload["kind"]).parse::<panjika_model::state_field::FieldKind>();
+    match kind.ok().zip(super::values::state_of(page)) {
+        Some((kind, state)) => crate::fields::of_state(&page.api, kind.as_str(), state).await,
+        None => Value::Null,
+    }
 }
 
 pub(super) fn has_results(upload: &Value) -> bool {
@@ -93,6 +105,7 @@ async fn render(page: &Page, mut data: Value) -> Reply<Response> {
         data["undo"] = page.api.get(&format!("uploads/{undo}")).await?;
     } else if has_results(&upload) {
         data["review"] = page.api.get(&format!("{route}/review")).await?;
+        data["state_fields"] = state_fields(page, &upload).await;
         if !is_undo {
             data["was_fixed"] = json!(first_settled_state(page, &route).await?);
         }

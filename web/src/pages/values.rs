@@ -65,7 +65,7 @@ pub(super) fn answers(upload: &Value, form: &Fields) -> Vec<Value> {
     each(&upload["values"]).filter_map(answer).collect()
 }
 
-fn state_of(page: &Page) -> Option<State> {
+pub(super) fn state_of(page: &Page) -> Option<State> {
     let scope: Scope = text(&page.me["scope"]).parse().ok()?;
     scope.state().or(page.parameter("state").parse().ok())
 }

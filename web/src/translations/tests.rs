@@ -94,7 +94,8 @@ fn every_language_is_well_formed_and_whole() {
         let [given, english] = [&code, DEFAULT].map(|code| {
             // Whole sentences are optional.
             let mut required = entries(code);
-            required.retain(|key, _| !key.starts_with("reason-"));
+            // A code list's English labels are in its own file.
+            required.retain(|key, _| !key.starts_with("reason-") && !key.starts_with("code-"));
             required
         });
         let keys =
@@ -117,15 +118,24 @@ fn every_language_labels_every_field_of_a_student_and_its_choices() {
     };
     let mut wanted = BTreeSet::new();
     for field in panjika_model::catalogue::STUDENT {
+        let entry = panjika_model::catalogue::Entry::from(field);
         wanted.insert(format!("field-{}", field.name));
-        let choices = crate::fields::choices(field).iter();
-        wanted.extend(
-            choices
-                .map(|choice| format!("{}-{choice}", field.name))
-                .filter(is_key),
-        );
+        wanted.insert(format!(
+            "group-{}",
+            crate::api::text(&serde_json::json!(entry.group))
+        ));
+        let prefix = entry
+            .list
+            .map_or(field.name.into(), |list| format!("code-{list}"));
+        let values = entry
+            .values
+            .iter()
+            .map(|listed| format!("{prefix}-{}", listed.value));
+        wanted.extend(values.filter(is_key));
     }
     for Translations { code, .. } in languages() {
+        let mut wanted = wanted.clone();
+        wanted.retain(|key| code != DEFAULT || !key.starts_with("code-"));
         let lacking = Vec::from_iter(wanted.difference(&keys(&code)).cloned());
         assert_eq!(lacking, [""; 0], "add these to locales/{code}.ftl");
     }

@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::time::Duration;
 
 use panjika_model::{Enrolment, Passage, Pen, SchoolCode, Scope, State, Status, Student, Year};
+use panjika_router::Connection;
 use tokio_postgres::Client;
 
 use crate::enrolment::{COLUMNS, decode};
@@ -35,6 +36,18 @@ impl Students<'_> {
         shard.set_timeout(Duration::from_secs(30));
         let schools = codes_within(&shard, area).await?;
         let schools = Vec::from_iter(schools.iter().map(SchoolCode::as_str));
+        self.of_year_at(scope, (shard, &schools), year, status, limit)
+            .await
+    }
+
+    pub(super) async fn of_year_at(
+        self,
+        scope: Scope,
+        (shard, schools): (Connection, &[&str]),
+        year: Year,
+        status: Option<Status>,
+        limit: i64,
+    ) -> Result<Vec<Student>, Error> {
         let parts = format!(
             "SELECT {COLUMNS}, true AS counted FROM past_enrolments WHERE school_udise_code = ANY($1) AND academic_year = $2
              UNION ALL
