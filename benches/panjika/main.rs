@@ -2,6 +2,7 @@
 //! beside its yardstick in the same run. Arguments name the ones to run.
 
 mod attendance;
+mod census;
 mod floor;
 #[path = "../../tests/e2e/harness/mod.rs"]
 #[expect(unused, reason = "the tests use more of it")]
@@ -110,6 +111,9 @@ async fn main() -> ExitCode {
     let mut figures = Vec::new();
     if wanted("upload") || is_named("upload-headline") {
         figures.extend(upload::run(!wanted("upload")).await);
+    }
+    if wanted("upload") || is_named("upload-census") {
+        figures.extend(census::run().await);
     }
     if wanted("many-uploads") {
         figures.push(many_uploads::run().await);

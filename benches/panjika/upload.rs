@@ -65,14 +65,14 @@ fn baseline(site: &Site, file: &[u8], rows: usize) -> f64 {
 }
 
 /// One upload of new children, and its floor.
-struct Round {
-    upload: Value,
+pub(crate) struct Round {
+    pub(crate) upload: Value,
     ours: f64,
     floor: f64,
 }
 
 impl Round {
-    async fn of(site: &Site, floor: &Floor<'_>, file: &[u8], rows: usize) -> Self {
+    pub(crate) async fn of(site: &Site, floor: &Floor<'_>, file: &[u8], rows: usize) -> Self {
         let client = site.client("state:UP");
         floor.rest().await;
         let (ours, upload) = timed(client.upload("students", file)).await;
@@ -91,7 +91,11 @@ impl Round {
 }
 
 /// `target` is the highest ratio allowed, and its wording.
-fn beside_the_floor(work: String, rounds: &[Round], target: Option<(f64, &'static str)>) -> Figure {
+pub(crate) fn beside_the_floor(
+    work: String,
+    rounds: &[Round],
+    target: Option<(f64, &'static str)>,
+) -> Figure {
     let times = |round: &Round| [round.ours, round.floor, round.ours / round.floor];
     let [ours, floor, ratio] = medians(&Vec::from_iter(rounds.iter().map(times)));
     Figure {

@@ -51,6 +51,7 @@ async function furnish(site) {
   const [asking, preview] = [await upload("asking.csv", planted), await upload("preview.csv", planted.replace("Din", "DOB"))];
   const codes = await upload("codes.csv", planted.replace("Din", "DOB").replaceAll("Girl", "Meye").replaceAll("Boy", HTML.replaceAll('"', "")));
   await site.api("PATCH", "states/KL/values", { set: [{ field: "gender", value: HTML, meaning: "F" }] });
+  const field = await site.api("POST", "states/KL/fields", { kind: "students", label: HTML, name: "planted", type: "choice", values: [HTML, "Other"] });
   const done = await upload(`${HTML.replace("/", "")}.csv`, planted.replace("Din", "DOB"));
   await press(clerk, "See the preview");
   await press(clerk, "Confirm and save");
@@ -71,6 +72,8 @@ async function furnish(site) {
     ["district", ["/services/attendance", "/schools/nearby?latitude=23&longitude=79&radius_km=100"]],
     ["national", ["/services/schools", "/services/verifications"]],
     ["national", ["/values?state=KL", "/services/scholarships", `/scholarships/${awards.id}`], true],
+    ["national", ["/fields?state=KL", `/fields/${field.name}`], true],
+    ["national", ["/fields/new?state=KL"]],
     ["school", [`${student}/leaving`, `/transfers/${request.id}`], true],
     ["district", second.withNames, true],
     ["district", second.others],

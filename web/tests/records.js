@@ -11,6 +11,7 @@ export const checks = {
     await submit(page, { full_name: "Ira Qureshi", date_of_birth: born(20).join("/"), gender: "F", current_class: "6", mobile: "123" });
     await shows(page, "Write the mobile number as 10 digits");
     assert.equal(await page.inputValue("#date_of_birth"), born(20).join("/"));
+    await page.locator("summary", { hasText: "Special needs" }).click();
     await submit(page, { mobile: "9876500129", cwsn: "true" });
     const pen = page.url().match(/UP-[\w-]+/)[0];
     await press(page, "Edit details");

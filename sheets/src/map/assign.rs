@@ -218,7 +218,7 @@ fn is_distinctive(field: FieldId) -> bool {
 }
 
 impl Choice {
-    pub(super) fn holds_contacts(&self) -> bool {
+    pub(super) fn holds_contacts(&self, header: &Phrase) -> bool {
         let mut fields = self
             .possible
             .iter()
@@ -226,6 +226,10 @@ impl Choice {
             .chain(&self.field)
             .chain(&self.contradicted);
         fields.any(|field| matches!(field.shape(), Shape::Address | Shape::Email))
+            || self.field.is_none()
+                && ["address", "email"]
+                    .iter()
+                    .any(|word| header.key.contains(word))
     }
 
     pub(super) fn confirm(&mut self, field: Option<FieldId>, reason: &str) {

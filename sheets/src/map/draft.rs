@@ -223,7 +223,7 @@ fn describe(
         samples: match choice.of_report {
             true => Vec::new(),
             false => {
-                if choice.holds_contacts() {
+                if choice.holds_contacts(&headings.phrases[index]) {
                     values[index].samples_masked()
                 } else {
                     values[index].samples(choice.secret)

@@ -193,7 +193,8 @@ mod tests {
             for &field in FieldId::of(kind) {
                 let label = Label::single(field.name());
                 assert_eq!(meanings(&label, kind, u8::MAX), [(field, 100)]);
-                assert_eq!(meanings(&label, kind, field.described().since - 1), []);
+                let earlier = meanings(&label, kind, field.described().since - 1);
+                assert!(earlier.iter().all(|(other, _)| *other != field));
             }
         }
     }

@@ -25,7 +25,14 @@ fn meaning(spellings: &Spellings, cell: &Cell) -> Option<&'static str> {
     {
         return spellings.of_key(&number.to_string());
     }
-    spellings.of_text(&text).or_else(|| {
+    // Most cells of an official file, such as `2-No`, need no more than this.
+    let label = || match text.as_bytes() {
+        [b'0'..=b'9', b'-', rest @ ..] if rest.iter().all(u8::is_ascii_alphabetic) => {
+            spellings.of_text(&text[2..])
+        }
+        _ => None,
+    };
+    spellings.of_text(&text).or_else(label).or_else(|| {
         // Portals number their lists differently, so a label outranks the number beside it.
         let mut parts = text
             .split(['(', ')', '/', '-', ':', ',', '|'])

@@ -92,7 +92,10 @@ pub(crate) fn read<'c>(
 pub(crate) fn to_json(shape: Shape, value: FieldValue) -> Result<Value, Invalid> {
     use Shape::{ApaarId, Count, Latitude, List, Longitude, UdisePen};
     match value {
-        FieldValue::Flag(_) | FieldValue::Number(_) | FieldValue::Items(_) => Ok(value.to_json()),
+        FieldValue::Flag(_)
+        | FieldValue::Number(_)
+        | FieldValue::Items(_)
+        | FieldValue::Contact(_) => Ok(value.to_json()),
         FieldValue::Text(text)
             if matches!(
                 shape,

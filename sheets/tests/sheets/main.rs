@@ -2,6 +2,7 @@
 
 mod accounting;
 mod cells;
+mod census;
 mod erasing;
 mod files;
 mod formats;

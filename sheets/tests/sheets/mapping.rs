@@ -48,10 +48,10 @@ fn headers_in_every_language() {
 
 #[test]
 fn look_alikes_stay_unmapped() {
-    let alikes = "Father's Aadhaar|Aadhaar (Mother)|Aadhaar (Yes/No)|Previous Class|Class (Last Year)|Board Roll No|Roll No (previous year)|Session|ifsc_code|\
-        Bank Name|Account Holder Name|State Code|Mother Tongue|Place of Birth|Date of Birth (in words)|Fee Category|\
-        Class Teacher|Name of School|Father's Occupation|Jan Aadhaar No|Alternate Mobile|class_id|\
-        Student UDISE No|Samagra Family ID|Year of Admission|Previous Academic Year|TC Date|Socio-economic Category|Stream|उपजाति|पिता का आधार";
+    let alikes = "Father's Aadhaar|Aadhaar (Mother)|Aadhaar (Yes/No)|Class Rank|Board Roll No|Roll No (previous year)|Session|ifsc_code|\
+        Bank Name|Account Holder Name|State Code|Father's Education|Place of Birth|Date of Birth (in words)|Fee Category|\
+        Class Teacher|Name of School|Father's Occupation|Jan Aadhaar No|School Email|class_id|\
+        Student UDISE No|Samagra Family ID|Year of Admission|Previous Academic Year|TC Date|Socio-economic Category|Bank Address|उपजाति|पिता का आधार";
     let fields = read(xlsx(&format!("Name|Gender|{alikes}")), school()).fields();
     assert_eq!(
         fields,

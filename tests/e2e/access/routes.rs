@@ -29,9 +29,10 @@ impl Route {
     fn parse(line: &str) -> Self {
         let cells: Vec<&str> = line.split('|').map(str::trim).chain([""; 5]).collect();
         let words: Vec<&str> = cells[0].split(' ').collect();
+        let mut variables = words[2..].iter();
         let parts = words[1].split('/').map(|part| {
             if part.starts_with('{') {
-                words[2]
+                variables.next().unwrap()
             } else {
                 part
             }

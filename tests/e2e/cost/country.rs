@@ -63,6 +63,8 @@ pub(super) async fn furnish(site: &Site) -> Vec<(&'static str, String)> {
     let run = text(&made("scholarships/runs", run).await["id"]);
     let approve = format!("scholarships/runs/{run}/approve");
     nation.post(&approve, json!({})).await.expect(200);
+    let house = json!({"kind": "students", "label": "House", "type": "text"});
+    nation.post("states/UP/fields", house).await.expect(201);
     site.settle().await;
 
     let check = format!(

@@ -113,8 +113,10 @@ fn every_language_is_well_formed_and_whole() {
 fn every_language_labels_every_field_of_a_student_and_its_choices() {
     // A choice such as `A+` cannot be part of a key, and is shown as it is.
     let is_key = |key: &String| {
-        key.chars()
-            .all(|c| c.is_ascii_alphanumeric() || "-_".contains(c))
+        !key.ends_with('-')
+            && key
+                .chars()
+                .all(|c| c.is_ascii_alphanumeric() || "-_".contains(c))
     };
     let mut wanted = BTreeSet::new();
     for field in panjika_model::catalogue::STUDENT {

@@ -1,5 +1,9 @@
 //! A field that is added through the catalogue alone reaches every part of the product.
 
+mod census;
+mod district;
+mod of_state;
+
 use serde_json::{Value, json};
 
 use crate::fixtures::{SMALL, born, counts, each, text};
