@@ -4,10 +4,13 @@ use super::assign::MAPPED_FROM;
 use super::label::Label;
 use super::matcher::{self, Meaning};
 use super::phrase::Phrase;
-use crate::Kind;
-use crate::field::SECOND_FORMAT;
+use crate::field::{FieldId, SECOND_FORMAT};
 use crate::survey::letters;
 use crate::words::words;
+use crate::{Kind, official};
+
+/// With this many of its headers a sheet is the official file, whatever its first rows hold.
+const OFFICIAL_FROM: usize = 60;
 
 /// Each list has one item for each column.
 pub(super) struct Headings {
@@ -30,7 +33,15 @@ impl Headings {
                 _ => label.clone(),
             },
         ));
-        let meanings = |label| matcher::meanings(label, kind, format);
+        let official = |label: &Label| official::field_of(&label.text());
+        let is_official = kind == Kind::Students
+            && format >= SECOND_FORMAT
+            && labels.iter().filter_map(official).count() >= OFFICIAL_FROM;
+        let meanings = |label| match official(label).filter(|_| is_official) {
+            // Under "Student PEN" there may be either kind.
+            Some(field) if field != FieldId::UdisePen => vec![(field, 100)],
+            _ => matcher::meanings(label, kind, format),
+        };
         Self {
             labels: labels.to_vec(),
             letters: (0..labels.len()).map(letters).collect(),
