@@ -1,8 +1,8 @@
 //! A teacher's fields.
 
 use super::{LEVEL, SCHOOL_CODE, personal};
-use crate::Shape::{self, Class, Date, Label, List, Person, Teacher};
-use crate::{Field, Invalid};
+use crate::Shape::{self, Class, Coded, Date, Label, List, Person, Teacher};
+use crate::{CodeList, Field, Invalid};
 
 #[rustfmt::skip]
 pub const TEACHER: &[Field] = &[
@@ -22,4 +22,8 @@ pub const TEACHER: &[Field] = &[
     personal("class_teacher_of", "class in their charge", Class),
     personal("section", "section", Label),
     personal("service", "state of service", choice!("serving", "retired", "left")),
+    personal("teacher_type", "type of teacher", Coded(CodeList::named("teacher_type"))).since(2),
+    personal("classes_taught", "classes taught", Coded(CodeList::named("classes_taught"))).since(2),
+    personal("academic_qualification", "highest academic qualification", Coded(CodeList::named("academic_qualification"))).since(2),
+    personal("professional_qualification", "highest professional qualification", Coded(CodeList::named("professional_qualification"))).since(2),
 ];

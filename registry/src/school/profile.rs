@@ -1,8 +1,12 @@
-//! What a school's profile adds to the figures.
+//! What a school's latest profile adds to the figures.
+
+mod reports;
 
 use panjika_model::{School, Stated, Topic, catalogue};
 use panjika_stream::event::{Change, Share};
 use panjika_stream::figures::{breakdown, change, ones, share};
+
+pub(super) use reports::{lock_with_reports, save_reports};
 
 /// A facility that is not reported is neither had nor lacked, and a boys' school needs no girls' toilet.
 fn share_of(school: &School) -> Option<Share> {
