@@ -1,5 +1,6 @@
 use serde_json::{Value, json};
 
+use super::profiles::portal_page;
 use super::{SITE, assert_agreed, differences, figures, outcomes, pupils};
 use crate::fixtures::{child, counts, each, enrol, text};
 use crate::harness::{Site, eventually};
@@ -331,4 +332,83 @@ async fn a_move_between_states_survives_a_crash_at_each_step() {
         json!([[null, 1], "MN"])
     );
     assert_agreed("MN");
+}
+
+#[tokio::test]
+async fn a_teacher_of_two_levels_counts_in_the_ratio_of_both() {
+    let [school] = SITE.fresh_schools("JH").await;
+    let client = SITE.client(&format!("school:{school}"));
+    pupils(school, ["Mita Das", "Rina Roy"]).await;
+    let file = "Name of Teacher,D.O.B.,Sex,Type of Teacher,Classes Taught,Academic Qualification,Professional Qualification\n\
+        Anita Deb,21/03/1984,F,1,7,5,3\n\
+        Bimal Saha,22/04/1979,M,3,2,4,10";
+    assert_eq!(outcomes(&client, "teachers", file).await, ["created"; 2]);
+    assert_eq!(outcomes(&client, "teachers", file).await, ["unchanged"; 2]);
+    let teachers = client.items("teachers?").await;
+    let anita = teachers.iter().find(|it| it["gender"] == "F").unwrap();
+    let names = [
+        "teacher_type",
+        "classes_taught",
+        "level",
+        "academic_qualification",
+        "professional_qualification",
+    ];
+    let coded = |teacher: &Value| json!(names.map(|name| &teacher[name]));
+    assert_eq!(
+        coded(anita),
+        json!([
+            "head_teacher",
+            "upper_primary_and_secondary",
+            "secondary",
+            "postgraduate",
+            "b_ed"
+        ])
+    );
+    for area in [format!("school:{school}"), "state:JH".into()] {
+        let figures = figures("teachers", area).await;
+        let measures = [
+            "teachers",
+            "level.upper_primary",
+            "also_teaches.upper_primary",
+            "level.secondary",
+        ];
+        assert_eq!(
+            measures.map(|name| figures["counts"][name].clone()),
+            [2, 1, 1, 1]
+        );
+        assert_eq!(figures["ratios"]["pupils_per_teacher.upper_primary"], 1.0);
+    }
+    assert_agreed("JH");
+    let dashboard = portal_page(&client, &format!("services/teachers?area=school:{school}")).await;
+    let (_, row) = dashboard.split_once(">Upper primary</th>").unwrap();
+    let (row, _) = row.split_once("</tr>").unwrap();
+    assert_eq!(row.matches(">2</td>").count(), 2, "{row}");
+
+    let labelled = file.replace(
+        "F,1,7,5,3",
+        "F,6-Principal,3-Primary and Upper Primary,7-Ph.D.,4-M.Ed. or equivalent",
+    );
+    let labelled = labelled.lines().take(2).collect::<Vec<_>>().join("\n");
+    assert_eq!(outcomes(&client, "teachers", labelled).await, ["updated"]);
+    let path = format!("teachers/{}", text(&anita["teacher_id"]));
+    assert_eq!(
+        coded(&client.read(&path).await),
+        json!([
+            "principal",
+            "primary_and_upper_primary",
+            "upper_primary",
+            "ph_d",
+            "m_ed"
+        ])
+    );
+    let form = portal_page(&client, &format!("{path}/edit")).await;
+    assert!(form.contains(r#"value="ph_d" selected>Ph.D."#) && !form.contains(r#"name="level""#));
+    let edited = client
+        .patch(&path, json!({"level": "secondary"}))
+        .await
+        .expect(200);
+    assert_eq!(edited["warnings"][0]["code"], "contradiction");
+    let page = portal_page(&client, &path).await;
+    assert!(page.contains("Primary and upper primary") && page.contains("does not agree"));
+    assert_agreed("JH");
 }
