@@ -51,7 +51,8 @@ impl Measures {
                     (
                         format!("pupils_per_teacher.{level}"),
                         pupils.and_then(|pupils| {
-                            per_teacher(*pupils, count(&format!("level.{level}")))
+                            let others = count(&format!("also_teaches.{level}"));
+                            per_teacher(*pupils, count(&format!("level.{level}")) + others)
                         }),
                     )
                 };

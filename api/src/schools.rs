@@ -4,9 +4,10 @@ use axum::Json;
 use axum::http::StatusCode;
 use axum::response::Response;
 use chrono::{DateTime, Utc};
+use panjika_model::profile::{self, PROFILE_YEAR};
 use panjika_model::{
-    DistrictCode, Gap, Invalid, SchoolCode, SchoolEdit, SchoolFields, Scope, State, Values,
-    catalogue, text,
+    DistrictCode, Gap, Invalid, Problem, SchoolCode, SchoolEdit, SchoolFields, Scope, State,
+    Values, Year, catalogue, text,
 };
 use panjika_registry::SchoolFilter;
 use serde::{Deserialize, Serialize};
@@ -32,6 +33,14 @@ fn profile_schema() -> utoipa::openapi::Object {
     crate::services::schema(catalogue::SCHOOL)
 }
 
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct YearQuery {
+    /// The year of the profile. Otherwise a read gives the latest, and a write changes the open one.
+    #[param(value_type = Option<String>, example = "2025-26")]
+    year: Option<Year>,
+}
+
 #[derive(Serialize, ToSchema)]
 pub(crate) struct School {
     #[schema(example = "09251234567")]
@@ -47,6 +56,14 @@ pub(crate) struct School {
     #[serde(flatten)]
     #[schema(schema_with = profile_schema)]
     profile: Values,
+    /// The year of the report that is shown. Absent if there is none up to the year asked for, and in a list.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(read_only, value_type = Option<String>, nullable = false, example = "2026-27")]
+    profile_year: Option<serde_json::Value>,
+    /// The profile's values that contradict one another. A list leaves them out.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schema(read_only, required = false, value_type = Vec<Object>)]
+    warnings: Vec<Problem>,
     /// Registered from a student roster, and not yet confirmed with its name.
     #[schema(read_only)]
     provisional: bool,
@@ -69,7 +86,7 @@ pub(crate) struct School {
 }
 
 impl From<panjika_model::School> for School {
-    fn from(school: panjika_model::School) -> Self {
+    fn from(mut school: panjika_model::School) -> Self {
         Self {
             udise_code: school.udise_code.to_string(),
             name: school.name,
@@ -77,6 +94,8 @@ impl From<panjika_model::School> for School {
             state_code: school.udise_code.state().as_str(),
             block: school.block,
             pincode: school.pincode,
+            profile_year: school.profile.remove(PROFILE_YEAR),
+            warnings: Vec::new(),
             profile: school.profile,
             provisional: school.provisional,
             closed: school.closed,
@@ -90,8 +109,23 @@ impl From<panjika_model::School> for School {
 }
 
 async fn reply(app: &App, school: panjika_model::School) -> Reply<Response> {
+    reply_in_year(app, school, None).await
+}
+
+async fn reply_in_year(
+    app: &App,
+    school: panjika_model::School,
+    year: Option<Year>,
+) -> Reply<Response> {
+    let school = app
+        .registry
+        .schools()
+        .with_reports(school)
+        .await?
+        .in_year(year);
     let years = app.registry.schools().open_years(&school).await?;
     let school = School {
+        warnings: profile::school::contradictions(&school.profile),
         open_year: Some(years.open.to_string()),
         earliest_open_year: years.earliest.map(|year| year.to_string()),
         ..school.into()
@@ -104,6 +138,7 @@ fn read(
     mut body: Body,
     in_path: Option<SchoolCode>,
     whole: bool,
+    year: Option<Year>,
 ) -> Reply<(SchoolEdit, Option<i32>)> {
     let in_body: Option<SchoolCode> = body.text("udise_code", str::parse);
     if in_path
@@ -129,6 +164,8 @@ fn read(
     body.require(&["udise_code"], in_path.is_none());
     body.ignore(&[
         "state_code",
+        PROFILE_YEAR,
+        "warnings",
         "provisional",
         "closed",
         "open_year",
@@ -148,16 +185,21 @@ fn read(
         profile,
         ..SchoolFields::new(udise_code)
     };
-    Ok((SchoolEdit { set, clear }, version))
+    Ok((SchoolEdit { set, clear, year }, version))
 }
 
 /// Registers a school. For a district or higher.
-#[utoipa::path(post, path = "/schools", tag = "schools", request_body = School, responses((status = 201, body = School)))]
-async fn create_school(app: AppState, Auth(caller): Auth, body: Body) -> Reply<Response> {
+#[utoipa::path(post, path = "/schools", tag = "schools", params(YearQuery), request_body = School, responses((status = 201, body = School)))]
+async fn create_school(
+    app: AppState,
+    Auth(caller): Auth,
+    Query(YearQuery { year }): Query<YearQuery>,
+    body: Body,
+) -> Reply<Response> {
     let school = app
         .registry
         .schools()
-        .create(&caller, read(body, None, true)?.0.set)
+        .create_in_year(&caller, read(body, None, true, year)?.0.set, year)
         .await?;
     Ok(located(
         StatusCode::CREATED,
@@ -167,51 +209,55 @@ async fn create_school(app: AppState, Auth(caller): Auth, body: Body) -> Reply<R
 }
 
 /// Reads a school. An old code leads to the school under its new one.
-#[utoipa::path(get, path = "/schools/{code}", tag = "schools", params(("code" = String, Path)), responses((status = 200, body = School)))]
+#[utoipa::path(get, path = "/schools/{code}", tag = "schools", params(("code" = String, Path), YearQuery), responses((status = 200, body = School)))]
 async fn read_school(
     app: AppState,
     Auth(caller): Auth,
     Id(code): Id<SchoolCode>,
+    Query(YearQuery { year }): Query<YearQuery>,
 ) -> Reply<Response> {
-    reply(&app, app.registry.schools().get(caller.scope, code).await?).await
+    let school = app.registry.schools().get(caller.scope, code).await?;
+    reply_in_year(&app, school, year).await
 }
 
 /// Replaces a school's details. Its district stays unless given.
 #[utoipa::path(put, path = "/schools/{code}", tag = "schools", request_body = School,
-    params(("code" = String, Path), ("If-Match" = Option<String>, Header)), responses((status = 200, body = School)))]
+    params(("code" = String, Path), ("If-Match" = Option<String>, Header), YearQuery), responses((status = 200, body = School)))]
 async fn replace_school(
     app: AppState,
     Auth(caller): Auth,
     Id(code): Id<SchoolCode>,
     IfMatch(seen): IfMatch,
+    Query(YearQuery { year }): Query<YearQuery>,
     body: Body,
 ) -> Reply<Response> {
-    let (edit, version) = read(body, Some(code), true)?;
+    let (edit, version) = read(body, Some(code), true, year)?;
     let school = app
         .registry
         .schools()
         .edit(&caller, &edit, seen.or(version))
         .await?;
-    reply(&app, school).await
+    reply_in_year(&app, school, year).await
 }
 
 /// Changes the fields given. A change of district needs both districts in scope, and the students follow.
 #[utoipa::path(patch, path = "/schools/{code}", tag = "schools", request_body(content = Object, example = json!({"block": "North"})),
-    params(("code" = String, Path), ("If-Match" = Option<String>, Header)), responses((status = 200, body = School)))]
+    params(("code" = String, Path), ("If-Match" = Option<String>, Header), YearQuery), responses((status = 200, body = School)))]
 async fn patch_school(
     app: AppState,
     Auth(caller): Auth,
     Id(code): Id<SchoolCode>,
     IfMatch(seen): IfMatch,
+    Query(YearQuery { year }): Query<YearQuery>,
     body: Body,
 ) -> Reply<Response> {
-    let (edit, version) = read(body, Some(code), false)?;
+    let (edit, version) = read(body, Some(code), false, year)?;
     let school = app
         .registry
         .schools()
         .edit(&caller, &edit, seen.or(version))
         .await?;
-    reply(&app, school).await
+    reply_in_year(&app, school, year).await
 }
 
 /// Closes a school, and releases its students. For its district or higher.

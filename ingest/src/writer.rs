@@ -342,7 +342,14 @@ async fn load(
                 .load(chunk, &students, &mut progress)
                 .await
         }
-        (Kind::Schools, _) => registry.schools().load(chunk, &schools).await,
+        (Kind::Schools, _) => {
+            // The first format gave a list of schools no year.
+            let year = upload.request().year.filter(|_| !upload.is_format_1());
+            registry
+                .schools()
+                .load(Chunk { year, ..chunk }, &schools)
+                .await
+        }
         _ => registry.areas().load_districts(chunk, &districts).await,
     };
     let loaded = loaded.map_err(as_fault);

@@ -67,7 +67,11 @@ impl Parsed {
         let mut parts = line.split('|').map(str::trim);
         let [word, number, label, spellings] = [(); 4].map(|()| parts.next().unwrap_or_default());
         let position = self.codes.len();
-        let spellings = [word, label].into_iter().chain(spellings.split(','));
+        // A word that is a number is no label, or "1-7" would be read as 7.
+        let word_as_label = if word == number { "" } else { word };
+        let spellings = [word_as_label, label]
+            .into_iter()
+            .chain(spellings.split(','));
         for key in spellings.map(key).filter(|key| !key.is_empty()) {
             let earlier = self.positions.insert(key, position);
             assert!(

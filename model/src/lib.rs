@@ -20,6 +20,7 @@ mod number;
 mod outcome;
 mod pen;
 mod problem;
+pub mod profile;
 mod scheme;
 mod school;
 mod scope;

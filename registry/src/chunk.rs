@@ -16,6 +16,7 @@ pub struct Chunk<'a> {
     pub dry_run: bool,
     pub register_schools: bool,
     /// The year of new students whose rows name none. `None` is their school's open year.
+    /// For a list of schools, the year of their profiles.
     pub year: Option<Year>,
 }
 

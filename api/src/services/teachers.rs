@@ -56,7 +56,14 @@ impl From<Record> for Teacher {
     }
 }
 
-fn reply(teacher: Record) -> Response {
+fn reply(mut teacher: Record) -> Response {
+    let warnings = panjika_model::profile::teacher::contradictions(&teacher.values);
+    if !warnings.is_empty() {
+        teacher
+            .values
+            .entry("warnings")
+            .or_insert(serde_json::json!(warnings));
+    }
     versioned(teacher.data_version, Teacher::from(teacher))
 }
 

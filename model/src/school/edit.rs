@@ -8,6 +8,8 @@ use crate::{Message, Problem, School, SchoolFields, Scope, Stated, Values, messa
 pub struct SchoolEdit {
     pub set: SchoolFields,
     pub clear: Vec<&'static str>,
+    /// The year whose profile it changes. `None` is the school's open one.
+    pub year: Option<crate::Year>,
 }
 
 /// The school as it would be with `fields` written, or why it cannot be.

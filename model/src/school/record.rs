@@ -14,6 +14,8 @@ pub struct School {
     pub block: Option<String>,
     pub pincode: Option<String>,
     pub profile: Values,
+    /// Empty unless they were asked for.
+    pub reports: crate::profile::Reports,
     /// Registered from a student roster, and not yet confirmed with its name.
     pub provisional: bool,
     pub data_version: i32,
@@ -36,6 +38,7 @@ impl School {
             block: None,
             pincode: None,
             profile: Values::new(),
+            reports: Default::default(),
             provisional: true,
             data_version: 1,
             created_at: now,

@@ -37,6 +37,7 @@ fn from_row(row: &Row) -> Result<School, Error> {
         block: row.try_get("block")?,
         pincode: row.try_get("pincode")?,
         profile: row.try_get::<_, Json<Values>>("profile")?.0,
+        reports: Default::default(),
         provisional: row.try_get("provisional")?,
         data_version: row.try_get("data_version")?,
         created_at: row.try_get("created_at")?,
@@ -177,6 +178,7 @@ pub(crate) async fn save(
             ],
         )
         .await?;
+    profile::save_reports(transaction, stored, &schools).await?;
     let changes: Vec<Change> = schools
         .iter()
         .flat_map(|school| {

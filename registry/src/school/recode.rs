@@ -14,6 +14,7 @@ use panjika_model::{
 };
 use panjika_router::{Database, Transaction};
 
+use super::profile::lock_with_reports;
 use super::undo::{in_use, remove};
 use super::{is_reserved, lock, lock_one, save};
 use crate::intent::{self, Ended, Intent, Work};
@@ -77,7 +78,7 @@ impl Schools<'_> {
         let begin = Begin::background(from.state()).with_timeout_seconds(120);
         self.write(begin, |transaction| {
             Box::pin(async move {
-                let mut stored = lock(&transaction, &[from, to]).await?;
+                let mut stored = lock_with_reports(&transaction, &[from, to]).await?;
                 let old = stored.remove(&from).ok_or(Error::NotFound("school"))?;
                 let taken = stored.remove(&to);
                 if old.recoded_to == Some(to) {
@@ -121,6 +122,10 @@ impl Schools<'_> {
                 ..SchoolFields::new(to)
             };
             return revise_school(scope, None, (&fields, &[]), stamp.at)
+                .map(|new| School {
+                    reports: old.reports.clone(),
+                    ..new
+                })
                 .map_err(|problem| Error::refused(vec![problem]));
         };
         let pupil = "SELECT FROM students WHERE school_udise_code = $1 LIMIT 1";
@@ -249,6 +254,7 @@ impl Schools<'_> {
         if old.recoded_to == Some(to) {
             return Ok(());
         }
+        let old = self.with_reports(old).await?;
         let new = &self.reserve_code(caller, &old, (to, district)).await?;
         failpoint("recode-reserved");
         let begin = Begin::background(from.state()).with_timeout_seconds(120);

@@ -30,7 +30,7 @@ impl Schools<'_> {
         let stamp = chunk.stamp();
         let written = rows.iter().filter(|row| row.outcome != Outcome::Unchanged);
         let codes: Vec<SchoolCode> = written.filter_map(code_of).collect();
-        let stored = lock(transaction, &codes).await?;
+        let stored = profile::lock_with_reports(transaction, &codes).await?;
         let in_use = in_use(transaction, self.kinds, &codes).await?;
         let mut revised = stored.clone();
         let mut outcomes = Vec::with_capacity(rows.len());
@@ -72,7 +72,7 @@ impl Schools<'_> {
         let Some(school) = schools.get_mut(&code) else {
             return Ok(RowOutcome::new(Outcome::Unchanged));
         };
-        let (reverted, outcome) = match school.reverting(stamp.caller.scope, &row.changes) {
+        let (reverted, outcome) = match school.reverting_row(stamp.caller.scope, row) {
             Ok(reverted) => reverted,
             Err(problem) => return Ok(RowOutcome::rejected(vec![problem])),
         };
@@ -143,6 +143,7 @@ fn undo_creation(
         return Err(Problem::out_of_scope("udise_code"));
     }
     let as_created = row.replaced.as_ref().and_then(|json| json.as_object());
+    let is_in_use = is_in_use || school.reports.len() > 1;
     if is_in_use || school.closed || as_created != Some(&school.stated()) {
         let message = message!(
             created_school_stays,

@@ -1,20 +1,32 @@
 //! Creating and changing schools, one at a time or from a list. Both follow the same rules.
 
 use panjika_access::Entry;
+use panjika_model::profile::revise_in_year;
 use panjika_model::{
     Caller, DistrictNames, Outcome, Problem, RowOutcome, School, SchoolCode, SchoolEdit,
-    SchoolFields, SchoolMap, Stamp, message, revise_school,
+    SchoolFields, SchoolMap, Stamp, Year, message, revise_school,
 };
 use panjika_router::Transaction;
 
-use super::{lock, save};
+use super::profile::lock_with_reports as lock;
+use super::save;
 use crate::{Begin, Chunk, Error, Schools, commit, district, rollback};
 
 impl Schools<'_> {
     pub async fn create(self, caller: &Caller, fields: SchoolFields) -> Result<School, Error> {
+        self.create_in_year(caller, fields, None).await
+    }
+
+    pub async fn create_in_year(
+        self,
+        caller: &Caller,
+        fields: SchoolFields,
+        year: Option<Year>,
+    ) -> Result<School, Error> {
         let edit = SchoolEdit {
             set: fields,
             clear: Vec::new(),
+            year,
         };
         if !caller.scope.touches(edit.set.udise_code.state()) {
             return Err(Error::out_of_scope("udise_code"));
@@ -65,13 +77,14 @@ impl Schools<'_> {
                 let stored = lock(&transaction, &[code]).await?;
                 check(stored.get(&code))?;
                 let stamp = Stamp::now(caller);
-                let school = revise_school(
-                    caller.scope,
+                let school = revise_in_year(
                     stored.get(&code),
                     (&edit.set, &edit.clear),
-                    stamp.at,
+                    (edit.year, Year::current()),
+                    |before, set| revise_school(caller.scope, before, (set, &edit.clear), stamp.at),
                 )
-                .map_err(|problem| Error::refused(vec![problem]))?;
+                .map_err(|problem| Error::refused(vec![problem]))?
+                .school;
                 let mut revised = SchoolMap::from([(code, school)]);
                 self.save_schools(&transaction, stamp, &stored, &mut revised)
                     .await?;
@@ -131,7 +144,7 @@ impl Schools<'_> {
                 let mut revised = stored.clone();
                 let mut outcomes: Vec<RowOutcome> = rows
                     .iter()
-                    .map(|row| load_row(stamp, &names, &mut revised, (*row).clone()))
+                    .map(|row| load_row(stamp, chunk.year, &names, &mut revised, (*row).clone()))
                     .collect();
                 for (code, outcome) in codes.iter().zip(&mut outcomes) {
                     if let (Some(before), Some(after)) = (stored.get(code), revised.get(code))
@@ -155,6 +168,7 @@ impl Schools<'_> {
 
 fn load_row(
     stamp: Stamp<'_>,
+    year: Option<Year>,
     names: &DistrictNames,
     schools: &mut SchoolMap,
     mut row: SchoolFields,
@@ -178,17 +192,25 @@ fn load_row(
             problems.push(Problem::warning("unknown_district", message).on("district_name"));
         }
     }
-    let school = match revise_school(stamp.caller.scope, stored, (&row, &[]), stamp.at) {
-        Ok(school) => school,
+    let revision = revise_in_year(
+        stored,
+        (&row, &[]),
+        (year, Year::current()),
+        |before, row| revise_school(stamp.caller.scope, before, (row, &[]), stamp.at),
+    );
+    let mut revision = match revision {
+        Ok(revision) => revision.keeping_present_details(stored),
         Err(problem) => return RowOutcome::rejected(vec![problem]),
     };
+    problems.append(&mut revision.warnings);
+    let school = revision.school.clone();
     let mut outcome = RowOutcome::of(Outcome::Unchanged, row.udise_code.as_str());
     outcome.problems = problems;
     match stored {
         Some(before) if *before == school => {}
         Some(before) => {
             outcome.outcome = Outcome::Updated;
-            outcome.changes = school.changes_since(before);
+            revision.describe(before, &mut outcome);
         }
         // It replaced nothing, so an undo is given what it wrote, to tell if that was edited.
         None => {

@@ -1,6 +1,7 @@
 //! Writing a list of teachers, so that sending it again, or corrected, adds nobody twice.
 
 use panjika_model::name::is_shortened;
+use panjika_model::profile::teacher::contradictions;
 use panjika_model::{
     Answer, Problem, RowOutcome, School, Stated, TeacherId, Values, catalogue, message, today,
     writable_school,
@@ -75,6 +76,7 @@ fn update(
         problems.push(Problem::warning("shorter_name", message).on("full_name"));
     }
     merge_stated(&mut values, &row, false)?;
+    problems.extend(contradictions(&values));
     staff.note(&key, school.udise_code, &values);
     Ok(RowOutcome {
         problems,
@@ -128,7 +130,7 @@ fn create(
         doubt.map(|message| Problem::warning("possible_duplicate", message).on("full_name"));
     staff.note(&key, school.udise_code, &values);
     Ok(RowOutcome {
-        problems: doubt.into_iter().collect(),
+        problems: doubt.into_iter().chain(contradictions(&values)).collect(),
         ..staff.ledger.put_row(&key, school, values)
     })
 }

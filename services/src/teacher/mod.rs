@@ -8,6 +8,7 @@ mod matching;
 mod moves;
 mod scoring;
 
+use panjika_model::profile::teacher::{follow_classes_taught, other_levels};
 use panjika_model::{
     Caller, Class, LONGEST_LIST, Outcome, Problem, Scope, Stated, Student, TeacherId, Topic,
     Values, message, text, today,
@@ -44,7 +45,8 @@ static TEACHERS: Table = Table {
         let measures = measures
             .into_iter()
             .filter(|(_, holds)| *holds)
-            .map(|(name, _)| name.into());
+            .map(|(name, _)| name.into())
+            .chain(other_levels(values).map(|level| format!("also_teaches.{level}")));
         (
             String::new(),
             ones(measures.chain(breakdown(values, &["gender", "level", "appointment"]))),
@@ -74,6 +76,7 @@ fn merge_stated(values: &mut Values, stated: &Values, exactly: bool) -> Result<(
         }
         values.insert(name.clone(), entries.into());
     }
+    follow_classes_taught(values, stated);
     review(values)
 }
 

@@ -157,10 +157,9 @@ pub(super) fn find(
             // A list that only updates children may have an id and later fields alone.
             if format >= SECOND_FORMAT && (named.len() < 2 || kind == Kind::Attendance) {
                 let all = fields_in_format(&header.labels, kind, format);
-                if all
-                    .iter()
-                    .any(|id| *id == FieldId::StateId || FieldId::IDS.contains(id))
-                {
+                if all.iter().any(|id| {
+                    matches!(id, FieldId::StateId | FieldId::Code) || FieldId::IDS.contains(id)
+                }) {
                     named = all;
                 }
             }

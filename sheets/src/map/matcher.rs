@@ -39,6 +39,7 @@ pub(super) fn meanings(label: &Label, kind: Kind, format: u8) -> Vec<Meaning> {
         // Any PEN is read under "Student PEN", unless the file has a column of ours too.
         meanings.push((field, if field == FieldId::UdisePen { 80 } else { 98 }));
     }
+    meanings.extend(crate::rows::finer::meaning(&label.text(), kind));
     meanings.retain(|(field, _)| field.is_in_format(format));
     meanings
 }

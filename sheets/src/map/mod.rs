@@ -93,6 +93,8 @@ pub(crate) struct MappedColumn {
     pub(crate) date_style: DateStyle,
     /// Whether the sample has values that are not standard, so that all its values are counted.
     pub(crate) is_counted: bool,
+    /// A coded field that its cells also give.
+    pub(crate) finer: Option<FieldId>,
 }
 
 impl Plan {

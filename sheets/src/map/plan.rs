@@ -89,6 +89,7 @@ impl Plan {
                 legend: meanings.legend(field, &headers[index], &values[index]),
                 date_style: DateStyle::default(),
                 is_counted: false,
+                finer: crate::rows::finer::in_column(field, &headers[index], options.kind),
             };
             column.is_counted = Tally::is_needed(field, &column, &values[index].stated);
             match self.columns.get_mut(field.index()) {

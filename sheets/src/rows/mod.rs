@@ -1,5 +1,6 @@
 //! A sheet's plan applied to its rows. Every row is either delivered or recorded as skipped.
 
+pub(crate) mod finer;
 mod leaver;
 mod merged;
 mod non_record;

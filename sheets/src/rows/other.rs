@@ -28,6 +28,7 @@ const DISTRICT_OF_ANOTHER_STATE: Invalid = Invalid::new(
 
 /// Follows the reading of the catalogue's fields.
 pub(super) fn complete(values: &mut Values, row: &mut RowReader) {
+    super::finer::read(values, row);
     let kind = row.options.kind;
     let cell = |name| FieldId::named(kind, name).map(|field| row.cell(field));
     if let Some(range) = cell("school_category").and_then(shape::class_range) {

@@ -156,7 +156,8 @@ fn a_teacher_who_has_gone_is_not_read_as_serving() {
         json!([rows[0]["service"], rows[0]["level"], rows[1]]),
         json!(["retired", "upper_primary", null])
     );
-    assert_eq!(problems, ["unmapped_column", "bad_value"]);
+    assert_eq!(rows[0]["professional_qualification"], "b_ed");
+    assert_eq!(problems, ["bad_value"]);
 }
 
 #[test]

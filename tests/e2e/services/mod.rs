@@ -4,6 +4,7 @@ mod aadhaar;
 mod attendance;
 mod digilocker;
 mod meals;
+mod profiles;
 mod scholarships;
 mod schools;
 mod teachers;

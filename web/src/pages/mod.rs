@@ -75,7 +75,7 @@ const PLAIN: &[(&str, &str, &[Source])] = &[
     ("/account", "account.html", &[]),
     ("/account/second-factor", "second_factor.html", &[]),
     ("/schools", "schools.html", &[required("list", "schools?limit=50", &["q", "state", "district", "gap", "reported", "cursor"])]),
-    ("/schools/{code}/profile", "school_profile.html", &[SCHOOL]),
+    ("/schools/{code}/profile", "school_profile.html", &[required("school", "schools/{code}?", &["year"])]),
     ("/schools/{code}/teachers/new", "teacher_form.html", &[SCHOOL]),
     ("/teachers/{id}", "teacher.html", &[TEACHER, required("class", "teachers/{id}/class?", &[])]),
     ("/teachers/{id}/edit", "teacher_form.html", &[TEACHER]),
