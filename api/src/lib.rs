@@ -5,6 +5,7 @@ mod analytics;
 mod audit;
 mod body;
 mod certifications;
+mod completeness;
 mod districts;
 mod duplicates;
 mod error;
@@ -100,6 +101,7 @@ pub fn server(app: Arc<App>, transport: Transport, api: bool) -> Server {
         let families = [
             students::routes(),
             fields::routes(),
+            completeness::routes(),
             schools::routes(),
             districts::routes(),
             uploads::routes(),

@@ -5,6 +5,7 @@ pub mod catalogue;
 mod class;
 mod code;
 mod code_list;
+pub mod completeness;
 mod contact;
 pub mod correction;
 pub mod enrolment;

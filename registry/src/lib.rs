@@ -7,6 +7,7 @@
 mod area;
 mod certification;
 mod chunk;
+pub mod completeness;
 mod district;
 mod duplicates;
 mod enrolment;

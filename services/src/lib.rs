@@ -2,6 +2,7 @@
 //! [`RecordKind`] through which uploads, exports, erasure and schools' changes reach it.
 
 mod attendance;
+mod field_counts;
 mod meals;
 mod record;
 mod scholarship;
@@ -11,6 +12,7 @@ mod verification;
 use panjika_registry::{RecordKind, handle};
 
 pub use attendance::{AtRisk, Attended, Flag, Mark, Marked, RegisterRow, RollCall};
+pub use field_counts::{CountedField, FieldCounts};
 pub use record::Record;
 pub use scholarship::{Line, RunTotals, ScholarshipRun};
 

@@ -9,6 +9,7 @@ mod traffic;
 mod access;
 mod analytics;
 mod command_line;
+mod completeness;
 mod cost;
 mod dev;
 mod faults;

@@ -682,6 +682,57 @@ group-state = The state's own fields
 range-hint = From { $min } to { $max }
 masked-hint = It is hidden. To change it, remove the X's and write all of it.
 download-udise = Download in the UDISE+ layout
+completeness = Completeness
+completeness-by-school = Completeness by school
+completeness-about = A field counts only where it applies: no child lacks a stream below class 11. Optional fields, such as email, do not count. Choose a field to see who lacks it, or a class to fill it in.
+by-field = By field
+by-child = By child
+records-complete = Complete records
+values-lacking = Details lacking
+values-filled = Details filled in
+children-lacking = Children who lack it
+children-lacking-any = Children who lack details
+children-lacking-field = Children who lack: { $field }
+lacks-many = { $count } details
+part-of = { $part } of { $whole }
+named-class = Class { $class }
+fill-by-class = Fill in, by class
+nobody-enrolled = No child is enrolled. Upload a roster or admit a child.
+nothing-lacking = No child lacks anything.
+download-completeness = Download every school, with each field
+grid = Fill in a class
+grid-field = Field
+grid-all = Same value for all who lack it
+grid-all-hint = Children on this page who lack it: { $count }. It is saved for those whose row you leave blank.
+grid-masked-hint = A value with X's is hidden, and stays as it is. To change it, write all of it.
+grid-stored = Stored now:
+grid-preview = See what would change
+grid-previewed = Nothing is saved yet. Children whose value would change: { $count }.
+grid-would-save = Would change:
+grid-more = The class has more children. Save these before you go to the next page.
+done-grid =
+    { $count ->
+        [0] Nothing was changed.
+       *[other] Children whose value was saved: { $count }.
+    }{ $aside ->
+        [0] {""}
+       *[other] {" "}Already stored: { $aside }.
+    }{ $open ->
+        [0] {""}
+       *[other] {" "}With a warning below: { $open }.
+    }
+problem-grid_refused = Nothing was saved. Correct the rows that are named below, and save again.
+problem-grid_too_large = Nothing was saved, because that is too much text at once. Fill in fewer rows at a time.
+problem-area_not_counted = Give a district or a smaller area that lies in yours, such as district:0925 or school:09251234567.
+reason-cell_changed_since = Someone changed this value, or the child's year, after you opened the page. See that the row holds the right value, and save again.
+reason-cell_id_taken = This number is in another row too, or on another record in the state. Check it against the child's papers.
+reason-cell_not_enrolled_here = This child is not enrolled here now, so their row is left out. Save again.
+counted-link = Count
+counted-area-hint = A district or less, such as district:0925
+counted-value = Value
+counted-share = Share
+counted-stated = Recorded
+counted-total = Total
 dictionary = Data dictionary
 dictionary-about = Every field that the register keeps. A file may give a value of a list by its name or by its number. The numbers have not been confirmed against the official form.
 download-dictionary = Download the dictionary

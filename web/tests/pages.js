@@ -4,6 +4,7 @@ import assert from "node:assert/strict";
 import { readFileSync, readdirSync } from "node:fs";
 import { createRequire } from "node:module";
 
+import { furnishCompleteness } from "./completeness.js";
 import { furnishSecondUpload } from "./second-upload.js";
 import { SCHOOL, born, chooseFile, press, shows, submit } from "./site.js";
 import { untidy } from "./uploads.js";
@@ -77,6 +78,7 @@ async function furnish(site) {
     ["school", [`${student}/leaving`, `/transfers/${request.id}`], true],
     ["district", second.withNames, true],
     ["district", second.others],
+    ["district", await furnishCompleteness(site, code, HTML), true],
     ["district", ["/checks", `/checks/${run}`]],
     ["national", ["/figures/national", "/figures/state/UP", "/status"]],
   ].flatMap(([who, paths, hasHtml]) => paths.map((path) => ({ who, path, hasHtml })));
@@ -113,7 +115,7 @@ export const checks = {
   async "every page shows HTML as text, passes axe, and fits a phone, in both languages"(site) {
     const [visits, browsers, faults] = [await (furnished ??= furnish(site)), {}, []];
     const templates = readdirSync(folder("templates")).filter((name) => readFileSync(new URL(name, folder("templates")), "utf8").includes("{% extends"));
-    assert.equal(templates.length, 51, "a new page needs a visit here");
+    assert.equal(templates.length, 58, "a new page needs a visit here");
     const keys = new Set(readFileSync(new URL("en.ftl", folder("locales")), "utf8").match(/^[a-z]+(?=-)/gm));
     const rawKey = new RegExp(`(^|\\s)(${[...keys].join("|")})-[a-z_A-Z]*(\\s|$)`);
     for (const [number, { who, path, hasHtml }] of visits.entries()) {

@@ -2,6 +2,7 @@ import { after, afterEach, test } from "node:test";
 
 import * as accounts from "./accounts.js";
 import * as fields from "./fields.js";
+import * as completeness from "./completeness.js";
 import * as pages from "./pages.js";
 import * as records from "./records.js";
 import * as secondUpload from "./second-upload.js";
@@ -16,6 +17,6 @@ afterEach(async () => {
   site.link.dropsAt = Infinity;
 });
 
-for (const [name, check] of [uploads, secondUpload, records, fields, services, accounts, pages].flatMap((file) => Object.entries(file.checks))) {
+for (const [name, check] of [uploads, secondUpload, records, fields, services, completeness, accounts, pages].flatMap((file) => Object.entries(file.checks))) {
   test(name, { timeout: 1_200_000 }, (context) => check(site, context));
 }

@@ -37,6 +37,8 @@ const ALWAYS: &[&str] = &[
 const ABOVE_A_SCHOOL: &[&str] = &[
     "GET /attendance/at-risk",
     "GET /attendance/flags",
+    "GET /completeness",
+    "GET /fields/{name}/counts",
     "GET /meals",
     "GET /scholarships/runs/{id}/children",
     "GET /scholarships/runs/{id}/payments",

@@ -117,6 +117,10 @@ async fn furnish(site: &Site) -> (Vec<(&'static str, String)>, [String; 3]) {
     let account = json!({"email": null, "name": "Canary Program", "role": "viewer", "scope": format!("school:{school}")});
     let account = own.post("accounts", account).await;
 
+    let field = json!({"kind": "students", "label": "Counted", "type": "flag"});
+    let state = site.client("state:MP");
+    state.post("states/MP/fields", field).await.expect(201);
+
     let national = site.database("national").await;
     let insert = async |statement: String| {
         national

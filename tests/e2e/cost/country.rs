@@ -23,6 +23,8 @@ pub(super) async fn furnish(site: &Site) -> Vec<(&'static str, String)> {
         let code: SchoolCode = code.parse().unwrap();
         others.push(enrol(&nation, child(code, "Ravi Kumar")).await);
     }
+    let field = json!({"kind": "students", "label": "Counted", "type": "flag"});
+    nation.post("states/UP/fields", field).await.expect(201);
     let own = site.client(&format!("school:{SCHOOL}"));
     let made = async |path: &str, body: Value| own.post(path, body).await.expect(201);
     let roster = format!(

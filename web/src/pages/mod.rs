@@ -2,9 +2,11 @@
 
 mod absent;
 mod columns;
+mod completeness;
 mod dictionary;
 mod figures;
 mod fix;
+mod grid;
 mod send;
 mod services;
 mod uploads;
@@ -232,6 +234,8 @@ pub(crate) fn routes() -> Router {
         .merge(send::routes())
         .merge(services::routes())
         .merge(columns::routes())
+        .merge(completeness::routes())
+        .merge(grid::routes())
         .merge(fix::routes())
         .merge(absent::routes())
         .fallback(async || Failure::not_found())
