@@ -95,7 +95,7 @@ async fn report(
     };
     loop {
         let page = Runs(&system.app.registry)
-            .findings(Scope::National, run.id, &paging)
+            .findings((Scope::National, Scope::National), run.id, &paging)
             .await?;
         findings.extend(page.items);
         paging.cursor = page.next_cursor;

@@ -109,7 +109,11 @@ impl Limiter {
                 Some(account) if apart => (account.to_string(), school),
                 _ => (caller.scope.to_string(), school),
             },
-            Scope::District(_) | Scope::State(_) | Scope::National => match caller.account {
+            Scope::Cluster(_)
+            | Scope::Block(_)
+            | Scope::District(_)
+            | Scope::State(_)
+            | Scope::National => match caller.account {
                 Some(account) => (account.to_string(), higher),
                 None => (format!("{}:{}", caller.scope, caller.name), higher),
             },

@@ -1,8 +1,10 @@
 //! An area's children of last year who are now enrolled nowhere. They may have moved and then
 //! left, so every shard is asked.
 
-use panjika_model::{Class, DistrictCode, Gender, Pen, Scope, State, Year};
-use panjika_registry::Error;
+use std::collections::BTreeSet;
+
+use panjika_model::{Class, Gender, Pen, Scope, State, Year};
+use panjika_registry::{CountedSchool, Error};
 use panjika_router::{Columns, Page, Paging, Shards};
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -35,24 +37,43 @@ fn ranges(area: Scope) -> Vec<[String; 2]> {
             .map(|prefix| [format!("{prefix}00"), format!("{prefix}99")])
             .collect(),
         Scope::District(district) => vec![[district.to_string(), district.to_string()]],
-        Scope::School(_) => Vec::new(),
+        Scope::Block(_) | Scope::Cluster(_) | Scope::School(_) => Vec::new(),
     }
 }
 
+/// The districts that `schools` were in, each as a range.
+fn districts_of(schools: &[CountedSchool]) -> Vec<[String; 2]> {
+    let districts = BTreeSet::from_iter(schools.iter().map(|school| school.placement.district));
+    districts
+        .into_iter()
+        .map(Scope::District)
+        .flat_map(ranges)
+        .collect()
+}
+
 impl Analytics {
+    /// For an area that the caller is known to hold.
     pub(crate) async fn count_dropouts(
         &self,
         area: Scope,
         year: Year,
     ) -> Result<(Vec<(Class, Gender, i64)>, Vec<State>), Error> {
         let count = include_str!("count_dropouts.sql");
-        let ranges = &ranges(area);
+        let (ranges, schools) = &if area.is_subdistrict() {
+            let (_, schools) = self
+                .counted_schools(area, area, Some(year.previous()))
+                .await?;
+            let codes = Vec::from_iter(schools.iter().map(|school| school.code.to_string()));
+            (districts_of(&schools), Some(codes))
+        } else {
+            (ranges(area), None)
+        };
         let ask = |state: State| async move {
             let shard = self.shards.interactive(state).await?;
             let mut counts = Vec::new();
             for [lowest, highest] in ranges {
                 for row in shard
-                    .query(count, &[&year.previous().start(), lowest, highest])
+                    .query(count, &[&year.previous().start(), lowest, highest, schools])
                     .await?
                 {
                     counts.push((
@@ -68,30 +89,56 @@ impl Analytics {
         Ok((counts.concat(), missing))
     }
 
-    /// For the district to follow up. Also names the states that did not answer.
+    /// For a district, a block or a cluster to follow up. The last two have those of their present
+    /// schools. Also names the states that did not answer.
     pub async fn dropouts(
         &self,
         scope: Scope,
-        district: DistrictCode,
+        area: Scope,
         year: Year,
         paging: &Paging,
     ) -> Result<(Page<Dropout>, Vec<State>), Error> {
-        if !scope.holds_district(district) {
-            return Err(Error::NotFound("area"));
-        }
+        let (districts, schools) = &match area {
+            Scope::District(code) if scope.holds_district(code) => (vec![code.to_string()], None),
+            Scope::Block(_) | Scope::Cluster(_) => {
+                let (area, schools) = self.counted_schools(scope, area, None).await?;
+                let mut districts =
+                    BTreeSet::from_iter(schools.iter().map(|school| school.placement.district));
+                let then = self
+                    .registry
+                    .areas()
+                    .counted_schools(area, Some(year.previous().last_day()));
+                districts.extend(then.await?.iter().map(|school| school.placement.district));
+                let codes = Vec::from_iter(schools.iter().map(|school| school.code.to_string()));
+                (
+                    districts.iter().map(ToString::to_string).collect(),
+                    Some(codes),
+                )
+            }
+            _ => return Err(Error::NotFound("area")),
+        };
         let list = include_str!("list_dropouts.sql");
         let after = &paging.after::<String>()?.unwrap_or_default();
-        let district = district.as_str();
         let ask = |state: State| async move {
-            Ok(self
-                .shards
-                .interactive(state)
-                .await?
-                .query(
-                    list,
-                    &[&year.previous().start(), &district, after, &paging.fetch()],
-                )
-                .await?)
+            let shard = self.shards.interactive(state).await?;
+            let mut rows = Vec::new();
+            for district in districts {
+                rows.extend(
+                    shard
+                        .query(
+                            list,
+                            &[
+                                &year.previous().start(),
+                                district,
+                                after,
+                                &paging.fetch(),
+                                schools,
+                            ],
+                        )
+                        .await?,
+                );
+            }
+            Ok(rows)
         };
         let (rows, missing) = Shards::ask_each(State::all(), ask).await?;
         let dropouts = rows.iter().flatten().map(|row| {

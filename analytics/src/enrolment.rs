@@ -20,7 +20,7 @@ pub struct Freshness {
 
 #[derive(Serialize, ToSchema)]
 pub struct Enrolment {
-    /// `national`, `state`, `district` or `school`.
+    /// `national`, `state`, `district`, `block`, `cluster` or `school`.
     pub area: &'static str,
     pub code: Option<String>,
     /// Null for the students enrolled now, whichever year their school has reached.

@@ -1,6 +1,5 @@
-//! Reading enrolment: a school's from its shard, and anything wider from the rollups.
+//! Reading enrolment: below a district from the shard, and otherwise from the rollups.
 
-use chrono::Utc;
 use panjika_model::{School, Scope, Year};
 use panjika_registry::Error;
 use panjika_router::{AreaColumns, Database};
@@ -12,11 +11,8 @@ use crate::tally::{Counts, GROUP, Group, RECOUNT, Tally, sums_query};
 use crate::{Aggregator, Analytics, Enrolment};
 
 /// The national tables of rollups, which are not broken down below a district.
-pub(crate) const ROLLUPS: AreaColumns = AreaColumns {
-    state: Some("state"),
-    district: "district_code",
-    school: AreaColumns::NOT_KEPT,
-};
+pub(crate) const ROLLUPS: AreaColumns =
+    AreaColumns::by_school(Some("state"), "district_code", AreaColumns::NOT_KEPT);
 
 type Groups = (Vec<(Group, Counts)>, Freshness);
 
@@ -36,18 +32,17 @@ impl Analytics {
                     self.school(&school, year).await?,
                 )
             }
-            Scope::District(_) | Scope::State(_) | Scope::National => {
-                (area, self.groups(scope, area, year.as_slice()).await?)
-            }
+            Scope::Cluster(_)
+            | Scope::Block(_)
+            | Scope::District(_)
+            | Scope::State(_)
+            | Scope::National => (area, self.groups(scope, area, year.as_slice()).await?),
         };
         Ok(Enrolment::new(area, year, &groups, freshness))
     }
 
     async fn school(&self, school: &School, year: Option<Year>) -> Result<Groups, Error> {
-        let freshness = Freshness {
-            as_of: Utc::now(),
-            missing_states: Vec::new(),
-        };
+        let freshness = Freshness::now();
         // A certified year stays under the code that the school had then.
         let codes = match year {
             Some(_) => self.registry.schools().codes_of(school).await?,
@@ -87,7 +82,11 @@ impl Analytics {
         area: Scope,
         years: &[Year],
     ) -> Result<Groups, Error> {
-        let (rows, freshness) = self.roll_up(scope, area, years, GROUP).await?;
+        let (rows, freshness) = if area.is_subdistrict() {
+            self.count_subdistrict(scope, area, years).await?
+        } else {
+            self.roll_up(scope, area, years, GROUP).await?
+        };
         let groups = rows
             .iter()
             .map(|row| Ok((Group::from_row(row)?, Counts::from_row(row)?)));

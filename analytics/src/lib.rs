@@ -13,6 +13,7 @@ mod ranking;
 mod rates;
 mod service_tally;
 mod services;
+mod subdistricts;
 mod tally;
 
 use panjika_registry::Registry;

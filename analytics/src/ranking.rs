@@ -1,14 +1,17 @@
-//! States or districts side by side, in the order of one measure.
+//! States, districts, blocks, clusters or schools side by side, in the order of one measure.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use panjika_model::{Scope, State, Year};
-use panjika_registry::Error;
+use panjika_model::{AreaLevel, Scope, State, Year};
+use panjika_registry::{Area, CountedSchool, Error};
+use panjika_router::Shards;
 use serde::{Deserialize, Serialize};
+use tokio_postgres::Row;
 use utoipa::ToSchema;
 
 use crate::Analytics;
 use crate::enrolment::{Freshness, percent};
+use crate::subdistricts::part_of;
 use crate::tally::Counts;
 
 #[derive(Clone, Copy, Default, Serialize, Deserialize, ToSchema)]
@@ -37,6 +40,7 @@ pub struct Ranking {
 pub struct Ranked {
     /// Equal values share a rank.
     pub rank: usize,
+    /// `none` stands for the schools that have no block, or no cluster.
     pub code: String,
     /// Null for a district whose name has not been uploaded.
     pub name: Option<String>,
@@ -88,9 +92,29 @@ impl Analytics {
         year: Option<Year>,
     ) -> Result<Ranking, Error> {
         let (districts, _) = self.registry.areas().districts(scope, state).await?;
-        let names = districts
-            .into_iter()
-            .map(|district| (district.district_code.to_string(), district.name));
+        let mut former = HashMap::new();
+        if let Some(year) = year {
+            let states = BTreeSet::from_iter(
+                districts
+                    .iter()
+                    .map(|district| district.district_code.state()),
+            );
+            let ask = |state| self.registry.areas().names_in(state, year);
+            former.extend(
+                Shards::ask_each(states.into_iter(), ask)
+                    .await?
+                    .0
+                    .into_iter()
+                    .flatten(),
+            );
+        }
+        let names = districts.into_iter().map(|district| {
+            let then = former.remove(&Scope::District(district.district_code));
+            (
+                district.district_code.to_string(),
+                then.unwrap_or(district.name),
+            )
+        });
         self.rank(
             scope,
             state.map_or(Scope::National, Scope::State),
@@ -99,6 +123,51 @@ impl Analytics {
             (by, year),
         )
         .await
+    }
+
+    /// The blocks, clusters or schools of an area of a district or less. A year has those that it
+    /// counted, under their names at its end.
+    pub async fn rank_parts(
+        &self,
+        scope: Scope,
+        area: Scope,
+        level: AreaLevel,
+        by: Measure,
+        year: Option<Year>,
+    ) -> Result<Ranking, Error> {
+        let freshness = Freshness::now();
+        let (area, schools) = self.counted_schools(scope, area, year).await?;
+        let mut known = HashMap::new();
+        if level > AreaLevel::School {
+            let mut former = match year {
+                Some(year) => self.registry.areas().names_in(area.state, year).await?,
+                None => HashMap::new(),
+            };
+            // One that has gone to another block or district since is no longer in the area.
+            let around = if year.is_some() {
+                Area::whole(area.state)
+            } else {
+                area
+            };
+            for one in self.registry.subdistricts().all_in(around).await? {
+                known.insert(
+                    one.code().to_owned(),
+                    former.remove(&one.area).unwrap_or(one.name),
+                );
+            }
+        }
+        let name = |school: &CountedSchool| {
+            let code = part_of(school, level);
+            let name = if level == AreaLevel::School {
+                Some(&school.name)
+            } else {
+                known.get(&code)
+            };
+            Some((code, name?.clone()))
+        };
+        let names = schools.iter().filter_map(name).collect();
+        let rows = self.count_by(area, &schools, level, year).await?;
+        Ranking::new(&rows, "part", names, by, freshness)
     }
 
     async fn rank(
@@ -113,6 +182,19 @@ impl Analytics {
         let (rows, freshness) = self
             .roll_up(scope, area, year.as_slice(), &grouping)
             .await?;
+        Ranking::new(&rows, code_column, names, by, freshness)
+    }
+}
+
+impl Ranking {
+    /// `rows` have a code, a gender and counts. Each of `names` is listed, also when it has nobody.
+    fn new(
+        rows: &[Row],
+        code_column: &str,
+        names: Vec<(String, String)>,
+        by: Measure,
+        freshness: Freshness,
+    ) -> Result<Self, Error> {
         let mut parts: BTreeMap<String, Part> = names
             .into_iter()
             .map(|(code, name)| {
@@ -125,7 +207,7 @@ impl Analytics {
                 )
             })
             .collect();
-        for row in &rows {
+        for row in rows {
             let part = parts.entry(row.try_get(code_column)?).or_default();
             let counts = Counts::from_row(row)?;
             part.all.add(counts, 1);
@@ -156,7 +238,7 @@ impl Analytics {
                 index + 1
             };
         }
-        Ok(Ranking {
+        Ok(Self {
             by,
             items,
             next_cursor: None,

@@ -1,11 +1,10 @@
-//! Reading a service's figures: a school's from its shard, and anything wider from the rollups.
+//! Reading a service's figures: below a district from the shard, and otherwise from the rollups.
 
 use std::collections::BTreeMap;
 
-use chrono::Utc;
-use panjika_model::{AreaLevel, Level, Month, SchoolCode, Scope, Topic};
+use panjika_model::{AreaLevel, Level, Month, SchoolCode, Scope, State, Topic, Year};
 use panjika_registry::Error;
-use panjika_router::Database;
+use panjika_router::{AreaColumns, Database};
 use serde::Serialize;
 use utoipa::ToSchema;
 
@@ -103,23 +102,66 @@ fn facts(rows: &[tokio_postgres::Row]) -> Result<Vec<Fact>, Error> {
 }
 
 impl Analytics {
+    async fn facts_of_schools(
+        &self,
+        state: State,
+        codes: &[&str],
+        topic: Topic,
+        month: Month,
+    ) -> Result<Vec<Fact>, Error> {
+        let ([first, last], beside) = bounds(topic, month);
+
+        let shard = self.shards.interactive(state).await?;
+        facts(
+            &shard
+                .query(
+                    include_str!("school_figures.sql"),
+                    &[&topic.as_str(), &beside, &first, &last, &codes],
+                )
+                .await?,
+        )
+    }
+
     async fn facts_of_school(
         &self,
         code: SchoolCode,
         topic: Topic,
         month: Month,
     ) -> Result<Vec<Fact>, Error> {
-        let ([first, last], beside) = bounds(topic, month);
+        self.facts_of_schools(code.state(), &[code.as_str()], topic, month)
+            .await
+    }
 
-        let shard = self.shards.interactive(code.state()).await?;
-        facts(
-            &shard
-                .query(
-                    include_str!("school_figures.sql"),
-                    &[&topic.as_str(), &beside, &first, &last, &code.as_str()],
-                )
-                .await?,
-        )
+    /// A month counts the schools that its academic year does.
+    async fn facts_of_subdistrict(
+        &self,
+        scope: Scope,
+        area: Scope,
+        topic: Topic,
+        month: Month,
+    ) -> Result<(Vec<Fact>, Freshness), Error> {
+        let mut freshness = Freshness::now();
+        let year =
+            matches!(topic, Topic::Attendance | Topic::Meals).then(|| Year::of(month.first_day()));
+        let (area, schools) = self.counted_schools(scope, area, year).await?;
+        let codes = Vec::from_iter(schools.iter().map(|school| school.code.as_str()));
+        let mut found = self
+            .facts_of_schools(area.state, &codes, topic, month)
+            .await?;
+        if topic == Topic::Schools {
+            let state = Scope::State(area.state);
+            freshness = self.freshness(state, state).await?;
+            let members = self.registry.areas().members(area.scope).await?;
+            let sizes = AreaColumns::by_school(Some("state"), "district_code", "udise_code");
+            let gaps = format!(
+                include_str!("school_gaps.sql"),
+                part = "district_code",
+                within = sizes.filter_members(&members)
+            );
+            let national = self.shards.interactive(Database::National).await?;
+            found.extend(facts(&national.query(&gaps, &[]).await?)?);
+        }
+        Ok((found, freshness))
     }
 
     async fn facts_of_area(
@@ -173,10 +215,7 @@ impl Analytics {
             |measure: &str, value: i64| (String::new(), String::new(), measure.to_owned(), value);
         let (mut facts, freshness) = match area {
             Scope::School(code) => {
-                let freshness = Freshness {
-                    as_of: Utc::now(),
-                    missing_states: Vec::new(),
-                };
+                let freshness = Freshness::now();
                 let school = self.registry.schools().get(scope, code).await?;
                 let mut facts = self
                     .facts_of_school(school.udise_code, topic, month)
@@ -199,6 +238,9 @@ impl Analytics {
                 }
                 (facts, freshness)
             }
+            Scope::Block(_) | Scope::Cluster(_) => {
+                self.facts_of_subdistrict(scope, area, topic, month).await?
+            }
             Scope::District(_) | Scope::State(_) | Scope::National => {
                 let freshness = self.freshness(scope, area).await?;
                 (self.facts_of_area(area, topic, month).await?, freshness)
@@ -207,7 +249,7 @@ impl Analytics {
         if topic == Topic::Teachers {
             let enrolment = self.enrolment(scope, area, None).await?;
             // A wider area's pupils came with its other facts.
-            if area.level() == AreaLevel::School {
+            if area.level() < AreaLevel::District {
                 facts.push(fact("pupils", enrolment.total));
             }
             facts.extend(

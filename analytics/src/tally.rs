@@ -10,7 +10,12 @@ use tokio_postgres::Row;
 
 use crate::service_tally::ServiceTally;
 
-pub(crate) const RECOUNT: &str = include_str!("recount.sql");
+/// Counts the students of school `$1`, or of the whole shard if it is null, in the `enrolment` table's columns.
+pub(crate) const RECOUNT: &str = concat!(
+    "SELECT district_code,\n",
+    include_str!("counts.sql"),
+    "FROM enrolments WHERE $1::text IS NULL OR school_udise_code = $1 GROUP BY 1, 2, 3, 4, 5, 6"
+);
 
 /// The `enrolment` table's columns that make a [`Group`].
 pub(crate) const GROUP: &str = "academic_year, closed, class, gender, category";

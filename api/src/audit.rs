@@ -10,6 +10,7 @@ use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 use uuid::Uuid;
 
+use crate::area_filter::{AreaFilters, Narrowed};
 use crate::error::Reply;
 use crate::extract::{Auth, Id, PageQuery, Paged, Query};
 use crate::guard::visit;
@@ -83,10 +84,10 @@ struct AuditQuery {
 }
 
 /// What those within the caller's scope have done, newest first.
-#[utoipa::path(get, path = "/audit", tag = "audit", params(AuditQuery, PageQuery), responses((status = 200, body = List<AuditEntry>)))]
+#[utoipa::path(get, path = "/audit", tag = "audit", params(AuditQuery, AreaFilters, PageQuery), responses((status = 200, body = List<AuditEntry>)))]
 async fn list_audit(
     app: AppState,
-    Auth(caller): Auth,
+    Narrowed(scope): Narrowed,
     Query(query): Query<AuditQuery>,
     Paged(paging): Paged,
 ) -> Reply<Json<List<AuditEntry>>> {
@@ -99,7 +100,10 @@ async fn list_audit(
         actor: given(query.actor),
         action: given(query.action),
     };
-    let reach = app.registry.areas().reach(caller.scope).await?;
+    let Some(scope) = scope else {
+        return Ok(Json(List::empty()));
+    };
+    let reach = app.registry.areas().reach(scope).await?;
     let before = paging.after()?.unwrap_or(Uuid::max());
     visit::mark("audit.read", None);
     Ok(page(

@@ -1,5 +1,8 @@
 //! A JSON body, read field by field, so that one reply can name every field at fault.
 
+use std::collections::BTreeSet;
+use std::str::FromStr;
+
 use axum::body::Bytes;
 use axum::extract::{FromRequest, Request};
 use axum::http::StatusCode;
@@ -197,6 +200,29 @@ impl Body {
     pub(crate) fn ignore(&mut self, fields: &[&str]) {
         self.unread
             .retain(|field, _| !fields.contains(&field.as_str()));
+    }
+
+    /// Has a `whole` record leave those of `fields`, already read, as they are unless it gives them.
+    pub(crate) fn keep_if_absent(&mut self, fields: &[&str]) {
+        self.absent.retain(|field| !fields.contains(field));
+    }
+
+    /// A list of codes. A repeated one counts once.
+    pub(crate) fn codes<T: FromStr<Err = Invalid> + Ord>(&mut self, field: &'static str) -> Vec<T> {
+        const NOT_CODES: Invalid = Invalid::new(
+            "not_a_list_of_codes",
+            "is not a list of codes. Give each as text.",
+        );
+        let read = |value: &Value| -> Result<BTreeSet<T>, Invalid> {
+            match value {
+                Value::Array(codes) => codes
+                    .iter()
+                    .map(|code| code.as_str().ok_or(NOT_CODES)?.parse())
+                    .collect(),
+                _ => Err(NOT_CODES),
+            }
+        };
+        self.value(field, read).into_iter().flatten().collect()
     }
 
     /// Refuses those of `fields`, already read, that are null or, in a `whole` record, absent.

@@ -1,15 +1,17 @@
 //! Certifying a year, and reopening it.
 
 use axum::Json;
+use axum::http::Uri;
 use chrono::{DateTime, Utc};
 use panjika_model::{Scope, Year, text};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
+use crate::area_filter::{AreaFilters, FILTERS, Named};
 use crate::body::Body;
 use crate::error::Reply;
-use crate::extract::{Auth, Query};
+use crate::extract::{Auth, Query, only_known};
 use crate::{AppState, Routes};
 
 pub(crate) fn routes() -> Routes {
@@ -22,10 +24,16 @@ pub(crate) fn routes() -> Routes {
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
 struct AreaQuery {
-    /// `school:09251234567`, `district:0925` or `state:UP`; the token's own unless given.
+    /// `school:09251234567`, `district:0925` or `state:UP`, and for reading also a block or a cluster;
+    /// the token's own unless given.
     #[param(value_type = Option<String>)]
     area: Option<Scope>,
     #[param(value_type = String, example = "2025-26")]
+    year: Year,
+}
+
+#[derive(Deserialize)]
+struct YearQuery {
     year: Year,
 }
 
@@ -34,7 +42,7 @@ struct Certification {
     area: String,
     year: String,
     certified: bool,
-    /// The schools of a district, or the districts of a state, that have yet to certify.
+    /// The schools of a cluster, a block or a district, or the districts of a state, that have yet to certify.
     waiting_for: Vec<String>,
     /// Oldest first.
     log: Vec<LogEntry>,
@@ -79,16 +87,19 @@ fn reply(
 }
 
 /// Whether an area has certified a year, whom it waits for, and who did what.
-#[utoipa::path(get, path = "/certifications", tag = "school year", params(AreaQuery), responses((status = 200, body = Certification)))]
+#[utoipa::path(get, path = "/certifications", tag = "school year", params(AreaQuery, AreaFilters), responses((status = 200, body = Certification)))]
 async fn read_certification(
     app: AppState,
     Auth(caller): Auth,
-    Query(query): Query<AreaQuery>,
+    Query(query): Query<YearQuery>,
+    Named(area): Named,
+    uri: Uri,
 ) -> Reply<Json<Certification>> {
+    only_known(&uri, &[&FILTERS, &["area", "year"]])?;
     Ok(reply(
         app.registry
             .years()
-            .certification(caller.scope, query.area.unwrap_or(caller.scope), query.year)
+            .certification(caller.scope, area, query.year)
             .await?,
     ))
 }

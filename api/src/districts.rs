@@ -1,18 +1,23 @@
-//! The districts that have been given names.
+//! The districts that have been given names, and renaming or splitting one.
 
 use axum::Json;
-use panjika_model::State;
+use panjika_model::{DistrictCode, State, text, today};
+use panjika_registry::DistrictSplit;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
+use crate::body::Body;
 use crate::error::Reply;
-use crate::extract::{Auth, PageQuery, Paged, Query};
+use crate::extract::{Auth, Id, NoQuery, PageQuery, Paged, Query};
 use crate::reply::List;
 use crate::{AppState, Routes};
 
 pub(crate) fn routes() -> Routes {
-    Routes::new().routes(routes!(list_districts))
+    Routes::new()
+        .routes(routes!(list_districts))
+        .routes(routes!(rename_district))
+        .routes(routes!(split_district))
 }
 
 #[derive(Serialize, ToSchema)]
@@ -59,4 +64,50 @@ async fn list_districts(
         .await?;
     let page = paging.page_of(districts, |district| district.district_code)?;
     Ok(Json(List::new(page, &missing)))
+}
+
+/// Renames a district from a `date`, which is today unless given. Earlier years keep the old name.
+#[utoipa::path(post, path = "/districts/{code}/rename", tag = "areas", params(("code" = String, Path)),
+    request_body(content = Object, example = json!({"name": "Prayagraj", "date": "2026-04-01"})), responses((status = 200, body = District)))]
+async fn rename_district(
+    app: AppState,
+    Auth(caller): Auth,
+    Id(code): Id<DistrictCode>,
+    _: NoQuery,
+    mut body: Body,
+) -> Reply<Json<District>> {
+    let name = body.text("name", text::place);
+    let date = body.date("date");
+    let name = body.finish_with(&["name"], name)?;
+    let district = app
+        .registry
+        .areas()
+        .rename_district(&caller, code, &name, date)
+        .await?;
+    Ok(Json(district.into()))
+}
+
+/// Moves whole `blocks`, and `schools` that have none, to the district `district_code`, from a `date`
+/// that is today unless given. A new district needs a `name`. For the state or higher.
+#[utoipa::path(post, path = "/districts/{code}/split", tag = "areas", params(("code" = String, Path)),
+    request_body(content = Object, example = json!({"district_code": "3335", "name": "Tenkasi", "blocks": ["332901"], "date": "2026-04-01"})),
+    responses((status = 200, body = District)))]
+async fn split_district(
+    app: AppState,
+    Auth(caller): Auth,
+    Id(from): Id<DistrictCode>,
+    _: NoQuery,
+    mut body: Body,
+) -> Reply<Json<District>> {
+    let to = body.text("district_code", str::parse);
+    let split = DistrictSplit {
+        from,
+        name: body.text("name", text::place),
+        blocks: body.codes("blocks"),
+        schools: body.codes("schools"),
+        date: body.date("date").unwrap_or_else(today),
+        to: body.finish_with(&["district_code"], to)?,
+    };
+    let district = app.registry.areas().split_district(&caller, split).await?;
+    Ok(Json(district.into()))
 }

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
+use crate::area_filter::{AreaFilters, Narrowed};
 use crate::body::Body;
 use crate::error::{ApiError, Reply};
 use crate::extract::{Auth, Id, Number, PageQuery, Paged, Query};
@@ -66,10 +67,10 @@ struct ListQuery {
 }
 
 /// Lists the pairs of which the scope holds both records.
-#[utoipa::path(get, path = "/duplicates", tag = "duplicates", params(ListQuery, PageQuery), responses((status = 200, body = List<Duplicate>)))]
+#[utoipa::path(get, path = "/duplicates", tag = "duplicates", params(ListQuery, AreaFilters, PageQuery), responses((status = 200, body = List<Duplicate>)))]
 async fn list_duplicates(
     app: AppState,
-    Auth(caller): Auth,
+    Narrowed(scope): Narrowed,
     Query(query): Query<ListQuery>,
     Paged(paging): Paged,
 ) -> Reply<Json<List<Duplicate>>> {
@@ -83,10 +84,13 @@ async fn list_duplicates(
             ),
         ));
     }
+    let Some(scope) = scope else {
+        return Ok(Json(List::empty()));
+    };
     let (page, missing) = app
         .registry
         .duplicates()
-        .list(caller.scope, status, &paging)
+        .list(scope, status, &paging)
         .await?;
     Ok(Json(List::new(page, &missing)))
 }

@@ -5,11 +5,11 @@ use std::net::IpAddr;
 use std::str::FromStr;
 
 use axum::extract::{FromRequestParts, Path};
-use axum::http::StatusCode;
 use axum::http::header::IF_MATCH;
 use axum::http::request::Parts;
+use axum::http::{StatusCode, Uri};
 use panjika_access::Session;
-use panjika_model::{Caller, Invalid, message};
+use panjika_model::{Caller, Invalid, message, text};
 use panjika_router::Paging;
 use serde::de::{DeserializeOwned, Error as _};
 use serde::{Deserialize, Deserializer};
@@ -121,6 +121,34 @@ impl<T: DeserializeOwned, S: Sync> FromRequestParts<S> for Query<T> {
                     ),
                 }
             })
+    }
+}
+
+/// Refuses a query with a parameter that is in none of the lists, for a route that reads it in parts.
+pub(crate) fn only_known(uri: &Uri, known: &[&[&str]]) -> Reply<()> {
+    let mut pairs = form_urlencoded::parse(uri.query().unwrap_or_default().as_bytes());
+    match pairs.find(|(name, _)| !known.iter().any(|names| names.contains(&name.as_ref()))) {
+        Some((name, _)) => {
+            let name = text::redact(&name);
+            let detail = message!(
+                query_parameter_unknown,
+                "{name} is not a parameter of this route. See /api/v2/docs.",
+                name
+            );
+            Err(ApiError::bad_parameter(&name, detail))
+        }
+        None => Ok(()),
+    }
+}
+
+/// For a route that takes no parameter, and refuses any.
+pub(crate) struct NoQuery;
+
+impl<S: Sync> FromRequestParts<S> for NoQuery {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Reply<Self> {
+        only_known(&parts.uri, &[]).map(|()| Self)
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod accounts;
 mod analytics;
+mod area_filter;
 mod audit;
 mod body;
 mod certifications;
@@ -23,6 +24,7 @@ mod server;
 mod server_certificate;
 mod services;
 mod students;
+mod subdistricts;
 mod transfers;
 mod transport;
 mod uploads;
@@ -100,6 +102,7 @@ pub fn server(app: Arc<App>, transport: Transport, api: bool) -> Server {
             students::routes(),
             schools::routes(),
             districts::routes(),
+            subdistricts::routes(),
             uploads::routes(),
             search::routes(),
             analytics::routes(),

@@ -13,6 +13,7 @@ use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 use uuid::Uuid;
 
+use crate::area_filter::{AreaFilters, Narrowed};
 use crate::audit::AuditEntry;
 use crate::body::Body;
 use crate::error::{ApiError, Reply};
@@ -223,10 +224,10 @@ struct ListQuery {
 }
 
 /// Lists the requests for erasure in scope, newest first.
-#[utoipa::path(get, path = "/erasures", tag = "privacy", params(ListQuery, PageQuery), responses((status = 200, body = List<Erasure>)))]
+#[utoipa::path(get, path = "/erasures", tag = "privacy", params(ListQuery, AreaFilters, PageQuery), responses((status = 200, body = List<Erasure>)))]
 async fn list_erasures(
     app: AppState,
-    Auth(caller): Auth,
+    Narrowed(scope): Narrowed,
     Query(query): Query<ListQuery>,
     Paged(paging): Paged,
 ) -> Reply<Json<List<Erasure>>> {
@@ -241,10 +242,13 @@ async fn list_erasures(
             ),
         ));
     }
+    let Some(scope) = scope else {
+        return Ok(Json(List::empty()));
+    };
     Ok(Json(List::new(
         app.registry
             .privacy()
-            .erasures(caller.scope, status, &paging)
+            .erasures(scope, status, &paging)
             .await?,
         &[],
     )))

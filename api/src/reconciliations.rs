@@ -8,6 +8,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
+use crate::area_filter::{AreaFilters, Narrowed};
 use crate::error::Reply;
 use crate::extract::{Auth, Id, Number, PageQuery, Paged};
 use crate::reply::List;
@@ -90,6 +91,7 @@ impl From<panjika_model::Finding> for RunFinding {
             detail,
             state,
             district,
+            school: _,
             is_difference,
             repaired,
         }: panjika_model::Finding,
@@ -132,17 +134,21 @@ async fn read_run(
 }
 
 /// Lists a run's findings that lie in scope.
-#[utoipa::path(get, path = "/reconciliations/{id}/findings", tag = "reconciliation", params(("id" = i64, Path), PageQuery),
+#[utoipa::path(get, path = "/reconciliations/{id}/findings", tag = "reconciliation", params(("id" = i64, Path), AreaFilters, PageQuery),
     responses((status = 200, body = List<RunFinding>)))]
 async fn list_findings(
     app: AppState,
     Auth(caller): Auth,
+    Narrowed(scope): Narrowed,
     Id(Number(id)): Id<Number>,
     Paged(paging): Paged,
 ) -> Reply<Json<List<RunFinding>>> {
+    let Some(scope) = scope else {
+        return Ok(Json(List::empty()));
+    };
     Ok(Json(List::new(
         Runs(&app.registry)
-            .findings(caller.scope, id, &paging)
+            .findings((caller.scope, scope), id, &paging)
             .await?,
         &[],
     )))

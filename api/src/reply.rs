@@ -27,6 +27,14 @@ pub(crate) struct List<T> {
 }
 
 impl<T> List<T> {
+    pub(crate) fn empty() -> Self {
+        Self {
+            items: Vec::new(),
+            next_cursor: None,
+            missing_states: Vec::new(),
+        }
+    }
+
     pub(crate) fn new<R: Into<T>>(page: Page<R>, missing: &[State]) -> Self {
         Self {
             items: page.items.into_iter().map(Into::into).collect(),

@@ -4,15 +4,13 @@ use axum::Json;
 use axum::http::StatusCode;
 use axum::response::Response;
 use chrono::{DateTime, Utc};
-use panjika_model::{
-    DistrictCode, Gap, Invalid, SchoolCode, SchoolEdit, SchoolFields, Scope, State, Values,
-    catalogue, text,
-};
+use panjika_model::{Gap, Invalid, SchoolCode, SchoolEdit, SchoolFields, Values, catalogue, text};
 use panjika_registry::SchoolFilter;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
+use crate::area_filter::AreaFilters;
 use crate::body::Body;
 use crate::error::{ApiError, Reply};
 use crate::extract::{Auth, Id, IfMatch, PageQuery, Paged, Query, flag, parsed};
@@ -42,7 +40,14 @@ pub(crate) struct School {
     district_code: String,
     #[schema(read_only)]
     state_code: &'static str,
+    /// A name that is new in the district makes a block, unless it is near that of one.
     block: Option<String>,
+    /// It never changes while the school stays in its block.
+    #[schema(example = "092501")]
+    block_code: Option<String>,
+    cluster: Option<String>,
+    #[schema(example = "0925010001")]
+    cluster_code: Option<String>,
     pincode: Option<String>,
     #[serde(flatten)]
     #[schema(schema_with = profile_schema)]
@@ -76,6 +81,9 @@ impl From<panjika_model::School> for School {
             district_code: school.district_code.to_string(),
             state_code: school.udise_code.state().as_str(),
             block: school.block,
+            block_code: school.block_code.map(|code| code.to_string()),
+            cluster: school.cluster,
+            cluster_code: school.cluster_code.map(|code| code.to_string()),
             pincode: school.pincode,
             profile: school.profile,
             provisional: school.provisional,
@@ -122,6 +130,11 @@ fn read(
     let name = body.text("name", text::place);
     let district_code = body.text("district_code", str::parse);
     let block = body.text("block", text::place);
+    let block_code = body.text("block_code", str::parse);
+    let cluster = body.text("cluster", text::place);
+    let cluster_code = body.text("cluster_code", str::parse);
+    let moved_on = body.date("moved_on");
+    body.keep_if_absent(&["block", "block_code", "cluster", "cluster_code"]);
     let pincode = body.text("pincode", SchoolFields::parse_pincode);
     let profile = body.values(catalogue::SCHOOL, whole);
     let version = body.version();
@@ -144,11 +157,21 @@ fn read(
         name,
         district_code,
         block,
+        block_code,
+        cluster,
+        cluster_code,
         pincode,
         profile,
         ..SchoolFields::new(udise_code)
     };
-    Ok((SchoolEdit { set, clear }, version))
+    Ok((
+        SchoolEdit {
+            set,
+            clear,
+            moved_on,
+        },
+        version,
+    ))
 }
 
 /// Registers a school. For a district or higher.
@@ -176,7 +199,7 @@ async fn read_school(
     reply(&app, app.registry.schools().get(caller.scope, code).await?).await
 }
 
-/// Replaces a school's details. Its district stays unless given.
+/// Replaces a school's details. Its district, block and cluster stay unless given.
 #[utoipa::path(put, path = "/schools/{code}", tag = "schools", request_body = School,
     params(("code" = String, Path), ("If-Match" = Option<String>, Header)), responses((status = 200, body = School)))]
 async fn replace_school(
@@ -196,6 +219,7 @@ async fn replace_school(
 }
 
 /// Changes the fields given. A change of district needs both districts in scope, and the students follow.
+/// `moved_on` dates a change of district, block or cluster.
 #[utoipa::path(patch, path = "/schools/{code}", tag = "schools", request_body(content = Object, example = json!({"block": "North"})),
     params(("code" = String, Path), ("If-Match" = Option<String>, Header)), responses((status = 200, body = School)))]
 async fn patch_school(
@@ -272,10 +296,6 @@ async fn recode_school(
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
 pub(crate) struct ListQuery {
-    #[param(value_type = Option<String>)]
-    state: Option<State>,
-    #[param(value_type = Option<String>)]
-    district: Option<DistrictCode>,
     /// Only the open schools that have, or have not, any student enrolled for this academic year.
     #[serde(default, deserialize_with = "flag")]
     reported: Option<bool>,
@@ -291,7 +311,7 @@ pub(crate) struct ListQuery {
 }
 
 impl ListQuery {
-    pub(crate) fn filter(self) -> Reply<SchoolFilter> {
+    pub(crate) fn filter(self, areas: &AreaFilters) -> Reply<SchoolFilter> {
         let refuse = |name: &str, why: Invalid| ApiError::bad_parameter(name, why.about(name));
         let filters = [
             ("management", self.management),
@@ -312,11 +332,7 @@ impl ListQuery {
             }
         }
         Ok(SchoolFilter {
-            area: self
-                .district
-                .map(Scope::District)
-                .or(self.state.map(Scope::State))
-                .unwrap_or(Scope::National),
+            areas: areas.areas(),
             reported: self.reported,
             name: self
                 .q
@@ -330,17 +346,18 @@ impl ListQuery {
 }
 
 /// Lists the schools in scope, by state and code.
-#[utoipa::path(get, path = "/schools", tag = "schools", params(ListQuery, PageQuery), responses((status = 200, body = List<School>)))]
+#[utoipa::path(get, path = "/schools", tag = "schools", params(ListQuery, AreaFilters, PageQuery), responses((status = 200, body = List<School>)))]
 async fn list_schools(
     app: AppState,
     Auth(caller): Auth,
     Query(query): Query<ListQuery>,
+    Query(areas): Query<AreaFilters>,
     Paged(paging): Paged,
 ) -> Reply<Json<List<School>>> {
     let (page, missing) = app
         .registry
         .schools()
-        .list(caller.scope, &query.filter()?, &paging)
+        .list(caller.scope, &query.filter(&areas)?, &paging)
         .await?;
     Ok(Json(List::new(page, &missing)))
 }

@@ -2,12 +2,13 @@
 
 use axum::Json;
 use chrono::NaiveDate;
-use panjika_model::{DistrictCode, Identifier, SchoolCode, State};
+use panjika_model::Identifier;
 use panjika_search::{Filters, Source};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
+use crate::area_filter::AreaFilters;
 use crate::error::Reply;
 use crate::extract::{Auth, PageQuery, Paged, Query};
 use crate::guard::{costly, visit};
@@ -25,12 +26,6 @@ struct SearchQuery {
     /// A PEN, an 11-digit UDISE+ PEN, an APAAR id, or a name in any Indian script.
     #[param(example = "Lakshmi")]
     q: String,
-    #[param(value_type = Option<String>)]
-    state: Option<State>,
-    #[param(value_type = Option<String>)]
-    district: Option<DistrictCode>,
-    #[param(value_type = Option<String>)]
-    school: Option<SchoolCode>,
     date_of_birth: Option<NaiveDate>,
 }
 
@@ -47,24 +42,17 @@ struct Found {
 }
 
 /// Finds students in scope, the best match first.
-#[utoipa::path(get, path = "/search/students", tag = "search", params(SearchQuery, PageQuery), responses((status = 200, body = Found)))]
+#[utoipa::path(get, path = "/search/students", tag = "search", params(SearchQuery, AreaFilters, PageQuery), responses((status = 200, body = Found)))]
 async fn search_students(
     app: AppState,
     Auth(caller): Auth,
     Query(query): Query<SearchQuery>,
+    Query(areas): Query<AreaFilters>,
     Paged(paging): Paged<20>,
 ) -> Reply<Json<Found>> {
-    let SearchQuery {
-        q,
-        state,
-        district,
-        school,
-        date_of_birth,
-    } = query;
+    let SearchQuery { q, date_of_birth } = query;
     let filters = Filters {
-        state,
-        district,
-        school,
+        areas: areas.areas(),
         date_of_birth,
     };
     let search = app.search.students(caller.scope, &q, filters, &paging);

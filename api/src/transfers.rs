@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
+use crate::area_filter::{AreaFilters, Narrowed};
 use crate::body::Body;
 use crate::error::Reply;
 use crate::extract::{Auth, Id, PageQuery, Paged, Query};
@@ -115,17 +116,20 @@ struct ListQuery {
 }
 
 /// Lists transfers into and out of the scope, newest first.
-#[utoipa::path(get, path = "/transfers", tag = "transfers", params(ListQuery, PageQuery), responses((status = 200, body = List<Transfer>)))]
+#[utoipa::path(get, path = "/transfers", tag = "transfers", params(ListQuery, AreaFilters, PageQuery), responses((status = 200, body = List<Transfer>)))]
 async fn list_transfers(
     app: AppState,
-    Auth(caller): Auth,
+    Narrowed(scope): Narrowed,
     Query(query): Query<ListQuery>,
     Paged(paging): Paged,
 ) -> Reply<Json<List<Transfer>>> {
+    let Some(scope) = scope else {
+        return Ok(Json(List::empty()));
+    };
     let (page, missing) = app
         .registry
         .transfers()
-        .list(caller.scope, query.status, query.pen, &paging)
+        .list(scope, query.status, query.pen, &paging)
         .await?;
     Ok(Json(List::new(page, &missing)))
 }

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use chrono::{DateTime, NaiveDate, Utc};
 use panjika_access::Entry;
+use panjika_model::subdistrict::DOUBTFUL_AREA;
 use panjika_model::{
     AreaLevel, Caller, Class, Month, Outcome, Problem, RowOutcome, SchoolCode, Scope, State, Year,
     message, text, today,
@@ -140,7 +141,8 @@ pub(crate) fn has_problem(row: &RowOutcome, code: &str) -> bool {
 }
 
 pub(crate) fn is_held(row: &RowOutcome) -> bool {
-    row.outcome == Outcome::Rejected && has_problem(row, "doubtful_match")
+    row.outcome == Outcome::Rejected
+        && (has_problem(row, "doubtful_match") || has_problem(row, DOUBTFUL_AREA))
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -446,6 +448,27 @@ impl Uploads {
                 async { while stopped.recv().await.is_ok_and(|other| other != id) {} };
             let _ = timeout_at(deadline.min(Instant::now() + POLL), has_stopped).await;
         }
+    }
+
+    /// The uploads sent from an area of a district or less, and from all those inside it, newest first.
+    pub async fn list_within(&self, area: Scope, paging: &Paging) -> Result<Page<Upload>, Error> {
+        let before = paging.after()?.unwrap_or(Uuid::max());
+        let (_, senders) = self.registry.areas().reach(area).await?.filter();
+        let senders = senders.unwrap_or_default();
+        let list = concat!(
+            "SELECT sent.* FROM unnest($1::text[]) AS sent_from, LATERAL (SELECT ",
+            columns!(),
+            " FROM uploads WHERE scope BETWEEN sent_from AND sent_from AND id < $2 ORDER BY scope DESC, id DESC LIMIT $3)
+              AS sent ORDER BY id DESC LIMIT $3"
+        );
+        let national = self.shards.interactive(Database::National).await?;
+        let rows = national
+            .query(list, &[&senders, &before, &paging.fetch()])
+            .await?;
+        let uploads = rows
+            .iter()
+            .map(|row| self.decode(row).map(|upload| (upload.id, upload)));
+        Ok(paging.page(uploads.collect::<Result<_, _>>()?))
     }
 
     /// The uploads sent from exactly this scope, newest first.

@@ -13,7 +13,7 @@ use panjika_model::{
     Outcome, Pen, Problem, Reference, RowOutcome, SchoolCode, State, Stated, Year, message,
 };
 use panjika_registry::{
-    Chunk, Hint, LaterRows, Planned, Progress, RecordPlan, RecordRow, RosterRow, RowKeys,
+    Chunk, Hint, LaterRows, Planned, Progress, RecordPlan, RecordRow, RosterRow, RowKeys, SchoolRow,
 };
 use panjika_router::Error;
 use panjika_sheets::{Kind, Record, Row};
@@ -324,7 +324,10 @@ async fn load(
                 year: rows[index].year,
                 hint: parsed.hints[index],
             }),
-            Some(Record::School(school)) => schools.push(school),
+            Some(Record::School(school)) => schools.push(SchoolRow {
+                fields: school,
+                answer: parsed.hints[index].answer,
+            }),
             Some(Record::District(district)) => districts.push(district),
             Some(Record::Other(values)) => listed.push(RecordRow {
                 values,

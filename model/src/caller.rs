@@ -43,16 +43,19 @@ impl Caller {
     }
 }
 
-/// A scope with all the scopes inside it. A district's schools cannot be told from their codes.
+/// A scope with all the scopes inside it. Below a state, they cannot be told from their codes.
 pub struct Reach {
     pub scope: Scope,
-    /// Only for a district.
+    /// Only for a district, a block or a cluster.
     pub schools: HashSet<SchoolCode>,
+    /// The blocks and clusters of a district, or the clusters of a block.
+    pub subdistricts: HashSet<Scope>,
 }
 
 impl Reach {
     pub fn holds(&self, area: Scope) -> bool {
         self.scope.holds_area(area)
+            || self.subdistricts.contains(&area)
             || matches!(area, Scope::School(code) if self.schools.contains(&code))
     }
 
@@ -61,6 +64,7 @@ impl Reach {
         let listed = (self.scope.level() < AreaLevel::State).then(|| {
             let schools = self.schools.iter().map(|&code| Scope::School(code));
             schools
+                .chain(self.subdistricts.iter().copied())
                 .chain([self.scope])
                 .map(|scope| scope.to_string())
                 .collect()

@@ -1,4 +1,4 @@
-//! School and district codes. Both are text, and both start with a known state.
+//! The codes of schools, clusters, blocks and districts. All are text, and all start with a known state.
 
 use std::fmt;
 use std::str::FromStr;
@@ -17,6 +17,41 @@ pub struct SchoolCode {
 pub struct DistrictCode {
     text: [u8; 4],
     state: State,
+}
+
+/// Six characters as UDISE gives them, or eight where the register had to make a code.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct BlockCode {
+    text: [u8; 8],
+    length: u8,
+    state: State,
+}
+
+/// Ten characters.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct ClusterCode {
+    text: [u8; 10],
+    state: State,
+}
+
+impl BlockCode {
+    pub fn as_str(&self) -> &str {
+        ascii(&self.text[..self.length.into()])
+    }
+
+    pub fn state(self) -> State {
+        self.state
+    }
+}
+
+impl ClusterCode {
+    pub fn as_str(&self) -> &str {
+        ascii(&self.text)
+    }
+
+    pub fn state(self) -> State {
+        self.state
+    }
 }
 
 pub(crate) fn ascii(bytes: &[u8]) -> &str {
@@ -97,6 +132,68 @@ impl FromStr for DistrictCode {
     }
 }
 
+/// Four digits, and then digits or letters, in one of `lengths`.
+fn is_code(text: &str, lengths: &[usize]) -> bool {
+    let code = text.as_bytes();
+    lengths.contains(&code.len())
+        && code[..4].iter().all(u8::is_ascii_digit)
+        && code.iter().all(u8::is_ascii_alphanumeric)
+}
+
+fn padded<const N: usize>(code: &str) -> [u8; N] {
+    let mut text = [0; N];
+    text[..code.len()].copy_from_slice(code.as_bytes());
+    text.make_ascii_uppercase();
+    text
+}
+
+impl FromStr for BlockCode {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        if !is_code(text, &[6, 8]) {
+            return Err(Invalid::new(
+                "not_a_block_code",
+                "is not a block code. Write its 6 or 8 characters, such as 092501.",
+            ));
+        }
+        Ok(Self {
+            text: padded(text),
+            length: text.len() as u8,
+            state: state_of(text.as_bytes())?,
+        })
+    }
+}
+
+impl FromStr for ClusterCode {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        if !is_code(text, &[10]) {
+            return Err(Invalid::new(
+                "not_a_cluster_code",
+                "is not a cluster code. Write its 10 characters, such as 0925010001.",
+            ));
+        }
+        Ok(Self {
+            text: padded(text),
+            state: state_of(text.as_bytes())?,
+        })
+    }
+}
+
+impl fmt::Display for BlockCode {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.as_str())
+    }
+}
+
+impl fmt::Display for ClusterCode {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.as_str())
+    }
+}
+
 impl fmt::Display for SchoolCode {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(self.as_str())
@@ -109,7 +206,7 @@ impl fmt::Display for DistrictCode {
     }
 }
 
-as_text!(SchoolCode, DistrictCode);
+as_text!(SchoolCode, ClusterCode, BlockCode, DistrictCode);
 
 #[cfg(test)]
 mod tests {

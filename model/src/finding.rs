@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{DistrictCode, Scope, State};
+use crate::{DistrictCode, SchoolCode, Scope, State};
 
 /// The most findings that one step keeps. The rest are counted.
 const KEPT: usize = 10_000;
@@ -17,6 +17,9 @@ pub struct Finding {
     /// That of the step that found it, once it is stored.
     pub state: Option<State>,
     pub district: Option<DistrictCode>,
+    /// Set when it is about one school, whose block and cluster then see it too.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub school: Option<SchoolCode>,
     /// True when stores disagree, and false for a doubt about the data itself.
     pub is_difference: bool,
     pub repaired: bool,
@@ -35,6 +38,7 @@ impl Finding {
             detail: detail.into(),
             state: None,
             district: None,
+            school: None,
             is_difference: true,
             repaired,
         }
@@ -44,7 +48,11 @@ impl Finding {
         Self {
             district: match area {
                 Scope::District(code) => Some(code),
-                Scope::School(_) | Scope::State(_) | Scope::National => None,
+                Scope::School(_)
+                | Scope::Cluster(_)
+                | Scope::Block(_)
+                | Scope::State(_)
+                | Scope::National => None,
             },
             is_difference: false,
             ..Self::difference(kind, area.code().unwrap_or("national"), detail, false)

@@ -138,7 +138,8 @@ impl Problem {
 
     /// Whether the values are acceptable in themselves, and clash with what is stored.
     pub fn clashes_with_stored(&self) -> bool {
-        const CONFLICTS: [&str; 10] = [
+        const CONFLICTS: [&str; 11] = [
+            "doubtful_area",
             "enrolled_elsewhere",
             "different_child",
             "archived",

@@ -3,13 +3,15 @@
 use std::fmt;
 use std::str::FromStr;
 
-use crate::{DistrictCode, Invalid, SchoolCode, State, as_text};
+use crate::{BlockCode, ClusterCode, DistrictCode, Invalid, SchoolCode, State, as_text};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Scope {
     National,
     State(State),
     District(DistrictCode),
+    Block(BlockCode),
+    Cluster(ClusterCode),
     School(SchoolCode),
 }
 
@@ -17,6 +19,8 @@ pub enum Scope {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum AreaLevel {
     School,
+    Cluster,
+    Block,
     District,
     State,
     National,
@@ -28,6 +32,8 @@ impl Scope {
             Self::National => AreaLevel::National,
             Self::State(_) => AreaLevel::State,
             Self::District(_) => AreaLevel::District,
+            Self::Block(_) => AreaLevel::Block,
+            Self::Cluster(_) => AreaLevel::Cluster,
             Self::School(_) => AreaLevel::School,
         }
     }
@@ -36,8 +42,17 @@ impl Scope {
     pub fn default_school(self) -> Option<SchoolCode> {
         match self {
             Self::School(school) => Some(school),
-            Self::National | Self::State(_) | Self::District(_) => None,
+            Self::National
+            | Self::State(_)
+            | Self::District(_)
+            | Self::Block(_)
+            | Self::Cluster(_) => None,
         }
+    }
+
+    /// Whether it is a block or a cluster. Only a school's own record says that it lies in one.
+    pub fn is_subdistrict(self) -> bool {
+        matches!(self, Self::Block(_) | Self::Cluster(_))
     }
 
     pub fn new(role: &str, code: Option<&str>) -> Result<Self, Invalid> {
@@ -45,10 +60,12 @@ impl Scope {
             ("national", None) => Ok(Self::National),
             ("state", Some(code)) => code.parse().map(Self::State),
             ("district", Some(code)) => code.parse().map(Self::District),
+            ("block", Some(code)) => code.parse().map(Self::Block),
+            ("cluster", Some(code)) => code.parse().map(Self::Cluster),
             ("school", Some(code)) => code.parse().map(Self::School),
             _ => Err(Invalid::new(
                 "not_a_scope",
-                "is not a scope. Give national alone, or state, district or school with its code.",
+                "is not a scope. Give national alone, or state, district, block, cluster or school with its code.",
             )),
         }
     }
@@ -58,6 +75,8 @@ impl Scope {
             Self::National => "national",
             Self::State(_) => "state",
             Self::District(_) => "district",
+            Self::Block(_) => "block",
+            Self::Cluster(_) => "cluster",
             Self::School(_) => "school",
         }
     }
@@ -67,6 +86,8 @@ impl Scope {
             Self::National => None,
             Self::State(state) => Some(state.as_str()),
             Self::District(district) => Some(district.as_str()),
+            Self::Block(block) => Some(block.as_str()),
+            Self::Cluster(cluster) => Some(cluster.as_str()),
             Self::School(school) => Some(school.as_str()),
         }
     }
@@ -77,6 +98,8 @@ impl Scope {
             Self::National => None,
             Self::State(state) => Some(state),
             Self::District(district) => Some(district.state()),
+            Self::Block(block) => Some(block.state()),
+            Self::Cluster(cluster) => Some(cluster.state()),
             Self::School(school) => Some(school.state()),
         }
     }
@@ -98,17 +121,20 @@ impl Scope {
         self == Self::District(district) || self.holds_state(district.state())
     }
 
-    /// Whether a district, a state or the nation is inside. For a school, see [`Self::holds_school`].
+    /// Whether the codes alone show that `area` is inside. Below a district they may not, though it is.
     pub fn holds_area(self, area: Scope) -> bool {
         match area {
             Self::National => self == area,
             Self::State(state) => self.holds_state(state),
             Self::District(district) => self.holds_district(district),
-            Self::School(school) => self == area || self.holds_state(school.state()),
+            Self::Block(_) | Self::Cluster(_) | Self::School(_) => {
+                self == area || area.state().is_some_and(|state| self.holds_state(state))
+            }
         }
     }
 
-    /// `district` must come from the school's record, not from its code.
+    /// `district` must come from the school's record, not from its code. A block or a cluster holds
+    /// nothing by this test: ask [`School::is_within`](crate::School::is_within) or [`Members`](crate::Members).
     pub fn holds_school(self, school: SchoolCode, district: DistrictCode) -> bool {
         self == Self::School(school) || self.holds_district(district)
     }
@@ -125,7 +151,7 @@ impl FromStr for Scope {
     }
 }
 
-/// `national`, `state:UP`, `district:0925` or `school:09251234567`.
+/// `national`, `state:UP`, `district:0925`, `block:092501`, `cluster:0925010001` or `school:09251234567`.
 impl fmt::Display for Scope {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.code() {

@@ -32,6 +32,10 @@ impl Year {
         NaiveDate::from_ymd_opt(self.0.into(), 4, 1).expect("every year has an April")
     }
 
+    pub fn last_day(self) -> NaiveDate {
+        self.next().first_day() - chrono::Days::new(1)
+    }
+
     pub fn next(self) -> Self {
         Self(self.0 + 1)
     }

@@ -77,11 +77,10 @@ impl Checks<'_> {
                 "School {} shows this on {} days of the month.",
                 flag.school, flag.days
             );
-            findings.add(Finding::quality(
-                &flag.pattern,
-                Scope::District(flag.district),
-                detail,
-            ));
+            findings.add(Finding {
+                school: Some(flag.school),
+                ..Finding::quality(&flag.pattern, Scope::District(flag.district), detail)
+            });
         }
         Ok(())
     }

@@ -202,7 +202,7 @@ impl Runs<'_> {
     }
 
     async fn read_runs(self, scope: Scope, up_to: i64, limit: i64) -> Result<Vec<Run>, Error> {
-        if scope.level() < AreaLevel::District {
+        if scope.level() == AreaLevel::School {
             return Ok(Vec::new());
         }
         let runs = include_str!("runs.sql");
@@ -243,22 +243,20 @@ impl Runs<'_> {
         Ok(found)
     }
 
-    /// A run's findings in scope. A district sees those about itself.
+    /// A run's findings in `scope`, which lies in the caller's. A district sees those about itself, and a block or a cluster those
+    /// about one of its schools.
     pub async fn findings(
         self,
-        scope: Scope,
+        (caller, scope): (Scope, Scope),
         run: i64,
         paging: &Paging,
     ) -> Result<Page<Finding>, Error> {
-        self.get(scope, run).await?;
-        let area = AreaColumns {
-            state: Some("state"),
-            district: "district",
-            school: AreaColumns::NOT_KEPT,
-        };
+        self.get(caller, run).await?;
+        let area = AreaColumns::by_school(Some("state"), "district", "finding ->> 'school'");
+        let members = self.areas().members(scope).await?;
         let list = format!(
             "SELECT id, state, finding FROM findings WHERE run = $1 AND id > $2 AND {} {} LIMIT $3",
-            area.filter(scope),
+            area.filter_members(&members),
             AreaColumns::id_order(scope)
         );
         let after = paging.after::<i64>()?.unwrap_or(0);

@@ -12,7 +12,7 @@ pub struct Certification {
     pub area: Scope,
     pub year: Year,
     pub certified: bool,
-    /// The schools of a district, or the districts of a state, that have yet to certify.
+    /// The schools of a cluster, a block or a district, or the districts of a state, that have yet to certify.
     pub waiting_for: Vec<String>,
     /// Oldest first.
     pub log: Vec<CertificationEntry>,
@@ -47,11 +47,10 @@ async fn read(
 ) -> Result<Certification, Error> {
     let waiting_for = match area {
         Scope::School(_) => Vec::new(),
-        Scope::District(code) => {
-            let waiting = include_str!("uncertified_schools.sql");
-            shard
-                .query(waiting, &[&code.as_str(), &year.start()])
-                .await?
+        Scope::Cluster(_) | Scope::Block(_) | Scope::District(_) => {
+            let within = AreaColumns::SCHOOLS.filter(area);
+            let waiting = format!(include_str!("uncertified_schools.sql"), within = within);
+            shard.query(&waiting, &[&year.start()]).await?
         }
         Scope::State(_) | Scope::National => {
             let waiting = include_str!("uncertified_districts.sql");
@@ -98,6 +97,10 @@ impl Years<'_> {
             Scope::District(code) if scope.holds_area(area) => {
                 Ok((area, code.state(), Some(Scope::State(code.state()))))
             }
+            Scope::Block(_) | Scope::Cluster(_) => {
+                let district = self.subdistricts().get(scope, area).await?.district;
+                Ok((area, district.state(), Some(Scope::District(district))))
+            }
             Scope::State(state) if scope.holds_area(area) => Ok((area, state, None)),
             _ => Err(Error::NotFound("school, district or state")),
         }
@@ -109,8 +112,14 @@ impl Years<'_> {
         area: Scope,
         year: Year,
     ) -> Result<Certification, Error> {
-        let (area, state, _) = self.resolve(scope, area).await?;
-        read(&*self.shards.background(state).await?, area, year).await
+        let (area, state, above) = self.resolve(scope, area).await?;
+        let shard = self.shards.background(state).await?;
+        let mut certification = read(&shard, area, year).await?;
+        // A block or a cluster only follows its schools up. Its district certifies for it.
+        if let Some(district) = above.filter(|_| area.is_subdistrict()) {
+            certification.certified = is_certified(&shard, district, year).await?;
+        }
+        Ok(certification)
     }
 
     /// Certifies the year or, given a reason, reopens it.
@@ -122,6 +131,13 @@ impl Years<'_> {
         reopen_because: Option<&str>,
     ) -> Result<Certification, Error> {
         let (area, state, above) = self.resolve(caller.scope, area).await?;
+        if area.is_subdistrict() {
+            let message = message!(
+                subdistrict_does_not_certify,
+                "A block or a cluster does not certify. Its schools do, and then its district."
+            );
+            return Err(Error::invalid("bad_value", "area", message));
+        }
         let log = "INSERT INTO certification_log (area, year, action, reason, done_by) VALUES ($1, $2, $3, $4, $5)";
         self.write(Begin::background(state), |transaction| {
             Box::pin(async move {

@@ -1,13 +1,16 @@
 //! Districts: a name for each code, so that a school list may give its district by name.
 
+use chrono::NaiveDate;
+use panjika_access::Entry;
 use panjika_model::{
-    District, DistrictCode, FieldChange, Outcome, Problem, RowOutcome, Scope, State, message,
+    Caller, District, DistrictCode, DistrictNames, FieldChange, Outcome, Problem, RowOutcome,
+    Scope, State, message,
 };
 use panjika_router::{Columns, Shards, Transaction};
 use panjika_stream::event::{self, Change, change::Record};
 
 use crate::undo::{nothing_kept, removed};
-use crate::{Areas, Begin, Chunk, Error, rollback};
+use crate::{Areas, Begin, Chunk, Error, commit, former_names, rollback};
 
 pub(crate) async fn all(
     shard: &tokio_postgres::Client,
@@ -28,7 +31,99 @@ pub(crate) async fn all(
         .collect()
 }
 
+/// Finds a state's districts by their names, present and former.
+pub(crate) async fn names(shard: &tokio_postgres::Client) -> Result<DistrictNames, Error> {
+    let read = "SELECT DISTINCT substr(area, 10) AS district_code, name FROM former_names WHERE area LIKE 'district:%'";
+    let mut former = Vec::new();
+    for row in shard.query(read, &[]).await? {
+        former.push(District {
+            district_code: row.parsed("district_code")?,
+            name: row.try_get("name")?,
+        });
+    }
+    Ok(DistrictNames::new(all(shard).await?).with_former(former))
+}
+
+/// Names a district if it has no name, and says whether it did. One with schools needs none.
+pub(crate) async fn ensure_named(
+    transaction: &Transaction<'_>,
+    code: DistrictCode,
+    name: Option<&str>,
+) -> Result<(District, bool), Error> {
+    lock(transaction).await?;
+    let district = |name: &str| District {
+        district_code: code,
+        name: name.into(),
+    };
+    match (name_of(transaction, code).await?, name) {
+        (Some(known), Some(name)) if known != name => {
+            let message = message!(
+                district_has_other_name,
+                "District {code} is called {known}. Check the code, or leave the name out.",
+                code,
+                known
+            );
+            Err(Error::Conflict(
+                Problem::error("already_exists", message).on("district_code"),
+            ))
+        }
+        (Some(known), _) => Ok((district(&known), false)),
+        (None, Some(name)) => {
+            set_name(transaction, code, Some(name)).await?;
+            Ok((district(name), true))
+        }
+        (None, None) => {
+            let is_known = "SELECT WHERE EXISTS (SELECT FROM schools WHERE district_code = $1)
+                                      OR EXISTS (SELECT FROM former_areas WHERE district_code = $1)";
+            if transaction.execute(is_known, &[&code.as_str()]).await? > 0 {
+                return Ok((district(""), false));
+            }
+            let message = message!(
+                area_needs_name,
+                "Give a name, or the code of one that exists."
+            );
+            Err(Error::invalid("required", "name", message))
+        }
+    }
+}
+
 impl Areas<'_> {
+    /// Earlier years keep the old name, and lists that give it still load.
+    pub async fn rename_district(
+        self,
+        caller: &Caller,
+        code: DistrictCode,
+        name: &str,
+        date: Option<NaiveDate>,
+    ) -> Result<District, Error> {
+        if !caller.scope.holds_district(code) {
+            return Err(Error::NotFound("district"));
+        }
+        let day = former_names::not_ahead(date, "date")?;
+        let area = Scope::District(code);
+        self.write(Begin::interactive(code.state()), |transaction| {
+            Box::pin(async move {
+                lock(&transaction).await?;
+                let old = name_of(&transaction, code).await?;
+                if let Some(old) = &old {
+                    former_names::record(&transaction, area, (old, name), day).await?;
+                }
+                if old.as_deref() != Some(name) {
+                    set_name(&transaction, code, Some(name)).await?;
+                }
+                let entry = Entry::new(caller, "area.rename").about(format!("{area} from {day}"));
+                commit(
+                    entry,
+                    District {
+                        district_code: code,
+                        name: name.into(),
+                    },
+                )
+            })
+        })
+        .await
+    }
+
     /// The named districts of the caller's states, and the states that did not answer.
     pub async fn districts(
         self,

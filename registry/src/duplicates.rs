@@ -4,6 +4,8 @@ mod decide;
 mod mend;
 mod merge;
 
+use std::collections::HashSet;
+
 use panjika_model::{Identifier, Pen, Scope, State, Student};
 use panjika_router::{AreaColumns, Columns, Database, Page, Paging};
 use serde::{Deserialize, Serialize};
@@ -35,11 +37,7 @@ pub enum Decision {
     Reopen,
 }
 
-const AREA: AreaColumns = AreaColumns {
-    state: Some("state"),
-    district: "district",
-    school: "school",
-};
+const AREA: AreaColumns = AreaColumns::by_school(Some("state"), "district", "school");
 const SELECT: &str =
     "SELECT id, status, evidence, first_pen, second_pen, kept_pen, decided_by FROM duplicates";
 
@@ -103,6 +101,62 @@ impl Duplicates<'_> {
             })
     }
 
+    async fn rows(
+        self,
+        within: &str,
+        scope: Scope,
+        status: &str,
+        (after, limit): (i64, i64),
+    ) -> Result<Vec<Row>, Error> {
+        let order = AreaColumns::id_order(scope);
+        let list = format!("{SELECT} WHERE status = $1 AND id > $2 AND {within} {order} LIMIT $3");
+        let national = self.shards.interactive(Database::National).await?;
+        Ok(national.query(&list, &[&status, &after, &limit]).await?)
+    }
+
+    /// A pair of two schools names only its district, so the shard says which of those are in scope.
+    async fn rows_of_subdistrict(
+        self,
+        scope: Scope,
+        status: &str,
+        mut after: i64,
+        limit: i64,
+    ) -> Result<Vec<Row>, Error> {
+        const BATCH: i64 = 500;
+        let members = self.areas().members(scope).await?;
+        let Some(district) = members.district else {
+            return Ok(Vec::new());
+        };
+        let within = format!(
+            "{} AND (school IS NULL OR {})",
+            AREA.filter(Scope::District(district)),
+            AREA.filter_members(&members)
+        );
+        let mut found = Vec::new();
+        loop {
+            let rows = self.rows(&within, scope, status, (after, BATCH)).await?;
+            let is_last = rows.len() < BATCH as usize;
+            let pens =
+                |row: &Row| ["first_pen", "second_pen"].map(|column| row.get::<_, String>(column));
+            let all = Vec::from_iter(rows.iter().flat_map(pens));
+            let all = Vec::from_iter(all.iter().map(String::as_str));
+            let held = self
+                .students()
+                .by_pen(scope, district.state(), &all)
+                .await?;
+            let held: HashSet<&str> = held.iter().map(|student| student.pen.as_str()).collect();
+            for row in rows {
+                after = row.try_get("id")?;
+                if pens(&row).iter().all(|pen| held.contains(pen.as_str())) {
+                    found.push(row);
+                }
+            }
+            if is_last || found.len() >= limit as usize {
+                return Ok(found);
+            }
+        }
+    }
+
     /// The pairs in scope with this status, oldest first, and the states that did not answer.
     pub async fn list(
         self,
@@ -110,18 +164,14 @@ impl Duplicates<'_> {
         status: &str,
         paging: &Paging,
     ) -> Result<(Page<Duplicate>, Vec<State>), Error> {
-        let list = format!(
-            "{SELECT} WHERE status = $1 AND id > $2 AND {} {} LIMIT $3",
-            AREA.filter(scope),
-            AreaColumns::id_order(scope)
-        );
         let after = paging.after::<i64>()?.unwrap_or(0);
-        let rows = self
-            .shards
-            .interactive(Database::National)
-            .await?
-            .query(&list, &[&status, &after, &paging.fetch()])
-            .await?;
+        let rows = if scope.is_subdistrict() {
+            self.rows_of_subdistrict(scope, status, after, paging.fetch())
+                .await?
+        } else {
+            self.rows(&AREA.filter(scope), scope, status, (after, paging.fetch()))
+                .await?
+        };
         let page = paging.page(
             rows.into_iter()
                 .map(|row| (row.get::<_, i64>("id"), row))

@@ -1,4 +1,4 @@
-//! Work of several commits: a merge, its undo, and a school's new code.
+//! Work of several commits: a merge, its undo, a school's new code, and the split of a district.
 //!
 //! The intent is recorded in `national` before the first commit, and deleted with the last. The
 //! request carries it out, on a task of its own and under a lease. If that fails or the process dies,
@@ -15,7 +15,7 @@ use tokio::time::{Instant, sleep, sleep_until};
 use tokio_postgres::Row;
 use tokio_postgres::types::Json;
 
-use crate::{Decision, Error, Intents, Registry};
+use crate::{Decision, DistrictSplit, Error, Intents, Registry};
 
 const LEASE: Duration = Duration::from_secs(10);
 const RENEW_EVERY: Duration = Duration::from_secs(2);
@@ -24,7 +24,7 @@ const WAIT: Duration = Duration::from_secs(3);
 const POLL: Duration = Duration::from_millis(50);
 
 /// It is stored, so a later release must still read each form.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Work {
     Decide {
@@ -36,6 +36,7 @@ pub(crate) enum Work {
         to: SchoolCode,
         district: Option<DistrictCode>,
     },
+    SplitDistrict(DistrictSplit),
 }
 
 pub(crate) struct Intent {
@@ -232,13 +233,17 @@ impl Intents<'_> {
                     let work = self.duplicates().finish(intent, pair, decision);
                     self.under_lease(intent, Box::pin(work)).await?.err()
                 }
+                Work::SplitDistrict(ref split) => {
+                    let work = self.areas().finish_split(intent, split);
+                    self.under_lease(intent, Box::pin(work)).await?.err()
+                }
                 Work::Recode { from, to, district } => {
                     let work = self.schools().finish_recode(intent, from, (to, district));
                     self.under_lease(intent, Box::pin(work)).await?.err()
                 }
             };
             if let Some(error) = refusal {
-                tracing::warn!(intent = intent.id, %error, "recorded work was refused, and nothing has changed");
+                tracing::warn!(intent = intent.id, %error, "recorded work was refused");
             }
             Ok(())
         };

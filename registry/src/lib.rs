@@ -8,9 +8,11 @@ mod area;
 mod certification;
 mod chunk;
 mod district;
+mod district_split;
 mod duplicates;
 mod enrolment;
 mod error;
+mod former_names;
 mod intent;
 mod kind;
 mod matching;
@@ -21,6 +23,7 @@ mod rotation;
 mod rows;
 pub mod school;
 mod student;
+mod subdistrict;
 pub mod take_back;
 mod transaction;
 mod transfer;
@@ -33,9 +36,10 @@ use panjika_pen::Issuer;
 use panjika_router::Shards;
 use panjika_stream::ChangeLog;
 
-pub use area::Area;
+pub use area::{Area, CountedSchool, members_on};
 pub use certification::{Certification, CertificationEntry};
 pub use chunk::Chunk;
+pub use district_split::DistrictSplit;
 pub use duplicates::{BrokenMerge, Decision, Duplicate};
 pub use error::Error;
 pub use kind::{Child, RecordKind, RecordPlan, RecordRow, Rows};
@@ -47,10 +51,11 @@ pub use privacy::{ClosedYear, Erasure, Footprint, WholeRecord};
 
 pub use panjika_router::failpoint;
 pub use rotation::PROTECTED;
-pub use school::SchoolFilter;
+pub use school::{SchoolFilter, SchoolRow};
 pub use student::{
     Admitted, Idempotency, InDoubt, ListedEnrolment, Sort, StudentFilter, delete_with_history,
 };
+pub use subdistrict::{ListedSubdistrict, Split, Target};
 pub use transaction::{Begin, Ending, Writing, commit, rollback};
 pub use transfer::{Transfer, TransferId, TransferRequest, set_pen_pointer};
 
@@ -119,6 +124,8 @@ macro_rules! handles {
 handles! {
     /// Districts, and which scope lies in which.
     areas: Areas,
+    /// Blocks and clusters.
+    subdistricts: Subdistricts,
     schools: Schools,
     students: Students,
     transfers: Transfers,

@@ -45,18 +45,22 @@ fn changed(before: Vec<Schooling>, after: Vec<Schooling>) -> Vec<(Schooling, Sch
         .collect()
 }
 
-/// Moves a school's past years, but for the `frozen` ones, to its new district or code.
+/// Moves a school's past years, but for the `frozen` ones, to its new code, and those from
+/// `first_year` on to its new district.
 pub(crate) async fn relocate(
     transaction: &Transaction<'_>,
     from: &School,
     to: &School,
     frozen: &[Year],
+    first_year: Option<Year>,
 ) -> Result<(), Error> {
     let relocate = "WITH ended AS (
-                        UPDATE ended_enrolments SET school_udise_code = $2, district_code = $3
+                        UPDATE ended_enrolments SET school_udise_code = $2,
+                            district_code = CASE WHEN academic_year < $5 THEN district_code ELSE $3 END
                         WHERE school_udise_code = $1 AND academic_year <> ALL($4)
                     )
-                    UPDATE past_enrolments AS moved SET school_udise_code = $2, district_code = $3
+                    UPDATE past_enrolments AS moved SET school_udise_code = $2,
+                        district_code = CASE WHEN old.academic_year < $5 THEN old.district_code ELSE $3 END
                     FROM past_enrolments AS old
                     WHERE old.school_udise_code = $1 AND old.academic_year <> ALL($4)
                       AND (moved.pen, moved.academic_year) = (old.pen, old.academic_year)
@@ -70,13 +74,18 @@ pub(crate) async fn relocate(
                 &to.udise_code.as_str(),
                 &to.district_code.as_str(),
                 &frozen,
+                &first_year.map(Year::start),
             ],
         )
         .await?;
     announce(transaction, &rows, |old| {
         let moved = Enrolment {
             school: to.udise_code,
-            district: to.district_code,
+            district: if Some(old.year) < first_year {
+                old.district
+            } else {
+                to.district_code
+            },
             ..old.clone()
         };
         [Some(old), Some(moved)]

@@ -1,7 +1,7 @@
--- The open schools of district $1 that have enrolment in year $2 and have not certified it.
+-- The open schools of an area that have enrolment in year $1 and have not certified it.
 SELECT udise_code AS code
 FROM schools
-WHERE district_code = $1 AND NOT closed
-  AND NOT EXISTS (SELECT FROM certifications WHERE year = $2 AND area = 'school:' || udise_code OFFSET 0)
-  AND EXISTS (SELECT FROM enrolments WHERE school_udise_code = udise_code AND academic_year = $2 OFFSET 0)
+WHERE {within} AND NOT closed
+  AND NOT EXISTS (SELECT FROM certifications WHERE year = $1 AND area = 'school:' || udise_code OFFSET 0)
+  AND EXISTS (SELECT FROM enrolments WHERE school_udise_code = udise_code AND academic_year = $1 OFFSET 0)
 ORDER BY code

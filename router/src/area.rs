@@ -1,6 +1,6 @@
 //! The one way that a query is limited to a scope.
 
-use panjika_model::{AreaLevel, Scope};
+use panjika_model::{AreaLevel, Members, Scope};
 
 /// Where a table keeps each level of the area that its rows belong to.
 ///
@@ -10,6 +10,8 @@ pub struct AreaColumns {
     /// `None` when the query is already limited to the scope's state, as on its shard.
     pub state: Option<&'static str>,
     pub district: &'static str,
+    pub block: &'static str,
+    pub cluster: &'static str,
     pub school: &'static str,
 }
 
@@ -21,6 +23,8 @@ impl AreaColumns {
     pub const SCHOOLS: Self = Self {
         state: None,
         district: "district_code",
+        block: "block_code",
+        cluster: "cluster_code",
         school: "udise_code",
     };
 
@@ -34,7 +38,38 @@ impl AreaColumns {
         match scope {
             Scope::National | Scope::State(_) => in_state,
             Scope::District(code) => format!("({in_state} AND {} = '{code}')", self.district),
+            Scope::Block(code) => format!("({in_state} AND {} = '{code}')", self.block),
+            Scope::Cluster(code) => format!("({in_state} AND {} = '{code}')", self.cluster),
             Scope::School(code) => format!("({in_state} AND {} = '{code}')", self.school),
+        }
+    }
+
+    /// For a table that keeps each row's district and school, and neither block nor cluster.
+    pub const fn by_school(
+        state: Option<&'static str>,
+        district: &'static str,
+        school: &'static str,
+    ) -> Self {
+        Self {
+            state,
+            district,
+            block: Self::NOT_KEPT,
+            cluster: Self::NOT_KEPT,
+            school,
+        }
+    }
+
+    /// As [`Self::filter`], but a block or a cluster is its district's rows at its schools. The
+    /// district's index then serves it.
+    pub fn filter_members(self, members: &Members) -> String {
+        match members.codes().zip(members.district) {
+            Some((codes, district)) => format!(
+                "({} AND {} = ANY('{{{}}}'))",
+                self.filter(Scope::District(district)),
+                self.school,
+                codes.join(",")
+            ),
+            None => self.filter(members.scope),
         }
     }
 
@@ -66,13 +101,10 @@ mod tests {
 
     #[test]
     fn a_level_that_is_not_kept_selects_nothing() {
-        let columns = AreaColumns {
-            state: Some("state"),
-            district: "district",
-            school: AreaColumns::NOT_KEPT,
-        };
+        let columns = AreaColumns::by_school(Some("state"), "district", AreaColumns::NOT_KEPT);
         for (scope, condition) in [
             ("national", "true"),
+            ("block:092501", "(state = 'UP' AND NULL = '092501')"),
             ("state:UP", "state = 'UP'"),
             ("district:0925", "(state = 'UP' AND district = '0925')"),
             (

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use elasticsearch::SearchParts;
+use panjika_model::Members;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
@@ -40,6 +41,8 @@ fn query(terms: &Terms<'_>, within: &Within) -> Value {
             .conditions()
             .map(|(field, value)| json!({"term": {field: value}})),
     );
+    let schools = within.areas.iter().filter_map(Members::codes);
+    filter.extend(schools.map(|codes| json!({"terms": {"school": codes}})));
     filter.extend(
         terms
             .initials

@@ -6,9 +6,7 @@ use std::time::{Duration, Instant};
 
 use chrono::NaiveDate;
 use panjika_model::name::Name;
-use panjika_model::{
-    DistrictCode, Identifier, Pen, SchoolCode, Scope, State, Student, message, text,
-};
+use panjika_model::{Identifier, Members, Pen, Scope, State, Student, message, text};
 use panjika_registry::{Error, Registry};
 use panjika_router::{Database, Page, Paging, Shards};
 
@@ -19,11 +17,10 @@ const MAX_WORDS: usize = 8;
 /// How long the engine is skipped after a failure, so that its outage costs little time.
 const BACKOFF: Duration = Duration::from_secs(1);
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Default)]
 pub struct Filters {
-    pub state: Option<State>,
-    pub district: Option<DistrictCode>,
-    pub school: Option<SchoolCode>,
+    /// A student must be in all of them.
+    pub areas: Vec<Scope>,
     pub date_of_birth: Option<NaiveDate>,
 }
 
@@ -75,7 +72,7 @@ pub(crate) struct Candidates {
 /// Where the scope and the filters overlap.
 pub(crate) struct Within {
     /// The caller's scope, and each area given as a filter. A student must be in all of them.
-    pub(crate) areas: Vec<Scope>,
+    pub(crate) areas: Vec<Members>,
     /// The state that those areas lie in, unless the search is national.
     state: Option<State>,
     pub(crate) born: Option<NaiveDate>,
@@ -88,12 +85,10 @@ fn are_disjoint(a: Scope, b: Scope) -> bool {
 }
 
 impl Within {
-    /// `None` when they do not overlap.
-    fn new(scope: Scope, filters: Filters) -> Option<Self> {
+    /// `None` when they do not overlap. The schools of blocks and clusters are still to be listed.
+    fn new(scope: Scope, filters: &Filters) -> Option<Self> {
         let mut areas = vec![scope];
-        areas.extend(filters.state.map(Scope::State));
-        areas.extend(filters.district.map(Scope::District));
-        areas.extend(filters.school.map(Scope::School));
+        areas.extend(&filters.areas);
         if areas
             .iter()
             .any(|&a| areas.iter().any(|&b| are_disjoint(a, b)))
@@ -102,15 +97,15 @@ impl Within {
         }
         Some(Self {
             state: areas.iter().find_map(|area| area.state()),
-            areas,
+            areas: areas.into_iter().map(Members::unlisted).collect(),
             born: filters.date_of_birth,
         })
     }
 
-    /// As the engine's fields and values.
+    /// As the engine's fields and values, but for blocks and clusters, which its documents do not name.
     pub(crate) fn conditions(&self) -> impl Iterator<Item = (&'static str, String)> {
-        let below_state = self.areas.iter().filter_map(|area| match area {
-            Scope::National | Scope::State(_) => None,
+        let below_state = self.areas.iter().filter_map(|area| match area.scope {
+            Scope::National | Scope::State(_) | Scope::Block(_) | Scope::Cluster(_) => None,
             Scope::District(code) => Some(("district", code.to_string())),
             Scope::School(code) => Some(("school", code.to_string())),
         });
@@ -120,8 +115,7 @@ impl Within {
     }
 
     fn holds(&self, student: &Student) -> bool {
-        let in_area =
-            |area: &Scope| area.holds_school(student.school_udise_code, student.district_code);
+        let in_area = |area: &Members| student.is_within(area);
         self.areas.iter().all(in_area) && self.born.is_none_or(|date| date == student.date_of_birth)
     }
 }
@@ -179,9 +173,12 @@ impl Search {
         paging: &Paging,
     ) -> Result<Answer, Error> {
         let query = parse(typed)?;
-        let Some(within) = Within::new(scope, filters) else {
+        let Some(mut within) = Within::new(scope, &filters) else {
             return Ok(Answer::from_shards(Vec::new(), Vec::new(), None));
         };
+        for area in &mut within.areas {
+            *area = self.registry.areas().members(area.scope).await?;
+        }
         let mut answer = match query {
             Query::Id(id) => {
                 let (items, missing) = self.registry.students().find(scope, id).await?;
@@ -330,7 +327,7 @@ mod tests {
     #[test]
     fn a_filter_narrows_the_scope_and_never_replaces_it() {
         let filters = Filters {
-            district: Some("0925".parse().unwrap()),
+            areas: vec!["district:0925".parse().unwrap()],
             ..Filters::default()
         };
         for (scope, expected) in [
@@ -343,7 +340,7 @@ mod tests {
             ("state:TN", None),
             ("district:0926", None),
         ] {
-            let conditions = Within::new(scope.parse().unwrap(), filters).map(|within| {
+            let conditions = Within::new(scope.parse().unwrap(), &filters).map(|within| {
                 let each = within
                     .conditions()
                     .map(|(field, value)| format!("{field}={value}"));

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use panjika_model::{AreaLevel, Scope, State};
+use panjika_model::{AreaLevel, Members, Scope, State};
 use panjika_router::{AreaColumns, Columns, Error, Shards};
 use tokio_postgres::Row;
 use tokio_postgres::types::ToSql;
@@ -13,11 +13,7 @@ use crate::terms::{CANDIDATES, Terms};
 /// The most matches that one tier reads, so that a very common name stays cheap.
 const READ_AT_MOST: usize = 1000;
 
-const STUDENTS: AreaColumns = AreaColumns {
-    state: None,
-    district: "district_code",
-    school: "school_udise_code",
-};
+const STUDENTS: AreaColumns = AreaColumns::by_school(None, "district_code", "school_udise_code");
 
 /// The names that hold one key from each of some sets.
 struct Tier<'a> {
@@ -55,8 +51,11 @@ fn tiers<'a>(terms: &'a Terms<'_>) -> Vec<Tier<'a>> {
 fn conditions(tier: &Tier<'_>, within: &Within) -> String {
     let mut by_name =
         Vec::from_iter((0..tier.keys.len()).map(|set| format!("name_keys && ${}", set + 5)));
-    let mut marks = Vec::from_iter(within.areas.iter().filter_map(|area| match area {
+    let mut marks = Vec::from_iter(within.areas.iter().filter_map(|area| match area.scope {
         Scope::District(code) => Some(format!("'{code}'::integer")),
+        Scope::Block(_) | Scope::Cluster(_) => {
+            area.district.map(|code| format!("'{code}'::integer"))
+        }
         Scope::National | Scope::State(_) | Scope::School(_) => None,
     }));
     marks.extend(within.born.map(|_| "birth_mark($1)".into()));
@@ -73,13 +72,16 @@ fn conditions(tier: &Tier<'_>, within: &Within) -> String {
     let by_name = by_name.join(" AND ");
     // `IS TRUE` hides a condition from the index that is not wanted. A school has few children, and
     // its state may have many of the name.
-    let is_school = |area: &Scope| area.level() == AreaLevel::School;
+    let is_school = |area: &Members| area.scope.level() == AreaLevel::School;
     let by_name = if within.areas.iter().any(is_school) {
         format!("status = 'active' AND ({by_name}) IS TRUE")
     } else {
         format!("(status = 'active') IS TRUE AND {by_name}")
     };
-    let areas = within.areas.iter().map(|&area| STUDENTS.filter(area));
+    let areas = within
+        .areas
+        .iter()
+        .map(|area| STUDENTS.filter_members(area));
     Vec::from_iter(areas.chain([by_name])).join(" AND ")
 }
 

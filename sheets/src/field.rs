@@ -47,6 +47,12 @@ const SCHOOL_IDENTITY: &[Field] = &[
     Field::new("block", "block", Shape::Person, Public),
     Field::new("pincode", "PIN code", Shape::Label, Public),
 ];
+/// These follow a school's profile, so that the first format's columns keep their places.
+const SCHOOL_AREAS: &[Field] = &[
+    Field::new("block_code", "block code", Shape::Label, Public).since(2),
+    Field::new("cluster", "cluster", Shape::Person, Public).since(2),
+    Field::new("cluster_code", "cluster code", Shape::Label, Public).since(2),
+];
 const DISTRICT: &[Field] = &[DISTRICT_CODE.required(), NAME];
 
 macro_rules! field_ids {
@@ -106,6 +112,9 @@ field_ids! {
     LeftOn = "left_on",
     LeavingReason = "leaving_reason",
     Status = "student_status",
+    BlockCode = "block_code",
+    Cluster = "cluster",
+    ClusterCode = "cluster_code",
 }
 
 /// A kind's fields, in the order of our own workbooks' columns.
@@ -121,6 +130,7 @@ fn fields_of(kind: Kind) -> Vec<&'static Field> {
         Kind::Schools => SCHOOL_IDENTITY
             .iter()
             .chain(kind.catalogue_fields())
+            .chain(SCHOOL_AREAS)
             .collect(),
         Kind::Districts => DISTRICT.iter().collect(),
         _ => kind.catalogue_fields().iter().collect(),

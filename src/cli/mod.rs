@@ -163,7 +163,7 @@ pub(crate) enum Accounts {
         /// administrator, data_entry or viewer
         #[arg(long, default_value = "administrator")]
         role: panjika_model::Role,
-        /// national, state:UP, district:0925 or school:09251234567
+        /// national, state:UP, district:0925, block:092501, cluster:0925010001 or school:09251234567
         #[arg(long, default_value = "national")]
         scope: Scope,
     },
@@ -233,9 +233,9 @@ pub(crate) struct Token {
     #[command(flatten)]
     pub(crate) installation: Installation,
     /// What the token may touch
-    #[arg(long, value_parser = ["national", "state", "district", "school"])]
+    #[arg(long, value_parser = ["national", "state", "district", "block", "cluster", "school"])]
     pub(crate) role: String,
-    /// The state (UP), district (0925) or school (09251234567)
+    /// The state (UP), district (0925), block (092501), cluster (0925010001) or school (09251234567)
     #[arg(long, value_name = "CODE")]
     pub(crate) scope: Option<String>,
     /// Who holds it, as records' histories will show

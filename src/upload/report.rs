@@ -87,7 +87,7 @@ async fn problems(client: &Client, job: &Upload, word_for_error: &str) -> Result
     troubled.extend(warned.filter(|row| row.outcome != "rejected"));
     for problem in troubled.iter().take(SHOWN).flat_map(|row| &row.problems) {
         let word = match problem.is_error() {
-            true if problem.code == "doubtful_match" => "held",
+            true if ["doubtful_match", "doubtful_area"].contains(&problem.code.as_str()) => "held",
             true => word_for_error,
             false => "warning",
         };

@@ -8,6 +8,7 @@ mod traffic;
 
 mod access;
 mod analytics;
+mod areas;
 mod command_line;
 mod cost;
 mod dev;

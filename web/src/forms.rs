@@ -17,10 +17,10 @@ use crate::fields;
 const NOT_TEXT: [&str; 3] = ["data_version", "given", "second_factor"];
 
 /// The dates that are not in the catalogue. People type a date day first, and the API takes it year first.
-const DATES: [&str; 3] = ["awarded_on", "completed_on", "on"];
+const DATES: [&str; 4] = ["awarded_on", "completed_on", "moved_on", "on"];
 
 /// The parts of a reply that `NEXT` may name. It can come from a link, so never a token.
-const IN_ADDRESSES: [&str; 4] = ["pen", "status", "teacher_id", "id"];
+const IN_ADDRESSES: [&str; 5] = ["pen", "status", "teacher_id", "id", "code"];
 
 pub(crate) type Fields = BTreeMap<String, String>;
 
@@ -49,11 +49,21 @@ fn day_first(typed: &str) -> Option<NaiveDate> {
 }
 
 /// Leaves out the form's own fields, which start with `_`. `a.b` goes inside `a`, unless it is blank.
+/// The values of `a[1]` and `a[2]` make the list `a`.
 fn body(fields: &Fields) -> Value {
     let mut body = Value::Object(Map::new());
     for (name, typed) in fields.iter().filter(|(name, _)| !name.starts_with('_')) {
+        if let Some((list, _)) = name.split_once('[').filter(|_| !name.contains('.')) {
+            match body[list].as_array_mut() {
+                Some(items) => items.push(typed.as_str().into()),
+                None => body[list] = Value::from([typed.as_str()]),
+            }
+            continue;
+        }
         match name.split_once('.') {
-            Some((outer, inner)) if !typed.is_empty() && !fields.contains_key(outer) => {
+            Some((outer, inner))
+                if !typed.is_empty() && !fields.contains_key(outer) && !body[outer].is_array() =>
+            {
                 body[outer][inner] = typed.as_str().into()
             }
             Some(_) => {}
@@ -120,8 +130,8 @@ mod tests {
     #[test]
     fn a_form_keeps_text_as_text_and_leads_nowhere_else() {
         let fields =
-            parse(b"_token=x&section=12&current_class=-1&cwsn=&outcomes.A=left&outcomes.B=");
-        let expected = serde_json::json!({"section": "12", "current_class": -1, "cwsn": "", "outcomes": {"A": "left"}});
+            parse(b"_token=x&section=12&current_class=-1&cwsn=&outcomes.A=left&outcomes.B=&schools[1]=1&schools[2]=2");
+        let expected = serde_json::json!({"section": "12", "current_class": -1, "cwsn": "", "outcomes": {"A": "left"}, "schools": ["1", "2"]});
         assert_eq!(body(&fields), expected);
         for (typed, sent) in [
             ("3/4/2015", "2015-04-03"),

@@ -180,6 +180,8 @@ pub(crate) fn environment(translations: Translations) -> Environment<'static> {
 /// Whether a scope is as wide as the named level. What is not a scope is not.
 fn at_least(scope: Option<&str>, level: &str) -> Result<bool, Error> {
     let level = match level {
+        "cluster" => AreaLevel::Cluster,
+        "block" => AreaLevel::Block,
         "district" => AreaLevel::District,
         "state" => AreaLevel::State,
         "national" => AreaLevel::National,

@@ -15,7 +15,9 @@ const folder = (name) => new URL(`../${name}/`, import.meta.url);
 /** Puts HTML wherever a person's text is kept. Returns who visits which page, and whether that shows it. */
 async function furnish(site) {
   const [code, birthday] = ["09250000004", born(21).reverse().join("-")];
-  await site.api("POST", "schools", { udise_code: code, name: `School ${HTML}`, block: HTML });
+  await site.api("POST", "schools", { udise_code: code, name: `School ${HTML}`, block: HTML, cluster: HTML });
+  const { block_code, cluster_code } = await site.api("GET", `schools/${code}`);
+  await site.api("POST", "blocks", { district_code: "0925", name: "Second Block" });
   const child = (school_udise_code, full_name, more) =>
     site.api("POST", "students", { full_name, father_name: "Mohan Sethi", date_of_birth: birthday, gender: "F", current_class: 6, school_udise_code, ...more });
   const { pen } = await child(SCHOOL, `Sethi ${HTML}`, { mother_name: HTML, aadhaar: "999900000016", mobile: "9876500130" });
@@ -65,6 +67,9 @@ async function furnish(site) {
     ["school", ["/", "/uploads", `${asking}/columns`, `${codes}/columns`, done, `${done}/fix`, "/transfers?status=requested", `/schools/${SCHOOL}/progression?class=6`], true],
     ["school", [student, `${student}/edit`, `${student}/transfer`, `${student}/privacy`, `/search?q=${encodeURIComponent(`Sethi ${HTML}`)}`], true],
     ["district", ["/figures/district/0925", `/figures/school/${code}`, "/schools", `/schools/${code}`, "/duplicates", "/erasures"], true],
+    ["district", ["/blocks", "/districts/0925?do=add-block", `/blocks/${block_code}?do=split`, `/clusters/${cluster_code}?do=rename`, `/schools/${code}/area`], true],
+    ["district", [`/blocks/${block_code}?do=merge`, `/figures/block/${block_code}`, "/figures/district/0925?of=blocks"], true],
+    ["national", ["/districts/0925?do=split"], true],
     ["district", ["/accounts", `/audit?actor=${encodeURIComponent(HTML)}`, `/certification${certification}`], true],
     ["school", ["/services/teachers", `/teachers/${teacher_id}`, `/schools/${SCHOOL}/attendance?class=6&section=${encodeURIComponent(HTML)}`, "/services/meals", `${student}/checks`], true],
     ["school", [`/schools/${SCHOOL}/profile`, `/teachers/${teacher_id}/edit`, "/digilocker?code=1&state=1"]],

@@ -57,7 +57,9 @@ impl Lookup {
                 return Some(vec![Self::new("action", &within, vec![action.into()])]);
             }
             Scope::State(state) => vec![Self::new("state", "true", vec![state.to_string()])],
-            Scope::District(_) | Scope::School(_) => Self::of_schools(reach),
+            Scope::District(_) | Scope::Block(_) | Scope::Cluster(_) | Scope::School(_) => {
+                Self::of_schools(reach)
+            }
         };
         let lookups = lookups.into_iter().filter(|lookup| !lookup.keys.is_empty());
         Some(lookups.map(|lookup| lookup.and_action(action)).collect())
@@ -71,6 +73,7 @@ impl Lookup {
             scopes.push(Scope::School(*code).to_string());
         }
         let mut scopes = vec![reach.scope.to_string()];
+        scopes.extend(reach.subdistricts.iter().map(Scope::to_string));
         let mut prefixes = Vec::new();
         for (prefix, schools) in by_prefix {
             if schools.len() <= FEW_SCHOOLS {

@@ -14,6 +14,7 @@ use utoipa::ToSchema;
 use utoipa_axum::routes;
 use uuid::Uuid;
 
+use crate::area_filter::{AreaFilters, Narrowed};
 use crate::body::Body;
 use crate::error::Reply;
 use crate::extract::{Auth, Id, PageQuery, Paged, UuidId};
@@ -150,13 +151,16 @@ async fn create_account(app: AppState, Auth(caller): Auth, mut body: Body) -> Re
 }
 
 /// Lists the accounts within the caller's scope, oldest first.
-#[utoipa::path(get, path = "/accounts", tag = "accounts", params(PageQuery), responses((status = 200, body = List<Account>)))]
+#[utoipa::path(get, path = "/accounts", tag = "accounts", params(AreaFilters, PageQuery), responses((status = 200, body = List<Account>)))]
 async fn list_accounts(
     app: AppState,
-    Auth(caller): Auth,
+    Narrowed(scope): Narrowed,
     Paged(paging): Paged,
 ) -> Reply<Json<List<Account>>> {
-    let reach = app.registry.areas().reach(caller.scope).await?;
+    let Some(scope) = scope else {
+        return Ok(Json(List::empty()));
+    };
+    let reach = app.registry.areas().reach(scope).await?;
     let accounts = app
         .accounts
         .list(&reach, paging.after()?.unwrap_or_default(), paging.fetch())

@@ -5,6 +5,7 @@ use axum::extract::{DefaultBodyLimit, Request};
 use axum::response::Response;
 use panjika_analytics::{Dropout, Indicators};
 use panjika_model::{Caller, DistrictCode, Scope, State, Year};
+use panjika_router::Paging;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
@@ -27,7 +28,7 @@ pub(super) fn routes() -> Routes {
         .routes(routes!(list_dropouts))
 }
 
-type IndicatorsReply = InAnyFormat<Indicators>;
+pub(super) type IndicatorsReply = InAnyFormat<Indicators>;
 
 const COLUMNS: &[&str] = &[
     "year",
@@ -48,7 +49,7 @@ const COLUMNS: &[&str] = &[
     "missing_states",
 ];
 
-async fn indicators(
+pub(super) async fn indicators(
     app: &App,
     caller: &Caller,
     area: Scope,
@@ -108,7 +109,7 @@ async fn national_indicators(
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
-struct YearQuery {
+pub(super) struct YearQuery {
     /// The year in which they are missing; the present one unless given.
     #[param(value_type = Option<String>)]
     year: Option<Year>,
@@ -124,13 +125,23 @@ async fn list_dropouts(
     Query(query): Query<YearQuery>,
     Paged(paging): Paged,
 ) -> Reply<Json<List<Dropout>>> {
+    dropouts(&app, &caller, Scope::District(code), query, &paging).await
+}
+
+pub(super) async fn dropouts(
+    app: &App,
+    caller: &Caller,
+    area: Scope,
+    query: YearQuery,
+    paging: &Paging,
+) -> Reply<Json<List<Dropout>>> {
     let (page, missing) = app
         .analytics
         .dropouts(
             caller.scope,
-            code,
+            area,
             query.year.unwrap_or_else(Year::current),
-            &paging,
+            paging,
         )
         .await?;
     page.items

@@ -1,6 +1,7 @@
 //! Enrolment and rankings, as JSON or as a file.
 
 mod indicators;
+mod subdistricts;
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
@@ -32,6 +33,7 @@ pub(crate) fn routes() -> Routes {
         .routes(routes!(rank_all_districts))
         .routes(routes!(rank_districts))
         .merge(indicators::routes())
+        .merge(subdistricts::routes())
 }
 
 #[derive(Deserialize, IntoParams)]

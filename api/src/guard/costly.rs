@@ -20,6 +20,13 @@ const MAX_WAIT: Duration = Duration::from_secs(20);
 
 /// The search is not here: its handler decides, since an id in the search box is a lookup.
 const ALWAYS: &[&str] = &[
+    "GET /analytics/block/{code}/clusters",
+    "GET /analytics/block/{code}/dropout-rate",
+    "GET /analytics/block/{code}/dropouts",
+    "GET /analytics/block/{code}/enrollment",
+    "GET /analytics/block/{code}/schools",
+    "GET /analytics/cluster/{code}/dropouts",
+    "GET /analytics/district/{code}/blocks",
     "GET /analytics/district/{code}/dropouts",
     "GET /audit",
     "GET /meals/export",

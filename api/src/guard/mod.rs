@@ -1,6 +1,7 @@
 //! What every request goes through: its token, the rate limit, its route's rule, and the audit log.
 
 pub(crate) mod costly;
+mod filters;
 pub(crate) mod rules;
 pub(crate) mod visit;
 
@@ -159,6 +160,7 @@ pub(crate) async fn guard(
         admitted.as_ref().map_err(too_many)?;
         if let Some(session) = session? {
             authorise(&session, rule)?;
+            filters::refuse_unapplied(route, request.uri().query())?;
             if app.audit.is_full() {
                 let detail = message!(
                     audit_log_full,

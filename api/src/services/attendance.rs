@@ -9,7 +9,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
-use super::{AreaQuery, MonthQuery};
+use super::MonthQuery;
+use crate::area_filter::{AreaFilters, AreaQuery, Named};
 use crate::error::{ApiError, Reply};
 use crate::extract::{Auth, Id, PageQuery, Paged, Query};
 use crate::guard::visit;
@@ -165,11 +166,11 @@ struct ReasonQuery {
 }
 
 /// The children of a school or a district who meet a rule of early warning. The rules are stated ones, and no prediction.
-#[utoipa::path(get, path = "/attendance/at-risk", tag = "attendance", params(AreaQuery, ReasonQuery, PageQuery), responses((status = 200, body = List<AtRisk>)))]
+#[utoipa::path(get, path = "/attendance/at-risk", tag = "attendance", params(AreaQuery, AreaFilters, ReasonQuery, PageQuery), responses((status = 200, body = List<AtRisk>)))]
 async fn list_at_risk(
     app: AppState,
     Auth(caller): Auth,
-    Query(AreaQuery { area }): Query<AreaQuery>,
+    Named(area): Named,
     Query(ReasonQuery { reason }): Query<ReasonQuery>,
     Paged(paging): Paged,
 ) -> Reply<Json<List<AtRisk>>> {
@@ -191,12 +192,7 @@ async fn list_at_risk(
         ));
     }
     let page = Attendance(&app.registry)
-        .at_risk(
-            caller.scope,
-            area.unwrap_or(caller.scope),
-            reason.as_deref(),
-            &paging,
-        )
+        .at_risk(caller.scope, area, reason.as_deref(), &paging)
         .await?;
     Ok(Json(List::new(page, &[])))
 }
@@ -223,17 +219,17 @@ impl From<panjika_services::Flag> for Flag {
 }
 
 /// The implausible patterns in a month of a school or a district.
-#[utoipa::path(get, path = "/attendance/flags", tag = "attendance", params(AreaQuery, MonthQuery, PageQuery), responses((status = 200, body = List<Flag>)))]
+#[utoipa::path(get, path = "/attendance/flags", tag = "attendance", params(AreaQuery, AreaFilters, MonthQuery, PageQuery), responses((status = 200, body = List<Flag>)))]
 async fn list_flags(
     app: AppState,
     Auth(caller): Auth,
-    Query(AreaQuery { area }): Query<AreaQuery>,
+    Named(area): Named,
     Query(MonthQuery { month }): Query<MonthQuery>,
     Paged(paging): Paged,
 ) -> Reply<Json<List<Flag>>> {
     Ok(Json(List::new(
         Attendance(&app.registry)
-            .flags(caller.scope, area.unwrap_or(caller.scope), month, &paging)
+            .flags(caller.scope, area, month, &paging)
             .await?,
         &[],
     )))

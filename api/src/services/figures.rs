@@ -5,7 +5,8 @@ use panjika_analytics::ServiceFigures;
 use panjika_model::Topic;
 use utoipa_axum::routes;
 
-use super::{AreaQuery, MonthQuery};
+use super::MonthQuery;
+use crate::area_filter::{AreaFilters, AreaQuery, Named};
 use crate::error::Reply;
 use crate::extract::{Auth, Id, Query};
 use crate::{AppState, Routes};
@@ -15,16 +16,15 @@ pub(super) fn routes() -> Routes {
 }
 
 /// The figures of `schools`, `teachers`, `attendance`, `meals`, `scholarships` or `verifications`.
-#[utoipa::path(get, path = "/analytics/services/{topic}", tag = "analytics", params(("topic" = String, Path), AreaQuery, MonthQuery),
+#[utoipa::path(get, path = "/analytics/services/{topic}", tag = "analytics", params(("topic" = String, Path), AreaQuery, AreaFilters, MonthQuery),
     responses((status = 200, body = ServiceFigures)))]
 async fn service_figures(
     app: AppState,
     Auth(caller): Auth,
     Id(topic): Id<Topic>,
-    Query(AreaQuery { area }): Query<AreaQuery>,
+    Named(area): Named,
     Query(MonthQuery { month }): Query<MonthQuery>,
 ) -> Reply<Json<ServiceFigures>> {
-    let area = area.unwrap_or(caller.scope);
     Ok(Json(
         app.analytics
             .service(caller.scope, area, topic, month)

@@ -13,6 +13,7 @@ use serde_json::json;
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
+use crate::area_filter::{AreaFilters, Narrowed};
 use crate::error::{ApiError, Reply};
 use crate::extract::{Auth, Paged, Query};
 use crate::guard::visit;
@@ -43,11 +44,11 @@ struct NearbySchool {
 }
 
 /// The open schools in scope that are nearest to a point, nearest first. The list has one page.
-#[utoipa::path(get, path = "/schools/nearby", tag = "schools", params(NearQuery, ("limit" = Option<u16>, Query, description = "20 unless given.")),
+#[utoipa::path(get, path = "/schools/nearby", tag = "schools", params(NearQuery, AreaFilters, ("limit" = Option<u16>, Query, description = "20 unless given.")),
     responses((status = 200, body = List<NearbySchool>)))]
 async fn nearby_schools(
     app: AppState,
-    Auth(caller): Auth,
+    Narrowed(scope): Narrowed,
     Query(query): Query<NearQuery>,
     Paged(paging): Paged<20>,
 ) -> Reply<Json<List<NearbySchool>>> {
@@ -70,11 +71,14 @@ async fn nearby_schools(
             ),
         )
     })?;
+    let Some(scope) = scope else {
+        return Ok(Json(List::empty()));
+    };
     let (found, missing) = app
         .registry
         .schools()
         .near(
-            caller.scope,
+            scope,
             [query.latitude, query.longitude],
             radius,
             paging.limit,
@@ -100,14 +104,15 @@ fn feature(school: panjika_model::School) -> String {
 }
 
 /// The schools of a list as GeoJSON. One with no position has a null geometry.
-#[utoipa::path(get, path = "/schools/export.geojson", tag = "schools", params(ListQuery),
+#[utoipa::path(get, path = "/schools/export.geojson", tag = "schools", params(ListQuery, AreaFilters),
     responses((status = 200, body = Object, content_type = "application/geo+json")))]
 async fn export_schools(
     app: AppState,
     Auth(caller): Auth,
     Query(query): Query<ListQuery>,
+    Query(areas): Query<AreaFilters>,
 ) -> Reply<Response> {
-    let filter = query.filter()?;
+    let filter = query.filter(&areas)?;
     let page = move |cursor: Option<String>| {
         let app = app.clone();
         let filter = filter.clone();

@@ -10,7 +10,8 @@ use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
 use super::export::{ExportQuery, export};
-use super::{AreaQuery, MonthQuery, SET_BY_SYSTEM, schema, status_of};
+use super::{MonthQuery, SET_BY_SYSTEM, schema, status_of};
+use crate::area_filter::{AreaFilters, AreaQuery, Named};
 use crate::body::Body;
 use crate::error::Reply;
 use crate::extract::{Auth, PageQuery, Paged, Query};
@@ -64,11 +65,11 @@ struct DayQuery {
 }
 
 /// Lists a month's or a day's meals in a school, a district or a state, by day and school.
-#[utoipa::path(get, path = "/meals", tag = "meals", params(AreaQuery, MonthQuery, DayQuery, PageQuery), responses((status = 200, body = List<Meals>)))]
+#[utoipa::path(get, path = "/meals", tag = "meals", params(AreaQuery, AreaFilters, MonthQuery, DayQuery, PageQuery), responses((status = 200, body = List<Meals>)))]
 async fn list_meals(
     app: AppState,
     Auth(caller): Auth,
-    Query(AreaQuery { area }): Query<AreaQuery>,
+    Named(area): Named,
     Query(MonthQuery { month }): Query<MonthQuery>,
     Query(DayQuery { date }): Query<DayQuery>,
     Paged(paging): Paged,
@@ -76,23 +77,22 @@ async fn list_meals(
     let when = date.map_or((month.first_day(), true), |day| (day, false));
     Ok(Json(List::new(
         panjika_services::Meals(&app.registry)
-            .list(caller.scope, area.unwrap_or(caller.scope), when, &paging)
+            .list(caller.scope, area, when, &paging)
             .await?,
         &[],
     )))
 }
 
 /// A day's meals as a spreadsheet.
-#[utoipa::path(get, path = "/meals/export", tag = "meals", params(AreaQuery, DayQuery, ExportQuery),
+#[utoipa::path(get, path = "/meals/export", tag = "meals", params(AreaQuery, AreaFilters, DayQuery, ExportQuery),
     responses((status = 200, content((File = "text/csv"), (File = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet")))))]
 async fn export_meals(
     app: AppState,
     Auth(caller): Auth,
-    Query(AreaQuery { area }): Query<AreaQuery>,
+    Named(area): Named,
     Query(DayQuery { date }): Query<DayQuery>,
     format: Query<ExportQuery>,
 ) -> Reply<Response> {
-    let area = area.unwrap_or(caller.scope);
     let day = date.unwrap_or_else(today);
     let columns = &[
         "date",

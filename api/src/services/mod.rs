@@ -13,7 +13,7 @@ mod scholarships;
 mod teachers;
 
 use axum::http::StatusCode;
-use panjika_model::{Field, Month, Outcome, Scope, Shape};
+use panjika_model::{Field, Month, Outcome, Shape};
 use serde::Deserialize;
 use serde_json::{Value, json};
 use utoipa::IntoParams;
@@ -38,14 +38,6 @@ pub(crate) fn routes() -> Routes {
         teachers::routes(),
     ];
     families.into_iter().fold(Routes::new(), Routes::merge)
-}
-
-#[derive(Deserialize, IntoParams)]
-#[into_params(parameter_in = Query)]
-struct AreaQuery {
-    /// Such as `state:UP`, `district:0925` or `school:09251234567`. The token's own scope unless given.
-    #[param(value_type = Option<String>)]
-    area: Option<Scope>,
 }
 
 #[derive(Deserialize, IntoParams)]

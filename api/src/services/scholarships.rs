@@ -10,8 +10,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
-use super::AreaQuery;
 use super::schemes::Scheme;
+use crate::area_filter::{AreaFilters, AreaQuery, Named};
 use crate::body::Body;
 use crate::error::{ApiError, Reply};
 use crate::extract::{Auth, Id, PageQuery, Paged, Query, flag};
@@ -124,16 +124,16 @@ async fn preview_run(app: AppState, Auth(caller): Auth, mut body: Body) -> Reply
 }
 
 /// Lists the runs in a school, a district or a state, newest first.
-#[utoipa::path(get, path = "/scholarships/runs", tag = "scholarships", params(AreaQuery, PageQuery), responses((status = 200, body = List<ScholarshipRun>)))]
+#[utoipa::path(get, path = "/scholarships/runs", tag = "scholarships", params(AreaQuery, AreaFilters, PageQuery), responses((status = 200, body = List<ScholarshipRun>)))]
 async fn list_runs(
     app: AppState,
     Auth(caller): Auth,
-    Query(AreaQuery { area }): Query<AreaQuery>,
+    Named(area): Named,
     Paged(paging): Paged,
 ) -> Reply<Json<List<ScholarshipRun>>> {
     Ok(Json(List::new(
         Scholarships(&app.registry)
-            .runs(caller.scope, area.unwrap_or(caller.scope), &paging)
+            .runs(caller.scope, area, &paging)
             .await?,
         &[],
     )))

@@ -8,7 +8,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
-use super::{AreaQuery, SET_BY_SYSTEM, schema, status_of};
+use super::{SET_BY_SYSTEM, schema, status_of};
+use crate::area_filter::{AreaFilters, AreaQuery, Named};
 use crate::body::Body;
 use crate::error::{ApiError, Reply};
 use crate::extract::{Auth, Id, IfMatch, PageQuery, Paged, Query};
@@ -81,15 +82,14 @@ struct ServiceQuery {
 }
 
 /// Lists the teachers of a school, a district or a state, by id.
-#[utoipa::path(get, path = "/teachers", tag = "teachers", params(AreaQuery, ServiceQuery, PageQuery), responses((status = 200, body = List<Teacher>)))]
+#[utoipa::path(get, path = "/teachers", tag = "teachers", params(AreaQuery, AreaFilters, ServiceQuery, PageQuery), responses((status = 200, body = List<Teacher>)))]
 async fn list_teachers(
     app: AppState,
     Auth(caller): Auth,
-    Query(AreaQuery { area }): Query<AreaQuery>,
+    Named(area): Named,
     Query(query): Query<ServiceQuery>,
     Paged(paging): Paged,
 ) -> Reply<Json<List<Teacher>>> {
-    let area = area.unwrap_or(caller.scope);
     let service = query.service.as_deref().unwrap_or("serving");
     if !["serving", "retired", "left"].contains(&service) {
         return Err(ApiError::bad_parameter(

@@ -3,10 +3,7 @@
 use axum::Json;
 use axum::http::StatusCode;
 use axum::response::Response;
-use panjika_model::{
-    AreaLevel, Category, Class, DistrictCode, Gender, SchoolCode, Scope, Status, Year, message,
-    text,
-};
+use panjika_model::{AreaLevel, Category, Class, Gender, Status, Year, message, text};
 use panjika_registry::{Sort, StudentFilter};
 use panjika_sheets::{ExportFormat, RosterWriter};
 use serde::Deserialize;
@@ -15,6 +12,7 @@ use utoipa::IntoParams;
 use utoipa_axum::routes;
 
 use super::Student;
+use crate::area_filter::{AreaFilters, Named};
 use crate::error::{ApiError, Reply};
 use crate::extract::{Auth, PageQuery, Paged, Query, flag, parsed};
 use crate::guard::visit;
@@ -34,9 +32,6 @@ pub(super) fn routes() -> Routes {
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
 struct ListQuery {
-    /// Required, unless the token is a school's.
-    #[param(value_type = Option<String>, example = "09251234567")]
-    school: Option<SchoolCode>,
     /// That year's roster, with that year's values: everyone whom its figures count.
     #[param(value_type = Option<String>, example = "2025-26")]
     year: Option<Year>,
@@ -61,16 +56,16 @@ struct ListQuery {
     sort: Option<Sort>,
 }
 
-/// Lists a school's students.
-#[utoipa::path(get, path = "/students", tag = "students", params(ListQuery, PageQuery), responses((status = 200, body = List<Student>)))]
+/// Lists the students of a school, a cluster or a block: the token's own unless given.
+#[utoipa::path(get, path = "/students", tag = "students", params(ListQuery, AreaFilters, PageQuery), responses((status = 200, body = List<Student>)))]
 async fn list_students(
     app: AppState,
     Auth(caller): Auth,
     Query(query): Query<ListQuery>,
+    Named(area): Named,
     Paged(paging): Paged,
 ) -> Reply<Json<List<Student>>> {
     let ListQuery {
-        school,
         year,
         status,
         class,
@@ -80,15 +75,15 @@ async fn list_students(
         cwsn,
         sort,
     } = query;
-    let school = school.or(caller.scope.default_school()).ok_or_else(|| {
-        ApiError::bad_parameter(
+    if area.level() > AreaLevel::Block {
+        return Err(ApiError::bad_parameter(
             "school",
             message!(list_needs_school, "Name the school, as school=CODE."),
-        )
-    })?;
+        ));
+    }
     let section = section.as_deref().map(text::tidy);
     let filter = StudentFilter {
-        school,
+        area,
         year,
         status,
         class,
@@ -109,11 +104,6 @@ async fn list_students(
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
 struct ExportQuery {
-    /// A school or a district; the token's own unless given.
-    #[param(value_type = Option<String>)]
-    school: Option<SchoolCode>,
-    #[param(value_type = Option<String>)]
-    district: Option<DistrictCode>,
     /// The children whom that year counts, with that year's values, in place of those enrolled now.
     #[param(value_type = Option<String>, example = "2025-26")]
     year: Option<Year>,
@@ -121,19 +111,15 @@ struct ExportQuery {
     format: Option<Format>,
 }
 
-/// The enrolled students of a school or a district, as a file that uploads back unchanged.
-#[utoipa::path(get, path = "/students/export", tag = "students", params(ExportQuery),
+/// The enrolled students of a school, a cluster, a block or a district, as a file that uploads back unchanged.
+#[utoipa::path(get, path = "/students/export", tag = "students", params(ExportQuery, AreaFilters),
     responses((status = 200, content((File = "text/csv"), (File = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet")))))]
 async fn export_students(
     app: AppState,
     Auth(caller): Auth,
     Query(query): Query<ExportQuery>,
+    Named(area): Named,
 ) -> Reply<Response> {
-    let area = query
-        .school
-        .map(Scope::School)
-        .or(query.district.map(Scope::District))
-        .unwrap_or(caller.scope);
     if area.level() > AreaLevel::District {
         return Err(ApiError::bad_parameter(
             "school",

@@ -15,12 +15,13 @@ use axum::Json;
 use axum::http::StatusCode;
 use axum::response::Response;
 use panjika_ingest::{Defaults, RowFilter};
-use panjika_model::{Class, Outcome, Problem, SchoolCode, Year, message};
+use panjika_model::{AreaLevel, Class, Outcome, Problem, SchoolCode, Year, message};
 use panjika_sheets::{Answers, ExportFormat, Kind, template};
 use serde::Deserialize;
 use utoipa::IntoParams;
 use utoipa_axum::routes;
 
+use crate::area_filter::{AreaFilters, Narrowed};
 use crate::body::Body;
 use crate::error::{ApiError, Reply};
 use crate::extract::{Auth, Id, PageQuery, Paged, Query, UuidId, flag};
@@ -67,18 +68,30 @@ fn answers(json: &[u8]) -> Reply<Answers> {
     })
 }
 
-/// Lists the uploads sent from the token's own scope, newest first.
-#[utoipa::path(get, path = "/uploads", tag = "uploads", params(PageQuery), responses((status = 200, body = List<Upload>)))]
+/// Lists the uploads sent from the token's own scope, newest first. Given an area, it lists all those
+/// sent from inside that.
+#[utoipa::path(get, path = "/uploads", tag = "uploads", params(AreaFilters, PageQuery), responses((status = 200, body = List<Upload>)))]
 async fn list_uploads(
     app: AppState,
     Auth(caller): Auth,
+    Query(filters): Query<AreaFilters>,
+    Narrowed(area): Narrowed,
     Paged(paging): Paged,
 ) -> Reply<Json<List<Upload>>> {
     visit::mark("read", None);
-    Ok(Json(List::new(
-        app.uploads.list(caller.scope, &paging).await?,
-        &[],
-    )))
+    let page = match area {
+        _ if filters.areas().is_empty() => app.uploads.list(caller.scope, &paging).await?,
+        Some(area) if area.level() > AreaLevel::District => {
+            let detail = message!(
+                uploads_listed_below_a_state,
+                "Uploads are listed a district at a time. Give a district, a block, a cluster or a school."
+            );
+            return Err(ApiError::bad_parameter("state", detail));
+        }
+        Some(area) => app.uploads.list_within(area, &paging).await?,
+        None => return Ok(Json(List::empty())),
+    };
+    Ok(Json(List::new(page, &[])))
 }
 
 #[derive(Deserialize, IntoParams)]

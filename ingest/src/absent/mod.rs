@@ -48,7 +48,8 @@ impl Uploads {
         let codes: Vec<String> = schools.iter().map(SchoolCode::to_string).collect();
         let shard = self.shards.interactive(state).await?;
         let mut students = self.registry.students().enrolled_at(&shard, &codes).await?;
-        students.retain(|student| student.is_within(scope));
+        let members = panjika_registry::members_on(&shard, scope).await?;
+        students.retain(|student| student.is_within(&members));
         Ok(students)
     }
 

@@ -47,6 +47,7 @@ impl From<Footprint> for Trace {
         let scopes = of_schools
             .flat_map(|&code| [Scope::School(code), Scope::State(code.state())])
             .chain(footprint.districts.into_iter().map(Scope::District))
+            .chain(footprint.subdistricts)
             .chain([Scope::National]);
         let versions = footprint.versions.iter();
         Self {

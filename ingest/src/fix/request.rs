@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use panjika_model::correction::{NOT_A_CANDIDATE, can_overwrite, same_as};
+use panjika_model::subdistrict::suggested_code;
 use panjika_model::{Answer, Caller, Message, Pen, Problem, Stated, message, text};
 use panjika_sheets::{EditableRow, Edits, Record, Row, editable_fields};
 use uuid::Uuid;
@@ -79,8 +80,17 @@ impl FixRequest {
                 fields = fields.join(", ")
             ));
         }
-        let edits = row.edited(&fix.edits, &self.cells);
-        let answer = self.answer(fix)?;
+        // "The same" about a block or a cluster gives the row that one's code.
+        let suggested = fix.refusal.problems.iter().find_map(suggested_code);
+        let (edits, answer) =
+            match suggested.filter(|_| matches!(self.answer, Some(FixAnswer::Same(None)))) {
+                Some(code) => {
+                    let mut cells = self.cells.clone();
+                    cells.extend([code]);
+                    (row.edited(&fix.edits, &cells), None)
+                }
+                None => (row.edited(&fix.edits, &self.cells), self.answer(fix)?),
+            };
         let is_as_before = edits == fix.edits && answer == fix.answer;
         let takes_back = match (&fix.loaded, self.set_aside) {
             (Some(_), Some(true)) => {

@@ -6,7 +6,7 @@ use uuid::Uuid;
 
 use super::{FIRST_CHUNK, RowName, is_shown, origin};
 use crate::results::StoredRow;
-use crate::upload::is_held;
+use crate::upload::has_problem;
 use crate::{Error, Uploads, blocking, sealed_numbers};
 
 /// Enough for a clerk to tell whether a row is about this child.
@@ -52,7 +52,8 @@ impl Uploads {
                 let candidates = outcome.candidates.iter().filter_map(describe);
                 results.push(RowResult {
                     outcome: outcome.outcome.as_str(),
-                    candidates: is_held(&outcome).then(|| candidates.collect()),
+                    candidates: has_problem(&outcome, "doubtful_match")
+                        .then(|| candidates.collect()),
                     edits: fix.map(|fix| fix.edits).unwrap_or_default(),
                     pen: outcome.pen,
                     id: outcome.id,

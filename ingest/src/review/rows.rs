@@ -171,7 +171,6 @@ impl Uploads {
             if scope.state().is_none()
                 && !found.contains_key(pen)
                 && let Some(student) = students.locate(*pen).await?
-                && student.is_within(scope)
             {
                 found.insert(*pen, student);
             }

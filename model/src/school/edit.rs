@@ -1,6 +1,6 @@
 //! The rules for creating and changing a school, from a request or from a list.
 
-use chrono::{DateTime, Utc};
+use chrono::{DateTime, NaiveDate, Utc};
 
 use crate::{Message, Problem, School, SchoolFields, Scope, Stated, Values, message};
 
@@ -8,9 +8,12 @@ use crate::{Message, Problem, School, SchoolFields, Scope, Stated, Values, messa
 pub struct SchoolEdit {
     pub set: SchoolFields,
     pub clear: Vec<&'static str>,
+    /// The day from which the school is in the district, block and cluster that it ends up in.
+    pub moved_on: Option<NaiveDate>,
 }
 
-/// The school as it would be with `fields` written, or why it cannot be.
+/// The school as it would be with `fields` written, or why it cannot be. Its block and cluster are
+/// left to [`Directory::assign`](crate::subdistrict::Directory::assign).
 pub fn revise_school(
     scope: Scope,
     stored: Option<&School>,
@@ -61,10 +64,8 @@ pub fn revise_school(
         }
         None => {}
     }
-    school.block = fields.block.clone().or(school.block);
     school.pincode = fields.pincode.clone().or(school.pincode);
     school.pincode.take_if(|_| clear.contains(&"pincode"));
-    school.block.take_if(|_| clear.contains(&"block"));
     school
         .profile
         .retain(|name, _| !clear.contains(&name.as_str()));

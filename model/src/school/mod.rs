@@ -8,7 +8,8 @@ use std::collections::HashMap;
 
 use serde::Serialize;
 
-use crate::{DistrictCode, Invalid, SchoolCode, Values, catalogue};
+use crate::subdistrict::fold;
+use crate::{BlockCode, ClusterCode, DistrictCode, Invalid, SchoolCode, Values, catalogue};
 
 pub use edit::{SchoolEdit, revise_school};
 pub use record::{School, SchoolMap, writable_school};
@@ -22,6 +23,12 @@ pub struct SchoolFields {
     /// Looked up among the state's districts when there is no `district_code`.
     pub district_name: Option<String>,
     pub block: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub block_code: Option<BlockCode>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cluster: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cluster_code: Option<ClusterCode>,
     pub pincode: Option<String>,
     /// Those of [`catalogue::SCHOOL`](crate::catalogue::SCHOOL).
     #[serde(flatten)]
@@ -36,6 +43,9 @@ impl SchoolFields {
             district_code: None,
             district_name: None,
             block: None,
+            block_code: None,
+            cluster: None,
+            cluster_code: None,
             pincode: None,
             profile: Values::new(),
         }
@@ -83,13 +93,6 @@ impl std::str::FromStr for Gap {
 /// Finds a state's districts by name, ignoring case, spaces and punctuation.
 pub struct DistrictNames(HashMap<String, Vec<DistrictCode>>);
 
-fn fold(name: &str) -> String {
-    let name = name.to_lowercase().replace('&', "and");
-    name.chars()
-        .filter(|c| !c.is_ascii_punctuation() && !c.is_whitespace())
-        .collect()
-}
-
 impl DistrictNames {
     pub fn new(districts: Vec<District>) -> Self {
         let mut names = HashMap::<_, Vec<_>>::new();
@@ -100,6 +103,14 @@ impl DistrictNames {
                 .push(district.district_code);
         }
         Self(names)
+    }
+
+    /// Adds the names that districts had before, unless another has the name now.
+    pub fn with_former(mut self, districts: Vec<District>) -> Self {
+        for (name, codes) in Self::new(districts).0 {
+            self.0.entry(name).or_insert(codes);
+        }
+        self
     }
 
     /// `likely` settles a name that two codes share.

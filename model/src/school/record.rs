@@ -4,14 +4,22 @@ use std::collections::HashMap;
 
 use chrono::{DateTime, Utc};
 
-use crate::{DistrictCode, Problem, SchoolCode, Scope, Status, Student, Values, Year, message};
+use crate::subdistrict::Placement;
+use crate::{
+    BlockCode, ClusterCode, DistrictCode, Problem, SchoolCode, Scope, Status, Student, Values,
+    Year, message,
+};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct School {
     pub udise_code: SchoolCode,
     pub name: String,
     pub district_code: DistrictCode,
+    /// The present name of `block_code`, as `cluster` is of `cluster_code`.
     pub block: Option<String>,
+    pub block_code: Option<BlockCode>,
+    pub cluster: Option<String>,
+    pub cluster_code: Option<ClusterCode>,
     pub pincode: Option<String>,
     pub profile: Values,
     /// Registered from a student roster, and not yet confirmed with its name.
@@ -34,6 +42,9 @@ impl School {
             name: format!("School {udise_code}"),
             district_code: udise_code.default_district(),
             block: None,
+            block_code: None,
+            cluster: None,
+            cluster_code: None,
             pincode: None,
             profile: Values::new(),
             provisional: true,
@@ -47,7 +58,21 @@ impl School {
     }
 
     pub fn is_within(&self, scope: Scope) -> bool {
-        scope.holds_school(self.udise_code, self.district_code)
+        match scope {
+            Scope::Block(block) => self.block_code == Some(block),
+            Scope::Cluster(cluster) => self.cluster_code == Some(cluster),
+            Scope::National | Scope::State(_) | Scope::District(_) | Scope::School(_) => {
+                scope.holds_school(self.udise_code, self.district_code)
+            }
+        }
+    }
+
+    pub fn placement(&self) -> Placement {
+        Placement {
+            district: self.district_code,
+            block: self.block_code,
+            cluster: self.cluster_code,
+        }
     }
 
     pub fn ensure_uncertified(&self, year: Year) -> Result<(), Problem> {

@@ -6,7 +6,7 @@ use chrono::{DateTime, NaiveDate, Utc};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Class, DistrictCode, Field, Giver, Owner, Purpose, SchoolCode, Scope, Stamp, Student,
+    Class, DistrictCode, Field, Giver, Members, Owner, Purpose, SchoolCode, Stamp, Student,
     StudentFields, Year,
 };
 
@@ -121,8 +121,8 @@ impl Student {
         self.upload_id = stamp.upload;
     }
 
-    pub fn is_within(&self, scope: Scope) -> bool {
-        scope.holds_school(self.school_udise_code, self.district_code)
+    pub fn is_within(&self, members: &Members) -> bool {
+        members.holds(self.school_udise_code, self.district_code)
     }
 
     pub fn has_withdrawn(&self, purpose: Purpose) -> bool {

@@ -7,7 +7,7 @@ use foldhash::{HashMap, HashSet};
 use panjika_access::AadhaarDigest;
 use panjika_model::evidence::{Person, Sketch, Verdict};
 use panjika_model::name::NameKeys;
-use panjika_model::{Pen, SchoolCode, Scope, Student, UdisePen};
+use panjika_model::{Members, Pen, SchoolCode, Student, UdisePen};
 
 use super::answers::Remembered;
 use super::hash_index::HashIndex;
@@ -56,7 +56,7 @@ pub(crate) struct Candidates {
     /// How many of the records have the claims of earlier chunks.
     claims_noted: usize,
     /// The sender's scope, if a child may move between its schools.
-    pub(super) scope: Option<Scope>,
+    pub(crate) scope: Option<Members>,
     pub(super) occupancy: Occupancy,
     /// Of the present chunk's rows, by index.
     pub(super) stages: Vec<Staged>,

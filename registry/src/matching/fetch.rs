@@ -67,7 +67,10 @@ impl Students<'_> {
         drop(lookups);
         candidates.add_departed(departed);
         candidates.note_claims(progress);
-        candidates.scope = scope.filter(|scope| !matches!(scope, Scope::School(_)));
+        candidates.scope = match scope.filter(|scope| !matches!(scope, Scope::School(_))) {
+            Some(scope) => Some(crate::members_on(transaction.client(), scope).await?),
+            None => None,
+        };
         candidates.answers.clear();
         candidates.stages = off_the_async_threads(entries.len(), || {
             entries
@@ -94,6 +97,7 @@ impl Students<'_> {
             let movers = rows.iter().filter(|row| row.may_have_moved());
             let moved_in = candidates
                 .scope
+                .as_ref()
                 .and(movers.filter_map(|row| row.year).max());
             if let Some(year) = moved_in {
                 if progress.has_unread_rows() {

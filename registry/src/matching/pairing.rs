@@ -201,7 +201,7 @@ impl<'a> Pairing<'a> {
     /// and whose details, a parent's name among them, are exactly the row's.
     fn mover(&self, entry: &KeyedRow<'_>, namesakes: &[usize]) -> Option<usize> {
         let year = entry.year.filter(|_| entry.may_have_moved())?;
-        let scope = self.candidates.scope?;
+        let scope = self.candidates.scope.as_ref()?;
         let is_elsewhere = |position: &usize| {
             let student = &self.candidates.records[*position].student;
             entry.school != Some(student.school_udise_code)

@@ -6,8 +6,8 @@ use std::sync::OnceLock;
 use panjika_model::enrolment::{Listing, Weight};
 use panjika_model::name::NameKeys;
 use panjika_model::{
-    Enrolment, Outcome, Pen, Problem, RowOutcome, School, SchoolCode, SchoolMap, Schooling,
-    Severity, Stamp, Status, Student, StudentFields, Year, message,
+    Enrolment, Members, Outcome, Pen, Problem, RowOutcome, School, SchoolCode, SchoolMap,
+    Schooling, Severity, Stamp, Status, Student, StudentFields, Year, message,
 };
 
 use super::candidates::Record;
@@ -33,6 +33,8 @@ pub(crate) struct Setting<'a> {
     /// The year of new children whose rows name none. Without it they join their school's open year.
     year: Option<Year>,
     stamp: Stamp<'a>,
+    /// The sender's scope, with at least those of its schools that are locked.
+    pub(crate) members: Members,
     pub(crate) open_years: HashMap<SchoolCode, Year>,
     /// The versions that a preview saw, of the records that have changed since.
     pub(crate) previewed: HashMap<Pen, Student>,
@@ -46,6 +48,7 @@ impl<'a> Setting<'a> {
             schools,
             year,
             stamp,
+            members: Members::among(stamp.caller.scope, schools.values()),
             open_years: HashMap::new(),
             previewed: HashMap::new(),
             crossed_states: HashSet::new(),
@@ -410,7 +413,7 @@ fn reach(
     setting: &Setting<'_>,
 ) -> Result<Option<RowOutcome>, Problem> {
     let student = &record.student;
-    let holds_child = student.is_within(setting.stamp.caller.scope);
+    let holds_child = student.is_within(&setting.members);
     let closed = record.stored.earlier.iter().flat_map(|earlier| &earlier[0]);
     let was_here = closed
         .into_iter()

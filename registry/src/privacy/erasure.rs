@@ -23,11 +23,7 @@ macro_rules! columns {
     };
 }
 
-const AREA: AreaColumns = AreaColumns {
-    state: Some("state"),
-    district: "district",
-    school: "school",
-};
+const AREA: AreaColumns = AreaColumns::by_school(Some("state"), "district", "school");
 
 pub struct Erasure {
     pub id: i64,
@@ -118,11 +114,12 @@ impl Privacy<'_> {
         status: Option<&str>,
         paging: &Paging,
     ) -> Result<Page<Erasure>, Error> {
+        let members = self.areas().members(scope).await?;
         let list = format!(
             "SELECT {} FROM erasures WHERE id < $1 AND ($2::text IS NULL OR status = $2) AND {}
              {} LIMIT $3",
             columns!(),
-            AREA.filter(scope),
+            AREA.filter_members(&members),
             AreaColumns::reverse_id_order(scope)
         );
         let before = paging.after()?.unwrap_or(i64::MAX);
@@ -148,8 +145,9 @@ impl Privacy<'_> {
         if erasure.status == "requested" {
             self.follow_child(&mut erasure).await?;
         }
+        let members = self.areas().members(scope).await?;
         Some(erasure)
-            .filter(|erasure| scope.holds_school(erasure.school, erasure.district))
+            .filter(|erasure| members.holds(erasure.school, erasure.district))
             .ok_or(Error::NotFound("erasure"))
     }
 

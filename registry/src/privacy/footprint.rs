@@ -1,13 +1,13 @@
 //! Where uploads may hold a child, and removing them from the outcomes that the shards keep.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 
-use panjika_model::{Caller, DistrictCode, Pen, RowOutcome, SchoolCode, State, Student};
+use panjika_model::{Caller, DistrictCode, Pen, RowOutcome, SchoolCode, Scope, State, Student};
 use panjika_router::Columns;
 use uuid::Uuid;
 
 use super::{child_on, states_of};
-use crate::{Chunk, Error, Privacy};
+use crate::{Chunk, Error, Privacy, subdistrict};
 
 /// What the shards know of a child, and of the records that were merged into theirs.
 #[derive(Default)]
@@ -16,6 +16,8 @@ pub struct Footprint {
     /// Those that the child has been at, and those that have asked for the child.
     pub schools: BTreeSet<SchoolCode>,
     pub districts: BTreeSet<DistrictCode>,
+    /// Every block and cluster of those districts. A school keeps no trace of one that it left the same day.
+    pub subdistricts: HashSet<Scope>,
     /// The `reference` of each of the child's other records. A file may name them by nothing else.
     pub references: BTreeSet<String>,
 }
@@ -36,6 +38,13 @@ impl Privacy<'_> {
             let districts = versions.iter().map(|version| version.district_code);
             footprint.districts.extend(districts);
             footprint.versions.extend(versions);
+        }
+        for &district in &footprint.districts {
+            let shard = self.shards.interactive(district.state()).await?;
+            let inside = subdistrict::within(&shard, Scope::District(district)).await?;
+            footprint
+                .subdistricts
+                .extend(inside.iter().map(|one| one.area));
         }
         Ok(footprint)
     }

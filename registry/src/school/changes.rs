@@ -1,6 +1,7 @@
 //! What a school's students do when it changes district, closes or gets a new code.
 
 use panjika_access::Entry;
+use panjika_model::subdistrict::When;
 use panjika_model::transfer::Terms;
 use panjika_model::{
     Caller, LeavingReason, Problem, School, SchoolCode, SchoolMap, Stamp, Status, Student, Year,
@@ -9,7 +10,7 @@ use panjika_router::Transaction;
 use panjika_stream::figures;
 
 use super::recode::being_recoded;
-use super::{is_reserved, lock_one, note_certified};
+use super::{history, is_reserved, lock_one, note_certified};
 use crate::progression::relocate;
 use crate::{Begin, Error, Schools, commit, rollback};
 
@@ -48,7 +49,7 @@ impl Schools<'_> {
     }
 
     /// Gives a locked school's students, and its past years that are not certified, its new
-    /// district or its new code in the same state.
+    /// district or its new code in the same state. Years before its last move keep their district.
     pub(super) async fn move_students(
         self,
         transaction: &Transaction<'_>,
@@ -60,6 +61,7 @@ impl Schools<'_> {
             .await?
             .map_err(Error::Conflict)?;
         let frozen = self.frozen_years(transaction, from, to).await?.certified;
+        let first_year = history::first_year_here(transaction, to.udise_code).await?;
         let mut students = self
             .students()
             .at_school(transaction, from.udise_code)
@@ -72,13 +74,15 @@ impl Schools<'_> {
                 previous.school == from.udise_code && !frozen.contains(&previous.year)
             }) {
                 previous.school = to.udise_code;
-                previous.district = to.district_code;
+                if Some(previous.year) >= first_year {
+                    previous.district = to.district_code;
+                }
             }
         };
         self.students()
             .save_changed(transaction, stamp, &students, follow)
             .await?;
-        relocate(transaction, from, to, &frozen).await?;
+        relocate(transaction, from, to, &frozen, first_year).await?;
         self.move_figures(transaction, from, to).await?;
         let rest = "WITH departed AS (
                         UPDATE departures SET school_udise_code = $2, district_code = $3 WHERE school_udise_code = $1
@@ -163,7 +167,7 @@ impl Schools<'_> {
     ) -> Result<School, Error> {
         let code = school.udise_code;
         let mut revised = SchoolMap::from([(code, School { closed, ..school })]);
-        self.save_schools(transaction, stamp, stored, &mut revised)
+        self.save_schools(transaction, stamp, stored, &mut revised, When::Unstated)
             .await?;
         revised.remove(&code).ok_or(Error::NotFound("school"))
     }

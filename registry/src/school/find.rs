@@ -11,8 +11,8 @@ use crate::{Error, Schools};
 
 #[derive(Clone)]
 pub struct SchoolFilter {
-    /// A district or wider.
-    pub area: Scope,
+    /// A school must be in all of them.
+    pub areas: Vec<Scope>,
     /// Only the open schools that have, or have not, a student of this academic year.
     pub reported: Option<bool>,
     /// Each of its words must begin a word of the name.
@@ -63,11 +63,16 @@ impl Schools<'_> {
         paging: &Paging,
     ) -> Result<(Page<School>, Vec<State>), Error> {
         let after: Option<SchoolCode> = paging.after()?;
-        let several = scope.state().or(filter.area.state()).is_none();
+        let several = filter
+            .areas
+            .iter()
+            .chain([&scope])
+            .all(|area| area.state().is_none());
         let mut found = Vec::new();
         let mut missing = Vec::new();
         let ahead = |state: &State| {
-            filter.area.touches(*state) && after.is_none_or(|after| *state >= after.state())
+            filter.areas.iter().all(|area| area.touches(*state))
+                && after.is_none_or(|after| *state >= after.state())
         };
         for state in scope.states().filter(ahead) {
             let wanted = paging.fetch() - found.len() as i64;
@@ -104,13 +109,15 @@ impl Schools<'_> {
             &filter.words(),
             &Json(&filter.profile),
         ];
-        let [own, asked] = [scope, filter.area].map(|scope| AreaColumns::SCHOOLS.filter(scope));
+        let areas = filter.areas.iter().chain([&scope]);
+        let within =
+            Vec::from_iter(areas.map(|area| AreaColumns::SCHOOLS.filter(*area))).join(" AND ");
         let gap = filter.gap.map_or("true".into(), |gap| {
             format!("NOT closed AND {}", self.gap_condition(gap))
         });
         // The list reads `schools`, which this narrows.
         let list = &format!(
-            "WITH schools AS NOT MATERIALIZED (SELECT * FROM schools WHERE {own} AND {asked} AND {gap})\n{}",
+            "WITH schools AS NOT MATERIALIZED (SELECT * FROM schools WHERE {within} AND {gap})\n{}",
             include_str!("list.sql")
         );
         // Going by statistics that a large upload has outdated, Postgres would test every school before

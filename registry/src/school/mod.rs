@@ -2,6 +2,8 @@
 
 mod changes;
 mod find;
+mod history;
+mod load;
 mod profile;
 mod recode;
 mod undo;
@@ -10,8 +12,10 @@ mod years;
 
 use std::collections::{HashMap, HashSet};
 
-use panjika_model::{School, SchoolCode, SchoolMap, Scope, State, Values, Year};
-use panjika_router::{Columns, Transaction};
+use panjika_model::{
+    BlockCode, ClusterCode, School, SchoolCode, SchoolMap, Scope, State, Values, Year,
+};
+use panjika_router::{AreaColumns, Columns, Transaction};
 use panjika_stream::event::{self, Change, change::Record};
 use tokio_postgres::types::Json;
 use tokio_postgres::{Client, Row};
@@ -19,12 +23,14 @@ use tokio_postgres::{Client, Row};
 use crate::{Error, Schools};
 
 pub use find::SchoolFilter;
+pub(crate) use history::placement;
+pub use load::SchoolRow;
 pub use years::OpenYears;
 pub(crate) use years::codes_within;
 
 macro_rules! select {
     ($rest:literal) => {
-        concat!("SELECT udise_code, name, district_code, block, pincode, provisional, data_version, created_at, updated_at, closed, recoded_to, profile FROM schools ", $rest)
+        concat!("SELECT udise_code, name, district_code, block, block_code, cluster, cluster_code, pincode, provisional, data_version, created_at, updated_at, closed, recoded_to, profile FROM schools ", $rest)
     };
 }
 use select;
@@ -35,6 +41,9 @@ fn from_row(row: &Row) -> Result<School, Error> {
         name: row.try_get("name")?,
         district_code: row.parsed("district_code")?,
         block: row.try_get("block")?,
+        block_code: row.parsed_or_null("block_code")?,
+        cluster: row.try_get("cluster")?,
+        cluster_code: row.parsed_or_null("cluster_code")?,
         pincode: row.try_get("pincode")?,
         profile: row.try_get::<_, Json<Values>>("profile")?.0,
         provisional: row.try_get("provisional")?,
@@ -79,6 +88,26 @@ pub async fn lock(transaction: &Transaction<'_>, codes: &[SchoolCode]) -> Result
         .map(|row| from_row(row).map(|school| (school.udise_code, school)));
     let mut schools = schools.collect::<Result<_, _>>()?;
     note_certified(transaction, &mut schools).await?;
+    Ok(schools)
+}
+
+/// As [`lock`], for all the schools of some small areas.
+pub(crate) async fn lock_within(
+    transaction: &Transaction<'_>,
+    areas: &[Scope],
+) -> Result<SchoolMap, Error> {
+    let conditions = Vec::from_iter(areas.iter().map(|area| AreaColumns::SCHOOLS.filter(*area)));
+    let read = format!(
+        "SELECT udise_code FROM schools WHERE {}",
+        conditions.join(" OR ")
+    );
+    let rows = transaction.query(&read, &[]).await?;
+    let codes: Vec<SchoolCode> = rows
+        .iter()
+        .map(|row| row.parsed("udise_code"))
+        .collect::<Result<_, _>>()?;
+    let mut schools = lock(transaction, &codes).await?;
+    schools.retain(|_, school| areas.iter().any(|area| school.is_within(*area)));
     Ok(schools)
 }
 
@@ -174,6 +203,9 @@ pub(crate) async fn save(
                 column!(school => school.closed),
                 column!(school => school.recoded_to.as_ref().map(SchoolCode::as_str)),
                 column!(school => Json(&school.profile)),
+                column!(school => school.block_code.as_ref().map(BlockCode::as_str)),
+                column!(school => school.cluster.as_deref()),
+                column!(school => school.cluster_code.as_ref().map(ClusterCode::as_str)),
             ],
         )
         .await?;

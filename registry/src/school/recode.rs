@@ -8,6 +8,7 @@
 //! 4. The school opens under its new code.
 
 use panjika_access::Entry;
+use panjika_model::subdistrict::{Source, When};
 use panjika_model::{
     Caller, DistrictCode, Problem, School, SchoolCode, SchoolFields, SchoolMap, Stamp, message,
     revise_school,
@@ -15,9 +16,9 @@ use panjika_model::{
 use panjika_router::{Database, Transaction};
 
 use super::undo::{in_use, remove};
-use super::{is_reserved, lock, lock_one, save};
+use super::{history, is_reserved, lock, lock_one, save};
 use crate::intent::{self, Ended, Intent, Work};
-use crate::{Begin, Error, Schools, commit, failpoint, rollback};
+use crate::{Begin, Error, Schools, commit, failpoint, rollback, subdistrict};
 
 /// The new code, and its district if that is not the code's own.
 type Target = (SchoolCode, Option<DistrictCode>);
@@ -90,6 +91,7 @@ impl Schools<'_> {
                 if taken.is_none() {
                     save(&transaction, &stored, vec![&new]).await?;
                 }
+                history::follow_recode(&transaction, &old, &new).await?;
                 let entry = self.retire(&transaction, stamp, old, &new).await?;
                 transaction
                     .execute(certified, &[&from.as_str(), &to.as_str()])
@@ -115,13 +117,26 @@ impl Schools<'_> {
             let fields = SchoolFields {
                 name: Some(old.name.clone()),
                 district_code: district,
-                block: old.block.clone(),
                 pincode: old.pincode.clone(),
                 profile: old.profile.clone(),
                 ..SchoolFields::new(to)
             };
-            return revise_school(scope, None, (&fields, &[]), stamp.at)
-                .map_err(|problem| Error::refused(vec![problem]));
+            let refused = |problem| Error::refused(vec![problem]);
+            let mut new = School {
+                block: old.block.clone(),
+                block_code: old.block_code,
+                cluster: old.cluster.clone(),
+                cluster_code: old.cluster_code,
+                ..revise_school(scope, None, (&fields, &[]), stamp.at).map_err(refused)?
+            };
+            if new.block.is_some() && new.district_code != old.district_code {
+                let mut directory = subdistrict::lock(transaction).await?;
+                directory
+                    .assign(scope, Some(old), &mut new, (&fields, &[]), Source::Request)
+                    .map_err(refused)?;
+                subdistrict::save(transaction, &directory, None).await?;
+            }
+            return Ok(new);
         };
         let pupil = "SELECT FROM students WHERE school_udise_code = $1 LIMIT 1";
         if taken.name == old.name
@@ -153,14 +168,18 @@ impl Schools<'_> {
             return Err(being_recoded());
         }
         self.hand_over(transaction, stamp, &old, new).await?;
-        let alias = School {
+        let mut alias = School {
             closed: true,
             recoded_to: Some(new.udise_code),
             ..old.clone()
         };
+        // Within the state, the new code has taken its place in its block.
+        if code.state() == new.udise_code.state() {
+            alias.leave_block();
+        }
         let stored = SchoolMap::from([(code, old)]);
         let mut revised = SchoolMap::from([(code, alias)]);
-        self.save_schools(transaction, stamp, &stored, &mut revised)
+        self.save_schools(transaction, stamp, &stored, &mut revised, When::Unstated)
             .await?;
         let subject = format!("{code} to {}", new.udise_code);
         Ok(Entry::new(stamp.caller, "school.recode").about(subject))
@@ -174,9 +193,9 @@ impl Schools<'_> {
         (to, district): Target,
     ) -> Result<Option<Intent>, Error> {
         let codes = &[from.to_string(), to.to_string()];
-        let work = Work::Recode { from, to, district };
         self.write(Begin::interactive(Database::National), |transaction| {
             Box::pin(async move {
+                let work = Work::Recode { from, to, district };
                 match Intent::record(&transaction, caller, work, codes).await? {
                     None => rollback(None),
                     intent => commit(

@@ -5,6 +5,7 @@
 
 use std::collections::HashSet;
 
+use panjika_model::subdistrict::{Directory, When};
 use panjika_model::{
     Outcome, Pen, Problem, RowOutcome, School, SchoolCode, SchoolMap, Stamp, message,
 };
@@ -14,7 +15,7 @@ use uuid::Uuid;
 
 use super::{change, lock, profile};
 use crate::undo::{nothing_kept, removed};
-use crate::{Chunk, Error, RecordKind, Schools};
+use crate::{Chunk, Error, RecordKind, Schools, subdistrict};
 
 fn code_of(row: &RowOutcome) -> Option<SchoolCode> {
     row.id.as_ref()?.parse().ok()
@@ -25,6 +26,7 @@ impl Schools<'_> {
         self,
         transaction: &Transaction<'_>,
         chunk: Chunk<'_>,
+        upload: Uuid,
         rows: &[RowOutcome],
     ) -> Result<Vec<RowOutcome>, Error> {
         let stamp = chunk.stamp();
@@ -32,6 +34,7 @@ impl Schools<'_> {
         let codes: Vec<SchoolCode> = written.filter_map(code_of).collect();
         let stored = lock(transaction, &codes).await?;
         let in_use = in_use(transaction, self.kinds, &codes).await?;
+        let mut directory = subdistrict::lock(transaction).await?;
         let mut revised = stored.clone();
         let mut outcomes = Vec::with_capacity(rows.len());
         for row in rows.iter().rev() {
@@ -42,8 +45,14 @@ impl Schools<'_> {
                     undo_creation(stamp, &mut revised, code, row, in_use.contains(&code)).into()
                 }
                 (Outcome::Updated, Some(code)) => {
-                    self.undo_update(transaction, stamp, &mut revised, code, row)
-                        .await?
+                    self.undo_update(
+                        transaction,
+                        stamp,
+                        (&mut revised, &mut directory),
+                        code,
+                        row,
+                    )
+                    .await?
                 }
             };
             outcomes.push(RowOutcome {
@@ -55,8 +64,10 @@ impl Schools<'_> {
         if !chunk.dry_run {
             let is_removed = |school: &&School| !revised.contains_key(&school.udise_code);
             remove(transaction, stored.values().filter(is_removed).collect()).await?;
-            self.save_schools(transaction, stamp, &stored, &mut revised)
+            subdistrict::save(transaction, &directory, None).await?;
+            self.save_schools(transaction, stamp, &stored, &mut revised, When::Undo)
                 .await?;
+            subdistrict::retire_unused(transaction, upload).await?;
         }
         Ok(outcomes)
     }
@@ -65,17 +76,18 @@ impl Schools<'_> {
         self,
         transaction: &Transaction<'_>,
         stamp: Stamp<'_>,
-        schools: &mut SchoolMap,
+        (schools, directory): (&mut SchoolMap, &mut Directory),
         code: SchoolCode,
         row: &RowOutcome,
     ) -> Result<RowOutcome, Error> {
         let Some(school) = schools.get_mut(&code) else {
             return Ok(RowOutcome::new(Outcome::Unchanged));
         };
-        let (reverted, outcome) = match school.reverting(stamp.caller.scope, &row.changes) {
-            Ok(reverted) => reverted,
-            Err(problem) => return Ok(RowOutcome::rejected(vec![problem])),
-        };
+        let (reverted, outcome) =
+            match school.reverting(stamp.caller.scope, &row.changes, directory) {
+                Ok(reverted) => reverted,
+                Err(problem) => return Ok(RowOutcome::rejected(vec![problem])),
+            };
         if reverted.district_code != school.district_code
             && let Err(problem) = self.movable(transaction, school, &reverted).await?
         {
@@ -143,7 +155,7 @@ fn undo_creation(
         return Err(Problem::out_of_scope("udise_code"));
     }
     let as_created = row.replaced.as_ref().and_then(|json| json.as_object());
-    if is_in_use || school.closed || as_created != Some(&school.stated()) {
+    if is_in_use || school.closed || !as_created.is_some_and(|stated| school.is_as_stated(stated)) {
         let message = message!(
             created_school_stays,
             "School {school} stays: it has been edited since, or has gained records. If it is a mistake, close it.",
@@ -185,9 +197,9 @@ pub(super) async fn remove(
     }
     let codes = schools.iter().map(|school| school.udise_code.as_str());
     let codes: Vec<&str> = codes.collect();
-    transaction
-        .execute("DELETE FROM schools WHERE udise_code = ANY($1)", &[&codes])
-        .await?;
+    let delete = "WITH history AS (DELETE FROM former_areas WHERE udise_code = ANY($1))
+                  DELETE FROM schools WHERE udise_code = ANY($1)";
+    transaction.execute(delete, &[&codes]).await?;
     let changes: Vec<Change> = schools
         .into_iter()
         .flat_map(|school| {

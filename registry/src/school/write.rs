@@ -1,20 +1,23 @@
-//! Creating and changing schools, one at a time or from a list. Both follow the same rules.
+//! Creating and changing schools, one at a time. A list follows the same rules.
 
 use panjika_access::Entry;
+use panjika_model::subdistrict::{Directory, Source, When};
 use panjika_model::{
-    Caller, DistrictNames, Outcome, Problem, RowOutcome, School, SchoolCode, SchoolEdit,
-    SchoolFields, SchoolMap, Stamp, message, revise_school,
+    Caller, Problem, School, SchoolEdit, SchoolFields, SchoolMap, Severity, Stamp, message,
+    revise_school,
 };
 use panjika_router::Transaction;
 
-use super::{lock, save};
-use crate::{Begin, Chunk, Error, Schools, commit, district, rollback};
+use super::{history, lock, save};
+use crate::former_names::not_ahead;
+use crate::{Begin, Error, Schools, commit, subdistrict};
 
 impl Schools<'_> {
     pub async fn create(self, caller: &Caller, fields: SchoolFields) -> Result<School, Error> {
         let edit = SchoolEdit {
             set: fields,
             clear: Vec::new(),
+            moved_on: None,
         };
         if !caller.scope.touches(edit.set.udise_code.state()) {
             return Err(Error::out_of_scope("udise_code"));
@@ -60,20 +63,36 @@ impl Schools<'_> {
     ) -> Result<School, Error> {
         let code = edit.set.udise_code;
         let check = &check;
+        not_ahead(edit.moved_on, "moved_on")?;
+        let when = edit.moved_on.map_or(When::Unstated, When::From);
         self.write(Begin::interactive(code.state()), |transaction| {
             Box::pin(async move {
                 let stored = lock(&transaction, &[code]).await?;
                 check(stored.get(&code))?;
                 let stamp = Stamp::now(caller);
-                let school = revise_school(
-                    caller.scope,
-                    stored.get(&code),
-                    (&edit.set, &edit.clear),
-                    stamp.at,
-                )
-                .map_err(|problem| Error::refused(vec![problem]))?;
+                let before = stored.get(&code);
+                let said = (&edit.set, edit.clear.as_slice());
+                let mut directory = match Directory::is_needed(before, said) {
+                    true => subdistrict::lock(&transaction).await?,
+                    false => Directory::default(),
+                };
+                let (school, mut warnings) =
+                    revise(stamp, &mut directory, before, said, Source::Request)
+                        .map_err(|problem| Error::refused(vec![problem]))?;
+                // A reply has no place for a warning, and "saved" means stored as typed.
+                if let Some(warning) = warnings.pop() {
+                    let refusal = Problem {
+                        severity: Severity::Error,
+                        ..warning
+                    };
+                    return Err(Error::Invalid(vec![refusal]));
+                }
+                if edit.moved_on.is_some() && !caller.scope.holds_district(school.district_code) {
+                    return Err(Error::out_of_scope("moved_on"));
+                }
+                subdistrict::save(&transaction, &directory, None).await?;
                 let mut revised = SchoolMap::from([(code, school)]);
-                self.save_schools(&transaction, stamp, &stored, &mut revised)
+                self.save_schools(&transaction, stamp, &stored, &mut revised, when)
                     .await?;
                 let action = if stored.is_empty() {
                     "school.create"
@@ -88,13 +107,25 @@ impl Schools<'_> {
     }
 
     /// Saves those of `revised` that differ from `stored`. Students follow their school's district.
-    pub(super) async fn save_schools(
+    pub(crate) async fn save_schools(
         self,
         transaction: &Transaction<'_>,
         stamp: Stamp<'_>,
         stored: &SchoolMap,
         revised: &mut SchoolMap,
+        when: When,
     ) -> Result<(), Error> {
+        let moves = history::plan(transaction, stored, revised, when).await?;
+        let histories = Vec::from_iter(
+            moves
+                .iter()
+                .filter_map(|one| Some((one.code, one.history.as_ref()?))),
+        );
+        history::replace(transaction, &histories).await?;
+        for one in moves.iter().filter(|one| one.changes_district) {
+            self.move_students(transaction, stamp, &stored[&one.code], &revised[&one.code])
+                .await?;
+        }
         let mut changed = Vec::new();
         for school in revised.values_mut() {
             match stored.get(&school.udise_code) {
@@ -102,10 +133,6 @@ impl Schools<'_> {
                 Some(before) => {
                     school.data_version = before.data_version + 1;
                     school.updated_at = stamp.at;
-                    if before.district_code != school.district_code {
-                        self.move_students(transaction, stamp, before, school)
-                            .await?;
-                    }
                 }
                 None => {}
             }
@@ -113,89 +140,24 @@ impl Schools<'_> {
         }
         save(transaction, stored, changed).await
     }
-
-    pub async fn load(
-        self,
-        chunk: Chunk<'_>,
-        rows: &[&SchoolFields],
-    ) -> Result<Vec<RowOutcome>, Error> {
-        self.write(Begin::background(chunk.state), |transaction| {
-            Box::pin(async move {
-                let names = DistrictNames::new(district::all(transaction.client()).await?);
-                let codes: Vec<SchoolCode> = rows.iter().map(|row| row.udise_code).collect();
-                let stored = lock(&transaction, &codes).await?;
-                if let Some(outcomes) = chunk.stored_outcomes(&transaction).await? {
-                    return rollback(outcomes);
-                }
-                let stamp = chunk.stamp();
-                let mut revised = stored.clone();
-                let mut outcomes: Vec<RowOutcome> = rows
-                    .iter()
-                    .map(|row| load_row(stamp, &names, &mut revised, (*row).clone()))
-                    .collect();
-                for (code, outcome) in codes.iter().zip(&mut outcomes) {
-                    if let (Some(before), Some(after)) = (stored.get(code), revised.get(code))
-                        && before.district_code != after.district_code
-                        && let Err(problem) = self.movable(&transaction, before, after).await?
-                    {
-                        *outcome = RowOutcome::rejected(vec![problem.on("district_code")]);
-                        revised.insert(*code, before.clone());
-                    }
-                }
-                if !chunk.dry_run {
-                    self.save_schools(&transaction, stamp, &stored, &mut revised)
-                        .await?;
-                }
-                chunk.finish(&transaction, outcomes).await
-            })
-        })
-        .await
-    }
 }
 
-fn load_row(
+/// The school with `fields` written, its block and cluster too, and any warnings.
+pub(super) fn revise(
     stamp: Stamp<'_>,
-    names: &DistrictNames,
-    schools: &mut SchoolMap,
-    mut row: SchoolFields,
-) -> RowOutcome {
-    let stored = schools.get(&row.udise_code);
-    let mut problems = Vec::new();
-    if let (None, Some(name)) = (row.district_code, &row.district_name) {
-        let likely = stored.map_or(row.udise_code.default_district(), |school| {
-            school.district_code
-        });
-        row.district_code = names.find(name, likely);
-        if row.district_code.is_none() {
-            let message = message!(
-                district_not_listed,
-                "\"{name}\" is not in {state}'s list of districts, so the school is under district {likely}. \
-                 If that is wrong, upload the districts and then this file again.",
-                name = panjika_model::text::redact(name),
-                state = likely.state().name(),
-                likely,
-            );
-            problems.push(Problem::warning("unknown_district", message).on("district_name"));
-        }
-    }
-    let school = match revise_school(stamp.caller.scope, stored, (&row, &[]), stamp.at) {
-        Ok(school) => school,
-        Err(problem) => return RowOutcome::rejected(vec![problem]),
+    directory: &mut Directory,
+    stored: Option<&School>,
+    (fields, clear): (&SchoolFields, &[&str]),
+    source: Source,
+) -> Result<(School, Vec<Problem>), Problem> {
+    let scope = stamp.caller.scope;
+    // A new school's code may start with a district that its block has left.
+    let of_block = directory.district_of(fields).filter(|_| stored.is_none());
+    let fields = &SchoolFields {
+        district_code: fields.district_code.or(of_block),
+        ..fields.clone()
     };
-    let mut outcome = RowOutcome::of(Outcome::Unchanged, row.udise_code.as_str());
-    outcome.problems = problems;
-    match stored {
-        Some(before) if *before == school => {}
-        Some(before) => {
-            outcome.outcome = Outcome::Updated;
-            outcome.changes = school.changes_since(before);
-        }
-        // It replaced nothing, so an undo is given what it wrote, to tell if that was edited.
-        None => {
-            outcome.outcome = Outcome::Created;
-            outcome.replaced = Some(school.stated().into());
-        }
-    }
-    schools.insert(row.udise_code, school);
-    outcome
+    let mut school = revise_school(scope, stored, (fields, clear), stamp.at)?;
+    let warnings = directory.assign(scope, stored, &mut school, (fields, clear), source)?;
+    Ok((school, warnings))
 }

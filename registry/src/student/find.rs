@@ -4,7 +4,7 @@ use panjika_model::{Identifier, Pen, Scope, State, Status, Student, message};
 use panjika_router::{Columns, Database, Shards, Transaction};
 
 use super::select;
-use crate::{Error, Students};
+use crate::{Error, Students, members_on};
 
 /// The longest chain of merges that is followed.
 const MERGES: usize = 10;
@@ -121,7 +121,8 @@ impl Students<'_> {
         id: Identifier,
     ) -> Result<Student, Error> {
         let (mut found, missing) = self.with_id(scope, id).await?;
-        found.retain(|student| student.is_within(scope));
+        let members = self.areas().members(scope).await?;
+        found.retain(|student| student.is_within(&members));
         best((found, missing))
     }
 
@@ -133,6 +134,7 @@ impl Students<'_> {
             // It may have been merged, in another state, into a record here. An outage there is ignored.
             records.extend(Box::pin(self.locate(pen)).await.ok().flatten());
         }
+        let members = self.areas().members(scope).await?;
         let mut found: Vec<Student> = Vec::new();
         for record in records {
             let mut chain = vec![record];
@@ -146,7 +148,9 @@ impl Students<'_> {
                     None => break,
                 }
             }
-            let visible = chain.into_iter().rfind(|student| student.is_within(scope));
+            let visible = chain
+                .into_iter()
+                .rfind(|student| student.is_within(&members));
             found.extend(
                 visible.filter(|student| found.iter().all(|other| other.pen != student.pen)),
             );
@@ -168,7 +172,8 @@ impl Students<'_> {
         let shard = self.shards.interactive(state).await?;
         let query = shard.prepare_cached(&select("pen = ANY($1)")).await?;
         let mut found = self.decode_all(&shard.query(&query, &[&pens]).await?)?;
-        found.retain(|student| student.is_within(scope));
+        let members = members_on(&shard, scope).await?;
+        found.retain(|student| student.is_within(&members));
         Ok(found)
     }
 

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use chrono::NaiveDate;
 use panjika_model::{
-    LeavingReason, Outcome, Pen, Problem, RowOutcome, SchoolMap, Student, message, today,
+    LeavingReason, Members, Outcome, Pen, Problem, RowOutcome, SchoolMap, Student, message, today,
 };
 use panjika_router::Transaction;
 
@@ -27,7 +27,8 @@ impl Students<'_> {
                 if let Some(outcomes) = chunk.stored_outcomes(&transaction).await? {
                     return rollback(outcomes);
                 }
-                students.retain(|student| student.is_within(chunk.caller.scope));
+                let members = Members::among(chunk.caller.scope, schools.values());
+                students.retain(|student| student.is_within(&members));
                 let mut children = Vec::new();
                 let mut outcomes = HashMap::new();
                 for before in self.schoolings(&transaction, students).await? {

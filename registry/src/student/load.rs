@@ -114,6 +114,9 @@ impl Students<'_> {
             candidates = Candidates::default();
         }
         let mut setting = Setting::new(&schools, chunk.year, stamp);
+        if let Some(members) = &candidates.scope {
+            setting.members.clone_from(members);
+        }
         setting.previewed = self.previewed(&transaction, &candidates, &entries).await?;
         if chunk.year.is_none() && entries.iter().any(|entry| entry.year.is_none()) {
             setting.open_years = open_years(&transaction, &schools, progress).await?;

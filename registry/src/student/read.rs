@@ -79,7 +79,8 @@ impl std::str::FromStr for Sort {
 }
 
 pub struct StudentFilter {
-    pub school: SchoolCode,
+    /// A school, a cluster or a block.
+    pub area: Scope,
     /// Unless given: the children who are enrolled now, or whom `year` counts.
     pub status: Option<Status>,
     pub year: Option<Year>,
@@ -94,7 +95,7 @@ impl StudentFilter {
     /// The children who are enrolled in a school, or in one of its classes or sections.
     pub fn enrolled(school: SchoolCode, class: Option<Class>, section: Option<String>) -> Self {
         Self {
-            school,
+            area: Scope::School(school),
             status: None,
             year: None,
             class,
@@ -131,12 +132,11 @@ impl Students<'_> {
         sort: Sort,
         paging: &Paging,
     ) -> Result<Page<Student>, Error> {
-        let school = self.schools().get(scope, filter.school).await?.udise_code;
+        let (state, area) = self.area_of_roster(scope, filter.area).await?;
         if let Some(year) = filter.year {
             let after = paging.after::<(String, Pen)>()?;
-            let area = (school.state(), Scope::School(school));
             let students = self
-                .of_year(scope, area, year, filter.status, i64::MAX)
+                .of_year(scope, (state, area), year, filter.status, i64::MAX)
                 .await?;
             let wanted = students
                 .into_iter()
@@ -160,10 +160,17 @@ impl Students<'_> {
         } else {
             (">", "ASC")
         };
+        let schools = match area {
+            Scope::School(_) => "$1".to_owned(),
+            _ => format!(
+                "ANY(ARRAY(SELECT udise_code FROM schools WHERE {}_code = $1))",
+                area.role()
+            ),
+        };
         let list = format!(
             r#"SELECT {columns}, sort_key
                FROM students, LATERAL (SELECT {key} COLLATE "C" AS sort_key) AS sorting
-               WHERE school_udise_code = $1 AND status = $2 AND status <> 'erased' AND undone IS NOT TRUE
+               WHERE school_udise_code = {schools} AND status = $2 AND status <> 'erased' AND undone IS NOT TRUE
                  AND ($3::smallint IS NULL OR current_class = $3)
                  AND ($4::text IS NULL OR upper(section) = upper($4))
                  AND ($5::text IS NULL OR gender = $5)
@@ -175,12 +182,12 @@ impl Students<'_> {
             columns = columns(),
             key = SORTS[sort.by].1,
         );
-        let shard = self.shards.interactive(school.state()).await?;
+        let shard = self.shards.interactive(state).await?;
         let rows = shard
             .query(
                 &list,
                 &[
-                    &school.as_str(),
+                    &area.code(),
                     &filter.status.unwrap_or(Status::Active).as_str(),
                     &filter.class.map(Class::number),
                     &filter.section,
@@ -203,7 +210,7 @@ impl Students<'_> {
         Ok(paging.page(keyed.collect::<Result<_, Error>>()?))
     }
 
-    /// A school under its present code, or a district, with its state.
+    /// A school under its present code, or an area of a district or less, with its state.
     async fn area_of_roster(self, scope: Scope, area: Scope) -> Result<(State, Scope), Error> {
         Ok(match area {
             Scope::School(code) => self
@@ -212,6 +219,9 @@ impl Students<'_> {
                 .await
                 .map(|school| (school.udise_code.state(), Scope::School(school.udise_code)))?,
             Scope::District(code) if scope.holds_district(code) => (code.state(), area),
+            Scope::Block(_) | Scope::Cluster(_) => {
+                (self.areas().resolve(scope, area).await?.state, area)
+            }
             _ => return Err(Error::NotFound("district")),
         })
     }

@@ -4,8 +4,8 @@ use std::collections::{HashMap, HashSet};
 
 use panjika_model::enrolment::{Replaced, Written};
 use panjika_model::{
-    Field, Outcome, Pen, Problem, RowOutcome, SchoolCode, SchoolMap, Schooling, Scope, Status,
-    Student, message,
+    Field, Members, Outcome, Pen, Problem, RowOutcome, SchoolCode, SchoolMap, Schooling, Scope,
+    Status, Student, message,
 };
 use panjika_router::{Columns, Database, Transaction};
 use uuid::Uuid;
@@ -121,7 +121,7 @@ fn permit(
 ) -> Result<(), Problem> {
     let (was, is) = (&before.student, &mut after.student);
     let school = schools.get(&is.school_udise_code).ok_or_else(left_alone)?;
-    if was != is && !was.is_within(scope) {
+    if was != is && !was.is_within(&Members::among(scope, schools.get(&was.school_udise_code))) {
         return Err(left_alone());
     }
     if is.status == Status::Active

@@ -7,8 +7,8 @@ use panjika_model::transfer::{
     Destination, NewSchool, Situation, Step, Terms, Verdict, already_decided, next_step,
 };
 use panjika_model::{
-    Caller, Class, Identifier, LeavingReason, Problem, School, SchoolCode, Scope, Stamp, Status,
-    Student, message, today,
+    Caller, Class, Identifier, LeavingReason, Members, Problem, School, SchoolCode, Scope, Stamp,
+    Status, Student, message, today,
 };
 use panjika_router::{Database, Transaction};
 
@@ -72,17 +72,18 @@ impl Transfers<'_> {
             }
             found => found?,
         };
+        let members = &self.areas().members(caller.scope).await?;
         let terms = Terms {
             date: request.date,
             class: request.class,
             // The reason is the old school's to give.
             reason: request
                 .leaving_reason
-                .filter(|_| student.is_within(caller.scope)),
+                .filter(|_| student.is_within(members)),
             year: None,
         };
         let transfer = self.act(caller, &student, to.as_ref(), terms, None).await?;
-        Ok(self.pass_on(transfer).await.seen_from(caller.scope))
+        Ok(self.pass_on(transfer).await.seen_from(members))
     }
 
     /// Does at once what a committed change leaves to do in other states. Jobs do it otherwise.
@@ -152,9 +153,10 @@ impl Transfers<'_> {
         verdict: Verdict,
         terms: Terms,
     ) -> Result<Transfer, Error> {
-        let transfer = self.original(caller.scope, id).await?;
+        let members = &self.areas().members(caller.scope).await?;
+        let transfer = self.original(members, id).await?;
         let id = transfer.id;
-        let (old_school, new_school) = transfer.sides(caller.scope);
+        let (old_school, new_school) = transfer.sides(members);
         if !(if verdict == Verdict::Cancel {
             new_school
         } else {
@@ -255,7 +257,7 @@ impl Transfers<'_> {
                 let earlier = open.iter().find(same_way);
                 let release = open.iter().find(|transfer| transfer.status == Released);
                 let situation = Situation {
-                    holds_old_school: student.is_within(caller.scope),
+                    holds_old_school: student.is_within(&Members::among(caller.scope, [from])),
                     destination: match to.map(|to| (to.udise_code, to.is_within(caller.scope))) {
                         None => Destination::Unnamed,
                         Some((to, in_scope)) if to == code => Destination::Same { in_scope },

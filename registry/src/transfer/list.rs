@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use panjika_model::transfer::TransferStatus::{
     self, Cancelled, Completed, Moving, Rejected, Released, Requested,
 };
-use panjika_model::{AreaLevel, Pen, SchoolCode, Scope, State, Status};
+use panjika_model::{AreaLevel, Members, Pen, SchoolCode, Scope, State, Status};
 use panjika_router::{AreaColumns, Columns, Page, Paging, Shards};
 use tokio_postgres::types::ToSql;
 use uuid::Uuid;
@@ -16,16 +16,8 @@ use crate::{Error, Transfers};
 
 const STATUSES: [TransferStatus; 6] = [Requested, Released, Moving, Completed, Rejected, Cancelled];
 
-const FROM: AreaColumns = AreaColumns {
-    state: None,
-    district: "from_district",
-    school: "from_school",
-};
-const TO: AreaColumns = AreaColumns {
-    state: None,
-    district: "to_district",
-    school: "to_school",
-};
+const FROM: AreaColumns = AreaColumns::by_school(None, "from_district", "from_school");
+const TO: AreaColumns = AreaColumns::by_school(None, "to_district", "to_school");
 
 /// Whether a row of `transfers LEFT JOIN students` is shown in lists.
 pub(super) const LISTED: &str =
@@ -44,7 +36,8 @@ const COPIES: &str =
 ///
 /// Each side and status is one range of an index. Postgres merges the ranges as it reads them, and
 /// stops when the page is full. Within a state, a transfer may be in two.
-fn page_query(scope: Scope, statuses: &[TransferStatus]) -> String {
+fn page_query(members: &Members, statuses: &[TransferStatus]) -> String {
+    let scope = members.scope;
     let order = AreaColumns::reverse_id_order(scope);
     let sides: &[_] = if scope.level() < AreaLevel::State {
         &[FROM, TO]
@@ -57,7 +50,7 @@ fn page_query(scope: Scope, statuses: &[TransferStatus]) -> String {
             for status in statuses {
                 ranges.push(format!(
                     "(SELECT * FROM {table} WHERE {} AND status = '{}' AND id < $1 {order})",
-                    side.filter(scope),
+                    side.filter_members(members),
                     status.as_str()
                 ));
             }
@@ -80,13 +73,14 @@ fn page_query(scope: Scope, statuses: &[TransferStatus]) -> String {
 }
 
 /// A query for all that a scope sees of the transfers of the child `$2` before the id `$1`.
-fn child_query(scope: Scope) -> String {
-    let (from, to) = (FROM.filter(scope), TO.filter(scope));
+fn child_query(members: &Members) -> String {
+    let from = FROM.filter_members(members);
+    let to = TO.filter_members(members);
     format!(
         "{} pen = $2 AND id < $1 AND {LISTED} AND ({from} OR {to})
          UNION ALL {COPIES} WHERE pen = $2 AND id < $1 AND listed AND {to} AND {}",
         select!("WHERE"),
-        scope.state().is_some()
+        members.scope.state().is_some()
     )
 }
 
@@ -106,7 +100,7 @@ impl Transfers<'_> {
     /// The transfer as its own shard has it, or the request that has taken its place.
     pub(super) async fn original(
         self,
-        scope: Scope,
+        members: &Members,
         mut id: TransferId,
     ) -> Result<Transfer, Error> {
         let mut transfer = loop {
@@ -119,27 +113,28 @@ impl Transfers<'_> {
         };
         // The new school's code or district may have changed a moment ago, in another state.
         if let (Requested, false, Some((code, _))) =
-            (transfer.status, transfer.is_within(scope), transfer.to)
-            && let Ok(school) = self.schools().get(scope, code).await
+            (transfer.status, transfer.is_within(members), transfer.to)
+            && let Ok(school) = self.schools().get(members.scope, code).await
         {
             transfer.to = Some(school.codes());
         }
-        if !transfer.is_within(scope) {
+        if !transfer.is_within(members) {
             return Err(Error::NotFound("transfer"));
         }
-        Ok(transfer.seen_from(scope))
+        Ok(transfer.seen_from(members))
     }
 
     /// A transfer is seen from either school's side.
     pub async fn get(self, scope: Scope, id: TransferId) -> Result<Transfer, Error> {
+        let members = &self.areas().members(scope).await?;
         if let Some(own) = scope.state().filter(|own| *own != id.0) {
             let query = format!("{COPIES} WHERE id = $1 AND listed");
             let copy = self.read_one(own, &query, id).await?;
-            if let Some(copy) = copy.filter(|copy| copy.is_within(scope)) {
+            if let Some(copy) = copy.filter(|copy| copy.is_within(members)) {
                 return Ok(copy);
             }
         }
-        self.original(scope, id).await
+        self.original(members, id).await
     }
 
     /// Transfers into and out of the scope, newest first, and the states that did not answer.
@@ -158,9 +153,10 @@ impl Transfers<'_> {
         {
             states = visited;
         }
+        let members = &self.areas().members(scope).await?;
         let query = &match pen {
-            Some(_) => child_query(scope),
-            None => page_query(scope, statuses),
+            Some(_) => child_query(members),
+            None => page_query(members, statuses),
         };
         let ask = |state: State| async move {
             let rows = if let Some(pen) = pen {
@@ -179,7 +175,7 @@ impl Transfers<'_> {
             .into_iter()
             .flatten()
             .filter(|transfer| statuses.contains(&transfer.status))
-            .map(|transfer| (transfer.id.1, transfer.seen_from(scope)))
+            .map(|transfer| (transfer.id.1, transfer.seen_from(members)))
             .collect();
         found.sort_by_key(|(id, _)| std::cmp::Reverse(*id));
         Ok((paging.page(found), missing))

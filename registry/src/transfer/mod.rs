@@ -14,7 +14,7 @@ use std::str::FromStr;
 use chrono::{DateTime, Utc};
 use panjika_model::transfer::{Arrival, Terms, TransferStatus};
 use panjika_model::{
-    Class, DistrictCode, Invalid, LeavingReason, Pen, School, SchoolCode, Scope, Stamp, State,
+    Class, DistrictCode, Invalid, LeavingReason, Members, Pen, School, SchoolCode, Stamp, State,
     Student, Year,
 };
 use panjika_router::{Columns, Transaction};
@@ -166,17 +166,17 @@ impl Transfer {
     }
 
     /// Whether the scope holds the old school, and the new one.
-    fn sides(&self, scope: Scope) -> (bool, bool) {
-        let holds = |(school, district)| scope.holds_school(school, district);
+    fn sides(&self, members: &Members) -> (bool, bool) {
+        let holds = |(school, district)| members.holds(school, district);
         (holds(self.from), self.to.is_some_and(holds))
     }
 
-    fn is_within(&self, scope: Scope) -> bool {
-        self.sides(scope) != (false, false)
+    fn is_within(&self, members: &Members) -> bool {
+        self.sides(members) != (false, false)
     }
 
-    fn seen_from(mut self, scope: Scope) -> Self {
-        let (old_school, _) = self.sides(scope);
+    fn seen_from(mut self, members: &Members) -> Self {
+        let (old_school, _) = self.sides(members);
         self.full_name.take_if(|_| !old_school);
         self
     }

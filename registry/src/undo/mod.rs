@@ -176,7 +176,11 @@ impl Undo<'_> {
                     .undo_rows(transaction, chunk, upload, rows)
                     .await
             }
-            Undoable::Schools => self.schools().undo_rows(transaction, chunk, rows).await,
+            Undoable::Schools => {
+                self.schools()
+                    .undo_rows(transaction, chunk, upload, rows)
+                    .await
+            }
             Undoable::Districts => self.areas().undo_districts(transaction, chunk, rows).await,
             Undoable::Records(topic) => {
                 let kind = self.kinds.iter().find(|kind| kind.topic() == topic);

@@ -33,6 +33,8 @@ const SHARD: &[Line] = &[
     ("transfers", "from_district", "(from_district, status, id NULLS FIRST)", Some("transfers_by_origin")),
     ("transfers", "to_school", "(to_school, status, id NULLS FIRST)", None),
     ("transfers", "to_district", "(to_district, status, id NULLS FIRST)", Some("transfers_by_destination")),
+    ("schools", "by_block", "(block_code, udise_code) WHERE block_code IS NOT NULL", None),
+    ("schools", "by_cluster", "(cluster_code, udise_code) WHERE cluster_code IS NOT NULL", None),
     ("schools", "by_new_code", "(recoded_to) WHERE recoded_to IS NOT NULL", None),
     ("audit_log", "from_other_states", "(position) WHERE state <> '{state}'", None),
     ("scholarship_runs", "by_area", "(area, created_at, id)", None),

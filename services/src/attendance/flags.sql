@@ -1,5 +1,5 @@
 -- Each pattern that a school shows from day $1 to day $2.
-SELECT udise_code, district_code, name, pattern, days
+SELECT udise_code, district_code, block_code, cluster_code, name, pattern, days
 FROM schools,
 LATERAL (
     SELECT count(*) AS marked, sum(present + absent + leave) AS marks, sum(absent + leave) AS away,

@@ -9,7 +9,8 @@ mod undo;
 use chrono::{DateTime, Utc};
 use panjika_access::Entry;
 use panjika_model::{
-    Caller, DistrictCode, School, SchoolCode, Scope, Stamp, Topic, Values, message, writable_school,
+    Caller, DistrictCode, Members, School, SchoolCode, Stamp, Topic, Values, message,
+    writable_school,
 };
 use panjika_registry::{Area, Begin, Error, Registry, commit, school};
 use panjika_router::{Columns, Page, Paging, Transaction};
@@ -59,8 +60,8 @@ impl Record {
         })
     }
 
-    pub(crate) fn is_within(&self, scope: Scope) -> bool {
-        scope.holds_school(self.school, self.district)
+    pub(crate) fn is_within(&self, members: &Members) -> bool {
+        members.holds(self.school, self.district)
     }
 
     /// Such a record keeps its key and its history, and is in no list.

@@ -3,8 +3,8 @@
 
 use panjika_access::Entry;
 use panjika_model::{
-    AreaLevel, Caller, Message, Outcome, Pen, Problem, Reference, Role, RowOutcome, RunId, Rupees,
-    SchoolCode, Scope, Stamp, Stated, Topic, Values, message,
+    AreaLevel, Caller, Members, Message, Outcome, Pen, Problem, Reference, Role, RowOutcome, RunId,
+    Rupees, SchoolCode, Scope, Stamp, Stated, Topic, Values, message,
 };
 use panjika_registry::{Area, Begin, Error, Rows, commit, school};
 use panjika_router::{Page, Paging};
@@ -114,6 +114,7 @@ pub(crate) async fn apply_results(batch: Rows<'_>) -> Result<Vec<RowOutcome>, Er
     let mut ledger =
         Ledger::read(&PAYMENTS, batch.stamp, batch.transaction, &keys_of(&rows)).await?;
     let caller = batch.stamp.caller;
+    let members = Members::among(caller.scope, batch.schools.values());
     let mut write = |row: &Values| -> Result<RowOutcome, Problem> {
         // Checked here too, since someone else may confirm a dry run.
         if caller.role < Role::Administrator || caller.scope.level() < AreaLevel::District {
@@ -134,7 +135,7 @@ pub(crate) async fn apply_results(batch: Rows<'_>) -> Result<Vec<RowOutcome>, Er
                 .values
                 .parsed("reference")
                 .map_or(0, |last: Reference| last.attempt);
-            payment.is_within(caller.scope) && (1..=issued).contains(&reference.attempt)
+            payment.is_within(&members) && (1..=issued).contains(&reference.attempt)
         });
         let payment = payment.ok_or_else(unknown)?;
         let school = batch.schools.get(&payment.school).ok_or_else(unknown)?;

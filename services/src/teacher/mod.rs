@@ -174,8 +174,9 @@ impl Teachers<'_> {
             }
             None => self.locate(id).await?,
         };
+        let members = self.areas().members(scope).await?;
         found
-            .filter(|teacher| teacher.is_within(scope) && !teacher.is_undone())
+            .filter(|teacher| teacher.is_within(&members) && !teacher.is_undone())
             .ok_or(Error::NotFound("teacher"))
     }
 

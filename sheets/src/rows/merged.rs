@@ -7,10 +7,11 @@ use crate::read::{Cell, Merge};
 
 /// Fields that neighbouring rows can share. A name or an id merged downwards is one record.
 #[rustfmt::skip]
-const SHARED: [&str; 18] = [
+const SHARED: [&str; 21] = [
     "school_udise_code", "current_class", "section", "gender", "category", "father_name",
     "mother_name", "guardian_name", "last_name", "mobile", "date_of_birth", "enrollment_date",
     "district_name", "district_code", "block", "pincode", "scholarship_amount", "academic_year",
+    "block_code", "cluster", "cluster_code",
 ];
 
 pub(super) struct Merged {

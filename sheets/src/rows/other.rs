@@ -12,13 +12,16 @@ use crate::field::FieldId;
 use crate::value::{class, shape};
 
 /// What identifies a school or a district. It is read after a school's profile.
-pub(super) const IDENTITY: [FieldId; 6] = [
+pub(super) const IDENTITY: [FieldId; 9] = [
     FieldId::Code,
     FieldId::Name,
     FieldId::DistrictName,
     FieldId::Block,
     FieldId::DistrictCode,
     FieldId::Pincode,
+    FieldId::BlockCode,
+    FieldId::Cluster,
+    FieldId::ClusterCode,
 ];
 
 const DISTRICT_OF_ANOTHER_STATE: Invalid = Invalid::new(
@@ -113,6 +116,9 @@ pub(super) fn into_record(mut values: Values, kind: Kind) -> Option<Record> {
             district_code: take("district_code").and_then(|code| code.parse().ok()),
             district_name: take("district_name"),
             block: take("block"),
+            block_code: take("block_code").and_then(|code| code.parse().ok()),
+            cluster: take("cluster"),
+            cluster_code: take("cluster_code").and_then(|code| code.parse().ok()),
             pincode: take("pincode"),
             profile: values,
         }),

@@ -143,7 +143,10 @@ impl<'r> RowReader<'r> {
                     .map(Some)
             }
             (Some((_, cell)), Shape::Person)
-                if !matches!(id, FieldId::Name | FieldId::DistrictName | FieldId::Block) =>
+                if !matches!(
+                    id,
+                    FieldId::Name | FieldId::DistrictName | FieldId::Block | FieldId::Cluster
+                ) =>
             {
                 self.person(id, cell)
                     .and_then(|name| store(name.into()))

@@ -93,6 +93,14 @@ pub(crate) fn district(cell: &Cell) -> Result<DistrictCode, Invalid> {
     }
 }
 
+/// A block's or a cluster's code has an even length, so an odd one has lost its leading zero.
+pub(crate) fn subdistrict<T: std::str::FromStr<Err = Invalid>>(cell: &Cell) -> Result<T, Invalid> {
+    match number::id(cell)? {
+        short if short.len() % 2 == 1 => format!("0{short}").parse(),
+        text => text.parse(),
+    }
+}
+
 /// Whether a cell could be a school code, whatever the rest of the file says.
 pub(crate) fn is_school_code(cell: &Cell) -> bool {
     Codes::new(None).school(cell, None).is_ok()

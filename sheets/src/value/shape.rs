@@ -2,7 +2,9 @@
 
 use std::borrow::Cow;
 
-use panjika_model::{Class, Field, FieldValue, Invalid, Month, SchoolFields, Shape, text};
+use panjika_model::{
+    BlockCode, Class, ClusterCode, Field, FieldValue, Invalid, Month, SchoolFields, Shape, text,
+};
 use serde_json::Value;
 
 use super::number::AnyPen;
@@ -33,10 +35,12 @@ pub(crate) fn read<'c>(
         FieldId::Category => as_text(choice::category(cell)?.as_str()),
         FieldId::Status if starts_with_leaving(&cell.text()) => as_text("left"),
         FieldId::Cwsn => choice::special_needs(cell)?.map(FieldValue::Flag),
-        FieldId::Name | FieldId::DistrictName | FieldId::Block => {
+        FieldId::Name | FieldId::DistrictName | FieldId::Block | FieldId::Cluster => {
             as_text(name::place(cell, legacy_font)?)
         }
         FieldId::DistrictCode => as_text(code::district(cell)?.to_string()),
+        FieldId::BlockCode => as_text(code::subdistrict::<BlockCode>(cell)?.to_string()),
+        FieldId::ClusterCode => as_text(code::subdistrict::<ClusterCode>(cell)?.to_string()),
         FieldId::Pincode => as_text(SchoolFields::parse_pincode(
             &number::id(cell)?.replace('.', ""),
         )?),

@@ -1,5 +1,6 @@
 //! The test databases, and what must hold of the schema that the migrations build in them.
 
+mod blocks;
 mod connections;
 mod isolation;
 mod old_writers;

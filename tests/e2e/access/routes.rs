@@ -13,7 +13,9 @@ use crate::harness::{Client, Reply, Site};
 
 crate::on_both_profiles!(every_route_keeps_its_rule);
 
-const LEVELS: [&str; 4] = ["school", "district", "state", "national"];
+const LEVELS: [&str; 6] = [
+    "school", "cluster", "block", "district", "state", "national",
+];
 
 #[derive(Debug)]
 struct Route {
@@ -80,9 +82,24 @@ fn code(reply: &Reply) -> Value {
     serde_json::from_slice::<Value>(&reply.body).unwrap_or_default()["code"].clone()
 }
 
-/// One of everything in one school. Returns the ids by name, and three scopes outside it.
-async fn furnish(site: &Site) -> (Vec<(&'static str, String)>, [String; 3]) {
-    let [school, asking, neighbour] = site.fresh_schools("MP").await;
+/// One of everything in one school. Returns the ids by name, and the scopes outside it.
+async fn furnish(site: &Site) -> (Vec<(&'static str, String)>, [String; 6]) {
+    let [school, asking, neighbour, near] = site.fresh_schools("MP").await;
+    // The outsiders: a block of the same district, and a cluster of the same block.
+    let mut placed = Vec::new();
+    for (code, block, cluster) in [
+        (school, "Canary Hills", "Canary Wharf"),
+        (near, "Canary Hills", "Lakeside"),
+        (neighbour, "Plains", "Riverside"),
+    ] {
+        let names = json!({"block": block, "cluster": cluster});
+        let school = site
+            .client("national")
+            .patch(&format!("schools/{code}"), names)
+            .await
+            .expect(200);
+        placed.push(["block_code", "cluster_code"].map(|field| text(&school[field])));
+    }
     let [far] = site.fresh_schools("MP").await;
     let (own, district) = (
         site.client(&format!("school:{school}")),
@@ -142,6 +159,8 @@ async fn furnish(site: &Site) -> (Vec<(&'static str, String)>, [String; 3]) {
     let mut ids = vec![
         ("$SCHOOL", school.to_string()),
         ("$DISTRICT", district.to_string()),
+        ("$BLOCK", placed[0][0].clone()),
+        ("$CLUSTER", placed[0][1].clone()),
         ("$STATE", "MP".into()),
         ("$UNUSED", format!("{district}9999998")),
         ("$SPARE", format!("{district}9999999")),
@@ -159,6 +178,9 @@ async fn furnish(site: &Site) -> (Vec<(&'static str, String)>, [String; 3]) {
         ids,
         [
             format!("school:{neighbour}"),
+            format!("cluster:{}", placed[1][1]),
+            format!("cluster:{}", placed[2][1]),
+            format!("block:{}", placed[2][0]),
             format!("district:{}", far.default_district()),
             "state:UP".into(),
         ],
@@ -259,6 +281,48 @@ async fn documented(nobody: &Client) -> BTreeSet<(String, String)> {
     routes
 }
 
+/// A read that documents `block` shows nothing of the school when it is narrowed to another block, and
+/// any other refuses the parameter.
+async fn filters_are_applied_or_refused(
+    site: &Site,
+    routes: &[Route],
+    own: &str,
+    other: &str,
+    theirs: &[String],
+) {
+    let national = site.client("national");
+    let document = national.read("openapi.json").await;
+    let other = other.replace(':', "=");
+    for route in routes {
+        let Some(name) = route.name.strip_prefix("GET ") else {
+            continue;
+        };
+        let parameters = &document["paths"][format!("/api/v2{name}")]["get"]["parameters"];
+        let takes = |name: &str| {
+            parameters
+                .as_array()
+                .into_iter()
+                .flatten()
+                .any(|one| one["name"] == name)
+        };
+        let inside = national.get(&format!("{}&block={own}", route.path)).await;
+        let outside = national.get(&format!("{}&{other}", route.path)).await;
+        let said = String::from_utf8_lossy(&outside.body);
+        assert_eq!(takes("block"), takes("cluster"), "{route:?}");
+        assert!(takes("block") || !takes("district"), "{route:?}");
+        if takes("block") {
+            assert_eq!(inside.status, 200, "{route:?}");
+            assert!(matches!(outside.status, 200 | 404), "{route:?}: {said}");
+            assert!(
+                !theirs.iter().any(|text| said.contains(text)),
+                "{route:?}: {said}"
+            );
+        } else {
+            assert_eq!([inside.status, outside.status], [400; 2], "{route:?}");
+        }
+    }
+}
+
 async fn every_route_keeps_its_rule(site: &Site) {
     let (ids, outside) = furnish(site).await;
     let id = |name: &str| ids.iter().find(|(key, _)| *key == name).unwrap().1.clone();
@@ -307,6 +371,8 @@ async fn every_route_keeps_its_rule(site: &Site) {
     routes.retain(|route| route.role != "any");
     let inside = [
         format!("school:{}", id("$SCHOOL")),
+        format!("cluster:{}", id("$CLUSTER")),
+        format!("block:{}", id("$BLOCK")),
         format!("district:{}", id("$DISTRICT")),
         "state:MP".into(),
         "national".into(),
@@ -344,7 +410,9 @@ async fn every_route_keeps_its_rule(site: &Site) {
                 let said = String::from_utf8_lossy(&reply.body);
                 let kept = match reply.status {
                     403 if too_low => code(&reply) == "role_too_low",
-                    403 | 404 => !too_low,
+                    // What cannot be read looks as if it were not there.
+                    403 => !route.name.starts_with("GET"),
+                    404 => !too_low,
                     200 | 202 => !too_low && !route.refuses,
                     _ => false,
                 };
@@ -357,6 +425,7 @@ async fn every_route_keeps_its_rule(site: &Site) {
         }
     }
     assert_eq!(look().await, before);
+    filters_are_applied_or_refused(site, &routes, &id("$BLOCK"), &outside[3], &theirs).await;
 
     for route in &routes {
         for &role in Role::ALL.iter().filter(|role| route.admits(**role)) {

@@ -10,6 +10,8 @@ use crate::harness::Site;
 
 pub(super) const SCHOOL: &str = "09010000001";
 pub(super) const DISTRICT: &str = "0901";
+pub(super) const BLOCK: &str = "090100";
+pub(super) const CLUSTER: &str = "0901009001";
 const IN_KERALA: &str = "32010000001";
 
 /// Makes the school's records through the API. Returns their ids by name.
@@ -17,8 +19,8 @@ pub(super) async fn furnish(site: &Site) -> Vec<(&'static str, String)> {
     let nation = site.client("national");
     let mut others = Vec::new();
     for code in [SCHOOL, IN_KERALA] {
-        let school =
-            json!({"udise_code": code, "name": "Lotus School", "latitude": 23, "longitude": 77});
+        let school = json!({"udise_code": code, "name": "Lotus School", "latitude": 23, "longitude": 77,
+                   "block": "Lotus Block", "cluster": "Lotus Cluster"});
         nation.post("schools", school).await.expect(201);
         let code: SchoolCode = code.parse().unwrap();
         others.push(enrol(&nation, child(code, "Ravi Kumar")).await);
@@ -81,6 +83,8 @@ pub(super) async fn furnish(site: &Site) -> Vec<(&'static str, String)> {
     national.batch_execute(&pair).await.unwrap();
     vec![
         ("$SCHOOL", SCHOOL.into()),
+        ("$BLOCK", BLOCK.into()),
+        ("$CLUSTER", CLUSTER.into()),
         ("$DISTRICT", DISTRICT.into()),
         ("$PEN", pens[0].clone()),
         ("$QUIET", quiet),

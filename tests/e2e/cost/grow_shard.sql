@@ -2,12 +2,19 @@
 
 CALL pg_temp.copy_row('schools', 'schools AS kept', $$
     SELECT school AS udise_code, district AS district_code, 'Other School' AS name,
+           district || '99' AS block_code, district || '999001' AS cluster_code,
            jsonb_build_object('latitude', 10 + n % 100 / 10.0, 'longitude', 80 + n % 97 / 10.0) AS profile
     FROM places $$);
 CALL pg_temp.copy_row('schools', 'schools AS kept', $$
     SELECT left(school, 8) || '888' AS udise_code, district AS district_code, 'Old Code' AS name, '{}'::jsonb AS profile,
+           NULL::text AS block_code, NULL::text AS cluster_code,
            true AS closed, school AS recoded_to
     FROM places WHERE district <> '0901' $$);
+INSERT INTO subdistricts (code, name, district_code, block_code)
+SELECT DISTINCT district || '99', 'Other Block', district, NULL FROM places
+UNION SELECT district || '999001', 'Other Cluster', district, district || '99' FROM places ON CONFLICT DO NOTHING;
+INSERT INTO former_areas
+SELECT school, make_date(year, 4, 1), district, district || '98' FROM places WHERE school <> '09010000001' ON CONFLICT DO NOTHING;
 INSERT INTO districts SELECT DISTINCT district, 'District', 1 FROM places ON CONFLICT DO NOTHING;
 
 -- Everyone is called Ravi Kumar, and is enrolled or has passed out.

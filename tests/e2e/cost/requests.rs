@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use super::country::{Children, DISTRICT, SCHOOL, furnish};
+use super::country::{BLOCK, CLUSTER, Children, DISTRICT, SCHOOL, furnish};
 use super::meter::{Cost, Meter};
 use super::{audit_is_copied, page};
 use crate::harness::{Client, Profile, Site, eventually, metrics};
@@ -93,6 +93,8 @@ async fn measure<'a>(site: &Site, meter: &mut Meter, requests: &'a [Request]) ->
     let mut measured = Vec::new();
     for scope in [
         &format!("school:{SCHOOL}"),
+        &format!("cluster:{CLUSTER}"),
+        &format!("block:{BLOCK}"),
         &format!("district:{DISTRICT}"),
         "state:UP",
         "national",

@@ -158,6 +158,11 @@ async fn the_releases_backup_gives_the_same_replies_and_its_uploads_finish() {
         replay.repeat(&exchange).await;
     }
 
+    // The release's free text has become a block.
+    let token = site.run_ok(&["token", "--role", "block", "--scope", "092501"]);
+    let schools = Client::new(&site.url, token.trim()).items("schools?").await;
+    assert_eq!(crate::fixtures::each(&schools, "block"), ["North"]);
+
     site.restart(&["api", "relay", "uploads"]);
     replay.wait_for_upload(&fixture["unfinished_upload"]).await;
     for exchange in released_lines("replies-resumed.jsonl") {

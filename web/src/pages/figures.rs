@@ -1,4 +1,4 @@
-//! The dashboard of the nation, a state, a district or a school.
+//! The dashboard of the nation, or of any area in it.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 
@@ -37,11 +37,15 @@ pub(super) fn enrolment_route(area: &str) -> String {
     )
 }
 
-/// A school's or a district's name, if it has one.
+/// The name of a district, or of an area in one, if it has one.
 pub(super) async fn name_of(page: &Page, area: &str) -> Reply<Value> {
     Ok(match area.replace('/', ":").parse() {
         Ok(Scope::School(code)) => {
             page.api.get_if_allowed(&format!("schools/{code}")).await?["name"].take()
+        }
+        Ok(area @ (Scope::Block(_) | Scope::Cluster(_))) => {
+            let route = format!("{}s/{}", area.role(), area.code().unwrap_or_default());
+            page.api.get_if_allowed(&route).await?["name"].take()
         }
         Ok(Scope::District(code)) => {
             let districts = page
@@ -93,9 +97,9 @@ pub(super) async fn show(
         .parse()
         .map_err(|_| Failure::not_found())?;
     let area = scope.to_string().replace(':', "/");
-    // Rankings are of the present, so only a school's page, which has none, shows another year.
+    // From the district up, a page's rankings and lists are of the present.
     let year = page.parameter("year").parse::<Year>().ok();
-    let year = year.filter(|_| scope.level() == AreaLevel::School);
+    let year = year.filter(|_| scope.level() < AreaLevel::District);
     let of_year = year.map(|year| format!("year={year}&")).unwrap_or_default();
     let route = format!("{}?{of_year}", enrolment_route(&area));
     let mut figures = page.api.get(&route).await?;
@@ -110,7 +114,18 @@ pub(super) async fn show(
     }
 
     let by = page.forwarded_query(&["by"]);
-    let parts = match scope {
+    // Counting a district by block reads all its children, so that waits until it is asked for.
+    let ranked = match (scope, page.parameter("of")) {
+        (Scope::District(_), "blocks") => Some("blocks"),
+        (Scope::Block(_), "schools") | (Scope::Cluster(_), _) => Some("schools"),
+        (Scope::Block(_), _) => Some("clusters"),
+        _ => None,
+    };
+    let ranking_route = ranked.map(|parts| format!("analytics/{area}/{parts}?{of_year}"));
+    let ranking = ranking_route
+        .as_ref()
+        .map(|route| ("ranking", format!("{route}{by}")));
+    let mut parts = match scope {
         Scope::National => vec![("ranking", format!("analytics/national/states?{by}"))],
         Scope::State(_) => vec![("ranking", format!("analytics/{area}/districts?{by}"))],
         Scope::District(code) => vec![
@@ -120,13 +135,14 @@ pub(super) async fn show(
                 format!("schools?district={code}&reported=false&limit=20"),
             ),
         ],
-        Scope::School(_) => Vec::new(),
+        Scope::Block(_) | Scope::Cluster(_) | Scope::School(_) => Vec::new(),
     };
+    parts.extend(ranking);
     let latest = year.unwrap_or_else(Year::current);
     let years = [("last_year", latest.previous()), ("this_year", latest)];
     let years = years.map(|(name, year)| (name, format!("{}?year={year}", enrolment_route(&area))));
-    let rates = (scope.level() >= AreaLevel::District)
-        .then(|| ("rates", format!("analytics/{area}/dropout-rate")));
+    let rates = (scope.level() > AreaLevel::School)
+        .then(|| ("rates", format!("analytics/{area}/dropout-rate?{of_year}")));
     let mut data = json!({
         "area": area,
         "level": scope.role(),
@@ -135,6 +151,8 @@ pub(super) async fn show(
         "name": name_of(&page, &area).await?,
         "figures": figures,
         "enrolment_route": route,
+        "ranked": ranked,
+        "ranking_route": ranking_route,
         "year": year,
         "years": [latest.previous(), latest],
         "as_of": as_of,

@@ -103,7 +103,9 @@ fn items(upload: &Value, form: &Fields) -> Vec<Value> {
             ("new", _) => item["answer"] = "new".into(),
             ("same", id) => {
                 item["answer"] = "same".into();
-                item["pen"] = id.into();
+                if !id.is_empty() {
+                    item["pen"] = id.into();
+                }
             }
             _ => {}
         }

@@ -1,6 +1,7 @@
 //! The pages. Most are a template and the replies of the API that it shows.
 
 mod absent;
+mod areas;
 mod columns;
 mod figures;
 mod fix;
@@ -72,8 +73,9 @@ const PLAIN: &[(&str, &str, &[Source])] = &[
     ("/reset", "reset.html", &[]),
     ("/account", "account.html", &[]),
     ("/account/second-factor", "second_factor.html", &[]),
-    ("/schools", "schools.html", &[required("list", "schools?limit=50", &["q", "state", "district", "gap", "reported", "cursor"])]),
+    ("/schools", "schools.html", &[required("list", "schools?limit=50", &["q", "state", "district", "block", "cluster", "gap", "reported", "cursor"])]),
     ("/schools/{code}/profile", "school_profile.html", &[SCHOOL]),
+    ("/blocks", "areas.html", &[required("list", "blocks?limit=100", &["state", "district", "cursor"])]),
     ("/schools/{code}/teachers/new", "teacher_form.html", &[SCHOOL]),
     ("/teachers/{id}", "teacher.html", &[TEACHER, required("class", "teachers/{id}/class?", &[])]),
     ("/teachers/{id}/edit", "teacher_form.html", &[TEACHER]),
@@ -102,14 +104,14 @@ const PLAIN: &[(&str, &str, &[Source])] = &[
         STUDENT,
         optional("list", "students/{pen}/audit?limit=30", &["cursor"]),
     ]),
-    ("/uploads", "uploads.html", &[required("list", "uploads?limit=20", &["cursor"])]),
+    ("/uploads", "uploads.html", &[required("list", "uploads?limit=20", &["block", "cluster", "cursor"])]),
     ("/uploads/{id}/rows", "upload_rows.html", &[
         required("upload", "uploads/{id}?", &[]),
         required("list", "uploads/{id}/rows?limit=100", &["outcome", "field", "problems", "cursor"]),
     ]),
     ("/transfers/{id}", "transfer.html", &[required("transfer", "transfers/{id}?", &[])]),
-    ("/transfers", "transfers.html", &[required("list", "transfers?limit=30", &["status", "cursor"])]),
-    ("/duplicates", "duplicates.html", &[required("list", "duplicates?limit=10", &["status", "cursor"])]),
+    ("/transfers", "transfers.html", &[required("list", "transfers?limit=30", &["status", "block", "cluster", "cursor"])]),
+    ("/duplicates", "duplicates.html", &[required("list", "duplicates?limit=10", &["status", "block", "cluster", "cursor"])]),
     ("/checks", "checks.html", &[required("list", "reconciliations?limit=30", &["cursor"])]),
     ("/checks/{id}", "findings.html", &[
         required("run", "reconciliations/{id}?", &[]),
@@ -203,6 +205,7 @@ pub(crate) fn routes() -> Router {
         .route("/figures/{*area}", get(figures::show))
         .route("/download/{*route}", get(download))
         .route("/sign-out", post(page::sign_out))
+        .merge(areas::routes())
         .merge(uploads::routes())
         .merge(values::routes())
         .merge(send::routes())
@@ -213,7 +216,7 @@ pub(crate) fn routes() -> Router {
         .fallback(async || Failure::not_found())
 }
 
-/// A school or a district starts with what waits for it, and everyone else with their figures.
+/// A district, or anything in one, starts with what waits for it, and everyone else with their figures.
 async fn home(Extension(page): CurrentPage) -> Reply<Response> {
     let area = text(&page.me["area"]);
     let scope: Scope = text(&page.me["scope"]).parse().map_err(Failure::internal)?;
@@ -241,7 +244,15 @@ async fn search(Extension(page): CurrentPage) -> Reply<Response> {
     }
     let route = format!(
         "search/students?{}",
-        page.forwarded_query(&["q", "state", "school", "date_of_birth", "cursor"])
+        page.forwarded_query(&[
+            "q",
+            "state",
+            "block",
+            "cluster",
+            "school",
+            "date_of_birth",
+            "cursor"
+        ])
     );
     match page.api.get(&route).await {
         Err(failure) if matches!(failure.status.as_u16(), 400 | 422) => {

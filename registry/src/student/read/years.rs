@@ -9,7 +9,7 @@ use tokio_postgres::Client;
 use crate::enrolment::{COLUMNS, decode};
 use crate::school::codes_within;
 use crate::student::{columns, select};
-use crate::{Error, Students};
+use crate::{Error, Students, members_on};
 
 /// The status that an enrolment ended in. A child who went on to the next year was enrolled throughout.
 fn status_in(enrolment: &Enrolment) -> Status {
@@ -97,9 +97,10 @@ impl Students<'_> {
     ) -> Result<HashMap<Pen, Student>, Error> {
         let pens = Vec::from_iter(enrolments.iter().map(|enrolment| enrolment.pen.as_str()));
         let present = self.decode_all(&shard.query(&select("pen = ANY($1)"), &[&pens]).await?)?;
+        let members = members_on(shard, scope).await?;
         let mut known: HashMap<Pen, Student> = present
             .into_iter()
-            .filter(|student| student.is_within(scope) || student.status == Status::Erased)
+            .filter(|student| student.is_within(&members) || student.status == Status::Erased)
             .map(|student| (student.pen, student))
             .collect();
         let gone = enrolments
