@@ -156,7 +156,7 @@ impl Analytics {
             let gaps = format!(
                 include_str!("school_gaps.sql"),
                 part = "district_code",
-                within = sizes.filter_members(&members)
+                within = sizes.filter_members_by_district(&members)
             );
             let national = self.shards.interactive(Database::National).await?;
             found.extend(facts(&national.query(&gaps, &[]).await?)?);

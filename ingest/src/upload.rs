@@ -461,9 +461,13 @@ impl Uploads {
             " FROM uploads WHERE scope BETWEEN sent_from AND sent_from AND id < $2 ORDER BY scope DESC, id DESC LIMIT $3)
               AS sent ORDER BY id DESC LIMIT $3"
         );
-        let national = self.shards.interactive(Database::National).await?;
-        let rows = national
-            .query(list, &[&senders, &before, &paging.fetch()])
+        let rows = self
+            .shards
+            .query_in_order(
+                Database::National,
+                list,
+                &[&senders, &before, &paging.fetch()],
+            )
             .await?;
         let uploads = rows
             .iter()

@@ -256,7 +256,7 @@ impl Runs<'_> {
         let members = self.areas().members(scope).await?;
         let list = format!(
             "SELECT id, state, finding FROM findings WHERE run = $1 AND id > $2 AND {} {} LIMIT $3",
-            area.filter_members(&members),
+            area.filter_members_by_district(&members),
             AreaColumns::id_order(scope)
         );
         let after = paging.after::<i64>()?.unwrap_or(0);

@@ -59,15 +59,21 @@ impl AreaColumns {
         }
     }
 
-    /// As [`Self::filter`], but a block or a cluster is its district's rows at its schools. The
-    /// district's index then serves it.
+    /// As [`Self::filter`], but a block or a cluster is the rows at its schools.
     pub fn filter_members(self, members: &Members) -> String {
-        match members.codes().zip(members.district) {
-            Some((codes, district)) => format!(
-                "({} AND {} = ANY('{{{}}}'))",
+        match members.codes() {
+            Some(codes) => format!("{} = ANY('{{{}}}')", self.school, codes.join(",")),
+            None => self.filter(members.scope),
+        }
+    }
+
+    /// The same, for a table that has an index by district and none by school.
+    pub fn filter_members_by_district(self, members: &Members) -> String {
+        match members.district {
+            Some(district) => format!(
+                "({} AND {})",
                 self.filter(Scope::District(district)),
-                self.school,
-                codes.join(",")
+                self.filter_members(members)
             ),
             None => self.filter(members.scope),
         }

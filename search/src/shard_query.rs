@@ -70,10 +70,10 @@ fn conditions(tier: &Tier<'_>, within: &Within) -> String {
         ));
     }
     let by_name = by_name.join(" AND ");
-    // `IS TRUE` hides a condition from the index that is not wanted. A school has few children, and
+    // `IS TRUE` hides a condition from the index that is not wanted. A school or a cluster has few children, and
     // its state may have many of the name.
-    let is_school = |area: &Members| area.scope.level() == AreaLevel::School;
-    let by_name = if within.areas.iter().any(is_school) {
+    let is_small = |area: &Members| area.scope.level() <= AreaLevel::Cluster;
+    let by_name = if within.areas.iter().any(is_small) {
         format!("status = 'active' AND ({by_name}) IS TRUE")
     } else {
         format!("(status = 'active') IS TRUE AND {by_name}")

@@ -35,7 +35,8 @@ const COPIES: &str =
 /// A query for `$2` of a scope's transfers before the id `$1`, as originals and as copies.
 ///
 /// Each side and status is one range of an index. Postgres merges the ranges as it reads them, and
-/// stops when the page is full. Within a state, a transfer may be in two.
+/// stops when the page is full. Within a state, a transfer may be in two. A block or a cluster has no
+/// range of its own, so it takes a page from each of its schools.
 fn page_query(members: &Members, statuses: &[TransferStatus]) -> String {
     let scope = members.scope;
     let order = AreaColumns::reverse_id_order(scope);
@@ -44,22 +45,31 @@ fn page_query(members: &Members, statuses: &[TransferStatus]) -> String {
     } else {
         &[FROM]
     };
-    let ranges = |table: &str, sides: &[AreaColumns]| {
+    let ranges = |table: &str, listed: &str, sides: &[AreaColumns]| {
         let mut ranges = Vec::new();
         for side in sides {
             for status in statuses {
-                ranges.push(format!(
-                    "(SELECT * FROM {table} WHERE {} AND status = '{}' AND id < $1 {order})",
-                    side.filter_members(members),
-                    status.as_str()
-                ));
+                let rest = format!("{table}.status = '{}' AND id < $1", status.as_str());
+                ranges.push(match members.codes() {
+                    None => format!("(SELECT * FROM {table} WHERE {} AND {rest} {order})", side.filter(scope)),
+                    Some(schools) => format!(
+                        "(SELECT page.* FROM unnest('{{{}}}'::text[]) AS school, LATERAL (
+                              SELECT {table}.* FROM {listed} AND {} = school COLLATE \"C\" AND {rest} {order} LIMIT $2) AS page)",
+                        schools.join(","),
+                        side.school
+                    ),
+                });
             }
         }
         ranges.join(" UNION ALL ")
     };
     let originals = format!(
         "WITH transfers AS (SELECT DISTINCT ON (id) * FROM ({}) AS ranges {order}) {} {LISTED} {order} LIMIT $2",
-        ranges("transfers", sides),
+        ranges(
+            "transfers",
+            &format!("transfers LEFT JOIN students USING (pen) WHERE {LISTED}"),
+            sides
+        ),
         select!("WHERE"),
     );
     // The nation's list has every original.
@@ -68,7 +78,11 @@ fn page_query(members: &Members, statuses: &[TransferStatus]) -> String {
     }
     format!(
         "({originals}) UNION ALL (WITH incoming_transfers AS ({}) {COPIES} WHERE listed {order} LIMIT $2)",
-        ranges("incoming_transfers", &[TO])
+        ranges(
+            "incoming_transfers",
+            "incoming_transfers WHERE listed",
+            &[TO]
+        )
     )
 }
 

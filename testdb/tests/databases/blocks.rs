@@ -8,8 +8,8 @@ const MIGRATION: &str =
 #[tokio::test]
 async fn each_name_in_a_district_becomes_one_block() {
     let databases = TestDatabases::with_states(&["TN"]).await;
-    let state: panjika_model::State = "TN".parse().unwrap();
-    let shard = databases.shards.background(state).await.unwrap();
+
+    let shard = databases.connect(crate::state("TN")).await;
     let released = "INSERT INTO schools (udise_code, district_code, block, recoded_to, name, provisional, data_version, closed)
         SELECT *, 'School', false, 1, false FROM (VALUES
             ('33130900001', '3313', 'Palani - Rural', NULL), ('33130900002', '3313', 'Palani - Rural', NULL),

@@ -88,8 +88,8 @@ async fn furnish(site: &Site) -> (Vec<(&'static str, String)>, [String; 6]) {
     // The outsiders: a block of the same district, and a cluster of the same block.
     let mut placed = Vec::new();
     for (code, block, cluster) in [
-        (school, "Canary Hills", "Canary Wharf"),
-        (near, "Canary Hills", "Lakeside"),
+        (school, "Hills", "Canary Wharf"),
+        (near, "Hills", "Lakeside"),
         (neighbour, "Plains", "Riverside"),
     ] {
         let names = json!({"block": block, "cluster": cluster});

@@ -4,7 +4,7 @@ use chrono::Days;
 use panjika_model::{Year, today};
 use serde_json::json;
 
-use super::{District, ranking, totals};
+use super::{District, named, ranking, totals};
 use crate::fixtures::{SMALL, counts, text};
 use crate::harness::{Profile, Site, eventually};
 use crate::orders::crash_at;
@@ -145,7 +145,7 @@ async fn a_block_is_split_and_renamed_from_a_date_and_a_mistake_leaves_no_trace(
     assert_eq!(ranking(admin, then).await, "Athoor 3, Natham 1");
     let old_list = format!("UDISE Code,Block\n{},Athoor", schools[2]);
     assert_eq!(
-        counts(&admin.upload("schools", old_list).await),
+        counts(&admin.upload("schools", named(&old_list)).await),
         [0, 0, 1, 0]
     );
 }
@@ -237,7 +237,10 @@ async fn a_district_is_split_from_a_date_and_can_be_put_together_again() {
 
     // One school that goes to another district keeps its block's name, and not its block.
     let list = format!("UDISE Code,District\n{},Hill District", schools[3]);
-    assert_eq!(counts(&state.upload("schools", list).await), [0, 1, 0, 0]);
+    assert_eq!(
+        counts(&state.upload("schools", named(&list)).await),
+        [0, 1, 0, 0]
+    );
     let moved = state.read(&format!("schools/{}", schools[3])).await;
     assert_eq!(
         [&moved["district_code"], &moved["block"], &moved["cluster"]],

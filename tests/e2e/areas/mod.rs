@@ -31,7 +31,10 @@ impl District {
         let list = format!(
             "UDISE Code,Block,Cluster\n{a},Athoor,Sempatti\n{b},ATHOOR,sempatti\n{c},Athoor,\n{d},Natham,Sirugudi"
         );
-        assert_eq!(counts(&admin.upload("schools", list).await), [0, 4, 0, 0]);
+        assert_eq!(
+            counts(&admin.upload("schools", named(&list)).await),
+            [0, 4, 0, 0]
+        );
         let first = admin.read(&format!("schools/{a}")).await;
         let last = admin.read(&format!("schools/{d}")).await;
         Self {
@@ -82,6 +85,15 @@ impl District {
         names.sort();
         names
     }
+}
+
+/// A list of schools with the column of names that it must have.
+fn named(list: &str) -> String {
+    let names = std::iter::once("School Name").chain(std::iter::repeat("Test School"));
+    list.lines()
+        .zip(names)
+        .map(|(row, name)| format!("{row},{name}\n"))
+        .collect()
 }
 
 /// An area's children last year, this year and now. `area` is such as `block/331301`.

@@ -2,7 +2,7 @@
 
 use panjika_model::today;
 
-use super::District;
+use super::{District, named};
 use crate::fixtures::{SMALL, text};
 use crate::harness::{Client, Reply, http};
 
@@ -133,7 +133,10 @@ async fn officers_start_at_their_own_area_and_change_it_by_forms() {
     assert_eq!(district.school(0).await["block"], "Athoor");
 
     let upload = admin
-        .upload("schools", format!("UDISE Code,Block\n{},Natam", schools[2]))
+        .upload(
+            "schools",
+            named(&format!("UDISE Code,Block\n{},Natam", schools[2])),
+        )
         .await;
     let fix = &format!("/uploads/{}/fix", text(&upload["id"]));
     assert!(page(admin, fix).await.contains("Are they the same?"));

@@ -4,8 +4,8 @@ use panjika_model::Year;
 use serde_json::json;
 
 use super::{District, ranking};
-use crate::fixtures::{born, counts, each, text};
-use crate::harness::Site;
+use crate::fixtures::{SMALL, born, counts, each, text};
+use crate::harness::{Site, eventually};
 
 crate::on_both_profiles!(a_block_and_a_cluster_work_on_their_own_schools);
 
@@ -23,6 +23,9 @@ async fn a_block_and_a_cluster_work_on_their_own_schools(site: &Site) {
     let block = site.client(&format!("block:{athoor}"));
     let cluster = site.client(&format!("cluster:{sempatti}"));
     let year = Year::current();
+    assert_eq!(each(&block.items("blocks?").await, "name"), ["Athoor"]);
+    assert_eq!(each(&block.items("clusters?").await, "name"), ["Sempatti"]);
+    assert_eq!(cluster.items("blocks?").await.len(), 0);
 
     assert_eq!(
         each(&block.items("students?limit=2").await, "pen"),
@@ -158,4 +161,46 @@ async fn a_block_and_a_cluster_work_on_their_own_schools(site: &Site) {
             .len(),
         1
     );
+}
+
+#[tokio::test]
+async fn an_erasure_reaches_a_file_that_a_block_only_previewed() {
+    let district = District::new(&SMALL).await;
+    let pens = district.enrol_two_years().await;
+    let block = SMALL.client(&format!("block:{}", district.athoor));
+    let roster = format!(
+        "UDISE Code,PEN,Name,DOB,Gender,Class\n{},{},Kavya Rao,{},F,6",
+        district.schools[0],
+        pens[0],
+        born()
+    );
+    let preview = block.upload("students?dry_run=true", roster).await;
+    let shows_child = async || {
+        json!([
+            block
+                .read(&format!("uploads/{}", text(&preview["id"])))
+                .await,
+            block.rows(&preview).await
+        ])
+        .to_string()
+        .contains("Kavya")
+    };
+    assert!(shows_child().await);
+
+    let asked = block
+        .post(
+            &format!("students/{}/erasure", pens[0]),
+            json!({"reason": "Asked."}),
+        )
+        .await;
+    let approve = format!("erasures/{}/approve", asked.expect(201)["id"]);
+    assert!(district.admin.post(&approve, json!({})).await.status < 300);
+    eventually(
+        async || match block.items("erasures?status=done").await.len() {
+            1 => Ok(()),
+            _ => Err("the erasure is not done".into()),
+        },
+    )
+    .await;
+    assert!(!shows_child().await);
 }
