@@ -123,9 +123,13 @@ impl Privacy<'_> {
             AreaColumns::reverse_id_order(scope)
         );
         let before = paging.after()?.unwrap_or(i64::MAX);
-        let national = self.shards.interactive(Database::National).await?;
-        let rows = national
-            .query(&list, &[&before, &status, &paging.fetch()])
+        let rows = self
+            .shards
+            .query_in_order(
+                Database::National,
+                &list,
+                &[&before, &status, &paging.fetch()],
+            )
             .await?;
         let keyed = rows
             .iter()
