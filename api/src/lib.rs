@@ -2,6 +2,7 @@
 
 mod accounts;
 mod analytics;
+mod area_filter;
 mod audit;
 mod body;
 mod certifications;
@@ -25,6 +26,7 @@ mod server;
 mod server_certificate;
 mod services;
 mod students;
+mod subdistricts;
 mod transfers;
 mod transport;
 mod uploads;
@@ -104,6 +106,7 @@ pub fn server(app: Arc<App>, transport: Transport, api: bool) -> Server {
             completeness::routes(),
             schools::routes(),
             districts::routes(),
+            subdistricts::routes(),
             uploads::routes(),
             search::routes(),
             analytics::routes(),

@@ -42,7 +42,7 @@ pub(super) async fn roster(
     (format, layout): (ExportFormat, RosterLayout),
 ) -> Reply<Response> {
     let students = app.registry.students();
-    let (state, schools) = students.roster_schools(caller.scope, area, year).await?;
+    let (state, schools) = students.roster_schools(caller.scope, area).await?;
     let defined = app
         .registry
         .state_fields()

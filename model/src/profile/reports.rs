@@ -9,6 +9,8 @@ use std::sync::LazyLock;
 
 use super::school::{contradictions, following};
 use crate::catalogue::SCHOOL;
+use crate::state_field;
+use crate::subdistrict::Directory;
 use crate::{
     FieldChange, Outcome, Owner, Problem, RowOutcome, School, SchoolFields, Scope, Values, Year,
     message,
@@ -24,7 +26,7 @@ fn is_yearly(name: &str) -> bool {
         let yearly = SCHOOL.iter().filter(|field| field.owner == Owner::Year);
         yearly.map(|field| field.name).collect()
     });
-    YEARLY.contains(name)
+    YEARLY.contains(name) || state_field::is_yearly_of_school(name)
 }
 
 fn yearly_part(profile: &Values) -> Values {
@@ -50,6 +52,10 @@ impl School {
                 .insert(PROFILE_YEAR.into(), year.to_string().into());
         }
         school
+    }
+
+    pub fn has_report_after(&self, year: Year) -> bool {
+        !self.provisional && self.reports.keys().any(|reported| *reported > year)
     }
 
     fn shown_in(&self, year: Year) -> Values {
@@ -88,11 +94,12 @@ impl School {
         &self,
         scope: Scope,
         row: &RowOutcome,
+        directory: &mut Directory,
     ) -> Result<(Self, RowOutcome), Problem> {
         let mut changes = row.changes.clone();
         changes.retain(|change| change.field != PROFILE_YEAR);
         let before = self.in_year(row.year);
-        let (mut school, mut outcome) = before.reverting(scope, &changes)?;
+        let (mut school, mut outcome) = before.reverting(scope, &changes, directory)?;
         if let Some(year) = row.year.filter(|year| self.reports.contains_key(year)) {
             let values = yearly_part(&school.profile);
             let started_from = row.replaced.as_ref().and_then(|json| json.as_object());
@@ -183,10 +190,7 @@ impl Revision {
     /// For a row of a list. One of an earlier year than the school's latest report changes only that
     /// year's report: the school may have been renamed or moved since.
     pub fn keeping_present_details(mut self, stored: Option<&School>) -> Self {
-        let is_later = |stored: &&School| {
-            !stored.provisional && stored.reports.keys().any(|year| *year > self.year)
-        };
-        let Some(stored) = stored.filter(is_later) else {
+        let Some(stored) = stored.filter(|stored| stored.has_report_after(self.year)) else {
             return self;
         };
         let changes = self.school.changes_since(stored);
@@ -285,7 +289,7 @@ mod tests {
             let refusal = write(&school, Some(year), json!({"laptops": 2})).err();
             assert_eq!(refusal.unwrap().code, "year_certified");
         }
-        let refusal = school.reverting_row(Scope::National, &row).unwrap_err();
+        let refusal = school.reverting_row(Scope::National, &row, &mut Directory::default()).unwrap_err();
         assert_eq!(refusal.code, "year_certified");
         assert_eq!(written(&school, None, json!({"laptops": 1})).0, school);
 
@@ -301,7 +305,7 @@ mod tests {
     fn an_undo_removes_the_report_that_its_row_began_unless_it_was_edited() {
         let (first, _) = written(&school(), Some(2025), json!({"laptops": 1}));
         let (second, row) = written(&first, None, json!({"laptops": 2}));
-        let undo = |school: &School| school.reverting_row(Scope::National, &row).unwrap().0;
+        let undo = |school: &School| school.reverting_row(Scope::National, &row, &mut Directory::default()).unwrap().0;
         assert_eq!(undo(&second), first);
 
         let (corrected, _) = written(&second, Some(2025), json!({"laptops": 5}));

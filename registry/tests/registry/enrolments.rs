@@ -51,7 +51,7 @@ async fn roster(registry: &Registry) -> Vec<Student> {
     let school = Scope::School(SCHOOL.parse().unwrap());
     let students = registry.students();
     let year = Some(last_year());
-    let (state, schools) = students.roster_schools(school, school, year).await.unwrap();
+    let (state, schools) = students.roster_schools(school, school).await.unwrap();
     let part = students.roster_part(school, (state, &schools), year);
     part.await.unwrap()
 }

@@ -20,7 +20,6 @@ impl Students<'_> {
         self,
         scope: Scope,
         area: Scope,
-        _year: Option<Year>,
     ) -> Result<(State, Vec<RosterSchool>), Error> {
         let (state, area) = self.area_of_roster(scope, area).await?;
         let list = format!(
