@@ -5,9 +5,10 @@ use axum::http::StatusCode;
 use axum::response::Response;
 use chrono::{DateTime, Utc};
 use panjika_model::profile::{self, PROFILE_YEAR};
+use panjika_model::state_field::FieldKind;
 use panjika_model::{
-    Gap, Invalid, Problem, SchoolCode, SchoolEdit, SchoolFields,
-    Values, Year, catalogue, text,
+    Caller, Gap, Invalid, Problem, SchoolCode, SchoolEdit, SchoolFields, Values, Year, catalogue,
+    text,
 };
 use panjika_registry::SchoolFilter;
 use serde::{Deserialize, Serialize};
@@ -19,7 +20,7 @@ use crate::body::Body;
 use crate::error::{ApiError, Reply};
 use crate::extract::{Auth, Id, IfMatch, PageQuery, Paged, Query, flag, parsed};
 use crate::reply::{List, located, versioned};
-use crate::{App, AppState, Routes};
+use crate::{App, AppState, Routes, fields};
 
 pub(crate) fn routes() -> Routes {
     Routes::new()
@@ -145,12 +146,19 @@ async fn reply_in_year(
 }
 
 /// Reads a `whole` record or a patch, for the school in the path if there is one.
-fn read(
+async fn read(
+    (app, caller): (&App, &Caller),
     mut body: Body,
     in_path: Option<SchoolCode>,
     whole: bool,
     year: Option<Year>,
 ) -> Reply<(SchoolEdit, Option<i32>)> {
+    let state = in_path
+        .map(SchoolCode::state)
+        .or(body.state_of("udise_code"));
+    let of_state = (caller.scope, FieldKind::Schools);
+    let mut profile =
+        fields::values_in(app, of_state, &mut body, (state, in_path.is_none())).await?;
     let in_body: Option<SchoolCode> = body.text("udise_code", str::parse);
     if in_path
         .zip(in_body)
@@ -174,7 +182,7 @@ fn read(
     let moved_on = body.date("moved_on");
     body.keep_if_absent(&["block", "block_code", "cluster", "cluster_code"]);
     let pincode = body.text("pincode", SchoolFields::parse_pincode);
-    let profile = body.values(catalogue::SCHOOL, whole);
+    profile.extend(body.values(catalogue::SCHOOL, whole));
     let version = body.version();
     body.require(&["name"], whole);
     body.require(&["udise_code"], in_path.is_none());
@@ -204,7 +212,15 @@ fn read(
         profile,
         ..SchoolFields::new(udise_code)
     };
-    Ok((SchoolEdit { set, clear, year, moved_on }, version))
+    Ok((
+        SchoolEdit {
+            set,
+            clear,
+            year,
+            moved_on,
+        },
+        version,
+    ))
 }
 
 /// Registers a school. For a district or higher.
@@ -215,10 +231,11 @@ async fn create_school(
     Query(YearQuery { year }): Query<YearQuery>,
     body: Body,
 ) -> Reply<Response> {
+    let (edit, _) = read((&app, &caller), body, None, true, year).await?;
     let school = app
         .registry
         .schools()
-        .create_in_year(&caller, read(body, None, true, year)?.0.set, year)
+        .create_in_year(&caller, edit.set, year)
         .await?;
     Ok(located(
         StatusCode::CREATED,
@@ -250,7 +267,7 @@ async fn replace_school(
     Query(YearQuery { year }): Query<YearQuery>,
     body: Body,
 ) -> Reply<Response> {
-    let (edit, version) = read(body, Some(code), true, year)?;
+    let (edit, version) = read((&app, &caller), body, Some(code), true, year).await?;
     let school = app
         .registry
         .schools()
@@ -271,7 +288,7 @@ async fn patch_school(
     Query(YearQuery { year }): Query<YearQuery>,
     body: Body,
 ) -> Reply<Response> {
-    let (edit, version) = read(body, Some(code), false, year)?;
+    let (edit, version) = read((&app, &caller), body, Some(code), false, year).await?;
     let school = app
         .registry
         .schools()

@@ -38,8 +38,9 @@ pub use survey::{
     Survey, ValueSource,
 };
 pub use write::{
-    EditableRow, EditableRows, Edits, ExportFormat, RefusedRow, RosterLayout, RosterRow,
-    RosterWriter, RowAddress, RowResult, TableCell, edits_for, result_workbook, table, template,
+    EditableRow, EditableRows, Edits, ExportFormat, ListWriter, RefusedRow, RosterLayout,
+    RosterRow, RosterWriter, RowAddress, RowResult, TableCell, edits_for, result_workbook, table,
+    template,
 };
 
 /// Property tests run the same cases every time.

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use panjika_model::state_field::state_of;
 use panjika_model::{DistrictCode, SchoolCode, Topic, Values};
 
 use crate::event::{self, Change, change};
@@ -41,7 +42,11 @@ pub fn change(
         topic: topic.to_string(),
         key: key.into(),
         record: record
-            .and_then(|record| serde_json::to_string(record).ok())
+            .and_then(|record| {
+                // A state's own fields are no part of the event schema.
+                let built_in = record.iter().filter(|(name, _)| state_of(name).is_none());
+                serde_json::to_string(&BTreeMap::from_iter(built_in)).ok()
+            })
             .unwrap_or_default(),
         before,
         after,

@@ -383,16 +383,14 @@ async fn a_states_field_is_counted_in_that_state_only() {
         .await
         .expect(200);
     let teacher = json!({"full_name": "Sonam Dolma", "date_of_birth": "1980-01-01", "gender": "F", "school_udise_code": school});
-    clerk.post("teachers", teacher).await.expect(201);
-    // These two values are planted: the test is of the count, and not of how they are written.
-    let plant = format!(
-        "UPDATE schools SET profile = profile || '{}' WHERE udise_code = '{school}';
-         UPDATE teachers SET body = body || '{}' WHERE school_udise_code = '{school}'",
-        json!({&heated: false}),
-        json!({&badge: "B-1"})
-    );
-    let shard = SMALL.database("la").await;
-    shard.batch_execute(&plant).await.unwrap();
+    clerk
+        .post("teachers", with(teacher, json!({&badge: "B-1"})))
+        .await
+        .expect(201);
+    clerk
+        .patch(&format!("schools/{school}"), json!({&heated: false}))
+        .await
+        .expect(200);
 
     let district = format!("district:{}", school.default_district());
     let officer = SMALL.client_as(Role::DataEntry, &district);

@@ -20,7 +20,7 @@ use crate::error::Reply;
 use crate::extract::{Auth, Query, flag};
 use crate::reply::{File, Format, List};
 use crate::{AppState, Routes};
-pub(crate) use request::{in_body, read_value};
+pub(crate) use request::{in_body, read_value, values_in};
 
 pub(crate) fn routes() -> Routes {
     Routes::new()

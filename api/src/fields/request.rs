@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use panjika_model::state_field::{FieldKind, StateField, state_of};
-use panjika_model::{Field, FieldValue, Invalid, Scope, State};
+use panjika_model::{Field, FieldValue, Invalid, Scope, State, Values};
 use serde_json::Value;
 
 use crate::App;
@@ -33,6 +33,19 @@ pub(crate) async fn in_body(
         fields.extend(named.map(StateField::field));
     }
     Ok(fields)
+}
+
+/// Reads them for a school or a teacher in `state`.
+pub(crate) async fn values_in(
+    app: &App,
+    (scope, kind): (Scope, FieldKind),
+    body: &mut Body,
+    (state, is_new): (Option<State>, bool),
+) -> Reply<Values> {
+    let fields = in_body(app, (scope, kind), body, state.filter(|_| is_new)).await?;
+    let applies = |field: &&Field| state.is_none_or(|state| field.applies_in(state));
+    let fields = Vec::from_iter(fields.into_iter().filter(applies).copied());
+    Ok(body.values(&fields, is_new))
 }
 
 /// A number or a flag may be given as text, as a form sends it.

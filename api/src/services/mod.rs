@@ -4,6 +4,7 @@ mod attendance;
 mod export;
 mod figures;
 mod integrations;
+mod lists;
 mod map;
 mod marks;
 mod meals;
@@ -29,6 +30,7 @@ pub(crate) fn routes() -> Routes {
         attendance::routes(),
         figures::routes(),
         integrations::routes(),
+        lists::routes(),
         marks::routes(),
         meals::routes(),
         payments::routes(),

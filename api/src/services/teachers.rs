@@ -2,6 +2,7 @@
 
 use axum::Json;
 use axum::response::Response;
+use panjika_model::state_field::FieldKind;
 use panjika_model::{Invalid, Shape, TeacherId, Values, catalogue, message, text, today};
 use panjika_services::{Record, Teachers};
 use serde::{Deserialize, Serialize};
@@ -16,7 +17,7 @@ use crate::extract::{Auth, Id, IfMatch, PageQuery, Paged, Query};
 use crate::guard::visit;
 use crate::reply::{List, located, versioned};
 use crate::students::Student;
-use crate::{AppState, Routes};
+use crate::{AppState, Routes, fields};
 
 pub(super) fn routes() -> Routes {
     Routes::new()
@@ -71,7 +72,17 @@ fn reply(mut teacher: Record) -> Response {
 /// Registers a teacher. One whom the school has already, by employee code or by name and birth date, is updated: 200.
 #[utoipa::path(post, path = "/teachers", tag = "teachers", request_body = Teacher, responses((status = 201, body = Teacher), (status = 200, body = Teacher)))]
 async fn add_teacher(app: AppState, Auth(caller): Auth, mut body: Body) -> Reply<Response> {
-    let values = body.values(catalogue::TEACHER, true);
+    let state = body.state_of("school_udise_code");
+    let mut values = body.values(catalogue::TEACHER, true);
+    values.extend(
+        fields::values_in(
+            &app,
+            (caller.scope, FieldKind::Teachers),
+            &mut body,
+            (state, true),
+        )
+        .await?,
+    );
     body.finish()?;
     let (outcome, teacher) = Teachers(&app.registry).add(&caller, values).await?;
     Ok(located(
@@ -132,7 +143,18 @@ async fn patch_teacher(
 ) -> Reply<Response> {
     let mut values = body.values(catalogue::TEACHER, false);
     let version = body.version();
-    let stored = Teachers(&app.registry).get(caller.scope, id).await?.whole();
+    let stored = Teachers(&app.registry).get(caller.scope, id).await?;
+    let state = Some(stored.school.state());
+    values.extend(
+        fields::values_in(
+            &app,
+            (caller.scope, FieldKind::Teachers),
+            &mut body,
+            (state, false),
+        )
+        .await?,
+    );
+    let stored = stored.whole();
     for fixed in ["teacher_id", "school_udise_code"] {
         if values
             .remove(fixed)

@@ -289,7 +289,9 @@ mod tests {
             let refusal = write(&school, Some(year), json!({"laptops": 2})).err();
             assert_eq!(refusal.unwrap().code, "year_certified");
         }
-        let refusal = school.reverting_row(Scope::National, &row, &mut Directory::default()).unwrap_err();
+        let refusal = school
+            .reverting_row(Scope::National, &row, &mut Directory::default())
+            .unwrap_err();
         assert_eq!(refusal.code, "year_certified");
         assert_eq!(written(&school, None, json!({"laptops": 1})).0, school);
 
@@ -305,7 +307,12 @@ mod tests {
     fn an_undo_removes_the_report_that_its_row_began_unless_it_was_edited() {
         let (first, _) = written(&school(), Some(2025), json!({"laptops": 1}));
         let (second, row) = written(&first, None, json!({"laptops": 2}));
-        let undo = |school: &School| school.reverting_row(Scope::National, &row, &mut Directory::default()).unwrap().0;
+        let undo = |school: &School| {
+            school
+                .reverting_row(Scope::National, &row, &mut Directory::default())
+                .unwrap()
+                .0
+        };
         assert_eq!(undo(&second), first);
 
         let (corrected, _) = written(&second, Some(2025), json!({"laptops": 5}));

@@ -29,6 +29,14 @@ impl School {
         values
     }
 
+    /// As a row of a list. A provisional school's name is not one yet.
+    pub fn as_listed(&self) -> Values {
+        let mut values = self.stated();
+        values.retain(|name, _| name != "name" || !self.provisional);
+        values.insert("udise_code".into(), json!(self.udise_code));
+        values
+    }
+
     /// Whether it still has these values of [`Self::stated`]. Its block or cluster may have been renamed.
     pub fn is_as_stated(&self, stated: &Values) -> bool {
         let [mut then, mut now] = [stated.clone(), self.stated()];

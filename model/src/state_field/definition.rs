@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{interned, leaked};
+use super::{YEARLY_SUFFIX, interned, leaked};
 use crate::{
     Field, Group, Invalid, NumberRange, Owner, Privacy, Problem, Shape, State, coded, message, text,
 };
@@ -116,7 +116,9 @@ impl StateField {
         if let Some(position) = fields.iter().position(is_same) {
             return Ok(position);
         }
-        self.name = free_name(state, stem.unwrap_or(&self.label), fields);
+        let is_marked = self.yearly && self.kind == FieldKind::Schools;
+        let suffix = if is_marked { YEARLY_SUFFIX } else { "" };
+        self.name = free_name(state, (stem.unwrap_or(&self.label), suffix), fields);
         fields.push(self);
         check(fields, fields.len() - 1)?;
         Ok(fields.len() - 1)
@@ -153,19 +155,21 @@ fn is_same_value(one: &str, other: &str) -> bool {
 }
 
 /// A label in another script gives `tn_field`, `tn_field_2` and so on.
-fn free_name(state: State, words: &str, fields: &[StateField]) -> String {
+fn free_name(state: State, (words, suffix): (&str, &str), fields: &[StateField]) -> String {
     let prefix = format!("{}_", state.as_str().to_lowercase());
     let words = words.to_lowercase();
     let words = words.strip_prefix(&prefix).unwrap_or(&words);
     let words = words.split(|c: char| !c.is_ascii_alphanumeric());
     let mut stem = Vec::from_iter(words.filter(|word| !word.is_empty())).join("_");
     stem.truncate(MAX_NAME_CHARS);
-    let stem = match stem.trim_end_matches('_') {
-        "" => "field",
+    let stem = match stem.trim_end_matches('_').trim_end_matches(YEARLY_SUFFIX) {
+        "" | "yearly" => "field",
         stem => stem,
     };
-    let numbered = (2..).map(|number| format!("{prefix}{stem}_{number}"));
-    let mut names = [format!("{prefix}{stem}")].into_iter().chain(numbered);
+    let numbered = (2..).map(|number| format!("{prefix}{stem}_{number}{suffix}"));
+    let mut names = [format!("{prefix}{stem}{suffix}")]
+        .into_iter()
+        .chain(numbered);
     let is_free = |name: &String| fields.iter().all(|field| field.name != *name);
     names.find(is_free).expect("the numbers never end")
 }

@@ -9,7 +9,7 @@ mod values;
 use std::collections::HashMap;
 use std::sync::{LazyLock, RwLock};
 
-use crate::{Field, State};
+use crate::{Field, State, Values};
 
 pub use definition::{
     FieldKind, MAX_ACTIVE, MAX_DEFINED, MAX_VALUES, StateField, StateFieldChange, ValueType,
@@ -23,6 +23,18 @@ pub fn state_of(name: &str) -> Option<State> {
     };
     let code = [first, second].map(|letter| letter.wrapping_sub(b'a' - b'A'));
     State::all().find(|state| state.as_str().as_bytes() == code)
+}
+
+/// Ends the name of a school's yearly field, so that a profile can be kept by year with no definition at hand.
+const YEARLY_SUFFIX: &str = "_yearly";
+
+pub(crate) fn is_yearly_of_school(name: &str) -> bool {
+    name.ends_with(YEARLY_SUFFIX) && state_of(name).is_some()
+}
+
+/// Drops the values of fields that are another state's than this one.
+pub fn keep_own(values: &mut Values, state: State) {
+    values.retain(|name, _| state_of(name).is_none_or(|owner| owner == state));
 }
 
 /// A catalogue entry lives as long as the process. Each version of a definition is made once.

@@ -68,7 +68,11 @@ impl Completeness<'_> {
         (field, lacking): (Option<&str>, Option<bool>),
         paging: &Paging,
     ) -> Result<Page<ChildGaps>, Error> {
-        let school = self.schools().get(scope, filter.school).await?;
+        let code = filter
+            .area
+            .default_school()
+            .ok_or(Error::NotFound("school"))?;
+        let school = self.schools().get(scope, code).await?;
         let state = school.udise_code.state();
         let (field, rules) = match field {
             Some(name) => {

@@ -9,7 +9,7 @@ use tokio_postgres::types::{Json, ToSql};
 use super::{from_row, select};
 use crate::{Error, Schools};
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct SchoolFilter {
     /// A school must be in all of them.
     pub areas: Vec<Scope>,

@@ -98,7 +98,11 @@ impl Schools<'_> {
                     let code: SchoolCode = codes[index];
                     let mut fields = rows[index].fields.clone();
                     // An older list must not add a block that the school will not join.
-                    if stored.get(&code).zip(chunk.year).is_some_and(|(school, year)| school.has_report_after(year)) {
+                    if stored
+                        .get(&code)
+                        .zip(chunk.year)
+                        .is_some_and(|(school, year)| school.has_report_after(year))
+                    {
                         (fields.block, fields.block_code) = (None, None);
                         (fields.cluster, fields.cluster_code) = (None, None);
                     }
@@ -129,8 +133,14 @@ impl Schools<'_> {
                     };
                     let unneeded = &mut Directory::default();
                     let directory = directory.as_mut().unwrap_or(unneeded);
-                    outcomes[index] =
-                        load_row(stamp, directory, &mut revised, (&fields, source, chunk.year), warning).into();
+                    outcomes[index] = load_row(
+                        stamp,
+                        directory,
+                        &mut revised,
+                        (&fields, source, chunk.year),
+                        warning,
+                    )
+                    .into();
                 }
                 if !chunk.dry_run {
                     subdistrict::save(&transaction, &directory.unwrap_or_default(), stamp.upload)

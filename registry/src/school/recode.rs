@@ -131,6 +131,9 @@ impl Schools<'_> {
                 cluster_code: old.cluster_code,
                 ..revise_school(scope, None, (&fields, &[]), stamp.at).map_err(refused)?
             };
+            for profile in new.reports.values_mut().chain([&mut new.profile]) {
+                panjika_model::state_field::keep_own(profile, to.state());
+            }
             if new.block.is_some() && new.district_code != old.district_code {
                 let mut directory = subdistrict::lock(transaction).await?;
                 directory

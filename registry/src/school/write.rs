@@ -88,9 +88,14 @@ impl Schools<'_> {
                     true => subdistrict::lock(&transaction).await?,
                     false => Directory::default(),
                 };
-                let (Revision { school, .. }, mut warnings) =
-                    revise(stamp, &mut directory, before, said, (Source::Request, edit.year))
-                        .map_err(|problem| Error::refused(vec![problem]))?;
+                let (Revision { school, .. }, mut warnings) = revise(
+                    stamp,
+                    &mut directory,
+                    before,
+                    said,
+                    (Source::Request, edit.year),
+                )
+                .map_err(|problem| Error::refused(vec![problem]))?;
                 // A reply has no place for a warning, and "saved" means stored as typed.
                 if let Some(warning) = warnings.pop() {
                     let refusal = Problem {

@@ -161,6 +161,7 @@ impl Teachers<'_> {
                 }
                 let mut values = teacher.values.clone();
                 values.remove("moved_to");
+                panjika_model::state_field::keep_own(&mut values, to.state());
                 // The school may itself have gone on to another state, and the teacher then follows it.
                 let values = set_destination(values, to, school.recoded_to.unwrap_or(to));
                 ledger.put_as(&teacher.key, teacher.data_version + 1, &school, values);

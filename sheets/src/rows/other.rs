@@ -56,6 +56,32 @@ pub(super) fn complete(values: &mut Values, row: &mut RowReader) {
     if matches!(kind, Kind::Schools | Kind::Districts) {
         read_identity(values, row);
     }
+    check_state_fields(values, row);
+}
+
+/// Only the register knows whether a row is a new record, so a required field is only warned of.
+fn check_state_fields(values: &mut Values, row: &mut RowReader) {
+    let mut codes = ["udise_code", "school_udise_code"].into_iter();
+    let Some(school) = codes.find_map(|name| values.parsed::<SchoolCode>(name)) else {
+        return;
+    };
+    let may_be_new = values.contains_key("name") || values.contains_key("full_name");
+    for field in &row.options.state_fields {
+        let applies = field.applies_in(school.state());
+        let problem = if !applies && values.remove(field.name).is_some() {
+            Problem::warning("other_state", field.of_another_state())
+        } else if applies && field.required && may_be_new && !values.contains_key(field.name) {
+            let message = message!(
+                state_requires_field,
+                "The state requires the {field}. Fill it in, unless the record has it already.",
+                field = field.words
+            );
+            Problem::warning("required", message)
+        } else {
+            continue;
+        };
+        row.problems.push(problem.on(field.name));
+    }
 }
 
 fn read_identity(values: &mut Values, row: &mut RowReader) {

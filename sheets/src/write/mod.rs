@@ -1,6 +1,7 @@
 //! Workbooks and CSV files going out. Those with records can all be uploaded again.
 
 mod correct;
+mod list;
 mod normal;
 mod result;
 mod roster;
@@ -14,6 +15,7 @@ use rust_xlsxwriter::{Format, Worksheet, XlsxError};
 use crate::Unreadable;
 use crate::field::FieldId;
 pub use correct::{EditableRow, EditableRows, Edits, RowAddress, edits_for};
+pub use list::ListWriter;
 pub use result::{RefusedRow, RowResult, result_workbook};
 pub use roster::{RosterLayout, RosterRow, RosterWriter};
 pub use table::{ExportFormat, TableCell, table};

@@ -96,10 +96,15 @@ pub(super) fn of_value(value: FieldValue) -> String {
     }
 }
 
-fn of_json(shape: Shape, value: &Value) -> Option<String> {
+pub(super) fn of_json(shape: Shape, value: &Value) -> Option<String> {
     Some(match value {
         Value::Bool(yes) => of_value(FieldValue::Flag(*yes)),
-        Value::Array(items) => Vec::from_iter(items.iter().filter_map(Value::as_str)).join(", "),
+        Value::Array(items) => Vec::from_iter(
+            items
+                .iter()
+                .filter_map(|item| item.as_str().or(item["title"].as_str())),
+        )
+        .join(", "),
         Value::String(text) => text.clone(),
         number if shape == Shape::Class => class::label(number.as_i64()?.try_into().ok()?),
         number => number.to_string(),

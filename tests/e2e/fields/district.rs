@@ -130,6 +130,24 @@ async fn a_districts_file_maps_whole_reads_back_and_exports_unchanged() {
         );
     }
 
+    // A block's officer has the block's part of the file, and sees by school what is lacking.
+    let block = text(&client.read(&format!("schools/{}", rows[1][2])).await["block_code"]);
+    let officer = site.client(&format!("block:{block}"));
+    let of_block = rows.iter().filter(|row| row[1] == rows[1][1]).count();
+    let exported = rows_of(
+        &officer
+            .get("students/export?layout=udise&format=csv")
+            .await
+            .body,
+    );
+    assert_eq!(exported.len() - 1, of_block);
+    let by_school = officer.items("completeness?limit=200").await;
+    let students: u64 = by_school
+        .iter()
+        .map(|school| school["students"].as_u64().unwrap())
+        .sum();
+    assert_eq!(students as usize, of_block);
+
     // Each year keeps its own values, whichever file comes first.
     let last_year = public_data("district/2025-26.csv").unwrap();
     client.upload("students", last_year.clone()).await;

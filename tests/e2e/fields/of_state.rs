@@ -203,3 +203,88 @@ async fn a_states_field_is_uploaded_exported_and_erased_and_no_other_state_sees_
         .expect(200);
     assert_eq!(stored().await, 0);
 }
+
+#[tokio::test]
+async fn a_states_fields_of_schools_and_teachers_are_uploaded_kept_by_year_and_exported() {
+    let site = Site::start("state-fields-of-staff", Profile::Small);
+    let [school] = site.fresh_schools("TN").await;
+    let [abroad] = site.fresh_schools("KL").await;
+    let [admin, nation] = ["state:TN", "national"].map(|scope| site.client(scope));
+    let lamps =
+        json!({"kind": "schools", "label": "Solar lamps", "type": "number", "yearly": true});
+    assert_eq!(define(&admin, lamps).await, "tn_solar_lamps_yearly");
+    define(
+        &admin,
+        json!({"kind": "teachers", "label": "Cadre", "type": "text", "required": true}),
+    )
+    .await;
+
+    let last_year = Year::current().previous();
+    for (year, lamps) in [(Year::current(), 9), (last_year, 4)] {
+        let list = admin
+            .upload(
+                &format!("schools?year={year}"),
+                format!("UDISE Code,Solar lamps\n{school},{lamps}"),
+            )
+            .await;
+        assert_eq!(counts(&list), [0, 1, 0, 0]);
+    }
+    let record = format!("schools/{school}");
+    assert_eq!(
+        admin.read(&format!("{record}?year={last_year}")).await["tn_solar_lamps_yearly"],
+        4
+    );
+    let sent_back = admin
+        .put(&record, admin.read(&record).await)
+        .await
+        .expect(200);
+    assert_eq!(sent_back["tn_solar_lamps_yearly"], 9);
+    nation
+        .patch(
+            &format!("schools/{abroad}"),
+            json!({"tn_solar_lamps_yearly": 1}),
+        )
+        .await
+        .expect(422);
+
+    let teacher = json!({"full_name": "Selvi Arumugam", "date_of_birth": "1981-05-21", "gender": "F", "school_udise_code": school});
+    admin.post("teachers", teacher.clone()).await.expect(422);
+    let details = json!({"tn_cadre": "BT", "classes_taught": 3, "qualifications": ["B.Ed"], "class_teacher_of": -1});
+    let added = admin
+        .post("teachers", with(teacher, details))
+        .await
+        .expect(201);
+    let staff = format!(
+        "UDISE Code,Name,DOB,Gender,Cadre\n{school},Murugan Velu,22/06/1979,M,SGT\n{school},Latha Kannan,23/07/1985,F,"
+    );
+    let upload = admin.upload("teachers", staff).await;
+    assert_eq!(
+        (counts(&upload), &upload["warned"]),
+        ([2, 0, 0, 0], &json!(1))
+    );
+
+    for (kind, last_column, rows) in [
+        ("schools", "tn_solar_lamps_yearly 9", 1),
+        ("teachers", "tn_cadre  BT SGT", 3),
+    ] {
+        let file = admin.get(&format!("{kind}/export")).await.body;
+        let mut column = Vec::from_iter(cells(&file).into_iter().filter_map(|mut row| row.pop()));
+        column[1..].sort();
+        assert_eq!(column.join(" "), last_column);
+        assert_eq!(
+            counts(&admin.upload(kind, file).await),
+            [0, 0, rows, 0],
+            "{kind}"
+        );
+    }
+
+    let transfer = format!("teachers/{}/transfers", text(&added["teacher_id"]));
+    let moved = nation
+        .post(&transfer, json!({"to_school": abroad}))
+        .await
+        .expect(200);
+    assert_eq!(
+        json!([moved["state_code"], moved["tn_cadre"]]),
+        json!(["KL", null])
+    );
+}
