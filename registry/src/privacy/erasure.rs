@@ -12,7 +12,7 @@ use panjika_model::{
 };
 use panjika_router::{AreaColumns, Columns, Database, Page, Paging};
 use tokio_postgres::Row;
-use tokio_postgres::types::Json;
+use tokio_postgres::types::{Json, ToSql};
 
 use crate::duplicates::linked;
 use crate::{Begin, Error, Privacy, commit, intent, rollback};
@@ -115,18 +115,34 @@ impl Privacy<'_> {
         paging: &Paging,
     ) -> Result<Page<Erasure>, Error> {
         let members = self.areas().members(scope).await?;
-        let list = format!(
-            "SELECT {} FROM erasures WHERE id < $1 AND ($2::text IS NULL OR status = $2) AND {}
-             {} LIMIT $3",
-            columns!(),
-            AREA.filter_members(&members),
-            AreaColumns::reverse_id_order(scope)
-        );
+        let order = AreaColumns::reverse_id_order(scope);
+        let page = |within: &str| {
+            format!(
+                "SELECT {} FROM erasures WHERE id < $1 AND ($2::text IS NULL OR status = $2) AND {within}
+                 {order} LIMIT $3",
+                columns!()
+            )
+        };
+        let list = match members.codes() {
+            None => page(&AREA.filter(scope)),
+            // No index has a block's or a cluster's order, so each of its schools gives a page.
+            Some(schools) => format!(
+                "SELECT page.* FROM unnest('{{{}}}'::text[]) AS member, LATERAL ({}) AS page {order} LIMIT $3",
+                schools.join(","),
+                page("school = member")
+            ),
+        };
         let before = paging.after()?.unwrap_or(i64::MAX);
-        let national = self.shards.interactive(Database::National).await?;
-        let rows = national
-            .query(&list, &[&before, &status, &paging.fetch()])
-            .await?;
+        let values: [&(dyn ToSql + Sync); 3] = [&before, &status, &paging.fetch()];
+        // Postgres would read each school's requests whole and sort them. With a status it has a better index.
+        let rows = if scope.is_subdistrict() && status.is_none() {
+            self.shards
+                .query_in_order(Database::National, &list, &values)
+                .await?
+        } else {
+            let national = self.shards.interactive(Database::National).await?;
+            national.query(&list, &values).await?
+        };
         let keyed = rows
             .iter()
             .map(|row| Erasure::from_row(row).map(|erasure| (erasure.id, erasure)));

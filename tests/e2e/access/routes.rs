@@ -401,6 +401,7 @@ async fn every_route_keeps_its_rule(site: &Site) {
         id("$UPLOAD"),
         id("$SCHOOL"),
     ];
+    filters_are_applied_or_refused(site, &routes, &id("$BLOCK"), &outside[3], &theirs).await;
     for route in &routes {
         for &role in Role::ALL {
             let too_low = !route.admits(role);
@@ -410,8 +411,11 @@ async fn every_route_keeps_its_rule(site: &Site) {
                 let said = String::from_utf8_lossy(&reply.body);
                 let kept = match reply.status {
                     403 if too_low => code(&reply) == "role_too_low",
-                    // What cannot be read looks as if it were not there.
-                    403 => !route.name.starts_with("GET"),
+                    // What a block or a cluster cannot read looks as if it were not there.
+                    403 => {
+                        !(route.name.starts_with("GET")
+                            && scope.parse::<Scope>().unwrap().is_subdistrict())
+                    }
                     404 => !too_low,
                     200 | 202 => !too_low && !route.refuses,
                     _ => false,
@@ -425,7 +429,6 @@ async fn every_route_keeps_its_rule(site: &Site) {
         }
     }
     assert_eq!(look().await, before);
-    filters_are_applied_or_refused(site, &routes, &id("$BLOCK"), &outside[3], &theirs).await;
 
     for route in &routes {
         for &role in Role::ALL.iter().filter(|role| route.admits(**role)) {

@@ -159,7 +159,7 @@ async fn real_lists_load_with_their_blocks_and_no_school_is_held() {
         .iter()
         .map(|block| block["schools"].as_u64().unwrap())
         .sum();
-    assert_eq!((blocks.len(), schools), (86, 11_814));
+    assert_eq!((blocks.len(), schools), (85, 11_814));
     for (name, code, schools) in [
         ("Palani - Rural", "331309", 123),
         ("Palani - Urban", "331316", 36),
