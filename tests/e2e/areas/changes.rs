@@ -185,6 +185,18 @@ async fn a_district_is_split_from_a_date_and_can_be_put_together_again() {
         state.post(route, split.clone()).await.expect(200);
         assert_eq!(both().await, [[4, 1, 1], [0, 3, 3]]);
     }
+    // An earlier date takes last year along. It is put right by going back with that date.
+    let early =
+        |to: &str| json!({"district_code": to, "blocks": [athoor], "date": last_year.first_day()});
+    state.post(route, early("2299")).await.expect(200);
+    assert_eq!(both().await, [[1; 3], [3; 3]]);
+    state
+        .post("districts/2299/split", early(code))
+        .await
+        .expect(200);
+    state.post(route, split).await.expect(200);
+    assert_eq!(both().await, [[4, 1, 1], [0, 3, 3]]);
+
     let child = &format!("students/{}", pens[0]);
     district.admin.get(child).await.expect(404);
     district
