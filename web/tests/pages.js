@@ -115,7 +115,7 @@ export const checks = {
   async "every page shows HTML as text, passes axe, and fits a phone, in both languages"(site) {
     const [visits, browsers, faults] = [await (furnished ??= furnish(site)), {}, []];
     const templates = readdirSync(folder("templates")).filter((name) => readFileSync(new URL(name, folder("templates")), "utf8").includes("{% extends"));
-    assert.equal(templates.length, 51, "a new page needs a visit here");
+    assert.equal(templates.length, 55, "a new page needs a visit here");
     const keys = new Set(readFileSync(new URL("en.ftl", folder("locales")), "utf8").match(/^[a-z]+(?=-)/gm));
     const rawKey = new RegExp(`(^|\\s)(${[...keys].join("|")})-[a-z_A-Z]*(\\s|$)`);
     for (const [number, { who, path, hasHtml }] of visits.entries()) {

@@ -99,6 +99,25 @@ async fn a_block_and_a_cluster_work_on_their_own_schools(site: &Site) {
         assert_eq!(client.items("duplicates?limit=1").await.len(), pairs);
     }
 
+    let finding = json!({"kind": "always_present", "subject": district.code, "detail": "Planted.", "district": district.code,
+                         "school": schools[2], "is_difference": false, "repaired": false});
+    let plant = "WITH run AS (INSERT INTO reconciliations (repair, finished_at) VALUES (false, now()) RETURNING id)
+                 INSERT INTO findings (run, state, district, finding) SELECT id, 'CG', $1, $2 FROM run RETURNING run";
+    let run: i64 = national
+        .query_one(plant, &[&district.code, &finding])
+        .await
+        .unwrap()
+        .get("run");
+    for (client, findings) in [(&cluster, 0), (&block, 1)] {
+        assert_eq!(
+            client
+                .items(&format!("reconciliations/{run}/findings?"))
+                .await
+                .len(),
+            findings
+        );
+    }
+
     let roster = format!(
         "UDISE Code,Name,DOB,Gender,Class\n{},Ira Pal,{2},F,6\n{},Uma Roy,{2},F,6",
         schools[1],
