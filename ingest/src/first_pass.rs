@@ -15,7 +15,7 @@ use tokio::sync::mpsc;
 
 use crate::writer::Parsed;
 
-/// A row waiting here takes about a kilobyte.
+/// A row waiting here takes one or two kilobytes, by how many columns it has.
 const MAX_ROWS_AHEAD: usize = 150_000;
 
 pub(crate) struct FirstPass {
