@@ -90,6 +90,10 @@ impl Body {
         self.unread.keys().map(String::as_str)
     }
 
+    pub(crate) fn peek(&self, field: &str) -> Option<&Value> {
+        self.unread.get(field)
+    }
+
     /// The state of the school that a field names, without reading the field.
     pub(crate) fn state_of(&self, field: &str) -> Option<State> {
         let school: SchoolCode = self.unread.get(field)?.as_str()?.trim().parse().ok()?;

@@ -37,6 +37,17 @@ impl Items {
     pub fn contains(&self, item: &str) -> bool {
         self.0.split(',').any(|own| own == item)
     }
+
+    /// Those of `list` that are among `words`, in its order.
+    pub(crate) fn of(list: crate::CodeList, words: &[&str]) -> Option<Self> {
+        let known = list.codes().iter().map(|code| code.word);
+        let items = Vec::from_iter(known.filter(|word| words.contains(word)));
+        (!items.is_empty()).then(|| Self(items.join(",").into()))
+    }
+
+    pub(crate) fn iter(&self) -> impl Iterator<Item = &str> {
+        self.0.split(',')
+    }
 }
 
 impl From<String> for FieldValue<'_> {

@@ -29,6 +29,7 @@ pub use coded::{CodedField, MAX_VALUE_ANSWERS, ValueAnswer};
 pub use columns::{TableRow, read_columns};
 pub use erase::{DELETED_FILE, Sightings, Sought, erased_row};
 pub use limits::{MAX_FILE_BYTES, Unreadable};
+pub use map::is_standard_header;
 pub use official::udise_header;
 pub use options::{Answers, ColumnAnswer, DateOrder, Isolation, Kind, Layout, Options, Overrules};
 pub use read::serve_isolated;

@@ -139,7 +139,7 @@ export const checks = {
     assert.equal(await page.locator("tbody tr").count(), 10);
     await press(page, "roster.csv");
 
-    await press(page, "Say who they are");
+    await press(page, "Say which they are");
     assert.match(await page.locator(".differs").first().innerText(), /Date of birth/);
     await page.getByLabel(/Same child: update Anjali/).check();
     await page.getByLabel("New child").nth(1).check();
@@ -242,7 +242,7 @@ export const checks = {
     await shows(page, "Check the columns");
     await press(page, "See the preview");
     await confirm(page);
-    await press(page, "Say who they are");
+    await press(page, "Say which they are");
     await page.getByLabel("Same teacher").check();
     await press(page, "Save these rows");
     assert.deepEqual((await site.api("GET", `teachers?area=school:${code}`)).items.map((teacher) => teacher.date_of_birth), ["1982-11-23"]);

@@ -6,6 +6,7 @@ use axum::http::StatusCode;
 use panjika_model::state_field::{FieldKind, StateField, StateFieldChange};
 use panjika_model::{Invalid, Privacy, Shape, State, text};
 use panjika_registry::Error;
+use panjika_sheets::{Kind, is_standard_header};
 use serde_json::Value;
 use utoipa_axum::routes;
 
@@ -55,6 +56,22 @@ fn read_change(body: &mut Body) -> StateFieldChange {
     }
 }
 
+/// A file's column of that name would go to the field that every state has.
+fn refuse_standard_label(body: &mut Body, kind: FieldKind, label: &str) {
+    let kind = match kind {
+        FieldKind::Students => Kind::Students,
+        FieldKind::Schools => Kind::Schools,
+        FieldKind::Teachers => Kind::Teachers,
+    };
+    if is_standard_header(kind, label) {
+        let why = Invalid::new(
+            "label_of_standard_field",
+            "names a field that every state has. Use that field, or choose another label.",
+        );
+        body.refuse("label", "bad_value", why);
+    }
+}
+
 fn reply(field: &StateField) -> Json<FieldEntry> {
     Json(FieldEntry::new(field.kind, field.into()))
 }
@@ -76,6 +93,9 @@ async fn define_field(
     let stem = body.text("name", text::label);
     let yearly = flag(&mut body, "yearly") == Some(true);
     let given = read_change(&mut body);
+    if let Some((kind, label)) = kind.zip(given.label.as_deref()) {
+        refuse_standard_label(&mut body, kind, label);
+    }
     let needed = kind.zip(value_type).zip(given.label);
     let ((kind, value_type), label) = body.finish_with(&["kind", "type", "label"], needed)?;
     let field = StateField {
@@ -124,8 +144,16 @@ async fn change_field(
         };
         body.value(fixed, refuse);
     }
-    body.finish()?;
     let fields = app.registry.state_fields();
+    if let Some(label) = (change.label.as_deref()).filter(|_| caller.scope.touches(state)) {
+        for kind in [FieldKind::Students, FieldKind::Schools, FieldKind::Teachers] {
+            let defined = fields.of(state, kind).await?;
+            if defined.iter().any(|field| field.name == name) {
+                refuse_standard_label(&mut body, kind, label);
+            }
+        }
+    }
+    body.finish()?;
     Ok(reply(
         &fields.change(&caller, (state, &name), change).await?,
     ))

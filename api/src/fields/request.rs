@@ -44,7 +44,13 @@ pub(crate) async fn values_in(
 ) -> Reply<Values> {
     let fields = in_body(app, (scope, kind), body, state.filter(|_| is_new)).await?;
     let applies = |field: &&Field| state.is_none_or(|state| field.applies_in(state));
-    let fields = Vec::from_iter(fields.into_iter().filter(applies).copied());
+    // Records from before the field was required must stay open to edits.
+    let asked = |field: &Field| {
+        let mut field = *field;
+        field.required &= is_new;
+        field
+    };
+    let fields = Vec::from_iter(fields.into_iter().filter(applies).map(asked));
     Ok(body.values(&fields, is_new))
 }
 

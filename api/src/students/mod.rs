@@ -97,7 +97,7 @@ async fn create_student(
     };
     let state = body.state_of("school_udise_code");
     let of_state = fields::in_body(&app, (caller.scope, FieldKind::Students), &body, state).await?;
-    let mut fields = request::read(body, true, &of_state)?.0.set;
+    let mut fields = request::read(body, (true, true), &of_state)?.0.set;
     fields.follow_benefits(|_| true);
     let students = app.registry.students();
     let admitted = students
@@ -139,9 +139,18 @@ async fn edit(
     whole: bool,
 ) -> Reply<Response> {
     let of_state = fields::in_body(app, (caller.scope, FieldKind::Students), &body, None).await?;
-    let (edit, version) = request::read(body, whole, &of_state)?;
+    let masks = request::masks(&body);
+    let (edit, version) = request::read(body, (whole, false), &of_state)?;
     let students = app.registry.students();
-    let student = students.edit(caller, id, &edit, seen.or(version)).await?;
+    let seen = seen.or(version);
+    if !masks.is_empty() {
+        let stored = students.get(caller.scope, id).await?;
+        // The masks of an older version may differ. The edit refuses that as a conflict.
+        if seen.is_none_or(|seen| seen == stored.data_version) {
+            request::ensure_unchanged(&masks, &stored)?;
+        }
+    }
+    let student = students.edit(caller, id, &edit, seen).await?;
     Ok(warnings::reply(app, caller, student.into()).await)
 }
 

@@ -1,6 +1,11 @@
 //! A student in a request's body.
 
-use panjika_model::{Contact, Edit, Field, FieldValue, Group, Shape, StudentFields, catalogue};
+use panjika_model::{
+    Contact, Edit, Field, FieldValue, Group, Invalid, Problem, Shape, Student, StudentFields,
+    catalogue,
+};
+use panjika_registry::Error;
+use serde_json::Value;
 
 use crate::body::Body;
 use crate::error::{ApiError, Reply};
@@ -37,9 +42,10 @@ const READ_FIRST: &[&str] = &[
 ];
 
 /// Reads a `whole` record or a patch. Also returns the version that the body says it was read at.
+/// Only a record that `is_new` needs the state's required fields.
 pub(super) fn read(
     mut body: Body,
-    whole: bool,
+    (whole, is_new): (bool, bool),
     of_state: &[&'static Field],
 ) -> Reply<(Edit, Option<i32>)> {
     let mut fields = Vec::from_iter(catalogue::STUDENT);
@@ -54,12 +60,48 @@ pub(super) fn read(
             .map_err(|why| ApiError::internal(&why.about(field.name)))?;
     }
     let version = body.version();
-    for field in fields.iter().filter(|field| field.required) {
+    let is_needed = |field: &&&Field| field.required && (is_new || field.group != Group::State);
+    for field in fields.iter().filter(is_needed) {
         body.require(&[field.name], whole);
     }
     body.ignore(SET_BY_SYSTEM);
     let clear = body.finish_record(catalogue::STUDENT, whole)?;
     Ok((Edit { set, clear }, version))
+}
+
+/// The masked numbers in a body, by the digits that each shows.
+pub(super) fn masks(body: &Body) -> Vec<(&'static str, String)> {
+    let secrets = catalogue::STUDENT
+        .iter()
+        .filter(|field| field.shape.is_secret());
+    let shown = |field: &Field| {
+        let text = body.peek(field.name).and_then(Value::as_str)?.trim();
+        let digits = digits(text);
+        (text.starts_with("XXXX") && !digits.is_empty()).then_some((field.name, digits))
+    };
+    secrets.filter_map(shown).collect()
+}
+
+/// A mask is not stored, so a digit that was changed in one would be lost without a word.
+pub(super) fn ensure_unchanged(masks: &[(&str, String)], stored: &Student) -> Result<(), Error> {
+    let why = Invalid::new(
+        "mask_changed",
+        "is partly hidden, and cannot be changed in part. Type the whole number.",
+    );
+    let is_changed = |(name, shown): &&(&str, String)| {
+        (stored.value_of(name)).is_some_and(|value| digits(&value.to_string()) != *shown)
+    };
+    let refuse = |(name, _): &(&str, String)| Problem::error("bad_value", why.about(name)).on(name);
+    let problems = Vec::from_iter(masks.iter().filter(is_changed).map(refuse));
+    if problems.is_empty() {
+        Ok(())
+    } else {
+        Err(Error::Invalid(problems))
+    }
+}
+
+fn digits(text: &str) -> String {
+    text.chars().filter(char::is_ascii_digit).collect()
 }
 
 /// A class must be a JSON number, and a built-in flag a boolean.

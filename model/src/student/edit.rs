@@ -3,8 +3,8 @@
 use chrono::NaiveDate;
 
 use crate::{
-    Enrolment, Problem, SchoolMap, Schooling, Severity, Status, StoredAadhaar, Student,
-    StudentFields, message,
+    CodeList, Enrolment, Items, Problem, SchoolMap, Schooling, Severity, Status, StoredAadhaar,
+    Student, StudentFields, message,
 };
 
 /// Values to set, and the names of optional fields to empty.
@@ -31,23 +31,31 @@ impl StudentFields {
 }
 
 impl Student {
-    /// A form sends every field, so a flag that is as it was gives way to a list that is not.
+    /// Keeps the list of benefits and its two flags in agreement. A form sends every field, so the
+    /// one that is as it was gives way. A flag alone starts no list, which would deny the rest.
     fn follow_edited_benefits(&mut self, before: &StudentFields) {
-        if self.benefits == before.benefits {
-            return;
+        let is_list_edited = self.benefits != before.benefits;
+        let mut listed = Vec::from_iter(self.benefits.iter().flat_map(Items::iter));
+        for (word, flag, was) in [
+            ("textbooks", &mut self.free_textbooks, before.free_textbooks),
+            (
+                "uniforms",
+                &mut self.uniform_received,
+                before.uniform_received,
+            ),
+        ] {
+            match *flag {
+                Some(is_received) if *flag != was => {
+                    listed.retain(|item| *item != word);
+                    listed.extend(is_received.then_some(word));
+                }
+                _ if is_list_edited => *flag = Some(listed.contains(&word)),
+                _ => {}
+            }
         }
-        let mut listed = StudentFields {
-            benefits: self.benefits.clone(),
-            free_textbooks: self
-                .free_textbooks
-                .filter(|_| self.free_textbooks != before.free_textbooks),
-            uniform_received: self
-                .uniform_received
-                .filter(|_| self.uniform_received != before.uniform_received),
-            ..StudentFields::default()
-        };
-        listed.follow_benefits(|_| true);
-        self.overwrite(&listed, None);
+        if self.benefits.is_some() {
+            self.benefits = Items::of(const { CodeList::named("benefits") }, &listed);
+        }
     }
 
     fn edit(
@@ -227,6 +235,47 @@ mod tests {
             (&["left_on=2026-12-02"], "bad_date"),
         ] {
             assert_eq!(after_edits(edits), expected, "{edits:?}");
+        }
+    }
+
+    #[test]
+    fn the_list_of_benefits_and_its_flags_agree_after_an_edit() {
+        let mut child = Student::example(Status::Active);
+        child.clear(&["benefits", "free_textbooks", "uniform_received"]);
+        for (name, text, listed, flags) in [
+            ("free_textbooks", "true", "", [Some(true), None]),
+            (
+                "benefits",
+                "uniforms",
+                "uniforms",
+                [Some(false), Some(true)],
+            ),
+            (
+                "free_textbooks",
+                "true",
+                "textbooks, uniforms",
+                [Some(true), Some(true)],
+            ),
+            (
+                "uniform_received",
+                "false",
+                "textbooks",
+                [Some(true), Some(false)],
+            ),
+            ("benefits", "", "", [Some(false), Some(false)]),
+        ] {
+            let field = STUDENT.iter().find(|field| field.name == name).unwrap();
+            let mut edit = Edit {
+                set: StudentFields::default(),
+                clear: Vec::from_iter(text.is_empty().then_some(field.name)),
+            };
+            if !text.is_empty() {
+                edit.set.set(field, field.shape.parse(text).ok()).unwrap();
+            }
+            child.edit(&edit, None, day("2025-07-01")).unwrap();
+            let list = child.value_of("benefits").map(|list| list.to_string());
+            assert_eq!(list.unwrap_or_default(), listed, "{name}={text}");
+            assert_eq!([child.free_textbooks, child.uniform_received], flags);
         }
     }
 

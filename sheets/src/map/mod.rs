@@ -43,6 +43,7 @@ pub(crate) use header::fields_named;
 pub(crate) use matcher::WholeHeaders;
 pub(crate) use pinned::PinnedColumn;
 pub(crate) use select::survey;
+pub use state_fields::is_standard_header;
 pub(crate) use title::{Title, bare_class};
 
 /// How to read one sheet.

@@ -86,6 +86,11 @@ async fn a_record_that_is_read_and_sent_back_loses_nothing() {
         each(refused["fields"].as_array().unwrap(), "field"),
         ["address", "height_cm"]
     );
+    let mobile = |number| clerk.patch(&record, json!({"alternate_mobile": number}));
+    mobile("9111100042").await.expect(200);
+    mobile("XXXXXX0042").await.expect(200);
+    let refused = mobile("XXXXXX0043").await.expect(422);
+    assert_eq!(refused["fields"][0]["reason"], "mask_changed");
 }
 
 #[tokio::test]

@@ -26,6 +26,13 @@ async fn a_states_field_is_uploaded_exported_and_erased_and_no_other_state_sees_
         .expect(404);
     assert_eq!(define(&admin, house.clone()).await, "tn_house");
     assert_eq!(define(&admin, house).await, "tn_house");
+    let standard = json!({"kind": "students", "label": "Blood group", "type": "text"});
+    admin.post("states/TN/fields", standard).await.expect(422);
+    let renamed = json!({"label": "Blood group"});
+    admin
+        .patch("states/TN/fields/tn_house", renamed)
+        .await
+        .expect(422);
     let fare = json!({"kind": "students", "label": "Bus fare", "type": "number", "yearly": true});
     assert_eq!(define(&admin, fare).await, "tn_bus_fare");
 
@@ -116,6 +123,9 @@ async fn a_states_field_is_uploaded_exported_and_erased_and_no_other_state_sees_
         .post("students", child(school, "Yazhini K"))
         .await
         .expect(422);
+    let older = format!("students/{}", text(&rows[2]["pen"]));
+    let as_a_form_sends = json!({"tn_house": null, "section": "B"});
+    clerk.patch(&older, as_a_form_sends).await.expect(200);
     let without = clerk
         .upload(
             "students",

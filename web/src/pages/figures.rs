@@ -97,9 +97,7 @@ pub(super) async fn show(
         .parse()
         .map_err(|_| Failure::not_found())?;
     let area = scope.to_string().replace(':', "/");
-    // From the district up, a page's rankings and lists are of the present.
     let year = page.parameter("year").parse::<Year>().ok();
-    let year = year.filter(|_| scope.level() < AreaLevel::District);
     let of_year = year.map(|year| format!("year={year}&")).unwrap_or_default();
     let route = format!("{}?{of_year}", enrolment_route(&area));
     let mut figures = page.api.get(&route).await?;
@@ -126,8 +124,14 @@ pub(super) async fn show(
         .as_ref()
         .map(|route| ("ranking", format!("{route}{by}")));
     let mut parts = match scope {
-        Scope::National => vec![("ranking", format!("analytics/national/states?{by}"))],
-        Scope::State(_) => vec![("ranking", format!("analytics/{area}/districts?{by}"))],
+        Scope::National => vec![(
+            "ranking",
+            format!("analytics/national/states?{of_year}{by}"),
+        )],
+        Scope::State(_) => vec![(
+            "ranking",
+            format!("analytics/{area}/districts?{of_year}{by}"),
+        )],
         Scope::District(code) => vec![
             ("schools", format!("schools?district={code}&limit=20")),
             (
