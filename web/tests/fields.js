@@ -20,7 +20,7 @@ export const checks = {
 
   async "a state adds a field, a school fills it in, and retiring it keeps the value"(site) {
     const [state, school] = [await site.signIn("state"), await site.signIn("school")];
-    await press(state, "Data dictionary");
+    await state.goto("/fields");
     await press(state, "Add a field for the state");
     await submit(state, { label: "Health check", type: "choice" });
     await shows(state, "A list needs from 2 to 100 different values");

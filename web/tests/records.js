@@ -18,7 +18,7 @@ export const checks = {
     await submit(page, { section: "B", roll_number: "07" });
     await shows(page, /Roll number:\s+07/);
     await shows(page, /Section:\s+B/);
-    assert.deepEqual(Object.entries(await site.api("GET", `students/${pen}`)).filter(([name]) => /cwsn|mobile/.test(name)), [["mobile", "9876500129"], ["cwsn", true]]);
+    assert.deepEqual(Object.entries(await site.api("GET", `students/${pen}`)).filter(([name]) => /^(cwsn|mobile)$/.test(name)), [["mobile", "9876500129"], ["cwsn", true]]);
     await page.getByText("Archive this record").click();
     await press(page, "Archive");
     await press(page, "Restore this record");
