@@ -292,7 +292,7 @@ async fn the_portal_shows_the_profile_of_any_year() {
     let shown = page(&client, this).await;
     for text in [
         "so this is the profile of",
-        "does not agree with another value",
+        "reading corner does not agree with the library.",
         r#"value="4321""#,
         r#"value="93" selected>93 – Jawahar Navodaya Vidyalaya"#,
         &format!("PATCH schools/{school}?year={this} "),
