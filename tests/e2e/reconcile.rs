@@ -231,7 +231,11 @@ async fn writes_and_moves_under_way_raise_no_alarm() {
         engine_answers(&site).await;
     }
     let mut writes = 0;
-    for state in ["UP", "KL", "UP", "KL"] {
+    for (runs, state) in ["UP", "KL"].into_iter().cycle().enumerate() {
+        // On a busy machine a run can be over after one write.
+        if runs >= 4 && writes >= 8 {
+            break;
+        }
         let mut run = site
             .command()
             .args(["reconcile", "--state", state])
@@ -262,7 +266,6 @@ async fn writes_and_moves_under_way_raise_no_alarm() {
             String::from_utf8_lossy(&output.stdout)
         );
     }
-    assert!(writes >= 8, "{writes}");
 }
 
 #[tokio::test]

@@ -77,7 +77,15 @@ async fn a_promoted_standby_takes_over_with_every_acknowledged_write() {
     .await;
 
     // A primary that is silent is harder to get past than one that refuses connections.
+    let before = clerk.refusals();
     primary.pause(Service::Postgres).unwrap();
+    // A promotion can be over between two writes, so it waits until the clerk has met the outage.
+    eventually(async || {
+        (clerk.refusals() > before)
+            .then_some(())
+            .ok_or("not refused yet".into())
+    })
+    .await;
     let promoted = connect(&standby.postgres_url("postgres")).await;
     assert!(
         promoted
@@ -86,9 +94,9 @@ async fn a_promoted_standby_takes_over_with_every_acknowledged_write() {
             .unwrap()
             .get::<_, bool>(0)
     );
-    let (pens, refusals) = clerk.finish().await;
+    let (pens, _) = clerk.finish().await;
     primary.kill(Service::Postgres).unwrap();
-    assert_eq!((pens_at(&client, school).await, refusals > 0), (pens, true));
+    assert_eq!(pens_at(&client, school).await, pens);
     site.find_on("KL", &standby);
     site.settle().await;
     assert_rollups_equal_shards(&site).await;

@@ -19,7 +19,7 @@ mod variables;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::Duration;
 
 use panjika_model::SchoolCode;
@@ -32,15 +32,17 @@ use crate::harness::Client;
 /// A clerk who enrols one child after another, and gets nothing worse than a 503.
 struct Clerk {
     stopping: Arc<AtomicBool>,
-    work: JoinHandle<(BTreeSet<String>, usize)>,
+    refusals: Arc<AtomicUsize>,
+    work: JoinHandle<BTreeSet<String>>,
 }
 
 impl Clerk {
     fn start(client: Client, school: SchoolCode) -> Self {
         let stopping = Arc::new(AtomicBool::new(false));
-        let stop = stopping.clone();
+        let refusals = Arc::new(AtomicUsize::new(0));
+        let (stop, refused) = (stopping.clone(), refusals.clone());
         let work = tokio::spawn(async move {
-            let (mut pens, mut refusals) = (BTreeSet::new(), 0);
+            let mut pens = BTreeSet::new();
             loop {
                 let last = stop.load(Ordering::Relaxed);
                 let born = chrono::NaiveDate::from_yo_opt(2012, 1).unwrap()
@@ -51,26 +53,36 @@ impl Clerk {
                     .header("idempotency-key", format!("{school} {born}"));
                 let reply = crate::harness::Reply::to(request.json(&student)).await;
                 if reply.status == 503 {
-                    refusals += 1;
+                    refused.fetch_add(1, Ordering::Relaxed);
                 } else {
                     pens.insert(text(&reply.expect(201)["pen"]));
                     if last {
-                        return (pens, refusals);
+                        return pens;
                     }
                 }
                 tokio::time::sleep(Duration::from_millis(50)).await;
             }
         });
-        Self { stopping, work }
+        Self {
+            stopping,
+            refusals,
+            work,
+        }
+    }
+
+    /// The number of 503s so far.
+    fn refusals(&self) -> usize {
+        self.refusals.load(Ordering::Relaxed)
     }
 
     /// Enrols one more child. Returns all the PENs given, and the number of 503s.
     async fn finish(self) -> (BTreeSet<String>, usize) {
         self.stopping.store(true, Ordering::Relaxed);
-        tokio::time::timeout(Duration::from_secs(120), self.work)
-            .await
-            .unwrap()
-            .unwrap()
+        let pens = tokio::time::timeout(Duration::from_secs(120), self.work).await;
+        (
+            pens.unwrap().unwrap(),
+            self.refusals.load(Ordering::Relaxed),
+        )
     }
 }
 
