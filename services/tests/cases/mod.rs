@@ -5,6 +5,8 @@ mod crowds;
 mod meals;
 mod teachers;
 
+use std::time::Duration;
+
 use panjika_access::Entry;
 use panjika_model::{Caller, Outcome, RowOutcome, Stamp, State, Topic, Values};
 use panjika_registry::{Begin, Chunk, Error, RecordPlan, RecordRow, Registry, commit};
@@ -56,6 +58,13 @@ fn rows_of(rows: Value) -> Vec<Values> {
     rows
 }
 
+/// The id of a new upload, which holds its time. Marks are timed to a 64th of a second, and one that
+/// overrules another may be a tick ahead, so the id is from well after all that a test did before.
+async fn later_upload() -> Uuid {
+    tokio::time::sleep(Duration::from_millis(50)).await;
+    Uuid::now_v7()
+}
+
 impl Sent {
     /// As format 1 stored it.
     fn without_notes(mut self) -> Self {
@@ -102,11 +111,13 @@ impl Site {
     }
 
     async fn send(&self, topic: Topic, rows: Value) -> Sent {
-        self.send_as((Uuid::now_v7(), 0), topic, false, rows).await
+        let id = later_upload().await;
+        self.send_as((id, 0), topic, false, rows).await
     }
 
     async fn preview(&self, topic: Topic, rows: Value) -> Sent {
-        self.send_as((Uuid::now_v7(), 0), topic, true, rows).await
+        let id = later_upload().await;
+        self.send_as((id, 0), topic, true, rows).await
     }
 
     async fn confirm(&self, preview: &Sent, rows: Value) -> Sent {
